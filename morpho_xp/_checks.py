@@ -1,0 +1,75 @@
+"""Checks of scalar arguments. Each error names the argument, what was expected and what came."""
+
+import math
+import numbers
+import sys
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+
+def _scalar(value: Any) -> Any:
+    """The Python number in a zero-dimensional array of any library; anything else unchanged."""
+    if getattr(value, "ndim", None) != 0:
+        return value
+    return value.item() if hasattr(value, "item") else float(value)
+
+
+def number(name: str, value: Any) -> float:
+    """A real number other than NaN. Integers stay exact."""
+    value = _scalar(value)
+    if not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, got {value!r}")
+    if value != value:
+        raise ValueError(f"{name} must be a real number, got NaN")
+    return int(value) if isinstance(value, numbers.Integral) else float(value)
+
+
+def real(name: str, value: Any) -> float:
+    """`number` as a float."""
+    value = number(name, value)
+    return float(value) if abs(value) <= sys.float_info.max else math.inf if value > 0 else -math.inf
+
+
+def integer(name: str, value: Any, least: int) -> int:
+    value = _scalar(value)
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, got {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, got {value}")
+    return int(value)
+
+
+def number_list(name: str, values: Any) -> list[float]:
+    if isinstance(values, str | bytes) or not np.iterable(values):
+        raise TypeError(f"{name} must be a sequence of numbers, got {values!r}")
+    return [real(f"each of {name}", value) for value in values]
+
+
+def per_axis(name: str, value: Any, ndim: int) -> tuple[float, ...]:
+    """One number for each axis, from a number or a sequence."""
+    values = number_list(name, value) if np.iterable(value) else [number(name, value)] * ndim
+    if len(values) != ndim:
+        raise ValueError(f"{name} must be one number or one for each of the {ndim} axes, got {len(values)}")
+    return tuple(float(each) for each in values)
+
+
+def spacing(value: Any, ndim: int) -> tuple[float, ...]:
+    sides = per_axis("spacing", 1 if value is None else value, ndim)
+    if not all(0 < side < math.inf for side in sides):
+        raise ValueError(f"spacing must be positive and finite, got {value!r}")
+    return sides
+
+
+def choice(name: str, value: Any, allowed: Collection[str]) -> Any:
+    if not isinstance(value, str) or value not in allowed:
+        error = ValueError if isinstance(value, str) else TypeError
+        raise error(f"{name} must be one of {', '.join(map(repr, allowed))}, got {value!r}")
+    return value
+
+
+def function(name: str, value: Any) -> Any:
+    if not callable(value):
+        raise TypeError(f"{name} must be a function, got {type(value).__name__}")
+    return value

@@ -1,0 +1,151 @@
+"""A regular grid of pixels and the spellings of its connectivity."""
+
+import itertools
+import math
+import numbers
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from .._typing import Shape
+
+RANK = 5  # kernels see every grid with this many axes
+_NEIGHBOUR_COUNTS = {2: {4: 1, 8: 2}, 3: {6: 1, 18: 2, 26: 3}}
+
+Offset = tuple[int, ...]
+Window = tuple[slice, ...]
+
+
+def c_strides(shape: Iterable[int]) -> Shape:
+    sides = tuple(shape)
+    return tuple(math.prod(sides[axis + 1 :]) for axis in range(len(sides)))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Pixel p neighbours p + offset. Offsets are symmetric, sorted, and never move along an axis of length 1.
+
+    A grid may be a part, at `origin`, of a larger one of shape `whole`.
+    """
+
+    shape: Shape
+    offsets: tuple[Offset, ...]
+    periodic: tuple[bool, ...]
+    origin: Shape
+    whole: Shape
+
+    @classmethod
+    def of(cls, shape: Shape, connectivity: Any, periodic: Any = False, name: str = "connectivity") -> Self:
+        if (count := sum(side > 1 for side in shape)) > RANK:
+            raise ValueError(f"image must have at most {RANK} axes longer than 1, got {count}: {shape}")
+        wraps = _periodic_axes(periodic, len(shape))
+        # Along a periodic axis of length 1 a step comes back to where it started.
+        offsets = {
+            tuple(0 if wrap and side == 1 else step for step, side, wrap in zip(offset, shape, wraps))
+            for offset in _offsets(name, connectivity, shape)
+        }
+        return cls(shape, _possible(offsets, shape), wraps, (0,) * len(shape), shape)
+
+    def part(self, shape: Shape, origin: Shape) -> Self:
+        """A box of this grid, cut off from the rest."""
+        offsets, periodic = _possible(self.offsets, shape), (False,) * len(shape)
+        return replace(self, shape=shape, offsets=offsets, periodic=periodic, origin=origin)
+
+    def dual(self) -> Self:
+        """The background's connectivity: all neighbours if this has faces only, else faces only."""
+        steps = itertools.product(*[(-1, 0, 1) if self.crosses(axis) else (0,) for axis in range(self.ndim)])
+        faces_only = all(sum(map(abs, offset)) == 1 for offset in self.offsets)
+        offsets = (offset for offset in steps if faces_only or sum(map(abs, offset)) == 1)
+        return replace(self, offsets=_possible(offsets, self.shape))
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def forward(self) -> tuple[Offset, ...]:
+        """The offsets to the neighbours that come later in C order, in that order."""
+        return self.offsets[len(self.offsets) // 2 :]
+
+    @property
+    def is_connected(self) -> bool:
+        """Whether faces alone join all the pixels."""
+        return all(self.links(axis) for axis, side in enumerate(self.shape) if side > 1)
+
+    def flat_step(self, offset: Offset) -> int:
+        return sum(step * stride for step, stride in zip(offset, c_strides(self.shape)))
+
+    def unit(self, axis: int) -> Offset:
+        return tuple(int(each == axis) for each in range(self.ndim))
+
+    def links(self, axis: int) -> bool:
+        """Whether the pixels that share a face across `axis` are neighbours."""
+        return self.unit(axis) in self.offsets
+
+    def crosses(self, axis: int) -> bool:
+        """Whether any neighbour lies across `axis`."""
+        return any(offset[axis] for offset in self.offsets)
+
+    def windows(self, offset: Offset) -> tuple[Window, Window]:
+        """The pixels that have a neighbour at `offset`, and those neighbours."""
+        here = tuple(slice(max(0, -step), side - max(0, step)) for step, side in zip(offset, self.shape))
+        there = tuple(slice(max(0, step), side - max(0, -step)) for step, side in zip(offset, self.shape))
+        return here, there
+
+    def packed(self, per_axis: Iterable[Any], fill: Any = 0) -> tuple[Any, ...]:
+        """Values by axis as kernels see them: those of the long axes, filled at the front to `RANK`."""
+        long = tuple(value for value, side in zip(per_axis, self.shape) if side > 1)
+        return (fill,) * (RANK - len(long)) + long
+
+    @property
+    def packed_shape(self) -> Shape:
+        return self.packed(self.shape, 1)
+
+    @property
+    def packed_offsets(self) -> np.ndarray:
+        return np.array([self.packed(offset) for offset in self.offsets], np.int64).reshape(-1, RANK)
+
+
+def _possible(offsets: Iterable[Offset], shape: Shape) -> tuple[Offset, ...]:
+    fit = (o for o in offsets if any(o) and all(side > 1 or not step for step, side in zip(o, shape)))
+    return tuple(sorted(fit))
+
+
+def _offsets(name: str, connectivity: Any, shape: Shape) -> list[Offset]:
+    ndim = len(shape)
+    if isinstance(connectivity, numbers.Integral) and not isinstance(connectivity, bool):
+        counts = _NEIGHBOUR_COUNTS.get(ndim, {})
+        rank = counts.get(int(connectivity), int(connectivity))
+        if not 1 <= rank <= ndim:
+            allowed = ", ".join(map(str, [*range(1, ndim + 1), *counts]))
+            raise ValueError(f"{name} must be one of {allowed} for a {ndim}-D image, got {connectivity}")
+        steps = itertools.product(*[(-1, 0, 1) if side > 1 else (0,) for side in shape])
+        return [offset for offset in steps if sum(map(abs, offset)) <= rank]
+
+    structure = np.asarray(connectivity.tolist() if hasattr(connectivity, "tolist") else connectivity)
+    if structure.ndim == 0 or structure.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must be an integer, a bool structure or a Graph, got {connectivity!r}")
+    if structure.shape != (3,) * ndim:
+        raise ValueError(f"{name} must be a structure of shape {(3,) * ndim}, got {structure.shape}")
+    if not np.isin(structure, (0, 1)).all():
+        raise ValueError(f"{name} must be a structure of True and False, got values {np.unique(structure)}")
+    if not np.array_equal(structure, np.flip(structure)):
+        raise ValueError(f"{name} must be symmetric about its centre, got {structure.astype(int).tolist()}")
+    return [tuple(offset) for offset in (np.argwhere(structure) - 1).tolist()]
+
+
+def _periodic_axes(periodic: Any, ndim: int) -> tuple[bool, ...]:
+    if isinstance(periodic, bool | np.bool_):
+        return (bool(periodic),) * ndim
+    axes = list(periodic) if np.iterable(periodic) else [periodic]
+    if not all(isinstance(axis, numbers.Integral) and not isinstance(axis, bool) for axis in axes):
+        raise TypeError(f"periodic must be True, False or the numbers of the axes that wrap, got {periodic!r}")
+    if not all(-ndim <= axis < ndim for axis in axes):
+        raise ValueError(f"periodic must name axes from {-ndim} to {ndim - 1}, got {periodic!r}")
+    return tuple(axis in axes or axis - ndim in axes for axis in range(ndim))

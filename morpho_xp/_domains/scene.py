@@ -1,0 +1,27 @@
+"""What every primitive works on."""
+
+from typing import NamedTuple
+
+from .._typing import Array
+from .edges import EdgeList
+from .grid import Grid
+
+
+class Scene(NamedTuple):
+    """Checked values on a domain. `inside` is None where that is the whole domain."""
+
+    values: Array
+    domain: Grid | EdgeList
+    inside: Array | None = None
+
+    @property
+    def grid(self) -> Grid:
+        assert isinstance(self.domain, Grid)
+        return self.domain
+
+    def showing(self, values: Array) -> "Scene":
+        return Scene(values, self.domain, self.inside)
+
+    def within(self, region: Array) -> "Scene":
+        """Géraud's sub-domain: nothing connects through what lies outside `region`."""
+        return Scene(self.values, self.domain, region if self.inside is None else self.inside & region)

@@ -1,0 +1,1 @@
+"""Steps written in the array API alone, one text for NumPy and CuPy."""

@@ -1,0 +1,147 @@
+"""Exact arithmetic on grey values of any dtype."""
+
+import math
+from typing import Any
+
+import array_api_compat
+import numpy as np
+
+from .._typing import Array, DType, Namespace, Op
+
+WIDE_INDEX_FROM = 2**31
+
+
+def namespace(array: Array) -> Namespace:
+    return np if isinstance(array, np.ndarray | np.generic) else array_api_compat.array_namespace(array)
+
+
+def numpy_dtype(dtype: DType) -> np.dtype:
+    """The NumPy twin of a dtype, for its kind, size and range."""
+    return np.dtype(dtype if isinstance(dtype, np.dtype | type) else str(dtype).rpartition(".")[2])
+
+
+def exactly(value: Any, dtype: DType) -> Any:
+    """The Python number that `dtype` holds for `value`, or None if it has none. Floats round, as in NumPy."""
+    twin, (lowest, highest) = numpy_dtype(dtype), value_range(dtype)
+    if twin.kind == "f":
+        rounded = twin.type(value).item()
+        return rounded if math.isfinite(rounded) or rounded == value else None
+    return twin.type(value).item() if lowest <= value <= highest and value == int(value) else None
+
+
+def index_dtype(count: int) -> np.dtype:
+    return np.dtype(np.int32 if count < WIDE_INDEX_FROM else np.int64)
+
+
+def cast(array: Array, dtype: DType) -> Array:
+    """`array` in a dtype named the NumPy way; no copy if it has that dtype."""
+    xp = namespace(array)
+    target = numpy_dtype(dtype) if isinstance(array.dtype, np.dtype) else getattr(xp, numpy_dtype(dtype).name)
+    return array if array.dtype == target else xp.astype(array, target)
+
+
+def kind(array: Array) -> str:
+    """One of "b", "i", "u" and "f"."""
+    return numpy_dtype(array.dtype).kind
+
+
+def value_range(dtype: DType) -> tuple[Any, Any]:
+    twin = numpy_dtype(dtype)
+    if twin.kind == "b":
+        return False, True
+    return (-math.inf, math.inf) if twin.kind == "f" else (np.iinfo(twin).min, np.iinfo(twin).max)
+
+
+def identity(op: Op, dtype: DType) -> Any:
+    lowest, highest = value_range(dtype)
+    return {"sum": 0, "min": highest, "max": lowest}[op]
+
+
+def ordered(array: Array) -> Array:
+    """`array` in a dtype that has order and arithmetic, which bool lacks."""
+    return cast(array, np.uint8) if kind(array) == "b" else array
+
+
+def unsigned(array: Array) -> Array:
+    """Integers modulo 2^bits, where differences cannot overflow; floats unchanged."""
+    twin = numpy_dtype(array.dtype)
+    return array if twin.kind == "f" else cast(array, np.dtype(f"u{twin.itemsize}"))
+
+
+def as_float(array: Array) -> Array:
+    return cast(array, np.float64)
+
+
+def summable(array: Array) -> Array:
+    """`array` in a dtype where sums neither wrap nor lose digits early."""
+    twin = numpy_dtype(array.dtype)
+    return cast(array, np.dtype(np.float64 if twin.kind == "f" else twin if twin == np.uint64 else np.int64))
+
+
+def copy(array: Array) -> Array:
+    return namespace(array).asarray(array, copy=True)
+
+
+def distance(a: Array, b: Array) -> Array:
+    """|a - b|: unsigned and exact for integers, and 0 between equal infinities."""
+    xp = namespace(a)
+    if kind(a) == "f":
+        return select(a == b, 0, xp.abs(a - b))
+    a, b = ordered(a), ordered(b)
+    return unsigned(xp.maximum(a, b)) - unsigned(xp.minimum(a, b))
+
+
+def float_distance(a: Array, b: Array) -> Array:
+    """|a - b| in float64, rounded once."""
+    return distance(as_float(a), as_float(b)) if kind(a) == "f" else as_float(distance(a, b))
+
+
+def combine(op: Op, a: Array, b: Array) -> Array:
+    xp = namespace(a)
+    if op == "sum":
+        return a + b
+    if kind(a) == "b":
+        return a | b if op == "max" else a & b
+    return xp.maximum(a, b) if op == "max" else xp.minimum(a, b)
+
+
+def select(condition: Array, value: Any, otherwise: Array) -> Array:
+    """``where`` with a Python number for the true branch, in the dtype of the other."""
+    xp = namespace(otherwise)
+    return xp.where(condition, constant(value, otherwise), otherwise)
+
+
+def constant(value: Any, like: Array) -> Array:
+    """A zero-dimensional array with the dtype and device of `like`."""
+    return namespace(like).full((), value, dtype=like.dtype, **placed(like))
+
+
+def placed(like: Array) -> dict[str, Any]:
+    """The keyword that puts a new array on the device of `like`."""
+    return {} if isinstance(like, np.ndarray | np.generic) else {"device": array_api_compat.device(like)}
+
+
+def full(shape: Any, value: Any, dtype: DType, like: Array) -> Array:
+    xp, twin = namespace(like), numpy_dtype(dtype)
+    target = twin if isinstance(like.dtype, np.dtype) else getattr(xp, twin.name)
+    return xp.full(shape, value, dtype=target, **placed(like))
+
+
+def arange(count: int, like: Array) -> Array:
+    """0 .. count - 1 as indices, on the device of `like`."""
+    xp = namespace(like)
+    return xp.arange(count, dtype=getattr(xp, index_dtype(count).name), **placed(like))
+
+
+def flat(array: Array) -> Array:
+    return namespace(array).reshape(array, (math.prod(array.shape),))
+
+
+def at_most(array: Array, bound: float) -> Array:
+    """``array <= bound`` for any Python number, even one that the dtype cannot hold."""
+    if kind(array) == "f":
+        return array <= bound if exactly(bound, array.dtype) is not None else as_float(array) <= float(bound)
+    lowest, highest = value_range(array.dtype)
+    if not lowest <= bound < highest:
+        return full(array.shape, bound >= highest, bool, array)
+    return ordered(array) <= math.floor(bound)

@@ -1,0 +1,111 @@
+"""The edges of a grid, and their weights."""
+
+from collections.abc import Callable
+
+from .._domains import EdgeList, Grid, ListedGraph, PixelGraph, WeightedGraph
+from .._domains.grid import Offset
+from .._typing import Array
+from .resolution import positions
+from .values import (
+    as_float,
+    cast,
+    distance,
+    flat,
+    float_distance,
+    full,
+    index_dtype,
+    kind,
+    namespace,
+    ordered,
+)
+
+
+def _mean(a: Array, b: Array) -> Array:
+    return as_float(a) / 2 + as_float(b) / 2
+
+
+def _euclidean(a: Array, b: Array) -> Array:
+    xp = namespace(a)
+    gaps = [float_distance(a[..., channel], b[..., channel]) for channel in range(a.shape[-1])]
+    return xp.sqrt(sum((gap * gap for gap in gaps[1:]), gaps[0] * gaps[0]))  # summed in one order everywhere
+
+
+def _max(a: Array, b: Array) -> Array:
+    return namespace(a).maximum(ordered(a), ordered(b))
+
+
+def _min(a: Array, b: Array) -> Array:
+    return namespace(a).minimum(ordered(a), ordered(b))
+
+
+WEIGHTS = ("difference", "max", "min", "mean")
+# The keys that order edges, the most significant first.
+KEYS: dict[str, tuple[Callable[[Array, Array], Array], ...]] = {
+    "difference": (distance,),
+    "max": (_max,),
+    "min": (_min,),
+    "mean": (_mean,),
+    "euclidean": (_euclidean,),
+    "relief": (_max, _min),
+}
+
+
+def has_edge(grid: Grid, inside: Array | None, offset: Offset, like: Array) -> Array:
+    """For each pixel, whether an edge leaves it by `offset`."""
+    here, there = grid.windows(offset)
+    flags = full(grid.shape, False, bool, like)
+    flags[here] = True if inside is None else inside[here] & inside[there]
+    return flat(flags)
+
+
+def grid_edges(grid: Grid, inside: Array | None, like: Array) -> EdgeList:
+    """The edges within `inside`, ordered by (source, target)."""
+    xp, index = namespace(like), index_dtype(grid.size)
+    if not grid.forward or not grid.size:
+        return EdgeList(grid.size, full(0, 0, index, like), full(0, 0, index, like))
+    ways = len(grid.forward)
+    slots = positions(flat(xp.stack([has_edge(grid, inside, way, like) for way in grid.forward], axis=1)))
+    steps = xp.concat([full(1, grid.flat_step(way), index, like) for way in grid.forward])
+    sources = cast(slots // ways, index)
+    return EdgeList(grid.size, sources, sources + xp.take(steps, slots % ways))
+
+
+def edge_numbers(graph: PixelGraph, edges: EdgeList) -> Array:
+    """Where `edges` stand in the list of all the grid's edges, found without making that list."""
+    xp, grid = namespace(graph.values), graph.grid
+    index = index_dtype(grid.size * len(grid.forward))
+    degree, numbers = (
+        full(grid.size, 0, index, graph.values),
+        full(edges.sources.shape, 0, index, graph.values),
+    )
+    for way in grid.forward:
+        leaves = has_edge(grid, graph.inside, way, graph.values)
+        degree += cast(leaves, index)
+        numbers += cast(xp.take(leaves, edges.sources) & (edges.targets - edges.sources > grid.flat_step(way)), index)
+    return numbers + xp.take(xp.cumulative_sum(degree, dtype=degree.dtype) - degree, edges.sources)
+
+
+def end_keys(values: Array, ndim: int, weight: str, edges: EdgeList) -> tuple[Array, ...]:
+    """The keys of `edges`, from `values` that have channels beyond their first `ndim` axes."""
+    xp = namespace(values)
+    values = xp.reshape(values, (edges.size, *values.shape[ndim:]))
+    a, b = xp.take(values, edges.sources, axis=0), xp.take(values, edges.targets, axis=0)
+    return tuple(key(a, b) for key in KEYS[weight])
+
+
+def edge_keys(graph: PixelGraph, edges: EdgeList) -> tuple[Array, ...]:
+    return end_keys(graph.values, graph.grid.ndim, graph.weight, edges)
+
+
+def listed(graph: WeightedGraph) -> ListedGraph:
+    if isinstance(graph, ListedGraph):
+        return graph
+    edges = grid_edges(graph.grid, graph.inside, graph.values)
+    return ListedGraph(edges, edge_keys(graph, edges))
+
+
+def stable_order(key: Array) -> Array:
+    """The permutation that sorts `key`, with ties in their first order."""
+    xp = namespace(key)
+    key = key + 0.0 if kind(key) == "f" else ordered(key)  # radix sorts tell -0.0 from 0.0
+    return cast(xp.argsort(key, stable=True), index_dtype(key.shape[0]))
