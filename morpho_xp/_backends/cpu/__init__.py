@@ -1,0 +1,62 @@
+"""NumPy arrays on Numba kernels, tile by tile on a thread pool."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..._domains import EdgeList, Grid, Scene
+from ..._stages.neighbours import Stencil
+from ..._stages.statistics import Criterion
+from ..._typing import Array
+from ..base import Backend
+from . import blockwise, component_tree, forests, labelling, parallel, settling, sorting, sweeps
+
+T = TypeVar("T")
+
+
+def _is_tiled(scene: Scene) -> bool:
+    return isinstance(scene.domain, Grid) and scene.domain.size > 0
+
+
+class CpuBackend(Backend):
+    connect = staticmethod(labelling.connect)
+    kruskal = staticmethod(forests.spanning_forest)
+    seeded_forest = staticmethod(forests.seeded_forest)
+    sweep_up = staticmethod(sweeps.sweep_up)
+    sweep_down = staticmethod(sweeps.sweep_down)
+    inherit = staticmethod(sweeps.inherit)
+    scatter = staticmethod(sweeps.scatter)
+    scatter_moment = staticmethod(sweeps.scatter_moment)
+    take = staticmethod(sweeps.take)
+    compress = staticmethod(blockwise.compress)
+    order = staticmethod(sorting.order)
+    pointwise = staticmethod(blockwise.pointwise)
+
+    def each(self, task: Callable[[T], Array], items: Sequence[T]) -> list[Array]:
+        return parallel.run(task, items)
+
+    def component_tree(self, scene: Scene, dark: bool) -> tuple[Array, Array, Array]:
+        if _is_tiled(scene):
+            return component_tree.grid_tree(scene.values, scene.grid, scene.inside, dark)
+        none = np.empty(0, np.int32)
+        edges = scene.domain if isinstance(scene.domain, EdgeList) else EdgeList(0, none, none)
+        return component_tree.graph_tree(scene.values, edges, scene.inside, dark)
+
+    def label_grid(self, scene: Scene, background: Any) -> tuple[Array, int]:
+        return labelling.label(scene, background)
+
+    def stencil(self, stencil: Stencil, scene: Scene, *others: Array) -> Array:
+        return (blockwise.stencil if _is_tiled(scene) else super().stencil)(stencil, scene, *others)
+
+    def marked(self, marker: Array, scene: Scene) -> Array:
+        return (labelling.marked if _is_tiled(scene) else super().marked)(marker, scene)
+
+    def large(self, scene: Scene, passes: Callable[[Array], Array]) -> Array:
+        return (labelling.large if _is_tiled(scene) else super().large)(scene, passes)
+
+    def opening(self, scene: Scene, dark: bool, criterion: Criterion) -> Array:
+        return (settling.opening if _is_tiled(scene) else super().opening)(scene, dark, criterion)
+
+    def reconstruct(self, marker: Array, scene: Scene, dark: bool) -> Array:
+        return (settling.reconstruction if _is_tiled(scene) else super().reconstruct)(marker, scene, dark)

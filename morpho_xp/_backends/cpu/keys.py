@@ -1,0 +1,66 @@
+"""Grey values as unsigned keys in the same order, or in the reverse order for dark structures."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .jit import bits, frozen, kernel, step, u
+from .parallel import in_blocks
+
+
+class Coding(NamedTuple):
+    """Bit masks that turn a value's bits into its key."""
+
+    sign: np.uint64  # a float's sign bit, else 0
+    magnitude: np.uint64  # its other bits, which count downwards below zero
+    flip: np.uint64
+
+    @classmethod
+    def of(cls, dtype: np.dtype, dark: bool = False) -> "Coding":
+        top = 1 << (8 * dtype.itemsize - 1)
+        flip = (top if dtype.kind in "if" else 0) ^ (2 * top - 1 if dark else 0)
+        masks = (top, top - 1) if dtype.kind == "f" else (0, 0)
+        return cls(np.uint64(masks[0]), np.uint64(masks[1]), np.uint64(flip))
+
+
+@step
+def encode(value: Any, coding: Coding) -> int:
+    word = u(0) if u(value) == coding.sign else u(value)  # -0.0 is 0.0
+    return word ^ (coding.magnitude if word & coding.sign else u(0)) ^ coding.flip
+
+
+@step
+def decode(key: Any, coding: Coding) -> int:
+    word = u(key) ^ coding.flip
+    return word ^ (coding.magnitude if word & coding.sign else u(0))
+
+
+@kernel
+def _encode_all(start: int, stop: int, values: np.ndarray, coding: Coding, keys: np.ndarray) -> None:
+    for i in range(start, stop):
+        keys[u(i)] = encode(values[u(i)], coding)
+
+
+@kernel
+def _decode_all(start: int, stop: int, keys: np.ndarray, coding: Coding, values: np.ndarray) -> None:
+    for i in range(start, stop):
+        values[u(i)] = decode(keys[u(i)], coding)
+
+
+def value_bits(values: np.ndarray) -> np.ndarray:
+    """The flat bits of `values`. A bool array can hold any byte for True; those become 1."""
+    raw = bits(frozen(values))
+    return frozen(np.minimum(raw, 1)) if values.dtype == bool and raw.max(initial=0) > 1 else raw
+
+
+def to_keys(values: np.ndarray, dark: bool = False) -> np.ndarray:
+    raw = value_bits(values)
+    keys = np.empty(raw.size, raw.dtype)
+    in_blocks(_encode_all, keys.size, raw, Coding.of(values.dtype, dark), keys)
+    return keys
+
+
+def from_keys(keys: np.ndarray, dtype: np.dtype, dark: bool = False) -> np.ndarray:
+    """The values that `keys` stand for, in the memory of `keys`."""
+    in_blocks(_decode_all, keys.size, frozen(keys), Coding.of(dtype, dark), keys)
+    return keys.view(dtype)

@@ -1,0 +1,103 @@
+"""Tasks on a thread pool. Numba's own threading layers abort under nested threads or after a fork."""
+
+import contextlib
+import itertools
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..._options import options, start_pass, thread_count
+
+T = TypeVar("T")
+
+BLOCK = 1 << 18  # items per task of a light pass: well above the cost of a call, and near the size of L2
+SERIAL_BLOCK = 1 << 21  # items of a serial pass between two chances for Ctrl-C
+
+_pool: ThreadPoolExecutor
+
+
+def _new_pool() -> None:
+    global _pool
+    _pool = ThreadPoolExecutor(1024, "morpho-xp")  # threads start only when none is idle
+
+
+_new_pool()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_new_pool)
+
+
+def run_with(
+    scratch: Callable[[], Any], task: Callable[[Any, T], Any], items: Sequence[T], share: float = 0.03
+) -> list[Any]:
+    """``task(memory, item)`` for each item, where each thread has its own ``memory = scratch()``.
+
+    The caller works too, and between its tasks reports progress and notices Ctrl-C. `share` is the
+    part of the operator's remaining time that this pass is expected to take.
+    """
+    results: list[Any] = [None] * len(items)
+    tickets = itertools.count()
+    stopped = False
+
+    def work(report: Callable[[float], Any] | None = None) -> None:
+        nonlocal stopped
+        memory = None
+        try:
+            with options(threads=1), np.errstate(all="ignore"):
+                while not stopped and (ticket := next(tickets)) < len(items):
+                    memory = scratch() if memory is None else memory
+                    results[ticket] = task(memory, items[ticket])
+                    if report:
+                        report((ticket + 1) / len(items))
+        except BaseException:
+            stopped = True
+            raise
+
+    helpers = []
+    with contextlib.suppress(RuntimeError):  # no new threads at exit or past a limit: work with fewer
+        for _ in range(min(thread_count(), len(items)) - 1 if len(items) > 1 else 0):
+            helpers.append(_pool.submit(work))
+    work(start_pass(share) if len(items) > 1 else None)
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return results
+
+
+def run(task: Callable[[T], Any], items: Sequence[T], share: float = 0.03) -> list[Any]:
+    return run_with(tuple, lambda _, item: task(item), items, share)
+
+
+def spans(count: int, size: int | None = None) -> list[tuple[int, int]]:
+    size = size or BLOCK
+    return [(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def in_blocks(kernel: Callable[..., Any], count: int, *args: Any, size: int | None = None) -> list[Any]:
+    """``kernel(start, stop, *args)`` over ``range(count)``, in parallel."""
+    return run(lambda span: kernel(*span, *args), spans(count, size))
+
+
+def serial_spans(count: int) -> list[tuple[int, int]]:
+    return spans(count, SERIAL_BLOCK)
+
+
+def starts(lengths: Sequence[int]) -> np.ndarray:
+    """Where each of some consecutive parts starts, and where the last ends."""
+    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+
+
+def concatenate(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """``np.concatenate`` of flat arrays, in parallel."""
+    if len(parts) == 1:
+        return parts[0]
+    first = starts([len(part) for part in parts])
+    joined = np.empty(first[-1], parts[0].dtype)
+
+    def copy(span: tuple[int, int]) -> None:
+        np.concatenate(parts[span[0] : span[1]], out=joined[first[span[0]] : first[span[1]]])
+
+    run(copy, spans(len(parts), max(1, len(parts) * BLOCK // max(1, len(joined)))), share=0)
+    return joined

@@ -1,0 +1,114 @@
+"""An image as runs of equal pixels along its rows, held as bits in flat C order."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._domains import Scene
+from ..._domains.grid import RANK
+from ..._stages.values import index_dtype
+from . import parallel
+from .jit import count_ones, kernel, s, step, u
+
+ALL = np.uint64(2**64 - 1)
+
+
+class Runs(NamedTuple):
+    """Runs count from 1. The bit arrays end with a spare word, so that any 64 bits can be read."""
+
+    filled: np.ndarray  # a bit for each pixel in a run
+    starts: np.ndarray  # a bit for each run's first pixel
+    before: np.ndarray  # by word: the number of runs that start earlier
+
+
+def word_spans(size: int) -> list[tuple[int, int]]:
+    """Blocks of pixels that share no word."""
+    return parallel.spans(size, 64 * -(-parallel.BLOCK // 64))
+
+
+def pack(flags: np.ndarray, words: np.ndarray, start: int) -> None:
+    packed = np.packbits(flags, bitorder="little")
+    words.view(np.uint8)[start // 8 :][: packed.size] = packed
+
+
+def find_runs(scene: Scene, background: Any) -> Runs:
+    grid, values = scene.grid, scene.values.reshape(-1)
+    inside = None if scene.inside is None else scene.inside.reshape(-1)
+    words = grid.size // 64 + 2
+    runs = Runs(np.zeros(words, np.uint64), np.zeros(words, np.uint64), np.zeros(words, index_dtype(grid.size)))
+    along_row = (0,) * (RANK - 1) + (1,) in map(tuple, grid.packed_offsets.tolist())
+    width = grid.packed_shape[-1] if along_row else 1
+
+    def wanted(part: slice) -> np.ndarray:
+        if background is None:
+            return np.ones(part.stop - part.start, bool) if inside is None else inside[part]
+        flags = values[part] if background is False else values[part] != background
+        return flags if inside is None else flags & inside[part]
+
+    def scan(span: tuple[int, int]) -> int:
+        start, stop = span
+        pack(wanted(slice(start, stop)), runs.filled, start)
+        if not is_binary(scene, background):
+            changes = np.empty(stop - start, bool)
+            np.not_equal(values[start + 1 : stop], values[start : stop - 1], out=changes[1:])
+            changes[0] = values[start] != values[start - 1]
+            pack(changes, runs.starts, start)
+        follows = start > 0 and bool(wanted(slice(start - 1, start))[0])
+        return _mark_starts(start, stop, width, follows, runs)
+
+    spans = word_spans(grid.size)
+    first = parallel.starts(parallel.run(scan, spans, share=0.1))
+    for (start, stop), count in zip(spans, first):
+        runs.before[start // 64 : -(-stop // 64)] += count
+    runs.before[-1] = first[-1]
+    return runs
+
+
+def is_binary(scene: Scene, background: Any) -> bool:
+    """Whether all runs have one value."""
+    return scene.values.dtype == bool and background is not None
+
+
+@kernel
+def _mark_starts(start: int, stop: int, width: int, follows: bool, runs: Runs) -> int:
+    """Add to the changes of value in `starts` the starts of rows and the ends of gaps."""
+    for pixel in range((start + width - 1) // width * width, stop, width):
+        runs.starts[u(pixel >> 6)] |= u(1) << u(pixel & 63)
+    count, carry = 0, u(follows)
+    for word in range(start >> 6, (stop + 63) >> 6):
+        filled = runs.filled[u(word)]
+        starts = filled & (runs.starts[u(word)] | ~(filled << u(1) | carry))
+        runs.starts[u(word)], runs.before[u(word)] = starts, count
+        count, carry = count + count_ones(starts), filled >> u(63)
+    return count
+
+
+@step
+def bits_from(words: np.ndarray, pixel: int) -> int:
+    """The bits of `pixel` and of the 63 after it."""
+    word, bit = u(pixel >> 6), u(pixel & 63)
+    return words[word] >> bit | words[word + u(1)] << u(1) << (u(63) - bit)
+
+
+@step
+def run_at(runs: Runs, pixel: int) -> int:
+    word = u(pixel >> 6)
+    return s(runs.before[word]) + count_ones(runs.starts[word] << u(63 - (pixel & 63)))
+
+
+@kernel
+def paint(start: int, stop: int, runs: Runs, table: np.ndarray, out: np.ndarray) -> None:
+    """Give each pixel its run's entry in `table`, and 0 between runs."""
+    for first in range(start, stop, 64):
+        word, count = u(first >> 6), min(64, stop - first)
+        filled, starts, run = runs.filled[word], runs.starts[word], u(runs.before[word])
+        if starts >> u(1) == 0:  # one run at most: this loop vectorises
+            value = table[run + starts]
+            for bit in range(count):
+                out[u(first + bit)] = value if filled >> u(bit) & u(1) else 0
+        else:
+            for bit in range(count):
+                run += starts >> u(bit) & u(1)
+                out[u(first + bit)] = table[run]
+            for bit in range(count):
+                out[u(first + bit)] = out[u(first + bit)] if filled >> u(bit) & u(1) else 0

@@ -1,0 +1,167 @@
+"""The seam graph: the nodes that their own tile cannot decide, their parent links and the edges across seams."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._domains.grid import RANK
+from ..._stages.values import index_dtype
+from . import parallel
+from .jit import kernel, s, step, u
+from .merging import edge_dtype
+from .tile_tree import TiledImage
+from .tiling import IMAGE, Layout, Tiling
+
+
+class TileSummary(NamedTuple):
+    """What is kept of a tile. Its seam nodes count from 1, parents first; 0 means none."""
+
+    # By node:
+    value: np.ndarray  # a key; on a seam and not a seam node, the node's own
+    seam_node: np.ndarray
+    # By seam node, from 1:
+    key: np.ndarray
+    parent: np.ndarray
+
+
+class Seams(NamedTuple):
+    """The summaries of all tiles, end to end."""
+
+    local: np.ndarray
+    first_node: np.ndarray
+    first_seam_node: np.ndarray
+    value: np.ndarray
+    seam_node: np.ndarray
+    key: np.ndarray
+    parent: np.ndarray
+
+    @classmethod
+    def join(cls, image: TiledImage, tiles: Sequence[TileSummary]) -> "Seams":
+        first_node = parallel.starts([tile.value.size for tile in tiles])
+        first_seam_node = parallel.starts([tile.key.size for tile in tiles])
+        return cls(image.local, first_node, first_seam_node, *map(parallel.concatenate, zip(*tiles)))
+
+
+def seam_edges(tiling: Tiling, seams: Seams, floor: np.ndarray, anchored: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The keys and the edges of the seam graph.
+
+    A seam node that meets a decided pixel is `anchored`, and its `floor` rises to the level where they meet.
+    Pass both empty if all nodes on a seam are seam nodes.
+    """
+    crossings = tiling.crossings[0 if floor.size else len(tiling.crossings) // 2 :]
+    linked = tiling.grid.packed(int(tiling.grid.links(axis)) for axis in range(tiling.grid.ndim))
+    most = tiling.tile_size * (1 + len(tiling.offsets))
+    dtype = edge_dtype(index_dtype(seams.key.size))
+
+    def scratch() -> tuple[np.ndarray, ...]:
+        return np.empty((2, RANK), np.int64), np.empty(most, seams.key.dtype), np.empty(most, dtype)
+
+    def collect(memory: tuple[np.ndarray, ...], tile: int) -> tuple[np.ndarray, np.ndarray]:
+        _, keys, edges = memory
+        count = _list_edges(tiling.layout, linked, crossings, tile, tiling.boxes[tile], seams, floor, anchored, *memory)
+        return keys[:count].copy(), edges[:count].copy()
+
+    keys, edges = zip(*parallel.run_with(scratch, collect, tiling.numbers))
+    return parallel.concatenate(keys), parallel.concatenate(edges)
+
+
+@step
+def _facing(layout: Layout, box: np.ndarray, crossing: np.ndarray, face: np.ndarray) -> tuple[int, int, int, int]:
+    """Put in `face` the box of the pixels that leave their tile by `crossing`.
+
+    Returns their number, the steps to the neighbouring pixel and tile, and the last axis that the box extends along.
+    """
+    size, to_pixel, to_tile, along = 1, 0, 0, RANK - 1
+    for axis in range(RANK):
+        move, start, stop = crossing[0, axis], box[0, axis], box[1, axis]
+        if crossing[1, axis]:
+            start = start if move < 0 else stop - 1
+            stop = start + (0 <= start + move < layout.shape[axis])
+            to_tile += move * layout.tile_strides[axis]
+        else:
+            start, stop = start + (move < 0), stop - (move > 0)
+        face[0, axis], face[1, axis] = start, stop - start
+        size, to_pixel = size * (stop - start), to_pixel + move * layout.strides[axis]
+        along = axis if stop - start > 1 else along
+    return size, to_pixel, to_tile, along
+
+
+@step
+def _line_start(layout: Layout, face: np.ndarray, along: int, line: int) -> int:
+    pixel = 0
+    for axis in range(RANK - 1, -1, -1):
+        x = face[0, axis]
+        if axis != along and face[1, axis] > 1:
+            x, line = x + s(u(line) % u(face[1, axis])), s(u(line) // u(face[1, axis]))
+        pixel += x * layout.strides[axis]
+    return pixel
+
+
+@kernel
+def _list_edges(
+    layout: Layout,
+    linked: tuple[int, ...],
+    crossings: np.ndarray,
+    tile: int,
+    box: np.ndarray,
+    seams: Seams,
+    floor: np.ndarray,
+    anchored: np.ndarray,
+    face: np.ndarray,
+    keys: np.ndarray,
+    edges: np.ndarray,
+) -> int:
+    count, base = 0, seams.first_seam_node[tile] - 1
+    for child in range(base + 1, seams.first_seam_node[tile + 1]):
+        parent = base + seams.parent[u(child)]
+        if parent != base:
+            keys[u(count)], edges[u(count)].upper, edges[u(count)].lower = seams.key[u(parent)], child, parent
+            count += 1
+
+    for way in range(len(crossings)):
+        size, to_pixel, to_tile, along = _facing(layout, box, crossings[way], face)
+        if size <= 0:
+            continue
+        nodes, other_nodes = seams.first_node[tile], seams.first_node[tile + to_tile]
+        other_base = seams.first_seam_node[tile + to_tile] - 1
+        for line in range(size // face[1, along]):
+            start = _line_start(layout, face, along, line)
+            previous, listed, previous_key = -2, False, keys[0]
+            for x in range(face[1, along]):
+                pixel = start + x * layout.strides[along]
+                a = base + seams.seam_node[u(nodes + seams.local[u(pixel)])]
+                if a == base or seams.local[u(pixel + to_pixel)] == 0:
+                    continue
+                other = u(other_nodes + seams.local[u(pixel + to_pixel)])
+                b = other_base + seams.seam_node[other]
+                if b == other_base:
+                    floor[u(a)] = max(floor[u(a)], min(seams.key[u(a)], seams.value[other]))
+                    anchored[u(a)] = True
+                elif to_pixel > 0:
+                    a, b = (a, b) if seams.key[u(a)] >= seams.key[u(b)] else (b, a)
+                    key = seams.key[u(b)]
+                    # Of two edges side by side, the lower one closes a cycle: keep the peaks only.
+                    beside = linked[along] != 0 and previous == x - 1
+                    count -= beside and listed and key > previous_key
+                    listed = not beside or key > previous_key
+                    keys[u(count)], edges[u(count)].upper, edges[u(count)].lower = key, a, b
+                    count, previous, previous_key = count + listed, x, key
+    return count
+
+
+def paint(tiling: Tiling, seams: Seams, table_of: Callable[[int], np.ndarray], out: np.ndarray) -> None:
+    """Give each pixel of `out` its node's entry in ``table_of(tile)``."""
+
+    def paint_tile(table: np.ndarray, tile: int) -> None:
+        _paint(*tiling.rows(tile, table), seams.local, table_of(tile), out)
+
+    parallel.run_with(tiling.new_rows, paint_tile, tiling.numbers, share=0.3)
+
+
+@kernel
+def _paint(rows: np.ndarray, width: int, local: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
+    for row in range(len(rows)):
+        start = u(rows[row, IMAGE])
+        for x in range(width):
+            out[start + u(x)] = table[local[start + u(x)]]

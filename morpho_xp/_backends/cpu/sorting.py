@@ -1,0 +1,111 @@
+"""Stable radix sorts of unsigned keys with a payload, on the bits that vary only."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._options import thread_count
+from ..._stages.values import index_dtype
+from . import parallel
+from .jit import kernel, leading_zeros, s, step, u
+from .keys import to_keys
+
+DIGIT_BITS = 11
+DIGITS = 1 << DIGIT_BITS
+
+
+@step
+def _digit(key: int, base: int, falling: bool, shift: int, mask: int) -> int:
+    return ((base - u(key) if falling else u(key) - base) >> u(shift)) & u(mask)
+
+
+@step
+def _plan(lowest: int, highest: int) -> tuple[int, int]:
+    """The number of passes, and the bits that each sorts on."""
+    width = 64 - leading_zeros(u(highest) - u(lowest))
+    passes = (width + DIGIT_BITS - 1) // DIGIT_BITS
+    return passes, (width + passes - 1) // max(passes, 1)
+
+
+@kernel
+def sort_falling(count: int, keys: np.ndarray, items: np.ndarray, slots: np.ndarray) -> int:
+    """Sort the first `count` of ``keys[0]`` and ``items[0]`` in cache. Returns the row that holds the result."""
+    lowest = highest = keys[0, 0]
+    for i in range(count):
+        lowest, highest = min(lowest, keys[0, i]), max(highest, keys[0, i])
+    passes, width = _plan(lowest, highest)
+    mask, base = (1 << width) - 1, u(highest)
+    for turn in range(passes):
+        old, new, shift = u(turn & 1), u(~turn & 1), turn * width
+        for digit in range(mask + 1):
+            slots[digit] = 0
+        for i in range(count):
+            slots[_digit(keys[old, i], base, True, shift, mask)] += 1
+        total = 0
+        for digit in range(mask + 1):
+            slots[digit], total = total, total + slots[digit]
+        for i in range(count):
+            key = keys[old, i]
+            digit_of_key = _digit(key, base, True, shift, mask)
+            slot = u(slots[digit_of_key])
+            slots[digit_of_key] = slot + u(1)
+            keys[new, slot], items[new, slot] = key, items[old, i]
+    return passes & 1
+
+
+@kernel
+def _count_digits(keys: np.ndarray, base: int, falling: bool, shift: int, counts: np.ndarray) -> None:
+    for i in range(keys.size):
+        counts[_digit(keys[i], base, falling, shift, counts.size - 1)] += 1
+
+
+@kernel
+def _distribute(
+    source: tuple[np.ndarray, np.ndarray],
+    target: tuple[np.ndarray, np.ndarray],
+    base: int,
+    falling: bool,
+    shift: int,
+    slots: np.ndarray,
+) -> None:
+    (keys, items), (new_keys, new_items) = source, target
+    for i in range(keys.size):
+        digit = _digit(keys[i], base, falling, shift, slots.size - 1)
+        slot = u(slots[digit])
+        slots[digit] = s(slot) + 1
+        new_keys[slot], new_items[slot] = keys[i], items[i]
+
+
+def sort_by_key(keys: np.ndarray, items: np.ndarray, falling: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """`keys` and `items` in the order of the keys, sorted on all threads. Overwrites both."""
+    if not keys.size:
+        return keys, items
+    size = min(max(parallel.BLOCK // 4, -(-keys.size // (4 * thread_count()))), parallel.SERIAL_BLOCK)
+    blocks = [slice(*span) for span in parallel.spans(keys.size, size)]
+    ranges = np.array(parallel.run(lambda block: (keys[block].min(), keys[block].max()), blocks, share=0))
+    lowest, highest = int(ranges.min()), int(ranges.max())
+    width = (highest - lowest).bit_length()
+    passes = -(-width // DIGIT_BITS)
+    base = np.uint64(highest if falling else lowest)
+
+    def sort_digit(old: tuple[np.ndarray, ...], new: tuple[np.ndarray, ...], shift: int, size: int) -> None:
+        counts = np.zeros((len(blocks), 1 << size), np.int64)
+        turns = range(len(blocks))
+        parallel.run(lambda b: _count_digits(old[0][blocks[b]], base, falling, shift, counts[b]), turns)
+        slots = np.ascontiguousarray(np.cumsum(counts.T).reshape(counts.T.shape).T - counts)
+        parts = [(old[0][block], old[1][block]) for block in blocks]
+        parallel.run(lambda b: _distribute(parts[b], new, base, falling, shift, slots[b]), turns)
+
+    current, spare = (keys, items), (np.empty_like(keys), np.empty_like(items))
+    for turn in range(passes):
+        digit_bits = -(-width // passes)
+        sort_digit(current, spare, turn * digit_bits, digit_bits)
+        current, spare = spare, current
+    return current
+
+
+def order(keys: Sequence[np.ndarray]) -> np.ndarray:
+    items = np.arange(keys[0].size, dtype=index_dtype(keys[0].size))
+    for turn, key in enumerate(reversed(keys)):
+        items = sort_by_key(to_keys(key[items] if turn else key), items)[1]
+    return items
