@@ -1,0 +1,88 @@
+"""Fast, exact connected morphological operators for NumPy, CuPy and Dask."""
+
+from ._operators.extrema import (
+    extended_maxima,
+    extended_minima,
+    h_maxima_transform,
+    h_minima_transform,
+    regional_maxima,
+    regional_minima,
+)
+from ._operators.geodesic import clear_border, fill_holes, leveling, reconstruction
+from ._operators.hierarchies import (
+    binary_partition_tree,
+    constrained_connectivity,
+    image_graph,
+    minimum_spanning_tree,
+    quasi_flat_zones,
+    watershed_hierarchy,
+)
+from ._operators.labelling import label, label_with_background
+from ._operators.openings import (
+    area_closing,
+    area_opening,
+    attribute_closing,
+    attribute_opening,
+    rectangle_closing,
+    rectangle_opening,
+)
+from ._operators.self_dual import self_dual_filter, two_domain_filter
+from ._operators.thinnings import (
+    attribute_profile,
+    attribute_thickening,
+    attribute_thinning,
+    max_tree,
+    min_tree,
+    pattern_spectrum,
+)
+from ._operators.watersheds import watershed, watershed_cut
+from ._options import options
+from ._trees.component_tree import ComponentTree
+from ._trees.graph import Graph
+from ._trees.hierarchy import Hierarchy
+
+__version__ = "0.1.0"
+__all__ = [
+    "ComponentTree",
+    "Graph",
+    "Hierarchy",
+    "area_closing",
+    "area_opening",
+    "attribute_closing",
+    "attribute_opening",
+    "attribute_profile",
+    "attribute_thickening",
+    "attribute_thinning",
+    "binary_partition_tree",
+    "clear_border",
+    "constrained_connectivity",
+    "extended_maxima",
+    "extended_minima",
+    "fill_holes",
+    "h_maxima_transform",
+    "h_minima_transform",
+    "image_graph",
+    "label",
+    "label_with_background",
+    "leveling",
+    "max_tree",
+    "min_tree",
+    "minimum_spanning_tree",
+    "options",
+    "pattern_spectrum",
+    "quasi_flat_zones",
+    "reconstruction",
+    "rectangle_closing",
+    "rectangle_opening",
+    "regional_maxima",
+    "regional_minima",
+    "self_dual_filter",
+    "two_domain_filter",
+    "watershed",
+    "watershed_cut",
+    "watershed_hierarchy",
+]
+
+# Pickles name an object by its module. This one is public, so they survive a move of the private ones.
+for _name in __all__:
+    globals()[_name].__module__ = __name__

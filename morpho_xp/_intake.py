@@ -1,0 +1,154 @@
+"""The one way in and out for arrays: from any library to a backend's own, and back."""
+
+import functools
+import importlib
+from collections.abc import Callable
+from contextlib import ExitStack
+from contextvars import ContextVar
+from typing import Any, NamedTuple, ParamSpec, TypeVar
+
+import array_api_compat
+import numpy as np
+
+from ._backends import backend_of, find_backend
+from ._options import bound, reports_progress, thread_count
+from ._stages.values import namespace, numpy_dtype
+from ._typing import Array, Shape
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_DLPACK_HOST, _DLPACK_CUDA = (1, 3), (2, 13)  # plain and pinned; plain and managed
+_scope: ContextVar[ExitStack] = ContextVar("scope")
+
+
+def entry_point(function: Callable[P, T]) -> Callable[P, T]:
+    """Mark a public function: it reports progress, and stays on the device that it enters until it returns."""
+
+    @functools.wraps(function)
+    def scoped(*args: P.args, **kwargs: P.kwargs) -> T:
+        thread_count()  # a bad setting fails before any work
+        with ExitStack() as stack, bound(_scope, stack):
+            return function(*args, **kwargs)
+
+    return reports_progress(scoped)
+
+
+def work_on(array: Array) -> None:
+    """Make the device of `array` current for the rest of the call."""
+    if not is_lazy(array):
+        _scope.get().enter_context(backend_of(array).working_on(array))
+
+
+def is_lazy(array: Array) -> bool:
+    return array_api_compat.is_dask_array(array)
+
+
+class Origin(NamedTuple):
+    """Where an array came from, which is where results go."""
+
+    library: str | None = None  # reached through DLPack
+    hidden: Array | None = None  # the mask of a masked array
+
+    def result(self, array: Array) -> Array:
+        if self.library is None:
+            return array
+        dense = array if array.flags.c_contiguous else array.copy()
+        return importlib.import_module(self.library).from_dlpack(dense)
+
+    def image(self, array: Array) -> Array:
+        """A result with a value for each pixel."""
+        if self.hidden is None:
+            return self.result(array)
+        masked = importlib.import_module("dask.array.ma" if is_lazy(array) else "numpy.ma").masked_array
+        return masked(array, np.broadcast_to(self.hidden, array.shape).copy())
+
+    def part(self, array: Array) -> Array:
+        """An array of an immutable object: read-only where the library can say so, else a copy."""
+        if self.library is None and isinstance(array, np.ndarray):
+            view = array.view()
+            view.flags.writeable = False
+            return view
+        return self.result(namespace(array).asarray(array, copy=True))
+
+
+def read(name: str, given: Any) -> tuple[Array, Origin]:
+    """`given` as an array of real numbers in native byte order, for a backend or for Dask."""
+    array, origin = _unwrap(name, given)
+    dtype = numpy_dtype(array.dtype)
+    if dtype.kind not in "biuf" or dtype.itemsize > 8:
+        came = f"dtype {dtype}" if hasattr(given, "dtype") or array.ndim else type(given).__name__
+        raise TypeError(f"{name} must be an array of bool, integers or floats of up to 64 bits, got {came}")
+    if any(side != side for side in array.shape):
+        raise ValueError(f"{name} must have a known shape, got {array.shape}: call compute_chunk_sizes() first")
+    if dtype.byteorder not in "=|":
+        array = array.astype(np.dtype(dtype.name))
+    return array, origin
+
+
+def read_beside(name: str, given: Any, first: Array, *shapes: Shape) -> tuple[Array, Origin]:
+    """A further argument, which must be on the device of the `first` and have one of `shapes`, if any."""
+    array, origin = read(name, given)
+    if is_lazy(array) and not is_lazy(first):
+        raise TypeError(f"{name} is a Dask array and the image is not: compute the one, or chunk the other")
+    here, there = (_place(each, exact=not is_lazy(first)) for each in (first, array))
+    if here != there:
+        raise ValueError(f"{name} must be on the same device as the other arguments ({here}), got {there}")
+    if shapes and array.shape not in shapes:
+        expected = " or ".join(map(str, dict.fromkeys(shapes)))
+        raise ValueError(f"{name} must have shape {expected}, got {array.shape}")
+    return array, origin
+
+
+def read_plain(name: str, given: Any, first: Array, *shapes: Shape, unused: Callable[[], Array] | None = None) -> Array:
+    """`read_beside` for an argument in which a masked entry has no meaning, unless it goes `unused`."""
+    array, origin = read_beside(name, given, first, *shapes)
+    if origin.hidden is not None and origin.hidden.any():
+        spare = unused() if unused else None
+        if spare is None or array.shape[: spare.ndim] != spare.shape or origin.hidden[~spare].any():
+            raise ValueError(f"{name} must have no masked entries inside the domain: fill them first")
+    return array
+
+
+def _place(array: Array, exact: bool) -> str:
+    array = array._meta if is_lazy(array) else array
+    if isinstance(array, np.ndarray):
+        return "cpu"
+    return str(array_api_compat.device(array)) if exact else "gpu"
+
+
+def _unwrap(name: str, given: Any) -> tuple[Array, Origin]:
+    if is_lazy(given):
+        if not isinstance(given._meta, np.ma.MaskedArray):
+            return given, Origin()
+        lazy = importlib.import_module("dask.array.ma")
+        plain = np.empty((0,) * given.ndim, given.dtype)
+        return given.map_blocks(np.ma.getdata, meta=plain), Origin(None, lazy.getmaskarray(given))
+    if isinstance(given, np.ma.MaskedArray):
+        return np.asarray(given.data), Origin(None, np.ma.getmaskarray(given).copy())
+    if not isinstance(given, np.ndarray | np.generic):
+        if find_backend(given):
+            return given, Origin()
+        if hasattr(given, "__dlpack_device__") and array_api_compat.is_array_api_obj(given):
+            library = "torch" if array_api_compat.is_torch_array(given) else given.__array_namespace__().__name__
+            return _through_dlpack(name, given), Origin(library)
+        if is_lazy(getattr(given, "data", None)):
+            raise TypeError(f"{name} wraps a Dask array, which would be loaded whole: pass its .data")
+    try:
+        return np.asarray(given), Origin()
+    except ValueError as error:
+        raise ValueError(f"{name} must be a rectangular array: {error}") from None
+
+
+def _through_dlpack(name: str, given: Any) -> Array:
+    try:
+        device = given.__dlpack_device__()[0]
+        if device not in _DLPACK_HOST + _DLPACK_CUDA:
+            raise TypeError("its device is neither the CPU nor a CUDA GPU")
+        library = importlib.import_module("numpy" if device in _DLPACK_HOST else "cupy")
+        return library.from_dlpack(given.detach().resolve_neg() if hasattr(given, "detach") else given)
+    except ImportError:
+        raise TypeError(f"{name} is on a GPU, which needs CuPy: install the extra cuda12 or cuda13") from None
+    except (BufferError, RuntimeError, TypeError, ValueError) as error:
+        came = f"{given.dtype} on {getattr(given, 'device', 'an unknown device')}"
+        raise TypeError(f"{name} must be an array that DLPack can share, got {came}: {error}") from None

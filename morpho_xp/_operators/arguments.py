@@ -1,0 +1,121 @@
+"""The one place where an operator's images, mask and connectivity are checked and normalised."""
+
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from .._backends import backend_of
+from .._backends.base import Engine
+from .._domains import Domain, Grid, Scene
+from .._intake import is_lazy, read, read_beside, work_on
+from .._stages.values import cast, kind, namespace, numpy_dtype
+from .._trees import filters
+from .._trees.graph import Graph
+from .._typing import Array, Connectivity, DType
+
+
+def _is_number(values: Array) -> Array:
+    return values == values
+
+
+def _choose(condition: Array, chosen: Array, otherwise: Array) -> Array:
+    return namespace(chosen).where(condition, chosen, otherwise)
+
+
+class Arguments:
+    """The arrays of one call. Each NaN, masked entry or False in the mask takes a pixel out of `inside`."""
+
+    engine: Engine
+    filters: ModuleType
+
+    def __init__(self, image: Any, mask: Any = None, name: str = "image") -> None:
+        self.image, self.origin = read(name, image)
+        if self.image.ndim == 0:
+            raise ValueError(f"{name} must have at least one axis, got the single value {image!r}")
+        work_on(self.image)
+        if is_lazy(self.image):
+            from .. import _chunked
+
+            self.engine, self.filters = _chunked.ChunkedEngine(), _chunked.filters
+        else:
+            self.engine, self.filters = backend_of(self.image), filters
+        self.inside: Array | None = None
+        self._leave_out(self.image, self.origin.hidden)
+        if mask is not None:
+            mask = self.filled("mask", mask)
+            if kind(mask) != "b":
+                raise TypeError(f"mask must be a bool array, got dtype {mask.dtype}: compare it, as in mask != 0")
+            self.restrict(mask)
+
+    def grey(self, name: str, given: Any) -> Array:
+        """A second grey image. Both are promoted to a dtype that holds all their values."""
+        values, hidden = self._beside(name, given)
+        self._leave_out(values, hidden)
+        return self.promote(name, values)
+
+    def promote(self, name: str, values: Array) -> Array:
+        dtype = common_dtype(name, numpy_dtype(values.dtype), numpy_dtype(self.image.dtype))
+        self.image = self.cast(self.image, dtype)
+        return self.cast(values, dtype)
+
+    def filled(self, name: str, given: Any) -> Array:
+        """A second image whose masked entries count as 0."""
+        values, hidden = self._beside(name, given)
+        return values if hidden is None else self.engine.pointwise(np.multiply, values, ~hidden)
+
+    def cast(self, values: Array, dtype: DType) -> Array:
+        same = numpy_dtype(values.dtype) == dtype
+        return values if same else self.engine.pointwise(lambda part: cast(part, dtype), values)
+
+    def restrict(self, region: Array) -> None:
+        if is_lazy(region) or not bool(namespace(region).all(region)):
+            self.inside = region if self.inside is None else self.inside & region
+
+    def scene(self, connectivity: Connectivity, periodic: Any = False, name: str = "connectivity") -> Scene:
+        return Scene(self.image, self._domain(name, connectivity, periodic), self.inside)
+
+    def choose(self, condition: Array, chosen: Array, otherwise: Array) -> Array:
+        return self.engine.pointwise(_choose, condition, chosen, otherwise)
+
+    def restored(self, filtered: Array) -> Array:
+        """`filtered` with the input's values outside the domain."""
+        return filtered if self.inside is None else self.choose(self.inside, filtered, self.image)
+
+    def grey_result(self, filtered: Array) -> Array:
+        return self.origin.image(self.restored(filtered))
+
+    def _beside(self, name: str, given: Any) -> tuple[Array, Array | None]:
+        values, origin = read_beside(name, given, self.image, self.image.shape)
+        if not is_lazy(self.image):
+            return values, origin.hidden
+        from .._chunked import chunked_like
+
+        hidden = None if origin.hidden is None else chunked_like(origin.hidden, self.image)
+        return chunked_like(values, self.image), hidden
+
+    def _leave_out(self, values: Array, hidden: Array | None) -> None:
+        if kind(values) == "f":
+            self.restrict(self.engine.pointwise(_is_number, values))
+        if hidden is not None:
+            self.restrict(~hidden)
+
+    def _domain(self, name: str, connectivity: Connectivity, periodic: Any) -> Domain:
+        if not isinstance(connectivity, Graph):
+            return Grid.of(self.image.shape, connectivity, periodic, name)
+        if is_lazy(self.image):
+            raise TypeError(f"{name} must be a number or a structure for a Dask array, got a Graph: compute the array")
+        if periodic is not False:
+            raise ValueError(f"periodic must be False on a Graph, which has no axes, got {periodic!r}")
+        size, shape = connectivity.num_vertices, self.image.shape
+        if np.prod(shape) != size or (shape != connectivity.shape and 1 not in (len(shape), len(connectivity.shape))):
+            raise ValueError(f"image must have one value per vertex, shape {connectivity.shape}, got {shape}")
+        read_beside(name, connectivity._array, self.image)
+        return connectivity._edge_list()
+
+
+def common_dtype(name: str, given: np.dtype, image: np.dtype) -> np.dtype:
+    common = np.promote_types(given, image)
+    if common.kind == "f" and any(each.kind in "iu" and each.itemsize == 8 for each in (given, image)):
+        raise TypeError(f"{name} has dtype {given} and the image {image}, and no dtype holds both exactly: cast one")
+    return common

@@ -1,0 +1,129 @@
+"""Regional extrema, and those of at least a given contrast."""
+
+import math
+
+from .. import _checks
+from .._backends.base import Engine
+from .._domains import Scene
+from .._intake import entry_point
+from .._stages.values import (
+    cast,
+    constant,
+    identity,
+    kind,
+    namespace,
+    numpy_dtype,
+    ordered,
+    select,
+    unsigned,
+    value_range,
+)
+from .._typing import Array, Connectivity
+from .arguments import Arguments
+from .geodesic import reconstruct
+from .neighbourhood import level_with, outdone
+
+
+def extrema(engine: Engine, scene: Scene, dark: bool) -> Array:
+    """Neighbours that nothing outdoes are level, so they form plateaus: drop those that run into a slope."""
+    slope = outdone(engine, scene, dark)
+    plateau = ~slope if scene.inside is None else scene.inside & ~slope
+    return plateau & ~engine.marked(level_with(engine, scene, slope), Scene(plateau, scene.domain))
+
+
+@entry_point
+def regional_maxima(image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
+    """True on the flat zones that have no higher neighbour. A constant image is one.
+
+    It costs two passes over the neighbours and one labelling. See Géraud (2005).
+
+    >>> mx.regional_maxima([1, 3, 3, 2, 2, 4])
+    array([False,  True,  True, False, False,  True])
+    """
+    call = Arguments(image, mask)
+    return call.origin.image(extrema(call.engine, call.scene(connectivity), dark=False))
+
+
+@entry_point
+def regional_minima(image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
+    """True on the flat zones that have no lower neighbour: the dual of `regional_maxima`, at the same cost.
+
+    See Géraud (2005).
+
+    >>> mx.regional_minima([1, 3, 3, 2, 2, 4])
+    array([ True, False, False,  True,  True, False])
+    """
+    call = Arguments(image, mask)
+    return call.origin.image(extrema(call.engine, call.scene(connectivity), dark=True))
+
+
+@entry_point
+def h_maxima_transform(image: Array, h: float, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
+    """Lower each peak by `h`, which removes those of less contrast.
+
+    It is the reconstruction of ``image - h``, saturating, under the image, and costs as much. For an
+    integer image `h` is a whole number. See Soille (2003).
+
+    >>> mx.h_maxima_transform([0, 5, 4, 5, 0], 2)
+    array([0, 3, 3, 3, 0])
+    """
+    call = Arguments(image, mask)
+    return call.grey_result(_h_transform(call.engine, call.scene(connectivity), h, dark=False).values)
+
+
+@entry_point
+def h_minima_transform(image: Array, h: float, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
+    """Raise each basin by `h`: the dual of `h_maxima_transform`, at the same cost. See Soille (2003).
+
+    >>> mx.h_minima_transform([9, 4, 5, 4, 9], 2)
+    array([9, 6, 6, 6, 9])
+    """
+    call = Arguments(image, mask)
+    return call.grey_result(_h_transform(call.engine, call.scene(connectivity), h, dark=True).values)
+
+
+@entry_point
+def extended_maxima(image: Array, h: float, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
+    """The regional maxima of `h_maxima_transform`, at the cost of both. See Soille (2003).
+
+    >>> mx.extended_maxima([0, 5, 4, 5, 0], 2)
+    array([False,  True,  True,  True, False])
+    """
+    call = Arguments(image, mask)
+    return call.origin.image(extrema(call.engine, _h_transform(call.engine, call.scene(connectivity), h, False), False))
+
+
+@entry_point
+def extended_minima(image: Array, h: float, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
+    """The regional minima of `h_minima_transform`, at the cost of both. See Soille (2003).
+
+    >>> mx.extended_minima([9, 4, 5, 4, 9], 2)
+    array([False,  True,  True,  True, False])
+    """
+    call = Arguments(image, mask)
+    return call.origin.image(extrema(call.engine, _h_transform(call.engine, call.scene(connectivity), h, True), True))
+
+
+def _h_transform(engine: Engine, scene: Scene, h: float, dark: bool) -> Scene:
+    h = _checks.number("h", h)
+    if h < 0:
+        raise ValueError(f"h must be at least 0, got {h}")
+    if kind(scene.values) != "f" and h != math.inf and h != int(h):
+        raise ValueError(f"h must be a whole number for an image of dtype {scene.values.dtype}, got {h}")
+    marker = engine.pointwise(lambda values: shifted(values, h, up=dark), scene.values)
+    return scene.showing(reconstruct(engine, marker, scene, dark))
+
+
+def shifted(values: Array, h: float, up: bool) -> Array:
+    """``values ± h``, stopping at the end of the dtype's range."""
+    xp, (lowest, highest) = namespace(values), value_range(values.dtype)
+    if kind(values) == "f":
+        step = constant(numpy_dtype(values.dtype).type(h).item(), values)
+        moved = values + step if up else values - step
+        return select(moved != moved, identity("min" if up else "max", values.dtype), moved)
+    steps, levels = int(min(h, highest - lowest)), ordered(values)
+    if up:
+        moved = unsigned(xp.minimum(levels, constant(highest - steps, levels))) + steps
+    else:
+        moved = unsigned(xp.maximum(levels, constant(lowest + steps, levels))) - steps
+    return cast(moved, values.dtype)

@@ -1,0 +1,118 @@
+"""Reconstruction, and what is a few lines on top of it once it takes a sub-domain (Géraud)."""
+
+from typing import Literal
+
+from .. import _checks
+from .._backends.base import Engine
+from .._domains import Grid, Scene
+from .._intake import entry_point
+from .._stages.values import cast, distance, identity, kind, namespace, ordered, select
+from .._typing import Array, Connectivity
+from .arguments import Arguments
+from .neighbourhood import border, spread
+
+
+def reconstruct(engine: Engine, marker: Array, scene: Scene, dark: bool) -> Array:
+    """By dilation, or by erosion if `dark`. A binary image takes the labelling path."""
+    if kind(scene.values) != "b":
+        return engine.reconstruct(marker, scene, dark)
+    return ~engine.marked(~marker, scene.showing(~scene.values)) if dark else engine.marked(marker, scene)
+
+
+def not_above(engine: Engine, a: Array, b: Array) -> Array:
+    return engine.pointwise(lambda a, b: ordered(a) <= ordered(b), a, b)
+
+
+@entry_point
+def reconstruction(
+    marker: Array,
+    image: Array,
+    *,
+    method: Literal["dilation", "erosion", "self-dual"] = "dilation",
+    connectivity: Connectivity = 1,
+    mask: Array | None = None,
+) -> Array:
+    """Spread `marker` as far as it can go under `image` ("dilation") or over it ("erosion").
+
+    A marker that crosses the image is first clipped to it. "self-dual" dilates within ``marker <= image``
+    and erodes within ``marker >= image``. A marker of another dtype is promoted with the image, if that is
+    exact. The time is nearly linear, however long the paths. See Vincent (1993) and Géraud (2005).
+
+    >>> mx.reconstruction([0, 4, 0, 0, 0], [5, 6, 2, 0, 7])
+    array([4, 4, 2, 0, 0])
+    """
+    call, method = (
+        Arguments(image, mask),
+        _checks.choice("method", method, ("dilation", "erosion", "self-dual")),
+    )
+    marker = call.grey("marker", marker)
+    scene, engine = call.scene(connectivity), call.engine
+    if method != "self-dual":
+        return call.grey_result(reconstruct(engine, marker, scene, dark=method == "erosion"))
+    under, over = not_above(engine, marker, scene.values), not_above(engine, scene.values, marker)
+    risen = reconstruct(engine, marker, scene.within(under), dark=False)
+    return call.grey_result(call.choose(under, risen, reconstruct(engine, marker, scene.within(over), dark=True)))
+
+
+@entry_point
+def leveling(marker: Array, image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
+    """Simplify `image` towards `marker`, such as a blurred copy, keeping the contours that remain sharp.
+
+    It is the limit of ``g = max(min(image, dilate(g)), erode(g))`` from ``g = marker``, and treats bright
+    and dark alike. It costs two reconstructions. See Meyer (1998) and Géraud (2005).
+
+    >>> mx.leveling([3, 3, 3, 5, 5], [0, 9, 0, 6, 8])
+    array([3, 3, 3, 5, 5])
+    """
+    call = Arguments(image, mask)
+    marker = call.grey("marker", marker)
+    scene, engine = call.scene(connectivity), call.engine
+    risen = reconstruct(engine, spread(engine, scene.showing(marker), "max"), scene, dark=False)
+    sunk = reconstruct(engine, spread(engine, scene.showing(marker), "min"), scene, dark=True)
+    return call.grey_result(call.choose(not_above(engine, marker, scene.values), risen, sunk))
+
+
+@entry_point
+def fill_holes(image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
+    """Raise each dark region that does not reach the border to the level at which it would spill.
+
+    `connectivity` is that of the holes. The border is the pixels with a neighbour outside the array or the
+    domain; a piece of the domain without one is left as it is. It costs one reconstruction, or one labelling
+    for a bool image. See Soille (2003).
+
+    >>> mx.fill_holes([5, 1, 3, 0])
+    array([5, 3, 3, 0])
+    """
+    call = Arguments(image, mask)
+    return call.grey_result(_from_border(call, connectivity, dark=True))
+
+
+@entry_point
+def clear_border(image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
+    """Remove what is connected to the border: the image minus its reconstruction from there.
+
+    The border and the cost are as in `fill_holes`. A difference that a signed dtype cannot hold raises
+    ValueError. See Soille (2003).
+
+    >>> mx.clear_border([4, 4, 1, 6, 1])
+    array([0, 0, 0, 5, 0])
+    """
+    call = Arguments(image, mask)
+    reached = _from_border(call, connectivity, dark=False)
+    return call.grey_result(call.engine.pointwise(_difference, call.image, call.restored(reached)))
+
+
+def _from_border(call: Arguments, connectivity: Connectivity, dark: bool) -> Array:
+    scene, engine = call.scene(connectivity), call.engine
+    edge, nothing = border(engine, scene), identity("min" if dark else "max", scene.values.dtype)
+    if not isinstance(scene.domain, Grid) or not scene.domain.offsets:  # only there can a piece lack a border
+        call.restrict(engine.marked(edge, scene.showing(edge | True)))
+    marker = engine.pointwise(lambda edge, values: select(~edge, nothing, values), edge, scene.values)
+    return reconstruct(engine, marker, scene, dark)
+
+
+def _difference(image: Array, below: Array) -> Array:
+    result = cast(distance(image, below), image.dtype)
+    if kind(image) == "i" and bool(namespace(result).any(result < 0)):
+        raise ValueError(f"image has a contrast that its dtype {image.dtype} cannot hold: cast it to a wider one")
+    return result

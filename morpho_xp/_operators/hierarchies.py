@@ -1,0 +1,193 @@
+"""Kruskal's algorithm and the hierarchies that follow from it (Najman, Cousty and Perret)."""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+
+from .. import _checks
+from .._backends import backend_of
+from .._domains import EdgeList, PixelGraph, Spanning
+from .._intake import Origin, entry_point, read, read_beside, read_plain, work_on
+from .._stages import weighting
+from .._stages.values import (
+    arange,
+    as_float,
+    cast,
+    copy,
+    distance,
+    flat,
+    kind,
+    namespace,
+    numpy_dtype,
+    ordered,
+)
+from .._trees.graph import Graph, refuse_lazy, refuse_nan
+from .._trees.hierarchy import Hierarchy
+from .._trees.nodes import accumulate
+from .._trees.partitions import Inner, Merges, canonical, reweighted
+from .._typing import Array, Connectivity
+from .arguments import Arguments
+
+BY = {"area": Inner.area, "volume": Inner.volume, "dynamics": Inner.height}
+
+
+@entry_point
+def image_graph(
+    image: Array,
+    *,
+    weight: Literal["difference", "max", "min", "mean"] = "difference",
+    channel_axis: int | None = None,
+    connectivity: Connectivity = 1,
+    mask: Array | None = None,
+) -> Graph:
+    """The graph whose vertices are the pixels and whose edges join neighbours, weighed from their values.
+
+    "difference" is ``|a - b|``: exact and unsigned for integers, and Euclidean over a `channel_axis`.
+    The graph holds a copy of the image and no list of edges. See Najman, Cousty and Perret (2013).
+
+    >>> mx.image_graph([[1, 2], [4, 8]], weight="max").weights
+    array([2, 4, 8, 8])
+    """
+    rule = _checks.choice("weight", weight, weighting.WEIGHTS)
+    if channel_axis is None:
+        call = Arguments(image, mask)
+        refuse_lazy("image", call.image, "a graph")
+        values = call.image
+    elif rule == "difference":
+        call, values, rule = *_with_channels(image, channel_axis, mask), "euclidean"
+    else:
+        raise ValueError(f"weight must be 'difference' for an image with channels, got {weight!r}")
+    scene, xp = call.scene(connectivity), namespace(values)
+    if numpy_dtype(values.dtype) == np.float16 and rule == "difference":
+        values = cast(values, np.float32)  # where differences are not rounded to three digits
+    inside = None if scene.inside is None else copy(scene.inside)
+    if isinstance(scene.domain, EdgeList):
+        edges = scene.domain if inside is None else backend_of(values).edges_within(scene.domain, flat(inside))
+        weights = weighting.end_keys(values, call.image.ndim, rule, edges)[0]
+        refuse_nan("the means of neighbours", weights)
+        return Graph._of(edges, weights, call.origin, call.image.shape, inside)
+    pixels = PixelGraph(copy(values), scene.domain, inside, rule)
+    if rule == "mean" and kind(values) == "f" and bool(xp.any(values == -np.inf)):
+        refuse_nan("the means of neighbours", weighting.listed(pixels).keys[0])
+    return Graph._of(pixels, None, call.origin, call.image.shape, inside)
+
+
+def _with_channels(image: Array, channel_axis: Any, mask: Array | None) -> tuple[Arguments, Array]:
+    """The first channel as the image, less the pixels that any channel lacks, and all channels on the last axis."""
+    values, origin = read("image", image)
+    refuse_lazy("image", values, "a graph")
+    axis, xp = _checks.integer("channel_axis", channel_axis, -values.ndim), namespace(values)
+    if axis >= values.ndim or values.ndim < 2 or not values.shape[axis]:
+        raise ValueError(
+            f"channel_axis must name one of several axes, and not an empty one, of {values.shape}, got {axis}"
+        )
+    values = xp.moveaxis(values, axis, -1)
+    call = Arguments(values[..., 0], mask)
+    call.origin = Origin(origin.library, None if origin.hidden is None else origin.hidden.any(axis))
+    if kind(values) == "f":
+        call.restrict(xp.all(values == values, axis=-1))
+    if call.origin.hidden is not None:
+        call.restrict(~call.origin.hidden)
+    return call, values
+
+
+def spanning_of(graph: Any) -> Spanning:
+    if not isinstance(graph, Graph):
+        raise TypeError(f"graph must be a Graph, got {type(graph).__name__}: make one with image_graph or Graph")
+    work_on(graph._array)
+    return backend_of(graph._array).kruskal(graph._weighted())
+
+
+@entry_point
+def minimum_spanning_tree(graph: Graph) -> Array:
+    """The numbers of the edges of the minimum spanning forest, in Kruskal's order: by weight, then number.
+
+    It costs a sort of the edges and a union-find. See Kruskal (1956).
+
+    >>> mx.minimum_spanning_tree(mx.Graph(3, [0, 1, 0], [1, 2, 2], [5, 1, 3]))
+    array([1, 2], dtype=int32)
+    """
+    spanning = spanning_of(graph)
+    if spanning.numbers is not None:
+        return graph._origin.result(spanning.numbers)
+    assert isinstance(graph._edges, PixelGraph)
+    return graph._origin.result(weighting.edge_numbers(graph._edges, spanning.edges))
+
+
+@entry_point
+def binary_partition_tree(graph: Graph) -> Hierarchy:
+    """The merges of Kruskal's algorithm: node ``num_leaves + i`` is edge i of `minimum_spanning_tree`.
+
+    It costs the same. This is single linkage. See Najman, Cousty and Perret (2013).
+
+    >>> mx.binary_partition_tree(mx.image_graph([0, 4, 5])).parent
+    array([4, 3, 3, 4, 4], dtype=int32)
+    """
+    return Hierarchy._of(Merges.of(spanning_of(graph)), graph)
+
+
+@entry_point
+def quasi_flat_zones(graph: Graph) -> Hierarchy:
+    """The α-tree: at altitude α, the regions that edges of weight at most α connect.
+
+    It costs a `binary_partition_tree` and linear passes. See Najman, Cousty and Perret (2013).
+
+    >>> mx.quasi_flat_zones(mx.image_graph([0, 1, 2, 7])).cut(1)
+    array([1, 1, 1, 2], dtype=int32)
+    """
+    return Hierarchy._of(canonical(Merges.of(spanning_of(graph))), graph)
+
+
+@entry_point
+def watershed_hierarchy(graph: Graph, by: str | Callable[[Hierarchy], Array] | Array = "area") -> Hierarchy:
+    """Watershed basins, merged in the order in which they become unimportant.
+
+    `by` is "area", "volume" or "dynamics"; or a function that gives each node of the binary partition
+    tree a value of at least 0; or a rank for each vertex, where the markers of higher rank last longer and 0 is
+    no marker. It costs a `binary_partition_tree` and linear passes. See Najman, Cousty and Perret (2013).
+
+    >>> mx.watershed_hierarchy(mx.image_graph([0, 0, 0, 9, 9, 8, 8])).cut(regions=2)
+    array([1, 1, 1, 2, 2, 2, 2], dtype=int32)
+    """
+    ranks = None
+    if isinstance(by, str):
+        _checks.choice("by", by, BY)
+    elif not callable(by) and isinstance(graph, Graph):
+        ranks = flat(_importance("by", read_plain("by", by, graph._array, graph.shape, (graph.num_vertices,))))
+    spanning = spanning_of(graph)
+    parent, leaves, inner = spanning.parent, graph.num_vertices, Inner(Merges.of(spanning))
+    if isinstance(by, str):
+        values = inner.at_merge_time(BY[by](inner), increasing=True)
+    elif ranks is not None:
+        values = accumulate(parent, arange(leaves, parent), ranks, "max")[leaves:]
+    else:
+        given = read_plain("the result of by", by(Hierarchy._of(inner.merges, graph)), parent, parent.shape)
+        values = inner.at_merge_time(_importance("the result of by", given)[leaves:], increasing=False)
+    parent, altitude = reweighted(spanning.edges, inner.persistence(values))
+    return Hierarchy._of(Merges(parent, as_float(altitude) if isinstance(by, str) else altitude), graph)
+
+
+def _importance(name: str, values: Array) -> Array:
+    refuse_nan(name, values)
+    values = ordered(values)
+    if bool(namespace(values).any(values < 0)):
+        raise ValueError(f"{name} must be at least 0, got {float(namespace(values).min(values))}")
+    return values
+
+
+@entry_point
+def constrained_connectivity(image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Hierarchy:
+    """Quasi-flat zones that cannot drift: ``cut(k)`` gives the largest α-zones with α <= k and range <= k.
+
+    It costs `quasi_flat_zones` and linear passes. See Soille (2008).
+
+    >>> mx.constrained_connectivity([0, 1, 2, 3, 5, 7, 9]).cut(3)
+    array([1, 1, 1, 1, 2, 3, 4], dtype=int32)
+    """
+    graph = image_graph(image, connectivity=connectivity, mask=mask)
+    parent, alpha = canonical(Merges.of(spanning_of(graph)))
+    values, leaves = flat(read_beside("image", image, parent)[0]), graph.num_vertices
+    values = cast(values, alpha.dtype) if kind(values) == "f" else values
+    extremes = (accumulate(parent, arange(leaves, parent), values, op)[leaves:] for op in ("min", "max"))
+    return Hierarchy._of(canonical(Merges(parent, distance(*extremes))), graph)  # a zone's range is at least its α

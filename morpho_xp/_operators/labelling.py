@@ -1,0 +1,104 @@
+"""Connected components."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._intake import entry_point, is_lazy
+from .._stages.values import cast, constant, exactly, kind, numpy_dtype
+from .._trees.graph import Graph
+from .._typing import Array, Connectivity, DType
+from .arguments import Arguments
+
+
+@entry_point
+def label(
+    image: Array,
+    *,
+    background: float | None = 0,
+    periodic: Any = False,
+    dtype: DType = None,
+    connectivity: Connectivity = 1,
+    mask: Array | None = None,
+) -> tuple[Array, Any]:
+    """Number the regions of equal value from 1, by their first pixel in C order. Returns labels and their count.
+
+    Pixels of value `background` get 0; with None, every flat zone is labelled. `periodic` is True or the
+    axes that wrap around. The labels are int32, or int64 from 2^31 pixels on, unless `dtype` names another
+    integer type; one too narrow raises OverflowError. For a Dask array the count is lazy too. Nearly
+    linear time. See Géraud (2005).
+
+    >>> mx.label([[3, 3, 0, 3], [0, 0, 0, 4]])
+    (array([[1, 1, 0, 2],
+           [0, 0, 0, 3]], dtype=int32), 3)
+    """
+    call, wanted = Arguments(image, mask), None if dtype is None else _integer_dtype(dtype)
+    scene = call.scene(connectivity, periodic)
+    if isinstance(background, numbers.Real) and math.isnan(background):  # NaN is outside the domain anyway
+        background = None
+    if background is not None:
+        background = exactly(_checks.number("background", background), call.image.dtype)
+    labels, count = call.engine.label(scene, background)
+    if wanted is not None:
+        labels = (
+            labels.map_blocks(_narrowed, count, wanted, meta=labels._meta.astype(wanted))
+            if is_lazy(labels)
+            else _narrowed(labels, count, wanted)
+        )
+    return call.origin.image(labels), count
+
+
+@entry_point
+def label_with_background(
+    image: Array,
+    *,
+    connectivity: Connectivity = 1,
+    background_connectivity: Connectivity = None,
+    mask: Array | None = None,
+) -> tuple[Array, Any, Any]:
+    """Number the objects (not 0) from 1 and the pieces of background from -1. Returns labels and both counts.
+
+    By default the background has the dual connectivity: full if the objects' is 1, else 1. A structure's
+    dual stays within the axes that it crosses, and a Graph is its own. It costs two labellings. See
+    Géraud (2005).
+
+    >>> mx.label_with_background([0, 1, 0, 1, 1])
+    (array([-1,  1, -2,  2,  2], dtype=int32), 2, 2)
+    """
+    call = Arguments(image, mask)
+    scene = call.scene(connectivity)
+    if background_connectivity is None:
+        around = scene if isinstance(connectivity, Graph) else scene._replace(domain=scene.grid.dual())
+    else:
+        around = call.scene(background_connectivity, name="background_connectivity")
+    binary = (
+        call.image
+        if kind(call.image) == "b"
+        else call.engine.pointwise(lambda part: part != constant(0, part), call.image)
+    )
+    objects, object_count = call.engine.label(scene.showing(binary), False)
+    holes, hole_count = call.engine.label(around.showing(binary), True)
+    return (
+        call.origin.image(call.engine.pointwise(lambda a, b: a - b, objects, holes)),
+        object_count,
+        hole_count,
+    )
+
+
+def _integer_dtype(dtype: DType) -> np.dtype:
+    try:
+        found = np.dtype(dtype) if isinstance(dtype, str) or hasattr(dtype, "dtype") else numpy_dtype(dtype)
+    except TypeError:
+        found = None
+    if found is None or found.kind not in "iu":
+        raise TypeError(f"dtype must be an integer type, got {dtype!r}")
+    return np.dtype(found.name)
+
+
+def _narrowed(labels: Array, count: int, dtype: np.dtype) -> Array:
+    if count > np.iinfo(dtype).max:
+        raise OverflowError(f"dtype {dtype} holds at most {np.iinfo(dtype).max} labels, and the image has {count}")
+    return cast(labels, dtype)

@@ -1,0 +1,135 @@
+"""Attribute openings and closings (Wilkinson and Roerdink)."""
+
+import functools
+import operator
+from typing import Any
+
+from .. import _checks
+from .._domains import Grid
+from .._intake import entry_point
+from .._stages.statistics import Criterion
+from .._trees import geometry
+from .._trees.attributes import frame_of
+from .._typing import Array, Connectivity, Spacing
+from .arguments import Arguments
+from .attribute_filters import Attribute, opening
+
+
+@entry_point
+def area_opening(
+    image: Array,
+    threshold: float,
+    *,
+    spacing: Spacing = None,
+    connectivity: Connectivity = 1,
+    mask: Array | None = None,
+) -> Array:
+    """Flatten the bright structures whose area is below `threshold`, and move no contour.
+
+    Each pixel falls to the highest level at which its connected component is large enough. Areas are in
+    pixels, or in the units of `spacing`. The time is nearly linear in the pixels, whatever the threshold.
+    See Vincent (1993), and Wilkinson and Roerdink (2000).
+
+    >>> mx.area_opening([0, 9, 0, 5, 6, 0], 2)
+    array([0, 0, 0, 5, 5, 0])
+    """
+    return opening(image, "area", threshold, spacing, connectivity, mask, dark=False)
+
+
+@entry_point
+def area_closing(
+    image: Array,
+    threshold: float,
+    *,
+    spacing: Spacing = None,
+    connectivity: Connectivity = 1,
+    mask: Array | None = None,
+) -> Array:
+    """Fill the dark structures whose area is below `threshold`: the dual of `area_opening`, at the same cost.
+
+    See Vincent (1993).
+
+    >>> mx.area_closing([9, 0, 9, 4, 3, 9], 2)
+    array([9, 9, 9, 4, 4, 9])
+    """
+    return opening(image, "area", threshold, spacing, connectivity, mask, dark=True)
+
+
+@entry_point
+def attribute_opening(
+    image: Array,
+    attribute: Attribute,
+    threshold: float,
+    *,
+    spacing: Spacing = None,
+    connectivity: Connectivity = 1,
+    mask: Array | None = None,
+) -> Array:
+    """Flatten the bright structures whose increasing `attribute` is below `threshold`.
+
+    `attribute` is "area", "inertia", "diagonal" or "diameter", which need no tree; or "volume", "height"
+    or an increasing function of a `ComponentTree`, which build one. For the others use
+    `attribute_thinning`. Nearly linear time. See Breen and Jones (1996), and Wilkinson and Roerdink (2000).
+
+    >>> mx.attribute_opening([0, 2, 2, 2, 0, 7, 0], "height", 3)
+    array([0, 0, 0, 0, 0, 7, 0])
+    """
+    return opening(image, attribute, threshold, spacing, connectivity, mask, dark=False)
+
+
+@entry_point
+def attribute_closing(
+    image: Array,
+    attribute: Attribute,
+    threshold: float,
+    *,
+    spacing: Spacing = None,
+    connectivity: Connectivity = 1,
+    mask: Array | None = None,
+) -> Array:
+    """Fill the dark structures whose increasing `attribute` is below `threshold`.
+
+    The dual of `attribute_opening`, at the same cost. See Breen and Jones (1996).
+
+    >>> mx.attribute_closing([9, 1, 9, 5, 5, 9], "diameter", 2)
+    array([9, 9, 9, 5, 5, 9])
+    """
+    return opening(image, attribute, threshold, spacing, connectivity, mask, dark=True)
+
+
+@entry_point
+def rectangle_opening(image: Array, size: Any, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
+    """Keep the bright structures whose bounding box reaches ``size[i]`` pixels along some axis i.
+
+    `size` is one number, or one for each axis. Nearly linear time. See Wilkinson and Roerdink (2000).
+
+    >>> mx.rectangle_opening([[5, 5, 0, 7], [0, 0, 0, 7]], (3, 2))
+    array([[5, 5, 0, 0],
+           [0, 0, 0, 0]])
+    """
+    return _rectangle(image, size, connectivity, mask, dark=False)
+
+
+@entry_point
+def rectangle_closing(image: Array, size: Any, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
+    """Keep the dark structures whose bounding box reaches ``size[i]`` pixels along some axis i.
+
+    The dual of `rectangle_opening`, at the same cost. See Wilkinson and Roerdink (2000).
+
+    >>> mx.rectangle_closing([9, 1, 9, 5, 5, 9], 2)
+    array([9, 9, 9, 5, 5, 9])
+    """
+    return _rectangle(image, size, connectivity, mask, dark=True)
+
+
+def _rectangle(image: Array, size: Any, connectivity: Connectivity, mask: Array | None, dark: bool) -> Array:
+    call = Arguments(image, mask)
+    scene, least = call.scene(connectivity), _checks.per_axis("size", size, call.image.ndim)
+    if not isinstance(scene.domain, Grid):
+        raise ValueError("connectivity must be that of a grid to measure a rectangle, got a Graph")
+    frame = frame_of(call.image.shape, scene.domain, None, dark)
+
+    def reaches(*box: Array) -> Array:
+        return functools.reduce(operator.or_, map(operator.ge, geometry.sides(frame, *box), least))
+
+    return call.grey_result(call.filters.opening(scene, dark, Criterion(geometry.box_moments(frame), reaches)))

@@ -1,0 +1,106 @@
+"""Filters that treat both sides of a reference alike (Géraud; Heijmans and Keshet)."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._intake import entry_point
+from .._stages.values import (
+    cast,
+    combine,
+    distance,
+    exactly,
+    full,
+    kind,
+    numpy_dtype,
+    ordered,
+    select,
+    unsigned,
+)
+from .._typing import Array
+from .arguments import Arguments, common_dtype
+from .geodesic import not_above
+
+
+@entry_point
+def two_domain_filter(image: Array, reference: Any, lower: Callable[..., Array], upper: Callable[..., Array]) -> Array:
+    """Move the image towards `reference`, an array or a number, with one filter on each side of it.
+
+    ``lower(image, mask=image >= reference)`` acts where the image is above the reference, and
+    ``upper(image, mask=image <= reference)`` where it is below. The result stays between the two. It costs
+    the two filters. See Géraud (2005).
+
+    >>> from functools import partial
+    >>> small = partial(mx.area_opening, threshold=2), partial(mx.area_closing, threshold=2)
+    >>> mx.two_domain_filter([5, 9, 5, 5, 0, 5, 8, 8], 5, *small)
+    array([5, 5, 5, 5, 5, 5, 8, 8])
+    """
+    call = Arguments(image)
+    filters = {"lower": _checks.function("lower", lower), "upper": _checks.function("upper", upper)}
+    reference = _reference(call, reference)
+    image, engine = call.image, call.engine
+
+    def side(name: str, low: Array, high: Array) -> tuple[Array, Array]:
+        region = not_above(engine, low, high)
+        region = region if call.inside is None else region & call.inside
+        filtered = _result_of(
+            call, name, filters[name](call.origin.image(image), mask=call.origin.result(region)), image
+        )
+        return region, engine.pointwise(
+            lambda *a: combine("min", combine("max", a[0], a[1]), a[2]), filtered, low, high
+        )
+
+    above, lowered = side("lower", reference, image)
+    return call.grey_result(call.choose(above, lowered, side("upper", image, reference)[1]))
+
+
+@entry_point
+def self_dual_filter(image: Array, opening: Callable[[Array], Array], *, reference: Any = 0) -> Array:
+    """Apply `opening` to what lies above `reference` and, mirrored, to what lies below.
+
+    The result is ``reference + opening(max(image - reference, 0)) - opening(max(reference - image, 0))``.
+    Integer differences are passed unsigned, so they cannot overflow. It costs the two openings. See Heijmans
+    and Keshet (2002), and Géraud (2005).
+
+    >>> mx.self_dual_filter([0, 7, 0, -3, -3, 0, -9], lambda part: mx.area_opening(part, 2))
+    array([ 0,  0,  0, -3, -3,  0,  0])
+    """
+    call, opening = Arguments(image), _checks.function("opening", opening)
+    reference = _reference(call, reference)
+    image, engine = call.image, call.engine
+
+    def opened(high: Array, low: Array) -> Array:
+        part = engine.pointwise(_excess, high, low)
+        return _result_of(call, "opening", opening(call.origin.image(part)), part)
+
+    def joined(reference: Array, above: Array, below: Array) -> Array:
+        return cast(unsigned(ordered(reference)) + ordered(above) - ordered(below), reference.dtype)
+
+    return call.grey_result(engine.pointwise(joined, reference, opened(image, reference), opened(reference, image)))
+
+
+def _excess(high: Array, low: Array) -> Array:
+    return high & ~low if kind(high) == "b" else select(high <= low, 0, distance(high, low))
+
+
+def _reference(call: Arguments, reference: Any) -> Array:
+    """`reference` as an image. A number that the image's dtype cannot hold widens it, as an array would."""
+    if getattr(reference, "ndim", np.iterable(reference)):
+        return call.grey("reference", reference)
+    value, dtype = _checks.number("reference", reference), numpy_dtype(call.image.dtype)
+    if exactly(value, dtype) is None:
+        whole = math.isfinite(value) and value == int(value) and -(2**63) <= value < 2**64
+        dtype = common_dtype("reference", np.min_scalar_type(int(value)) if whole else np.dtype(np.float64), dtype)
+        call.image = call.cast(call.image, dtype)
+    held = exactly(value, dtype)
+    return call.engine.pointwise(lambda part: full(part.shape, held, dtype, part), call.image)
+
+
+def _result_of(call: Arguments, name: str, result: Any, given: Array) -> Array:
+    result = call.filled(f"the result of {name}", result)
+    if not np.can_cast(numpy_dtype(result.dtype), numpy_dtype(given.dtype)):
+        raise TypeError(f"{name} must return the dtype that it is given, {given.dtype}, got {result.dtype}")
+    return call.cast(result, numpy_dtype(given.dtype))

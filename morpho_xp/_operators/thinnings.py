@@ -1,0 +1,182 @@
+"""Component trees, and the filters that need one (Lesage, Darbon and Akgül)."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from .. import _checks
+from .._intake import entry_point
+from .._stages.values import namespace
+from .._trees.component_tree import ComponentTree
+from .._trees.filters import Interval
+from .._trees.graph import refuse_lazy
+from .._trees.rules import RULES
+from .._typing import Array, Connectivity, Rule, Spacing
+from .arguments import Arguments
+from .attribute_filters import Attribute, measure
+
+
+@entry_point
+def max_tree(image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> ComponentTree:
+    """The tree of the connected components of ``image >= h``, for all h. Its leaves are the regional maxima.
+
+    Nearly linear time, on all cores. See Salembier, Oliveras and Garrido (1998), and Lesage, Darbon
+    and Akgül (2007).
+
+    >>> tree = mx.max_tree([1, 5, 5, 1])
+    >>> tree.parent, tree.level
+    (array([1, 1], dtype=int32), array([5, 1]))
+    """
+    return _tree(image, connectivity, mask, dark=False)
+
+
+@entry_point
+def min_tree(image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> ComponentTree:
+    """The tree of the connected components of ``image <= h``: the dual of `max_tree`, at the same cost.
+
+    See Salembier, Oliveras and Garrido (1998).
+
+    >>> mx.min_tree([5, 1, 1, 5]).level
+    array([1, 5])
+    """
+    return _tree(image, connectivity, mask, dark=True)
+
+
+@entry_point
+def attribute_thinning(
+    image: Array,
+    attribute: Attribute,
+    threshold: float,
+    *,
+    upper: float | None = None,
+    rule: Rule = "direct",
+    spacing: Spacing = None,
+    connectivity: Connectivity = 1,
+    mask: Array | None = None,
+) -> Array:
+    """Remove the bright structures whose `attribute` is below `threshold`, or above `upper`.
+
+    `attribute` is a built-in name or a function from a `ComponentTree` to one value per node. A removed
+    node takes the level of its nearest kept ancestor. The `rule` says which nodes are kept:
+
+    - "direct": those that pass.
+    - "min": those that pass, along with all their ancestors.
+    - "max": those that pass or have a descendant that does.
+    - "subtractive": those that pass, each lowered by the heights of its removed ancestors.
+
+    It costs one `max_tree` and a few linear passes. See Breen and Jones (1996), and Urbach and
+    Wilkinson (2002).
+
+    >>> mx.attribute_thinning([0, 2, 5, 2, 0], "area", 1, upper=1, rule="subtractive")
+    array([0, 0, 3, 0, 0])
+    """
+    return _thinning(image, attribute, threshold, upper, rule, spacing, connectivity, mask, dark=False)
+
+
+@entry_point
+def attribute_thickening(
+    image: Array,
+    attribute: Attribute,
+    threshold: float,
+    *,
+    upper: float | None = None,
+    rule: Rule = "direct",
+    spacing: Spacing = None,
+    connectivity: Connectivity = 1,
+    mask: Array | None = None,
+) -> Array:
+    """Remove the dark structures whose `attribute` is below `threshold`, or above `upper`.
+
+    The dual of `attribute_thinning`, at the same cost. See Breen and Jones (1996).
+
+    >>> mx.attribute_thickening([9, 7, 4, 7, 9], "area", 1, upper=1)
+    array([9, 9, 4, 9, 9])
+    """
+    return _thinning(image, attribute, threshold, upper, rule, spacing, connectivity, mask, dark=True)
+
+
+@entry_point
+def pattern_spectrum(
+    image: Array,
+    attribute: Attribute,
+    thresholds: Sequence[float],
+    *,
+    polarity: Literal["bright", "dark"] = "bright",
+    spacing: Spacing = None,
+    connectivity: Connectivity = 1,
+    mask: Array | None = None,
+) -> Array:
+    """How much grey each of the ascending `thresholds` removes beyond the one before, as float64.
+
+    The filter is the subtractive thinning, or thickening if `polarity` is "dark". It costs one tree,
+    whatever the number of thresholds. See Urbach, Roerdink and Wilkinson (2007).
+
+    >>> mx.pattern_spectrum([0, 9, 0, 4, 4, 0], "area", [2, 3])
+    array([9., 8.])
+    """
+    call, limits = Arguments(image, mask), _checks.number_list("thresholds", thresholds)
+    scene, dark = call.scene(connectivity), _checks.choice("polarity", polarity, ("bright", "dark")) == "dark"
+    if limits != sorted(limits):
+        raise ValueError(f"thresholds must ascend, got {limits}")
+    return call.origin.result(
+        call.filters.spectrum(scene, dark, measure(call, scene, attribute, spacing, dark), limits)
+    )
+
+
+@entry_point
+def attribute_profile(
+    image: Array,
+    attribute: Attribute,
+    thresholds: Sequence[float],
+    *,
+    rule: Rule = "direct",
+    spacing: Spacing = None,
+    connectivity: Connectivity = 1,
+    mask: Array | None = None,
+) -> Array:
+    """Stack the thickenings (largest threshold first), the image and the thinnings on a new first axis.
+
+    It costs two trees, and one linear pass per layer. See Dalla Mura, Benediktsson, Waske and
+    Bruzzone (2010).
+
+    >>> mx.attribute_profile([3, 0, 3, 9, 3], "area", [2])
+    array([[3, 3, 3, 9, 9],
+           [3, 0, 3, 9, 3],
+           [0, 0, 3, 3, 3]])
+    """
+    call, rule = Arguments(image, mask), _checks.choice("rule", rule, RULES)
+    scene, intervals = (
+        call.scene(connectivity),
+        [Interval(each) for each in sorted(_checks.number_list("thresholds", thresholds))],
+    )
+
+    def layers(dark: bool) -> list[Array]:
+        found = measure(call, scene, attribute, spacing, dark)
+        return [call.restored(layer) for layer in call.filters.thinnings(scene, dark, found, intervals, rule)]
+
+    return call.origin.image(namespace(call.image).stack([*reversed(layers(True)), call.image, *layers(False)]))
+
+
+def _tree(image: Array, connectivity: Connectivity, mask: Array | None, dark: bool) -> ComponentTree:
+    call = Arguments(image, mask)
+    refuse_lazy("image", call.image, "a whole tree")
+    return ComponentTree._of(call.scene(connectivity), dark, call.origin)
+
+
+def _thinning(
+    image: Array,
+    attribute: Attribute,
+    threshold: float,
+    upper: float | None,
+    rule: Rule,
+    spacing: Spacing,
+    connectivity: Connectivity,
+    mask: Array | None,
+    dark: bool,
+) -> Array:
+    call, rule = Arguments(image, mask), _checks.choice("rule", rule, RULES)
+    passing = Interval(_checks.real("threshold", threshold), None if upper is None else _checks.real("upper", upper))
+    if passing.upper is not None and passing.upper < passing.lower:
+        raise ValueError(f"upper must be at least the threshold {threshold}, got {upper}")
+    scene = call.scene(connectivity)
+    found = measure(call, scene, attribute, spacing, dark)
+    return call.grey_result(call.filters.thinnings(scene, dark, found, [passing], rule)[0])

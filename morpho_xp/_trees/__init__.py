@@ -1,0 +1,1 @@
+"""Trees, attributes and filtering rules: the array API over the sweeps of a backend."""

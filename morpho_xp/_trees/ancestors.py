@@ -1,0 +1,43 @@
+"""Lowest common ancestors of many pairs at once, with no walk along the tree."""
+
+import numpy as np
+
+from .._backends import backend_of
+from .._stages.resolution import is_root, positions
+from .._stages.values import cast, copy, full, namespace, select
+from .._typing import Array
+
+
+def _preorder(parent: Array) -> Array:
+    """A position for each node such that a subtree takes up a range, its root first."""
+    backend, xp, size = backend_of(parent), namespace(parent), parent.shape[0]
+    span = backend.sweep_up(parent, full(size, 1, parent.dtype, parent), "sum")
+    family = select(is_root(parent), size, parent)  # the roots are siblings too
+    order = backend.order([family])
+    spans = cast(backend.take(span, order), np.int64)
+    ahead = backend.scatter(order, xp.cumulative_sum(spans) - spans, size, "sum")
+    among_siblings = ahead - backend.take(backend.scatter(family, ahead, size + 1, "min"), family)
+    return backend.sweep_down(parent, cast(among_siblings, parent.dtype) + 1, "sum") - 1
+
+
+def lowest_common_ancestors(parent: Array, a: Array, b: Array) -> Array:
+    """-1 for nodes of different trees. Takes O(n log n) time and linear memory.
+
+    Between two nodes in preorder lie only descendants of their ancestor, one of them its child: the
+    ancestor is the largest parent there. Those maxima come from a sparse table, one row at a time.
+    """
+    backend, xp, size = backend_of(parent), namespace(parent), parent.shape[0]
+    position = _preorder(parent)
+    row = backend.scatter(position, select(is_root(parent), size, parent), size, "max")
+    here, there = backend.take(position, a), backend.take(position, b)
+    first, length = xp.minimum(here, there) + 1, xp.abs(here - there)
+    del here, there
+    found, waiting, width = copy(cast(a, parent.dtype)), positions(length > 0), 1
+    first, length = backend.take(first, waiting), backend.take(length, waiting)
+    while waiting.shape[0]:
+        ready = length // 2 < width
+        pairs, start, count = backend.compress(ready, waiting, first, length)
+        backend.put(found, pairs, xp.maximum(backend.take(row, start), backend.take(row, start + count - width)))
+        waiting, first, length = backend.compress(~ready, waiting, first, length)
+        row, width = backend.pointwise(xp.maximum, row[:-width], row[width:]), 2 * width
+    return select(found == size, -1, found)

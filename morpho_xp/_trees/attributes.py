@@ -1,0 +1,84 @@
+"""The built-in attributes. Each names the statistics that it needs and gives its formula over them.
+
+That is all there is to write: tiles, trees, GPUs and chunks each know how to total any statistic.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from .. import _checks
+from .._domains import Domain, Grid
+from .._stages.statistics import COUNT, Grey, Statistic
+from .._stages.values import as_float, float_distance, namespace
+from .._typing import Array, Shape, Spacing
+from . import geometry
+from .geometry import Frame
+
+
+class Attribute(NamedTuple):
+    needs: Callable[[Frame], tuple[Statistic, ...]]
+    formula: Callable[..., Array]
+    increasing: bool = False
+    geometric: bool = True
+    per_axis: bool = False
+
+
+class Measure(NamedTuple):
+    """An attribute on one image: `formula` takes an array of totals for each of `statistics`."""
+
+    statistics: tuple[Statistic, ...]
+    formula: Callable[..., Array]
+
+
+def _volume(frame: Frame, count: Array, excess: Array, level: Array, parent_level: Array) -> Array:
+    return (excess + as_float(count) * float_distance(level, parent_level)) * frame.pixel_size
+
+
+def _height(frame: Frame, peak: Array, parent_level: Array) -> Array:
+    return float_distance(peak, parent_level)
+
+
+def _mean(frame: Frame, count: Array, excess: Array, level: Array) -> Array:
+    xp, n, level = namespace(count), as_float(count), as_float(level)
+    return xp.where(xp.isinf(level) | (excess == 0), level, (level * n + (-excess if frame.dark else excess)) / n)
+
+
+def _std(frame: Frame, count: Array, excess: Array, squared: Array) -> Array:
+    xp, n = namespace(count), as_float(count)
+    return xp.sqrt(xp.maximum(squared * n - excess * excess, xp.zeros_like(n))) / n
+
+
+def _anywhere(formula: Callable[..., Array], *statistics: Statistic, increasing: bool = False) -> Attribute:
+    return Attribute(lambda _: statistics, formula, increasing, geometric=False)
+
+
+ATTRIBUTES = {
+    "area": _anywhere(geometry.area, COUNT, increasing=True),
+    "volume": _anywhere(_volume, COUNT, Grey.EXCESS, Grey.LEVEL, Grey.PARENT_LEVEL, increasing=True),
+    "height": _anywhere(_height, Grey.PEAK, Grey.PARENT_LEVEL, increasing=True),
+    "inertia": Attribute(geometry.second_moments, geometry.inertia, increasing=True),
+    "diagonal": Attribute(geometry.box_moments, geometry.diagonal, increasing=True),
+    "diameter": Attribute(geometry.box_moments, geometry.diameter, increasing=True),
+    "elongation": Attribute(geometry.second_moments, geometry.elongation),
+    "perimeter": Attribute(geometry.face_counts, geometry.perimeter),
+    "complexity": Attribute(geometry.face_counts, geometry.complexity),
+    "mean": _anywhere(_mean, COUNT, Grey.EXCESS, Grey.LEVEL),
+    "std": _anywhere(_std, COUNT, Grey.EXCESS, Grey.SQUARED_EXCESS),
+    "centroid": Attribute(geometry.first_moments, geometry.centroid, per_axis=True),
+    "bounding_box": Attribute(geometry.box_moments, geometry.bounding_box, per_axis=True),
+}
+
+
+def frame_of(shape: Shape, domain: Domain, spacing: Spacing, dark: bool) -> Frame:
+    if spacing is not None and not isinstance(domain, Grid):
+        raise ValueError(f"spacing must be None on a Graph, whose vertices have no size, got {spacing!r}")
+    return Frame(shape, _checks.spacing(spacing, len(shape)), dark)
+
+
+def measure_of(argument: str, name: Any, domain: Domain, frame: Frame) -> Measure:
+    attribute = ATTRIBUTES[_checks.choice(argument, name, ATTRIBUTES)]
+    if attribute.geometric and not isinstance(domain, Grid):
+        usable = ", ".join(repr(each) for each, other in ATTRIBUTES.items() if not other.geometric)
+        raise ValueError(f"{argument} must be one of {usable} on a Graph, which has no geometry, got {name!r}")
+    return Measure(attribute.needs(frame), functools.partial(attribute.formula, frame))

@@ -1,0 +1,101 @@
+"""A component tree's bare arrays, and the totals of statistics over its nodes."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._backends import backend_of
+from .._backends.base import extremes
+from .._domains import Domain, Grid
+from .._stages.resolution import is_root
+from .._stages.statistics import COUNT, Faces, Grey, Moment, Statistic
+from .._stages.values import as_float, copy, flat, float_distance, full, namespace, select, summable
+from .._typing import Array, Op
+from .ancestors import lowest_common_ancestors
+
+LOOKED_UP = (Grey.LEVEL, Grey.PARENT_LEVEL)
+Totals = dict[Statistic, Array]
+
+
+def merge_op(statistic: Statistic, dark: bool) -> Op:
+    if statistic is Grey.PEAK:
+        return extremes(dark)[0]
+    return statistic.op if isinstance(statistic, Moment) else "sum"
+
+
+class Nodes(NamedTuple):
+    parent: Array
+    level: Array
+    dark: bool
+
+    @property
+    def size(self) -> int:
+        return int(self.parent.shape[0])
+
+    def parent_level(self) -> Array:
+        return backend_of(self.parent).take(self.level, self.parent)
+
+    def totals(self, statistics: Sequence[Statistic], own: Callable[[Statistic], Array]) -> Totals:
+        """The totals over each node's component, given a new array of each node's `own` share."""
+        backend, parent = backend_of(self.parent), self.parent
+
+        def swept(statistic: Statistic) -> Array:
+            return backend.sweep_up(parent, own(statistic), merge_op(statistic, self.dark))
+
+        def with_children(statistic: Grey, lift: Array) -> Array:
+            """`lift` is what a child's total gains by being measured from its parent's level."""
+            lifted = backend.scatter(parent, select(is_root(parent), 0, lift), self.size, "sum")
+            return backend.sweep_up(parent, own(statistic) + lifted, "sum")
+
+        plain = [each for each in statistics if each is Grey.PEAK or not isinstance(each, Grey)]
+        totals = dict(zip(plain, backend.each(swept, plain)))
+        if Grey.EXCESS in statistics:
+            step = backend.pointwise(float_distance, self.level, self.parent_level())
+            lift = as_float(totals[COUNT]) * step
+            excess = totals[Grey.EXCESS] = with_children(Grey.EXCESS, lift)
+            if Grey.SQUARED_EXCESS in statistics:
+                totals[Grey.SQUARED_EXCESS] = with_children(Grey.SQUARED_EXCESS, (2 * excess + lift) * step)
+        return totals
+
+    def columns(self, statistics: Sequence[Statistic], totals: Totals) -> list[Array]:
+        """The arguments of an attribute's formula."""
+        looked_up = {Grey.LEVEL: lambda: self.level, Grey.PARENT_LEVEL: self.parent_level}
+        return [looked_up[each]() if each in LOOKED_UP else totals[each] for each in statistics]
+
+    def own_share(self, node_map: Array, domain: Domain, statistic: Statistic) -> Array:
+        """The statistic of the pixels whose smallest node each node is."""
+        if isinstance(statistic, Moment):
+            return backend_of(node_map).own_moment(node_map, self.size, domain, statistic)
+        if isinstance(statistic, Faces):
+            assert isinstance(domain, Grid)
+            return self._own_faces(node_map, domain, statistic.axis)
+        return copy(self.level) if statistic is Grey.PEAK else full(self.size, 0, np.float64, self.level)
+
+    def _own_faces(self, node_map: Array, grid: Grid, axis: int) -> Array:
+        """A face is inside the smallest node that holds both its pixels."""
+        backend, xp = backend_of(node_map), namespace(node_map)
+        if not grid.crosses(axis):
+            return full(self.size, 0, np.int64, node_map)
+        a, b = (node_map[window] for window in grid.windows(grid.unit(axis)))
+        if grid.links(axis):  # of two neighbours' nodes, one is the other's ancestor
+            holder = backend.pointwise(lambda a, b: select((a < 0) | (b < 0), -1, xp.maximum(a, b)), a, b)
+        else:
+            a, b = flat(a), flat(b)
+            holder = lowest_common_ancestors(self.parent, *backend.compress((a >= 0) & (b >= 0), a, b))
+        return backend.count(holder, self.size)
+
+
+def accumulate(parent: Array, index: Array, values: Array, op: Op) -> Array:
+    """Merge rows of `values` into the nodes named by the flat `index` and into their ancestors."""
+    backend, xp, size = backend_of(parent), namespace(parent), parent.shape[0]
+    table = xp.reshape(values, (index.shape[0], math.prod(values.shape[1:])))
+
+    def total(column: int) -> Array:
+        share = summable(table[:, column]) if op == "sum" else table[:, column]
+        return backend.sweep_up(parent, backend.scatter(index, share, size, op), op)
+
+    columns = backend.each(total, range(table.shape[1]))
+    totals = xp.stack(columns, axis=1) if columns else full((size, 0), 0, values.dtype, values)
+    return xp.reshape(totals, (size, *values.shape[1:]))

@@ -1,0 +1,139 @@
+"""Najman, Cousty and Perret's post-processing of the binary partition tree, over the backend's sweeps."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._backends import backend_of
+from .._domains import EdgeList, ListedGraph, Spanning
+from .._stages.resolution import is_root, running_count
+from .._stages.values import (
+    arange,
+    as_float,
+    cast,
+    copy,
+    float_distance,
+    full,
+    index_dtype,
+    namespace,
+    select,
+)
+from .._typing import Array
+
+
+class Merges(NamedTuple):
+    """A hierarchy: first the leaves, then the inner nodes, which alone have an `altitude`."""
+
+    parent: Array
+    altitude: Array
+
+    @classmethod
+    def of(cls, spanning: Spanning) -> "Merges":
+        return cls(spanning.parent, spanning.weights)
+
+    @property
+    def leaves(self) -> int:
+        return int(self.parent.shape[0] - self.altitude.shape[0])
+
+
+class Inner:
+    """The inner nodes of a hierarchy as a tree of their own, which halves the work of each sweep."""
+
+    def __init__(self, merges: Merges) -> None:
+        self.backend, self.merges = backend_of(merges.parent), merges
+        self.altitude, leaves = merges.altitude, merges.leaves
+        self.size = int(self.altitude.shape[0])
+        self.parent = self.backend.pointwise(lambda parent: parent - leaves, merges.parent[leaves:])
+        self.above = self.backend.take(self.altitude, self.parent)
+        self.root = is_root(self.parent)
+        self.canonical = self.root | (self.altitude != self.above)
+
+    def area(self) -> Array:
+        leaves = self.merges.leaves
+        own = self.backend.count(self.merges.parent[:leaves], leaves + self.size)[leaves:]
+        return self.backend.sweep_up(self.parent, own, "sum")
+
+    def volume(self) -> Array:
+        def slab(area: Array, altitude: Array, above: Array) -> Array:
+            return as_float(area) * float_distance(altitude, above)
+
+        slabs = self.backend.pointwise(slab, self.area(), self.altitude, self.above)
+        return self.backend.sweep_up(self.parent, slabs, "sum")
+
+    def bottom(self) -> Array:
+        return self.backend.sweep_up(self.parent, copy(self.altitude), "min")
+
+    def height(self) -> Array:
+        return self.backend.pointwise(float_distance, self.bottom(), self.above)
+
+    def dynamics(self) -> Array:
+        """A node shares the height of its parent's chain if it is the first child that holds the deepest minimum."""
+        backend, bottom = self.backend, self.bottom()
+        deepest = (bottom == backend.take(bottom, self.parent)) & ~self.root
+        node = arange(self.size, self.parent)
+        heir = backend.scatter(select(~deepest, -1, self.parent), node, self.size, "min")
+        return backend.inherit(self.parent, backend.take(heir, self.parent) != node, self.height())
+
+    def at_merge_time(self, attribute: Array, increasing: bool) -> Array:
+        """The attribute of the canonical nodes. One at its parent's altitude has the best of its children's."""
+        backend = self.backend
+        values = backend.pointwise(lambda canonical, values: select(~canonical, 0, values), self.canonical, attribute)
+        if increasing:
+            return backend.sweep_up(self.parent, values, "max")
+        stops = backend.take(self.canonical, self.parent)
+        alone = cast(arange(self.size, self.parent), self.parent.dtype)
+        return backend.sweep_up(namespace(values).where(stops, alone, self.parent), values, "max")
+
+    def persistence(self, values: Array) -> Array:
+        """The lesser value of each node's two children, where a leaf has 0. Watershed edges have more than 0."""
+        backend = self.backend
+        # Only children above 0 count, and most are not: these few are all that the scatters read.
+        parent, values = backend.compress((values > 0) & ~self.root, self.parent, values)
+        both = backend.scatter(parent, full(parent.shape, 1, np.int32, parent), self.size, "sum")
+        lesser = backend.scatter(parent, values, self.size, "min")
+        return backend.pointwise(lambda both, lesser: select(both < 2, 0, lesser), both, lesser)
+
+
+def canonical(merges: Merges) -> Merges:
+    """Without the inner nodes that lie at their parent's altitude."""
+    inner, leaves = Inner(merges), merges.leaves
+    backend, xp = inner.backend, namespace(merges.parent)
+    number = cast(running_count(inner.canonical), merges.parent.dtype) + (leaves - 1)
+    renumbered = backend.inherit(inner.parent, inner.canonical, number)
+    parent, altitude = backend.compress(inner.canonical, merges.parent[leaves:], merges.altitude)
+
+    def moved(parent: Array) -> Array:
+        return xp.where(parent < leaves, parent, backend.take(renumbered, parent - leaves))
+
+    return Merges(xp.concat([backend.pointwise(moved, merges.parent[:leaves]), moved(parent)]), altitude)
+
+
+def basins(edges: EdgeList, watershed: Array) -> Array:
+    """For each vertex, the first vertex of its piece of the spanning forest once the `watershed` edges are cut."""
+    backend = backend_of(watershed)
+    return backend.connect(EdgeList(edges.size, *backend.compress(~watershed, edges.sources, edges.targets)))
+
+
+def reweighted(edges: EdgeList, weights: Array) -> Merges:
+    """The quasi-flat zones of a spanning forest whose weights are mostly 0.
+
+    The zones at 0 are labelled at once, which leaves Kruskal's second pass the few edges between them.
+    """
+    backend, xp, leaves = backend_of(weights), namespace(weights), edges.size
+    watershed = weights > 0
+    first = basins(edges, watershed)
+    zone, zones = backend.number(first, None)
+    a, b, weights = backend.compress(watershed, edges.sources, edges.targets, weights)
+    between = EdgeList(zones, backend.take(zone, a) - 1, backend.take(zone, b) - 1)
+    upper = canonical(Merges.of(backend.kruskal(ListedGraph(between, (weights,)))))
+
+    # A zone of one vertex needs no node: the vertex itself takes its place.
+    index, alone = index_dtype(2 * leaves), backend.count(zone, zones + 1)[1:] == 1
+    needed = xp.concat([~alone, full(upper.altitude.shape, True, bool, alone)])
+    node = cast(running_count(needed), index) + (leaves - 1)
+    node[:zones] = xp.where(alone, cast(backend.compress(is_root(first), first)[0], index), node[:zones])
+    above = backend.take(node, upper.parent)
+    of_vertices = backend.take(xp.where(alone, above[:zones], node[:zones]), zone - 1)
+    altitude = xp.concat([full(zones, 0, weights.dtype, weights), upper.altitude])
+    above, altitude = backend.compress(needed, above, altitude)
+    return Merges(xp.concat([of_vertices, above]), altitude)

@@ -1,0 +1,75 @@
+"""The filtering rules (Salembier, Oliveras and Garrido; Urbach and Wilkinson), and the spectrum of what they remove."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._backends import backend_of
+from .._stages.resolution import is_root
+from .._stages.values import (
+    as_float,
+    cast,
+    copy,
+    float_distance,
+    kind,
+    namespace,
+    ordered,
+    placed,
+    select,
+    unsigned,
+)
+from .._typing import Array, Rule
+from .nodes import Nodes
+
+RULES = ("direct", "min", "max", "subtractive")
+
+
+def kept(nodes: Nodes, passes: Array, rule: Rule) -> Array:
+    """Which nodes `rule` keeps. The roots' entries may be False: nothing removes a root."""
+    backend = backend_of(passes)
+    if rule == "min":
+        return backend.sweep_down(nodes.parent, passes | is_root(nodes.parent), "min")
+    return backend.sweep_up(nodes.parent, copy(passes), "max") if rule == "max" else passes
+
+
+def signed_sum_form(level: Array) -> Array:
+    """Levels in a form whose differences can be summed: integers wrap around and come back exactly."""
+    return as_float(level) if kind(level) == "f" else unsigned(ordered(level))
+
+
+def drops(nodes: Nodes, keep: Array, of_roots: Array | None = None) -> Array:
+    """The summed heights of the removed nodes from each node down to its root."""
+    level = signed_sum_form(nodes.level)
+    below = backend_of(keep).take(level, nodes.parent)
+    own = select(keep | (level == below), 0, level - below)
+    return backend_of(keep).sweep_down(nodes.parent, own if of_roots is None else own + of_roots, "sum")
+
+
+def lowered(nodes: Nodes, drop: Array) -> Array:
+    level = signed_sum_form(nodes.level)
+    result = level - drop
+    if kind(level) == "f":  # an infinite level stays, however far it drops
+        result = namespace(level).where(namespace(level).isinf(level), level, result)
+    return cast(result, nodes.level.dtype)
+
+
+def filtered_levels(nodes: Nodes, passes: Array, rule: Rule) -> Array:
+    keep = kept(nodes, passes, rule)
+    level = lowered(nodes, drops(nodes, keep)) if rule == "subtractive" else nodes.level
+    return backend_of(keep).inherit(nodes.parent, keep, level)
+
+
+def spectrum(nodes: Nodes, attribute: Array, count: Array, thresholds: Sequence[float]) -> Array:
+    """Under the subtractive rule a node takes its slab of grey with it, at the first threshold that it fails."""
+    backend, xp = backend_of(attribute), namespace(attribute)
+    limits = xp.asarray(thresholds, dtype=xp.float64, **placed(attribute))
+
+    def first_failed(values: Array) -> Array:
+        index = xp.searchsorted(limits, as_float(values), side="right")
+        return cast(select(values != values, 0, index), np.int32)
+
+    def slab(count: Array, level: Array, parent_level: Array) -> Array:
+        return as_float(count) * float_distance(level, parent_level)
+
+    slabs = backend.pointwise(slab, count, nodes.level, nodes.parent_level())
+    return backend.scatter(backend.pointwise(first_failed, attribute), slabs, len(thresholds) + 1, "sum")[:-1]
