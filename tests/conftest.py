@@ -1,0 +1,29 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from .support import platforms
+
+IN_MEMORY = {"numpy": platforms.Plain, "tiny-tiles": platforms.TinyTiles, "wide-indices": platforms.WideIndices}
+CHUNKED = {}
+
+
+@pytest.fixture(params=[*IN_MEMORY, *CHUNKED])
+def on(request, monkeypatch):
+    """Each backend in turn."""
+    return (IN_MEMORY | CHUNKED)[request.param](monkeypatch)
+
+
+@pytest.fixture(params=IN_MEMORY)
+def in_memory(request, monkeypatch):
+    """Each backend that can hold a whole tree."""
+    return IN_MEMORY[request.param](monkeypatch)
+
+
+@pytest.fixture(scope="session")
+def real_files():
+    folder = os.environ.get("MORPHO_XP_TEST_DATA")
+    if not folder:
+        pytest.skip("MORPHO_XP_TEST_DATA names no folder of real files")
+    return Path(folder)
