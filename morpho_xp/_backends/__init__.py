@@ -9,6 +9,8 @@ import numpy as np
 from .._typing import Array
 from .base import Backend
 
+__all__ = ["PLUGGED_IN", "Backend", "backend_of", "find_backend"]
+
 # Further backends, each as a function that returns it for its own arrays and None for others.
 PLUGGED_IN: list[Callable[[Array], Backend | None]] = []
 

@@ -8,11 +8,13 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from .._domains import EdgeList, Grid, Scene, Spanning, WeightedGraph
+from .._domains.grid import Side
 from .._stages import resolution, weighting
 from .._stages.neighbours import Stencil, apply_on_grid
 from .._stages.statistics import COUNT, Criterion, Moment
-from .._stages.values import combine, constant, flat, full, identity, namespace, select
+from .._stages.values import combine, constant, extremes, flat, full, identity, namespace, select
 from .._typing import Array, Op
+from .undecided import Settling, Undecided, settle
 
 T = TypeVar("T")
 
@@ -23,6 +25,7 @@ class Engine(Protocol):
     Grey results are unspecified outside the scene's domain.
     """
 
+    def delivered(self, result: Array) -> Array: ...
     def pointwise(self, function: Callable[..., Array], *arrays: Array) -> Array: ...
     def stencil(self, stencil: Stencil, scene: Scene, *others: Array) -> Array: ...
     def label(self, scene: Scene, background: Any) -> tuple[Array, Any]: ...
@@ -37,6 +40,10 @@ class Backend(ABC):
     def working_on(self, array: Array) -> AbstractContextManager[Any]:
         """The context of a call. Infinities are ordinary levels, so arithmetic on them is no cause for a warning."""
         return np.errstate(all="ignore")
+
+    def to_host(self, array: Array) -> np.ndarray:
+        """Only for the summaries of chunks, which travel between machines anyway."""
+        return np.asarray(array)
 
     # Primitives
 
@@ -111,6 +118,10 @@ class Backend(ABC):
     def pointwise(self, function: Callable[..., Array], *arrays: Array) -> Array:
         return function(*arrays)
 
+    def delivered(self, result: Array) -> Array:
+        """An operator's result as the user gets it."""
+        return result
+
     def count(self, index: Array, size: int) -> Array:
         """How often each of ``range(size)`` occurs in `index`."""
         index = flat(index)
@@ -158,27 +169,30 @@ class Backend(ABC):
         labels, count = self.label(scene, False)
         return self.take(passes(self.count(labels, count + 1)), labels) & (labels > 0)
 
-    def opening(self, scene: Scene, dark: bool, criterion: Criterion) -> Array:
-        parent, level, node_map = self.component_tree(scene, dark)
-
-        def total(moment: Moment) -> Array:
-            return self.sweep_up(parent, self.own_moment(node_map, parent.shape[0], scene.domain, moment), moment.op)
-
-        keep = self.pointwise(criterion.passes, *self.each(total, criterion.moments))
-        return self.take(self.inherit(parent, keep, level), node_map)
-
     def own_moment(self, node_map: Array, size: int, domain: Any, moment: Moment) -> Array:
         """The moment of each node's own pixels. A graph has counts only."""
-        return self.count(node_map, size) if moment == COUNT else self.scatter_moment(node_map, size, domain, moment)
+        if moment == COUNT:
+            return self.count(node_map, size)
+        return self.scatter_moment(node_map, size, domain, moment)
+
+    def settling(self, scene: Scene, dark: bool, goal: Criterion | Array, sides: tuple[Side, ...] = ()) -> Settling:
+        """The start of an opening by a criterion, or of a reconstruction from a marker.
+
+        A backend may leave out the nodes that it can decide, knowing that the image goes on beyond `sides`.
+        """
+        parent, level, node_map = self.component_tree(scene, dark)
+        size, floor, moments = parent.shape[0], None, []
+        if isinstance(goal, Criterion):
+            moments = [self.own_moment(node_map, size, scene.domain, moment) for moment in goal.moments]
+        else:
+            floor = self.scatter(node_map, goal, size, extremes(dark)[0])
+        nodes = Undecided(parent, level, floor, None, moments)
+        return Settling(nodes, node_map.__getitem__, lambda values: self.take(values, node_map))
+
+    def opening(self, scene: Scene, dark: bool, criterion: Criterion) -> Array:
+        nodes, _, finish = self.settling(scene, dark, criterion)
+        return finish(settle(self, nodes, dark, criterion)[0])
 
     def reconstruct(self, marker: Array, scene: Scene, dark: bool) -> Array:
-        """A node keeps its level or its best marker value, whichever is less, and hands that on to its descendants."""
-        parent, level, node_map = self.component_tree(scene, dark)
-        best, least = extremes(dark)
-        reach = self.sweep_up(parent, self.scatter(node_map, marker, parent.shape[0], best), best)
-        return self.take(self.sweep_down(parent, combine(least, reach, level), best), node_map)
-
-
-def extremes(dark: bool) -> tuple[Op, Op]:
-    """The merges that lead towards the leaves of a component tree, and towards its roots."""
-    return ("min", "max") if dark else ("max", "min")
+        nodes, _, finish = self.settling(scene, dark, marker)
+        return finish(settle(self, nodes, dark, None)[0])

@@ -16,6 +16,7 @@ _NEIGHBOUR_COUNTS = {2: {4: 1, 8: 2}, 3: {6: 1, 18: 2, 26: 3}}
 
 Offset = tuple[int, ...]
 Window = tuple[slice, ...]
+Side = tuple[int, int]  # an axis, and 0 for its low end or 1 for its high end
 
 
 def c_strides(shape: Iterable[int]) -> Shape:
@@ -23,18 +24,28 @@ def c_strides(shape: Iterable[int]) -> Shape:
     return tuple(math.prod(sides[axis + 1 :]) for axis in range(len(sides)))
 
 
+def cube_within(shape: Shape, room: int, padding: int = 0, longest: float = math.inf) -> Shape:
+    """Tiles of at most `room` padded pixels, as near to cubes as the shape allows, and of even size."""
+    sides = [1] * len(shape)
+    long = sorted((axis for axis, side in enumerate(shape) if side > 1), key=lambda axis: shape[axis])
+    for done, axis in enumerate(long):
+        most = min(int(room ** (1 / (len(long) - done)) + 1e-9) - padding, longest)
+        sides[axis] = math.ceil(shape[axis] / math.ceil(shape[axis] / most))
+        room //= sides[axis] + padding
+    return tuple(sides)
+
+
 @dataclass(frozen=True)
 class Grid:
     """Pixel p neighbours p + offset. Offsets are symmetric, sorted, and never move along an axis of length 1.
 
-    A grid may be a part, at `origin`, of a larger one of shape `whole`.
+    A grid may be a part, at `origin`, of a larger one.
     """
 
     shape: Shape
     offsets: tuple[Offset, ...]
     periodic: tuple[bool, ...]
     origin: Shape
-    whole: Shape
 
     @classmethod
     def of(cls, shape: Shape, connectivity: Any, periodic: Any = False, name: str = "connectivity") -> Self:
@@ -46,7 +57,7 @@ class Grid:
             tuple(0 if wrap and side == 1 else step for step, side, wrap in zip(offset, shape, wraps))
             for offset in _offsets(name, connectivity, shape)
         }
-        return cls(shape, _possible(offsets, shape), wraps, (0,) * len(shape), shape)
+        return cls(shape, _possible(offsets, shape), wraps, (0,) * len(shape))
 
     def part(self, shape: Shape, origin: Shape) -> Self:
         """A box of this grid, cut off from the rest."""
@@ -97,6 +108,11 @@ class Grid:
         here = tuple(slice(max(0, -step), side - max(0, step)) for step, side in zip(offset, self.shape))
         there = tuple(slice(max(0, step), side - max(0, -step)) for step, side in zip(offset, self.shape))
         return here, there
+
+    def face(self, side: Side) -> Window:
+        """The outermost layer of pixels on one side."""
+        axis, start = side[0], side[1] * (self.shape[side[0]] - 1)
+        return tuple(slice(start, start + 1) if each == axis else slice(None) for each in range(self.ndim))
 
     def packed(self, per_axis: Iterable[Any], fill: Any = 0) -> tuple[Any, ...]:
         """Values by axis as kernels see them: those of the long axes, filled at the front to `RANK`."""

@@ -37,11 +37,12 @@ class Arguments:
         if is_lazy(self.image):
             from .. import _chunked
 
+            self.image = _chunked.without_empty_chunks(self.image)
             self.engine, self.filters = _chunked.ChunkedEngine(), _chunked.filters
         else:
             self.engine, self.filters = backend_of(self.image), filters
         self.inside: Array | None = None
-        self._leave_out(self.image, self.origin.hidden)
+        self._leave_out(self.image, self._aligned(self.origin.hidden))
         if mask is not None:
             mask = self.filled("mask", mask)
             if kind(mask) != "b":
@@ -83,16 +84,21 @@ class Arguments:
         return filtered if self.inside is None else self.choose(self.inside, filtered, self.image)
 
     def grey_result(self, filtered: Array) -> Array:
-        return self.origin.image(self.restored(filtered))
+        return self.result(self.restored(filtered))
+
+    def result(self, image: Array) -> Array:
+        return self.engine.delivered(self.origin.image(image))
 
     def _beside(self, name: str, given: Any) -> tuple[Array, Array | None]:
         values, origin = read_beside(name, given, self.image, self.image.shape)
-        if not is_lazy(self.image):
-            return values, origin.hidden
+        return self._aligned(values), self._aligned(origin.hidden)
+
+    def _aligned(self, array: Array | None) -> Array:
+        if array is None or not is_lazy(self.image):
+            return array
         from .._chunked import chunked_like
 
-        hidden = None if origin.hidden is None else chunked_like(origin.hidden, self.image)
-        return chunked_like(values, self.image), hidden
+        return chunked_like(array, self.image)
 
     def _leave_out(self, values: Array, hidden: Array | None) -> None:
         if kind(values) == "f":

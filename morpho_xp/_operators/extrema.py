@@ -41,7 +41,7 @@ def regional_maxima(image: Array, *, connectivity: Connectivity = 1, mask: Array
     array([False,  True,  True, False, False,  True])
     """
     call = Arguments(image, mask)
-    return call.origin.image(extrema(call.engine, call.scene(connectivity), dark=False))
+    return call.result(extrema(call.engine, call.scene(connectivity), dark=False))
 
 
 @entry_point
@@ -54,7 +54,7 @@ def regional_minima(image: Array, *, connectivity: Connectivity = 1, mask: Array
     array([ True, False, False,  True,  True, False])
     """
     call = Arguments(image, mask)
-    return call.origin.image(extrema(call.engine, call.scene(connectivity), dark=True))
+    return call.result(extrema(call.engine, call.scene(connectivity), dark=True))
 
 
 @entry_point
@@ -90,7 +90,7 @@ def extended_maxima(image: Array, h: float, *, connectivity: Connectivity = 1, m
     array([False,  True,  True,  True, False])
     """
     call = Arguments(image, mask)
-    return call.origin.image(extrema(call.engine, _h_transform(call.engine, call.scene(connectivity), h, False), False))
+    return call.result(extrema(call.engine, _h_transform(call.engine, call.scene(connectivity), h, False), False))
 
 
 @entry_point
@@ -101,7 +101,7 @@ def extended_minima(image: Array, h: float, *, connectivity: Connectivity = 1, m
     array([False,  True,  True,  True, False])
     """
     call = Arguments(image, mask)
-    return call.origin.image(extrema(call.engine, _h_transform(call.engine, call.scene(connectivity), h, True), True))
+    return call.result(extrema(call.engine, _h_transform(call.engine, call.scene(connectivity), h, True), True))
 
 
 def _h_transform(engine: Engine, scene: Scene, h: float, dark: bool) -> Scene:

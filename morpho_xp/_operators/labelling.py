@@ -48,7 +48,7 @@ def label(
             if is_lazy(labels)
             else _narrowed(labels, count, wanted)
         )
-    return call.origin.image(labels), count
+    return call.result(labels), count
 
 
 @entry_point
@@ -82,7 +82,7 @@ def label_with_background(
     objects, object_count = call.engine.label(scene.showing(binary), False)
     holes, hole_count = call.engine.label(around.showing(binary), True)
     return (
-        call.origin.image(call.engine.pointwise(lambda a, b: a - b, objects, holes)),
+        call.result(call.engine.pointwise(lambda a, b: a - b, objects, holes)),
         object_count,
         hole_count,
     )

@@ -153,7 +153,7 @@ def attribute_profile(
         found = measure(call, scene, attribute, spacing, dark)
         return [call.restored(layer) for layer in call.filters.thinnings(scene, dark, found, intervals, rule)]
 
-    return call.origin.image(namespace(call.image).stack([*reversed(layers(True)), call.image, *layers(False)]))
+    return call.result(namespace(call.image).stack([*reversed(layers(True)), call.image, *layers(False)]))
 
 
 def _tree(image: Array, connectivity: Connectivity, mask: Array | None, dark: bool) -> ComponentTree:

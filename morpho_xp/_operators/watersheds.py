@@ -68,7 +68,7 @@ def watershed(
             if scene.inside is None
             else engine.pointwise(lambda *parts: _seeds(*parts, dtype), markers, scene.inside)
         )
-    return call.origin.image(engine.seeded_forest(_relief(scene), seeds))
+    return call.result(engine.seeded_forest(_relief(scene), seeds))
 
 
 def _relief(scene: Scene) -> PixelGraph | ListedGraph:

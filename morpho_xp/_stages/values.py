@@ -145,3 +145,8 @@ def at_most(array: Array, bound: float) -> Array:
     if not lowest <= bound < highest:
         return full(array.shape, bound >= highest, bool, array)
     return ordered(array) <= math.floor(bound)
+
+
+def extremes(dark: bool) -> tuple[Op, Op]:
+    """The merges that lead towards the leaves of a component tree, and towards its roots."""
+    return ("min", "max") if dark else ("max", "min")

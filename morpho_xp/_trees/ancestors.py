@@ -39,5 +39,6 @@ def lowest_common_ancestors(parent: Array, a: Array, b: Array) -> Array:
         pairs, start, count = backend.compress(ready, waiting, first, length)
         backend.put(found, pairs, xp.maximum(backend.take(row, start), backend.take(row, start + count - width)))
         waiting, first, length = backend.compress(~ready, waiting, first, length)
-        row, width = backend.pointwise(xp.maximum, row[:-width], row[width:]), 2 * width
+        if waiting.shape[0]:
+            row, width = backend.pointwise(xp.maximum, row[:-width], row[width:]), 2 * width
     return select(found == size, -1, found)

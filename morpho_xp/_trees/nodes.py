@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._backends import backend_of
-from .._backends.base import extremes
 from .._domains import Domain, Grid
 from .._stages.resolution import is_root
 from .._stages.statistics import COUNT, Faces, Grey, Moment, Statistic
-from .._stages.values import as_float, copy, flat, float_distance, full, namespace, select, summable
+from .._stages.values import as_float, copy, extremes, flat, float_distance, full, namespace, select, summable
 from .._typing import Array, Op
 from .ancestors import lowest_common_ancestors
 

@@ -38,7 +38,7 @@ def signed_sum_form(level: Array) -> Array:
 
 
 def drops(nodes: Nodes, keep: Array, of_roots: Array | None = None) -> Array:
-    """The summed heights of the removed nodes from each node down to its root."""
+    """The summed heights of the removed nodes from each node down to its root, which may have dropped already."""
     level = signed_sum_form(nodes.level)
     below = backend_of(keep).take(level, nodes.parent)
     own = select(keep | (level == below), 0, level - below)

@@ -42,4 +42,4 @@ def restore_domain(state: dict[str, Any]) -> Domain:
     if "offsets" not in state:
         return EdgeList(state["size"], state["sources"], state["targets"])
     shape = state["shape"]
-    return Grid(shape, state["offsets"], (False,) * len(shape), (0,) * len(shape), shape)
+    return Grid(shape, state["offsets"], (False,) * len(shape), (0,) * len(shape))

@@ -6,10 +6,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..._domains import EdgeList, Grid, Scene
+from ..._domains.grid import Side
 from ..._stages.neighbours import Stencil
 from ..._stages.statistics import Criterion
 from ..._typing import Array
 from ..base import Backend
+from ..undecided import Settling
 from . import blockwise, component_tree, forests, labelling, parallel, settling, sorting, sweeps
 
 T = TypeVar("T")
@@ -55,8 +57,5 @@ class CpuBackend(Backend):
     def large(self, scene: Scene, passes: Callable[[Array], Array]) -> Array:
         return (labelling.large if _is_tiled(scene) else super().large)(scene, passes)
 
-    def opening(self, scene: Scene, dark: bool, criterion: Criterion) -> Array:
-        return (settling.opening if _is_tiled(scene) else super().opening)(scene, dark, criterion)
-
-    def reconstruct(self, marker: Array, scene: Scene, dark: bool) -> Array:
-        return (settling.reconstruction if _is_tiled(scene) else super().reconstruct)(marker, scene, dark)
+    def settling(self, scene: Scene, dark: bool, goal: Criterion | Array, sides: tuple[Side, ...] = ()) -> Settling:
+        return (settling.settling if _is_tiled(scene) else super().settling)(scene, dark, goal, sides)

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._stages.keys import Coding
 from .jit import kernel, leading_zeros, s, step, u
-from .keys import Coding
-from .tiling import IMAGE, PADDED
+from .tiling import IMAGE, PADDED, Rows
 
 DONE = -1  # in `level`: reached already, outside the domain, or padding
 LEVELS = 256
@@ -36,14 +36,12 @@ class Flood(NamedTuple):
 
 
 @kernel
-def load_levels(
-    values: np.ndarray, inside: np.ndarray, coding: Coding, rows: np.ndarray, width: int, level: np.ndarray
-) -> None:
-    for row in range(len(rows)):
-        source, target = u(rows[row, IMAGE]), u(rows[row, PADDED])
-        for x in range(width):
+def load_levels(values: np.ndarray, inside: np.ndarray, coding: Coding, rows: Rows, level: np.ndarray) -> None:
+    for row in range(len(rows.table)):
+        source, target = u(rows.first + rows.table[row, IMAGE]), u(rows.table[row, PADDED])
+        for x in range(rows.width):
             level[target + u(x)] = u(values[source + u(x)]) ^ coding.flip
-        for x in range(width if inside.size else 0):
+        for x in range(rows.width if inside.size else 0):
             level[target + u(x)] = level[target + u(x)] if inside[source + u(x)] else DONE
 
 

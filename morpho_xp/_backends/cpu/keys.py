@@ -1,26 +1,12 @@
-"""Grey values as unsigned keys in the same order, or in the reverse order for dark structures."""
+"""From values to keys and back."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from ..._stages.keys import Coding
 from .jit import bits, frozen, kernel, step, u
 from .parallel import in_blocks
-
-
-class Coding(NamedTuple):
-    """Bit masks that turn a value's bits into its key."""
-
-    sign: np.uint64  # a float's sign bit, else 0
-    magnitude: np.uint64  # its other bits, which count downwards below zero
-    flip: np.uint64
-
-    @classmethod
-    def of(cls, dtype: np.dtype, dark: bool = False) -> "Coding":
-        top = 1 << (8 * dtype.itemsize - 1)
-        flip = (top if dtype.kind in "if" else 0) ^ (2 * top - 1 if dark else 0)
-        masks = (top, top - 1) if dtype.kind == "f" else (0, 0)
-        return cls(np.uint64(masks[0]), np.uint64(masks[1]), np.uint64(flip))
 
 
 @step

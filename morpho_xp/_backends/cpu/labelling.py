@@ -10,11 +10,12 @@ import numpy as np
 
 from ..._domains import EdgeList, Grid, Scene
 from ..._domains.grid import RANK, c_strides
+from ..._stages.keys import Coding
 from ..._stages.values import index_dtype
 from ..._typing import Shape
 from . import parallel, sweeps
 from .jit import bits, compare_and_swap, count_ones, frozen, kernel, prefetch, s, step, trailing_zeros, u
-from .keys import Coding, encode, value_bits
+from .keys import encode, value_bits
 from .runs import ALL, Runs, bits_from, find_runs, is_binary, pack, paint, run_at, word_spans
 
 AHEAD = 16

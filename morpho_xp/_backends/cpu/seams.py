@@ -11,7 +11,7 @@ from . import parallel
 from .jit import kernel, s, step, u
 from .merging import edge_dtype
 from .tile_tree import TiledImage
-from .tiling import IMAGE, Layout, Tiling
+from .tiling import IMAGE, Layout, Rows, Tiling
 
 
 class TileSummary(NamedTuple):
@@ -153,15 +153,12 @@ def _list_edges(
 def paint(tiling: Tiling, seams: Seams, table_of: Callable[[int], np.ndarray], out: np.ndarray) -> None:
     """Give each pixel of `out` its node's entry in ``table_of(tile)``."""
 
-    def paint_tile(table: np.ndarray, tile: int) -> None:
-        _paint(*tiling.rows(tile, table), seams.local, table_of(tile), out)
-
-    parallel.run_with(tiling.new_rows, paint_tile, tiling.numbers, share=0.3)
+    parallel.run(lambda tile: _paint(tiling.rows(tile), seams.local, table_of(tile), out), tiling.numbers, share=0.3)
 
 
 @kernel
-def _paint(rows: np.ndarray, width: int, local: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
-    for row in range(len(rows)):
-        start = u(rows[row, IMAGE])
-        for x in range(width):
+def _paint(rows: Rows, local: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
+    for row in range(len(rows.table)):
+        start = u(rows.first + rows.table[row, IMAGE])
+        for x in range(rows.width):
             out[start + u(x)] = table[local[start + u(x)]]

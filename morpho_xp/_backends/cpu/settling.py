@@ -1,72 +1,76 @@
-"""Openings and reconstructions without a whole tree.
-
-Both give a node a *floor*, the level that it is sure to keep: its own if it passes the criterion, or
-the marker's highest value in it. A node whose floor reaches its level within its tile is decided
-(Wilkinson and Roerdink's inactive root). Only the undecided nodes on a seam go on to the merge.
-"""
-
-from collections.abc import Callable
-from typing import Any
+"""Openings and reconstructions without a whole tree: only the nodes that their tile cannot decide are merged."""
 
 import numpy as np
 
 from ..._domains import Scene
-from ..._stages.resolution import is_root
+from ..._domains.grid import Side, Window
+from ..._stages.keys import Coding
 from ..._stages.statistics import Criterion
-from . import blockwise, parallel, sweeps
+from ..._stages.values import extremes, identity
+from ..undecided import DECIDED, OUTSIDE, Settling, Undecided
+from . import parallel, sweeps
 from .jit import bits, kernel, u
-from .keys import Coding, decode, value_bits
-from .merging import MergedTree, merge
+from .keys import decode, from_keys, to_keys, value_bits
+from .merging import merge
 from .seams import Seams, TileSummary, paint, seam_edges
 from .tile_tree import TiledImage, TileTree
 from .tiling import Tiling
 
 
-def opening(scene: Scene, dark: bool, criterion: Criterion) -> np.ndarray:
-    """Attributes plug in as in the paper: a pixel creates moments, nodes merge them, the criterion evaluates."""
-    moments = [(moment, moment.packed(scene.grid)) for moment in criterion.moments]
-
-    def tile_floors(tree: TileTree) -> tuple[np.ndarray, list[np.ndarray]]:
-        totals = [tree.total(*moment) for moment in moments]
-        passes = criterion.passes(*totals)
-        passes |= (tree.parent == 0) & ~tree.on_seam
-        return tree.key * passes, totals
-
-    def merged_passes(tree: MergedTree, seams: Seams, anchored: np.ndarray, shares: list[np.ndarray]) -> np.ndarray:
-        def total(column: int) -> np.ndarray:
-            op, share = criterion.moments[column].op, shares[column]
-            if op == "sum":
-                _leave_own_share(seams.first_seam_node, seams.parent, share)
-            return _gathered(tree, share, op)
-
-        totals = parallel.run(total, range(len(shares)))
-        whole_piece = is_root(tree.parent) & ~_gathered(tree, anchored, "max")
-        return blockwise.pointwise(criterion.passes, *totals) | whole_piece
-
-    return _settle(scene, dark, tile_floors, merged_passes)
-
-
-def reconstruction(marker: np.ndarray, scene: Scene, dark: bool) -> np.ndarray:
-    values = value_bits(marker)
-    return _settle(scene, dark, lambda tree: (tree.highest(values), []), lambda *_: False)
-
-
-def _gathered(tree: MergedTree, values: np.ndarray, op: Any) -> np.ndarray:
-    return sweeps.sweep_up(tree.parent, sweeps.scatter(tree.node_of, values, tree.key.size, op), op)
-
-
-def _settle(
-    scene: Scene,
-    dark: bool,
-    tile_floors: Callable[[TileTree], tuple[np.ndarray, list[np.ndarray]]],
-    merged_passes: Callable[[MergedTree, Seams, np.ndarray, list[np.ndarray]], Any],
-) -> np.ndarray:
-    image, tiling = scene.values, Tiling(scene.grid)
+def settling(scene: Scene, dark: bool, goal: Criterion | np.ndarray, sides: tuple[Side, ...]) -> Settling:
+    image, tiling = scene.values, Tiling(scene.grid, sides)
     tiled = TiledImage(image, tiling, scene.inside, dark)
+    seams, (floor, anchored, *shares) = _solve_tiles(tiled, goal)
+    tree = merge(seams.key, *seam_edges(tiling, seams, floor, anchored))
+    ops = [moment.op for moment in goal.moments] if isinstance(goal, Criterion) else []
+
+    def own(column: int) -> np.ndarray:
+        if ops[column] == "sum":
+            _leave_own_share(seams.first_seam_node, seams.parent, shares[column])
+        return sweeps.scatter(tree.node_of, shares[column], tree.key.size, ops[column])
+
+    lowest = to_keys(np.array([identity(extremes(dark)[0], image.dtype)], image.dtype), dark)  # key 0 may be a NaN
+    floor = np.maximum(sweeps.scatter(tree.node_of, floor, tree.key.size, "max"), lowest)
+    level, floor = (from_keys(keys, image.dtype, dark) for keys in (tree.key, floor))
+    anchored = sweeps.scatter(tree.node_of, anchored, level.size, "max")
+    nodes = Undecided(tree.parent, level, floor, anchored, parallel.run(own, range(len(ops))))
+    shares.clear()
+
+    def nodes_at(window: Window) -> np.ndarray:
+        tile, local = tiling.tiles_at(window), seams.local.reshape(image.shape)[window]
+        seam_node = seams.seam_node[seams.first_node[tile] + local]
+        merged = sweeps.take(
+            tree.node_of, np.where(seam_node, seams.first_seam_node[tile] + seam_node - 1, -1), DECIDED
+        )
+        return np.where(local == 0, OUTSIDE, merged)
+
+    def finish(values: np.ndarray) -> np.ndarray:
+        solved, out = sweeps.take(to_keys(values, dark), tree.node_of), np.empty(image.size, image.dtype)
+
+        def final_values(tile: int) -> np.ndarray:
+            nodes = slice(*seams.first_node[tile : tile + 2])
+            _finish(seams.value[nodes], seams.seam_node[nodes], solved[seams.first_seam_node[tile] :], tiled.coding)
+            return seams.value[nodes]
+
+        paint(tiling, seams, final_values, bits(out))
+        return out.reshape(image.shape)
+
+    return Settling(nodes, nodes_at, finish)
+
+
+def _solve_tiles(image: TiledImage, goal: Criterion | np.ndarray) -> tuple[Seams, list[np.ndarray]]:
+    """The tiles' summaries; and by seam node its floor, whether it is anchored, and its totals in its tile."""
+    marker = value_bits(np.empty(0, bool) if isinstance(goal, Criterion) else goal)
+    moments = [(each, each.packed(image.tiling.grid)) for each in goal.moments] if isinstance(goal, Criterion) else []
 
     def summarise(tree: TileTree, tile: int) -> tuple[TileSummary, list[np.ndarray]]:
+        # Attributes plug in as in the paper: a pixel creates moments, nodes merge them, the criterion evaluates.
         tree.build(tile)
-        value, totals = tile_floors(tree)
+        totals = [tree.total(*moment) for moment in moments]
+        if isinstance(goal, Criterion):
+            value = tree.key * (goal.passes(*totals) | ((tree.parent == 0) & ~tree.on_seam))
+        else:
+            value = tree.highest(marker)
         seam_node, chosen = np.empty_like(tree.parent), np.empty(value.size, np.intp)
         chosen = chosen[: _decide(tree.parent, tree.key, tree.on_seam, value, seam_node, chosen)]
         parent = tree.parent[chosen]
@@ -74,28 +78,8 @@ def _settle(
         anchored = (parent != 0) & (summary.parent == 0)
         return summary, [value[chosen], anchored, *(total[chosen] for total in totals)]
 
-    def solve_tiles() -> tuple[Seams, list[np.ndarray]]:
-        tiles, columns = zip(*parallel.run_with(lambda: TileTree(tiled), summarise, tiling.numbers, share=0.8))
-        return Seams.join(tiled, tiles), [parallel.concatenate(column) for column in zip(*columns)]
-
-    def solve_seams(floor: np.ndarray, anchored: np.ndarray, *shares: np.ndarray) -> np.ndarray:
-        tree = merge(seams.key, *seam_edges(tiling, seams, floor, anchored))
-        floor = np.minimum(_gathered(tree, floor, "max"), tree.key)
-        floor = np.maximum(floor, tree.key * merged_passes(tree, seams, anchored, list(shares)))
-        return sweeps.take(sweeps.sweep_down(tree.parent, floor, "max"), tree.node_of)
-
-    seams, columns = solve_tiles()
-    solved = solve_seams(*columns) if seams.key.size else seams.key
-    del columns
-
-    def final_values(tile: int) -> np.ndarray:
-        nodes = slice(*seams.first_node[tile : tile + 2])
-        _finish(seams.value[nodes], seams.seam_node[nodes], solved[seams.first_seam_node[tile] :], tiled.coding)
-        return seams.value[nodes]
-
-    out = np.empty(image.size, image.dtype)
-    paint(tiling, seams, final_values, bits(out))
-    return out.reshape(image.shape)
+    tiles, columns = zip(*parallel.run_with(lambda: TileTree(image), summarise, image.tiling.numbers, share=0.8))
+    return Seams.join(image, tiles), [parallel.concatenate(column) for column in zip(*columns)]
 
 
 @kernel

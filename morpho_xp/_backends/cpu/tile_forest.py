@@ -61,10 +61,8 @@ class _Tile:
         self.state[target] = HALO
         self.state[core] = FREE
         if self.markers is not None:
-            for axis in range(RANK):
-                faces = [0] * int(start[axis] > 0) + [-1] * int(stop[axis] < self.source.shape[axis])
-                for face in faces if self.tiling.layout.crossed[axis] else ():
-                    self.state[core][(slice(None),) * axis + (face,)] = ON_SEAM
+            for end, axis in zip(*np.nonzero(self.tiling.seams[tile])):
+                self.state[core][(slice(None),) * axis + (-end,)] = ON_SEAM
             np.copyto(self.state[core], MARKED, where=self.markers[tuple(map(slice, start, stop))] != 0)
         if self.inside is not None:
             self.state[target] *= self.inside[source]

@@ -7,16 +7,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._domains.grid import RANK, Grid, c_strides
+from ..._domains.grid import RANK, Grid, Side, Window, c_strides, cube_within
 from ..._typing import Shape
-from .jit import kernel
 
 CAPACITY = 1 << 16  # padded pixels
 MAX_SIDE = CAPACITY  # tests lower this, to put seams everywhere
 
 # Columns of a table of rows: where the row starts in the image and in the padded tile, whether it lies
-# on a seam, and the coordinates of its first pixel.
+# on a seam, and its coordinates. All count from the tile's corner, so tiles of one kind share a table.
 IMAGE, PADDED, ON_SEAM, COORDINATES = range(4)
+
+
+class Rows(NamedTuple):
+    """The rows of one tile."""
+
+    table: np.ndarray
+    width: int
+    first: int  # the tile's first pixel in the image
 
 
 class Layout(NamedTuple):
@@ -26,31 +33,20 @@ class Layout(NamedTuple):
     strides: Shape
     padded_strides: Shape
     tile_strides: Shape  # between the numbers of neighbouring tiles
-    crossed: Shape  # 1 for the axes across which pixels have neighbours
-
-
-def _tile_shape(shape: Shape) -> Shape:
-    """Tiles as near to cubes as the shape allows, and of even size."""
-    sides, room = [1] * RANK, CAPACITY
-    long = sorted((axis for axis in range(RANK) if shape[axis] > 1), key=lambda axis: shape[axis])
-    for done, axis in enumerate(long):
-        most = min(int(room ** (1 / (len(long) - done)) + 1e-9) - 2, MAX_SIDE)
-        sides[axis] = math.ceil(shape[axis] / math.ceil(shape[axis] / most))
-        room //= sides[axis] + 2
-    return tuple(sides)
 
 
 class Tiling:
-    def __init__(self, grid: Grid) -> None:
+    """The image goes on beyond the grid's open `sides`, so they are seams too."""
+
+    def __init__(self, grid: Grid, sides: tuple[Side, ...] = ()) -> None:
         self.grid = grid
         shape = grid.packed_shape
-        self.tile_shape = tile = _tile_shape(shape)
+        self.tile_shape = tile = cube_within(shape, CAPACITY, padding=2, longest=MAX_SIDE)
         counts = tuple(-(-side // each) for side, each in zip(shape, tile))
         padded = tuple(each + 2 * (side > 1) for side, each in zip(shape, tile))
         padded_strides = tuple(stride * (side > 1) for stride, side in zip(c_strides(padded), shape))
         self.offsets = grid.packed_offsets
-        crossed = tuple(self.offsets.any(axis=0).astype(int).tolist())
-        self.layout = Layout(shape, c_strides(shape), padded_strides, c_strides(counts), crossed)
+        self.layout = Layout(shape, c_strides(shape), padded_strides, c_strides(counts))
         self.padded_size = math.prod(padded) + 1  # index 0 is never a pixel
         self.tile_size = math.prod(tile)
 
@@ -58,17 +54,44 @@ class Tiling:
         self.boxes = np.ascontiguousarray(np.stack([corners, np.minimum(corners + tile, shape)], axis=1))
         self.numbers = range(len(self.boxes))
 
+        # By tile, end and axis: whether that side is a seam. An open side of an axis of length 1 holds every pixel.
+        outer = np.stack([self.boxes[:, 0] == 0, self.boxes[:, 1] == shape], axis=1)
+        is_open = np.array([grid.packed(((axis, end) in sides for axis in range(grid.ndim)), False) for end in (0, 1)])
+        self.seams = np.where(outer, is_open, self.offsets.any(axis=0))
+        self.all_on_seam = any(grid.shape[axis] == 1 for axis, _ in sides)
+
+        shapes, masks = (
+            (self.boxes[:, 1] - self.boxes[:, 0]).tolist(),
+            np.packbits(self.seams[:, :, :-1].reshape(-1, 8)),
+        )
+        self._kinds = list(zip(map(tuple, shapes), masks.tolist()))
+        self._first_pixels = (corners @ self.layout.strides).tolist()
+        self._tables: dict[tuple[Shape, int], np.ndarray] = {}
+
         steps = self.offsets @ padded_strides
         # A tuple unrolls the loop over neighbours, but compiles once per length.
         self.steps: Any = tuple(steps.tolist()) if len(steps) in (4, 6, 8) else steps
 
-    def new_rows(self) -> np.ndarray:
-        return np.empty((math.prod(self.tile_shape[:-1]), COORDINATES + RANK), np.int64)
+    def rows(self, tile: int) -> Rows:
+        shape, seams = self._kinds[tile]
+        if (table := self._tables.get((shape, seams))) is None:
+            table = self._tables[shape, seams] = self._list_rows(shape, self.seams[tile])
+        return Rows(table, shape[-1], self._first_pixels[tile])
 
-    def rows(self, tile: int, table: np.ndarray) -> tuple[np.ndarray, int]:
-        """The rows of a tile, listed in `table`, and their width."""
-        count, width = _list_rows(self.layout, self.boxes[tile], table)
-        return table[:count], width
+    def _list_rows(self, shape: Shape, seams: np.ndarray) -> np.ndarray:
+        points = np.indices((*shape[:-1], 1)).reshape(RANK, -1).T
+        on_seam = (seams[0] & (points == 0) | seams[1] & (points + 1 == shape))[:, :-1].any(axis=1) | self.all_on_seam
+        starts = points @ self.layout.strides, 1 + (points + 1) @ self.layout.padded_strides
+        return np.ascontiguousarray(np.column_stack([*starts, on_seam, points[:, :-1]]))
+
+    def tiles_at(self, window: Window) -> np.ndarray:
+        """The tile of each pixel in a window of the grid."""
+        long = iter(range(RANK - sum(side > 1 for side in self.grid.shape), RANK))
+        axes = [next(long) if side > 1 else 0 for side in self.grid.shape]
+        points = np.ix_(*(np.arange(side)[part] for side, part in zip(self.grid.shape, window)))
+        return np.asarray(
+            sum(x // self.tile_shape[axis] * self.layout.tile_strides[axis] for x, axis in zip(points, axes))
+        )
 
     @functools.cached_property
     def crossings(self) -> np.ndarray:
@@ -80,28 +103,3 @@ class Tiling:
             if any(across)
         ]
         return np.array(ways, np.int64).reshape(-1, 2, RANK)
-
-
-@kernel
-def _list_rows(layout: Layout, box: np.ndarray, table: np.ndarray) -> tuple[int, int]:
-    count = 1
-    table[0, IMAGE], table[0, PADDED], table[0, ON_SEAM] = 0, 1, 0
-    for axis in range(RANK):
-        table[0, IMAGE] += box[0, axis] * layout.strides[axis]
-        table[0, PADDED] += layout.padded_strides[axis]
-        table[0, COORDINATES + axis] = box[0, axis]
-    for axis in range(RANK - 2, -1, -1):  # repeat the rows so far along one more axis
-        start, stop = box[0, axis], box[1, axis]
-        for move in range(stop - start - 1, -1, -1):
-            x = start + move
-            on_seam = layout.crossed[axis] & (0 < x == start or x + 1 == stop < layout.shape[axis])
-            for old in range(count):
-                new = move * count + old
-                for column in range(table.shape[1]):
-                    table[new, column] = table[old, column]
-                table[new, IMAGE] += move * layout.strides[axis]
-                table[new, PADDED] += move * layout.padded_strides[axis]
-                table[new, ON_SEAM] |= on_seam
-                table[new, COORDINATES + axis] = x
-        count *= stop - start
-    return count, box[1, RANK - 1] - box[0, RANK - 1]

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._stages.keys import Coding
 from .jit import kernel, s, step, u
-from .keys import Coding, encode
+from .keys import encode
 from .sorting import DIGITS
-from .tiling import IMAGE, PADDED
+from .tiling import IMAGE, PADDED, Rows
 
 
 class Sweep(NamedTuple):
@@ -45,23 +46,22 @@ def load_keys(
     values: np.ndarray,
     inside: np.ndarray,
     coding: Coding,
-    rows: np.ndarray,
-    width: int,
+    rows: Rows,
     keys: np.ndarray,
     pixels: np.ndarray,
 ) -> int:
     """List the tile's pixels that are inside the domain, and count them."""
     count = u(0)
-    for row in range(len(rows)):
-        source, target, first = u(rows[row, IMAGE]), rows[row, PADDED], count
-        for x in range(width):
+    for row in range(len(rows.table)):
+        source, target, first = u(rows.first + rows.table[row, IMAGE]), rows.table[row, PADDED], count
+        for x in range(rows.width):
             keys[first + u(x)], pixels[first + u(x)] = encode(values[source + u(x)], coding), target + x
         if inside.size:
-            for x in range(width):
+            for x in range(rows.width):
                 keys[count], pixels[count] = keys[first + u(x)], target + x
                 count += u(inside[source + u(x)] != 0)
         else:
-            count += u(width)
+            count += u(rows.width)
     return s(count)
 
 
