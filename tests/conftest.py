@@ -6,7 +6,9 @@ import pytest
 from .support import platforms
 
 IN_MEMORY = {"numpy": platforms.Plain, "tiny-tiles": platforms.TinyTiles, "wide-indices": platforms.WideIndices}
-CHUNKED = {}
+IN_MEMORY |= {"host-cuda": platforms.HostCuda, "wide-host-cuda": platforms.WideHostCuda}
+IN_MEMORY |= {"gpu": platforms.Gpu} if platforms.has_gpu() else {}
+CHUNKED = {"dask": platforms.Chunked, "dask-host-cuda": platforms.ChunkedHostCuda}
 
 
 @pytest.fixture(params=[*IN_MEMORY, *CHUNKED])

@@ -1,0 +1,178 @@
+"""Attribute filters on Dask arrays, with the functions of `_trees.filters`.
+
+A summary holds all the nodes that touch a face. The tree is cut below them, so that each of those has its
+own share of the statistics, and each of the others has its final attribute.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._backends import backend_of
+from .._domains import Scene
+from .._stages.resolution import is_root, positions
+from .._stages.statistics import COUNT, Criterion, Statistic
+from .._stages.statistics import Faces as InnerFaces
+from .._stages.values import arange, copy, full, namespace
+from .._trees import rules
+from .._trees.attributes import Measure
+from .._trees.filters import Interval
+from .._trees.nodes import LOOKED_UP, Nodes, Totals, merge_op
+from .._typing import Array, Rule
+from .faces import Faces, kept_numbers, renumbered
+from .scheme import Answer, Box, Summary, check_size, patched, solve
+from .settling import Settle, merged_tree, open_nodes
+from .tasks import Chunk, TwoPasses, task
+
+
+class Open(NamedTuple):
+    """A summary's nodes."""
+
+    parent: np.ndarray
+    level: np.ndarray
+    shares: Totals
+    saved: list[np.ndarray]  # under the max rule, by interval: whether a closed descendant passes
+    spectrum: np.ndarray  # of all the closed nodes so far
+
+
+class Cut(NamedTuple):
+    """A tree in which the `asked` nodes are roots."""
+
+    nodes: Nodes
+    asked: Array
+    passes: list[Array]  # by interval
+
+
+class Filter(NamedTuple):
+    dark: bool
+    measure: Measure
+    intervals: Sequence[Interval] = ()
+    rule: Rule = "direct"
+    thresholds: Sequence[float] = ()  # of a spectrum
+
+    def summarise(self, chunk: Chunk) -> Summary:
+        nodes, own, faces, _ = self._tree(chunk)
+        return self._summary(nodes, faces, *self._cut(nodes, own, faces, []), 0)
+
+    def merge(self, box: Box) -> tuple[Summary, tuple[Cut, np.ndarray]]:
+        parent, level, node_of = merged_tree(box, self.dark)
+        backend, nodes, faces = backend_of(level), Nodes(parent, level, self.dark), renumbered(box.faces, node_of)
+
+        def own(statistic: Statistic) -> np.ndarray:
+            shares = box.column(lambda part: part.shares[statistic])
+            total = backend.scatter(node_of, shares, nodes.size, merge_op(statistic, self.dark))
+            for (a, *_), (b, *_), axis in box.contacts:
+                if isinstance(statistic, InnerFaces) and statistic.axis == axis:
+                    both = (a >= 0) & (b >= 0)
+                    total += backend.count(np.maximum(node_of[a[both]], node_of[b[both]]), nodes.size)
+            return total
+
+        columns = zip(*(part.saved for part in box.parts))
+        cut, *rest = self._cut(
+            nodes, own, faces, [backend.scatter(node_of, np.concatenate(each), nodes.size, "max") for each in columns]
+        )
+        return self._summary(nodes, faces, cut, *rest, sum(part.spectrum for part in box.parts)), (cut, node_of)
+
+    def send_down(self, state: tuple[Cut, np.ndarray], answer: Answer | None) -> Answer:
+        cut, node_of = state
+        return [array[node_of] for array in self._filtered(cut, answer)]
+
+    def patch(self, chunk: Chunk, answer: Answer) -> Array:
+        nodes, own, faces, node_map = self._tree(chunk)
+        cut = self._cut(nodes, own, faces, [])[0]
+        check_size(answer, cut.asked.shape[0])
+        levels = self._filtered(cut, [chunk.beside(array) for array in answer])[: len(self.intervals)]
+        return namespace(node_map).stack([chunk.backend.take(level, node_map) for level in levels])
+
+    def _tree(self, chunk: Chunk) -> tuple[Nodes, Callable[[Statistic], Array], Faces, Array]:
+        parent, level, node_map = chunk.backend.component_tree(chunk.scene, self.dark)
+        nodes, grid = Nodes(parent, level, self.dark), chunk.scene.grid
+        faces: Faces = {side: (chunk.backend.to_host(node_map[grid.face(side)]),) for side in chunk.sides}
+        return nodes, functools.partial(nodes.own_share, node_map, grid), faces, node_map
+
+    def _cut(
+        self, whole: Nodes, own: Callable[[Statistic], Array], faces: Faces, saved: list[Array]
+    ) -> tuple[Cut, Totals, Array]:
+        backend, xp = backend_of(whole.parent), namespace(whole.parent)
+        is_open, wanted = open_nodes(backend, whole.parent, faces), self.measure.statistics
+        nodes = whole._replace(parent=xp.where(is_open, arange(whole.size, is_open), whole.parent))
+        totals = nodes.totals([each for each in dict.fromkeys([COUNT, *wanted]) if each not in LOOKED_UP], own)
+        values = backend.pointwise(self.measure.formula, *nodes.columns(wanted, totals))
+        passes = [interval.holds(values) & ~is_open for interval in self.intervals]
+        passes = [now | before for now, before in zip(passes, saved)] if saved else passes
+        if self.rule == "max":
+            passes = [rules.kept(nodes, each, "max") for each in passes]
+        return Cut(nodes, positions(is_open), passes), totals, values
+
+    def _summary(self, whole: Nodes, faces: Faces, cut: Cut, totals: Totals, values: Array, so_far: Array) -> Summary:
+        backend = backend_of(whole.parent)
+
+        def chosen(array: Array) -> np.ndarray:
+            return backend.to_host(backend.take(array, cut.asked))
+
+        is_asked = np.zeros(whole.size, bool)
+        is_asked[backend.to_host(cut.asked)] = True
+        number, shares = kept_numbers(is_asked), {statistic: chosen(total) for statistic, total in totals.items()}
+        closed = (
+            backend.to_host(rules.spectrum(cut.nodes, values, totals[COUNT], self.thresholds))
+            if self.thresholds
+            else np.zeros(0)
+        )
+        saved = list(map(chosen, cut.passes)) if self.rule == "max" else []
+        nodes = Open(number[chosen(whole.parent)], chosen(whole.level), shares, saved, so_far + closed)
+        return Summary(nodes.parent.size, renumbered(faces, number), nodes)
+
+    def _filtered(self, cut: Cut, answer: Answer | None) -> Answer:
+        """For each interval the nodes' new levels; then, under the subtractive rule, how far each has dropped."""
+        (parent, level, _), backend, levels, drops = cut.nodes, backend_of(cut.nodes.parent), [], []
+
+        def told(array: Array, place: int) -> Array:
+            if answer is not None:
+                backend.put(array, cut.asked, answer[place])
+            return array
+
+        for turn, keep in enumerate(cut.passes):
+            new = told(copy(level), turn)
+            if self.rule == "min":  # an asked node lives if it kept its level
+                keep = backend.sweep_down(parent, (keep | is_root(parent)) & (new == level), "min")
+            if self.rule == "subtractive":
+                so_far = told(full(level.shape, 0, rules.signed_sum_form(level).dtype, level), len(cut.passes) + turn)
+                drops.append(rules.drops(cut.nodes, keep, so_far))
+                new = told(copy(rules.lowered(cut.nodes, drops[-1])), turn)
+            levels.append(backend.inherit(parent, keep, new))
+        return levels + drops
+
+
+def _passes(scene: Scene, measure: Measure) -> TwoPasses:
+    grid = scene.grid
+    for axis in (each.axis for each in measure.statistics if isinstance(each, InnerFaces)):
+        if grid.crosses(axis) and not grid.links(axis):
+            raise ValueError(
+                f"connectivity must join pixels across their faces to measure perimeters in chunks, got a structure "
+                f"that crosses axis {axis} only diagonally: add the faces, or compute the array"
+            )
+    return TwoPasses(scene)
+
+
+def opening(scene: Scene, dark: bool, criterion: Criterion) -> Array:
+    return patched(TwoPasses(scene), Settle(dark, criterion), scene.values.dtype)
+
+
+def thinnings(scene: Scene, dark: bool, measure: Measure, intervals: Sequence[Interval], rule: Rule) -> list[Array]:
+    if not intervals:
+        return []
+    stack = patched(_passes(scene, measure), Filter(dark, measure, intervals, rule), scene.values.dtype, len(intervals))
+    return [stack[layer, ...] for layer in range(len(intervals))]
+
+
+def spectrum(scene: Scene, dark: bool, measure: Measure, thresholds: Sequence[float]) -> Array:
+    """It needs the first pass only, and is a NumPy array whatever the chunks."""
+    passes = _passes(scene, measure)
+    last = solve(passes, Filter(dark, measure, thresholds=thresholds)).last_summary
+    return passes.whole(passes.small([last]), task(_spectrum_of), last, (len(thresholds),), np.empty(0))
+
+
+def _spectrum_of(summary: Summary) -> np.ndarray:
+    return summary.data.spectrum

@@ -1,0 +1,128 @@
+"""Openings and reconstructions: a summary holds only the undecided nodes that touch a face."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._backends import Backend, backend_of
+from .._backends.undecided import DECIDED, Undecided, settle
+from .._domains import EdgeList, Scene
+from .._stages.resolution import positions
+from .._stages.statistics import Criterion
+from .._stages.values import combine, extremes, index_dtype, namespace, placed
+from .._typing import Array
+from .faces import Faces, ends, kept_numbers, links, renumbered, touching
+from .scheme import Answer, Box, Summary, check_size
+from .tasks import Chunk
+
+
+def open_nodes(backend: Backend, parent: Array, faces: Faces) -> Array:
+    """The nodes whose components touch a face."""
+    flags = namespace(parent).asarray(touching(faces, parent.shape[0]), **placed(parent))
+    return backend.sweep_up(parent, flags, "max")
+
+
+def merged_tree(box: Box, dark: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The component tree of the parts' nodes, over their parent links and their contacts."""
+    level, parent, (a, b) = (
+        box.column(lambda part: part.level),
+        box.pointers(lambda part: part.parent),
+        links(box.contacts, box.size),
+    )
+    edges = EdgeList(
+        box.size, np.concatenate([np.arange(box.size, dtype=parent.dtype), a]), np.concatenate([parent, b])
+    )
+    return backend_of(level).component_tree(Scene(level, edges), dark)
+
+
+class Known(NamedTuple):
+    """The values that a tree's nodes are sure of, and the nodes that a summary asks about."""
+
+    parent: Array
+    value: Array
+    asked: Array
+
+
+class Settle(NamedTuple):
+    """Without a criterion, a chunk's one other array is the marker."""
+
+    dark: bool
+    criterion: Criterion | None
+
+    def summarise(self, chunk: Chunk) -> Summary:
+        nodes, nodes_at, _ = chunk.backend.settling(
+            chunk.scene, self.dark, self.criterion or chunk.others[0], chunk.sides
+        )
+        windows = {side: chunk.scene.grid.face(side) for side in chunk.sides}
+        faces = {
+            side: tuple(np.array(chunk.backend.to_host(each)) for each in (nodes_at(at), chunk.scene.values[at]))
+            for side, at in windows.items()
+        }
+        return self._summary(*self._known(nodes, faces), faces)
+
+    def merge(self, box: Box) -> tuple[Summary, tuple[Known, np.ndarray]]:
+        (best, least), (parent, level, node_of) = extremes(self.dark), merged_tree(box, self.dark)
+        backend, size = backend_of(level), parent.size
+        floor = backend.scatter(node_of, box.column(lambda part: part.floor), size, best)
+        anchored = backend.scatter(node_of, box.column(lambda part: part.anchored), size, "max")
+        nodes, values = ends(box.contacts, 0, index_dtype(size)), ends(box.contacts, 1, level.dtype)
+        for mine, other in ((0, 1), (1, 0)):  # a decided neighbour holds a node up to the level where they meet
+            meets = (nodes[mine] >= 0) & (nodes[other] == DECIDED)
+            node, meeting = node_of[nodes[mine][meets]], combine(least, values[0][meets], values[1][meets])
+            floor, anchored[node] = combine(best, floor, backend.scatter(node, meeting, size, best)), True
+        ops = enumerate(moment.op for moment in self.criterion.moments) if self.criterion else ()
+        moments = [
+            backend.scatter(node_of, np.concatenate([part.moments[i] for part in box.parts]), size, op) for i, op in ops
+        ]
+        faces = renumbered(box.faces, node_of)
+        known, totals = self._known(Undecided(parent, level, floor, anchored, moments), faces)
+        return self._summary(known, totals, faces), (known, node_of)
+
+    def send_down(self, state: tuple[Known, np.ndarray], answer: Answer | None) -> Answer:
+        known, node_of = state
+        return [
+            (known.value if answer is None else self._final(known._replace(value=known.value.copy()), answer[0]))[
+                node_of
+            ]
+        ]
+
+    def patch(self, chunk: Chunk, answer: Answer) -> Array:
+        nodes, nodes_at, finish = chunk.backend.settling(
+            chunk.scene, self.dark, self.criterion or chunk.others[0], chunk.sides
+        )
+        faces = {side: (chunk.backend.to_host(nodes_at(chunk.scene.grid.face(side))),) for side in chunk.sides}
+        known = self._known(nodes, faces)[0]
+        check_size(answer, known.asked.shape[0])
+        return finish(self._final(known, chunk.beside(answer[0])))
+
+    def _known(self, nodes: Undecided, faces: Faces) -> tuple[Known, Undecided]:
+        backend = backend_of(nodes.parent)
+        is_open = open_nodes(backend, nodes.parent, faces)
+        value, totals = settle(backend, nodes, self.dark, self.criterion, is_open)
+        return Known(nodes.parent, value, positions(is_open & (value != nodes.level))), totals
+
+    def _final(self, known: Known, answer: Array) -> Array:
+        backend = backend_of(known.parent)
+        backend.put(known.value, known.asked, answer)
+        return backend.sweep_down(known.parent, known.value, extremes(self.dark)[0])
+
+    def _summary(self, known: Known, totals: Undecided, faces: Faces) -> Summary:
+        backend, asked = backend_of(known.parent), backend_of(known.parent).to_host(known.asked)
+
+        def chosen(array: Array) -> np.ndarray:
+            return backend.to_host(backend.take(array, known.asked))
+
+        is_asked = np.zeros(known.parent.shape[0], bool)
+        is_asked[asked] = True
+        number, own = kept_numbers(is_asked, DECIDED), np.arange(asked.size, dtype=index_dtype(asked.size))
+        parent = number[chosen(known.parent)]
+        anchored = (parent == DECIDED) | (False if totals.anchored is None else chosen(totals.anchored))
+        holder = np.where(parent == own, -1, parent)
+        moments = list(map(chosen, totals.moments))
+        for moment, total in zip(self.criterion.moments if self.criterion else (), moments):
+            if moment.op == "sum":  # each child brings its own again
+                total -= backend_of(total).scatter(holder, total, total.size, "sum")
+        nodes = Undecided(
+            np.where(holder < 0, own, holder), chosen(totals.level), chosen(known.value), anchored, moments
+        )
+        return Summary(asked.size, renumbered(faces, number), nodes)
