@@ -1,0 +1,231 @@
+"""The one table of calls, ours and the peers'. It drives the benchmark and the tests against peers.
+
+A contender takes an image, does its untimed set-up and returns a `Call`, or None if it cannot take the image.
+"""
+
+import functools
+import importlib.util
+from collections.abc import Callable
+from typing import NamedTuple
+
+import cc3d
+import cv2
+import diplib as dip
+import higra as hg
+import numpy as np
+import SimpleITK as sitk
+import skimage
+
+import morpho_xp as mx
+
+THRESHOLD = 500
+
+
+class Call(NamedTuple):
+    run: Callable
+    answer: Callable = np.asarray  # the result in a form that all contenders share; None if there is none
+
+
+class Job(NamedTuple):
+    ours: Callable
+    peers: dict[str, Callable]
+
+
+def use_threads(count):
+    dip.SetNumberOfThreads(count)
+    cv2.setNumThreads(count)
+    sitk.ProcessObject.SetGlobalDefaultNumberOfThreads(count)
+
+
+def higra_graph(image):
+    """With our edge numbers, which decide ties."""
+    graph = hg.UndirectedGraph(image.size)
+    graph.add_edges(*mx.image_graph(image).edges())
+    return graph
+
+
+def signed(values):
+    return values.ravel().astype({"u": f"i{min(8, 2 * values.itemsize)}"}.get(values.dtype.kind, values.dtype))
+
+
+def pylena_tree(image):
+    if image.dtype != np.uint8 or not importlib.util.find_spec("pylena"):
+        return None
+    from pylena import morpho
+
+    return lambda: morpho.maxtree(image, 4) if image.ndim == 2 else morpho.maxtree3d(image, 6)
+
+
+def pylena_opening(image):
+    def run():
+        tree = build()
+        tree.filter(tree.compute_area() >= THRESHOLD, inplace=True)
+        return tree.reconstruct()
+
+    return Call(run) if (build := pylena_tree(image)) else None
+
+
+def higra_opening(image):
+    graph, values = higra_graph(image), signed(image)
+
+    def run():
+        tree, levels = hg.component_tree_max_tree(graph, values)
+        return hg.reconstruct_leaf_data(tree, levels, hg.attribute_area(tree) < THRESHOLD)
+
+    return Call(run, lambda out: out.reshape(image.shape))
+
+
+def canonical_tree(parent, node_map):
+    """By pixel, its node and that node's parent, each named by the first pixel of its own."""
+    node_map = node_map.ravel()
+    name = np.empty(len(parent), np.int64)
+    name[node_map[::-1]] = np.arange(node_map.size)[::-1]
+    return np.stack([name[node_map], name[np.where(parent < 0, np.arange(len(parent)), parent)][node_map]])
+
+
+def higra_max_tree(image):
+    graph, values = higra_graph(image), signed(image)
+    return Call(
+        lambda: hg.component_tree_max_tree(graph, values)[0],
+        lambda tree: canonical_tree(tree.parents(), tree.parents()[: image.size]),
+    )
+
+
+def pylena_max_tree(image):
+    build = pylena_tree(image)
+    return build and Call(build, lambda tree: canonical_tree(np.asarray(tree.parent), np.asarray(tree.nodemap)))
+
+
+def below(image):
+    """A marker a tenth of the range below the image."""
+    lowest, highest = image.min().item(), image.max().item()
+    step = image.dtype.type((highest - lowest) / 10)
+    return np.minimum(np.maximum(image, lowest + step) - step, image)
+
+
+def simpleitk_reconstruction(image):
+    images = [sitk.GetImageFromArray(each) for each in (below(image), image)]
+    return Call(lambda: sitk.ReconstructionByDilation(*images), sitk.GetArrayFromImage)
+
+
+def in_first_order(labels):
+    _, first, inverse = np.unique(np.append(0, labels), return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[inverse[1:]]
+
+
+def labelling(full, prepare=lambda image: image > np.median(image)):
+    def ours(image):
+        values = prepare(image)
+        return Call(lambda: mx.label(values, connectivity=image.ndim if full else 1)[0], np.ravel)
+
+    def opencv(image):
+        values = prepare(image)
+        if image.ndim == 2 and values.dtype == bool:
+            run = functools.partial(cv2.connectedComponents, values.view(np.uint8), connectivity=8 if full else 4)
+            return Call(run, lambda out: in_first_order(out[1]))
+        return None
+
+    def components(image):
+        count = {2: (4, 8), 3: (6, 26)}[image.ndim][full]
+        return Call(functools.partial(cc3d.connected_components, prepare(image), connectivity=count), in_first_order)
+
+    return Job(ours, {"OpenCV": opencv, "cc3d": components})
+
+
+def octiles(image):
+    return np.digitize(image, np.quantile(image, np.arange(1, 8) / 8)).astype(np.uint8)
+
+
+def hierarchy(ours, theirs, exact=False):
+    """Ours starts from the image; Higra gets its graph and weights beforehand."""
+
+    def higra(image):
+        graph, weights = higra_graph(image), signed(mx.image_graph(image).weights)
+        return Call(
+            lambda: theirs(graph, weights), lambda out: out[0].parents() if exact else merge_levels(image, *out)
+        )
+
+    def answer(image, tree):
+        if exact:
+            return tree.parent
+        return merge_levels(image, hg.Tree(tree.parent), tree.altitude)
+
+    return Job(
+        lambda image: Call(lambda: ours(mx.image_graph(image)), functools.partial(answer, image)), {"Higra": higra}
+    )
+
+
+def merge_levels(image, tree, altitude):
+    """By pixel, the altitude and the area of its first three ancestors: equal trees agree, whatever their numbering."""
+    nodes, area, rows = np.arange(image.size), hg.attribute_area(tree), []
+    for _ in range(3):
+        nodes = tree.parents()[nodes]
+        rows += [altitude[nodes].astype(np.float32), area[nodes].astype(np.float32)]
+    return np.stack(rows)
+
+
+def seeds(image):
+    """One marker for each thousand pixels, at random, none next to another."""
+    markers, rng = np.zeros(image.shape, np.int32), np.random.default_rng(0)
+    lattice = markers[(slice(1, -1, 2),) * image.ndim]
+    chosen = rng.choice(lattice.size, max(2, image.size // 1000), replace=False)
+    lattice[np.unravel_index(chosen, lattice.shape)] = np.arange(1, chosen.size + 1)
+    return markers
+
+
+def with_second(function, second, answer=np.asarray):
+    return lambda image: Call(functools.partial(function, image, second(image)), answer)
+
+
+def alone(function, answer=np.asarray):
+    return lambda image: Call(functools.partial(function, image), answer)
+
+
+JOBS = {
+    "area opening": Job(
+        alone(lambda image: mx.area_opening(image, THRESHOLD)),
+        {
+            "pylena": pylena_opening,
+            "DIPlib": alone(lambda image: dip.AreaOpening(image, filterSize=THRESHOLD, connectivity=1)),
+            "Higra": higra_opening,
+        },
+    ),
+    "max-tree": Job(
+        alone(mx.max_tree, lambda tree: canonical_tree(tree.parent, tree.node_map)),
+        {"pylena": pylena_max_tree, "Higra": higra_max_tree},
+    ),
+    "reconstruction": Job(
+        with_second(lambda image, marker: mx.reconstruction(marker, image), below),
+        {
+            "DIPlib": with_second(lambda image, marker: dip.MorphologicalReconstruction(marker, image, 1), below),
+            "SimpleITK": simpleitk_reconstruction,
+        },
+    ),
+    "labelling, 4 or 6": labelling(full=False),
+    "labelling, 8 or 26": labelling(full=True),
+    "labelling, 8 values": labelling(full=False, prepare=octiles),
+    "regional maxima": Job(
+        alone(mx.regional_maxima),
+        {
+            "scikit-image": alone(lambda image: skimage.morphology.local_maxima(image, connectivity=1)),
+            "DIPlib": alone(lambda image: dip.Maxima(image, 1)),
+        },
+    ),
+    "binary partition tree": hierarchy(mx.binary_partition_tree, hg.bpt_canonical, exact=True),
+    "quasi-flat zones": hierarchy(mx.quasi_flat_zones, hg.quasi_flat_zone_hierarchy),
+    "watershed hierarchy": hierarchy(mx.watershed_hierarchy, hg.watershed_hierarchy_by_area),
+    # Each library divides plateaus in its own way. The tests compare them on images that have none.
+    "watershed": Job(
+        with_second(mx.watershed, seeds, None),
+        {
+            "scikit-image": with_second(skimage.segmentation.watershed, seeds, None),
+            "DIPlib": with_second(
+                lambda image, markers: dip.SeededWatershed(
+                    image, markers, connectivity=1, maxDepth=-1, flags={"labels", "no gaps"}
+                ),
+                lambda image: seeds(image).astype(np.uint32),
+                None,
+            ),
+        },
+    ),
+}

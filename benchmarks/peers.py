@@ -1,0 +1,80 @@
+"""Each job against its peers, in one run, with the outputs checked equal."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .jobs import JOBS
+from .measuring import best_times, geometric_mean, seconds, table, with_peak
+
+
+class Result(NamedTuple):
+    job: str
+    image: str
+    narrow: bool  # 8-bit
+    speed: float  # Mpx/s
+    bytes_per_pixel: float
+    ratios: dict[str, float]  # each peer's time over ours
+    peer_bytes: dict[str, float]
+
+    @property
+    def fastest(self):
+        return min(self.ratios, key=self.ratios.get)
+
+
+def race(job, name, image):
+    ours = JOBS[job].ours(image)
+    ours.run()
+    result, peak = with_peak(ours.run)
+    expected = ours.answer and ours.answer(result)
+    del result
+    ratios, peaks, best = {}, {}, np.inf
+    for peer, prepare in JOBS[job].peers.items():
+        if call := prepare(image):
+            kept = []
+            first, memory = with_peak(lambda: seconds(lambda: kept.append(call.run())))
+            if call.answer and not np.array_equal(call.answer(kept.pop()), expected):
+                raise SystemExit(f"{job} on {name}: our output differs from {peer}'s")
+            kept.clear()
+            mine, *theirs = best_times([ours.run, call.run] if first < 2 else [ours.run])
+            ratios[peer], peaks[peer], best = min([first, *theirs]) / mine, memory / image.size, min(best, mine)
+    outcome = Result(job, name, image.itemsize == 1, image.size / best / 1e6, peak / image.size, ratios, peaks)
+    print(f"{job:22} {name:30} {outcome.speed:7.1f} Mpx/s", *(f" {r:.1f}× {p}" for p, r in ratios.items()), flush=True)
+    return outcome
+
+
+def run(jobs, images):
+    return [race(job, name, image) for job in jobs for name, image in images.items()]
+
+
+def lead(results):
+    """The geometric mean and the least of the ratios to the fastest peer."""
+    ratios = [result.ratios[result.fastest] for result in results]
+    return f"{geometric_mean(ratios):.1f}× ({min(ratios):.1f}×)" if ratios else ""
+
+
+def summary(results):
+    rows = []
+    for job in dict.fromkeys(result.job for result in results):
+        mine = [result for result in results if result.job == job]
+        peers = ", ".join(dict.fromkeys(peer for result in mine for peer in result.ratios))
+        rows.append(
+            [job, peers, *(lead([r for r in mine if r.narrow == narrow]) for narrow in (True, False)), lead(mine)]
+        )
+    return table(["Job", "Peers", "8-bit", "Wider", "All"], rows)
+
+
+def details(results):
+    header = ["Job", "Image", "Mpx/s", "Ratio to each peer", "Peak bytes/px", "Fastest peer's"]
+    rows = [
+        [
+            r.job,
+            r.image,
+            r.speed,
+            ", ".join(f"{ratio:.1f}× {peer}" for peer, ratio in r.ratios.items()),
+            r.bytes_per_pixel,
+            r.peer_bytes[r.fastest],
+        ]
+        for r in results
+    ]
+    return table(header, rows)
