@@ -43,3 +43,28 @@ def usable_cpus() -> int:
     with contextlib.suppress(KeyError, ValueError):
         cpus = min(cpus, int(os.environ["SLURM_CPUS_PER_TASK"]))
     return max(1, int(min(cpus, _cpu_quota())))
+
+
+def _kibibytes(path: str, field: str) -> float:
+    words = read_words(Path(path))
+    return 1024 * int(words[words.index(field) + 1]) if field in words else math.nan
+
+
+def usable_memory() -> float:
+    """The bytes that this process can still take: the least that the machine, its cgroups, rlimits and SLURM allow."""
+    own = {field: _kibibytes("/proc/self/status", f"{field}:") for field in ("RssAnon", "VmSize", "VmData")}
+    rooms = [math.inf, _kibibytes("/proc/meminfo", "MemAvailable:")]
+    with contextlib.suppress(ValueError, OSError, AttributeError):
+        rooms.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for group in cgroups("memory"):
+        limits = (word for name in ("memory.max", "memory.limit_in_bytes") for word in read_words(group / name))
+        rooms += (int(limit) - own["RssAnon"] for limit in limits if limit.isdigit())
+    if (megabytes := os.environ.get("SLURM_MEM_PER_NODE", "")).isdigit() and int(megabytes):
+        rooms.append(int(megabytes) * 2**20 - own["RssAnon"])
+    with contextlib.suppress(ImportError):
+        import resource
+
+        for kind, used in ((resource.RLIMIT_AS, own["VmSize"]), (resource.RLIMIT_DATA, own["VmData"])):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                rooms.append(limit - used)
+    return max(0, min(room for room in rooms if not math.isnan(room)))

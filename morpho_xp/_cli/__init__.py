@@ -1,0 +1,54 @@
+"""The command line: a thin layer over the library, for batch jobs."""
+
+import gc
+import os
+import signal
+import sys
+import warnings
+from typing import Any, NoReturn
+
+FAILED, BAD_USAGE = 1, 2
+
+
+class Stopped(BaseException):
+    """A signal asked the job to end. Raising this lets drafts be removed on the way out."""
+
+
+def _stop(number: int, _: Any) -> NoReturn:
+    raise Stopped(signal.Signals(number).name)
+
+
+def _complain(message: object, status: int) -> int:
+    print(f"morpho-xp: {' '.join(str(message).split())}", file=sys.stderr)
+    return status
+
+
+def run(arguments: list[str]) -> int:
+    from .commands import app
+    from .job import UsageError
+
+    try:
+        return app(arguments or ["--help"], prog_name="morpho-xp", standalone_mode=False) or (
+            0 if arguments else BAD_USAGE
+        )
+    except Stopped as signal_name:
+        return _complain(f"stopped by {signal_name}; no partial result was left", FAILED)
+    except UsageError as error:
+        return _complain(error, BAD_USAGE)
+    except Exception as error:
+        if os.environ.get("MORPHO_XP_TRACEBACK"):
+            raise
+        if hasattr(error, "format_message"):  # the parser's own
+            return _complain(f"{error.format_message().rstrip('.')}. See --help.", BAD_USAGE)
+        return _complain(str(error) or type(error).__name__, FAILED)
+
+
+def main() -> NoReturn:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _stop)
+    if not sys.warnoptions:
+        warnings.simplefilter("ignore")  # the readers' remarks about their own future are not the user's business
+    gc.set_threshold(200_000)  # the imports make many objects and no garbage: this spares a short job a tenth
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)

@@ -1,0 +1,310 @@
+"""The commands, with their help."""
+
+import math
+from collections.abc import Callable
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Argument, Exit, Option, Typer
+
+import morpho_xp as mx
+
+from .. import _checks
+from .._trees.attributes import ATTRIBUTES
+from .._typing import Array
+from . import machine
+from .job import Operation, UsageError, as_usage, numbers
+from .planning import find_gpu
+from .progress import Reporter
+from .running import run, to_json
+from .settings import Device, Settings, with_settings
+
+app = Typer(
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+In = Annotated[str, Argument(metavar="IN", help="The image: a file, a Zarr store or a folder of slices.")]
+Out = Annotated[Path, Argument(metavar="OUT", help="The result. Its extension chooses the format.")]
+Marker = Annotated[str, Argument(metavar="MARKER", help="An image of the same shape to start from.")]
+Threshold = Annotated[float, Option(metavar="T", help="Structures whose attribute is below this are removed.")]
+Upper = Annotated[float | None, Option(metavar="T", help="Those above this are removed too.")]
+Contrast = Annotated[float | None, Option("--h", min=0, metavar="H", help="Ignore those of less contrast than this.")]
+
+INCREASING = [name for name, each in ATTRIBUTES.items() if each.increasing]
+SCALAR = [name for name, each in ATTRIBUTES.items() if not each.per_axis]
+Increasing = Annotated[str, Option(metavar="A", help=f"One of {', '.join(INCREASING)}.")]
+Scalar = Annotated[str, Option(metavar="A", help=f"One of {', '.join(SCALAR)}.")]
+Rule = StrEnum("Rule", ["direct", "min", "max", "subtractive"])
+Method = StrEnum("Method", ["dilation", "erosion", "self-dual"])
+Polarity = StrEnum("Polarity", ["bright", "dark"])
+By = StrEnum("By", ["area", "volume", "dynamics", "quasi-flat", "constrained"])
+
+# Bytes a pixel that the work takes, for values of 1, 2 and more bytes. Measured on noisy volumes, with a margin.
+SETTLING, GEODESIC, TREE, LABELLING = (6, 12, 30), (10, 18, 40), (24, 50, 110), (9, 9, 9)
+FOREST, HIERARCHY = (20, 24, 32), (75, 85, 110)
+
+
+def command(name: str, help: str | None = None) -> Callable[[Callable[..., None]], Any]:
+    return lambda function: app.command(name, help=help)(with_settings(function))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(mx.__version__)
+        raise Exit
+
+
+@app.callback()
+def overview(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Filter and segment images with connected operators, which remove structures and move no contour.
+
+    To remove bright specks of under 50 pixels: morpho-xp opening in.tif out.tif --threshold 50
+    """
+
+
+def _filter(name: str, operator: Callable[..., Array], allowed: list[str], **parameters: Any) -> Operation:
+    with as_usage():
+        attribute = _checks.choice("--attribute", parameters["attribute"], allowed)
+        threshold, upper = _checks.real("--threshold", parameters["threshold"]), parameters.get("upper")
+    if upper is not None and not upper >= threshold:
+        raise UsageError(f"--upper must be at least the threshold, got {upper}")
+    work = SETTLING if allowed is INCREASING and attribute not in ("volume", "height") else TREE
+    return Operation(
+        name,
+        parameters,
+        lambda image, _, spacing, **common: operator(image, **parameters, spacing=spacing, **common),
+        "grey",
+        work,
+    )
+
+
+def _add_filters(opening: str, thinning: str, what: str) -> None:
+    @command(opening, f"Remove {what} structures that are small, by area or another increasing attribute.")
+    def by_size(settings: Settings, image: In, out: Out, threshold: Threshold, attribute: Increasing = "area") -> None:
+        operator = getattr(mx, f"attribute_{opening}")
+        run(_filter(opening, operator, INCREASING, attribute=attribute, threshold=threshold), image, out, settings)
+
+    @command(thinning, f"Remove {what} structures by shape, such as all that are not elongated.")
+    def by_shape(
+        settings: Settings,
+        image: In,
+        out: Out,
+        attribute: Scalar,
+        threshold: Threshold,
+        upper: Upper = None,
+        rule: Annotated[Rule, Option(help="What becomes of structures within a removed one.")] = Rule.direct,
+    ) -> None:
+        parameters = {"attribute": attribute, "threshold": threshold, "upper": upper, "rule": str(rule)}
+        run(_filter(thinning, getattr(mx, f"attribute_{thinning}"), SCALAR, **parameters), image, out, settings)
+
+
+_add_filters("opening", "thinning", "bright")
+_add_filters("closing", "thickening", "dark")
+
+
+@command("reconstruct")
+def reconstruct(
+    settings: Settings,
+    marker: Marker,
+    image: In,
+    out: Out,
+    method: Annotated[Method, Option(help="Spread under the image, over it, or both.")] = Method.dilation,
+) -> None:
+    """Spread MARKER as far as IN lets it."""
+
+    def apply(image: Array, marker: Array, _: Any, **common: Any) -> Array:
+        return mx.reconstruction(marker, image, method=str(method), **common)  # type: ignore[arg-type]
+
+    run(Operation("reconstruct", {"method": method}, apply, "grey", GEODESIC, {"marker": marker}), image, out, settings)
+
+
+@command("leveling")
+def leveling(settings: Settings, marker: Marker, image: In, out: Out) -> None:
+    """Simplify IN towards MARKER, such as a blurred copy, keeping contours sharp."""
+
+    def apply(image: Array, marker: Array, _: Any, **common: Any) -> Array:
+        return mx.leveling(marker, image, **common)
+
+    run(Operation("leveling", {}, apply, "grey", GEODESIC, {"marker": marker}), image, out, settings)
+
+
+@command("label")
+def label(
+    settings: Settings,
+    image: In,
+    out: Out,
+    background: Annotated[float, Option(metavar="V", help="The value that gets no label; nan for none.")] = 0,
+    periodic: Annotated[bool, Option("--periodic", help="Opposite sides of the image touch.")] = False,
+) -> None:
+    """Number the connected regions of equal value, from 1."""
+    parameters: dict[str, Any] = {"background": background, "periodic": periodic}
+    run(
+        Operation(
+            "label",
+            parameters,
+            lambda image, *_, **common: mx.label(image, **parameters, **common)[0],
+            "labels",
+            LABELLING,
+        ),
+        image,
+        out,
+        settings,
+    )
+
+
+def _add_from_border(name: str, operator: Callable[..., Array], help: str) -> None:
+    @command(name, help)
+    def from_border(settings: Settings, image: In, out: Out) -> None:
+        run(
+            Operation(name, {}, lambda image, *_, **common: operator(image, **common), "grey", GEODESIC),
+            image,
+            out,
+            settings,
+        )
+
+
+def _add_extrema(name: str, what: str) -> None:
+    @command(name, f"Mark the regional {name}: plateaus with no {what} neighbour.")
+    def extrema(settings: Settings, image: In, out: Out, h: Contrast = None) -> None:
+        def apply(image: Array, *_: Any, **common: Any) -> Array:
+            return (
+                getattr(mx, f"regional_{name}")(image, **common)
+                if h is None
+                else getattr(mx, f"extended_{name}")(image, h, **common)
+            )
+
+        run(Operation(name, {"h": h}, apply, "bool", LABELLING if h is None else GEODESIC), image, out, settings)
+
+
+_add_from_border("fill-holes", mx.fill_holes, "Fill the dark regions that do not reach the border.")
+_add_from_border("clear-border", mx.clear_border, "Remove the bright structures that touch the border.")
+_add_extrema("maxima", "higher")
+_add_extrema("minima", "lower")
+
+
+@command("watershed")
+def watershed(
+    settings: Settings,
+    image: In,
+    out: Out,
+    markers: Annotated[
+        str | None, Option(metavar="FILE", help="Labels to flood from; 0 is none. Default: all minima.")
+    ] = None,
+) -> None:
+    """Flood IN as a relief, and label its basins."""
+
+    def apply(image: Array, seeds: Array, _: Any, **common: Any) -> Array:
+        return mx.watershed(image, seeds, **common)
+
+    run(
+        Operation("watershed", {}, apply, "labels", FOREST, {"markers": markers} if markers else {}),
+        image,
+        out,
+        settings,
+    )
+
+
+@command("segment")
+def segment(
+    settings: Settings,
+    image: In,
+    out: Out,
+    by: Annotated[By, Option(help="The first three merge watershed basins; the others, similar pixels.")],
+    regions: Annotated[int | None, Option(min=1, metavar="K", help="Cut into at least this many regions.")] = None,
+    level: Annotated[float | None, Option(metavar="L", help="Or merge all that is no higher than this.")] = None,
+) -> None:
+    """Cut a hierarchy of regions. Channels count as colour."""
+    if (regions is None) == (level is None) or level != level:
+        raise UsageError("segment needs either --regions K or --level L")
+
+    def apply(image: Array, colour: int | None, spacing: tuple[float, ...] | None, **common: Any) -> Array:
+        if by == "constrained":
+            if colour is not None and image.shape[colour] > 1:
+                raise ValueError(
+                    "--by constrained takes grey values only: use another, or --axes with T for the channels"
+                )
+            return mx.constrained_connectivity(image if colour is None else image.squeeze(colour), **common).cut(
+                level, regions=regions
+            )
+        graph = mx.image_graph(image, channel_axis=colour, **common)
+        hierarchy = mx.quasi_flat_zones(graph) if by == "quasi-flat" else mx.watershed_hierarchy(graph, str(by))
+        unit = math.prod(spacing) if spacing and by in ("area", "volume") else 1
+        return hierarchy.cut(None if level is None else level / unit, regions=regions)
+
+    run(
+        Operation("segment", {"by": by, "regions": regions, "level": level}, apply, "labels", HIERARCHY, whole=True),
+        image,
+        out,
+        settings,
+    )
+
+
+@command("spectrum")
+def spectrum(
+    settings: Settings,
+    image: In,
+    out: Annotated[Path, Argument(metavar="OUT.csv", help="One row for each threshold.")],
+    attribute: Scalar,
+    thresholds: Annotated[str, Option(metavar="10,100,1000", help="Ascending.")],
+    polarity: Annotated[Polarity, Option(help="Which structures to measure.")] = Polarity.bright,
+) -> None:
+    """Measure how much grey lies in structures of each size or shape."""
+    with as_usage():
+        limits = _checks.number_list("--thresholds", numbers("--thresholds", thresholds))
+        parameters = {
+            "attribute": _checks.choice("--attribute", attribute, SCALAR),
+            "thresholds": limits,
+            "polarity": str(polarity),
+        }
+    if limits != sorted(limits):
+        raise UsageError(f"--thresholds must ascend, got {thresholds}")
+
+    def apply(image: Array, _: Any, spacing: Any, **common: Any) -> Array:
+        return mx.pattern_spectrum(image, **parameters, spacing=spacing, **common)
+
+    run(Operation("spectrum", parameters, apply, "spectrum", TREE), image, out, settings)
+
+
+@app.command()
+def info(
+    image: Annotated[str | None, Argument(metavar="[IN]", help="Describe this file instead.")] = None,
+    axes: Annotated[str | None, Option(metavar="LETTERS", help="As for the operators.")] = None,
+    dataset: Annotated[str | None, Option(metavar="NAME", help="Which image, if IN holds several.")] = None,
+    json: Annotated[bool, Option("--json", help="Print one record.")] = False,
+) -> None:
+    """Describe this machine's backends, or a file from its header."""
+    with as_usage():
+        record = machine.about_machine() if image is None else machine.about_file(image, dataset, axes)
+    if json:
+        print(to_json(record))
+    for key, value in () if json else record.items():
+        value = [f"{name} {each}" for name, each in value.items()] if isinstance(value, dict) else value
+        print(
+            f"{key:10}{(', '.join(value) if isinstance(value, list) else value) if value not in ([], None) else 'none'}"
+        )
+
+
+@app.command()
+def warmup(
+    dtypes: Annotated[
+        str, Option(metavar="LIST", help="The types of the images to come.")
+    ] = "bool,uint8,uint16,float32",
+    device: Annotated[Device, Option(help="auto also compiles for a working GPU.")] = Device.auto,
+    quiet: Annotated[bool, Option("--quiet", help="Print errors only.")] = False,
+) -> None:
+    """Compile the kernels once, before a job array starts."""
+    with as_usage():
+        types = [np.dtype(name.strip()) for name in dtypes.split(",")]
+    name, free = ("", 0) if device == Device.cpu else find_gpu()
+    if device == Device.cuda and not free:
+        raise RuntimeError(f"--device cuda needs a working GPU, but {name}")
+    machine.warm_up(types, bool(free), Reporter(quiet))

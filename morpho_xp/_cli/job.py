@@ -1,0 +1,158 @@
+"""A job as its headers describe it: checked, and cut into the pieces that are processed apart."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from .. import _checks, _io
+from .._domains import Grid
+from .._io.model import CHANNELS, SPATIAL, FileError, Output, Source
+from .._operators.arguments import common_dtype
+from .._stages.values import exactly, index_dtype
+from .._typing import Array
+from .settings import Settings
+
+
+class UsageError(Exception):
+    pass
+
+
+@contextmanager
+def as_usage() -> Iterator[None]:
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        raise UsageError(error) from None
+
+
+def numbers(option: str, text: str, kind: Callable[[str], Any] = float) -> list[Any]:
+    try:
+        return [kind(each) for each in text.split(",")]
+    except ValueError:
+        raise UsageError(f"{option} needs numbers with commas between them, got {text!r}") from None
+
+
+@dataclass
+class Operation:
+    """`apply(image, second, spacing, connectivity=, mask=)` on one piece."""
+
+    name: str
+    parameters: dict[str, Any]
+    apply: Callable[..., Array]
+    result: Literal["grey", "labels", "bool", "spectrum"]
+    work: tuple[float, float, float]  # bytes a pixel beyond the files' arrays, for values of 1, 2 and more bytes
+    second: dict[str, str] = field(default_factory=dict)  # the file of the "marker" or the "markers"
+    whole: bool = False  # it cannot be chunked, and takes the channels together as colour
+
+
+class Job:
+    def __init__(self, operation: Operation, name: str, settings: Settings) -> None:
+        self.operation, self.settings = operation, settings
+        self.image = image = _io.open_source(name, settings.dataset)
+        with as_usage():
+            self.axes = axes = _io.settle_axes(image, settings.axes)
+            self.spatial = [letter for letter in axes if letter in SPATIAL]
+            self.piece_shape = tuple(side for letter, side in zip(axes, image.shape) if letter in SPATIAL)
+            Grid.of(self.piece_shape, settings.connectivity, name="--connectivity")
+            self.spacing = self._spacing(settings.spacing)
+        self.colour = next((letter for letter in axes[::-1] if letter in CHANNELS), "") if operation.whole else ""
+        self.apart = [letter for letter in axes if letter not in SPATIAL and letter != self.colour]
+        self.sources = {"image": image}
+        for role, other in {**operation.second, **({"mask": settings.mask} if settings.mask else {})}.items():
+            self.sources[role] = self._beside(role, other)
+        self.output = self._output()
+
+    def by_letter(self, option: str, values: list[Any]) -> list[Any]:
+        """For each spatial axis in the array's order, its entry of `values`, which are in the order Z, Y, X."""
+        names = sorted(self.spatial, key=SPATIAL.index)
+        if len(values) not in (1, len(names)):
+            raise UsageError(f"{option} needs one number, or one for each of {','.join(names)}; got {len(values)}")
+        return [values[names.index(letter) % len(values)] for letter in self.spatial]
+
+    def pieces(self) -> list[dict[str, int]]:
+        counts = [self.image.shape[self.axes.index(letter)] for letter in self.apart]
+        return [dict(zip(self.apart, index)) for index in np.ndindex(*counts)]
+
+    def axes_of(self, array: Array) -> str:
+        """Of an input or of the result."""
+        return next(each for each in (self.axes, self.output.axes, "".join(self.spatial)) if len(each) == array.ndim)
+
+    def box(self, array: Array, piece: dict[str, int]) -> tuple[Any, ...]:
+        return tuple(piece.get(letter, slice(None)) for letter in self.axes_of(array))
+
+    def compute(self, arrays: dict[str, Array], piece: dict[str, int], send: Callable[[Array], Array]) -> Array:
+        parts = {role: send(array[self.box(array, piece)]) for role, array in arrays.items()}
+        colour_axis = (
+            [letter for letter in self.axes if letter not in self.apart].index(self.colour) if self.colour else None
+        )
+        inside = None
+        for role, part in parts.items():
+            nodata = self.sources[role].nodata
+            nodata = None if nodata is None or math.isnan(nodata) else exactly(nodata, part.dtype)
+            valid = None if nodata is None else part != nodata
+            if role == "markers":
+                parts[role] = _whole_numbers(part if valid is None else part * valid)
+                continue
+            if role == "mask":
+                valid = (part != 0) & (part == part) & (True if valid is None else valid)
+            if valid is not None:
+                valid = valid.any(axis=colour_axis) if valid.ndim > len(self.spatial) else valid
+                inside = valid if inside is None else inside & valid
+        second = next((parts[role] for role in self.operation.second), colour_axis)
+        return self.operation.apply(
+            parts["image"], second, self.spacing, connectivity=self.settings.connectivity, mask=inside
+        )
+
+    def _spacing(self, text: str | None) -> tuple[float, ...] | None:
+        if text != "file":
+            return (
+                None
+                if text is None
+                else _checks.spacing(self.by_letter("--spacing", numbers("--spacing", text)), len(self.spatial))
+            )
+        if missing := [letter for letter in self.spatial if letter not in self.image.spacing]:
+            raise FileError(
+                self.image.path, f"it gives no pixel size along {', '.join(missing)}: use --spacing with numbers"
+            )
+        return tuple(self.image.spacing[letter] for letter in self.spatial)
+
+    def _beside(self, role: str, name: str) -> Source:
+        source = _io.open_source(name, indices=role != "marker")
+        if source.shape not in (shapes := dict.fromkeys([self.image.shape, self.piece_shape])):
+            raise FileError(
+                source.path, f"the {role} must have shape {' or '.join(map(str, shapes))}, but has {source.shape}"
+            )
+        return source
+
+    def _output(self) -> Output:
+        image, result, pixels = self.image, self.operation.result, math.prod(self.piece_shape)
+        axes = self.axes.replace(self.colour, "")
+        shape = tuple(side for letter, side in zip(self.axes, image.shape) if letter in axes)
+        if marker := self.sources.get("marker"):
+            try:
+                return Output(shape, common_dtype("the marker", marker.dtype, image.dtype), axes, image, True)
+            except TypeError as error:
+                raise FileError(marker.path, str(error)) from None
+        if markers := self.sources.get("markers"):
+            given = np.dtype(np.int32) if markers.dtype.kind == "f" else markers.dtype
+            dtype = given if given == np.uint64 else np.promote_types(given, index_dtype(pixels))
+            return Output(shape, dtype, axes, image, False, {"b": 1, "u": 256**given.itemsize - 1}.get(given.kind))
+        if result == "labels":
+            return Output(shape, index_dtype(pixels), axes, image, False, pixels)
+        return Output(shape, image.dtype if result == "grey" else np.dtype(bool), axes, image, result == "grey")
+
+
+def _whole_numbers(markers: Array) -> Array:
+    """Programs such as ImageJ store labels as floats."""
+    if markers.dtype.kind != "f":
+        return markers
+    if hasattr(markers, "map_blocks"):
+        return markers.map_blocks(_whole_numbers, meta=markers._meta.astype(np.int32))
+    labels = markers.clip(-(2**30), 2**30).astype(np.int32)
+    if not (labels == markers).all():
+        raise ValueError("the markers must be whole numbers below 2^30")
+    return labels

@@ -1,0 +1,108 @@
+"""A picture of what a job did."""
+
+import itertools
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import hsv_to_rgb
+from matplotlib.figure import Figure
+
+from .._io.model import SPATIAL
+from .._typing import Array
+from .job import Job
+
+LONGEST = 1200  # pixels shown along an axis
+_ACCENT = (1.0, 0.75, 0.0)
+
+
+def _section(job: Job, array: Array, shown: tuple[str, ...]) -> np.ndarray:
+    """Through the middle of the other spatial axes, at the first time point and channel."""
+    axes, sides = job.axes_of(array), dict(zip(job.spatial, job.piece_shape))
+    box = (slice(0, sides[x], -(-sides[x] // LONGEST)) if x in shown else sides.get(x, 0) // 2 for x in axes)
+    section = np.atleast_2d(array[tuple(box)])
+    return section if [letter for letter in axes if letter in shown] == list(shown) else section.T
+
+
+def _label_colours(labels: np.ndarray) -> np.ndarray:
+    """Steps of the golden ratio keep close numbers apart."""
+    spread = [(labels.astype(np.float64) * step) % 1 for step in (0.618034, 0.414214, 0.732051)]
+    return hsv_to_rgb(np.dstack([spread[0], 0.45 + 0.5 * spread[1], (0.7 + 0.3 * spread[2]) * (labels != 0)]))
+
+
+def _panels(job: Job, image: np.ndarray, result: np.ndarray) -> list[tuple[str, np.ndarray, dict[str, Any]]]:
+    before = np.ma.masked_invalid(np.where(image == job.image.nodata, np.nan, image.astype(np.float64)))
+    low, high = np.percentile(before.compressed(), [0.1, 99.9]) if before.count() else (0, 1)
+    low, high = (
+        (low, high)
+        if low < high or not before.count()
+        else (before.min(), before.max() + (before.min() == before.max()))
+    )
+    grey = {"cmap": "gray", "vmin": low, "vmax": high}
+    if job.operation.result == "grey":
+        after = np.ma.array(result.astype(np.float64), mask=before.mask)
+        change = np.ma.masked_invalid(after - before)
+        moved = np.abs(change.compressed())
+        reach = np.percentile(moved[moved > 0], 99) if moved.any() else 1
+        return [
+            ("input", before, grey),
+            ("result", after, grey),
+            ("result − input", change, {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}),
+        ]
+    marked = result.astype(bool) if job.operation.result == "bool" else np.zeros(result.shape, bool)
+    if job.operation.result == "labels":
+        marked[1:] |= result[1:] != result[:-1]
+        marked[:, 1:] |= result[:, 1:] != result[:, :-1]
+    overlay = np.where(marked[..., None], _ACCENT, ((before.filled(low) - low) / (high - low)).clip(0, 1)[..., None])
+    if job.operation.result == "bool":
+        return [
+            ("input", before, grey),
+            ("result", marked, {"cmap": "gray", "vmin": 0, "vmax": 1}),
+            ("result on input", overlay, {}),
+        ]
+    return [("input", before, grey), ("labels", _label_colours(result), {}), ("outlines on input", overlay, {})]
+
+
+def _draw_images(job: Job, image: Array, result: Array) -> Figure:
+    names = sorted(job.spatial, key=SPATIAL.index)[-3:]
+    views: list[Any] = list(itertools.combinations(names, 2))[::-1] or [tuple(names)]
+    extent = dict(
+        zip(
+            job.spatial, np.multiply(job.piece_shape, job.spacing or [job.image.spacing.get(x, 1) for x in job.spatial])
+        )
+    )
+    ratios = [float(np.clip(extent[view[0]] / extent[view[-1]], 0.15, 2)) if len(view) == 2 else 0.15 for view in views]
+    figure = Figure((13, 0.5 + sum(4 * ratio + 0.35 for ratio in ratios)), layout="constrained")
+    for row, view, ratio in zip(figure.subplots(len(views), 3, squeeze=False, height_ratios=ratios), views, ratios):
+        for plot, (title, picture, style) in zip(
+            row, _panels(job, _section(job, image, view), _section(job, result, view))
+        ):
+            drawn = plot.imshow(picture, extent=(0, 1, ratio, 0), **style)
+            plot.set(title=title + f", {''.join(view)}" * (len(views) > 1), xticks=[], yticks=[])
+        if job.operation.result == "grey":
+            figure.colorbar(drawn, cax=plot.inset_axes((1.03, 0, 0.04, 1)))
+    return figure
+
+
+def _draw_spectra(job: Job, spectra: np.ndarray) -> Figure:
+    figure, parameters = Figure((7, 4.5), layout="constrained"), job.operation.parameters
+    plot, thresholds = figure.subplots(), parameters["thresholds"]
+    for piece, spectrum in zip(job.pieces(), spectra):
+        plot.plot(thresholds, spectrum, "o-", label=", ".join(f"{letter} {index}" for letter, index in piece.items()))
+    plot.set(xlabel=f"{parameters['attribute']} threshold", ylabel="grey removed beyond the previous threshold")
+    plot.set(xscale="log" if 0 < 20 * thresholds[0] < thresholds[-1] else "linear", ylim=(0, None))
+    if 1 < len(spectra) <= 10:
+        plot.legend()
+    return figure
+
+
+def draw(path: Path, job: Job, image: Array, result: Array) -> None:
+    is_spectrum = job.operation.result == "spectrum"
+    figure = _draw_spectra(job, result) if is_spectrum else _draw_images(job, image, result)
+    first = (
+        ""
+        if is_spectrum or len(job.pieces()) == 1
+        else f", first {' and '.join('time point' if x == 'T' else 'channel' for x in job.apart)}"
+    )
+    figure.suptitle(f"{job.operation.name} of {job.image.path.name}{first}", parse_math=False)
+    figure.savefig(path, dpi=100, format="png")

@@ -1,0 +1,154 @@
+"""Running a job from its headers to its files and its record."""
+
+import csv
+import importlib
+import json
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import __version__, options
+from .._io import Writer
+from .._io.drafts import drafted
+from .._io.model import FileError, Source, blamed_on, library
+from .._typing import Array
+from .job import Job, Operation, UsageError
+from .planning import Plan, plan
+from .progress import Reporter
+from .settings import Settings
+
+
+def describe(source: Source) -> dict[str, Any]:
+    about = {"path": str(source.path), "format": source.format, "shape": source.shape, "dtype": source.dtype.name}
+    return about | {"axes": source.axes, "spacing": source.spacing, "nodata": source.nodata}
+
+
+def to_json(record: dict[str, Any]) -> str:
+    """Strict JSON has no NaN or infinity, so those become text."""
+    return json.dumps(json.loads(json.dumps(record, default=str), parse_constant=str))
+
+
+def _in_memory(job: Job, chosen: Plan, arrays: dict[str, Array], reporter: Reporter) -> np.ndarray:
+    cupy = importlib.import_module("cupy") if chosen.device == "cuda" else None
+    pieces, is_image = job.pieces(), job.operation.result != "spectrum"
+    out, results = np.empty(job.output.shape if is_image and len(pieces) > 1 else (), job.output.dtype), []
+    for turn, piece in enumerate(pieces):
+        with options(progress=lambda done, total, turn=turn: reporter.advance((turn + done / total) / len(pieces))):  # type: ignore[misc]
+            result = job.compute(arrays, piece, cupy.asarray if cupy else np.asarray)
+        result = result.get() if cupy else result
+        if out.ndim:
+            out[job.box(out, piece)] = result
+        else:
+            results.append(result)
+    return out if out.ndim else results[0].reshape(job.output.shape) if is_image else np.stack(results)
+
+
+def _write_spectra(path: Path, job: Job, spectra: np.ndarray) -> None:
+    with open(path, "w", newline="") as file:
+        table = csv.writer(file, lineterminator="\n")
+        table.writerow(
+            [
+                *(
+                    "time" if letter == "T" else "channel" if letter == "C" or "C" not in job.apart else "sample"
+                    for letter in job.apart
+                ),
+                "threshold",
+                "removed",
+            ]
+        )
+        for piece, spectrum in zip(job.pieces(), spectra.tolist()):
+            table.writerows([*piece.values(), *row] for row in zip(job.operation.parameters["thresholds"], spectrum))
+
+
+def _check_paths(job: Job, out: Path, preview: Path | None) -> None:
+    if job.operation.result == "spectrum" and out.suffix.lower() != ".csv":
+        raise UsageError(f"a spectrum is written as .csv, got {out}")
+    if preview is not None:
+        if preview.suffix.lower() != ".png" or preview.resolve() in (
+            out.resolve(),
+            *(each.path.resolve() for each in job.sources.values()),
+        ):
+            raise UsageError(f"--preview needs a .png file of its own, got {preview}")
+        library("matplotlib", preview, "plot")
+    for source in job.sources.values():
+        if out.resolve() in source.path.resolve().parents or (
+            source.has_siblings and out.resolve() == source.path.resolve()
+        ):
+            raise FileError(out, "it holds an input and other data, which replacing it would lose")
+
+
+def run(operation: Operation, name: str, out: Path, settings: Settings) -> None:
+    reporter, seconds, start = Reporter(settings.quiet), {}, time.perf_counter()
+
+    @contextmanager
+    def timed(step: str) -> Iterator[None]:
+        begun = time.perf_counter()
+        yield
+        seconds[step] = round(time.perf_counter() - begun, 4)
+
+    job = Job(operation, name, settings)
+    _check_paths(job, out, settings.preview)
+    writer = None if operation.result == "spectrum" else Writer(out, job.output)
+    with ExitStack() as stack, options(threads=settings.threads):
+        stack.callback(reporter.clear)
+        picture = settings.preview and stack.enter_context(drafted(settings.preview, settings.overwrite))
+        draft, chosen = stack.enter_context(drafted(out, settings.overwrite)), plan(job, writer)
+        try:
+            if chosen.chunks:
+                from . import streaming
+
+                image = job.image.stream
+                with timed("compute"):
+                    result = streaming.run(job, chosen, writer, draft, reporter.advance)
+            else:
+                with timed("read"):
+                    arrays = {role: source.read() for role, source in job.sources.items()}
+                with timed("compute"):
+                    image, result = arrays["image"], _in_memory(job, chosen, arrays, reporter)
+                if writer:
+                    with timed("write"):
+                        writer.write(draft, result)
+        except MemoryError as error:
+            raise FileError(job.image.path, f"out of memory ({error}): ask for more, or use smaller --chunks") from None
+        except FileError:
+            raise
+        except Exception as error:
+            raise FileError(job.image.path, f"{operation.name} failed: {error}") from error
+        if not writer:
+            with blamed_on(out, "write"):
+                _write_spectra(draft, job, result)
+        if settings.preview and picture:
+            from . import preview
+
+            with blamed_on(settings.preview, "draw"):
+                preview.draw(picture, job, job.image.read() if image is None else image, result)
+    seconds["total"] = round(time.perf_counter() - start, 4)
+    _report(job, chosen, out, seconds, reporter)
+
+
+def _report(job: Job, chosen: Plan, out: Path, seconds: dict[str, float], reporter: Reporter) -> None:
+    settings, shape = job.settings, "×".join(map(str, job.image.shape))
+    how = [f"device {chosen.device}" + f" ({chosen.reason})" * bool(chosen.reason)]
+    how += (
+        [f"cluster {settings.scheduler}"]
+        if settings.scheduler
+        else [f"{chosen.threads} threads"] * (chosen.device == "cpu")
+    )
+    how += [f"chunks of {'×'.join(map(str, chosen.chunks))}"] if chosen.chunks else []
+    what = f"{job.operation.name} of {shape} {job.image.dtype} ({job.axes})"
+    reporter.say(f"{out}: {what} in {seconds['total']:.2f} s, {', '.join(how)}")
+    if settings.json:
+        parameters = job.operation.parameters | {"connectivity": settings.connectivity, "spacing": job.spacing}
+        record: dict[str, Any] = {"command": job.operation.name, "version": __version__, "parameters": parameters}
+        record |= {"inputs": {role: describe(source) for role, source in job.sources.items()}, "output": str(out)}
+        record |= {
+            "device": chosen.device,
+            "threads": chosen.threads,
+            "chunks": chosen.chunks,
+            "scheduler": settings.scheduler,
+        }
+        print(to_json(record | {"seconds": seconds}))

@@ -1,0 +1,59 @@
+"""The options that all operators share."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+
+class Device(StrEnum):
+    auto = "auto"
+    cpu = "cpu"
+    cuda = "cuda"
+
+
+@dataclasses.dataclass
+class Settings:
+    connectivity: Annotated[
+        int, Option(metavar="N", help="1 joins faces, 2 edges too, 3 corners too. Or 4, 8, 6, 18, 26.")
+    ] = 1
+    mask: Annotated[str | None, Option(metavar="FILE", help="Work only where this image is not 0.")] = None
+    spacing: Annotated[
+        str | None,
+        Option(metavar="Z,Y,X|file", help="Pixel size, so that thresholds are in its units and not in pixels."),
+    ] = None
+    axes: Annotated[
+        str | None, Option(metavar="LETTERS", help="What each axis is, as in TZYX. Each T and C is processed apart.")
+    ] = None
+    dataset: Annotated[
+        str | None, Option(metavar="NAME", help="Which image, if IN holds several. For any file: FILE::NAME.")
+    ] = None
+    device: Annotated[Device, Option(help="auto takes a working GPU if the job fits.")] = Device.auto
+    threads: Annotated[int | None, Option(min=1, metavar="N", help="Default: the CPUs that the job was given.")] = None
+    chunks: Annotated[str | None, Option(metavar="N|Z,Y,X", help="Stream the image in chunks of this size.")] = None
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS|FILE", help="Run the chunks on this Dask cluster.")] = None
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing output.")] = False
+    preview: Annotated[
+        Path | None, Option(metavar="PNG", help="Also draw the input, the result and their difference.")
+    ] = None
+    json: Annotated[bool, Option("--json", help="Print one record of the run.")] = False
+    quiet: Annotated[bool, Option("--quiet", help="Print errors only.")] = False
+
+
+def with_settings(command: Callable[..., None]) -> Callable[..., None]:
+    """Show the parser one option for each setting, in place of the command's first parameter."""
+    own = list(inspect.signature(command).parameters.values())[1:]
+    shared = [each.replace(kind=each.KEYWORD_ONLY) for each in inspect.signature(Settings).parameters.values()]
+
+    @functools.wraps(command)
+    def parsed(**values: Any) -> None:
+        command(Settings(**{each.name: values.pop(each.name) for each in shared}), **values)
+
+    parsed.__annotations__ = {each.name: each.annotation for each in own + shared}
+    setattr(parsed, "__signature__", inspect.Signature(own + shared))  # noqa: B010
+    return parsed

@@ -1,0 +1,82 @@
+"""Writing without loss: a result is made in a hidden folder beside its target, and renamed into place when whole."""
+
+import os
+import shutil
+import signal
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from .model import FileError, blamed_on
+from .slices import is_our_folder
+from .zarr_stores import is_store
+
+
+def check_target(path: Path, overwrite: bool) -> None:
+    if not path.parent.is_dir():
+        raise FileError(path, f"its folder {path.parent} does not exist")
+    if os.path.lexists(path) and not overwrite:
+        raise FileError(path, "it exists already: add --overwrite to replace it")
+    if path.is_dir() and not (is_store(path) or is_our_folder(path)):
+        raise FileError(path, "it is a folder of other files, which even --overwrite will not remove")
+
+
+@contextmanager
+def _undisturbed() -> Iterator[None]:
+    """Hold Ctrl-C and SIGTERM back until the block ends."""
+    caught: list[int] = []
+    before = {
+        number: signal.signal(number, lambda number, _: caught.append(number))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+    if caught:
+        signal.raise_signal(caught[0])
+
+
+def _flush(folder: Path) -> None:
+    """A network file system may report a full disk only now."""
+    for file in filter(Path.is_file, folder.rglob("*")):
+        with open(file, "r+b") as handle:
+            os.fsync(handle.fileno())
+
+
+@contextmanager
+def drafted(path: Path, overwrite: bool) -> Iterator[Path]:
+    """A path of the same name to write to. Whatever else is written beside it moves into place with it."""
+    check_target(path, overwrite)
+    with blamed_on(path, "write"):
+        folder = Path(tempfile.mkdtemp(prefix=".morpho-xp-partial-", dir=path.parent))
+    new, old = folder / "new", folder / "old"
+    try:
+        with blamed_on(path, "write"):
+            new.mkdir()
+        yield new / path.name
+        with blamed_on(path, "write"):
+            _flush(new)
+            entries = sorted(new.iterdir(), key=lambda entry: entry.name == path.name)  # a header after its data
+            for entry in entries:
+                check_target(path.with_name(entry.name), overwrite)
+            with _undisturbed():
+                for entry in entries:
+                    _replace(entry, path.with_name(entry.name), old)
+    finally:
+        with _undisturbed():
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _replace(draft: Path, target: Path, aside: Path) -> None:
+    if not os.path.lexists(target) or not (draft.is_dir() or target.is_dir()):
+        draft.replace(target)
+        return
+    target.rename(aside)  # a folder cannot be renamed over anything
+    try:
+        draft.rename(target)
+    except OSError:
+        aside.rename(target)
+        raise
