@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 import morpho_xp as mx
+from morpho_xp.compat import skimage
 
 
 def public_objects():
+    yield from ((f"skimage.{name}", getattr(skimage, name)) for name in skimage.__all__)
     for name in mx.__all__:
         yield name, (found := getattr(mx, name))
         members = (each for each in vars(found) if isinstance(found, type) and not each.startswith("_"))
@@ -17,6 +19,6 @@ def public_objects():
 
 @pytest.mark.parametrize(("name", "found"), [pytest.param(*pair, id=pair[0]) for pair in public_objects()])
 def test_docstring(name, found):
-    test = doctest.DocTestParser().get_doctest(found.__doc__, {"mx": mx, "np": np}, name, None, None)
+    test = doctest.DocTestParser().get_doctest(found.__doc__, vars(skimage) | {"mx": mx, "np": np}, name, None, None)
     assert test.examples or isinstance(found, property)
     assert doctest.DocTestRunner().run(test).failed == 0

@@ -1,0 +1,145 @@
+"""scikit-image's functions on the max-tree."""
+
+from typing import Any
+
+import numpy as np
+
+import morpho_xp as mx
+
+from .._backends import backend_of
+from .._intake import entry_point, read_plain
+from .._operators.arguments import Arguments
+from .._stages.values import arange, cast, flat, namespace
+from .._trees.graph import Graph
+from .._typing import Array, Connectivity
+from ._footprints import Footprint, given_tree
+from ._totals import relabelled
+
+
+def _connectivity(image: Array, connectivity: Any, parent: Array = None, tree_traverser: Array = None) -> Connectivity:
+    if parent is not None and tree_traverser is not None:
+        return given_tree(read_plain("parent", parent, image), image)
+    if connectivity is None or np.isscalar(connectivity):
+        return Footprint.of_rank(image.ndim, connectivity or 1).connectivity(image)  # type: ignore[arg-type]
+    footprint = Footprint.of_array(image.ndim, connectivity)
+    if footprint.one_way:
+        raise ValueError("connectivity must be symmetric about its centre to define a tree, got one that is not")
+    return footprint.connectivity(image)
+
+
+def _diameter(tree: mx.ComponentTree) -> Array:
+    """For a tree over a graph, which knows no coordinates."""
+    pixels = tree.node_map
+    xp, index, sides = namespace(pixels), arange(flat(pixels).shape[0], pixels), []
+    for side in reversed(pixels.shape):
+        x, index = xp.reshape(index % max(side, 1), pixels.shape), index // max(side, 1)
+        sides.append(tree.accumulate(x, "max") - tree.accumulate(x, "min") + 1)
+    return xp.max(xp.stack(sides), axis=0)
+
+
+def _filter(operator: Any, attribute: str, threshold: float, image: Array, *neighbours: Any) -> Array:
+    call = Arguments(image)
+    connectivity = _connectivity(call.image, *neighbours)
+    measure = _diameter if attribute == "diameter" and isinstance(connectivity, Graph) else attribute
+    return call.origin.image(operator(call.image, measure, threshold, connectivity=connectivity, mask=call.inside))
+
+
+@entry_point
+def area_opening(
+    image: Array, area_threshold: float = 64, connectivity: Any = 1, parent: Array = None, tree_traverser: Array = None
+) -> Array:
+    """`morpho_xp.area_opening` with scikit-image's arguments. A given tree decides the connectivity.
+
+    >>> area_opening(np.array([0, 9, 0, 5, 6]), 2)
+    array([0, 0, 0, 5, 5])
+    """
+    return _filter(mx.attribute_opening, "area", area_threshold, image, connectivity, parent, tree_traverser)
+
+
+@entry_point
+def area_closing(
+    image: Array, area_threshold: float = 64, connectivity: Any = 1, parent: Array = None, tree_traverser: Array = None
+) -> Array:
+    """`morpho_xp.area_closing` with scikit-image's arguments. A given tree is that of the inverted image.
+
+    >>> area_closing(np.array([9, 0, 9, 4, 3]), 2)
+    array([9, 9, 9, 4, 4])
+    """
+    return _filter(mx.attribute_closing, "area", area_threshold, image, connectivity, parent, tree_traverser)
+
+
+@entry_point
+def diameter_opening(
+    image: Array,
+    diameter_threshold: float = 8,
+    connectivity: Any = 1,
+    parent: Array = None,
+    tree_traverser: Array = None,
+) -> Array:
+    """`morpho_xp.attribute_opening` by diameter, with scikit-image's arguments.
+
+    >>> diameter_opening(np.array([0, 9, 0, 5, 6]), 2)
+    array([0, 0, 0, 5, 5])
+    """
+    return _filter(mx.attribute_opening, "diameter", diameter_threshold, image, connectivity, parent, tree_traverser)
+
+
+@entry_point
+def diameter_closing(
+    image: Array,
+    diameter_threshold: float = 8,
+    connectivity: Any = 1,
+    parent: Array = None,
+    tree_traverser: Array = None,
+) -> Array:
+    """`morpho_xp.attribute_closing` by diameter, with scikit-image's arguments.
+
+    >>> diameter_closing(np.array([9, 0, 9, 4, 3]), 2)
+    array([9, 9, 9, 4, 4])
+    """
+    return _filter(mx.attribute_closing, "diameter", diameter_threshold, image, connectivity, parent, tree_traverser)
+
+
+@entry_point
+def max_tree(image: Array, connectivity: Any = 1) -> tuple[Array, Array]:
+    """`morpho_xp.max_tree` in scikit-image's form: each pixel's parent, and the pixels sorted by value.
+
+    A node's first pixel stands for it. It costs the tree and a sort.
+
+    >>> max_tree(np.array([1, 5, 5, 0]))
+    (array([3, 0, 1, 3]), array([3, 0, 1, 2]))
+    """
+    call = Arguments(image)
+    tree = mx.max_tree(call.image, connectivity=_connectivity(call.image, connectivity), mask=call.inside)
+    backend, xp, node = backend_of(call.image), namespace(call.image), flat(tree.node_map)
+    pixel = arange(node.shape[0], node)
+    first = backend.scatter(node, pixel, tree.num_nodes, "min")
+    head = backend.take(first, node)
+    parent = xp.where(
+        node < 0, pixel, xp.where(head == pixel, backend.take(backend.take(first, tree.parent), node), head)
+    )
+    parent, order = xp.reshape(parent, call.image.shape), backend.order([flat(call.image)])
+    return call.origin.result(cast(parent, np.int64)), call.origin.result(cast(order, np.int64))
+
+
+@entry_point
+def max_tree_local_maxima(
+    image: Array, connectivity: Any = 1, parent: Array = None, tree_traverser: Array = None
+) -> Array:
+    """The regional maxima as uint64 labels, from the highest down. It costs about two labellings.
+
+    >>> max_tree_local_maxima(np.array([3, 0, 7, 7, 1]))
+    array([2, 0, 1, 1, 0], dtype=uint64)
+    """
+    call = Arguments(image)
+    neighbours = _connectivity(call.image, connectivity, parent, tree_traverser)
+    labels = mx.label(
+        mx.regional_maxima(call.image, connectivity=neighbours, mask=call.inside), connectivity=neighbours
+    )[0]
+
+    def by_height(levels: np.ndarray) -> np.ndarray:
+        numbers = np.zeros(levels.size, np.uint64)
+        numbers[1:][np.argsort(levels[1:], kind="stable")[::-1]] = np.arange(1, levels.size)
+        return numbers
+
+    return call.origin.image(relabelled(by_height, np.uint64, labels, call.image))
