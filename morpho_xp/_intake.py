@@ -142,11 +142,15 @@ def _unwrap(name: str, given: Any) -> tuple[Array, Origin]:
 
 def _through_dlpack(name: str, given: Any) -> Array:
     try:
-        device = given.__dlpack_device__()[0]
-        if device not in _DLPACK_HOST + _DLPACK_CUDA:
+        device, number = given.__dlpack_device__()
+        plain = given.detach().resolve_neg() if hasattr(given, "detach") else given
+        if device in _DLPACK_HOST:
+            return np.from_dlpack(plain)
+        if device not in _DLPACK_CUDA:
             raise TypeError("its device is neither the CPU nor a CUDA GPU")
-        library = importlib.import_module("numpy" if device in _DLPACK_HOST else "cupy")
-        return library.from_dlpack(given.detach().resolve_neg() if hasattr(given, "detach") else given)
+        cupy = importlib.import_module("cupy")
+        with cupy.cuda.Device(number):
+            return cupy.from_dlpack(plain)
     except ImportError:
         raise TypeError(f"{name} is on a GPU, which needs CuPy: install the extra cuda12 or cuda13") from None
     except (BufferError, RuntimeError, TypeError, ValueError) as error:

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from .support import platforms
+from .support.command import run  # noqa: F401
 
 IN_MEMORY = {"numpy": platforms.Plain, "tiny-tiles": platforms.TinyTiles, "wide-indices": platforms.WideIndices}
 IN_MEMORY |= {"host-cuda": platforms.HostCuda, "wide-host-cuda": platforms.WideHostCuda}

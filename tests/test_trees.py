@@ -61,7 +61,7 @@ def test_filter_by_any_choice_of_nodes(in_memory, rule):
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("attribute", SCALAR)
 def test_every_attribute_under_every_rule(on, attribute, rule):
-    structures = on.diagonal_perimeters or attribute not in ("perimeter", "complexity")
+    structures = not on.is_chunked or attribute not in ("perimeter", "complexity")
     for case in on.cases(0.15, extreme=False, structures=structures):
         dark, spacing = case.rng.random() < 0.5, case.rng.choice([0.5, 1, 1], case.image.ndim).tolist()
         tree = definitions.Tree(case.image, case.domain, dark)

@@ -1,6 +1,6 @@
 """The outer layers of a box of chunks, and the contacts that appear when boxes are put together."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from .._domains.grid import Side
 from .._stages.values import index_dtype
 
 # For each open side, one or more arrays over its pixels. The first holds their nodes, or negative codes.
-Faces = dict[Side, tuple[np.ndarray, ...]]
+Faces = Mapping[Side, tuple[np.ndarray, ...]]
 
 
 class Contact(NamedTuple):
@@ -80,8 +80,8 @@ def stitch(grid: Grid, boxes: list[Faces], counts: Sequence[int], is_last: bool)
 
 def ends(contacts: Sequence[Contact], field: int, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
     """One of the faces' arrays at both ends of all contacts."""
-    here, there = ([np.empty(0, dtype), *(contact[end][field] for contact in contacts)] for end in (0, 1))
-    return np.concatenate(here), np.concatenate(there)
+    here, there = [each.here[field] for each in contacts], [each.there[field] for each in contacts]
+    return np.concatenate([np.empty(0, dtype), *here]), np.concatenate([np.empty(0, dtype), *there])
 
 
 def links(contacts: Sequence[Contact], size: int) -> tuple[np.ndarray, np.ndarray]:

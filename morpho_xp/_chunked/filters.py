@@ -70,10 +70,13 @@ class Filter(NamedTuple):
             return total
 
         columns = zip(*(part.saved for part in box.parts))
-        cut, *rest = self._cut(
+        cut, totals, values = self._cut(
             nodes, own, faces, [backend.scatter(node_of, np.concatenate(each), nodes.size, "max") for each in columns]
         )
-        return self._summary(nodes, faces, cut, *rest, sum(part.spectrum for part in box.parts)), (cut, node_of)
+        return self._summary(nodes, faces, cut, totals, values, sum(part.spectrum for part in box.parts)), (
+            cut,
+            node_of,
+        )
 
     def send_down(self, state: tuple[Cut, np.ndarray], answer: Answer | None) -> Answer:
         cut, node_of = state

@@ -76,7 +76,7 @@ class Forest(NamedTuple):
             in_whole_image(a),
             in_whole_image(b),
         )
-        faces: Faces = {}
+        faces = {}
         for side in chunk.sides:
             window = grid.face(side)
             pixels = np.ravel_multi_index(

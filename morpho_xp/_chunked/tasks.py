@@ -69,7 +69,7 @@ class TwoPasses:
 
     def __init__(self, scene: Scene, *others: Array) -> None:
         self.grid, self.masked = scene.grid, scene.inside is not None
-        self.arrays = [scene.values, *others, *[scene.inside] * self.masked]
+        self.arrays: list[Array] = [scene.values, *others, *[scene.inside] * self.masked]
         self.first_read = read_afresh(self.arrays)
         self.counts: Shape = scene.values.numblocks
         self.starts = [[0, *itertools.accumulate(sides)] for sides in scene.values.chunks]

@@ -66,7 +66,7 @@ def watershed(
         seeds = (
             call.cast(markers, dtype)
             if scene.inside is None
-            else engine.pointwise(lambda *parts: _seeds(*parts, dtype), markers, scene.inside)
+            else engine.pointwise(lambda marks, inside: _seeds(marks, inside, dtype), markers, scene.inside)
         )
     return call.result(engine.seeded_forest(_relief(scene), seeds))
 

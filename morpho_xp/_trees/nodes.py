@@ -49,7 +49,7 @@ class Nodes(NamedTuple):
             return backend.sweep_up(parent, own(statistic) + lifted, "sum")
 
         plain = [each for each in statistics if each is Grey.PEAK or not isinstance(each, Grey)]
-        totals = dict(zip(plain, backend.each(swept, plain)))
+        totals: Totals = dict(zip(plain, backend.each(swept, plain)))
         if Grey.EXCESS in statistics:
             step = backend.pointwise(float_distance, self.level, self.parent_level())
             lift = as_float(totals[COUNT]) * step

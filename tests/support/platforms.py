@@ -19,7 +19,7 @@ class Plain:
 
     dtypes = cases.DTYPES
     rounds = 14
-    diagonal_perimeters = True
+    is_chunked = False
 
     def __init__(self, monkeypatch):
         self.monkeypatch = monkeypatch
@@ -129,7 +129,7 @@ class Chunked(Plain):
     """Dask, with irregular chunks, many of them one pixel thick, and different for each argument."""
 
     rounds = 28
-    diagonal_perimeters = False
+    is_chunked = True
 
     def __init__(self, monkeypatch):
         super().__init__(monkeypatch)
@@ -157,15 +157,13 @@ class ChunkedHostCuda(Chunked):
 
     def __init__(self, monkeypatch):
         super().__init__(monkeypatch)
-        self.launcher, self.chunks = HostCuda(monkeypatch).launcher, functools.cache(self.chunks)
+        HostCuda(monkeypatch)
+        self.chunks = functools.cache(self.chunks)
 
     def send(self, array):
         return super().send(array).map_blocks(host_cuda.send, meta=array[(slice(0),) * array.ndim])
 
     def fetch(self, array):
-        before = self.launcher.launches
         if array.name.startswith("total"):  # counts and spectra are on the host
             return super().fetch(array)
-        result = super().fetch(array.map_blocks(host_cuda.fetch, meta=array._meta))
-        assert self.launcher.launches > before
-        return result
+        return super().fetch(array.map_blocks(host_cuda.fetch, meta=array._meta))

@@ -32,7 +32,7 @@ def step(function: Callable[..., Any]) -> Any:
 
 def frozen(array: np.ndarray) -> np.ndarray:
     """A flat read-only view. Numba compiles once per writability, so inputs all take this form."""
-    view = np.require(array, requirements="CA").reshape(-1).view()
+    view = np.require(array, requirements=["C", "A"]).reshape(-1).view()
     view.flags.writeable = False
     return view
 

@@ -84,7 +84,7 @@ def serial_spans(count: int) -> list[tuple[int, int]]:
     return spans(count, SERIAL_BLOCK)
 
 
-def starts(lengths: Sequence[int]) -> np.ndarray:
+def starts(lengths: Any) -> np.ndarray:
     """Where each of some consecutive parts starts, and where the last ends."""
     return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
 

@@ -15,7 +15,7 @@ from .tile_tree import power_of
 
 def _computable(values: np.ndarray) -> np.ndarray:
     """Flat, writable, and in a dtype that Numba has arithmetic for."""
-    values = np.require(values, np.float32 if values.dtype == np.float16 else None, "CAW").reshape(-1)
+    values = np.require(values, np.float32 if values.dtype == np.float16 else values.dtype, ["C", "A", "W"]).reshape(-1)
     return bits(values) if values.dtype == bool else values
 
 
