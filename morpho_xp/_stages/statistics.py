@@ -1,8 +1,11 @@
 """What attributes are made of: totals over a component that merge by sum, minimum or maximum."""
 
+import bisect
 from collections.abc import Callable
 from enum import Enum, auto
 from typing import NamedTuple, TypeAlias
+
+import numpy as np
 
 from .._domains import Grid
 from .._typing import Array, Op
@@ -32,6 +35,12 @@ class Criterion(NamedTuple):
 
     moments: tuple[Moment, ...]
     passes: Callable[..., Array]
+
+    def least_count(self, most: int) -> int | None:
+        """If only the count matters, the least that passes, up to `most`: a test that a kernel can make itself."""
+        if self.moments != (COUNT,):
+            return None
+        return bisect.bisect(range(1, most), False, key=lambda count: bool(self.passes(np.array([count]))[0])) + 1
 
 
 class Faces(NamedTuple):

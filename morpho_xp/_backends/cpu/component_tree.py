@@ -8,52 +8,43 @@ from . import parallel, sweeps
 from .jit import kernel, u
 from .keys import from_keys, to_keys
 from .merging import edge_dtype, merge
-from .seams import Seams, TileSummary, paint, seam_edges
+from .seams import Seams, seam_edges
+from .tile_nodes import TileNodes
 from .tile_tree import TiledImage, TileTree
-from .tiling import Tiling
+from .tiling import IMAGE, PADDED, Rows, tiling_of
 
 Arrays = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def grid_tree(image: np.ndarray, grid: Grid, inside: np.ndarray | None, dark: bool) -> Arrays:
     """The nodes that touch no seam come first, tile by tile; the merged ones, their ancestors, follow."""
-    tiling = Tiling(grid)
-    tiled = TiledImage(image, tiling, inside, dark)
+    tiled, index = TiledImage.of(image, tiling_of(grid), inside, dark), index_dtype(image.size)
+    tiling, node_map = tiled.tiling, np.empty(image.size, index)
 
-    def summarise(tree: TileTree, tile: int) -> tuple[TileSummary, np.ndarray]:
-        tree.build(tile)
-        seam_node, key, parent = (
-            np.empty_like(tree.parent),
-            np.empty_like(tree.key),
-            np.empty_like(tree.parent),
-        )
-        count = _pick_seam_nodes(tree.parent, tree.key, tree.on_seam, seam_node, key, parent)
-        return TileSummary(tree.key.copy(), seam_node, key[:count].copy(), parent[:count].copy()), tree.parent.copy()
+    def summarise(tree: TileTree, tile: int) -> tuple[np.ndarray, np.ndarray, int]:
+        count = tree.build(tile)
+        key, parent = np.empty(count, tiled.values.dtype), np.empty(count, np.uint16)
+        return key, parent, _store(tree.nodes, count, tree.rows, tree.numbers, key, parent, node_map)
 
-    tiles, local_parents = zip(*parallel.run_with(lambda: TileTree(tiled), summarise, tiling.numbers, share=0.6))
-    seams = Seams.join(tiled, tiles)
-    del tiles
-    merged = merge(seams.key, *seam_edges(tiling, seams, seams.key[:0], np.empty(0, bool)))
+    tiles = parallel.run_with(lambda: TileTree(tiled), summarise, tiling.numbers, share=0.6)
+    columns = (parallel.concatenate([tile[column][: tile[2]] for tile in tiles]) for column in (0, 1))
+    seams = Seams(node_map, parallel.starts([tile[2] for tile in tiles]), *columns)
+    merged = merge(seams.key, *seam_edges(tiled, seams))
 
-    first_inner = parallel.starts(np.diff(seams.first_node) - 1 - np.diff(seams.first_seam_node))
-    inner, index = int(first_inner[-1]), index_dtype(image.size)
+    first_inner = parallel.starts([key.size - on_seam for key, _, on_seam in tiles])
+    inner = int(first_inner[-1])
     parent, key = np.empty(inner + merged.key.size, index), np.empty(inner + merged.key.size, seams.key.dtype)
 
     def copy_merged(start: int, stop: int) -> None:
         np.add(merged.parent[start:stop], inner, out=parent[inner + start : inner + stop], dtype=index)
         key[inner + start : inner + stop] = merged.key[start:stop]
 
-    def number_nodes(tile: int) -> np.ndarray:
-        nodes = slice(*seams.first_node[tile : tile + 2])
-        local = (local_parents[tile], seams.value[nodes], seams.seam_node[nodes])
-        number = np.empty(local[0].size, index)
-        node_of = merged.node_of[seams.first_seam_node[tile] :]
-        _number_nodes(local, node_of, inner, first_inner[tile + 1], number, parent, key)
-        return number
+    def number_nodes(number: np.ndarray, tile: int) -> None:
+        places = (inner, first_inner[tile + 1], merged.node_of[seams.first[tile] :])
+        _number_nodes(tiles[tile], places, tiling.rows(tile), number, (parent, key, node_map))
 
     parallel.in_blocks(copy_merged, merged.key.size)
-    node_map = np.empty(image.size, index)
-    paint(tiling, seams, number_nodes, node_map)
+    parallel.run_with(lambda: np.empty(tiling.padded_size, index), number_nodes, tiling.numbers, share=0.5)
     return parent, from_keys(key, image.dtype, dark), node_map.reshape(image.shape)
 
 
@@ -73,42 +64,50 @@ def graph_tree(values: np.ndarray, graph: EdgeList, inside: np.ndarray | None, d
 
 
 @kernel
-def _pick_seam_nodes(
-    parent: np.ndarray,
+def _store(
+    nodes: TileNodes,
+    count: int,
+    rows: Rows,
+    number: np.ndarray,
     key: np.ndarray,
-    on_seam: np.ndarray,
-    seam_node: np.ndarray,
-    seam_key: np.ndarray,
-    seam_parent: np.ndarray,
+    parent: np.ndarray,
+    node_map: np.ndarray,
 ) -> int:
-    count = 0
-    seam_node[0] = 0
-    for turn in range(1, parent.size):
-        node = u(turn)
-        seam_key[u(count)], seam_parent[u(count)] = key[node], seam_node[parent[node]]
-        count += on_seam[node]
-        seam_node[node] = count * on_seam[node]
-    return count
+    """Keep a tile's tree with its seam nodes first, and return how many those are."""
+    on_seam = 0
+    for node in range(1, count + 1):
+        on_seam += nodes.on_seam[u(node)]
+    seam, inner, number[0] = 0, on_seam, 0
+    for turn in range(1, count + 1):
+        node = nodes.order[u(turn)]
+        place = u(seam if nodes.on_seam[node] else inner)
+        seam, inner = seam + nodes.on_seam[node], inner + 1 - nodes.on_seam[node]
+        number[node], key[place], parent[place] = place + u(1), nodes.key[node], number[nodes.parent[node]]
+    for row in range(len(rows.table)):
+        source, target = u(rows.table[row, PADDED]), u(rows.first + rows.table[row, IMAGE])
+        for x in range(rows.width):
+            node_map[target + u(x)] = number[nodes.node_of[source + u(x)]]
+    return on_seam
 
 
 @kernel
 def _number_nodes(
-    local: Arrays,
-    merged_node: np.ndarray,
-    first_merged: int,
-    free: int,
+    tile: tuple[np.ndarray, np.ndarray, int],
+    places: tuple[int, int, np.ndarray],
+    rows: Rows,
     number: np.ndarray,
-    parent: np.ndarray,
-    key: np.ndarray,
+    tree: Arrays,
 ) -> None:
     """Give a tile's nodes their final numbers; the inner ones count down from `free`."""
-    local_parent, local_key, seam_node = local
+    (local_key, local_parent, on_seam), (first_merged, free, merged_node), (parent, key, node_map) = tile, places, tree
     number[0] = -1
-    for turn in range(1, number.size):
-        node = u(turn)
-        if seam_node[node]:
-            number[node] = first_merged + merged_node[u(seam_node[node] - 1)]
-        else:
-            number[node] = free = free - 1
-            above = number[local_parent[node]]
-            parent[u(free)], key[u(free)] = (free if above < 0 else above), local_key[node]
+    for place in range(on_seam):
+        number[place + 1] = first_merged + merged_node[place]
+    for place in range(on_seam, local_key.size):
+        number[u(place + 1)] = free = free - 1
+        above = number[local_parent[u(place)]]
+        parent[u(free)], key[u(free)] = (free if above < 0 else above), local_key[u(place)]
+    for row in range(len(rows.table)):
+        start = u(rows.first + rows.table[row, IMAGE])
+        for x in range(rows.width):
+            node_map[start + u(x)] = number[u(node_map[start + u(x)])]

@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._stages.keys import Coding
 from .jit import kernel, leading_zeros, s, step, u
+from .tile_nodes import TileNodes, complete
 from .tiling import IMAGE, PADDED, Rows
 
-DONE = -1  # in `level`: reached already, outside the domain, or padding
 LEVELS = 256
+DONE = -1  # in `level`: reached already, outside the domain, or padding
 
 
 class Flood(NamedTuple):
@@ -18,101 +18,98 @@ class Flood(NamedTuple):
     level: np.ndarray
     following: np.ndarray  # the queue: a linked list of pixels for each level
     first: np.ndarray
-    waiting: np.ndarray  # a bit for each level that has pixels in the queue
+    first_of_four: np.ndarray  # the same memory, to skip four empty levels at a time
     stack: np.ndarray  # the open nodes, from the root up
-    # By node, in the order of opening:
-    parent: np.ndarray
-    key: np.ndarray
-    closed: np.ndarray
 
     @classmethod
     def new(cls, size: int) -> "Flood":
-        def words(count: int) -> np.ndarray:
-            return np.zeros(count, np.uint16)
-
-        level, waiting = np.full(size, DONE, np.int16), np.zeros(LEVELS // 64, np.uint64)
-        key = np.full(size, DONE, np.int16)
-        return cls(level, words(size), words(LEVELS), waiting, words(LEVELS + 1), words(size), key, words(size))
-
-
-@kernel
-def load_levels(values: np.ndarray, inside: np.ndarray, coding: Coding, rows: Rows, level: np.ndarray) -> None:
-    for row in range(len(rows.table)):
-        source, target = u(rows.first + rows.table[row, IMAGE]), u(rows.table[row, PADDED])
-        for x in range(rows.width):
-            level[target + u(x)] = u(values[source + u(x)]) ^ coding.flip
-        for x in range(rows.width if inside.size else 0):
-            level[target + u(x)] = level[target + u(x)] if inside[source + u(x)] else DONE
+        following, first, stack = (np.zeros(count, np.uint16) for count in (size, LEVELS + 8, LEVELS + 1))
+        return cls(np.full(size, DONE, np.int16), following, first, first.view(np.uint64), stack)
 
 
 @step
-def _push(work: Flood, pixel: int, level: int) -> None:
-    work.following[u(pixel)] = work.first[u(level)]
-    work.first[u(level)] = pixel
-    work.waiting[u(level >> 6)] |= u(1) << u(level & 63)
+def _load(values: np.ndarray, inside: np.ndarray, flip: int, rows: Rows, level: np.ndarray, node_of: np.ndarray) -> int:
+    count = len(rows.table) * rows.width
+    for row in range(len(rows.table)):
+        source, target = u(rows.first + rows.table[row, IMAGE]), u(rows.table[row, PADDED])
+        for x in range(rows.width):
+            level[target + u(x)] = u(values[source + u(x)]) ^ flip
+        for x in range(rows.width if inside.size else 0):
+            level[target + u(x)] = level[target + u(x)] if inside[source + u(x)] else DONE
+            node_of[target + u(x)] = 0
+            count -= inside[source + u(x)] == 0
+    return count
+
+
+@step
+def _push(work: Flood, pixel: int, level: int, turn: int) -> None:
+    """A pixel that is DONE goes to a spare list instead: a branch here could not be predicted."""
+    queue = u(level if level != DONE else LEVELS + (turn & 7))
+    work.following[u(pixel if level != DONE else 0)] = work.first[queue]
+    work.first[queue], work.level[u(pixel)] = pixel, DONE
 
 
 @step
 def _next_level(work: Flood, level: int) -> int:
     """The highest level with waiting pixels once `level` has run dry, or DONE."""
-    word = level >> 6
-    work.waiting[u(word)] &= ~(u(1) << u(level & 63))
-    while word >= 0 and work.waiting[u(word)] == 0:
+    if level and work.first[u(level - 1)]:
+        return level - 1
+    word = level >> 2
+    while word >= 0 and work.first_of_four[u(word)] == 0:
         word -= 1
-    return DONE if word < 0 else 64 * word + 63 - leading_zeros(work.waiting[u(word)])
+    return DONE if word < 0 else 4 * word + 3 - (leading_zeros(work.first_of_four[u(word)]) >> 4)
 
 
 @step
-def _flood_from(work: Flood, pixel: int, steps: Any, node_of: np.ndarray, count: int) -> int:
-    """Flood the piece of the domain around `pixel`, adding to the `count` nodes so far."""
-    level, closed = s(work.level[u(pixel)]), count
-    work.level[u(pixel)] = DONE
-    depth, node, count = 0, count + 1, count + 1
-    work.key[u(node)] = level
+def _flood_from(work: Flood, pixel: int, steps: Any, nodes: TileNodes, count: int) -> tuple[int, int]:
+    """Flood the piece of the domain around `pixel`. Returns the number of nodes so far, and of the piece's pixels."""
+    level, closed, depth, flooded = s(work.level[u(pixel)]), count, 0, 0
+    node = count = count + 1
+    work.level[u(pixel)], nodes.key[u(node)], nodes.area[u(node)] = DONE, level, 0
     while True:
+        top = DONE
         for move in steps:
-            neighbour = pixel + move
-            height = s(work.level[u(neighbour)])
-            if height != DONE:
-                work.level[u(neighbour)] = DONE
-                if height > level:  # climb into a new node, and come back to this pixel later
-                    _push(work, pixel, level)
-                    depth, count = depth + 1, count + 1
-                    work.stack[u(depth)], work.key[u(count)] = node, height
-                    pixel, level, node = neighbour, height, count
-                    break
-                _push(work, neighbour, height)
-        else:
-            node_of[u(pixel)] = node
-            if work.first[u(level)] == 0:  # the node is whole: its parent is at the next level down
-                closed += 1
-                work.closed[u(node)] = closed
-                level = _next_level(work, level)
-                parent = s(work.stack[u(depth)])
-                if work.key[u(parent)] == level:
-                    depth -= 1
-                else:
-                    parent = count = count + 1
-                    work.key[u(parent)] = level
-                work.parent[u(node)], node = parent, parent
-                if level == DONE:
-                    return count
-            pixel = s(work.first[u(level)])
-            work.first[u(level)] = work.following[u(pixel)]
+            top = max(top, s(work.level[u(pixel + move)]))
+        if top > level:  # climb into a new node, and come back to this pixel later
+            _push(work, pixel, level, 0)
+            peak = pixel
+            for move in steps:
+                peak = pixel + move if work.level[u(pixel + move)] == top else peak
+            depth, count = depth + 1, count + 1
+            work.stack[u(depth)], pixel, level, node = node, peak, top, count
+            work.level[u(pixel)], nodes.key[u(node)], nodes.area[u(node)] = DONE, level, 0
+            continue
+        for turn, move in enumerate(steps):
+            _push(work, pixel + move, s(work.level[u(pixel + move)]), turn)
+        nodes.node_of[u(pixel)], flooded = node, flooded + 1
+        nodes.area[u(node)] += 1
+        if work.first[u(level)] == 0:  # the node is whole: its parent is at the next level down
+            closed, level = closed + 1, _next_level(work, level)
+            nodes.order[u(closed)] = node
+            if level == DONE:
+                nodes.parent[u(node)] = 0
+                return count, flooded
+            below = s(work.stack[u(depth)])
+            is_open = (below != 0) & (nodes.key[u(below)] == level)
+            nodes.key[u(count + 1)], nodes.area[u(count + 1)] = level, 0
+            depth, count = depth - is_open, count + 1 - is_open
+            nodes.parent[u(node)] = node = below if is_open else count
+        pixel = s(work.first[u(level)])
+        work.first[u(level)] = work.following[u(pixel)]
 
 
 @kernel
-def flood(work: Flood, steps: Any, node_of: np.ndarray, parent: np.ndarray, key: np.ndarray) -> int:
-    """Fill `node_of`, `parent` and `key` with the tree of ``work.level``. Returns the number of nodes."""
-    count = 0
-    for pixel in range(work.level.size):
-        if work.level[pixel] != DONE:
-            count = _flood_from(work, pixel, steps, node_of, count)
-    number = work.closed  # the last to close becomes node 1, so that parents come first
-    for node in range(1, count + 1):
-        number[u(node)] = count + 1 - number[u(node)]
-    for node in range(1, count + 1):
-        parent[number[u(node)]], key[number[u(node)]] = number[work.parent[u(node)]], work.key[u(node)]
-    for pixel in range(node_of.size):
-        node_of[pixel] = number[node_of[pixel]]
+def flood(
+    values: np.ndarray, inside: np.ndarray, flip: int, rows: Rows, steps: Any, work: Flood, nodes: TileNodes
+) -> int:
+    """Returns the number of nodes."""
+    count, seed, left = 0, 0, _load(values, inside, flip, rows, work.level, nodes.node_of)
+    while left:
+        while work.level[u(seed)] == DONE:
+            seed += 1
+        count, flooded = _flood_from(work, seed, steps, nodes, count)
+        left -= flooded
+    for turn in range(count // 2):  # the last to close comes first
+        nodes.order[u(turn + 1)], nodes.order[u(count - turn)] = nodes.order[u(count - turn)], nodes.order[u(turn + 1)]
+    complete(nodes, count, rows)
     return count

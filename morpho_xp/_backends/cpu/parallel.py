@@ -90,14 +90,14 @@ def starts(lengths: Any) -> np.ndarray:
 
 
 def concatenate(parts: Sequence[np.ndarray]) -> np.ndarray:
-    """``np.concatenate`` of flat arrays, in parallel."""
+    """``np.concatenate`` in parallel."""
     if len(parts) == 1:
         return parts[0]
     first = starts([len(part) for part in parts])
-    joined = np.empty(first[-1], parts[0].dtype)
+    joined = np.empty((first[-1], *parts[0].shape[1:]), parts[0].dtype)
 
     def copy(span: tuple[int, int]) -> None:
         np.concatenate(parts[span[0] : span[1]], out=joined[first[span[0]] : first[span[1]]])
 
-    run(copy, spans(len(parts), max(1, len(parts) * BLOCK // max(1, len(joined)))), share=0)
+    run(copy, spans(len(parts), max(1, len(parts) * BLOCK // max(1, joined.size))), share=0)
     return joined

@@ -1,55 +1,41 @@
 """The seam graph: the nodes that their own tile cannot decide, their parent links and the edges across seams."""
 
-from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._domains.grid import RANK
+from ..._stages.keys import Coding
 from ..._stages.values import index_dtype
 from . import parallel
 from .jit import kernel, s, step, u
+from .keys import encode
 from .merging import edge_dtype
 from .tile_tree import TiledImage
-from .tiling import IMAGE, Layout, Rows, Tiling
-
-
-class TileSummary(NamedTuple):
-    """What is kept of a tile. Its seam nodes count from 1, parents first; 0 means none."""
-
-    # By node:
-    value: np.ndarray  # a key; on a seam and not a seam node, the node's own
-    seam_node: np.ndarray
-    # By seam node, from 1:
-    key: np.ndarray
-    parent: np.ndarray
+from .tiling import Layout
 
 
 class Seams(NamedTuple):
-    """The summaries of all tiles, end to end."""
+    """The seam nodes of all tiles, end to end. Within a tile they count from 1, parents first; 0 means none."""
 
-    local: np.ndarray
-    first_node: np.ndarray
-    first_seam_node: np.ndarray
-    value: np.ndarray
-    seam_node: np.ndarray
+    local: np.ndarray  # by pixel on a seam: its seam node
+    first: np.ndarray  # by tile
     key: np.ndarray
     parent: np.ndarray
 
-    @classmethod
-    def join(cls, image: TiledImage, tiles: Sequence[TileSummary]) -> "Seams":
-        first_node = parallel.starts([tile.value.size for tile in tiles])
-        first_seam_node = parallel.starts([tile.key.size for tile in tiles])
-        return cls(image.local, first_node, first_seam_node, *map(parallel.concatenate, zip(*tiles)))
+
+class Floors(NamedTuple):
+    """By seam node. One that meets a decided pixel is anchored, and its floor rises to the level where they meet."""
+
+    floor: np.ndarray
+    anchored: np.ndarray
 
 
-def seam_edges(tiling: Tiling, seams: Seams, floor: np.ndarray, anchored: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The keys and the edges of the seam graph.
-
-    A seam node that meets a decided pixel is `anchored`, and its `floor` rises to the level where they meet.
-    Pass both empty if all nodes on a seam are seam nodes.
-    """
-    crossings = tiling.crossings[0 if floor.size else len(tiling.crossings) // 2 :]
+def seam_edges(image: TiledImage, seams: Seams, floors: Floors | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """The keys and the edges of the seam graph. Without `floors`, all nodes on a seam must be seam nodes."""
+    tiling, pixels = image.tiling, (image.values, image.inside, image.coding)
+    floors = floors or Floors(seams.key[:0], np.empty(0, bool))
+    crossings = tiling.crossings[0 if floors.floor.size else len(tiling.crossings) // 2 :]
     linked = tiling.grid.packed(int(tiling.grid.links(axis)) for axis in range(tiling.grid.ndim))
     most = tiling.tile_size * (1 + len(tiling.offsets))
     dtype = edge_dtype(index_dtype(seams.key.size))
@@ -59,7 +45,7 @@ def seam_edges(tiling: Tiling, seams: Seams, floor: np.ndarray, anchored: np.nda
 
     def collect(memory: tuple[np.ndarray, ...], tile: int) -> tuple[np.ndarray, np.ndarray]:
         _, keys, edges = memory
-        count = _list_edges(tiling.layout, linked, crossings, tile, tiling.boxes[tile], seams, floor, anchored, *memory)
+        count = _list_edges(tiling.layout, linked, crossings, tile, tiling.boxes[tile], seams, pixels, floors, *memory)
         return keys[:count].copy(), edges[:count].copy()
 
     keys, edges = zip(*parallel.run_with(scratch, collect, tiling.numbers))
@@ -106,14 +92,15 @@ def _list_edges(
     tile: int,
     box: np.ndarray,
     seams: Seams,
-    floor: np.ndarray,
-    anchored: np.ndarray,
+    pixels: tuple[np.ndarray, np.ndarray, Coding],
+    floors: Floors,
     face: np.ndarray,
     keys: np.ndarray,
     edges: np.ndarray,
 ) -> int:
-    count, base = 0, seams.first_seam_node[tile] - 1
-    for child in range(base + 1, seams.first_seam_node[tile + 1]):
+    (values, inside, coding), (floor, anchored) = pixels, floors
+    count, base = 0, seams.first[tile] - 1
+    for child in range(base + 1, seams.first[tile + 1]):
         parent = base + seams.parent[u(child)]
         if parent != base:
             keys[u(count)], edges[u(count)].upper, edges[u(count)].lower = seams.key[u(parent)], child, parent
@@ -123,21 +110,18 @@ def _list_edges(
         size, to_pixel, to_tile, along = _facing(layout, box, crossings[way], face)
         if size <= 0:
             continue
-        nodes, other_nodes = seams.first_node[tile], seams.first_node[tile + to_tile]
-        other_base = seams.first_seam_node[tile + to_tile] - 1
+        other_base = seams.first[tile + to_tile] - 1
         for line in range(size // face[1, along]):
             start = _line_start(layout, face, along, line)
             previous, listed, previous_key = -2, False, keys[0]
             for x in range(face[1, along]):
                 pixel = start + x * layout.strides[along]
-                a = base + seams.seam_node[u(nodes + seams.local[u(pixel)])]
-                if a == base or seams.local[u(pixel + to_pixel)] == 0:
+                a, b = base + seams.local[u(pixel)], other_base + seams.local[u(pixel + to_pixel)]
+                if a == base or (inside.size != 0 and inside[u(pixel + to_pixel)] == 0):
                     continue
-                other = u(other_nodes + seams.local[u(pixel + to_pixel)])
-                b = other_base + seams.seam_node[other]
                 if b == other_base:
-                    floor[u(a)] = max(floor[u(a)], min(seams.key[u(a)], seams.value[other]))
-                    anchored[u(a)] = True
+                    meeting = min(u(seams.key[u(a)]), encode(values[u(pixel + to_pixel)], coding))
+                    floor[u(a)], anchored[u(a)] = max(u(floor[u(a)]), meeting), True
                 elif to_pixel > 0:
                     a, b = (a, b) if seams.key[u(a)] >= seams.key[u(b)] else (b, a)
                     key = seams.key[u(b)]
@@ -148,17 +132,3 @@ def _list_edges(
                     keys[u(count)], edges[u(count)].upper, edges[u(count)].lower = key, a, b
                     count, previous, previous_key = count + listed, x, key
     return count
-
-
-def paint(tiling: Tiling, seams: Seams, table_of: Callable[[int], np.ndarray], out: np.ndarray) -> None:
-    """Give each pixel of `out` its node's entry in ``table_of(tile)``."""
-
-    parallel.run(lambda tile: _paint(tiling.rows(tile), seams.local, table_of(tile), out), tiling.numbers, share=0.3)
-
-
-@kernel
-def _paint(rows: Rows, local: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
-    for row in range(len(rows.table)):
-        start = u(rows.first + rows.table[row, IMAGE])
-        for x in range(rows.width):
-            out[start + u(x)] = table[local[start + u(x)]]

@@ -11,7 +11,8 @@ from .jit import kernel, leading_zeros, s, step, u
 from .keys import to_keys
 
 DIGIT_BITS = 11
-DIGITS = 1 << DIGIT_BITS
+TILE_DIGIT_BITS = 14
+TILE_DIGITS = 1 << TILE_DIGIT_BITS
 
 
 @step
@@ -19,38 +20,35 @@ def _digit(key: int, base: int, falling: bool, shift: int, mask: int) -> int:
     return ((base - u(key) if falling else u(key) - base) >> u(shift)) & u(mask)
 
 
-@step
-def _plan(lowest: int, highest: int) -> tuple[int, int]:
-    """The number of passes, and the bits that each sorts on."""
-    width = 64 - leading_zeros(u(highest) - u(lowest))
-    passes = (width + DIGIT_BITS - 1) // DIGIT_BITS
-    return passes, (width + passes - 1) // max(passes, 1)
-
-
 @kernel
-def sort_falling(count: int, keys: np.ndarray, items: np.ndarray, slots: np.ndarray) -> int:
-    """Sort the first `count` of ``keys[0]`` and ``items[0]`` in cache. Returns the row that holds the result."""
-    lowest = highest = keys[0, 0]
+def sort_in_tile(count: int, keys: np.ndarray, items: np.ndarray, slots: np.ndarray, falling: bool) -> int:
+    """Sort the first `count` of ``items[0]`` by ``keys[item]``. Returns the row of `items` that holds the result.
+
+    Within the cache, looking the keys up is quicker than moving them along.
+    """
+    lowest = highest = u(keys[items[0, 0]]) if count else u(0)
     for i in range(count):
-        lowest, highest = min(lowest, keys[0, i]), max(highest, keys[0, i])
-    passes, width = _plan(lowest, highest)
-    mask, base = (1 << width) - 1, u(highest)
+        lowest, highest = min(lowest, u(keys[items[0, i]])), max(highest, u(keys[items[0, i]]))
+    varying = 64 - leading_zeros(highest - lowest)
+    passes = (varying + TILE_DIGIT_BITS - 1) // TILE_DIGIT_BITS
+    width = (varying + passes - 1) // max(passes, 1)
+    mask, base, old = (1 << width) - 1, highest if falling else lowest, u(0)
     for turn in range(passes):
-        old, new, shift = u(turn & 1), u(~turn & 1), turn * width
+        new, shift = u(1 + turn % 2), u(turn * width)
         for digit in range(mask + 1):
             slots[digit] = 0
         for i in range(count):
-            slots[_digit(keys[old, i], base, True, shift, mask)] += 1
+            slots[_digit(keys[items[0, i]], base, falling, shift, mask)] += 1
         total = 0
         for digit in range(mask + 1):
             slots[digit], total = total, total + slots[digit]
         for i in range(count):
-            key = keys[old, i]
-            digit_of_key = _digit(key, base, True, shift, mask)
-            slot = u(slots[digit_of_key])
-            slots[digit_of_key] = slot + u(1)
-            keys[new, slot], items[new, slot] = key, items[old, i]
-    return passes & 1
+            item = items[old, i]
+            digit_of_item = _digit(keys[item], base, falling, shift, mask)
+            slot = slots[digit_of_item]
+            slots[digit_of_item], items[new, slot] = slot + 1, item
+        old = new
+    return s(old)
 
 
 @kernel

@@ -13,15 +13,15 @@ from ..._domains.grid import RANK, c_strides
 from ..._stages.values import index_dtype
 from ..._stages.weighting import KEYS
 from . import parallel
-from .jit import kernel, s, step, u
+from .jit import bits, kernel, s, step, u
 from .keys import to_keys
-from .sorting import DIGITS, sort_falling
-from .tiling import Tiling
-from .union_find import find
+from .sorting import TILE_DIGITS, sort_in_tile
+from .tiling import Tiling, tiling_of
+from .union_find import root_of
 
 OUTSIDE, HALO, FREE, ON_SEAM, MARKED = range(5)  # the states of a padded tile's pixels
-WAY_BITS = 7  # an edge is a pixel and one of at most 121 ways to leave it
-WAY_MASK = (1 << WAY_BITS) - 1
+PIXEL_BITS = 16  # an edge is a way and the padded pixel that it leaves
+PIXEL_MASK = (1 << PIXEL_BITS) - 1
 
 
 class Forest(NamedTuple):
@@ -45,9 +45,9 @@ class _Tile:
         self.values, self.state = np.zeros(padded + channels, self.source.dtype), np.empty(padded, np.uint8)
         self.steps = tiling.offsets[len(tiling.offsets) // 2 :] @ c_strides(padded)
         self.pixel = np.tensordot(tiling.layout.strides, np.indices(padded), 1).reshape(-1)
-        self.edges = np.empty((2, tiling.tile_size * self.steps.size + 1), np.uint32)
+        self.edges = np.empty((3, tiling.tile_size * self.steps.size + 1), np.uint32)
         self.keys: np.ndarray | None = None
-        self.slots, self.sets = np.empty(DIGITS, np.uint32), np.empty((2, self.state.size + 1), np.uint32)
+        self.slots, self.sets = np.empty(TILE_DIGITS, np.uint32), np.empty((2, self.state.size + 1), np.uint32)
 
     def load(self, tile: int) -> int:
         """Copy a tile with its halo. Returns the image's index of the padded tile's corner."""
@@ -68,33 +68,37 @@ class _Tile:
             self.state[target] *= self.inside[source]
         return int(corner @ self.tiling.layout.strides)
 
-    def falling_keys(self) -> np.ndarray:
-        """By way and pixel, keys that fall as weights rise."""
+    def weigh(self) -> np.ndarray:
+        """The keys of the edges, by way and pixel."""
         values = self.values.reshape(self.state.size, *self.values.shape[RANK:])
         size = len(values) - self.steps.max()
-        if self.graph.weight != "relief":
-            weigh = KEYS[self.graph.weight][0]
-            weights = np.stack([weigh(values[:size], values[move:][:size]) for move in self.steps])
-            return to_keys(weights, dark=True).reshape(-1, size)
-        ranks = to_keys(values, dark=True)
-        ranks = ranks if ranks.itemsize <= 2 else self.ranks(ranks)
-        keys = np.empty((self.steps.size, size), np.uint32)
-        _relief_keys(ranks, int(ranks.max()) - int(ranks.min()) + 1, self.steps, keys)
+        if self.graph.weight == "relief":
+            ranks = to_keys(values)
+            ranks = ranks if ranks.itemsize <= 2 else self.ranks(ranks)
+            _relief_keys(ranks, size, self.steps, keys := self.planes(np.dtype(np.uint32)))
+            return keys
+        for way, move in enumerate(self.steps.tolist()):
+            weights = KEYS[self.graph.weight][0](values[:size], values[move:][:size])
+            keys = self.planes(bits(weights).dtype)
+            keys[way, :size] = weights if weights.dtype.kind == "u" else to_keys(weights)
         return keys
+
+    def planes(self, dtype: np.dtype) -> np.ndarray:
+        if self.keys is None:
+            self.keys = np.zeros((self.steps.size, 1 << PIXEL_BITS), dtype)
+        return self.keys
 
     def ranks(self, keys: np.ndarray) -> np.ndarray:
         """Keys of 16 bits in the same order, so that the two ends of an edge fit one word."""
-        lists, pixels = np.stack([keys, keys]), np.tile(np.arange(keys.size, dtype=np.uint16), (2, 1))
-        side, ranks = sort_falling(keys.size, lists, pixels, self.slots), np.empty(keys.size, np.uint16)
-        _rank(lists[side], pixels[side], ranks)
+        pixels, ranks = np.empty((3, keys.size), np.uint16), np.empty(keys.size, np.uint16)
+        pixels[0] = np.arange(keys.size, dtype=np.uint16)
+        _rank(keys, pixels[sort_in_tile(keys.size, keys, pixels, self.slots, False)], ranks)
         return ranks
 
     def solve(self, tile: int) -> None:
-        corner, planes, state = self.load(tile), self.falling_keys(), self.state.reshape(-1)
-        self.keys = np.empty(self.edges.shape, planes.dtype) if self.keys is None else self.keys
-        place = (self.pixel, corner, self.steps)
-        count = _list_edges(state, planes, place, self.keys[0], self.edges[0], self.forest.pending)
-        edges = self.edges[sort_falling(count, self.keys, self.edges, self.slots), :count]
+        place, state = (self.pixel, self.load(tile), self.steps), self.state.reshape(-1)
+        count = _list_edges(state, place, self.edges[0], self.forest.pending)
+        edges = self.edges[sort_in_tile(count, self.weigh().reshape(-1), self.edges, self.slots, False), :count]
         if self.markers is None:
             _filter(edges, place, self.sets[0], self.forest.pending)
         else:
@@ -108,7 +112,7 @@ def solve_tiles(graph: PixelGraph, markers: np.ndarray | None) -> tuple[EdgeList
     owner = np.arange(0 if markers is None else grid.size, dtype=index)
     forest = Forest(np.zeros((grid.size, ways), np.uint8), owner)
     if ways:
-        tiling = Tiling(grid)
+        tiling = tiling_of(grid)
         parallel.run_with(lambda: _Tile(graph, tiling, markers, forest), _Tile.solve, tiling.numbers, share=0.5)
 
     spans, steps = (
@@ -131,38 +135,35 @@ Place = tuple[np.ndarray, int, np.ndarray]  # each padded pixel's index from the
 
 @kernel
 def _rank(keys: np.ndarray, pixels: np.ndarray, ranks: np.ndarray) -> None:
-    rank = 0xFFFF
-    for i in range(keys.size):
-        rank -= keys[i] != keys[u(max(i - 1, 0))]
-        ranks[pixels[i]] = rank
+    rank, previous = 0, keys[pixels[0]]
+    for pixel in pixels:
+        rank, previous = rank + (keys[pixel] != previous), keys[pixel]
+        ranks[pixel] = rank
 
 
 @kernel
-def _relief_keys(ranks: np.ndarray, levels: int, steps: np.ndarray, keys: np.ndarray) -> None:
+def _relief_keys(ranks: np.ndarray, size: int, steps: np.ndarray, keys: np.ndarray) -> None:
+    """By the higher end and then the lower, in as few bits as the tile's range allows."""
+    lowest = highest = ranks[0]
+    for pixel in range(ranks.size):
+        lowest, highest = min(lowest, ranks[pixel]), max(highest, ranks[pixel])
     for way in range(steps.size):
         move = u(steps[way])
-        for pixel in range(keys.shape[1]):
-            a, b = ranks[pixel], ranks[u(pixel) + move]
-            keys[way, pixel] = min(a, b) * levels + max(a, b)
+        for pixel in range(size):
+            a, b = u(ranks[pixel] - lowest), u(ranks[u(pixel) + move] - lowest)
+            keys[way, pixel] = max(a, b) * u(highest - lowest + 1) + min(a, b)
 
 
 @kernel
-def _list_edges(
-    state: np.ndarray,
-    planes: np.ndarray,
-    place: Place,
-    keys: np.ndarray,
-    edges: np.ndarray,
-    pending: np.ndarray,
-) -> int:
+def _list_edges(state: np.ndarray, place: Place, edges: np.ndarray, pending: np.ndarray) -> int:
     """List the edges within the tile. Those that leave it are all pending."""
     index, corner, steps = place
     count = u(0)
-    for pixel in range(planes.shape[1]):
+    for pixel in range(state.size):
         if state[pixel] >= FREE:
             for way in range(steps.size):
                 other = state[u(pixel + steps[way])]
-                keys[count], edges[count] = planes[way, pixel], pixel << WAY_BITS | way
+                edges[count] = way << PIXEL_BITS | pixel
                 count += u(other >= FREE)
                 if other == HALO:
                     pending[u(corner + index[pixel]), way] = 1
@@ -171,11 +172,8 @@ def _list_edges(
 
 @step
 def _root(up: np.ndarray, member: int) -> int:
-    """`find`, with the first steps taken without a branch."""
-    root = up[up[up[u(member)]]]
-    if up[root] != root:
-        root = find(up, root)
-    up[u(member)] = root
+    """Also points `member` straight at it."""
+    up[u(member)] = root = root_of(up, up[u(member)])
     return s(root)
 
 
@@ -185,7 +183,7 @@ def _filter(edges: np.ndarray, place: Place, up: np.ndarray, pending: np.ndarray
     for pixel in range(up.size):
         up[pixel] = pixel
     for edge in edges:
-        pixel, way = s(edge >> WAY_BITS), u(edge & WAY_MASK)
+        pixel, way = s(edge & PIXEL_MASK), u(edge >> PIXEL_BITS)
         a, b = _root(up, pixel), _root(up, pixel + steps[way])
         up[u(max(a, b))] = min(a, b)
         pending[u(corner + index[u(pixel)]), way] = a != b
@@ -201,7 +199,7 @@ def _contract(
     for pixel in range(state.size):
         owner[pixel], joined[pixel] = pixel, state.size if state[pixel] == MARKED else pixel
     for edge in edges:
-        pixel, way = s(edge >> WAY_BITS), u(edge & WAY_MASK)
+        pixel, way = s(edge & PIXEL_MASK), u(edge >> PIXEL_BITS)
         a, b = _root(owner, pixel), _root(owner, pixel + steps[way])
         a, b = (a, b) if state[u(a)] >= state[u(b)] else (b, a)
         if state[u(b)] == FREE:

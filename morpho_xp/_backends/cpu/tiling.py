@@ -1,5 +1,6 @@
 """Cutting a grid into tiles that stay in L2, need 16-bit indices only, and are padded against border tests."""
 
+import dataclasses
 import functools
 import itertools
 import math
@@ -10,7 +11,7 @@ import numpy as np
 from ..._domains.grid import RANK, Grid, Side, Window, c_strides, cube_within
 from ..._typing import Shape
 
-CAPACITY = 1 << 16  # padded pixels
+CAPACITY = (1 << 16) - 2  # padded pixels
 MAX_SIDE = CAPACITY  # tests lower this, to put seams everywhere
 
 # Columns of a table of rows: where the row starts in the image and in the padded tile, whether it lies
@@ -24,6 +25,8 @@ class Rows(NamedTuple):
     table: np.ndarray
     width: int
     first: int  # the tile's first pixel in the image
+    seam_left: bool
+    seam_right: bool
 
 
 class Layout(NamedTuple):
@@ -38,16 +41,16 @@ class Layout(NamedTuple):
 class Tiling:
     """The image goes on beyond the grid's open `sides`, so they are seams too."""
 
-    def __init__(self, grid: Grid, sides: tuple[Side, ...] = ()) -> None:
+    def __init__(self, grid: Grid, sides: tuple[Side, ...], longest: int) -> None:
         self.grid = grid
         shape = grid.packed_shape
-        self.tile_shape = tile = cube_within(shape, CAPACITY, padding=2, longest=MAX_SIDE)
+        self.tile_shape = tile = cube_within(shape, CAPACITY, padding=2, longest=longest)
         counts = tuple(-(-side // each) for side, each in zip(shape, tile))
         padded = tuple(each + 2 * (side > 1) for side, each in zip(shape, tile))
         padded_strides = tuple(stride * (side > 1) for stride, side in zip(c_strides(padded), shape))
         self.offsets = grid.packed_offsets
         self.layout = Layout(shape, c_strides(shape), padded_strides, c_strides(counts))
-        self.padded_size = math.prod(padded) + 1  # index 0 is never a pixel
+        self.padded_size = math.prod(padded) + 2  # index 0 is never a pixel, and kernels write one node ahead
         self.tile_size = math.prod(tile)
 
         corners = np.indices(counts).reshape(RANK, -1).T * tile
@@ -65,7 +68,7 @@ class Tiling:
             np.packbits(self.seams[:, :, :-1].reshape(-1, 8)),
         )
         self._kinds = list(zip(map(tuple, shapes), masks.tolist()))
-        self._first_pixels = (corners @ self.layout.strides).tolist()
+        self._ends = list(zip((corners @ self.layout.strides).tolist(), *self.seams[:, :, -1].T.tolist()))
         self._tables: dict[tuple[Shape, int], np.ndarray] = {}
 
         steps = self.offsets @ padded_strides
@@ -76,7 +79,7 @@ class Tiling:
         shape, seams = self._kinds[tile]
         if (table := self._tables.get((shape, seams))) is None:
             table = self._tables[shape, seams] = self._list_rows(shape, self.seams[tile])
-        return Rows(table, shape[-1], self._first_pixels[tile])
+        return Rows(table, shape[-1], *self._ends[tile])
 
     def _list_rows(self, shape: Shape, seams: np.ndarray) -> np.ndarray:
         points = np.indices((*shape[:-1], 1)).reshape(RANK, -1).T
@@ -103,3 +106,11 @@ class Tiling:
             if any(across)
         ]
         return np.array(ways, np.int64).reshape(-1, 2, RANK)
+
+
+_remembered = functools.lru_cache(8)(Tiling)
+
+
+def tiling_of(grid: Grid, sides: tuple[Side, ...] = ()) -> Tiling:
+    """Remembered, since slices and chunks come in series of one shape."""
+    return _remembered(dataclasses.replace(grid, origin=(0,) * grid.ndim), sides, MAX_SIDE)
