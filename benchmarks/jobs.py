@@ -39,8 +39,13 @@ def use_threads(count):
 
 def higra_graph(image):
     """With our edge numbers, which decide ties."""
-    graph = hg.UndirectedGraph(image.size)
-    graph.add_edges(*mx.image_graph(image).edges())
+    return _higra_grid(image.shape)
+
+
+@functools.lru_cache(1)
+def _higra_grid(shape):
+    graph = hg.UndirectedGraph(np.prod(shape))
+    graph.add_edges(*mx.image_graph(np.zeros(shape, bool)).edges())
     return graph
 
 
@@ -109,8 +114,9 @@ def simpleitk_reconstruction(image):
 
 
 def in_first_order(labels):
-    _, first, inverse = np.unique(np.append(0, labels), return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first))[inverse[1:]]
+    labels, first = labels.ravel(), np.full(int(labels.max()) + 1, labels.size)
+    first[labels[::-1]], first[0] = np.arange(labels.size)[::-1], -1
+    return np.argsort(np.argsort(first, kind="stable"))[labels]
 
 
 def labelling(full, prepare=lambda image: image > np.median(image)):

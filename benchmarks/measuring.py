@@ -18,12 +18,12 @@ def seconds(run):
     return time.perf_counter() - start
 
 
-def best_times(runs, budget=1.5, rounds=9):
+def best_times(runs, budget=0.8, rounds=9):
     """The least time of each. They take turns, so that a slow spell of the machine hits all alike."""
     times = [[] for _ in runs]
     for turn in range(rounds):
         for run, taken in zip(runs, times):
-            if turn == 0 or sum(taken) < budget:
+            if turn < 2 or sum(taken) < budget:
                 taken.append(seconds(run))
     return [min(taken) for taken in times]
 
@@ -49,6 +49,8 @@ def geometric_mean(values):
 
 
 def cell(value):
+    if value is None:
+        return ""
     if isinstance(value, float):
         return f"{value:,.0f}" if value >= 99.5 else f"{value:.1f}" if value >= 2 else f"{value:.2f}"
     return str(value)

@@ -36,7 +36,7 @@ def race(job, name, image):
             if call.answer and not np.array_equal(call.answer(kept.pop()), expected):
                 raise SystemExit(f"{job} on {name}: our output differs from {peer}'s")
             kept.clear()
-            mine, *theirs = best_times([ours.run, call.run] if first < 2 else [ours.run])
+            mine, *theirs = best_times([ours.run, call.run] if first < 1 else [ours.run])
             ratios[peer], peaks[peer], best = min([first, *theirs]) / mine, memory / image.size, min(best, mine)
     outcome = Result(job, name, image.itemsize == 1, image.size / best / 1e6, peak / image.size, ratios, peaks)
     print(f"{job:22} {name:30} {outcome.speed:7.1f} Mpx/s", *(f" {r:.1f}× {p}" for p, r in ratios.items()), flush=True)
@@ -44,7 +44,8 @@ def race(job, name, image):
 
 
 def run(jobs, images):
-    return [race(job, name, image) for job in jobs for name, image in images.items()]
+    results = [race(job, name, image) for name, image in images.items() for job in jobs]
+    return sorted(results, key=lambda result: jobs.index(result.job))
 
 
 def lead(results):

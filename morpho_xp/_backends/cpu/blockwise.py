@@ -12,7 +12,7 @@ from . import parallel
 
 
 def pointwise(function: Callable[..., np.ndarray], *arrays: np.ndarray) -> np.ndarray:
-    size = max(1, parallel.BLOCK // max(array.itemsize for array in arrays))
+    size = max(1, parallel.BLOCK // 2 // max(array.itemsize for array in arrays))
     if arrays[0].size <= size:
         return function(*arrays)
     if all(array.flags.c_contiguous for array in arrays):

@@ -11,7 +11,7 @@ from .merging import edge_dtype, merge
 from .seams import Seams, seam_edges
 from .tile_nodes import TileNodes
 from .tile_tree import TiledImage, TileTree
-from .tiling import IMAGE, PADDED, Rows, tiling_of
+from .tiling import PADDED, Rows, row_start, tiling_of
 
 Arrays = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -84,7 +84,7 @@ def _store(
         seam, inner = seam + nodes.on_seam[node], inner + 1 - nodes.on_seam[node]
         number[node], key[place], parent[place] = place + u(1), nodes.key[node], number[nodes.parent[node]]
     for row in range(len(rows.table)):
-        source, target = u(rows.table[row, PADDED]), u(rows.first + rows.table[row, IMAGE])
+        source, target = u(rows.table[row, PADDED]), row_start(rows, row, node_map)
         for x in range(rows.width):
             node_map[target + u(x)] = number[nodes.node_of[source + u(x)]]
     return on_seam
@@ -108,6 +108,6 @@ def _number_nodes(
         above = number[local_parent[u(place)]]
         parent[u(free)], key[u(free)] = (free if above < 0 else above), local_key[u(place)]
     for row in range(len(rows.table)):
-        start = u(rows.first + rows.table[row, IMAGE])
+        start = row_start(rows, row, node_map)
         for x in range(rows.width):
             node_map[start + u(x)] = number[u(node_map[start + u(x)])]

@@ -6,7 +6,7 @@ import numpy as np
 
 from .jit import kernel, leading_zeros, s, step, u
 from .tile_nodes import TileNodes, complete
-from .tiling import IMAGE, PADDED, Rows
+from .tiling import PADDED, Rows, row_start
 
 LEVELS = 256
 DONE = -1  # in `level`: reached already, outside the domain, or padding
@@ -31,7 +31,7 @@ class Flood(NamedTuple):
 def _load(values: np.ndarray, inside: np.ndarray, flip: int, rows: Rows, level: np.ndarray, node_of: np.ndarray) -> int:
     count = len(rows.table) * rows.width
     for row in range(len(rows.table)):
-        source, target = u(rows.first + rows.table[row, IMAGE]), u(rows.table[row, PADDED])
+        source, target = row_start(rows, row, values), u(rows.table[row, PADDED])
         for x in range(rows.width):
             level[target + u(x)] = u(values[source + u(x)]) ^ flip
         for x in range(rows.width if inside.size else 0):

@@ -6,12 +6,10 @@ from ..._domains import EdgeList, ListedGraph, PixelGraph, Spanning, WeightedGra
 from ..._stages.values import index_dtype
 from ..._stages.weighting import edge_keys
 from . import parallel, sorting, sweeps
-from .jit import bits, frozen, kernel, prefetch, s, step, u
+from .jit import AHEAD, bits, frozen, kernel, prefetch, s, step, u
 from .keys import from_keys, to_keys
 from .tile_forest import solve_tiles
 from .union_find import find
-
-AHEAD = 16  # edges between a prefetch and its use
 
 
 def _candidates(graph: WeightedGraph, markers: np.ndarray | None) -> tuple[ListedGraph, np.ndarray]:

@@ -14,6 +14,7 @@ from .cache import KernelCache
 # Without the runtime, kernels cannot allocate, and pay for no reference counts on their arguments.
 _FLAGS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
+AHEAD = 16  # items between a prefetch and its use
 SUM, MIN, MAX = range(3)
 OPS = {"sum": SUM, "min": MIN, "max": MAX}
 

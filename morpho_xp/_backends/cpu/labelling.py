@@ -3,6 +3,7 @@
 A set's root is its first member, so numbering the roots in order gives labels in C order.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -14,11 +15,11 @@ from ..._stages.keys import Coding
 from ..._stages.values import index_dtype
 from ..._typing import Shape
 from . import parallel, sweeps
-from .jit import bits, compare_and_swap, count_ones, frozen, kernel, prefetch, s, step, trailing_zeros, u
+from .jit import AHEAD, bits, compare_and_swap, count_ones, frozen, kernel, prefetch, s, step, trailing_zeros, u
 from .keys import encode, value_bits
 from .runs import ALL, Runs, bits_from, find_runs, is_binary, pack, paint, run_at, word_spans
 
-AHEAD = 16
+Equality = tuple[np.ndarray, Coding]  # the image's bits; empty if all runs are equal
 
 
 def label(scene: Scene, background: Any) -> tuple[np.ndarray, int]:
@@ -57,10 +58,11 @@ def _label_runs(scene: Scene, background: Any) -> tuple[Runs, np.ndarray, int]:
     grid, runs, binary = scene.grid, find_runs(scene, background), is_binary(scene, background)
     up = np.arange(runs.before[-1] + 1, dtype=runs.before.dtype)
     values = value_bits(np.empty(0, bool) if binary else scene.values)
-    layout = (grid.packed_shape, c_strides(grid.packed_shape), grid.packed(map(int, grid.periodic)))
-    equality = (values, Coding.of(scene.values.dtype))
-    ways = _ways(grid, binary)
-    parallel.run(lambda span: _join_runs(*span, layout, ways, runs, equality, up), word_spans(grid.size), 0.5)
+    shape, equality = grid.packed_shape, (values, Coding.of(scene.values.dtype))
+    layout, ways = (shape, c_strides(shape), grid.packed(map(int, grid.periodic))), _ways(grid, binary)
+    slabs = parallel.spans(grid.size // max(shape[-1], 1), parallel.BLOCK // max(shape[-1], 1) + 1)
+    for across in (False, True)[: len(slabs)]:  # a slab needs no atomics as long as it keeps to itself
+        parallel.run(functools.partial(_join_slab, across, layout, ways, runs, equality, up), slabs, share=0.3)
 
     spans = parallel.spans(up.size, parallel.BLOCK // 4 + 1)
     first = parallel.starts(parallel.run(lambda span: _flatten(*span, up), spans))
@@ -71,10 +73,14 @@ def _label_runs(scene: Scene, background: Any) -> tuple[Runs, np.ndarray, int]:
 
 
 def _ways(grid: Grid, binary: bool) -> np.ndarray:
-    """The offsets to earlier neighbours, each with a flag: is it a diagonal beside a straight contact?"""
+    """The offsets to earlier neighbours, each with a flag: can it be done together with the two beside it?"""
     offsets = grid.packed_offsets.tolist()
     along_row = [0] * (RANK - 1) + [1] in offsets
-    ways = [[*way, binary and along_row and [*way[:-1], 0] in offsets] for way in offsets[: len(offsets) // 2]]
+    ways = [
+        [*way, binary and along_row and any(way[:-1]) and all([*way[:-1], dx] in offsets for dx in (-1, 0, 1))]
+        for way in offsets
+    ]
+    ways = [way for way in ways[: len(ways) // 2] if any(way[: RANK - 1]) or any(grid.periodic)]  # else runs have it
     return np.array(ways, np.int64).reshape(-1, RANK + 1)
 
 
@@ -97,77 +103,78 @@ def _find(up: np.ndarray, member: int) -> int:
 
 
 @step
-def _union(up: np.ndarray, a: int, b: int) -> None:
-    first, second = _find(up, a), _find(up, b)
+def _union(up: np.ndarray, a: int, b: int, shared: bool) -> None:
+    first, second = s(up[u(up[u(a)])]), s(up[u(up[u(b)])])
+    if (up[u(first)] != first) | (up[u(second)] != second):
+        first, second = _find(up, first), _find(up, second)
+    if not shared:
+        up[u(max(first, second))] = up[u(a)] = up[u(b)] = min(first, second)
+        return
     while first != second and not compare_and_swap(up, max(first, second), max(first, second), min(first, second)):
         first, second = _find(up, first), _find(up, second)
 
 
 @step
 def _join_stretch(
-    first: int,
-    last: int,
-    move: int,
-    slant: int,
-    runs: Runs,
-    equality: tuple[np.ndarray, Coding],
-    up: np.ndarray,
+    first: int, last: int, move: int, wide: bool, shared: bool, runs: Runs, equality: Equality, up: np.ndarray
 ) -> None:
-    """Join the runs of pixels `first` to `last` to those `move` away, once for each contact."""
+    """Join the runs of pixels `first` to `last` to those `move` away, once for each contact: where either starts.
+
+    If `wide`, each run counts as one pixel longer, which finds the diagonal contacts too.
+    """
     values, coding = equality
+    carry_here = carry_there = u(0)
     for pixel in range(first, last, 64):
-        contacts = bits_from(runs.filled, pixel) & bits_from(runs.filled, pixel + move)
+        here, there = bits_from(runs.filled, pixel), bits_from(runs.filled, pixel + move)
+        contacts = (here | here << u(1) | carry_here) & (there | there << u(1) | carry_there) if wide else here & there
+        carry_here, carry_there = here >> u(63), there >> u(63)
+        contacts &= bits_from(runs.starts, pixel) | bits_from(runs.starts, pixel + move)
         contacts &= ALL >> u(max(0, pixel + 64 - last))
-        here, there = bits_from(runs.starts, pixel), bits_from(runs.starts, pixel + move)
-        if slant < 0:  # only where a run begins just as the other has ended
-            contacts &= here & ~bits_from(runs.filled, pixel + move + 1)
-        elif slant > 0:
-            contacts &= there & ~bits_from(runs.filled, pixel + 1)
-        else:
-            contacts &= here | there
         while contacts:
             p = pixel + trailing_zeros(contacts)
             contacts &= contacts - u(1)
             if not values.size or encode(values[u(p)], coding) == encode(values[u(p + move)], coding):
-                _union(up, run_at(runs, p), run_at(runs, p + move))
+                _union(up, run_at(runs, p), run_at(runs, p + move), shared)
+
+
+@step
+def _coordinates(row: int, shape: Shape) -> Shape:
+    c, d = divmod(u(row), u(shape[3]))
+    b, c = divmod(c, u(shape[2])) if c >= shape[2] else (u(0), c)  # division is slow, and mostly not needed
+    a, b = divmod(b, u(shape[1])) if b >= shape[1] else (u(0), b)
+    return s(a), s(b), s(c), s(d)
 
 
 @kernel
-def _join_runs(
-    start: int,
-    stop: int,
+def _join_slab(
+    across: bool,
     layout: tuple[Shape, Shape, Shape],
     ways: np.ndarray,
     runs: Runs,
-    equality: tuple[np.ndarray, Coding],
+    equality: Equality,
     up: np.ndarray,
+    slab: tuple[int, int],
 ) -> None:
-    shape, strides, periodic = layout
-    width = shape[RANK - 1]
-    for row in range(start // width, (stop - 1) // width + 1):
-        left, right = row * width, (row + 1) * width
+    """Join the rows of a slab to their neighbours within it, or to those `across` its ends."""
+    (shape, strides, periodic), width = layout, layout[0][RANK - 1]
+    for row in range(slab[0], slab[1]):
+        point, left, right = _coordinates(row, shape), row * width, (row + 1) * width
         for way in range(len(ways)):
-            move, exists, rest = 0, True, u(row)
-            for axis in range(RANK - 2, -1, -1):
-                if shape[axis] > 1:
-                    x, rest = s(rest % u(shape[axis])), rest // u(shape[axis])
-                    wrap = (x + ways[way, axis] < 0) - (x + ways[way, axis] == shape[axis])
-                    exists &= wrap == 0 or periodic[axis] != 0
-                    move += (ways[way, axis] + wrap * shape[axis]) * strides[axis]
-            dx = ways[way, RANK - 1]
-            for wraps in range(exists + (exists and dx != 0 and periodic[RANK - 1] != 0)):
+            move, exists, dx, wide = 0, True, ways[way, RANK - 1], ways[way, RANK] != 0
+            if wide and dx != 0 and not periodic[RANK - 1]:
+                continue
+            for axis in range(RANK - 1):
+                wrap = (point[axis] + ways[way, axis] < 0) - (point[axis] + ways[way, axis] == shape[axis])
+                exists &= wrap == 0 or periodic[axis] != 0
+                move += (ways[way, axis] + wrap * shape[axis]) * strides[axis]
+            if not exists or across == (slab[0] * width <= left + move < slab[1] * width):
+                continue
+            for wraps in range(s(wide and dx != 0), 1 + (dx != 0 and periodic[RANK - 1] != 0)):
                 first, last = left + (dx < 0), right - (dx > 0)
                 if wraps:
                     first, last = (left, left + 1) if dx < 0 else (right - 1, right)
-                slant = 0 if wraps else dx * ways[way, RANK]
                 _join_stretch(
-                    max(first, start),
-                    min(last, stop),
-                    move + dx - wraps * dx * width,
-                    slant,
-                    runs,
-                    equality,
-                    up,
+                    first, last, move + dx - wraps * dx * width, wide and not wraps, across, runs, equality, up
                 )
 
 
@@ -176,7 +183,7 @@ def _join_edges(start: int, stop: int, sources: np.ndarray, targets: np.ndarray,
     for edge in range(start, stop):
         prefetch(up, sources[u(min(edge + AHEAD, stop - 1))])
         prefetch(up, targets[u(min(edge + AHEAD, stop - 1))])
-        _union(up, sources[u(edge)], targets[u(edge)])
+        _union(up, sources[u(edge)], targets[u(edge)], True)
 
 
 @kernel

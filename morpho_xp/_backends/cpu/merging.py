@@ -7,11 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import kernel, prefetch, s, step, u
+from .jit import AHEAD, kernel, prefetch, s, step, u
 from .parallel import serial_spans
 from .sorting import sort_by_key
-
-AHEAD = 16  # edges between a prefetch and its use
 
 
 class MergedTree(NamedTuple):

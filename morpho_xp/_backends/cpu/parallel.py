@@ -13,7 +13,7 @@ from ..._options import options, start_pass, thread_count
 
 T = TypeVar("T")
 
-BLOCK = 1 << 18  # items per task of a light pass: well above the cost of a call, and near the size of L2
+BLOCK = 1 << 19  # items per task of a light pass: well above the cost of a call, and near the size of L2
 SERIAL_BLOCK = 1 << 21  # items of a serial pass between two chances for Ctrl-C
 
 _pool: ThreadPoolExecutor

@@ -96,19 +96,27 @@ def run_at(runs: Runs, pixel: int) -> int:
     return s(runs.before[word]) + count_ones(runs.starts[word] << u(63 - (pixel & 63)))
 
 
+# For each pattern of eight bits: how many are set up to each, and each as a mask.
+_BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1, bitorder="little")
+_COUNTS, _MASKS = _BITS.cumsum(axis=1, dtype=np.uint8).ravel(), -_BITS.astype(np.int8).ravel()
+
+
 @kernel
 def paint(start: int, stop: int, runs: Runs, table: np.ndarray, out: np.ndarray) -> None:
     """Give each pixel its run's entry in `table`, and 0 between runs."""
-    for first in range(start, stop, 64):
-        word, count = u(first >> 6), min(64, stop - first)
+    whole = stop & ~63
+    for first in range(start, whole, 64):
+        word = u(first >> 6)
         filled, starts, run = runs.filled[word], runs.starts[word], u(runs.before[word])
-        if starts >> u(1) == 0:  # one run at most: this loop vectorises
-            value = table[run + starts]
-            for bit in range(count):
-                out[u(first + bit)] = value if filled >> u(bit) & u(1) else 0
-        else:
-            for bit in range(count):
-                run += starts >> u(bit) & u(1)
-                out[u(first + bit)] = table[run]
-            for bit in range(count):
-                out[u(first + bit)] = out[u(first + bit)] if filled >> u(bit) & u(1) else 0
+        if starts == 0 and (filled == 0 or filled == ALL):
+            value = table[run if filled else u(0)] * (filled != 0)
+            for bit in range(64):
+                out[u(first + bit)] = value
+            continue
+        for eight in range(first, first + 64, 8):
+            counts, masks = (starts & u(255)) << u(3), (filled & u(255)) << u(3)
+            for bit in range(8):
+                out[u(eight + bit)] = s(table[run + _COUNTS[counts + u(bit)]]) & _MASKS[masks + u(bit)]
+            run, starts, filled = run + _COUNTS[counts + u(7)], starts >> u(8), filled >> u(8)
+    for pixel in range(max(start, whole), stop):
+        out[u(pixel)] = table[u(run_at(runs, pixel))] if bits_from(runs.filled, pixel) & u(1) else 0

@@ -19,7 +19,7 @@ from .merging import merge
 from .seams import Floors, Seams, seam_edges
 from .tile_nodes import TileNodes, add_moment, raise_to
 from .tile_tree import TiledImage, TileTree
-from .tiling import CAPACITY, IMAGE, PADDED, Rows, tiling_of
+from .tiling import CAPACITY, PADDED, Rows, row_start, tiling_of
 
 KEY, FLOOR, PARENT, ANCHORED, AREA, NODE = range(6)  # the columns of a tile's table of seam nodes
 NEVER = CAPACITY + 1  # an area that no node of a tile reaches
@@ -140,7 +140,8 @@ def _decide(
             table[row, ANCHORED] = (above != 0) & (seam_node[above] == 0)
             table[row, AREA], table[row, NODE], seam_node[node] = nodes.area[node], node, kept
     for row in range(len(rows.table)):
-        source, target = u(rows.table[row, PADDED]), u(rows.first + rows.table[row, IMAGE])
+        source, target = u(rows.table[row, PADDED]), row_start(rows, row, out)
+        row_start(rows, row, local)
         for x in range(rows.width):
             node = nodes.node_of[source + u(x)]
             out[target + u(x)], local[target + u(x)] = value[node], seam_node[node]
@@ -163,8 +164,11 @@ def _raise_pixels(
     rows: Rows, local: np.ndarray, solved: np.ndarray, first: int, coding: Coding, out: np.ndarray
 ) -> None:
     for row in range(len(rows.table)):
-        start = u(rows.first + rows.table[row, IMAGE])
-        for x in range(rows.width):
-            if local[start + u(x)]:
-                answer = u(solved[u(first + local[start + u(x)] - 1)])
-                out[start + u(x)] = decode(max(encode(out[start + u(x)], coding), answer), coding)
+        start = row_start(rows, row, local)
+        pixel, stop = start, start + u(rows.width)
+        while pixel < stop:
+            if local[pixel]:
+                answer = u(solved[u(first + local[pixel] - 1)])
+                out[pixel] = decode(max(encode(out[pixel], coding), answer), coding)
+            is_clear = pixel + u(4) < stop and not local[pixel + u(1)] | local[pixel + u(2)] | local[pixel + u(3)]
+            pixel += u(4 if is_clear else 1)

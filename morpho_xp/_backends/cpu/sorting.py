@@ -11,7 +11,7 @@ from .jit import kernel, leading_zeros, s, step, u
 from .keys import to_keys
 
 DIGIT_BITS = 11
-TILE_DIGIT_BITS = 14
+TILE_DIGIT_BITS = 16
 TILE_DIGITS = 1 << TILE_DIGIT_BITS
 
 
@@ -30,7 +30,8 @@ def sort_in_tile(count: int, keys: np.ndarray, items: np.ndarray, slots: np.ndar
     for i in range(count):
         lowest, highest = min(lowest, u(keys[items[0, i]])), max(highest, u(keys[items[0, i]]))
     varying = 64 - leading_zeros(highest - lowest)
-    passes = (varying + TILE_DIGIT_BITS - 1) // TILE_DIGIT_BITS
+    most = min(TILE_DIGIT_BITS, 65 - leading_zeros(u(count)))  # more digits than items cost more than they save
+    passes = (varying + most - 1) // most
     width = (varying + passes - 1) // max(passes, 1)
     mask, base, old = (1 << width) - 1, highest if falling else lowest, u(0)
     for turn in range(passes):

@@ -8,7 +8,7 @@ from ..._domains.grid import RANK, Grid
 from ..._stages.statistics import Moment
 from ..._stages.values import identity
 from ..._typing import Op, Shape
-from .jit import OPS, SUM, bits, frozen, kernel, merged, s, u
+from .jit import AHEAD, OPS, SUM, bits, frozen, kernel, merged, prefetch, s, u
 from .parallel import in_blocks, serial_spans
 from .tile_nodes import power_of
 
@@ -74,6 +74,7 @@ def take(values: np.ndarray, index: np.ndarray, fill: Any = 0) -> np.ndarray:
 def _sweep_up(start: int, stop: int, parent: np.ndarray, op: int, totals: np.ndarray) -> None:
     for node in range(start, stop):
         above = u(parent[u(node)])
+        prefetch(totals, parent[u(min(node + AHEAD, stop - 1))])
         if above != u(node):
             totals[above] = merged(op, totals[above], totals[u(node)])
 
@@ -89,6 +90,7 @@ def _sweep_down(start: int, stop: int, parent: np.ndarray, op: int, totals: np.n
 @kernel
 def _inherit(start: int, stop: int, parent: np.ndarray, keep: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
     for node in range(stop - 1, start - 1, -1):
+        prefetch(out, parent[u(max(node - AHEAD, start))])
         out[u(node)] = values[u(node)]
         # Arithmetic on the index, since a branch on `keep` cannot be predicted.
         out[u(node)] = out[u(node + (parent[u(node)] - node) * (keep[u(node)] == 0))]
@@ -121,10 +123,14 @@ def _scatter_moment(
                 rest //= u(shape[axis])
         first, last = max(start, row * width), min(stop, (row + 1) * width)
         to_x = origin[RANK - 1] - row * width
-        if op == SUM and not weights[RANK - 1]:
+        if op == SUM and shift == 0:  # a polynomial in x: stepping by its differences spares the multiplications
+            x, weight = first + to_x, weights[RANK - 1]
+            created = of_row + weight * power_of(x, power, 0)
+            rise, bend = (weight * (2 * x + 1), 2 * weight) if power == 2 else (weight, 0)
             for pixel in range(first, last):
                 if node_map[u(pixel)] >= 0:
-                    totals[u(node_map[u(pixel)])] += of_row
+                    totals[u(node_map[u(pixel)])] += created
+                created, rise = created + rise, rise + bend
         else:
             for pixel in range(first, last):
                 if node_map[u(pixel)] >= 0:

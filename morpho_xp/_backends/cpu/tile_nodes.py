@@ -12,7 +12,7 @@ from ..._domains.grid import RANK
 from ..._stages.keys import Coding
 from .jit import MAX, MIN, SUM, kernel, merged, s, step, u
 from .keys import encode
-from .tiling import COORDINATES, IMAGE, ON_SEAM, PADDED, Rows
+from .tiling import COORDINATES, ON_SEAM, PADDED, Rows, row_start
 
 
 class TileNodes(NamedTuple):
@@ -99,7 +99,7 @@ def raise_to(nodes: TileNodes, count: int, rows: Rows, marker: np.ndarray, codin
     for node in range(count + 1):
         highest[node] = 0
     for row in range(len(rows.table)):
-        source, target = u(rows.first + rows.table[row, IMAGE]), u(rows.table[row, PADDED])
+        source, target = row_start(rows, row, marker), u(rows.table[row, PADDED])
         for x in range(rows.width):
             node = nodes.node_of[target + u(x)]
             highest[node] = max(u(highest[node]), encode(marker[source + u(x)], coding))

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._domains.grid import RANK, Grid, Side, Window, c_strides, cube_within
 from ..._typing import Shape
+from .jit import prefetch, step, u
 
 CAPACITY = (1 << 16) - 2  # padded pixels
 MAX_SIDE = CAPACITY  # tests lower this, to put seams everywhere
@@ -27,6 +28,15 @@ class Rows(NamedTuple):
     first: int  # the tile's first pixel in the image
     seam_left: bool
     seam_right: bool
+
+
+@step
+def row_start(rows: Rows, row: int, array: np.ndarray) -> int:
+    """Where a row starts in the image. Rows are too short for the hardware to fetch ahead, so this does."""
+    coming = rows.first + rows.table[u(min(row + 6, len(rows.table) - 1)), IMAGE]
+    for x in range(0, min(rows.width, 256) + 63 // array.itemsize, 64 // array.itemsize):
+        prefetch(array, coming + x)
+    return u(rows.first + rows.table[u(row), IMAGE])
 
 
 class Layout(NamedTuple):

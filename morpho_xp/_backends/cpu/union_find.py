@@ -13,7 +13,7 @@ from .jit import kernel, s, step, u
 from .keys import encode
 from .sorting import TILE_DIGITS
 from .tile_nodes import TileNodes, complete
-from .tiling import IMAGE, PADDED, Rows
+from .tiling import PADDED, Rows, row_start
 
 
 class Sweep(NamedTuple):
@@ -56,7 +56,7 @@ def load_keys(
     """List the tile's pixels that are inside the domain, and count them."""
     count = u(0)
     for row in range(len(rows.table)):
-        source, target = u(rows.first + rows.table[row, IMAGE]), u(rows.table[row, PADDED])
+        source, target = row_start(rows, row, values), u(rows.table[row, PADDED])
         for x in range(rows.width):
             keys[target + u(x)], pixels[0, count + u(x)] = encode(values[source + u(x)], coding), target + u(x)
         for x in range(rows.width if inside.size else 0):
@@ -107,9 +107,12 @@ def name_nodes(keys: np.ndarray, pixels: np.ndarray, below: np.ndarray, rows: Ro
         below[rank] = 0
         lower = u(below[link])  # by now `below` holds the node of the later ranks, and 0 for a root
         is_new = (lower == 0) | (keys[pixels[link]] != key)
-        nodes.parent[count + u(1)], nodes.key[count + u(1)], nodes.area[count + u(1)] = lower, key, 0
+        nodes.parent[count + u(1)], nodes.key[count + u(1)] = lower, key
         count += u(is_new)
-        below[rank] = nodes.node_of[pixels[rank]] = node = count if is_new else lower
-        nodes.area[node] += 1
+        below[rank] = nodes.node_of[pixels[rank]] = count if is_new else lower
+    for node in range(count + u(1)):
+        nodes.area[node] = 0
+    for rank in range(pixels.size):  # apart, so that no load above waits for these stores
+        nodes.area[below[rank]] += 1
     complete(nodes, s(count), rows)
     return s(count)

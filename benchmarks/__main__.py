@@ -1,0 +1,69 @@
+"""Measure speed and memory: python -m benchmarks [FILE ...]. See docs/benchmarks.md."""
+
+import argparse
+import importlib
+from pathlib import Path
+
+import morpho_xp as mx
+
+from . import jobs, peers, workloads
+from .measuring import publish
+
+SECTIONS = {
+    "attributes": "scaling.attributes",
+    "thresholds": "scaling.thresholds",
+    "sizes": "scaling.sizes",
+    "threads": "scaling.threads",
+    "awkward": "scaling.awkward",
+    "memory": "footprint.memory",
+    "startup": "footprint.startup",
+    "chunked": "chunked.overhead",
+    "summaries": "chunked.summaries",
+    "volumes": "chunked.volumes",
+    "host-run": "gpu.host_run",
+    "gpu": "gpu.gpu_times",
+}
+
+
+def race(options, images):
+    chosen = [job for job in jobs.JOBS if any(word in job for word in options.jobs)]
+    results = peers.run(chosen, images)
+    usual, other = ([each for each in results if (each.image in workloads.NAMES) == wanted] for wanted in (True, False))
+    if usual and options.scale == 1:
+        whole = options.write and len(usual) == len(jobs.JOBS) * len(workloads.NAMES)
+        publish("details", peers.details(usual), whole)
+        publish("summary", peers.summary(usual), whole)
+        if whole:
+            importlib.import_module("benchmarks.chart").draw()
+    elif usual:
+        publish("enlarged", peers.details(usual), options.write)
+    if other:
+        print(peers.details(other))
+        publish("files", peers.summary(other), options.write)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("files", nargs="*", type=Path, help="images to time as well")
+    parser.add_argument("--sections", nargs="+", default=["peers"], choices=["peers", *SECTIONS])
+    parser.add_argument("--jobs", nargs="+", default=[""], help="only the jobs with one of these in their name")
+    parser.add_argument("--workloads", nargs="*", default=workloads.NAMES, choices=workloads.NAMES)
+    parser.add_argument("--scale", type=float, default=1, help="enlarge the workloads this many times")
+    parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--no-write", dest="write", action="store_false", help="leave the docs as they are")
+    options = parser.parse_args()
+
+    images = {name: workloads.enlarged(workloads.load(name), options.scale) for name in options.workloads}
+    images |= {path.name: workloads.from_file(path) for path in options.files}
+    jobs.use_threads(options.threads)
+    with mx.options(threads=options.threads):
+        for section in options.sections:
+            if section == "peers":
+                race(options, images)
+            else:
+                module, function = SECTIONS[section].split(".")
+                measure = getattr(importlib.import_module(f"benchmarks.{module}"), function)
+                publish(section, measure(images), options.write)
+
+
+main()

@@ -1,0 +1,100 @@
+"""Dask: against memory and dask-image, the size of summaries, and volumes from Zarr to Zarr."""
+
+import pickle
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import dask.array as da
+import dask_image.ndmeasure
+import numpy as np
+import zarr
+
+import morpho_xp as mx
+from morpho_xp._chunked import filters, settling, tasks
+from morpho_xp._domains import Grid, Scene
+from morpho_xp._stages.statistics import COUNT, Criterion
+from morpho_xp._trees import attributes
+from morpho_xp._trees.filters import Interval
+
+from . import jobs
+from .footprint import textured
+from .measuring import best_times, seconds, table, with_peak
+
+ZARR_TO_ZARR = """
+import re, sys, dask.array as da, morpho_xp as mx
+da.to_zarr(mx.area_opening(da.from_zarr(sys.argv[1]), 500), sys.argv[2])
+print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+"""
+
+
+def noisy(volume, dtype):
+    return volume if dtype == np.uint8 else volume + np.random.default_rng(0).standard_normal(volume.shape, dtype)
+
+
+def overhead(_):
+    rows = []
+    for dtype in (np.uint8, np.float32):
+        volume = noisy(textured((256, 256, 256)), dtype)
+        arrays = volume, jobs.below(volume), volume > np.median(volume)
+        chunked = [da.from_array(each, 128, name=False) for each in arrays]
+        calls = {
+            "area opening": lambda image, *_: mx.area_opening(image, 500),
+            "reconstruction": lambda image, marker, _: mx.reconstruction(marker, image),
+            "elongation thinning": lambda image, *_: mx.attribute_thinning(image, "elongation", 0.5),
+            "label": lambda *images: mx.label(images[2])[0],
+        }
+        for name, call in calls.items():
+            assert np.array_equal(call(*chunked).compute(), call(*arrays))
+            whole, parts = best_times([lambda: call(*arrays), lambda: call(*chunked).compute()], 0.4)
+            rows.append([f"{name}, {dtype.__name__}: chunked time / in-memory time", parts / whole])
+
+    def theirs():
+        return dask_image.ndmeasure.label(chunked[2])[0].compute()
+
+    assert np.array_equal(jobs.in_first_order(theirs()), calls["label"](*arrays).ravel())
+    ours, peer = best_times([lambda: calls["label"](*chunked).compute(), theirs])
+    rows.append(["label: dask-image's time / ours", peer / ours])
+    many = da.zeros((20 * 256,) * 3, dtype=np.uint8, chunks=256)
+    taken, peak = with_peak(lambda: seconds(lambda: mx.area_opening(many, 500)))
+    return table(
+        ["256³ in chunks of 128³", ""],
+        [*rows, ["graph for 8,000 chunks: seconds", taken], ["the same: MB", peak / 1e6]],
+    )
+
+
+def summaries(_):
+    rows, shape = [], (256,) * 3
+    grid, sides = Grid.of(shape, 1), tuple((axis, end) for axis in range(3) for end in (0, 1))
+    elongation = attributes.measure_of("", "elongation", grid, attributes.frame_of(shape, grid, None, False))
+    problems = (
+        settling.Settle(False, Criterion((COUNT,), lambda count: count >= 500)),
+        filters.Filter(False, elongation, [Interval(0.5)]),
+    )
+    for dtype in (np.uint8, np.float32):
+        chunk = tasks.Chunk(Scene(noisy(textured(shape), dtype), grid), (), sides)
+        found = [problem.summarise(chunk) for problem in problems]
+        rows.append(
+            [dtype.__name__, *(f"{len(pickle.dumps(each)) / 1e6:.1f} MB, {each.size:,} nodes" for each in found)]
+        )
+    return table(["Summary of a 256³ chunk", "Area opening", "Elongation thinning"], rows)
+
+
+def volumes(_):
+    rows = []
+    for dtype, gibibytes in ((np.uint8, 1), (np.uint8, 4), (np.float32, 1), (np.float32, 4)):
+        block = noisy(textured((256, 256, 256)), dtype)
+        shape = (1024 * gibibytes // block.itemsize, 1024, 1024)
+        with tempfile.TemporaryDirectory() as folder:
+            source = zarr.create_array(Path(folder, "in.zarr"), shape=shape, dtype=dtype, chunks=block.shape)
+            for index in np.ndindex(*source.cdata_shape):
+                source.blocks[index] = np.flip(block, [axis for axis, x in enumerate(index) if x % 2])
+            command, peak = [sys.executable, "-c", ZARR_TO_ZARR, f"{folder}/in.zarr", f"{folder}/out.zarr"], []
+            taken = seconds(lambda: peak.append(int(subprocess.check_output(command))))
+            # A corner, far from where the small volume is cut off, must be the same in both.
+            corner = mx.area_opening(source[:256, :512, :512], 500)[:128, :256, :256]
+            assert np.array_equal(zarr.open(f"{folder}/out.zarr")[:128, :256, :256], corner)
+        rows.append([f"{gibibytes} GiB of {dtype.__name__}", taken, 1e9 * taken / np.prod(shape), peak[0] / 2**20])
+        print(rows[-1], flush=True)
+    return table(["Area opening, Zarr to Zarr", "Seconds", "ns/voxel", "Peak GiB of the process"], rows)

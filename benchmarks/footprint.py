@@ -1,0 +1,64 @@
+"""Memory on a large volume, and the time to start."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import tifffile
+
+import morpho_xp as mx
+
+from . import jobs, workloads
+from .measuring import best_times, seconds, table, with_peak
+
+
+def textured(shape, source=None):
+    """An 8-bit volume of real texture: the dense middle of the brain, reflected."""
+    return workloads.mirrored(workloads.load("brain_u8")[50:146, 60:180, 50:130] if source is None else source, shape)
+
+
+def memory(images):
+    source = next(
+        (
+            image
+            for name, image in images.items()
+            if name not in workloads.NAMES and image.ndim == 3 and image.itemsize == 1
+        ),
+        None,
+    )
+    volume, rows = textured((512,) * 3, source), []
+    calls = {
+        "area opening": (lambda image, _: mx.area_opening(image, 500), None, 1),
+        "elongation thinning": (lambda image, _: mx.attribute_thinning(image, "elongation", 0.5), None, 1),
+        "reconstruction": (lambda image, marker: mx.reconstruction(marker, image), jobs.below, 1),
+        "binary partition tree": (lambda image, _: mx.binary_partition_tree(mx.image_graph(image)).altitude, None, 14),
+        "watershed": (mx.watershed, jobs.seeds, 4),
+    }
+    for name, (call, second, output) in calls.items():
+        small = volume[:80, :80, :80].copy()
+        call(small, second and second(small))
+        other = second and second(volume) + 0
+        taken, peak = with_peak(lambda: seconds(lambda: call(volume, other)))
+        rows.append([name, taken, peak / volume.size, peak / volume.size - output])
+    return table(["512³, 8-bit", "Seconds", "Peak bytes/voxel beyond the input", "Beyond input and output"], rows)
+
+
+def startup(_):
+    with tempfile.TemporaryDirectory() as folder:
+        image, environment = Path(folder, "small.tif"), os.environ | {"MORPHO_XP_CACHE": folder}
+        tifffile.imwrite(image, workloads.load("retina_u8")[:512, :512])
+
+        def python(*arguments):
+            return lambda: subprocess.run([sys.executable, *arguments], env=environment, check=True)
+
+        call = python("-c", "import morpho_xp as mx, numpy as np; mx.area_opening(np.eye(600, dtype=np.uint8), 9)")
+        command = python("-m", "morpho_xp", "opening", image, f"{image}.tif", "--threshold=9", "--overwrite", "--quiet")
+        cold, _ = seconds(call), command()
+        numpy, ours, warm, whole = best_times(
+            [python("-c", "import numpy"), python("-c", "import morpho_xp"), call, command], 6
+        )
+    rows = {"import, beyond NumPy's": ours - numpy, "a process with one opening, empty cache": cold}
+    rows |= {"the same, filled cache": warm, "the command on a 512² TIFF": whole}
+    return table(["Start", "Seconds"], list(rows.items()))
