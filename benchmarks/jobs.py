@@ -42,7 +42,7 @@ def higra_graph(image):
     return _higra_grid(image.shape)
 
 
-@functools.lru_cache(1)
+@functools.lru_cache(2)
 def _higra_grid(shape):
     graph = hg.UndirectedGraph(np.prod(shape))
     graph.add_edges(*mx.image_graph(np.zeros(shape, bool)).edges())

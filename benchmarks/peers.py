@@ -30,7 +30,9 @@ def race(job, name, image):
     del result
     ratios, peaks, best = {}, {}, np.inf
     for peer, prepare in JOBS[job].peers.items():
-        if call := prepare(image):
+        if small := prepare(np.ascontiguousarray(image[(slice(24),) * image.ndim])):
+            small.run()  # a peer may load or compile something on its first call
+            call = prepare(image)
             kept = []
             first, memory = with_peak(lambda: seconds(lambda: kept.append(call.run())))
             if call.answer and not np.array_equal(call.answer(kept.pop()), expected):

@@ -12,7 +12,7 @@ from .._domains.grid import Side
 from .._stages import resolution, weighting
 from .._stages.neighbours import Stencil, apply_on_grid
 from .._stages.statistics import COUNT, Criterion, Moment
-from .._stages.values import combine, constant, extremes, flat, full, identity, namespace, select
+from .._stages.values import cast, combine, constant, extremes, flat, full, identity, namespace, select
 from .._typing import Array, Op
 from .undecided import Settling, Undecided, settle
 
@@ -168,6 +168,19 @@ class Backend(ABC):
         """The components of a binary scene whose numbers of pixels pass."""
         labels, count = self.label(scene, False)
         return self.take(passes(self.count(labels, count + 1)), labels) & (labels > 0)
+
+    def canonical(self, parent: Array, altitude: Array) -> tuple[Array, Array]:
+        """A hierarchy without the inner nodes at their parent's altitude. May overwrite it.
+
+        Only the inner nodes, which follow the leaves, have an altitude.
+        """
+        xp, leaves = namespace(parent), parent.shape[0] - altitude.shape[0]
+        inner = parent[leaves:] - leaves
+        keep = resolution.is_root(inner) | (altitude != self.take(altitude, inner))
+        number = self.inherit(inner, keep, cast(resolution.running_count(keep), parent.dtype) + (leaves - 1))
+        above, altitude = self.compress(keep, parent[leaves:], altitude)
+        parent = xp.concat([parent[:leaves], above])
+        return xp.where(parent < leaves, parent, self.take(number, parent - leaves)), altitude
 
     def own_moment(self, node_map: Array, size: int, domain: Any, moment: Moment) -> Array:
         """The moment of each node's own pixels. A graph has counts only."""

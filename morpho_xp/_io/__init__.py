@@ -10,6 +10,8 @@ from .._typing import Shape
 from .model import LETTERS, SPATIAL, FileError, Output, Request, Source, blamed_on
 from .zarr_stores import is_store
 
+__all__ = ["Writer", "open_source", "settle_axes"]
+
 
 class Format(NamedTuple):
     """Functions by "module.name". `create` gives a target that is filled box by box, and stands in for `write`."""

@@ -28,7 +28,8 @@ def extrema(engine: Engine, scene: Scene, dark: bool) -> Array:
     """Neighbours that nothing outdoes are level, so they form plateaus: drop those that run into a slope."""
     slope = outdone(engine, scene, dark)
     plateau = ~slope if scene.inside is None else scene.inside & ~slope
-    return plateau & ~engine.marked(level_with(engine, scene, slope), Scene(plateau, scene.domain))
+    plateau ^= engine.marked(level_with(engine, scene, slope), Scene(plateau, scene.domain))
+    return plateau
 
 
 @entry_point

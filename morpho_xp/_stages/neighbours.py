@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from .._domains import Grid
 from .._typing import Array, Op
-from .values import combine, namespace
+from .values import combine, kind, namespace
 
 
 class Stencil(NamedTuple):
@@ -22,6 +22,9 @@ def apply_on_grid(stencil: Stencil, grid: Grid, inside: Array | None, *arrays: A
     for offset in grid.offsets:
         here, there = grid.windows(offset)
         term = stencil.term([array[here] for array in arrays], [array[there] for array in arrays])
-        merged = combine(stencil.op, out[here], term)
-        out[here] = merged if inside is None else xp.where(inside[there], merged, out[here])
+        if kind(out) == "b" and stencil.op == "max":  # in place, which takes half the time
+            out[here] |= term if inside is None else term & inside[there]
+        else:
+            merged = combine(stencil.op, out[here], term)
+            out[here] = merged if inside is None else xp.where(inside[there], merged, out[here])
     return out

@@ -95,17 +95,8 @@ class Inner:
 
 
 def canonical(merges: Merges) -> Merges:
-    """Without the inner nodes that lie at their parent's altitude."""
-    inner, leaves = Inner(merges), merges.leaves
-    backend, xp = inner.backend, namespace(merges.parent)
-    number = cast(running_count(inner.canonical), merges.parent.dtype) + (leaves - 1)
-    renumbered = backend.inherit(inner.parent, inner.canonical, number)
-    parent, altitude = backend.compress(inner.canonical, merges.parent[leaves:], merges.altitude)
-
-    def moved(parent: Array) -> Array:
-        return xp.where(parent < leaves, parent, backend.take(renumbered, parent - leaves))
-
-    return Merges(xp.concat([backend.pointwise(moved, merges.parent[:leaves]), moved(parent)]), altitude)
+    """Without the inner nodes that lie at their parent's altitude. May overwrite `merges`."""
+    return Merges(*backend_of(merges.parent).canonical(*merges))
 
 
 def basins(edges: EdgeList, watershed: Array) -> Array:

@@ -25,6 +25,7 @@ class CpuBackend(Backend):
     connect = staticmethod(labelling.connect)
     kruskal = staticmethod(forests.spanning_forest)
     seeded_forest = staticmethod(forests.seeded_forest)
+    canonical = staticmethod(forests.canonical)
     sweep_up = staticmethod(sweeps.sweep_up)
     sweep_down = staticmethod(sweeps.sweep_down)
     inherit = staticmethod(sweeps.inherit)

@@ -47,7 +47,7 @@ def stencil(stencil: Stencil, scene: Scene, *others: np.ndarray) -> np.ndarray:
     grid, arrays = scene.grid, (scene.values, *others)
     sides = list(grid.shape)
     for axis in range(grid.ndim):
-        room = 2 * parallel.BLOCK // scene.values.itemsize * sides[axis] // math.prod(sides)
+        room = parallel.BLOCK // min(scene.values.itemsize + 1, 4) * sides[axis] // math.prod(sides)
         sides[axis] = min(sides[axis], max(room, min(16, parallel.BLOCK)))
     out = np.empty(grid.shape, stencil.start(*(array[:0] for array in arrays)).dtype)
 

@@ -16,15 +16,14 @@ class Flood(NamedTuple):
     """Working memory. A flood leaves `level` all DONE and the queue empty, as it found them."""
 
     level: np.ndarray
-    following: np.ndarray  # the queue: a linked list of pixels for each level
-    first: np.ndarray
+    first: np.ndarray  # the queue: for each level a list of pixels, linked through `node_of` while they wait
     first_of_four: np.ndarray  # the same memory, to skip four empty levels at a time
     stack: np.ndarray  # the open nodes, from the root up
 
     @classmethod
     def new(cls, size: int) -> "Flood":
-        following, first, stack = (np.zeros(count, np.uint16) for count in (size, LEVELS + 8, LEVELS + 1))
-        return cls(np.full(size, DONE, np.int16), following, first, first.view(np.uint64), stack)
+        first, stack = np.zeros(LEVELS + 8, np.uint16), np.zeros(LEVELS + 1, np.uint16)
+        return cls(np.full(size, DONE, np.int16), first, first.view(np.uint64), stack)
 
 
 @step
@@ -42,10 +41,10 @@ def _load(values: np.ndarray, inside: np.ndarray, flip: int, rows: Rows, level: 
 
 
 @step
-def _push(work: Flood, pixel: int, level: int, turn: int) -> None:
+def _push(work: Flood, following: np.ndarray, pixel: int, level: int, turn: int) -> None:
     """A pixel that is DONE goes to a spare list instead: a branch here could not be predicted."""
     queue = u(level if level != DONE else LEVELS + (turn & 7))
-    work.following[u(pixel if level != DONE else 0)] = work.first[queue]
+    following[u(pixel if level != DONE else 0)] = work.first[queue]
     work.first[queue], work.level[u(pixel)] = pixel, DONE
 
 
@@ -63,29 +62,28 @@ def _next_level(work: Flood, level: int) -> int:
 @step
 def _flood_from(work: Flood, pixel: int, steps: Any, nodes: TileNodes, count: int) -> tuple[int, int]:
     """Flood the piece of the domain around `pixel`. Returns the number of nodes so far, and of the piece's pixels."""
-    level, closed, depth, flooded = s(work.level[u(pixel)]), count, 0, 0
+    level, closed, depth, area, flooded = s(work.level[u(pixel)]), count, 0, 0, 0
     node = count = count + 1
-    work.level[u(pixel)], nodes.key[u(node)], nodes.area[u(node)] = DONE, level, 0
+    work.level[u(pixel)], nodes.key[u(node)] = DONE, level
     while True:
         top = DONE
         for move in steps:
             top = max(top, s(work.level[u(pixel + move)]))
         if top > level:  # climb into a new node, and come back to this pixel later
-            _push(work, pixel, level, 0)
+            _push(work, nodes.node_of, pixel, level, 0)
             peak = pixel
             for move in steps:
                 peak = pixel + move if work.level[u(pixel + move)] == top else peak
-            depth, count = depth + 1, count + 1
+            depth, count, nodes.area[u(node)], area = depth + 1, count + 1, area, 0
             work.stack[u(depth)], pixel, level, node = node, peak, top, count
-            work.level[u(pixel)], nodes.key[u(node)], nodes.area[u(node)] = DONE, level, 0
+            work.level[u(pixel)], nodes.key[u(node)] = DONE, level
             continue
         for turn, move in enumerate(steps):
-            _push(work, pixel + move, s(work.level[u(pixel + move)]), turn)
-        nodes.node_of[u(pixel)], flooded = node, flooded + 1
-        nodes.area[u(node)] += 1
+            _push(work, nodes.node_of, pixel + move, s(work.level[u(pixel + move)]), turn)
+        nodes.node_of[u(pixel)], area = node, area + 1
         if work.first[u(level)] == 0:  # the node is whole: its parent is at the next level down
             closed, level = closed + 1, _next_level(work, level)
-            nodes.order[u(closed)] = node
+            nodes.order[u(closed)], nodes.area[u(node)], flooded = node, area, flooded + area
             if level == DONE:
                 nodes.parent[u(node)] = 0
                 return count, flooded
@@ -94,8 +92,9 @@ def _flood_from(work: Flood, pixel: int, steps: Any, nodes: TileNodes, count: in
             nodes.key[u(count + 1)], nodes.area[u(count + 1)] = level, 0
             depth, count = depth - is_open, count + 1 - is_open
             nodes.parent[u(node)] = node = below if is_open else count
+            area = s(nodes.area[u(node)])
         pixel = s(work.first[u(level)])
-        work.first[u(level)] = work.following[u(pixel)]
+        work.first[u(level)] = nodes.node_of[u(pixel)]
 
 
 @kernel

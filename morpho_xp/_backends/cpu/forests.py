@@ -8,7 +8,7 @@ from ..._stages.weighting import edge_keys
 from . import parallel, sorting, sweeps
 from .jit import AHEAD, bits, frozen, kernel, prefetch, s, step, u
 from .keys import from_keys, to_keys
-from .tile_forest import solve_tiles
+from .tile_forest import new_pairs, solve_tiles
 from .union_find import find
 
 
@@ -26,25 +26,15 @@ def _candidates(graph: WeightedGraph, markers: np.ndarray | None) -> tuple[Liste
     return ListedGraph(edges, tuple(map(parallel.concatenate, zip(*parts)))), owner
 
 
-def _pairs(edges: EdgeList) -> np.ndarray:
-    """Both ends of each edge in one record, for a sort to carry along."""
-    index = index_dtype(edges.size)
-    pairs = np.empty(edges.sources.size, np.dtype([("source", index), ("target", index)], align=True))
+def _sorted(graph: ListedGraph) -> tuple[np.ndarray, np.ndarray]:
+    order, pairs = sorting.order(graph.keys), new_pairs(graph.edges.size, graph.edges.sources.size)
 
     def copy(start: int, stop: int) -> None:
-        pairs["source"][start:stop], pairs["target"][start:stop] = (
-            edges.sources[start:stop],
-            edges.targets[start:stop],
-        )
+        for field, end in zip(("source", "target"), graph.edges[1:]):
+            pairs[field][start:stop] = end[order[start:stop]]
 
-    parallel.in_blocks(copy, pairs.size)
-    return pairs
-
-
-def _sorted(graph: ListedGraph) -> tuple[np.ndarray, np.ndarray]:
-    order = sorting.order(graph.keys)
-    sources, targets = (sweeps.take(end, order) for end in graph.edges[1:])
-    return _pairs(EdgeList(graph.edges.size, sources, targets)), order
+    parallel.in_blocks(copy, order.size, size=parallel.BLOCK // 8 + 1)
+    return pairs, order
 
 
 def spanning_forest(graph: WeightedGraph) -> Spanning:
@@ -53,7 +43,7 @@ def spanning_forest(graph: WeightedGraph) -> Spanning:
     if isinstance(graph, ListedGraph):
         pairs, payload = _sorted(candidates)
     else:  # nobody asks for the edges' numbers, so the sort carries their ends instead
-        pairs = _pairs(candidates.edges)
+        pairs = candidates.edges.sources.base  # both ends are fields of it
         del candidates
         payload, pairs = sorting.sort_by_key(to_keys(weights), pairs)
 
@@ -78,6 +68,42 @@ def seeded_forest(graph: WeightedGraph, markers: np.ndarray) -> np.ndarray:
     out = np.empty(markers.size, markers.dtype)
     parallel.in_blocks(_spread, up.size, up, seeds, bits(out))
     return out.reshape(markers.shape)
+
+
+def canonical(parent: np.ndarray, altitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """In place: the composition spends most of its time on fresh memory."""
+    leaves, first, place = parent.size - altitude.size, altitude.size, np.empty(altitude.size, parent.dtype)
+    inner, keys = parent[leaves:], to_keys(altitude) if altitude.dtype.kind == "f" else bits(altitude)
+    for span in reversed(parallel.serial_spans(altitude.size)):
+        first = _keep_canonical(*span, leaves, inner, keys, place, first)
+    parallel.in_blocks(_move_leaves, leaves, parent, leaves, place, leaves - first)
+    inner[: altitude.size - first] = inner[first:] + (leaves - first)
+    kept = from_keys(keys[first:].copy(), altitude.dtype) if altitude.dtype.kind == "f" else altitude[first:].copy()
+    return parent[: parent.size - first], kept
+
+
+@kernel
+def _keep_canonical(
+    start: int, stop: int, leaves: int, parent: np.ndarray, key: np.ndarray, place: np.ndarray, first: int
+) -> int:
+    """Move the nodes to be kept to the end, before `first`. Any other takes its parent's place."""
+    for node in range(stop - 1, start - 1, -1):
+        prefetch(place, parent[u(max(node - AHEAD, 0))] - leaves)
+        above, own = parent[u(node)] - leaves, key[u(node)]
+        place[u(node)] = first - 1  # which a root then finds as its parent's
+        target = place[u(above)]
+        is_kept = (above == node) | (key[u(target)] != own)
+        parent[u(first - 1)], key[u(first - 1)] = target, own
+        first -= is_kept
+        place[u(node)] = first if is_kept else target
+    return first
+
+
+@kernel
+def _move_leaves(start: int, stop: int, parent: np.ndarray, leaves: int, place: np.ndarray, shift: int) -> None:
+    for leaf in range(start, stop):
+        if parent[u(leaf)] >= leaves:
+            parent[u(leaf)] = place[u(parent[u(leaf)] - leaves)] + shift
 
 
 @kernel

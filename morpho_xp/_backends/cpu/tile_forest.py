@@ -105,6 +105,12 @@ class _Tile:
             _contract(edges, place, state, self.sets[0], self.sets[1], self.forest)
 
 
+def new_pairs(vertices: int, count: int) -> np.ndarray:
+    """Both ends of each edge in one record, for a sort to carry along."""
+    index = index_dtype(vertices)
+    return np.empty(count, np.dtype([("source", index), ("target", index)], align=True))
+
+
 def solve_tiles(graph: PixelGraph, markers: np.ndarray | None) -> tuple[EdgeList, np.ndarray]:
     """The edges left for the serial pass, in the order of their numbers, and the owner of each pixel."""
     grid, index = graph.grid, index_dtype(graph.grid.size)
@@ -120,14 +126,14 @@ def solve_tiles(graph: PixelGraph, markers: np.ndarray | None) -> tuple[EdgeList
         np.array([grid.flat_step(way) for way in grid.forward], np.int64),
     )
     first = parallel.starts(parallel.run(lambda span: np.count_nonzero(forest.pending[slice(*span)]), spans))
-    edges = EdgeList(grid.size, np.empty(first[-1], index), np.empty(first[-1], index))
+    pairs = new_pairs(grid.size, first[-1])
 
     def collect(block: int) -> None:
         part = slice(*first[block : block + 2])
-        _collect(spans[block][0], forest.pending, steps, edges.sources[part], edges.targets[part])
+        _collect(spans[block][0], forest.pending, steps, pairs[part])
 
     parallel.run(collect, range(len(spans)))
-    return edges, owner
+    return EdgeList(grid.size, pairs["source"], pairs["target"]), owner
 
 
 Place = tuple[np.ndarray, int, np.ndarray]  # each padded pixel's index from the corner, the corner's, the steps
@@ -215,9 +221,9 @@ def _contract(
 
 
 @kernel
-def _collect(pixel: int, pending: np.ndarray, steps: np.ndarray, sources: np.ndarray, targets: np.ndarray) -> None:
+def _collect(pixel: int, pending: np.ndarray, steps: np.ndarray, pairs: np.ndarray) -> None:
     count, way = 0, 0
-    while count < sources.size:
-        sources[u(count)], targets[u(count)] = pixel, pixel + steps[u(way)]
+    while count < pairs.size:
+        pairs[u(count)].source, pairs[u(count)].target = pixel, pixel + steps[u(way)]
         count += pending[u(pixel), u(way)]
         pixel, way = (pixel + 1, 0) if way + 1 == steps.size else (pixel, way + 1)
