@@ -64,6 +64,8 @@ def main():
                 module, function = SECTIONS[section].split(".")
                 measure = getattr(importlib.import_module(f"benchmarks.{module}"), function)
                 publish(section, measure(images), options.write)
+    if peers.DISAGREEMENTS:
+        raise SystemExit("\n".join(peers.DISAGREEMENTS))
 
 
 main()

@@ -24,6 +24,14 @@ THRESHOLD = 500
 class Call(NamedTuple):
     run: Callable
     answer: Callable = np.asarray  # the result in a form that all contenders share; None if there is none
+    slack: float = 0  # relative
+
+
+def agrees(call, result, expected):
+    answer = call.answer(result)
+    return np.array_equal(answer, expected) or (
+        call.slack and np.allclose(answer, expected, call.slack, call.slack / 10)
+    )
 
 
 class Job(NamedTuple):
@@ -110,7 +118,10 @@ def below(image):
 
 def simpleitk_reconstruction(image):
     images = [sitk.GetImageFromArray(each) for each in (below(image), image)]
-    return Call(lambda: sitk.ReconstructionByDilation(*images), sitk.GetArrayFromImage)
+    # It takes floats within a few last digits of each other for equal.
+    return Call(
+        lambda: sitk.ReconstructionByDilation(*images), sitk.GetArrayFromImage, 1e-5 * (image.dtype.kind == "f")
+    )
 
 
 def in_first_order(labels):

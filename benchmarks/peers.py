@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jobs import JOBS
+from .jobs import JOBS, agrees
 from .measuring import best_times, geometric_mean, seconds, table, with_peak
+
+DISAGREEMENTS = []  # they fail the run at its end, so that a long one is not lost
 
 
 class Result(NamedTuple):
@@ -35,8 +37,9 @@ def race(job, name, image):
             call = prepare(image)
             kept = []
             first, memory = with_peak(lambda: seconds(lambda: kept.append(call.run())))
-            if call.answer and not np.array_equal(call.answer(kept.pop()), expected):
-                raise SystemExit(f"{job} on {name}: our output differs from {peer}'s")
+            if call.answer and not agrees(call, kept.pop(), expected):
+                DISAGREEMENTS.append(f"{job} on {name}: our output differs from {peer}'s")
+                print(DISAGREEMENTS[-1], flush=True)
             kept.clear()
             mine, *theirs = best_times([ours.run, call.run] if first < 1 else [ours.run])
             ratios[peer], peaks[peer], best = min([first, *theirs]) / mine, memory / image.size, min(best, mine)

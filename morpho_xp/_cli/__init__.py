@@ -4,6 +4,7 @@ import gc
 import os
 import signal
 import sys
+import threading
 import warnings
 from typing import Any, NoReturn
 
@@ -16,6 +17,16 @@ class Stopped(BaseException):
 
 def _stop(number: int, _: Any) -> NoReturn:
     raise Stopped(signal.Signals(number).name)
+
+
+def _stop_again(lost: Any) -> None:
+    """A signal that lands in a callback of the compiler raises where nobody can catch it."""
+    if isinstance(lost.exc_value, Stopped):
+        again = threading.Timer(0.05, os.kill, (os.getpid(), signal.Signals[str(lost.exc_value)]))
+        again.daemon = True
+        again.start()
+    elif sys.warnoptions:
+        sys.__unraisablehook__(lost)
 
 
 def _complain(message: object, status: int) -> int:
@@ -46,9 +57,12 @@ def run(arguments: list[str]) -> int:
 def main() -> NoReturn:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
+    sys.unraisablehook = _stop_again
     if not sys.warnoptions:
         warnings.simplefilter("ignore")  # the readers' remarks about their own future are not the user's business
     gc.set_threshold(200_000)  # the imports make many objects and no garbage: this spares a short job a tenth
     status = run(sys.argv[1:])
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_DFL)
     gc.freeze()
     sys.exit(status)

@@ -39,12 +39,12 @@ def outdone(engine: Engine, scene: Scene, dark: bool) -> Array:
     def beats(here: Sequence[Array], there: Sequence[Array]) -> Array:
         return ordered(there[0]) < ordered(here[0]) if dark else ordered(there[0]) > ordered(here[0])
 
-    return engine.stencil(Stencil("max", _nothing, beats), scene)
+    return engine.stencil(Stencil("max", _nothing, beats, "lower" if dark else "higher"), scene)
 
 
 def level_with(engine: Engine, scene: Scene, flagged: Array) -> Array:
     """The pixels with a flagged neighbour of their own value."""
-    stencil = Stencil("max", _nothing, lambda here, there: there[1] & (there[0] == here[0]))
+    stencil = Stencil("max", _nothing, lambda here, there: there[1] & (there[0] == here[0]), "level")
     return engine.stencil(stencil, scene, flagged)
 
 

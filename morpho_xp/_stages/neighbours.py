@@ -14,6 +14,7 @@ class Stencil(NamedTuple):
     op: Op
     start: Callable[..., Array]
     term: Callable[[Sequence[Array], Sequence[Array]], Array]
+    name: str = ""  # by which a backend may know it, and fuse it
 
 
 def apply_on_grid(stencil: Stencil, grid: Grid, inside: Array | None, *arrays: Array) -> Array:

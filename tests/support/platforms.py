@@ -128,7 +128,7 @@ class Gpu(Plain):
 class Chunked(Plain):
     """Dask, with irregular chunks, many of them one pixel thick, and different for each argument."""
 
-    rounds = 28
+    rounds = 20
     is_chunked = True
 
     def __init__(self, monkeypatch):

@@ -12,7 +12,7 @@ from ..._stages.statistics import Criterion
 from ..._typing import Array
 from ..base import Backend
 from ..undecided import Settling
-from . import blockwise, component_tree, forests, labelling, parallel, settling, sorting, sweeps
+from . import blockwise, comparing, component_tree, forests, labelling, parallel, settling, sorting, sweeps
 
 T = TypeVar("T")
 
@@ -50,6 +50,8 @@ class CpuBackend(Backend):
         return labelling.label(scene, background)
 
     def stencil(self, stencil: Stencil, scene: Scene, *others: Array) -> Array:
+        if _is_tiled(scene) and stencil.name in ("higher", "lower", "level"):
+            return comparing.compare(scene, stencil.name == "lower", *others)
         return (blockwise.stencil if _is_tiled(scene) else super().stencil)(stencil, scene, *others)
 
     def marked(self, marker: Array, scene: Scene) -> Array:

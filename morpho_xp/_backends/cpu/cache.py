@@ -60,8 +60,9 @@ class KernelCache(NullCache):
     def save_overload(self, sig: Any, cres: Any) -> None:
         path = self._path(sig, cres.target_context)
         draft = path.with_name(f".{uuid.uuid4().hex}")
-        payload = serialize.dumps(cres._reduce())
-        with contextlib.suppress(OSError):  # with nowhere to write, the next process compiles again
+        # With nowhere to write, or after Ctrl-C cost Numba its copy of the code, the next process compiles again.
+        with contextlib.suppress(OSError, RuntimeError):
+            payload = serialize.dumps(cres._reduce())
             path.parent.mkdir(parents=True, exist_ok=True)
             try:
                 draft.write_bytes(_digest(payload).encode() + payload)

@@ -17,7 +17,7 @@ from ..._typing import Shape
 from . import parallel, sweeps
 from .jit import AHEAD, bits, compare_and_swap, count_ones, frozen, kernel, prefetch, s, step, trailing_zeros, u
 from .keys import encode, value_bits
-from .runs import ALL, Runs, bits_from, find_runs, is_binary, pack, paint, run_at, word_spans
+from .runs import ALL, Runs, bits_from, find_runs, is_binary, pack, paint, row_coordinates, run_at, word_spans
 
 Equality = tuple[np.ndarray, Coding]  # the image's bits; empty if all runs are equal
 
@@ -137,14 +137,6 @@ def _join_stretch(
                 _union(up, run_at(runs, p), run_at(runs, p + move), shared)
 
 
-@step
-def _coordinates(row: int, shape: Shape) -> Shape:
-    c, d = divmod(u(row), u(shape[3]))
-    b, c = divmod(c, u(shape[2])) if c >= shape[2] else (u(0), c)  # division is slow, and mostly not needed
-    a, b = divmod(b, u(shape[1])) if b >= shape[1] else (u(0), b)
-    return s(a), s(b), s(c), s(d)
-
-
 @kernel
 def _join_slab(
     across: bool,
@@ -158,7 +150,7 @@ def _join_slab(
     """Join the rows of a slab to their neighbours within it, or to those `across` its ends."""
     (shape, strides, periodic), width = layout, layout[0][RANK - 1]
     for row in range(slab[0], slab[1]):
-        point, left, right = _coordinates(row, shape), row * width, (row + 1) * width
+        point, left, right = row_coordinates(row, shape), row * width, (row + 1) * width
         for way in range(len(ways)):
             move, exists, dx, wide = 0, True, ways[way, RANK - 1], ways[way, RANK] != 0
             if wide and dx != 0 and not periodic[RANK - 1]:

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .blockwise import compress, pointwise
 from .jit import AHEAD, kernel, prefetch, s, step, u
-from .parallel import serial_spans
+from .parallel import in_blocks, serial_spans
 from .sorting import sort_by_key
 
 
@@ -27,22 +28,34 @@ def merge(vertex_keys: np.ndarray, edge_keys: np.ndarray, edges: np.ndarray) -> 
     """`edge_keys` are those of the lower ends. Overwrites them and the edges."""
     size, index = vertex_keys.size, edges.dtype["upper"]
     edges = sort_by_key(edge_keys, edges, falling=True)[1]
-    up = np.full(size, -1, index)
-    top = np.arange(size, dtype=index)
+    up, top, key = np.empty(size, index), np.empty(size, index), np.empty_like(vertex_keys)
+    in_blocks(_start, size, up, top, key)
     links = 0
     for span in serial_spans(edges.size):
         links = _link(*span, edges, up, top, links)
 
     # Number from the roots up, which runs backwards through the result.
-    tree = MergedTree(np.empty(size, index), np.empty(size, vertex_keys.dtype), top)
-    roots = top[up < 0]
+    (roots,), tree = compress(pointwise(lambda part: part < 0, up), top), MergedTree(up, key, top)
     first = size - roots.size
     tree.node_of[roots] = tree.parent[first:] = np.arange(first, size, dtype=index)
     tree.key[first:] = vertex_keys[roots]
     for span in reversed(serial_spans(links)):
         first = _number(*span, edges, vertex_keys, tree, first)
-    np.subtract(tree.node_of, first, out=tree.node_of)
-    return MergedTree(tree.parent[first:] - index.type(first), tree.key[first:].copy(), tree.node_of)
+    in_blocks(_count_from_zero, size, first, tree)
+    return MergedTree(tree.parent[first:], tree.key[first:], tree.node_of)
+
+
+@kernel
+def _start(start: int, stop: int, up: np.ndarray, top: np.ndarray, key: np.ndarray) -> None:
+    for vertex in range(start, stop):
+        up[u(vertex)], top[u(vertex)], key[u(vertex)] = -1, vertex, 0
+
+
+@kernel
+def _count_from_zero(start: int, stop: int, first: int, tree: MergedTree) -> None:
+    for i in range(start, stop):
+        tree.node_of[u(i)] -= first
+        tree.parent[u(i)] -= first
 
 
 @step

@@ -7,6 +7,7 @@ import numpy as np
 from ..._domains import Scene
 from ..._domains.grid import RANK
 from ..._stages.values import index_dtype
+from ..._typing import Shape
 from . import parallel
 from .jit import count_ones, kernel, s, step, u
 
@@ -81,6 +82,14 @@ def _mark_starts(start: int, stop: int, width: int, follows: bool, runs: Runs) -
         runs.starts[u(word)], runs.before[u(word)] = starts, count
         count, carry = count + count_ones(starts), filled >> u(63)
     return count
+
+
+@step
+def row_coordinates(row: int, shape: Shape) -> Shape:
+    c, d = divmod(u(row), u(shape[3]))
+    b, c = divmod(c, u(shape[2])) if c >= shape[2] else (u(0), c)  # division is slow, and mostly not needed
+    a, b = divmod(b, u(shape[1])) if b >= shape[1] else (u(0), b)
+    return s(a), s(b), s(c), s(d)
 
 
 @step

@@ -1,0 +1,53 @@
+# Each target sets up what it needs in a virtual environment.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test test-slow test-sanitized test-oldest lint bench pictures
+
+demo: $(VENV)/.demo
+	$(BIN)/python examples/demo.py demo.png
+
+test: $(VENV)/.test
+	$(BIN)/pytest -q -n auto --maxprocesses 8 $(ARGS)
+
+# More than 2^31 pixels: needs 20 GB of memory.
+test-slow: $(VENV)/.test
+	$(BIN)/pytest -q -m slow
+
+# The CUDA kernels on the host, under AddressSanitizer. It needs the C++ library loaded before any module throws.
+test-sanitized: $(VENV)/.test
+	LD_PRELOAD="$$(g++ -print-file-name=libasan.so) $$(g++ -print-file-name=libstdc++.so)" ASAN_OPTIONS=detect_leaks=0 \
+		$(BIN)/pytest -q -n auto --maxprocesses 8 -k "host-cuda and not dask and not wide" \
+		$(patsubst %,tests/test_%.py,openings trees labelling geodesic hierarchies common_rules known_faults)
+
+# The oldest versions that pyproject.toml allows.
+test-oldest:
+	$(PYTHON) -m venv $(VENV)-oldest
+	sed -n '/^dependencies/,/^\[project.scripts/p' pyproject.toml | grep -o '"[^"]*>=[^"]*"' \
+		| sed 's/"//g; s/\[.*\]//; s/>=/==/' > $(VENV)-oldest/oldest.txt
+	PIP_CONSTRAINT=$(VENV)-oldest/oldest.txt $(MAKE) test VENV=$(VENV)-oldest
+
+lint: $(VENV)/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.test
+	$(BIN)/python -m benchmarks $(ARGS)
+
+pictures: $(VENV)/.demo
+	for name in demo vessels segment gallery; do $(BIN)/python examples/$$name.py docs/images/$$name.jpg || exit; done
+
+$(VENV)/.pip:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q "pip>=25.1"
+	touch $@
+
+$(VENV)/.demo: $(VENV)/.pip pyproject.toml
+	$(BIN)/pip install -q -e . --group demo
+	touch $@
+
+$(VENV)/.test: $(VENV)/.pip pyproject.toml
+	$(BIN)/pip install -q -e ".[io,dask,plot]" --group test --group lint
+	touch $@
