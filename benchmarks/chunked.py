@@ -23,10 +23,11 @@ from .footprint import textured
 from .measuring import best_times, seconds, table, with_peak
 
 ZARR_TO_ZARR = """
-import re, sys, dask.array as da, morpho_xp as mx
+import re, sys, time, dask.array as da, morpho_xp as mx
 da.to_zarr(mx.area_opening(da.from_zarr(sys.argv[1]), 500), sys.argv[2])
-print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1], time.process_time())
 """
+VOLUMES = ((np.uint8, 1), (np.float32, 1), (np.uint8, 4), (np.float32, 4))  # GiB
 
 
 def noisy(volume, dtype):
@@ -83,18 +84,19 @@ def summaries(_):
 
 def volumes(_):
     rows = []
-    for dtype, gibibytes in ((np.uint8, 1), (np.uint8, 4), (np.float32, 1), (np.float32, 4)):
+    for dtype, gibibytes in VOLUMES:
         block = noisy(textured((256, 256, 256)), dtype)
         shape = (1024 * gibibytes // block.itemsize, 1024, 1024)
         with tempfile.TemporaryDirectory() as folder:
             source = zarr.create_array(Path(folder, "in.zarr"), shape=shape, dtype=dtype, chunks=block.shape)
             for index in np.ndindex(*source.cdata_shape):
                 source.blocks[index] = np.flip(block, [axis for axis, x in enumerate(index) if x % 2])
-            command, peak = [sys.executable, "-c", ZARR_TO_ZARR, f"{folder}/in.zarr", f"{folder}/out.zarr"], []
-            taken = seconds(lambda: peak.append(int(subprocess.check_output(command))))
+            command = [sys.executable, "-c", ZARR_TO_ZARR, f"{folder}/in.zarr", f"{folder}/out.zarr"]
+            mx.area_opening(da.from_array(block[:90, :90, :90], 45), 500).compute()  # fills the compile cache
+            peak, taken = map(float, subprocess.check_output(command).split())
             # A corner, far from where the small volume is cut off, must be the same in both.
-            corner = mx.area_opening(source[:256, :512, :512], 500)[:128, :256, :256]
-            assert np.array_equal(zarr.open(f"{folder}/out.zarr")[:128, :256, :256], corner)
-        rows.append([f"{gibibytes} GiB of {dtype.__name__}", taken, 1e9 * taken / np.prod(shape), peak[0] / 2**20])
+            corner = mx.area_opening(source[:256, :300, :512], 500)[:128, :128, :384]
+            assert np.array_equal(zarr.open(f"{folder}/out.zarr")[:128, :128, :384], corner)
+        rows.append([f"{gibibytes} GiB of {dtype.__name__}", taken, 1e9 * taken / np.prod(shape), peak / 2**20])
         print(rows[-1], flush=True)
-    return table(["Area opening, Zarr to Zarr", "Seconds", "ns/voxel", "Peak GiB of the process"], rows)
+    return table(["Area opening, Zarr to Zarr", "CPU seconds", "CPU ns/voxel", "Peak GiB of the process"], rows)

@@ -40,9 +40,9 @@ def memory(images):
         small = volume[:80, :80, :80].copy()
         call(small, second and second(small))
         other = second and second(volume) + 0
-        taken, peak = with_peak(lambda: seconds(lambda: call(volume, other)))
-        rows.append([name, taken, peak / volume.size, peak / volume.size - output])
-    return table(["512³, 8-bit", "Seconds", "Peak bytes/voxel beyond the input", "Beyond input and output"], rows)
+        peak = with_peak(lambda: call(volume, other))[1]
+        rows.append([name, peak / volume.size, peak / volume.size - output])
+    return table(["512³, 8-bit", "Peak bytes/voxel beyond the input", "Beyond input and output"], rows)
 
 
 def startup(_):

@@ -11,5 +11,5 @@ retina = ndimage.gaussian_filter(data.retina()[330:1030, 130:830, 1].astype(np.f
 dark = ndimage.grey_closing(retina, 31) - retina  # vessels and spots, bright on black
 
 # A disc has an elongation of 0.16, and a line of n pixels about n / 12.
-vessels = mx.attribute_thinning(dark, "elongation", 1.0, rule="subtractive")
-save({"dark structures": 9 * dark, "elongation of at least 1": 9 * vessels, "the rest": 9 * (dark - vessels)})
+vessels = mx.attribute_thinning(dark, "elongation", 0.5, rule="subtractive")
+save({"dark structures": 9 * dark, "elongation of at least 0.5": 9 * vessels, "the rest": 9 * (dark - vessels)})

@@ -4,6 +4,8 @@ A tile writes its result at once. Only the nodes on a seam that it cannot decide
 pixels above them are raised afterwards.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..._domains import Grid, Scene
@@ -102,7 +104,12 @@ def _solve_tiles(
     first = parallel.starts([len(tile[0]) for tile in tiles])
     table, *totals = (parallel.concatenate(column) for column in zip(*tiles))
     del tiles
-    picks = [(table, KEY, key_dtype), (table, PARENT, np.uint16), (table, FLOOR, key_dtype), (table, ANCHORED, bool)]
+    picks: list[Any] = [
+        (table, KEY, key_dtype),
+        (table, PARENT, np.uint16),
+        (table, FLOOR, key_dtype),
+        (table, ANCHORED, bool),
+    ]
     columns = iter(range(len(terms)))
     picks += [(table, AREA, np.int64) if each == COUNT else (totals[0], next(columns), np.int64) for each in moments]
     key, parent, floor, anchored, *shares = parallel.run(lambda pick: pick[0][:, pick[1]].astype(pick[2]), picks)
