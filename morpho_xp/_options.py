@@ -23,12 +23,18 @@ class Progress:
     def __init__(self, callback: Callback) -> None:
         self.callback = callback
         self.claimed = 0.0
+        self.done = 0
 
     def start_pass(self, share: float) -> Callable[[float], Any]:
         """A function to tell which fraction of the new pass is done."""
         start, span = self.claimed, share * (self.TOTAL - 1 - self.claimed)
         self.claimed += span
-        return lambda fraction: self.callback(int(start + span * fraction), self.TOTAL)
+
+        def report(fraction: float) -> None:
+            self.done = max(self.done, int(start + span * fraction))  # a pass within this one may be further on
+            self.callback(self.done, self.TOTAL)
+
+        return report
 
 
 _threads: ContextVar[int | None] = ContextVar("threads", default=None)

@@ -119,7 +119,6 @@ def client():
         yield client
 
 
-@pytest.mark.xdist_group("cluster")
 @each_call
 def test_zarr_to_zarr_on_worker_processes(client, tmp_path, call):
     zarr.create_array(tmp_path / "in.zarr", data=VOLUME, chunks=(12, 10, 8))
@@ -129,13 +128,11 @@ def test_zarr_to_zarr_on_worker_processes(client, tmp_path, call):
     assert_same(target[...], call(VOLUME))
 
 
-@pytest.mark.xdist_group("cluster")
 def test_persisted_input(client):
     result = mx.area_opening(client.persist(da.from_array(VOLUME, 12) + 1), 40)
     assert_same(client.compute(result).result(), mx.area_opening(VOLUME + 1, 40))
 
 
-@pytest.mark.xdist_group("cluster")
 def test_a_worker_that_ends_in_the_second_pass(client, tmp_path):
     def end_once(block, block_id=None):
         if block_id == (1, 1, 1) and not (tmp_path / "ended").exists():

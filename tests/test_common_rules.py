@@ -120,7 +120,7 @@ def test_axes_of_length_one_do_not_count_towards_the_limit():
 def test_progress_rises_to_its_total(operator):
     seen = []
     with mx.options(progress=lambda done, total: seen.append(done / total)):
-        operator(np.tile(IMAGE, (8, 8, 8)))
+        operator(np.tile(IMAGE, (14, 14, 14)))  # more than one block of the lightest pass
     ends = [turn for turn, fraction in enumerate(seen) if fraction == 1]  # some of these are several calls
     assert ends[-1] == len(seen) - 1 >= len(ends)
     assert all(a <= b for a, b in itertools.pairwise(seen) if a < 1)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import skimage
 
+from morpho_xp._stages import values
 from morpho_xp.compat import skimage as ours
 
 from .support.cases import assert_same
@@ -133,7 +134,8 @@ def test_local_maxima_as_indices_and_with_any_footprint(in_memory):
 
 
 def test_label(on):
-    for image, rng in images(on, 0.5, ("bool", "uint8", "int64")):
+    is_wide = values.WIDE_INDEX_FROM < 2**31  # then a bool image has int64 labels, as a huge one has in SciPy
+    for image, rng in images(on, 0.5, ("uint8", "int64") if is_wide else ("bool", "uint8", "int64")):
         options = {"background": [None, 0, 1, 2][rng.integers(4)], "connectivity": [None, 1, 2][rng.integers(3)]}
         agree(on, "label", image, return_num=True, **options)
 

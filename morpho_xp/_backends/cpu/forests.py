@@ -6,8 +6,9 @@ from ..._domains import EdgeList, ListedGraph, PixelGraph, Spanning, WeightedGra
 from ..._stages.values import index_dtype
 from ..._stages.weighting import edge_keys
 from . import parallel, sorting, sweeps
-from .jit import AHEAD, bits, frozen, kernel, prefetch, s, step, u
+from .jit import AHEAD, bits, frozen, kernel, prefetch, u
 from .keys import from_keys, to_keys
+from .merging import find_root
 from .tile_forest import new_pairs, solve_tiles
 from .union_find import find
 
@@ -112,19 +113,6 @@ def _start(start: int, stop: int, up: np.ndarray, parent: np.ndarray) -> None:
         up[u(vertex)], parent[u(vertex)], parent[u(up.size + vertex)] = ~vertex, vertex, up.size + vertex
 
 
-@step
-def _find_top(up: np.ndarray, member: int) -> int:
-    """The root of a set, in a forest whose roots hold the complement of their set's tree node."""
-    root = s(member)
-    while up[u(root)] >= 0:
-        above = s(up[u(root)])
-        if up[u(above)] < 0:
-            return above
-        up[u(root)] = up[u(above)]
-        root = s(up[u(above)])
-    return root
-
-
 @kernel
 def _build_tree(
     start: int,
@@ -135,7 +123,10 @@ def _build_tree(
     parent: np.ndarray,
     count: int,
 ) -> int:
-    """Make a node of each edge that joins two sets, and move those edges to the front."""
+    """Make a node of each edge that joins two sets, and move those edges to the front.
+
+    A set's root holds the complement of its tree node.
+    """
     for i in range(start, stop):
         far, near = pairs[u(min(i + 2 * AHEAD, pairs.size - 1))], pairs[u(min(i + AHEAD, pairs.size - 1))]
         prefetch(up, far.source)
@@ -143,7 +134,7 @@ def _build_tree(
         prefetch(up, max(up[u(near.source)], 0))
         prefetch(up, max(up[u(near.target)], 0))
         source, target = pairs[u(i)].source, pairs[u(i)].target
-        a, b = _find_top(up, source), _find_top(up, target)
+        a, b = find_root(up, source), find_root(up, target)
         if a != b:
             node = up.size + count
             parent[u(~up[u(a)])] = parent[u(~up[u(b)])] = node

@@ -59,8 +59,8 @@ def _count_from_zero(start: int, stop: int, first: int, tree: MergedTree) -> Non
 
 
 @step
-def find_by_size(up: np.ndarray, member: int) -> int:
-    """The root of a set, in a forest whose roots hold minus their set's size."""
+def find_root(up: np.ndarray, member: int) -> int:
+    """The root of a set, in a forest whose roots hold a negative number."""
     root = s(member)
     while up[u(root)] >= 0:
         parent = s(up[u(root)])
@@ -73,6 +73,7 @@ def find_by_size(up: np.ndarray, member: int) -> int:
 
 @step
 def union_by_size(up: np.ndarray, a: int, b: int) -> int:
+    """Here that number is minus the set's size."""
     large, small = (a, b) if up[u(a)] <= up[u(b)] else (b, a)
     up[u(large)] += up[u(small)]
     up[u(small)] = large
@@ -87,7 +88,7 @@ def _link(start: int, stop: int, edges: np.ndarray, up: np.ndarray, top: np.ndar
         prefetch(up, coming.lower)
         prefetch(top, coming.lower)
         prefetch(up, coming.upper)
-        a, b = find_by_size(up, edges[u(i)].upper), find_by_size(up, edges[u(i)].lower)
+        a, b = find_root(up, edges[u(i)].upper), find_root(up, edges[u(i)].lower)
         if a != b:
             child, parent = top[u(a)], top[u(b)]
             top[u(union_by_size(up, a, b))] = parent
