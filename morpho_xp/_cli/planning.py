@@ -15,7 +15,7 @@ from .job import Job, UsageError, numbers
 from .settings import Device
 
 RESERVE = 200 * 2**20  # for the compiler, the libraries and each thread's tiles
-GPU_WORK = (30, 100, 120)  # bytes a pixel, as `Operation.work`
+GPU_WORK, GPU_EDGE_WORK = (30, 100, 120), (170, 190, 220)  # bytes a pixel, as `Operation.work`
 LARGEST_CHUNK, SMALLEST_CHUNK = 256**3, 32**3
 
 
@@ -94,7 +94,8 @@ def plan(job: Job, writer: Writer | None) -> Plan:
     if settings.device == Device.cpu or (settings.device == Device.auto and settings.scheduler):
         return Plan("cpu", "", chunks, threads)
     name, free = find_gpu()
-    on_gpu = pixels * _per_pixel(job, GPU_WORK) * (2 if job.operation.whole or job.operation.name == "watershed" else 1)
+    lists_edges = job.operation.whole or job.operation.name == "watershed"
+    on_gpu = pixels * _per_pixel(job, GPU_EDGE_WORK if lists_edges else GPU_WORK)
     if settings.device == Device.cuda and not free:
         raise FileError(job.image.path, f"--device cuda needs a working GPU, but {name}")
     if settings.device == Device.cuda or on_gpu <= free:
