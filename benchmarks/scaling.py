@@ -56,23 +56,23 @@ def sizes(_):
 
 def serial_share(run):
     """On one thread, the part of the time spent outside the passes that have work for several."""
-    original, spent, busy = parallel.run_with, [0.0], threading.Lock()
+    original, spent, busy = parallel.run, [0.0], threading.Lock()
 
-    def timed(scratch, task, items, share=0.03):
+    def timed(task, items, share=0.03):
         if len(items) < 2 or not busy.acquire(blocking=False):
-            return original(scratch, task, items, share)
+            return original(task, items, share)
         start = time.perf_counter()
         try:
-            return original(scratch, task, items, share)
+            return original(task, items, share)
         finally:
             spent[0] += time.perf_counter() - start
             busy.release()
 
-    parallel.run_with, start = timed, time.perf_counter()
+    parallel.run, start = timed, time.perf_counter()
     try:
         on_threads(1, run)
     finally:
-        parallel.run_with = original
+        parallel.run = original
     return 1 - spent[0] / (time.perf_counter() - start)
 
 

@@ -3,7 +3,7 @@
 import functools
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar
 
@@ -70,6 +70,11 @@ def options(*, threads: int | None = None, progress: Callback | None = None) -> 
     progress = _callback.get() if progress is None else _checks.function("progress", progress)
     with bound(_threads, threads), bound(_callback, progress):
         yield
+
+
+def on_one_thread() -> AbstractContextManager[None]:
+    """For a task that already has its core."""
+    return bound(_threads, 1)
 
 
 def thread_count() -> int:

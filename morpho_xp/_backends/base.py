@@ -10,10 +10,11 @@ import numpy as np
 from .._domains import EdgeList, Grid, Scene, Spanning, WeightedGraph
 from .._domains.grid import Side
 from .._stages import resolution, weighting
-from .._stages.neighbours import Stencil, apply_on_grid
+from .._stages.neighbours import LEVEL_WITH, Stencil, apply_on_grid, outdone
 from .._stages.statistics import COUNT, Criterion, Moment
 from .._stages.values import cast, combine, constant, extremes, flat, full, identity, namespace, select
 from .._typing import Array, Op
+from .regions import LabelImage, Regions
 from .undecided import Settling, Undecided, settle
 
 T = TypeVar("T")
@@ -30,6 +31,7 @@ class Engine(Protocol):
     def stencil(self, stencil: Stencil, scene: Scene, *others: Array) -> Array: ...
     def label(self, scene: Scene, background: Any) -> tuple[Array, Any]: ...
     def marked(self, marker: Array, scene: Scene) -> Array: ...
+    def extrema(self, scene: Scene, dark: bool) -> Array: ...
     def reconstruct(self, marker: Array, scene: Scene, dark: bool) -> Array: ...
     def seeded_forest(self, graph: Any, markers: Array) -> Array: ...
 
@@ -159,15 +161,26 @@ class Backend(ABC):
         labels = self.take(numbers, first)
         return (labels if wanted is None else select(~wanted, 0, labels)), int(numbers[-1]) if first.shape[0] else 0
 
+    def regions(self, scene: Scene, background: Any) -> Regions:
+        """Those that `label` numbers."""
+        return LabelImage(self, *self.label(scene, background))
+
     def marked(self, marker: Array, scene: Scene) -> Array:
         """The components of a binary scene that hold a marked pixel."""
-        labels, count = self.label(scene, False)
-        return self.take(self.scatter(labels, marker, count + 1, "max"), labels) & (labels > 0)
+        regions = self.regions(scene, False)
+        return regions.painted(regions.holding(marker))
 
     def large(self, scene: Scene, passes: Callable[[Array], Array]) -> Array:
         """The components of a binary scene whose numbers of pixels pass."""
-        labels, count = self.label(scene, False)
-        return self.take(passes(self.count(labels, count + 1)), labels) & (labels > 0)
+        regions = self.regions(scene, False)
+        return regions.painted(passes(regions.sizes()))
+
+    def extrema(self, scene: Scene, dark: bool) -> Array:
+        """Neighbours that nothing outdoes are level, so they form plateaus: drop those that run into a slope."""
+        slope = self.stencil(outdone(dark), scene)
+        plateau = ~slope if scene.inside is None else scene.inside & ~slope
+        plateau ^= self.marked(self.stencil(LEVEL_WITH, scene, slope), Scene(plateau, scene.domain))
+        return plateau
 
     def canonical(self, parent: Array, altitude: Array) -> tuple[Array, Array]:
         """A hierarchy without the inner nodes at their parent's altitude. May overwrite it.

@@ -10,7 +10,7 @@ from .._backends import backend_of
 from .._domains import PixelGraph, Scene
 from .._intake import is_lazy
 from .._typing import Array
-from . import filters, halos, labels
+from . import components, filters, halos, labels
 from .forest import Forest
 from .rereading import read_afresh, unique
 from .scheme import patched
@@ -49,7 +49,10 @@ class ChunkedEngine:
         return da.map_blocks(task(_pointwise, function), *arrays, meta=meta, name=unique("pointwise"))
 
     def marked(self, marker: Array, scene: Scene) -> Array:
-        return patched(TwoPasses(scene, marker), labels.Marked(), bool)
+        return patched(TwoPasses(scene, marker), components.Marked(), bool)
+
+    def extrema(self, scene: Scene, dark: bool) -> Array:
+        return patched(TwoPasses(scene), components.Extrema(dark), bool)
 
     def reconstruct(self, marker: Array, scene: Scene, dark: bool) -> Array:
         return patched(TwoPasses(scene, marker), Settle(dark, None), scene.values.dtype)

@@ -1,4 +1,4 @@
-"""Connected components across chunks: selecting the marked ones, and numbering all in C order."""
+"""Numbering the connected components of all chunks in C order."""
 
 import math
 import operator
@@ -7,72 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._backends import backend_of
-from .._domains import EdgeList, Grid, Scene
-from .._stages.statistics import Moment
-from .._stages.values import flat, index_dtype
+from .._domains import Grid, Scene
+from .._stages.values import index_dtype
 from .._typing import Array, Op
-from .faces import Faces, ends, kept_numbers, renumbered, touching
-from .scheme import Answer, Box, Summary, check_size, solve
+from .components import Components, open_summary, outer_layers
+from .faces import touching
+from .scheme import Answer, Summary, check_size, solve
 from .tasks import Chunk, TwoPasses, task
-
-
-class Local(NamedTuple):
-    """A chunk's own labelling. Node i is label i + 1."""
-
-    labels: Array
-    count_of: int
-    faces: Faces
-    is_open: np.ndarray
-
-    @classmethod
-    def of(cls, chunk: Chunk, background: Any) -> "Local":
-        (labels, count), host, faces = chunk.backend.label(chunk.scene, background), chunk.backend.to_host, {}
-        for side in chunk.sides:
-            window = chunk.scene.grid.face(side)
-            faces[side] = (host(labels[window]) - 1, np.array(host(chunk.scene.values[window])))
-        return cls(labels, count, faces, touching(faces, count))
-
-    def summary(self, values: np.ndarray, extra: Any = None) -> Summary:
-        shared = values[self.is_open]
-        return Summary(shared.size, renumbered(self.faces, kept_numbers(self.is_open)), (shared, extra))
-
-
-class Components:
-    """Each component has one value, merged by `op` from those of its pieces."""
-
-    op: Op
-
-    def merge(self, box: Box) -> tuple[Summary, Any]:
-        values, (a, b) = box.column(operator.itemgetter(0)), ends(box.contacts, 0, index_dtype(box.size))
-        joined, backend = (a >= 0) & (b >= 0) & np.equal(*ends(box.contacts, 1, np.dtype(bool))), backend_of(values)
-        first = backend.connect(EdgeList(box.size, a[joined], b[joined]))
-        values, faces = backend.scatter(first, values, box.size, self.op), renumbered(box.faces, first)
-        is_open = touching(faces, box.size)
-        return Local(None, box.size, faces, is_open).summary(values), (first, values, is_open)
-
-    def send_down(self, state: Any, answer: Answer | None) -> Answer:
-        first, values, is_open = state
-        values = values.copy()
-        values[is_open] = answer[0] if answer else 0
-        return [values[first]]
-
-
-class Marked(Components):
-    op: Op = "max"
-
-    def _flags(self, chunk: Chunk) -> tuple[Local, np.ndarray]:
-        local, backend = Local.of(chunk, False), chunk.backend
-        return local, backend.to_host(backend.scatter(local.labels, chunk.others[0], local.count_of + 1, "max"))[1:]
-
-    def summarise(self, chunk: Chunk) -> Summary:
-        local, flags = self._flags(chunk)
-        return local.summary(flags)
-
-    def patch(self, chunk: Chunk, answer: Answer) -> Array:
-        local, flags = self._flags(chunk)
-        check_size(answer, int(local.is_open.sum()))
-        flags[local.is_open] = answer[0]
-        return chunk.backend.take(chunk.beside(np.append(False, flags)), local.labels)
 
 
 class Batches(NamedTuple):
@@ -92,26 +33,23 @@ class Numbering(Components):
         self.shape, self.background = grid.shape, background
 
     def summarise(self, chunk: Chunk) -> Summary:
-        local, backend, grid = Local.of(chunk, self.background), chunk.backend, chunk.scene.grid
-        line = Grid.of((grid.size,), 1)
-        first = backend.to_host(
-            backend.scatter_moment(flat(local.labels), local.count_of + 1, line, Moment((0,), 1, "min"))
-        )[1:]
+        grid, regions = chunk.scene.grid, chunk.backend.regions(chunk.scene, self.background)
+        faces, first = outer_layers(chunk, regions), chunk.backend.to_host(regions.first_pixels())[1:]
+        is_open = touching(faces, regions.total)
         row, starts = first // max(grid.shape[-1], 1), np.ones(first.size, bool)
-        starts[1:] = (row[1:] != row[:-1]) | local.is_open[1:] | local.is_open[:-1]
+        starts[1:] = (row[1:] != row[:-1]) | is_open[1:] | is_open[:-1]
         if first.size:
             point = np.unravel_index(first[starts], grid.shape)
             first[starts] = np.ravel_multi_index([x + start for x, start in zip(point, grid.origin)], self.shape)
         sizes = np.diff(np.flatnonzero(starts), append=first.size)
-        return local.summary(
-            first, Batches(first[starts], sizes.astype(index_dtype(first.size + 1)), local.is_open[starts])
-        )
+        batches = Batches(first[starts], sizes.astype(index_dtype(first.size + 1)), is_open[starts])
+        return open_summary(faces, is_open, first, batches)
 
     def patch(self, chunk: Chunk, answer: Answer) -> Array:
-        (labels, count), (numbers, sizes) = chunk.backend.label(chunk.scene, self.background), answer
+        regions, (numbers, sizes) = chunk.backend.regions(chunk.scene, self.background), answer
         table = np.repeat(numbers - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
-        check_size([table], count)
-        return chunk.backend.take(chunk.beside(np.append(0, table).astype(index_dtype(math.prod(self.shape)))), labels)
+        check_size([table], regions.total)
+        return regions.painted(chunk.beside(np.append(0, table).astype(index_dtype(math.prod(self.shape)))))
 
 
 def _count_slab(

@@ -13,7 +13,7 @@ from dask.highlevelgraph import HighLevelGraph
 from .._backends import Backend, backend_of
 from .._domains import Grid, Scene
 from .._domains.grid import Side
-from .._options import options
+from .._options import on_one_thread
 from .._stages.values import namespace, placed
 from .._typing import Array, DType, Shape
 from .rereading import KEPT, read_afresh, unique
@@ -24,7 +24,7 @@ Tasks = dict[Any, Any]
 
 def in_task(function: Callable[..., Any], *args: Any) -> Any:
     """Dask runs a task on each core already, so each has one thread."""
-    with options(threads=1), np.errstate(all="ignore"):
+    with on_one_thread(), np.errstate(all="ignore"):
         return function(*args)
 
 

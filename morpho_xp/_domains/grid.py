@@ -1,5 +1,6 @@
 """A regular grid of pixels and the spellings of its connectivity."""
 
+import functools
 import itertools
 import math
 import numbers
@@ -119,11 +120,11 @@ class Grid:
         long = tuple(value for value, side in zip(per_axis, self.shape) if side > 1)
         return (fill,) * (RANK - len(long)) + long
 
-    @property
+    @functools.cached_property
     def packed_shape(self) -> Shape:
         return self.packed(self.shape, 1)
 
-    @property
+    @functools.cached_property
     def packed_offsets(self) -> np.ndarray:
         return np.array([self.packed(offset) for offset in self.offsets], np.int64).reshape(-1, RANK)
 

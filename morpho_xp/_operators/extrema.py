@@ -21,15 +21,6 @@ from .._stages.values import (
 from .._typing import Array, Connectivity
 from .arguments import Arguments
 from .geodesic import reconstruct
-from .neighbourhood import level_with, outdone
-
-
-def extrema(engine: Engine, scene: Scene, dark: bool) -> Array:
-    """Neighbours that nothing outdoes are level, so they form plateaus: drop those that run into a slope."""
-    slope = outdone(engine, scene, dark)
-    plateau = ~slope if scene.inside is None else scene.inside & ~slope
-    plateau ^= engine.marked(level_with(engine, scene, slope), Scene(plateau, scene.domain))
-    return plateau
 
 
 @entry_point
@@ -42,7 +33,7 @@ def regional_maxima(image: Array, *, connectivity: Connectivity = 1, mask: Array
     array([False,  True,  True, False, False,  True])
     """
     call = Arguments(image, mask)
-    return call.result(extrema(call.engine, call.scene(connectivity), dark=False))
+    return call.result(call.engine.extrema(call.scene(connectivity), dark=False))
 
 
 @entry_point
@@ -55,7 +46,7 @@ def regional_minima(image: Array, *, connectivity: Connectivity = 1, mask: Array
     array([ True, False, False,  True,  True, False])
     """
     call = Arguments(image, mask)
-    return call.result(extrema(call.engine, call.scene(connectivity), dark=True))
+    return call.result(call.engine.extrema(call.scene(connectivity), dark=True))
 
 
 @entry_point
@@ -91,7 +82,7 @@ def extended_maxima(image: Array, h: float, *, connectivity: Connectivity = 1, m
     array([False,  True,  True,  True, False])
     """
     call = Arguments(image, mask)
-    return call.result(extrema(call.engine, _h_transform(call.engine, call.scene(connectivity), h, False), False))
+    return call.result(call.engine.extrema(_h_transform(call.engine, call.scene(connectivity), h, False), False))
 
 
 @entry_point
@@ -102,7 +93,7 @@ def extended_minima(image: Array, h: float, *, connectivity: Connectivity = 1, m
     array([False,  True,  True,  True, False])
     """
     call = Arguments(image, mask)
-    return call.result(extrema(call.engine, _h_transform(call.engine, call.scene(connectivity), h, True), True))
+    return call.result(call.engine.extrema(_h_transform(call.engine, call.scene(connectivity), h, True), True))
 
 
 def _h_transform(engine: Engine, scene: Scene, h: float, dark: bool) -> Scene:

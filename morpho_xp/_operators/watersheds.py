@@ -13,7 +13,6 @@ from .._trees.graph import Graph
 from .._trees.partitions import Inner, Merges, basins
 from .._typing import Array, Connectivity
 from .arguments import Arguments
-from .extrema import extrema
 from .hierarchies import spanning_of
 
 
@@ -59,7 +58,7 @@ def watershed(
     call = Arguments(image, mask)
     scene, engine = call.scene(connectivity), call.engine
     if markers is None:
-        seeds = engine.label(Scene(extrema(engine, scene, dark=True), scene.domain), False)[0]
+        seeds = engine.label(Scene(engine.extrema(scene, dark=True), scene.domain), False)[0]
     else:
         markers = _check(call.filled("markers", markers))
         dtype = _label_dtype(markers, scene.domain.size)

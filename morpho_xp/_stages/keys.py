@@ -1,5 +1,6 @@
 """Grey values as unsigned keys in the same order, or in the reverse order for dark structures."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,10 @@ class Coding(NamedTuple):
     magnitude: np.uint64  # its other bits, which count downwards below zero
     flip: np.uint64
 
-    @classmethod
-    def of(cls, dtype: np.dtype, dark: bool = False) -> "Coding":
+    @staticmethod
+    @functools.cache
+    def of(dtype: np.dtype, dark: bool = False) -> "Coding":
         top = 1 << (8 * dtype.itemsize - 1)
         flip = (top if dtype.kind in "if" else 0) ^ (2 * top - 1 if dark else 0)
         masks = (top, top - 1) if dtype.kind == "f" else (0, 0)
-        return cls(np.uint64(masks[0]), np.uint64(masks[1]), np.uint64(flip))
+        return Coding(np.uint64(masks[0]), np.uint64(masks[1]), np.uint64(flip))

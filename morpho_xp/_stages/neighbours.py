@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from .._domains import Grid
 from .._typing import Array, Op
-from .values import combine, kind, namespace
+from .values import combine, full, kind, namespace, ordered
 
 
 class Stencil(NamedTuple):
@@ -14,7 +14,23 @@ class Stencil(NamedTuple):
     op: Op
     start: Callable[..., Array]
     term: Callable[[Sequence[Array], Sequence[Array]], Array]
-    name: str = ""  # by which a backend may know it, and fuse it
+
+
+def nothing(values: Array, *_: Array) -> Array:
+    return full(values.shape, False, bool, values)
+
+
+def beats(there: Array, here: Array, dark: bool) -> Array:
+    return ordered(there) < ordered(here) if dark else ordered(there) > ordered(here)
+
+
+def outdone(dark: bool) -> Stencil:
+    """Finds the pixels with a higher neighbour, or a lower one if `dark`."""
+    return Stencil("max", nothing, lambda here, there: beats(there[0], here[0], dark))
+
+
+# Given flags, finds the pixels with a flagged neighbour of their own value.
+LEVEL_WITH = Stencil("max", nothing, lambda here, there: there[1] & (there[0] == here[0]))
 
 
 def apply_on_grid(stencil: Stencil, grid: Grid, inside: Array | None, *arrays: Array) -> Array:

@@ -1,6 +1,6 @@
 """What attributes are made of: totals over a component that merge by sum, minimum or maximum."""
 
-import bisect
+import math
 from collections.abc import Callable
 from enum import Enum, auto
 from typing import NamedTuple, TypeAlias
@@ -26,21 +26,35 @@ class Moment(NamedTuple):
         base = 1 if self == COUNT else sum(x**self.power >> self.shift for x in short)
         return weights, grid.packed(grid.origin), base
 
+    def of_lines(self, lengths: np.ndarray) -> np.ndarray:
+        """The totals of diagonal lines from the origin. A shifted sum is near enough for its use."""
+        if self == COUNT:
+            return lengths
+        end = (lengths - 1) * (self.op != "min")
+        sums = {1: end * lengths // 2, 2: end * lengths * (2 * end + 1) // 6}
+        return len(self.axes) * (sums[self.power] if self.op == "sum" else end**self.power) >> self.shift
+
 
 COUNT = Moment((), 0)  # each pixel creates 1
 
 
 class Criterion(NamedTuple):
-    """An increasing test of components: `passes` takes one array of totals for each of `moments`."""
+    """An increasing test of components: `passes` takes one array of totals for each of `moments`.
+
+    It grows with a component's extent, so that no n pixels pass unless a diagonal line of n does.
+    """
 
     moments: tuple[Moment, ...]
     passes: Callable[..., Array]
 
-    def least_count(self, most: int) -> int | None:
-        """If only the count matters, the least that passes, up to `most`: a test that a kernel can make itself."""
-        if self.moments != (COUNT,):
-            return None
-        return bisect.bisect(range(1, most), False, key=lambda count: bool(self.passes(np.array([count]))[0])) + 1
+    def fewest(self, most: int) -> int:
+        """The least number of pixels that can pass, up to `most`. If only the count matters, that many do pass."""
+        failing = 0
+        for stride in (math.isqrt(most) + 1, 1):  # a coarse search and a fine one
+            lengths = failing + stride * np.arange(1, math.isqrt(most) + 2)
+            passes = self.passes(*(moment.of_lines(lengths) for moment in self.moments))
+            failing += stride * int(np.count_nonzero(~passes))
+        return min(failing + 1, most)
 
 
 class Faces(NamedTuple):

@@ -11,8 +11,10 @@ from ..._stages.neighbours import Stencil
 from ..._stages.statistics import Criterion
 from ..._typing import Array
 from ..base import Backend
+from ..regions import Regions
 from ..undecided import Settling
-from . import blockwise, comparing, component_tree, forests, labelling, parallel, settling, sorting, sweeps
+from . import blockwise, component_tree, extrema, forests, labelling, parallel, settling, sorting, sweeps
+from .regions import RunRegions
 
 T = TypeVar("T")
 
@@ -47,18 +49,17 @@ class CpuBackend(Backend):
         return component_tree.graph_tree(scene.values, edges, scene.inside, dark)
 
     def label_grid(self, scene: Scene, background: Any) -> tuple[Array, int]:
-        return labelling.label(scene, background)
+        regions = RunRegions.of(scene, background)
+        return regions.painted(), regions.total
 
     def stencil(self, stencil: Stencil, scene: Scene, *others: Array) -> Array:
-        if _is_tiled(scene) and stencil.name in ("higher", "lower", "level"):
-            return comparing.compare(scene, stencil.name == "lower", *others)
         return (blockwise.stencil if _is_tiled(scene) else super().stencil)(stencil, scene, *others)
 
-    def marked(self, marker: Array, scene: Scene) -> Array:
-        return (labelling.marked if _is_tiled(scene) else super().marked)(marker, scene)
+    def regions(self, scene: Scene, background: Any) -> Regions:
+        return (RunRegions.of if _is_tiled(scene) else super().regions)(scene, background)
 
-    def large(self, scene: Scene, passes: Callable[[Array], Array]) -> Array:
-        return (labelling.large if _is_tiled(scene) else super().large)(scene, passes)
+    def extrema(self, scene: Scene, dark: bool) -> Array:
+        return (extrema.extrema if _is_tiled(scene) else super().extrema)(scene, dark)
 
     def settling(self, scene: Scene, dark: bool, goal: Criterion | Array, sides: tuple[Side, ...] = ()) -> Settling:
         return (settling.settling if _is_tiled(scene) else super().settling)(scene, dark, goal, sides)

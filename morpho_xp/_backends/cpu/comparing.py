@@ -1,72 +1,93 @@
-"""The stencils of the regional extrema, fused: as array passes they took most of that operator's time."""
+"""Comparing 64 pairs of pixels at once, into the bits of a word."""
+
+from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
-from ..._domains import Scene
-from ..._domains.grid import RANK, c_strides
 from ..._stages.keys import Coding
-from ..._typing import Shape
-from . import parallel
-from .jit import bits, frozen, kernel, step, u
-from .keys import encode, value_bits
-from .runs import row_coordinates
+from .jit import step, u
 
 
-def compare(scene: Scene, dark: bool, flagged: np.ndarray | None = None) -> np.ndarray:
-    """The pixels with a higher neighbour (lower if `dark`); or with a `flagged` one of their own value."""
-    grid, shape, out = scene.grid, scene.grid.packed_shape, np.empty(scene.grid.size, bool)
-    counted = flagged if scene.inside is None else scene.inside if flagged is None else flagged & scene.inside
-    image = value_bits(scene.values), Coding.of(scene.values.dtype, dark)
-    test = flagged is not None, bits(frozen(out[:0] if counted is None else counted))
-    rows, size = grid.size // shape[-1], parallel.BLOCK // 4 // shape[-1] + 1
-    parallel.in_blocks(
-        _compare, rows, shape, c_strides(shape), grid.packed_offsets, *image, *test, bits(out), size=size
+def _copy_within(module: Any) -> Any:
+    """``copy(buffer, length, data, size, first)``: `length` bytes from `first` on, and 0 where the data has none.
+
+    A function of its own, or its arithmetic would fill the registers of the loop that so rarely calls it.
+    """
+    index, pointer = ir.IntType(64), cgutils.voidptr_t
+    kind = ir.FunctionType(ir.VoidType(), [pointer, index, pointer, index, index])
+    function = cgutils.get_or_insert_function(module, kind, "morpho_xp_copy_within")
+    if function.is_declaration:
+        function.linkage = "linkonce_odr"
+        function.attributes.add("noinline")
+        builder, (buffer, length, data, size, first) = ir.IRBuilder(function.append_basic_block()), function.args
+        with cgutils.for_range(builder, length) as loop:
+            place, target = builder.add(first, loop.index), builder.gep(buffer, [loop.index])
+            builder.store(pointer.pointee(0), target)
+            with builder.if_then(builder.icmp_unsigned("<", place, size)):
+                builder.store(builder.load(builder.gep(data, [place])), target)
+        builder.ret_void()
+    return function
+
+
+def _load(builder: Any, array: Any, first: Any, vector: Any) -> Any:
+    """64 values from `first` on. Where they overhang the array, a padded copy is read instead."""
+    index, width = first.type, vector.element.width // 8
+    with builder.goto_entry_block():
+        copy = builder.bitcast(builder.alloca(vector), cgutils.voidptr_t)
+    data, is_short = builder.bitcast(array.data, copy.type), builder.icmp_signed("<", array.nitems, index(64))
+    overhangs = builder.icmp_unsigned(
+        ">=", first, builder.select(is_short, index(0), builder.sub(array.nitems, index(63)))
     )
-    return out.reshape(grid.shape)
+    size, start = (builder.mul(count, index(width)) for count in (array.nitems, first))
+    with builder.if_then(overhangs, likely=False):
+        builder.call(_copy_within(builder.module), [copy, index(64 * width), data, size, start])
+    pointer = builder.select(overhangs, copy, builder.gep(data, [start]))
+    return builder.load(builder.bitcast(pointer, vector.as_pointer()), align=width)
+
+
+@intrinsic
+def _compare_vectors(_: Any, a: Any, here: Any, b: Any, there: Any, sign: Any, magnitude: Any, flip: Any) -> Any:
+    """LLVM makes no bit mask of a loop, but it splits a vector of 64 into whatever the CPU has."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lane = ir.IntType(a.dtype.bitwidth)
+        vector, first = ir.VectorType(lane, 64), ir.IntType(32)(0)
+
+        def repeated(mask: Any) -> Any:
+            one = builder.insert_element(vector(None), builder.trunc(mask, lane), first)
+            return builder.shuffle_vector(one, one, ir.VectorType(first.type, 64)(None))
+
+        def keys(array_type: Any, array: Any, pixel: Any) -> Any:  # as `encode` does
+            words = _load(builder, context.make_array(array_type)(context, builder, array), pixel, vector)
+            words = builder.select(builder.icmp_unsigned("==", words, signs), vector(None), words)
+            negative = builder.select(builder.icmp_signed("<", words, vector(None)), magnitudes, vector(None))
+            return builder.xor(builder.xor(words, negative), flips)
+
+        signs, magnitudes, flips = map(repeated, args[4:])
+        pair = keys(b, *args[2:4]), keys(a, *args[:2])
+        masks = [builder.bitcast(builder.icmp_unsigned(op, *pair), ir.IntType(64)) for op in (">", "==")]
+        return context.make_tuple(builder, signature.return_type, masks)
+
+    return types.UniTuple(types.uint64, 2)(a, types.int64, b, types.int64, *[types.uint64] * 3), generate
+
+
+_vectors: Any = _compare_vectors
 
 
 @step
-def _along(
-    here: int,
-    there: int,
-    count: int,
-    values: np.ndarray,
-    coding: Coding,
-    level: bool,
-    counted: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    word = values.dtype.type  # in their own width, many keys fit one vector
-    for x in range(count):
-        a, b = word(encode(values[here + u(x)], coding)), word(encode(values[there + u(x)], coding))
-        out[here + u(x)] |= (a == b if level else b > a) & (counted[there + u(x)] != 0 if counted.size else True)
+def compare(a: np.ndarray, here: int, b: np.ndarray, there: int, coding: Coding) -> tuple[int, int]:
+    """For 64 pairs from ``a[here]`` and ``b[there]`` on: whether b is higher, and whether it is equal.
+
+    The bits of pairs that overhang an array mean nothing.
+    """
+    return _vectors(a, here, b, there, coding.sign, coding.magnitude, coding.flip)
 
 
-@kernel
-def _compare(
-    start: int,
-    stop: int,
-    shape: Shape,
-    strides: Shape,
-    offsets: np.ndarray,
-    values: np.ndarray,
-    coding: Coding,
-    level: bool,
-    counted: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    width = shape[RANK - 1]
-    for row in range(start, stop):
-        point = row_coordinates(row, shape)
-        for x in range(width):
-            out[u(row * width + x)] = 0
-        for way in range(len(offsets)):
-            move, exists = offsets[way, RANK - 1], True
-            here, count = row * width + (move < 0), width - (move != 0)
-            for axis in range(RANK - 1):
-                exists &= 0 <= point[axis] + offsets[way, axis] < shape[axis]
-                move += offsets[way, axis] * strides[axis]
-            if exists and coding.sign == 0:  # integers: a loop of its own, without the steps for floats
-                _along(u(here), u(here + move), count, values, Coding(u(0), u(0), coding.flip), level, counted, out)
-            elif exists:
-                _along(u(here), u(here + move), count, values, coding, level, counted, out)
+@step
+def nonzero(values: np.ndarray, here: int, zeros: np.ndarray) -> int:
+    """Which of the 64 unsigned values from `here` on are not 0, given 64 `zeros` of their type."""
+    return compare(zeros, 0, values, here, Coding(u(0), u(0), u(0)))[0]

@@ -9,7 +9,7 @@ from .jit import kernel, u
 from .keys import from_keys, to_keys
 from .merging import edge_dtype, merge
 from .seams import Seams, seam_edges
-from .tile_nodes import TileNodes
+from .tile_nodes import TileNodes, touches_seam
 from .tile_tree import TiledImage, TileTree
 from .tiling import PADDED, Rows, row_start, tiling_of
 
@@ -26,7 +26,7 @@ def grid_tree(image: np.ndarray, grid: Grid, inside: np.ndarray | None, dark: bo
         key, parent = np.empty(count, tiled.values.dtype), np.empty(count, np.uint16)
         return key, parent, _store(tree.nodes, count, tree.rows, tree.numbers, key, parent, node_map)
 
-    tiles = parallel.run_with(lambda: TileTree(tiled), summarise, tiling.numbers, share=0.6)
+    tiles = parallel.run_with(lambda arena: TileTree(tiled, arena), summarise, tiling.numbers, share=0.6)
     columns = (parallel.concatenate([tile[column][: tile[2]] for tile in tiles]) for column in (0, 1))
     seams = Seams(node_map, parallel.starts([tile[2] for tile in tiles]), *columns)
     merged = merge(seams.key, *seam_edges(tiled, seams))
@@ -44,7 +44,7 @@ def grid_tree(image: np.ndarray, grid: Grid, inside: np.ndarray | None, dark: bo
         _number_nodes(tiles[tile], places, tiling.rows(tile), number, (parent, key, node_map))
 
     parallel.in_blocks(copy_merged, merged.key.size)
-    parallel.run_with(lambda: np.empty(tiling.padded_size, index), number_nodes, tiling.numbers, share=0.5)
+    parallel.run_with(lambda arena: arena.empty(tiling.padded_size, index), number_nodes, tiling.numbers, share=0.5)
     return parent, from_keys(key, image.dtype, dark), node_map.reshape(image.shape)
 
 
@@ -76,12 +76,12 @@ def _store(
     """Keep a tile's tree with its seam nodes first, and return how many those are."""
     on_seam = 0
     for node in range(1, count + 1):
-        on_seam += nodes.on_seam[u(node)]
+        on_seam += touches_seam(nodes, node)
     seam, inner, number[0] = 0, on_seam, 0
     for turn in range(1, count + 1):
-        node = nodes.order[u(turn)]
-        place = u(seam if nodes.on_seam[node] else inner)
-        seam, inner = seam + nodes.on_seam[node], inner + 1 - nodes.on_seam[node]
+        node, is_shared = u(turn), touches_seam(nodes, turn)
+        place = u(seam if is_shared else inner)
+        seam, inner = seam + is_shared, inner + 1 - is_shared
         number[node], key[place], parent[place] = place + u(1), nodes.key[node], number[nodes.parent[node]]
     for row in range(len(rows.table)):
         source, target = u(rows.table[row, PADDED]), row_start(rows, row, node_map)

@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .arena import Arena
 from .jit import kernel, leading_zeros, s, step, u
-from .tile_nodes import TileNodes, complete
-from .tiling import PADDED, Rows, row_start
+from .tile_nodes import SEAM_PIXEL, TileNodes
+from .tiling import IMAGE, ON_SEAM, PADDED, Rows
 
 LEVELS = 256
 DONE = -1  # in `level`: reached already, outside the domain, or padding
@@ -19,25 +20,29 @@ class Flood(NamedTuple):
     first: np.ndarray  # the queue: for each level a list of pixels, linked through `node_of` while they wait
     first_of_four: np.ndarray  # the same memory, to skip four empty levels at a time
     stack: np.ndarray  # the open nodes, from the root up
+    closed: np.ndarray  # the nodes, children first
+    found: TileNodes  # numbered as the flood finds them, each with the tally of its own pixels
 
     @classmethod
-    def new(cls, size: int) -> "Flood":
+    def new(cls, arena: Arena, size: int) -> "Flood":
         first, stack = np.zeros(LEVELS + 8, np.uint16), np.zeros(LEVELS + 1, np.uint16)
-        return cls(np.full(size, DONE, np.int16), first, first.view(np.uint64), stack)
+        level, closed = arena.full(size, np.int16, DONE), arena.empty(size, np.uint16)
+        return cls(level, first, first.view(np.uint64), stack, closed, TileNodes.new(arena, size, np.dtype(np.uint8)))
 
 
 @step
-def _load(values: np.ndarray, inside: np.ndarray, flip: int, rows: Rows, level: np.ndarray, node_of: np.ndarray) -> int:
-    count = len(rows.table) * rows.width
+def _fill(keys: np.ndarray, inside: np.ndarray, skipped: int, rows: Rows, level: np.ndarray) -> int:
+    """Returns the number of pixels to flood."""
+    count = np.uint16(0)
     for row in range(len(rows.table)):
-        source, target = row_start(rows, row, values), u(rows.table[row, PADDED])
+        source, target = u(rows.first + rows.table[row, IMAGE]), u(rows.table[row, PADDED])
         for x in range(rows.width):
-            level[target + u(x)] = u(values[source + u(x)]) ^ flip
+            is_wanted = np.int16(keys[target + u(x)]) != np.int16(skipped)
+            level[target + u(x)], count = keys[target + u(x)] if is_wanted else DONE, np.uint16(count + is_wanted)
         for x in range(rows.width if inside.size else 0):
             level[target + u(x)] = level[target + u(x)] if inside[source + u(x)] else DONE
-            node_of[target + u(x)] = 0
-            count -= inside[source + u(x)] == 0
-    return count
+            count = np.uint16(count - (inside[source + u(x)] == 0))
+    return s(count)
 
 
 @step
@@ -60,8 +65,9 @@ def _next_level(work: Flood, level: int) -> int:
 
 
 @step
-def _flood_from(work: Flood, pixel: int, steps: Any, nodes: TileNodes, count: int) -> tuple[int, int]:
+def _flood_from(work: Flood, pixel: int, steps: Any, count: int, root: int) -> tuple[int, int]:
     """Flood the piece of the domain around `pixel`. Returns the number of nodes so far, and of the piece's pixels."""
+    nodes = work.found
     level, closed, depth, area, flooded = s(work.level[u(pixel)]), count, 0, 0, 0
     node = count = count + 1
     work.level[u(pixel)], nodes.key[u(node)] = DONE, level
@@ -74,7 +80,7 @@ def _flood_from(work: Flood, pixel: int, steps: Any, nodes: TileNodes, count: in
             peak = pixel
             for move in steps:
                 peak = pixel + move if work.level[u(pixel + move)] == top else peak
-            depth, count, nodes.area[u(node)], area = depth + 1, count + 1, area, 0
+            depth, count, nodes.tally[u(node)], area = depth + 1, count + 1, area, 0
             work.stack[u(depth)], pixel, level, node = node, peak, top, count
             work.level[u(pixel)], nodes.key[u(node)] = DONE, level
             continue
@@ -83,32 +89,70 @@ def _flood_from(work: Flood, pixel: int, steps: Any, nodes: TileNodes, count: in
         nodes.node_of[u(pixel)], area = node, area + 1
         if work.first[u(level)] == 0:  # the node is whole: its parent is at the next level down
             closed, level = closed + 1, _next_level(work, level)
-            nodes.order[u(closed)], nodes.area[u(node)], flooded = node, area, flooded + area
+            work.closed[u(closed)], nodes.tally[u(node)], flooded = node, area, flooded + area
             if level == DONE:
-                nodes.parent[u(node)] = 0
+                nodes.parent[u(node)] = root
                 return count, flooded
             below = s(work.stack[u(depth)])
             is_open = (below != 0) & (nodes.key[u(below)] == level)
-            nodes.key[u(count + 1)], nodes.area[u(count + 1)] = level, 0
+            nodes.key[u(count + 1)], nodes.tally[u(count + 1)] = level, 0
             depth, count = depth - is_open, count + 1 - is_open
             nodes.parent[u(node)] = node = below if is_open else count
-            area = s(nodes.area[u(node)])
+            area = s(nodes.tally[u(node)])
         pixel = s(work.first[u(level)])
         work.first[u(level)] = nodes.node_of[u(pixel)]
 
 
+@step
+def _total_tallies(work: Flood, count: int, root: int, rows: Rows) -> None:
+    node_of, parent, _, tally = work.found
+    for row in range(len(rows.table)):
+        start = u(rows.table[row, PADDED])
+        for x in range(rows.width if rows.table[row, ON_SEAM] else 0):
+            tally[node_of[start + u(x)]] |= SEAM_PIXEL
+        tally[node_of[start]] |= SEAM_PIXEL * rows.seam_left
+        tally[node_of[start + u(rows.width - 1)]] |= SEAM_PIXEL * rows.seam_right
+    for turn in range(root + 1, count + 1):
+        node = work.closed[u(turn)]
+        tally[parent[node]] += tally[node]
+
+
+@step
+def _renumber(work: Flood, count: int, root: int, fewest: int, nodes: TileNodes) -> int:
+    """Copy the nodes to keep, parents first. Each one's `parent` in `found` becomes its new number."""
+    found, number, kept = work.found, work.found.parent, u(root)
+    number[root] = root
+    for turn in range(count - root):
+        node = work.closed[u(count - turn)]
+        above, free = u(number[found.parent[node]]), kept + u(1)
+        is_kept = (found.tally[node] >= fewest) | (found.parent[node] == 0)
+        nodes.parent[free], nodes.key[free], nodes.tally[free] = above, found.key[node], found.tally[node]
+        number[node], kept = free if is_kept else above, kept + u(is_kept)
+    for pixel in range(nodes.node_of.size):
+        nodes.node_of[pixel] = number[found.node_of[pixel]]
+    return s(kept)
+
+
 @kernel
 def flood(
-    values: np.ndarray, inside: np.ndarray, flip: int, rows: Rows, steps: Any, work: Flood, nodes: TileNodes
+    keys: np.ndarray,
+    inside: np.ndarray,
+    rows: Rows,
+    steps: Any,
+    fewest: int,
+    has_one_root: bool,
+    work: Flood,
+    nodes: TileNodes,
 ) -> int:
     """Returns the number of nodes."""
-    count, seed, left = 0, 0, _load(values, inside, flip, rows, work.level, nodes.node_of)
+    root = count = s(has_one_root)
+    seed, left = 0, _fill(keys, inside, nodes.key[1] if has_one_root else DONE, rows, work.level)
+    for pixel in range(keys.size):
+        work.found.node_of[pixel] = root
     while left:
         while work.level[u(seed)] == DONE:
             seed += 1
-        count, flooded = _flood_from(work, seed, steps, nodes, count)
+        count, flooded = _flood_from(work, seed, steps, count, root)
         left -= flooded
-    for turn in range(count // 2):  # the last to close comes first
-        nodes.order[u(turn + 1)], nodes.order[u(count - turn)] = nodes.order[u(count - turn)], nodes.order[u(turn + 1)]
-    complete(nodes, count, rows)
-    return count
+    _total_tallies(work, count, root, rows)
+    return _renumber(work, count, root, fewest, nodes)

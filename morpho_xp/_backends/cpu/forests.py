@@ -8,23 +8,24 @@ from ..._stages.weighting import edge_keys
 from . import parallel, sorting, sweeps
 from .jit import AHEAD, bits, frozen, kernel, prefetch, u
 from .keys import from_keys, to_keys
-from .merging import find_root
+from .merging import find, find_root
 from .tile_forest import new_pairs, solve_tiles
-from .union_find import find
 
 
-def _candidates(graph: WeightedGraph, markers: np.ndarray | None) -> tuple[ListedGraph, np.ndarray]:
-    """The edges that may be in the forest, and the union-find sets that the markers' forest starts from."""
-    if isinstance(graph, ListedGraph):
-        return graph, np.arange(0 if markers is None else graph.edges.size, dtype=index_dtype(graph.edges.size))
+def _weighed(graph: PixelGraph, markers: np.ndarray | None) -> tuple[np.ndarray, tuple[np.ndarray, ...], np.ndarray]:
+    """The pairs of ends that may be in the forest, their keys, and the sets that the markers' forest starts from."""
     pixels = PixelGraph(np.ascontiguousarray(graph.values), *graph[1:])
-    edges, owner = solve_tiles(pixels, markers)
+    pairs, owner = solve_tiles(pixels, markers)
 
     def weigh(start: int, stop: int) -> tuple[np.ndarray, ...]:
-        return edge_keys(pixels, EdgeList(edges.size, edges.sources[start:stop], edges.targets[start:stop]))
+        return edge_keys(pixels, _edges(graph.grid.size, pairs[start:stop]))
 
-    parts = parallel.in_blocks(weigh, edges.sources.size, size=parallel.BLOCK // 4 + 1) or [weigh(0, 0)]
-    return ListedGraph(edges, tuple(map(parallel.concatenate, zip(*parts)))), owner
+    parts = parallel.in_blocks(weigh, pairs.size, size=parallel.BLOCK // 4 + 1) or [weigh(0, 0)]
+    return pairs, tuple(map(parallel.concatenate, zip(*parts))), owner
+
+
+def _edges(size: int, pairs: np.ndarray) -> EdgeList:
+    return EdgeList(size, pairs["source"], pairs["target"])
 
 
 def _sorted(graph: ListedGraph) -> tuple[np.ndarray, np.ndarray]:
@@ -39,13 +40,10 @@ def _sorted(graph: ListedGraph) -> tuple[np.ndarray, np.ndarray]:
 
 
 def spanning_forest(graph: WeightedGraph) -> Spanning:
-    candidates = _candidates(graph, None)[0]
-    size, weights = candidates.edges.size, candidates.keys[0]
     if isinstance(graph, ListedGraph):
-        pairs, payload = _sorted(candidates)
+        size, weights, (pairs, payload) = graph.edges.size, graph.keys[0], _sorted(graph)
     else:  # nobody asks for the edges' numbers, so the sort carries their ends instead
-        pairs = candidates.edges.sources.base  # both ends are fields of it
-        del candidates
+        size, (pairs, (weights, *_), _) = graph.grid.size, _weighed(graph, None)
         payload, pairs = sorting.sort_by_key(to_keys(weights), pairs)
 
     index = index_dtype(2 * size)
@@ -54,16 +52,19 @@ def spanning_forest(graph: WeightedGraph) -> Spanning:
     count = 0
     for span in parallel.serial_spans(pairs.size):
         count = _build_tree(*span, pairs, bits(payload), up, parent, count)
-    edges, payload = EdgeList(size, pairs["source"][:count], pairs["target"][:count]), payload[:count]
+    edges, payload = _edges(size, pairs[:count]), payload[:count]
     if isinstance(graph, ListedGraph):
         return Spanning(parent[: size + count], edges, sweeps.take(weights, payload), payload)
     return Spanning(parent[: size + count], edges, from_keys(payload, weights.dtype), None)
 
 
 def seeded_forest(graph: WeightedGraph, markers: np.ndarray) -> np.ndarray:
-    candidates, up = _candidates(graph, markers)
-    pairs, seeds = _sorted(candidates)[0], bits(frozen(markers))
-    del candidates
+    if isinstance(graph, ListedGraph):
+        up = np.arange(graph.edges.size, dtype=index_dtype(graph.edges.size))
+    else:
+        pairs, keys, up = _weighed(graph, markers)
+        graph = ListedGraph(_edges(up.size, pairs), keys)
+    pairs, seeds = _sorted(graph)[0], bits(frozen(markers))
     for span in parallel.serial_spans(pairs.size):
         _grow(*span, pairs, seeds, up)
     out = np.empty(markers.size, markers.dtype)

@@ -14,6 +14,7 @@ from .cache import KernelCache
 # Without the runtime, kernels cannot allocate, and pay for no reference counts on their arguments.
 _FLAGS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
+_UNSIGNED = {width: np.dtype(f"u{width}") for width in (1, 2, 4, 8)}
 AHEAD = 16  # items between a prefetch and its use
 SUM, MIN, MAX = range(3)
 OPS = {"sum": SUM, "min": MIN, "max": MAX}
@@ -33,14 +34,14 @@ def step(function: Callable[..., Any]) -> Any:
 
 def frozen(array: np.ndarray) -> np.ndarray:
     """A flat read-only view. Numba compiles once per writability, so inputs all take this form."""
-    view = np.require(array, requirements=["C", "A"]).reshape(-1).view()
-    view.flags.writeable = False
+    view = (array if array.flags.c_contiguous and array.flags.aligned else array.copy()).reshape(-1).view()
+    view.setflags(write=False)
     return view
 
 
 def bits(array: np.ndarray) -> np.ndarray:
     """The same memory as unsigned integers, so that kernels compile once per width and not per dtype."""
-    return array.view(f"u{array.itemsize}")
+    return array.view(_UNSIGNED[array.itemsize])
 
 
 # Casts as intrinsics, which cost no compile time. An unsigned index spares Numba's test for negative ones.
@@ -53,6 +54,14 @@ def _cast_to(target: Any) -> Any:
 
 u = _cast_to(types.uint64)
 s = _cast_to(types.int64)
+
+
+@intrinsic
+def _like(_: Any, model: Any, value: Any) -> Any:
+    return model(model, value), lambda context, builder, _, args: context.cast(builder, args[1], value, model)
+
+
+like: Any = _like  # `value` in the type of `model`: in their own width, many values fit one vector
 
 
 def _bit_count(method: str) -> Any:

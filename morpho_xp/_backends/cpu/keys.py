@@ -5,20 +5,21 @@ from typing import Any
 import numpy as np
 
 from ..._stages.keys import Coding
-from .jit import bits, frozen, kernel, step, u
+from .jit import bits, frozen, kernel, like, step, u
 from .parallel import in_blocks
 
 
 @step
 def encode(value: Any, coding: Coding) -> int:
-    word = u(0) if u(value) == coding.sign else u(value)  # -0.0 is 0.0
-    return word ^ (coding.magnitude if word & coding.sign else u(0)) ^ coding.flip
+    sign, magnitude, flip = like(value, coding.sign), like(value, coding.magnitude), like(value, coding.flip)
+    word = like(value, like(value, 0) if value == sign else value)  # -0.0 is 0.0
+    return u(like(value, word ^ like(value, magnitude if word & sign else like(value, 0)) ^ flip))
 
 
 @step
 def decode(key: Any, coding: Coding) -> int:
-    word = u(key) ^ coding.flip
-    return word ^ (coding.magnitude if word & coding.sign else u(0))
+    sign, magnitude, word = like(key, coding.sign), like(key, coding.magnitude), like(key, u(key) ^ coding.flip)
+    return u(like(key, word ^ like(key, magnitude if like(key, word & sign) else like(key, 0))))
 
 
 @kernel

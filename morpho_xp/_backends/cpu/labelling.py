@@ -4,47 +4,19 @@ A set's root is its first member, so numbering the roots in order gives labels i
 """
 
 import functools
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from ..._domains import EdgeList, Grid, Scene
+from ..._domains import EdgeList, Grid
 from ..._domains.grid import RANK, c_strides
-from ..._stages.keys import Coding
 from ..._stages.values import index_dtype
 from ..._typing import Shape
-from . import parallel, sweeps
-from .jit import AHEAD, bits, compare_and_swap, count_ones, frozen, kernel, prefetch, s, step, trailing_zeros, u
-from .keys import encode, value_bits
-from .runs import ALL, Runs, bits_from, find_runs, is_binary, pack, paint, row_coordinates, run_at, word_spans
+from . import parallel
+from .comparing import compare
+from .jit import AHEAD, compare_and_swap, frozen, kernel, prefetch, s, step, trailing_zeros, u
+from .runs import ALL, ALONG_ROW, Equality, Runs, bits_from, equality_of, row_coordinates, run_at
 
-Equality = tuple[np.ndarray, Coding]  # the image's bits; empty if all runs are equal
-
-
-def label(scene: Scene, background: Any) -> tuple[np.ndarray, int]:
-    runs, labels, count = _label_runs(scene, background)
-    return _painted(scene, runs, labels), count
-
-
-def marked(marker: np.ndarray, scene: Scene) -> np.ndarray:
-    runs, labels, count = _label_runs(scene, False)
-    flags, words, chosen = marker.reshape(-1), np.zeros_like(runs.filled), np.zeros(count + 1, np.uint8)
-
-    def mark(span: tuple[int, int]) -> None:
-        pack(flags[slice(*span)], words, span[0])
-        _mark(*span, runs, words, labels, chosen)
-
-    parallel.run(mark, word_spans(flags.size))
-    return _painted(scene, runs, sweeps.take(chosen, labels)).view(bool)
-
-
-def large(scene: Scene, passes: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    runs, labels, count = _label_runs(scene, False)
-    sizes = np.zeros(count + 1, np.int64)
-    for span in parallel.serial_spans(runs.filled.size - 1):
-        _measure(*span, runs, labels, sizes)
-    return _painted(scene, runs, sweeps.take(bits(passes(sizes)), labels)).view(bool)
+WIDE, MOVE = RANK, RANK + 1  # in a table of ways, the columns after the offset
 
 
 def connect(edges: EdgeList) -> np.ndarray:
@@ -54,40 +26,38 @@ def connect(edges: EdgeList) -> np.ndarray:
     return up
 
 
-def _label_runs(scene: Scene, background: Any) -> tuple[Runs, np.ndarray, int]:
-    grid, runs, binary = scene.grid, find_runs(scene, background), is_binary(scene, background)
-    up = np.arange(runs.before[-1] + 1, dtype=runs.before.dtype)
-    values = value_bits(np.empty(0, bool) if binary else scene.values)
-    shape, equality = grid.packed_shape, (values, Coding.of(scene.values.dtype))
+def label_runs(grid: Grid, runs: Runs, values: np.ndarray | None) -> tuple[np.ndarray, int]:
+    """The label of each run, and the number of labels. With `values`, only equal runs are joined."""
+    up, shape, binary = np.arange(runs.before[-1] + 1, dtype=runs.before.dtype), grid.packed_shape, values is None
     layout, ways = (shape, c_strides(shape), grid.packed(map(int, grid.periodic))), _ways(grid, binary)
     slabs = parallel.spans(grid.size // max(shape[-1], 1), parallel.BLOCK // max(shape[-1], 1) + 1)
-    for across in (False, True)[: len(slabs)]:  # a slab needs no atomics as long as it keeps to itself
-        parallel.run(functools.partial(_join_slab, across, layout, ways, runs, equality, up), slabs, share=0.3)
+    work = (layout, ways, runs, equality_of(values), up)
+    parallel.run(lambda slab: _join_slab(*slab, *slab, False, *work), slabs, share=0.3)  # no atomics needed
+
+    # Only a slab's first rows reach into an earlier one, unless the image wraps.
+    reach = grid.size if any(grid.periodic) else int(-ways[:, MOVE].min(initial=0)) // max(shape[-1], 1) + 1
+    fringes = [(start, min(start + reach, stop), start, stop) for start, stop in slabs[not any(grid.periodic) :]]
+    batches = parallel.spans(len(fringes), max(1, parallel.BLOCK // 8 // max(reach * shape[-1], 1)))
+    parallel.run(lambda batch: [_join_slab(*rows, True, *work) for rows in fringes[slice(*batch)]], batches)
 
     spans = parallel.spans(up.size, parallel.BLOCK // 4 + 1)
     first = parallel.starts(parallel.run(lambda span: _flatten(*span, up), spans))
     labels = np.empty_like(up)
     parallel.run(lambda block: _number_roots(*spans[block], first[block], up, labels), range(len(spans)))
     parallel.run(lambda span: _copy_from_roots(*span, up, labels), spans)
-    return runs, labels, int(first[-1]) - 1  # run 0 is no run, and took label 0
+    return labels, int(first[-1]) - 1  # run 0 is no run, and took label 0
 
 
+@functools.lru_cache(16)
 def _ways(grid: Grid, binary: bool) -> np.ndarray:
-    """The offsets to earlier neighbours, each with a flag: can it be done together with the two beside it?"""
-    offsets = grid.packed_offsets.tolist()
-    along_row = [0] * (RANK - 1) + [1] in offsets
-    ways = [
-        [*way, binary and along_row and any(way[:-1]) and all([*way[:-1], dx] in offsets for dx in (-1, 0, 1))]
-        for way in offsets
-    ]
-    ways = [way for way in ways[: len(ways) // 2] if any(way[: RANK - 1]) or any(grid.periodic)]  # else runs have it
-    return np.array(ways, np.int64).reshape(-1, RANK + 1)
-
-
-def _painted(scene: Scene, runs: Runs, table: np.ndarray) -> np.ndarray:
-    out = np.empty(scene.grid.size, table.dtype)
-    parallel.run(lambda span: paint(*span, runs, table, out), word_spans(out.size), share=0.8)
-    return out.reshape(scene.grid.shape)
+    """The offsets to earlier neighbours, whether each is done together with the two beside it, and its flat step."""
+    offsets, ways = grid.packed_offsets.tolist(), []
+    for *rows, dx in offsets[: len(offsets) // 2]:
+        wide = binary and ALONG_ROW in offsets and any(rows) and all([*rows, x] in offsets for x in (-1, 0, 1))
+        # The runs hold the links along a row, and a wide way those beside it, except where a row wraps.
+        if any(grid.periodic) or (any(rows) and not (wide and dx)):
+            ways.append([*rows, dx, wide, np.dot(rows, c_strides(grid.packed_shape)[:-1])])
+    return np.array(ways, np.int64).reshape(-1, RANK + 2)
 
 
 @step
@@ -130,36 +100,43 @@ def _join_stretch(
         carry_here, carry_there = here >> u(63), there >> u(63)
         contacts &= bits_from(runs.starts, pixel) | bits_from(runs.starts, pixel + move)
         contacts &= ALL >> u(max(0, pixel + 64 - last))
+        if values.size and contacts:
+            contacts &= compare(values, pixel, values, pixel + move, coding)[1]
         while contacts:
             p = pixel + trailing_zeros(contacts)
             contacts &= contacts - u(1)
-            if not values.size or encode(values[u(p)], coding) == encode(values[u(p + move)], coding):
-                _union(up, run_at(runs, p), run_at(runs, p + move), shared)
+            _union(up, run_at(runs, p), run_at(runs, p + move), shared)
 
 
 @kernel
 def _join_slab(
+    start: int,
+    stop: int,
+    slab_start: int,
+    slab_stop: int,
     across: bool,
     layout: tuple[Shape, Shape, Shape],
     ways: np.ndarray,
     runs: Runs,
     equality: Equality,
     up: np.ndarray,
-    slab: tuple[int, int],
 ) -> None:
-    """Join the rows of a slab to their neighbours within it, or to those `across` its ends."""
+    """Join some rows of a slab to their neighbours within it, or to those `across` its ends."""
     (shape, strides, periodic), width = layout, layout[0][RANK - 1]
-    for row in range(slab[0], slab[1]):
-        point, left, right = row_coordinates(row, shape), row * width, (row + 1) * width
+    for row in range(start, stop):
+        left, right = row * width, (row + 1) * width
+        if run_at(runs, right - 1) == run_at(runs, left) and not bits_from(runs.filled, left) & u(1):
+            continue
+        point, is_inner = row_coordinates(row, shape), True
+        for axis in range(RANK - 1):
+            is_inner &= (shape[axis] == 1) | (point[axis] > 0) & (point[axis] < shape[axis] - 1)
         for way in range(len(ways)):
-            move, exists, dx, wide = 0, True, ways[way, RANK - 1], ways[way, RANK] != 0
-            if wide and dx != 0 and not periodic[RANK - 1]:
-                continue
-            for axis in range(RANK - 1):
+            move, exists, dx, wide = ways[way, MOVE], True, ways[way, RANK - 1], ways[way, WIDE] != 0
+            for axis in range(0 if is_inner else RANK - 1):
                 wrap = (point[axis] + ways[way, axis] < 0) - (point[axis] + ways[way, axis] == shape[axis])
                 exists &= wrap == 0 or periodic[axis] != 0
-                move += (ways[way, axis] + wrap * shape[axis]) * strides[axis]
-            if not exists or across == (slab[0] * width <= left + move < slab[1] * width):
+                move += wrap * shape[axis] * strides[axis]
+            if not exists or across == (slab_start * width <= left + move < slab_stop * width):
                 continue
             for wraps in range(s(wide and dx != 0), 1 + (dx != 0 and periodic[RANK - 1] != 0)):
                 first, last = left + (dx < 0), right - (dx > 0)
@@ -202,25 +179,3 @@ def _number_roots(start: int, stop: int, number: int, root: np.ndarray, labels: 
 def _copy_from_roots(start: int, stop: int, root: np.ndarray, labels: np.ndarray) -> None:
     for run in range(start, stop):
         labels[u(run)] = labels[u(root[u(run)])]
-
-
-@kernel
-def _mark(start: int, stop: int, runs: Runs, marker: np.ndarray, labels: np.ndarray, chosen: np.ndarray) -> None:
-    for word in range(start >> 6, (stop + 63) >> 6):
-        hits = marker[u(word)] & runs.filled[u(word)]
-        hits &= runs.starts[u(word)] | ~(hits << u(1))
-        while hits:
-            component = u(labels[u(run_at(runs, 64 * word + trailing_zeros(hits)))])
-            if not chosen[component]:  # threads that all wrote would fight over the cache line
-                chosen[component] = 1
-            hits &= hits - u(1)
-
-
-@kernel
-def _measure(start: int, stop: int, runs: Runs, labels: np.ndarray, sizes: np.ndarray) -> None:
-    for word in range(start, stop):
-        filled, starts, run = runs.filled[u(word)], runs.starts[u(word)], u(runs.before[u(word)])
-        while filled:
-            before_next = ~starts & (starts - u(1))
-            sizes[u(labels[run])] += count_ones(filled & before_next)
-            filled, starts, run = filled & ~before_next, starts & (starts - u(1)), run + u(1)

@@ -59,6 +59,16 @@ def _count_from_zero(start: int, stop: int, first: int, tree: MergedTree) -> Non
 
 
 @step
+def find(up: np.ndarray, member: int) -> int:
+    """The root of a set, in a forest whose roots point to themselves, halving the path to it."""
+    root = u(member)
+    while u(up[root]) != root:
+        up[root] = up[u(up[root])]
+        root = u(up[root])
+    return s(root)
+
+
+@step
 def find_root(up: np.ndarray, member: int) -> int:
     """The root of a set, in a forest whose roots hold a negative number."""
     root = s(member)

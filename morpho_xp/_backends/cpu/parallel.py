@@ -3,13 +3,15 @@
 import contextlib
 import itertools
 import os
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ..._options import options, start_pass, thread_count
+from ..._options import on_one_thread, start_pass, thread_count
+from .arena import Arena
 
 T = TypeVar("T")
 
@@ -29,26 +31,24 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_new_pool)
 
 
-def run_with(
-    scratch: Callable[[], Any], task: Callable[[Any, T], Any], items: Sequence[T], share: float = 0.03
-) -> list[Any]:
-    """``task(memory, item)`` for each item, where each thread has its own ``memory = scratch()``.
+def run(task: Callable[[T], Any], items: Sequence[T], share: float = 0.03) -> list[Any]:
+    """``task(item)`` for each item.
 
     The caller works too, and between its tasks reports progress and notices Ctrl-C. `share` is the
     part of the operator's remaining time that this pass is expected to take.
     """
+    if len(items) < 2:  # most passes over a small image
+        return list(map(task, items))
     results: list[Any] = [None] * len(items)
     tickets = itertools.count()
     stopped = False
 
     def work(report: Callable[[float], Any] | None = None) -> None:
         nonlocal stopped
-        memory = None
         try:
-            with options(threads=1), np.errstate(all="ignore"):
+            with on_one_thread(), np.errstate(all="ignore"):
                 while not stopped and (ticket := next(tickets)) < len(items):
-                    memory = scratch() if memory is None else memory
-                    results[ticket] = task(memory, items[ticket])
+                    results[ticket] = task(items[ticket])
                     if report:
                         report((ticket + 1) / len(items))
         except BaseException:
@@ -57,17 +57,37 @@ def run_with(
 
     helpers = []
     with contextlib.suppress(RuntimeError):  # no new threads at exit or past a limit: work with fewer
-        for _ in range(min(thread_count(), len(items)) - 1 if len(items) > 1 else 0):
+        for _ in range(min(thread_count(), len(items)) - 1):
             helpers.append(_pool.submit(work))
-    work(start_pass(share) if len(items) > 1 else None)
+    work(start_pass(share))
     for helper in helpers:
         if not helper.cancel():
             helper.result()
     return results
 
 
-def run(task: Callable[[T], Any], items: Sequence[T], share: float = 0.03) -> list[Any]:
-    return run_with(tuple, lambda _, item: task(item), items, share)
+def run_if_large(task: Callable[[T], Any], items: Sequence[T], size: int) -> list[Any]:
+    """`run` for tasks of one light pass over `size` entries each: waking a thread costs more than a short one."""
+    return run(task, items) if size > BLOCK // 8 else list(map(task, items))
+
+
+def run_with(
+    scratch: Callable[[Arena], Any], task: Callable[[Any, T], Any], items: Sequence[T], share: float = 0.03
+) -> list[Any]:
+    """``task(memory, item)`` for each item, where each thread has its own ``memory = scratch(arena)``."""
+    arenas: list[Arena] = []
+    memories: dict[int, Any] = {}
+
+    def with_memory(item: T) -> Any:
+        if (thread := threading.get_ident()) not in memories:
+            arenas.append(arena := Arena())
+            memories[thread] = scratch(arena)
+        return task(memories[thread], item)
+
+    results = run(with_memory, items, share)
+    for arena in arenas:  # not after an error, when a thread may still be at work
+        arena.give_back()
+    return results
 
 
 def spans(count: int, size: int | None = None) -> list[tuple[int, int]]:

@@ -1,68 +1,97 @@
 """An image as runs of equal pixels along its rows, held as bits in flat C order."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._domains import Scene
+from ..._domains import Grid, Scene
 from ..._domains.grid import RANK
+from ..._stages.keys import Coding
 from ..._stages.values import index_dtype
 from ..._typing import Shape
 from . import parallel
-from .jit import count_ones, kernel, s, step, u
+from .comparing import compare
+from .jit import bits, count_ones, frozen, kernel, s, step, u
+from .keys import value_bits
 
 ALL = np.uint64(2**64 - 1)
+ALONG_ROW = [0] * (RANK - 1) + [1]
+
+Equality = tuple[np.ndarray, Coding]  # the image's bits; empty if all runs are equal
 
 
 class Runs(NamedTuple):
-    """Runs count from 1. The bit arrays end with a spare word, so that any 64 bits can be read."""
+    """Runs count from 1."""
 
     filled: np.ndarray  # a bit for each pixel in a run
     starts: np.ndarray  # a bit for each run's first pixel
     before: np.ndarray  # by word: the number of runs that start earlier
 
 
-def word_spans(size: int) -> list[tuple[int, int]]:
-    """Blocks of pixels that share no word."""
-    return parallel.spans(size, 64 * -(-parallel.BLOCK // 64))
+def word_spans(size: int, blocks: int = 1) -> list[tuple[int, int]]:
+    """Spans of pixels that share no word. The lightest passes take several `blocks` at a time."""
+    return parallel.spans(size, 64 * -(-blocks * parallel.BLOCK // 64))
 
 
-def pack(flags: np.ndarray, words: np.ndarray, start: int) -> None:
-    packed = np.packbits(flags, bitorder="little")
-    words.view(np.uint8)[start // 8 :][: packed.size] = packed
+def new_plane(size: int) -> np.ndarray:
+    """A clear bit for each of `size` pixels, and a spare word, so that any 64 bits can be read."""
+    return np.zeros(size // 64 + 2, np.uint64)
+
+
+def full_plane(size: int) -> np.ndarray:
+    plane = new_plane(size)
+    plane[: size // 64], plane[size // 64] = ALL, (1 << size % 64) - 1
+    return plane
+
+
+def packed(image: np.ndarray, background: Any = False) -> np.ndarray:
+    """The plane of the pixels that differ from `background`."""
+    values, plane = bits(frozen(image)), new_plane(image.size)
+    others = bits(frozen(np.full(64, background, image.dtype)))
+    work = (values, Coding.of(image.dtype), others, plane)
+    parallel.run(lambda span: _pack(*span, *work), word_spans(image.size, 4))
+    return plane
+
+
+def unpacked(plane: np.ndarray, shape: Shape) -> np.ndarray:
+    out = np.empty(math.prod(shape), np.uint8)
+
+    def unpack(span: tuple[int, int]) -> None:
+        start, stop = span
+        out[start:stop] = np.unpackbits(plane.view(np.uint8)[start // 8 :], count=stop - start, bitorder="little")
+
+    parallel.run(unpack, word_spans(out.size))
+    return out.view(bool).reshape(shape)
 
 
 def find_runs(scene: Scene, background: Any) -> Runs:
-    grid, values = scene.grid, scene.values.reshape(-1)
-    inside = None if scene.inside is None else scene.inside.reshape(-1)
-    words = grid.size // 64 + 2
-    runs = Runs(np.zeros(words, np.uint64), np.zeros(words, np.uint64), np.zeros(words, index_dtype(grid.size)))
-    along_row = (0,) * (RANK - 1) + (1,) in map(tuple, grid.packed_offsets.tolist())
-    width = grid.packed_shape[-1] if along_row else 1
+    if background is None:
+        filled = full_plane(scene.grid.size)
+    else:  # a bool array can hold any byte for True, so it is compared with False only
+        is_true = scene.values.dtype == bool and bool(background)
+        filled = packed(scene.values, False if is_true else background)
+        filled = filled ^ full_plane(scene.grid.size) if is_true else filled
+    if scene.inside is not None:
+        filled &= packed(scene.inside)
+    return runs_of(scene.grid, filled, None if is_binary(scene, background) else scene.values)
 
-    def wanted(part: slice) -> np.ndarray:
-        if background is None:
-            return np.ones(part.stop - part.start, bool) if inside is None else inside[part]
-        flags = values[part] if background is False else values[part] != background
-        return flags if inside is None else flags & inside[part]
 
-    def scan(span: tuple[int, int]) -> int:
-        start, stop = span
-        pack(wanted(slice(start, stop)), runs.filled, start)
-        if not is_binary(scene, background):
-            changes = np.empty(stop - start, bool)
-            np.not_equal(values[start + 1 : stop], values[start : stop - 1], out=changes[1:])
-            changes[0] = values[start] != values[start - 1]
-            pack(changes, runs.starts, start)
-        follows = start > 0 and bool(wanted(slice(start - 1, start))[0])
-        return _mark_starts(start, stop, width, follows, runs)
-
-    spans = word_spans(grid.size)
-    first = parallel.starts(parallel.run(scan, spans, share=0.1))
-    for (start, stop), count in zip(spans, first):
+def runs_of(grid: Grid, filled: np.ndarray, values: np.ndarray | None = None) -> Runs:
+    """The runs of the `filled` pixels, which also end where any `values` change."""
+    runs = Runs(filled, new_plane(grid.size), np.zeros(filled.size, index_dtype(grid.size)))
+    width = grid.packed_shape[-1] if ALONG_ROW in grid.packed_offsets.tolist() else 1
+    spans, equality = word_spans(grid.size, 4), equality_of(values)
+    first = parallel.starts(parallel.run(lambda span: _mark_starts(*span, width, equality, runs), spans, share=0.1))
+    for (start, stop), count in zip(spans[1:], first[1:]):
         runs.before[start // 64 : -(-stop // 64)] += count
     runs.before[-1] = first[-1]
     return runs
+
+
+def equality_of(values: np.ndarray | None) -> Equality:
+    values = np.empty(0, bool) if values is None else values
+    return value_bits(values), Coding.of(values.dtype)
 
 
 def is_binary(scene: Scene, background: Any) -> bool:
@@ -71,14 +100,24 @@ def is_binary(scene: Scene, background: Any) -> bool:
 
 
 @kernel
-def _mark_starts(start: int, stop: int, width: int, follows: bool, runs: Runs) -> int:
-    """Add to the changes of value in `starts` the starts of rows and the ends of gaps."""
+def _pack(start: int, stop: int, values: np.ndarray, coding: Coding, others: np.ndarray, plane: np.ndarray) -> None:
+    for pixel in range(start, stop, 64):
+        plane[u(pixel >> 6)] = ~compare(values, pixel, others, 0, coding)[1] & ALL >> u(max(0, pixel + 64 - stop))
+
+
+@kernel
+def _mark_starts(start: int, stop: int, width: int, equality: Equality, runs: Runs) -> int:
+    """A run starts with each row, after a gap, and where the value changes."""
+    values, coding = equality
     for pixel in range((start + width - 1) // width * width, stop, width):
         runs.starts[u(pixel >> 6)] |= u(1) << u(pixel & 63)
-    count, carry = 0, u(follows)
+    count, carry = 0, runs.filled[u(start // 64 - 1)] >> u(63) if start else u(0)
     for word in range(start >> 6, (stop + 63) >> 6):
         filled = runs.filled[u(word)]
-        starts = filled & (runs.starts[u(word)] | ~(filled << u(1) | carry))
+        goes_on = filled << u(1) | carry
+        if values.size and filled:
+            goes_on &= compare(values, 64 * word, values, 64 * word - 1, coding)[1]
+        starts = filled & (runs.starts[u(word)] | ~goes_on)
         runs.starts[u(word)], runs.before[u(word)] = starts, count
         count, carry = count + count_ones(starts), filled >> u(63)
     return count

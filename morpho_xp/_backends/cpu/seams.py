@@ -1,5 +1,6 @@
 """The seam graph: the nodes that their own tile cannot decide, their parent links and the edges across seams."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +9,12 @@ from ..._domains.grid import RANK
 from ..._stages.keys import Coding
 from ..._stages.values import index_dtype
 from . import parallel
+from .arena import Arena
 from .jit import kernel, s, step, u
 from .keys import encode
 from .merging import edge_dtype
 from .tile_tree import TiledImage
-from .tiling import Layout
+from .tiling import CAPACITY, Layout
 
 
 class Seams(NamedTuple):
@@ -40,15 +42,20 @@ def seam_edges(image: TiledImage, seams: Seams, floors: Floors | None = None) ->
     most = tiling.tile_size * (1 + len(tiling.offsets))
     dtype = edge_dtype(index_dtype(seams.key.size))
 
-    def scratch() -> tuple[np.ndarray, ...]:
-        return np.empty((2, RANK), np.int64), np.empty(most, seams.key.dtype), np.empty(most, dtype)
+    def scratch(arena: Arena) -> tuple[np.ndarray, ...]:
+        return np.empty((2, RANK), np.int64), arena.empty(2 * most, seams.key.dtype), arena.empty(2 * most, dtype)
 
-    def collect(memory: tuple[np.ndarray, ...], tile: int) -> tuple[np.ndarray, np.ndarray]:
-        _, keys, edges = memory
-        count = _list_edges(tiling.layout, linked, crossings, tile, tiling.boxes[tile], seams, pixels, floors, *memory)
-        return keys[:count].copy(), edges[:count].copy()
+    def collect(memory: tuple[np.ndarray, ...], span: tuple[int, int]) -> list[tuple[np.ndarray, np.ndarray]]:
+        (_, keys, edges), (tile, stop), parts = memory, span, []
+        while tile < stop:
+            tile, count = _list_edges(
+                tile, stop, tiling.layout, linked, crossings, tiling.boxes, seams, pixels, floors, *memory
+            )
+            parts.append((keys[:count].copy(), edges[:count].copy()))
+        return parts
 
-    keys, edges = zip(*parallel.run_with(scratch, collect, tiling.numbers))
+    spans = parallel.spans(len(tiling.numbers), parallel.BLOCK // CAPACITY + 1)
+    keys, edges = zip(*itertools.chain.from_iterable(parallel.run_with(scratch, collect, spans)))
     return parallel.concatenate(keys), parallel.concatenate(edges)
 
 
@@ -86,49 +93,54 @@ def _line_start(layout: Layout, face: np.ndarray, along: int, line: int) -> int:
 
 @kernel
 def _list_edges(
+    tile: int,
+    stop: int,
     layout: Layout,
     linked: tuple[int, ...],
     crossings: np.ndarray,
-    tile: int,
-    box: np.ndarray,
+    boxes: np.ndarray,
     seams: Seams,
     pixels: tuple[np.ndarray, np.ndarray, Coding],
     floors: Floors,
     face: np.ndarray,
     keys: np.ndarray,
     edges: np.ndarray,
-) -> int:
+) -> tuple[int, int]:
+    """List the edges of tiles while the next is sure to fit. Returns that tile, and the number of edges."""
     (values, inside, coding), (floor, anchored) = pixels, floors
-    count, base = 0, seams.first[tile] - 1
-    for child in range(base + 1, seams.first[tile + 1]):
-        parent = base + seams.parent[u(child)]
-        if parent != base:
-            keys[u(count)], edges[u(count)].upper, edges[u(count)].lower = seams.key[u(parent)], child, parent
-            count += 1
+    count = 0
+    while tile < stop and count <= edges.size // 2:
+        base = seams.first[tile] - 1
+        for child in range(base + 1, seams.first[tile + 1]):
+            parent = base + seams.parent[u(child)]
+            if parent != base:
+                keys[u(count)], edges[u(count)].upper, edges[u(count)].lower = seams.key[u(parent)], child, parent
+                count += 1
 
-    for way in range(len(crossings)):
-        size, to_pixel, to_tile, along = _facing(layout, box, crossings[way], face)
-        if size <= 0:
-            continue
-        other_base = seams.first[tile + to_tile] - 1
-        for line in range(size // face[1, along]):
-            start = _line_start(layout, face, along, line)
-            previous, listed, previous_key = -2, False, keys[0]
-            for x in range(face[1, along]):
-                pixel = start + x * layout.strides[along]
-                a, b = base + seams.local[u(pixel)], other_base + seams.local[u(pixel + to_pixel)]
-                if a == base or (inside.size != 0 and inside[u(pixel + to_pixel)] == 0):
-                    continue
-                if b == other_base:
-                    meeting = min(u(seams.key[u(a)]), encode(values[u(pixel + to_pixel)], coding))
-                    floor[u(a)], anchored[u(a)] = max(u(floor[u(a)]), meeting), True
-                elif to_pixel > 0:
-                    a, b = (a, b) if seams.key[u(a)] >= seams.key[u(b)] else (b, a)
-                    key = seams.key[u(b)]
-                    # Of two edges side by side, the lower one closes a cycle: keep the peaks only.
-                    beside = linked[along] != 0 and previous == x - 1
-                    count -= beside and listed and key > previous_key
-                    listed = not beside or key > previous_key
-                    keys[u(count)], edges[u(count)].upper, edges[u(count)].lower = key, a, b
-                    count, previous, previous_key = count + listed, x, key
-    return count
+        for way in range(len(crossings)):
+            size, to_pixel, to_tile, along = _facing(layout, boxes[tile], crossings[way], face)
+            if size <= 0:
+                continue
+            other_base = seams.first[tile + to_tile] - 1
+            for line in range(size // face[1, along]):
+                start = _line_start(layout, face, along, line)
+                previous, listed, previous_key = -2, False, keys[0]
+                for x in range(face[1, along]):
+                    pixel = start + x * layout.strides[along]
+                    a, b = base + seams.local[u(pixel)], other_base + seams.local[u(pixel + to_pixel)]
+                    if a == base or (inside.size != 0 and inside[u(pixel + to_pixel)] == 0):
+                        continue
+                    if b == other_base:
+                        meeting = min(u(seams.key[u(a)]), encode(values[u(pixel + to_pixel)], coding))
+                        floor[u(a)], anchored[u(a)] = max(u(floor[u(a)]), meeting), True
+                    elif to_pixel > 0:
+                        a, b = (a, b) if seams.key[u(a)] >= seams.key[u(b)] else (b, a)
+                        key = seams.key[u(b)]
+                        # Of two edges side by side, the lower one closes a cycle: keep the peaks only.
+                        beside = linked[along] != 0 and previous == x - 1
+                        count -= beside and listed and key > previous_key
+                        listed = not beside or key > previous_key
+                        keys[u(count)], edges[u(count)].upper, edges[u(count)].lower = key, a, b
+                        count, previous, previous_key = count + listed, x, key
+        tile += 1
+    return tile, count

@@ -4,27 +4,31 @@ A tile writes its result at once. Only the nodes on a seam that it cannot decide
 pixels above them are raised afterwards.
 """
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..._domains import Grid, Scene
-from ..._domains.grid import Side, Window
+from ..._domains.grid import RANK, Side, Window
 from ..._stages.keys import Coding
 from ..._stages.statistics import COUNT, Criterion
 from ..._stages.values import extremes, identity
+from ..._typing import Shape
 from ..undecided import DECIDED, OUTSIDE, Settling, Undecided
 from . import parallel, sweeps
-from .jit import OPS, bits, kernel, u
+from .comparing import nonzero
+from .deciding import ANCHORED, AREA, FLOOR, KEY, NEVER, PARENT, Decider, Measuring, Reconstructing, Results, Rule
+from .jit import bits, kernel, like, s, trailing_zeros, u
 from .keys import decode, encode, from_keys, to_keys, value_bits
 from .merging import merge
+from .runs import ALL, row_coordinates
 from .seams import Floors, Seams, seam_edges
-from .tile_nodes import TileNodes, add_moment, raise_to
-from .tile_tree import TiledImage, TileTree
-from .tiling import CAPACITY, PADDED, Rows, row_start, tiling_of
+from .tile_tree import TiledImage
+from .tiling import Layout, tiling_of
 
-KEY, FLOOR, PARENT, ANCHORED, AREA, NODE = range(6)  # the columns of a tile's table of seam nodes
-NEVER = CAPACITY + 1  # an area that no node of a tile reaches
+_ZEROS = np.zeros(64, np.uint16)
 
 
 def settling(scene: Scene, dark: bool, goal: Criterion | np.ndarray, sides: tuple[Side, ...]) -> Settling:
@@ -42,7 +46,9 @@ def settling(scene: Scene, dark: bool, goal: Criterion | np.ndarray, sides: tupl
     lowest = to_keys(np.array([identity(extremes(dark)[0], image.dtype)], image.dtype), dark)  # key 0 may be a NaN
     floor, anchored = (sweeps.scatter(tree.node_of, column, tree.key.size, "max") for column in floors)
     level, floor = (from_keys(keys, image.dtype, dark) for keys in (tree.key, np.maximum(floor, lowest)))
-    nodes = Undecided(tree.parent, level, floor, anchored, parallel.run(own, range(len(ops))))
+    nodes = Undecided(
+        tree.parent, level, floor, anchored, parallel.run_if_large(own, range(len(ops)), tree.node_of.size)
+    )
     shares.clear()
 
     def nodes_at(window: Window) -> np.ndarray:
@@ -53,12 +59,10 @@ def settling(scene: Scene, dark: bool, goal: Criterion | np.ndarray, sides: tupl
         return found if scene.inside is None else np.where(scene.inside[window], found, OUTSIDE)
 
     def finish(values: np.ndarray) -> np.ndarray:
-        solved, words = sweeps.take(to_keys(values, dark), tree.node_of), bits(out)
-
-        def patch(tile: int) -> None:
-            _raise_pixels(tiling.rows(tile), seams.local, solved, seams.first[tile], tiled.coding, words)
-
-        parallel.run(patch, np.flatnonzero(np.diff(seams.first)).tolist(), share=0.5)
+        solved, shape = sweeps.take(to_keys(values, dark), tree.node_of), tiling.layout.shape
+        rows, size = image.size // shape[-1], parallel.BLOCK // shape[-1] + 1
+        work = (tiling.layout, tiling.tile_shape, seams, solved, tiled.coding, bits(out))
+        parallel.in_blocks(_raise_pixels, rows if solved.size else 0, *work, size=size)
         return out.reshape(image.shape)
 
     return Settling(nodes, nodes_at, finish)
@@ -68,93 +72,28 @@ def _solve_tiles(
     image: TiledImage, grid: Grid, goal: Criterion | np.ndarray, out: np.ndarray
 ) -> tuple[Seams, Floors, list[np.ndarray]]:
     """Also returns each seam node's moments within its tile."""
-    tiling, local, key_dtype = image.tiling, np.empty(out.size, np.uint16), image.values.dtype
-    criterion, marker = (goal, None) if isinstance(goal, Criterion) else (None, value_bits(goal))
-    moments, least = (criterion.moments, criterion.least_count(NEVER)) if criterion else ((), None)
-    terms = [(OPS[each.op], (each.power, each.shift, *each.packed(grid))) for each in moments if each != COUNT]
-
-    def scratch() -> tuple[TileTree, np.ndarray, np.ndarray, np.ndarray]:
-        size, word = tiling.padded_size, np.promote_types(key_dtype, np.uint16)
-        return (
-            TileTree(image),
-            np.zeros(size, key_dtype),
-            np.empty((size, 6), word),
-            np.empty((len(terms) + 1, size), np.int64),
-        )
-
-    def summarise(memory: tuple[TileTree, np.ndarray, np.ndarray, np.ndarray], tile: int) -> list[np.ndarray]:
-        tree, floor, table, totals = memory
-        nodes, count = tree.nodes, tree.build(tile)
-        if marker is not None:
-            raise_to(nodes, count, tree.rows, marker, image.coding, floor)
-        elif criterion and least is None:
-            # Attributes plug in as in the paper: a pixel creates moments, nodes merge them, the criterion evaluates.
-            for (op, term), column in zip(terms, totals):
-                add_moment(nodes, count, tree.rows, op, (*term, tiling.boxes[tile, 0]), totals[-1], column)
-            totals[-1, : count + 1], columns = nodes.area[: count + 1], iter(totals)
-            passes = criterion.passes(
-                *((totals[-1] if each == COUNT else next(columns))[1 : count + 1] for each in moments)
-            )
-            np.multiply(nodes.key[1 : count + 1], passes, out=floor[1 : count + 1])
-        rule = (least or NEVER, least is None, criterion is not None)
-        kept = table[: _decide(nodes, count, tree.rows, rule, image.coding, floor, tree.numbers, table, out, local)]
-        return [kept.copy(), totals[:-1, kept[:, NODE]].T] if terms else [kept.copy()]
-
-    tiles = parallel.run_with(scratch, summarise, tiling.numbers, share=0.8)
+    results, key_dtype = Results(out, np.empty(out.size, np.uint16)), image.values.dtype
+    columns: list[tuple[int, Any]] = [(KEY, key_dtype), (PARENT, np.uint16), (FLOOR, key_dtype), (ANCHORED, bool)]
+    decider: Callable[..., Decider]
+    if not isinstance(goal, Criterion):
+        decider = functools.partial(Reconstructing, image, results, value_bits(goal))
+    elif goal.moments == (COUNT,):
+        least = goal.fewest(NEVER)
+        decider = functools.partial(Decider, image, results, Rule(least, False, True), least)
+        columns.append((AREA, np.int64))
+    else:
+        terms = [(each.power, each.shift, *each.packed(grid)) for each in goal.moments]
+        decider = functools.partial(Measuring, image, results, goal, goal.fewest(NEVER), terms)
+    tiles = parallel.run_with(decider, Decider.decide, image.tiling.numbers, share=0.8)
     first = parallel.starts([len(tile[0]) for tile in tiles])
-    table, *totals = (parallel.concatenate(column) for column in zip(*tiles))
+    table, *totals = map(parallel.concatenate, zip(*tiles))
     del tiles
-    picks: list[Any] = [
-        (table, KEY, key_dtype),
-        (table, PARENT, np.uint16),
-        (table, FLOOR, key_dtype),
-        (table, ANCHORED, bool),
-    ]
-    columns = iter(range(len(terms)))
-    picks += [(table, AREA, np.int64) if each == COUNT else (totals[0], next(columns), np.int64) for each in moments]
-    key, parent, floor, anchored, *shares = parallel.run(lambda pick: pick[0][:, pick[1]].astype(pick[2]), picks)
-    return Seams(local, first, key, parent), Floors(floor, anchored), shares
-
-
-@kernel
-def _decide(
-    nodes: TileNodes,
-    count: int,
-    rows: Rows,
-    rule: tuple[int, bool, bool],
-    coding: Coding,
-    value: np.ndarray,
-    seam_node: np.ndarray,
-    table: np.ndarray,
-    out: np.ndarray,
-    local: np.ndarray,
-) -> int:
-    """Turn the floors in `value` into values, list the undecided nodes on a seam, and write the pixels.
-
-    `local` gets the seam node, if any, whose answer may still raise each pixel. Returns the number of those.
-    """
-    (least_area, has_floors, roots_pass), kept = rule, 0
-    value[0] = seam_node[0] = 0
-    for turn in range(1, count + 1):
-        node = nodes.order[u(turn)]
-        above, key, on_seam = nodes.parent[node], u(nodes.key[node]), nodes.on_seam[node]
-        passes = (nodes.area[node] >= least_area) | (roots_pass & (above == 0) & (not on_seam))
-        floor = max(key * u(passes), min(u(value[node]) * u(has_floors), key), u(value[above]))
-        value[node], seam_node[node] = floor, seam_node[above] * (floor < key)
-        if on_seam & (floor < key):
-            row, kept = u(kept), kept + 1
-            table[row, KEY], table[row, FLOOR], table[row, PARENT] = key, floor, seam_node[above]
-            table[row, ANCHORED] = (above != 0) & (seam_node[above] == 0)
-            table[row, AREA], table[row, NODE], seam_node[node] = nodes.area[node], node, kept
-    for row in range(len(rows.table)):
-        source, target = u(rows.table[row, PADDED]), row_start(rows, row, out)
-        row_start(rows, row, local)
-        for x in range(rows.width):
-            node = nodes.node_of[source + u(x)]
-            out[target + u(x)], local[target + u(x)] = value[node], seam_node[node]
-        for x in range(rows.width if coding.flip | coding.sign else 0):
-            out[target + u(x)] = decode(out[target + u(x)], coding)
-    return kept
+    picks = [(table[:, column], dtype) for column, dtype in columns]
+    picks += [(column, np.int64) for each in totals for column in each.T]
+    key, parent, floor, anchored, *shares = parallel.run_if_large(
+        lambda pick: pick[0].astype(pick[1]), picks, len(table)
+    )
+    return Seams(results.local, first, key, parent), Floors(floor, anchored), shares
 
 
 @kernel
@@ -168,14 +107,28 @@ def _leave_own_share(first: np.ndarray, parent: np.ndarray, totals: np.ndarray) 
 
 @kernel
 def _raise_pixels(
-    rows: Rows, local: np.ndarray, solved: np.ndarray, first: int, coding: Coding, out: np.ndarray
+    start: int,
+    stop: int,
+    layout: Layout,
+    sides: Shape,
+    seams: Seams,
+    solved: np.ndarray,
+    coding: Coding,
+    out: np.ndarray,
 ) -> None:
-    for row in range(len(rows.table)):
-        start = row_start(rows, row, local)
-        pixel, stop = start, start + u(rows.width)
-        while pixel < stop:
-            if local[pixel]:
-                answer = u(solved[u(first + local[pixel] - 1)])
-                out[pixel] = decode(max(encode(out[pixel], coding), answer), coding)
-            is_clear = pixel + u(4) < stop and not local[pixel + u(1)] | local[pixel + u(2)] | local[pixel + u(3)]
-            pixel += u(4 if is_clear else 1)
+    """By rows of the whole image, which memory delivers faster than those of tiles."""
+    local, width = seams.local, layout.shape[RANK - 1]
+    for row in range(start, stop):
+        point, tile = row_coordinates(row, layout.shape), 0
+        for axis in range(RANK - 1):
+            tile += s(u(point[axis]) // u(sides[axis])) * layout.tile_strides[axis] if point[axis] else 0
+        tile_end = row * width + sides[RANK - 1]
+        for first in range(row * width, (row + 1) * width, 64):
+            waiting = nonzero(local, first, _ZEROS)
+            waiting &= ALL >> u(max(0, first + 64 - (row + 1) * width))
+            while waiting:
+                pixel, waiting = first + trailing_zeros(waiting), waiting & (waiting - u(1))
+                while pixel >= tile_end:
+                    tile, tile_end = tile + 1, tile_end + sides[RANK - 1]
+                answer = solved[u(seams.first[u(tile)] + local[u(pixel)] - 1)]
+                out[u(pixel)] = decode(max(like(answer, encode(out[u(pixel)], coding)), answer), coding)

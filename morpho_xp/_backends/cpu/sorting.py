@@ -1,18 +1,19 @@
 """Stable radix sorts of unsigned keys with a payload, on the bits that vary only."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ..._options import thread_count
 from ..._stages.values import index_dtype
 from . import parallel
+from .arena import Arena
 from .jit import kernel, leading_zeros, s, step, u
 from .keys import to_keys
 
 DIGIT_BITS = 11
 TILE_DIGIT_BITS = 16
-TILE_DIGITS = 1 << TILE_DIGIT_BITS
 
 
 @step
@@ -20,36 +21,44 @@ def _digit(key: int, base: int, falling: bool, shift: int, mask: int) -> int:
     return ((base - u(key) if falling else u(key) - base) >> u(shift)) & u(mask)
 
 
-@kernel
-def sort_in_tile(count: int, keys: np.ndarray, items: np.ndarray, slots: np.ndarray, falling: bool) -> int:
-    """Sort the first `count` of ``items[0]`` by ``keys[item]``. Returns the row of `items` that holds the result.
+class TileSort:
+    """One thread's memory for sorting up to `size` items within the cache."""
 
-    Within the cache, looking the keys up is quicker than moving them along.
-    """
-    lowest = highest = u(keys[items[0, 0]]) if count else u(0)
-    for i in range(count):
-        lowest, highest = min(lowest, u(keys[items[0, i]])), max(highest, u(keys[items[0, i]]))
-    varying = 64 - leading_zeros(highest - lowest)
+    def __init__(self, arena: Arena, size: int, dtype: Any) -> None:
+        self.lists, self.slots = arena.empty((4, size), dtype), arena.empty(1 << TILE_DIGIT_BITS, dtype)
+        self.items = self.lists[0]
+
+    def by(self, keys: np.ndarray, count: int, lowest: Any, highest: Any) -> np.ndarray:
+        """The first `count` of `items` in the order of ``keys[item]``, whose bounds are given. Overwrites `items`."""
+        return self.lists[
+            _sort_in_tile(count, keys, np.uint64(lowest), np.uint64(highest), self.lists, self.slots), :count
+        ]
+
+
+@kernel
+def _sort_in_tile(count: int, keys: np.ndarray, lowest: int, highest: int, lists: np.ndarray, slots: np.ndarray) -> int:
+    """Returns the row of `lists` that holds the result. Looking the keys up is quicker than moving them along."""
+    span, digits, turns = u(highest) - u(lowest), lists[2], lists[3]
+    varying = 64 - leading_zeros(span)
     most = min(TILE_DIGIT_BITS, 65 - leading_zeros(u(count)))  # more digits than items cost more than they save
     passes = (varying + most - 1) // most
     width = (varying + passes - 1) // max(passes, 1)
-    mask, base, old = (1 << width) - 1, highest if falling else lowest, u(0)
-    for turn in range(passes):
-        new, shift = u(1 + turn % 2), u(turn * width)
-        for digit in range(mask + 1):
+    mask = (1 << width) - 1
+    for done in range(passes):
+        old, new, shift = lists[done % 2], lists[1 - done % 2], done * width
+        used = s(min(u(mask), span >> u(shift))) + 1
+        for digit in range(used):
             slots[digit] = 0
-        for i in range(count):
-            slots[_digit(keys[items[0, i]], base, falling, shift, mask)] += 1
+        for i in range(count):  # each item notes its turn among its equals, so the move below waits for no counter
+            digits[i] = digit_of_item = _digit(keys[old[i]], u(lowest), False, shift, mask)
+            turns[i] = turn = slots[digit_of_item]
+            slots[digit_of_item] = turn + 1
         total = 0
-        for digit in range(mask + 1):
+        for digit in range(used):
             slots[digit], total = total, total + slots[digit]
         for i in range(count):
-            item = items[old, i]
-            digit_of_item = _digit(keys[item], base, falling, shift, mask)
-            slot = slots[digit_of_item]
-            slots[digit_of_item], items[new, slot] = slot + 1, item
-        old = new
-    return s(old)
+            new[u(slots[digits[i]]) + u(turns[i])] = old[i]
+    return passes % 2
 
 
 @kernel

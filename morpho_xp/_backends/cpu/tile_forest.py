@@ -8,16 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._domains import EdgeList, PixelGraph
+from ..._domains import PixelGraph
 from ..._domains.grid import RANK, c_strides
 from ..._stages.values import index_dtype
 from ..._stages.weighting import KEYS
 from . import parallel
+from .arena import Arena
 from .jit import bits, kernel, s, step, u
 from .keys import to_keys
-from .sorting import TILE_DIGITS, sort_in_tile
+from .merging import find
+from .sorting import TileSort
 from .tiling import Tiling, tiling_of
-from .union_find import root_of
 
 OUTSIDE, HALO, FREE, ON_SEAM, MARKED = range(5)  # the states of a padded tile's pixels
 PIXEL_BITS = 16  # an edge is a way and the padded pixel that it leaves
@@ -34,7 +35,9 @@ class Forest(NamedTuple):
 class _Tile:
     """One thread's working memory."""
 
-    def __init__(self, graph: PixelGraph, tiling: Tiling, markers: np.ndarray | None, forest: Forest) -> None:
+    def __init__(
+        self, graph: PixelGraph, tiling: Tiling, markers: np.ndarray | None, forest: Forest, arena: Arena
+    ) -> None:
         self.graph, self.tiling, self.forest = graph, tiling, forest
         shape, channels = tiling.layout.shape, graph.values.shape[graph.grid.ndim :]
         self.margin = np.array([int(side > 1) for side in shape])
@@ -45,9 +48,9 @@ class _Tile:
         self.values, self.state = np.zeros(padded + channels, self.source.dtype), np.empty(padded, np.uint8)
         self.steps = tiling.offsets[len(tiling.offsets) // 2 :] @ c_strides(padded)
         self.pixel = np.tensordot(tiling.layout.strides, np.indices(padded), 1).reshape(-1)
-        self.edges = np.empty((3, tiling.tile_size * self.steps.size + 1), np.uint32)
+        self.sort = TileSort(arena, max(tiling.tile_size * self.steps.size + 1, self.state.size), np.uint32)
         self.keys: np.ndarray | None = None
-        self.slots, self.sets = np.empty(TILE_DIGITS, np.uint32), np.empty((2, self.state.size + 1), np.uint32)
+        self.sets = arena.empty((2, self.state.size + 1), np.uint32)
 
     def load(self, tile: int) -> int:
         """Copy a tile with its halo. Returns the image's index of the padded tile's corner."""
@@ -90,15 +93,15 @@ class _Tile:
 
     def ranks(self, keys: np.ndarray) -> np.ndarray:
         """Keys of 16 bits in the same order, so that the two ends of an edge fit one word."""
-        pixels, ranks = np.empty((3, keys.size), np.uint16), np.empty(keys.size, np.uint16)
-        pixels[0] = np.arange(keys.size, dtype=np.uint16)
-        _rank(keys, pixels[sort_in_tile(keys.size, keys, pixels, self.slots, False)], ranks)
+        ranks, self.sort.items[: keys.size] = np.empty(keys.size, np.uint16), np.arange(keys.size, dtype=np.uint16)
+        _rank(keys, self.sort.by(keys, keys.size, keys.min(), keys.max()), ranks)
         return ranks
 
     def solve(self, tile: int) -> None:
         place, state = (self.pixel, self.load(tile), self.steps), self.state.reshape(-1)
-        count = _list_edges(state, place, self.edges[0], self.forest.pending)
-        edges = self.edges[sort_in_tile(count, self.weigh().reshape(-1), self.edges, self.slots, False), :count]
+        keys = self.weigh().reshape(-1)
+        count = _list_edges(state, place, self.sort.items, self.forest.pending)
+        edges = self.sort.by(keys, count, keys.min(), keys.max())
         if self.markers is None:
             _filter(edges, place, self.sets[0], self.forest.pending)
         else:
@@ -111,15 +114,17 @@ def new_pairs(vertices: int, count: int) -> np.ndarray:
     return np.empty(count, np.dtype([("source", index), ("target", index)], align=True))
 
 
-def solve_tiles(graph: PixelGraph, markers: np.ndarray | None) -> tuple[EdgeList, np.ndarray]:
-    """The edges left for the serial pass, in the order of their numbers, and the owner of each pixel."""
+def solve_tiles(graph: PixelGraph, markers: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs of ends left for the serial pass, in the order of their edges' numbers, and each pixel's owner."""
     grid, index = graph.grid, index_dtype(graph.grid.size)
     ways = len(grid.forward) if grid.size else 0
     owner = np.arange(0 if markers is None else grid.size, dtype=index)
     forest = Forest(np.zeros((grid.size, ways), np.uint8), owner)
     if ways:
         tiling = tiling_of(grid)
-        parallel.run_with(lambda: _Tile(graph, tiling, markers, forest), _Tile.solve, tiling.numbers, share=0.5)
+        parallel.run_with(
+            lambda arena: _Tile(graph, tiling, markers, forest, arena), _Tile.solve, tiling.numbers, share=0.5
+        )
 
     spans, steps = (
         parallel.spans(grid.size),
@@ -133,7 +138,7 @@ def solve_tiles(graph: PixelGraph, markers: np.ndarray | None) -> tuple[EdgeList
         _collect(spans[block][0], forest.pending, steps, pairs[part])
 
     parallel.run(collect, range(len(spans)))
-    return EdgeList(grid.size, pairs["source"], pairs["target"]), owner
+    return pairs, owner
 
 
 Place = tuple[np.ndarray, int, np.ndarray]  # each padded pixel's index from the corner, the corner's, the steps
@@ -178,9 +183,10 @@ def _list_edges(state: np.ndarray, place: Place, edges: np.ndarray, pending: np.
 
 @step
 def _root(up: np.ndarray, member: int) -> int:
-    """Also points `member` straight at it."""
-    up[u(member)] = root = root_of(up, up[u(member)])
-    return s(root)
+    """`find`, which also points `member` straight at the root."""
+    root = s(up[up[up[u(member)]]])  # the first steps without a branch
+    up[u(member)] = root = root if up[u(root)] == root else find(up, root)
+    return root
 
 
 @kernel

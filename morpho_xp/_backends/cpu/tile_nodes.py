@@ -1,7 +1,7 @@
 """The arrays that describe the max-tree of one tile, and passes over them.
 
-Nodes count from 1. Node 0 stands for everything outside the domain and is the parent of the roots, which
-spares the sweeps a branch.
+Nodes count from 1, parents first. Node 0 stands for everything outside the domain and is the parent of the
+roots, which spares the sweeps a branch.
 """
 
 from typing import Any, NamedTuple
@@ -10,49 +10,39 @@ import numpy as np
 
 from ..._domains.grid import RANK
 from ..._stages.keys import Coding
+from .arena import Arena
 from .jit import MAX, MIN, SUM, kernel, merged, s, step, u
 from .keys import encode
-from .tiling import COORDINATES, ON_SEAM, PADDED, Rows, row_start
+from .tiling import COORDINATES, PADDED, Rows, row_start
+
+SEAM_PIXEL = 1 << 16  # in a tally, a pixel counts 1, and this much more if it lies on a seam
 
 
 class TileNodes(NamedTuple):
     node_of: np.ndarray  # by padded pixel
-    order: np.ndarray  # the nodes, parents first, from place 1 on
     parent: np.ndarray
     key: np.ndarray
-    area: np.ndarray  # at first of the node's own pixels, then of its component
-    on_seam: np.ndarray  # whether its component touches another tile
+    tally: np.ndarray  # of its component: one sum for both its area and whether it touches another tile
 
     @classmethod
-    def new(cls, size: int, key_dtype: np.dtype) -> "TileNodes":
-        node_of, parent, area = (np.zeros(size, np.uint16) for _ in range(3))
-        order = np.arange(size, dtype=np.uint16)
-        return cls(node_of, order, parent, np.zeros(size, key_dtype), area, np.zeros(size, bool))
+    def new(cls, arena: Arena, size: int, key_dtype: np.dtype) -> "TileNodes":
+        return cls(*(arena.empty(size, dtype) for dtype in (np.uint16, np.uint16, key_dtype, np.uint32)))
 
 
 @step
-def complete(nodes: TileNodes, count: int, rows: Rows) -> None:
-    """Fill in `area` and `on_seam`."""
-    node_of, on_seam = nodes.node_of, nodes.on_seam
-    for node in range(count + 1):
-        on_seam[node] = False
-    for row in range(len(rows.table)):
-        source = u(rows.table[row, PADDED])
-        for x in range(rows.width if rows.table[row, ON_SEAM] else 0):
-            on_seam[node_of[source + u(x)]] = True
-        on_seam[node_of[source]] |= rows.seam_left
-        on_seam[node_of[source + u(rows.width - 1)]] |= rows.seam_right
-    for turn in range(count):
-        node = nodes.order[u(count - turn)]
-        on_seam[nodes.parent[node]] |= on_seam[node]
-        nodes.area[nodes.parent[node]] += nodes.area[node]
-    on_seam[0], nodes.area[0] = False, 0
+def touches_seam(nodes: TileNodes, node: int) -> bool:
+    return nodes.tally[u(node)] >= SEAM_PIXEL
+
+
+@step
+def area_of(nodes: TileNodes, node: int) -> int:
+    return nodes.tally[u(node)] & (SEAM_PIXEL - 1)
 
 
 @step
 def _sweep_up(nodes: TileNodes, count: int, op: int, totals: np.ndarray) -> None:
     for turn in range(count):
-        node = nodes.order[u(count - turn)]
+        node = u(count - turn)
         totals[nodes.parent[node]] = merged(op, totals[nodes.parent[node]], totals[node])
 
 

@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._stages.keys import Coding
+from .arena import Arena
 from .flooding import Flood, flood
-from .jit import bits, frozen
-from .keys import value_bits
-from .sorting import sort_in_tile
-from .tile_nodes import TileNodes
-from .tiling import Tiling
-from .union_find import Sweep, load_keys, name_nodes, unite
+from .jit import bits, frozen, kernel, like, u
+from .keys import encode, value_bits
+from .sorting import TileSort
+from .tile_nodes import SEAM_PIXEL, TileNodes
+from .tiling import ON_SEAM, PADDED, Rows, Tiling, row_start
+from .union_find import Sweep, list_pixels, name_nodes, unite
 
 
 class TiledImage(NamedTuple):
@@ -29,18 +30,41 @@ class TiledImage(NamedTuple):
 class TileTree:
     """One thread's working memory. Python holds the GIL between kernels, so it does as little as it can here."""
 
-    def __init__(self, image: TiledImage) -> None:
+    def __init__(self, image: TiledImage, arena: Arena) -> None:
         size, key_dtype = image.tiling.padded_size, image.values.dtype
-        self.image, self.nodes, self.numbers = image, TileNodes.new(size, key_dtype), np.empty(size, np.uint16)
-        self.work = Flood.new(size) if key_dtype.itemsize == 1 else Sweep.new(size, key_dtype)
+        self.image, self.nodes, self.keys = image, TileNodes.new(arena, size, key_dtype), arena.empty(size, key_dtype)
+        self.work = Flood.new(arena, size) if key_dtype.itemsize == 1 else Sweep.new(arena, size)
+        self.sort = TileSort(arena, 0 if isinstance(self.work, Flood) else size, np.uint16)
+        self.numbers = arena.empty(size, np.uint16)  # by node, for the caller
+        # A tile in one piece has one root, at its lowest level. Those pixels, often most, need no work.
+        self.has_one_root = image.tiling.grid.is_connected and not image.inside.size
 
-    def build(self, tile: int) -> int:
-        """Make `nodes` and `rows` describe a tile, and return the number of its nodes."""
-        (tiling, values, inside, coding), work, nodes = self.image, self.work, self.nodes
+    def build(self, tile: int, fewest: int = 1) -> int:
+        """Make `nodes` and `rows` describe a tile, and return the number of its nodes.
+
+        A component of under `fewest` pixels that touches no seam is left in its parent's node.
+        """
+        (tiling, values, inside, coding), keys, work, nodes = self.image, self.keys, self.work, self.nodes
         self.rows = rows = tiling.rows(tile)
+        lowest, highest = _load(values, coding, rows, keys, nodes)
         if isinstance(work, Flood):
-            return flood(values, inside, coding.flip, rows, tiling.steps, work, nodes)
-        size = load_keys(values, inside, coding, rows, work.keys, work.pixels)
-        pixels = work.pixels[sort_in_tile(size, work.keys, work.pixels, work.slots, True), :size]
-        unite(pixels, tiling.steps, nodes.node_of, work.up, work.last, work.below)
-        return name_nodes(work.keys, pixels, work.below, rows, nodes)
+            return flood(keys, inside, rows, tiling.steps, fewest, self.has_one_root, work, nodes)
+        count = list_pixels(keys, inside, rows, self.has_one_root, self.sort.items, nodes)
+        pixels = self.sort.by(keys, count, lowest, highest)
+        unite(pixels, tiling.steps, nodes.node_of, *work)
+        return name_nodes(keys, pixels, work.below, work.tally, fewest, self.has_one_root, nodes)
+
+
+@kernel
+def _load(values: np.ndarray, coding: Coding, rows: Rows, keys: np.ndarray, nodes: TileNodes) -> tuple[int, int]:
+    """Copy the keys and return their bounds. Node 1 becomes the whole tile, in case that is its one root."""
+    lowest = highest = like(keys[0], encode(values[u(rows.first)], coding))
+    on_seam = rows.seam_left | rows.seam_right
+    for row in range(len(rows.table)):
+        source, target = row_start(rows, row, values), u(rows.table[row, PADDED])
+        on_seam |= rows.table[row, ON_SEAM] != 0
+        for x in range(rows.width):
+            keys[target + u(x)] = key = like(lowest, encode(values[source + u(x)], coding))
+            lowest, highest = min(lowest, key), max(highest, key)
+    nodes.parent[1], nodes.key[1], nodes.tally[1] = 0, lowest, len(rows.table) * rows.width + SEAM_PIXEL * on_seam
+    return lowest, highest

@@ -1,0 +1,39 @@
+"""Working memory that outlives a call. On a small image, faulting it in afresh took a third of the time."""
+
+import collections
+import math
+from typing import Any
+
+import numpy as np
+
+SIZE = 8 << 20  # bytes; large enough for NumPy to ask for huge pages
+PAGE, LINE = 2 << 20, 64
+MOST_KEPT = 8
+
+_idle: collections.deque[np.ndarray] = collections.deque(maxlen=MOST_KEPT)
+
+
+class Arena:
+    """One thread's arrays for one pass. Nothing that the pass returns may refer to them."""
+
+    def __init__(self) -> None:
+        try:
+            self.block = _idle.pop()
+        except IndexError:
+            self.block = np.empty(SIZE + PAGE, np.uint8)
+        self.used = -self.block.ctypes.data % PAGE
+
+    def give_back(self) -> None:
+        _idle.append(self.block)
+
+    def empty(self, shape: Any, dtype: Any) -> np.ndarray:
+        size = np.dtype(dtype).itemsize * (math.prod(shape) if isinstance(shape, tuple) else shape)
+        if self.used + size > self.block.size:
+            return np.empty(shape, dtype)
+        start, self.used = self.used, self.used + (size // LINE + 2) * LINE
+        return np.ndarray(shape, dtype, self.block, start)
+
+    def full(self, shape: Any, dtype: Any, value: int = 0) -> np.ndarray:
+        array = self.empty(shape, dtype)
+        array.fill(value)
+        return array

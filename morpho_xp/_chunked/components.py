@@ -1,0 +1,113 @@
+"""Connected components across chunks, each with one value: whether it is marked, or no regional extremum."""
+
+import operator
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from .._backends import backend_of
+from .._backends.regions import Regions
+from .._backends.undecided import DECIDED, OUTSIDE
+from .._domains import EdgeList, Scene
+from .._stages.neighbours import beats
+from .._stages.values import index_dtype
+from .._typing import Array, Op
+from .faces import Faces, ends, kept_numbers, renumbered, touching
+from .scheme import Answer, Box, Summary, check_size
+from .tasks import Chunk
+
+
+def outer_layers(chunk: Chunk, regions: Regions) -> Faces:
+    """The node and the value of each pixel on an open side. Node i is label i + 1."""
+    (values, _, inside), host, faces = chunk.scene, chunk.backend.to_host, {}
+    for side in chunk.sides:
+        window = chunk.scene.grid.face(side)
+        nodes = host(regions.labels_at(window)) - 1
+        np.putmask(nodes, nodes < 0, DECIDED)
+        if inside is not None:
+            np.putmask(nodes, ~host(inside[window]), OUTSIDE)
+        faces[side] = (nodes, np.array(host(values[window])))
+    return faces
+
+
+def open_summary(faces: Faces, is_open: np.ndarray, values: np.ndarray, extra: Any = None) -> Summary:
+    """Of the nodes that touch a face."""
+    shared = values[is_open]
+    return Summary(shared.size, renumbered(faces, kept_numbers(is_open)), (shared, extra))
+
+
+class Components:
+    """Each component has one value, merged by `op` from those of its pieces."""
+
+    op: Op
+
+    def shares(self, box: Box) -> np.ndarray:
+        return box.column(operator.itemgetter(0))
+
+    def merge(self, box: Box) -> tuple[Summary, Any]:
+        values, (a, b) = self.shares(box), ends(box.contacts, 0, index_dtype(box.size))
+        joined, backend = (a >= 0) & (b >= 0) & np.equal(*ends(box.contacts, 1, np.dtype(bool))), backend_of(values)
+        joined[1:] &= ~joined[:-1] | (a[1:] != a[:-1]) | (b[1:] != b[:-1])  # repeats lie side by side
+        first = backend.connect(EdgeList(box.size, a[joined], b[joined]))
+        values, faces = backend.scatter(first, values, box.size, self.op), renumbered(box.faces, first)
+        is_open = touching(faces, box.size)
+        return open_summary(faces, is_open, values), (first, values, is_open)
+
+    def send_down(self, state: Any, answer: Answer | None) -> Answer:
+        first, values, is_open = state
+        values = values.copy()
+        values[is_open] = answer[0] if answer else 0
+        return [values[first]]
+
+
+class Selection(Components, ABC):
+    """The components that have a flag, or those that lack it."""
+
+    op: Op = "max"
+    wanted: bool
+
+    @abstractmethod
+    def flagged(self, chunk: Chunk) -> tuple[Regions, np.ndarray]:
+        """The chunk's own components, and the flag of each node."""
+
+    def summarise(self, chunk: Chunk) -> Summary:
+        regions, flags = self.flagged(chunk)
+        faces = outer_layers(chunk, regions)
+        return open_summary(faces, touching(faces, regions.total), flags)
+
+    def patch(self, chunk: Chunk, answer: Answer) -> Array:
+        regions, flags = self.flagged(chunk)
+        is_open = touching(outer_layers(chunk, regions), regions.total)
+        check_size(answer, int(is_open.sum()))
+        flags[is_open] = answer[0]
+        return regions.painted(chunk.beside(np.append(False, flags == self.wanted)))
+
+
+class Marked(Selection):
+    wanted = True
+
+    def flagged(self, chunk: Chunk) -> tuple[Regions, np.ndarray]:
+        regions = chunk.backend.regions(chunk.scene, False)
+        return regions, chunk.backend.to_host(regions.holding(chunk.others[0]))[1:]
+
+
+class Extrema(Selection):
+    """A chunk's own extremum is flagged if, across a seam, it meets a pixel that beats it or a level one on a slope."""
+
+    wanted = False
+
+    def __init__(self, dark: bool) -> None:
+        self.dark = dark
+
+    def flagged(self, chunk: Chunk) -> tuple[Regions, np.ndarray]:
+        regions = chunk.backend.regions(Scene(chunk.backend.extrema(chunk.scene, self.dark), chunk.scene.grid), False)
+        return regions, np.zeros(regions.total, bool)
+
+    def shares(self, box: Box) -> np.ndarray:
+        flags = super().shares(box)
+        for contact in box.contacts:
+            for (node, here), (other, there) in (contact[:2], contact[1::-1]):
+                beaten = beats(there, here, self.dark) & (other != OUTSIDE) | (there == here) & (other == DECIDED)
+                flags[node[beaten & (node >= 0)]] = True
+        return flags
