@@ -46,7 +46,9 @@ class Inner:
         self.parent = self.backend.pointwise(lambda parent: parent - leaves, merges.parent[leaves:])
         self.above = self.backend.take(self.altitude, self.parent)
         self.root = is_root(self.parent)
-        self.canonical = self.root | (self.altitude != self.above)
+        self.canonical = self.backend.pointwise(
+            lambda a, b, root: root | (a != b), self.altitude, self.above, self.root
+        )
 
     def area(self) -> Array:
         leaves = self.merges.leaves
@@ -88,7 +90,8 @@ class Inner:
         """The lesser value of each node's two children, where a leaf has 0. Watershed edges have more than 0."""
         backend = self.backend
         # Only children above 0 count, and most are not: these few are all that the scatters read.
-        parent, values = backend.compress((values > 0) & ~self.root, self.parent, values)
+        counts = backend.pointwise(lambda values, root: (values > 0) & ~root, values, self.root)
+        parent, values = backend.compress(counts, self.parent, values)
         both = backend.scatter(parent, full(parent.shape, 1, np.int32, parent), self.size, "sum")
         lesser = backend.scatter(parent, values, self.size, "min")
         return backend.pointwise(lambda both, lesser: select(both < 2, 0, lesser), both, lesser)

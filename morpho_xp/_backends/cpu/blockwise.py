@@ -9,6 +9,8 @@ import numpy as np
 from ..._domains import Scene
 from ..._stages.neighbours import Stencil, apply_on_grid
 from . import parallel
+from .comparing import nonzero
+from .jit import bits, frozen, kernel, trailing_zeros, u
 
 
 def pointwise(function: Callable[..., np.ndarray], *arrays: np.ndarray) -> np.ndarray:
@@ -34,12 +36,22 @@ def compress(flags: np.ndarray, *arrays: np.ndarray) -> list[np.ndarray]:
     outs = [np.empty(first[-1], array.dtype) for array in arrays]
 
     def copy(block: int) -> None:
-        chosen = np.flatnonzero(flags[slice(*spans[block])])
+        part = slice(*spans[block])
         for array, out in zip(arrays, outs):
-            array[slice(*spans[block])].take(chosen, out=out[first[block] : first[block + 1]], mode="clip")
+            _compress(bits(frozen(flags[part])), bits(frozen(array[part])), bits(out)[first[block] :])
 
     parallel.run(copy, range(len(spans)))
     return outs
+
+
+@kernel
+def _compress(flags: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
+    count = u(0)
+    for first in range(0, flags.size, 64):
+        chosen = nonzero(flags, first, flags.size)
+        while chosen:
+            out[count], count = values[u(first + trailing_zeros(chosen))], count + u(1)
+            chosen &= chosen - u(1)
 
 
 def stencil(stencil: Stencil, scene: Scene, *others: np.ndarray) -> np.ndarray:

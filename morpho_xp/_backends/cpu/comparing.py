@@ -11,6 +11,8 @@ from numba.extending import intrinsic
 from ..._stages.keys import Coding
 from .jit import step, u
 
+ALL = np.uint64(2**64 - 1)
+
 
 def _copy_within(module: Any) -> Any:
     """``copy(buffer, length, data, size, first)``: `length` bytes from `first` on, and 0 where the data has none.
@@ -75,7 +77,18 @@ def _compare_vectors(_: Any, a: Any, here: Any, b: Any, there: Any, sign: Any, m
     return types.UniTuple(types.uint64, 2)(a, types.int64, b, types.int64, *[types.uint64] * 3), generate
 
 
+@intrinsic
+def _nonzero_vector(_: Any, values: Any, first: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = ir.VectorType(ir.IntType(values.dtype.bitwidth), 64)
+        words = _load(builder, context.make_array(values)(context, builder, args[0]), args[1], vector)
+        return builder.bitcast(builder.icmp_unsigned("!=", words, vector(None)), ir.IntType(64))
+
+    return types.uint64(values, types.int64), generate
+
+
 _vectors: Any = _compare_vectors
+_nonzero: Any = _nonzero_vector
 
 
 @step
@@ -88,6 +101,6 @@ def compare(a: np.ndarray, here: int, b: np.ndarray, there: int, coding: Coding)
 
 
 @step
-def nonzero(values: np.ndarray, here: int, zeros: np.ndarray) -> int:
-    """Which of the 64 unsigned values from `here` on are not 0, given 64 `zeros` of their type."""
-    return compare(zeros, 0, values, here, Coding(u(0), u(0), u(0)))[0]
+def nonzero(values: np.ndarray, first: int, stop: int) -> int:
+    """Which of the unsigned values from `first` on, up to 64 and before `stop`, are not 0."""
+    return _nonzero(values, first) & ALL >> u(max(0, first + 64 - stop))

@@ -2,30 +2,21 @@
 
 import numpy as np
 
-from ..._domains import EdgeList, ListedGraph, PixelGraph, Spanning, WeightedGraph
+from ..._domains import ListedGraph, PixelGraph, Spanning, WeightedGraph
 from ..._stages.values import index_dtype
-from ..._stages.weighting import edge_keys
 from . import parallel, sorting, sweeps
 from .jit import AHEAD, bits, frozen, kernel, prefetch, u
 from .keys import from_keys, to_keys
 from .merging import find, find_root
-from .tile_forest import new_pairs, solve_tiles
+from .pairs import edges_of, new_pairs, weighed
+from .tile_forest import solve_tiles
 
 
-def _weighed(graph: PixelGraph, markers: np.ndarray | None) -> tuple[np.ndarray, tuple[np.ndarray, ...], np.ndarray]:
+def _candidates(graph: PixelGraph, markers: np.ndarray | None) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
     """The pairs of ends that may be in the forest, their keys, and the sets that the markers' forest starts from."""
     pixels = PixelGraph(np.ascontiguousarray(graph.values), *graph[1:])
-    pairs, owner = solve_tiles(pixels, markers)
-
-    def weigh(start: int, stop: int) -> tuple[np.ndarray, ...]:
-        return edge_keys(pixels, _edges(graph.grid.size, pairs[start:stop]))
-
-    parts = parallel.in_blocks(weigh, pairs.size, size=parallel.BLOCK // 4 + 1) or [weigh(0, 0)]
-    return pairs, tuple(map(parallel.concatenate, zip(*parts))), owner
-
-
-def _edges(size: int, pairs: np.ndarray) -> EdgeList:
-    return EdgeList(size, pairs["source"], pairs["target"])
+    pending, owner = solve_tiles(pixels, markers)
+    return *weighed(pixels, pending), owner
 
 
 def _sorted(graph: ListedGraph) -> tuple[np.ndarray, np.ndarray]:
@@ -43,8 +34,8 @@ def spanning_forest(graph: WeightedGraph) -> Spanning:
     if isinstance(graph, ListedGraph):
         size, weights, (pairs, payload) = graph.edges.size, graph.keys[0], _sorted(graph)
     else:  # nobody asks for the edges' numbers, so the sort carries their ends instead
-        size, (pairs, (weights, *_), _) = graph.grid.size, _weighed(graph, None)
-        payload, pairs = sorting.sort_by_key(to_keys(weights), pairs)
+        size, (pairs, (weights, *_), _) = graph.grid.size, _candidates(graph, None)
+        payload, pairs = sorting.sort_by_key(weights if weights.dtype.kind == "u" else to_keys(weights), pairs)
 
     index = index_dtype(2 * size)
     up, parent = np.empty(size, index), np.empty(2 * size, index)
@@ -52,7 +43,7 @@ def spanning_forest(graph: WeightedGraph) -> Spanning:
     count = 0
     for span in parallel.serial_spans(pairs.size):
         count = _build_tree(*span, pairs, bits(payload), up, parent, count)
-    edges, payload = _edges(size, pairs[:count]), payload[:count]
+    edges, payload = edges_of(size, pairs[:count]), payload[:count]
     if isinstance(graph, ListedGraph):
         return Spanning(parent[: size + count], edges, sweeps.take(weights, payload), payload)
     return Spanning(parent[: size + count], edges, from_keys(payload, weights.dtype), None)
@@ -62,8 +53,8 @@ def seeded_forest(graph: WeightedGraph, markers: np.ndarray) -> np.ndarray:
     if isinstance(graph, ListedGraph):
         up = np.arange(graph.edges.size, dtype=index_dtype(graph.edges.size))
     else:
-        pairs, keys, up = _weighed(graph, markers)
-        graph = ListedGraph(_edges(up.size, pairs), keys)
+        pairs, keys, up = _candidates(graph, markers)
+        graph = ListedGraph(edges_of(up.size, pairs), tuple(keys))
     pairs, seeds = _sorted(graph)[0], bits(frozen(markers))
     for span in parallel.serial_spans(pairs.size):
         _grow(*span, pairs, seeds, up)

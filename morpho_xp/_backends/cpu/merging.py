@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .blockwise import compress, pointwise
 from .jit import AHEAD, kernel, prefetch, s, step, u
 from .parallel import in_blocks, serial_spans
 from .sorting import sort_by_key
@@ -35,7 +34,7 @@ def merge(vertex_keys: np.ndarray, edge_keys: np.ndarray, edges: np.ndarray) -> 
         links = _link(*span, edges, up, top, links)
 
     # Number from the roots up, which runs backwards through the result.
-    (roots,), tree = compress(pointwise(lambda part: part < 0, up), top), MergedTree(up, key, top)
+    roots, tree = top[up < 0], MergedTree(up, key, top)
     first = size - roots.size
     tree.node_of[roots] = tree.parent[first:] = np.arange(first, size, dtype=index)
     tree.key[first:] = vertex_keys[roots]

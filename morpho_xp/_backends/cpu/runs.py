@@ -11,11 +11,10 @@ from ..._stages.keys import Coding
 from ..._stages.values import index_dtype
 from ..._typing import Shape
 from . import parallel
-from .comparing import compare
+from .comparing import ALL, compare
 from .jit import bits, count_ones, frozen, kernel, s, step, u
 from .keys import value_bits
 
-ALL = np.uint64(2**64 - 1)
 ALONG_ROW = [0] * (RANK - 1) + [1]
 
 Equality = tuple[np.ndarray, Coding]  # the image's bits; empty if all runs are equal

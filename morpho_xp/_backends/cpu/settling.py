@@ -23,12 +23,10 @@ from .deciding import ANCHORED, AREA, FLOOR, KEY, NEVER, PARENT, Decider, Measur
 from .jit import bits, kernel, like, s, trailing_zeros, u
 from .keys import decode, encode, from_keys, to_keys, value_bits
 from .merging import merge
-from .runs import ALL, row_coordinates
+from .runs import row_coordinates
 from .seams import Floors, Seams, seam_edges
 from .tile_tree import TiledImage
 from .tiling import Layout, tiling_of
-
-_ZEROS = np.zeros(64, np.uint16)
 
 
 def settling(scene: Scene, dark: bool, goal: Criterion | np.ndarray, sides: tuple[Side, ...]) -> Settling:
@@ -124,8 +122,7 @@ def _raise_pixels(
             tile += s(u(point[axis]) // u(sides[axis])) * layout.tile_strides[axis] if point[axis] else 0
         tile_end = row * width + sides[RANK - 1]
         for first in range(row * width, (row + 1) * width, 64):
-            waiting = nonzero(local, first, _ZEROS)
-            waiting &= ALL >> u(max(0, first + 64 - (row + 1) * width))
+            waiting = nonzero(local, first, (row + 1) * width)
             while waiting:
                 pixel, waiting = first + trailing_zeros(waiting), waiting & (waiting - u(1))
                 while pixel >= tile_end:
