@@ -123,23 +123,30 @@ def _join_slab(
 ) -> None:
     """Join some rows of a slab to their neighbours within it, or to those `across` its ends."""
     (shape, strides, periodic), width = layout, layout[0][RANK - 1]
-    for row in range(start, stop):
-        left, right = row * width, (row + 1) * width
-        if run_at(runs, right - 1) == run_at(runs, left) and not bits_from(runs.filled, left) & u(1):
-            continue
+    is_straight, row = not across, start
+    for way in range(len(ways)):
+        is_straight &= (ways[way, RANK - 1] == 0) & (ways[way, WIDE] == 0)
+    while row < stop:
         point, is_inner = row_coordinates(row, shape), True
         for axis in range(RANK - 1):
-            is_inner &= (shape[axis] == 1) | (point[axis] > 0) & (point[axis] < shape[axis] - 1)
+            is_inner &= (shape[axis] == 1) | (0 < point[axis]) & (point[axis] < shape[axis] - 1)
+        # Where no way leads sideways or out of the image, the rows of a plane are one long stretch.
+        rows = max(1, min(stop - row, shape[RANK - 2] - 1 - point[RANK - 2])) if is_inner & is_straight else 1
+        left, right, row = row * width, (row + rows) * width, row + rows
+        if run_at(runs, right - 1) == run_at(runs, left) and not bits_from(runs.filled, left) & u(1):
+            continue
         for way in range(len(ways)):
             move, exists, dx, wide = ways[way, MOVE], True, ways[way, RANK - 1], ways[way, WIDE] != 0
             for axis in range(0 if is_inner else RANK - 1):
                 wrap = (point[axis] + ways[way, axis] < 0) - (point[axis] + ways[way, axis] == shape[axis])
                 exists &= wrap == 0 or periodic[axis] != 0
                 move += wrap * shape[axis] * strides[axis]
-            if not exists or across == (slab_start * width <= left + move < slab_stop * width):
+            low, high = max(left, slab_start * width - move), min(right, slab_stop * width - move)
+            if not exists or across == (low < high):
                 continue
+            low, high = (left, right) if across else (low, high)
             for wraps in range(s(wide and dx != 0), 1 + (dx != 0 and periodic[RANK - 1] != 0)):
-                first, last = left + (dx < 0), right - (dx > 0)
+                first, last = low + (dx < 0), high - (dx > 0)
                 if wraps:
                     first, last = (left, left + 1) if dx < 0 else (right - 1, right)
                 _join_stretch(
