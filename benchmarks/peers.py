@@ -24,33 +24,36 @@ class Result(NamedTuple):
         return min(self.ratios, key=self.ratios.get)
 
 
-def race(job, name, image):
+def race(job, name, image, without):
+    """None if no peer can take the image."""
+    corner = np.ascontiguousarray(image[(slice(24),) * image.ndim])
+    rivals = {peer: prepare for peer, prepare in JOBS[job].peers.items() if peer not in without and prepare(corner)}
+    if not rivals:
+        return None
     ours = JOBS[job].ours(image)
     ours.run()
     result, peak = with_peak(ours.run)
     expected = ours.answer and ours.answer(result)
     del result
     ratios, peaks, best = {}, {}, np.inf
-    for peer, prepare in JOBS[job].peers.items():
-        if small := prepare(np.ascontiguousarray(image[(slice(24),) * image.ndim])):
-            small.run()  # a peer may load or compile something on its first call
-            call = prepare(image)
-            kept = []
-            first, memory = with_peak(lambda: seconds(lambda: kept.append(call.run())))
-            if call.answer and not agrees(call, kept.pop(), expected):
-                DISAGREEMENTS.append(f"{job} on {name}: our output differs from {peer}'s")
-                print(DISAGREEMENTS[-1], flush=True)
-            kept.clear()
-            mine, *theirs = best_times([ours.run, call.run] if first < 1 else [ours.run])
-            ratios[peer], peaks[peer], best = min([first, *theirs]) / mine, memory / image.size, min(best, mine)
+    for peer, prepare in rivals.items():
+        prepare(corner).run()  # a peer may load or compile something on its first call
+        call, kept = prepare(image), []
+        first, memory = with_peak(lambda: seconds(lambda: kept.append(call.run())))
+        if call.answer and not agrees(call, kept.pop(), expected):
+            DISAGREEMENTS.append(f"{job} on {name}: our output differs from {peer}'s")
+            print(DISAGREEMENTS[-1], flush=True)
+        kept.clear()
+        mine, *theirs = best_times([ours.run, call.run] if first < 1 else [ours.run])
+        ratios[peer], peaks[peer], best = min([first, *theirs]) / mine, memory / image.size, min(best, mine)
     outcome = Result(job, name, image.itemsize == 1, image.size / best / 1e6, peak / image.size, ratios, peaks)
     print(f"{job:22} {name:30} {outcome.speed:7.1f} Mpx/s", *(f" {r:.1f}× {p}" for p, r in ratios.items()), flush=True)
     return outcome
 
 
-def run(jobs, images):
-    results = [race(job, name, image) for name, image in images.items() for job in jobs]
-    return sorted(results, key=lambda result: jobs.index(result.job))
+def run(jobs, images, without=()):
+    results = [race(job, name, image, without) for name, image in images.items() for job in jobs]
+    return sorted(filter(None, results), key=lambda result: jobs.index(result.job))
 
 
 def lead(results):

@@ -6,7 +6,7 @@ import pytest
 import morpho_xp as mx
 
 from .support import definitions
-from .support.cases import assert_same, snake
+from .support.cases import assert_same, long_case, snake
 
 polarities = pytest.mark.parametrize("dark", [False, True])
 
@@ -123,3 +123,10 @@ def test_self_dual_differences_do_not_overflow():
     for reference in (-128, 127):
         assert_same(mx.self_dual_filter(image, lambda part: part, reference=reference), image)
     assert mx.self_dual_filter(image, lambda part: part * 0, reference=0.5).tolist() == [0.5] * 5
+
+
+@pytest.mark.parametrize("dark", [False, True])
+def test_regional_extrema_on_long_rows(in_memory, dark):
+    for case in (long_case(seed, in_memory.dtypes) for seed in in_memory.seeds(0.5)):
+        result = in_memory(mx.regional_minima if dark else mx.regional_maxima, case.image, **case.common)
+        assert_same(result, definitions.extrema(case.image, case.domain, dark))

@@ -4,7 +4,7 @@ import pytest
 import morpho_xp as mx
 
 from .support import definitions
-from .support.cases import assert_same
+from .support.cases import assert_same, long_case
 
 
 def assert_labels(actual, expected):
@@ -74,3 +74,10 @@ def test_more_than_two_billion_pixels():
     image[:, 5] = image[-1, -3:] = True
     labels, count = mx.label(image)
     assert (labels.dtype, count, labels[-1, 5], labels[-1, -1]) == (np.int64, 2, 1, 2)
+
+
+def test_long_rows(in_memory):
+    for case in (long_case(seed, in_memory.dtypes) for seed in in_memory.seeds(0.5)):
+        for image in (case.image, case.image != case.image.flat[0]):
+            labels = in_memory(mx.label, image, connectivity=case.connectivity, mask=case.inside)[0]
+            assert_same(labels, definitions.label(image, case.domain))

@@ -58,6 +58,17 @@ def test_a_square_passes_at_exactly_its_value_anywhere(attribute, value, corner)
     assert not mx.attribute_opening(image, attribute, np.nextafter(value, np.inf)).any()
 
 
+@pytest.mark.parametrize("attribute", INCREASING[:4])
+@pytest.mark.parametrize("dtype", [np.uint8, np.float32])
+@pytest.mark.parametrize("length", [2, 17, 90])
+def test_a_diagonal_line_passes_at_its_value_with_the_fewest_pixels_that_can(attribute, dtype, length):
+    line = np.pad(np.eye(length, dtype=dtype), 3)
+    tree = definitions.Tree(line, definitions.grid_domain(line.shape, 2), False)
+    value = tree.attribute(attribute, min(tree.nodes, key=len), [0.5, 3])
+    for threshold, expected in ((value * (1 - 1e-12), line), (value * (1 + 1e-12), 0 * line)):
+        assert_same(mx.attribute_opening(line, attribute, threshold, spacing=[0.5, 3], connectivity=2), expected)
+
+
 def test_inertia_whose_sums_pass_64_bits():
     length = 6_000_000
     image = np.zeros(length + 2, np.uint8)

@@ -32,6 +32,20 @@ def test_calls_from_several_threads_at_once():
                 assert_same(result, expected)
 
 
+def test_a_call_from_the_progress_callback_has_its_own_working_memory():
+    wide, inner = IMAGE.astype(np.uint16), []
+
+    def call_once(*_):
+        if not inner:
+            inner.append(None)
+            inner[0] = mx.area_closing(wide, 30)
+
+    with mx.options(threads=1, progress=call_once):
+        outer = mx.area_opening(IMAGE, 9)
+    assert_same(outer, mx.area_opening(IMAGE, 9))
+    assert_same(inner[0], mx.area_closing(wide, 30))
+
+
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_a_forked_child_has_its_own_threads():
     code = """

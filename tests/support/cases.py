@@ -63,6 +63,18 @@ def random_case(seed, dtypes=DTYPES, extreme=True, structures=True):
     return Case(image, connectivity, rng.random(shape) < 0.8 if rng.random() < 0.35 else None, rng)
 
 
+def long_case(seed, dtypes=DTYPES):
+    """With rows and planes that fill words of 64 pixels exactly, fall short of them or overrun them."""
+    case, shapes = (
+        random_case(seed, dtypes, structures=False),
+        [(200,), (5, 64), (4, 131), (70, 3), (4, 9, 15), (3, 2, 65)],
+    )
+    image = case.rng.choice(case.image.ravel(), shape := shapes[seed % len(shapes)])
+    image = np.where(case.rng.random(shape) < case.rng.choice([0, 0.6, 0.95]), image.flat[0], image)
+    mask = None if case.mask is None else case.rng.random(shape) < 0.9
+    return Case(image, int(case.rng.integers(1, len(shape) + 1)), mask, case.rng)
+
+
 def random_graph(rng, levels=4):
     """Full of ties, with self-loops, parallel edges and several pieces."""
     size = int(rng.integers(1, 40))

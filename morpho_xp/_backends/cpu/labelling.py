@@ -129,7 +129,7 @@ def _join_slab(
     while row < stop:
         point, is_inner = row_coordinates(row, shape), True
         for axis in range(RANK - 1):
-            is_inner &= (shape[axis] == 1) | (0 < point[axis]) & (point[axis] < shape[axis] - 1)
+            is_inner &= (shape[axis] == 1) | (point[axis] > 0) & (point[axis] < shape[axis] - 1)
         # Where no way leads sideways or out of the image, the rows of a plane are one long stretch.
         rows = max(1, min(stop - row, shape[RANK - 2] - 1 - point[RANK - 2])) if is_inner & is_straight else 1
         left, right, row = row * width, (row + rows) * width, row + rows
