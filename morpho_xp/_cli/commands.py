@@ -45,7 +45,8 @@ Polarity = StrEnum("Polarity", ["bright", "dark"])
 By = StrEnum("By", ["area", "volume", "dynamics", "quasi-flat", "constrained"])
 
 # Bytes a pixel that the work takes, for values of 1, 2 and more bytes. Measured on noisy volumes, with a margin.
-SETTLING, GEODESIC, TREE, LABELLING = (6, 12, 30), (10, 18, 40), (24, 50, 110), (9, 9, 9)
+# An opening of floats mostly takes 5, but 54 at a threshold that no tile can reach.
+SETTLING, GEODESIC, TREE, LABELLING = (6, 12, 60), (10, 18, 40), (24, 50, 110), (9, 9, 9)
 FOREST, HIERARCHY = (20, 24, 32), (75, 85, 110)
 
 
