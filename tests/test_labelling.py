@@ -80,4 +80,4 @@ def test_long_rows(in_memory):
     for case in (long_case(seed, in_memory.dtypes) for seed in in_memory.seeds(0.5)):
         for image in (case.image, case.image != case.image.flat[0]):
             labels = in_memory(mx.label, image, connectivity=case.connectivity, mask=case.inside)[0]
-            assert_same(labels, definitions.label(image, case.domain))
+            assert_labels(labels, definitions.label(image, case.domain))
