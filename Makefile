@@ -21,12 +21,12 @@ test-sanitized: $(VENV)/.test
 		$(BIN)/pytest -q -n auto --maxprocesses 8 -k "host-cuda and not dask and not wide" \
 		$(patsubst %,tests/test_%.py,openings trees labelling geodesic hierarchies common_rules known_faults)
 
-# The oldest versions that pyproject.toml allows. Those of Typer and Matplotlib warn under a later click or pyparsing.
+# The oldest versions that pyproject.toml allows. Typer, Matplotlib and Zarr of that age warn under later helpers.
 test-oldest:
 	$(PYTHON) -m venv $(VENV)-oldest
 	sed -n '/^dependencies/,/^\[project.scripts/p' pyproject.toml | grep -o '"[^"]*>=[^"]*"' \
 		| sed 's/"//g; s/\[.*\]//; s/>=/==/' > $(VENV)-oldest/oldest.txt
-	printf 'click<8.3\npyparsing<3.3\n' >> $(VENV)-oldest/oldest.txt
+	printf 'click<8.3\npyparsing<3.3\nnumcodecs<0.16.4\n' >> $(VENV)-oldest/oldest.txt
 	PIP_CONSTRAINT=$(VENV)-oldest/oldest.txt $(MAKE) test VENV=$(VENV)-oldest
 
 lint: $(VENV)/.test
