@@ -10,7 +10,7 @@ from .tile_nodes import SEAM_PIXEL, TileNodes
 from .tiling import IMAGE, ON_SEAM, PADDED, Rows
 
 LEVELS = 256
-DONE = -1  # in `level`: reached already, outside the domain, or padding
+DONE = 0  # in `level`, which is otherwise the key + 1: reached already, not to be flooded, or padding
 
 
 class Flood(NamedTuple):
@@ -25,8 +25,8 @@ class Flood(NamedTuple):
 
     @classmethod
     def new(cls, arena: Arena, size: int) -> "Flood":
-        first, stack = np.zeros(LEVELS + 8, np.uint16), np.zeros(LEVELS + 1, np.uint16)
-        level, closed = arena.full(size, np.int16, DONE), arena.empty(size, np.uint16)
+        first, stack = np.zeros(LEVELS + 4, np.uint16), np.zeros(LEVELS + 1, np.uint16)
+        level, closed = arena.full(size, np.uint16, DONE), arena.empty(size, np.uint16)
         return cls(level, first, first.view(np.uint64), stack, closed, TileNodes.new(arena, size, np.dtype(np.uint8)))
 
 
@@ -38,7 +38,7 @@ def _fill(keys: np.ndarray, inside: np.ndarray, skipped: int, rows: Rows, level:
         source, target = u(rows.first + rows.table[row, IMAGE]), u(rows.table[row, PADDED])
         for x in range(rows.width):
             is_wanted = np.int16(keys[target + u(x)]) != np.int16(skipped)
-            level[target + u(x)], count = keys[target + u(x)] if is_wanted else DONE, np.uint16(count + is_wanted)
+            level[target + u(x)], count = (keys[target + u(x)] + 1) * is_wanted, np.uint16(count + is_wanted)
         for x in range(rows.width if inside.size else 0):
             level[target + u(x)] = level[target + u(x)] if inside[source + u(x)] else DONE
             count = np.uint16(count - (inside[source + u(x)] == 0))
@@ -46,17 +46,18 @@ def _fill(keys: np.ndarray, inside: np.ndarray, skipped: int, rows: Rows, level:
 
 
 @step
-def _push(work: Flood, following: np.ndarray, pixel: int, level: int, turn: int) -> None:
-    """A pixel that is DONE goes to a spare list instead: a branch here could not be predicted."""
-    queue = u(level if level != DONE else LEVELS + (turn & 7))
-    following[u(pixel if level != DONE else 0)] = work.first[queue]
-    work.first[queue], work.level[u(pixel)] = pixel, DONE
+def _push(work: Flood, pixel: int) -> None:
+    """Queue a pixel unless it is DONE. A branch could not be predicted, so that list is just emptied again."""
+    level = work.level[u(pixel)]
+    work.found.node_of[u(pixel)] |= work.first[level]
+    work.first[level], work.level[u(pixel)] = pixel, DONE
+    work.first[DONE] = 0
 
 
 @step
 def _next_level(work: Flood, level: int) -> int:
     """The highest level with waiting pixels once `level` has run dry, or DONE."""
-    if level and work.first[u(level - 1)]:
+    if work.first[u(level - 1)]:
         return level - 1
     word = level >> 2
     while word >= 0 and work.first_of_four[u(word)] == 0:
@@ -70,22 +71,22 @@ def _flood_from(work: Flood, pixel: int, steps: Any, count: int, root: int) -> t
     nodes = work.found
     level, closed, depth, area, flooded = s(work.level[u(pixel)]), count, 0, 0, 0
     node = count = count + 1
-    work.level[u(pixel)], nodes.key[u(node)] = DONE, level
+    work.level[u(pixel)], nodes.key[u(node)] = DONE, level - 1
     while True:
-        top = DONE
+        top = np.uint16(DONE)
         for move in steps:
-            top = max(top, s(work.level[u(pixel + move)]))
+            top = max(top, work.level[u(pixel + move)])
         if top > level:  # climb into a new node, and come back to this pixel later
-            _push(work, nodes.node_of, pixel, level, 0)
+            nodes.node_of[u(pixel)], work.first[u(level)] = work.first[u(level)], pixel
             peak = pixel
             for move in steps:
                 peak = pixel + move if work.level[u(pixel + move)] == top else peak
             depth, count, nodes.tally[u(node)], area = depth + 1, count + 1, area, 0
-            work.stack[u(depth)], pixel, level, node = node, peak, top, count
-            work.level[u(pixel)], nodes.key[u(node)] = DONE, level
+            work.stack[u(depth)], pixel, level, node = node, peak, s(top), count
+            work.level[u(pixel)], nodes.key[u(node)] = DONE, level - 1
             continue
-        for turn, move in enumerate(steps):
-            _push(work, nodes.node_of, pixel + move, s(work.level[u(pixel + move)]), turn)
+        for move in steps:
+            _push(work, pixel + move)
         nodes.node_of[u(pixel)], area = node, area + 1
         if work.first[u(level)] == 0:  # the node is whole: its parent is at the next level down
             closed, level = closed + 1, _next_level(work, level)
@@ -94,8 +95,8 @@ def _flood_from(work: Flood, pixel: int, steps: Any, count: int, root: int) -> t
                 nodes.parent[u(node)] = root
                 return count, flooded
             below = s(work.stack[u(depth)])
-            is_open = (below != 0) & (nodes.key[u(below)] == level)
-            nodes.key[u(count + 1)], nodes.tally[u(count + 1)] = level, 0
+            is_open = (below != 0) & (nodes.key[u(below)] == level - 1)
+            nodes.key[u(count + 1)], nodes.tally[u(count + 1)] = level - 1, 0
             depth, count = depth - is_open, count + 1 - is_open
             nodes.parent[u(node)] = node = below if is_open else count
             area = s(nodes.tally[u(node)])
@@ -121,7 +122,7 @@ def _total_tallies(work: Flood, count: int, root: int, rows: Rows) -> None:
 def _renumber(work: Flood, count: int, root: int, fewest: int, nodes: TileNodes) -> int:
     """Copy the nodes to keep, parents first. Each one's `parent` in `found` becomes its new number."""
     found, number, kept = work.found, work.found.parent, u(root)
-    number[root] = root
+    number[0] = number[root] = root
     for turn in range(count - root):
         node = work.closed[u(count - turn)]
         above, free = u(number[found.parent[node]]), kept + u(1)
@@ -146,9 +147,9 @@ def flood(
 ) -> int:
     """Returns the number of nodes."""
     root = count = s(has_one_root)
-    seed, left = 0, _fill(keys, inside, nodes.key[1] if has_one_root else DONE, rows, work.level)
+    seed, left = 0, _fill(keys, inside, nodes.key[1] if has_one_root else -1, rows, work.level)
     for pixel in range(keys.size):
-        work.found.node_of[pixel] = root
+        work.found.node_of[pixel] = 0
     while left:
         while work.level[u(seed)] == DONE:
             seed += 1
