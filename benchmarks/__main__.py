@@ -27,10 +27,10 @@ SECTIONS = {
 
 def race(options, images):
     chosen = [job for job in jobs.JOBS if any(word in job for word in options.jobs)]
-    results = peers.run(chosen, images, options.without)
+    results = peers.run(chosen, images)
     usual, other = ([each for each in results if (each.image in workloads.NAMES) == wanted] for wanted in (True, False))
     if usual and options.scale == 1:
-        whole = options.write and not options.without and len(usual) == len(jobs.JOBS) * len(workloads.NAMES)
+        whole = options.write and len(usual) == len(jobs.JOBS) * len(workloads.NAMES)
         publish("details", peers.details(usual), whole)
         publish("summary", peers.summary(usual), whole)
         if whole:
@@ -48,7 +48,6 @@ def main():
     parser.add_argument("--sections", nargs="+", default=["peers"], choices=["peers", *SECTIONS])
     parser.add_argument("--jobs", nargs="+", default=[""], help="only the jobs with one of these in their name")
     parser.add_argument("--workloads", nargs="*", default=workloads.NAMES, choices=workloads.NAMES)
-    parser.add_argument("--without", nargs="+", default=[], metavar="PEER", help="leave out peers that are too slow")
     parser.add_argument("--scale", type=float, default=1, help="enlarge the workloads this many times")
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--no-write", dest="write", action="store_false", help="leave the docs as they are")

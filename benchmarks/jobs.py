@@ -144,7 +144,12 @@ def labelling(full, prepare=lambda image: image > np.median(image)):
 
     def components(image):
         count = {2: (4, 8), 3: (6, 26)}[image.ndim][full]
-        return Call(functools.partial(cc3d.connected_components, prepare(image), connectivity=count), in_first_order)
+        values = prepare(image)
+        # On a bool image with 8 neighbours, cc3d 4.1 can leave labels on a few pixels of the background.
+        return Call(
+            functools.partial(cc3d.connected_components, values, connectivity=count),
+            lambda labels: in_first_order(labels * (values != 0)),
+        )
 
     return Job(ours, {"OpenCV": opencv, "cc3d": components})
 

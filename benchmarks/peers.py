@@ -7,6 +7,7 @@ import numpy as np
 from .jobs import JOBS, agrees
 from .measuring import best_times, geometric_mean, seconds, table, with_peak
 
+MOST_PIXELS = {"Higra": 25e6}  # it needs up to 300 bytes a pixel beyond its graph, and minutes for a call
 DISAGREEMENTS = []  # they fail the run at its end, so that a long one is not lost
 
 
@@ -24,10 +25,11 @@ class Result(NamedTuple):
         return min(self.ratios, key=self.ratios.get)
 
 
-def race(job, name, image, without):
+def race(job, name, image):
     """None if no peer can take the image."""
     corner = np.ascontiguousarray(image[(slice(24),) * image.ndim])
-    rivals = {peer: prepare for peer, prepare in JOBS[job].peers.items() if peer not in without and prepare(corner)}
+    fit = {peer: call for peer, call in JOBS[job].peers.items() if image.size <= MOST_PIXELS.get(peer, np.inf)}
+    rivals = {peer: prepare for peer, prepare in fit.items() if prepare(corner)}
     if not rivals:
         return None
     ours = JOBS[job].ours(image)
@@ -51,8 +53,8 @@ def race(job, name, image, without):
     return outcome
 
 
-def run(jobs, images, without=()):
-    results = [race(job, name, image, without) for name, image in images.items() for job in jobs]
+def run(jobs, images):
+    results = [race(job, name, image) for name, image in images.items() for job in jobs]
     return sorted(filter(None, results), key=lambda result: jobs.index(result.job))
 
 

@@ -49,7 +49,12 @@ class Grid:
     origin: Shape
 
     @classmethod
-    def of(cls, shape: Shape, connectivity: Any, periodic: Any = False, name: str = "connectivity") -> Self:
+    def of(cls, shape: Shape, connectivity: Any, periodic: Any = False, name: str = "connectivity") -> "Grid":
+        is_plain = type(connectivity) is int and type(periodic) is bool
+        return (_remembered if is_plain else cls._checked)(tuple(shape), connectivity, periodic, name)
+
+    @classmethod
+    def _checked(cls, shape: Shape, connectivity: Any, periodic: Any, name: str) -> Self:
         if (count := sum(side > 1 for side in shape)) > RANK:
             raise ValueError(f"image must have at most {RANK} axes longer than 1, got {count}: {shape}")
         wraps = _periodic_axes(periodic, len(shape))
@@ -127,6 +132,9 @@ class Grid:
     @functools.cached_property
     def packed_offsets(self) -> np.ndarray:
         return np.array([self.packed(offset) for offset in self.offsets], np.int64).reshape(-1, RANK)
+
+
+_remembered = functools.lru_cache(16)(Grid._checked)  # slices and chunks come in series of one shape
 
 
 def _possible(offsets: Iterable[Offset], shape: Shape) -> tuple[Offset, ...]:

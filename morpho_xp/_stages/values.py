@@ -49,7 +49,10 @@ def value_range(dtype: DType) -> tuple[Any, Any]:
     twin = numpy_dtype(dtype)
     if twin.kind == "b":
         return False, True
-    return (-math.inf, math.inf) if twin.kind == "f" else (np.iinfo(twin).min, np.iinfo(twin).max)
+    if twin.kind == "f":
+        return -math.inf, math.inf
+    span = 1 << 8 * twin.itemsize
+    return (0, span - 1) if twin.kind == "u" else (-span // 2, span // 2 - 1)
 
 
 def identity(op: Op, dtype: DType) -> Any:

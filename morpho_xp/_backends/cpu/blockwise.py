@@ -9,8 +9,8 @@ import numpy as np
 from ..._domains import Scene
 from ..._stages.neighbours import Stencil, apply_on_grid
 from . import parallel
-from .comparing import nonzero
 from .jit import bits, frozen, kernel, trailing_zeros, u
+from .vectors import nonzero
 
 
 def pointwise(function: Callable[..., np.ndarray], *arrays: np.ndarray) -> np.ndarray:
@@ -32,7 +32,7 @@ def pointwise(function: Callable[..., np.ndarray], *arrays: np.ndarray) -> np.nd
 
 def compress(flags: np.ndarray, *arrays: np.ndarray) -> list[np.ndarray]:
     spans = parallel.spans(flags.size)
-    first = parallel.starts([np.count_nonzero(flags[start:stop]) for start, stop in spans])
+    first = parallel.starts([int(np.count_nonzero(flags[start:stop])) for start, stop in spans])
     outs = [np.empty(first[-1], array.dtype) for array in arrays]
 
     def copy(block: int) -> None:

@@ -6,11 +6,11 @@ from ..._domains import Grid, Scene
 from ..._domains.grid import RANK, c_strides
 from ..._stages.keys import Coding
 from . import parallel
-from .comparing import ALL, compare
 from .jit import kernel, s, u
 from .keys import value_bits
 from .regions import RunRegions
 from .runs import full_plane, new_plane, packed, runs_of, unpacked, word_spans
+from .vectors import ALL, compare
 
 
 def extrema(scene: Scene, dark: bool) -> np.ndarray:

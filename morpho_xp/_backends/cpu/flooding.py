@@ -19,13 +19,13 @@ class Flood(NamedTuple):
     level: np.ndarray
     first: np.ndarray  # the queue: for each level a list of pixels, linked through `node_of` while they wait
     first_of_four: np.ndarray  # the same memory, to skip four empty levels at a time
-    stack: np.ndarray  # the open nodes, from the root up
+    stack: np.ndarray  # the open nodes, from the root up, each with the rest of its batch
     closed: np.ndarray  # the nodes, children first
     found: TileNodes  # numbered as the flood finds them, each with the tally of its own pixels
 
     @classmethod
     def new(cls, arena: Arena, size: int) -> "Flood":
-        first, stack = np.zeros(LEVELS + 4, np.uint16), np.zeros(LEVELS + 1, np.uint16)
+        first, stack = np.zeros(LEVELS + 4, np.uint16), np.zeros((LEVELS + 1, 2), np.uint16)
         level, closed = arena.full(size, np.uint16, DONE), arena.empty(size, np.uint16)
         return cls(level, first, first.view(np.uint64), stack, closed, TileNodes.new(arena, size, np.dtype(np.uint8)))
 
@@ -67,10 +67,13 @@ def _next_level(work: Flood, level: int) -> int:
 
 @step
 def _flood_from(work: Flood, pixel: int, steps: Any, count: int, root: int) -> tuple[int, int]:
-    """Flood the piece of the domain around `pixel`. Returns the number of nodes so far, and of the piece's pixels."""
+    """Flood the piece of the domain around `pixel`. Returns the number of nodes so far, and of the piece's pixels.
+
+    A level's list is taken as a whole `batch`, so that the next pixel need not wait for this one's pushes.
+    """
     nodes = work.found
     level, closed, depth, area, flooded = s(work.level[u(pixel)]), count, 0, 0, 0
-    node = count = count + 1
+    node, count, batch = count + 1, count + 1, 0
     work.level[u(pixel)], nodes.key[u(node)] = DONE, level - 1
     while True:
         top = np.uint16(DONE)
@@ -82,26 +85,33 @@ def _flood_from(work: Flood, pixel: int, steps: Any, count: int, root: int) -> t
             for move in steps:
                 peak = pixel + move if work.level[u(pixel + move)] == top else peak
             depth, count, nodes.tally[u(node)], area = depth + 1, count + 1, area, 0
-            work.stack[u(depth)], pixel, level, node = node, peak, s(top), count
+            work.stack[u(depth), 0], work.stack[u(depth), 1] = node, batch
+            pixel, level, node, batch = peak, s(top), count, 0
             work.level[u(pixel)], nodes.key[u(node)] = DONE, level - 1
             continue
         for move in steps:
             _push(work, pixel + move)
         nodes.node_of[u(pixel)], area = node, area + 1
+        if batch:
+            pixel, batch = batch, s(nodes.node_of[u(batch)])
+            continue
         if work.first[u(level)] == 0:  # the node is whole: its parent is at the next level down
             closed, level = closed + 1, _next_level(work, level)
             work.closed[u(closed)], nodes.tally[u(node)], flooded = node, area, flooded + area
             if level == DONE:
                 nodes.parent[u(node)] = root
                 return count, flooded
-            below = s(work.stack[u(depth)])
+            below, rest = s(work.stack[u(depth), 0]), s(work.stack[u(depth), 1])
             is_open = (below != 0) & (nodes.key[u(below)] == level - 1)
             nodes.key[u(count + 1)], nodes.tally[u(count + 1)] = level - 1, 0
             depth, count = depth - is_open, count + 1 - is_open
             nodes.parent[u(node)] = node = below if is_open else count
-            area = s(nodes.tally[u(node)])
-        pixel = s(work.first[u(level)])
-        work.first[u(level)] = nodes.node_of[u(pixel)]
+            area, batch = s(nodes.tally[u(node)]), rest * is_open
+            pixel = s(work.first[u(level)])
+            work.first[u(level)] = nodes.node_of[u(pixel)]
+        else:
+            pixel, work.first[u(level)] = s(work.first[u(level)]), 0
+            batch = s(nodes.node_of[u(pixel)])
 
 
 @step

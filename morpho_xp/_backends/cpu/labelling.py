@@ -12,9 +12,9 @@ from ..._domains.grid import RANK, c_strides
 from ..._stages.values import index_dtype
 from ..._typing import Shape
 from . import parallel
-from .comparing import ALL, compare
 from .jit import AHEAD, compare_and_swap, frozen, kernel, prefetch, s, step, trailing_zeros, u
 from .runs import ALONG_ROW, Equality, Runs, bits_from, equality_of, row_coordinates, run_at
+from .vectors import ALL, compare
 
 WIDE, MOVE = RANK, RANK + 1  # in a table of ways, the columns after the offset
 

@@ -91,8 +91,9 @@ def run_with(
 
 
 def spans(count: int, size: int | None = None) -> list[tuple[int, int]]:
-    size = size or BLOCK
-    return [(start, min(start + size, count)) for start in range(0, count, size)]
+    """As few as have at most `size` items each, all about as long."""
+    parts = -(-count // (size or BLOCK))
+    return [(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
 
 
 def in_blocks(kernel: Callable[..., Any], count: int, *args: Any, size: int | None = None) -> list[Any]:
@@ -104,15 +105,17 @@ def serial_spans(count: int) -> list[tuple[int, int]]:
     return spans(count, SERIAL_BLOCK)
 
 
-def starts(lengths: Any) -> np.ndarray:
+def starts(lengths: Sequence[int]) -> np.ndarray:
     """Where each of some consecutive parts starts, and where the last ends."""
-    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+    return np.array([0, *itertools.accumulate(lengths)], np.int64)
 
 
 def concatenate(parts: Sequence[np.ndarray]) -> np.ndarray:
     """``np.concatenate`` in parallel."""
     if len(parts) == 1:
         return parts[0]
+    if sum(part.size for part in parts) < BLOCK:
+        return np.concatenate(parts)
     first = starts([len(part) for part in parts])
     joined = np.empty((first[-1], *parts[0].shape[1:]), parts[0].dtype)
 

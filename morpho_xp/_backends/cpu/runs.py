@@ -11,11 +11,12 @@ from ..._stages.keys import Coding
 from ..._stages.values import index_dtype
 from ..._typing import Shape
 from . import parallel
-from .comparing import ALL, compare
 from .jit import bits, count_ones, frozen, kernel, s, step, u
 from .keys import value_bits
+from .vectors import ALL, compare, store_where
 
 ALONG_ROW = [0] * (RANK - 1) + [1]
+FEW_RUNS = 6  # in a word: so many are painted one by one, and more pixel by pixel
 
 Equality = tuple[np.ndarray, Coding]  # the image's bits; empty if all runs are equal
 
@@ -30,7 +31,8 @@ class Runs(NamedTuple):
 
 def word_spans(size: int, blocks: int = 1) -> list[tuple[int, int]]:
     """Spans of pixels that share no word. The lightest passes take several `blocks` at a time."""
-    return parallel.spans(size, 64 * -(-blocks * parallel.BLOCK // 64))
+    words = parallel.spans(-(-size // 64), -(-blocks * parallel.BLOCK // 64))
+    return [(64 * start, min(64 * stop, size)) for start, stop in words]
 
 
 def new_plane(size: int) -> np.ndarray:
@@ -155,10 +157,13 @@ def paint(start: int, stop: int, runs: Runs, table: np.ndarray, out: np.ndarray)
     for first in range(start, whole, 64):
         word = u(first >> 6)
         filled, starts, run = runs.filled[word], runs.starts[word], u(runs.before[word])
-        if starts == 0 and (filled == 0 or filled == ALL):
-            value = table[run if filled else u(0)] * (filled != 0)
+        if count_ones(starts) <= FEW_RUNS:
             for bit in range(64):
-                out[u(first + bit)] = value
+                out[u(first + bit)] = 0
+            while filled:
+                before_next = ~starts & (starts - u(1))
+                store_where(out, first, filled & before_next, s(table[run]))
+                filled, starts, run = filled & ~before_next, starts & (starts - u(1)), run + u(1)
             continue
         for eight in range(first, first + 64, 8):
             counts, masks = (starts & u(255)) << u(3), (filled & u(255)) << u(3)

@@ -18,7 +18,6 @@ from ..._stages.values import extremes, identity
 from ..._typing import Shape
 from ..undecided import DECIDED, OUTSIDE, Settling, Undecided
 from . import parallel, sweeps
-from .comparing import nonzero
 from .deciding import ANCHORED, AREA, FLOOR, KEY, NEVER, PARENT, Decider, Measuring, Reconstructing, Results, Rule
 from .jit import bits, kernel, like, s, trailing_zeros, u
 from .keys import decode, encode, from_keys, to_keys, value_bits
@@ -27,6 +26,7 @@ from .runs import row_coordinates
 from .seams import Floors, Seams, seam_edges
 from .tile_tree import TiledImage
 from .tiling import Layout, tiling_of
+from .vectors import nonzero
 
 
 def settling(scene: Scene, dark: bool, goal: Criterion | np.ndarray, sides: tuple[Side, ...]) -> Settling:

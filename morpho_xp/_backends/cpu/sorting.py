@@ -86,8 +86,9 @@ def _distribute(
 
 def sort_by_key(keys: np.ndarray, items: np.ndarray, falling: bool = False) -> tuple[np.ndarray, np.ndarray]:
     """`keys` and `items` in the order of the keys, sorted on all threads. Overwrites both."""
-    if not keys.size:
-        return keys, items
+    if keys.size <= parallel.BLOCK // 128:  # setting up the passes would take longer
+        ranks = np.argsort(~keys if falling else keys, kind="stable")
+        return keys.take(ranks), items.take(ranks)
     size = min(max(parallel.BLOCK // 4, -(-keys.size // (4 * thread_count()))), parallel.SERIAL_BLOCK)
     blocks = [slice(*span) for span in parallel.spans(keys.size, size)]
     ranges = np.array(parallel.run(lambda block: (keys[block].min(), keys[block].max()), blocks, share=0))

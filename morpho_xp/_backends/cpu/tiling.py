@@ -123,4 +123,6 @@ _remembered = functools.lru_cache(8)(Tiling)
 
 def tiling_of(grid: Grid, sides: tuple[Side, ...] = ()) -> Tiling:
     """Remembered, since slices and chunks come in series of one shape."""
-    return _remembered(dataclasses.replace(grid, origin=(0,) * grid.ndim), sides, MAX_SIDE)
+    return _remembered(
+        dataclasses.replace(grid, origin=(0,) * grid.ndim) if any(grid.origin) else grid, sides, MAX_SIDE
+    )

@@ -1,4 +1,7 @@
-"""Comparing 64 pairs of pixels at once, into the bits of a word."""
+"""64 pixels at once, to and from the bits of a word.
+
+LLVM makes no bit mask of a loop, but it splits a vector of 64 into whatever the CPU has.
+"""
 
 from typing import Any
 
@@ -51,17 +54,15 @@ def _load(builder: Any, array: Any, first: Any, vector: Any) -> Any:
     return builder.load(builder.bitcast(pointer, vector.as_pointer()), align=width)
 
 
+def _repeated(builder: Any, value: Any, vector: Any) -> Any:
+    one = builder.insert_element(vector(None), builder.trunc(value, vector.element), cgutils.int32_t(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(cgutils.int32_t, 64)(None))
+
+
 @intrinsic
 def _compare_vectors(_: Any, a: Any, here: Any, b: Any, there: Any, sign: Any, magnitude: Any, flip: Any) -> Any:
-    """LLVM makes no bit mask of a loop, but it splits a vector of 64 into whatever the CPU has."""
-
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lane = ir.IntType(a.dtype.bitwidth)
-        vector, first = ir.VectorType(lane, 64), ir.IntType(32)(0)
-
-        def repeated(mask: Any) -> Any:
-            one = builder.insert_element(vector(None), builder.trunc(mask, lane), first)
-            return builder.shuffle_vector(one, one, ir.VectorType(first.type, 64)(None))
+        vector = ir.VectorType(ir.IntType(a.dtype.bitwidth), 64)
 
         def keys(array_type: Any, array: Any, pixel: Any) -> Any:  # as `encode` does
             words = _load(builder, context.make_array(array_type)(context, builder, array), pixel, vector)
@@ -69,7 +70,7 @@ def _compare_vectors(_: Any, a: Any, here: Any, b: Any, there: Any, sign: Any, m
             negative = builder.select(builder.icmp_signed("<", words, vector(None)), magnitudes, vector(None))
             return builder.xor(builder.xor(words, negative), flips)
 
-        signs, magnitudes, flips = map(repeated, args[4:])
+        signs, magnitudes, flips = (_repeated(builder, mask, vector) for mask in args[4:])
         pair = keys(b, *args[2:4]), keys(a, *args[:2])
         masks = [builder.bitcast(builder.icmp_unsigned(op, *pair), ir.IntType(64)) for op in (">", "==")]
         return context.make_tuple(builder, signature.return_type, masks)
@@ -87,6 +88,22 @@ def _nonzero_vector(_: Any, values: Any, first: Any) -> Any:
     return types.uint64(values, types.int64), generate
 
 
+@intrinsic
+def _store_where(_: Any, out: Any, first: Any, mask: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array, width = context.make_array(out)(context, builder, args[0]), out.dtype.bitwidth
+        vector, flags = (
+            ir.VectorType(ir.IntType(width), 64),
+            builder.bitcast(args[2], ir.VectorType(cgutils.bool_t, 64)),
+        )
+        pointer = builder.bitcast(builder.gep(array.data, [args[1]]), vector.as_pointer())
+        blend = builder.select(flags, _repeated(builder, args[3], vector), builder.load(pointer, align=width // 8))
+        builder.store(blend, pointer, align=width // 8)
+
+    return types.void(out, types.int64, types.uint64, types.int64), generate
+
+
+store_where: Any = _store_where  # `value` where the mask is set, in 64 entries that must all exist and be this thread's
 _vectors: Any = _compare_vectors
 _nonzero: Any = _nonzero_vector
 
