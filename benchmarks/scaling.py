@@ -82,7 +82,10 @@ def on_threads(count, run):
 
 
 def threads(images):
-    names, rows = [name for name in ("sky_u8", "sky_f32", "brain_u16") if name in images] or list(images), []
+    names, rows = (
+        [name for name in ("sky_u8", "sky_f32", "brain_u16", "brain_f32") if name in images] or list(images),
+        [],
+    )
     for job in OURS:
         runs = [JOBS[job].ours(images[name]).run for name in names]
         pairs = (best_times([functools.partial(on_threads, count, run) for count in (1, 2)], 0.3) for run in runs)
