@@ -29,6 +29,13 @@ CALLS = {
 each_call = pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
 
 
+def test_watershed_breaks_ties_alike_on_faces_of_many_pixels():
+    rng, shape = np.random.default_rng(0), (130, 128, 4)
+    relief, markers = rng.integers(0, 3, shape, np.uint8), rng.integers(1, 99, shape) * (rng.random(shape) < 0.01)
+    chunked = mx.watershed(*(da.from_array(each, (130, 128, 2)) for each in (relief, markers)))
+    assert_same(chunked.compute(), mx.watershed(relief, markers))
+
+
 def test_contact_at_corners_only():
     for image in (np.eye(4), np.eye(4)[::-1], np.eye(4)[:, :, None] * np.eye(4)):
         chunked = da.from_array(image, 2)

@@ -4,7 +4,6 @@ The markers and the pixels on faces are *terminals*. Every other vertex follows 
 all of them gives it. Of the edges between the regions so formed, only a spanning forest can matter later.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -60,29 +59,17 @@ class Forest(NamedTuple):
         def at(array: Array, pixels: np.ndarray) -> np.ndarray:
             return host(backend.take(flat(array), chunk.beside(pixels)))
 
-        def in_whole_image(pixels: np.ndarray) -> np.ndarray:
-            point = np.unravel_index(pixels, grid.shape) if pixels.size else [pixels] * grid.ndim
-            return sum(
-                (
-                    (x + start) * math.prod(self.shape[axis + 1 :])
-                    for axis, (x, start) in enumerate(zip(point, grid.origin))
-                ),
-                0 * pixels,
-            )
-
         a, b, values = np.concatenate(sources), np.concatenate(targets), chunk.scene.values
         keys = (
             *(key(at(values, a), at(values, b)) for key in weighting.KEYS["relief"]),
-            in_whole_image(a),
-            in_whole_image(b),
+            grid.in_whole(a, self.shape),
+            grid.in_whole(b, self.shape),
         )
         faces = {}
         for side in chunk.sides:
             window = grid.face(side)
-            pixels = np.ravel_multi_index(
-                np.ix_(*(np.arange(n)[part] for n, part in zip(grid.shape, window))), grid.shape
-            )
-            faces[side] = (np.array(host(owner[window])), np.array(host(values[window])), in_whole_image(pixels))
+            pixels = grid.in_whole(grid.pixels_in(window), self.shape)
+            faces[side] = (np.array(host(owner[window])), np.array(host(values[window])), pixels)
         return _thinned(Skeleton(host(mark), at(owner, a), at(owner, b), keys), faces)[0]
 
     def merge(self, box: Box) -> tuple[Summary, tuple[np.ndarray, ...]]:

@@ -38,9 +38,7 @@ class Numbering(Components):
         is_open = touching(faces, regions.total)
         row, starts = first // max(grid.shape[-1], 1), np.ones(first.size, bool)
         starts[1:] = (row[1:] != row[:-1]) | is_open[1:] | is_open[:-1]
-        if first.size:
-            point = np.unravel_index(first[starts], grid.shape)
-            first[starts] = np.ravel_multi_index([x + start for x, start in zip(point, grid.origin)], self.shape)
+        first[starts] = grid.in_whole(first[starts], self.shape)
         sizes = np.diff(np.flatnonzero(starts), append=first.size)
         batches = Batches(first[starts], sizes.astype(index_dtype(first.size + 1)), is_open[starts])
         return open_summary(faces, is_open, first, batches)

@@ -120,6 +120,22 @@ class Grid:
         axis, start = side[0], side[1] * (self.shape[side[0]] - 1)
         return tuple(slice(start, start + 1) if each == axis else slice(None) for each in range(self.ndim))
 
+    def pixels_in(self, window: Window) -> np.ndarray:
+        """The flat index of each pixel in a window."""
+        steps = zip(self.shape, window, c_strides(self.shape))
+        return np.ascontiguousarray(sum(np.ix_(*(np.arange(side)[part] * stride for side, part, stride in steps))))
+
+    def in_whole(self, pixels: np.ndarray, whole: Shape) -> np.ndarray:
+        """Flat indices in this part as indices in the `whole` image.
+
+        Not by `unravel_index`: in NumPy 2.4 that is wrong beyond 8192 entries if their last axis has length 1.
+        """
+        rest, found = pixels.astype(np.int64), np.zeros(pixels.shape, np.int64)
+        for side, start, stride in reversed(list(zip(self.shape, self.origin, c_strides(whole)))):
+            rest, x = np.divmod(rest, max(side, 1))
+            found += (x + start) * stride
+        return found
+
     def packed(self, per_axis: Iterable[Any], fill: Any = 0) -> tuple[Any, ...]:
         """Values by axis as kernels see them: those of the long axes, filled at the front to `RANK`."""
         long = tuple(value for value, side in zip(per_axis, self.shape) if side > 1)

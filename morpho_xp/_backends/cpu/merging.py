@@ -34,7 +34,8 @@ def merge(vertex_keys: np.ndarray, edge_keys: np.ndarray, edges: np.ndarray) -> 
         links = _link(*span, edges, up, top, links)
 
     # Number from the roots up, which runs backwards through the result.
-    roots, tree = top[up < 0], MergedTree(up, key, top)
+    roots = np.concatenate([top[:0], *in_blocks(lambda start, stop: top[start:stop][up[start:stop] < 0], size)])
+    tree = MergedTree(up, key, top)
     first = size - roots.size
     tree.node_of[roots] = tree.parent[first:] = np.arange(first, size, dtype=index)
     tree.key[first:] = vertex_keys[roots]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._domains import Grid, Scene
-from ..._domains.grid import Window, c_strides
+from ..._domains.grid import Window
 from . import parallel, sweeps
 from .jit import bits, count_ones, kernel, trailing_zeros, u
 from .labelling import label_runs
@@ -24,9 +24,7 @@ class RunRegions:
         return cls(scene.grid, find_runs(scene, background), None if is_binary(scene, background) else scene.values)
 
     def labels_at(self, window: Window) -> np.ndarray:
-        shape = self.grid.shape
-        steps = (np.arange(side)[part] * stride for side, part, stride in zip(shape, window, c_strides(shape)))
-        pixels = np.ascontiguousarray(sum(np.ix_(*steps)))
+        pixels = self.grid.pixels_in(window)
         out = np.empty(pixels.shape, self.labels.dtype)
         _look_up(pixels.reshape(-1), self.runs, self.labels, out.reshape(-1))
         return out

@@ -58,13 +58,21 @@ def _total(nodes: TileNodes, count: int, rows: Rows, op: int, term: Any, along: 
         totals[node] = 2**63 - 1 if op == MIN else 0
     for x in range(rows.width):
         along[x] = weights[RANK - 1] * power_of(corner[RANK - 1] + origin[RANK - 1] + x, power, shift)
+    whole_row = along[0]
+    for x in range(1, rows.width):
+        whole_row = merged(op, whole_row, along[x])
     for row in range(len(rows.table)):
         source, of_row = u(rows.table[row, PADDED]), base
         for axis in range(RANK - 1):
             of_row += weights[axis] * power_of(
                 rows.table[row, COORDINATES + axis] + corner[axis] + origin[axis], power, shift
             )
+        first, is_flat = nodes.node_of[source], True
         for x in range(rows.width):
+            is_flat &= nodes.node_of[source + u(x)] == first
+        if is_flat:  # as in a background, where each pixel would wait for the one before
+            totals[first] = merged(op, totals[first], of_row * (rows.width if op == SUM else 1) + whole_row)
+        for x in range(0 if is_flat else rows.width):
             node = nodes.node_of[source + u(x)]
             totals[node] = merged(op, totals[node], of_row + along[x])
     _sweep_up(nodes, count, op, totals)
