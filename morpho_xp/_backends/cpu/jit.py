@@ -10,6 +10,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .cache import KernelCache
+from .compiling import KernelCompiler, StepCompiler
 
 # Without the runtime, kernels cannot allocate, and pay for no reference counts on their arguments.
 _FLAGS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -22,14 +23,14 @@ OPS = {"sum": SUM, "min": MIN, "max": MAX}
 
 def kernel(function: Callable[..., Any]) -> Any:
     """A function that Python calls. It runs without the GIL and is cached on disk."""
-    dispatcher = njit(**_FLAGS)(function)
+    dispatcher = njit(**_FLAGS, pipeline_class=KernelCompiler)(function)
     dispatcher._cache = KernelCache(function)
     return dispatcher
 
 
 def step(function: Callable[..., Any]) -> Any:
     """A part of a kernel, always inlined."""
-    return njit(**_FLAGS, forceinline=True, no_cpython_wrapper=True)(function)
+    return njit(**_FLAGS, pipeline_class=StepCompiler, forceinline=True, no_cpython_wrapper=True)(function)
 
 
 def frozen(array: np.ndarray) -> np.ndarray:
