@@ -69,6 +69,19 @@ def test_a_diagonal_line_passes_at_its_value_with_the_fewest_pixels_that_can(att
         assert_same(mx.attribute_opening(line, attribute, threshold, spacing=[0.5, 3], connectivity=2), expected)
 
 
+@pytest.mark.parametrize("attribute", INCREASING[1:4])
+@pytest.mark.parametrize("spacing", [[0.1], [1, 1], [0.5, 3], [1, 1, 1], [2, 1, 1], [1, 1, 1, 1]])
+@pytest.mark.parametrize("norm", [2, np.inf])
+def test_a_ball_and_a_cube_fail_above_their_value_with_the_most_pixels_that_can(attribute, spacing, norm):
+    radius = 60 // len(spacing) ** 2 + 0.5
+    axes = [np.arange(-int(radius / size) - 1, int(radius / size) + 2) * size for size in spacing]
+    shape = (np.linalg.norm(np.meshgrid(*axes, indexing="ij"), norm, axis=0) < radius).astype(np.uint8)
+    tree = definitions.Tree(shape, definitions.grid_domain(shape.shape, 1), False)
+    value = tree.attribute(attribute, min(tree.nodes, key=len), spacing)
+    for threshold, expected in ((value * (1 - 1e-12), shape), (value * (1 + 1e-12), 0 * shape)):
+        assert_same(mx.attribute_opening(shape, attribute, threshold, spacing=spacing), expected)
+
+
 def test_inertia_whose_sums_pass_64_bits():
     length = 6_000_000
     image = np.zeros(length + 2, np.uint8)

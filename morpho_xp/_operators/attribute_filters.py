@@ -72,8 +72,9 @@ def opening(
     found = measure(call, scene, attribute, spacing, dark, increasing=True)
     if isinstance(found, Custom) or not all(isinstance(each, Moment) for each in found.statistics):
         return call.grey_result(call.filters.thinnings(scene, dark, found, [passing], "max")[0])
-    moments, formula = tuple(each for each in found.statistics if isinstance(each, Moment)), found.formula
-    criterion = Criterion(moments, lambda *totals: passing.holds(formula(*totals)))
+    moments, (_, formula, least) = tuple(each for each in found.statistics if isinstance(each, Moment)), found
+    surely = None if least is None else lambda count: passing.holds(least(count))
+    criterion = Criterion(moments, lambda *totals: passing.holds(formula(*totals)), surely)
     if kind(scene.values) == "b" and moments == (COUNT,) and not is_lazy(scene.values):
         return call.grey_result(_binary_opening(scene, dark, criterion))
     return call.grey_result(call.filters.opening(scene, dark, criterion))

@@ -1,6 +1,7 @@
 """Attribute openings and closings (Wilkinson and Roerdink)."""
 
 import functools
+import math
 import operator
 from typing import Any
 
@@ -132,4 +133,5 @@ def _rectangle(image: Array, size: Any, connectivity: Connectivity, mask: Array 
     def reaches(*box: Array) -> Array:
         return functools.reduce(operator.or_, map(operator.ge, geometry.sides(frame, *box), least))
 
-    return call.grey_result(call.filters.opening(scene, dark, Criterion(geometry.box_moments(frame), reaches)))
+    criterion = Criterion(geometry.box_moments(frame), reaches, lambda count: count >= math.prod(least))
+    return call.grey_result(call.filters.opening(scene, dark, criterion))

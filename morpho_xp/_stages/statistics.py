@@ -46,15 +46,20 @@ class Criterion(NamedTuple):
 
     moments: tuple[Moment, ...]
     passes: Callable[..., Array]
+    surely_passes: Callable[[np.ndarray], np.ndarray] | None = None  # by their number, pixels in any shape
 
-    def fewest(self, most: int) -> int:
-        """The least number of pixels that can pass, up to `most`. If only the count matters, that many do pass."""
-        failing = 0
-        for stride in (math.isqrt(most) + 1, 1):  # a coarse search and a fine one
-            lengths = failing + stride * np.arange(1, math.isqrt(most) + 2)
-            passes = self.passes(*(moment.of_lines(lengths) for moment in self.moments))
-            failing += stride * int(np.count_nonzero(~passes))
-        return min(failing + 1, most)
+    def doubtful(self, most: int) -> range:
+        """The numbers of pixels, below `most`, at which shape decides: fewer fail, and more pass."""
+        fewest = _first(lambda lengths: self.passes(*(moment.of_lines(lengths) for moment in self.moments)), most)
+        return range(fewest, most if self.surely_passes is None else _first(self.surely_passes, most))
+
+
+def _first(holds: Callable[[np.ndarray], np.ndarray], most: int) -> int:
+    """The least number, up to `most`, for which an increasing test holds."""
+    failing = 0
+    for stride in (math.isqrt(most) + 1, 1):  # a coarse search and a fine one
+        failing += stride * int(np.count_nonzero(~holds(failing + stride * np.arange(1, math.isqrt(most) + 2))))
+    return min(failing + 1, most)
 
 
 class Faces(NamedTuple):

@@ -35,6 +35,8 @@ def index_dtype(count: int) -> np.dtype:
 
 def cast(array: Array, dtype: DType) -> Array:
     """`array` in a dtype named the NumPy way; no copy if it has that dtype."""
+    if isinstance(array, np.ndarray) and isinstance(dtype, type):  # formulas cast many small arrays in each tile
+        return array.astype(dtype, copy=False)
     xp = namespace(array)
     target = numpy_dtype(dtype) if isinstance(array.dtype, np.dtype) else getattr(xp, numpy_dtype(dtype).name)
     return array if array.dtype == target else xp.astype(array, target)

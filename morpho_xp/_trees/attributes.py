@@ -22,6 +22,7 @@ class Attribute(NamedTuple):
     increasing: bool = False
     geometric: bool = True
     per_axis: bool = False
+    least: Callable[[Frame, Array], Array] | None = None  # a lower bound from the number of pixels; it saves time only
 
 
 class Measure(NamedTuple):
@@ -29,6 +30,7 @@ class Measure(NamedTuple):
 
     statistics: tuple[Statistic, ...]
     formula: Callable[..., Array]
+    least: Callable[[Array], Array] | None
 
 
 def _volume(frame: Frame, count: Array, excess: Array, level: Array, parent_level: Array) -> Array:
@@ -57,9 +59,9 @@ ATTRIBUTES = {
     "area": _anywhere(geometry.area, COUNT, increasing=True),
     "volume": _anywhere(_volume, COUNT, Grey.EXCESS, Grey.LEVEL, Grey.PARENT_LEVEL, increasing=True),
     "height": _anywhere(_height, Grey.PEAK, Grey.PARENT_LEVEL, increasing=True),
-    "inertia": Attribute(geometry.second_moments, geometry.inertia, increasing=True),
-    "diagonal": Attribute(geometry.box_moments, geometry.diagonal, increasing=True),
-    "diameter": Attribute(geometry.box_moments, geometry.diameter, increasing=True),
+    "inertia": Attribute(geometry.second_moments, geometry.inertia, increasing=True, least=geometry.least_inertia),
+    "diagonal": Attribute(geometry.box_moments, geometry.diagonal, increasing=True, least=geometry.least_diagonal),
+    "diameter": Attribute(geometry.box_moments, geometry.diameter, increasing=True, least=geometry.least_diameter),
     "elongation": Attribute(geometry.second_moments, geometry.elongation),
     "perimeter": Attribute(geometry.face_counts, geometry.perimeter),
     "complexity": Attribute(geometry.face_counts, geometry.complexity),
@@ -81,4 +83,5 @@ def measure_of(argument: str, name: Any, domain: Domain, frame: Frame) -> Measur
     if attribute.geometric and not isinstance(domain, Grid):
         usable = ", ".join(repr(each) for each, other in ATTRIBUTES.items() if not other.geometric)
         raise ValueError(f"{argument} must be one of {usable} on a Graph, which has no geometry, got {name!r}")
-    return Measure(attribute.needs(frame), functools.partial(attribute.formula, frame))
+    least = None if attribute.least is None else functools.partial(attribute.least, frame)
+    return Measure(attribute.needs(frame), functools.partial(attribute.formula, frame), least)

@@ -11,6 +11,7 @@ from .._stages.values import as_float, cast, namespace
 from .._typing import Array, Shape
 
 WORD = 2**63  # sums from here on wrap around
+SAFELY = 0.999  # keeps a lower bound that is reached below the rounded value
 
 
 class Frame(NamedTuple):
@@ -53,6 +54,16 @@ def diameter(frame: Frame, *box: Array) -> Array:
     for side in rest:
         longest = namespace(side).maximum(longest, side)
     return longest
+
+
+def least_diameter(frame: Frame, count: np.ndarray) -> np.ndarray:
+    """That of a cube of the same size."""
+    root = 1 / len(frame.shape)
+    return count**root * (SAFELY * math.prod(size**root for size in frame.spacing))
+
+
+def least_diagonal(frame: Frame, count: np.ndarray) -> np.ndarray:
+    return least_diameter(frame, count) * math.sqrt(len(frame.shape))
 
 
 def bounding_box(frame: Frame, *box: Array) -> Array:
@@ -110,6 +121,13 @@ def _spread(frame: Frame, count: Array, *totals: Array) -> Array:
 def inertia(frame: Frame, count: Array, *totals: Array) -> Array:
     spread = _spread(frame, count, *totals)
     return spread if frame.pixel_size == 1 else spread * frame.pixel_size
+
+
+def least_inertia(frame: Frame, count: np.ndarray) -> np.ndarray:
+    """That of a ball of the same size."""
+    ndim = len(frame.shape)
+    radius = least_diameter(frame, count) * math.gamma(ndim / 2 + 1) ** (1 / ndim) / math.sqrt(math.pi)
+    return count * radius**2 * (ndim / (ndim + 2)) * frame.pixel_size
 
 
 def elongation(frame: Frame, count: Array, *totals: Array) -> Array:

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._stages.keys import Coding
-from ..._stages.statistics import COUNT, Criterion
+from ..._stages.statistics import Criterion
 from .arena import Arena
-from .jit import OPS, kernel, u
+from .jit import kernel, u
 from .keys import decode
-from .tile_nodes import SEAM_PIXEL, TileNodes, add_moment, area_of, raise_to, touches_seam
+from .tile_moments import SmallNodes, measure_small
+from .tile_nodes import TileNodes, area_of, raise_to, touches_seam
 from .tile_tree import TiledImage, TileTree
 from .tiling import CAPACITY, PADDED, Rows, row_start
 
@@ -35,24 +36,22 @@ class Results(NamedTuple):
 class Decider:
     """One thread's working memory. The kernel tests areas itself; subclasses give floors for anything else."""
 
-    def __init__(
-        self, image: TiledImage, results: Results, rule: Rule, fewest: int, arena: Arena, moments: int = 0
-    ) -> None:
+    def __init__(self, image: TiledImage, results: Results, rule: Rule, fewest: int, arena: Arena) -> None:
         size, key_dtype = image.tiling.padded_size, image.values.dtype
         self.tree, self.results, self.rule, self.fewest = TileTree(image, arena), results, rule, fewest
-        self.floor, self.totals = arena.empty(size, key_dtype), arena.empty((moments, size), np.int64)
+        self.floor = arena.empty(size, key_dtype)
         self.table = arena.empty((size, len(COLUMNS)), np.promote_types(key_dtype, np.uint16))
 
     def measure(self, tile: int, count: int) -> None:
-        """Fill in `floor` and `totals`, if the rule needs them."""
+        """Fill in `floor`, if the rule needs it."""
 
     def decide(self, tile: int) -> list[np.ndarray]:
         """The table of the tile's seam nodes, and any moments that they have within the tile."""
         tree, count = self.tree, self.tree.build(tile, self.fewest)
         self.measure(tile, count)
         work = (self.floor, tree.numbers, self.table)
-        kept = self.table[: _decide(tree.nodes, count, tree.rows, self.rule, tree.image.coding, *work, *self.results)]
-        return [kept.copy(), self.totals[:, kept[:, NODE]].T] if self.totals.size else [kept.copy()]
+        kept = _decide(tree.nodes, count, tree.rows, self.rule, tree.image.coding, *work, *self.results)
+        return [self.table[:kept].copy()]
 
 
 class Reconstructing(Decider):
@@ -68,19 +67,31 @@ class Measuring(Decider):
     """Attributes plug in as in the paper: a pixel creates moments, nodes merge them, the criterion evaluates."""
 
     def __init__(
-        self, image: TiledImage, results: Results, criterion: Criterion, fewest: int, terms: list, arena: Arena
+        self,
+        image: TiledImage,
+        results: Results,
+        criterion: Criterion,
+        doubtful: range,
+        terms: np.ndarray,
+        arena: Arena,
     ) -> None:
-        super().__init__(image, results, Rule(NEVER, True, True), fewest, arena, len(terms))
-        self.criterion, self.terms, self.along = criterion, terms, np.empty(image.tiling.tile_shape[-1], np.int64)
+        super().__init__(image, results, Rule(doubtful.stop, True, True), doubtful.start, arena)
+        size = image.tiling.padded_size
+        self.criterion, self.terms, self.small = criterion, terms, SmallNodes.new(arena, size)
+        self.totals = arena.empty((len(terms), size), np.int64)
 
     def measure(self, tile: int, count: int) -> None:
-        nodes, corner, used = self.tree.nodes, self.tree.image.tiling.boxes[tile, 0], slice(1, count + 1)
-        for moment, term, column in zip(self.criterion.moments, self.terms, self.totals):
-            if moment == COUNT:
-                np.bitwise_and(nodes.tally[used], SEAM_PIXEL - 1, out=column[used])
-            else:
-                add_moment(nodes, count, self.tree.rows, OPS[moment.op], (*term, corner), self.along, column)
-        np.multiply(nodes.key[used], self.criterion.passes(*self.totals[:, used]), out=self.floor[used])
+        nodes, corner, enough = self.tree.nodes, self.tree.image.tiling.boxes[tile, 0], self.rule.least_area
+        found = measure_small(nodes, count, self.tree.rows, corner, enough, self.terms, self.small, self.totals)
+        if not found:
+            return
+        used = slice(1, found + 1)
+        chosen = self.small.node[used].astype(np.intp)
+        self.floor[chosen] = nodes.key.take(chosen) * self.criterion.passes(*self.totals[:, used])
+
+    def decide(self, tile: int) -> list[np.ndarray]:
+        (table,) = super().decide(tile)
+        return [table, self.totals.take(self.small.number.take(table[:, NODE].astype(np.intp)), axis=1).T]
 
 
 @kernel

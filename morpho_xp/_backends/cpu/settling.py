@@ -24,6 +24,7 @@ from .keys import decode, encode, from_keys, to_keys, value_bits
 from .merging import merge
 from .runs import row_coordinates
 from .seams import Floors, Seams, seam_edges
+from .tile_moments import terms_of
 from .tile_tree import TiledImage
 from .tiling import Layout, tiling_of
 from .vectors import nonzero
@@ -76,13 +77,12 @@ def _solve_tiles(
     if not isinstance(goal, Criterion):
         decider = functools.partial(Reconstructing, image, results, value_bits(goal))
     elif goal.moments == (COUNT,):
-        least = goal.fewest(NEVER)
+        least = goal.doubtful(NEVER).start
         decider = functools.partial(Decider, image, results, Rule(least, False, True), least)
         columns.append((AREA, np.int64))
     else:
-        terms = [(each.power, each.shift, *each.packed(grid)) for each in goal.moments]
-        decider = functools.partial(Measuring, image, results, goal, goal.fewest(NEVER), terms)
-    tiles = parallel.run_with(decider, Decider.decide, image.tiling.numbers, share=0.8)
+        decider = functools.partial(Measuring, image, results, goal, goal.doubtful(NEVER), terms_of(goal.moments, grid))
+    tiles = parallel.run_with(decider, lambda each, tile: each.decide(tile), image.tiling.numbers, share=0.8)
     first = parallel.starts([len(tile[0]) for tile in tiles])
     table, *totals = map(parallel.concatenate, zip(*tiles))
     del tiles

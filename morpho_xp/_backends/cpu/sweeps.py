@@ -10,7 +10,7 @@ from ..._stages.values import identity
 from ..._typing import Op, Shape
 from .jit import AHEAD, OPS, SUM, bits, frozen, kernel, merged, prefetch, s, u
 from .parallel import in_blocks, serial_spans
-from .tile_nodes import power_of
+from .tile_moments import power_of
 
 
 def _computable(values: np.ndarray) -> np.ndarray:
