@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import AHEAD, kernel, prefetch, s, step, u
-from .parallel import in_blocks, serial_spans
+from . import parallel
+from .jit import AHEAD, kernel, leading_zeros, prefetch, s, step, trailing_zeros, u
 from .sorting import sort_by_key
+from .sweeps import take
+from .vectors import ALL, nonzero
 
 
 class MergedTree(NamedTuple):
@@ -26,36 +28,30 @@ def edge_dtype(index: np.dtype) -> np.dtype:
 def merge(vertex_keys: np.ndarray, edge_keys: np.ndarray, edges: np.ndarray) -> MergedTree:
     """`edge_keys` are those of the lower ends. Overwrites them and the edges."""
     size, index = vertex_keys.size, edges.dtype["upper"]
-    edges = sort_by_key(edge_keys, edges, falling=True)[1]
-    up, top, key = np.empty(size, index), np.empty(size, index), np.empty_like(vertex_keys)
-    in_blocks(_start, size, up, top, key)
+    keys, edges = sort_by_key(edge_keys, edges, falling=True)
+    up, top = np.empty(size, index), np.empty(size, index)
+
+    def separate(start: int, stop: int) -> None:
+        up[start:stop], top[start:stop] = -1, np.arange(start, stop, dtype=index)
+
+    parallel.in_blocks(separate, size)
     links = 0
-    for span in serial_spans(edges.size):
-        links = _link(*span, edges, up, top, links)
+    for span in parallel.serial_spans(edges.size):
+        links = _link(*span, keys, edges, up, top, links)
+    tops = parallel.in_blocks(lambda start, stop: top[start:stop][up[start:stop] < 0], size)
+    roots = np.concatenate([top[:0], *tops])
 
-    # Number from the roots up, which runs backwards through the result.
-    roots = np.concatenate([top[:0], *in_blocks(lambda start, stop: top[start:stop][up[start:stop] < 0], size)])
-    tree = MergedTree(up, key, top)
-    first = size - roots.size
-    tree.node_of[roots] = tree.parent[first:] = np.arange(first, size, dtype=index)
-    tree.key[first:] = vertex_keys[roots]
-    for span in reversed(serial_spans(links)):
-        first = _number(*span, edges, vertex_keys, tree, first)
-    in_blocks(_count_from_zero, size, first, tree)
-    return MergedTree(tree.parent[first:], tree.key[first:], tree.node_of)
-
-
-@kernel
-def _start(start: int, stop: int, up: np.ndarray, top: np.ndarray, key: np.ndarray) -> None:
-    for vertex in range(start, stop):
-        up[u(vertex)], top[u(vertex)], key[u(vertex)] = -1, vertex, 0
-
-
-@kernel
-def _count_from_zero(start: int, stop: int, first: int, tree: MergedTree) -> None:
-    for i in range(start, stop):
-        tree.node_of[u(i)] -= first
-        tree.parent[u(i)] -= first
+    # A vertex linked to one of the same key shares its node. Only that step is serial; the others each make a node.
+    blocks, is_level = parallel.spans(links), np.empty(links, np.uint8)
+    first = parallel.starts(parallel.run(lambda span: _compare(*span, edges, vertex_keys, keys, is_level), blocks))
+    total = first[-1] + roots.size
+    tree = MergedTree(up[:total], np.empty(total, vertex_keys.dtype), top)
+    tree.node_of[roots] = np.arange(first[-1], total, dtype=index)
+    tree.parent[first[-1] :], tree.key[first[-1] :] = roots, vertex_keys[roots]
+    parallel.run(lambda b: _make_nodes(*blocks[b], first[b], edges, keys, is_level, tree), range(len(blocks)))
+    for span in reversed(parallel.serial_spans(links)):
+        _share_nodes(*span, edges, is_level, tree.node_of)
+    return tree._replace(parent=take(tree.node_of, tree.parent))
 
 
 @step
@@ -91,7 +87,9 @@ def union_by_size(up: np.ndarray, a: int, b: int) -> int:
 
 
 @kernel
-def _link(start: int, stop: int, edges: np.ndarray, up: np.ndarray, top: np.ndarray, links: int) -> int:
+def _link(
+    start: int, stop: int, keys: np.ndarray, edges: np.ndarray, up: np.ndarray, top: np.ndarray, links: int
+) -> int:
     """Hang the upper set's top vertex from the lower's, and record that link over an edge already read."""
     for i in range(start, stop):
         coming = edges[u(min(i + AHEAD, edges.size - 1))]
@@ -102,21 +100,44 @@ def _link(start: int, stop: int, edges: np.ndarray, up: np.ndarray, top: np.ndar
         if a != b:
             child, parent = top[u(a)], top[u(b)]
             top[u(union_by_size(up, a, b))] = parent
-            edges[u(links)].upper, edges[u(links)].lower = child, parent
+            edges[u(links)].upper, edges[u(links)].lower, keys[u(links)] = child, parent, keys[u(i)]
             links += 1
     return links
 
 
 @kernel
-def _number(start: int, stop: int, links: np.ndarray, keys: np.ndarray, tree: MergedTree, first: int) -> int:
-    """A vertex linked to one of the same key shares its node; any other gets the node before `first`."""
-    for i in range(stop - 1, start - 1, -1):
-        coming = links[u(max(i - AHEAD, 0))].upper
-        prefetch(keys, coming)
-        prefetch(tree.node_of, coming)
-        child, parent = u(links[u(i)].upper), tree.node_of[u(links[u(i)].lower)]
-        is_new = keys[child] != tree.key[u(parent)]
-        tree.parent[u(first - 1)], tree.key[u(first - 1)] = parent, keys[child]
-        first -= is_new
-        tree.node_of[child] = first if is_new else parent
-    return first
+def _compare(
+    start: int, stop: int, links: np.ndarray, vertex_keys: np.ndarray, keys: np.ndarray, is_level: np.ndarray
+) -> int:
+    """Change each link's key to its upper end's, note whether that is the same, and count the links that rise."""
+    rising = 0
+    for i in range(start, stop):
+        prefetch(vertex_keys, links[u(min(i + AHEAD, stop - 1))].upper)
+        key = vertex_keys[u(links[u(i)].upper)]
+        is_level[u(i)], keys[u(i)], rising = key == keys[u(i)], key, rising + (key != keys[u(i)])
+    return rising
+
+
+@kernel
+def _make_nodes(
+    start: int, stop: int, node: int, links: np.ndarray, keys: np.ndarray, is_level: np.ndarray, tree: MergedTree
+) -> None:
+    """Their parents are still vertices."""
+    for first in range(start, stop, 64):
+        rising = ~nonzero(is_level, first, stop) & ALL >> u(max(0, first + 64 - stop))
+        while rising:
+            i, rising = u(first + trailing_zeros(rising)), rising & (rising - u(1))
+            prefetch(tree.node_of, links[u(min(s(i) + AHEAD, stop - 1))].upper)
+            tree.node_of[u(links[i].upper)], tree.parent[u(node)], tree.key[u(node)] = node, links[i].lower, keys[i]
+            node += 1
+
+
+@kernel
+def _share_nodes(start: int, stop: int, links: np.ndarray, is_level: np.ndarray, node_of: np.ndarray) -> None:
+    """From the last link back, so that each lower end has its node already."""
+    for first in range(start + (stop - start - 1) // 64 * 64, start - 1, -64):
+        level = nonzero(is_level, first, stop)
+        while level:
+            bit = 63 - leading_zeros(level)
+            link, level = links[u(first + bit)], level ^ u(1) << u(bit)
+            node_of[u(link.upper)] = node_of[u(link.lower)]
