@@ -6,6 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import tifffile
 
 import morpho_xp as mx
@@ -48,12 +49,13 @@ def memory(images):
 def startup(_):
     with tempfile.TemporaryDirectory() as folder:
         image, environment = Path(folder, "small.tif"), os.environ | {"MORPHO_XP_CACHE": folder}
-        tifffile.imwrite(image, workloads.load("retina_u8")[:512, :512])
+        tifffile.imwrite(image, middle := workloads.load("retina_u8")[400:912, 400:912])
+        np.save(array := f"{image}.npy", middle)
 
         def python(*arguments):
             return lambda: subprocess.run([sys.executable, *arguments], env=environment, check=True)
 
-        call = python("-c", "import morpho_xp as mx, numpy as np; mx.area_opening(np.eye(600, dtype=np.uint8), 9)")
+        call = python("-c", f"import morpho_xp as mx, numpy as np; mx.area_opening(np.load({array!r}), 500)")
         command = python("-m", "morpho_xp", "opening", image, f"{image}.tif", "--threshold=9", "--overwrite", "--quiet")
         cold, _ = seconds(call), command()
         numpy, ours, warm, whole = best_times(

@@ -1,7 +1,7 @@
 """Less work for Numba's compiler, which a user waits for on the first call.
 
-Numba optimises each function three times and makes machine code of it, even one that is only ever inlined.
-Two of those rounds prune reference counts, which kernels do not have.
+Numba optimises each function and makes machine code of it, even one that is only ever inlined. Optimising a step
+only within its kernel also gives quicker code. If Numba renames a method overridden here, it just does that work again.
 """
 
 from typing import Any
@@ -9,9 +9,12 @@ from typing import Any
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+_NEEDLESS_PASSES = ("InlineClosureLikes", "NopythonRewrites")  # kernels have no closures and no array expressions
+
 
 class _KernelLibrary(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
+        """The passes over the whole module do the same."""
         module.data_layout = self._codegen._data_layout
 
 
@@ -34,7 +37,10 @@ class KernelCompiler(Compiler):
     def define_pipelines(self) -> Any:
         self.state.library = self.library(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
         self.state.library.enable_object_caching()
-        return super().define_pipelines()
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [each for each in pipeline.passes if each[0].__name__ not in _NEEDLESS_PASSES]
+        pipeline.finalize()
+        return [pipeline]
 
 
 class StepCompiler(KernelCompiler):
