@@ -175,12 +175,15 @@ class Backend(ABC):
         regions = self.regions(scene, False)
         return regions.painted(passes(regions.sizes()))
 
-    def extrema(self, scene: Scene, dark: bool) -> Array:
-        """Neighbours that nothing outdoes are level, so they form plateaus: drop those that run into a slope."""
+    def plateaus(self, scene: Scene, dark: bool) -> tuple[Regions, Array]:
+        """Neighbours that nothing outdoes are level, so they form plateaus. Also whether each runs into a slope."""
         slope = self.stencil(outdone(dark), scene)
-        plateau = ~slope if scene.inside is None else scene.inside & ~slope
-        plateau ^= self.marked(self.stencil(LEVEL_WITH, scene, slope), Scene(plateau, scene.domain))
-        return plateau
+        regions = self.regions(Scene(~slope if scene.inside is None else scene.inside & ~slope, scene.domain), False)
+        return regions, regions.holding(self.stencil(LEVEL_WITH, scene, slope))
+
+    def extrema(self, scene: Scene, dark: bool) -> Array:
+        regions, leaks = self.plateaus(scene, dark)
+        return regions.painted(~leaks)
 
     def canonical(self, parent: Array, altitude: Array) -> tuple[Array, Array]:
         """A hierarchy without the inner nodes at their parent's altitude. May overwrite it.

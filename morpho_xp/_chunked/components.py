@@ -9,7 +9,7 @@ import numpy as np
 from .._backends import backend_of
 from .._backends.regions import Regions
 from .._backends.undecided import DECIDED, OUTSIDE
-from .._domains import EdgeList, Scene
+from .._domains import EdgeList
 from .._stages.neighbours import beats
 from .._stages.values import index_dtype
 from .._typing import Array, Op
@@ -93,7 +93,7 @@ class Marked(Selection):
 
 
 class Extrema(Selection):
-    """A chunk's own extremum is flagged if, across a seam, it meets a pixel that beats it or a level one on a slope."""
+    """A plateau is flagged if it meets a level pixel on a slope or, across a seam, a pixel that beats it."""
 
     wanted = False
 
@@ -101,8 +101,8 @@ class Extrema(Selection):
         self.dark = dark
 
     def flagged(self, chunk: Chunk) -> tuple[Regions, np.ndarray]:
-        regions = chunk.backend.regions(Scene(chunk.backend.extrema(chunk.scene, self.dark), chunk.scene.grid), False)
-        return regions, np.zeros(regions.total, bool)
+        regions, leaks = chunk.backend.plateaus(chunk.scene, self.dark)
+        return regions, chunk.backend.to_host(leaks)[1:]
 
     def shares(self, box: Box) -> np.ndarray:
         flags = super().shares(box)

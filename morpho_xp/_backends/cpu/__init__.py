@@ -58,6 +58,9 @@ class CpuBackend(Backend):
     def regions(self, scene: Scene, background: Any) -> Regions:
         return (RunRegions.of if _is_tiled(scene) else super().regions)(scene, background)
 
+    def plateaus(self, scene: Scene, dark: bool) -> tuple[Regions, Array]:
+        return (extrema.plateaus if _is_tiled(scene) else super().plateaus)(scene, dark)
+
     def extrema(self, scene: Scene, dark: bool) -> Array:
         return (extrema.extrema if _is_tiled(scene) else super().extrema)(scene, dark)
 

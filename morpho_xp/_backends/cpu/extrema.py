@@ -13,8 +13,23 @@ from .runs import full_plane, new_plane, packed, runs_of, unpacked, word_spans
 from .vectors import ALL, compare
 
 
+def plateaus(scene: Scene, dark: bool) -> tuple[RunRegions, np.ndarray]:
+    plateau, _, leaking = _planes(scene, dark)
+    regions = RunRegions(scene.grid, runs_of(scene.grid, plateau))
+    return regions, regions.holding_bits(leaking)
+
+
 def extrema(scene: Scene, dark: bool) -> np.ndarray:
-    """The steps of `Backend.extrema`. Only plateaus of several pixels are labelled, and on noise those are few."""
+    """Only plateaus of several pixels are labelled, and on noise those are few."""
+    plateau, tied, leaking = _planes(scene, dark)
+    if leaking.any():
+        regions = RunRegions(scene.grid, runs_of(scene.grid, tied))
+        plateau &= ~regions.chosen(regions.holding_bits(leaking))
+    return unpacked(plateau, scene.grid.shape)
+
+
+def _planes(scene: Scene, dark: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The pixels that nothing outdoes; those of them with a level neighbour; those with one on a slope."""
     grid, image = scene.grid, (value_bits(scene.values), Coding.of(scene.values.dtype, dark))
     ways, borders = _ways(grid)
 
@@ -32,11 +47,7 @@ def extrema(scene: Scene, dark: bool) -> np.ndarray:
     slope, level = compared(inside, inside)
     plateau = inside & ~slope
     tied = plateau & level
-    leaking = compared(tied, slope)[1]
-    if leaking.any():
-        regions = RunRegions(grid, runs_of(grid, tied))
-        plateau &= ~regions.chosen(regions.holding_bits(leaking))
-    return unpacked(plateau, grid.shape)
+    return plateau, tied, compared(tied, slope)[1]
 
 
 def _ways(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
