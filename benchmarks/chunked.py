@@ -34,36 +34,46 @@ def noisy(volume, dtype):
     return volume if dtype == np.uint8 else volume + np.random.default_rng(0).standard_normal(volume.shape, dtype)
 
 
+CALLS = {  # of an image, a marker below it, its upper half and seeds
+    "area opening": lambda image, *_: mx.area_opening(image, 500),
+    "reconstruction": lambda image, marker, *_: mx.reconstruction(marker, image),
+    "elongation thinning": lambda image, *_: mx.attribute_thinning(image, "elongation", 0.5),
+    "watershed": lambda *images: mx.watershed(images[0], images[3]),
+    "regional maxima": lambda image, *_: mx.regional_maxima(image),
+    "label": lambda *images: mx.label(images[2])[0],
+}
+
+
+def in_eight_chunks(side, dtype):
+    """The arguments of `CALLS`, in memory and chunked."""
+    volume = noisy(textured((side,) * 3), dtype)
+    arrays = volume, jobs.below(volume), volume > np.median(volume), jobs.seeds(volume)
+    return arrays, [da.from_array(each, side // 2, name=False) for each in arrays]
+
+
 def overhead(_):
     rows = []
-    for dtype in (np.uint8, np.float32):
-        volume = noisy(textured((256, 256, 256)), dtype)
-        arrays = volume, jobs.below(volume), volume > np.median(volume), jobs.seeds(volume)
-        chunked = [da.from_array(each, 128, name=False) for each in arrays]
-        calls = {
-            "area opening": lambda image, *_: mx.area_opening(image, 500),
-            "reconstruction": lambda image, marker, *_: mx.reconstruction(marker, image),
-            "elongation thinning": lambda image, *_: mx.attribute_thinning(image, "elongation", 0.5),
-            "watershed": lambda *images: mx.watershed(images[0], images[3]),
-            "regional maxima": lambda image, *_: mx.regional_maxima(image),
-            "label": lambda *images: mx.label(images[2])[0],
-        }
-        for name, call in calls.items():
-            assert np.array_equal(call(*chunked).compute(), call(*arrays))
-            runs = [lambda: call(*arrays), lambda: call(*chunked).compute(), lambda: call(*chunked).persist()]
-            whole, *parts = best_times(runs, 0.6)
-            rows.append([f"{name}, {dtype.__name__}: chunked time / in-memory time", *(each / whole for each in parts)])
+    for side, names in ((256, list(CALLS)), (512, ["regional maxima", "label"])):  # the quickest again, on large chunks
+        for dtype in (np.uint8, np.float32):
+            arrays, chunked = in_eight_chunks(side, dtype)
+            for name in names:
+                call = CALLS[name]
+                assert np.array_equal(call(*chunked).compute(), call(*arrays))
+                runs = [lambda: call(*arrays), lambda: call(*chunked).compute(), lambda: call(*chunked).persist()]
+                whole, *parts = best_times(runs, 2)
+                rows.append([f"{name}, {side}³ {dtype.__name__}", *(each / whole for each in parts)])
+    arrays, chunked = in_eight_chunks(256, np.float32)
 
     def theirs():
         return dask_image.ndmeasure.label(chunked[2])[0].compute()
 
-    assert np.array_equal(jobs.in_first_order(theirs()), calls["label"](*arrays).ravel())
-    ours, peer = best_times([lambda: calls["label"](*chunked).compute(), theirs])
-    rows.append(["label: dask-image's time / ours", peer / ours, None])
+    assert np.array_equal(jobs.in_first_order(theirs()), CALLS["label"](*arrays).ravel())
+    ours, peer = best_times([lambda: CALLS["label"](*chunked).compute(), theirs])
+    rows.append(["label, 256³: dask-image's time / ours", peer / ours, None])
     many = da.zeros((20 * 256,) * 3, dtype=np.uint8, chunks=256)
     taken, peak = with_peak(lambda: seconds(lambda: mx.area_opening(many, 500)))
     return table(
-        ["256³ in chunks of 128³", "`compute()`", "`persist()`"],
+        ["Time in eight chunks / time in memory", "`compute()`", "`persist()`"],
         [*rows, ["graph for 8,000 chunks: seconds", taken, None], ["the same: MB", peak / 1e6, None]],
     )
 
