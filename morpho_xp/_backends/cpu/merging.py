@@ -8,10 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from . import parallel
-from .jit import AHEAD, kernel, leading_zeros, prefetch, s, step, trailing_zeros, u
+from .jit import AHEAD, kernel, prefetch, s, step, u
 from .sorting import sort_by_key
-from .sweeps import take
-from .vectors import ALL, nonzero
 
 
 class MergedTree(NamedTuple):
@@ -29,10 +27,10 @@ def merge(vertex_keys: np.ndarray, edge_keys: np.ndarray, edges: np.ndarray) -> 
     """`edge_keys` are those of the lower ends. Overwrites them and the edges."""
     size, index = vertex_keys.size, edges.dtype["upper"]
     keys, edges = sort_by_key(edge_keys, edges, falling=True)
-    up, top = np.empty(size, index), np.empty(size, index)
+    up, top, key = np.empty(size, index), np.empty(size, index), np.empty_like(vertex_keys)
 
     def separate(start: int, stop: int) -> None:
-        up[start:stop], top[start:stop] = -1, np.arange(start, stop, dtype=index)
+        up[start:stop], top[start:stop], key[start:stop] = -1, np.arange(start, stop, dtype=index), 0
 
     parallel.in_blocks(separate, size)
     links = 0
@@ -40,18 +38,15 @@ def merge(vertex_keys: np.ndarray, edge_keys: np.ndarray, edges: np.ndarray) -> 
         links = _link(*span, keys, edges, up, top, links)
     tops = parallel.in_blocks(lambda start, stop: top[start:stop][up[start:stop] < 0], size)
     roots = np.concatenate([top[:0], *tops])
+    first = sum(parallel.in_blocks(_look_up_keys, links, edges, vertex_keys, keys))
 
-    # A vertex linked to one of the same key shares its node. Only that step is serial; the others each make a node.
-    blocks, is_level = parallel.spans(links), np.empty(links, np.uint8)
-    first = parallel.starts(parallel.run(lambda span: _compare(*span, edges, vertex_keys, keys, is_level), blocks))
-    total = first[-1] + roots.size
-    tree = MergedTree(up[:total], np.empty(total, vertex_keys.dtype), top)
-    tree.node_of[roots] = np.arange(first[-1], total, dtype=index)
-    tree.parent[first[-1] :], tree.key[first[-1] :] = roots, vertex_keys[roots]
-    parallel.run(lambda b: _make_nodes(*blocks[b], first[b], edges, keys, is_level, tree), range(len(blocks)))
+    # Number from the roots up, which runs backwards through the result.
+    tree = MergedTree(up[: first + roots.size], key[: first + roots.size], top)
+    tree.node_of[roots] = tree.parent[first:] = np.arange(first, first + roots.size, dtype=index)
+    tree.key[first:] = vertex_keys[roots]
     for span in reversed(parallel.serial_spans(links)):
-        _share_nodes(*span, edges, is_level, tree.node_of)
-    return tree._replace(parent=take(tree.node_of, tree.parent))
+        first = _number(*span, edges, keys, tree, first)
+    return tree
 
 
 @step
@@ -106,38 +101,25 @@ def _link(
 
 
 @kernel
-def _compare(
-    start: int, stop: int, links: np.ndarray, vertex_keys: np.ndarray, keys: np.ndarray, is_level: np.ndarray
-) -> int:
-    """Change each link's key to its upper end's, note whether that is the same, and count the links that rise."""
+def _look_up_keys(start: int, stop: int, links: np.ndarray, vertex_keys: np.ndarray, keys: np.ndarray) -> int:
+    """Change each link's key to its upper end's, which spares the serial pass a cache miss. Counts those that rise."""
     rising = 0
     for i in range(start, stop):
         prefetch(vertex_keys, links[u(min(i + AHEAD, stop - 1))].upper)
         key = vertex_keys[u(links[u(i)].upper)]
-        is_level[u(i)], keys[u(i)], rising = key == keys[u(i)], key, rising + (key != keys[u(i)])
+        keys[u(i)], rising = key, rising + (key != keys[u(i)])
     return rising
 
 
 @kernel
-def _make_nodes(
-    start: int, stop: int, node: int, links: np.ndarray, keys: np.ndarray, is_level: np.ndarray, tree: MergedTree
-) -> None:
-    """Their parents are still vertices."""
-    for first in range(start, stop, 64):
-        rising = ~nonzero(is_level, first, stop) & ALL >> u(max(0, first + 64 - stop))
-        while rising:
-            i, rising = u(first + trailing_zeros(rising)), rising & (rising - u(1))
-            prefetch(tree.node_of, links[u(min(s(i) + AHEAD, stop - 1))].upper)
-            tree.node_of[u(links[i].upper)], tree.parent[u(node)], tree.key[u(node)] = node, links[i].lower, keys[i]
-            node += 1
-
-
-@kernel
-def _share_nodes(start: int, stop: int, links: np.ndarray, is_level: np.ndarray, node_of: np.ndarray) -> None:
-    """From the last link back, so that each lower end has its node already."""
-    for first in range(start + (stop - start - 1) // 64 * 64, start - 1, -64):
-        level = nonzero(is_level, first, stop)
-        while level:
-            bit = 63 - leading_zeros(level)
-            link, level = links[u(first + bit)], level ^ u(1) << u(bit)
-            node_of[u(link.upper)] = node_of[u(link.lower)]
+def _number(start: int, stop: int, links: np.ndarray, keys: np.ndarray, tree: MergedTree, first: int) -> int:
+    """A vertex linked to one of the same key shares its node; any other gets the node before `first`."""
+    for i in range(stop - 1, start - 1, -1):
+        prefetch(tree.node_of, links[u(max(i - 2 * AHEAD, 0))].upper)
+        child, parent = u(links[u(i)].upper), tree.node_of[u(links[u(i)].lower)]
+        is_new = keys[u(i)] != tree.key[u(parent)]
+        if first:  # written in any case, since a branch on `is_new` could not be predicted
+            tree.parent[u(first - 1)], tree.key[u(first - 1)] = parent, keys[u(i)]
+        first -= is_new
+        tree.node_of[child] = first if is_new else parent
+    return first
