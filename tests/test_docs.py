@@ -17,7 +17,7 @@ import morpho_xp as mx
 from benchmarks import workloads
 
 from .support import platforms
-from .test_examples import public_objects
+from .support.public import public_objects
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
