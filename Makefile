@@ -19,7 +19,7 @@ test-slow: $(VENV)/.test
 test-sanitized: $(VENV)/.test
 	LD_PRELOAD="$$(g++ -print-file-name=libasan.so) $$(g++ -print-file-name=libstdc++.so)" ASAN_OPTIONS=detect_leaks=0 \
 		$(BIN)/pytest -q -n auto --maxprocesses 8 -k "host-cuda and not dask and not wide" \
-		$(patsubst %,tests/test_%.py,openings trees labelling geodesic hierarchies common_rules known_faults)
+		tests/operators tests/trees --ignore tests/operators/test_peers.py
 
 # The oldest versions that pyproject.toml allows. Typer, Matplotlib and Zarr of that age warn under later helpers.
 test-oldest:

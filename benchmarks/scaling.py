@@ -7,7 +7,7 @@ import time
 import numpy as np
 
 import morpho_xp as mx
-from morpho_xp._backends.cpu import parallel
+from morpho_xp._backends.cpu.runtime import parallel
 
 from . import workloads
 from .jobs import JOBS, THRESHOLD

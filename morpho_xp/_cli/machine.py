@@ -43,7 +43,7 @@ def _version(package: str) -> str | None:
 
 
 def cache_folder() -> Path:
-    from .._backends.cpu.cache import cache_root
+    from .._backends.cpu.runtime.cache import cache_root
 
     return cache_root()
 

@@ -16,8 +16,7 @@ import typer
 
 import morpho_xp as mx
 from morpho_xp._cli.commands import app
-
-from ..support.public import public_objects
+from tests.support.public import public_objects
 
 HERE = Path(__file__).parent
 

@@ -16,7 +16,7 @@ import array_api_strict as strict
 import numpy as np
 from array_api_strict._array_object import Array
 
-from morpho_xp._backends.cpu.cache import cache_root
+from morpho_xp._backends.cpu.runtime.cache import cache_root
 from morpho_xp._backends.cuda import CudaBackend, catalogue
 from morpho_xp._backends.cuda.launcher import CupyLauncher
 

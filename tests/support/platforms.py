@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from morpho_xp import _backends
-from morpho_xp._backends.cpu import parallel, tiling
+from morpho_xp._backends.cpu.arrays import tiling
+from morpho_xp._backends.cpu.runtime import parallel
 from morpho_xp._stages import values
 
 from . import cases, host_cuda

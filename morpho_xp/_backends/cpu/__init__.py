@@ -13,8 +13,13 @@ from ..._typing import Array
 from ..base import Backend
 from ..regions import Regions
 from ..undecided import Settling
-from . import blockwise, component_tree, extrema, forests, labelling, parallel, settling, sorting, sweeps
-from .regions import RunRegions
+from .arrays import blockwise, sorting, sweeps
+from .filters import reduction
+from .forests import kruskal
+from .labels import extrema, labelling
+from .labels.regions import RunRegions
+from .runtime import parallel
+from .trees import component_tree
 
 T = TypeVar("T")
 
@@ -25,9 +30,9 @@ def _is_tiled(scene: Scene) -> bool:
 
 class CpuBackend(Backend):
     connect = staticmethod(labelling.connect)
-    kruskal = staticmethod(forests.spanning_forest)
-    seeded_forest = staticmethod(forests.seeded_forest)
-    canonical = staticmethod(forests.canonical)
+    seeded_forest = staticmethod(kruskal.seeded_forest)
+    canonical = staticmethod(kruskal.canonical)
+    kruskal = staticmethod(kruskal.spanning_forest)
     sweep_up = staticmethod(sweeps.sweep_up)
     sweep_down = staticmethod(sweeps.sweep_down)
     inherit = staticmethod(sweeps.inherit)
@@ -65,4 +70,4 @@ class CpuBackend(Backend):
         return (extrema.extrema if _is_tiled(scene) else super().extrema)(scene, dark)
 
     def settling(self, scene: Scene, dark: bool, goal: Criterion | Array, sides: tuple[Side, ...] = ()) -> Settling:
-        return (settling.settling if _is_tiled(scene) else super().settling)(scene, dark, goal, sides)
+        return (reduction.settling if _is_tiled(scene) else super().settling)(scene, dark, goal, sides)

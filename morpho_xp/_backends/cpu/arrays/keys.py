@@ -1,0 +1,53 @@
+"""From values to keys and back."""
+
+from typing import Any
+
+import numpy as np
+
+from ...._stages.keys import Coding
+from ..runtime.jit import bits, frozen, kernel, like, step, u
+from ..runtime.parallel import in_blocks
+
+
+@step
+def encode(value: Any, coding: Coding) -> int:
+    sign, magnitude, flip = like(value, coding.sign), like(value, coding.magnitude), like(value, coding.flip)
+    word = like(value, like(value, 0) if value == sign else value)  # -0.0 is 0.0
+    return u(like(value, word ^ like(value, magnitude if word & sign else like(value, 0)) ^ flip))
+
+
+@step
+def decode(key: Any, coding: Coding) -> int:
+    sign, magnitude, word = like(key, coding.sign), like(key, coding.magnitude), like(key, u(key) ^ coding.flip)
+    return u(like(key, word ^ like(key, magnitude if like(key, word & sign) else like(key, 0))))
+
+
+@kernel
+def _encode_all(start: int, stop: int, values: np.ndarray, coding: Coding, keys: np.ndarray) -> None:
+    for i in range(start, stop):
+        keys[u(i)] = encode(values[u(i)], coding)
+
+
+@kernel
+def _decode_all(start: int, stop: int, keys: np.ndarray, coding: Coding, values: np.ndarray) -> None:
+    for i in range(start, stop):
+        values[u(i)] = decode(keys[u(i)], coding)
+
+
+def value_bits(values: np.ndarray) -> np.ndarray:
+    """The flat bits of `values`. A bool array can hold any byte for True; those become 1."""
+    raw = bits(frozen(values))
+    return frozen(np.minimum(raw, 1)) if values.dtype == bool and raw.max(initial=0) > 1 else raw
+
+
+def to_keys(values: np.ndarray, dark: bool = False) -> np.ndarray:
+    raw = value_bits(values)
+    keys = np.empty(raw.size, raw.dtype)
+    in_blocks(_encode_all, keys.size, raw, Coding.of(values.dtype, dark), keys)
+    return keys
+
+
+def from_keys(keys: np.ndarray, dtype: np.dtype, dark: bool = False) -> np.ndarray:
+    """The values that `keys` stand for, in the memory of `keys`."""
+    in_blocks(_decode_all, keys.size, frozen(keys), Coding.of(dtype, dark), keys)
+    return keys.view(dtype)

@@ -1,0 +1,120 @@
+"""Stable radix sorts of unsigned keys with a payload, on the bits that vary only."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...._options import thread_count
+from ...._stages.values import index_dtype
+from ..runtime import parallel
+from ..runtime.arena import Arena
+from ..runtime.jit import kernel, leading_zeros, s, step, u
+from .keys import to_keys
+
+DIGIT_BITS = 11
+TILE_DIGIT_BITS = 16
+
+
+@step
+def _digit(key: int, base: int, falling: bool, shift: int, mask: int) -> int:
+    return ((base - u(key) if falling else u(key) - base) >> u(shift)) & u(mask)
+
+
+class TileSort:
+    """One thread's memory for sorting up to `size` items within the cache."""
+
+    def __init__(self, arena: Arena, size: int, dtype: Any) -> None:
+        self.lists, self.slots = arena.empty((4, size), dtype), arena.empty(1 << TILE_DIGIT_BITS, dtype)
+        self.items = self.lists[0]
+
+    def by(self, keys: np.ndarray, count: int, lowest: Any, highest: Any) -> np.ndarray:
+        """The first `count` of `items` in the order of ``keys[item]``, whose bounds are given. Overwrites `items`."""
+        return self.lists[
+            _sort_in_tile(count, keys, np.uint64(lowest), np.uint64(highest), self.lists, self.slots), :count
+        ]
+
+
+@kernel
+def _sort_in_tile(count: int, keys: np.ndarray, lowest: int, highest: int, lists: np.ndarray, slots: np.ndarray) -> int:
+    """Returns the row of `lists` that holds the result. Looking the keys up is quicker than moving them along."""
+    span, digits, turns = u(highest) - u(lowest), lists[2], lists[3]
+    varying = 64 - leading_zeros(span)
+    most = min(TILE_DIGIT_BITS, 65 - leading_zeros(u(count)))  # more digits than items cost more than they save
+    passes = (varying + most - 1) // most
+    width = (varying + passes - 1) // max(passes, 1)
+    mask = (1 << width) - 1
+    for done in range(passes):
+        old, new, shift = lists[done % 2], lists[1 - done % 2], done * width
+        used = s(min(u(mask), span >> u(shift))) + 1
+        for digit in range(used):
+            slots[digit] = 0
+        for i in range(count):  # each item notes its turn among its equals, so the move below waits for no counter
+            digits[i] = digit_of_item = _digit(keys[old[i]], u(lowest), False, shift, mask)
+            turns[i] = turn = slots[digit_of_item]
+            slots[digit_of_item] = turn + 1
+        total = 0
+        for digit in range(used):
+            slots[digit], total = total, total + slots[digit]
+        for i in range(count):
+            new[u(slots[digits[i]]) + u(turns[i])] = old[i]
+    return passes % 2
+
+
+@kernel
+def _count_digits(keys: np.ndarray, base: int, falling: bool, shift: int, counts: np.ndarray) -> None:
+    for i in range(keys.size):
+        counts[_digit(keys[i], base, falling, shift, counts.size - 1)] += 1
+
+
+@kernel
+def _distribute(
+    source: tuple[np.ndarray, np.ndarray],
+    target: tuple[np.ndarray, np.ndarray],
+    base: int,
+    falling: bool,
+    shift: int,
+    slots: np.ndarray,
+) -> None:
+    (keys, items), (new_keys, new_items) = source, target
+    for i in range(keys.size):
+        digit = _digit(keys[i], base, falling, shift, slots.size - 1)
+        slot = u(slots[digit])
+        slots[digit] = s(slot) + 1
+        new_keys[slot], new_items[slot] = keys[i], items[i]
+
+
+def sort_by_key(keys: np.ndarray, items: np.ndarray, falling: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """`keys` and `items` in the order of the keys, sorted on all threads. Overwrites both."""
+    if keys.size <= parallel.BLOCK // 128:  # setting up the passes would take longer
+        ranks = np.argsort(~keys if falling else keys, kind="stable")
+        return keys.take(ranks), items.take(ranks)
+    size = min(max(parallel.BLOCK // 4, -(-keys.size // (4 * thread_count()))), parallel.SERIAL_BLOCK)
+    blocks = [slice(*span) for span in parallel.spans(keys.size, size)]
+    ranges = np.array(parallel.run(lambda block: (keys[block].min(), keys[block].max()), blocks, share=0))
+    lowest, highest = int(ranges.min()), int(ranges.max())
+    width = (highest - lowest).bit_length()
+    passes = -(-width // DIGIT_BITS)
+    base = np.uint64(highest if falling else lowest)
+
+    def sort_digit(old: tuple[np.ndarray, ...], new: tuple[np.ndarray, ...], shift: int, size: int) -> None:
+        counts = np.zeros((len(blocks), 1 << size), np.int64)
+        turns = range(len(blocks))
+        parallel.run(lambda b: _count_digits(old[0][blocks[b]], base, falling, shift, counts[b]), turns)
+        slots = np.ascontiguousarray(np.cumsum(counts.T).reshape(counts.T.shape).T - counts)
+        parts = [(old[0][block], old[1][block]) for block in blocks]
+        parallel.run(lambda b: _distribute(parts[b], new, base, falling, shift, slots[b]), turns)
+
+    current, spare = (keys, items), (np.empty_like(keys), np.empty_like(items))
+    for turn in range(passes):
+        digit_bits = -(-width // passes)
+        sort_digit(current, spare, turn * digit_bits, digit_bits)
+        current, spare = spare, current
+    return current
+
+
+def order(keys: Sequence[np.ndarray]) -> np.ndarray:
+    items = np.arange(keys[0].size, dtype=index_dtype(keys[0].size))
+    for turn, key in enumerate(reversed(keys)):
+        items = sort_by_key(to_keys(key[items] if turn else key), items)[1]
+    return items

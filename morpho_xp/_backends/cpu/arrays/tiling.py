@@ -1,0 +1,128 @@
+"""Cutting a grid into tiles that stay in L2, need 16-bit indices only, and are padded against border tests."""
+
+import dataclasses
+import functools
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...._domains.grid import RANK, Grid, Side, Window, c_strides, cube_within
+from ...._typing import Shape
+from ..runtime.jit import prefetch, step, u
+
+CAPACITY = (1 << 16) - 2  # padded pixels
+MAX_SIDE = CAPACITY  # tests lower this, to put seams everywhere
+
+# Columns of a table of rows: where the row starts in the image and in the padded tile, whether it lies
+# on a seam, and its coordinates. All count from the tile's corner, so tiles of one kind share a table.
+IMAGE, PADDED, ON_SEAM, COORDINATES = range(4)
+
+
+class Rows(NamedTuple):
+    """The rows of one tile."""
+
+    table: np.ndarray
+    width: int
+    first: int  # the tile's first pixel in the image
+    seam_left: bool
+    seam_right: bool
+
+
+@step
+def row_start(rows: Rows, row: int, array: np.ndarray) -> int:
+    """Where a row starts in the image. Rows are too short for the hardware to fetch ahead, so this does."""
+    coming = rows.first + rows.table[u(min(row + 6, len(rows.table) - 1)), IMAGE]
+    for x in range(0, min(rows.width, 256) + 63 // array.itemsize, 64 // array.itemsize):
+        prefetch(array, coming + x)
+    return u(rows.first + rows.table[u(row), IMAGE])
+
+
+class Layout(NamedTuple):
+    """What kernels know of a tiling."""
+
+    shape: Shape
+    strides: Shape
+    padded_strides: Shape
+    tile_strides: Shape  # between the numbers of neighbouring tiles
+
+
+class Tiling:
+    """The image goes on beyond the grid's open `sides`, so they are seams too."""
+
+    def __init__(self, grid: Grid, sides: tuple[Side, ...], longest: int) -> None:
+        self.grid = grid
+        shape = grid.packed_shape
+        self.tile_shape = tile = cube_within(shape, CAPACITY, padding=2, longest=longest)
+        counts = tuple(-(-side // each) for side, each in zip(shape, tile))
+        padded = tuple(each + 2 * (side > 1) for side, each in zip(shape, tile))
+        padded_strides = tuple(stride * (side > 1) for stride, side in zip(c_strides(padded), shape))
+        self.offsets = grid.packed_offsets
+        self.layout = Layout(shape, c_strides(shape), padded_strides, c_strides(counts))
+        self.padded_size = math.prod(padded) + 2  # index 0 is never a pixel, and kernels write one node ahead
+        self.tile_size = math.prod(tile)
+
+        corners = np.indices(counts).reshape(RANK, -1).T * tile
+        self.boxes = np.ascontiguousarray(np.stack([corners, np.minimum(corners + tile, shape)], axis=1))
+        self.numbers = range(len(self.boxes))
+
+        # By tile, end and axis: whether that side is a seam. An open side of an axis of length 1 holds every pixel.
+        outer = np.stack([self.boxes[:, 0] == 0, self.boxes[:, 1] == shape], axis=1)
+        is_open = np.array([grid.packed(((axis, end) in sides for axis in range(grid.ndim)), False) for end in (0, 1)])
+        self.seams = np.where(outer, is_open, self.offsets.any(axis=0))
+        self.all_on_seam = any(grid.shape[axis] == 1 for axis, _ in sides)
+
+        shapes, masks = (
+            (self.boxes[:, 1] - self.boxes[:, 0]).tolist(),
+            np.packbits(self.seams[:, :, :-1].reshape(-1, 8)),
+        )
+        self._kinds = list(zip(map(tuple, shapes), masks.tolist()))
+        self._ends = list(zip((corners @ self.layout.strides).tolist(), *self.seams[:, :, -1].T.tolist()))
+        self._tables: dict[tuple[Shape, int], np.ndarray] = {}
+
+        steps = self.offsets @ padded_strides
+        # A tuple unrolls the loop over neighbours, but compiles once per length.
+        self.steps: Any = tuple(steps.tolist()) if len(steps) in (4, 6, 8) else steps
+
+    def rows(self, tile: int) -> Rows:
+        shape, seams = self._kinds[tile]
+        if (table := self._tables.get((shape, seams))) is None:
+            table = self._tables[shape, seams] = self._list_rows(shape, self.seams[tile])
+        return Rows(table, shape[-1], *self._ends[tile])
+
+    def _list_rows(self, shape: Shape, seams: np.ndarray) -> np.ndarray:
+        points = np.indices((*shape[:-1], 1)).reshape(RANK, -1).T
+        on_seam = (seams[0] & (points == 0) | seams[1] & (points + 1 == shape))[:, :-1].any(axis=1) | self.all_on_seam
+        starts = points @ self.layout.strides, 1 + (points + 1) @ self.layout.padded_strides
+        return np.ascontiguousarray(np.column_stack([*starts, on_seam, points[:, :-1]]))
+
+    def tiles_at(self, window: Window) -> np.ndarray:
+        """The tile of each pixel in a window of the grid."""
+        long = iter(range(RANK - sum(side > 1 for side in self.grid.shape), RANK))
+        axes = [next(long) if side > 1 else 0 for side in self.grid.shape]
+        points = np.ix_(*(np.arange(side)[part] for side, part in zip(self.grid.shape, window)))
+        return np.asarray(
+            sum(x // self.tile_shape[axis] * self.layout.tile_strides[axis] for x, axis in zip(points, axes))
+        )
+
+    @functools.cached_property
+    def crossings(self) -> np.ndarray:
+        """Each way to leave a tile: an offset, and the axes along which it crosses a seam. Forward ones last."""
+        ways = [
+            (offset, across)
+            for offset in self.offsets.tolist()
+            for across in itertools.product(*[(0, 1) if move else (0,) for move in offset])
+            if any(across)
+        ]
+        return np.array(ways, np.int64).reshape(-1, 2, RANK)
+
+
+_remembered = functools.lru_cache(8)(Tiling)
+
+
+def tiling_of(grid: Grid, sides: tuple[Side, ...] = ()) -> Tiling:
+    """Remembered, since slices and chunks come in series of one shape."""
+    return _remembered(
+        dataclasses.replace(grid, origin=(0,) * grid.ndim) if any(grid.origin) else grid, sides, MAX_SIDE
+    )

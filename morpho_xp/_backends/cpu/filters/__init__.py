@@ -1,0 +1,1 @@
+"""Openings and reconstructions, which need no whole tree."""

@@ -1,0 +1,125 @@
+"""The moments of a tile's small nodes: larger ones pass by their area alone."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...._domains.grid import RANK, Grid
+from ...._stages.statistics import Moment
+from ..arrays.tiling import COORDINATES, PADDED, Rows
+from ..runtime.arena import Arena
+from ..runtime.jit import MAX, MIN, OPS, SUM, kernel, merged, power_of, s, step, u
+from ..trees.tile_nodes import TileNodes, area_of
+
+OWNER, ROW, START, STOP = range(0, 64, 16)  # the fields of a run
+
+
+class SmallNodes(NamedTuple):
+    """They count from 1, parents first. 0 stands for all other nodes."""
+
+    number: np.ndarray  # by node of the tile
+    node: np.ndarray
+    parent: np.ndarray
+    runs: np.ndarray  # of their own pixels
+    of_row: np.ndarray  # this and the next: see `_tabulate`
+    before: np.ndarray
+
+    @classmethod
+    def new(cls, arena: Arena, size: int) -> "SmallNodes":
+        return cls(*(arena.empty(size, dtype) for dtype in [np.uint16] * 3 + [np.uint64] + [np.int64] * 2))
+
+
+def terms_of(moments: tuple[Moment, ...], grid: Grid) -> np.ndarray:
+    kind: list[Any] = [(name, np.int64) for name in ("op", "power", "shift")]
+    kind += [("weights", np.int64, RANK), ("origin", np.int64, RANK), ("base", np.int64)]
+    return np.array([(OPS[each.op], each.power, each.shift, *each.packed(grid)) for each in moments], kind)
+
+
+@step
+def _field(run: int, shift: int) -> int:
+    return u(run) >> u(shift) & u(0xFFFF)
+
+
+@step
+def _list_nodes(nodes: TileNodes, count: int, enough: int, small: SmallNodes) -> int:
+    found = small.number[0] = u(0)
+    for node in range(1, count + 1):
+        is_small, free = u(area_of(nodes, node) < enough), found + u(1)
+        small.node[free], small.parent[free] = node, small.number[nodes.parent[u(node)]]
+        small.number[u(node)], found = free * is_small, found + is_small
+    return s(found)
+
+
+@step
+def _list_runs(node_of: np.ndarray, rows: Rows, small: SmallNodes) -> int:
+    """First each change of owner, which needs no branch; a run lies between two of them."""
+    runs, changes, count = small.runs, u(0), u(0)
+    for row in range(len(rows.table)):
+        source, previous, is_flat = u(rows.table[row, PADDED]), u(0), True
+        for x in range(rows.width):  # in vectors, which is all that a background needs
+            is_flat &= node_of[source + u(x)] == node_of[source]
+        for x in range(1 if is_flat else rows.width):
+            owner = u(small.number[node_of[source + u(x)]])
+            runs[changes] = owner | u(row << ROW | x << START)
+            changes, previous = changes + u(owner != previous), owner
+        runs[changes], changes = rows.width << START, changes + u(previous != 0)
+    for turn in range(1, s(changes)):
+        run = runs[u(turn - 1)]
+        runs[count], count = run | _field(runs[u(turn)], START) << u(STOP), count + u(_field(run, OWNER) != 0)
+    return s(count)
+
+
+@step
+def _tabulate(term: Any, corner: np.ndarray, rows: Rows, of_row: np.ndarray, before: np.ndarray) -> None:
+    """What a pixel creates by its row, and the running sum of what it does by its place in the row."""
+    before[0], first = 0, corner[RANK - 1] + term.origin[RANK - 1]
+    for x in range(rows.width):
+        before[x + 1] = before[x] + term.weights[RANK - 1] * power_of(first + x, term.power, term.shift)
+    for row in range(len(rows.table)):
+        of_row[row] = term.base
+    for axis in range(RANK - 1):
+        first = corner[axis] + term.origin[axis]
+        for row in range(len(rows.table) if term.weights[axis] else 0):
+            of_row[row] += power_of(first + rows.table[row, COORDINATES + axis], term.power, term.shift)
+
+
+@step
+def _total(op: int, count: int, runs: int, small: SmallNodes, totals: np.ndarray) -> None:
+    """Each run creates its share of a moment, and nodes merge them."""
+    for node in range(count + 1):
+        totals[node] = 2**63 - 1 if op == MIN else 0
+    for turn in range(runs):
+        run = small.runs[turn]
+        owner, start, stop = _field(run, OWNER), _field(run, START), _field(run, STOP)
+        if op != SUM:  # shares grow along a row, so one end of the run decides
+            start, stop = (start, start + u(1)) if op == MIN else (stop - u(1), stop)
+        created = small.of_row[_field(run, ROW)] * s(stop - start) + small.before[stop] - small.before[start]
+        totals[owner] = merged(op, totals[owner], created)
+    for turn in range(count):
+        node = u(count - turn)
+        totals[small.parent[node]] = merged(op, totals[small.parent[node]], totals[node])
+
+
+@kernel
+def measure_small(
+    nodes: TileNodes,
+    count: int,
+    rows: Rows,
+    corner: np.ndarray,
+    enough: int,
+    terms: np.ndarray,
+    small: SmallNodes,
+    totals: np.ndarray,
+) -> int:
+    """List and count the nodes of under `enough` pixels, and give them a row of `totals` for each term."""
+    found = _list_nodes(nodes, count, enough, small)
+    runs = _list_runs(nodes.node_of, rows, small) if found else 0
+    for turn in range(len(terms) if found else 0):
+        _tabulate(terms[turn], corner, rows, small.of_row, small.before)
+        if terms[turn].op == SUM:  # a constant leaves the loops no branch
+            _total(SUM, found, runs, small, totals[turn])
+        elif terms[turn].op == MIN:
+            _total(MIN, found, runs, small, totals[turn])
+        else:
+            _total(MAX, found, runs, small, totals[turn])
+    return found

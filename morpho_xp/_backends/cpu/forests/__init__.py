@@ -1,0 +1,1 @@
+"""Minimum spanning forests, for hierarchies and watersheds."""

@@ -1,0 +1,161 @@
+"""Kruskal's serial pass over sorted edges (Najman, Cousty and Perret), without markers and with them."""
+
+import numpy as np
+
+from ...._domains import ListedGraph, PixelGraph, Spanning, WeightedGraph
+from ...._stages.values import index_dtype
+from ..arrays import sorting, sweeps
+from ..arrays.keys import from_keys, to_keys
+from ..arrays.sets import find, find_root
+from ..runtime import parallel
+from ..runtime.jit import AHEAD, bits, frozen, kernel, prefetch, u
+from .pairs import edges_of, new_pairs, weighed
+from .tile_forest import solve_tiles
+
+
+def _candidates(graph: PixelGraph, markers: np.ndarray | None) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
+    """The pairs of ends that may be in the forest, their keys, and the sets that the markers' forest starts from."""
+    pixels = PixelGraph(np.ascontiguousarray(graph.values), *graph[1:])
+    pending, owner = solve_tiles(pixels, markers)
+    return *weighed(pixels, pending), owner
+
+
+def _sorted(graph: ListedGraph) -> tuple[np.ndarray, np.ndarray]:
+    order, pairs = sorting.order(graph.keys), new_pairs(graph.edges.size, graph.edges.sources.size)
+
+    def copy(start: int, stop: int) -> None:
+        for field, end in zip(("source", "target"), graph.edges[1:]):
+            pairs[field][start:stop] = end[order[start:stop]]
+
+    parallel.in_blocks(copy, order.size, size=parallel.BLOCK // 8 + 1)
+    return pairs, order
+
+
+def spanning_forest(graph: WeightedGraph) -> Spanning:
+    if isinstance(graph, ListedGraph):
+        size, weights, (pairs, payload) = graph.edges.size, graph.keys[0], _sorted(graph)
+    else:  # nobody asks for the edges' numbers, so the sort carries their ends instead
+        size, (pairs, (weights, *_), _) = graph.grid.size, _candidates(graph, None)
+        payload, pairs = sorting.sort_by_key(weights if weights.dtype.kind == "u" else to_keys(weights), pairs)
+
+    index = index_dtype(2 * size)
+    up, parent = np.empty(size, index), np.empty(2 * size, index)
+    parallel.in_blocks(_start, size, up, parent)
+    count = 0
+    for span in parallel.serial_spans(pairs.size):
+        count = _build_tree(*span, pairs, bits(payload), up, parent, count)
+    edges, payload = edges_of(size, pairs[:count]), payload[:count]
+    if isinstance(graph, ListedGraph):
+        return Spanning(parent[: size + count], edges, sweeps.take(weights, payload), payload)
+    return Spanning(parent[: size + count], edges, from_keys(payload, weights.dtype), None)
+
+
+def seeded_forest(graph: WeightedGraph, markers: np.ndarray) -> np.ndarray:
+    if isinstance(graph, ListedGraph):
+        up = np.arange(graph.edges.size, dtype=index_dtype(graph.edges.size))
+    else:
+        pairs, keys, up = _candidates(graph, markers)
+        graph = ListedGraph(edges_of(up.size, pairs), tuple(keys))
+    pairs, seeds = _sorted(graph)[0], bits(frozen(markers))
+    for span in parallel.serial_spans(pairs.size):
+        _grow(*span, pairs, seeds, up)
+    out = np.empty(markers.size, markers.dtype)
+    parallel.in_blocks(_spread, up.size, up, seeds, bits(out))
+    return out.reshape(markers.shape)
+
+
+def canonical(parent: np.ndarray, altitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """In place: the composition spends most of its time on fresh memory."""
+    leaves, first, place = parent.size - altitude.size, altitude.size, np.empty(altitude.size, parent.dtype)
+    inner, keys = parent[leaves:], to_keys(altitude) if altitude.dtype.kind == "f" else bits(altitude)
+    for span in reversed(parallel.serial_spans(altitude.size)):
+        first = _keep_canonical(*span, leaves, inner, keys, place, first)
+    parallel.in_blocks(_move_leaves, leaves, parent, leaves, place, leaves - first)
+    inner[: altitude.size - first] = inner[first:] + (leaves - first)
+    kept = from_keys(keys[first:].copy(), altitude.dtype) if altitude.dtype.kind == "f" else altitude[first:].copy()
+    return parent[: parent.size - first], kept
+
+
+@kernel
+def _keep_canonical(
+    start: int, stop: int, leaves: int, parent: np.ndarray, key: np.ndarray, place: np.ndarray, first: int
+) -> int:
+    """Move the nodes to be kept to the end, before `first`. Any other takes its parent's place."""
+    for node in range(stop - 1, start - 1, -1):
+        prefetch(place, parent[u(max(node - AHEAD, 0))] - leaves)
+        above, own = parent[u(node)] - leaves, key[u(node)]
+        place[u(node)] = first - 1  # which a root then finds as its parent's
+        target = place[u(above)]
+        is_kept = (above == node) | (key[u(target)] != own)
+        parent[u(first - 1)], key[u(first - 1)] = target, own
+        first -= is_kept
+        place[u(node)] = first if is_kept else target
+    return first
+
+
+@kernel
+def _move_leaves(start: int, stop: int, parent: np.ndarray, leaves: int, place: np.ndarray, shift: int) -> None:
+    for leaf in range(start, stop):
+        if parent[u(leaf)] >= leaves:
+            parent[u(leaf)] = place[u(parent[u(leaf)] - leaves)] + shift
+
+
+@kernel
+def _start(start: int, stop: int, up: np.ndarray, parent: np.ndarray) -> None:
+    for vertex in range(start, stop):
+        up[u(vertex)], parent[u(vertex)], parent[u(up.size + vertex)] = ~vertex, vertex, up.size + vertex
+
+
+@kernel
+def _build_tree(
+    start: int,
+    stop: int,
+    pairs: np.ndarray,
+    payload: np.ndarray,
+    up: np.ndarray,
+    parent: np.ndarray,
+    count: int,
+) -> int:
+    """Make a node of each edge that joins two sets, and move those edges to the front.
+
+    A set's root holds the complement of its tree node.
+    """
+    for i in range(start, stop):
+        far, near = pairs[u(min(i + 2 * AHEAD, pairs.size - 1))], pairs[u(min(i + AHEAD, pairs.size - 1))]
+        prefetch(up, far.source)
+        prefetch(up, far.target)
+        prefetch(up, max(up[u(near.source)], 0))
+        prefetch(up, max(up[u(near.target)], 0))
+        source, target = pairs[u(i)].source, pairs[u(i)].target
+        a, b = find_root(up, source), find_root(up, target)
+        if a != b:
+            node = up.size + count
+            parent[u(~up[u(a)])] = parent[u(~up[u(b)])] = node
+            # The set that grew last is most often the larger: as good as union by size, in half the memory.
+            a, b = (a, b) if up[u(a)] < up[u(b)] else (b, a)
+            up[u(a)], up[u(b)] = ~node, a
+            pairs[u(count)].source, pairs[u(count)].target, payload[u(count)] = source, target, payload[u(i)]
+            count += 1
+    return count
+
+
+@kernel
+def _grow(start: int, stop: int, pairs: np.ndarray, seeds: np.ndarray, up: np.ndarray) -> None:
+    """Join the two sets of each edge, unless both hold a marker. A marker is its set's root."""
+    for i in range(start, stop):
+        coming = pairs[u(min(i + AHEAD, pairs.size - 1))]
+        for end in (coming.source, coming.target):
+            prefetch(up, end)
+            prefetch(seeds, end)
+        a, b = find(up, pairs[u(i)].source), find(up, pairs[u(i)].target)
+        a, b = min(a, b), max(a, b)
+        if seeds[u(b)] == 0:
+            up[u(b)] = a
+        elif seeds[u(a)] == 0:
+            up[u(a)] = b
+
+
+@kernel
+def _spread(start: int, stop: int, up: np.ndarray, seeds: np.ndarray, out: np.ndarray) -> None:
+    for vertex in range(start, stop):
+        out[u(vertex)] = seeds[u(find(up, up[u(vertex)]))]

@@ -1,0 +1,67 @@
+"""The edges that the tiles leave pending, as pairs of ends with their keys."""
+
+import math
+
+import numpy as np
+
+from ...._domains import EdgeList, PixelGraph
+from ...._stages.values import index_dtype
+from ...._stages.weighting import KEYS
+from ..runtime import parallel
+from ..runtime.jit import bits, frozen, kernel, trailing_zeros, u
+from ..runtime.vectors import nonzero
+
+
+def new_pairs(vertices: int, count: int) -> np.ndarray:
+    """Both ends of each edge in one record, for a sort to carry along."""
+    index = index_dtype(vertices)
+    return np.empty(count, np.dtype([("source", index), ("target", index)], align=True))
+
+
+def edges_of(vertices: int, pairs: np.ndarray) -> EdgeList:
+    return EdgeList(vertices, pairs["source"], pairs["target"])
+
+
+def weighed(graph: PixelGraph, pending: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The pairs and their keys, in the order of the edges' numbers. `pending` is by pixel and way."""
+    grid, channels = graph.grid, graph.values.shape[graph.grid.ndim :]
+    values, ways = graph.values.reshape(grid.size, math.prod(channels)), len(grid.forward)
+    steps = np.array([grid.flat_step(way) for way in grid.forward], np.int64)
+    ends = np.stack([source := np.arange(64).repeat(ways), source + np.tile(steps, 64)])  # of the edges of 64 pixels
+
+    spans = parallel.spans(grid.size, parallel.BLOCK // 4 + 1)
+    parts = [pending[start * ways : stop * ways] for start, stop in spans]
+    first = parallel.starts(parallel.run_if_large(np.count_nonzero, parts, pending.size // 16))
+    pairs, none = new_pairs(grid.size, first[-1]), values.reshape(grid.size, *channels)[:0]
+    keys = [np.empty(pairs.size, key(none, none).dtype) for key in KEYS[graph.weight]]
+
+    def collect(block: int) -> None:
+        part = slice(*first[block : block + 2])
+        _collect(spans[block][0], parts[block], ends, pairs[part])
+        at_ends = np.empty((2, pairs[part].size, *channels), values.dtype)
+        _gather(pairs[part], bits(frozen(values)), values.shape[1], *bits(at_ends).reshape(2, -1))
+        for key, out in zip(KEYS[graph.weight], keys):
+            out[part] = key(*at_ends)
+
+    parallel.run(collect, range(len(spans)))
+    return pairs, keys
+
+
+@kernel
+def _collect(pixel: int, pending: np.ndarray, ends: np.ndarray, pairs: np.ndarray) -> None:
+    count, edge = u(0), 0
+    for first in range(0, pending.size, 64):
+        flags = nonzero(pending, first, pending.size)
+        while flags:
+            slot, flags = u(edge + trailing_zeros(flags)), flags & (flags - u(1))
+            pairs[count].source, pairs[count].target = pixel + ends[0, slot], pixel + ends[1, slot]
+            count += u(1)
+        pixel, edge = (pixel + 64, 0) if edge + 64 == ends.shape[1] else (pixel, edge + 64)
+
+
+@kernel
+def _gather(pairs: np.ndarray, values: np.ndarray, channels: int, sources: np.ndarray, targets: np.ndarray) -> None:
+    for channel in range(channels):
+        for i in range(pairs.size):
+            sources[u(i * channels + channel)] = values[u(pairs[i].source * channels + channel)]
+            targets[u(i * channels + channel)] = values[u(pairs[i].target * channels + channel)]

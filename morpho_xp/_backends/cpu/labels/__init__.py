@@ -1,0 +1,1 @@
+"""Connected components and regional extrema, over runs of pixels."""

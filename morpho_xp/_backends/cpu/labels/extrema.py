@@ -1,0 +1,111 @@
+"""Regional extrema on bit planes: as array passes, the comparisons took most of the time."""
+
+import numpy as np
+
+from ...._domains import Grid, Scene
+from ...._domains.grid import RANK, c_strides
+from ...._stages.keys import Coding
+from ..arrays.keys import value_bits
+from ..runtime import parallel
+from ..runtime.jit import kernel, s, u
+from ..runtime.vectors import ALL, compare
+from .regions import RunRegions
+from .runs import full_plane, new_plane, packed, runs_of, unpacked, word_spans
+
+
+def plateaus(scene: Scene, dark: bool) -> tuple[RunRegions, np.ndarray]:
+    plateau, _, leaking = _planes(scene, dark)
+    regions = RunRegions(scene.grid, runs_of(scene.grid, plateau))
+    return regions, regions.holding_bits(leaking)
+
+
+def extrema(scene: Scene, dark: bool) -> np.ndarray:
+    """Only plateaus of several pixels are labelled, and on noise those are few."""
+    plateau, tied, leaking = _planes(scene, dark)
+    if leaking.any():
+        regions = RunRegions(scene.grid, runs_of(scene.grid, tied))
+        plateau &= ~regions.chosen(regions.holding_bits(leaking))
+    return unpacked(plateau, scene.grid.shape)
+
+
+def _planes(scene: Scene, dark: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The pixels that nothing outdoes; those of them with a level neighbour; those with one on a slope."""
+    grid, image = scene.grid, (value_bits(scene.values), Coding.of(scene.values.dtype, dark))
+    ways, borders = _ways(grid)
+
+    def compared(among: np.ndarray, neighbours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        found = new_plane(grid.size), new_plane(grid.size)
+
+        def find(span: tuple[int, int]) -> None:
+            start, stop = span[0] // 64, -(-span[1] // 64)
+            _compare(start, ways, borders, *image, among, neighbours, np.empty(stop - start, np.uint64), *found)
+
+        parallel.run(find, word_spans(grid.size), share=0.4)
+        return found
+
+    inside = full_plane(grid.size) if scene.inside is None else packed(scene.inside)
+    slope, level = compared(inside, inside)
+    plateau = inside & ~slope
+    tied = plateau & level
+    return plateau, tied, compared(tied, slope)[1]
+
+
+def _ways(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """Planes of the pixels at each end of an axis; and for each offset its flat step, and the planes that bar it.
+
+    The first long axis needs no planes, since a step beyond it leaves the array.
+    """
+    shape, strides = grid.packed_shape, c_strides(grid.packed_shape)
+    axes = [axis for axis in range(RANK) if shape[axis] > 1][1:]
+    ends = [(axis, move) for axis in axes for move in (-1, 1)]
+    borders = np.zeros((len(ends), grid.size // 64 + 1), np.uint64)
+    for plane, (axis, move) in zip(borders, ends):
+        period = shape[axis] * strides[axis]
+        _stripe(0 if move < 0 else period - strides[axis], grid.size, period, strides[axis], plane)
+    offsets = grid.packed_offsets
+    return np.column_stack([offsets @ strides, *(offsets[:, axis] == move for axis, move in ends)]), borders
+
+
+@kernel
+def _stripe(start: int, stop: int, period: int, length: int, plane: np.ndarray) -> None:
+    for first in range(start, stop, period):
+        for word in range(first >> 6, (first + length + 63) >> 6):
+            plane[u(word)] |= ALL << u(max(0, first - 64 * word)) & ALL >> u(max(0, 64 * word + 64 - first - length))
+
+
+@kernel
+def _compare(
+    start: int,
+    ways: np.ndarray,
+    borders: np.ndarray,
+    values: np.ndarray,
+    coding: Coding,
+    among: np.ndarray,
+    neighbours: np.ndarray,
+    pairs: np.ndarray,
+    outdone: np.ndarray,
+    level: np.ndarray,
+) -> None:
+    """Find the pixels `among` some that have a higher one of `neighbours`, and those that have an equal one.
+
+    It does as many words from `start` on as its scratch, `pairs`, has.
+    """
+    for way in range(len(ways)):
+        move = ways[way, 0]
+        there, shift = start + (move >> 6), u(move & 63)
+        first, last = min(max(-there, 0), pairs.size), min(pairs.size, neighbours.size - 1 - there)
+        for i in range(pairs.size):
+            pairs[i] = 0
+        for i in range(first, last):
+            pairs[u(i)] = neighbours[u(there + i)] >> shift | neighbours[u(there + i + 1)] << u(1) << (u(63) - shift)
+        if first > 0 and there + first == 0:  # the word whose neighbours begin before the image
+            pairs[u(first - 1)] = neighbours[0] << u(1) << (u(63) - shift)
+        for border in range(len(borders)):
+            for i in range(pairs.size if ways[way, 1 + border] else 0):
+                pairs[i] &= ~borders[border, u(start + i)]
+        for i in range(pairs.size):
+            word = u(start + i)
+            wanted = pairs[i] & among[word]
+            if wanted:
+                higher, equal = compare(values, 64 * s(word), values, 64 * s(word) + move, coding)
+                outdone[word], level[word] = outdone[word] | wanted & higher, level[word] | wanted & equal

@@ -1,0 +1,188 @@
+"""Connected components by lock-free union-find, over the runs of a grid or the vertices of a graph.
+
+A set's root is its first member, so numbering the roots in order gives labels in C order.
+"""
+
+import functools
+
+import numpy as np
+
+from ...._domains import EdgeList, Grid
+from ...._domains.grid import RANK, c_strides
+from ...._stages.values import index_dtype
+from ...._typing import Shape
+from ..runtime import parallel
+from ..runtime.jit import AHEAD, compare_and_swap, frozen, kernel, prefetch, s, step, trailing_zeros, u
+from ..runtime.vectors import ALL, compare
+from .runs import ALONG_ROW, Equality, Runs, bits_from, equality_of, row_coordinates, run_at
+
+WIDE, MOVE = RANK, RANK + 1  # in a table of ways, the columns after the offset
+
+
+def connect(edges: EdgeList) -> np.ndarray:
+    up = np.arange(edges.size, dtype=index_dtype(edges.size))
+    parallel.in_blocks(_join_edges, edges.sources.size, frozen(edges.sources), frozen(edges.targets), up)
+    parallel.in_blocks(_flatten, up.size, up)
+    return up
+
+
+def label_runs(grid: Grid, runs: Runs, values: np.ndarray | None) -> tuple[np.ndarray, int]:
+    """The label of each run, and the number of labels. With `values`, only equal runs are joined."""
+    up, shape, binary = np.arange(runs.before[-1] + 1, dtype=runs.before.dtype), grid.packed_shape, values is None
+    layout, ways = (shape, c_strides(shape), grid.packed(map(int, grid.periodic))), _ways(grid, binary)
+    slabs = parallel.spans(grid.size // max(shape[-1], 1), parallel.BLOCK // max(shape[-1], 1) + 1)
+    work = (layout, ways, runs, equality_of(values), up)
+    parallel.run(lambda slab: _join_slab(*slab, *slab, False, *work), slabs, share=0.3)  # no atomics needed
+
+    # Only a slab's first rows reach into an earlier one, unless the image wraps.
+    reach = grid.size if any(grid.periodic) else int(-ways[:, MOVE].min(initial=0)) // max(shape[-1], 1) + 1
+    fringes = [(start, min(start + reach, stop), start, stop) for start, stop in slabs[not any(grid.periodic) :]]
+    batches = parallel.spans(len(fringes), max(1, parallel.BLOCK // 8 // max(reach * shape[-1], 1)))
+    parallel.run(lambda batch: [_join_slab(*rows, True, *work) for rows in fringes[slice(*batch)]], batches)
+
+    spans = parallel.spans(up.size, parallel.BLOCK // 4 + 1)
+    first = parallel.starts(parallel.run(lambda span: _flatten(*span, up), spans))
+    labels = np.empty_like(up)
+    parallel.run(lambda block: _number_roots(*spans[block], first[block], up, labels), range(len(spans)))
+    parallel.run(lambda span: _copy_from_roots(*span, up, labels), spans)
+    return labels, int(first[-1]) - 1  # run 0 is no run, and took label 0
+
+
+@functools.lru_cache(16)
+def _ways(grid: Grid, binary: bool) -> np.ndarray:
+    """The offsets to earlier neighbours, whether each is done together with the two beside it, and its flat step."""
+    offsets, ways = grid.packed_offsets.tolist(), []
+    for *rows, dx in offsets[: len(offsets) // 2]:
+        wide = binary and ALONG_ROW in offsets and any(rows) and all([*rows, x] in offsets for x in (-1, 0, 1))
+        # The runs hold the links along a row, and a wide way those beside it, except where a row wraps.
+        if any(grid.periodic) or (any(rows) and not (wide and dx)):
+            ways.append([*rows, dx, wide, np.dot(rows, c_strides(grid.packed_shape)[:-1])])
+    return np.array(ways, np.int64).reshape(-1, RANK + 2)
+
+
+@step
+def _find(up: np.ndarray, member: int) -> int:
+    """Halving needs no lock: a member only ever points further up its own set."""
+    node = s(member)
+    while True:
+        parent = s(up[u(node)])
+        above = s(up[u(parent)])
+        if above == parent:
+            return parent
+        up[u(node)], node = above, above
+
+
+@step
+def _union(up: np.ndarray, a: int, b: int, shared: bool) -> None:
+    first, second = s(up[u(up[u(a)])]), s(up[u(up[u(b)])])
+    if (up[u(first)] != first) | (up[u(second)] != second):
+        first, second = _find(up, first), _find(up, second)
+    if not shared:
+        up[u(max(first, second))] = up[u(a)] = up[u(b)] = min(first, second)
+        return
+    while first != second and not compare_and_swap(up, max(first, second), max(first, second), min(first, second)):
+        first, second = _find(up, first), _find(up, second)
+
+
+@step
+def _join_stretch(
+    first: int, last: int, move: int, wide: bool, shared: bool, runs: Runs, equality: Equality, up: np.ndarray
+) -> None:
+    """Join the runs of pixels `first` to `last` to those `move` away, once for each contact: where either starts.
+
+    If `wide`, each run counts as one pixel longer, which finds the diagonal contacts too.
+    """
+    values, coding = equality
+    carry_here = carry_there = u(0)
+    for pixel in range(first, last, 64):
+        here, there = bits_from(runs.filled, pixel), bits_from(runs.filled, pixel + move)
+        contacts = (here | here << u(1) | carry_here) & (there | there << u(1) | carry_there) if wide else here & there
+        carry_here, carry_there = here >> u(63), there >> u(63)
+        contacts &= bits_from(runs.starts, pixel) | bits_from(runs.starts, pixel + move)
+        contacts &= ALL >> u(max(0, pixel + 64 - last))
+        if values.size and contacts:
+            contacts &= compare(values, pixel, values, pixel + move, coding)[1]
+        while contacts:
+            p = pixel + trailing_zeros(contacts)
+            contacts &= contacts - u(1)
+            _union(up, run_at(runs, p), run_at(runs, p + move), shared)
+
+
+@kernel
+def _join_slab(
+    start: int,
+    stop: int,
+    slab_start: int,
+    slab_stop: int,
+    across: bool,
+    layout: tuple[Shape, Shape, Shape],
+    ways: np.ndarray,
+    runs: Runs,
+    equality: Equality,
+    up: np.ndarray,
+) -> None:
+    """Join some rows of a slab to their neighbours within it, or to those `across` its ends."""
+    (shape, strides, periodic), width = layout, layout[0][RANK - 1]
+    is_straight, row = not across, start
+    for way in range(len(ways)):
+        is_straight &= (ways[way, RANK - 1] == 0) & (ways[way, WIDE] == 0)
+    while row < stop:
+        point, is_inner = row_coordinates(row, shape), True
+        for axis in range(RANK - 1):
+            is_inner &= (shape[axis] == 1) | (point[axis] > 0) & (point[axis] < shape[axis] - 1)
+        # Where no way leads sideways or out of the image, the rows of a plane are one long stretch.
+        rows = max(1, min(stop - row, shape[RANK - 2] - 1 - point[RANK - 2])) if is_inner & is_straight else 1
+        left, right, row = row * width, (row + rows) * width, row + rows
+        if run_at(runs, right - 1) == run_at(runs, left) and not bits_from(runs.filled, left) & u(1):
+            continue
+        for way in range(len(ways)):
+            move, exists, dx, wide = ways[way, MOVE], True, ways[way, RANK - 1], ways[way, WIDE] != 0
+            for axis in range(0 if is_inner else RANK - 1):
+                wrap = (point[axis] + ways[way, axis] < 0) - (point[axis] + ways[way, axis] == shape[axis])
+                exists &= wrap == 0 or periodic[axis] != 0
+                move += wrap * shape[axis] * strides[axis]
+            low, high = max(left, slab_start * width - move), min(right, slab_stop * width - move)
+            if not exists or across == (low < high):
+                continue
+            low, high = (left, right) if across else (low, high)
+            for wraps in range(s(wide and dx != 0), 1 + (dx != 0 and periodic[RANK - 1] != 0)):
+                first, last = low + (dx < 0), high - (dx > 0)
+                if wraps:
+                    first, last = (left, left + 1) if dx < 0 else (right - 1, right)
+                _join_stretch(
+                    first, last, move + dx - wraps * dx * width, wide and not wraps, across, runs, equality, up
+                )
+
+
+@kernel
+def _join_edges(start: int, stop: int, sources: np.ndarray, targets: np.ndarray, up: np.ndarray) -> None:
+    for edge in range(start, stop):
+        prefetch(up, sources[u(min(edge + AHEAD, stop - 1))])
+        prefetch(up, targets[u(min(edge + AHEAD, stop - 1))])
+        _union(up, sources[u(edge)], targets[u(edge)], True)
+
+
+@kernel
+def _flatten(start: int, stop: int, up: np.ndarray) -> int:
+    """Point members at their roots, and count those. Halving here could undo another thread's work."""
+    roots = 0
+    for member in range(start, stop):
+        root = up[up[u(member)]]
+        while up[u(root)] != root:
+            root = up[u(root)]
+        up[u(member)] = root
+        roots += root == member
+    return roots
+
+
+@kernel
+def _number_roots(start: int, stop: int, number: int, root: np.ndarray, labels: np.ndarray) -> None:
+    for run in range(start, stop):
+        labels[u(run)] = number
+        number += root[u(run)] == run
+
+
+@kernel
+def _copy_from_roots(start: int, stop: int, root: np.ndarray, labels: np.ndarray) -> None:
+    for run in range(start, stop):
+        labels[u(run)] = labels[u(root[u(run)])]

@@ -1,0 +1,120 @@
+"""Connected components held as labelled runs, which answer most questions without an image of labels."""
+
+from typing import Any
+
+import numpy as np
+
+from ...._domains import Grid, Scene
+from ...._domains.grid import Window
+from ..arrays import sweeps
+from ..runtime import parallel
+from ..runtime.jit import bits, count_ones, kernel, trailing_zeros, u
+from .labelling import label_runs
+from .runs import Runs, bits_from, find_runs, is_binary, new_plane, packed, paint, run_at, unpacked, word_spans
+
+
+class RunRegions:
+    """See `Regions`. Runs that touch are joined if they have equal `values`, or always if there are none."""
+
+    def __init__(self, grid: Grid, runs: Runs, values: np.ndarray | None = None) -> None:
+        self.grid, self.runs = grid, runs
+        self.labels, self.total = label_runs(grid, runs, values)  # by run
+
+    @classmethod
+    def of(cls, scene: Scene, background: Any) -> "RunRegions":
+        return cls(scene.grid, find_runs(scene, background), None if is_binary(scene, background) else scene.values)
+
+    def labels_at(self, window: Window) -> np.ndarray:
+        pixels = self.grid.pixels_in(window)
+        out = np.empty(pixels.shape, self.labels.dtype)
+        _look_up(pixels.reshape(-1), self.runs, self.labels, out.reshape(-1))
+        return out
+
+    def first_pixels(self) -> np.ndarray:
+        first, met = np.zeros(self.total + 2, np.int64), 0
+        for span in parallel.serial_spans(self.runs.filled.size - 1):
+            met = _find_first(*span, self.runs, self.labels, met, first)
+        return first[:-1]
+
+    def sizes(self) -> np.ndarray:
+        sizes = np.zeros(self.total + 1, np.int64)
+        for span in parallel.serial_spans(self.runs.filled.size - 1):
+            _measure(*span, self.runs, self.labels, sizes)
+        return sizes
+
+    def holding(self, marker: np.ndarray) -> np.ndarray:
+        return self.holding_bits(packed(marker))
+
+    def holding_bits(self, marker: np.ndarray) -> np.ndarray:
+        flags = np.zeros(self.total + 1, bool)
+        parallel.run(
+            lambda span: _mark(*span, self.runs, marker, self.labels, bits(flags)), word_spans(self.grid.size, 2)
+        )
+        return flags
+
+    def chosen(self, flags: np.ndarray) -> np.ndarray:
+        """The bit plane of the labels whose flag is set."""
+        plane = new_plane(self.grid.size)
+        parallel.run(
+            lambda span: _choose(*span, self.runs, self.labels, bits(flags), plane), word_spans(self.grid.size)
+        )
+        return plane
+
+    def painted(self, values: np.ndarray | None = None) -> np.ndarray:
+        """Without `values`, the labels themselves."""
+        if values is not None and values.dtype == bool:
+            return unpacked(self.chosen(values), self.grid.shape)
+        by_run = self.labels if values is None else sweeps.take(values, self.labels)
+        out = np.empty(self.grid.size, by_run.dtype)
+        parallel.run(lambda span: paint(*span, self.runs, by_run, out), word_spans(out.size), share=0.8)
+        return out.reshape(self.grid.shape)
+
+
+@kernel
+def _look_up(pixels: np.ndarray, runs: Runs, labels: np.ndarray, out: np.ndarray) -> None:
+    for i in range(pixels.size):
+        out[i] = labels[u(run_at(runs, pixels[i])) * (bits_from(runs.filled, pixels[i]) & u(1))]
+
+
+@kernel
+def _find_first(start: int, stop: int, runs: Runs, labels: np.ndarray, met: int, first: np.ndarray) -> int:
+    """Labels first appear in their own order, so each run is written down as the next one's start."""
+    for word in range(start, stop):
+        starts, run = runs.starts[u(word)], u(runs.before[u(word)])
+        while starts:
+            first[u(met + 1)], run = 64 * word + trailing_zeros(starts), run + u(1)
+            met, starts = max(met, labels[run]), starts & (starts - u(1))
+    return met
+
+
+@kernel
+def _mark(start: int, stop: int, runs: Runs, marker: np.ndarray, labels: np.ndarray, flags: np.ndarray) -> None:
+    for word in range(start >> 6, (stop + 63) >> 6):
+        hits = marker[u(word)] & runs.filled[u(word)]
+        hits &= runs.starts[u(word)] | ~(hits << u(1))
+        while hits:
+            component = u(labels[u(run_at(runs, 64 * word + trailing_zeros(hits)))])
+            if not flags[component]:  # threads that all wrote would fight over the cache line
+                flags[component] = 1
+            hits &= hits - u(1)
+
+
+@kernel
+def _measure(start: int, stop: int, runs: Runs, labels: np.ndarray, sizes: np.ndarray) -> None:
+    for word in range(start, stop):
+        filled, starts, run = runs.filled[u(word)], runs.starts[u(word)], u(runs.before[u(word)])
+        while filled:
+            before_next = ~starts & (starts - u(1))
+            sizes[u(labels[run])] += count_ones(filled & before_next)
+            filled, starts, run = filled & ~before_next, starts & (starts - u(1)), run + u(1)
+
+
+@kernel
+def _choose(start: int, stop: int, runs: Runs, labels: np.ndarray, flags: np.ndarray, plane: np.ndarray) -> None:
+    for word in range(start >> 6, (stop + 63) >> 6):
+        filled, starts, run, kept = runs.filled[u(word)], runs.starts[u(word)], u(runs.before[u(word)]), u(0)
+        while filled:
+            before_next = ~starts & (starts - u(1))
+            kept |= filled & before_next if flags[u(labels[run])] else u(0)
+            filled, starts, run = filled & ~before_next, starts & (starts - u(1)), run + u(1)
+        plane[u(word)] = kept

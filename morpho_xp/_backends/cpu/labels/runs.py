@@ -1,0 +1,174 @@
+"""An image as runs of equal pixels along its rows, held as bits in flat C order."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...._domains import Grid, Scene
+from ...._domains.grid import RANK
+from ...._stages.keys import Coding
+from ...._stages.values import index_dtype
+from ...._typing import Shape
+from ..arrays.keys import value_bits
+from ..runtime import parallel
+from ..runtime.jit import bits, count_ones, frozen, kernel, s, step, u
+from ..runtime.vectors import ALL, compare, store_where
+
+ALONG_ROW = [0] * (RANK - 1) + [1]
+FEW_RUNS = 6  # in a word: so many are painted one by one, and more pixel by pixel
+
+Equality = tuple[np.ndarray, Coding]  # the image's bits; empty if all runs are equal
+
+
+class Runs(NamedTuple):
+    """Runs count from 1."""
+
+    filled: np.ndarray  # a bit for each pixel in a run
+    starts: np.ndarray  # a bit for each run's first pixel
+    before: np.ndarray  # by word: the number of runs that start earlier
+
+
+def word_spans(size: int, blocks: int = 1) -> list[tuple[int, int]]:
+    """Spans of pixels that share no word. The lightest passes take several `blocks` at a time."""
+    words = parallel.spans(-(-size // 64), -(-blocks * parallel.BLOCK // 64))
+    return [(64 * start, min(64 * stop, size)) for start, stop in words]
+
+
+def new_plane(size: int) -> np.ndarray:
+    """A clear bit for each of `size` pixels, and a spare word, so that any 64 bits can be read."""
+    return np.zeros(size // 64 + 2, np.uint64)
+
+
+def full_plane(size: int) -> np.ndarray:
+    plane = new_plane(size)
+    plane[: size // 64], plane[size // 64] = ALL, (1 << size % 64) - 1
+    return plane
+
+
+def packed(image: np.ndarray, background: Any = False) -> np.ndarray:
+    """The plane of the pixels that differ from `background`."""
+    values, plane = bits(frozen(image)), new_plane(image.size)
+    others = bits(frozen(np.full(64, background, image.dtype)))
+    work = (values, Coding.of(image.dtype), others, plane)
+    parallel.run(lambda span: _pack(*span, *work), word_spans(image.size, 4))
+    return plane
+
+
+def unpacked(plane: np.ndarray, shape: Shape) -> np.ndarray:
+    out = np.empty(math.prod(shape), np.uint8)
+
+    def unpack(span: tuple[int, int]) -> None:
+        start, stop = span
+        out[start:stop] = np.unpackbits(plane.view(np.uint8)[start // 8 :], count=stop - start, bitorder="little")
+
+    parallel.run(unpack, word_spans(out.size))
+    return out.view(bool).reshape(shape)
+
+
+def find_runs(scene: Scene, background: Any) -> Runs:
+    if background is None:
+        filled = full_plane(scene.grid.size)
+    else:  # a bool array can hold any byte for True, so it is compared with False only
+        is_true = scene.values.dtype == bool and bool(background)
+        filled = packed(scene.values, False if is_true else background)
+        filled = filled ^ full_plane(scene.grid.size) if is_true else filled
+    if scene.inside is not None:
+        filled &= packed(scene.inside)
+    return runs_of(scene.grid, filled, None if is_binary(scene, background) else scene.values)
+
+
+def runs_of(grid: Grid, filled: np.ndarray, values: np.ndarray | None = None) -> Runs:
+    """The runs of the `filled` pixels, which also end where any `values` change."""
+    runs = Runs(filled, new_plane(grid.size), np.zeros(filled.size, index_dtype(grid.size)))
+    width = grid.packed_shape[-1] if ALONG_ROW in grid.packed_offsets.tolist() else 1
+    spans, equality = word_spans(grid.size, 4), equality_of(values)
+    first = parallel.starts(parallel.run(lambda span: _mark_starts(*span, width, equality, runs), spans, share=0.1))
+    for (start, stop), count in zip(spans[1:], first[1:]):
+        runs.before[start // 64 : -(-stop // 64)] += count
+    runs.before[-1] = first[-1]
+    return runs
+
+
+def equality_of(values: np.ndarray | None) -> Equality:
+    values = np.empty(0, bool) if values is None else values
+    return value_bits(values), Coding.of(values.dtype)
+
+
+def is_binary(scene: Scene, background: Any) -> bool:
+    """Whether all runs have one value."""
+    return scene.values.dtype == bool and background is not None
+
+
+@kernel
+def _pack(start: int, stop: int, values: np.ndarray, coding: Coding, others: np.ndarray, plane: np.ndarray) -> None:
+    for pixel in range(start, stop, 64):
+        plane[u(pixel >> 6)] = ~compare(values, pixel, others, 0, coding)[1] & ALL >> u(max(0, pixel + 64 - stop))
+
+
+@kernel
+def _mark_starts(start: int, stop: int, width: int, equality: Equality, runs: Runs) -> int:
+    """A run starts with each row, after a gap, and where the value changes."""
+    values, coding = equality
+    for pixel in range((start + width - 1) // width * width, stop, width):
+        runs.starts[u(pixel >> 6)] |= u(1) << u(pixel & 63)
+    count, carry = 0, runs.filled[u(start // 64 - 1)] >> u(63) if start else u(0)
+    for word in range(start >> 6, (stop + 63) >> 6):
+        filled = runs.filled[u(word)]
+        goes_on = filled << u(1) | carry
+        if values.size and filled:
+            goes_on &= compare(values, 64 * word, values, 64 * word - 1, coding)[1]
+        starts = filled & (runs.starts[u(word)] | ~goes_on)
+        runs.starts[u(word)], runs.before[u(word)] = starts, count
+        count, carry = count + count_ones(starts), filled >> u(63)
+    return count
+
+
+@step
+def row_coordinates(row: int, shape: Shape) -> Shape:
+    c, d = divmod(u(row), u(shape[3]))
+    b, c = divmod(c, u(shape[2])) if c >= shape[2] else (u(0), c)  # division is slow, and mostly not needed
+    a, b = divmod(b, u(shape[1])) if b >= shape[1] else (u(0), b)
+    return s(a), s(b), s(c), s(d)
+
+
+@step
+def bits_from(words: np.ndarray, pixel: int) -> int:
+    """The bits of `pixel` and of the 63 after it."""
+    word, bit = u(pixel >> 6), u(pixel & 63)
+    return words[word] >> bit | words[word + u(1)] << u(1) << (u(63) - bit)
+
+
+@step
+def run_at(runs: Runs, pixel: int) -> int:
+    word = u(pixel >> 6)
+    return s(runs.before[word]) + count_ones(runs.starts[word] << u(63 - (pixel & 63)))
+
+
+# For each pattern of eight bits: how many are set up to each, and each as a mask.
+_BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1, bitorder="little")
+_COUNTS, _MASKS = _BITS.cumsum(axis=1, dtype=np.uint8).ravel(), -_BITS.astype(np.int8).ravel()
+
+
+@kernel
+def paint(start: int, stop: int, runs: Runs, table: np.ndarray, out: np.ndarray) -> None:
+    """Give each pixel its run's entry in `table`, and 0 between runs."""
+    whole = stop & ~63
+    for first in range(start, whole, 64):
+        word = u(first >> 6)
+        filled, starts, run = runs.filled[word], runs.starts[word], u(runs.before[word])
+        if count_ones(starts) <= FEW_RUNS:
+            for bit in range(64):
+                out[u(first + bit)] = 0
+            while filled:
+                before_next = ~starts & (starts - u(1))
+                store_where(out, first, filled & before_next, s(table[run]))
+                filled, starts, run = filled & ~before_next, starts & (starts - u(1)), run + u(1)
+            continue
+        for eight in range(first, first + 64, 8):
+            counts, masks = (starts & u(255)) << u(3), (filled & u(255)) << u(3)
+            for bit in range(8):
+                out[u(eight + bit)] = s(table[run + _COUNTS[counts + u(bit)]]) & _MASKS[masks + u(bit)]
+            run, starts, filled = run + _COUNTS[counts + u(7)], starts >> u(8), filled >> u(8)
+    for pixel in range(max(start, whole), stop):
+        out[u(pixel)] = table[u(run_at(runs, pixel))] if bits_from(runs.filled, pixel) & u(1) else 0

@@ -1,0 +1,126 @@
+"""Tasks on a thread pool. Numba's own threading layers abort under nested threads or after a fork."""
+
+import contextlib
+import itertools
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ...._options import on_one_thread, start_pass, thread_count
+from .arena import Arena
+
+T = TypeVar("T")
+
+BLOCK = 1 << 19  # items per task of a light pass: well above the cost of a call, and near the size of L2
+SERIAL_BLOCK = 1 << 21  # items of a serial pass between two chances for Ctrl-C
+
+_pool: ThreadPoolExecutor
+
+
+def _new_pool() -> None:
+    global _pool
+    _pool = ThreadPoolExecutor(1024, "morpho-xp")  # threads start only when none is idle
+
+
+_new_pool()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_new_pool)
+
+
+def run(task: Callable[[T], Any], items: Sequence[T], share: float = 0.03) -> list[Any]:
+    """``task(item)`` for each item.
+
+    The caller works too, and between its tasks reports progress and notices Ctrl-C. `share` is the
+    part of the operator's remaining time that this pass is expected to take.
+    """
+    if len(items) < 2:  # most passes over a small image
+        return list(map(task, items))
+    results: list[Any] = [None] * len(items)
+    tickets = itertools.count()
+    stopped = False
+
+    def work(report: Callable[[float], Any] | None = None) -> None:
+        nonlocal stopped
+        try:
+            with on_one_thread(), np.errstate(all="ignore"):
+                while not stopped and (ticket := next(tickets)) < len(items):
+                    results[ticket] = task(items[ticket])
+                    if report:
+                        report((ticket + 1) / len(items))
+        except BaseException:
+            stopped = True
+            raise
+
+    helpers = []
+    with contextlib.suppress(RuntimeError):  # no new threads at exit or past a limit: work with fewer
+        for _ in range(min(thread_count(), len(items)) - 1):
+            helpers.append(_pool.submit(work))
+    work(start_pass(share))
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return results
+
+
+def run_if_large(task: Callable[[T], Any], items: Sequence[T], size: int) -> list[Any]:
+    """`run` for tasks of one light pass over `size` entries each: waking a thread costs more than a short one."""
+    return run(task, items) if size > BLOCK // 8 else list(map(task, items))
+
+
+def run_with(
+    scratch: Callable[[Arena], Any], task: Callable[[Any, T], Any], items: Sequence[T], share: float = 0.03
+) -> list[Any]:
+    """``task(memory, item)`` for each item, where each thread has its own ``memory = scratch(arena)``."""
+    arenas: list[Arena] = []
+    memories: dict[int, Any] = {}
+
+    def with_memory(item: T) -> Any:
+        if (thread := threading.get_ident()) not in memories:
+            arenas.append(arena := Arena())
+            memories[thread] = scratch(arena)
+        return task(memories[thread], item)
+
+    results = run(with_memory, items, share)
+    for arena in arenas:  # not after an error, when a thread may still be at work
+        arena.give_back()
+    return results
+
+
+def spans(count: int, size: int | None = None) -> list[tuple[int, int]]:
+    """As few as have at most `size` items each, all about as long."""
+    parts = -(-count // (size or BLOCK))
+    return [(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
+
+
+def in_blocks(kernel: Callable[..., Any], count: int, *args: Any, size: int | None = None) -> list[Any]:
+    """``kernel(start, stop, *args)`` over ``range(count)``, in parallel."""
+    return run(lambda span: kernel(*span, *args), spans(count, size))
+
+
+def serial_spans(count: int) -> list[tuple[int, int]]:
+    return spans(count, SERIAL_BLOCK)
+
+
+def starts(lengths: Sequence[int]) -> np.ndarray:
+    """Where each of some consecutive parts starts, and where the last ends."""
+    return np.array([0, *itertools.accumulate(lengths)], np.int64)
+
+
+def concatenate(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """``np.concatenate`` in parallel."""
+    if len(parts) == 1:
+        return parts[0]
+    if sum(part.size for part in parts) < BLOCK:
+        return np.concatenate(parts)
+    first = starts([len(part) for part in parts])
+    joined = np.empty((first[-1], *parts[0].shape[1:]), parts[0].dtype)
+
+    def copy(span: tuple[int, int]) -> None:
+        np.concatenate(parts[span[0] : span[1]], out=joined[first[span[0]] : first[span[1]]])
+
+    run(copy, spans(len(parts), max(1, len(parts) * BLOCK // max(1, joined.size))), share=0)
+    return joined

@@ -1,0 +1,1 @@
+"""Component trees: one for each tile, merged along the seams."""

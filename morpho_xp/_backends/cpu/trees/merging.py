@@ -1,0 +1,94 @@
+"""The max-tree of a graph with a key on each vertex, by one sorted Kruskal pass.
+
+Zipping root paths edge by edge would cost the tree's depth each time, and float trees are very deep.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays.sets import find_root, union_by_size
+from ..arrays.sorting import sort_by_key
+from ..runtime import parallel
+from ..runtime.jit import AHEAD, kernel, prefetch, u
+
+
+class MergedTree(NamedTuple):
+    parent: np.ndarray  # parents come after their children, and a root is its own
+    key: np.ndarray
+    node_of: np.ndarray  # by vertex
+
+
+def edge_dtype(index: np.dtype) -> np.dtype:
+    """An edge from its end with the higher key to the other."""
+    return np.dtype([("upper", index), ("lower", index)], align=True)
+
+
+def merge(vertex_keys: np.ndarray, edge_keys: np.ndarray, edges: np.ndarray) -> MergedTree:
+    """`edge_keys` are those of the lower ends. Overwrites them and the edges."""
+    size, index = vertex_keys.size, edges.dtype["upper"]
+    keys, edges = sort_by_key(edge_keys, edges, falling=True)
+    up, top, key = np.empty(size, index), np.empty(size, index), np.empty_like(vertex_keys)
+
+    def separate(start: int, stop: int) -> None:
+        up[start:stop], top[start:stop], key[start:stop] = -1, np.arange(start, stop, dtype=index), 0
+
+    parallel.in_blocks(separate, size)
+    links = 0
+    for span in parallel.serial_spans(edges.size):
+        links = _link(*span, keys, edges, up, top, links)
+    tops = parallel.in_blocks(lambda start, stop: top[start:stop][up[start:stop] < 0], size)
+    roots = np.concatenate([top[:0], *tops])
+    first = sum(parallel.in_blocks(_look_up_keys, links, edges, vertex_keys, keys))
+
+    # Number from the roots up, which runs backwards through the result.
+    tree = MergedTree(up[: first + roots.size], key[: first + roots.size], top)
+    tree.node_of[roots] = tree.parent[first:] = np.arange(first, first + roots.size, dtype=index)
+    tree.key[first:] = vertex_keys[roots]
+    for span in reversed(parallel.serial_spans(links)):
+        first = _number(*span, edges, keys, tree, first)
+    return tree
+
+
+@kernel
+def _link(
+    start: int, stop: int, keys: np.ndarray, edges: np.ndarray, up: np.ndarray, top: np.ndarray, links: int
+) -> int:
+    """Hang the upper set's top vertex from the lower's, and record that link over an edge already read."""
+    for i in range(start, stop):
+        coming = edges[u(min(i + AHEAD, edges.size - 1))]
+        prefetch(up, coming.lower)
+        prefetch(top, coming.lower)
+        prefetch(up, coming.upper)
+        a, b = find_root(up, edges[u(i)].upper), find_root(up, edges[u(i)].lower)
+        if a != b:
+            child, parent = top[u(a)], top[u(b)]
+            top[u(union_by_size(up, a, b))] = parent
+            edges[u(links)].upper, edges[u(links)].lower, keys[u(links)] = child, parent, keys[u(i)]
+            links += 1
+    return links
+
+
+@kernel
+def _look_up_keys(start: int, stop: int, links: np.ndarray, vertex_keys: np.ndarray, keys: np.ndarray) -> int:
+    """Change each link's key to its upper end's, which spares the serial pass a cache miss. Counts those that rise."""
+    rising = 0
+    for i in range(start, stop):
+        prefetch(vertex_keys, links[u(min(i + AHEAD, stop - 1))].upper)
+        key = vertex_keys[u(links[u(i)].upper)]
+        keys[u(i)], rising = key, rising + (key != keys[u(i)])
+    return rising
+
+
+@kernel
+def _number(start: int, stop: int, links: np.ndarray, keys: np.ndarray, tree: MergedTree, first: int) -> int:
+    """A vertex linked to one of the same key shares its node; any other gets the node before `first`."""
+    for i in range(stop - 1, start - 1, -1):
+        prefetch(tree.node_of, links[u(max(i - 2 * AHEAD, 0))].upper)
+        child, parent = u(links[u(i)].upper), tree.node_of[u(links[u(i)].lower)]
+        is_new = keys[u(i)] != tree.key[u(parent)]
+        if first:  # written in any case, since a branch on `is_new` could not be predicted
+            tree.parent[u(first - 1)], tree.key[u(first - 1)] = parent, keys[u(i)]
+        first -= is_new
+        tree.node_of[child] = first if is_new else parent
+    return first

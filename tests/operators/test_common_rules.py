@@ -1,0 +1,210 @@
+"""What holds for every operator: layouts, array types, degenerate shapes, options and errors."""
+
+import functools
+import itertools
+
+import h5py
+import numpy as np
+import pytest
+import scipy.ndimage
+import zarr
+
+import morpho_xp as mx
+from morpho_xp import _options, _resources
+from tests.support.cases import assert_same
+
+OPERATORS = {
+    "area_opening": lambda image, **common: mx.area_opening(image, 3, **common),
+    "attribute_closing": lambda image, **common: mx.attribute_closing(image, "inertia", 3, **common),
+    "rectangle_opening": lambda image, **common: mx.rectangle_opening(image, 2, **common),
+    "attribute_thinning": lambda image, **common: mx.attribute_thinning(image, "perimeter", 7, **common),
+    "attribute_profile": lambda image, **common: mx.attribute_profile(image, "std", [1], **common)[0, ...],
+    "tree": lambda image, **common: (tree := mx.max_tree(image, **common)).filter(tree.attribute("area") > 2),
+    "label": lambda image, **common: mx.label(image, **common)[0],
+    "label_with_background": lambda image, **common: mx.label_with_background(image, **common)[0],
+    "leveling": lambda image, **common: mx.leveling(image, image, **common),
+    "extended_minima": lambda image, **common: mx.extended_minima(image, 2, **common),
+    "fill_holes": mx.fill_holes,
+    "clear_border": mx.clear_border,
+    "watershed": mx.watershed,
+    "watershed_hierarchy": lambda image, **common: mx.watershed_hierarchy(mx.image_graph(image, **common)).cut(2),
+    "watershed_cut": lambda image, **common: mx.watershed_cut(mx.image_graph(image, **common)),
+    "constrained_connectivity": lambda image, **common: mx.constrained_connectivity(image, **common).cut(2),
+}
+WHOLE = ("tree", "watershed_hierarchy", "watershed_cut", "constrained_connectivity")
+IMAGE = np.random.default_rng(0).integers(0, 9, (6, 7, 5), np.uint16)
+each_operator = pytest.mark.parametrize("operator", OPERATORS.values(), ids=OPERATORS)
+
+
+@each_operator
+def test_any_layout_gives_the_same_and_stays_untouched(operator):
+    expected, misaligned = operator(IMAGE), np.frombuffer(b"\0" + IMAGE.tobytes(), np.uint16, offset=1)
+    strided, backwards = np.repeat(IMAGE, 2, axis=2)[:, :, ::2], IMAGE[::-1].copy()[::-1]
+    for image in (np.asfortranarray(IMAGE), strided, backwards, IMAGE.astype(">u2"), misaligned.reshape(IMAGE.shape)):
+        result = operator(image, mask=np.broadcast_to(True, IMAGE.shape))
+        assert_same(result, expected)
+        assert np.array_equal(image, IMAGE)
+        assert result.flags.writeable
+        assert not np.shares_memory(result, image)
+    mask = IMAGE != 4
+    assert_same(operator(IMAGE, mask=np.asfortranarray(mask)), operator(IMAGE, mask=mask))
+
+
+@pytest.mark.parametrize("name", OPERATORS)
+def test_empty_images_single_pixels_and_empty_domains(on, name):
+    if name not in WHOLE or not on.is_chunked:
+        for shape in ((0,), (3, 0), (1,), (1, 1), (2, 2)):
+            image, mask = np.ones(shape, np.float32), np.full(shape, shape != (2, 2))
+            result = on(OPERATORS[name], image, mask=mask)
+            assert result.shape == shape
+            assert result.dtype != np.float32 or np.array_equal(result, image)
+    else:
+        with pytest.raises(TypeError, match=r"chunk by chunk.*compute\(\)"):
+            on(OPERATORS[name], IMAGE)
+
+
+@each_operator
+def test_masks_nan_and_masked_arrays_mean_the_same(operator):
+    image, mask = IMAGE.astype(np.float32), np.random.default_rng(1).random(IMAGE.shape) < 0.8
+    expected, masked = operator(image, mask=mask), operator(np.ma.array(image, mask=~mask))
+    assert_same(masked.mask, ~mask)
+    assert_same(masked.data, expected)
+    is_grey = expected.dtype == np.float32
+    assert_same(operator(np.where(mask, image, np.nan)), np.where(mask, expected, np.nan) if is_grey else expected)
+    assert_same(expected[~mask], image[~mask] if is_grey else np.zeros_like(expected[~mask]))
+
+
+@each_operator
+@pytest.mark.parametrize("library", ["torch", "jax.numpy", "array_api_strict"])
+def test_other_libraries_get_their_own_arrays_back(operator, library):
+    xp, image, mask = pytest.importorskip(library), IMAGE.astype(np.uint8), IMAGE != 4
+    given = xp.asarray(image)
+    result = operator(given, mask=xp.asarray(mask))
+    assert type(result) is type(given)
+    assert_same(np.from_dlpack(result), operator(image, mask=mask))
+
+
+def test_tensors_that_need_care():
+    torch = pytest.importorskip("torch")
+    tensor = torch.tensor([[1.0, 5], [1, 1], [2, 2]], requires_grad=True).T
+    assert mx.area_opening(tensor, 2).tolist() == [[1, 1, 2], [1, 1, 2]]
+    assert isinstance(mx.max_tree(tensor).parent, torch.Tensor)
+    for refused in (tensor.bfloat16(), torch.zeros(3, device="meta")):
+        with pytest.raises(TypeError, match="DLPack"):
+            mx.area_opening(refused, 2)
+
+
+def test_stored_arrays_are_read_as_numpy(tmp_path):
+    np.save(tmp_path / "a.npy", IMAGE)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        for stored in (np.load(tmp_path / "a.npy", "r"), file.create_dataset("a", data=IMAGE), zarr.array(IMAGE)):
+            result = mx.area_opening(stored, 3)
+            assert type(result) is np.ndarray
+            assert_same(result, mx.area_opening(IMAGE, 3))
+
+
+@pytest.mark.parametrize(("ndim", "rank", "count"), [(2, 1, 4), (2, 2, 8), (3, 1, 6), (3, 2, 18), (3, 3, 26)])
+def test_the_spellings_of_a_connectivity_agree(ndim, rank, count):
+    image = IMAGE if ndim == 3 else IMAGE[0]
+    for spelling in (count, np.int64(rank), scipy.ndimage.generate_binary_structure(ndim, rank).tolist()):
+        assert_same(mx.area_opening(image, 4, connectivity=spelling), mx.area_opening(image, 4, connectivity=rank))
+
+
+def test_axes_of_length_one_do_not_count_towards_the_limit():
+    wide = IMAGE.reshape(1, 6, 1, 1, 7, 1, 5, 1)
+    assert_same(mx.area_opening(wide, 4, connectivity=2).squeeze(), mx.area_opening(IMAGE, 4, connectivity=2))
+
+
+@each_operator
+def test_progress_rises_to_its_total(operator):
+    seen = []
+    with mx.options(progress=lambda done, total: seen.append(done / total)):
+        operator(np.tile(IMAGE, (14, 14, 14)))  # more than one block of the lightest pass
+    ends = [turn for turn, fraction in enumerate(seen) if fraction == 1]  # some of these are several calls
+    assert ends[-1] == len(seen) - 1 >= len(ends)
+    assert all(a <= b for a, b in itertools.pairwise(seen) if a < 1)
+
+
+def test_threads_follow_the_options_the_variable_and_the_allocation(monkeypatch, tmp_path):
+    monkeypatch.setenv("MORPHO_XP_THREADS", "7")
+    with mx.options(threads=3), mx.options(progress=print):
+        assert _options.thread_count() == 3
+    assert _options.thread_count() == 7
+    monkeypatch.setenv("MORPHO_XP_THREADS", "many")
+    with pytest.raises(ValueError, match="MORPHO_XP_THREADS"):
+        mx.label([1])
+    monkeypatch.delenv("MORPHO_XP_THREADS")
+    (tmp_path / "job/step").mkdir(parents=True)
+    for name, text in {
+        "mine": "0::/job/step",
+        "job/cpu.max": "450000 100000",
+        "job/step/cpu.max": "max 100000",
+    }.items():
+        (tmp_path / name).write_text(text)
+    (tmp_path / "job/memory.max").write_text("1000")
+    monkeypatch.setattr(_resources, "CGROUP_ROOT", tmp_path)
+    monkeypatch.setattr(_resources, "CGROUP_MEMBERSHIP", tmp_path / "mine")
+    monkeypatch.setattr(_resources, "_cpu_quota", _resources._cpu_quota.__wrapped__)
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64), raising=False)
+    assert _options.thread_count() == 5
+    assert _resources.usable_memory() <= 1000
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "4")
+    assert _options.thread_count() == 4
+
+
+FLAT, GRAPH = np.zeros((3, 4), np.uint8), mx.Graph(3, [0], [1])
+opening = functools.partial(mx.area_opening, FLAT, 2)
+BAD_CALLS = [
+    (TypeError, "image.*complex", lambda: mx.area_opening(FLAT.astype(complex), 2)),
+    (TypeError, "image.*str", lambda: mx.area_opening("a.tif", 2)),
+    (TypeError, "image.*None", lambda: mx.label(None)),
+    (ValueError, "image.*one axis", lambda: mx.label(3)),
+    (ValueError, "image.*rectangular", lambda: mx.label([[1], [1, 2]])),
+    (ValueError, "image.*5 axes.*6", lambda: mx.label(np.zeros((2,) * 6))),
+    (TypeError, "threshold.*'2'", lambda: mx.area_opening(FLAT, "2")),
+    (ValueError, "threshold.*NaN", lambda: mx.area_opening(FLAT, np.nan)),
+    (ValueError, "connectivity.*1, 2, 4, 8.*6", lambda: opening(connectivity=6)),
+    (TypeError, "connectivity.*1.5", lambda: opening(connectivity=1.5)),
+    (ValueError, "connectivity.*symmetric", lambda: opening(connectivity=np.tri(3, dtype=bool))),
+    (ValueError, r"connectivity.*\(3, 3\).*\(5, 5\)", lambda: opening(connectivity=np.ones((5, 5)))),
+    (TypeError, "mask.*bool.*uint8", lambda: opening(mask=FLAT)),
+    (ValueError, r"mask.*\(3, 4\).*\(4, 3\)", lambda: opening(mask=FLAT.T == 0)),
+    (ValueError, "spacing.*2 axes.*3", lambda: opening(spacing=(1, 1, 1))),
+    (ValueError, "spacing.*positive", lambda: opening(spacing=0)),
+    (ValueError, "elongation.*attribute_thinning", lambda: mx.attribute_opening(FLAT, "elongation", 1)),
+    (ValueError, "attribute.*'area'.*'size'", lambda: mx.attribute_opening(FLAT, "size", 1)),
+    (ValueError, "centroid.*tree.attribute", lambda: mx.attribute_thinning(FLAT, "centroid", 1)),
+    (ValueError, "rule.*'viterbi'", lambda: mx.attribute_thinning(FLAT, "area", 1, rule="viterbi")),
+    (ValueError, "upper", lambda: mx.attribute_thinning(FLAT, "area", 5, upper=4)),
+    (ValueError, r"attribute.*\(1,\).*\(2,\)", lambda: mx.attribute_thinning(FLAT, lambda tree: [1, 2], 1)),
+    (ValueError, "thresholds.*ascend", lambda: mx.pattern_spectrum(FLAT, "area", [5, 1])),
+    (TypeError, "keep.*bool", lambda: mx.max_tree(FLAT).filter([1])),
+    (ValueError, "values.*shape", lambda: mx.max_tree(FLAT).accumulate(FLAT.T)),
+    (ValueError, "marker.*shape", lambda: mx.reconstruction(FLAT.T, FLAT)),
+    (ValueError, "h.*at least 0", lambda: mx.h_maxima_transform(FLAT, -1)),
+    (ValueError, "h.*whole", lambda: mx.h_maxima_transform(FLAT, 0.5)),
+    (ValueError, "periodic", lambda: mx.label(FLAT, periodic=[2])),
+    (TypeError, "dtype.*integer", lambda: mx.label(FLAT, dtype=float)),
+    (TypeError, "markers.*integers", lambda: mx.watershed(FLAT, FLAT + 0.5)),
+    (ValueError, "targets.*0 to 2.*3", lambda: mx.Graph(3, [0], [3])),
+    (ValueError, "sources.*-1", lambda: mx.Graph(3, [-1], [0])),
+    (ValueError, "sources.*4294967296", lambda: mx.Graph(3, [2**32], [0])),
+    (TypeError, "sources.*integers", lambda: mx.Graph(3, [0.5], [0])),
+    (ValueError, "weights.*NaN", lambda: mx.Graph(3, [0], [1], [np.nan])),
+    (ValueError, "means.*NaN", lambda: mx.image_graph([np.inf, -np.inf], weight="mean")),
+    (ValueError, "graph.*weights", lambda: mx.quasi_flat_zones(GRAPH)),
+    (TypeError, "graph.*ndarray", lambda: mx.quasi_flat_zones(FLAT)),
+    (ValueError, "one value per vertex", lambda: opening(connectivity=GRAPH)),
+    (ValueError, "Graph.*geometry", lambda: mx.attribute_opening([1, 2, 3], "diagonal", 1, connectivity=GRAPH)),
+    (ValueError, "by.*at least 0", lambda: mx.watershed_hierarchy(GRAPH.with_weights([1]), [0, -1, 0])),
+    (TypeError, "level or regions", lambda: mx.constrained_connectivity(FLAT).cut()),
+    (ValueError, "regions.*12.*13", lambda: mx.constrained_connectivity(FLAT).cut(regions=13)),
+    (ValueError, "connected", lambda: mx.quasi_flat_zones(GRAPH.with_weights([1])).to_linkage()),
+    (ValueError, "threads.*0", lambda: mx.options(threads=0).__enter__()),
+]
+
+
+@pytest.mark.parametrize(("kind", "message", "call"), BAD_CALLS, ids=[each[1] for each in BAD_CALLS])
+def test_errors_name_the_argument_and_what_came(kind, message, call):
+    with pytest.raises(kind, match=message):
+        call()

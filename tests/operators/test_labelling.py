@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+
+import morpho_xp as mx
+from tests.support import definitions
+from tests.support.cases import assert_same, long_case
+
+
+def assert_labels(actual, expected):
+    assert actual.dtype in (np.int32, np.int64)
+    np.testing.assert_array_equal(actual, expected)
+
+
+@pytest.mark.parametrize("background", [0, None, "present"])
+def test_label(on, background):
+    for case in on.cases():
+        value = case.another_image().flat[0].item() if background == "present" else background
+        periodic = [axis for axis in range(case.image.ndim) if case.rng.random() < 0.25]
+        domain = definitions.grid_domain(case.image.shape, case.connectivity, case.inside, periodic)
+        labels, count = on(mx.label, case.image, background=value, periodic=periodic, **case.common)
+        assert_labels(labels, definitions.label(case.image, domain, value))
+        assert count == labels.max()
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+def test_binary_rows_longer_than_a_word(on, periodic):
+    for seed in on.seeds(0.3):
+        rng = np.random.default_rng(seed)
+        shape = (*rng.integers(1, 5, rng.integers(0, 3)).tolist(), int(rng.integers(60, 200)))
+        image, connectivity = rng.random(shape) < rng.choice([0.2, 0.5, 0.97]), int(rng.integers(1, len(shape) + 1))
+        domain = definitions.grid_domain(shape, connectivity, periodic=range(len(shape) * periodic))
+        labels = on(mx.label, image, connectivity=connectivity, periodic=periodic)[0]
+        assert_labels(labels, definitions.label(image, domain))
+
+
+def test_label_with_background(on):
+    for case in on.cases(0.5, structures=False):
+        binary, dual = case.image != 0, case.image.ndim if case.connectivity == 1 else 1
+        objects = definitions.label(binary, case.domain)
+        holes = definitions.label(~binary, definitions.grid_domain(binary.shape, dual, case.inside))
+        labels, object_count, hole_count = on(mx.label_with_background, case.image, **case.common)
+        assert_labels(labels, objects - holes)
+        assert (object_count, hole_count) == (objects.max(), holes.max())
+
+
+def test_the_background_can_have_any_connectivity():
+    assert mx.label_with_background(np.eye(3), connectivity=2, background_connectivity=2)[1:] == (1, 1)
+    assert mx.label_with_background(np.eye(3), connectivity=2)[1:] == (1, 2)
+
+
+def test_dtype_is_honoured_and_never_wraps(on):
+    image = np.array([1, 0] * 300, np.uint8)
+    assert_same(on(mx.label, image, dtype=np.uint16)[0][::2], np.arange(1, 301, dtype=np.uint16))
+    with pytest.raises(OverflowError, match="300"):
+        on(mx.label, image, dtype=np.uint8)
+
+
+@pytest.mark.parametrize("background", [256, -1, 0.5, float("nan")])
+def test_a_background_that_the_dtype_cannot_hold_matches_nothing(background):
+    assert mx.label(np.array([0, 255, 0], np.uint8), background=background)[1] == 3
+
+
+def test_true_may_be_any_byte():
+    image = np.array([1, 255, 0, 2], np.uint8).view(bool)
+    assert mx.label(image)[0].tolist() == [1, 1, 0, 2]
+    assert mx.label(image, background=None)[0].tolist() == [1, 1, 2, 3]
+    assert mx.max_tree(image).num_nodes == 3
+
+
+@pytest.mark.slow
+def test_more_than_two_billion_pixels():
+    image = np.zeros((2**16, 2**15 + 1), bool)
+    image[:, 5] = image[-1, -3:] = True
+    labels, count = mx.label(image)
+    assert (labels.dtype, count, labels[-1, 5], labels[-1, -1]) == (np.int64, 2, 1, 2)
+
+
+def test_long_rows(in_memory):
+    for case in (long_case(seed, in_memory.dtypes) for seed in in_memory.seeds(0.5)):
+        for image in (case.image, case.image != case.image.flat[0]):
+            labels = in_memory(mx.label, image, connectivity=case.connectivity, mask=case.inside)[0]
+            assert_labels(labels, definitions.label(image, case.domain))

@@ -1,0 +1,99 @@
+"""The manual's examples run, and its reference pins the public names and signatures."""
+
+import inspect
+import os
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import tifffile
+import zarr
+
+import morpho_xp as mx
+from benchmarks import workloads
+from tests.support import platforms
+from tests.support.public import public_objects
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+@pytest.fixture
+def scan(run):
+    volume = workloads.load("brain_u8")[70:110, 90:130, 70:110].copy()
+    tifffile.imwrite("scan.tif", volume)
+    zarr.create_array("scan.zarr", data=volume, chunks=(20, 40, 40))
+
+
+@each_page
+def test_examples_run(page, scan, run):
+    names = {}
+    for need, language, code in re.findall(r"(?:<!-- needs (.*) -->\n)?```(\w+)\n((?:.*\n)*?)```", page.read_text()):
+        if language == "python":
+            program = compile(code, page.name, "exec")
+            if not need or (need == "a GPU" and platforms.has_gpu()):
+                exec(program, names)
+        for line in re.findall("^morpho-xp (.*)", code, re.MULTILINE):
+            run("", *shlex.split(line, comments=True))
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists()
+
+
+@pytest.mark.parametrize("name", ["demo", "vessels", "segment", "gallery"])
+def test_example_scripts_draw_their_pictures(name, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    monkeypatch.setattr(sys, "argv", [name, str(tmp_path / "picture.png")])
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+    assert (tmp_path / "picture.png").stat().st_size > 50_000
+
+
+def test_batch_scripts(scan):
+    Path("scans").mkdir()
+    Path("scan.tif").rename("scans/a b.tif")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | {"SLURM_ARRAY_TASK_ID": "0", "PATH": path}
+    subprocess.run(["bash", ROOT / "examples/job_array.sbatch"], env=environment, check=True)
+    assert tifffile.imread("filtered/a b.tif").shape == (40, 40, 40)
+    for script in ROOT.glob("examples/*.sbatch"):
+        subprocess.run(["bash", "-n", script], check=True)
+
+
+def spelled(name, found):
+    if isinstance(found, property):
+        return name
+    parameters = [each.replace(annotation=each.empty) for each in inspect.signature(found).parameters.values()]
+    text = str(inspect.Signature([each for each in parameters if each.name != "self"]))
+    return name + text.replace("*, connectivity=1, mask=None", "**common").replace(
+        "connectivity=1, mask=None", "**common"
+    )
+
+
+def test_the_reference_has_every_public_name_and_signature():
+    made_by_others = ("skimage.", "ComponentTree()", "Hierarchy()")
+    actual = {text for name, found in public_objects() if not (text := spelled(name, found)).startswith(made_by_others)}
+    assert actual == set(re.findall(r"^\| `(.*?)` \|", (ROOT / "docs/api.md").read_text(), re.MULTILINE))
+    assert {name for name in vars(mx) if not name.startswith("_")} - {"compat"} == set(mx.__all__)
+
+
+LAYERS = ["_typing _checks _resources", "_options _domains", "_stages", "_backends", "_intake", "_trees", "_chunked"]
+LAYERS += ["_operators _io", "compat _cli"]
+
+
+def test_imports_run_one_way():
+    height, package = (
+        {name: turn for turn, names in enumerate(LAYERS) for name in names.split()},
+        Path(mx.__file__).parent,
+    )
+    for path in package.rglob("*.py"):
+        first, *deeper = path.relative_to(package).with_suffix("").parts
+        for name in re.findall(rf"from {re.escape('.' * (len(deeper) + 1))}(?: import )?(\w+)", path.read_text()):
+            assert height.get(name, 0) <= height.get(first, len(LAYERS)), f"{path} imports {name}"
