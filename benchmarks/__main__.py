@@ -6,7 +6,7 @@ from pathlib import Path
 
 import morpho_xp as mx
 
-from . import jobs, peers, workloads
+from . import jobs, peers, release, workloads
 from .measuring import publish
 
 SECTIONS = {
@@ -25,8 +25,7 @@ SECTIONS = {
 }
 
 
-def race(options, images):
-    chosen = [job for job in jobs.JOBS if any(word in job for word in options.jobs)]
+def race(options, chosen, images):
     results = peers.run(chosen, images)
     usual, other = ([each for each in results if (each.image in workloads.NAMES) == wanted] for wanted in (True, False))
     if usual and options.scale == 1:
@@ -45,7 +44,7 @@ def race(options, images):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", type=Path, help="images to time as well")
-    parser.add_argument("--sections", nargs="+", default=["peers"], choices=["peers", *SECTIONS])
+    parser.add_argument("--sections", nargs="+", default=["peers"], choices=["peers", "release", *SECTIONS])
     parser.add_argument("--jobs", nargs="+", default=[""], help="only the jobs with one of these in their name")
     parser.add_argument("--workloads", nargs="*", default=workloads.NAMES, choices=workloads.NAMES)
     parser.add_argument("--scale", type=float, default=1, help="enlarge the workloads this many times")
@@ -55,11 +54,14 @@ def main():
 
     images = {name: workloads.enlarged(workloads.load(name), options.scale) for name in options.workloads}
     images |= {path.name: workloads.from_file(path) for path in options.files}
+    chosen = [job for job in jobs.JOBS if any(word in job for word in options.jobs)]
     jobs.use_threads(options.threads)
     with mx.options(threads=options.threads):
         for section in options.sections:
             if section == "peers":
-                race(options, images)
+                race(options, chosen, images)
+            elif section == "release":
+                publish(section, release.race(images, chosen, options.threads), options.write)
             else:
                 module, function = SECTIONS[section].split(".")
                 measure = getattr(importlib.import_module(f"benchmarks.{module}"), function)

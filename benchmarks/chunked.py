@@ -12,11 +12,11 @@ import numpy as np
 import zarr
 
 import morpho_xp as mx
-from morpho_xp._chunked import filters, settling, tasks
+from morpho_xp._chunked import increasing, tasks, thinning
 from morpho_xp._domains import Grid, Scene
+from morpho_xp._engine.interface import Interval
 from morpho_xp._stages.statistics import COUNT, Criterion
 from morpho_xp._trees import attributes
-from morpho_xp._trees.filters import Interval
 
 from . import jobs
 from .footprint import textured
@@ -81,10 +81,10 @@ def overhead(_):
 def summaries(_):
     rows, shape = [], (256,) * 3
     grid, sides = Grid.of(shape, 1), tuple((axis, end) for axis in range(3) for end in (0, 1))
-    elongation = attributes.measure_of("", "elongation", grid, attributes.frame_of(shape, grid, None, False))
+    elongation = attributes.measure_of("", "elongation", grid, attributes.info_of(shape, grid, None, False))
     problems = (
-        settling.Settle(False, Criterion((COUNT,), lambda count: count >= 500)),
-        filters.Filter(False, elongation, [Interval(0.5)]),
+        increasing.IncreasingFilter(False, Criterion((COUNT,), lambda count: count >= 500)),
+        thinning.Thinning(False, elongation, [Interval(0.5)]),
     )
     for dtype in (np.uint8, np.float32):
         chunk = tasks.Chunk(Scene(noisy(textured(shape), dtype), grid), (), sides)

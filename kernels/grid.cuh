@@ -14,12 +14,12 @@ struct Point {
 template <class I>
 struct Grid {
     const i64* table;
-    int ways;
+    int directions;
 
     __device__ I side(int axis) const { return I(table[axis]); }
     __device__ I tile_side(int axis) const { return I(table[RANK + axis]); }
     __device__ bool wraps(int axis) const { return table[2 * RANK + axis] != 0; }
-    __device__ int step(int way, int axis) const { return int(table[(3 + way) * RANK + axis]); }
+    __device__ int step(int direction, int axis) const { return int(table[(3 + direction) * RANK + axis]); }
 
     __device__ Point<I> point(I pixel) const {
         Point<I> p;
@@ -30,11 +30,11 @@ struct Grid {
         return p;
     }
 
-    // The pixel that lies one `way` from `p`, or -1.
-    __device__ I neighbour(const Point<I>& p, int way) const {
+    // The pixel that lies one step in `direction` from `p`, or -1.
+    __device__ I neighbour(const Point<I>& p, int direction) const {
         I pixel = 0;
         for (int axis = 0; axis < RANK; ++axis) {
-            I x = p.x[axis] + step(way, axis);
+            I x = p.x[axis] + step(direction, axis);
             if (x < 0 || x == side(axis)) {
                 if (!wraps(axis)) return -1;
                 x = x < 0 ? side(axis) - 1 : 0;
@@ -50,11 +50,11 @@ struct Grid {
         return local;
     }
 
-    // The place in the same tile that lies one `way` from `local`, or -1.
-    __device__ int local_neighbour(const Point<int>& local, int way) const {
+    // The place in the same tile that lies one step in `direction` from `local`, or -1.
+    __device__ int local_neighbour(const Point<int>& local, int direction) const {
         int place = 0;
         for (int axis = 0; axis < RANK; ++axis) {
-            const int x = local.x[axis] + step(way, axis);
+            const int x = local.x[axis] + step(direction, axis);
             if (x < 0 || x == tile_side(axis)) return -1;
             place = place * int(tile_side(axis)) + x;
         }

@@ -6,28 +6,28 @@
 template <class I, class Visit>
 __device__ void for_higher_neighbours(const Grid<I>& grid, const I* rank, I pixel, Visit visit) {
     const Point<I> point = grid.point(pixel);
-    for (int way = 0; way < grid.ways; ++way) {
-        const I other = grid.neighbour(point, way);
+    for (int direction = 0; direction < grid.directions; ++direction) {
+        const I other = grid.neighbour(point, direction);
         if (other >= 0 && rank[other] >= 0 && rank[other] < rank[pixel]) visit(other);
     }
 }
 
 template <class I>
-__global__ void count_edges(i64 count, const i64* table, int ways, const I* pixels, const I* rank, I* degree) {
+__global__ void count_edges(i64 count, const i64* table, int directions, const I* pixels, const I* rank, I* degree) {
     for (i64 i : over_launch(count)) {
         I edges = 0;
-        for_higher_neighbours(Grid<I>{table, ways}, rank, pixels[i], [&](I) { ++edges; });
+        for_higher_neighbours(Grid<I>{table, directions}, rank, pixels[i], [&](I) { ++edges; });
         degree[i] = edges;
     }
 }
 
 // `ends` is the running sum of the degrees.
 template <class I>
-__global__ void list_edges(i64 count, const i64* table, int ways, const I* pixels, const I* rank, const I* ends,
+__global__ void list_edges(i64 count, const i64* table, int directions, const I* pixels, const I* rank, const I* ends,
                            I* lower, I* higher) {
     for (i64 i : over_launch(count)) {
         I edge = ends[i];
-        for_higher_neighbours(Grid<I>{table, ways}, rank, pixels[i], [&](I other) {
+        for_higher_neighbours(Grid<I>{table, directions}, rank, pixels[i], [&](I other) {
             --edge;
             lower[edge] = pixels[i];
             higher[edge] = other;

@@ -44,8 +44,16 @@ def is_lazy(array: Array) -> bool:
     return array_api_compat.is_dask_array(array)
 
 
-class Origin(NamedTuple):
-    """Where an array came from, which is where results go."""
+def refuse_lazy(name: str, array: Array, what: str) -> None:
+    if is_lazy(array):
+        raise TypeError(
+            f"{name} is a Dask array, but {what} cannot be built chunk by chunk. Use a built-in attribute filter "
+            "or watershed, which can, or call .compute() on a part that fits in memory"
+        )
+
+
+class Container(NamedTuple):
+    """The kind of array that the user gave, and so gets back."""
 
     library: str | None = None  # reached through DLPack
     hidden: Array | None = None  # the mask of a masked array
@@ -72,9 +80,9 @@ class Origin(NamedTuple):
         return self.result(namespace(array).asarray(array, copy=True))
 
 
-def read(name: str, given: Any) -> tuple[Array, Origin]:
+def read(name: str, given: Any) -> tuple[Array, Container]:
     """`given` as an array of real numbers in native byte order, for a backend or for Dask."""
-    array, origin = _unwrap(name, given)
+    array, container = _unwrap(name, given)
     dtype = numpy_dtype(array.dtype)
     if dtype.kind not in "biuf" or dtype.itemsize > 8:
         came = f"dtype {dtype}" if hasattr(given, "dtype") or array.ndim else type(given).__name__
@@ -83,12 +91,12 @@ def read(name: str, given: Any) -> tuple[Array, Origin]:
         raise ValueError(f"{name} must have a known shape, got {array.shape}: call compute_chunk_sizes() first")
     if dtype.byteorder not in "=|":
         array = array.astype(np.dtype(dtype.name))
-    return array, origin
+    return array, container
 
 
-def read_beside(name: str, given: Any, first: Array, *shapes: Shape) -> tuple[Array, Origin]:
+def read_beside(name: str, given: Any, first: Array, *shapes: Shape) -> tuple[Array, Container]:
     """A further argument, which must be on the device of the `first` and have one of `shapes`, if any."""
-    array, origin = read(name, given)
+    array, container = read(name, given)
     if is_lazy(array) and not is_lazy(first):
         raise TypeError(f"{name} is a Dask array and the image is not: compute the one, or chunk the other")
     here, there = (_place(each, exact=not is_lazy(first)) for each in (first, array))
@@ -97,15 +105,15 @@ def read_beside(name: str, given: Any, first: Array, *shapes: Shape) -> tuple[Ar
     if shapes and array.shape not in shapes:
         expected = " or ".join(map(str, dict.fromkeys(shapes)))
         raise ValueError(f"{name} must have shape {expected}, got {array.shape}")
-    return array, origin
+    return array, container
 
 
 def read_plain(name: str, given: Any, first: Array, *shapes: Shape, unused: Callable[[], Array] | None = None) -> Array:
     """`read_beside` for an argument in which a masked entry has no meaning, unless it goes `unused`."""
-    array, origin = read_beside(name, given, first, *shapes)
-    if origin.hidden is not None and origin.hidden.any():
+    array, container = read_beside(name, given, first, *shapes)
+    if container.hidden is not None and container.hidden.any():
         spare = unused() if unused else None
-        if spare is None or array.shape[: spare.ndim] != spare.shape or origin.hidden[~spare].any():
+        if spare is None or array.shape[: spare.ndim] != spare.shape or container.hidden[~spare].any():
             raise ValueError(f"{name} must have no masked entries inside the domain: fill them first")
     return array
 
@@ -117,25 +125,25 @@ def _place(array: Array, exact: bool) -> str:
     return str(array_api_compat.device(array)) if exact else "gpu"
 
 
-def _unwrap(name: str, given: Any) -> tuple[Array, Origin]:
+def _unwrap(name: str, given: Any) -> tuple[Array, Container]:
     if is_lazy(given):
         if not isinstance(given._meta, np.ma.MaskedArray):
-            return given, Origin()
+            return given, Container()
         lazy = importlib.import_module("dask.array.ma")
         plain = np.empty((0,) * given.ndim, given.dtype)
-        return given.map_blocks(np.ma.getdata, meta=plain), Origin(None, lazy.getmaskarray(given))
+        return given.map_blocks(np.ma.getdata, meta=plain), Container(None, lazy.getmaskarray(given))
     if isinstance(given, np.ma.MaskedArray):
-        return np.asarray(given.data), Origin(None, np.ma.getmaskarray(given).copy())
+        return np.asarray(given.data), Container(None, np.ma.getmaskarray(given).copy())
     if not isinstance(given, np.ndarray | np.generic):
         if find_backend(given):
-            return given, Origin()
+            return given, Container()
         if hasattr(given, "__dlpack_device__") and array_api_compat.is_array_api_obj(given):
             library = "torch" if array_api_compat.is_torch_array(given) else given.__array_namespace__().__name__
-            return _through_dlpack(name, given), Origin(library)
+            return _through_dlpack(name, given), Container(library)
         if is_lazy(getattr(given, "data", None)):
             raise TypeError(f"{name} wraps a Dask array, which would be loaded whole: pass its .data")
     try:
-        return np.asarray(given), Origin()
+        return np.asarray(given), Container()
     except ValueError as error:
         raise ValueError(f"{name} must be a rectangular array: {error}") from None
 

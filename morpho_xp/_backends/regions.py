@@ -1,19 +1,17 @@
 """The connected components of an image, for the operators that need less than its labels."""
 
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 from .._domains import Grid
 from .._domains.grid import Window
 from .._stages.statistics import Moment
 from .._stages.values import arange, flat, select
 from .._typing import Array
-
-if TYPE_CHECKING:
-    from .base import Backend
+from .primitives import Primitives
 
 
 class Regions(Protocol):
-    """Components labelled 1 to `total` by their first pixel. Arrays by label start with one for label 0."""
+    """Components labelled 1 to `total` by their first pixel. TreeArrays by label start with one for label 0."""
 
     total: int
 
@@ -34,8 +32,10 @@ class Regions(Protocol):
 class LabelImage:
     """`Regions` from the label of every pixel."""
 
-    def __init__(self, backend: "Backend", labels: Array, total: int) -> None:
-        self.backend, self.labels, self.total = backend, labels, total
+    def __init__(self, backend: Primitives, labels: Array, total: int) -> None:
+        self.backend = backend
+        self.labels = labels
+        self.total = total
 
     def labels_at(self, window: Window) -> Array:
         return self.labels[window]

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._backends import backend_of
+from .._backends.active import INACTIVE, OUTSIDE
 from .._backends.regions import Regions
-from .._backends.undecided import DECIDED, OUTSIDE
 from .._domains import EdgeList
 from .._stages.neighbours import beats
 from .._stages.values import index_dtype
@@ -20,11 +20,13 @@ from .tasks import Chunk
 
 def outer_layers(chunk: Chunk, regions: Regions) -> Faces:
     """The node and the value of each pixel on an open side. Node i is label i + 1."""
-    (values, _, inside), host, faces = chunk.scene, chunk.backend.to_host, {}
+    values, _, inside = chunk.scene
+    host = chunk.backend.to_host
+    faces = {}
     for side in chunk.sides:
         window = chunk.scene.grid.face(side)
         nodes = host(regions.labels_at(window)) - 1
-        np.putmask(nodes, nodes < 0, DECIDED)
+        np.putmask(nodes, nodes < 0, INACTIVE)
         if inside is not None:
             np.putmask(nodes, ~host(inside[window]), OUTSIDE)
         faces[side] = (nodes, np.array(host(values[window])))
@@ -46,11 +48,14 @@ class Components:
         return box.column(operator.itemgetter(0))
 
     def merge(self, box: Box) -> tuple[Summary, Any]:
-        values, (a, b) = self.shares(box), ends(box.contacts, 0, index_dtype(box.size))
-        joined, backend = (a >= 0) & (b >= 0) & np.equal(*ends(box.contacts, 1, np.dtype(bool))), backend_of(values)
+        values = self.shares(box)
+        a, b = ends(box.contacts, 0, index_dtype(box.size))
+        joined = (a >= 0) & (b >= 0) & np.equal(*ends(box.contacts, 1, np.dtype(bool)))
+        backend = backend_of(values)
         joined[1:] &= ~joined[:-1] | (a[1:] != a[:-1]) | (b[1:] != b[:-1])  # repeats lie side by side
         first = backend.connect(EdgeList(box.size, a[joined], b[joined]))
-        values, faces = backend.scatter(first, values, box.size, self.op), renumbered(box.faces, first)
+        values = backend.scatter(first, values, box.size, self.op)
+        faces = renumbered(box.faces, first)
         is_open = touching(faces, box.size)
         return open_summary(faces, is_open, values), (first, values, is_open)
 
@@ -108,6 +113,6 @@ class Extrema(Selection):
         flags = super().shares(box)
         for contact in box.contacts:
             for (node, here), (other, there) in (contact[:2], contact[1::-1]):
-                beaten = beats(there, here, self.dark) & (other != OUTSIDE) | (there == here) & (other == DECIDED)
+                beaten = beats(there, here, self.dark) & (other != OUTSIDE) | (there == here) & (other == INACTIVE)
                 flags[node[beaten & (node >= 0)]] = True
         return flags

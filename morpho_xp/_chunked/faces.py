@@ -80,7 +80,8 @@ def stitch(grid: Grid, boxes: list[Faces], counts: Sequence[int], is_last: bool)
 
 def ends(contacts: Sequence[Contact], field: int, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
     """One of the faces' arrays at both ends of all contacts."""
-    here, there = [each.here[field] for each in contacts], [each.there[field] for each in contacts]
+    here = [each.here[field] for each in contacts]
+    there = [each.there[field] for each in contacts]
     return np.concatenate([np.empty(0, dtype), *here]), np.concatenate([np.empty(0, dtype), *there])
 
 

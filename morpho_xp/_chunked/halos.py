@@ -22,37 +22,43 @@ def _arrays(chunk: Chunk) -> list[Array]:
 
 
 def _shell(chunk: Chunk) -> Shell:
-    arrays, grid = _arrays(chunk), chunk.scene.grid
+    arrays = _arrays(chunk)
+    grid = chunk.scene.grid
     return {side: [np.array(chunk.backend.to_host(each[grid.face(side)])) for each in arrays] for side in chunk.sides}
 
 
 def _directions(grid: Grid) -> list[Offset]:
     """The chunks in which a pixel can have a neighbour."""
-    ways = {way for offset in grid.offsets for way in itertools.product(*[{0, step} for step in offset])}
-    return sorted(filter(any, ways))
+    directions = {
+        direction for offset in grid.offsets for direction in itertools.product(*[{0, step} for step in offset])
+    }
+    return sorted(filter(any, directions))
 
 
 def stencil(rule: Stencil, scene: Scene, *others: Array) -> Array:
-    passes, grid = TwoPasses(scene, *others), scene.grid
-    shells, directions = passes.first_pass(_shell), _directions(grid)
+    passes = TwoPasses(scene, *others)
+    grid = scene.grid
+    shells = passes.first_pass(_shell)
+    directions = _directions(grid)
 
     def neighbours(index: Index) -> list[Any]:
-        return [shells.get(tuple(x + step for x, step in zip(index, way))) for way in directions]
+        return [shells.get(tuple(x + step for x, step in zip(index, direction))) for direction in directions]
 
     def apply(chunk: Chunk, around: list[Shell | None]) -> Array:
-        arrays, shape = _arrays(chunk), chunk.scene.grid.shape
+        arrays = _arrays(chunk)
+        shape = chunk.scene.grid.shape
         low, high = ([int((axis, end) in chunk.sides) for axis in range(grid.ndim)] for end in (0, 1))
         wide = tuple(map(sum, zip(low, shape, high)))
         core = tuple(slice(start, start + side) for start, side in zip(low, shape))
         padded = [full(wide, 0, array.dtype, array) for array in arrays]
         for target, array in zip(padded, arrays):
             target[core] = array
-        for way, shell in zip(directions, around):
+        for direction, shell in zip(directions, around):
             if shell is not None:
-                axis = next(axis for axis, step in enumerate(way) if step)
-                source = tuple((slice(None), slice(1), slice(-1, None))[step] for step in way)
-                halo = tuple((middle, slice(-1, None), slice(1))[step] for step, middle in zip(way, core))
-                for target, face in zip(padded, shell[axis, int(way[axis] < 0)]):
+                axis = next(axis for axis, step in enumerate(direction) if step)
+                source = tuple((slice(None), slice(1), slice(-1, None))[step] for step in direction)
+                halo = tuple((middle, slice(-1, None), slice(1))[step] for step, middle in zip(direction, core))
+                for target, face in zip(padded, shell[axis, int(direction[axis] < 0)]):
                     target[halo] = chunk.beside(face[source])
         values, *rest, inside = padded
         local = Scene(values, grid.part(wide, grid.origin), inside if passes.masked else None)

@@ -30,13 +30,17 @@ class Numbering(Components):
     op: Op = "min"
 
     def __init__(self, grid: Grid, background: Any) -> None:
-        self.shape, self.background = grid.shape, background
+        self.shape = grid.shape
+        self.background = background
 
     def summarise(self, chunk: Chunk) -> Summary:
-        grid, regions = chunk.scene.grid, chunk.backend.regions(chunk.scene, self.background)
-        faces, first = outer_layers(chunk, regions), chunk.backend.to_host(regions.first_pixels())[1:]
+        grid = chunk.scene.grid
+        regions = chunk.backend.regions(chunk.scene, self.background)
+        faces = outer_layers(chunk, regions)
+        first = chunk.backend.to_host(regions.first_pixels())[1:]
         is_open = touching(faces, regions.total)
-        row, starts = first // max(grid.shape[-1], 1), np.ones(first.size, bool)
+        row = first // max(grid.shape[-1], 1)
+        starts = np.ones(first.size, bool)
         starts[1:] = (row[1:] != row[:-1]) | is_open[1:] | is_open[:-1]
         first[starts] = grid.in_whole(first[starts], self.shape)
         sizes = np.diff(np.flatnonzero(starts), append=first.size)
@@ -44,7 +48,8 @@ class Numbering(Components):
         return open_summary(faces, is_open, first, batches)
 
     def patch(self, chunk: Chunk, answer: Answer) -> Array:
-        regions, (numbers, sizes) = chunk.backend.regions(chunk.scene, self.background), answer
+        regions = chunk.backend.regions(chunk.scene, self.background)
+        numbers, sizes = answer
         table = np.repeat(numbers - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
         check_size([table], regions.total)
         return regions.painted(chunk.beside(np.append(0, table).astype(index_dtype(math.prod(self.shape)))))
@@ -56,7 +61,8 @@ def _count_slab(
     """Number the batches of the chunks that share a range of the first axis, as if no slab came before."""
     first, size, is_open = map(np.concatenate, zip(*chunks))
     size[is_open] = first[is_open] == np.concatenate([answer[0] for answer in answers])  # else it began elsewhere
-    order, numbers = backend_of(first).order([first]), np.empty(first.size, np.int64)
+    order = backend_of(first).order([first])
+    numbers = np.empty(first.size, np.int64)
     numbers[order] = np.cumsum(size[order], dtype=np.int64) - size[order] + 1
     shared = order[(is_open & (size > 0))[order]]
     parts = np.split(numbers, np.cumsum([chunk.first.size for chunk in chunks])[:-1])
@@ -78,7 +84,8 @@ def _final_numbers(slab: int, turn: int, batches: Batches, answer: Answer, count
 
 
 def label(scene: Scene, background: Any) -> tuple[Array, Array]:
-    passes, problem = TwoPasses(scene), Numbering(scene.grid, background)
+    passes = TwoPasses(scene)
+    problem = Numbering(scene.grid, background)
     summaries, _, answers = solve(passes, problem)
     batches = {i: passes.add("batches", i, _batches_of, key) for i, key in summaries.items()}
     slabs = [[(slab, *rest) for rest in np.ndindex(*passes.counts[1:])] for slab in range(passes.counts[0])]

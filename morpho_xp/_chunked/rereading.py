@@ -29,10 +29,13 @@ def _run(node: GraphNode, needs: list[Any], values: list[Any], *_: Any) -> Any:
 
 
 def read_afresh(arrays: Sequence[Array]) -> list[Array]:
-    graph, suffix = HighLevelGraph.merge(*(array.dask for array in arrays)), uuid.uuid4().hex
+    graph = HighLevelGraph.merge(*(array.dask for array in arrays))
+    suffix = uuid.uuid4().hex
     earlier = [name for name in graph.layers if str(name).startswith(KEPT)]
-    everything, kept = graph.to_dict(), {key for name in earlier for key in graph.layers[name]}
-    gate, outputs = f"gate-{suffix}", {key for array in arrays for key in flatten(array.__dask_keys__())}
+    everything = graph.to_dict()
+    kept = {key for name in earlier for key in graph.layers[name]}
+    gate = f"gate-{suffix}"
+    outputs = {key for array in arrays for key in flatten(array.__dask_keys__())}
 
     @functools.cache
     def node_of(key: Any) -> Any:

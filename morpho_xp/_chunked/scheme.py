@@ -89,18 +89,22 @@ class Solution(NamedTuple):
 
 def solve(passes: TwoPasses, problem: Problem) -> Solution:
     summaries = current = passes.first_pass(problem.summarise)
-    counts, merges = passes.counts, []
+    counts = passes.counts
+    merges = []
     for level in itertools.count():
-        halved, merged = tuple(-(-count // 2) for count in counts), {}
+        halved = tuple(-(-count // 2) for count in counts)
+        merged = {}
         is_last = all(count == 1 for count in halved)
         for box in np.ndindex(*halved):
             ranges = [range(2 * x, min(2 * x + 2, count)) for x, count in zip(box, counts)]
-            members, here = list(itertools.product(*ranges)), (level + 1, *box)
+            members = list(itertools.product(*ranges))
+            here = (level + 1, *box)
             merge = task(_merge, problem, passes.grid, tuple(map(len, ranges)), is_last)
             both = passes.add("merge", here, merge, [current[member] for member in members])
             merged[box] = passes.add("summary", here, operator.itemgetter(0), both)
             merges.append((here, passes.add("state", here, operator.itemgetter(1), both), members, is_last))
-        counts, current = halved, merged
+        counts = halved
+        current = merged
         if is_last:
             break
     for here, state, members, is_last in merges:

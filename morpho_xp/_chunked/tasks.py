@@ -68,7 +68,8 @@ class TwoPasses:
     """The graph of one operator: small results from each chunk, any tasks on those, and each chunk once more."""
 
     def __init__(self, scene: Scene, *others: Array) -> None:
-        self.grid, self.masked = scene.grid, scene.inside is not None
+        self.grid = scene.grid
+        self.masked = scene.inside is not None
         self.arrays: list[Array] = [scene.values, *others, *[scene.inside] * self.masked]
         self.first_read = read_afresh(self.arrays)
         self.counts: Shape = scene.values.numblocks
@@ -103,7 +104,9 @@ class TwoPasses:
         layers: int | None = None,
     ) -> Array:
         """The array of ``function(chunk, the results under keys(index))``, with a first axis if it has `layers`."""
-        name, image, lead = unique("patch"), self.arrays[0], () if layers is None else (0,)
+        name = unique("patch")
+        image = self.arrays[0]
+        lead = () if layers is None else (0,)
         tasks = {(name, *lead, *i): (*self._chunk_task(function, self.arrays, i), keys(i)) for i in self.indices()}
         graph = HighLevelGraph.from_collections(name, tasks, [*self.arrays, small])
         meta = image._meta.astype(dtype)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import numpy as np
 from typer import Argument, Exit, Option, Typer
@@ -46,7 +46,7 @@ By = StrEnum("By", ["area", "volume", "dynamics", "quasi-flat", "constrained"])
 
 # Bytes a pixel that the work takes, for values of 1, 2 and more bytes. Measured on noisy volumes, with a margin.
 # An opening of floats mostly takes 5, but 54 at a threshold that no tile can reach.
-SETTLING, GEODESIC, TREE, LABELLING = (6, 12, 60), (10, 18, 40), (24, 50, 110), (9, 9, 9)
+OPENING, GEODESIC, TREE, LABELLING = (6, 12, 60), (10, 18, 40), (24, 50, 110), (9, 9, 9)
 FOREST, HIERARCHY = (20, 24, 32), (75, 85, 110)
 
 
@@ -78,7 +78,7 @@ def _filter(name: str, operator: Callable[..., Array], allowed: list[str], **par
         threshold, upper = _checks.real("--threshold", parameters["threshold"]), parameters.get("upper")
     if upper is not None and not upper >= threshold:
         raise UsageError(f"--upper must be at least the threshold, got {upper}")
-    work = SETTLING if allowed is INCREASING and attribute not in ("volume", "height") else TREE
+    work = OPENING if allowed is INCREASING and attribute not in ("volume", "height") else TREE
     return Operation(
         name,
         parameters,
@@ -123,7 +123,7 @@ def reconstruct(
     """Spread MARKER as far as IN lets it."""
 
     def apply(image: Array, marker: Array, _: Any, **common: Any) -> Array:
-        return mx.reconstruction(marker, image, method=str(method), **common)  # type: ignore[arg-type]
+        return mx.reconstruction(marker, image, method=cast(Any, method.value), **common)
 
     run(Operation("reconstruct", {"method": method}, apply, "grey", GEODESIC, {"marker": marker}), image, out, settings)
 
@@ -237,7 +237,9 @@ def segment(
                 level, regions=regions
             )
         graph = mx.image_graph(image, channel_axis=colour, **common)
-        hierarchy = mx.quasi_flat_zones(graph) if by == "quasi-flat" else mx.watershed_hierarchy(graph, str(by))
+        hierarchy = (
+            mx.quasi_flat_zones(graph) if by == "quasi-flat" else mx.watershed_hierarchy(graph, cast(Any, by.value))
+        )
         unit = math.prod(spacing) if spacing and by in ("area", "volume") else 1
         return hierarchy.cut(None if level is None else level / unit, regions=regions)
 

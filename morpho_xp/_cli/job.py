@@ -54,7 +54,7 @@ class Job:
         self.operation, self.settings = operation, settings
         self.image = image = _io.open_source(name, settings.dataset)
         with as_usage():
-            self.axes = axes = _io.settle_axes(image, settings.axes)
+            self.axes = axes = _io.choose_axes(image, settings.axes)
             self.spatial = [letter for letter in axes if letter in SPATIAL]
             self.piece_shape = tuple(side for letter, side in zip(axes, image.shape) if letter in SPATIAL)
             Grid.of(self.piece_shape, settings.connectivity, name="--connectivity")

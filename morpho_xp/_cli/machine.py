@@ -4,7 +4,7 @@ import importlib.metadata
 import math
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -14,9 +14,8 @@ from .. import _io
 from .._io.model import FileError
 from .._options import thread_count
 from .._resources import usable_memory
-from .._trees.attributes import ATTRIBUTES
 from .._trees.rules import RULES
-from .._typing import Array
+from .._typing import Array, Importance, ScalarName
 from .planning import find_gpu, size_text
 from .progress import Reporter
 from .running import describe
@@ -65,7 +64,7 @@ def about_machine() -> dict[str, Any]:
 def about_file(name: str, dataset: str | None, axes: str | None) -> dict[str, Any]:
     source, doubt = _io.open_source(name, dataset), {}
     try:
-        _io.settle_axes(source, axes)
+        _io.choose_axes(source, axes)
     except FileError as error:
         doubt = {"note": error.problem}
     return describe(source) | {"bytes": source.bytes, "streams": source.stream is not None} | doubt
@@ -80,12 +79,12 @@ def _exercise(image: Array, connectivity: int, everything: bool) -> None:
     mx.leveling(image[::-1], image, **common)
     mx.pattern_spectrum(image, "area", [10], **common)
     if everything:  # these kernels do not depend on the connectivity
-        for name in (name for name, attribute in ATTRIBUTES.items() if not attribute.per_axis):
+        for name in get_args(ScalarName):
             mx.attribute_thinning(image, name, 1)
         for rule in RULES:
-            mx.attribute_thickening(image, "area", 9, rule=rule)  # type: ignore[arg-type]
+            mx.attribute_thickening(image, "area", 9, rule=rule)
         graph = mx.image_graph(image)
-        hierarchies = [mx.watershed_hierarchy(graph, by) for by in ("area", "volume", "dynamics")]
+        hierarchies = [mx.watershed_hierarchy(graph, by) for by in get_args(Importance)]
         for hierarchy in (*hierarchies, mx.quasi_flat_zones(graph), mx.constrained_connectivity(image)):
             hierarchy.cut(regions=2)
 

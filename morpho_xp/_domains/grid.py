@@ -67,7 +67,8 @@ class Grid:
 
     def part(self, shape: Shape, origin: Shape) -> Self:
         """A box of this grid, cut off from the rest."""
-        offsets, periodic = _possible(self.offsets, shape), (False,) * len(shape)
+        offsets = _possible(self.offsets, shape)
+        periodic = (False,) * len(shape)
         return replace(self, shape=shape, offsets=offsets, periodic=periodic, origin=origin)
 
     def dual(self) -> Self:
@@ -117,7 +118,8 @@ class Grid:
 
     def face(self, side: Side) -> Window:
         """The outermost layer of pixels on one side."""
-        axis, start = side[0], side[1] * (self.shape[side[0]] - 1)
+        axis = side[0]
+        start = side[1] * (self.shape[side[0]] - 1)
         return tuple(slice(start, start + 1) if each == axis else slice(None) for each in range(self.ndim))
 
     def pixels_in(self, window: Window) -> np.ndarray:
@@ -130,7 +132,8 @@ class Grid:
 
         Not by `unravel_index`: in NumPy 2.4 that is wrong beyond 8192 entries if their last axis has length 1.
         """
-        rest, found = pixels.astype(np.int64), np.zeros(pixels.shape, np.int64)
+        rest = pixels.astype(np.int64)
+        found = np.zeros(pixels.shape, np.int64)
         for side, start, stride in reversed(list(zip(self.shape, self.origin, c_strides(whole)))):
             rest, x = np.divmod(rest, max(side, 1))
             found += (x + start) * stride

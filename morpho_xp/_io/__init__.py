@@ -10,7 +10,7 @@ from .._typing import Shape
 from .model import LETTERS, SPATIAL, FileError, Output, Request, Source, blamed_on
 from .zarr_stores import is_store
 
-__all__ = ["Writer", "open_source", "settle_axes"]
+__all__ = ["Writer", "choose_axes", "open_source"]
 
 
 class Format(NamedTuple):
@@ -81,7 +81,7 @@ def open_source(name: str | Path, dataset: str | None = None, indices: bool = Fa
     return source
 
 
-def settle_axes(source: Source, given: str | None = None) -> str:
+def choose_axes(source: Source, given: str | None = None) -> str:
     """Set the axes from `given`, else from the file, else from a shape that leaves no doubt."""
     shape = source.shape
     if given is not None:

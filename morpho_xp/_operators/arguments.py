@@ -1,18 +1,16 @@
 """The one place where an operator's images, mask and connectivity are checked and normalised."""
 
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from .._backends import backend_of
-from .._backends.base import Engine
 from .._domains import Domain, Grid, Scene
+from .._engine.in_memory import InMemory
+from .._engine.interface import Engine
 from .._intake import is_lazy, read, read_beside, work_on
 from .._stages.values import cast, kind, namespace, numpy_dtype
-from .._trees import filters
-from .._trees.graph import Graph
-from .._typing import Array, Connectivity, DType
+from .._trees.graph import Connectivity, Graph
+from .._typing import Array, DType
 
 
 def _is_number(values: Array) -> Array:
@@ -27,10 +25,9 @@ class Arguments:
     """The arrays of one call. Each NaN, masked entry or False in the mask takes a pixel out of `inside`."""
 
     engine: Engine
-    filters: ModuleType
 
     def __init__(self, image: Any, mask: Any = None, name: str = "image") -> None:
-        self.image, self.origin = read(name, image)
+        self.image, self.container = read(name, image)
         if self.image.ndim == 0:
             raise ValueError(f"{name} must have at least one axis, got the single value {image!r}")
         work_on(self.image)
@@ -38,11 +35,11 @@ class Arguments:
             from .. import _chunked
 
             self.image = _chunked.without_empty_chunks(self.image)
-            self.engine, self.filters = _chunked.ChunkedEngine(), _chunked.filters
+            self.engine = _chunked.Chunked()
         else:
-            self.engine, self.filters = backend_of(self.image), filters
+            self.engine = InMemory(self.image)
         self.inside: Array | None = None
-        self._leave_out(self.image, self._aligned(self.origin.hidden))
+        self._leave_out(self.image, self._aligned(self.container.hidden))
         if mask is not None:
             mask = self.filled("mask", mask)
             if kind(mask) != "b":
@@ -87,18 +84,18 @@ class Arguments:
         return self.result(self.restored(filtered))
 
     def result(self, image: Array) -> Array:
-        return self.engine.delivered(self.origin.image(image))
+        return self.engine.delivered(self.container.image(image))
 
     def _beside(self, name: str, given: Any) -> tuple[Array, Array | None]:
-        values, origin = read_beside(name, given, self.image, self.image.shape)
-        return self._aligned(values), self._aligned(origin.hidden)
+        values, container = read_beside(name, given, self.image, self.image.shape)
+        return self._aligned(values), self._aligned(container.hidden)
 
     def _aligned(self, array: Array | None) -> Array:
         if array is None or not is_lazy(self.image):
             return array
         from .._chunked import chunked_like
 
-        return chunked_like(array, self.image)
+        return array.rechunk(self.image.chunks) if is_lazy(array) else chunked_like(array, self.image)
 
     def _leave_out(self, values: Array, hidden: Array | None) -> None:
         if kind(values) == "f":
@@ -113,7 +110,8 @@ class Arguments:
             raise TypeError(f"{name} must be a number or a structure for a Dask array, got a Graph: compute the array")
         if periodic is not False:
             raise ValueError(f"periodic must be False on a Graph, which has no axes, got {periodic!r}")
-        size, shape = connectivity.num_vertices, self.image.shape
+        size = connectivity.num_vertices
+        shape = self.image.shape
         if np.prod(shape) != size or (shape != connectivity.shape and 1 not in (len(shape), len(connectivity.shape))):
             raise ValueError(f"image must have one value per vertex, shape {connectivity.shape}, got {shape}")
         read_beside(name, connectivity._array, self.image)

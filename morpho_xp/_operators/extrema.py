@@ -3,26 +3,20 @@
 import math
 
 from .. import _checks
-from .._backends.base import Engine
 from .._domains import Scene
+from .._engine.interface import Engine
 from .._intake import entry_point
 from .._stages.values import (
-    cast,
-    constant,
-    identity,
     kind,
-    namespace,
-    numpy_dtype,
-    ordered,
-    select,
-    unsigned,
-    value_range,
+    shifted,
 )
-from .._typing import Array, Connectivity
+from .._trees.graph import Connectivity
+from .._typing import Array, NumpyArray, numpy_gives
 from .arguments import Arguments
 from .geodesic import reconstruct
 
 
+@numpy_gives(NumpyArray)
 @entry_point
 def regional_maxima(image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
     """True on the flat zones that have no higher neighbour. A constant image is one.
@@ -36,6 +30,7 @@ def regional_maxima(image: Array, *, connectivity: Connectivity = 1, mask: Array
     return call.result(call.engine.extrema(call.scene(connectivity), dark=False))
 
 
+@numpy_gives(NumpyArray)
 @entry_point
 def regional_minima(image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
     """True on the flat zones that have no lower neighbour: the dual of `regional_maxima`, at the same cost.
@@ -49,6 +44,7 @@ def regional_minima(image: Array, *, connectivity: Connectivity = 1, mask: Array
     return call.result(call.engine.extrema(call.scene(connectivity), dark=True))
 
 
+@numpy_gives(NumpyArray)
 @entry_point
 def h_maxima_transform(image: Array, h: float, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
     """Lower each peak by `h`, which removes those of less contrast.
@@ -63,6 +59,7 @@ def h_maxima_transform(image: Array, h: float, *, connectivity: Connectivity = 1
     return call.grey_result(_h_transform(call.engine, call.scene(connectivity), h, dark=False).values)
 
 
+@numpy_gives(NumpyArray)
 @entry_point
 def h_minima_transform(image: Array, h: float, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
     """Raise each basin by `h`: the dual of `h_maxima_transform`, at the same cost. See Soille (2003).
@@ -74,6 +71,7 @@ def h_minima_transform(image: Array, h: float, *, connectivity: Connectivity = 1
     return call.grey_result(_h_transform(call.engine, call.scene(connectivity), h, dark=True).values)
 
 
+@numpy_gives(NumpyArray)
 @entry_point
 def extended_maxima(image: Array, h: float, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
     """The regional maxima of `h_maxima_transform`, at the cost of both. See Soille (2003).
@@ -85,6 +83,7 @@ def extended_maxima(image: Array, h: float, *, connectivity: Connectivity = 1, m
     return call.result(call.engine.extrema(_h_transform(call.engine, call.scene(connectivity), h, False), False))
 
 
+@numpy_gives(NumpyArray)
 @entry_point
 def extended_minima(image: Array, h: float, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
     """The regional minima of `h_minima_transform`, at the cost of both. See Soille (2003).
@@ -104,18 +103,3 @@ def _h_transform(engine: Engine, scene: Scene, h: float, dark: bool) -> Scene:
         raise ValueError(f"h must be a whole number for an image of dtype {scene.values.dtype}, got {h}")
     marker = engine.pointwise(lambda values: shifted(values, h, up=dark), scene.values)
     return scene.showing(reconstruct(engine, marker, scene, dark))
-
-
-def shifted(values: Array, h: float, up: bool) -> Array:
-    """``values ± h``, stopping at the end of the dtype's range."""
-    xp, (lowest, highest) = namespace(values), value_range(values.dtype)
-    if kind(values) == "f":
-        step = constant(numpy_dtype(values.dtype).type(h).item(), values)
-        moved = values + step if up else values - step
-        return select(moved != moved, identity("min" if up else "max", values.dtype), moved)
-    steps, levels = int(min(h, highest - lowest)), ordered(values)
-    if up:
-        moved = unsigned(xp.minimum(levels, constant(highest - steps, levels))) + steps
-    else:
-        moved = unsigned(xp.maximum(levels, constant(lowest + steps, levels))) - steps
-    return cast(moved, values.dtype)

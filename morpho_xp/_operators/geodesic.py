@@ -3,13 +3,15 @@
 from typing import Literal
 
 from .. import _checks
-from .._backends.base import Engine
 from .._domains import Grid, Scene
+from .._engine.interface import Engine
 from .._intake import entry_point
+from .._stages.neighbours import spreading
 from .._stages.values import cast, distance, identity, kind, namespace, ordered, select
-from .._typing import Array, Connectivity
+from .._trees.graph import Connectivity
+from .._typing import Array, NumpyArray, numpy_gives, with_marker
 from .arguments import Arguments
-from .neighbourhood import border, spread
+from .borders import border
 
 
 def reconstruct(engine: Engine, marker: Array, scene: Scene, dark: bool) -> Array:
@@ -23,6 +25,7 @@ def not_above(engine: Engine, a: Array, b: Array) -> Array:
     return engine.pointwise(lambda a, b: ordered(a) <= ordered(b), a, b)
 
 
+@with_marker
 @entry_point
 def reconstruction(
     marker: Array,
@@ -41,19 +44,20 @@ def reconstruction(
     >>> mx.reconstruction([0, 4, 0, 0, 0], [5, 6, 2, 0, 7])
     array([4, 4, 2, 0, 0])
     """
-    call, method = (
-        Arguments(image, mask),
-        _checks.choice("method", method, ("dilation", "erosion", "self-dual")),
-    )
+    call = Arguments(image, mask)
+    method = _checks.choice("method", method, ("dilation", "erosion", "self-dual"))
     marker = call.grey("marker", marker)
-    scene, engine = call.scene(connectivity), call.engine
+    scene = call.scene(connectivity)
+    engine = call.engine
     if method != "self-dual":
         return call.grey_result(reconstruct(engine, marker, scene, dark=method == "erosion"))
-    under, over = not_above(engine, marker, scene.values), not_above(engine, scene.values, marker)
+    under = not_above(engine, marker, scene.values)
+    over = not_above(engine, scene.values, marker)
     risen = reconstruct(engine, marker, scene.within(under), dark=False)
     return call.grey_result(call.choose(under, risen, reconstruct(engine, marker, scene.within(over), dark=True)))
 
 
+@with_marker
 @entry_point
 def leveling(marker: Array, image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
     """Simplify `image` towards `marker`, such as a blurred copy, keeping the contours that remain sharp.
@@ -66,12 +70,14 @@ def leveling(marker: Array, image: Array, *, connectivity: Connectivity = 1, mas
     """
     call = Arguments(image, mask)
     marker = call.grey("marker", marker)
-    scene, engine = call.scene(connectivity), call.engine
-    risen = reconstruct(engine, spread(engine, scene.showing(marker), "max"), scene, dark=False)
-    sunk = reconstruct(engine, spread(engine, scene.showing(marker), "min"), scene, dark=True)
+    scene = call.scene(connectivity)
+    engine = call.engine
+    risen = reconstruct(engine, engine.stencil(spreading("max"), scene.showing(marker)), scene, dark=False)
+    sunk = reconstruct(engine, engine.stencil(spreading("min"), scene.showing(marker)), scene, dark=True)
     return call.grey_result(call.choose(not_above(engine, marker, scene.values), risen, sunk))
 
 
+@numpy_gives(NumpyArray)
 @entry_point
 def fill_holes(image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
     """Raise each dark region that does not reach the border to the level at which it would spill.
@@ -87,6 +93,7 @@ def fill_holes(image: Array, *, connectivity: Connectivity = 1, mask: Array | No
     return call.grey_result(_from_border(call, connectivity, dark=True))
 
 
+@numpy_gives(NumpyArray)
 @entry_point
 def clear_border(image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
     """Remove what is connected to the border: the image minus its reconstruction from there.
@@ -103,8 +110,10 @@ def clear_border(image: Array, *, connectivity: Connectivity = 1, mask: Array | 
 
 
 def _from_border(call: Arguments, connectivity: Connectivity, dark: bool) -> Array:
-    scene, engine = call.scene(connectivity), call.engine
-    edge, nothing = border(engine, scene), identity("min" if dark else "max", scene.values.dtype)
+    scene = call.scene(connectivity)
+    engine = call.engine
+    edge = border(engine, scene)
+    nothing = identity("min" if dark else "max", scene.values.dtype)
     if not isinstance(scene.domain, Grid) or not scene.domain.offsets:  # only there can a piece lack a border
         call.restrict(engine.marked(edge, scene.showing(edge | True)))
     marker = engine.pointwise(lambda edge, values: select(~edge, nothing, values), edge, scene.values)

@@ -6,9 +6,8 @@ from typing import Any, Literal
 import numpy as np
 
 from .. import _checks
-from .._backends import backend_of
 from .._domains import EdgeList, PixelGraph, Spanning
-from .._intake import Origin, entry_point, read, read_beside, read_plain, work_on
+from .._intake import Container, entry_point, read, read_beside, read_plain, refuse_lazy, work_on
 from .._stages import weighting
 from .._stages.values import (
     arange,
@@ -22,16 +21,17 @@ from .._stages.values import (
     numpy_dtype,
     ordered,
 )
-from .._trees.graph import Graph, refuse_lazy, refuse_nan
+from .._trees.graph import Connectivity, Graph, inner_edges, refuse_nan
 from .._trees.hierarchy import Hierarchy
 from .._trees.nodes import accumulate
 from .._trees.partitions import Inner, Merges, canonical, reweighted
-from .._typing import Array, Connectivity
+from .._typing import Array, ArrayLike, ArrayT, Importance, NumpyArray, numpy_gives
 from .arguments import Arguments
 
 BY = {"area": Inner.area, "volume": Inner.volume, "dynamics": Inner.height}
 
 
+@numpy_gives(Graph[NumpyArray])
 @entry_point
 def image_graph(
     image: Array,
@@ -58,37 +58,39 @@ def image_graph(
         call, values, rule = *_with_channels(image, channel_axis, mask), "euclidean"
     else:
         raise ValueError(f"weight must be 'difference' for an image with channels, got {weight!r}")
-    scene, xp = call.scene(connectivity), namespace(values)
+    scene = call.scene(connectivity)
+    xp = namespace(values)
     if numpy_dtype(values.dtype) == np.float16 and rule == "difference":
         values = cast(values, np.float32)  # where differences are not rounded to three digits
     inside = None if scene.inside is None else copy(scene.inside)
     if isinstance(scene.domain, EdgeList):
-        edges = scene.domain if inside is None else backend_of(values).edges_within(scene.domain, flat(inside))
+        edges = inner_edges(scene.domain, inside)
         weights = weighting.end_keys(values, call.image.ndim, rule, edges)[0]
         refuse_nan("the means of neighbours", weights)
-        return Graph._of(edges, weights, call.origin, call.image.shape, inside)
+        return Graph._of(edges, weights, call.container, call.image.shape, inside)
     pixels = PixelGraph(copy(values), scene.domain, inside, rule)
     if rule == "mean" and kind(values) == "f" and bool(xp.any(values == -np.inf)):
         refuse_nan("the means of neighbours", weighting.listed(pixels).keys[0])
-    return Graph._of(pixels, None, call.origin, call.image.shape, inside)
+    return Graph._of(pixels, None, call.container, call.image.shape, inside)
 
 
 def _with_channels(image: Array, channel_axis: Any, mask: Array | None) -> tuple[Arguments, Array]:
     """The first channel as the image, less the pixels that any channel lacks, and all channels on the last axis."""
-    values, origin = read("image", image)
+    values, container = read("image", image)
     refuse_lazy("image", values, "a graph")
-    axis, xp = _checks.integer("channel_axis", channel_axis, -values.ndim), namespace(values)
+    axis = _checks.integer("channel_axis", channel_axis, -values.ndim)
+    xp = namespace(values)
     if axis >= values.ndim or values.ndim < 2 or not values.shape[axis]:
         raise ValueError(
             f"channel_axis must name one of several axes, and not an empty one, of {values.shape}, got {axis}"
         )
     values = xp.moveaxis(values, axis, -1)
     call = Arguments(values[..., 0], mask)
-    call.origin = Origin(origin.library, None if origin.hidden is None else origin.hidden.any(axis))
+    call.container = Container(container.library, None if container.hidden is None else container.hidden.any(axis))
     if kind(values) == "f":
         call.restrict(xp.all(values == values, axis=-1))
-    if call.origin.hidden is not None:
-        call.restrict(~call.origin.hidden)
+    if call.container.hidden is not None:
+        call.restrict(~call.container.hidden)
     return call, values
 
 
@@ -96,11 +98,11 @@ def spanning_of(graph: Any) -> Spanning:
     if not isinstance(graph, Graph):
         raise TypeError(f"graph must be a Graph, got {type(graph).__name__}: make one with image_graph or Graph")
     work_on(graph._array)
-    return backend_of(graph._array).kruskal(graph._weighted())
+    return graph._spanning_forest()
 
 
 @entry_point
-def minimum_spanning_tree(graph: Graph) -> Array:
+def minimum_spanning_tree(graph: Graph[ArrayT]) -> ArrayT:
     """The numbers of the edges of the minimum spanning forest, in Kruskal's order: by weight, then number.
 
     It costs a sort of the edges and a union-find. See Kruskal (1956).
@@ -110,13 +112,13 @@ def minimum_spanning_tree(graph: Graph) -> Array:
     """
     spanning = spanning_of(graph)
     if spanning.numbers is not None:
-        return graph._origin.result(spanning.numbers)
+        return graph._container.result(spanning.numbers)
     assert isinstance(graph._edges, PixelGraph)
-    return graph._origin.result(weighting.edge_numbers(graph._edges, spanning.edges))
+    return graph._container.result(weighting.edge_numbers(graph._edges, spanning.edges))
 
 
 @entry_point
-def binary_partition_tree(graph: Graph) -> Hierarchy:
+def binary_partition_tree(graph: Graph[ArrayT]) -> Hierarchy[ArrayT]:
     """The merges of Kruskal's algorithm: node ``num_leaves + i`` is edge i of `minimum_spanning_tree`.
 
     It costs the same. This is single linkage. See Najman, Cousty and Perret (2013).
@@ -128,7 +130,7 @@ def binary_partition_tree(graph: Graph) -> Hierarchy:
 
 
 @entry_point
-def quasi_flat_zones(graph: Graph) -> Hierarchy:
+def quasi_flat_zones(graph: Graph[ArrayT]) -> Hierarchy[ArrayT]:
     """The α-tree: at altitude α, the regions that edges of weight at most α connect.
 
     It costs a `binary_partition_tree` and linear passes. See Najman, Cousty and Perret (2013).
@@ -140,7 +142,10 @@ def quasi_flat_zones(graph: Graph) -> Hierarchy:
 
 
 @entry_point
-def watershed_hierarchy(graph: Graph, by: str | Callable[[Hierarchy], Array] | Array = "area") -> Hierarchy:
+def watershed_hierarchy(
+    graph: Graph[ArrayT],
+    by: Importance | Callable[[Hierarchy[ArrayT]], Array] | ArrayLike = "area",
+) -> Hierarchy[ArrayT]:
     """Watershed basins, merged in the order in which they become unimportant.
 
     `by` is "area", "volume" or "dynamics"; or a function that gives each node of the binary partition
@@ -156,10 +161,12 @@ def watershed_hierarchy(graph: Graph, by: str | Callable[[Hierarchy], Array] | A
     elif not callable(by) and isinstance(graph, Graph):
         ranks = flat(_importance("by", read_plain("by", by, graph._array, graph.shape, (graph.num_vertices,))))
     spanning = spanning_of(graph)
-    parent, leaves, inner = spanning.parent, graph.num_vertices, Inner(Merges.of(spanning))
+    parent = spanning.parent
+    leaves = graph.num_vertices
+    inner = Inner(Merges.of(spanning))
     if isinstance(by, str):
         values = inner.at_merge_time(BY[by](inner), increasing=True)
-    elif ranks is not None:
+    elif not callable(by):
         values = accumulate(parent, arange(leaves, parent), ranks, "max")[leaves:]
     else:
         given = read_plain("the result of by", by(Hierarchy._of(inner.merges, graph)), parent, parent.shape)
@@ -176,6 +183,7 @@ def _importance(name: str, values: Array) -> Array:
     return values
 
 
+@numpy_gives(Hierarchy[NumpyArray])
 @entry_point
 def constrained_connectivity(image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Hierarchy:
     """Quasi-flat zones that cannot drift: ``cut(k)`` gives the largest α-zones with α <= k and range <= k.
@@ -187,7 +195,8 @@ def constrained_connectivity(image: Array, *, connectivity: Connectivity = 1, ma
     """
     graph = image_graph(image, connectivity=connectivity, mask=mask)
     parent, alpha = canonical(Merges.of(spanning_of(graph)))
-    values, leaves = flat(read_beside("image", image, parent)[0]), graph.num_vertices
+    values = flat(read_beside("image", image, parent)[0])
+    leaves = graph.num_vertices
     values = cast(values, alpha.dtype) if kind(values) == "f" else values
     extremes = (accumulate(parent, arange(leaves, parent), values, op)[leaves:] for op in ("min", "max"))
     return Hierarchy._of(canonical(Merges(parent, distance(*extremes))), graph)  # a zone's range is at least its α

@@ -2,24 +2,26 @@
 
 import math
 import numbers
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .. import _checks
-from .._intake import entry_point, is_lazy
-from .._stages.values import cast, constant, exactly, kind, numpy_dtype
-from .._trees.graph import Graph
-from .._typing import Array, Connectivity, DType
+from .._intake import entry_point
+from .._stages.values import constant, exactly, kind, numpy_dtype
+from .._trees.graph import Connectivity, Graph
+from .._typing import Array, DType, NumpyArray, numpy_gives
 from .arguments import Arguments
 
 
+@numpy_gives(tuple[NumpyArray, int])
 @entry_point
 def label(
     image: Array,
     *,
     background: float | None = 0,
-    periodic: Any = False,
+    periodic: bool | int | Sequence[int] = False,
     dtype: DType = None,
     connectivity: Connectivity = 1,
     mask: Array | None = None,
@@ -35,28 +37,24 @@ def label(
     (array([[1, 1, 0, 2],
            [0, 0, 0, 3]], dtype=int32), 3)
     """
-    call, wanted = Arguments(image, mask), None if dtype is None else _integer_dtype(dtype)
+    call = Arguments(image, mask)
+    wanted = None if dtype is None else _integer_dtype(dtype)
     scene = call.scene(connectivity, periodic)
     if isinstance(background, numbers.Real) and math.isnan(background):  # NaN is outside the domain anyway
         background = None
     if background is not None:
         background = exactly(_checks.number("background", background), call.image.dtype)
-    labels, count = call.engine.label(scene, background)
-    if wanted is not None:
-        labels = (
-            labels.map_blocks(_narrowed, count, wanted, meta=labels._meta.astype(wanted))
-            if is_lazy(labels)
-            else _narrowed(labels, count, wanted)
-        )
+    labels, count = call.engine.label(scene, background, wanted)
     return call.result(labels), count
 
 
+@numpy_gives(tuple[NumpyArray, int, int])
 @entry_point
 def label_with_background(
     image: Array,
     *,
     connectivity: Connectivity = 1,
-    background_connectivity: Connectivity = None,
+    background_connectivity: Connectivity | None = None,
     mask: Array | None = None,
 ) -> tuple[Array, Any, Any]:
     """Number the objects (not 0) from 1 and the pieces of background from -1. Returns labels and both counts.
@@ -96,9 +94,3 @@ def _integer_dtype(dtype: DType) -> np.dtype:
     if found is None or found.kind not in "iu":
         raise TypeError(f"dtype must be an integer type, got {dtype!r}")
     return np.dtype(found.name)
-
-
-def _narrowed(labels: Array, count: int, dtype: np.dtype) -> Array:
-    if count > np.iinfo(dtype).max:
-        raise OverflowError(f"dtype {dtype} holds at most {np.iinfo(dtype).max} labels, and the image has {count}")
-    return cast(labels, dtype)

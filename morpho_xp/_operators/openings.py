@@ -3,19 +3,24 @@
 import functools
 import math
 import operator
+from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from .. import _checks
 from .._domains import Grid
 from .._intake import entry_point
 from .._stages.statistics import Criterion
 from .._trees import geometry
-from .._trees.attributes import frame_of
-from .._typing import Array, Connectivity, Spacing
+from .._trees.attributes import info_of
+from .._trees.graph import Connectivity
+from .._typing import Array, NumpyArray, Spacing, numpy_gives
 from .arguments import Arguments
-from .attribute_filters import Attribute, opening
+from .attribute_filters import IncreasingAttribute, opening
 
 
+@numpy_gives(NumpyArray)
 @entry_point
 def area_opening(
     image: Array,
@@ -37,6 +42,7 @@ def area_opening(
     return opening(image, "area", threshold, spacing, connectivity, mask, dark=False)
 
 
+@numpy_gives(NumpyArray)
 @entry_point
 def area_closing(
     image: Array,
@@ -56,10 +62,11 @@ def area_closing(
     return opening(image, "area", threshold, spacing, connectivity, mask, dark=True)
 
 
+@numpy_gives(NumpyArray)
 @entry_point
 def attribute_opening(
     image: Array,
-    attribute: Attribute,
+    attribute: IncreasingAttribute,
     threshold: float,
     *,
     spacing: Spacing = None,
@@ -78,10 +85,11 @@ def attribute_opening(
     return opening(image, attribute, threshold, spacing, connectivity, mask, dark=False)
 
 
+@numpy_gives(NumpyArray)
 @entry_point
 def attribute_closing(
     image: Array,
-    attribute: Attribute,
+    attribute: IncreasingAttribute,
     threshold: float,
     *,
     spacing: Spacing = None,
@@ -98,8 +106,15 @@ def attribute_closing(
     return opening(image, attribute, threshold, spacing, connectivity, mask, dark=True)
 
 
+@numpy_gives(NumpyArray)
 @entry_point
-def rectangle_opening(image: Array, size: Any, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
+def rectangle_opening(
+    image: Array,
+    size: float | Sequence[float] | np.ndarray,
+    *,
+    connectivity: Connectivity = 1,
+    mask: Array | None = None,
+) -> Array:
     """Keep the bright structures whose bounding box reaches ``size[i]`` pixels along some axis i.
 
     `size` is one number, or one for each axis. Nearly linear time. See Wilkinson and Roerdink (2000).
@@ -111,8 +126,15 @@ def rectangle_opening(image: Array, size: Any, *, connectivity: Connectivity = 1
     return _rectangle(image, size, connectivity, mask, dark=False)
 
 
+@numpy_gives(NumpyArray)
 @entry_point
-def rectangle_closing(image: Array, size: Any, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
+def rectangle_closing(
+    image: Array,
+    size: float | Sequence[float] | np.ndarray,
+    *,
+    connectivity: Connectivity = 1,
+    mask: Array | None = None,
+) -> Array:
     """Keep the dark structures whose bounding box reaches ``size[i]`` pixels along some axis i.
 
     The dual of `rectangle_opening`, at the same cost. See Wilkinson and Roerdink (2000).
@@ -125,13 +147,14 @@ def rectangle_closing(image: Array, size: Any, *, connectivity: Connectivity = 1
 
 def _rectangle(image: Array, size: Any, connectivity: Connectivity, mask: Array | None, dark: bool) -> Array:
     call = Arguments(image, mask)
-    scene, least = call.scene(connectivity), _checks.per_axis("size", size, call.image.ndim)
+    scene = call.scene(connectivity)
+    least = _checks.per_axis("size", size, call.image.ndim)
     if not isinstance(scene.domain, Grid):
         raise ValueError("connectivity must be that of a grid to measure a rectangle, got a Graph")
-    frame = frame_of(call.image.shape, scene.domain, None, dark)
+    info = info_of(call.image.shape, scene.domain, None, dark)
 
     def reaches(*box: Array) -> Array:
-        return functools.reduce(operator.or_, map(operator.ge, geometry.sides(frame, *box), least))
+        return functools.reduce(operator.or_, map(operator.ge, geometry.sides(info, *box), least))
 
-    criterion = Criterion(geometry.box_moments(frame), reaches, lambda count: count >= math.prod(least))
-    return call.grey_result(call.filters.opening(scene, dark, criterion))
+    criterion = Criterion(geometry.box_moments(info), reaches, lambda count: count >= math.prod(least))
+    return call.grey_result(call.engine.opening(scene, dark, criterion))

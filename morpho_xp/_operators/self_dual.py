@@ -20,11 +20,12 @@ from .._stages.values import (
     select,
     unsigned,
 )
-from .._typing import Array
+from .._typing import Array, NumpyArray, numpy_gives
 from .arguments import Arguments, common_dtype
 from .geodesic import not_above
 
 
+@numpy_gives(NumpyArray)
 @entry_point
 def two_domain_filter(image: Array, reference: Any, lower: Callable[..., Array], upper: Callable[..., Array]) -> Array:
     """Move the image towards `reference`, an array or a number, with one filter on each side of it.
@@ -41,13 +42,14 @@ def two_domain_filter(image: Array, reference: Any, lower: Callable[..., Array],
     call = Arguments(image)
     filters = {"lower": _checks.function("lower", lower), "upper": _checks.function("upper", upper)}
     reference = _reference(call, reference)
-    image, engine = call.image, call.engine
+    image = call.image
+    engine = call.engine
 
     def side(name: str, low: Array, high: Array) -> tuple[Array, Array]:
         region = not_above(engine, low, high)
         region = region if call.inside is None else region & call.inside
         filtered = _result_of(
-            call, name, filters[name](call.origin.image(image), mask=call.origin.result(region)), image
+            call, name, filters[name](call.container.image(image), mask=call.container.result(region)), image
         )
         return region, engine.pointwise(
             lambda *a: combine("min", combine("max", a[0], a[1]), a[2]), filtered, low, high
@@ -57,6 +59,7 @@ def two_domain_filter(image: Array, reference: Any, lower: Callable[..., Array],
     return call.grey_result(call.choose(above, lowered, side("upper", image, reference)[1]))
 
 
+@numpy_gives(NumpyArray)
 @entry_point
 def self_dual_filter(image: Array, opening: Callable[[Array], Array], *, reference: Any = 0) -> Array:
     """Apply `opening` to what lies above `reference` and, mirrored, to what lies below.
@@ -68,13 +71,15 @@ def self_dual_filter(image: Array, opening: Callable[[Array], Array], *, referen
     >>> mx.self_dual_filter([0, 7, 0, -3, -3, 0, -9], lambda part: mx.area_opening(part, 2))
     array([ 0,  0,  0, -3, -3,  0,  0])
     """
-    call, opening = Arguments(image), _checks.function("opening", opening)
+    call = Arguments(image)
+    opening = _checks.function("opening", opening)
     reference = _reference(call, reference)
-    image, engine = call.image, call.engine
+    image = call.image
+    engine = call.engine
 
     def opened(high: Array, low: Array) -> Array:
         part = engine.pointwise(_excess, high, low)
-        return _result_of(call, "opening", opening(call.origin.image(part)), part)
+        return _result_of(call, "opening", opening(call.container.image(part)), part)
 
     def joined(reference: Array, above: Array, below: Array) -> Array:
         return cast(unsigned(ordered(reference)) + ordered(above) - ordered(below), reference.dtype)
@@ -90,7 +95,8 @@ def _reference(call: Arguments, reference: Any) -> Array:
     """`reference` as an image. A number that the image's dtype cannot hold widens it, as an array would."""
     if getattr(reference, "ndim", np.iterable(reference)):
         return call.grey("reference", reference)
-    value, dtype = _checks.number("reference", reference), numpy_dtype(call.image.dtype)
+    value = _checks.number("reference", reference)
+    dtype = numpy_dtype(call.image.dtype)
     if exactly(value, dtype) is None:
         whole = math.isfinite(value) and value == int(value) and -(2**63) <= value < 2**64
         dtype = common_dtype("reference", np.min_scalar_type(int(value)) if whole else np.dtype(np.float64), dtype)

@@ -3,18 +3,21 @@
 from collections.abc import Sequence
 from typing import Literal
 
+import numpy as np
+
 from .. import _checks
-from .._intake import entry_point
+from .._engine.interface import Interval
+from .._intake import entry_point, refuse_lazy
 from .._stages.values import namespace
 from .._trees.component_tree import ComponentTree
-from .._trees.filters import Interval
-from .._trees.graph import refuse_lazy
+from .._trees.graph import Connectivity
 from .._trees.rules import RULES
-from .._typing import Array, Connectivity, Rule, Spacing
+from .._typing import Array, NumpyArray, Rule, Spacing, numpy_gives
 from .arguments import Arguments
-from .attribute_filters import Attribute, measure
+from .attribute_filters import ScalarAttribute, measure
 
 
+@numpy_gives(ComponentTree[NumpyArray])
 @entry_point
 def max_tree(image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> ComponentTree:
     """The tree of the connected components of ``image >= h``, for all h. Its leaves are the regional maxima.
@@ -29,6 +32,7 @@ def max_tree(image: Array, *, connectivity: Connectivity = 1, mask: Array | None
     return _tree(image, connectivity, mask, dark=False)
 
 
+@numpy_gives(ComponentTree[NumpyArray])
 @entry_point
 def min_tree(image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> ComponentTree:
     """The tree of the connected components of ``image <= h``: the dual of `max_tree`, at the same cost.
@@ -41,10 +45,11 @@ def min_tree(image: Array, *, connectivity: Connectivity = 1, mask: Array | None
     return _tree(image, connectivity, mask, dark=True)
 
 
+@numpy_gives(NumpyArray)
 @entry_point
 def attribute_thinning(
     image: Array,
-    attribute: Attribute,
+    attribute: ScalarAttribute,
     threshold: float,
     *,
     upper: float | None = None,
@@ -72,10 +77,11 @@ def attribute_thinning(
     return _thinning(image, attribute, threshold, upper, rule, spacing, connectivity, mask, dark=False)
 
 
+@numpy_gives(NumpyArray)
 @entry_point
 def attribute_thickening(
     image: Array,
-    attribute: Attribute,
+    attribute: ScalarAttribute,
     threshold: float,
     *,
     upper: float | None = None,
@@ -94,11 +100,12 @@ def attribute_thickening(
     return _thinning(image, attribute, threshold, upper, rule, spacing, connectivity, mask, dark=True)
 
 
+@numpy_gives(NumpyArray)
 @entry_point
 def pattern_spectrum(
     image: Array,
-    attribute: Attribute,
-    thresholds: Sequence[float],
+    attribute: ScalarAttribute,
+    thresholds: Sequence[float] | np.ndarray,
     *,
     polarity: Literal["bright", "dark"] = "bright",
     spacing: Spacing = None,
@@ -113,20 +120,23 @@ def pattern_spectrum(
     >>> mx.pattern_spectrum([0, 9, 0, 4, 4, 0], "area", [2, 3])
     array([9., 8.])
     """
-    call, limits = Arguments(image, mask), _checks.number_list("thresholds", thresholds)
-    scene, dark = call.scene(connectivity), _checks.choice("polarity", polarity, ("bright", "dark")) == "dark"
+    call = Arguments(image, mask)
+    limits = _checks.number_list("thresholds", thresholds)
+    scene = call.scene(connectivity)
+    dark = _checks.choice("polarity", polarity, ("bright", "dark")) == "dark"
     if limits != sorted(limits):
         raise ValueError(f"thresholds must ascend, got {limits}")
-    return call.origin.result(
-        call.filters.spectrum(scene, dark, measure(call, scene, attribute, spacing, dark), limits)
+    return call.container.result(
+        call.engine.spectrum(scene, dark, measure(call, scene, attribute, spacing, dark), limits)
     )
 
 
+@numpy_gives(NumpyArray)
 @entry_point
 def attribute_profile(
     image: Array,
-    attribute: Attribute,
-    thresholds: Sequence[float],
+    attribute: ScalarAttribute,
+    thresholds: Sequence[float] | np.ndarray,
     *,
     rule: Rule = "direct",
     spacing: Spacing = None,
@@ -143,15 +153,14 @@ def attribute_profile(
            [3, 0, 3, 9, 3],
            [0, 0, 3, 3, 3]])
     """
-    call, rule = Arguments(image, mask), _checks.choice("rule", rule, RULES)
-    scene, intervals = (
-        call.scene(connectivity),
-        [Interval(each) for each in sorted(_checks.number_list("thresholds", thresholds))],
-    )
+    call = Arguments(image, mask)
+    rule = _checks.choice("rule", rule, RULES)
+    scene = call.scene(connectivity)
+    intervals = [Interval(each) for each in sorted(_checks.number_list("thresholds", thresholds))]
 
     def layers(dark: bool) -> list[Array]:
         found = measure(call, scene, attribute, spacing, dark)
-        return [call.restored(layer) for layer in call.filters.thinnings(scene, dark, found, intervals, rule)]
+        return [call.restored(layer) for layer in call.engine.thinnings(scene, dark, found, intervals, rule)]
 
     return call.result(namespace(call.image).stack([*reversed(layers(True)), call.image, *layers(False)]))
 
@@ -159,12 +168,12 @@ def attribute_profile(
 def _tree(image: Array, connectivity: Connectivity, mask: Array | None, dark: bool) -> ComponentTree:
     call = Arguments(image, mask)
     refuse_lazy("image", call.image, "a whole tree")
-    return ComponentTree._of(call.scene(connectivity), dark, call.origin)
+    return ComponentTree._of(call.scene(connectivity), dark, call.container)
 
 
 def _thinning(
     image: Array,
-    attribute: Attribute,
+    attribute: ScalarAttribute,
     threshold: float,
     upper: float | None,
     rule: Rule,
@@ -173,10 +182,11 @@ def _thinning(
     mask: Array | None,
     dark: bool,
 ) -> Array:
-    call, rule = Arguments(image, mask), _checks.choice("rule", rule, RULES)
+    call = Arguments(image, mask)
+    rule = _checks.choice("rule", rule, RULES)
     passing = Interval(_checks.real("threshold", threshold), None if upper is None else _checks.real("upper", upper))
     if passing.upper is not None and passing.upper < passing.lower:
         raise ValueError(f"upper must be at least the threshold {threshold}, got {upper}")
     scene = call.scene(connectivity)
     found = measure(call, scene, attribute, spacing, dark)
-    return call.grey_result(call.filters.thinnings(scene, dark, found, [passing], rule)[0])
+    return call.grey_result(call.engine.thinnings(scene, dark, found, [passing], rule)[0])

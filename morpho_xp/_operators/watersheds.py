@@ -4,20 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from .._backends import backend_of
-from .._domains import EdgeList, ListedGraph, PixelGraph, Scene
+from .._domains import Scene
 from .._intake import entry_point, read_beside, work_on
-from .._stages import weighting
 from .._stages.values import cast, flat, index_dtype, kind, numpy_dtype, select
-from .._trees.graph import Graph
-from .._trees.partitions import Inner, Merges, basins
-from .._typing import Array, Connectivity
+from .._trees.graph import Connectivity, Graph
+from .._trees.partitions import basins_of_minima
+from .._typing import Array, ArrayT, NumpyArray, numpy_gives
 from .arguments import Arguments
 from .hierarchies import spanning_of
 
 
 @entry_point
-def watershed_cut(graph: Graph, markers: Array | None = None) -> Array:
+def watershed_cut(graph: Graph[ArrayT], markers: Array | None = None) -> ArrayT:
     """Labels of the basins of an edge-weighted graph: one for each minimum, or for each value of `markers`.
 
     With integer `markers` (0 = none) it is the minimum spanning forest rooted in them; what no marker
@@ -29,18 +27,16 @@ def watershed_cut(graph: Graph, markers: Array | None = None) -> Array:
     """
     if markers is None or not isinstance(graph, Graph):
         spanning = spanning_of(graph)
-        inner = Inner(Merges.of(spanning))
-        holds_minimum = inner.backend.sweep_up(inner.parent, cast(inner.canonical, np.int32), "max")
-        first = basins(spanning.edges, inner.persistence(holds_minimum) > 0)
-        return graph._labels(inner.backend.number(first, graph._inside)[0])
+        return graph._labels(basins_of_minima(spanning, graph._inside))
     work_on(graph._array)
-    markers, origin = read_beside("markers", markers, graph._array, graph.shape, (graph.num_vertices,))
+    markers, container = read_beside("markers", markers, graph._array, graph.shape, (graph.num_vertices,))
     _check(markers)
-    markers = markers if origin.hidden is None else markers * ~origin.hidden
+    markers = markers if container.hidden is None else markers * ~container.hidden
     seeds = _seeds(flat(markers), graph._inside, _label_dtype(markers, graph.num_vertices))
-    return graph._labels(backend_of(seeds).seeded_forest(graph._weighted(), seeds))
+    return graph._labels(graph._seeded_forest(seeds))
 
 
+@numpy_gives(NumpyArray)
 @entry_point
 def watershed(
     image: Array, markers: Array | None = None, *, connectivity: Connectivity = 1, mask: Array | None = None
@@ -56,7 +52,8 @@ def watershed(
     array([1, 1, 1, 2, 2], dtype=int32)
     """
     call = Arguments(image, mask)
-    scene, engine = call.scene(connectivity), call.engine
+    scene = call.scene(connectivity)
+    engine = call.engine
     if markers is None:
         seeds = engine.label(Scene(engine.extrema(scene, dark=True), scene.domain), False)[0]
     else:
@@ -67,15 +64,7 @@ def watershed(
             if scene.inside is None
             else engine.pointwise(lambda marks, inside: _seeds(marks, inside, dtype), markers, scene.inside)
         )
-    return call.result(engine.seeded_forest(_relief(scene), seeds))
-
-
-def _relief(scene: Scene) -> PixelGraph | ListedGraph:
-    if not isinstance(scene.domain, EdgeList):
-        return PixelGraph(scene.values, scene.domain, scene.inside, "relief")
-    backend, edges = backend_of(scene.values), scene.domain
-    edges = edges if scene.inside is None else backend.edges_within(edges, flat(scene.inside))
-    return ListedGraph(edges, weighting.end_keys(scene.values, scene.values.ndim, "relief", edges))
+    return call.result(engine.watershed(scene, seeds))
 
 
 def _check(markers: Array) -> Array:

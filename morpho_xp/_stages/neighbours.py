@@ -20,6 +20,22 @@ def nothing(values: Array, *_: Array) -> Array:
     return full(values.shape, False, bool, values)
 
 
+def _itself(values: Array) -> Array:
+    return values
+
+
+def _neighbour(here: Sequence[Array], there: Sequence[Array]) -> Array:
+    return there[0]
+
+
+def spreading(op: Op) -> Stencil:
+    """The dilation ("max") or erosion ("min") by the pixel and its neighbours."""
+    return Stencil(op, _itself, _neighbour)
+
+
+NEXT_TO = Stencil("max", nothing, _neighbour)  # finds the pixels with a True neighbour
+
+
 def beats(there: Array, here: Array, dark: bool) -> Array:
     return ordered(there) < ordered(here) if dark else ordered(there) > ordered(here)
 

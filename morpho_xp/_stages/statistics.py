@@ -62,7 +62,7 @@ def _first(holds: Callable[[np.ndarray], np.ndarray], most: int) -> int:
     return min(failing + 1, most)
 
 
-class Faces(NamedTuple):
+class InnerFaces(NamedTuple):
     """The number of faces across `axis` between two pixels of the component."""
 
     axis: int
@@ -78,4 +78,4 @@ class Grey(Enum):
     PARENT_LEVEL = auto()
 
 
-Statistic: TypeAlias = Moment | Faces | Grey
+Statistic: TypeAlias = Moment | InnerFaces | Grey

@@ -22,7 +22,8 @@ def numpy_dtype(dtype: DType) -> np.dtype:
 
 def exactly(value: Any, dtype: DType) -> Any:
     """The Python number that `dtype` holds for `value`, or None if it has none. Floats round, as in NumPy."""
-    twin, (lowest, highest) = numpy_dtype(dtype), value_range(dtype)
+    twin = numpy_dtype(dtype)
+    lowest, highest = value_range(dtype)
     if twin.kind == "f":
         rounded = twin.type(value).item()
         return rounded if math.isfinite(rounded) or rounded == value else None
@@ -92,7 +93,8 @@ def distance(a: Array, b: Array) -> Array:
     xp = namespace(a)
     if kind(a) == "f":
         return select(a == b, 0, xp.abs(a - b))
-    a, b = ordered(a), ordered(b)
+    a = ordered(a)
+    b = ordered(b)
     return unsigned(xp.maximum(a, b)) - unsigned(xp.minimum(a, b))
 
 
@@ -127,7 +129,8 @@ def placed(like: Array) -> dict[str, Any]:
 
 
 def full(shape: Any, value: Any, dtype: DType, like: Array) -> Array:
-    xp, twin = namespace(like), numpy_dtype(dtype)
+    xp = namespace(like)
+    twin = numpy_dtype(dtype)
     target = twin if isinstance(like.dtype, np.dtype) else getattr(xp, twin.name)
     return xp.full(shape, value, dtype=target, **placed(like))
 
@@ -155,3 +158,26 @@ def at_most(array: Array, bound: float) -> Array:
 def extremes(dark: bool) -> tuple[Op, Op]:
     """The merges that lead towards the leaves of a component tree, and towards its roots."""
     return ("min", "max") if dark else ("max", "min")
+
+
+def shifted(values: Array, h: float, up: bool) -> Array:
+    """``values ± h``, stopping at the end of the dtype's range."""
+    xp = namespace(values)
+    lowest, highest = value_range(values.dtype)
+    if kind(values) == "f":
+        step = constant(numpy_dtype(values.dtype).type(h).item(), values)
+        moved = values + step if up else values - step
+        return select(moved != moved, identity("min" if up else "max", values.dtype), moved)
+    steps = int(min(h, highest - lowest))
+    levels = ordered(values)
+    if up:
+        moved = unsigned(xp.minimum(levels, constant(highest - steps, levels))) + steps
+    else:
+        moved = unsigned(xp.maximum(levels, constant(lowest + steps, levels))) - steps
+    return cast(moved, values.dtype)
+
+
+def narrowed_labels(labels: Array, count: int, dtype: np.dtype) -> Array:
+    if count > np.iinfo(dtype).max:
+        raise OverflowError(f"dtype {dtype} holds at most {np.iinfo(dtype).max} labels, and the image has {count}")
+    return cast(labels, dtype)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from .._domains import EdgeList, Grid, ListedGraph, PixelGraph, WeightedGraph
 from .._domains.grid import Offset
 from .._typing import Array
-from .resolution import positions
+from .indexing import positions
 from .values import (
     as_float,
     cast,
@@ -60,28 +60,30 @@ def has_edge(grid: Grid, inside: Array | None, offset: Offset, like: Array) -> A
 
 def grid_edges(grid: Grid, inside: Array | None, like: Array) -> EdgeList:
     """The edges within `inside`, ordered by (source, target)."""
-    xp, index = namespace(like), index_dtype(grid.size)
+    xp = namespace(like)
+    index = index_dtype(grid.size)
     if not grid.forward or not grid.size:
         return EdgeList(grid.size, full(0, 0, index, like), full(0, 0, index, like))
-    ways = len(grid.forward)
-    slots = positions(flat(xp.stack([has_edge(grid, inside, way, like) for way in grid.forward], axis=1)))
-    steps = xp.concat([full(1, grid.flat_step(way), index, like) for way in grid.forward])
-    sources = cast(slots // ways, index)
-    return EdgeList(grid.size, sources, sources + xp.take(steps, slots % ways))
+    directions = len(grid.forward)
+    slots = positions(flat(xp.stack([has_edge(grid, inside, direction, like) for direction in grid.forward], axis=1)))
+    steps = xp.concat([full(1, grid.flat_step(direction), index, like) for direction in grid.forward])
+    sources = cast(slots // directions, index)
+    return EdgeList(grid.size, sources, sources + xp.take(steps, slots % directions))
 
 
 def edge_numbers(graph: PixelGraph, edges: EdgeList) -> Array:
     """Where `edges` stand in the list of all the grid's edges, found without making that list."""
-    xp, grid = namespace(graph.values), graph.grid
+    xp = namespace(graph.values)
+    grid = graph.grid
     index = index_dtype(grid.size * len(grid.forward))
-    degree, numbers = (
-        full(grid.size, 0, index, graph.values),
-        full(edges.sources.shape, 0, index, graph.values),
-    )
-    for way in grid.forward:
-        leaves = has_edge(grid, graph.inside, way, graph.values)
+    degree = full(grid.size, 0, index, graph.values)
+    numbers = full(edges.sources.shape, 0, index, graph.values)
+    for direction in grid.forward:
+        leaves = has_edge(grid, graph.inside, direction, graph.values)
         degree += cast(leaves, index)
-        numbers += cast(xp.take(leaves, edges.sources) & (edges.targets - edges.sources > grid.flat_step(way)), index)
+        numbers += cast(
+            xp.take(leaves, edges.sources) & (edges.targets - edges.sources > grid.flat_step(direction)), index
+        )
     return numbers + xp.take(xp.cumulative_sum(degree, dtype=degree.dtype) - degree, edges.sources)
 
 
@@ -89,7 +91,8 @@ def end_keys(values: Array, ndim: int, weight: str, edges: EdgeList) -> tuple[Ar
     """The keys of `edges`, from `values` that have channels beyond their first `ndim` axes."""
     xp = namespace(values)
     values = xp.reshape(values, (edges.size, *values.shape[ndim:]))
-    a, b = xp.take(values, edges.sources, axis=0), xp.take(values, edges.targets, axis=0)
+    a = xp.take(values, edges.sources, axis=0)
+    b = xp.take(values, edges.targets, axis=0)
     return tuple(key(a, b) for key in KEYS[weight])
 
 

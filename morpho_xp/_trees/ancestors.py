@@ -3,14 +3,16 @@
 import numpy as np
 
 from .._backends import backend_of
-from .._stages.resolution import is_root, positions
+from .._stages.indexing import is_root, positions
 from .._stages.values import cast, copy, full, namespace, select
 from .._typing import Array
 
 
 def _preorder(parent: Array) -> Array:
     """A position for each node such that a subtree takes up a range, its root first."""
-    backend, xp, size = backend_of(parent), namespace(parent), parent.shape[0]
+    backend = backend_of(parent)
+    xp = namespace(parent)
+    size = parent.shape[0]
     span = backend.sweep_up(parent, full(size, 1, parent.dtype, parent), "sum")
     family = select(is_root(parent), size, parent)  # the roots are siblings too
     order = backend.order([family])
@@ -26,19 +28,27 @@ def lowest_common_ancestors(parent: Array, a: Array, b: Array) -> Array:
     Between two nodes in preorder lie only descendants of their ancestor, one of them its child: the
     ancestor is the largest parent there. Those maxima come from a sparse table, one row at a time.
     """
-    backend, xp, size = backend_of(parent), namespace(parent), parent.shape[0]
+    backend = backend_of(parent)
+    xp = namespace(parent)
+    size = parent.shape[0]
     position = _preorder(parent)
     row = backend.scatter(position, select(is_root(parent), size, parent), size, "max")
-    here, there = backend.take(position, a), backend.take(position, b)
-    first, length = xp.minimum(here, there) + 1, xp.abs(here - there)
+    here = backend.take(position, a)
+    there = backend.take(position, b)
+    first = xp.minimum(here, there) + 1
+    length = xp.abs(here - there)
     del here, there
-    found, waiting, width = copy(cast(a, parent.dtype)), positions(length > 0), 1
-    first, length = backend.take(first, waiting), backend.take(length, waiting)
+    found = copy(cast(a, parent.dtype))
+    waiting = positions(length > 0)
+    width = 1
+    first = backend.take(first, waiting)
+    length = backend.take(length, waiting)
     while waiting.shape[0]:
         ready = length // 2 < width
         pairs, start, count = backend.compress(ready, waiting, first, length)
         backend.put(found, pairs, xp.maximum(backend.take(row, start), backend.take(row, start + count - width)))
         waiting, first, length = backend.compress(~ready, waiting, first, length)
         if waiting.shape[0]:
-            row, width = backend.pointwise(xp.maximum, row[:-width], row[width:]), 2 * width
+            row = backend.pointwise(xp.maximum, row[:-width], row[width:])
+            width = 2 * width
     return select(found == size, -1, found)

@@ -13,16 +13,18 @@ from .._stages.statistics import COUNT, Grey, Statistic
 from .._stages.values import as_float, float_distance, namespace
 from .._typing import Array, Shape, Spacing
 from . import geometry
-from .geometry import Frame
+from .geometry import ImageInfo
 
 
 class Attribute(NamedTuple):
-    needs: Callable[[Frame], tuple[Statistic, ...]]
+    needs: Callable[[ImageInfo], tuple[Statistic, ...]]
     formula: Callable[..., Array]
     increasing: bool = False
     geometric: bool = True
     per_axis: bool = False
-    least: Callable[[Frame, Array], Array] | None = None  # a lower bound from the number of pixels; it saves time only
+    least: Callable[[ImageInfo, Array], Array] | None = (
+        None  # a lower bound from the number of pixels; it saves time only
+    )
 
 
 class Measure(NamedTuple):
@@ -33,21 +35,24 @@ class Measure(NamedTuple):
     least: Callable[[Array], Array] | None
 
 
-def _volume(frame: Frame, count: Array, excess: Array, level: Array, parent_level: Array) -> Array:
-    return (excess + as_float(count) * float_distance(level, parent_level)) * frame.pixel_size
+def _volume(info: ImageInfo, count: Array, excess: Array, level: Array, parent_level: Array) -> Array:
+    return (excess + as_float(count) * float_distance(level, parent_level)) * info.pixel_size
 
 
-def _height(frame: Frame, peak: Array, parent_level: Array) -> Array:
+def _height(info: ImageInfo, peak: Array, parent_level: Array) -> Array:
     return float_distance(peak, parent_level)
 
 
-def _mean(frame: Frame, count: Array, excess: Array, level: Array) -> Array:
-    xp, n, level = namespace(count), as_float(count), as_float(level)
-    return xp.where(xp.isinf(level) | (excess == 0), level, (level * n + (-excess if frame.dark else excess)) / n)
+def _mean(info: ImageInfo, count: Array, excess: Array, level: Array) -> Array:
+    xp = namespace(count)
+    n = as_float(count)
+    level = as_float(level)
+    return xp.where(xp.isinf(level) | (excess == 0), level, (level * n + (-excess if info.dark else excess)) / n)
 
 
-def _std(frame: Frame, count: Array, excess: Array, squared: Array) -> Array:
-    xp, n = namespace(count), as_float(count)
+def _std(info: ImageInfo, count: Array, excess: Array, squared: Array) -> Array:
+    xp = namespace(count)
+    n = as_float(count)
     return xp.sqrt(xp.maximum(squared * n - excess * excess, xp.zeros_like(n))) / n
 
 
@@ -55,7 +60,7 @@ def _anywhere(formula: Callable[..., Array], *statistics: Statistic, increasing:
     return Attribute(lambda _: statistics, formula, increasing, geometric=False)
 
 
-ATTRIBUTES = {
+ATTRIBUTES: dict[str, Attribute] = {
     "area": _anywhere(geometry.area, COUNT, increasing=True),
     "volume": _anywhere(_volume, COUNT, Grey.EXCESS, Grey.LEVEL, Grey.PARENT_LEVEL, increasing=True),
     "height": _anywhere(_height, Grey.PEAK, Grey.PARENT_LEVEL, increasing=True),
@@ -72,16 +77,16 @@ ATTRIBUTES = {
 }
 
 
-def frame_of(shape: Shape, domain: Domain, spacing: Spacing, dark: bool) -> Frame:
+def info_of(shape: Shape, domain: Domain, spacing: Spacing, dark: bool) -> ImageInfo:
     if spacing is not None and not isinstance(domain, Grid):
         raise ValueError(f"spacing must be None on a Graph, whose vertices have no size, got {spacing!r}")
-    return Frame(shape, _checks.spacing(spacing, len(shape)), dark)
+    return ImageInfo(shape, _checks.spacing(spacing, len(shape)), dark)
 
 
-def measure_of(argument: str, name: Any, domain: Domain, frame: Frame) -> Measure:
+def measure_of(argument: str, name: Any, domain: Domain, info: ImageInfo) -> Measure:
     attribute = ATTRIBUTES[_checks.choice(argument, name, ATTRIBUTES)]
     if attribute.geometric and not isinstance(domain, Grid):
         usable = ", ".join(repr(each) for each, other in ATTRIBUTES.items() if not other.geometric)
         raise ValueError(f"{argument} must be one of {usable} on a Graph, which has no geometry, got {name!r}")
-    least = None if attribute.least is None else functools.partial(attribute.least, frame)
-    return Measure(attribute.needs(frame), functools.partial(attribute.formula, frame), least)
+    least = None if attribute.least is None else functools.partial(attribute.least, info)
+    return Measure(attribute.needs(info), functools.partial(attribute.formula, info), least)

@@ -3,23 +3,23 @@
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, Generic, Self
 
 from .. import _checks
 from .._backends import backend_of
 from .._domains import Domain, Scene
-from .._intake import Origin, entry_point, read_plain, work_on
-from .._stages.resolution import resolve
+from .._intake import Container, entry_point, read_plain, work_on
+from .._stages.indexing import look_up
 from .._stages.statistics import Statistic
 from .._stages.values import copy, exactly, flat, kind, namespace
-from .._typing import Array, Op, Rule, Spacing
-from .attributes import ATTRIBUTES, Measure, frame_of, measure_of
+from .._typing import Array, ArrayT, AttributeName, Op, Rule, Spacing
+from .attributes import ATTRIBUTES, Measure, info_of, measure_of
 from .nodes import Nodes, Totals, accumulate
 from .rules import RULES, filtered_levels
 from .stored import Immutable, restore_domain, store_domain
 
 
-class ComponentTree(Immutable):
+class ComponentTree(Immutable, Generic[ArrayT]):
     """The nested connected components of an image's level sets, from `max_tree` or `min_tree`.
 
     Build it once and filter it many times: each method costs time linear in nodes and pixels. It is
@@ -34,35 +34,35 @@ class ComponentTree(Immutable):
     _node_map: Array
     _domain: Domain
     _outside: Array | None  # the image, kept only if some of it lies outside the domain
-    _origin: Origin
+    _container: Container
     _spacing: Spacing  # the filter's, in a tree that is handed to an attribute function
 
     def __init__(self) -> None:
         raise TypeError("a ComponentTree comes from max_tree or min_tree")
 
     @classmethod
-    def _of(cls, scene: Scene, dark: bool, origin: Origin, spacing: Spacing = None, outside: bool = True) -> Self:
+    def _of(cls, scene: Scene, dark: bool, container: Container, spacing: Spacing = None, outside: bool = True) -> Self:
         parent, level, node_map = backend_of(scene.values).component_tree(scene, dark)
         tree = object.__new__(cls)
         vars(tree).update(_nodes=Nodes(parent, level, dark), _node_map=node_map, _domain=scene.domain)
         kept = copy(scene.values) if outside and scene.inside is not None else None
-        vars(tree).update(_outside=kept, _origin=origin, _spacing=spacing)
+        vars(tree).update(_outside=kept, _container=container, _spacing=spacing)
         return tree
 
     @property
-    def parent(self) -> Array:
+    def parent(self) -> ArrayT:
         """By node. A parent comes after its children, and a root is its own parent."""
-        return self._origin.part(self._nodes.parent)
+        return self._container.part(self._nodes.parent)
 
     @property
-    def level(self) -> Array:
+    def level(self) -> ArrayT:
         """By node, in the image's dtype. No node has its parent's level."""
-        return self._origin.part(self._nodes.level)
+        return self._container.part(self._nodes.level)
 
     @property
-    def node_map(self) -> Array:
+    def node_map(self) -> ArrayT:
         """By pixel, its smallest node; -1 outside the domain."""
-        return self._origin.part(self._node_map)
+        return self._container.part(self._node_map)
 
     @property
     def num_nodes(self) -> int:
@@ -70,7 +70,7 @@ class ComponentTree(Immutable):
         return self._nodes.size
 
     @entry_point
-    def attribute(self, name: str, *, spacing: Spacing = None) -> Array:
+    def attribute(self, name: AttributeName, *, spacing: Spacing = None) -> ArrayT:
         """A built-in attribute of each node's component, as float64.
 
         "centroid" has one column per axis. "bounding_box" has shape (nodes, axes, 2) and holds the
@@ -81,14 +81,14 @@ class ComponentTree(Immutable):
         """
         work_on(self._node_map)
         spacing = self._spacing if spacing is None else spacing
-        frame = frame_of(self._node_map.shape, self._domain, spacing, self._nodes.dark)
-        measure = measure_of("name", name, self._domain, frame)
+        info = info_of(self._node_map.shape, self._domain, spacing, self._nodes.dark)
+        measure = measure_of("name", name, self._domain, info)
         if ATTRIBUTES[name].per_axis:
-            return self._origin.result(measure.formula(*self._columns(measure)))
-        return self._origin.result(backend_of(self._node_map).pointwise(measure.formula, *self._columns(measure)))
+            return self._container.result(measure.formula(*self._columns(measure)))
+        return self._container.result(backend_of(self._node_map).pointwise(measure.formula, *self._columns(measure)))
 
     @entry_point
-    def accumulate(self, values: Array, op: Op = "sum") -> Array:
+    def accumulate(self, values: Array, op: Op = "sum") -> ArrayT:
         """The "sum", "min" or "max" of per-pixel `values` over each node's whole component.
 
         Trailing axes are kept. Sums are taken in 64 bits.
@@ -97,15 +97,16 @@ class ComponentTree(Immutable):
         array([30, 33])
         """
         work_on(self._node_map)
-        shape, op = self._node_map.shape, _checks.choice("op", op, ("sum", "min", "max"))
+        shape = self._node_map.shape
+        op = _checks.choice("op", op, ("sum", "min", "max"))
         values = read_plain("values", values, self._node_map, unused=lambda: self._node_map < 0)
         if values.shape[: len(shape)] != shape:
             raise ValueError(f"values must have a shape that starts with {shape}, got {values.shape}")
         rows = namespace(values).reshape(values, (math.prod(shape), *values.shape[len(shape) :]))
-        return self._origin.result(accumulate(self._nodes.parent, flat(self._node_map), rows, op))
+        return self._container.result(accumulate(self._nodes.parent, flat(self._node_map), rows, op))
 
     @entry_point
-    def filter(self, keep: Array, rule: Rule = "direct") -> Array:
+    def filter(self, keep: Array, rule: Rule = "direct") -> ArrayT:
         """The image without the nodes that `keep` and `rule` remove. See `attribute_thinning` for the rules.
 
         >>> tree = mx.max_tree([0, 3, 3, 1, 2])
@@ -120,10 +121,10 @@ class ComponentTree(Immutable):
         image = self._filtered(keep, rule)
         if self._outside is not None:
             image = namespace(image).where(self._node_map >= 0, image, self._outside)
-        return self._origin.image(image)
+        return self._container.image(image)
 
     @entry_point
-    def to_image(self, values: Array, *, fill: float = 0) -> Array:
+    def to_image(self, values: Array, *, fill: float = 0) -> ArrayT:
         """Give each pixel the entry of its smallest node, and `fill` outside the domain. Trailing axes are kept.
 
         >>> tree = mx.max_tree([0, 3, 3, 1])
@@ -138,8 +139,8 @@ class ComponentTree(Immutable):
         if held is None:
             raise ValueError(f"fill must be a value of dtype {values.dtype}, got {fill}")
         if values.ndim > 1:
-            return self._origin.result(resolve(values, self._node_map, held))
-        return self._origin.image(backend_of(values).take(values, self._node_map, held))
+            return self._container.result(look_up(values, self._node_map, held))
+        return self._container.image(backend_of(values).take(values, self._node_map, held))
 
     def __repr__(self) -> str:
         name = "min" if self._nodes.dark else "max"
@@ -158,11 +159,11 @@ class ComponentTree(Immutable):
     def _stored(self) -> dict[str, Any]:
         parent, level, dark = self._nodes
         arrays = {"parent": parent, "level": level, "node_map": self._node_map, "outside": self._outside}
-        about = {"dark": dark, "spacing": self._spacing, "library": self._origin.library}
-        return {**arrays, **about, "domain": store_domain(self._domain), "hidden": self._origin.hidden}
+        about = {"dark": dark, "spacing": self._spacing, "library": self._container.library}
+        return {**arrays, **about, "domain": store_domain(self._domain), "hidden": self._container.hidden}
 
     def _restore(self, state: dict[str, Any]) -> None:
         nodes = Nodes(state["parent"], state["level"], state["dark"])
         vars(self).update(_nodes=nodes, _node_map=state["node_map"], _domain=restore_domain(state["domain"]))
-        origin = Origin(state["library"], state["hidden"])
-        vars(self).update(_outside=state["outside"], _origin=origin, _spacing=state["spacing"])
+        container = Container(state["library"], state["hidden"])
+        vars(self).update(_outside=state["outside"], _container=container, _spacing=state["spacing"])

@@ -1,27 +1,21 @@
 """The public edge-weighted graph."""
 
 import math
-from typing import Any, Self
+from typing import Any, Generic, Self, TypeAlias, overload
+
+import numpy as np
 
 from .. import _checks
 from .._backends import backend_of
-from .._domains import EdgeList, Grid, ListedGraph, PixelGraph, WeightedGraph
-from .._intake import Origin, entry_point, is_lazy, read, read_plain, work_on
+from .._domains import EdgeList, Grid, ListedGraph, PixelGraph, Spanning, WeightedGraph
+from .._intake import Container, entry_point, read, read_plain, refuse_lazy, work_on
 from .._stages import weighting
 from .._stages.values import cast, copy, flat, full, index_dtype, kind, namespace, ordered
-from .._typing import Array, Shape
+from .._typing import Array, ArrayLike, ArrayT, NumpyArray, OtherArray, Shape
 from .stored import Immutable, restore_domain, store_domain
 
 
-def refuse_lazy(name: str, array: Array, what: str) -> None:
-    if is_lazy(array):
-        raise TypeError(
-            f"{name} is a Dask array, but {what} cannot be built chunk by chunk. Use a built-in attribute filter "
-            "or watershed, which can, or call .compute() on a part that fits in memory"
-        )
-
-
-class Graph(Immutable):
+class Graph(Immutable, Generic[ArrayT]):
     """An undirected graph: edge i joins ``sources[i]`` and ``targets[i]`` with ``weights[i]``.
 
     Self-loops, parallel edges and several pieces are allowed. A graph is the input of the hierarchies,
@@ -35,21 +29,31 @@ class Graph(Immutable):
 
     _edges: EdgeList | PixelGraph
     _weights: Array | None  # None in an image graph that weighs its own edges
-    _origin: Origin
+    _container: Container
     _shape: Shape
     _inside: Array | None  # flat
 
+    @overload
+    def __init__(
+        self: "Graph[NumpyArray]", num_vertices: int, sources: np.ndarray, targets: Array, weights: Array | None = None
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: "Graph[Any]", num_vertices: int, sources: OtherArray, targets: Array, weights: Array | None = None
+    ) -> None: ...
     @entry_point
     def __init__(self, num_vertices: int, sources: Array, targets: Array, weights: Array | None = None) -> None:
         size = _checks.integer("num_vertices", num_vertices, 0)
-        first, origin = read("sources", sources)
+        first, container = read("sources", sources)
         refuse_lazy("sources", first, "a graph")
         work_on(first)
         if first.ndim != 1:
             raise ValueError(f"sources must have one axis, got shape {first.shape}")
         ends = {"sources": sources, "targets": targets}
         ends = {name: _vertices(name, read_plain(name, end, first, first.shape), size) for name, end in ends.items()}
-        vars(self).update(_edges=EdgeList(size, **ends), _origin=Origin(origin.library), _shape=(size,), _inside=None)
+        vars(self).update(
+            _edges=EdgeList(size, **ends), _container=Container(container.library), _shape=(size,), _inside=None
+        )
         vars(self).update(_weights=None if weights is None else self._checked(weights))
 
     @classmethod
@@ -57,12 +61,12 @@ class Graph(Immutable):
         cls,
         edges: EdgeList | PixelGraph,
         weights: Array | None,
-        origin: Origin,
+        container: Container,
         shape: Shape,
         inside: Array | None,
     ) -> Self:
         graph = object.__new__(cls)
-        vars(graph).update(_edges=edges, _weights=weights, _origin=origin, _shape=shape)
+        vars(graph).update(_edges=edges, _weights=weights, _container=container, _shape=shape)
         vars(graph).update(_inside=None if inside is None else flat(inside))
         return graph
 
@@ -86,7 +90,8 @@ class Graph(Immutable):
         entries.sum_duplicates()
         weights = read("matrix", entries.data)[0]
         work_on(weights)
-        backend, xp = backend_of(weights), namespace(weights)
+        backend = backend_of(weights)
+        xp = namespace(weights)
         columns = [xp.minimum(entries.row, entries.col), xp.maximum(entries.row, entries.col), weights]
         order = backend.order(columns)
         a, b, weights = (backend.take(column, order) for column in columns)
@@ -113,22 +118,25 @@ class Graph(Immutable):
         values, grid, inside, _ = self._edges
         work_on(values)
         return sum(
-            int(namespace(values).count_nonzero(weighting.has_edge(grid, inside, way, values))) for way in grid.forward
+            int(namespace(values).count_nonzero(weighting.has_edge(grid, inside, direction, values)))
+            for direction in grid.forward
         )
 
     @property
     @entry_point
-    def weights(self) -> Array | None:
+    def weights(self) -> ArrayT | None:
         """By edge, or None if there are none. An image graph computes them each time."""
         work_on(self._array)
         if self._weights is not None:
-            return self._origin.part(self._weights)
+            return self._container.part(self._weights)
         return (
-            self._origin.result(weighting.listed(self._edges).keys[0]) if isinstance(self._edges, PixelGraph) else None
+            self._container.result(weighting.listed(self._edges).keys[0])
+            if isinstance(self._edges, PixelGraph)
+            else None
         )
 
     @entry_point
-    def edges(self) -> tuple[Array, Array]:
+    def edges(self) -> tuple[ArrayT, ArrayT]:
         """The sources and the targets. An image graph lists them each time, ordered by (source, target).
 
         >>> mx.image_graph([[1, 2], [3, 4]]).edges()
@@ -136,7 +144,7 @@ class Graph(Immutable):
         """
         work_on(self._array)
         _, sources, targets = self._edge_list()
-        hand = self._origin.result if isinstance(self._edges, PixelGraph) else self._origin.part
+        hand = self._container.result if isinstance(self._edges, PixelGraph) else self._container.part
         return hand(sources), hand(targets)
 
     @entry_point
@@ -147,7 +155,7 @@ class Graph(Immutable):
         array([9, 0])
         """
         work_on(self._array)
-        return self._of(self._edges, self._checked(weights), self._origin, self._shape, self._inside)
+        return self._of(self._edges, self._checked(weights), self._container, self._shape, self._inside)
 
     def __repr__(self) -> str:
         return f"<Graph: {self.num_vertices} vertices of shape {self.shape}>"
@@ -172,8 +180,14 @@ class Graph(Immutable):
             raise ValueError("graph must have weights, got none: add them with graph.with_weights")
         return self._edges
 
+    def _spanning_forest(self) -> Spanning:
+        return backend_of(self._array).kruskal(self._weighted())
+
+    def _seeded_forest(self, seeds: Array) -> Array:
+        return backend_of(self._array).seeded_forest(self._weighted(), seeds)
+
     def _labels(self, labels: Array) -> Array:
-        return self._origin.image(namespace(labels).reshape(labels, self.shape))
+        return self._container.image(namespace(labels).reshape(labels, self.shape))
 
     def _checked(self, weights: Array) -> Array:
         weights = read_plain("weights", weights, self._array, (self.num_edges,))
@@ -182,7 +196,7 @@ class Graph(Immutable):
 
     def _stored(self) -> dict[str, Any]:
         state = {"weights": self._weights, "shape": self._shape, "inside": self._inside}
-        state |= {"library": self._origin.library, "hidden": self._origin.hidden}
+        state |= {"library": self._container.library, "hidden": self._container.hidden}
         if isinstance(self._edges, EdgeList):
             return {**state, "domain": store_domain(self._edges)}
         values, grid, _, weight = self._edges
@@ -190,12 +204,21 @@ class Graph(Immutable):
 
     def _restore(self, state: dict[str, Any]) -> None:
         edges: Any = restore_domain(state["domain"])
-        shape, inside = state["shape"], state["inside"]
+        shape = state["shape"]
+        inside = state["inside"]
         if isinstance(edges, Grid):
             shaped = None if inside is None else namespace(inside).reshape(inside, shape)
             edges = PixelGraph(state["values"], edges, shaped, state["weight"])
-        origin = Origin(state["library"], state["hidden"])
-        vars(self).update(vars(self._of(edges, state["weights"], origin, shape, inside)))
+        container = Container(state["library"], state["hidden"])
+        vars(self).update(vars(self._of(edges, state["weights"], container, shape, inside)))
+
+
+Connectivity: TypeAlias = int | ArrayLike | Graph  # a rank or a number of neighbours, a structure, or a graph
+
+
+def inner_edges(edges: EdgeList, inside: Array | None) -> EdgeList:
+    """Those with both ends `inside`."""
+    return edges if inside is None else backend_of(inside).edges_within(edges, flat(inside))
 
 
 def refuse_nan(name: str, values: Array) -> None:
@@ -207,7 +230,8 @@ def _vertices(name: str, numbers: Array, size: int) -> Array:
     if numbers.shape[0]:
         if kind(numbers) not in "iu":
             raise TypeError(f"{name} must be integers, got dtype {numbers.dtype}")
-        lowest, highest = int(namespace(numbers).min(numbers)), int(namespace(numbers).max(numbers))
+        lowest = int(namespace(numbers).min(numbers))
+        highest = int(namespace(numbers).max(numbers))
         if lowest < 0 or highest >= size:
             raise ValueError(f"{name} must be vertices from 0 to {size - 1}, got {lowest if lowest < 0 else highest}")
     return copy(cast(numbers, index_dtype(size)))

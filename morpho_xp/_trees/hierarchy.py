@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import Any, Self
+from typing import Any, Generic, Self
 
 import numpy as np
 
@@ -10,12 +10,12 @@ from .. import _checks
 from .._backends import backend_of
 from .._domains import EdgeList, ListedGraph
 from .._intake import entry_point, read_plain, work_on
-from .._stages.resolution import is_root
+from .._stages.indexing import is_root
 from .._stages.statistics import Moment
 from .._stages.values import arange, as_float, at_most, flat, full, namespace, select
-from .._typing import Array, Op, Spacing
+from .._typing import Array, ArrayT, Op, RegionAttributeName, Spacing
 from .ancestors import lowest_common_ancestors
-from .attributes import ATTRIBUTES, frame_of, measure_of
+from .attributes import ATTRIBUTES, info_of, measure_of
 from .graph import Graph
 from .nodes import accumulate
 from .partitions import Inner, Merges
@@ -25,7 +25,7 @@ OF_ALTITUDES = {"volume": Inner.volume, "height": Inner.height, "dynamics": Inne
 OF_SHAPE = ("area", "inertia", "diagonal", "diameter", "elongation", "centroid", "bounding_box")
 
 
-class Hierarchy(Immutable):
+class Hierarchy(Immutable, Generic[ArrayT]):
     """Nested partitions of a graph's vertices, as a tree whose leaves are those vertices.
 
     It is immutable and picklable. See Najman, Cousty and Perret (2013).
@@ -48,16 +48,16 @@ class Hierarchy(Immutable):
         return hierarchy
 
     @property
-    def parent(self) -> Array:
+    def parent(self) -> ArrayT:
         """By node, the leaves first. A parent comes after its children, and a root is its own parent."""
-        return self._graph._origin.part(self._merges.parent)
+        return self._graph._container.part(self._merges.parent)
 
     @property
     @entry_point
-    def altitude(self) -> Array:
+    def altitude(self) -> ArrayT:
         """By node: the level at which it forms, and 0 for a leaf."""
         work_on(self._merges.parent)
-        return self._graph._origin.part(self._altitude)
+        return self._graph._container.part(self._altitude)
 
     @property
     def num_leaves(self) -> int:
@@ -70,7 +70,7 @@ class Hierarchy(Immutable):
         return int(self._merges.parent.shape[0])
 
     @entry_point
-    def cut(self, level: float | None = None, *, regions: int | None = None) -> Array:
+    def cut(self, level: float | None = None, *, regions: int | None = None) -> ArrayT:
         """Labels: with the nodes of altitude <= `level` merged, or the coarsest cut with at least `regions`.
 
         Nodes of one altitude merge together, so a cut may have more regions than asked for. Linear time.
@@ -81,9 +81,11 @@ class Hierarchy(Immutable):
         """
         if (level is None) == (regions is None):
             raise TypeError(f"cut takes either level or regions, got level={level!r} and regions={regions!r}")
-        (parent, altitude), leaves = self._merges, self.num_leaves
+        parent, altitude = self._merges
+        leaves = self.num_leaves
         work_on(parent)
-        backend, xp = backend_of(parent), namespace(parent)
+        backend = backend_of(parent)
+        xp = namespace(parent)
         if regions is None:
             merged = at_most(altitude, _checks.number("level", level))
         else:
@@ -94,17 +96,17 @@ class Hierarchy(Immutable):
         return self._graph._labels(backend.number(first, self._graph._inside)[0])
 
     @entry_point
-    def saliency(self) -> Array:
+    def saliency(self) -> ArrayT:
         """For each of the graph's edges, the altitude at which its ends merge. O(n log n), whatever the depth.
 
         >>> mx.watershed_hierarchy(mx.image_graph([0, 0, 5, 5, 5])).saliency()
         array([0., 2., 0., 0.])
         """
         work_on(self._merges.parent)
-        return self._graph._origin.result(self._merge_altitude(*self._graph._edge_list()[1:]))
+        return self._graph._container.result(self._merge_altitude(*self._graph._edge_list()[1:]))
 
     @entry_point
-    def contours(self) -> Array:
+    def contours(self) -> ArrayT:
         """The saliency of a 2-D or 3-D grid as a picture of side 2n - 1, with the pixels at even coordinates.
 
         Pixels are 0, a face between two holds the altitude at which they merge, and a corner holds
@@ -113,11 +115,13 @@ class Hierarchy(Immutable):
         >>> mx.quasi_flat_zones(mx.image_graph([[0, 7], [0, 7]])).contours().tolist()
         [[0, 7, 0], [0, 7, 0], [0, 7, 0]]
         """
-        grid, parent = self._graph._grid, self._merges.parent
+        grid = self._graph._grid
+        parent = self._merges.parent
         if grid is None or grid.ndim not in (2, 3):
             raise ValueError(f"contours need the graph of a 2-D or 3-D image, got one of shape {self._graph.shape}")
         work_on(parent)
-        xp, axes = namespace(parent), range(grid.ndim)
+        xp = namespace(parent)
+        axes = range(grid.ndim)
         picture = full(tuple(max(2 * side - 1, 0) for side in grid.shape), 0, self._merges.altitude.dtype, parent)
         vertices = xp.reshape(arange(grid.size, parent), grid.shape)
         for axis in (axis for axis in axes if grid.size and grid.shape[axis] > 1):
@@ -128,10 +132,10 @@ class Hierarchy(Immutable):
                 target = tuple(slice(1 if each == axis or reach[each] else 0, None, 2) for each in axes)
                 source = tuple((slice(None), slice(1, None), slice(-1))[side] for side in reach)
                 picture[target] = xp.maximum(picture[target], faces[source]) if any(reach) else faces
-        return self._graph._origin.result(picture)
+        return self._graph._container.result(picture)
 
     @entry_point
-    def attribute(self, name: str, *, spacing: Spacing = None) -> Array:
+    def attribute(self, name: RegionAttributeName, *, spacing: Spacing = None) -> ArrayT:
         """An attribute of each node's region, in linear time.
 
         "area" counts its vertices. "volume" sums area × (parent's altitude - own) over its inner nodes.
@@ -142,62 +146,71 @@ class Hierarchy(Immutable):
         >>> mx.quasi_flat_zones(mx.image_graph([0, 1, 5])).attribute("area")
         array([1., 1., 1., 2., 3.])
         """
-        parent, leaves = self._merges.parent, self.num_leaves
+        parent = self._merges.parent
+        leaves = self.num_leaves
         work_on(parent)
-        backend, xp = backend_of(parent), namespace(parent)
+        backend = backend_of(parent)
+        xp = namespace(parent)
         domain = self._graph._grid or self._graph._edge_list()
-        frame = frame_of(self._graph.shape, domain, spacing, False)
+        info = info_of(self._graph.shape, domain, spacing, False)
         if _checks.choice("name", name, (*OF_SHAPE, *OF_ALTITUDES)) in OF_ALTITUDES:
-            inner = OF_ALTITUDES[name](Inner(self._merges)) * (frame.pixel_size if name == "volume" else 1)
-            return self._graph._origin.result(xp.concat([full(leaves, 0, np.float64, parent), inner]))
-        measure, vertices = measure_of("name", name, domain, frame), arange(leaves, parent)
+            inner = OF_ALTITUDES[name](Inner(self._merges)) * (info.pixel_size if name == "volume" else 1)
+            return self._graph._container.result(xp.concat([full(leaves, 0, np.float64, parent), inner]))
+        measure = measure_of("name", name, domain, info)
+        vertices = arange(leaves, parent)
 
-        def total(moment: Any) -> Array:
+        def total(moment: Any) -> ArrayT:
             assert isinstance(moment, Moment)
             return backend.sweep_up(parent, backend.own_moment(vertices, self.num_nodes, domain, moment), moment.op)
 
         evaluate = (
             measure.formula if ATTRIBUTES[name].per_axis else functools.partial(backend.pointwise, measure.formula)
         )
-        return self._graph._origin.result(evaluate(*backend.each(total, measure.statistics)))
+        return self._graph._container.result(evaluate(*backend.each(total, measure.statistics)))
 
     @entry_point
-    def accumulate(self, values: Array, op: Op = "sum") -> Array:
+    def accumulate(self, values: Array, op: Op = "sum") -> ArrayT:
         """The "sum", "min" or "max" of per-vertex `values` over each node's region. Trailing axes are kept.
 
         >>> mx.quasi_flat_zones(mx.image_graph([0, 1, 5])).accumulate([7, 8, 9], "max")
         array([7, 8, 9, 8, 9])
         """
-        parent, leaves, shape = self._merges.parent, self.num_leaves, self._graph.shape
+        parent = self._merges.parent
+        leaves = self.num_leaves
+        shape = self._graph.shape
         work_on(parent)
-        op, inside = _checks.choice("op", op, ("sum", "min", "max")), self._graph._inside
+        op = _checks.choice("op", op, ("sum", "min", "max"))
+        inside = self._graph._inside
         values = read_plain("values", values, parent, unused=None if inside is None else lambda: ~inside.reshape(shape))
         lead = next((len(each) for each in (shape, (leaves,)) if values.shape[: len(each)] == each), None)
         if lead is None:
             raise ValueError(f"values must have a shape that starts with {shape}, got {values.shape}")
         rows = namespace(values).reshape(values, (leaves, *values.shape[lead:]))
-        return self._graph._origin.result(accumulate(parent, arange(leaves, parent), rows, op))
+        return self._graph._container.result(accumulate(parent, arange(leaves, parent), rows, op))
 
     @entry_point
-    def to_linkage(self) -> Array:
+    def to_linkage(self) -> ArrayT:
         """SciPy's linkage matrix. A node with more than two children becomes several rows. O(n log n).
 
         >>> mx.binary_partition_tree(mx.image_graph([0, 1, 5])).to_linkage()
         array([[0., 1., 1., 2.],
                [2., 3., 4., 3.]])
         """
-        parent, leaves = self._merges.parent, self.num_leaves
+        parent = self._merges.parent
+        leaves = self.num_leaves
         work_on(parent)
-        backend, xp = backend_of(parent), namespace(parent)
+        backend = backend_of(parent)
+        xp = namespace(parent)
         if (pieces := int(xp.count_nonzero(is_root(parent)))) != 1:
             raise ValueError(f"a linkage matrix needs a connected graph, got one in {pieces} pieces")
         first = accumulate(parent, arange(leaves, parent), arange(leaves, parent), "min")
         joins = EdgeList(leaves, first, backend.take(first, parent))
         binary = backend.kruskal(ListedGraph(joins, (backend.take(self._altitude, parent), parent)))
-        row, child = binary.parent[:-1] - leaves, arange(2 * leaves - 2, parent)
+        row = binary.parent[:-1] - leaves
+        child = arange(2 * leaves - 2, parent)
         children = [backend.scatter(row, child, leaves - 1, op) for op in ("min", "max")]
         columns = (*children, binary.weights, Inner(Merges.of(binary)).area())
-        return self._graph._origin.result(xp.stack([as_float(column) for column in columns], axis=1))
+        return self._graph._container.result(xp.stack([as_float(column) for column in columns], axis=1))
 
     def __repr__(self) -> str:
         return f"<Hierarchy: {self.num_nodes} nodes over vertices of shape {self._graph.shape}>"
@@ -212,8 +225,11 @@ class Hierarchy(Immutable):
 
     def _merged_for(self, regions: int) -> Array:
         """The inner nodes below the first altitude that would leave fewer than `regions`."""
-        (parent, altitude), leaves, inside = self._merges, self.num_leaves, self._graph._inside
-        backend, xp = backend_of(parent), namespace(parent)
+        parent, altitude = self._merges
+        leaves = self.num_leaves
+        inside = self._graph._inside
+        backend = backend_of(parent)
+        xp = namespace(parent)
         most = leaves if inside is None else int(xp.count_nonzero(inside))
         if regions > most:
             raise ValueError(f"regions must be at most {most}, the number of vertices, got {regions}")

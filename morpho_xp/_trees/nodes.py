@@ -8,8 +8,8 @@ import numpy as np
 
 from .._backends import backend_of
 from .._domains import Domain, Grid
-from .._stages.resolution import is_root
-from .._stages.statistics import COUNT, Faces, Grey, Moment, Statistic
+from .._stages.indexing import is_root
+from .._stages.statistics import COUNT, Grey, InnerFaces, Moment, Statistic
 from .._stages.values import as_float, copy, extremes, flat, float_distance, full, namespace, select, summable
 from .._typing import Array, Op
 from .ancestors import lowest_common_ancestors
@@ -36,9 +36,16 @@ class Nodes(NamedTuple):
     def parent_level(self) -> Array:
         return backend_of(self.parent).take(self.level, self.parent)
 
+    def is_increasing(self, values: Array) -> bool:
+        """Whether no node has more than its parent. A root always passes, so its own value does not matter."""
+        backend = backend_of(self.parent)
+        under_root = backend.take(self.parent, self.parent) == self.parent
+        return not bool(namespace(values).any((backend.take(values, self.parent) < values) & ~under_root))
+
     def totals(self, statistics: Sequence[Statistic], own: Callable[[Statistic], Array]) -> Totals:
         """The totals over each node's component, given a new array of each node's `own` share."""
-        backend, parent = backend_of(self.parent), self.parent
+        backend = backend_of(self.parent)
+        parent = self.parent
 
         def swept(statistic: Statistic) -> Array:
             return backend.sweep_up(parent, own(statistic), merge_op(statistic, self.dark))
@@ -67,28 +74,32 @@ class Nodes(NamedTuple):
         """The statistic of the pixels whose smallest node each node is."""
         if isinstance(statistic, Moment):
             return backend_of(node_map).own_moment(node_map, self.size, domain, statistic)
-        if isinstance(statistic, Faces):
+        if isinstance(statistic, InnerFaces):
             assert isinstance(domain, Grid)
             return self._own_faces(node_map, domain, statistic.axis)
         return copy(self.level) if statistic is Grey.PEAK else full(self.size, 0, np.float64, self.level)
 
     def _own_faces(self, node_map: Array, grid: Grid, axis: int) -> Array:
         """A face is inside the smallest node that holds both its pixels."""
-        backend, xp = backend_of(node_map), namespace(node_map)
+        backend = backend_of(node_map)
+        xp = namespace(node_map)
         if not grid.crosses(axis):
             return full(self.size, 0, np.int64, node_map)
         a, b = (node_map[window] for window in grid.windows(grid.unit(axis)))
         if grid.links(axis):  # of two neighbours' nodes, one is the other's ancestor
             holder = backend.pointwise(lambda a, b: select((a < 0) | (b < 0), -1, xp.maximum(a, b)), a, b)
         else:
-            a, b = flat(a), flat(b)
+            a = flat(a)
+            b = flat(b)
             holder = lowest_common_ancestors(self.parent, *backend.compress((a >= 0) & (b >= 0), a, b))
         return backend.count(holder, self.size)
 
 
 def accumulate(parent: Array, index: Array, values: Array, op: Op) -> Array:
     """Merge rows of `values` into the nodes named by the flat `index` and into their ancestors."""
-    backend, xp, size = backend_of(parent), namespace(parent), parent.shape[0]
+    backend = backend_of(parent)
+    xp = namespace(parent)
+    size = parent.shape[0]
     table = xp.reshape(values, (index.shape[0], math.prod(values.shape[1:])))
 
     def total(column: int) -> Array:

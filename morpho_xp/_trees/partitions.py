@@ -6,7 +6,7 @@ import numpy as np
 
 from .._backends import backend_of
 from .._domains import EdgeList, ListedGraph, Spanning
-from .._stages.resolution import is_root, running_count
+from .._stages.indexing import is_root, running_count
 from .._stages.values import (
     arange,
     as_float,
@@ -40,8 +40,10 @@ class Inner:
     """The inner nodes of a hierarchy as a tree of their own, which halves the work of each sweep."""
 
     def __init__(self, merges: Merges) -> None:
-        self.backend, self.merges = backend_of(merges.parent), merges
-        self.altitude, leaves = merges.altitude, merges.leaves
+        self.backend = backend_of(merges.parent)
+        self.merges = merges
+        self.altitude = merges.altitude
+        leaves = merges.leaves
         self.size = int(self.altitude.shape[0])
         self.parent = self.backend.pointwise(lambda parent: parent - leaves, merges.parent[leaves:])
         self.above = self.backend.take(self.altitude, self.parent)
@@ -70,7 +72,8 @@ class Inner:
 
     def dynamics(self) -> Array:
         """A node shares the height of its parent's chain if it is the first child that holds the deepest minimum."""
-        backend, bottom = self.backend, self.bottom()
+        backend = self.backend
+        bottom = self.bottom()
         deepest = (bottom == backend.take(bottom, self.parent)) & ~self.root
         node = arange(self.size, self.parent)
         heir = backend.scatter(select(~deepest, -1, self.parent), node, self.size, "min")
@@ -108,12 +111,22 @@ def basins(edges: EdgeList, watershed: Array) -> Array:
     return backend.connect(EdgeList(edges.size, *backend.compress(~watershed, edges.sources, edges.targets)))
 
 
+def basins_of_minima(spanning: Spanning, inside: Array | None) -> Array:
+    """The labels of the watershed cut: it removes the edges that have a minimum on each side."""
+    inner = Inner(Merges.of(spanning))
+    holds_minimum = inner.backend.sweep_up(inner.parent, cast(inner.canonical, np.int32), "max")
+    first = basins(spanning.edges, inner.persistence(holds_minimum) > 0)
+    return inner.backend.number(first, inside)[0]
+
+
 def reweighted(edges: EdgeList, weights: Array) -> Merges:
     """The quasi-flat zones of a spanning forest whose weights are mostly 0.
 
     The zones at 0 are labelled at once, which leaves Kruskal's second pass the few edges between them.
     """
-    backend, xp, leaves = backend_of(weights), namespace(weights), edges.size
+    backend = backend_of(weights)
+    xp = namespace(weights)
+    leaves = edges.size
     watershed = weights > 0
     first = basins(edges, watershed)
     zone, zones = backend.number(first, None)
@@ -122,7 +135,8 @@ def reweighted(edges: EdgeList, weights: Array) -> Merges:
     upper = canonical(Merges.of(backend.kruskal(ListedGraph(between, (weights,)))))
 
     # A zone of one vertex needs no node: the vertex itself takes its place.
-    index, alone = index_dtype(2 * leaves), backend.count(zone, zones + 1)[1:] == 1
+    index = index_dtype(2 * leaves)
+    alone = backend.count(zone, zones + 1)[1:] == 1
     needed = xp.concat([~alone, full(upper.altitude.shape, True, bool, alone)])
     node = cast(running_count(needed), index) + (leaves - 1)
     node[:zones] = xp.where(alone, cast(backend.compress(is_root(first), first)[0], index), node[:zones])

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._backends import backend_of
-from .._stages.resolution import is_root
+from .._stages.indexing import is_root
 from .._stages.values import (
     as_float,
     cast,
@@ -21,7 +21,7 @@ from .._stages.values import (
 from .._typing import Array, Rule
 from .nodes import Nodes
 
-RULES = ("direct", "min", "max", "subtractive")
+RULES: tuple[Rule, ...] = ("direct", "min", "max", "subtractive")
 
 
 def kept(nodes: Nodes, passes: Array, rule: Rule) -> Array:
@@ -61,7 +61,8 @@ def filtered_levels(nodes: Nodes, passes: Array, rule: Rule) -> Array:
 
 def spectrum(nodes: Nodes, attribute: Array, count: Array, thresholds: Sequence[float]) -> Array:
     """Under the subtractive rule a node takes its slab of grey with it, at the first threshold that it fails."""
-    backend, xp = backend_of(attribute), namespace(attribute)
+    backend = backend_of(attribute)
+    xp = namespace(attribute)
     limits = xp.asarray(thresholds, dtype=xp.float64, **placed(attribute))
 
     def first_failed(values: Array) -> Array:

@@ -7,15 +7,8 @@ import numpy as np
 
 import morpho_xp as mx
 
-from .. import _checks
-from .._domains import Grid, Scene
-from .._intake import entry_point, is_lazy
-from .._operators.arguments import Arguments
-from .._operators.extrema import shifted
-from .._operators.neighbourhood import border
-from .._stages.values import at_most, cast, distance, kind, namespace, numpy_dtype, ordered
-from .._typing import Array
 from ._footprints import Footprint
+from ._helper import Array, Inputs, checks, entry_point, exact
 from ._totals import with_range
 
 
@@ -32,55 +25,58 @@ def reconstruction(
     >>> reconstruction(np.array([0, 4, 0, 0]), np.array([5, 6, 2, 7]))
     array([4., 4., 2., 2.])
     """
-    call, dark = Arguments(mask, name="mask"), _checks.choice("method", method, ("dilation", "erosion")) == "erosion"
-    dtype, given = numpy_dtype(call.image.dtype), call.filled("seed", seed)
+    call = Inputs(mask, name="mask")
+    dark = checks.choice("method", method, ("dilation", "erosion")) == "erosion"
+    dtype = exact.numpy_dtype(call.image.dtype)
+    given = call.filled("seed", seed)
     floats = np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize < 8 else np.float64)
-    work = dtype if numpy_dtype(given.dtype) == dtype else floats
+    work = dtype if exact.numpy_dtype(given.dtype) == dtype else floats
 
     def checked(seed: Array, mask: Array) -> Array:
         low, high = (
-            ordered(each) if seed.dtype == mask.dtype else cast(each, np.float64)
+            exact.ordered(each) if seed.dtype == mask.dtype else exact.cast(each, np.float64)
             for each in ((mask, seed) if dark else (seed, mask))
         )
-        if bool(namespace(seed).any(low > high)):
+        if bool(exact.namespace(seed).any(low > high)):
             raise ValueError(
                 f"seed must be {'at least' if dark else 'at most'} mask everywhere for reconstruction by {method}"
             )
-        return cast(seed, work)
+        return exact.cast(seed, work)
 
-    marker = call.engine.pointwise(checked, given, call.image)
-    result = _footprint(call.image, footprint, offset).reconstruct(marker, call.cast(call.image, work), dark)
+    marker = call.pointwise(checked, given, call.image)
+    result = _footprint(call.image, footprint, offset).reconstruct(call, marker, call.cast(call.image, work), dark)
     return call.result(call.cast(result, floats))
 
 
 def _h_extrema(image: Array, h: float, footprint: Any, dark: bool) -> Array:
-    call, h = Arguments(image), _checks.number("h", h)
+    call = Inputs(image)
+    h = checks.number("h", h)
     if h <= 0:
         raise ValueError(f"h must be more than 0, got {h}: for all extrema use local_maxima or local_minima")
     if 0 in call.image.shape:
         return call.result(call.cast(call.image, np.dtype(np.uint8)))
-    if kind(call.image) != "f" and h % 1 > 0:
+    if exact.kind(call.image) != "f" and h % 1 > 0:
         warnings.warn("possible precision loss converting image to floating point", stacklevel=5)
         call.image = call.cast(call.image, np.dtype(np.float64))
 
     def moved(values: Array) -> Array:
-        if kind(values) != "f":
-            return shifted(values, h, up=dark)
+        if exact.kind(values) != "f":
+            return exact.shifted(values, h, up=dark)
         slack = (
-            2 * float(np.finfo(numpy_dtype(values.dtype)).resolution) * abs(values)
+            2 * float(np.finfo(exact.numpy_dtype(values.dtype)).resolution) * abs(values)
         )  # so that rounding drops no peak
         return values + h + slack if dark else values - h - slack
 
     def reaches(a: Array, b: Array) -> Array:
-        return distance(a, b) >= h if kind(a) == "f" else ~at_most(distance(a, b), h - 1)
+        return exact.distance(a, b) >= h if exact.kind(a) == "f" else ~exact.at_most(exact.distance(a, b), h - 1)
 
-    rebuilt = _footprint(call.image, footprint).reconstruct(call.engine.pointwise(moved, call.image), call.image, dark)
-    flags = call.engine.pointwise(reaches, call.image, rebuilt)
+    rebuilt = _footprint(call.image, footprint).reconstruct(call, call.pointwise(moved, call.image), call.image, dark)
+    flags = call.pointwise(reaches, call.image, rebuilt)
 
     def if_in_range(least: float, greatest: float, _: Array, flags: Array) -> Array:
-        return cast(flags & (greatest - least >= h), np.uint8)
+        return exact.cast(flags & (greatest - least >= h), np.uint8)
 
-    return call.origin.image(with_range(if_in_range, np.uint8, call.image, flags))
+    return call.result(with_range(call, if_in_range, np.uint8, flags))
 
 
 @entry_point
@@ -106,31 +102,40 @@ def h_minima(image: Array, h: float, footprint: Any = None) -> Array:
 def _local_extrema(
     image: Array, footprint: Any, connectivity: int | None, indices: bool, allow_borders: bool, dark: bool
 ) -> Any:
-    call = Arguments(image)
-    image, engine, xp = call.image, call.engine, namespace(call.image)
+    call = Inputs(image)
+    image = call.image
+    xp = exact.namespace(call.image)
     if footprint is not None and np.shape(footprint) != (3,) * image.ndim:
         raise ValueError(f"footprint must have shape {(3,) * image.ndim}, got {np.shape(footprint)}")
     rank = image.ndim if connectivity is None else connectivity
-    ways = Footprint.of_rank(image.ndim, rank) if footprint is None else Footprint.of_array(image.ndim, footprint)
-    structure, operator = ways.connectivity(image), mx.regional_minima if dark else mx.regional_maxima
-    flags = ~ways.outdone(image, dark) if ways.one_way else operator(image, connectivity=structure, mask=call.inside)
+    neighbours = Footprint.of_rank(image.ndim, rank) if footprint is None else Footprint.of_array(image.ndim, footprint)
+    structure = neighbours.connectivity(call)
+    operator = mx.regional_minima if dark else mx.regional_maxima
+    flags = (
+        ~neighbours.outdone(image, dark)
+        if neighbours.one_way
+        else operator(image, connectivity=structure, mask=call.inside)
+    )
 
     def unless_level(least: float, greatest: float, values: Array, flags: Array) -> Array:
-        return flags & (ordered(values) != (greatest if dark else least))
+        return flags & (exact.ordered(values) != (greatest if dark else least))
 
     if allow_borders and 0 not in image.shape:
-        flags = with_range(unless_level, bool, image, flags)
+        flags = with_range(call, unless_level, bool, flags)
     elif min(image.shape) >= 3:
-        frame = border(engine, Scene(image, Grid.of(image.shape, 1)))
-        flags = engine.delivered(flags & ~engine.marked(frame, Scene(flags, Grid.of(image.shape, structure))))
+        flags = flags & ~mx.reconstruction(call.outer_pixels(), flags, connectivity=structure)
     elif 0 not in image.shape:
         warnings.warn(
             "maxima can't exist for an image with any dimension smaller 3 if borders aren't allowed", stacklevel=5
         )
         flags = flags & False
     if not indices:
-        return call.origin.image(flags)
-    return flags.nonzero() if is_lazy(flags) else tuple(map(call.origin.result, xp.nonzero(flags)))
+        return call.result(flags)
+    return (
+        call.engine.delivered(flags).nonzero()
+        if call.is_chunked
+        else tuple(map(call.container.result, xp.nonzero(flags)))
+    )
 
 
 @entry_point

@@ -6,15 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._domains.grid import Offset, Window
-from .._intake import is_lazy
-from .._operators.geodesic import reconstruction
-from .._stages.values import arange, combine, copy, extremes, flat, namespace, ordered
-from .._trees.graph import Graph
-from .._typing import Array, Connectivity, Shape
+import morpho_xp as mx
+
+from ._helper import Array, Inputs, exact
+
+Offset = tuple[int, ...]
 
 
-def windows(shape: Shape, offset: Offset) -> tuple[Window, Window]:
+def windows(shape: tuple[int, ...], offset: Offset) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
     """The pixels that have a neighbour at `offset`, and those neighbours."""
     moves = [(max(-side, min(step, side)), side) for step, side in zip(offset, shape)]
     here = tuple(slice(max(0, -step), side - max(0, step)) for step, side in moves)
@@ -45,43 +44,54 @@ class Footprint(NamedTuple):
     def one_way(self) -> list[Offset]:
         return sorted(offset for offset in self.offsets if tuple(-step for step in offset) not in self.offsets)
 
-    def connectivity(self, image: Array) -> Connectivity:
+    def connectivity(self, call: Inputs) -> Any:
         """The offsets that go both ways, as a structure if they fit one and else as a graph."""
+        image = call.image
         both = sorted(self.offsets.difference(self.one_way))
         is_small = all(max(map(abs, offset)) == 1 for offset in both)
-        if is_lazy(image) and (self.one_way or not is_small):
+        if call.is_chunked and (self.one_way or not is_small):
             raise ValueError("footprint must be symmetric and 3 wide for a Dask array: else compute the array first")
         if is_small:
             structure = np.zeros((3,) * image.ndim, bool)
             structure[tuple(np.array(both, int).reshape(-1, image.ndim).T + 1)] = True
             return structure
-        xp, size = namespace(image), math.prod(image.shape)
-        vertices = xp.reshape(arange(size, image), image.shape)
+        xp = exact.namespace(image)
+        size = math.prod(image.shape)
+        vertices = xp.reshape(exact.arange(size, image), image.shape)
         pairs = [windows(image.shape, offset) for offset in both[len(both) // 2 :]]
-        return Graph(size, *(xp.concat([flat(vertices[pair[end]]) for pair in pairs]) for end in (0, 1)))
+        return mx.Graph(size, *(xp.concat([exact.flat(vertices[pair[end]]) for pair in pairs]) for end in (0, 1)))
 
-    def reconstruct(self, marker: Array, image: Array, dark: bool) -> Array:
+    def reconstruct(self, call: Inputs, marker: Array, image: Array, dark: bool) -> Array:
         """Values travel from p to p + offset. One-way offsets take a round for each turn of the longest path."""
-        connectivity, (best, least), xp = self.connectivity(image), extremes(dark), namespace(image)
+        connectivity = self.connectivity(call)
+        best, least = exact.extremes(dark)
+        xp = exact.namespace(image)
         while True:
-            marker = reconstruction(marker, image, method="erosion" if dark else "dilation", connectivity=connectivity)
+            marker = mx.reconstruction(
+                marker, image, method="erosion" if dark else "dilation", connectivity=connectivity
+            )
             if not self.one_way:
                 return marker
-            before = copy(marker)
+            before = exact.copy(marker)
             for offset in self.one_way:
-                limit = copy(image)  # the least of the image along the way that ends here, which doubles in length
+                limit = exact.copy(
+                    image
+                )  # the least of the image along the way that ends here, which doubles in length
                 while all(abs(step) < side for step, side in zip(offset, image.shape)):
                     here, there = windows(image.shape, offset)
-                    marker[there] = combine(best, marker[there], combine(least, marker[here], limit[there]))
-                    limit[there], offset = combine(least, limit[here], limit[there]), tuple(2 * step for step in offset)
+                    marker[there] = exact.combine(best, marker[there], exact.combine(least, marker[here], limit[there]))
+                    limit[there] = exact.combine(least, limit[here], limit[there])
+                    offset = tuple(2 * step for step in offset)
             if not bool(xp.any((marker != before) & (before == before))):
                 return marker
 
     def outdone(self, image: Array, dark: bool) -> Array:
         """The pixels from which a level path, one way, leads to a higher one (or a lower)."""
-        xp, values, flags = namespace(image), ordered(image), image != image
+        xp = exact.namespace(image)
+        values = exact.ordered(image)
+        flags = image != image
         while True:
-            before = copy(flags)
+            before = exact.copy(flags)
             for here, there in (windows(image.shape, offset) for offset in self.offsets):
                 beaten = values[there] < values[here] if dark else values[there] > values[here]
                 flags[here] = flags[here] | beaten | (flags[there] & (values[there] == values[here]))
@@ -89,12 +99,14 @@ class Footprint(NamedTuple):
                 return flags
 
 
-def given_tree(parent: Array, image: Array) -> Graph:
+def given_tree(call: Inputs, parent: Array) -> mx.Graph:
     """A pixel's link to its parent is all the adjacency that it takes to find the same tree again."""
-    if is_lazy(image):
+    image = call.image
+    parent = call.unmasked("parent", parent)
+    if call.is_chunked:
         raise TypeError(
             "parent and tree_traverser describe a whole tree, which a Dask array cannot use: leave them out"
         )
     if math.prod(parent.shape) != (size := math.prod(image.shape)):
         raise ValueError(f"parent must have the image's shape {image.shape}, got {parent.shape}")
-    return Graph(size, arange(size, parent), flat(parent))
+    return mx.Graph(size, exact.arange(size, parent), exact.flat(parent))

@@ -8,10 +8,7 @@ import numpy as np
 
 import morpho_xp as mx
 
-from .._intake import entry_point
-from .._operators.arguments import Arguments
-from .._stages.values import constant, kind, numpy_dtype
-from .._typing import Array
+from ._helper import Array, Inputs, entry_point, exact
 from ._totals import relabelled
 
 
@@ -33,8 +30,9 @@ def label(
     (array([[1, 0],
            [0, 1]]), 1)
     """
-    call = Arguments(label_image, name="label_image")
-    ndim, is_binary = call.image.ndim, kind(call.image) == "b"
+    call = Inputs(label_image, name="label_image")
+    ndim = call.image.ndim
+    is_binary = exact.kind(call.image) == "b"
     if connectivity is not None and not 1 <= connectivity <= ndim:
         raise ValueError(f"connectivity must be from 1 to {ndim} for a {ndim}-D image, got {connectivity}")
     value, dtype = (background == 1, None) if is_binary else (background or 0, np.int64)
@@ -53,9 +51,9 @@ def _largest_removed(old_name: str, old: Any, max_size: float) -> float:
     return old
 
 
-def _objects(ar: Array) -> Arguments:
-    call = Arguments(ar, name="ar")
-    if kind(call.image) == "f":
+def _objects(ar: Array) -> Inputs:
+    call = Inputs(ar, name="ar")
+    if exact.kind(call.image) == "f":
         raise TypeError(f"ar must be a bool or integer image, got dtype {call.image.dtype}")
     return call
 
@@ -82,19 +80,20 @@ def remove_small_objects(
     >>> remove_small_objects(np.array([1, 0, 2, 0, 2]), max_size=1)
     array([0, 0, 2, 0, 2])
     """
-    call, max_size = _objects(ar), _largest_removed("min_size", min_size, max_size)
-    dtype = numpy_dtype(call.image.dtype)
+    call = _objects(ar)
+    max_size = _largest_removed("min_size", min_size, max_size)
+    dtype = exact.numpy_dtype(call.image.dtype)
     if dtype.kind == "b":
-        return _into(out, call.origin.image(_without_small(call.image, max_size, connectivity)))
+        return _into(out, call.container.image(_without_small(call.image, max_size, connectivity)))
 
     def large(sizes: np.ndarray) -> np.ndarray:
         if sizes.size == 2:
             warnings.warn(
-                "Only one label was provided to `remove_small_objects`: did you mean a bool array?", stacklevel=8
+                "Only one label was provided to `remove_small_objects`: did you mean a bool array?", stacklevel=9
             )
         return (np.arange(sizes.size) * (sizes > max_size)).astype(dtype)
 
-    return _into(out, call.origin.image(relabelled(large, dtype, call.image)))
+    return _into(out, call.result(relabelled(call, large, dtype, call.image)))
 
 
 @entry_point
@@ -111,10 +110,11 @@ def remove_small_holes(
     >>> remove_small_holes(np.array([True, False, True, False, False]), max_size=1)
     array([ True,  True,  True, False, False])
     """
-    call, max_size = _objects(ar), _largest_removed("area_threshold", area_threshold, max_size)
-    if kind(call.image) != "b":
+    call = _objects(ar)
+    max_size = _largest_removed("area_threshold", area_threshold, max_size)
+    if exact.kind(call.image) != "b":
         warnings.warn("Any labeled images will be returned as a boolean array: did you mean one?", stacklevel=4)
-    if out is not None and numpy_dtype(out.dtype).kind != "b":
+    if out is not None and exact.numpy_dtype(out.dtype).kind != "b":
         raise TypeError(f"out must have dtype bool, got {out.dtype}")
-    holes = call.engine.pointwise(lambda part: part == constant(0, part), call.image)
-    return _into(out, call.origin.image(~_without_small(holes, max_size, connectivity)))
+    holes = call.pointwise(lambda part: part == exact.constant(0, part), call.image)
+    return _into(out, call.container.image(~_without_small(holes, max_size, connectivity)))

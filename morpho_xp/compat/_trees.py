@@ -6,42 +6,40 @@ import numpy as np
 
 import morpho_xp as mx
 
-from .._backends import backend_of
-from .._intake import entry_point, read_plain
-from .._operators.arguments import Arguments
-from .._stages.values import arange, cast, flat, namespace
-from .._trees.graph import Graph
-from .._typing import Array, Connectivity
 from ._footprints import Footprint, given_tree
+from ._helper import Array, Inputs, backend_of, entry_point, exact
 from ._totals import relabelled
 
 
-def _connectivity(image: Array, connectivity: Any, parent: Array = None, tree_traverser: Array = None) -> Connectivity:
+def _connectivity(call: Inputs, connectivity: Any, parent: Array = None, tree_traverser: Array = None) -> Any:
     if parent is not None and tree_traverser is not None:
-        return given_tree(read_plain("parent", parent, image), image)
+        return given_tree(call, parent)
     if connectivity is None or np.isscalar(connectivity):
-        return Footprint.of_rank(image.ndim, connectivity or 1).connectivity(image)  # type: ignore[arg-type]
-    footprint = Footprint.of_array(image.ndim, connectivity)
+        return Footprint.of_rank(call.image.ndim, connectivity or 1).connectivity(call)  # type: ignore[arg-type]
+    footprint = Footprint.of_array(call.image.ndim, connectivity)
     if footprint.one_way:
         raise ValueError("connectivity must be symmetric about its centre to define a tree, got one that is not")
-    return footprint.connectivity(image)
+    return footprint.connectivity(call)
 
 
 def _diameter(tree: mx.ComponentTree) -> Array:
     """For a tree over a graph, which knows no coordinates."""
     pixels = tree.node_map
-    xp, index, sides = namespace(pixels), arange(flat(pixels).shape[0], pixels), []
+    xp = exact.namespace(pixels)
+    index = exact.arange(exact.flat(pixels).shape[0], pixels)
+    sides = []
     for side in reversed(pixels.shape):
-        x, index = xp.reshape(index % max(side, 1), pixels.shape), index // max(side, 1)
+        x = xp.reshape(index % max(side, 1), pixels.shape)
+        index = index // max(side, 1)
         sides.append(tree.accumulate(x, "max") - tree.accumulate(x, "min") + 1)
     return xp.max(xp.stack(sides), axis=0)
 
 
 def _filter(operator: Any, attribute: str, threshold: float, image: Array, *neighbours: Any) -> Array:
-    call = Arguments(image)
-    connectivity = _connectivity(call.image, *neighbours)
-    measure = _diameter if attribute == "diameter" and isinstance(connectivity, Graph) else attribute
-    return call.origin.image(operator(call.image, measure, threshold, connectivity=connectivity, mask=call.inside))
+    call = Inputs(image)
+    connectivity = _connectivity(call, *neighbours)
+    measure = _diameter if attribute == "diameter" and isinstance(connectivity, mx.Graph) else attribute
+    return call.container.image(operator(call.image, measure, threshold, connectivity=connectivity, mask=call.inside))
 
 
 @entry_point
@@ -109,17 +107,20 @@ def max_tree(image: Array, connectivity: Any = 1) -> tuple[Array, Array]:
     >>> max_tree(np.array([1, 5, 5, 0]))
     (array([3, 0, 1, 3]), array([3, 0, 1, 2]))
     """
-    call = Arguments(image)
-    tree = mx.max_tree(call.image, connectivity=_connectivity(call.image, connectivity), mask=call.inside)
-    backend, xp, node = backend_of(call.image), namespace(call.image), flat(tree.node_map)
-    pixel = arange(node.shape[0], node)
+    call = Inputs(image)
+    tree = mx.max_tree(call.image, connectivity=_connectivity(call, connectivity), mask=call.inside)
+    backend = backend_of(call.image)
+    xp = exact.namespace(call.image)
+    node = exact.flat(tree.node_map)
+    pixel = exact.arange(node.shape[0], node)
     first = backend.scatter(node, pixel, tree.num_nodes, "min")
     head = backend.take(first, node)
     parent = xp.where(
         node < 0, pixel, xp.where(head == pixel, backend.take(backend.take(first, tree.parent), node), head)
     )
-    parent, order = xp.reshape(parent, call.image.shape), backend.order([flat(call.image)])
-    return call.origin.result(cast(parent, np.int64)), call.origin.result(cast(order, np.int64))
+    parent = xp.reshape(parent, call.image.shape)
+    order = backend.order([exact.flat(call.image)])
+    return call.container.result(exact.cast(parent, np.int64)), call.container.result(exact.cast(order, np.int64))
 
 
 @entry_point
@@ -131,8 +132,8 @@ def max_tree_local_maxima(
     >>> max_tree_local_maxima(np.array([3, 0, 7, 7, 1]))
     array([2, 0, 1, 1, 0], dtype=uint64)
     """
-    call = Arguments(image)
-    neighbours = _connectivity(call.image, connectivity, parent, tree_traverser)
+    call = Inputs(image)
+    neighbours = _connectivity(call, connectivity, parent, tree_traverser)
     labels = mx.label(
         mx.regional_maxima(call.image, connectivity=neighbours, mask=call.inside), connectivity=neighbours
     )[0]
@@ -142,4 +143,4 @@ def max_tree_local_maxima(
         numbers[1:][np.argsort(levels[1:], kind="stable")[::-1]] = np.arange(1, levels.size)
         return numbers
 
-    return call.origin.image(relabelled(by_height, np.uint64, labels, call.image))
+    return call.result(relabelled(call, by_height, np.uint64, labels, call.image))

@@ -72,8 +72,10 @@ def test_nothing_is_read_early_or_kept_between_passes(call):
 
 
 def test_tasks_have_one_thread_each(monkeypatch):
-    seen, original = set(), CpuBackend.settling
-    monkeypatch.setattr(CpuBackend, "settling", lambda *args: seen.add(_options.thread_count()) or original(*args))
+    seen, original = set(), CpuBackend.reduce_to_active
+    monkeypatch.setattr(
+        CpuBackend, "reduce_to_active", lambda *args: seen.add(_options.thread_count()) or original(*args)
+    )
     with mx.options(threads=8):
         mx.area_opening(da.from_array(VOLUME, 12), 9).compute(scheduler="synchronous")
     assert seen == {1}

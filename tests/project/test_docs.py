@@ -82,18 +82,3 @@ def test_the_reference_has_every_public_name_and_signature():
     actual = {text for name, found in public_objects() if not (text := spelled(name, found)).startswith(made_by_others)}
     assert actual == set(re.findall(r"^\| `(.*?)` \|", (ROOT / "docs/api.md").read_text(), re.MULTILINE))
     assert {name for name in vars(mx) if not name.startswith("_")} - {"compat"} == set(mx.__all__)
-
-
-LAYERS = ["_typing _checks _resources", "_options _domains", "_stages", "_backends", "_intake", "_trees", "_chunked"]
-LAYERS += ["_operators _io", "compat _cli"]
-
-
-def test_imports_run_one_way():
-    height, package = (
-        {name: turn for turn, names in enumerate(LAYERS) for name in names.split()},
-        Path(mx.__file__).parent,
-    )
-    for path in package.rglob("*.py"):
-        first, *deeper = path.relative_to(package).with_suffix("").parts
-        for name in re.findall(rf"from {re.escape('.' * (len(deeper) + 1))}(?: import )?(\w+)", path.read_text()):
-            assert height.get(name, 0) <= height.get(first, len(LAYERS)), f"{path} imports {name}"

@@ -10,9 +10,9 @@ from ..._domains.grid import Side
 from ..._stages.neighbours import Stencil
 from ..._stages.statistics import Criterion
 from ..._typing import Array
+from ..active import Reduction
 from ..base import Backend
 from ..regions import Regions
-from ..undecided import Settling
 from .arrays import blockwise, sorting, sweeps
 from .filters import reduction
 from .forests import kruskal
@@ -69,5 +69,7 @@ class CpuBackend(Backend):
     def extrema(self, scene: Scene, dark: bool) -> Array:
         return (extrema.extrema if _is_tiled(scene) else super().extrema)(scene, dark)
 
-    def settling(self, scene: Scene, dark: bool, goal: Criterion | Array, sides: tuple[Side, ...] = ()) -> Settling:
-        return (reduction.settling if _is_tiled(scene) else super().settling)(scene, dark, goal, sides)
+    def reduce_to_active(
+        self, scene: Scene, dark: bool, goal: Criterion | Array, sides: tuple[Side, ...] = ()
+    ) -> Reduction:
+        return (reduction.reduce_to_active if _is_tiled(scene) else super().reduce_to_active)(scene, dark, goal, sides)

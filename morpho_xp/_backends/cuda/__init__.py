@@ -1,4 +1,4 @@
-"""CuPy arrays on CUDA kernels. Arrays stay on their device: only counts and flags are read back."""
+"""CuPy arrays on CUDA kernels. TreeArrays stay on their device: only counts and flags are read back."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -14,7 +14,7 @@ from ..._stages.values import arange, cast, constant, flat, full, index_dtype, n
 from ..._typing import Array, Op
 from ..base import Backend
 from . import boruvka, component_tree, sweeps
-from .device import Device
+from .device import Gpu
 from .launcher import Launcher
 
 _ADVICE = "cut it into chunks with dask.array.from_array, or use --chunks on the command line"
@@ -22,7 +22,7 @@ _ADVICE = "cut it into chunks with dask.array.from_array, or use --chunks on the
 
 class CudaBackend(Backend):
     def __init__(self, launcher: Launcher) -> None:
-        self.device = Device(launcher)
+        self.device = Gpu(launcher)
 
     @contextmanager
     def working_on(self, array: Array) -> Iterator[None]:
@@ -40,8 +40,11 @@ class CudaBackend(Backend):
         return self.device.launcher.to_host(array)
 
     def component_tree(self, scene: Scene, dark: bool) -> tuple[Array, Array, Array]:
-        device, dtype, domain = self.device, numpy_dtype(scene.values.dtype), scene.domain
-        keys, inside = device.keys(scene.values, dark), self._inside(scene)
+        device = self.device
+        dtype = numpy_dtype(scene.values.dtype)
+        domain = scene.domain
+        keys = device.keys(scene.values, dark)
+        inside = self._inside(scene)
         if isinstance(domain, EdgeList):
             parent, key, node_map = component_tree.graph_tree(device, self.edges_within(domain, inside), keys, inside)
         else:
@@ -50,7 +53,9 @@ class CudaBackend(Backend):
         return parent, device.values(key, dtype, dark), namespace(keys).reshape(node_map, scene.values.shape)
 
     def label_grid(self, scene: Scene, background: Any) -> tuple[Array, int]:
-        device, keys, wanted = self.device, self.device.keys(scene.values), self._inside(scene)
+        device = self.device
+        keys = self.device.keys(scene.values)
+        wanted = self._inside(scene)
         if background is not None:
             wanted = wanted & (keys != device.keys(flat(constant(background, scene.values))))
         first = device.flatten(component_tree.join_neighbours(device, "FlatZones", scene.grid, keys, wanted))
@@ -72,7 +77,8 @@ class CudaBackend(Backend):
     def seeded_forest(self, graph: WeightedGraph, markers: Array) -> Array:
         """With all markers as one vertex, each tree of the spanning forest holds at most one of them."""
         (size, *ends), keys = weighting.listed(graph)
-        seeds, marked = flat(markers), flat(markers) != 0
+        seeds = flat(markers)
+        marked = flat(markers) != 0
         joined = (select(self.take(marked, end), size, cast(end, index_dtype(size + 1))) for end in ends)
         numbers = self._forest(ListedGraph(EdgeList(size + 1, *joined), keys))[1]
         first = self.connect(EdgeList(size, *(self.take(end, numbers) for end in ends)))
@@ -111,6 +117,7 @@ class CudaBackend(Backend):
     def _forest(self, graph: ListedGraph) -> tuple[boruvka.Rounds, Array]:
         """The rounds, and the numbers of the forest's edges in Kruskal's order."""
         size, *ends = graph.edges
-        order, index = self.order(graph.keys), boruvka.index_for(size, ends[0].shape[0])
+        order = self.order(graph.keys)
+        index = boruvka.index_for(size, ends[0].shape[0])
         rounds = boruvka.run_rounds(self.device, size, *(cast(self.take(end, order), index) for end in ends))
         return rounds, self.take(order, boruvka.forest_edges(self.device, rounds))

@@ -36,7 +36,8 @@ OPTIONS = ("--std=c++17",)
 def source(file: str) -> str:
     """A file with its headers pasted in, since CuPy's cache would not notice a change to a header."""
     packaged = Path(__file__).with_name("kernels")
-    folder, seen = packaged if packaged.is_dir() else Path(__file__).parents[3] / "kernels", set()
+    folder = packaged if packaged.is_dir() else Path(__file__).parents[3] / "kernels"
+    seen = set()
 
     def expanded(name: str) -> str:
         if name in seen:

@@ -5,19 +5,20 @@ import math
 import numpy as np
 
 from ..._domains import EdgeList, Grid
-from ..._stages.resolution import is_root, positions, running_count
+from ..._stages.indexing import is_root, positions, running_count
 from ..._stages.values import arange, cast, full, index_dtype, namespace, select
 from ..._stages.weighting import stable_order
 from ..._typing import Array
 from . import boruvka, sweeps
-from .device import Device, empty
+from .device import Gpu, empty
 
-Arrays = tuple[Array, Array, Array]
+TreeArrays = tuple[Array, Array, Array]
 
 
-def join_neighbours(device: Device, join: str, grid: Grid, keys: Array, wanted: Array) -> Array:
+def join_neighbours(device: Gpu, join: str, grid: Grid, keys: Array, wanted: Array) -> Array:
     """The forest that results from joining all wanted neighbours, tile by tile and then across the seams."""
-    up, tile = empty(grid.size, index_dtype(grid.size), keys), device.tile_shape(grid)
+    up = empty(grid.size, index_dtype(grid.size), keys)
+    tile = device.tile_shape(grid)
     tiles = math.prod(-(-side // each) for side, each in zip(grid.packed_shape, tile)) if grid.size else 0
     args = (*device.layout(grid, keys), keys, wanted, up)
     device.run("join_tiles", (up, keys, join), tiles, np.int32(math.prod(tile)), *args, per_block=1)
@@ -25,8 +26,9 @@ def join_neighbours(device: Device, join: str, grid: Grid, keys: Array, wanted: 
     return up
 
 
-def shallow_tree(device: Device, grid: Grid, keys: Array, inside: Array) -> Arrays:
-    up, xp = join_neighbours(device, "MaxTree", grid, keys, inside), namespace(keys)
+def shallow_tree(device: Gpu, grid: Grid, keys: Array, inside: Array) -> TreeArrays:
+    up = join_neighbours(device, "MaxTree", grid, keys, inside)
+    xp = namespace(keys)
     head = device.flatten(xp.where(device.take(keys, up) == keys, up, arange(grid.size, up)))  # of the pixel's node
     heads = positions(is_root(head) & inside)
     heads = device.take(heads, stable_order(~device.take(keys, heads)))
@@ -36,11 +38,13 @@ def shallow_tree(device: Device, grid: Grid, keys: Array, inside: Array) -> Arra
     return device.take(up, below), device.take(keys, heads), device.take(up, head)
 
 
-def deep_tree(device: Device, grid: Grid, keys: Array, inside: Array) -> Arrays:
-    xp, index = namespace(keys), boruvka.index_for(grid.size, grid.size * len(grid.forward))
+def deep_tree(device: Gpu, grid: Grid, keys: Array, inside: Array) -> TreeArrays:
+    xp = namespace(keys)
+    index = boruvka.index_for(grid.size, grid.size * len(grid.forward))
     pixels = cast(positions(inside), index)
     pixels, count = device.take(pixels, stable_order(~device.take(keys, pixels))), pixels.shape[0]
-    rank, ends = full(grid.size, -1, index, keys), empty(count, index, keys)
+    rank = full(grid.size, -1, index, keys)
+    ends = empty(count, index, keys)
     device.put(rank, pixels, arange(count, keys))
     args = (*device.layout(grid, keys), pixels, rank)
     device.run("count_edges", (rank,), count, *args, ends)
@@ -51,14 +55,16 @@ def deep_tree(device: Device, grid: Grid, keys: Array, inside: Array) -> Arrays:
     rounds = boruvka.run_rounds(device, grid.size, lower, higher)
     del lower, higher
     lower_ranks = xp.searchsorted(ends, boruvka.forest_edges(device, rounds), side="right")
-    edge_keys, parent = device.take(keys, device.take(pixels, lower_ranks)), boruvka.binary_tree(device, rounds)
+    edge_keys = device.take(keys, device.take(pixels, lower_ranks))
+    parent = boruvka.binary_tree(device, rounds)
     del rounds, pixels, ends, lower_ranks
     return _contracted(device, parent, xp.concat([keys, edge_keys]), inside)
 
 
-def graph_tree(device: Device, edges: EdgeList, keys: Array, inside: Array) -> Arrays:
+def graph_tree(device: Gpu, edges: EdgeList, keys: Array, inside: Array) -> TreeArrays:
     """`edges` must lie within the domain."""
-    xp, index = namespace(keys), boruvka.index_for(edges.size, edges.sources.shape[0])
+    xp = namespace(keys)
+    index = boruvka.index_for(edges.size, edges.sources.shape[0])
     lower = xp.minimum(device.take(keys, edges.sources), device.take(keys, edges.targets))
     order = stable_order(~lower)
     rounds = boruvka.run_rounds(device, edges.size, *(cast(device.take(end, order), index) for end in edges[1:]))
@@ -66,7 +72,7 @@ def graph_tree(device: Device, edges: EdgeList, keys: Array, inside: Array) -> A
     return _contracted(device, boruvka.binary_tree(device, rounds), xp.concat([keys, edge_keys]), inside)
 
 
-def _contracted(device: Device, parent: Array, key: Array, inside: Array) -> Arrays:
+def _contracted(device: Gpu, parent: Array, key: Array, inside: Array) -> TreeArrays:
     """The binary tree for the weight min(a, b), falling, is the max-tree once equal levels are one node."""
     size = inside.shape[0]
     keep = is_root(parent) | (key != device.take(key, parent))

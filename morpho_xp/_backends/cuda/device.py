@@ -25,7 +25,7 @@ def on_device(numbers: Any, like: Array) -> Array:
     return xp.asarray(np.asarray(numbers, np.int64).reshape(-1), **placed(like))
 
 
-class Device:
+class Gpu:
     def __init__(self, launcher: Launcher) -> None:
         self.launcher = launcher
 
@@ -56,7 +56,9 @@ class Device:
         dtype = numpy_dtype(values.dtype)
         words = self.words(values)
         words = cast(words != 0, np.uint8) if kind(values) == "b" else words  # any byte may stand for True
-        keys, word, coding = empty(words.shape[0], words.dtype, words), numpy_dtype(words.dtype), Coding.of(dtype, dark)
+        keys = empty(words.shape[0], words.dtype, words)
+        word = numpy_dtype(words.dtype)
+        coding = Coding.of(dtype, dark)
         infinity = np.array(np.inf, dtype).view(word)[()] if dtype.kind == "f" else word.type(0)
         self.run(
             "encode", (keys,), keys.shape[0], words, word.type(coding.sign), infinity, word.type(coding.flip), keys
@@ -65,13 +67,17 @@ class Device:
 
     def values(self, keys: Array, dtype: np.dtype, dark: bool = False) -> Array:
         """The values that `keys` stand for, in their memory."""
-        word, coding = numpy_dtype(keys.dtype).type, Coding.of(dtype, dark)
+        word = numpy_dtype(keys.dtype).type
+        coding = Coding.of(dtype, dark)
         self.run("decode", (keys,), keys.shape[0], word(coding.sign), word(coding.flip), keys)
         return self.launcher.view(keys, dtype)
 
     def take(self, values: Array, index: Array, fill: Any = 0) -> Array:
-        dtype, words, count = numpy_dtype(values.dtype), self.words(values), math.prod(index.shape)
-        out, filler = empty(count, words.dtype, words), np.array(fill, dtype).view(numpy_dtype(words.dtype))[()]
+        dtype = numpy_dtype(values.dtype)
+        words = self.words(values)
+        count = math.prod(index.shape)
+        out = empty(count, words.dtype, words)
+        filler = np.array(fill, dtype).view(numpy_dtype(words.dtype))[()]
         self.run("take", (index, words), count, words, self.dense(index), filler, out)
         return namespace(out).reshape(self.launcher.view(out, dtype), index.shape)
 
@@ -86,7 +92,7 @@ class Device:
         return up
 
     def layout(self, grid: Grid, like: Array) -> tuple[Array, np.int32]:
-        """A grid's table and its number of ways, as kernels read them."""
+        """A grid's table and its number of directions, as kernels read them."""
         rows = [grid.packed_shape, self.tile_shape(grid), grid.packed(map(int, grid.periodic))]
         return on_device(np.vstack([rows, grid.packed_offsets.reshape(-1, RANK)]), like), np.int32(len(grid.offsets))
 

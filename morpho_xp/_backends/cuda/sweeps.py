@@ -6,18 +6,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._domains import Grid
-from ..._stages.resolution import is_root
+from ..._stages.indexing import is_root
 from ..._stages.statistics import Moment
 from ..._stages.values import arange, as_float, cast, copy, full, identity, kind, namespace, numpy_dtype, select
 from ..._typing import Array, Op
-from .device import Device, empty, on_device
+from .device import Gpu, empty, on_device
 
 
 class Merging:
     """Values in one of the few forms that have atomics: sums of words or doubles, and maxima of keys."""
 
-    def __init__(self, device: Device, values: Array, op: Op) -> None:
-        self.device, self.op, self.dtype = device, op, numpy_dtype(values.dtype)
+    def __init__(self, device: Gpu, values: Array, op: Op) -> None:
+        self.device = device
+        self.op = op
+        self.dtype = numpy_dtype(values.dtype)
         self.name = "Sum" if op == "sum" else "Max"
 
     def wide(self, values: Array) -> Array:
@@ -35,9 +37,10 @@ class Merging:
         return self.device.values(words, self.dtype, dark=self.op == "min")
 
 
-def _jumps(device: Device, parent: Array) -> Iterator[Array]:
+def _jumps(device: Gpu, parent: Array) -> Iterator[Array]:
     """The ancestors 1, 2, 4, ... steps away, until there are none."""
-    jump, unfinished = select(is_root(parent), -1, parent), True
+    jump = select(is_root(parent), -1, parent)
+    unfinished = True
     while unfinished:
         yield jump
         doubled = empty(jump.shape[0], jump.dtype, jump)
@@ -45,7 +48,7 @@ def _jumps(device: Device, parent: Array) -> Iterator[Array]:
         jump = doubled
 
 
-def sweep(device: Device, parent: Array, values: Array, op: Op, upwards: bool) -> Array:
+def sweep(device: Gpu, parent: Array, values: Array, op: Op, upwards: bool) -> Array:
     merging = Merging(device, values, op)
     totals = merging.wide(values)
     for jump in _jumps(device, parent):
@@ -55,11 +58,11 @@ def sweep(device: Device, parent: Array, values: Array, op: Op, upwards: bool) -
     return merging.narrow(totals)
 
 
-def inherit(device: Device, parent: Array, keep: Array, values: Array) -> Array:
+def inherit(device: Gpu, parent: Array, keep: Array, values: Array) -> Array:
     return device.take(values, device.flatten(namespace(parent).where(keep, arange(parent.shape[0], parent), parent)))
 
 
-def scatter(device: Device, index: Array, values: Array, size: int, op: Op) -> Array:
+def scatter(device: Gpu, index: Array, values: Array, size: int, op: Op) -> Array:
     merging = Merging(device, values, op)
     totals = merging.wide(full(size, identity(op, values.dtype), values.dtype, values))
     device.run(
@@ -73,10 +76,11 @@ def scatter(device: Device, index: Array, values: Array, size: int, op: Op) -> A
     return merging.narrow(totals)
 
 
-def scatter_moment(device: Device, node_map: Array, size: int, grid: Grid, moment: Moment) -> Array:
+def scatter_moment(device: Gpu, node_map: Array, size: int, grid: Grid, moment: Moment) -> Array:
     weights, origin, base = moment.packed(grid)
     flip = np.iinfo(np.int64).max if moment.op == "min" else 0  # turns the least into the greatest
-    totals, name = full(size, 0, np.uint64, node_map), "Sum" if moment.op == "sum" else "Max"
+    totals = full(size, 0, np.uint64, node_map)
+    name = "Sum" if moment.op == "sum" else "Max"
     if grid.size:
         place = device.layout(grid, node_map)[0], on_device([weights, origin], node_map)
         term = np.int32(moment.power), np.int32(moment.shift), np.uint64(base), np.uint64(flip)

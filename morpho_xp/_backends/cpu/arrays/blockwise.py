@@ -18,9 +18,11 @@ def pointwise(function: Callable[..., np.ndarray], *arrays: np.ndarray) -> np.nd
     if arrays[0].size <= size:
         return function(*arrays)
     if all(array.flags.c_contiguous for array in arrays):
-        parts, rows = [array.reshape(-1) for array in arrays], size
+        parts = [array.reshape(-1) for array in arrays]
+        rows = size
     else:
-        parts, rows = list(arrays), max(1, size * len(arrays[0]) // arrays[0].size)
+        parts = list(arrays)
+        rows = max(1, size * len(arrays[0]) // arrays[0].size)
     out = np.empty(parts[0].shape, function(*(part[:0] for part in parts)).dtype)
 
     def apply(start: int, stop: int) -> None:
@@ -50,13 +52,15 @@ def _compress(flags: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
     for first in range(0, flags.size, 64):
         chosen = nonzero(flags, first, flags.size)
         while chosen:
-            out[count], count = values[u(first + trailing_zeros(chosen))], count + u(1)
+            out[count] = values[u(first + trailing_zeros(chosen))]
+            count += u(1)
             chosen &= chosen - u(1)
 
 
 def stencil(stencil: Stencil, scene: Scene, *others: np.ndarray) -> np.ndarray:
     """Each block is solved with a halo of one pixel. Blocks are long in the last axis, for NumPy's inner loop."""
-    grid, arrays = scene.grid, (scene.values, *others)
+    grid = scene.grid
+    arrays = (scene.values, *others)
     sides = list(grid.shape)
     for axis in range(grid.ndim):
         room = parallel.BLOCK // min(scene.values.itemsize + 1, 4) * sides[axis] // math.prod(sides)

@@ -11,14 +11,18 @@ from ..runtime.parallel import in_blocks
 
 @step
 def encode(value: Any, coding: Coding) -> int:
-    sign, magnitude, flip = like(value, coding.sign), like(value, coding.magnitude), like(value, coding.flip)
+    sign = like(value, coding.sign)
+    magnitude = like(value, coding.magnitude)
+    flip = like(value, coding.flip)
     word = like(value, like(value, 0) if value == sign else value)  # -0.0 is 0.0
     return u(like(value, word ^ like(value, magnitude if word & sign else like(value, 0)) ^ flip))
 
 
 @step
 def decode(key: Any, coding: Coding) -> int:
-    sign, magnitude, word = like(key, coding.sign), like(key, coding.magnitude), like(key, u(key) ^ coding.flip)
+    sign = like(key, coding.sign)
+    magnitude = like(key, coding.magnitude)
+    word = like(key, u(key) ^ coding.flip)
     return u(like(key, word ^ like(key, magnitude if like(key, word & sign) else like(key, 0))))
 
 

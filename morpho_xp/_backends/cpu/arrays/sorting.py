@@ -25,7 +25,8 @@ class TileSort:
     """One thread's memory for sorting up to `size` items within the cache."""
 
     def __init__(self, arena: Arena, size: int, dtype: Any) -> None:
-        self.lists, self.slots = arena.empty((4, size), dtype), arena.empty(1 << TILE_DIGIT_BITS, dtype)
+        self.lists = arena.empty((4, size), dtype)
+        self.slots = arena.empty(1 << TILE_DIGIT_BITS, dtype)
         self.items = self.lists[0]
 
     def by(self, keys: np.ndarray, count: int, lowest: Any, highest: Any) -> np.ndarray:
@@ -38,24 +39,32 @@ class TileSort:
 @kernel
 def _sort_in_tile(count: int, keys: np.ndarray, lowest: int, highest: int, lists: np.ndarray, slots: np.ndarray) -> int:
     """Returns the row of `lists` that holds the result. Looking the keys up is quicker than moving them along."""
-    span, digits, turns = u(highest) - u(lowest), lists[2], lists[3]
+    span = u(highest) - u(lowest)
+    digits = lists[2]
+    turns = lists[3]
     varying = 64 - leading_zeros(span)
     most = min(TILE_DIGIT_BITS, 65 - leading_zeros(u(count)))  # more digits than items cost more than they save
     passes = (varying + most - 1) // most
     width = (varying + passes - 1) // max(passes, 1)
     mask = (1 << width) - 1
     for done in range(passes):
-        old, new, shift = lists[done % 2], lists[1 - done % 2], done * width
+        old = lists[done % 2]
+        new = lists[1 - done % 2]
+        shift = done * width
         used = s(min(u(mask), span >> u(shift))) + 1
         for digit in range(used):
             slots[digit] = 0
         for i in range(count):  # each item notes its turn among its equals, so the move below waits for no counter
-            digits[i] = digit_of_item = _digit(keys[old[i]], u(lowest), False, shift, mask)
-            turns[i] = turn = slots[digit_of_item]
+            digit_of_item = _digit(keys[old[i]], u(lowest), False, shift, mask)
+            turn = slots[digit_of_item]
+            digits[i] = digit_of_item
+            turns[i] = turn
             slots[digit_of_item] = turn + 1
         total = 0
         for digit in range(used):
-            slots[digit], total = total, total + slots[digit]
+            items = slots[digit]
+            slots[digit] = total
+            total += items
         for i in range(count):
             new[u(slots[digits[i]]) + u(turns[i])] = old[i]
     return passes % 2
@@ -76,12 +85,14 @@ def _distribute(
     shift: int,
     slots: np.ndarray,
 ) -> None:
-    (keys, items), (new_keys, new_items) = source, target
+    keys, items = source
+    new_keys, new_items = target
     for i in range(keys.size):
         digit = _digit(keys[i], base, falling, shift, slots.size - 1)
         slot = u(slots[digit])
         slots[digit] = s(slot) + 1
-        new_keys[slot], new_items[slot] = keys[i], items[i]
+        new_keys[slot] = keys[i]
+        new_items[slot] = items[i]
 
 
 def sort_by_key(keys: np.ndarray, items: np.ndarray, falling: bool = False) -> tuple[np.ndarray, np.ndarray]:
@@ -92,7 +103,8 @@ def sort_by_key(keys: np.ndarray, items: np.ndarray, falling: bool = False) -> t
     size = min(max(parallel.BLOCK // 4, -(-keys.size // (4 * thread_count()))), parallel.SERIAL_BLOCK)
     blocks = [slice(*span) for span in parallel.spans(keys.size, size)]
     ranges = np.array(parallel.run(lambda block: (keys[block].min(), keys[block].max()), blocks, share=0))
-    lowest, highest = int(ranges.min()), int(ranges.max())
+    lowest = int(ranges.min())
+    highest = int(ranges.max())
     width = (highest - lowest).bit_length()
     passes = -(-width // DIGIT_BITS)
     base = np.uint64(highest if falling else lowest)
@@ -105,7 +117,8 @@ def sort_by_key(keys: np.ndarray, items: np.ndarray, falling: bool = False) -> t
         parts = [(old[0][block], old[1][block]) for block in blocks]
         parallel.run(lambda b: _distribute(parts[b], new, base, falling, shift, slots[b]), turns)
 
-    current, spare = (keys, items), (np.empty_like(keys), np.empty_like(items))
+    current = (keys, items)
+    spare = (np.empty_like(keys), np.empty_like(items))
     for turn in range(passes):
         digit_bits = -(-width // passes)
         sort_digit(current, spare, turn * digit_bits, digit_bits)

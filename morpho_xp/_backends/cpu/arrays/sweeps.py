@@ -45,7 +45,8 @@ def inherit(parent: np.ndarray, keep: np.ndarray, values: np.ndarray) -> np.ndar
 
 def scatter(index: np.ndarray, values: np.ndarray, size: int, op: Op) -> np.ndarray:
     totals = _computable(np.full(size, identity(op, values.dtype), values.dtype))
-    index, source = frozen(index), values.reshape(-1)
+    index = frozen(index)
+    source = values.reshape(-1)
     for start, stop in serial_spans(index.size):
         part = source[start:stop]
         part = bits(part) if part.dtype == bool else part.astype(totals.dtype, copy=False)
@@ -115,21 +116,25 @@ def _scatter_moment(
     power, shift, weights, origin, base = term
     width = shape[RANK - 1]
     for row in range(start // width, (stop - 1) // width + 1):
-        of_row, rest = base, u(row)
+        of_row = base
+        rest = u(row)
         for axis in range(RANK - 2, -1, -1):
             if shape[axis] > 1:
                 of_row += weights[axis] * power_of(s(rest % u(shape[axis])) + origin[axis], power, shift)
                 rest //= u(shape[axis])
-        first, last = max(start, row * width), min(stop, (row + 1) * width)
+        first = max(start, row * width)
+        last = min(stop, (row + 1) * width)
         to_x = origin[RANK - 1] - row * width
         if op == SUM and shift == 0:  # a polynomial in x: stepping by its differences spares the multiplications
-            x, weight = first + to_x, weights[RANK - 1]
+            x = first + to_x
+            weight = weights[RANK - 1]
             created = of_row + weight * power_of(x, power, 0)
             rise, bend = (weight * (2 * x + 1), 2 * weight) if power == 2 else (weight, 0)
             for pixel in range(first, last):
                 if node_map[u(pixel)] >= 0:
                     totals[u(node_map[u(pixel)])] += created
-                created, rise = created + rise, rise + bend
+                created += rise
+                rise += bend
         else:
             for pixel in range(first, last):
                 if node_map[u(pixel)] >= 0:

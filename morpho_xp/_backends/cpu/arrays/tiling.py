@@ -73,10 +73,8 @@ class Tiling:
         self.seams = np.where(outer, is_open, self.offsets.any(axis=0))
         self.all_on_seam = any(grid.shape[axis] == 1 for axis, _ in sides)
 
-        shapes, masks = (
-            (self.boxes[:, 1] - self.boxes[:, 0]).tolist(),
-            np.packbits(self.seams[:, :, :-1].reshape(-1, 8)),
-        )
+        shapes = (self.boxes[:, 1] - self.boxes[:, 0]).tolist()
+        masks = np.packbits(self.seams[:, :, :-1].reshape(-1, 8))
         self._kinds = list(zip(map(tuple, shapes), masks.tolist()))
         self._ends = list(zip((corners @ self.layout.strides).tolist(), *self.seams[:, :, -1].T.tolist()))
         self._tables: dict[tuple[Shape, int], np.ndarray] = {}
@@ -108,14 +106,14 @@ class Tiling:
 
     @functools.cached_property
     def crossings(self) -> np.ndarray:
-        """Each way to leave a tile: an offset, and the axes along which it crosses a seam. Forward ones last."""
-        ways = [
+        """The steps out of a tile: an offset, and the axes along which it crosses a seam. Forward ones last."""
+        crossings = [
             (offset, across)
             for offset in self.offsets.tolist()
             for across in itertools.product(*[(0, 1) if move else (0,) for move in offset])
             if any(across)
         ]
-        return np.array(ways, np.int64).reshape(-1, 2, RANK)
+        return np.array(crossings, np.int64).reshape(-1, 2, RANK)
 
 
 _remembered = functools.lru_cache(8)(Tiling)

@@ -1,6 +1,6 @@
 """Openings and reconstructions without a whole tree.
 
-A tile writes its result at once. Only the nodes on a seam that it cannot decide are merged, and only the
+A tile writes its result at once. Only its active nodes on a seam are merged, and only the
 pixels above them are raised afterwards.
 """
 
@@ -16,7 +16,7 @@ from ...._stages.keys import Coding
 from ...._stages.statistics import COUNT, Criterion
 from ...._stages.values import extremes, identity
 from ...._typing import Shape
-from ...undecided import DECIDED, OUTSIDE, Settling, Undecided
+from ...active import INACTIVE, OUTSIDE, ActiveNodes, Reduction
 from ..arrays import sweeps
 from ..arrays.keys import decode, encode, from_keys, to_keys, value_bits
 from ..arrays.tiling import Layout, tiling_of
@@ -25,17 +25,31 @@ from ..runtime import parallel
 from ..runtime.jit import bits, kernel, like, s, trailing_zeros, u
 from ..runtime.vectors import nonzero
 from ..trees.merging import merge
-from ..trees.seams import Floors, Seams, seam_edges
+from ..trees.seams import Seams, SureLevels, seam_edges
 from ..trees.tile_tree import TiledImage
-from .tile_filter import ANCHORED, AREA, FLOOR, KEY, NEVER, PARENT, Decider, Measuring, Reconstructing, Results, Rule
+from .tile_filter import (
+    AREA,
+    KEY,
+    MEETS_INACTIVE,
+    NEVER,
+    PARENT,
+    SURE_LEVEL,
+    Passing,
+    Results,
+    TileAttributeOpening,
+    TileFilter,
+    TileReconstruction,
+)
 from .tile_moments import terms_of
 
 
-def settling(scene: Scene, dark: bool, goal: Criterion | np.ndarray, sides: tuple[Side, ...]) -> Settling:
-    image, tiling = scene.values, tiling_of(scene.grid, sides)
-    tiled, out = TiledImage.of(image, tiling, scene.inside, dark), np.empty(image.size, image.dtype)
-    seams, floors, shares = _solve_tiles(tiled, scene.grid, goal, bits(out))
-    tree = merge(seams.key, *seam_edges(tiled, seams, floors))
+def reduce_to_active(scene: Scene, dark: bool, goal: Criterion | np.ndarray, sides: tuple[Side, ...]) -> Reduction:
+    image = scene.values
+    tiling = tiling_of(scene.grid, sides)
+    tiled = TiledImage.of(image, tiling, scene.inside, dark)
+    out = np.empty(image.size, image.dtype)
+    seams, sure, shares = _solve_tiles(tiled, scene.grid, goal, bits(out))
+    tree = merge(seams.key, *seam_edges(tiled, seams, sure))
     ops = [moment.op for moment in goal.moments] if isinstance(goal, Criterion) else []
 
     def own(column: int) -> np.ndarray:
@@ -44,55 +58,65 @@ def settling(scene: Scene, dark: bool, goal: Criterion | np.ndarray, sides: tupl
         return sweeps.scatter(tree.node_of, shares[column], tree.key.size, ops[column])
 
     lowest = to_keys(np.array([identity(extremes(dark)[0], image.dtype)], image.dtype), dark)  # key 0 may be a NaN
-    floor, anchored = (sweeps.scatter(tree.node_of, column, tree.key.size, "max") for column in floors)
-    level, floor = (from_keys(keys, image.dtype, dark) for keys in (tree.key, np.maximum(floor, lowest)))
-    nodes = Undecided(
-        tree.parent, level, floor, anchored, parallel.run_if_large(own, range(len(ops)), tree.node_of.size)
+    sure_level, meets_inactive = (sweeps.scatter(tree.node_of, column, tree.key.size, "max") for column in sure)
+    level, sure_level = (from_keys(keys, image.dtype, dark) for keys in (tree.key, np.maximum(sure_level, lowest)))
+    nodes = ActiveNodes(
+        tree.parent, level, sure_level, meets_inactive, parallel.run_if_large(own, range(len(ops)), tree.node_of.size)
     )
     shares.clear()
 
     def nodes_at(window: Window) -> np.ndarray:
         local = seams.local.reshape(image.shape)[window]
         found = sweeps.take(
-            tree.node_of, np.where(local, seams.first[tiling.tiles_at(window)] + local - 1, -1), DECIDED
+            tree.node_of, np.where(local, seams.first[tiling.tiles_at(window)] + local - 1, -1), INACTIVE
         )
         return found if scene.inside is None else np.where(scene.inside[window], found, OUTSIDE)
 
     def finish(values: np.ndarray) -> np.ndarray:
-        solved, shape = sweeps.take(to_keys(values, dark), tree.node_of), tiling.layout.shape
-        rows, size = image.size // shape[-1], parallel.BLOCK // shape[-1] + 1
+        solved = sweeps.take(to_keys(values, dark), tree.node_of)
+        shape = tiling.layout.shape
+        rows = image.size // shape[-1]
+        size = parallel.BLOCK // shape[-1] + 1
         work = (tiling.layout, tiling.tile_shape, seams, solved, tiled.coding, bits(out))
         parallel.in_blocks(_raise_pixels, rows if solved.size else 0, *work, size=size)
         return out.reshape(image.shape)
 
-    return Settling(nodes, nodes_at, finish)
+    return Reduction(nodes, nodes_at, finish)
 
 
 def _solve_tiles(
     image: TiledImage, grid: Grid, goal: Criterion | np.ndarray, out: np.ndarray
-) -> tuple[Seams, Floors, list[np.ndarray]]:
+) -> tuple[Seams, SureLevels, list[np.ndarray]]:
     """Also returns each seam node's moments within its tile."""
-    results, key_dtype = Results(out, np.empty(out.size, np.uint16)), image.values.dtype
-    columns: list[tuple[int, Any]] = [(KEY, key_dtype), (PARENT, np.uint16), (FLOOR, key_dtype), (ANCHORED, bool)]
-    decider: Callable[..., Decider]
+    results = Results(out, np.empty(out.size, np.uint16))
+    key_dtype = image.values.dtype
+    columns: list[tuple[int, Any]] = [
+        (KEY, key_dtype),
+        (PARENT, np.uint16),
+        (SURE_LEVEL, key_dtype),
+        (MEETS_INACTIVE, bool),
+    ]
+    new_filter: Callable[..., TileFilter]
     if not isinstance(goal, Criterion):
-        decider = functools.partial(Reconstructing, image, results, value_bits(goal))
+        new_filter = functools.partial(TileReconstruction, image, results, value_bits(goal))
     elif goal.moments == (COUNT,):
         least = goal.doubtful(NEVER).start
-        decider = functools.partial(Decider, image, results, Rule(least, False, True), least)
+        new_filter = functools.partial(TileFilter, image, results, Passing(least, False, True), least)
         columns.append((AREA, np.int64))
     else:
-        decider = functools.partial(Measuring, image, results, goal, goal.doubtful(NEVER), terms_of(goal.moments, grid))
-    tiles = parallel.run_with(decider, lambda each, tile: each.decide(tile), image.tiling.numbers, share=0.8)
+        new_filter = functools.partial(
+            TileAttributeOpening, image, results, goal, goal.doubtful(NEVER), terms_of(goal.moments, grid)
+        )
+    tiles = parallel.run_with(new_filter, lambda each, tile: each.solve(tile), image.tiling.numbers, share=0.8)
     first = parallel.starts([len(tile[0]) for tile in tiles])
     table, *totals = map(parallel.concatenate, zip(*tiles))
     del tiles
     picks = [(table[:, column], dtype) for column, dtype in columns]
     picks += [(column, np.int64) for each in totals for column in each.T]
-    key, parent, floor, anchored, *shares = parallel.run_if_large(
+    key, parent, sure_level, meets_inactive, *shares = parallel.run_if_large(
         lambda pick: pick[0].astype(pick[1]), picks, len(table)
     )
-    return Seams(results.local, first, key, parent), Floors(floor, anchored), shares
+    return Seams(results.local, first, key, parent), SureLevels(sure_level, meets_inactive), shares
 
 
 @kernel
@@ -116,17 +140,21 @@ def _raise_pixels(
     out: np.ndarray,
 ) -> None:
     """By rows of the whole image, which memory delivers faster than those of tiles."""
-    local, width = seams.local, layout.shape[RANK - 1]
+    local = seams.local
+    width = layout.shape[RANK - 1]
     for row in range(start, stop):
-        point, tile = row_coordinates(row, layout.shape), 0
+        point = row_coordinates(row, layout.shape)
+        tile = 0
         for axis in range(RANK - 1):
             tile += s(u(point[axis]) // u(sides[axis])) * layout.tile_strides[axis] if point[axis] else 0
         tile_end = row * width + sides[RANK - 1]
         for first in range(row * width, (row + 1) * width, 64):
             waiting = nonzero(local, first, (row + 1) * width)
             while waiting:
-                pixel, waiting = first + trailing_zeros(waiting), waiting & (waiting - u(1))
+                pixel = first + trailing_zeros(waiting)
+                waiting &= waiting - u(1)
                 while pixel >= tile_end:
-                    tile, tile_end = tile + 1, tile_end + sides[RANK - 1]
+                    tile += 1
+                    tile_end = tile_end + sides[RANK - 1]
                 answer = solved[u(seams.first[u(tile)] + local[u(pixel)] - 1)]
                 out[u(pixel)] = decode(max(like(answer, encode(out[u(pixel)], coding)), answer), coding)

@@ -44,35 +44,46 @@ def _field(run: int, shift: int) -> int:
 def _list_nodes(nodes: TileNodes, count: int, enough: int, small: SmallNodes) -> int:
     found = small.number[0] = u(0)
     for node in range(1, count + 1):
-        is_small, free = u(area_of(nodes, node) < enough), found + u(1)
-        small.node[free], small.parent[free] = node, small.number[nodes.parent[u(node)]]
-        small.number[u(node)], found = free * is_small, found + is_small
+        is_small = u(area_of(nodes, node) < enough)
+        free = found + u(1)
+        small.node[free] = node
+        small.parent[free] = small.number[nodes.parent[u(node)]]
+        small.number[u(node)] = free * is_small
+        found += is_small
     return s(found)
 
 
 @step
 def _list_runs(node_of: np.ndarray, rows: Rows, small: SmallNodes) -> int:
     """First each change of owner, which needs no branch; a run lies between two of them."""
-    runs, changes, count = small.runs, u(0), u(0)
+    runs = small.runs
+    changes = u(0)
+    count = u(0)
     for row in range(len(rows.table)):
-        source, previous, is_flat = u(rows.table[row, PADDED]), u(0), True
+        source = u(rows.table[row, PADDED])
+        previous = u(0)
+        is_flat = True
         for x in range(rows.width):  # in vectors, which is all that a background needs
             is_flat &= node_of[source + u(x)] == node_of[source]
         for x in range(1 if is_flat else rows.width):
             owner = u(small.number[node_of[source + u(x)]])
             runs[changes] = owner | u(row << ROW | x << START)
-            changes, previous = changes + u(owner != previous), owner
-        runs[changes], changes = rows.width << START, changes + u(previous != 0)
+            changes += u(owner != previous)
+            previous = owner
+        runs[changes] = rows.width << START
+        changes += u(previous != 0)
     for turn in range(1, s(changes)):
         run = runs[u(turn - 1)]
-        runs[count], count = run | _field(runs[u(turn)], START) << u(STOP), count + u(_field(run, OWNER) != 0)
+        runs[count] = run | _field(runs[u(turn)], START) << u(STOP)
+        count = count + u(_field(run, OWNER) != 0)
     return s(count)
 
 
 @step
 def _tabulate(term: Any, corner: np.ndarray, rows: Rows, of_row: np.ndarray, before: np.ndarray) -> None:
     """What a pixel creates by its row, and the running sum of what it does by its place in the row."""
-    before[0], first = 0, corner[RANK - 1] + term.origin[RANK - 1]
+    before[0] = 0
+    first = corner[RANK - 1] + term.origin[RANK - 1]
     for x in range(rows.width):
         before[x + 1] = before[x] + term.weights[RANK - 1] * power_of(first + x, term.power, term.shift)
     for row in range(len(rows.table)):
@@ -90,7 +101,9 @@ def _total(op: int, count: int, runs: int, small: SmallNodes, totals: np.ndarray
         totals[node] = 2**63 - 1 if op == MIN else 0
     for turn in range(runs):
         run = small.runs[turn]
-        owner, start, stop = _field(run, OWNER), _field(run, START), _field(run, STOP)
+        owner = _field(run, OWNER)
+        start = _field(run, START)
+        stop = _field(run, STOP)
         if op != SUM:  # shares grow along a row, so one end of the run decides
             start, stop = (start, start + u(1)) if op == MIN else (stop - u(1), stop)
         created = small.of_row[_field(run, ROW)] * s(stop - start) + small.before[stop] - small.before[start]

@@ -21,7 +21,8 @@ def _candidates(graph: PixelGraph, markers: np.ndarray | None) -> tuple[np.ndarr
 
 
 def _sorted(graph: ListedGraph) -> tuple[np.ndarray, np.ndarray]:
-    order, pairs = sorting.order(graph.keys), new_pairs(graph.edges.size, graph.edges.sources.size)
+    order = sorting.order(graph.keys)
+    pairs = new_pairs(graph.edges.size, graph.edges.sources.size)
 
     def copy(start: int, stop: int) -> None:
         for field, end in zip(("source", "target"), graph.edges[1:]):
@@ -33,18 +34,23 @@ def _sorted(graph: ListedGraph) -> tuple[np.ndarray, np.ndarray]:
 
 def spanning_forest(graph: WeightedGraph) -> Spanning:
     if isinstance(graph, ListedGraph):
-        size, weights, (pairs, payload) = graph.edges.size, graph.keys[0], _sorted(graph)
+        size = graph.edges.size
+        weights = graph.keys[0]
+        pairs, payload = _sorted(graph)
     else:  # nobody asks for the edges' numbers, so the sort carries their ends instead
-        size, (pairs, (weights, *_), _) = graph.grid.size, _candidates(graph, None)
+        size = graph.grid.size
+        pairs, (weights, *_), _ = _candidates(graph, None)
         payload, pairs = sorting.sort_by_key(weights if weights.dtype.kind == "u" else to_keys(weights), pairs)
 
     index = index_dtype(2 * size)
-    up, parent = np.empty(size, index), np.empty(2 * size, index)
+    up = np.empty(size, index)
+    parent = np.empty(2 * size, index)
     parallel.in_blocks(_start, size, up, parent)
     count = 0
     for span in parallel.serial_spans(pairs.size):
         count = _build_tree(*span, pairs, bits(payload), up, parent, count)
-    edges, payload = edges_of(size, pairs[:count]), payload[:count]
+    edges = edges_of(size, pairs[:count])
+    payload = payload[:count]
     if isinstance(graph, ListedGraph):
         return Spanning(parent[: size + count], edges, sweeps.take(weights, payload), payload)
     return Spanning(parent[: size + count], edges, from_keys(payload, weights.dtype), None)
@@ -56,7 +62,8 @@ def seeded_forest(graph: WeightedGraph, markers: np.ndarray) -> np.ndarray:
     else:
         pairs, keys, up = _candidates(graph, markers)
         graph = ListedGraph(edges_of(up.size, pairs), tuple(keys))
-    pairs, seeds = _sorted(graph)[0], bits(frozen(markers))
+    pairs = _sorted(graph)[0]
+    seeds = bits(frozen(markers))
     for span in parallel.serial_spans(pairs.size):
         _grow(*span, pairs, seeds, up)
     out = np.empty(markers.size, markers.dtype)
@@ -66,8 +73,11 @@ def seeded_forest(graph: WeightedGraph, markers: np.ndarray) -> np.ndarray:
 
 def canonical(parent: np.ndarray, altitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """In place: the composition spends most of its time on fresh memory."""
-    leaves, first, place = parent.size - altitude.size, altitude.size, np.empty(altitude.size, parent.dtype)
-    inner, keys = parent[leaves:], to_keys(altitude) if altitude.dtype.kind == "f" else bits(altitude)
+    leaves = parent.size - altitude.size
+    first = altitude.size
+    place = np.empty(altitude.size, parent.dtype)
+    inner = parent[leaves:]
+    keys = to_keys(altitude) if altitude.dtype.kind == "f" else bits(altitude)
     for span in reversed(parallel.serial_spans(altitude.size)):
         first = _keep_canonical(*span, leaves, inner, keys, place, first)
     parallel.in_blocks(_move_leaves, leaves, parent, leaves, place, leaves - first)
@@ -83,11 +93,13 @@ def _keep_canonical(
     """Move the nodes to be kept to the end, before `first`. Any other takes its parent's place."""
     for node in range(stop - 1, start - 1, -1):
         prefetch(place, parent[u(max(node - AHEAD, 0))] - leaves)
-        above, own = parent[u(node)] - leaves, key[u(node)]
+        above = parent[u(node)] - leaves
+        own = key[u(node)]
         place[u(node)] = first - 1  # which a root then finds as its parent's
         target = place[u(above)]
         is_kept = (above == node) | (key[u(target)] != own)
-        parent[u(first - 1)], key[u(first - 1)] = target, own
+        parent[u(first - 1)] = target
+        key[u(first - 1)] = own
         first -= is_kept
         place[u(node)] = first if is_kept else target
     return first
@@ -103,7 +115,9 @@ def _move_leaves(start: int, stop: int, parent: np.ndarray, leaves: int, place: 
 @kernel
 def _start(start: int, stop: int, up: np.ndarray, parent: np.ndarray) -> None:
     for vertex in range(start, stop):
-        up[u(vertex)], parent[u(vertex)], parent[u(up.size + vertex)] = ~vertex, vertex, up.size + vertex
+        up[u(vertex)] = ~vertex
+        parent[u(vertex)] = vertex
+        parent[u(up.size + vertex)] = up.size + vertex
 
 
 @kernel
@@ -121,20 +135,26 @@ def _build_tree(
     A set's root holds the complement of its tree node.
     """
     for i in range(start, stop):
-        far, near = pairs[u(min(i + 2 * AHEAD, pairs.size - 1))], pairs[u(min(i + AHEAD, pairs.size - 1))]
+        far = pairs[u(min(i + 2 * AHEAD, pairs.size - 1))]
+        near = pairs[u(min(i + AHEAD, pairs.size - 1))]
         prefetch(up, far.source)
         prefetch(up, far.target)
         prefetch(up, max(up[u(near.source)], 0))
         prefetch(up, max(up[u(near.target)], 0))
-        source, target = pairs[u(i)].source, pairs[u(i)].target
-        a, b = find_root(up, source), find_root(up, target)
+        source = pairs[u(i)].source
+        target = pairs[u(i)].target
+        a = find_root(up, source)
+        b = find_root(up, target)
         if a != b:
             node = up.size + count
             parent[u(~up[u(a)])] = parent[u(~up[u(b)])] = node
             # The set that grew last is most often the larger: as good as union by size, in half the memory.
             a, b = (a, b) if up[u(a)] < up[u(b)] else (b, a)
-            up[u(a)], up[u(b)] = ~node, a
-            pairs[u(count)].source, pairs[u(count)].target, payload[u(count)] = source, target, payload[u(i)]
+            up[u(a)] = ~node
+            up[u(b)] = a
+            pairs[u(count)].source = source
+            pairs[u(count)].target = target
+            payload[u(count)] = payload[u(i)]
             count += 1
     return count
 
@@ -147,7 +167,8 @@ def _grow(start: int, stop: int, pairs: np.ndarray, seeds: np.ndarray, up: np.nd
         for end in (coming.source, coming.target):
             prefetch(up, end)
             prefetch(seeds, end)
-        a, b = find(up, pairs[u(i)].source), find(up, pairs[u(i)].target)
+        a = find(up, pairs[u(i)].source)
+        b = find(up, pairs[u(i)].target)
         a, b = min(a, b), max(a, b)
         if seeds[u(b)] == 0:
             up[u(b)] = a

@@ -23,16 +23,21 @@ def edges_of(vertices: int, pairs: np.ndarray) -> EdgeList:
 
 
 def weighed(graph: PixelGraph, pending: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The pairs and their keys, in the order of the edges' numbers. `pending` is by pixel and way."""
-    grid, channels = graph.grid, graph.values.shape[graph.grid.ndim :]
-    values, ways = graph.values.reshape(grid.size, math.prod(channels)), len(grid.forward)
-    steps = np.array([grid.flat_step(way) for way in grid.forward], np.int64)
-    ends = np.stack([source := np.arange(64).repeat(ways), source + np.tile(steps, 64)])  # of the edges of 64 pixels
+    """The pairs and their keys, in the order of the edges' numbers. `pending` is by pixel and direction."""
+    grid = graph.grid
+    channels = graph.values.shape[graph.grid.ndim :]
+    values = graph.values.reshape(grid.size, math.prod(channels))
+    directions = len(grid.forward)
+    steps = np.array([grid.flat_step(direction) for direction in grid.forward], np.int64)
+    ends = np.stack(
+        [source := np.arange(64).repeat(directions), source + np.tile(steps, 64)]
+    )  # of the edges of 64 pixels
 
     spans = parallel.spans(grid.size, parallel.BLOCK // 4 + 1)
-    parts = [pending[start * ways : stop * ways] for start, stop in spans]
+    parts = [pending[start * directions : stop * directions] for start, stop in spans]
     first = parallel.starts(parallel.run_if_large(np.count_nonzero, parts, pending.size // 16))
-    pairs, none = new_pairs(grid.size, first[-1]), values.reshape(grid.size, *channels)[:0]
+    pairs = new_pairs(grid.size, first[-1])
+    none = values.reshape(grid.size, *channels)[:0]
     keys = [np.empty(pairs.size, key(none, none).dtype) for key in KEYS[graph.weight]]
 
     def collect(block: int) -> None:
@@ -49,12 +54,15 @@ def weighed(graph: PixelGraph, pending: np.ndarray) -> tuple[np.ndarray, list[np
 
 @kernel
 def _collect(pixel: int, pending: np.ndarray, ends: np.ndarray, pairs: np.ndarray) -> None:
-    count, edge = u(0), 0
+    count = u(0)
+    edge = 0
     for first in range(0, pending.size, 64):
         flags = nonzero(pending, first, pending.size)
         while flags:
-            slot, flags = u(edge + trailing_zeros(flags)), flags & (flags - u(1))
-            pairs[count].source, pairs[count].target = pixel + ends[0, slot], pixel + ends[1, slot]
+            slot = u(edge + trailing_zeros(flags))
+            flags &= flags - u(1)
+            pairs[count].source = pixel + ends[0, slot]
+            pairs[count].target = pixel + ends[1, slot]
             count += u(1)
         pixel, edge = (pixel + 64, 0) if edge + 64 == ends.shape[1] else (pixel, edge + 64)
 

@@ -14,24 +14,27 @@ from ..arrays.tiling import Tiling
 from ..runtime.arena import Arena
 from ..runtime.jit import bits, kernel, like, s, step, u
 
-OUTSIDE, HALO, FREE, ON_SEAM, MARKED = range(5)  # the states of a padded tile's pixels
-DROPPED, INNER, LEAVING = range(3)  # the fates of its edges
-PIXEL_BITS = 16  # an edge is a way and the padded pixel that it leaves
-MOST_SIDES = 3  # the other ways that each way forms squares with: more find little
+ABSENT, HALO, FREE, ON_SEAM, MARKED = range(5)  # the states of a padded tile's pixels
+DROPPED, INNER, LEAVING = range(3)  # the statuses of its edges
+PIXEL_BITS = 16  # an edge is a direction and the padded pixel that it leaves
+MOST_SIDES = 3  # the other directions that each direction forms squares with: more find little
 
 
 class TileEdges:
     """One thread's working memory."""
 
     def __init__(self, graph: PixelGraph, tiling: Tiling, markers: np.ndarray | None, arena: Arena) -> None:
-        self.weight, self.tiling = graph.weight, tiling
-        shape, channels = tiling.layout.shape, graph.values.shape[graph.grid.ndim :]
+        self.weight = graph.weight
+        self.tiling = tiling
+        shape = tiling.layout.shape
+        channels = graph.values.shape[graph.grid.ndim :]
         self.margin = np.array([int(side > 1) for side in shape])
         padded = tuple((tiling.tile_shape + 2 * self.margin).tolist())
         self.source = graph.values.reshape(*shape, *channels)
         self.inside = None if graph.inside is None else graph.inside.reshape(shape)
         self.markers = None if markers is None else markers.reshape(shape)
-        self.values, self.state = arena.full(padded + channels, self.source.dtype), arena.empty(padded, np.uint8)
+        self.values = arena.full(padded + channels, self.source.dtype)
+        self.state = arena.empty(padded, np.uint8)
         self.steps = tiling.offsets[len(tiling.offsets) // 2 :] @ c_strides(padded)
         self.unrolled: Any = tuple(self.steps.tolist()) if self.steps.size in (2, 3) else self.steps
         self.squares = _squares(tiling.offsets[len(tiling.offsets) // 2 :])
@@ -39,25 +42,28 @@ class TileEdges:
         none = self.values.reshape(-1, *channels)[:0]
         dtype = np.uint32 if self.weight == "relief" else bits(KEYS[self.weight][0](none, none)).dtype
         planes = (self.steps.size, 1 << PIXEL_BITS)
-        self.keys, self.fate = arena.full(planes, dtype), arena.full(planes, np.uint8)
+        self.keys = arena.full(planes, dtype)
+        self.status = arena.full(planes, np.uint8)
         self.sort = TileSort(arena, max(tiling.tile_size * self.steps.size + 1, self.state.size), np.uint32)
 
     def in_order(self, tile: int) -> np.ndarray:
-        """Make `state` and `fate` describe a tile, and return its inner edges in Kruskal's order."""
+        """Make `state` and `status` describe a tile, and return its inner edges in Kruskal's order."""
         self._load(tile)
         self._weigh()
-        lowest, highest = _find_edges(self.state.reshape(-1), self.steps, self.squares, self.keys, self.fate)
-        count = _list_edges(self.state.size, self.unrolled, self.fate.reshape(-1), self.sort.items)
+        lowest, highest = _find_edges(self.state.reshape(-1), self.steps, self.squares, self.keys, self.status)
+        count = _list_inner_edges(self.state.size, self.unrolled, self.status.reshape(-1), self.sort.items)
         return self.sort.by(self.keys.reshape(-1), count, min(lowest, highest), highest)
 
     def _load(self, tile: int) -> None:
         start, stop = self.tiling.boxes[tile]
         corner = start - self.margin
-        low, high = np.maximum(corner, 0), np.minimum(stop + self.margin, self.tiling.layout.shape)
-        source, target = tuple(map(slice, low, high)), tuple(map(slice, low - corner, high - corner))
+        low = np.maximum(corner, 0)
+        high = np.minimum(stop + self.margin, self.tiling.layout.shape)
+        source = tuple(map(slice, low, high))
+        target = tuple(map(slice, low - corner, high - corner))
         core = tuple(map(slice, self.margin, stop - corner))
         self.values[target] = self.source[source]
-        self.state.fill(OUTSIDE)
+        self.state.fill(ABSENT)
         self.state[target] = HALO
         self.state[core] = FREE
         if self.markers is not None:
@@ -79,24 +85,27 @@ class TileEdges:
 
     def _ranks(self, keys: np.ndarray) -> np.ndarray:
         """Keys of 16 bits in the same order, so that the two ends of an edge fit one word."""
-        ranks, self.sort.items[: keys.size] = np.empty(keys.size, np.uint16), np.arange(keys.size, dtype=np.uint16)
+        ranks = np.empty(keys.size, np.uint16)
+        self.sort.items[: keys.size] = np.arange(keys.size, dtype=np.uint16)
         _rank(keys, self.sort.by(keys, keys.size, keys.min(), keys.max()), ranks)
         return ranks
 
 
-def _squares(ways: np.ndarray) -> np.ndarray:
-    """Each way with a short other one and its sign, if their square stays within the halo."""
-    shortest = np.argsort(np.abs(ways).sum(axis=1), kind="stable")[:MOST_SIDES]
-    triples = itertools.product(range(len(ways)), shortest.tolist(), (-1, 1))
-    fit = [(a, b, sign) for a, b, sign in triples if a != b and np.abs(ways[a] + sign * ways[b]).max() <= 1]
+def _squares(directions: np.ndarray) -> np.ndarray:
+    """Each direction with a short other one and its sign, if their square stays within the halo."""
+    shortest = np.argsort(np.abs(directions).sum(axis=1), kind="stable")[:MOST_SIDES]
+    triples = itertools.product(range(len(directions)), shortest.tolist(), (-1, 1))
+    fit = [(a, b, sign) for a, b, sign in triples if a != b and np.abs(directions[a] + sign * directions[b]).max() <= 1]
     return np.array(fit, np.int64).reshape(-1, 3)
 
 
 @kernel
 def _rank(keys: np.ndarray, pixels: np.ndarray, ranks: np.ndarray) -> None:
-    rank, previous = 0, keys[pixels[0]]
+    rank = 0
+    previous = keys[pixels[0]]
     for pixel in pixels:
-        rank, previous = rank + (keys[pixel] != previous), keys[pixel]
+        rank += keys[pixel] != previous
+        previous = keys[pixel]
         ranks[pixel] = rank
 
 
@@ -105,61 +114,77 @@ def _relief_keys(ranks: np.ndarray, steps: np.ndarray, keys: np.ndarray) -> None
     """By the higher end and then the lower, in as few bits as the tile's range allows."""
     lowest = highest = ranks[0]
     for pixel in range(ranks.size):
-        lowest, highest = min(lowest, ranks[pixel]), max(highest, ranks[pixel])
-    for way in range(steps.size):
-        move = u(steps[way])
-        for pixel in range(ranks.size - steps[way]):
-            a, b = np.uint32(ranks[pixel] - lowest), np.uint32(ranks[u(pixel) + move] - lowest)
-            keys[way, pixel] = max(a, b) * np.uint32(highest - lowest + 1) + min(a, b)
+        lowest = min(lowest, ranks[pixel])
+        highest = max(highest, ranks[pixel])
+    for direction in range(steps.size):
+        move = u(steps[direction])
+        for pixel in range(ranks.size - steps[direction]):
+            a = np.uint32(ranks[pixel] - lowest)
+            b = np.uint32(ranks[u(pixel) + move] - lowest)
+            keys[direction, pixel] = max(a, b) * np.uint32(highest - lowest + 1) + min(a, b)
 
 
 @step
-def _drop_heaviest(own: np.ndarray, other: np.ndarray, move: int, side: int, size: int, fate: np.ndarray) -> None:
-    """Drop each edge that comes last in a square of two edges of its own way and two of the `other`.
+def _drop_heaviest(own: np.ndarray, other: np.ndarray, move: int, side: int, size: int, status: np.ndarray) -> None:
+    """Drop each edge that comes last in a square of two edges of its own direction and two of the `other`.
 
     The square lies `side` ahead of it or behind it. Among equal keys the edge that starts last comes last.
     """
-    none, behind, opposite = like(own[0], -1), u(max(-side, 0)), u(max(side, 0))
-    wins_near, wins_far, wins_opposite = side < move, side + move < 0, side < 0
+    none = like(own[0], -1)
+    behind = u(max(-side, 0))
+    opposite = u(max(side, 0))
+    wins_near = side < move
+    wins_far = side + move < 0
+    wins_opposite = side < 0
     for corner in range(u(max(size - move - abs(side), 0))):
-        key, across = own[corner + behind], own[corner + opposite]
-        near, far = other[corner], other[corner + u(move)]
+        key = own[corner + behind]
+        across = own[corner + opposite]
+        near = other[corner]
+        far = other[corner + u(move)]
         is_last = (near < key) | (near == key) & wins_near
         is_last &= ((far < key) | (far == key) & wins_far) & ((across < key) | (across == key) & wins_opposite)
-        fate[corner + behind] *= not (is_last & (key != none))
+        status[corner + behind] *= not (is_last & (key != none))
 
 
 @kernel
 def _find_edges(
-    state: np.ndarray, steps: np.ndarray, squares: np.ndarray, keys: np.ndarray, fate: np.ndarray
+    state: np.ndarray, steps: np.ndarray, squares: np.ndarray, keys: np.ndarray, status: np.ndarray
 ) -> tuple[int, int]:
-    """Give each edge its first fate, and return the bounds of the keys.
+    """Give each edge its first status, and return the bounds of the keys.
 
     A missing edge gets the greatest key, and no edge with that key is dropped: so only whole squares count.
     """
     none = lowest = like(keys[0, 0], -1)
     highest = like(none, 0)
-    for way in range(steps.size):
-        move = u(steps[way])
+    for direction in range(steps.size):
+        move = u(steps[direction])
         for pixel in range(u(state.size) - move):
-            here, there, key = state[pixel], state[pixel + move], keys[way, pixel]
-            exists = (here != OUTSIDE) & (there != OUTSIDE)
+            here = state[pixel]
+            there = state[pixel + move]
+            key = keys[direction, pixel]
+            exists = (here != ABSENT) & (there != ABSENT)
             kind = np.uint8(LEAVING) if there == HALO else np.uint8(INNER)
-            fate[way, pixel] = kind if exists & (here != HALO) else np.uint8(DROPPED)
-            keys[way, pixel] = key = key if exists else none
-            lowest, highest = min(lowest, key), max(highest, key if exists else like(none, 0))
+            status[direction, pixel] = kind if exists & (here != HALO) else np.uint8(DROPPED)
+            keys[direction, pixel] = key = key if exists else none
+            lowest = min(lowest, key)
+            highest = max(highest, key if exists else like(none, 0))
     for square in range(len(squares)):
-        way, other, sign = squares[square, 0], squares[square, 1], squares[square, 2]
-        _drop_heaviest(keys[way], keys[other], steps[way], sign * steps[other], state.size, fate[way])
+        direction = squares[square, 0]
+        other = squares[square, 1]
+        sign = squares[square, 2]
+        _drop_heaviest(
+            keys[direction], keys[other], steps[direction], sign * steps[other], state.size, status[direction]
+        )
     return lowest, highest
 
 
 @kernel
-def _list_edges(size: int, steps: Any, fate: np.ndarray, edges: np.ndarray) -> int:
+def _list_inner_edges(size: int, steps: Any, status: np.ndarray, edges: np.ndarray) -> int:
     """The inner ones, in the order of their numbers."""
     count = u(0)
     for pixel in range(size):
-        for way in range(len(steps)):
-            edges[count] = edge = u((way << PIXEL_BITS) + pixel)
-            count += u(fate[edge] & INNER)
+        for direction in range(len(steps)):
+            edge = u((direction << PIXEL_BITS) + pixel)
+            edges[count] = edge  # and the next overwrites it, unless it is inner
+            count += u(status[edge] & INNER)
     return s(count)

@@ -30,15 +30,17 @@ def extrema(scene: Scene, dark: bool) -> np.ndarray:
 
 def _planes(scene: Scene, dark: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The pixels that nothing outdoes; those of them with a level neighbour; those with one on a slope."""
-    grid, image = scene.grid, (value_bits(scene.values), Coding.of(scene.values.dtype, dark))
-    ways, borders = _ways(grid)
+    grid = scene.grid
+    image = (value_bits(scene.values), Coding.of(scene.values.dtype, dark))
+    directions, borders = _directions(grid)
 
     def compared(among: np.ndarray, neighbours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         found = new_plane(grid.size), new_plane(grid.size)
 
         def find(span: tuple[int, int]) -> None:
-            start, stop = span[0] // 64, -(-span[1] // 64)
-            _compare(start, ways, borders, *image, among, neighbours, np.empty(stop - start, np.uint64), *found)
+            start = span[0] // 64
+            stop = -(-span[1] // 64)
+            _compare(start, directions, borders, *image, among, neighbours, np.empty(stop - start, np.uint64), *found)
 
         parallel.run(find, word_spans(grid.size), share=0.4)
         return found
@@ -50,12 +52,13 @@ def _planes(scene: Scene, dark: bool) -> tuple[np.ndarray, np.ndarray, np.ndarra
     return plateau, tied, compared(tied, slope)[1]
 
 
-def _ways(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+def _directions(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """Planes of the pixels at each end of an axis; and for each offset its flat step, and the planes that bar it.
 
     The first long axis needs no planes, since a step beyond it leaves the array.
     """
-    shape, strides = grid.packed_shape, c_strides(grid.packed_shape)
+    shape = grid.packed_shape
+    strides = c_strides(grid.packed_shape)
     axes = [axis for axis in range(RANK) if shape[axis] > 1][1:]
     ends = [(axis, move) for axis in axes for move in (-1, 1)]
     borders = np.zeros((len(ends), grid.size // 64 + 1), np.uint64)
@@ -76,7 +79,7 @@ def _stripe(start: int, stop: int, period: int, length: int, plane: np.ndarray) 
 @kernel
 def _compare(
     start: int,
-    ways: np.ndarray,
+    directions: np.ndarray,
     borders: np.ndarray,
     values: np.ndarray,
     coding: Coding,
@@ -90,10 +93,12 @@ def _compare(
 
     It does as many words from `start` on as its scratch, `pairs`, has.
     """
-    for way in range(len(ways)):
-        move = ways[way, 0]
-        there, shift = start + (move >> 6), u(move & 63)
-        first, last = min(max(-there, 0), pairs.size), min(pairs.size, neighbours.size - 1 - there)
+    for direction in range(len(directions)):
+        move = directions[direction, 0]
+        there = start + (move >> 6)
+        shift = u(move & 63)
+        first = min(max(-there, 0), pairs.size)
+        last = min(pairs.size, neighbours.size - 1 - there)
         for i in range(pairs.size):
             pairs[i] = 0
         for i in range(first, last):
@@ -101,11 +106,12 @@ def _compare(
         if first > 0 and there + first == 0:  # the word whose neighbours begin before the image
             pairs[u(first - 1)] = neighbours[0] << u(1) << (u(63) - shift)
         for border in range(len(borders)):
-            for i in range(pairs.size if ways[way, 1 + border] else 0):
+            for i in range(pairs.size if directions[direction, 1 + border] else 0):
                 pairs[i] &= ~borders[border, u(start + i)]
         for i in range(pairs.size):
             word = u(start + i)
             wanted = pairs[i] & among[word]
             if wanted:
                 higher, equal = compare(values, 64 * s(word), values, 64 * s(word) + move, coding)
-                outdone[word], level[word] = outdone[word] | wanted & higher, level[word] | wanted & equal
+                outdone[word] = outdone[word] | wanted & higher
+                level[word] = level[word] | wanted & equal

@@ -16,7 +16,7 @@ from ..runtime.jit import AHEAD, compare_and_swap, frozen, kernel, prefetch, s, 
 from ..runtime.vectors import ALL, compare
 from .runs import ALONG_ROW, Equality, Runs, bits_from, equality_of, row_coordinates, run_at
 
-WIDE, MOVE = RANK, RANK + 1  # in a table of ways, the columns after the offset
+WIDE, MOVE = RANK, RANK + 1  # in a table of directions, the columns after the offset
 
 
 def connect(edges: EdgeList) -> np.ndarray:
@@ -28,14 +28,17 @@ def connect(edges: EdgeList) -> np.ndarray:
 
 def label_runs(grid: Grid, runs: Runs, values: np.ndarray | None) -> tuple[np.ndarray, int]:
     """The label of each run, and the number of labels. With `values`, only equal runs are joined."""
-    up, shape, binary = np.arange(runs.before[-1] + 1, dtype=runs.before.dtype), grid.packed_shape, values is None
-    layout, ways = (shape, c_strides(shape), grid.packed(map(int, grid.periodic))), _ways(grid, binary)
+    up = np.arange(runs.before[-1] + 1, dtype=runs.before.dtype)
+    shape = grid.packed_shape
+    binary = values is None
+    layout = (shape, c_strides(shape), grid.packed(map(int, grid.periodic)))
+    directions = _directions(grid, binary)
     slabs = parallel.spans(grid.size // max(shape[-1], 1), parallel.BLOCK // max(shape[-1], 1) + 1)
-    work = (layout, ways, runs, equality_of(values), up)
+    work = (layout, directions, runs, equality_of(values), up)
     parallel.run(lambda slab: _join_slab(*slab, *slab, False, *work), slabs, share=0.3)  # no atomics needed
 
     # Only a slab's first rows reach into an earlier one, unless the image wraps.
-    reach = grid.size if any(grid.periodic) else int(-ways[:, MOVE].min(initial=0)) // max(shape[-1], 1) + 1
+    reach = grid.size if any(grid.periodic) else int(-directions[:, MOVE].min(initial=0)) // max(shape[-1], 1) + 1
     fringes = [(start, min(start + reach, stop), start, stop) for start, stop in slabs[not any(grid.periodic) :]]
     batches = parallel.spans(len(fringes), max(1, parallel.BLOCK // 8 // max(reach * shape[-1], 1)))
     parallel.run(lambda batch: [_join_slab(*rows, True, *work) for rows in fringes[slice(*batch)]], batches)
@@ -49,15 +52,16 @@ def label_runs(grid: Grid, runs: Runs, values: np.ndarray | None) -> tuple[np.nd
 
 
 @functools.lru_cache(16)
-def _ways(grid: Grid, binary: bool) -> np.ndarray:
+def _directions(grid: Grid, binary: bool) -> np.ndarray:
     """The offsets to earlier neighbours, whether each is done together with the two beside it, and its flat step."""
-    offsets, ways = grid.packed_offsets.tolist(), []
+    offsets = grid.packed_offsets.tolist()
+    directions = []
     for *rows, dx in offsets[: len(offsets) // 2]:
         wide = binary and ALONG_ROW in offsets and any(rows) and all([*rows, x] in offsets for x in (-1, 0, 1))
-        # The runs hold the links along a row, and a wide way those beside it, except where a row wraps.
+        # The runs hold the links along a row, and a wide direction those beside it, except where a row wraps.
         if any(grid.periodic) or (any(rows) and not (wide and dx)):
-            ways.append([*rows, dx, wide, np.dot(rows, c_strides(grid.packed_shape)[:-1])])
-    return np.array(ways, np.int64).reshape(-1, RANK + 2)
+            directions.append([*rows, dx, wide, np.dot(rows, c_strides(grid.packed_shape)[:-1])])
+    return np.array(directions, np.int64).reshape(-1, RANK + 2)
 
 
 @step
@@ -69,19 +73,23 @@ def _find(up: np.ndarray, member: int) -> int:
         above = s(up[u(parent)])
         if above == parent:
             return parent
-        up[u(node)], node = above, above
+        up[u(node)] = above
+        node = above
 
 
 @step
 def _union(up: np.ndarray, a: int, b: int, shared: bool) -> None:
-    first, second = s(up[u(up[u(a)])]), s(up[u(up[u(b)])])
+    first = s(up[u(up[u(a)])])
+    second = s(up[u(up[u(b)])])
     if (up[u(first)] != first) | (up[u(second)] != second):
-        first, second = _find(up, first), _find(up, second)
+        first = _find(up, first)
+        second = _find(up, second)
     if not shared:
         up[u(max(first, second))] = up[u(a)] = up[u(b)] = min(first, second)
         return
     while first != second and not compare_and_swap(up, max(first, second), max(first, second), min(first, second)):
-        first, second = _find(up, first), _find(up, second)
+        first = _find(up, first)
+        second = _find(up, second)
 
 
 @step
@@ -95,9 +103,11 @@ def _join_stretch(
     values, coding = equality
     carry_here = carry_there = u(0)
     for pixel in range(first, last, 64):
-        here, there = bits_from(runs.filled, pixel), bits_from(runs.filled, pixel + move)
+        here = bits_from(runs.filled, pixel)
+        there = bits_from(runs.filled, pixel + move)
         contacts = (here | here << u(1) | carry_here) & (there | there << u(1) | carry_there) if wide else here & there
-        carry_here, carry_there = here >> u(63), there >> u(63)
+        carry_here = here >> u(63)
+        carry_there = there >> u(63)
         contacts &= bits_from(runs.starts, pixel) | bits_from(runs.starts, pixel + move)
         contacts &= ALL >> u(max(0, pixel + 64 - last))
         if values.size and contacts:
@@ -116,37 +126,49 @@ def _join_slab(
     slab_stop: int,
     across: bool,
     layout: tuple[Shape, Shape, Shape],
-    ways: np.ndarray,
+    directions: np.ndarray,
     runs: Runs,
     equality: Equality,
     up: np.ndarray,
 ) -> None:
     """Join some rows of a slab to their neighbours within it, or to those `across` its ends."""
-    (shape, strides, periodic), width = layout, layout[0][RANK - 1]
-    is_straight, row = not across, start
-    for way in range(len(ways)):
-        is_straight &= (ways[way, RANK - 1] == 0) & (ways[way, WIDE] == 0)
+    shape, strides, periodic = layout
+    width = layout[0][RANK - 1]
+    is_straight = not across
+    row = start
+    for direction in range(len(directions)):
+        is_straight &= (directions[direction, RANK - 1] == 0) & (directions[direction, WIDE] == 0)
     while row < stop:
-        point, is_inner = row_coordinates(row, shape), True
+        point = row_coordinates(row, shape)
+        is_inner = True
         for axis in range(RANK - 1):
             is_inner &= (shape[axis] == 1) | (point[axis] > 0) & (point[axis] < shape[axis] - 1)
-        # Where no way leads sideways or out of the image, the rows of a plane are one long stretch.
+        # Where no direction leads sideways or out of the image, the rows of a plane are one long stretch.
         rows = max(1, min(stop - row, shape[RANK - 2] - 1 - point[RANK - 2])) if is_inner & is_straight else 1
-        left, right, row = row * width, (row + rows) * width, row + rows
+        left = row * width
+        right = (row + rows) * width
+        row += rows
         if run_at(runs, right - 1) == run_at(runs, left) and not bits_from(runs.filled, left) & u(1):
             continue
-        for way in range(len(ways)):
-            move, exists, dx, wide = ways[way, MOVE], True, ways[way, RANK - 1], ways[way, WIDE] != 0
+        for direction in range(len(directions)):
+            move = directions[direction, MOVE]
+            exists = True
+            dx = directions[direction, RANK - 1]
+            wide = directions[direction, WIDE] != 0
             for axis in range(0 if is_inner else RANK - 1):
-                wrap = (point[axis] + ways[way, axis] < 0) - (point[axis] + ways[way, axis] == shape[axis])
+                wrap = (point[axis] + directions[direction, axis] < 0) - (
+                    point[axis] + directions[direction, axis] == shape[axis]
+                )
                 exists &= wrap == 0 or periodic[axis] != 0
                 move += wrap * shape[axis] * strides[axis]
-            low, high = max(left, slab_start * width - move), min(right, slab_stop * width - move)
+            low = max(left, slab_start * width - move)
+            high = min(right, slab_stop * width - move)
             if not exists or across == (low < high):
                 continue
             low, high = (left, right) if across else (low, high)
             for wraps in range(s(wide and dx != 0), 1 + (dx != 0 and periodic[RANK - 1] != 0)):
-                first, last = low + (dx < 0), high - (dx > 0)
+                first = low + (dx < 0)
+                last = high - (dx > 0)
                 if wraps:
                     first, last = (left, left + 1) if dx < 0 else (right - 1, right)
                 _join_stretch(

@@ -17,7 +17,8 @@ class RunRegions:
     """See `Regions`. Runs that touch are joined if they have equal `values`, or always if there are none."""
 
     def __init__(self, grid: Grid, runs: Runs, values: np.ndarray | None = None) -> None:
-        self.grid, self.runs = grid, runs
+        self.grid = grid
+        self.runs = runs
         self.labels, self.total = label_runs(grid, runs, values)  # by run
 
     @classmethod
@@ -31,7 +32,8 @@ class RunRegions:
         return out
 
     def first_pixels(self) -> np.ndarray:
-        first, met = np.zeros(self.total + 2, np.int64), 0
+        first = np.zeros(self.total + 2, np.int64)
+        met = 0
         for span in parallel.serial_spans(self.runs.filled.size - 1):
             met = _find_first(*span, self.runs, self.labels, met, first)
         return first[:-1]
@@ -80,10 +82,13 @@ def _look_up(pixels: np.ndarray, runs: Runs, labels: np.ndarray, out: np.ndarray
 def _find_first(start: int, stop: int, runs: Runs, labels: np.ndarray, met: int, first: np.ndarray) -> int:
     """Labels first appear in their own order, so each run is written down as the next one's start."""
     for word in range(start, stop):
-        starts, run = runs.starts[u(word)], u(runs.before[u(word)])
+        starts = runs.starts[u(word)]
+        run = u(runs.before[u(word)])
         while starts:
-            first[u(met + 1)], run = 64 * word + trailing_zeros(starts), run + u(1)
-            met, starts = max(met, labels[run]), starts & (starts - u(1))
+            first[u(met + 1)] = 64 * word + trailing_zeros(starts)
+            run += u(1)
+            met = max(met, labels[run])
+            starts &= starts - u(1)
     return met
 
 
@@ -102,19 +107,28 @@ def _mark(start: int, stop: int, runs: Runs, marker: np.ndarray, labels: np.ndar
 @kernel
 def _measure(start: int, stop: int, runs: Runs, labels: np.ndarray, sizes: np.ndarray) -> None:
     for word in range(start, stop):
-        filled, starts, run = runs.filled[u(word)], runs.starts[u(word)], u(runs.before[u(word)])
+        filled = runs.filled[u(word)]
+        starts = runs.starts[u(word)]
+        run = u(runs.before[u(word)])
         while filled:
             before_next = ~starts & (starts - u(1))
             sizes[u(labels[run])] += count_ones(filled & before_next)
-            filled, starts, run = filled & ~before_next, starts & (starts - u(1)), run + u(1)
+            filled = filled & ~before_next
+            starts &= starts - u(1)
+            run += u(1)
 
 
 @kernel
 def _choose(start: int, stop: int, runs: Runs, labels: np.ndarray, flags: np.ndarray, plane: np.ndarray) -> None:
     for word in range(start >> 6, (stop + 63) >> 6):
-        filled, starts, run, kept = runs.filled[u(word)], runs.starts[u(word)], u(runs.before[u(word)]), u(0)
+        filled = runs.filled[u(word)]
+        starts = runs.starts[u(word)]
+        run = u(runs.before[u(word)])
+        kept = u(0)
         while filled:
             before_next = ~starts & (starts - u(1))
             kept |= filled & before_next if flags[u(labels[run])] else u(0)
-            filled, starts, run = filled & ~before_next, starts & (starts - u(1)), run + u(1)
+            filled = filled & ~before_next
+            starts &= starts - u(1)
+            run += u(1)
         plane[u(word)] = kept

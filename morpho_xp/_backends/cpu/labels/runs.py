@@ -42,13 +42,15 @@ def new_plane(size: int) -> np.ndarray:
 
 def full_plane(size: int) -> np.ndarray:
     plane = new_plane(size)
-    plane[: size // 64], plane[size // 64] = ALL, (1 << size % 64) - 1
+    plane[: size // 64] = ALL
+    plane[size // 64] = (1 << size % 64) - 1
     return plane
 
 
 def packed(image: np.ndarray, background: Any = False) -> np.ndarray:
     """The plane of the pixels that differ from `background`."""
-    values, plane = bits(frozen(image)), new_plane(image.size)
+    values = bits(frozen(image))
+    plane = new_plane(image.size)
     others = bits(frozen(np.full(64, background, image.dtype)))
     work = (values, Coding.of(image.dtype), others, plane)
     parallel.run(lambda span: _pack(*span, *work), word_spans(image.size, 4))
@@ -82,7 +84,8 @@ def runs_of(grid: Grid, filled: np.ndarray, values: np.ndarray | None = None) ->
     """The runs of the `filled` pixels, which also end where any `values` change."""
     runs = Runs(filled, new_plane(grid.size), np.zeros(filled.size, index_dtype(grid.size)))
     width = grid.packed_shape[-1] if ALONG_ROW in grid.packed_offsets.tolist() else 1
-    spans, equality = word_spans(grid.size, 4), equality_of(values)
+    spans = word_spans(grid.size, 4)
+    equality = equality_of(values)
     first = parallel.starts(parallel.run(lambda span: _mark_starts(*span, width, equality, runs), spans, share=0.1))
     for (start, stop), count in zip(spans[1:], first[1:]):
         runs.before[start // 64 : -(-stop // 64)] += count
@@ -112,15 +115,18 @@ def _mark_starts(start: int, stop: int, width: int, equality: Equality, runs: Ru
     values, coding = equality
     for pixel in range((start + width - 1) // width * width, stop, width):
         runs.starts[u(pixel >> 6)] |= u(1) << u(pixel & 63)
-    count, carry = 0, runs.filled[u(start // 64 - 1)] >> u(63) if start else u(0)
+    count = 0
+    carry = runs.filled[u(start // 64 - 1)] >> u(63) if start else u(0)
     for word in range(start >> 6, (stop + 63) >> 6):
         filled = runs.filled[u(word)]
         goes_on = filled << u(1) | carry
         if values.size and filled:
             goes_on &= compare(values, 64 * word, values, 64 * word - 1, coding)[1]
         starts = filled & (runs.starts[u(word)] | ~goes_on)
-        runs.starts[u(word)], runs.before[u(word)] = starts, count
-        count, carry = count + count_ones(starts), filled >> u(63)
+        runs.starts[u(word)] = starts
+        runs.before[u(word)] = count
+        count = count + count_ones(starts)
+        carry = filled >> u(63)
     return count
 
 
@@ -135,7 +141,8 @@ def row_coordinates(row: int, shape: Shape) -> Shape:
 @step
 def bits_from(words: np.ndarray, pixel: int) -> int:
     """The bits of `pixel` and of the 63 after it."""
-    word, bit = u(pixel >> 6), u(pixel & 63)
+    word = u(pixel >> 6)
+    bit = u(pixel & 63)
     return words[word] >> bit | words[word + u(1)] << u(1) << (u(63) - bit)
 
 
@@ -156,19 +163,26 @@ def paint(start: int, stop: int, runs: Runs, table: np.ndarray, out: np.ndarray)
     whole = stop & ~63
     for first in range(start, whole, 64):
         word = u(first >> 6)
-        filled, starts, run = runs.filled[word], runs.starts[word], u(runs.before[word])
+        filled = runs.filled[word]
+        starts = runs.starts[word]
+        run = u(runs.before[word])
         if count_ones(starts) <= FEW_RUNS:
             for bit in range(64):
                 out[u(first + bit)] = 0
             while filled:
                 before_next = ~starts & (starts - u(1))
                 store_where(out, first, filled & before_next, s(table[run]))
-                filled, starts, run = filled & ~before_next, starts & (starts - u(1)), run + u(1)
+                filled = filled & ~before_next
+                starts &= starts - u(1)
+                run += u(1)
             continue
         for eight in range(first, first + 64, 8):
-            counts, masks = (starts & u(255)) << u(3), (filled & u(255)) << u(3)
+            counts = (starts & u(255)) << u(3)
+            masks = (filled & u(255)) << u(3)
             for bit in range(8):
                 out[u(eight + bit)] = s(table[run + _COUNTS[counts + u(bit)]]) & _MASKS[masks + u(bit)]
-            run, starts, filled = run + _COUNTS[counts + u(7)], starts >> u(8), filled >> u(8)
+            run = run + _COUNTS[counts + u(7)]
+            starts = starts >> u(8)
+            filled = filled >> u(8)
     for pixel in range(max(start, whole), stop):
         out[u(pixel)] = table[u(run_at(runs, pixel))] if bits_from(runs.filled, pixel) & u(1) else 0

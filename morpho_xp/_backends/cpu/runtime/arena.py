@@ -30,7 +30,8 @@ class Arena:
         size = np.dtype(dtype).itemsize * (math.prod(shape) if isinstance(shape, tuple) else shape)
         if self.used + size > self.block.size:
             return np.empty(shape, dtype)
-        start, self.used = self.used, self.used + (size // LINE + 2) * LINE
+        start = self.used
+        self.used = self.used + (size // LINE + 2) * LINE
         return np.ndarray(shape, dtype, self.block, start)
 
     def full(self, shape: Any, dtype: Any, value: int = 0) -> np.ndarray:

@@ -55,7 +55,8 @@ class KernelCache(NullCache):
             content = self._path(sig, target_context).read_bytes()
         except OSError:
             return None
-        checksum, payload = content[:24], content[24:]
+        checksum = content[:24]
+        payload = content[24:]
         if checksum != _digest(payload).encode():
             return None
         return CompileResult._rebuild(target_context, *pickle.loads(payload))

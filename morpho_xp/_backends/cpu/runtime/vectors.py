@@ -22,15 +22,18 @@ def _copy_within(module: Any) -> Any:
 
     A function of its own, or its arithmetic would fill the registers of the loop that so rarely calls it.
     """
-    index, pointer = ir.IntType(64), cgutils.voidptr_t
+    index = ir.IntType(64)
+    pointer = cgutils.voidptr_t
     kind = ir.FunctionType(ir.VoidType(), [pointer, index, pointer, index, index])
     function = cgutils.get_or_insert_function(module, kind, "morpho_xp_copy_within")
     if function.is_declaration:
         function.linkage = "linkonce_odr"
         function.attributes.add("noinline")
-        builder, (buffer, length, data, size, first) = ir.IRBuilder(function.append_basic_block()), function.args
+        builder = ir.IRBuilder(function.append_basic_block())
+        buffer, length, data, size, first = function.args
         with cgutils.for_range(builder, length) as loop:
-            place, target = builder.add(first, loop.index), builder.gep(buffer, [loop.index])
+            place = builder.add(first, loop.index)
+            target = builder.gep(buffer, [loop.index])
             builder.store(pointer.pointee(0), target)
             with builder.if_then(builder.icmp_unsigned("<", place, size)):
                 builder.store(builder.load(builder.gep(data, [place])), target)
@@ -40,10 +43,12 @@ def _copy_within(module: Any) -> Any:
 
 def _load(builder: Any, array: Any, first: Any, vector: Any) -> Any:
     """64 values from `first` on. Where they overhang the array, a padded copy is read instead."""
-    index, width = first.type, vector.element.width // 8
+    index = first.type
+    width = vector.element.width // 8
     with builder.goto_entry_block():
         copy = builder.bitcast(builder.alloca(vector), cgutils.voidptr_t)
-    data, is_short = builder.bitcast(array.data, copy.type), builder.icmp_signed("<", array.nitems, index(64))
+    data = builder.bitcast(array.data, copy.type)
+    is_short = builder.icmp_signed("<", array.nitems, index(64))
     overhangs = builder.icmp_unsigned(
         ">=", first, builder.select(is_short, index(0), builder.sub(array.nitems, index(63)))
     )
@@ -91,11 +96,10 @@ def _nonzero_vector(_: Any, values: Any, first: Any) -> Any:
 @intrinsic
 def _store_where(_: Any, out: Any, first: Any, mask: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        array, width = context.make_array(out)(context, builder, args[0]), out.dtype.bitwidth
-        vector, flags = (
-            ir.VectorType(ir.IntType(width), 64),
-            builder.bitcast(args[2], ir.VectorType(cgutils.bool_t, 64)),
-        )
+        array = context.make_array(out)(context, builder, args[0])
+        width = out.dtype.bitwidth
+        vector = ir.VectorType(ir.IntType(width), 64)
+        flags = builder.bitcast(args[2], ir.VectorType(cgutils.bool_t, 64))
         pointer = builder.bitcast(builder.gep(array.data, [args[1]]), vector.as_pointer())
         blend = builder.select(flags, _repeated(builder, args[3], vector), builder.load(pointer, align=width // 8))
         builder.store(blend, pointer, align=width // 8)

@@ -11,6 +11,7 @@ from .tile_nodes import SEAM_PIXEL, TileNodes
 
 LEVELS = 256
 DONE = 0  # in `level`, which is otherwise the key + 1: reached already, not to be flooded, or padding
+NODE, BATCH = range(2)  # the columns of the stack
 
 
 class Flood(NamedTuple):
@@ -21,12 +22,14 @@ class Flood(NamedTuple):
     first_of_four: np.ndarray  # the same memory, to skip four empty levels at a time
     stack: np.ndarray  # the open nodes, from the root up, each with the rest of its batch
     closed: np.ndarray  # the nodes, children first
-    found: TileNodes  # numbered as the flood finds them, each with the tally of its own pixels
+    found: TileNodes  # numbered as the flood finds them, each with the area of its own pixels
 
     @classmethod
     def new(cls, arena: Arena, size: int) -> "Flood":
-        first, stack = np.zeros(LEVELS + 4, np.uint16), np.zeros((LEVELS + 1, 2), np.uint16)
-        level, closed = arena.full(size, np.uint16, DONE), arena.empty(size, np.uint16)
+        first = np.zeros(LEVELS + 4, np.uint16)
+        stack = np.zeros((LEVELS + 1, 2), np.uint16)
+        level = arena.full(size, np.uint16, DONE)
+        closed = arena.empty(size, np.uint16)
         return cls(level, first, first.view(np.uint64), stack, closed, TileNodes.new(arena, size, np.dtype(np.uint8)))
 
 
@@ -35,10 +38,12 @@ def _fill(keys: np.ndarray, inside: np.ndarray, skipped: int, rows: Rows, level:
     """Returns the number of pixels to flood."""
     count = np.uint16(0)
     for row in range(len(rows.table)):
-        source, target = u(rows.first + rows.table[row, IMAGE]), u(rows.table[row, PADDED])
+        source = u(rows.first + rows.table[row, IMAGE])
+        target = u(rows.table[row, PADDED])
         for x in range(rows.width):
             is_wanted = np.int16(keys[target + u(x)]) != np.int16(skipped)
-            level[target + u(x)], count = (keys[target + u(x)] + 1) * is_wanted, np.uint16(count + is_wanted)
+            level[target + u(x)] = (keys[target + u(x)] + 1) * is_wanted
+            count = np.uint16(count + is_wanted)
         for x in range(rows.width if inside.size else 0):
             level[target + u(x)] = level[target + u(x)] if inside[source + u(x)] else DONE
             count = np.uint16(count - (inside[source + u(x)] == 0))
@@ -50,7 +55,8 @@ def _push(work: Flood, pixel: int) -> None:
     """Queue a pixel unless it is DONE. A branch could not be predicted, so that list is just emptied again."""
     level = work.level[u(pixel)]
     work.found.node_of[u(pixel)] |= work.first[level]
-    work.first[level], work.level[u(pixel)] = pixel, DONE
+    work.first[level] = pixel
+    work.level[u(pixel)] = DONE
     work.first[DONE] = 0
 
 
@@ -66,79 +72,149 @@ def _next_level(work: Flood, level: int) -> int:
 
 
 @step
+def _take(work: Flood, level: int) -> int:
+    """The first pixel that waits at a level."""
+    pixel = s(work.first[u(level)])
+    work.first[u(level)] = work.found.node_of[u(pixel)]
+    return pixel
+
+
+@step
+def _put_back(work: Flood, pixel: int, level: int) -> None:
+    work.found.node_of[u(pixel)] = work.first[u(level)]
+    work.first[u(level)] = pixel
+
+
+@step
+def _highest_level_around(work: Flood, pixel: int, steps: Any) -> Any:
+    top = np.uint16(DONE)
+    for move in steps:
+        top = max(top, work.level[u(pixel + move)])
+    return top
+
+
+@step
+def _neighbour_at(work: Flood, pixel: int, steps: Any, level: int) -> int:
+    found = pixel
+    for move in steps:
+        found = pixel + move if work.level[u(pixel + move)] == level else found
+    return found
+
+
+@step
+def _start_node(work: Flood, node: int, pixel: int, level: int) -> None:
+    work.level[u(pixel)] = DONE
+    work.found.key[u(node)] = level - 1
+
+
+@step
+def _suspend(work: Flood, depth: int, node: int, area: int, batch: int) -> None:
+    work.found.packed_area[u(node)] = area
+    work.stack[u(depth), NODE] = node
+    work.stack[u(depth), BATCH] = batch
+
+
+@step
+def _parent_at(work: Flood, level: int, depth: int, unused: int) -> tuple[int, bool]:
+    """The suspended node if that is at `level`, else the `unused` one; and whether it is the first."""
+    suspended = s(work.stack[u(depth), NODE])
+    is_resumed = (suspended != 0) & (work.found.key[u(suspended)] == level - 1)
+    work.found.key[u(unused)] = level - 1
+    work.found.packed_area[u(unused)] = 0
+    return (suspended if is_resumed else unused), is_resumed
+
+
+@step
 def _flood_from(work: Flood, pixel: int, steps: Any, count: int, root: int) -> tuple[int, int]:
     """Flood the piece of the domain around `pixel`. Returns the number of nodes so far, and of the piece's pixels.
 
     A level's list is taken as a whole `batch`, so that the next pixel need not wait for this one's pushes.
     """
     nodes = work.found
-    level, closed, depth, area, flooded = s(work.level[u(pixel)]), count, 0, 0, 0
-    node, count, batch = count + 1, count + 1, 0
-    work.level[u(pixel)], nodes.key[u(node)] = DONE, level - 1
+    closed = count
+    count += 1
+    node = count
+    level = s(work.level[u(pixel)])
+    depth = area = batch = flooded = 0
+    _start_node(work, node, pixel, level)
+
+    # Invariant: `pixel` belongs to `node`, which has `area` pixels so far, and no pixel waits above its `level`.
+    # The stack holds those of its ancestors that the flood has entered, the nearest at `depth`.
     while True:
-        top = np.uint16(DONE)
-        for move in steps:
-            top = max(top, work.level[u(pixel + move)])
+        top = _highest_level_around(work, pixel, steps)
         if top > level:  # climb into a new node, and come back to this pixel later
-            nodes.node_of[u(pixel)], work.first[u(level)] = work.first[u(level)], pixel
-            peak = pixel
-            for move in steps:
-                peak = pixel + move if work.level[u(pixel + move)] == top else peak
-            depth, count, nodes.tally[u(node)], area = depth + 1, count + 1, area, 0
-            work.stack[u(depth), 0], work.stack[u(depth), 1] = node, batch
-            pixel, level, node, batch = peak, s(top), count, 0
-            work.level[u(pixel)], nodes.key[u(node)] = DONE, level - 1
+            _put_back(work, pixel, level)
+            depth += 1
+            _suspend(work, depth, node, area, batch)
+            pixel = _neighbour_at(work, pixel, steps, top)
+            level = s(top)
+            count += 1
+            node = count
+            area = batch = 0
+            _start_node(work, node, pixel, level)
             continue
+
         for move in steps:
             _push(work, pixel + move)
-        nodes.node_of[u(pixel)], area = node, area + 1
+        nodes.node_of[u(pixel)] = node
+        area += 1
         if batch:
-            pixel, batch = batch, s(nodes.node_of[u(batch)])
-            continue
-        if work.first[u(level)] == 0:  # the node is whole: its parent is at the next level down
-            closed, level = closed + 1, _next_level(work, level)
-            work.closed[u(closed)], nodes.tally[u(node)], flooded = node, area, flooded + area
+            pixel = batch
+            batch = s(nodes.node_of[u(pixel)])
+        elif work.first[u(level)]:
+            pixel = s(work.first[u(level)])
+            work.first[u(level)] = 0
+            batch = s(nodes.node_of[u(pixel)])
+        else:  # the node is whole: its parent is at the next level down
+            closed += 1
+            work.closed[u(closed)] = node
+            nodes.packed_area[u(node)] = area
+            flooded += area
+            level = _next_level(work, level)
             if level == DONE:
                 nodes.parent[u(node)] = root
                 return count, flooded
-            below, rest = s(work.stack[u(depth), 0]), s(work.stack[u(depth), 1])
-            is_open = (below != 0) & (nodes.key[u(below)] == level - 1)
-            nodes.key[u(count + 1)], nodes.tally[u(count + 1)] = level - 1, 0
-            depth, count = depth - is_open, count + 1 - is_open
-            nodes.parent[u(node)] = node = below if is_open else count
-            area, batch = s(nodes.tally[u(node)]), rest * is_open
-            pixel = s(work.first[u(level)])
-            work.first[u(level)] = nodes.node_of[u(pixel)]
-        else:
-            pixel, work.first[u(level)] = s(work.first[u(level)]), 0
-            batch = s(nodes.node_of[u(pixel)])
+            parent, is_resumed = _parent_at(work, level, depth, count + 1)
+            nodes.parent[u(node)] = parent
+            node = parent
+            area = s(nodes.packed_area[u(node)])
+            batch = s(work.stack[u(depth), BATCH]) * is_resumed
+            depth -= is_resumed
+            count += 1 - is_resumed
+            pixel = _take(work, level)
 
 
 @step
-def _total_tallies(work: Flood, count: int, root: int, rows: Rows) -> None:
-    node_of, parent, _, tally = work.found
+def _total_areas(work: Flood, count: int, root: int, rows: Rows) -> None:
+    node_of, parent, _, packed_area = work.found
     for row in range(len(rows.table)):
         start = u(rows.table[row, PADDED])
         for x in range(rows.width if rows.table[row, ON_SEAM] else 0):
-            tally[node_of[start + u(x)]] |= SEAM_PIXEL
-        tally[node_of[start]] |= SEAM_PIXEL * rows.seam_left
-        tally[node_of[start + u(rows.width - 1)]] |= SEAM_PIXEL * rows.seam_right
+            packed_area[node_of[start + u(x)]] |= SEAM_PIXEL
+        packed_area[node_of[start]] |= SEAM_PIXEL * rows.seam_left
+        packed_area[node_of[start + u(rows.width - 1)]] |= SEAM_PIXEL * rows.seam_right
     for turn in range(root + 1, count + 1):
         node = work.closed[u(turn)]
-        tally[parent[node]] += tally[node]
+        packed_area[parent[node]] += packed_area[node]
 
 
 @step
 def _renumber(work: Flood, count: int, root: int, fewest: int, nodes: TileNodes) -> int:
     """Copy the nodes to keep, parents first. Each one's `parent` in `found` becomes its new number."""
-    found, number, kept = work.found, work.found.parent, u(root)
+    found = work.found
+    number = work.found.parent
+    kept = u(root)
     number[0] = number[root] = root
     for turn in range(count - root):
         node = work.closed[u(count - turn)]
-        above, free = u(number[found.parent[node]]), kept + u(1)
-        is_kept = (found.tally[node] >= fewest) | (found.parent[node] == 0)
-        nodes.parent[free], nodes.key[free], nodes.tally[free] = above, found.key[node], found.tally[node]
-        number[node], kept = free if is_kept else above, kept + u(is_kept)
+        above = u(number[found.parent[node]])
+        free = kept + u(1)
+        is_kept = (found.packed_area[node] >= fewest) | (found.parent[node] == 0)
+        nodes.parent[free] = above
+        nodes.key[free] = found.key[node]
+        nodes.packed_area[free] = found.packed_area[node]
+        number[node] = free if is_kept else above
+        kept += u(is_kept)
     for pixel in range(nodes.node_of.size):
         nodes.node_of[pixel] = number[found.node_of[pixel]]
     return s(kept)
@@ -157,7 +233,8 @@ def flood(
 ) -> int:
     """Returns the number of nodes."""
     root = count = s(has_one_root)
-    seed, left = 0, _fill(keys, inside, nodes.key[1] if has_one_root else -1, rows, work.level)
+    seed = 0
+    left = _fill(keys, inside, nodes.key[1] if has_one_root else -1, rows, work.level)
     for pixel in range(keys.size):
         work.found.node_of[pixel] = 0
     while left:
@@ -165,5 +242,5 @@ def flood(
             seed += 1
         count, flooded = _flood_from(work, seed, steps, count, root)
         left -= flooded
-    _total_tallies(work, count, root, rows)
+    _total_areas(work, count, root, rows)
     return _renumber(work, count, root, fewest, nodes)

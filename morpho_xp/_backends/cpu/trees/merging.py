@@ -26,12 +26,17 @@ def edge_dtype(index: np.dtype) -> np.dtype:
 
 def merge(vertex_keys: np.ndarray, edge_keys: np.ndarray, edges: np.ndarray) -> MergedTree:
     """`edge_keys` are those of the lower ends. Overwrites them and the edges."""
-    size, index = vertex_keys.size, edges.dtype["upper"]
+    size = vertex_keys.size
+    index = edges.dtype["upper"]
     keys, edges = sort_by_key(edge_keys, edges, falling=True)
-    up, top, key = np.empty(size, index), np.empty(size, index), np.empty_like(vertex_keys)
+    up = np.empty(size, index)
+    top = np.empty(size, index)
+    key = np.empty_like(vertex_keys)
 
     def separate(start: int, stop: int) -> None:
-        up[start:stop], top[start:stop], key[start:stop] = -1, np.arange(start, stop, dtype=index), 0
+        up[start:stop] = -1
+        top[start:stop] = np.arange(start, stop, dtype=index)
+        key[start:stop] = 0
 
     parallel.in_blocks(separate, size)
     links = 0
@@ -60,11 +65,15 @@ def _link(
         prefetch(up, coming.lower)
         prefetch(top, coming.lower)
         prefetch(up, coming.upper)
-        a, b = find_root(up, edges[u(i)].upper), find_root(up, edges[u(i)].lower)
+        a = find_root(up, edges[u(i)].upper)
+        b = find_root(up, edges[u(i)].lower)
         if a != b:
-            child, parent = top[u(a)], top[u(b)]
+            child = top[u(a)]
+            parent = top[u(b)]
             top[u(union_by_size(up, a, b))] = parent
-            edges[u(links)].upper, edges[u(links)].lower, keys[u(links)] = child, parent, keys[u(i)]
+            edges[u(links)].upper = child
+            edges[u(links)].lower = parent
+            keys[u(links)] = keys[u(i)]
             links += 1
     return links
 
@@ -76,7 +85,8 @@ def _look_up_keys(start: int, stop: int, links: np.ndarray, vertex_keys: np.ndar
     for i in range(start, stop):
         prefetch(vertex_keys, links[u(min(i + AHEAD, stop - 1))].upper)
         key = vertex_keys[u(links[u(i)].upper)]
-        keys[u(i)], rising = key, rising + (key != keys[u(i)])
+        rising += key != keys[u(i)]
+        keys[u(i)] = key
     return rising
 
 
@@ -85,10 +95,12 @@ def _number(start: int, stop: int, links: np.ndarray, keys: np.ndarray, tree: Me
     """A vertex linked to one of the same key shares its node; any other gets the node before `first`."""
     for i in range(stop - 1, start - 1, -1):
         prefetch(tree.node_of, links[u(max(i - 2 * AHEAD, 0))].upper)
-        child, parent = u(links[u(i)].upper), tree.node_of[u(links[u(i)].lower)]
+        child = u(links[u(i)].upper)
+        parent = tree.node_of[u(links[u(i)].lower)]
         is_new = keys[u(i)] != tree.key[u(parent)]
         if first:  # written in any case, since a branch on `is_new` could not be predicted
-            tree.parent[u(first - 1)], tree.key[u(first - 1)] = parent, keys[u(i)]
+            tree.parent[u(first - 1)] = parent
+            tree.key[u(first - 1)] = keys[u(i)]
         first -= is_new
         tree.node_of[child] = first if is_new else parent
     return first

@@ -1,4 +1,4 @@
-"""The seam graph: the nodes that their own tile cannot decide, their parent links and the edges across seams."""
+"""The seam graph: the nodes that go on beyond their tile, their parent links and the edges across seams."""
 
 import itertools
 from typing import NamedTuple
@@ -26,37 +26,58 @@ class Seams(NamedTuple):
     parent: np.ndarray
 
 
-class Floors(NamedTuple):
-    """By seam node. One that meets a decided pixel is anchored, and its floor rises to the level where they meet."""
+class SureLevels(NamedTuple):
+    """By seam node. One that meets an inactive pixel is sure of the level at which they meet."""
 
-    floor: np.ndarray
-    anchored: np.ndarray
+    level: np.ndarray
+    meets_inactive: np.ndarray
 
 
-def seam_edges(image: TiledImage, seams: Seams, floors: Floors | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """The keys and the edges of the seam graph. Without `floors`, all nodes on a seam must be seam nodes."""
-    tiling, pixels = image.tiling, (image.values, image.inside, image.coding)
-    floors = floors or Floors(seams.key[:0], np.empty(0, bool))
-    crossings = tiling.crossings[0 if floors.floor.size else len(tiling.crossings) // 2 :]
+class SeamEdges(NamedTuple):
+    keys: np.ndarray  # of their lower ends
+    edges: np.ndarray
+
+
+class Line(NamedTuple):
+    """Pixels in a row on a tile's face."""
+
+    start: int
+    length: int
+    stride: int
+    is_linked: bool  # each is a neighbour of the next
+    to_neighbour: int  # across the seam
+    none_here: int  # the seam node before the tile's first
+    none_there: int
+
+
+Pixels = tuple[np.ndarray, np.ndarray, Coding]  # the values, which of them are inside, and their coding
+
+
+def seam_edges(image: TiledImage, seams: Seams, sure: SureLevels | None = None) -> SeamEdges:
+    """Without `sure` levels, all nodes on a seam must be seam nodes."""
+    tiling = image.tiling
+    sure = sure or SureLevels(seams.key[:0], np.empty(0, bool))
+    crossings = tiling.crossings[0 if sure.level.size else len(tiling.crossings) // 2 :]
     linked = tiling.grid.packed(int(tiling.grid.links(axis)) for axis in range(tiling.grid.ndim))
-    most = tiling.tile_size * (1 + len(tiling.offsets))
+    shared = (tiling.layout, linked, crossings, tiling.boxes, seams, (image.values, image.inside, image.coding), sure)
+    room = 2 * tiling.tile_size * (1 + len(tiling.offsets))
     dtype = edge_dtype(index_dtype(seams.key.size))
 
-    def scratch(arena: Arena) -> tuple[np.ndarray, ...]:
-        return np.empty((2, RANK), np.int64), arena.empty(2 * most, seams.key.dtype), arena.empty(2 * most, dtype)
+    def scratch(arena: Arena) -> tuple[np.ndarray, SeamEdges]:
+        return np.empty((2, RANK), np.int64), SeamEdges(arena.empty(room, seams.key.dtype), arena.empty(room, dtype))
 
-    def collect(memory: tuple[np.ndarray, ...], span: tuple[int, int]) -> list[tuple[np.ndarray, np.ndarray]]:
-        (_, keys, edges), (tile, stop), parts = memory, span, []
+    def collect(memory: tuple[np.ndarray, SeamEdges], span: tuple[int, int]) -> list[SeamEdges]:
+        face, out = memory
+        tile, stop = span
+        parts = []
         while tile < stop:
-            tile, count = _list_edges(
-                tile, stop, tiling.layout, linked, crossings, tiling.boxes, seams, pixels, floors, *memory
-            )
-            parts.append((keys[:count].copy(), edges[:count].copy()))
+            tile, count = _list_edges(tile, stop, *shared, face, out)
+            parts.append(SeamEdges(out.keys[:count].copy(), out.edges[:count].copy()))
         return parts
 
     spans = parallel.spans(len(tiling.numbers), parallel.BLOCK // CAPACITY + 1)
     keys, edges = zip(*itertools.chain.from_iterable(parallel.run_with(scratch, collect, spans)))
-    return parallel.concatenate(keys), parallel.concatenate(edges)
+    return SeamEdges(parallel.concatenate(keys), parallel.concatenate(edges))
 
 
 @step
@@ -65,17 +86,25 @@ def _facing(layout: Layout, box: np.ndarray, crossing: np.ndarray, face: np.ndar
 
     Returns their number, the steps to the neighbouring pixel and tile, and the last axis that the box extends along.
     """
-    size, to_pixel, to_tile, along = 1, 0, 0, RANK - 1
+    size = 1
+    to_pixel = 0
+    to_tile = 0
+    along = RANK - 1
     for axis in range(RANK):
-        move, start, stop = crossing[0, axis], box[0, axis], box[1, axis]
+        move = crossing[0, axis]
+        start = box[0, axis]
+        stop = box[1, axis]
         if crossing[1, axis]:
             start = start if move < 0 else stop - 1
             stop = start + (0 <= start + move < layout.shape[axis])
             to_tile += move * layout.tile_strides[axis]
         else:
-            start, stop = start + (move < 0), stop - (move > 0)
-        face[0, axis], face[1, axis] = start, stop - start
-        size, to_pixel = size * (stop - start), to_pixel + move * layout.strides[axis]
+            start += move < 0
+            stop = stop - (move > 0)
+        face[0, axis] = start
+        face[1, axis] = stop - start
+        size = size * (stop - start)
+        to_pixel = to_pixel + move * layout.strides[axis]
         along = axis if stop - start > 1 else along
     return size, to_pixel, to_tile, along
 
@@ -86,9 +115,71 @@ def _line_start(layout: Layout, face: np.ndarray, along: int, line: int) -> int:
     for axis in range(RANK - 1, -1, -1):
         x = face[0, axis]
         if axis != along and face[1, axis] > 1:
-            x, line = x + s(u(line) % u(face[1, axis])), s(u(line) // u(face[1, axis]))
+            x = x + s(u(line) % u(face[1, axis]))
+            line = s(u(line) // u(face[1, axis]))
         pixel += x * layout.strides[axis]
     return pixel
+
+
+@step
+def _write_edge(out: SeamEdges, place: int, key: int, upper: int, lower: int) -> None:
+    out.keys[u(place)] = key
+    out.edges[u(place)].upper = upper
+    out.edges[u(place)].lower = lower
+
+
+@step
+def _list_parent_links(seams: Seams, tile: int, out: SeamEdges, count: int) -> int:
+    none = seams.first[tile] - 1
+    for child in range(none + 1, seams.first[tile + 1]):
+        parent = none + seams.parent[u(child)]
+        if parent != none:
+            _write_edge(out, count, seams.key[u(parent)], child, parent)
+            count += 1
+    return count
+
+
+@step
+def _meet_inactive(seams: Seams, sure: SureLevels, node: int, key: int) -> None:
+    meeting = min(u(seams.key[u(node)]), key)
+    sure.level[u(node)] = max(u(sure.level[u(node)]), meeting)
+    sure.meets_inactive[u(node)] = True
+
+
+@step
+def _list_line(line: Line, seams: Seams, pixels: Pixels, sure: SureLevels, out: SeamEdges, count: int) -> int:
+    """List the edges from a line of pixels to their neighbours in another tile."""
+    values, inside, coding = pixels
+    previous = -2
+    previous_key = out.keys[0]
+    previous_is_listed = False
+
+    # Of two edges side by side, the lower closes a cycle. Invariant: of the edges up to `previous`, those are
+    # listed that rise above the one before them and that the one after does not rise above.
+    for x in range(line.length):
+        pixel = line.start + x * line.stride
+        neighbour = u(pixel + line.to_neighbour)
+        here = line.none_here + seams.local[u(pixel)]
+        there = line.none_there + seams.local[neighbour]
+        if here == line.none_here or (inside.size != 0 and inside[neighbour] == 0):
+            continue
+        if there == line.none_there:
+            _meet_inactive(seams, sure, here, encode(values[neighbour], coding))
+        elif line.to_neighbour > 0:  # the other tile sees the same edge backwards
+            upper = here
+            lower = there
+            if seams.key[u(upper)] < seams.key[u(lower)]:
+                upper, lower = lower, upper
+            key = seams.key[u(lower)]
+            is_beside = line.is_linked and previous == x - 1
+            rises = key > previous_key
+            count -= is_beside and previous_is_listed and rises
+            _write_edge(out, count, key, upper, lower)
+            previous_is_listed = rises or not is_beside
+            count += previous_is_listed
+            previous = x
+            previous_key = key
+    return count
 
 
 @kernel
@@ -100,47 +191,27 @@ def _list_edges(
     crossings: np.ndarray,
     boxes: np.ndarray,
     seams: Seams,
-    pixels: tuple[np.ndarray, np.ndarray, Coding],
-    floors: Floors,
+    pixels: Pixels,
+    sure: SureLevels,
     face: np.ndarray,
-    keys: np.ndarray,
-    edges: np.ndarray,
+    out: SeamEdges,
 ) -> tuple[int, int]:
     """List the edges of tiles while the next is sure to fit. Returns that tile, and the number of edges."""
-    (values, inside, coding), (floor, anchored) = pixels, floors
     count = 0
-    while tile < stop and count <= edges.size // 2:
-        base = seams.first[tile] - 1
-        for child in range(base + 1, seams.first[tile + 1]):
-            parent = base + seams.parent[u(child)]
-            if parent != base:
-                keys[u(count)], edges[u(count)].upper, edges[u(count)].lower = seams.key[u(parent)], child, parent
-                count += 1
-
-        for way in range(len(crossings)):
-            size, to_pixel, to_tile, along = _facing(layout, boxes[tile], crossings[way], face)
-            if size <= 0:
-                continue
-            other_base = seams.first[tile + to_tile] - 1
-            for line in range(size // face[1, along]):
-                start = _line_start(layout, face, along, line)
-                previous, listed, previous_key = -2, False, keys[0]
-                for x in range(face[1, along]):
-                    pixel = start + x * layout.strides[along]
-                    a, b = base + seams.local[u(pixel)], other_base + seams.local[u(pixel + to_pixel)]
-                    if a == base or (inside.size != 0 and inside[u(pixel + to_pixel)] == 0):
-                        continue
-                    if b == other_base:
-                        meeting = min(u(seams.key[u(a)]), encode(values[u(pixel + to_pixel)], coding))
-                        floor[u(a)], anchored[u(a)] = max(u(floor[u(a)]), meeting), True
-                    elif to_pixel > 0:
-                        a, b = (a, b) if seams.key[u(a)] >= seams.key[u(b)] else (b, a)
-                        key = seams.key[u(b)]
-                        # Of two edges side by side, the lower one closes a cycle: keep the peaks only.
-                        beside = linked[along] != 0 and previous == x - 1
-                        count -= beside and listed and key > previous_key
-                        listed = not beside or key > previous_key
-                        keys[u(count)], edges[u(count)].upper, edges[u(count)].lower = key, a, b
-                        count, previous, previous_key = count + listed, x, key
+    while tile < stop and count <= out.edges.size // 2:
+        count = _list_parent_links(seams, tile, out, count)
+        for crossing in range(len(crossings)):
+            size, to_pixel, to_tile, along = _facing(layout, boxes[tile], crossings[crossing], face)
+            for number in range(size // face[1, along] if size > 0 else 0):
+                line = Line(
+                    _line_start(layout, face, along, number),
+                    face[1, along],
+                    layout.strides[along],
+                    linked[along] != 0,
+                    to_pixel,
+                    seams.first[tile] - 1,
+                    seams.first[tile + to_tile] - 1,
+                )
+                count = _list_line(line, seams, pixels, sure, out, count)
         tile += 1
     return tile, count

@@ -14,14 +14,14 @@ from ..arrays.tiling import PADDED, Rows, row_start
 from ..runtime.arena import Arena
 from ..runtime.jit import kernel, step, u
 
-SEAM_PIXEL = 1 << 16  # in a tally, a pixel counts 1, and this much more if it lies on a seam
+SEAM_PIXEL = 1 << 16  # in a packed area, a pixel counts 1, and this much more if it lies on a seam
 
 
 class TileNodes(NamedTuple):
     node_of: np.ndarray  # by padded pixel
     parent: np.ndarray
     key: np.ndarray
-    tally: np.ndarray  # of its component: one sum for both its area and whether it touches another tile
+    packed_area: np.ndarray  # of its component: one sum for both its area and whether it touches another tile
 
     @classmethod
     def new(cls, arena: Arena, size: int, key_dtype: np.dtype) -> "TileNodes":
@@ -30,12 +30,12 @@ class TileNodes(NamedTuple):
 
 @step
 def touches_seam(nodes: TileNodes, node: int) -> bool:
-    return nodes.tally[u(node)] >= SEAM_PIXEL
+    return nodes.packed_area[u(node)] >= SEAM_PIXEL
 
 
 @step
 def area_of(nodes: TileNodes, node: int) -> int:
-    return nodes.tally[u(node)] & (SEAM_PIXEL - 1)
+    return nodes.packed_area[u(node)] & (SEAM_PIXEL - 1)
 
 
 @kernel
@@ -44,7 +44,8 @@ def raise_to(nodes: TileNodes, count: int, rows: Rows, marker: np.ndarray, codin
     for node in range(count + 1):
         highest[node] = 0
     for row in range(len(rows.table)):
-        source, target = row_start(rows, row, marker), u(rows.table[row, PADDED])
+        source = row_start(rows, row, marker)
+        target = u(rows.table[row, PADDED])
         for x in range(rows.width):
             node = nodes.node_of[target + u(x)]
             highest[node] = max(u(highest[node]), encode(marker[source + u(x)], coding))

@@ -12,7 +12,7 @@ from ..runtime.arena import Arena
 from ..runtime.jit import bits, frozen, kernel, like, u
 from .flooding import Flood, flood
 from .tile_nodes import SEAM_PIXEL, TileNodes
-from .union_find import Sweep, list_pixels, name_nodes, unite
+from .union_find import Sets, list_pixels, name_nodes, unite
 
 
 class TiledImage(NamedTuple):
@@ -31,9 +31,12 @@ class TileTree:
     """One thread's working memory. Python holds the GIL between kernels, so it does as little as it can here."""
 
     def __init__(self, image: TiledImage, arena: Arena) -> None:
-        size, key_dtype = image.tiling.padded_size, image.values.dtype
-        self.image, self.nodes, self.keys = image, TileNodes.new(arena, size, key_dtype), arena.empty(size, key_dtype)
-        self.work = Flood.new(arena, size) if key_dtype.itemsize == 1 else Sweep.new(arena, size)
+        size = image.tiling.padded_size
+        key_dtype = image.values.dtype
+        self.image = image
+        self.nodes = TileNodes.new(arena, size, key_dtype)
+        self.keys = arena.empty(size, key_dtype)
+        self.work = Flood.new(arena, size) if key_dtype.itemsize == 1 else Sets.new(arena, size)
         self.sort = TileSort(arena, 0 if isinstance(self.work, Flood) else size, np.uint16)
         self.numbers = arena.empty(size, np.uint16)  # by node, for the caller
         # A tile in one piece has one root, at its lowest level. Those pixels, often most, need no work.
@@ -44,7 +47,10 @@ class TileTree:
 
         A component of under `fewest` pixels that touches no seam is left in its parent's node.
         """
-        (tiling, values, inside, coding), keys, work, nodes = self.image, self.keys, self.work, self.nodes
+        tiling, values, inside, coding = self.image
+        keys = self.keys
+        work = self.work
+        nodes = self.nodes
         self.rows = rows = tiling.rows(tile)
         lowest, highest = _load(values, coding, rows, keys, nodes)
         if isinstance(work, Flood):
@@ -52,7 +58,7 @@ class TileTree:
         count = list_pixels(keys, inside, rows, self.has_one_root, self.sort.items, nodes)
         pixels = self.sort.by(keys, count, lowest, highest)
         unite(pixels, tiling.steps, nodes.node_of, *work)
-        return name_nodes(keys, pixels, work.below, work.tally, fewest, self.has_one_root, nodes)
+        return name_nodes(keys, pixels, work.below, work.packed_area, fewest, self.has_one_root, nodes)
 
 
 @kernel
@@ -61,10 +67,14 @@ def _load(values: np.ndarray, coding: Coding, rows: Rows, keys: np.ndarray, node
     lowest = highest = like(keys[0], encode(values[u(rows.first)], coding))
     on_seam = rows.seam_left | rows.seam_right
     for row in range(len(rows.table)):
-        source, target = row_start(rows, row, values), u(rows.table[row, PADDED])
+        source = row_start(rows, row, values)
+        target = u(rows.table[row, PADDED])
         on_seam |= rows.table[row, ON_SEAM] != 0
         for x in range(rows.width):
             keys[target + u(x)] = key = like(lowest, encode(values[source + u(x)], coding))
-            lowest, highest = min(lowest, key), max(highest, key)
-    nodes.parent[1], nodes.key[1], nodes.tally[1] = 0, lowest, len(rows.table) * rows.width + SEAM_PIXEL * on_seam
+            lowest = min(lowest, key)
+            highest = max(highest, key)
+    nodes.parent[1] = 0
+    nodes.key[1] = lowest
+    nodes.packed_area[1] = len(rows.table) * rows.width + SEAM_PIXEL * on_seam
     return lowest, highest

@@ -17,19 +17,19 @@ SET_BITS, SET_MASK = 16, 0xFFFF
 SEAM_MARK = 1  # as the set of a pixel still to come: it lies on a seam. Its root is 0, which means none
 
 
-class Sweep(NamedTuple):
+class Sets(NamedTuple):
     """Working memory."""
 
     up: np.ndarray  # by set: the code of its parent in the union-find forest
     last: np.ndarray  # by set: the place of its latest pixel
     below: np.ndarray  # by place: the pixel that joined its set next, or 0
-    tally: np.ndarray  # by place: that of its set, once it has joined
+    packed_area: np.ndarray  # by place: that of its set, once it has joined
 
     @classmethod
-    def new(cls, arena: Arena, size: int) -> "Sweep":
-        sweep = cls(*(arena.empty(size, dtype) for dtype in (np.uint32, np.uint16, np.uint16, np.uint32)))
-        sweep.up[: SEAM_MARK + 1] = sweep.last[0] = sweep.tally[0] = 0
-        return sweep
+    def new(cls, arena: Arena, size: int) -> "Sets":
+        sets = cls(*(arena.empty(size, dtype) for dtype in (np.uint32, np.uint16, np.uint16, np.uint32)))
+        sets.up[: SEAM_MARK + 1] = sets.last[0] = sets.packed_area[0] = 0
+        return sets
 
 
 @step
@@ -52,7 +52,8 @@ def _find(up: np.ndarray, member: int) -> int:
     code = up[_set(up[member])]
     while up[_set(code)] != code:
         above = up[_set(up[_set(code)])]
-        up[_set(code)], code = above, above
+        up[_set(code)] = above
+        code = above
     return u(code)
 
 
@@ -61,11 +62,14 @@ def list_pixels(
     keys: np.ndarray, inside: np.ndarray, rows: Rows, has_one_root: bool, pixels: np.ndarray, nodes: TileNodes
 ) -> int:
     """List and count the pixels to unite, and give each no set yet."""
-    count, lowest, set_of = u(0), nodes.key[1], nodes.node_of
+    count = u(0)
+    lowest = nodes.key[1]
+    set_of = nodes.node_of
     for pixel in range(set_of.size):
         set_of[pixel] = 0
     for row in range(len(rows.table)):
-        source, target = u(rows.first + rows.table[row, IMAGE]), u(rows.table[row, PADDED])
+        source = u(rows.first + rows.table[row, IMAGE])
+        target = u(rows.table[row, PADDED])
         for x in range(rows.width if rows.table[row, ON_SEAM] else 0):
             set_of[target + u(x)] = SEAM_MARK
         set_of[target] |= SEAM_MARK * rows.seam_left
@@ -81,6 +85,27 @@ def list_pixels(
     return s(count)
 
 
+@step
+def _codes_around(pixel: int, steps: Any, set_of: np.ndarray, up: np.ndarray) -> int:
+    """The codes of the neighbours' parent sets, OR-ed together."""
+    codes = u(0)
+    for move in steps:
+        codes |= u(up[set_of[u(pixel + move)]])
+    return codes
+
+
+@step
+def _oldest_root_around(pixel: int, steps: Any, set_of: np.ndarray, up: np.ndarray) -> int:
+    """Its code. Each neighbour's set is left pointing straight at its own root."""
+    oldest = u(0)
+    for move in steps:
+        member = set_of[u(pixel + move)]
+        code = _find(up, member)
+        up[member] = code
+        oldest = max(oldest, code)
+    return oldest
+
+
 @kernel
 def unite(
     pixels: np.ndarray,
@@ -89,7 +114,7 @@ def unite(
     up: np.ndarray,
     last: np.ndarray,
     below: np.ndarray,
-    tally: np.ndarray,
+    packed_area: np.ndarray,
 ) -> None:
     """Join each pixel, from the highest down, to the sets of its earlier neighbours.
 
@@ -97,30 +122,37 @@ def unite(
     """
     for place in range(pixels.size + 1):
         below[place] = 0
-    fresh = u(SEAM_MARK + 1)
-    up[fresh] = _code(fresh)
+    unused = u(SEAM_MARK + 1)
+    up[unused] = _code(unused)
+
+    # Invariant: each root set is one connected component of the pixels done so far. Its `last` pixel holds its
+    # area, and is the only one of them with nothing `below` it. Set 0 and place 0 stand for none.
     for turn in range(pixels.size):
         place = u(pixels.size - turn)
         pixel = s(pixels[place - u(1)])
-        total, met = u(1) + u(set_of[u(pixel)]) * u(SEAM_PIXEL), u(0)
-        for move in steps:
-            met |= u(up[set_of[u(pixel + move)]])
-        if up[_set(met)] == met:  # one set, or none and so a new one
-            child, mine = last[_set(met)], _set(met) if met else fresh
-            below[child], total, fresh = place, total + tally[child], fresh + u(met == 0)
-            up[fresh] = _code(fresh)
+        area = u(1) + u(set_of[u(pixel)]) * u(SEAM_PIXEL)
+        codes = _codes_around(pixel, steps, set_of, up)
+        meets_at_most_one_set = up[_set(codes)] == codes
+        if meets_at_most_one_set:
+            joined = _set(codes) if codes else unused
+            child = last[_set(codes)]
+            below[child] = place
+            area += packed_area[child]
+            unused += u(codes == 0)
+            up[unused] = _code(unused)
         else:
-            oldest = u(0)
-            for move in steps:
-                member = set_of[u(pixel + move)]
-                up[member] = code = _find(up, member)
-                oldest = max(oldest, code)
-            mine = _set(oldest)
+            oldest = _oldest_root_around(pixel, steps, set_of, up)
+            joined = _set(oldest)
             for move in steps:
                 root = _set(up[set_of[u(pixel + move)]])
-                child, last[root] = last[root], 0  # so that a set met twice counts once
-                below[child], total, up[root if root else mine] = place, total + tally[child], oldest
-        tally[place], set_of[u(pixel)], last[mine] = total, mine, place
+                child = last[root]
+                last[root] = 0  # so that a set met twice counts once
+                below[child] = place
+                area += packed_area[child]
+                up[root if root else joined] = oldest
+        packed_area[place] = area
+        set_of[u(pixel)] = joined
+        last[joined] = place
 
 
 @kernel
@@ -128,26 +160,41 @@ def name_nodes(
     keys: np.ndarray,
     pixels: np.ndarray,
     below: np.ndarray,
-    tally: np.ndarray,
+    packed_area: np.ndarray,
     fewest: int,
     has_one_root: bool,
     nodes: TileNodes,
 ) -> int:
     """Make one node of the linked pixels of each level, parents first. Returns the number of nodes."""
-    count = below[0] = u(has_one_root)
+    count = u(has_one_root)
     for pixel in range(nodes.node_of.size):
         nodes.node_of[pixel] = count
-    first, level, level_start = count + u(1), nodes.key[1], u(1)
+    first_new = count + u(1)
+    node_at = below  # each link is read once, and then its memory is free
+    first_place = nodes.packed_area  # by node, until the end
+    node_at[0] = count
+    level = nodes.key[1]
+    level_start = u(1)
+
+    # Invariant: each lower place has its node in `node_at`, and the places from `level_start` on are at `level`.
     for turn in range(pixels.size):
-        place, pixel = u(turn + 1), pixels[turn]
-        link, key = u(below[place]), keys[pixel]
-        level, level_start = key, place if key != level else level_start
-        # By now `below` holds the nodes of the lower places. A new node notes its place, and its parent.
-        nodes.parent[count + u(1)], nodes.tally[count + u(1)] = (lower := u(below[link])), place
-        is_new = (link < level_start) & (tally[place] >= fewest) | (link == 0)
+        place = u(turn + 1)
+        pixel = pixels[turn]
+        level_start = place if keys[pixel] != level else level_start
+        level = keys[pixel]
+        link = u(below[place])
+        linked_node = u(node_at[link])
+        # The next node is filled in whether it is needed or not, which spares a branch.
+        nodes.parent[count + u(1)] = linked_node
+        first_place[count + u(1)] = place
+        is_new = (link < level_start) & (packed_area[place] >= fewest) | (link == 0)
         count += u(is_new)
-        below[place] = nodes.node_of[pixel] = count if is_new else lower
-    for node in range(first, count + u(1)):
-        place = u(nodes.tally[node])
-        nodes.key[node], nodes.tally[node] = keys[pixels[place - u(1)]], tally[place]
+        node = count if is_new else linked_node
+        node_at[place] = node
+        nodes.node_of[pixel] = node
+
+    for node in range(first_new, count + u(1)):
+        place = u(first_place[node])
+        nodes.key[node] = keys[pixels[place - u(1)]]
+        nodes.packed_area[node] = packed_area[place]
     return s(count)

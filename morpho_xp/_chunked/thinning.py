@@ -1,4 +1,4 @@
-"""Attribute filters on Dask arrays, with the functions of `_trees.filters`.
+"""Thinnings and pattern spectra on Dask arrays.
 
 A summary holds all the nodes that touch a face. The tree is cut below them, so that each of those has its
 own share of the statistics, and each of the others has its final attribute.
@@ -12,18 +12,17 @@ import numpy as np
 
 from .._backends import backend_of
 from .._domains import Scene
-from .._stages.resolution import is_root, positions
-from .._stages.statistics import COUNT, Criterion, Statistic
-from .._stages.statistics import Faces as InnerFaces
+from .._engine.interface import Interval
+from .._stages.indexing import is_root, positions
+from .._stages.statistics import COUNT, InnerFaces, Statistic
 from .._stages.values import arange, copy, full, namespace
 from .._trees import rules
 from .._trees.attributes import Measure
-from .._trees.filters import Interval
 from .._trees.nodes import LOOKED_UP, Nodes, Totals, merge_op
 from .._typing import Array, Rule
 from .faces import Faces, kept_numbers, renumbered
+from .increasing import merged_tree, open_nodes
 from .scheme import Answer, Box, Summary, check_size, patched, solve
-from .settling import Settle, merged_tree, open_nodes
 from .tasks import Chunk, TwoPasses, task
 
 
@@ -45,7 +44,7 @@ class Cut(NamedTuple):
     passes: list[Array]  # by interval
 
 
-class Filter(NamedTuple):
+class Thinning(NamedTuple):
     dark: bool
     measure: Measure
     intervals: Sequence[Interval] = ()
@@ -58,7 +57,9 @@ class Filter(NamedTuple):
 
     def merge(self, box: Box) -> tuple[Summary, tuple[Cut, np.ndarray]]:
         parent, level, node_of = merged_tree(box, self.dark)
-        backend, nodes, faces = backend_of(level), Nodes(parent, level, self.dark), renumbered(box.faces, node_of)
+        backend = backend_of(level)
+        nodes = Nodes(parent, level, self.dark)
+        faces = renumbered(box.faces, node_of)
 
         def own(statistic: Statistic) -> np.ndarray:
             shares = box.column(lambda part: part.shares[statistic])
@@ -91,15 +92,18 @@ class Filter(NamedTuple):
 
     def _tree(self, chunk: Chunk) -> tuple[Nodes, Callable[[Statistic], Array], Faces, Array]:
         parent, level, node_map = chunk.backend.component_tree(chunk.scene, self.dark)
-        nodes, grid = Nodes(parent, level, self.dark), chunk.scene.grid
+        nodes = Nodes(parent, level, self.dark)
+        grid = chunk.scene.grid
         faces: Faces = {side: (chunk.backend.to_host(node_map[grid.face(side)]),) for side in chunk.sides}
         return nodes, functools.partial(nodes.own_share, node_map, grid), faces, node_map
 
     def _cut(
         self, whole: Nodes, own: Callable[[Statistic], Array], faces: Faces, saved: list[Array]
     ) -> tuple[Cut, Totals, Array]:
-        backend, xp = backend_of(whole.parent), namespace(whole.parent)
-        is_open, wanted = open_nodes(backend, whole.parent, faces), self.measure.statistics
+        backend = backend_of(whole.parent)
+        xp = namespace(whole.parent)
+        is_open = open_nodes(backend, whole.parent, faces)
+        wanted = self.measure.statistics
         nodes = whole._replace(parent=xp.where(is_open, arange(whole.size, is_open), whole.parent))
         totals = nodes.totals([each for each in dict.fromkeys([COUNT, *wanted]) if each not in LOOKED_UP], own)
         values = backend.pointwise(self.measure.formula, *nodes.columns(wanted, totals))
@@ -117,7 +121,8 @@ class Filter(NamedTuple):
 
         is_asked = np.zeros(whole.size, bool)
         is_asked[backend.to_host(cut.asked)] = True
-        number, shares = kept_numbers(is_asked), {statistic: chosen(total) for statistic, total in totals.items()}
+        number = kept_numbers(is_asked)
+        shares = {statistic: chosen(total) for statistic, total in totals.items()}
         closed = (
             backend.to_host(rules.spectrum(cut.nodes, values, totals[COUNT], self.thresholds))
             if self.thresholds
@@ -129,7 +134,10 @@ class Filter(NamedTuple):
 
     def _filtered(self, cut: Cut, answer: Answer | None) -> Answer:
         """For each interval the nodes' new levels; then, under the subtractive rule, how far each has dropped."""
-        (parent, level, _), backend, levels, drops = cut.nodes, backend_of(cut.nodes.parent), [], []
+        parent, level, _ = cut.nodes
+        backend = backend_of(cut.nodes.parent)
+        levels = []
+        drops = []
 
         def told(array: Array, place: int) -> Array:
             if answer is not None:
@@ -159,21 +167,19 @@ def _passes(scene: Scene, measure: Measure) -> TwoPasses:
     return TwoPasses(scene)
 
 
-def opening(scene: Scene, dark: bool, criterion: Criterion) -> Array:
-    return patched(TwoPasses(scene), Settle(dark, criterion), scene.values.dtype)
-
-
 def thinnings(scene: Scene, dark: bool, measure: Measure, intervals: Sequence[Interval], rule: Rule) -> list[Array]:
     if not intervals:
         return []
-    stack = patched(_passes(scene, measure), Filter(dark, measure, intervals, rule), scene.values.dtype, len(intervals))
+    stack = patched(
+        _passes(scene, measure), Thinning(dark, measure, intervals, rule), scene.values.dtype, len(intervals)
+    )
     return [stack[layer, ...] for layer in range(len(intervals))]
 
 
 def spectrum(scene: Scene, dark: bool, measure: Measure, thresholds: Sequence[float]) -> Array:
     """It needs the first pass only, and is a NumPy array whatever the chunks."""
     passes = _passes(scene, measure)
-    last = solve(passes, Filter(dark, measure, thresholds=thresholds)).last_summary
+    last = solve(passes, Thinning(dark, measure, thresholds=thresholds)).last_summary
     return passes.whole(passes.small([last]), task(_spectrum_of), last, (len(thresholds),), np.empty(0))
 
 

@@ -1,13 +1,13 @@
-"""Openings and reconstructions: a summary holds only the undecided nodes that touch a face."""
+"""Openings and reconstructions: a summary holds only the active nodes that touch a face."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from .._backends import Backend, backend_of
-from .._backends.undecided import DECIDED, Undecided, settle
+from .._backends.active import INACTIVE, ActiveNodes, resolve
 from .._domains import EdgeList, Scene
-from .._stages.resolution import positions
+from .._stages.indexing import positions
 from .._stages.statistics import Criterion
 from .._stages.values import combine, extremes, index_dtype, namespace, placed
 from .._typing import Array
@@ -24,11 +24,9 @@ def open_nodes(backend: Backend, parent: Array, faces: Faces) -> Array:
 
 def merged_tree(box: Box, dark: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The component tree of the parts' nodes, over their parent links and their contacts."""
-    level, parent, (a, b) = (
-        box.column(lambda part: part.level),
-        box.pointers(lambda part: part.parent),
-        links(box.contacts, box.size),
-    )
+    level = box.column(lambda part: part.level)
+    parent = box.pointers(lambda part: part.parent)
+    a, b = links(box.contacts, box.size)
     edges = EdgeList(
         box.size, np.concatenate([np.arange(box.size, dtype=parent.dtype), a]), np.concatenate([parent, b])
     )
@@ -43,14 +41,14 @@ class Known(NamedTuple):
     asked: Array
 
 
-class Settle(NamedTuple):
+class IncreasingFilter(NamedTuple):
     """Without a criterion, a chunk's one other array is the marker."""
 
     dark: bool
     criterion: Criterion | None
 
     def summarise(self, chunk: Chunk) -> Summary:
-        nodes, nodes_at, _ = chunk.backend.settling(
+        nodes, nodes_at, _ = chunk.backend.reduce_to_active(
             chunk.scene, self.dark, self.criterion or chunk.others[0], chunk.sides
         )
         windows = {side: chunk.scene.grid.face(side) for side in chunk.sides}
@@ -61,21 +59,26 @@ class Settle(NamedTuple):
         return self._summary(*self._known(nodes, faces), faces)
 
     def merge(self, box: Box) -> tuple[Summary, tuple[Known, np.ndarray]]:
-        (best, least), (parent, level, node_of) = extremes(self.dark), merged_tree(box, self.dark)
-        backend, size = backend_of(level), parent.size
-        floor = backend.scatter(node_of, box.column(lambda part: part.floor), size, best)
-        anchored = backend.scatter(node_of, box.column(lambda part: part.anchored), size, "max")
-        nodes, values = ends(box.contacts, 0, index_dtype(size)), ends(box.contacts, 1, level.dtype)
-        for mine, other in ((0, 1), (1, 0)):  # a decided neighbour holds a node up to the level where they meet
-            meets = (nodes[mine] >= 0) & (nodes[other] == DECIDED)
-            node, meeting = node_of[nodes[mine][meets]], combine(least, values[0][meets], values[1][meets])
-            floor, anchored[node] = combine(best, floor, backend.scatter(node, meeting, size, best)), True
+        best, least = extremes(self.dark)
+        parent, level, node_of = merged_tree(box, self.dark)
+        backend = backend_of(level)
+        size = parent.size
+        sure_level = backend.scatter(node_of, box.column(lambda part: part.sure_level), size, best)
+        meets_inactive = backend.scatter(node_of, box.column(lambda part: part.meets_inactive), size, "max")
+        nodes = ends(box.contacts, 0, index_dtype(size))
+        values = ends(box.contacts, 1, level.dtype)
+        for mine, other in ((0, 1), (1, 0)):  # an inactive neighbour holds a node up to the level where they meet
+            meets = (nodes[mine] >= 0) & (nodes[other] == INACTIVE)
+            node = node_of[nodes[mine][meets]]
+            meeting = combine(least, values[0][meets], values[1][meets])
+            sure_level = combine(best, sure_level, backend.scatter(node, meeting, size, best))
+            meets_inactive[node] = True
         ops = enumerate(moment.op for moment in self.criterion.moments) if self.criterion else ()
         moments = [
             backend.scatter(node_of, np.concatenate([part.moments[i] for part in box.parts]), size, op) for i, op in ops
         ]
         faces = renumbered(box.faces, node_of)
-        known, totals = self._known(Undecided(parent, level, floor, anchored, moments), faces)
+        known, totals = self._known(ActiveNodes(parent, level, sure_level, meets_inactive, moments), faces)
         return self._summary(known, totals, faces), (known, node_of)
 
     def send_down(self, state: tuple[Known, np.ndarray], answer: Answer | None) -> Answer:
@@ -87,7 +90,7 @@ class Settle(NamedTuple):
         ]
 
     def patch(self, chunk: Chunk, answer: Answer) -> Array:
-        nodes, nodes_at, finish = chunk.backend.settling(
+        nodes, nodes_at, finish = chunk.backend.reduce_to_active(
             chunk.scene, self.dark, self.criterion or chunk.others[0], chunk.sides
         )
         faces = {side: (chunk.backend.to_host(nodes_at(chunk.scene.grid.face(side))),) for side in chunk.sides}
@@ -95,10 +98,10 @@ class Settle(NamedTuple):
         check_size(answer, known.asked.shape[0])
         return finish(self._final(known, chunk.beside(answer[0])))
 
-    def _known(self, nodes: Undecided, faces: Faces) -> tuple[Known, Undecided]:
+    def _known(self, nodes: ActiveNodes, faces: Faces) -> tuple[Known, ActiveNodes]:
         backend = backend_of(nodes.parent)
         is_open = open_nodes(backend, nodes.parent, faces)
-        value, totals = settle(backend, nodes, self.dark, self.criterion, is_open)
+        value, totals = resolve(backend, nodes, self.dark, self.criterion, is_open)
         return Known(nodes.parent, value, positions(is_open & (value != nodes.level))), totals
 
     def _final(self, known: Known, answer: Array) -> Array:
@@ -106,23 +109,27 @@ class Settle(NamedTuple):
         backend.put(known.value, known.asked, answer)
         return backend.sweep_down(known.parent, known.value, extremes(self.dark)[0])
 
-    def _summary(self, known: Known, totals: Undecided, faces: Faces) -> Summary:
-        backend, asked = backend_of(known.parent), backend_of(known.parent).to_host(known.asked)
+    def _summary(self, known: Known, totals: ActiveNodes, faces: Faces) -> Summary:
+        backend = backend_of(known.parent)
+        asked = backend_of(known.parent).to_host(known.asked)
 
         def chosen(array: Array) -> np.ndarray:
             return backend.to_host(backend.take(array, known.asked))
 
         is_asked = np.zeros(known.parent.shape[0], bool)
         is_asked[asked] = True
-        number, own = kept_numbers(is_asked, DECIDED), np.arange(asked.size, dtype=index_dtype(asked.size))
+        number = kept_numbers(is_asked, INACTIVE)
+        own = np.arange(asked.size, dtype=index_dtype(asked.size))
         parent = number[chosen(known.parent)]
-        anchored = (parent == DECIDED) | (False if totals.anchored is None else chosen(totals.anchored))
+        meets_inactive = (parent == INACTIVE) | (
+            False if totals.meets_inactive is None else chosen(totals.meets_inactive)
+        )
         holder = np.where(parent == own, -1, parent)
         moments = list(map(chosen, totals.moments))
         for moment, total in zip(self.criterion.moments if self.criterion else (), moments):
             if moment.op == "sum":  # each child brings its own again
                 total -= backend_of(total).scatter(holder, total, total.size, "sum")
-        nodes = Undecided(
-            np.where(holder < 0, own, holder), chosen(totals.level), chosen(known.value), anchored, moments
+        nodes = ActiveNodes(
+            np.where(holder < 0, own, holder), chosen(totals.level), chosen(known.value), meets_inactive, moments
         )
         return Summary(asked.size, renumbered(faces, number), nodes)

@@ -1,4 +1,4 @@
-"""The last step of an operator: from values per node to values per pixel."""
+"""Arrays of indices: looking values up by them, and making them from flags."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ from .._typing import Array
 from .values import arange, cast, constant, flat, full, index_dtype, namespace, select
 
 
-def resolve(values: Array, index: Array, fill: Any = 0) -> Array:
+def look_up(values: Array, index: Array, fill: Any = 0) -> Array:
     """``values[index]`` along the first axis, and `fill` where the index is -1."""
     xp = namespace(values)
     shape = (*index.shape, *values.shape[1:])

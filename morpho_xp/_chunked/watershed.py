@@ -11,7 +11,7 @@ import numpy as np
 from .._backends import backend_of
 from .._domains import EdgeList, ListedGraph, PixelGraph
 from .._stages import weighting
-from .._stages.resolution import positions
+from .._stages.indexing import positions
 from .._stages.values import arange, flat, full, index_dtype, namespace, select
 from .._typing import Array, Shape
 from .faces import Faces, ends, kept_numbers, renumbered, touching
@@ -30,25 +30,31 @@ class Skeleton(NamedTuple):
 
 def _thinned(graph: Skeleton, faces: Faces) -> tuple[Summary, np.ndarray]:
     """The summary of a graph of terminals, and which of them it keeps."""
-    size, marked = graph.mark.size, graph.mark != 0
+    size = graph.mark.size
+    marked = graph.mark != 0
     joined = (np.where(marked[end], size, end) for end in (graph.sources, graph.targets))  # all markers as one
     chosen = backend_of(marked).kruskal(ListedGraph(EdgeList(size + 1, *joined), graph.keys)).numbers
-    a, b, keep = graph.sources[chosen], graph.targets[chosen], touching(faces, size)
+    a = graph.sources[chosen]
+    b = graph.targets[chosen]
+    keep = touching(faces, size)
     keep[a] = keep[b] = True
     number = kept_numbers(keep)
     thinned = Skeleton(graph.mark[keep], number[a], number[b], tuple(key[chosen] for key in graph.keys))
     return Summary(thinned.mark.size, renumbered(faces, number), thinned), keep
 
 
-class Forest(NamedTuple):
+class Watershed(NamedTuple):
     shape: Shape
 
     def summarise(self, chunk: Chunk) -> Summary:
         """Its nodes begin with the pixels on its faces, in C order: those are all that `patch` asks about."""
-        backend, grid, host = chunk.backend, chunk.scene.grid, chunk.backend.to_host
+        backend = chunk.backend
+        grid = chunk.scene.grid
+        host = chunk.backend.to_host
         owner, mark, _ = self._regions(chunk)
         group = backend.take(select(mark != 0, -2, arange(mark.shape[0], mark)), owner, -1)
-        sources, targets = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
+        sources = [np.empty(0, np.int64)]
+        targets = [np.empty(0, np.int64)]
         for offset in grid.forward:
             here, there = grid.windows(offset)
             differs = full(grid.shape, False, bool, owner)
@@ -59,7 +65,9 @@ class Forest(NamedTuple):
         def at(array: Array, pixels: np.ndarray) -> np.ndarray:
             return host(backend.take(flat(array), chunk.beside(pixels)))
 
-        a, b, values = np.concatenate(sources), np.concatenate(targets), chunk.scene.values
+        a = np.concatenate(sources)
+        b = np.concatenate(targets)
+        values = chunk.scene.values
         keys = (
             *(key(at(values, a), at(values, b)) for key in weighting.KEYS["relief"]),
             grid.in_whole(a, self.shape),
@@ -73,7 +81,8 @@ class Forest(NamedTuple):
         return _thinned(Skeleton(host(mark), at(owner, a), at(owner, b), keys), faces)[0]
 
     def merge(self, box: Box) -> tuple[Summary, tuple[np.ndarray, ...]]:
-        mark, index = box.column(lambda part: part.mark), index_dtype(box.size + 1)
+        mark = box.column(lambda part: part.mark)
+        index = index_dtype(box.size + 1)
         (a, b), values, pixels = (ends(box.contacts, field, np.dtype(bool)) for field in range(3))
         new_keys = (*(key(*values) for key in weighting.KEYS["relief"]), np.minimum(*pixels), np.maximum(*pixels))
         both = (a >= 0) & (b >= 0)
@@ -107,8 +116,11 @@ class Forest(NamedTuple):
 
     def _regions(self, chunk: Chunk) -> tuple[Array, Array, int]:
         """Each pixel's terminal or -1, each terminal's marker, and how many of them, the first, lie on faces."""
-        (values, _, inside), grid, backend = chunk.scene, chunk.scene.grid, chunk.backend
-        markers, xp = flat(chunk.others[0]), namespace(values)
+        values, _, inside = chunk.scene
+        grid = chunk.scene.grid
+        backend = chunk.backend
+        markers = flat(chunk.others[0])
+        xp = namespace(values)
         on_face = full(grid.shape, False, bool, values)
         for side in chunk.sides:
             on_face[grid.face(side)] = True

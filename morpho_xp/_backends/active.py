@@ -1,0 +1,68 @@
+"""What openings and reconstructions have in common, at every scale.
+
+Both give a node a level that it is sure to keep: its own if it passes the criterion, or the marker's best value
+in it. Once that reaches its own level the node is *inactive*, as Wilkinson and Roerdink call such a root, and so
+are its ancestors. A tile or a chunk need only hand on the active ones.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from .._domains.grid import Window
+from .._stages.indexing import is_root
+from .._stages.statistics import Criterion
+from .._stages.values import combine, constant, extremes, identity, namespace
+from .._typing import Array
+from .primitives import Primitives
+
+OUTSIDE, INACTIVE = -1, -2  # in place of a pixel's node
+
+
+class ActiveNodes(NamedTuple):
+    """A component tree that may lack inactive nodes. Each has its own share of the last three; None is nothing."""
+
+    parent: Array
+    level: Array
+    sure_level: Array | None
+    meets_inactive: Array | None  # so it is no root of the whole tree
+    moments: list[Array]
+
+
+class Reduction(NamedTuple):
+    """An image reduced to `nodes`."""
+
+    nodes: ActiveNodes
+    nodes_at: Callable[[Window], Array]  # of the pixels on an open side
+    finish: Callable[[Array], Array]  # from the value of each node to the image
+
+
+def resolve(
+    backend: Primitives, nodes: ActiveNodes, dark: bool, criterion: Criterion | None, is_open: Array | None = None
+) -> tuple[Array, ActiveNodes]:
+    """The value that each node is sure of, and the nodes with totals for their shares, which are overwritten.
+
+    Without `is_open`, the flags of the nodes that go on beyond this part of the image, the values are final.
+    """
+    parent, level, sure_level, meets_inactive, moments = nodes
+    best, least = extremes(dark)
+    xp = namespace(level)
+    if sure_level is not None:
+        sure_level = combine(least, backend.sweep_up(parent, sure_level, best), level)
+    if criterion is not None:
+        moments = backend.each(
+            lambda i: backend.sweep_up(parent, moments[i], criterion.moments[i].op), range(len(moments))
+        )
+        meets_inactive = None if meets_inactive is None else backend.sweep_up(parent, meets_inactive, "max")
+        passes = backend.pointwise(criterion.passes, *moments)
+        whole_piece = is_root(parent)
+        for flags in (meets_inactive, is_open):
+            whole_piece = whole_piece if flags is None else whole_piece & ~flags
+        sure_level = xp.where(
+            passes | whole_piece,
+            level,
+            constant(identity(best, level.dtype), level) if sure_level is None else sure_level,
+        )
+    if is_open is None:
+        moments.clear()  # the largest arrays here, and no longer needed
+        nodes.moments.clear()
+    return backend.sweep_down(parent, sure_level, best), ActiveNodes(parent, level, None, meets_inactive, moments)

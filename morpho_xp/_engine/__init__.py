@@ -1,0 +1,1 @@
+"""The one interface between the operators on images and whatever computes them."""

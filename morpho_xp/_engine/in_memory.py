@@ -1,0 +1,90 @@
+"""Operators on arrays in memory, each a few steps of their backend."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._backends import backend_of
+from .._domains import Grid, ListedGraph, PixelGraph, Scene
+from .._intake import Container
+from .._stages import weighting
+from .._stages.neighbours import NEXT_TO, Stencil
+from .._stages.statistics import COUNT, Criterion
+from .._stages.values import kind, namespace, narrowed_labels
+from .._trees import rules
+from .._trees.attributes import Measure
+from .._trees.component_tree import ComponentTree
+from .._trees.graph import inner_edges
+from .._typing import Array, DType, Rule
+from .interface import Custom, Engine, Interval, Total
+
+
+class InMemory(Engine):
+    def __init__(self, image: Array) -> None:
+        self.backend = backend_of(image)
+
+    def delivered(self, result: Array) -> Array:
+        return result
+
+    def pointwise(self, function: Callable[..., Array], *arrays: Array) -> Array:
+        return self.backend.pointwise(function, *arrays)
+
+    def with_total(self, total: Total, function: Callable[..., Array], dtype: DType, *arrays: Array) -> Array:
+        return function(total.of(*arrays), *arrays)
+
+    def stencil(self, stencil: Stencil, scene: Scene, *others: Array) -> Array:
+        return self.backend.stencil(stencil, scene, *others)
+
+    def label(self, scene: Scene, background: Any, dtype: np.dtype | None = None) -> tuple[Array, int]:
+        labels, count = self.backend.label(scene, background)
+        return (labels if dtype is None else narrowed_labels(labels, count, dtype)), count
+
+    def marked(self, marker: Array, scene: Scene) -> Array:
+        return self.backend.marked(marker, scene)
+
+    def extrema(self, scene: Scene, dark: bool) -> Array:
+        return self.backend.extrema(scene, dark)
+
+    def reconstruct(self, marker: Array, scene: Scene, dark: bool) -> Array:
+        return self.backend.reconstruct(marker, scene, dark)
+
+    def opening(self, scene: Scene, dark: bool, criterion: Criterion) -> Array:
+        if kind(scene.values) != "b" or criterion.moments != (COUNT,):
+            return self.backend.opening(scene, dark, criterion)
+        if dark:
+            return ~self._binary_area_opening(scene.showing(~scene.values), criterion)
+        return self._binary_area_opening(scene, criterion)
+
+    def thinnings(
+        self, scene: Scene, dark: bool, measure: Measure | Custom, intervals: Sequence[Interval], rule: Rule
+    ) -> list[Array]:
+        tree, values = self._measured(scene, dark, measure)
+        return [tree._filtered(self.pointwise(each.holds, values), rule) for each in intervals]
+
+    def spectrum(self, scene: Scene, dark: bool, measure: Measure | Custom, thresholds: Sequence[float]) -> Array:
+        tree, values = self._measured(scene, dark, measure)
+        return rules.spectrum(tree._nodes, values, tree._totals([COUNT])[COUNT], thresholds)
+
+    def watershed(self, scene: Scene, seeds: Array) -> Array:
+        if isinstance(scene.domain, Grid):
+            return self.backend.seeded_forest(PixelGraph(scene.values, scene.domain, scene.inside, "relief"), seeds)
+        edges = inner_edges(scene.domain, scene.inside)
+        keys = weighting.end_keys(scene.values, scene.values.ndim, "relief", edges)
+        return self.backend.seeded_forest(ListedGraph(edges, keys), seeds)
+
+    def _binary_area_opening(self, scene: Scene, criterion: Criterion) -> Array:
+        """Keep the large objects, and those that are a whole piece of the domain: they touch no background."""
+        objects = scene.values
+        large = self.backend.large(scene, criterion.passes)
+        if scene.inside is None and isinstance(scene.domain, Grid) and scene.domain.is_connected:
+            return objects | True if bool(namespace(objects).all(objects)) else large
+        by_background = self.stencil(NEXT_TO, scene.showing(~objects))
+        return large | objects & ~self.marked(by_background, scene)
+
+    def _measured(self, scene: Scene, dark: bool, measure: Measure | Custom) -> tuple[ComponentTree, Array]:
+        if isinstance(measure, Custom):
+            tree = ComponentTree._of(scene, dark, measure.container, measure.spacing)
+            return tree, measure.evaluate(tree)
+        tree = ComponentTree._of(scene, dark, Container(), outside=False)
+        return tree, self.pointwise(measure.formula, *tree._columns(measure))
