@@ -1,7 +1,6 @@
 """The one table of calls, ours and the peers'. It drives the benchmark and the tests against peers.
 
 A contender takes an image, does its untimed set-up and returns a `Call`, or None if it cannot take the image.
-Our calls look `mx` up as they run, so that an earlier release can take its place.
 """
 
 import functools
@@ -174,8 +173,7 @@ def hierarchy(ours, theirs, exact=False):
         return merge_levels(image, hg.Tree(tree.parent), tree.altitude)
 
     return Job(
-        lambda image: Call(lambda: getattr(mx, ours)(mx.image_graph(image)), functools.partial(answer, image)),
-        {"Higra": higra},
+        lambda image: Call(lambda: ours(mx.image_graph(image)), functools.partial(answer, image)), {"Higra": higra}
     )
 
 
@@ -215,7 +213,7 @@ JOBS = {
         },
     ),
     "max-tree": Job(
-        alone(lambda image: mx.max_tree(image), lambda tree: canonical_tree(tree.parent, tree.node_map)),
+        alone(mx.max_tree, lambda tree: canonical_tree(tree.parent, tree.node_map)),
         {"pylena": pylena_max_tree, "Higra": higra_max_tree},
     ),
     "reconstruction": Job(
@@ -229,18 +227,18 @@ JOBS = {
     "labelling, 8 or 26": labelling(full=True),
     "labelling, 8 values": labelling(full=False, prepare=octiles),
     "regional maxima": Job(
-        alone(lambda image: mx.regional_maxima(image)),
+        alone(mx.regional_maxima),
         {
             "scikit-image": alone(lambda image: skimage.morphology.local_maxima(image, connectivity=1)),
             "DIPlib": alone(lambda image: dip.Maxima(image, 1)),
         },
     ),
-    "binary partition tree": hierarchy("binary_partition_tree", hg.bpt_canonical, exact=True),
-    "quasi-flat zones": hierarchy("quasi_flat_zones", hg.quasi_flat_zone_hierarchy),
-    "watershed hierarchy": hierarchy("watershed_hierarchy", hg.watershed_hierarchy_by_area),
+    "binary partition tree": hierarchy(mx.binary_partition_tree, hg.bpt_canonical, exact=True),
+    "quasi-flat zones": hierarchy(mx.quasi_flat_zones, hg.quasi_flat_zone_hierarchy),
+    "watershed hierarchy": hierarchy(mx.watershed_hierarchy, hg.watershed_hierarchy_by_area),
     # Each library divides plateaus in its own way. The tests compare them on images that have none.
     "watershed": Job(
-        with_second(lambda image, markers: mx.watershed(image, markers), seeds, None),
+        with_second(mx.watershed, seeds, None),
         {
             "scikit-image": with_second(skimage.segmentation.watershed, seeds, None),
             "DIPlib": with_second(

@@ -1,45 +1,71 @@
-"""Today's code against the last release, in one process."""
+"""Today's code against the last release. Each has a process of its own, and they take turns."""
 
-import functools
-import importlib
-import io
+import contextlib
+import hashlib
+import multiprocessing
 import subprocess
 import sys
-import tarfile
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
 
+import morpho_xp as mx
+
 from . import jobs, workloads
-from .measuring import best_times, geometric_mean, table
+from .measuring import geometric_mean, seconds, table
 
 RELEASE = "cd40590"
+ROOT = Path(__file__).parents[1]
+ROUNDS = 9
+
+_prepared = []  # in a worker: the call that it times
 
 
-@functools.cache
-def released():
-    """The package from git's history, under another name. The folder lasts as long as this result."""
-    folder = tempfile.TemporaryDirectory()
-    command = ["git", "archive", "--prefix=released_morpho_xp/", f"{RELEASE}:morpho_xp"]
-    with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(command, cwd=Path(__file__).parents[1]))) as archive:
-        archive.extractall(folder.name, filter="data")
-    sys.path.append(folder.name)
-    return importlib.import_module("released_morpho_xp"), folder
+def _location():
+    return Path(mx.__file__)
 
 
-def speed_up(job, image, threads):
-    """The release's time over today's."""
-    old, call = released()[0], jobs.JOBS[job].ours(image)
+def _prepare(job, image):
+    """Returns a digest of the output."""
+    call = jobs.JOBS[job].ours(image)
+    _prepared[:] = [call]
+    return hashlib.sha256(np.ascontiguousarray((call.answer or np.asarray)(call.run()))).digest()
 
-    def run_released():
-        with mock.patch.object(jobs, "mx", old), old.options(threads=threads):
-            return call.run()
 
-    answer = call.answer or np.asarray
-    assert np.array_equal(answer(run_released()), answer(call.run())), job
-    now, before = best_times([call.run, run_released], budget=0.5)
+def _time(threads):
+    with mx.options(threads=threads):
+        return min(seconds(_prepared[0].run) for _ in range(2))
+
+
+@contextlib.contextmanager
+def worker_on(folder):
+    """A process that imports the package from `folder`."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as worker:
+        with mock.patch.object(sys, "path", [str(folder), *sys.path]):
+            assert worker.submit(_location).result().is_relative_to(folder)
+        yield worker
+
+
+@contextlib.contextmanager
+def workers():
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE, "morpho_xp"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        with worker_on(folder) as released, worker_on(ROOT) as today:
+            yield released, today
+
+
+def speed_up(both, job, image, threads):
+    """The release's least time over today's."""
+    outputs = {worker.submit(_prepare, job, image).result() for worker in both}
+    assert len(outputs) == 1, f"{job}: the output differs from the release's"
+    times = []
+    while len(times) < 2 or (len(times) < ROUNDS and np.sum(times) < 0.6):
+        times.append([worker.submit(_time, threads).result() for worker in both])
+    before, now = np.min(times, axis=0)
     return before / now
 
 
@@ -53,12 +79,13 @@ def race(images, chosen, threads):
             for name, image in workloads.awkward(1200, dtype).items()
         },
     }
-    rows = []
-    for job in chosen:
-        rows.append([job])
-        for group in groups.values():
-            ratios = {name: speed_up(job, image, threads) for name, image in group.items()}
-            print(job, *(f"{name}: {ratio:.2f}" for name, ratio in ratios.items()), sep="  ", flush=True)
-            found = list(ratios.values())
-            rows[-1].append(f"{geometric_mean(found):.2f}× ({min(found):.2f}×)" if found else "")
+
+    def cell(both, job, group):
+        ratios = {name: speed_up(both, job, image, threads) for name, image in group.items()}
+        print(job, *(f"{name}: {ratio:.2f}" for name, ratio in ratios.items()), sep="  ", flush=True)
+        found = list(ratios.values())
+        return f"{geometric_mean(found):.2f}× ({min(found):.2f}×)" if found else ""
+
+    with workers() as both:
+        rows = [[job, *(cell(both, job, group) for group in groups.values())] for job in chosen]
     return table([f"Speed / that of {RELEASE}", *groups], rows)

@@ -161,11 +161,7 @@ def _flood_from(work: Flood, pixel: int, steps: Any, count: int, root: int) -> t
         if batch:
             pixel = batch
             batch = s(nodes.node_of[u(pixel)])
-        elif work.first[u(level)]:
-            pixel = s(work.first[u(level)])
-            work.first[u(level)] = 0
-            batch = s(nodes.node_of[u(pixel)])
-        else:  # the node is whole: its parent is at the next level down
+        elif work.first[u(level)] == 0:  # the node is whole: its parent is at the next level down
             closed += 1
             work.closed[u(closed)] = node
             nodes.packed_area[u(node)] = area
@@ -174,14 +170,19 @@ def _flood_from(work: Flood, pixel: int, steps: Any, count: int, root: int) -> t
             if level == DONE:
                 nodes.parent[u(node)] = root
                 return count, flooded
+            suspended_batch = s(work.stack[u(depth), BATCH])
             parent, is_resumed = _parent_at(work, level, depth, count + 1)
             nodes.parent[u(node)] = parent
             node = parent
             area = s(nodes.packed_area[u(node)])
-            batch = s(work.stack[u(depth), BATCH]) * is_resumed
+            batch = suspended_batch * is_resumed
             depth -= is_resumed
             count += 1 - is_resumed
             pixel = _take(work, level)
+        else:  # the next batch
+            pixel = s(work.first[u(level)])
+            work.first[u(level)] = 0
+            batch = s(nodes.node_of[u(pixel)])
 
 
 @step
