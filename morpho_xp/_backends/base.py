@@ -118,6 +118,7 @@ class Backend(Primitives):
         nodes, _, finish = self.reduce_to_active(scene, dark, criterion)
         return finish(resolve(self, nodes, dark, criterion)[0])
 
-    def reconstruct(self, marker: Array, scene: Scene, dark: bool) -> Array:
+    def reconstruct(self, marker: Array, scene: Scene, dark: bool, overwrite: bool = False) -> Array:
+        """With `overwrite`, the marker's memory is free to be used."""
         nodes, _, finish = self.reduce_to_active(scene, dark, marker)
         return finish(resolve(self, nodes, dark, None)[0])

@@ -14,7 +14,7 @@ from ..active import Reduction
 from ..base import Backend
 from ..regions import Regions
 from .arrays import blockwise, sorting, sweeps
-from .filters import reduction
+from .filters import reconstruction, reduction
 from .forests import kruskal
 from .labels import extrema, labelling
 from .labels.regions import RunRegions
@@ -68,6 +68,13 @@ class CpuBackend(Backend):
 
     def extrema(self, scene: Scene, dark: bool) -> Array:
         return (extrema.extrema if _is_tiled(scene) else super().extrema)(scene, dark)
+
+    def reconstruct(self, marker: Array, scene: Scene, dark: bool, overwrite: bool = False) -> Array:
+        if _is_tiled(scene):
+            marker, is_final = reconstruction.raise_marker(marker, scene, dark, overwrite, reconstruction.BUDGET)
+            if is_final:
+                return marker
+        return super().reconstruct(marker, scene, dark)
 
     def reduce_to_active(
         self, scene: Scene, dark: bool, goal: Criterion | Array, sides: tuple[Side, ...] = ()

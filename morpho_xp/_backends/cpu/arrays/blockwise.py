@@ -9,8 +9,8 @@ import numpy as np
 from ...._domains import Scene
 from ...._stages.neighbours import Stencil, apply_on_grid
 from ..runtime import parallel
+from ..runtime.bit_planes import nonzero
 from ..runtime.jit import bits, frozen, kernel, trailing_zeros, u
-from ..runtime.vectors import nonzero
 
 
 def pointwise(function: Callable[..., np.ndarray], *arrays: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 from ...._stages.keys import Coding
 from ..runtime.jit import bits, frozen, kernel, like, step, u
 from ..runtime.parallel import in_blocks
+from ..runtime.vectors import KeyReader
 
 
 @step
@@ -33,15 +34,21 @@ def _encode_all(start: int, stop: int, values: np.ndarray, coding: Coding, keys:
 
 
 @kernel
-def _decode_all(start: int, stop: int, keys: np.ndarray, coding: Coding, values: np.ndarray) -> None:
+def _decode_all(start: int, stop: int, coding: Coding, keys: np.ndarray) -> None:
     for i in range(start, stop):
-        values[u(i)] = decode(keys[u(i)], coding)
+        keys[u(i)] = decode(keys[u(i)], coding)
 
 
 def value_bits(values: np.ndarray) -> np.ndarray:
     """The flat bits of `values`. A bool array can hold any byte for True; those become 1."""
     raw = bits(frozen(values))
     return frozen(np.minimum(raw, 1)) if values.dtype == bool and raw.max(initial=0) > 1 else raw
+
+
+def key_reader(values: np.ndarray, inside: np.ndarray | None, dark: bool) -> KeyReader:
+    sign, magnitude, flip = Coding.of(values.dtype, dark)
+    flags = None if inside is None else bits(frozen(inside))
+    return KeyReader(value_bits(values), flags, sign or None, magnitude or None, flip)
 
 
 def to_keys(values: np.ndarray, dark: bool = False) -> np.ndarray:
@@ -53,5 +60,6 @@ def to_keys(values: np.ndarray, dark: bool = False) -> np.ndarray:
 
 def from_keys(keys: np.ndarray, dtype: np.dtype, dark: bool = False) -> np.ndarray:
     """The values that `keys` stand for, in the memory of `keys`."""
-    in_blocks(_decode_all, keys.size, frozen(keys), Coding.of(dtype, dark), keys)
+    if any(coding := Coding.of(dtype, dark)):
+        in_blocks(_decode_all, keys.size, coding, keys)
     return keys.view(dtype)

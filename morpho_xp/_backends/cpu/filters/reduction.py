@@ -22,8 +22,8 @@ from ..arrays.keys import decode, encode, from_keys, to_keys, value_bits
 from ..arrays.tiling import Layout, tiling_of
 from ..labels.runs import row_coordinates
 from ..runtime import parallel
+from ..runtime.bit_planes import nonzero
 from ..runtime.jit import bits, kernel, like, s, trailing_zeros, u
-from ..runtime.vectors import nonzero
 from ..trees.merging import merge
 from ..trees.seams import Seams, SureLevels, seam_edges
 from ..trees.tile_tree import TiledImage

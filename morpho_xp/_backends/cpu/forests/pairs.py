@@ -8,8 +8,8 @@ from ...._domains import EdgeList, PixelGraph
 from ...._stages.values import index_dtype
 from ...._stages.weighting import KEYS
 from ..runtime import parallel
+from ..runtime.bit_planes import nonzero
 from ..runtime.jit import bits, frozen, kernel, trailing_zeros, u
-from ..runtime.vectors import nonzero
 
 
 def new_pairs(vertices: int, count: int) -> np.ndarray:

@@ -7,8 +7,8 @@ from ...._domains.grid import RANK, c_strides
 from ...._stages.keys import Coding
 from ..arrays.keys import value_bits
 from ..runtime import parallel
+from ..runtime.bit_planes import ALL, compare
 from ..runtime.jit import kernel, s, u
-from ..runtime.vectors import ALL, compare
 from .regions import RunRegions
 from .runs import full_plane, new_plane, packed, runs_of, unpacked, word_spans
 

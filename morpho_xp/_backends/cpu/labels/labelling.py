@@ -12,8 +12,8 @@ from ...._domains.grid import RANK, c_strides
 from ...._stages.values import index_dtype
 from ...._typing import Shape
 from ..runtime import parallel
+from ..runtime.bit_planes import ALL, compare
 from ..runtime.jit import AHEAD, compare_and_swap, frozen, kernel, prefetch, s, step, trailing_zeros, u
-from ..runtime.vectors import ALL, compare
 from .runs import ALONG_ROW, Equality, Runs, bits_from, equality_of, row_coordinates, run_at
 
 WIDE, MOVE = RANK, RANK + 1  # in a table of directions, the columns after the offset

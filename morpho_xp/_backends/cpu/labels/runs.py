@@ -12,8 +12,8 @@ from ...._stages.values import index_dtype
 from ...._typing import Shape
 from ..arrays.keys import value_bits
 from ..runtime import parallel
+from ..runtime.bit_planes import ALL, compare, store_where
 from ..runtime.jit import bits, count_ones, frozen, kernel, s, step, u
-from ..runtime.vectors import ALL, compare, store_where
 
 ALONG_ROW = [0] * (RANK - 1) + [1]
 FEW_RUNS = 6  # in a word: so many are painted one by one, and more pixel by pixel

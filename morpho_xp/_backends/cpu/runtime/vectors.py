@@ -1,127 +1,182 @@
-"""64 pixels at once, to and from the bits of a word.
+"""Vectors of unsigned integers as values in kernels.
 
-LLVM makes no bit mask of a loop, but it splits a vector of 64 into whatever the CPU has.
+They are LLVM's generic vectors, which it maps to whatever the CPU has: AVX, NEON, or plain registers.
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, models, register_model
 
-from ...._stages.keys import Coding
-from .jit import step, u
-
-ALL = np.uint64(2**64 - 1)
+LANES = {1: 32, 2: 16, 4: 16, 8: 8}  # by the bytes of a lane; measured with AVX2
 
 
-def _copy_within(module: Any) -> Any:
-    """``copy(buffer, length, data, size, first)``: `length` bytes from `first` on, and 0 where the data has none.
+class VectorType(types.Type):
+    def __init__(self, lane: Any) -> None:
+        self.lane = lane
+        self.count = LANES[lane.bitwidth // 8]
+        super().__init__(f"Vector({lane}, {self.count})")
 
-    A function of its own, or its arithmetic would fill the registers of the loop that so rarely calls it.
-    """
-    index = ir.IntType(64)
-    pointer = cgutils.voidptr_t
-    kind = ir.FunctionType(ir.VoidType(), [pointer, index, pointer, index, index])
-    function = cgutils.get_or_insert_function(module, kind, "morpho_xp_copy_within")
-    if function.is_declaration:
-        function.linkage = "linkonce_odr"
-        function.attributes.add("noinline")
-        builder = ir.IRBuilder(function.append_basic_block())
-        buffer, length, data, size, first = function.args
-        with cgutils.for_range(builder, length) as loop:
-            place = builder.add(first, loop.index)
-            target = builder.gep(buffer, [loop.index])
-            builder.store(pointer.pointee(0), target)
-            with builder.if_then(builder.icmp_unsigned("<", place, size)):
-                builder.store(builder.load(builder.gep(data, [place])), target)
-        builder.ret_void()
-    return function
+    @property
+    def llvm(self) -> Any:
+        return ir.VectorType(ir.IntType(self.lane.bitwidth), self.count)
 
 
-def _load(builder: Any, array: Any, first: Any, vector: Any) -> Any:
-    """64 values from `first` on. Where they overhang the array, a padded copy is read instead."""
-    index = first.type
-    width = vector.element.width // 8
-    with builder.goto_entry_block():
-        copy = builder.bitcast(builder.alloca(vector), cgutils.voidptr_t)
-    data = builder.bitcast(array.data, copy.type)
-    is_short = builder.icmp_signed("<", array.nitems, index(64))
-    overhangs = builder.icmp_unsigned(
-        ">=", first, builder.select(is_short, index(0), builder.sub(array.nitems, index(63)))
-    )
-    size, start = (builder.mul(count, index(width)) for count in (array.nitems, first))
-    with builder.if_then(overhangs, likely=False):
-        builder.call(_copy_within(builder.module), [copy, index(64 * width), data, size, start])
-    pointer = builder.select(overhangs, copy, builder.gep(data, [start]))
-    return builder.load(builder.bitcast(pointer, vector.as_pointer()), align=width)
+@register_model(VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: VectorType) -> None:
+        super().__init__(manager, kind, kind.llvm)
 
 
-def _repeated(builder: Any, value: Any, vector: Any) -> Any:
+def _operation(definition: Callable[..., Any]) -> Any:
+    return intrinsic(definition)
+
+
+def _pointer(context: Any, builder: Any, kind: Any, array: Any, first: Any, count: int) -> Any:
+    """To `count` entries of an array. Checked if Numba checks bounds."""
+    array = context.make_array(kind)(context, builder, array)
+    if context.enable_boundscheck:
+        for index in (first, builder.add(first, first.type(count - 1))):
+            cgutils.do_boundscheck(context, builder, index, array.nitems)
+    vector = ir.VectorType(ir.IntType(kind.dtype.bitwidth), count)
+    return builder.bitcast(builder.gep(array.data, [first]), vector.as_pointer())
+
+
+def _shuffled(builder: Any, a: Any, b: Any, sources: list[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.VectorType(cgutils.int32_t, len(sources))(sources))
+
+
+def repeated(builder: Any, value: Any, vector: Any) -> Any:
     one = builder.insert_element(vector(None), builder.trunc(value, vector.element), cgutils.int32_t(0))
-    return builder.shuffle_vector(one, one, ir.VectorType(cgutils.int32_t, 64)(None))
+    return _shuffled(builder, one, one, [0] * vector.count)
 
 
-@intrinsic
-def _compare_vectors(_: Any, a: Any, here: Any, b: Any, there: Any, sign: Any, magnitude: Any, flip: Any) -> Any:
+@_operation
+def lanes_of(_: Any, array: Any) -> Any:
+    return types.int64(array), lambda *_: ir.IntType(64)(VectorType(array.dtype).count)
+
+
+@_operation
+def load(_: Any, array: Any, first: Any) -> Any:
+    vector = VectorType(array.dtype)
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = ir.VectorType(ir.IntType(a.dtype.bitwidth), 64)
+        return builder.load(_pointer(context, builder, array, *args, vector.count), align=array.dtype.bitwidth // 8)
 
-        def keys(array_type: Any, array: Any, pixel: Any) -> Any:  # as `encode` does
-            words = _load(builder, context.make_array(array_type)(context, builder, array), pixel, vector)
-            words = builder.select(builder.icmp_unsigned("==", words, signs), vector(None), words)
-            negative = builder.select(builder.icmp_signed("<", words, vector(None)), magnitudes, vector(None))
-            return builder.xor(builder.xor(words, negative), flips)
-
-        signs, magnitudes, flips = (_repeated(builder, mask, vector) for mask in args[4:])
-        pair = keys(b, *args[2:4]), keys(a, *args[:2])
-        masks = [builder.bitcast(builder.icmp_unsigned(op, *pair), ir.IntType(64)) for op in (">", "==")]
-        return context.make_tuple(builder, signature.return_type, masks)
-
-    return types.UniTuple(types.uint64, 2)(a, types.int64, b, types.int64, *[types.uint64] * 3), generate
+    return vector(array, types.int64), generate
 
 
-@intrinsic
-def _nonzero_vector(_: Any, values: Any, first: Any) -> Any:
+@_operation
+def store(_: Any, array: Any, first: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = ir.VectorType(ir.IntType(values.dtype.bitwidth), 64)
-        words = _load(builder, context.make_array(values)(context, builder, args[0]), args[1], vector)
-        return builder.bitcast(builder.icmp_unsigned("!=", words, vector(None)), ir.IntType(64))
+        pointer = _pointer(context, builder, array, *args[:2], vector.count)
+        builder.store(args[2], pointer, align=array.dtype.bitwidth // 8)
 
-    return types.uint64(values, types.int64), generate
+    return types.void(array, types.int64, vector), generate
 
 
-@intrinsic
-def _store_where(_: Any, out: Any, first: Any, mask: Any, value: Any) -> Any:
+@_operation
+def filled(_: Any, model: Any, value: Any) -> Any:
+    """A vector like `model` with `value` in every lane."""
+    return model(model, types.uint64), lambda context, builder, _, args: repeated(builder, args[1], model.llvm)
+
+
+def _lane_by_lane(operation: Callable[[Any, Any, Any], Any]) -> Any:
+    def typed(_: Any, a: Any, b: Any) -> Any:
+        return a(a, a), lambda context, builder, _, args: operation(builder, *args)
+
+    return intrinsic(typed)
+
+
+maximum = _lane_by_lane(lambda builder, a, b: builder.select(builder.icmp_unsigned(">", a, b), a, b))
+minimum = _lane_by_lane(lambda builder, a, b: builder.select(builder.icmp_unsigned("<", a, b), a, b))
+
+
+@_operation
+def any_above(_: Any, a: Any, b: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        array = context.make_array(out)(context, builder, args[0])
-        width = out.dtype.bitwidth
-        vector = ir.VectorType(ir.IntType(width), 64)
-        flags = builder.bitcast(args[2], ir.VectorType(cgutils.bool_t, 64))
-        pointer = builder.bitcast(builder.gep(array.data, [args[1]]), vector.as_pointer())
-        blend = builder.select(flags, _repeated(builder, args[3], vector), builder.load(pointer, align=width // 8))
-        builder.store(blend, pointer, align=width // 8)
+        flags = builder.bitcast(builder.icmp_unsigned(">", *args), ir.IntType(a.count))
+        return builder.icmp_unsigned("!=", flags, flags.type(0))
 
-    return types.void(out, types.int64, types.uint64, types.int64), generate
+    return types.boolean(a, a), generate
 
 
-store_where: Any = _store_where  # `value` where the mask is set, in 64 entries that must all exist and be this thread's
-_vectors: Any = _compare_vectors
-_nonzero: Any = _nonzero_vector
+def _shuffle(source: Callable[[int, int, int], int]) -> Any:
+    """Lane i takes lane ``source(i, span, count)``, where `span` is a literal."""
+
+    def typed(_: Any, vector: Any, span: Any) -> Any:
+        if not isinstance(span, types.IntegerLiteral):
+            return None
+        sources = [source(lane, span.literal_value, vector.count) for lane in range(vector.count)]
+        return vector(vector, span), lambda context, builder, _, args: _shuffled(builder, args[0], args[0], sources)
+
+    return intrinsic(prefer_literal=True)(typed)
 
 
-@step
-def compare(a: np.ndarray, here: int, b: np.ndarray, there: int, coding: Coding) -> tuple[int, int]:
-    """For 64 pairs from ``a[here]`` and ``b[there]`` on: whether b is higher, and whether it is equal.
+# Cut the lanes into groups of `span`, and pair the groups. One of a pair takes the other's nearest lane.
+from_left = _shuffle(lambda lane, span, count: lane // span * span - 1 if lane & span else lane)
+from_right = _shuffle(lambda lane, span, count: lane if lane & span or span >= count else (lane // span + 1) * span)
 
-    The bits of pairs that overhang an array mean nothing.
-    """
-    return _vectors(a, here, b, there, coding.sign, coding.magnitude, coding.flip)
+shifted = _shuffle(lambda lane, span, count: min(max(lane - span, 0), count - 1))  # the end lane stays
 
 
-@step
-def nonzero(values: np.ndarray, first: int, stop: int) -> int:
-    """Which of the unsigned values from `first` on, up to 64 and before `stop`, are not 0."""
-    return _nonzero(values, first) & ALL >> u(max(0, first + 64 - stop))
+def keys_of(builder: Any, words: Any, sign: Any, magnitude: Any, flip: Any) -> Any:
+    """The instructions of `keys.encode`. Integers have None for the first two masks."""
+    zero = words.type(None)
+    if sign is not None:
+        words = builder.select(builder.icmp_unsigned("==", words, repeated(builder, sign, words.type)), zero, words)
+        is_negative = builder.icmp_signed("<", words, zero)
+        words = builder.xor(words, builder.select(is_negative, repeated(builder, magnitude, words.type), zero))
+    return builder.xor(words, repeated(builder, flip, words.type))
+
+
+class KeyReader(NamedTuple):
+    """An image that is read as keys where it lies. What is None costs no instruction, but compiles apart."""
+
+    values: np.ndarray
+    inside: np.ndarray | None  # all other pixels have key 0
+    sign: np.uint64 | None  # the masks of a `Coding`
+    magnitude: np.uint64 | None
+    flip: np.uint64
+
+
+def _read_keys(context: Any, builder: Any, kind: Any, reader: Any, first: Any, count: int) -> Any:
+    fields = zip(kind, cgutils.unpack_tuple(builder, reader))
+    values, inside, *masks = (None if each == types.none else field for each, field in fields)
+    words = builder.load(_pointer(context, builder, kind[0], values, first, count), align=kind[0].dtype.bitwidth // 8)
+    keys = keys_of(builder, words, *masks)
+    if inside is None:
+        return keys
+    flags = builder.load(_pointer(context, builder, kind[1], inside, first, count), align=1)
+    return builder.select(builder.icmp_unsigned("!=", flags, flags.type(None)), keys, keys.type(None))
+
+
+@_operation
+def load_keys(_: Any, reader: Any, first: Any) -> Any:
+    vector = VectorType(reader[0].dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _read_keys(context, builder, reader, *args, vector.count)
+
+    return vector(reader, types.int64), generate
+
+
+@_operation
+def key_at(_: Any, reader: Any, pixel: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        key = builder.extract_element(_read_keys(context, builder, reader, *args, 1), cgutils.int32_t(0))
+        return context.cast(builder, key, reader[0].dtype, types.uint64)
+
+    return types.uint64(reader, types.int64), generate
+
+
+@_operation
+def lane(_: Any, vector: Any, number: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.cast(builder, builder.extract_element(*args), vector.lane, types.uint64)
+
+    return types.uint64(vector, types.int64), generate
