@@ -61,6 +61,10 @@ class Backend(Primitives):
         regions = self.regions(scene, False)
         return regions.painted(regions.holding(marker))
 
+    def reconstruct_binary(self, marker: Array, scene: Scene, dark: bool) -> Array:
+        """The components of the image, or if `dark` of its background, that the marker reaches."""
+        return ~self.marked(~marker, scene.showing(~scene.values)) if dark else self.marked(marker, scene)
+
     def large(self, scene: Scene, passes: Callable[[Array], Array]) -> Array:
         """The components of a binary scene whose numbers of pixels pass."""
         regions = self.regions(scene, False)

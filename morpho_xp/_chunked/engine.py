@@ -9,10 +9,11 @@ import numpy as np
 
 from .._backends import backend_of
 from .._domains import Grid, Scene
+from .._engine import borders
 from .._engine.interface import Custom, Engine, Interval, Total
 from .._stages.neighbours import Stencil
 from .._stages.statistics import Criterion
-from .._stages.values import narrowed_labels
+from .._stages.values import kind, narrowed_labels
 from .._trees.attributes import Measure
 from .._typing import Array, DType, Rule
 from . import components, halos, labels, thinning
@@ -66,8 +67,13 @@ class Chunked(Engine):
     def extrema(self, scene: Scene, dark: bool) -> Array:
         return patched(TwoPasses(scene), components.Extrema(dark), bool)
 
-    def reconstruct(self, marker: Array, scene: Scene, dark: bool) -> Array:
-        return patched(TwoPasses(scene, marker), IncreasingFilter(dark, None), scene.values.dtype)
+    def reconstruct(self, marker: Array, scene: Scene, dark: bool, overwrite: bool = False) -> Array:
+        if kind(scene.values) != "b":
+            return patched(TwoPasses(scene, marker), IncreasingFilter(dark, None), scene.values.dtype)
+        return ~self.marked(~marker, scene.showing(~scene.values)) if dark else self.marked(marker, scene)
+
+    def reconstruct_from_border(self, scene: Scene, dark: bool) -> Array:
+        return borders.reconstruct_from_border(self, scene, dark)
 
     def opening(self, scene: Scene, dark: bool, criterion: Criterion) -> Array:
         return patched(TwoPasses(scene), IncreasingFilter(dark, criterion), scene.values.dtype)

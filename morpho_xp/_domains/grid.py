@@ -96,6 +96,11 @@ class Grid:
         """Whether faces alone join all the pixels."""
         return all(self.links(axis) for axis, side in enumerate(self.shape) if side > 1)
 
+    @property
+    def outer_sides(self) -> list[Side]:
+        """Those whose pixels would have neighbours beyond them."""
+        return [(axis, end) for axis in range(self.ndim) if self.crosses(axis) for end in (0, 1)]
+
     def flat_step(self, offset: Offset) -> int:
         return sum(step * stride for step, stride in zip(offset, c_strides(self.shape)))
 

@@ -11,12 +11,13 @@ from .._intake import Container
 from .._stages import weighting
 from .._stages.neighbours import NEXT_TO, Stencil
 from .._stages.statistics import COUNT, Criterion
-from .._stages.values import kind, namespace, narrowed_labels
+from .._stages.values import extremes, full, identity, kind, namespace, narrowed_labels
 from .._trees import rules
 from .._trees.attributes import Measure
 from .._trees.component_tree import ComponentTree
 from .._trees.graph import inner_edges
 from .._typing import Array, DType, Rule
+from . import borders
 from .interface import Custom, Engine, Interval, Total
 
 
@@ -46,8 +47,19 @@ class InMemory(Engine):
     def extrema(self, scene: Scene, dark: bool) -> Array:
         return self.backend.extrema(scene, dark)
 
-    def reconstruct(self, marker: Array, scene: Scene, dark: bool) -> Array:
-        return self.backend.reconstruct(marker, scene, dark)
+    def reconstruct(self, marker: Array, scene: Scene, dark: bool, overwrite: bool = False) -> Array:
+        if kind(scene.values) == "b":
+            return self.backend.reconstruct_binary(marker, scene, dark)
+        return self.backend.reconstruct(marker, scene, dark, overwrite)
+
+    def reconstruct_from_border(self, scene: Scene, dark: bool) -> Array:
+        values, domain, inside = scene
+        if inside is not None or not isinstance(domain, Grid):
+            return borders.reconstruct_from_border(self, scene, dark)
+        marker = full(values.shape, identity(extremes(dark)[0], values.dtype), values.dtype, values)
+        for side in domain.outer_sides if domain.size else ():
+            marker[domain.face(side)] = values[domain.face(side)]
+        return self.reconstruct(marker, scene, dark, overwrite=True)
 
     def opening(self, scene: Scene, dark: bool, criterion: Criterion) -> Array:
         if kind(scene.values) != "b" or criterion.moments != (COUNT,):

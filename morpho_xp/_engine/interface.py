@@ -63,7 +63,11 @@ class Engine(Protocol):
 
     def extrema(self, scene: Scene, dark: bool) -> Array: ...
 
-    def reconstruct(self, marker: Array, scene: Scene, dark: bool) -> Array: ...
+    def reconstruct(self, marker: Array, scene: Scene, dark: bool, overwrite: bool = False) -> Array:
+        """By dilation, or by erosion if `dark`. With `overwrite`, the marker's memory is free to be used."""
+
+    def reconstruct_from_border(self, scene: Scene, dark: bool) -> Array:
+        """The marker is the image on the pixels that have a neighbour outside the array or the domain."""
 
     def opening(self, scene: Scene, dark: bool, criterion: Criterion) -> Array: ...
 

@@ -17,6 +17,11 @@ def _is_number(values: Array) -> Array:
     return values == values
 
 
+def _holds_nan(values: Array) -> bool:
+    """With no array of flags, since most images have none."""
+    return 0 not in values.shape and not bool(_is_number(namespace(values).max(values)))
+
+
 def _choose(condition: Array, chosen: Array, otherwise: Array) -> Array:
     return namespace(chosen).where(condition, chosen, otherwise)
 
@@ -98,7 +103,7 @@ class Arguments:
         return array.rechunk(self.image.chunks) if is_lazy(array) else chunked_like(array, self.image)
 
     def _leave_out(self, values: Array, hidden: Array | None) -> None:
-        if kind(values) == "f":
+        if kind(values) == "f" and (is_lazy(values) or _holds_nan(values)):
             self.restrict(self.engine.pointwise(_is_number, values))
         if hidden is not None:
             self.restrict(~hidden)

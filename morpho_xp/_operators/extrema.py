@@ -13,7 +13,6 @@ from .._stages.values import (
 from .._trees.graph import Connectivity
 from .._typing import Array, NumpyArray, numpy_gives
 from .arguments import Arguments
-from .geodesic import reconstruct
 
 
 @numpy_gives(NumpyArray)
@@ -102,4 +101,4 @@ def _h_transform(engine: Engine, scene: Scene, h: float, dark: bool) -> Scene:
     if kind(scene.values) != "f" and h != math.inf and h != int(h):
         raise ValueError(f"h must be a whole number for an image of dtype {scene.values.dtype}, got {h}")
     marker = engine.pointwise(lambda values: shifted(values, h, up=dark), scene.values)
-    return scene.showing(reconstruct(engine, marker, scene, dark))
+    return scene.showing(engine.reconstruct(marker, scene, dark, overwrite=True))

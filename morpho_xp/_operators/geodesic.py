@@ -3,22 +3,15 @@
 from typing import Literal
 
 from .. import _checks
-from .._domains import Grid, Scene
+from .._domains import Grid
+from .._engine.borders import border
 from .._engine.interface import Engine
 from .._intake import entry_point
 from .._stages.neighbours import spreading
-from .._stages.values import cast, distance, identity, kind, namespace, ordered, select
+from .._stages.values import cast, distance, kind, namespace, ordered
 from .._trees.graph import Connectivity
 from .._typing import Array, NumpyArray, numpy_gives, with_marker
 from .arguments import Arguments
-from .borders import border
-
-
-def reconstruct(engine: Engine, marker: Array, scene: Scene, dark: bool) -> Array:
-    """By dilation, or by erosion if `dark`. A binary image takes the labelling path."""
-    if kind(scene.values) != "b":
-        return engine.reconstruct(marker, scene, dark)
-    return ~engine.marked(~marker, scene.showing(~scene.values)) if dark else engine.marked(marker, scene)
 
 
 def not_above(engine: Engine, a: Array, b: Array) -> Array:
@@ -50,11 +43,11 @@ def reconstruction(
     scene = call.scene(connectivity)
     engine = call.engine
     if method != "self-dual":
-        return call.grey_result(reconstruct(engine, marker, scene, dark=method == "erosion"))
+        return call.grey_result(engine.reconstruct(marker, scene, dark=method == "erosion"))
     under = not_above(engine, marker, scene.values)
     over = not_above(engine, scene.values, marker)
-    risen = reconstruct(engine, marker, scene.within(under), dark=False)
-    return call.grey_result(call.choose(under, risen, reconstruct(engine, marker, scene.within(over), dark=True)))
+    risen = engine.reconstruct(marker, scene.within(under), dark=False)
+    return call.grey_result(call.choose(under, risen, engine.reconstruct(marker, scene.within(over), dark=True)))
 
 
 @with_marker
@@ -72,8 +65,10 @@ def leveling(marker: Array, image: Array, *, connectivity: Connectivity = 1, mas
     marker = call.grey("marker", marker)
     scene = call.scene(connectivity)
     engine = call.engine
-    risen = reconstruct(engine, engine.stencil(spreading("max"), scene.showing(marker)), scene, dark=False)
-    sunk = reconstruct(engine, engine.stencil(spreading("min"), scene.showing(marker)), scene, dark=True)
+    risen = engine.reconstruct(
+        engine.stencil(spreading("max"), scene.showing(marker)), scene, dark=False, overwrite=True
+    )
+    sunk = engine.reconstruct(engine.stencil(spreading("min"), scene.showing(marker)), scene, dark=True, overwrite=True)
     return call.grey_result(call.choose(not_above(engine, marker, scene.values), risen, sunk))
 
 
@@ -111,16 +106,15 @@ def clear_border(image: Array, *, connectivity: Connectivity = 1, mask: Array | 
 
 def _from_border(call: Arguments, connectivity: Connectivity, dark: bool) -> Array:
     scene = call.scene(connectivity)
-    engine = call.engine
-    edge = border(engine, scene)
-    nothing = identity("min" if dark else "max", scene.values.dtype)
     if not isinstance(scene.domain, Grid) or not scene.domain.offsets:  # only there can a piece lack a border
-        call.restrict(engine.marked(edge, scene.showing(edge | True)))
-    marker = engine.pointwise(lambda edge, values: select(~edge, nothing, values), edge, scene.values)
-    return reconstruct(engine, marker, scene, dark)
+        edge = border(call.engine, scene)
+        call.restrict(call.engine.marked(edge, scene.showing(edge | True)))
+    return call.engine.reconstruct_from_border(scene, dark)
 
 
 def _difference(image: Array, below: Array) -> Array:
+    if kind(image) == "b":
+        return image & ~below
     result = cast(distance(image, below), image.dtype)
     if kind(image) == "i" and bool(namespace(result).any(result < 0)):
         raise ValueError(f"image has a contrast that its dtype {image.dtype} cannot hold: cast it to a wider one")

@@ -11,10 +11,10 @@ import numpy as np
 from .. import _checks as checks
 from .._backends import backend_of
 from .._domains import Grid, Scene
+from .._engine.borders import border
 from .._engine.interface import Total
 from .._intake import entry_point, is_lazy, read_plain
 from .._operators.arguments import Arguments
-from .._operators.borders import border
 from .._stages import values as exact
 from .._typing import Array, DType
 

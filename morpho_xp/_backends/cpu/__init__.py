@@ -17,7 +17,7 @@ from .arrays import blockwise, sorting, sweeps
 from .filters import reconstruction, reduction
 from .forests import kruskal
 from .labels import extrema, labelling
-from .labels.regions import RunRegions
+from .labels.regions import RunRegions, reconstruct_binary
 from .runtime import parallel
 from .trees import component_tree
 
@@ -75,6 +75,9 @@ class CpuBackend(Backend):
             if is_final:
                 return marker
         return super().reconstruct(marker, scene, dark)
+
+    def reconstruct_binary(self, marker: Array, scene: Scene, dark: bool) -> Array:
+        return (reconstruct_binary if _is_tiled(scene) else super().reconstruct_binary)(marker, scene, dark)
 
     def reduce_to_active(
         self, scene: Scene, dark: bool, goal: Criterion | Array, sides: tuple[Side, ...] = ()

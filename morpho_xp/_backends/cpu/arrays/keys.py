@@ -45,10 +45,15 @@ def value_bits(values: np.ndarray) -> np.ndarray:
     return frozen(np.minimum(raw, 1)) if values.dtype == bool and raw.max(initial=0) > 1 else raw
 
 
+def _signed_coding(dtype: np.dtype, dark: bool) -> Coding:
+    coding = Coding.of(dtype, dark)
+    return coding._replace(flip=coding.flip ^ np.uint64(1 << 8 * dtype.itemsize - 1))
+
+
 def key_reader(values: np.ndarray, inside: np.ndarray | None, dark: bool) -> KeyReader:
-    sign, magnitude, flip = Coding.of(values.dtype, dark)
+    sign, magnitude, flip = _signed_coding(values.dtype, dark)
     flags = None if inside is None else bits(frozen(inside))
-    return KeyReader(value_bits(values), flags, sign or None, magnitude or None, flip)
+    return KeyReader(value_bits(values).view(f"i{values.itemsize}"), flags, sign or None, magnitude or None, flip)
 
 
 def to_keys(values: np.ndarray, dark: bool = False) -> np.ndarray:
@@ -59,7 +64,8 @@ def to_keys(values: np.ndarray, dark: bool = False) -> np.ndarray:
 
 
 def from_keys(keys: np.ndarray, dtype: np.dtype, dark: bool = False) -> np.ndarray:
-    """The values that `keys` stand for, in the memory of `keys`."""
-    if any(coding := Coding.of(dtype, dark)):
-        in_blocks(_decode_all, keys.size, coding, keys)
+    """The values that `keys` stand for, in the memory of `keys`. Signed keys are those of a `KeyReader`."""
+    coding = (_signed_coding if keys.dtype.kind == "i" else Coding.of)(dtype, dark)
+    if any(coding):
+        in_blocks(_decode_all, keys.size, coding, bits(keys))
     return keys.view(dtype)

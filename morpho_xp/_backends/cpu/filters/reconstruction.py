@@ -15,7 +15,6 @@ from ...._domains.grid import c_strides
 from ...._options import start_pass, thread_count
 from ..arrays.keys import from_keys, key_reader
 from ..runtime import parallel
-from ..runtime.jit import bits
 from ..runtime.vectors import LANES, KeyReader
 from .segments import Rows, clip, visit_marked
 
@@ -51,10 +50,11 @@ def rows_of(grid: Grid, itemsize: int) -> Rows | None:
     kinds = np.indices([3] * len(outer)).reshape(len(outer), -1).T
     to_rows = np.array(narrow + wide, np.int64).reshape(-1, len(outer))
     exists = (abs(kinds[:, None] - 1 + to_rows) < 2).all(axis=2)
-    words = -(-width // (64 * LANES[itemsize]))
-    columns = tuple(range(len(to_rows)))
     moves = exists * (to_rows @ c_strides(outer))
-    return Rows(width, words, np.ravel(kind), moves, columns[: len(narrow)], columns[len(narrow) :])
+    word_bits = ((width - 1) // (64 * LANES[itemsize])).bit_length()
+    steps = (moves * width, moves << word_bits)
+    numbers = tuple(range(len(to_rows)))
+    return Rows(width, word_bits, np.ravel(kind), *steps, numbers[: len(narrow)], numbers[len(narrow) :])
 
 
 class Slab:
@@ -72,9 +72,10 @@ class Slab:
     def work(self, keys: np.ndarray, image: KeyReader, rows: Rows, quota: int) -> tuple[int, float]:
         """Returns the visits, and how many all its passes would have made at this rate."""
         before = self.turn
-        place = (self.start, self.stop, self.marks.reshape(-1), self.start - self.halo)
+        words = self.marks.shape[1]
+        place = (self.marks.reshape(-1), self.start - self.halo, self.halo * words, self.marks.size - self.halo * words)
         self.turn, visits, self.is_done = visit_marked(keys, image, rows, *place, before, quota)
-        return visits, visits * self.turn / (self.turn - before)
+        return visits, visits * self.turn / max(self.turn - before, 1)
 
     def take_marks(self, other: "Slab") -> None:
         start = max(self.start, other.start - other.halo)
@@ -91,10 +92,10 @@ class Slab:
 
 def _slabs(rows: Rows, columns: int) -> list[Slab]:
     count = rows.kind.size
-    halo = int(rows.moves.max(initial=0))
+    halo = int(rows.to_pixel.max(initial=0)) // rows.width
     worth_a_thread = count * rows.width * 4 // parallel.BLOCK
     parts = max(1, min(thread_count(), worth_a_thread, count // max(2 * halo, 1)))
-    all_of_a_row = np.packbits(np.arange(64 * rows.words) < columns, bitorder="little").view("<u8")
+    all_of_a_row = np.packbits(np.arange(64 << rows.word_bits) < columns, bitorder="little").view("<u8")
     bounds = [count * part // parts for part in range(parts + 1)]
     return [Slab(start, stop, halo, all_of_a_row) for start, stop in itertools.pairwise(bounds)]
 
@@ -133,7 +134,8 @@ def raise_marker(
     if rows is None:
         return marker, False
     image = key_reader(scene.values, scene.inside, dark)
-    keys = bits(marker.reshape(-1) if overwrite and marker.flags.carray else np.empty(marker.size, dtype))
+    memory = marker.reshape(-1) if overwrite and marker.flags.carray else np.empty(marker.size, dtype)
+    keys = memory.view(image.values.dtype)
     parallel.in_blocks(clip, keys.size, key_reader(marker, None, dark), image, keys, size=max(parallel.BLOCK, 64))
     is_final = _converges(keys, image, rows, budget)
     return from_keys(keys, dtype, dark).reshape(marker.shape), is_final

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..runtime.jit import kernel, step, trailing_zeros, u
+from ..runtime.jit import kernel, leading_zeros, s, step, trailing_zeros, u
 from ..runtime.vectors import (
     KeyReader,
     any_above,
@@ -26,19 +26,29 @@ from ..runtime.vectors import (
     store,
 )
 
-ROWS_A_VISIT = 16  # passing over this many unmarked rows costs as much as a visit
+WORDS_A_VISIT = 32  # passing over this many empty words of marks costs as much as a visit
 
 
 class Rows(NamedTuple):
-    """The rows of an image, and which of them are neighbours."""
+    """The rows of an image, and which of them are neighbours. A segment's mark is a bit in one of its row's words."""
 
     width: int  # at least one vector
-    words: int  # of marks in a row: a bit for each segment
+    word_bits: int  # a row has 2 to this power words
     kind: np.ndarray  # by row: the ends of the axes that it lies at
-    moves: np.ndarray  # by kind: the steps to its neighbouring rows, with 0 for one that is missing
-    # The columns of `moves`, as tuples so that loops unroll. In a wide row a pixel has three neighbours, not one.
+    to_pixel: np.ndarray  # by kind and neighbouring row: the step to it, or 0 if it is missing
+    to_word: np.ndarray
+    # The neighbouring rows, as tuples so that loops unroll. In a wide one a pixel has three neighbours, not one.
     narrow: tuple[int, ...]
     wide: tuple[int, ...]
+
+
+class Segment(NamedTuple):
+    kind: int  # of its row
+    first: int  # pixel
+    has_left: bool
+    has_right: bool
+    word: int  # of its mark
+    bit: int
 
 
 @kernel
@@ -58,24 +68,24 @@ def _passed_on(keys: Any, lowest: Any, other_keys: Any, other_lowest: Any) -> tu
 
 
 @step
-def _spread_rightwards(keys: Any, lowest: Any, entering: int) -> Any:
+def _spread_rightwards(keys: Any, lowest: Any, entering: Any) -> Any:
     """Sklansky's parallel prefix. Spans beyond the vector's length compile to nothing."""
     keys, lowest = _passed_on(keys, lowest, from_left(keys, 1), from_left(lowest, 1))
     keys, lowest = _passed_on(keys, lowest, from_left(keys, 2), from_left(lowest, 2))
     keys, lowest = _passed_on(keys, lowest, from_left(keys, 4), from_left(lowest, 4))
     keys, lowest = _passed_on(keys, lowest, from_left(keys, 8), from_left(lowest, 8))
     keys, lowest = _passed_on(keys, lowest, from_left(keys, 16), from_left(lowest, 16))
-    return maximum(keys, minimum(filled(keys, entering), lowest))  # last, since it waits for the previous visit
+    return maximum(keys, minimum(entering, lowest))  # last, since it waits for the previous visit
 
 
 @step
-def _spread_leftwards(keys: Any, lowest: Any, entering: int) -> Any:
+def _spread_leftwards(keys: Any, lowest: Any, entering: Any) -> Any:
     keys, lowest = _passed_on(keys, lowest, from_right(keys, 1), from_right(lowest, 1))
     keys, lowest = _passed_on(keys, lowest, from_right(keys, 2), from_right(lowest, 2))
     keys, lowest = _passed_on(keys, lowest, from_right(keys, 4), from_right(lowest, 4))
     keys, lowest = _passed_on(keys, lowest, from_right(keys, 8), from_right(lowest, 8))
     keys, lowest = _passed_on(keys, lowest, from_right(keys, 16), from_right(lowest, 16))
-    return maximum(keys, minimum(filled(keys, entering), lowest))
+    return maximum(keys, minimum(entering, lowest))
 
 
 @step
@@ -84,63 +94,108 @@ def _widened(keys: Any) -> Any:
 
 
 @step
-def _raise_segment(keys: np.ndarray, image: KeyReader, rows: Rows, kind: int, first: int, left: int, right: int) -> Any:
-    """`left` and `right` are the pixels beside it, or its own ends where the row has no more."""
-    raised = load(keys, first)
-    from_the_left = u(keys[u(left)])
-    from_the_right = u(keys[u(right)])
+def _segment(rows: Rows, lanes: int, first_row: int, word: int, bit: int) -> Segment:
+    """A row's last segment overlaps the one before it, so that none overhangs."""
+    row = word >> rows.word_bits
+    column = 64 * (word - (row << rows.word_bits)) + bit
+    x = min(column * lanes, rows.width - lanes)
+    row += first_row
+    return Segment(s(rows.kind[u(row)]), row * rows.width + x, x > 0, x + lanes < rows.width, word, bit)
+
+
+@step
+def _beside(segment: Segment, lanes: int) -> tuple[int, int]:
+    """The pixels to its left and right, or its own ends where the row has no more."""
+    return segment.first - segment.has_left, segment.first + lanes - 1 + segment.has_right
+
+
+@step
+def _raised(keys: np.ndarray, limit: Any, rows: Rows, segment: Segment) -> Any:
+    left, right = _beside(segment, lanes_of(keys))
+    best = load(keys, segment.first)
+    from_the_left = filled(best, keys[u(left)])
+    from_the_right = filled(best, keys[u(right)])
     for neighbour in range(len(rows.narrow) + len(rows.wide)):
-        move = rows.moves[kind, neighbour] * rows.width
-        facing = load(keys, first + move)
+        move = rows.to_pixel[u(segment.kind), neighbour]
+        facing = load(keys, segment.first + move)
         if neighbour >= len(rows.narrow):
             facing = _widened(facing)
-            from_the_left = max(from_the_left, u(keys[u(left + move)]))
-            from_the_right = max(from_the_right, u(keys[u(right + move)]))
-        raised = maximum(raised, facing)
-    limit = load_keys(image, first)
-    raised = minimum(raised, limit)
-    raised = maximum(_spread_rightwards(raised, limit, from_the_left), _spread_leftwards(raised, limit, from_the_right))
-    store(keys, first, raised)
-    return raised
+            from_the_left = maximum(from_the_left, filled(best, keys[u(left + move)]))
+            from_the_right = maximum(from_the_right, filled(best, keys[u(right + move)]))
+        best = maximum(best, facing)
+    best = minimum(best, limit)
+    return maximum(_spread_rightwards(best, limit, from_the_left), _spread_leftwards(best, limit, from_the_right))
 
 
 @step
 def _can_rise(keys: np.ndarray, image: KeyReader, pixel: int, offered: int) -> bool:
-    return min(offered, key_at(image, pixel)) > u(keys[u(pixel)])
+    """Not by `min`, which LLVM would turn into a branch that cannot be predicted."""
+    return (offered > keys[u(pixel)]) & (key_at(image, pixel) > keys[u(pixel)])
 
 
 @step
-def _mark(marks: np.ndarray, segment: int, is_wanted: bool) -> None:
-    marks[u(segment >> 6)] |= u(is_wanted) << u(segment & 63)
+def _mark_sideways(
+    keys: np.ndarray, image: KeyReader, raised: Any, segment: Segment, move: int, marks: np.ndarray, word: int
+) -> None:
+    """Mark the segments to the left and right that can rise, in the row `move` pixels away."""
+    left, right = _beside(segment, lanes_of(keys))
+    left_rises = _can_rise(keys, image, left + move, lane(raised, 0))
+    right_rises = _can_rise(keys, image, right + move, lane(raised, lanes_of(keys) - 1))
+    marks[u(word)] |= u(left_rises) << u(segment.bit) >> u(1) | u(right_rises & segment.has_right) << u(
+        segment.bit
+    ) << u(1)
+    if (segment.bit == 0) & segment.has_left & left_rises:
+        marks[u(word - 1)] |= u(1) << u(63)
+    if (segment.bit == 63) & segment.has_right & right_rises:
+        marks[u(word + 1)] |= u(1)
 
 
 @step
-def _visit(keys: np.ndarray, image: KeyReader, rows: Rows, row: int, column: int, marks: np.ndarray, own: int) -> None:
-    """Visit the segment whose mark is `own`. A row's last segment overlaps the one before, so none overhangs."""
-    lanes = lanes_of(keys)
-    kind = rows.kind[u(row)]
-    x = min(column * lanes, rows.width - lanes)
-    has_left = x > 0
-    has_right = x + lanes < rows.width
-    first = row * rows.width + x
-    left = first - has_left
-    right = first + lanes - 1 + has_right
-    raised = _raise_segment(keys, image, rows, kind, first, left, right)
+def _visit(keys: np.ndarray, image: KeyReader, rows: Rows, segment: Segment, marks: np.ndarray) -> None:
+    own_mark = u(1) << u(segment.bit)
+    marks[u(segment.word)] &= ~own_mark
+    limit = load_keys(image, segment.first)
+    if not any_above(limit, load(keys, segment.first)):  # as in a flat background
+        return
+    raised = _raised(keys, limit, rows, segment)
+    store(keys, segment.first, raised)
 
-    leftmost = lane(raised, 0)
-    rightmost = lane(raised, lanes - 1)
-    marks[u(own >> 6)] &= ~(u(1) << u(own & 63))
-    _mark(marks, own - has_left, _can_rise(keys, image, left, leftmost))
-    _mark(marks, own + has_right, _can_rise(keys, image, right, rightmost))
+    _mark_sideways(keys, image, raised, segment, 0, marks, segment.word)
     for neighbour in range(len(rows.narrow) + len(rows.wide)):
-        move = rows.moves[kind, neighbour] * rows.width
-        facing = own + rows.moves[kind, neighbour] * rows.words * 64
+        move = rows.to_pixel[u(segment.kind), neighbour]
+        word = segment.word + rows.to_word[u(segment.kind), neighbour]
         offered = raised
         if neighbour >= len(rows.narrow):
             offered = _widened(raised)
-            _mark(marks, facing - has_left, _can_rise(keys, image, left + move, leftmost))
-            _mark(marks, facing + has_right, _can_rise(keys, image, right + move, rightmost))
-        _mark(marks, facing, any_above(minimum(offered, load_keys(image, first + move)), load(keys, first + move)))
+            _mark_sideways(keys, image, raised, segment, move, marks, word)
+        facing = segment.first + move
+        rises = any_above(minimum(offered, load_keys(image, facing)), load(keys, facing))
+        marks[u(word)] |= u(rises) << u(segment.bit)
+
+
+@step
+def _empty_word(
+    keys: np.ndarray, image: KeyReader, rows: Rows, marks: np.ndarray, first_row: int, word: int, rightwards: bool
+) -> int:
+    """Visit the segments of one word, to and fro, until none is marked. Returns the number of visits."""
+    visits = 0
+    while marks[u(word)]:
+        # Marks made meanwhile wait, or each visit's address would depend on the result of the one before.
+        waiting = marks[u(word)]
+        while waiting:
+            bit = trailing_zeros(waiting) if rightwards else 63 - leading_zeros(waiting)
+            waiting ^= u(1) << u(bit)
+            _visit(keys, image, rows, _segment(rows, lanes_of(keys), first_row, word, bit), marks)
+            visits += 1
+        rightwards = not rightwards
+    return visits
+
+
+@step
+def _next_marked(marks: np.ndarray, word: int, end: int, heading: int) -> int:
+    while word != end and marks[u(word)] == 0:
+        word += heading
+    return word
 
 
 @kernel
@@ -148,39 +203,33 @@ def visit_marked(
     keys: np.ndarray,
     image: KeyReader,
     rows: Rows,
+    marks: np.ndarray,
+    first_row: int,
     start: int,
     stop: int,
-    marks: np.ndarray,
-    first_marked_row: int,
     turn: int,
     quota: int,
 ) -> tuple[int, int, bool]:
-    """Go forward and backward over the rows from `start` to `stop`, one at each `turn`, for about `quota` visits.
+    """Go forward and backward over the words of `marks` from `start` to `stop`, for about `quota` visits.
 
-    Returns the next turn, the visits made, and whether these rows have no mark left.
+    The marks begin with those of `first_row`. Each word passed is a `turn`. Returns the next turn, the work done in
+    visits, and whether these words are all empty.
     """
     count = stop - start
-    place = turn % (2 * count)
-    work = 0
-    last_visit = turn
+    first_turn = turn
+    visits = 0
 
-    # Invariant: if a pixel can rise from a neighbour, the segment of one of the two is marked.
-    while work < quota * ROWS_A_VISIT:
-        row = start + (place if place < count else 2 * count - 1 - place)
-        for word in range(rows.words):
-            index = (row - first_marked_row) * rows.words + word
-            while marks[u(index)]:
-                # Marks made meanwhile wait, or each visit's address would depend on the result of the last.
-                waiting = marks[u(index)]
-                while waiting:
-                    bit = trailing_zeros(waiting)
-                    waiting &= waiting - u(1)
-                    _visit(keys, image, rows, row, 64 * word + bit, marks, 64 * index + bit)
-                    work += ROWS_A_VISIT
-                last_visit = turn
-        work += rows.words
-        turn += 1
-        place = place + 1 if place + 1 < 2 * count else 0
-        if (place == 0 or place == count) and turn - last_visit > count:  # a whole pass found nothing
-            return turn, work // ROWS_A_VISIT, True
-    return turn, work // ROWS_A_VISIT, False
+    # Invariant: wherever a pixel can rise from a neighbour, its segment is marked.
+    while visits + (turn - first_turn) // WORDS_A_VISIT < quota:
+        passes, done = divmod(turn, count)
+        heading = -1 if passes % 2 else 1
+        begin = stop - 1 if passes % 2 else start
+        end = begin + heading * count
+        word = _next_marked(marks, begin + heading * done, end, heading)
+        if done == 0 and word == end:
+            return turn + count, visits + (turn + count - first_turn) // WORDS_A_VISIT, True
+        while word != end and visits < quota:
+            visits += _empty_word(keys, image, rows, marks, first_row, word, heading > 0)
+            word = _next_marked(marks, word + heading, end, heading)
+        turn = passes * count + (word - begin) * heading
+    return turn, visits + (turn - first_turn) // WORDS_A_VISIT, False

@@ -10,7 +10,19 @@ from ..arrays import sweeps
 from ..runtime import parallel
 from ..runtime.jit import bits, count_ones, kernel, trailing_zeros, u
 from .labelling import label_runs
-from .runs import Runs, bits_from, find_runs, is_binary, new_plane, packed, paint, run_at, unpacked, word_spans
+from .runs import (
+    Runs,
+    bits_from,
+    find_runs,
+    full_plane,
+    is_binary,
+    new_plane,
+    packed,
+    paint,
+    run_at,
+    unpacked,
+    word_spans,
+)
 
 
 class RunRegions:
@@ -70,6 +82,18 @@ class RunRegions:
         out = np.empty(self.grid.size, by_run.dtype)
         parallel.run(lambda span: paint(*span, self.runs, by_run, out), word_spans(out.size), share=0.8)
         return out.reshape(self.grid.shape)
+
+
+def reconstruct_binary(marker: np.ndarray, scene: Scene, dark: bool) -> np.ndarray:
+    """On bit planes from end to end: as arrays of bool, the complements took as long as the labelling."""
+    everything = full_plane(scene.grid.size)
+
+    def complement_if_dark(plane: np.ndarray) -> np.ndarray:
+        return plane ^ everything if dark else plane
+
+    regions = RunRegions.of(scene, dark)
+    reached = regions.holding_bits(complement_if_dark(packed(marker)))
+    return unpacked(complement_if_dark(regions.chosen(reached)), scene.grid.shape)
 
 
 @kernel

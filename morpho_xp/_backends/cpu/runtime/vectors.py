@@ -1,6 +1,7 @@
-"""Vectors of unsigned integers as values in kernels.
+"""Vectors of signed integers as values in kernels.
 
-They are LLVM's generic vectors, which it maps to whatever the CPU has: AVX, NEON, or plain registers.
+They are LLVM's generic vectors, which it maps to whatever the CPU has: AVX, NEON, or plain registers. They are signed
+because AVX2 cannot compare unsigned lanes of 64 bits.
 """
 
 from collections.abc import Callable
@@ -82,7 +83,7 @@ def store(_: Any, array: Any, first: Any, vector: Any) -> Any:
 @_operation
 def filled(_: Any, model: Any, value: Any) -> Any:
     """A vector like `model` with `value` in every lane."""
-    return model(model, types.uint64), lambda context, builder, _, args: repeated(builder, args[1], model.llvm)
+    return model(model, types.int64), lambda context, builder, _, args: repeated(builder, args[1], model.llvm)
 
 
 def _lane_by_lane(operation: Callable[[Any, Any, Any], Any]) -> Any:
@@ -92,14 +93,14 @@ def _lane_by_lane(operation: Callable[[Any, Any, Any], Any]) -> Any:
     return intrinsic(typed)
 
 
-maximum = _lane_by_lane(lambda builder, a, b: builder.select(builder.icmp_unsigned(">", a, b), a, b))
-minimum = _lane_by_lane(lambda builder, a, b: builder.select(builder.icmp_unsigned("<", a, b), a, b))
+maximum = _lane_by_lane(lambda builder, a, b: builder.select(builder.icmp_signed(">", a, b), a, b))
+minimum = _lane_by_lane(lambda builder, a, b: builder.select(builder.icmp_signed("<", a, b), a, b))
 
 
 @_operation
 def any_above(_: Any, a: Any, b: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        flags = builder.bitcast(builder.icmp_unsigned(">", *args), ir.IntType(a.count))
+        flags = builder.bitcast(builder.icmp_signed(">", *args), ir.IntType(a.count))
         return builder.icmp_unsigned("!=", flags, flags.type(0))
 
     return types.boolean(a, a), generate
@@ -135,10 +136,10 @@ def keys_of(builder: Any, words: Any, sign: Any, magnitude: Any, flip: Any) -> A
 
 
 class KeyReader(NamedTuple):
-    """An image that is read as keys where it lies. What is None costs no instruction, but compiles apart."""
+    """An image that is read as signed keys where it lies. What is None costs no instruction, but compiles apart."""
 
     values: np.ndarray
-    inside: np.ndarray | None  # all other pixels have key 0
+    inside: np.ndarray | None  # all other pixels have the least key
     sign: np.uint64 | None  # the masks of a `Coding`
     magnitude: np.uint64 | None
     flip: np.uint64
@@ -151,8 +152,9 @@ def _read_keys(context: Any, builder: Any, kind: Any, reader: Any, first: Any, c
     keys = keys_of(builder, words, *masks)
     if inside is None:
         return keys
+    least = keys.type([-(1 << keys.type.element.width - 1)] * count)
     flags = builder.load(_pointer(context, builder, kind[1], inside, first, count), align=1)
-    return builder.select(builder.icmp_unsigned("!=", flags, flags.type(None)), keys, keys.type(None))
+    return builder.select(builder.icmp_unsigned("!=", flags, flags.type(None)), keys, least)
 
 
 @_operation
@@ -169,14 +171,14 @@ def load_keys(_: Any, reader: Any, first: Any) -> Any:
 def key_at(_: Any, reader: Any, pixel: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         key = builder.extract_element(_read_keys(context, builder, reader, *args, 1), cgutils.int32_t(0))
-        return context.cast(builder, key, reader[0].dtype, types.uint64)
+        return context.cast(builder, key, reader[0].dtype, types.int64)
 
-    return types.uint64(reader, types.int64), generate
+    return types.int64(reader, types.int64), generate
 
 
 @_operation
 def lane(_: Any, vector: Any, number: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return context.cast(builder, builder.extract_element(*args), vector.lane, types.uint64)
+        return context.cast(builder, builder.extract_element(*args), vector.lane, types.int64)
 
-    return types.uint64(vector, types.int64), generate
+    return types.int64(vector, types.int64), generate

@@ -1,12 +1,12 @@
-"""The border of a domain."""
+"""The border of a domain, and the reconstruction from it, in any engine's own steps."""
 
 import numpy as np
 
 from .._domains import Grid, Scene
-from .._engine.interface import Engine
 from .._stages.neighbours import NEXT_TO, Stencil, nothing
-from .._stages.values import full
+from .._stages.values import extremes, full, identity, select
 from .._typing import Array
+from .interface import Engine
 
 
 def border(engine: Engine, scene: Scene) -> Array:
@@ -20,3 +20,9 @@ def border(engine: Engine, scene: Scene) -> Array:
     neighbours = len(scene.domain.offsets)  # at most 242
     counting = Stencil("sum", lambda values: full(values.shape, 0, np.uint8, values), lambda here, there: 1)
     return engine.pointwise(lambda count: count < neighbours, engine.stencil(counting, scene))
+
+
+def reconstruct_from_border(engine: Engine, scene: Scene, dark: bool) -> Array:
+    lowest = identity(extremes(dark)[0], scene.values.dtype)
+    marker = engine.pointwise(lambda edge, values: select(~edge, lowest, values), border(engine, scene), scene.values)
+    return engine.reconstruct(marker, scene, dark, overwrite=True)
