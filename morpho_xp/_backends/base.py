@@ -8,7 +8,7 @@ from .._domains.grid import Side
 from .._stages import indexing
 from .._stages.neighbours import LEVEL_WITH, Stencil, apply_on_grid, outdone
 from .._stages.statistics import COUNT, Criterion, Moment
-from .._stages.values import cast, combine, constant, extremes, flat, full, identity, namespace, select
+from .._stages.values import cast, combine, constant, extremes, flat, full, identity, kind, namespace, select
 from .._typing import Array
 from .active import ActiveNodes, Reduction, resolve
 from .primitives import Primitives
@@ -126,3 +126,14 @@ class Backend(Primitives):
         """With `overwrite`, the marker's memory is free to be used."""
         nodes, _, finish = self.reduce_to_active(scene, dark, marker)
         return finish(resolve(self, nodes, dark, None)[0])
+
+    def reconstruct_from_sides(self, scene: Scene, dark: bool) -> Array:
+        """The marker is the image on the outer sides of its grid."""
+        values = scene.values
+        grid = scene.grid
+        marker = full(values.shape, identity(extremes(dark)[0], values.dtype), values.dtype, values)
+        for side in grid.outer_sides if grid.size else ():
+            marker[grid.face(side)] = values[grid.face(side)]
+        if kind(values) == "b":
+            return self.reconstruct_binary(marker, scene, dark)
+        return self.reconstruct(marker, scene, dark, overwrite=True)

@@ -11,7 +11,7 @@ from .primitives import Primitives
 
 
 class Regions(Protocol):
-    """Components labelled 1 to `total` by their first pixel. TreeArrays by label start with one for label 0."""
+    """Components labelled 1 to `total` by their first pixel. Arrays by label start with one for label 0."""
 
     total: int
 

@@ -11,7 +11,7 @@ from .._intake import Container
 from .._stages import weighting
 from .._stages.neighbours import NEXT_TO, Stencil
 from .._stages.statistics import COUNT, Criterion
-from .._stages.values import extremes, full, identity, kind, namespace, narrowed_labels
+from .._stages.values import kind, namespace, narrowed_labels
 from .._trees import rules
 from .._trees.attributes import Measure
 from .._trees.component_tree import ComponentTree
@@ -53,13 +53,9 @@ class InMemory(Engine):
         return self.backend.reconstruct(marker, scene, dark, overwrite)
 
     def reconstruct_from_border(self, scene: Scene, dark: bool) -> Array:
-        values, domain, inside = scene
-        if inside is not None or not isinstance(domain, Grid):
-            return borders.reconstruct_from_border(self, scene, dark)
-        marker = full(values.shape, identity(extremes(dark)[0], values.dtype), values.dtype, values)
-        for side in domain.outer_sides if domain.size else ():
-            marker[domain.face(side)] = values[domain.face(side)]
-        return self.reconstruct(marker, scene, dark, overwrite=True)
+        if scene.inside is None and isinstance(scene.domain, Grid):
+            return self.backend.reconstruct_from_sides(scene, dark)
+        return borders.reconstruct_from_border(self, scene, dark)
 
     def opening(self, scene: Scene, dark: bool, criterion: Criterion) -> Array:
         if kind(scene.values) != "b" or criterion.moments != (COUNT,):

@@ -13,7 +13,7 @@ from ..._typing import Array
 from ..active import Reduction
 from ..base import Backend
 from ..regions import Regions
-from .arrays import blockwise, sorting, sweeps
+from .arrays import blockwise, planes, sorting, sweeps
 from .filters import reconstruction, reduction
 from .forests import kruskal
 from .labels import extrema, labelling
@@ -77,7 +77,15 @@ class CpuBackend(Backend):
         return super().reconstruct(marker, scene, dark)
 
     def reconstruct_binary(self, marker: Array, scene: Scene, dark: bool) -> Array:
-        return (reconstruct_binary if _is_tiled(scene) else super().reconstruct_binary)(marker, scene, dark)
+        if not _is_tiled(scene):
+            return super().reconstruct_binary(marker, scene, dark)
+        marked = planes.packed(marker)
+        return reconstruct_binary(~marked if dark else marked, scene, dark)
+
+    def reconstruct_from_sides(self, scene: Scene, dark: bool) -> Array:
+        if not _is_tiled(scene) or scene.values.dtype != bool:
+            return super().reconstruct_from_sides(scene, dark)
+        return reconstruct_binary(planes.side_plane(scene.grid.shape, scene.grid.outer_sides), scene, dark)
 
     def reduce_to_active(
         self, scene: Scene, dark: bool, goal: Criterion | Array, sides: tuple[Side, ...] = ()

@@ -9,8 +9,8 @@ import numpy as np
 from ...._domains import Scene
 from ...._stages.neighbours import Stencil, apply_on_grid
 from ..runtime import parallel
-from ..runtime.bit_planes import nonzero
 from ..runtime.jit import bits, frozen, kernel, trailing_zeros, u
+from ..runtime.words import unequal
 
 
 def pointwise(function: Callable[..., np.ndarray], *arrays: np.ndarray) -> np.ndarray:
@@ -50,7 +50,7 @@ def compress(flags: np.ndarray, *arrays: np.ndarray) -> list[np.ndarray]:
 def _compress(flags: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
     count = u(0)
     for first in range(0, flags.size, 64):
-        chosen = nonzero(flags, first, flags.size)
+        chosen = unequal(flags, first, flags.size, 0)
         while chosen:
             out[count] = values[u(first + trailing_zeros(chosen))]
             count += u(1)

@@ -16,7 +16,7 @@ from ...._options import start_pass, thread_count
 from ..arrays.keys import from_keys, key_reader
 from ..runtime import parallel
 from ..runtime.vectors import LANES, KeyReader
-from .segments import Rows, clip, visit_marked
+from .segments import RowGraph, clip, visit_marked
 
 ROUND_COST = 2000  # in visits: the Python between two rounds, and waking the threads
 
@@ -32,7 +32,7 @@ BUDGET = Budget(total=32, fall_off=8)
 
 
 @functools.lru_cache(8)
-def rows_of(grid: Grid, itemsize: int) -> Rows | None:
+def row_graph(grid: Grid, itemsize: int) -> RowGraph | None:
     """None unless the rows are linked, fill a vector, and meet each other in one pixel or in three."""
     *outer, width = grid.packed_shape
     meetings: dict[tuple[int, ...], list[int]] = {}
@@ -54,7 +54,7 @@ def rows_of(grid: Grid, itemsize: int) -> Rows | None:
     word_bits = ((width - 1) // (64 * LANES[itemsize])).bit_length()
     steps = (moves * width, moves << word_bits)
     numbers = tuple(range(len(to_rows)))
-    return Rows(width, word_bits, np.ravel(kind), *steps, numbers[: len(narrow)], numbers[len(narrow) :])
+    return RowGraph(width, word_bits, np.ravel(kind), *steps, numbers[: len(narrow)], numbers[len(narrow) :])
 
 
 class Slab:
@@ -69,7 +69,7 @@ class Slab:
         self.turn = 0
         self.is_done = False
 
-    def work(self, keys: np.ndarray, image: KeyReader, rows: Rows, quota: int) -> tuple[int, float]:
+    def work(self, keys: np.ndarray, image: KeyReader, rows: RowGraph, quota: int) -> tuple[int, float]:
         """Returns the visits, and how many all its passes would have made at this rate."""
         before = self.turn
         words = self.marks.shape[1]
@@ -90,7 +90,7 @@ class Slab:
         return self.marks[start - self.start + self.halo : stop - self.start + self.halo]
 
 
-def _slabs(rows: Rows, columns: int) -> list[Slab]:
+def _slabs(rows: RowGraph, columns: int) -> list[Slab]:
     count = rows.kind.size
     halo = int(rows.to_pixel.max(initial=0)) // rows.width
     worth_a_thread = count * rows.width * 4 // parallel.BLOCK
@@ -100,7 +100,7 @@ def _slabs(rows: Rows, columns: int) -> list[Slab]:
     return [Slab(start, stop, halo, all_of_a_row) for start, stop in itertools.pairwise(bounds)]
 
 
-def _converges(keys: np.ndarray, image: KeyReader, rows: Rows, budget: Budget) -> bool:
+def _converges(keys: np.ndarray, image: KeyReader, rows: RowGraph, budget: Budget) -> bool:
     """Work in rounds of equal length, between which the slabs exchange their marks."""
     columns = -(-rows.width // LANES[keys.itemsize])
     segments = rows.kind.size * columns
@@ -130,7 +130,7 @@ def raise_marker(
 ) -> tuple[np.ndarray, bool]:
     """A marker with the same reconstruction, and whether it is that reconstruction."""
     dtype = scene.values.dtype
-    rows = rows_of(scene.grid, dtype.itemsize)
+    rows = row_graph(scene.grid, dtype.itemsize)
     if rows is None:
         return marker, False
     image = key_reader(scene.values, scene.inside, dark)

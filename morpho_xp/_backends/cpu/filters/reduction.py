@@ -22,8 +22,8 @@ from ..arrays.keys import decode, encode, from_keys, to_keys, value_bits
 from ..arrays.tiling import Layout, tiling_of
 from ..labels.runs import row_coordinates
 from ..runtime import parallel
-from ..runtime.bit_planes import nonzero
 from ..runtime.jit import bits, kernel, like, s, trailing_zeros, u
+from ..runtime.words import unequal
 from ..trees.merging import merge
 from ..trees.seams import Seams, SureLevels, seam_edges
 from ..trees.tile_tree import TiledImage
@@ -149,7 +149,7 @@ def _raise_pixels(
             tile += s(u(point[axis]) // u(sides[axis])) * layout.tile_strides[axis] if point[axis] else 0
         tile_end = row * width + sides[RANK - 1]
         for first in range(row * width, (row + 1) * width, 64):
-            waiting = nonzero(local, first, (row + 1) * width)
+            waiting = unequal(local, first, (row + 1) * width, 0)
             while waiting:
                 pixel = first + trailing_zeros(waiting)
                 waiting &= waiting - u(1)

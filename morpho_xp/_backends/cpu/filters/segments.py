@@ -29,7 +29,7 @@ from ..runtime.vectors import (
 WORDS_A_VISIT = 32  # passing over this many empty words of marks costs as much as a visit
 
 
-class Rows(NamedTuple):
+class RowGraph(NamedTuple):
     """The rows of an image, and which of them are neighbours. A segment's mark is a bit in one of its row's words."""
 
     width: int  # at least one vector
@@ -94,7 +94,7 @@ def _widened(keys: Any) -> Any:
 
 
 @step
-def _segment(rows: Rows, lanes: int, first_row: int, word: int, bit: int) -> Segment:
+def _segment(rows: RowGraph, lanes: int, first_row: int, word: int, bit: int) -> Segment:
     """A row's last segment overlaps the one before it, so that none overhangs."""
     row = word >> rows.word_bits
     column = 64 * (word - (row << rows.word_bits)) + bit
@@ -110,7 +110,7 @@ def _beside(segment: Segment, lanes: int) -> tuple[int, int]:
 
 
 @step
-def _raised(keys: np.ndarray, limit: Any, rows: Rows, segment: Segment) -> Any:
+def _raised(keys: np.ndarray, limit: Any, rows: RowGraph, segment: Segment) -> Any:
     left, right = _beside(segment, lanes_of(keys))
     best = load(keys, segment.first)
     from_the_left = filled(best, keys[u(left)])
@@ -151,7 +151,7 @@ def _mark_sideways(
 
 
 @step
-def _visit(keys: np.ndarray, image: KeyReader, rows: Rows, segment: Segment, marks: np.ndarray) -> None:
+def _visit(keys: np.ndarray, image: KeyReader, rows: RowGraph, segment: Segment, marks: np.ndarray) -> None:
     own_mark = u(1) << u(segment.bit)
     marks[u(segment.word)] &= ~own_mark
     limit = load_keys(image, segment.first)
@@ -175,7 +175,7 @@ def _visit(keys: np.ndarray, image: KeyReader, rows: Rows, segment: Segment, mar
 
 @step
 def _empty_word(
-    keys: np.ndarray, image: KeyReader, rows: Rows, marks: np.ndarray, first_row: int, word: int, rightwards: bool
+    keys: np.ndarray, image: KeyReader, rows: RowGraph, marks: np.ndarray, first_row: int, word: int, rightwards: bool
 ) -> int:
     """Visit the segments of one word, to and fro, until none is marked. Returns the number of visits."""
     visits = 0
@@ -202,7 +202,7 @@ def _next_marked(marks: np.ndarray, word: int, end: int, heading: int) -> int:
 def visit_marked(
     keys: np.ndarray,
     image: KeyReader,
-    rows: Rows,
+    rows: RowGraph,
     marks: np.ndarray,
     first_row: int,
     start: int,

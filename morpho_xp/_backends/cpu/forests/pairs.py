@@ -8,8 +8,8 @@ from ...._domains import EdgeList, PixelGraph
 from ...._stages.values import index_dtype
 from ...._stages.weighting import KEYS
 from ..runtime import parallel
-from ..runtime.bit_planes import nonzero
 from ..runtime.jit import bits, frozen, kernel, trailing_zeros, u
+from ..runtime.words import unequal
 
 
 def new_pairs(vertices: int, count: int) -> np.ndarray:
@@ -57,7 +57,7 @@ def _collect(pixel: int, pending: np.ndarray, ends: np.ndarray, pairs: np.ndarra
     count = u(0)
     edge = 0
     for first in range(0, pending.size, 64):
-        flags = nonzero(pending, first, pending.size)
+        flags = unequal(pending, first, pending.size, 0)
         while flags:
             slot = u(edge + trailing_zeros(flags))
             flags &= flags - u(1)

@@ -6,11 +6,12 @@ from ...._domains import Grid, Scene
 from ...._domains.grid import RANK, c_strides
 from ...._stages.keys import Coding
 from ..arrays.keys import value_bits
+from ..arrays.planes import full_plane, new_plane, packed, side_plane, unpacked, word_spans
 from ..runtime import parallel
-from ..runtime.bit_planes import ALL, compare
 from ..runtime.jit import kernel, s, u
+from ..runtime.words import compare
 from .regions import RunRegions
-from .runs import full_plane, new_plane, packed, runs_of, unpacked, word_spans
+from .runs import runs_of
 
 
 def plateaus(scene: Scene, dark: bool) -> tuple[RunRegions, np.ndarray]:
@@ -58,22 +59,14 @@ def _directions(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     The first long axis needs no planes, since a step beyond it leaves the array.
     """
     shape = grid.packed_shape
-    strides = c_strides(grid.packed_shape)
     axes = [axis for axis in range(RANK) if shape[axis] > 1][1:]
-    ends = [(axis, move) for axis in axes for move in (-1, 1)]
-    borders = np.zeros((len(ends), grid.size // 64 + 1), np.uint64)
-    for plane, (axis, move) in zip(borders, ends):
-        period = shape[axis] * strides[axis]
-        _stripe(0 if move < 0 else period - strides[axis], grid.size, period, strides[axis], plane)
+    sides = [(axis, end) for axis in axes for end in (0, 1)]
+    borders = np.empty((len(sides), grid.size // 64 + 2), np.uint64)
+    for border, side in zip(borders, sides):
+        border[:] = side_plane(shape, [side])
     offsets = grid.packed_offsets
-    return np.column_stack([offsets @ strides, *(offsets[:, axis] == move for axis, move in ends)]), borders
-
-
-@kernel
-def _stripe(start: int, stop: int, period: int, length: int, plane: np.ndarray) -> None:
-    for first in range(start, stop, period):
-        for word in range(first >> 6, (first + length + 63) >> 6):
-            plane[u(word)] |= ALL << u(max(0, first - 64 * word)) & ALL >> u(max(0, 64 * word + 64 - first - length))
+    barred = (offsets[:, axis] == 2 * end - 1 for axis, end in sides)
+    return np.column_stack([offsets @ c_strides(shape), *barred]), borders
 
 
 @kernel

@@ -11,10 +11,11 @@ from ...._domains import EdgeList, Grid
 from ...._domains.grid import RANK, c_strides
 from ...._stages.values import index_dtype
 from ...._typing import Shape
+from ..arrays.planes import bits_from
 from ..runtime import parallel
-from ..runtime.bit_planes import ALL, compare
 from ..runtime.jit import AHEAD, compare_and_swap, frozen, kernel, prefetch, s, step, trailing_zeros, u
-from .runs import ALONG_ROW, Equality, Runs, bits_from, equality_of, row_coordinates, run_at
+from ..runtime.words import compare, first_bits
+from .runs import ALONG_ROW, Equality, Runs, equality_of, row_coordinates, run_at
 
 WIDE, MOVE = RANK, RANK + 1  # in a table of directions, the columns after the offset
 
@@ -109,7 +110,7 @@ def _join_stretch(
         carry_here = here >> u(63)
         carry_there = there >> u(63)
         contacts &= bits_from(runs.starts, pixel) | bits_from(runs.starts, pixel + move)
-        contacts &= ALL >> u(max(0, pixel + 64 - last))
+        contacts &= first_bits(last - pixel)
         if values.size and contacts:
             contacts &= compare(values, pixel, values, pixel + move, coding)[1]
         while contacts:

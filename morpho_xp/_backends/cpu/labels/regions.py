@@ -7,22 +7,11 @@ import numpy as np
 from ...._domains import Grid, Scene
 from ...._domains.grid import Window
 from ..arrays import sweeps
+from ..arrays.planes import bits_from, new_plane, packed, unpacked, word_spans
 from ..runtime import parallel
 from ..runtime.jit import bits, count_ones, kernel, trailing_zeros, u
 from .labelling import label_runs
-from .runs import (
-    Runs,
-    bits_from,
-    find_runs,
-    full_plane,
-    is_binary,
-    new_plane,
-    packed,
-    paint,
-    run_at,
-    unpacked,
-    word_spans,
-)
+from .runs import Runs, find_runs, is_binary, paint, run_at
 
 
 class RunRegions:
@@ -84,16 +73,11 @@ class RunRegions:
         return out.reshape(self.grid.shape)
 
 
-def reconstruct_binary(marker: np.ndarray, scene: Scene, dark: bool) -> np.ndarray:
-    """On bit planes from end to end: as arrays of bool, the complements took as long as the labelling."""
-    everything = full_plane(scene.grid.size)
-
-    def complement_if_dark(plane: np.ndarray) -> np.ndarray:
-        return plane ^ everything if dark else plane
-
+def reconstruct_binary(seeds: np.ndarray, scene: Scene, dark: bool) -> np.ndarray:
+    """From a plane of `seeds`. As arrays of bool, the complements took as long as the labelling."""
     regions = RunRegions.of(scene, dark)
-    reached = regions.holding_bits(complement_if_dark(packed(marker)))
-    return unpacked(complement_if_dark(regions.chosen(reached)), scene.grid.shape)
+    reached = regions.chosen(regions.holding_bits(seeds))
+    return unpacked(~reached if dark else reached, scene.grid.shape)
 
 
 @kernel
@@ -151,7 +135,7 @@ def _choose(start: int, stop: int, runs: Runs, labels: np.ndarray, flags: np.nda
         kept = u(0)
         while filled:
             before_next = ~starts & (starts - u(1))
-            kept |= filled & before_next if flags[u(labels[run])] else u(0)
+            kept |= (filled & before_next) * u(flags[u(labels[run])])  # a branch could not be predicted
             filled = filled & ~before_next
             starts &= starts - u(1)
             run += u(1)

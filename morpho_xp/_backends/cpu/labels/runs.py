@@ -1,6 +1,5 @@
 """An image as runs of equal pixels along its rows, held as bits in flat C order."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +10,10 @@ from ...._stages.keys import Coding
 from ...._stages.values import index_dtype
 from ...._typing import Shape
 from ..arrays.keys import value_bits
+from ..arrays.planes import bits_from, full_plane, new_plane, packed, word_spans
 from ..runtime import parallel
-from ..runtime.bit_planes import ALL, compare, store_where
-from ..runtime.jit import bits, count_ones, frozen, kernel, s, step, u
+from ..runtime.jit import count_ones, kernel, s, step, u
+from ..runtime.words import compare, store_where
 
 ALONG_ROW = [0] * (RANK - 1) + [1]
 FEW_RUNS = 6  # in a word: so many are painted one by one, and more pixel by pixel
@@ -27,45 +27,6 @@ class Runs(NamedTuple):
     filled: np.ndarray  # a bit for each pixel in a run
     starts: np.ndarray  # a bit for each run's first pixel
     before: np.ndarray  # by word: the number of runs that start earlier
-
-
-def word_spans(size: int, blocks: int = 1) -> list[tuple[int, int]]:
-    """Spans of pixels that share no word. The lightest passes take several `blocks` at a time."""
-    words = parallel.spans(-(-size // 64), -(-blocks * parallel.BLOCK // 64))
-    return [(64 * start, min(64 * stop, size)) for start, stop in words]
-
-
-def new_plane(size: int) -> np.ndarray:
-    """A clear bit for each of `size` pixels, and a spare word, so that any 64 bits can be read."""
-    return np.zeros(size // 64 + 2, np.uint64)
-
-
-def full_plane(size: int) -> np.ndarray:
-    plane = new_plane(size)
-    plane[: size // 64] = ALL
-    plane[size // 64] = (1 << size % 64) - 1
-    return plane
-
-
-def packed(image: np.ndarray, background: Any = False) -> np.ndarray:
-    """The plane of the pixels that differ from `background`."""
-    values = bits(frozen(image))
-    plane = new_plane(image.size)
-    others = bits(frozen(np.full(64, background, image.dtype)))
-    work = (values, Coding.of(image.dtype), others, plane)
-    parallel.run(lambda span: _pack(*span, *work), word_spans(image.size, 4))
-    return plane
-
-
-def unpacked(plane: np.ndarray, shape: Shape) -> np.ndarray:
-    out = np.empty(math.prod(shape), np.uint8)
-
-    def unpack(span: tuple[int, int]) -> None:
-        start, stop = span
-        out[start:stop] = np.unpackbits(plane.view(np.uint8)[start // 8 :], count=stop - start, bitorder="little")
-
-    parallel.run(unpack, word_spans(out.size))
-    return out.view(bool).reshape(shape)
 
 
 def find_runs(scene: Scene, background: Any) -> Runs:
@@ -104,12 +65,6 @@ def is_binary(scene: Scene, background: Any) -> bool:
 
 
 @kernel
-def _pack(start: int, stop: int, values: np.ndarray, coding: Coding, others: np.ndarray, plane: np.ndarray) -> None:
-    for pixel in range(start, stop, 64):
-        plane[u(pixel >> 6)] = ~compare(values, pixel, others, 0, coding)[1] & ALL >> u(max(0, pixel + 64 - stop))
-
-
-@kernel
 def _mark_starts(start: int, stop: int, width: int, equality: Equality, runs: Runs) -> int:
     """A run starts with each row, after a gap, and where the value changes."""
     values, coding = equality
@@ -136,14 +91,6 @@ def row_coordinates(row: int, shape: Shape) -> Shape:
     b, c = divmod(c, u(shape[2])) if c >= shape[2] else (u(0), c)  # division is slow, and mostly not needed
     a, b = divmod(b, u(shape[1])) if b >= shape[1] else (u(0), b)
     return s(a), s(b), s(c), s(d)
-
-
-@step
-def bits_from(words: np.ndarray, pixel: int) -> int:
-    """The bits of `pixel` and of the 63 after it."""
-    word = u(pixel >> 6)
-    bit = u(pixel & 63)
-    return words[word] >> bit | words[word + u(1)] << u(1) << (u(63) - bit)
 
 
 @step

@@ -66,7 +66,9 @@ def load(_: Any, array: Any, first: Any) -> Any:
     vector = VectorType(array.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_pointer(context, builder, array, *args, vector.count), align=array.dtype.bitwidth // 8)
+        return builder.load(
+            _pointer(context, builder, array, args[0], args[1], vector.count), align=array.dtype.bitwidth // 8
+        )
 
     return vector(array, types.int64), generate
 
@@ -74,7 +76,7 @@ def load(_: Any, array: Any, first: Any) -> Any:
 @_operation
 def store(_: Any, array: Any, first: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = _pointer(context, builder, array, *args[:2], vector.count)
+        pointer = _pointer(context, builder, array, args[0], args[1], vector.count)
         builder.store(args[2], pointer, align=array.dtype.bitwidth // 8)
 
     return types.void(array, types.int64, vector), generate
@@ -162,7 +164,7 @@ def load_keys(_: Any, reader: Any, first: Any) -> Any:
     vector = VectorType(reader[0].dtype)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _read_keys(context, builder, reader, *args, vector.count)
+        return _read_keys(context, builder, reader, args[0], args[1], vector.count)
 
     return vector(reader, types.int64), generate
 
@@ -170,7 +172,7 @@ def load_keys(_: Any, reader: Any, first: Any) -> Any:
 @_operation
 def key_at(_: Any, reader: Any, pixel: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        key = builder.extract_element(_read_keys(context, builder, reader, *args, 1), cgutils.int32_t(0))
+        key = builder.extract_element(_read_keys(context, builder, reader, args[0], args[1], 1), cgutils.int32_t(0))
         return context.cast(builder, key, reader[0].dtype, types.int64)
 
     return types.int64(reader, types.int64), generate

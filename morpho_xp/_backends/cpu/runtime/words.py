@@ -77,13 +77,13 @@ def _compare_vectors(_: Any, a: Any, here: Any, b: Any, there: Any, sign: Any, m
 
 
 @intrinsic
-def _nonzero_vector(_: Any, values: Any, first: Any) -> Any:
+def _unequal_vector(_: Any, values: Any, first: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = ir.VectorType(ir.IntType(values.dtype.bitwidth), 64)
         words = _load(builder, context.make_array(values)(context, builder, args[0]), args[1], vector)
-        return builder.bitcast(builder.icmp_unsigned("!=", words, vector(None)), ir.IntType(64))
+        return builder.bitcast(builder.icmp_unsigned("!=", words, repeated(builder, args[2], vector)), ir.IntType(64))
 
-    return types.uint64(values, types.int64), generate
+    return types.uint64(values, types.int64, types.uint64), generate
 
 
 @intrinsic
@@ -100,9 +100,27 @@ def _store_where(_: Any, out: Any, first: Any, mask: Any, value: Any) -> Any:
     return types.void(out, types.int64, types.uint64, types.int64), generate
 
 
+@intrinsic
+def _store_flags(_: Any, out: Any, first: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array = context.make_array(out)(context, builder, args[0])
+        vector = ir.VectorType(cgutils.int8_t, 64)
+        flags = builder.zext(builder.bitcast(args[2], ir.VectorType(cgutils.bool_t, 64)), vector)
+        builder.store(flags, builder.bitcast(builder.gep(array.data, [args[1]]), vector.as_pointer()), align=1)
+
+    return types.void(out, types.int64, types.uint64), generate
+
+
+store_flags: Any = _store_flags  # a word's bits as 64 bytes, which must all exist
 store_where: Any = _store_where  # `value` where the mask is set, in 64 entries that must all exist and be this thread's
 _vectors: Any = _compare_vectors
-_nonzero: Any = _nonzero_vector
+_unequal: Any = _unequal_vector
+
+
+@step
+def first_bits(count: int) -> int:
+    """The lowest `count` bits, at least one. All if that is more than 64."""
+    return ALL >> u(max(0, 64 - count))
 
 
 @step
@@ -115,6 +133,6 @@ def compare(a: np.ndarray, here: int, b: np.ndarray, there: int, coding: Coding)
 
 
 @step
-def nonzero(values: np.ndarray, first: int, stop: int) -> int:
-    """Which of the unsigned values from `first` on, up to 64 and before `stop`, are not 0."""
-    return _nonzero(values, first) & ALL >> u(max(0, first + 64 - stop))
+def unequal(values: np.ndarray, first: int, stop: int, value: int) -> int:
+    """Which of the unsigned values from `first` on, up to 64 and before `stop`, are not `value`."""
+    return _unequal(values, first, u(value)) & first_bits(stop - first)
