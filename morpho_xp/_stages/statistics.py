@@ -51,7 +51,12 @@ class Criterion(NamedTuple):
     def doubtful(self, most: int) -> range:
         """The numbers of pixels, below `most`, at which shape decides: fewer fail, and more pass."""
         fewest = _first(lambda lengths: self.passes(*(moment.of_lines(lengths) for moment in self.moments)), most)
-        return range(fewest, most if self.surely_passes is None else _first(self.surely_passes, most))
+        return range(fewest, self.enough(most))
+
+    def enough(self, most: int) -> int:
+        """The number of pixels, up to `most`, that pass in any shape."""
+        passes = self.passes if self.moments == (COUNT,) else self.surely_passes
+        return most if passes is None else _first(passes, most)
 
 
 def _first(holds: Callable[[np.ndarray], np.ndarray], most: int) -> int:

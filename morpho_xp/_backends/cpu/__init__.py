@@ -10,11 +10,14 @@ from ..._domains.grid import Side
 from ..._stages.neighbours import Stencil
 from ..._stages.statistics import Criterion
 from ..._typing import Array
-from ..active import Reduction
+from ..active import Reduction, resolve
 from ..base import Backend
 from ..regions import Regions
 from .arrays import blockwise, planes, sorting, sweeps
 from .filters import reconstruction, reduction
+from .filters.lower_bound import lower_bound
+from .filters.reconstruction import Rising
+from .filters.tile_filter import Bound
 from .forests import kruskal
 from .labels import extrema, labelling
 from .labels.regions import RunRegions, reconstruct_binary
@@ -48,7 +51,7 @@ class CpuBackend(Backend):
 
     def component_tree(self, scene: Scene, dark: bool) -> tuple[Array, Array, Array]:
         if _is_tiled(scene):
-            return component_tree.grid_tree(scene.values, scene.grid, scene.inside, dark)
+            return component_tree.grid_tree(scene, dark)
         none = np.empty(0, np.int32)
         edges = scene.domain if isinstance(scene.domain, EdgeList) else EdgeList(0, none, none)
         return component_tree.graph_tree(scene.values, edges, scene.inside, dark)
@@ -69,12 +72,21 @@ class CpuBackend(Backend):
     def extrema(self, scene: Scene, dark: bool) -> Array:
         return (extrema.extrema if _is_tiled(scene) else super().extrema)(scene, dark)
 
+    def opening(self, scene: Scene, dark: bool, criterion: Criterion) -> Array:
+        bound = lower_bound(scene, dark, criterion, super().opening) if _is_tiled(scene) else None
+        return super().opening(scene, dark, criterion) if bound is None else self._above(bound, scene, dark, criterion)
+
     def reconstruct(self, marker: Array, scene: Scene, dark: bool, overwrite: bool = False) -> Array:
-        if _is_tiled(scene):
-            marker, is_final = reconstruction.raise_marker(marker, scene, dark, overwrite, reconstruction.BUDGET)
-            if is_final:
-                return marker
-        return super().reconstruct(marker, scene, dark)
+        rising = Rising.of(marker, scene, dark, overwrite) if _is_tiled(scene) else None
+        if rising is None:
+            return super().reconstruct(marker, scene, dark)
+        rising.spend(reconstruction.BUDGET)
+        return rising.as_values() if rising.has_converged else self._above(rising.as_bound(), scene, dark, None)
+
+    def _above(self, bound: Bound, scene: Scene, dark: bool, criterion: Criterion | None) -> Array:
+        """The tree of the undecided pixels settles them."""
+        nodes, _, finish = reduction.reduce_to_active(scene, dark, criterion, bound)
+        return finish(resolve(self, nodes, dark, criterion)[0])
 
     def reconstruct_binary(self, marker: Array, scene: Scene, dark: bool) -> Array:
         if not _is_tiled(scene):
@@ -90,4 +102,8 @@ class CpuBackend(Backend):
     def reduce_to_active(
         self, scene: Scene, dark: bool, goal: Criterion | Array, sides: tuple[Side, ...] = ()
     ) -> Reduction:
-        return (reduction.reduce_to_active if _is_tiled(scene) else super().reduce_to_active)(scene, dark, goal, sides)
+        if not _is_tiled(scene):
+            return super().reduce_to_active(scene, dark, goal, sides)
+        if isinstance(goal, Criterion):
+            return reduction.reduce_to_active(scene, dark, goal, None, sides)
+        return reduction.reduce_to_active(scene, dark, None, Bound(goal), sides)

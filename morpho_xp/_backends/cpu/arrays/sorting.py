@@ -1,7 +1,7 @@
 """Stable radix sorts of unsigned keys with a payload, on the bits that vary only."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,35 +21,34 @@ def _digit(key: int, base: int, falling: bool, shift: int, mask: int) -> int:
     return ((base - u(key) if falling else u(key) - base) >> u(shift)) & u(mask)
 
 
-class TileSort:
-    """One thread's memory for sorting up to `size` items within the cache."""
+class TileSort(NamedTuple):
+    """One thread's memory for sorting within the cache."""
 
-    def __init__(self, arena: Arena, size: int, dtype: Any) -> None:
-        self.lists = arena.empty((4, size), dtype)
-        self.slots = arena.empty(1 << TILE_DIGIT_BITS, dtype)
-        self.items = self.lists[0]
+    items: np.ndarray
+    spare: np.ndarray
+    digits: np.ndarray
+    turns: np.ndarray
+    slots: np.ndarray
 
-    def by(self, keys: np.ndarray, count: int, lowest: Any, highest: Any) -> np.ndarray:
-        """The first `count` of `items` in the order of ``keys[item]``, whose bounds are given. Overwrites `items`."""
-        return self.lists[
-            _sort_in_tile(count, keys, np.uint64(lowest), np.uint64(highest), self.lists, self.slots), :count
-        ]
+    @classmethod
+    def new(cls, arena: Arena, size: int, dtype: Any) -> "TileSort":
+        return cls(*(arena.empty(length, dtype) for length in [size] * 4 + [1 << TILE_DIGIT_BITS]))
 
 
-@kernel
-def _sort_in_tile(count: int, keys: np.ndarray, lowest: int, highest: int, lists: np.ndarray, slots: np.ndarray) -> int:
-    """Returns the row of `lists` that holds the result. Looking the keys up is quicker than moving them along."""
+@step
+def sort_items(sort: TileSort, count: int, keys: np.ndarray, lowest: int, highest: int) -> None:
+    """Put the first `count` items in the order of ``keys[item]``, whose bounds are given.
+
+    Looking the keys up is quicker than moving them along.
+    """
+    old, new, digits, turns, slots = sort
     span = u(highest) - u(lowest)
-    digits = lists[2]
-    turns = lists[3]
     varying = 64 - leading_zeros(span)
     most = min(TILE_DIGIT_BITS, 65 - leading_zeros(u(count)))  # more digits than items cost more than they save
     passes = (varying + most - 1) // most
     width = (varying + passes - 1) // max(passes, 1)
     mask = (1 << width) - 1
     for done in range(passes):
-        old = lists[done % 2]
-        new = lists[1 - done % 2]
         shift = done * width
         used = s(min(u(mask), span >> u(shift))) + 1
         for digit in range(used):
@@ -67,7 +66,9 @@ def _sort_in_tile(count: int, keys: np.ndarray, lowest: int, highest: int, lists
             total += items
         for i in range(count):
             new[u(slots[digits[i]]) + u(turns[i])] = old[i]
-    return passes % 2
+        old, new = new, old
+    for i in range(count if passes % 2 else 0):
+        new[i] = old[i]
 
 
 @kernel

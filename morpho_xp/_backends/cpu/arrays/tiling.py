@@ -11,6 +11,7 @@ import numpy as np
 from ...._domains.grid import RANK, Grid, Side, Window, c_strides, cube_within
 from ...._typing import Shape
 from ..runtime.jit import prefetch, step, u
+from ..runtime.parallel import starts
 
 CAPACITY = (1 << 16) - 2  # padded pixels
 MAX_SIDE = CAPACITY  # tests lower this, to put seams everywhere
@@ -28,6 +29,19 @@ class Rows(NamedTuple):
     first: int  # the tile's first pixel in the image
     seam_left: bool
     seam_right: bool
+
+
+class Tiles(NamedTuple):
+    """The rows of all tiles, for kernels that go from one tile to the next without Python."""
+
+    tables: np.ndarray  # of each kind of tile, end to end
+    places: np.ndarray  # by tile: where its table starts and stops, and the other fields of its `Rows`
+
+
+@step
+def rows_of(tiles: Tiles, tile: int) -> Rows:
+    place = tiles.places[u(tile)]
+    return Rows(tiles.tables[place[0] : place[1]], place[2], place[3], place[4] != 0, place[5] != 0)
 
 
 @step
@@ -65,7 +79,7 @@ class Tiling:
 
         corners = np.indices(counts).reshape(RANK, -1).T * tile
         self.boxes = np.ascontiguousarray(np.stack([corners, np.minimum(corners + tile, shape)], axis=1))
-        self.numbers = range(len(self.boxes))
+        self.count = len(self.boxes)
 
         # By tile, end and axis: whether that side is a seam. An open side of an axis of length 1 holds every pixel.
         outer = np.stack([self.boxes[:, 0] == 0, self.boxes[:, 1] == shape], axis=1)
@@ -73,21 +87,20 @@ class Tiling:
         self.seams = np.where(outer, is_open, self.offsets.any(axis=0))
         self.all_on_seam = any(grid.shape[axis] == 1 for axis, _ in sides)
 
-        shapes = (self.boxes[:, 1] - self.boxes[:, 0]).tolist()
-        masks = np.packbits(self.seams[:, :, :-1].reshape(-1, 8))
-        self._kinds = list(zip(map(tuple, shapes), masks.tolist()))
-        self._ends = list(zip((corners @ self.layout.strides).tolist(), *self.seams[:, :, -1].T.tolist()))
-        self._tables: dict[tuple[Shape, int], np.ndarray] = {}
-
         steps = self.offsets @ padded_strides
         # A tuple unrolls the loop over neighbours, but compiles once per length.
         self.steps: Any = tuple(steps.tolist()) if len(steps) in (4, 6, 8) else steps
 
-    def rows(self, tile: int) -> Rows:
-        shape, seams = self._kinds[tile]
-        if (table := self._tables.get((shape, seams))) is None:
-            table = self._tables[shape, seams] = self._list_rows(shape, self.seams[tile])
-        return Rows(table, shape[-1], *self._ends[tile])
+    @functools.cached_property
+    def tiles(self) -> Tiles:
+        shapes = self.boxes[:, 1] - self.boxes[:, 0]
+        traits = np.column_stack([(shapes == self.tile_shape)[:, :-1], self.seams[:, :, :-1].reshape(len(shapes), -1)])
+        _, examples, kind = np.unique(traits @ (1 << np.arange(traits.shape[1])), True, True)
+        tables = [self._list_rows(tuple(shapes[tile]), self.seams[tile]) for tile in examples]
+        first = starts([len(table) for table in tables])
+        corners = self.boxes[:, 0] @ self.layout.strides
+        places = np.column_stack([first[kind], first[kind + 1], shapes[:, -1], corners, self.seams[:, :, -1]])
+        return Tiles(np.concatenate(tables), np.ascontiguousarray(places))
 
     def _list_rows(self, shape: Shape, seams: np.ndarray) -> np.ndarray:
         points = np.indices((*shape[:-1], 1)).reshape(RANK, -1).T

@@ -13,10 +13,12 @@ import numpy as np
 from ...._domains import Grid, Scene
 from ...._domains.grid import c_strides
 from ...._options import start_pass, thread_count
+from ..arrays import planes
 from ..arrays.keys import from_keys, key_reader
 from ..runtime import parallel
 from ..runtime.vectors import LANES, KeyReader
-from .segments import RowGraph, clip, visit_marked
+from .segments import RowGraph, clip, find_below, visit_marked
+from .tile_filter import Bound
 
 ROUND_COST = 2000  # in visits: the Python between two rounds, and waking the threads
 
@@ -66,14 +68,15 @@ class Slab:
         self.halo = halo
         self.marks = np.zeros((stop - start + 2 * halo, all_of_a_row.size), np.uint64)
         self.marks[halo : halo + stop - start] = all_of_a_row
+        self.words = (stop - start) * all_of_a_row.size
         self.turn = 0
         self.is_done = False
 
     def work(self, keys: np.ndarray, image: KeyReader, rows: RowGraph, quota: int) -> tuple[int, float]:
         """Returns the visits, and how many all its passes would have made at this rate."""
         before = self.turn
-        words = self.marks.shape[1]
-        place = (self.marks.reshape(-1), self.start - self.halo, self.halo * words, self.marks.size - self.halo * words)
+        first_word = self.halo * self.marks.shape[1]
+        place = (self.marks.reshape(-1), self.start - self.halo, first_word, first_word + self.words)
         self.turn, visits, self.is_done = visit_marked(keys, image, rows, *place, before, quota)
         return visits, visits * self.turn / max(self.turn - before, 1)
 
@@ -100,42 +103,70 @@ def _slabs(rows: RowGraph, columns: int) -> list[Slab]:
     return [Slab(start, stop, halo, all_of_a_row) for start, stop in itertools.pairwise(bounds)]
 
 
-def _converges(keys: np.ndarray, image: KeyReader, rows: RowGraph, budget: Budget) -> bool:
-    """Work in rounds of equal length, between which the slabs exchange their marks."""
-    columns = -(-rows.width // LANES[keys.itemsize])
-    segments = rows.kind.size * columns
-    slabs = _slabs(rows, columns)
-    quota = max(1, min(segments // len(slabs), parallel.SERIAL_BLOCK))
-    report = start_pass(0.6)
-    rounds = spent = 0
-    at_this_rate = 0.0
-    while busy := [slab for slab in slabs if not slab.is_done]:
-        overhead = rounds * ROUND_COST * (len(slabs) > 1)
-        if spent + overhead >= budget.total * segments or at_this_rate + overhead > budget.fall_off * segments:
-            return False
-        done = parallel.run(lambda slab: slab.work(keys, image, rows, quota), busy, share=0)
-        for earlier, later in itertools.pairwise(slabs):
-            earlier.take_marks(later)
-            later.take_marks(earlier)
-        rounds += 1
-        spent += sum(visits for visits, _ in done)
-        at_this_rate = sum(visits for _, visits in done)
-        if report:
-            report(spent / (spent + 2 * segments))
-    return True
+class Rising:
+    """A marker on its way up to its reconstruction, as keys."""
 
+    def __init__(self, marker: np.ndarray, scene: Scene, dark: bool, overwrite: bool, rows: RowGraph) -> None:
+        self.scene = scene
+        self.dark = dark
+        self.rows = rows
+        self.image = key_reader(scene.values, scene.inside, dark)
+        memory = marker.reshape(-1) if overwrite and marker.flags.carray else np.empty(marker.size, marker.dtype)
+        self.keys = memory.view(self.image.values.dtype)
+        given = key_reader(marker, None, dark)
+        parallel.in_blocks(clip, marker.size, given, self.image, self.keys, size=max(parallel.BLOCK, 64))
+        columns = -(-rows.width // LANES[marker.itemsize])
+        self.segments = rows.kind.size * columns
+        self.slabs = _slabs(rows, columns)
+        self.quota = max(1, min(self.segments // len(self.slabs), parallel.SERIAL_BLOCK))
 
-def raise_marker(
-    marker: np.ndarray, scene: Scene, dark: bool, overwrite: bool, budget: Budget
-) -> tuple[np.ndarray, bool]:
-    """A marker with the same reconstruction, and whether it is that reconstruction."""
-    dtype = scene.values.dtype
-    rows = row_graph(scene.grid, dtype.itemsize)
-    if rows is None:
-        return marker, False
-    image = key_reader(scene.values, scene.inside, dark)
-    memory = marker.reshape(-1) if overwrite and marker.flags.carray else np.empty(marker.size, dtype)
-    keys = memory.view(image.values.dtype)
-    parallel.in_blocks(clip, keys.size, key_reader(marker, None, dark), image, keys, size=max(parallel.BLOCK, 64))
-    is_final = _converges(keys, image, rows, budget)
-    return from_keys(keys, dtype, dark).reshape(marker.shape), is_final
+    @classmethod
+    def of(cls, marker: np.ndarray, scene: Scene, dark: bool, overwrite: bool) -> "Rising | None":
+        """None if the grid does not suit vectors."""
+        rows = row_graph(scene.grid, scene.values.itemsize)
+        return None if rows is None else cls(marker, scene, dark, overwrite, rows)
+
+    @property
+    def has_converged(self) -> bool:
+        return all(slab.is_done for slab in self.slabs)
+
+    def spend(self, budget: Budget) -> None:
+        """Work in rounds of equal length, between which the slabs exchange their marks."""
+        report = start_pass(0.6)
+        rounds = spent = 0
+        at_this_rate = 0.0
+        while busy := [slab for slab in self.slabs if not slab.is_done]:
+            overhead = rounds * ROUND_COST * (len(self.slabs) > 1)
+            if spent + overhead >= budget.total * self.segments:
+                return
+            if at_this_rate + overhead > budget.fall_off * self.segments:
+                return
+            done = self._round(busy, self.quota)
+            for earlier, later in itertools.pairwise(self.slabs):
+                earlier.take_marks(later)
+                later.take_marks(earlier)
+            rounds += 1
+            spent += sum(visits for visits, _ in done)
+            at_this_rate = sum(visits for _, visits in done)
+            if report:
+                report(spent / (spent + 2 * self.segments))
+
+    def as_values(self) -> np.ndarray:
+        """This ends the work: the values take the memory of the keys."""
+        return from_keys(self.keys, self.scene.values.dtype, self.dark).reshape(self.scene.values.shape)
+
+    def as_bound(self) -> Bound:
+        """This too ends the work."""
+        is_level = self.has_converged
+        undecided = planes.new_plane(self.keys.size)
+        spans = planes.word_spans(self.keys.size)
+        parallel.run(lambda span: find_below(*span, self.image, self.keys, undecided), spans)
+        # One more visit of each marked segment hands the values of the decided pixels to their neighbours.
+        for slab in self.slabs:
+            slab.turn = 0
+        while busy := [slab for slab in self.slabs if not slab.is_done and slab.turn < slab.words]:
+            self._round(busy, self.quota // 4 + 1)
+        return Bound(self.as_values(), undecided, is_level)
+
+    def _round(self, slabs: list[Slab], quota: int) -> list[tuple[int, float]]:
+        return parallel.run(lambda slab: slab.work(self.keys, self.image, self.rows, quota), slabs, share=0)

@@ -6,7 +6,6 @@ pixels above them are raised afterwards.
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -19,38 +18,34 @@ from ...._typing import Shape
 from ...active import INACTIVE, OUTSIDE, ActiveNodes, Reduction
 from ..arrays import sweeps
 from ..arrays.keys import decode, encode, from_keys, to_keys, value_bits
-from ..arrays.tiling import Layout, tiling_of
+from ..arrays.tiling import Layout, Tiling, tiling_of
 from ..labels.runs import row_coordinates
 from ..runtime import parallel
 from ..runtime.jit import bits, kernel, like, s, trailing_zeros, u
 from ..runtime.words import unequal
 from ..trees.merging import merge
 from ..trees.seams import Seams, SureLevels, seam_edges
-from ..trees.tile_tree import TiledImage
-from .tile_filter import (
-    AREA,
-    KEY,
-    MEETS_INACTIVE,
-    NEVER,
-    PARENT,
-    SURE_LEVEL,
-    Passing,
-    Results,
-    TileAttributeOpening,
-    TileFilter,
-    TileReconstruction,
-)
+from ..trees.tile_pixels import TiledImage
+from ..trees.tile_tree import use_trees
+from .tile_filter import NEVER, Bound, Passing, Results, TileAttributeOpening, TileFilter
 from .tile_moments import terms_of
 
 
-def reduce_to_active(scene: Scene, dark: bool, goal: Criterion | np.ndarray, sides: tuple[Side, ...]) -> Reduction:
+def reduce_to_active(
+    scene: Scene, dark: bool, criterion: Criterion | None, bound: Bound | None, sides: tuple[Side, ...] = ()
+) -> Reduction:
+    """A reconstruction has a bound, its marker, and no criterion."""
     image = scene.values
     tiling = tiling_of(scene.grid, sides)
-    tiled = TiledImage.of(image, tiling, scene.inside, dark)
-    out = np.empty(image.size, image.dtype)
-    seams, sure, shares = _solve_tiles(tiled, scene.grid, goal, bits(out))
-    tree = merge(seams.key, *seam_edges(tiled, seams, sure))
-    ops = [moment.op for moment in goal.moments] if isinstance(goal, Criterion) else []
+    undecided = None if bound is None else bound.undecided
+    tiled = TiledImage.of(scene, tiling, dark, undecided)
+    new = np.zeros if tiled.wanted.size else np.empty  # tiles write only the pixels that count
+    out = new(image.size, image.dtype) if bound is None or undecided is None else bound.values.reshape(-1)
+    seams, sure, shares = _solve_tiles(
+        tiled, tiling, scene.grid, criterion, bound, Results(bits(out), new(image.size, np.uint16))
+    )
+    tree = merge(seams.key, *seam_edges(tiled, tiling, scene.inside, seams, sure))
+    ops = [] if criterion is None else [moment.op for moment in criterion.moments]
 
     def own(column: int) -> np.ndarray:
         if ops[column] == "sum":
@@ -85,38 +80,24 @@ def reduce_to_active(scene: Scene, dark: bool, goal: Criterion | np.ndarray, sid
 
 
 def _solve_tiles(
-    image: TiledImage, grid: Grid, goal: Criterion | np.ndarray, out: np.ndarray
+    image: TiledImage, tiling: Tiling, grid: Grid, criterion: Criterion | None, bound: Bound | None, results: Results
 ) -> tuple[Seams, SureLevels, list[np.ndarray]]:
     """Also returns each seam node's moments within its tile."""
-    results = Results(out, np.empty(out.size, np.uint16))
-    key_dtype = image.values.dtype
-    columns: list[tuple[int, Any]] = [
-        (KEY, key_dtype),
-        (PARENT, np.uint16),
-        (SURE_LEVEL, key_dtype),
-        (MEETS_INACTIVE, bool),
-    ]
-    new_filter: Callable[..., TileFilter]
-    if not isinstance(goal, Criterion):
-        new_filter = functools.partial(TileReconstruction, image, results, value_bits(goal))
-    elif goal.moments == (COUNT,):
-        least = goal.doubtful(NEVER).start
-        new_filter = functools.partial(TileFilter, image, results, Passing(least, False, True), least)
-        columns.append((AREA, np.int64))
-    else:
-        new_filter = functools.partial(
-            TileAttributeOpening, image, results, goal, goal.doubtful(NEVER), terms_of(goal.moments, grid)
-        )
-    tiles = parallel.run_with(new_filter, lambda each, tile: each.solve(tile), image.tiling.numbers, share=0.8)
-    first = parallel.starts([len(tile[0]) for tile in tiles])
-    table, *totals = map(parallel.concatenate, zip(*tiles))
-    del tiles
-    picks = [(table[:, column], dtype) for column, dtype in columns]
-    picks += [(column, np.int64) for each in totals for column in each.T]
-    key, parent, sure_level, meets_inactive, *shares = parallel.run_if_large(
-        lambda pick: pick[0].astype(pick[1]), picks, len(table)
-    )
-    return Seams(results.local, first, key, parent), SureLevels(sure_level, meets_inactive), shares
+    doubtful = range(1, NEVER) if criterion is None else criterion.doubtful(NEVER)
+    passing = Passing(doubtful.stop, bound is None, image.values[:0] if bound is None else value_bits(bound.values))
+    new_filter: Callable[..., TileFilter] = functools.partial(TileFilter, image, results, passing)
+    if criterion is not None and criterion.moments != (COUNT,):
+        measuring = (criterion, terms_of(criterion.moments, grid), np.ascontiguousarray(tiling.boxes[:, 0]))
+        new_filter = functools.partial(TileAttributeOpening, image, results, passing, *measuring)
+    # A node that is too small to pass is of no use, unless the bound is higher in it than around it.
+    fewest = doubtful.start if bound is None or bound.is_level else 1
+    batches = use_trees(image, tiling, fewest, new_filter, share=0.8)
+    counts, key, parent, sure_level, meets_inactive, *shares = map(parallel.concatenate, zip(*batches))
+    if bound is not None:  # a root here is no root of the whole tree, or else the bound says what it keeps
+        meets_inactive[:] = True
+    shares = [] if criterion is None else [share.astype(np.int64, copy=False) for share in shares]
+    seams = Seams(results.local, parallel.starts(counts.tolist()), key, parent)
+    return seams, SureLevels(sure_level, meets_inactive), shares
 
 
 @kernel

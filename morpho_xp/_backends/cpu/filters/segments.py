@@ -11,7 +11,7 @@ import numpy as np
 from ..runtime.jit import kernel, leading_zeros, s, step, trailing_zeros, u
 from ..runtime.vectors import (
     KeyReader,
-    any_above,
+    above,
     filled,
     from_left,
     from_right,
@@ -59,6 +59,17 @@ def clip(start: int, stop: int, marker: KeyReader, image: KeyReader, keys: np.nd
     for first in range(start, stop - lanes, lanes):
         store(keys, first, minimum(load_keys(marker, first), load_keys(image, first)))
     store(keys, stop - lanes, last)
+
+
+@kernel
+def find_below(start: int, stop: int, image: KeyReader, keys: np.ndarray, plane: np.ndarray) -> None:
+    """Set the bits of the pixels that are below the image."""
+    lanes = lanes_of(keys)
+    whole = stop - (stop - start) % lanes
+    for first in range(start, whole, lanes):
+        plane[u(first >> 6)] |= above(load_keys(image, first), load(keys, first)) << u(first & 63)
+    for pixel in range(whole, stop):
+        plane[u(pixel >> 6)] |= u(key_at(image, pixel) > keys[u(pixel)]) << u(pixel & 63)
 
 
 @step
@@ -141,9 +152,9 @@ def _mark_sideways(
     left, right = _beside(segment, lanes_of(keys))
     left_rises = _can_rise(keys, image, left + move, lane(raised, 0))
     right_rises = _can_rise(keys, image, right + move, lane(raised, lanes_of(keys) - 1))
-    marks[u(word)] |= u(left_rises) << u(segment.bit) >> u(1) | u(right_rises & segment.has_right) << u(
-        segment.bit
-    ) << u(1)
+    to_the_left = u(left_rises) << u(segment.bit) >> u(1)
+    to_the_right = u(right_rises & segment.has_right) << u(segment.bit) << u(1)
+    marks[u(word)] |= to_the_left | to_the_right
     if (segment.bit == 0) & segment.has_left & left_rises:
         marks[u(word - 1)] |= u(1) << u(63)
     if (segment.bit == 63) & segment.has_right & right_rises:
@@ -155,7 +166,7 @@ def _visit(keys: np.ndarray, image: KeyReader, rows: RowGraph, segment: Segment,
     own_mark = u(1) << u(segment.bit)
     marks[u(segment.word)] &= ~own_mark
     limit = load_keys(image, segment.first)
-    if not any_above(limit, load(keys, segment.first)):  # as in a flat background
+    if not above(limit, load(keys, segment.first)):  # as in a flat background
         return
     raised = _raised(keys, limit, rows, segment)
     store(keys, segment.first, raised)
@@ -169,7 +180,7 @@ def _visit(keys: np.ndarray, image: KeyReader, rows: RowGraph, segment: Segment,
             offered = _widened(raised)
             _mark_sideways(keys, image, raised, segment, move, marks, word)
         facing = segment.first + move
-        rises = any_above(minimum(offered, load_keys(image, facing)), load(keys, facing))
+        rises = above(minimum(offered, load_keys(image, facing)), load(keys, facing)) != 0
         marks[u(word)] |= u(rises) << u(segment.bit)
 
 

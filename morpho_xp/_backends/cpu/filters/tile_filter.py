@@ -1,29 +1,44 @@
-"""One tile of an opening or a reconstruction: it writes its result at once, and lists its active nodes on seams."""
+"""Tiles of an opening or a reconstruction: each writes its result at once, and lists its active nodes on seams."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...._stages.keys import Coding
 from ...._stages.statistics import Criterion
-from ..arrays.keys import decode
-from ..arrays.tiling import CAPACITY, PADDED, Rows, row_start
+from ..arrays.keys import decode, encode
+from ..arrays.tiling import CAPACITY, PADDED, Rows, row_start, rows_of
 from ..runtime.arena import Arena
-from ..runtime.jit import kernel, step, u
-from ..trees.tile_nodes import TileNodes, area_of, raise_to, touches_seam
-from ..trees.tile_tree import TiledImage, TileTree
+from ..runtime.jit import kernel, step, trailing_zeros, u
+from ..trees.tile_nodes import Batch, TileNodes, area_of, count_in, nodes_in, touches_seam
+from ..trees.tile_pixels import TiledImage, wanted_bits
 from .tile_moments import SmallNodes, measure_small
 
-KEY, SURE_LEVEL, PARENT, MEETS_INACTIVE, AREA, NODE = COLUMNS = range(6)  # of a tile's table of seam nodes
 NEVER = CAPACITY + 1  # an area that no node of a tile reaches
 
 
-class Passing(NamedTuple):
-    """When a node keeps its level."""
+class Bound(NamedTuple):
+    """Values that the result is sure to reach. Where they reach the image, a pixel is decided."""
 
-    least_area: int
-    has_sure_levels: bool  # or when the sure level given for it reaches its own
+    values: np.ndarray
+    # The plane of the other pixels, if it is known. Each of them then has the values of its decided neighbours,
+    # as far as the image allows, and the result may overwrite `values`.
+    undecided: np.ndarray | None = None
+    is_level: bool = False  # on each component of undecided pixels
+
+
+class Passing(NamedTuple):
+    """What a node is sure of."""
+
+    least_area: int  # with which it keeps its level
     roots_pass: bool
+    bound: np.ndarray  # by pixel: the bits of a value that it reaches; may be empty
+
+
+class Verdicts(NamedTuple):
+    """Whether the small nodes of a batch pass. Both are empty if areas say all."""
+
+    place: np.ndarray  # by node of the pool: its entry in `passes`
+    passes: np.ndarray
 
 
 class Results(NamedTuple):
@@ -33,39 +48,37 @@ class Results(NamedTuple):
     local: np.ndarray  # the seam node of its tile, if any, whose answer may still raise it
 
 
-class TileFilter:
-    """One thread's working memory. The kernel tests areas itself; subclasses give sure levels for anything else."""
+class SeamNodes(NamedTuple):
+    """Those of a batch, tile after tile."""
 
-    def __init__(self, image: TiledImage, results: Results, passing: Passing, fewest: int, arena: Arena) -> None:
-        size = image.tiling.padded_size
+    key: np.ndarray
+    parent: np.ndarray
+    sure_level: np.ndarray
+    meets_inactive: np.ndarray
+    share: np.ndarray  # its area, or if there are verdicts its place
+
+
+class TileFilter:
+    """One thread's working memory."""
+
+    def __init__(self, image: TiledImage, results: Results, passing: Passing, batch: Batch, arena: Arena) -> None:
+        size = batch.pool.node_of.shape[1]
         key_dtype = image.values.dtype
-        self.tree = TileTree(image, arena)
+        self.image = image
         self.results = results
         self.passing = passing
-        self.fewest = fewest
-        self.sure_level = arena.empty(size, key_dtype)
-        self.table = arena.empty((size, len(COLUMNS)), np.promote_types(key_dtype, np.uint16))
+        self.batch = batch
+        self.verdicts = Verdicts(np.empty(0, np.uint32), np.empty(0, bool))
+        self.by_node = arena.empty(size, key_dtype), arena.empty(size, np.uint16)
+        dtypes = (key_dtype, np.uint16, key_dtype, bool, np.uint32)
+        self.listed = SeamNodes(*(arena.empty(batch.pool.key.size, dtype) for dtype in dtypes))
 
-    def measure(self, tile: int, count: int) -> None:
-        """Fill in `sure_level`, if `passing` has any."""
-
-    def solve(self, tile: int) -> list[np.ndarray]:
-        """The table of the tile's seam nodes, and any moments that they have within the tile."""
-        tree = self.tree
-        count = self.tree.build(tile, self.fewest)
-        self.measure(tile, count)
-        work = (self.sure_level, tree.numbers, self.table)
-        kept = _resolve_tile(tree.nodes, count, tree.rows, self.passing, tree.image.coding, *work, self.results)
-        return [self.table[:kept].copy()]
-
-
-class TileReconstruction(TileFilter):
-    def __init__(self, image: TiledImage, results: Results, marker: np.ndarray, arena: Arena) -> None:
-        super().__init__(image, results, Passing(NEVER, True, False), 1, arena)
-        self.marker = marker
-
-    def measure(self, tile: int, count: int) -> None:
-        raise_to(self.tree.nodes, count, self.tree.rows, self.marker, self.tree.image.coding, self.sure_level)
+    def __call__(self, start: int, stop: int) -> list[np.ndarray]:
+        """The number of seam nodes of each tile, and the columns of those nodes."""
+        counts = np.empty(stop - start, np.int64)
+        work = (self.passing, self.verdicts, *self.by_node, self.listed, self.results)
+        total = _resolve_tiles(start, self.image, self.batch, *work, counts)
+        return [counts, *[column[:total].copy() for column in self.listed]]
 
 
 class TileAttributeOpening(TileFilter):
@@ -75,32 +88,51 @@ class TileAttributeOpening(TileFilter):
         self,
         image: TiledImage,
         results: Results,
+        passing: Passing,
         criterion: Criterion,
-        doubtful: range,
         terms: np.ndarray,
+        corners: np.ndarray,
+        batch: Batch,
         arena: Arena,
     ) -> None:
-        super().__init__(image, results, Passing(doubtful.stop, True, True), doubtful.start, arena)
-        size = image.tiling.padded_size
+        super().__init__(image, results, passing, batch, arena)
+        pool = batch.pool.key.size
         self.criterion = criterion
         self.terms = terms
-        self.small = SmallNodes.new(arena, size)
-        self.totals = arena.empty((len(terms), size), np.int64)
+        self.corners = corners
+        self.small = SmallNodes.new(arena, batch.pool.node_of.shape[1])
+        self.verdicts = Verdicts(arena.empty(pool, np.uint32), arena.empty(pool, bool))
+        self.verdicts.passes[0] = False
+        self.totals = arena.empty((len(terms), pool), np.int64)
 
-    def measure(self, tile: int, count: int) -> None:
-        nodes = self.tree.nodes
-        corner = self.tree.image.tiling.boxes[tile, 0]
-        enough = self.passing.least_area
-        found = measure_small(nodes, count, self.tree.rows, corner, enough, self.terms, self.small, self.totals)
-        if not found:
-            return
-        used = slice(1, found + 1)
-        chosen = self.small.node[used].astype(np.intp)
-        self.sure_level[chosen] = nodes.key.take(chosen) * self.criterion.passes(*self.totals[:, used])
+    def __call__(self, start: int, stop: int) -> list[np.ndarray]:
+        """The last column becomes one for each moment."""
+        work = (self.passing.least_area, self.terms, self.small, self.verdicts.place, self.totals)
+        found = measure_small(start, stop, self.image.tiles, self.corners, self.batch, *work)
+        if found:
+            self.verdicts.passes[1 : found + 1] = self.criterion.passes(*self.totals[:, 1 : found + 1])
+        *columns, places = super().__call__(start, stop)
+        return [*columns, *self.totals.take(places, axis=1)]
 
-    def solve(self, tile: int) -> list[np.ndarray]:
-        (table,) = super().solve(tile)
-        return [table, self.totals.take(self.small.number.take(table[:, NODE].astype(np.intp)), axis=1).T]
+
+@step
+def _raise_to_bound(
+    nodes: TileNodes, count: int, image: TiledImage, rows: Rows, bound: np.ndarray, highest: np.ndarray
+) -> None:
+    """The highest key of the bound in each node's component."""
+    for row in range(len(rows.table)):
+        source = row_start(rows, row, bound)
+        target = u(rows.table[row, PADDED])
+        for first in range(0, rows.width, 64):
+            waiting = wanted_bits(image, rows, row, first)
+            while waiting:
+                x = u(first + trailing_zeros(waiting))
+                waiting &= waiting - u(1)
+                node = nodes.node_of[target + x]
+                highest[node] = max(u(highest[node]), encode(bound[source + x], image.coding))
+    for turn in range(count):
+        node = u(count - turn)
+        highest[nodes.parent[node]] = max(highest[nodes.parent[node]], highest[node])
 
 
 @step
@@ -110,36 +142,18 @@ def _passes(nodes: TileNodes, node: int, passing: Passing) -> bool:
 
 
 @step
-def _write_pixels(
-    nodes: TileNodes, rows: Rows, coding: Coding, value: np.ndarray, seam_node: np.ndarray, results: Results
-) -> None:
-    out, local = results
-    for row in range(len(rows.table)):
-        source = u(rows.table[row, PADDED])
-        target = row_start(rows, row, out)
-        row_start(rows, row, local)
-        for x in range(rows.width):
-            node = nodes.node_of[source + u(x)]
-            out[target + u(x)] = value[node]
-            local[target + u(x)] = seam_node[node]
-        for x in range(rows.width if coding.flip | coding.sign else 0):
-            out[target + u(x)] = decode(out[target + u(x)], coding)
-
-
-@kernel
-def _resolve_tile(
+def _resolve(
     nodes: TileNodes,
     count: int,
-    rows: Rows,
     passing: Passing,
-    coding: Coding,
+    verdicts: Verdicts,
     value: np.ndarray,
     seam_node: np.ndarray,
-    table: np.ndarray,
-    results: Results,
+    listed: SeamNodes,
+    before: int,
 ) -> int:
-    """Turn the sure levels in `value` into values, and write the pixels. Lists and counts the seam nodes."""
-    listed = 0
+    """Turn the sure levels in `value` into values. Lists the seam nodes after those `before`, and counts them."""
+    found = 0
     value[0] = 0
     seam_node[0] = 0
 
@@ -149,22 +163,73 @@ def _resolve_tile(
         node = u(turn)
         parent = nodes.parent[node]
         key = u(nodes.key[node])
-        by_criterion = key * u(_passes(nodes, turn, passing))
-        as_given = min(u(value[node]) * u(passing.has_sure_levels), key)
-        sure_level = max(by_criterion, as_given, u(value[parent]))
+        passes = _passes(nodes, turn, passing)
+        share = u(area_of(nodes, turn))
+        if verdicts.passes.size:
+            share = u(verdicts.place[node])
+            passes |= verdicts.passes[share]
+        sure_level = max(key * u(passes), min(u(value[node]), key), u(value[parent]))
         is_active = sure_level < key
         value[node] = sure_level
         seam_node[node] = seam_node[parent] * is_active
         if is_active & touches_seam(nodes, turn):
-            row = u(listed)
-            table[row, KEY] = key
-            table[row, SURE_LEVEL] = sure_level
-            table[row, PARENT] = seam_node[parent]
-            table[row, MEETS_INACTIVE] = (parent != 0) & (seam_node[parent] == 0)
-            table[row, AREA] = area_of(nodes, turn)
-            table[row, NODE] = node
-            listed += 1
-            seam_node[node] = listed
+            row = u(before + found)
+            listed.key[row] = key
+            listed.parent[row] = seam_node[parent]
+            listed.sure_level[row] = sure_level
+            listed.meets_inactive[row] = (parent != 0) & (seam_node[parent] == 0)
+            listed.share[row] = share
+            found += 1
+            seam_node[node] = found
+    return found
 
-    _write_pixels(nodes, rows, coding, value, seam_node, results)
-    return listed
+
+@step
+def _write_pixels(
+    nodes: TileNodes, image: TiledImage, rows: Rows, value: np.ndarray, seam_node: np.ndarray, results: Results
+) -> None:
+    out, local = results
+    for row in range(len(rows.table)):
+        source = u(rows.table[row, PADDED])
+        target = row_start(rows, row, out)
+        row_start(rows, row, local)
+        for first in range(0, rows.width, 64):
+            waiting = wanted_bits(image, rows, row, first)
+            while waiting:
+                x = u(first + trailing_zeros(waiting))
+                waiting &= waiting - u(1)
+                node = nodes.node_of[source + x]
+                out[target + x] = value[node]
+                local[target + x] = seam_node[node]
+
+
+@kernel
+def _resolve_tiles(
+    start: int,
+    image: TiledImage,
+    batch: Batch,
+    passing: Passing,
+    verdicts: Verdicts,
+    value: np.ndarray,
+    seam_node: np.ndarray,
+    listed: SeamNodes,
+    results: Results,
+    counts: np.ndarray,
+) -> int:
+    """Write the pixels of a batch. Returns the number of its seam nodes, and puts that of each tile in `counts`."""
+    total = 0
+    for slot in range(counts.size):
+        rows = rows_of(image.tiles, start + slot)
+        nodes = nodes_in(batch, slot)
+        count = count_in(batch, slot)
+        for node in range(count + 1):
+            value[node] = 0
+        if passing.bound.size:
+            _raise_to_bound(nodes, count, image, rows, passing.bound, value)
+        of_tile = Verdicts(verdicts.place[batch.first[slot] :], verdicts.passes)
+        counts[slot] = _resolve(nodes, count, passing, of_tile, value, seam_node, listed, total)
+        total += counts[slot]
+        for node in range(count + 1):
+            value[node] = decode(value[node], image.coding)
+        _write_pixels(nodes, image, rows, value, seam_node, results)
+    return total

@@ -6,10 +6,10 @@ import numpy as np
 
 from ...._domains.grid import RANK, Grid
 from ...._stages.statistics import Moment
-from ..arrays.tiling import COORDINATES, PADDED, Rows
+from ..arrays.tiling import COORDINATES, PADDED, Rows, Tiles, rows_of
 from ..runtime.arena import Arena
 from ..runtime.jit import MAX, MIN, OPS, SUM, kernel, merged, power_of, s, step, u
-from ..trees.tile_nodes import TileNodes, area_of
+from ..trees.tile_nodes import Batch, TileNodes, area_of, count_in, nodes_in
 
 OWNER, ROW, START, STOP = range(0, 64, 16)  # the fields of a run
 
@@ -18,7 +18,6 @@ class SmallNodes(NamedTuple):
     """They count from 1, parents first. 0 stands for all other nodes."""
 
     number: np.ndarray  # by node of the tile
-    node: np.ndarray
     parent: np.ndarray
     runs: np.ndarray  # of their own pixels
     of_row: np.ndarray  # this and the next: see `_tabulate`
@@ -26,7 +25,7 @@ class SmallNodes(NamedTuple):
 
     @classmethod
     def new(cls, arena: Arena, size: int) -> "SmallNodes":
-        return cls(*(arena.empty(size, dtype) for dtype in [np.uint16] * 3 + [np.uint64] + [np.int64] * 2))
+        return cls(*(arena.empty(size, dtype) for dtype in [np.uint16] * 2 + [np.uint64] + [np.int64] * 2))
 
 
 def terms_of(moments: tuple[Moment, ...], grid: Grid) -> np.ndarray:
@@ -46,7 +45,6 @@ def _list_nodes(nodes: TileNodes, count: int, enough: int, small: SmallNodes) ->
     for node in range(1, count + 1):
         is_small = u(area_of(nodes, node) < enough)
         free = found + u(1)
-        small.node[free] = node
         small.parent[free] = small.number[nodes.parent[u(node)]]
         small.number[u(node)] = free * is_small
         found += is_small
@@ -113,26 +111,42 @@ def _total(op: int, count: int, runs: int, small: SmallNodes, totals: np.ndarray
         totals[small.parent[node]] = merged(op, totals[small.parent[node]], totals[node])
 
 
+@step
+def _total_all(found: int, runs: int, term: Any, small: SmallNodes, totals: np.ndarray) -> None:
+    kept = totals[0]  # it belongs to the tile before, and serves here for all other nodes
+    if term.op == SUM:  # a constant leaves the loops no branch
+        _total(SUM, found, runs, small, totals)
+    elif term.op == MIN:
+        _total(MIN, found, runs, small, totals)
+    else:
+        _total(MAX, found, runs, small, totals)
+    totals[0] = kept
+
+
 @kernel
 def measure_small(
-    nodes: TileNodes,
-    count: int,
-    rows: Rows,
-    corner: np.ndarray,
+    start: int,
+    stop: int,
+    tiles: Tiles,
+    corners: np.ndarray,
+    batch: Batch,
     enough: int,
     terms: np.ndarray,
     small: SmallNodes,
+    place: np.ndarray,
     totals: np.ndarray,
 ) -> int:
-    """List and count the nodes of under `enough` pixels, and give them a row of `totals` for each term."""
-    found = _list_nodes(nodes, count, enough, small)
-    runs = _list_runs(nodes.node_of, rows, small) if found else 0
-    for turn in range(len(terms) if found else 0):
-        _tabulate(terms[turn], corner, rows, small.of_row, small.before)
-        if terms[turn].op == SUM:  # a constant leaves the loops no branch
-            _total(SUM, found, runs, small, totals[turn])
-        elif terms[turn].op == MIN:
-            _total(MIN, found, runs, small, totals[turn])
-        else:
-            _total(MAX, found, runs, small, totals[turn])
-    return found
+    """Count the nodes of under `enough` pixels, and give each a `place`, from 1, in each term's row of `totals`."""
+    before = 0
+    for slot in range(stop - start):
+        rows = rows_of(tiles, start + slot)
+        nodes = nodes_in(batch, slot)
+        found = _list_nodes(nodes, count_in(batch, slot), enough, small)
+        for node in range(count_in(batch, slot) + 1):
+            place[u(batch.first[slot] + node)] = before + small.number[node] if small.number[node] else 0
+        runs = _list_runs(nodes.node_of, rows, small) if found else 0
+        for turn in range(len(terms) if found else 0):
+            _tabulate(terms[turn], corners[start + slot], rows, small.of_row, small.before)
+            _total_all(found, runs, terms[turn], small, totals[turn][before:])
+        before += found
+    return before

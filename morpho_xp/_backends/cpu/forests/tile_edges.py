@@ -1,97 +1,42 @@
-"""The edges of one tile of an image graph, weighed and sorted, without those that a square rules out."""
+"""The edges of one tile of an image graph, sorted, without those that a square rules out."""
 
 import itertools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._domains import PixelGraph
-from ...._domains.grid import RANK, c_strides
-from ...._stages.weighting import KEYS
-from ..arrays.keys import to_keys
-from ..arrays.sorting import TileSort
-from ..arrays.tiling import Tiling
-from ..runtime.arena import Arena
-from ..runtime.jit import bits, kernel, like, s, step, u
+from ...._domains.grid import RANK
+from ..arrays import tiling
+from ..arrays.planes import bits_between
+from ..arrays.sorting import TileSort, sort_items
+from ..arrays.tiling import IMAGE, PADDED, Rows
+from ..runtime.jit import like, s, step, trailing_zeros, u
+from ..runtime.words import first_bits
+from .tile_weights import PIXEL_BITS, Frame, padded_row
 
 ABSENT, HALO, FREE, ON_SEAM, MARKED = range(5)  # the states of a padded tile's pixels
 DROPPED, INNER, LEAVING = range(3)  # the statuses of its edges
-PIXEL_BITS = 16  # an edge is a direction and the padded pixel that it leaves
 MOST_SIDES = 3  # the other directions that each direction forms squares with: more find little
 
 
-class TileEdges:
+class Planes(NamedTuple):
+    """Of the whole image. Each is empty if there is no such thing."""
+
+    inside: np.ndarray
+    marked: np.ndarray
+
+
+class TileEdges(NamedTuple):
     """One thread's working memory."""
 
-    def __init__(self, graph: PixelGraph, tiling: Tiling, markers: np.ndarray | None, arena: Arena) -> None:
-        self.weight = graph.weight
-        self.tiling = tiling
-        shape = tiling.layout.shape
-        channels = graph.values.shape[graph.grid.ndim :]
-        self.margin = np.array([int(side > 1) for side in shape])
-        padded = tuple((tiling.tile_shape + 2 * self.margin).tolist())
-        self.source = graph.values.reshape(*shape, *channels)
-        self.inside = None if graph.inside is None else graph.inside.reshape(shape)
-        self.markers = None if markers is None else markers.reshape(shape)
-        self.values = arena.full(padded + channels, self.source.dtype)
-        self.state = arena.empty(padded, np.uint8)
-        self.steps = tiling.offsets[len(tiling.offsets) // 2 :] @ c_strides(padded)
-        self.unrolled: Any = tuple(self.steps.tolist()) if self.steps.size in (2, 3) else self.steps
-        self.squares = _squares(tiling.offsets[len(tiling.offsets) // 2 :])
-
-        none = self.values.reshape(-1, *channels)[:0]
-        dtype = np.uint32 if self.weight == "relief" else bits(KEYS[self.weight][0](none, none)).dtype
-        planes = (self.steps.size, 1 << PIXEL_BITS)
-        self.keys = arena.full(planes, dtype)
-        self.status = arena.full(planes, np.uint8)
-        self.sort = TileSort(arena, max(tiling.tile_size * self.steps.size + 1, self.state.size), np.uint32)
-
-    def in_order(self, tile: int) -> np.ndarray:
-        """Make `state` and `status` describe a tile, and return its inner edges in Kruskal's order."""
-        self._load(tile)
-        self._weigh()
-        lowest, highest = _find_edges(self.state.reshape(-1), self.steps, self.squares, self.keys, self.status)
-        count = _list_inner_edges(self.state.size, self.unrolled, self.status.reshape(-1), self.sort.items)
-        return self.sort.by(self.keys.reshape(-1), count, min(lowest, highest), highest)
-
-    def _load(self, tile: int) -> None:
-        start, stop = self.tiling.boxes[tile]
-        corner = start - self.margin
-        low = np.maximum(corner, 0)
-        high = np.minimum(stop + self.margin, self.tiling.layout.shape)
-        source = tuple(map(slice, low, high))
-        target = tuple(map(slice, low - corner, high - corner))
-        core = tuple(map(slice, self.margin, stop - corner))
-        self.values[target] = self.source[source]
-        self.state.fill(ABSENT)
-        self.state[target] = HALO
-        self.state[core] = FREE
-        if self.markers is not None:
-            for end, axis in zip(*np.nonzero(self.tiling.seams[tile])):
-                self.state[core][(slice(None),) * axis + (-end,)] = ON_SEAM
-            np.copyto(self.state[core], MARKED, where=self.markers[tuple(map(slice, start, stop))] != 0)
-        if self.inside is not None:
-            self.state[target] *= self.inside[source]
-
-    def _weigh(self) -> None:
-        values = self.values.reshape(self.state.size, *self.values.shape[RANK:])
-        if self.weight == "relief":
-            ranks = to_keys(values)
-            _relief_keys(ranks if ranks.itemsize <= 2 else self._ranks(ranks), self.steps, self.keys)
-            return
-        for keys, move in zip(self.keys, self.steps.tolist()):
-            weights = KEYS[self.weight][0](values[:-move], values[move:])
-            keys[: weights.size] = weights if weights.dtype.kind == "u" else to_keys(weights)
-
-    def _ranks(self, keys: np.ndarray) -> np.ndarray:
-        """Keys of 16 bits in the same order, so that the two ends of an edge fit one word."""
-        ranks = np.empty(keys.size, np.uint16)
-        self.sort.items[: keys.size] = np.arange(keys.size, dtype=np.uint16)
-        _rank(keys, self.sort.by(keys, keys.size, keys.min(), keys.max()), ranks)
-        return ranks
+    state: np.ndarray  # by padded pixel; unlike the tile of `Rows`, this one has no spare first entry
+    keys: np.ndarray  # by edge
+    status: np.ndarray
+    squares: np.ndarray
+    sort: TileSort
 
 
-def _squares(directions: np.ndarray) -> np.ndarray:
+def squares_of(directions: np.ndarray) -> np.ndarray:
     """Each direction with a short other one and its sign, if their square stays within the halo."""
     shortest = np.argsort(np.abs(directions).sum(axis=1), kind="stable")[:MOST_SIDES]
     triples = itertools.product(range(len(directions)), shortest.tolist(), (-1, 1))
@@ -99,29 +44,38 @@ def _squares(directions: np.ndarray) -> np.ndarray:
     return np.array(fit, np.int64).reshape(-1, 3)
 
 
-@kernel
-def _rank(keys: np.ndarray, pixels: np.ndarray, ranks: np.ndarray) -> None:
-    rank = 0
-    previous = keys[pixels[0]]
-    for pixel in pixels:
-        rank += keys[pixel] != previous
-        previous = keys[pixel]
-        ranks[pixel] = rank
+@step
+def _set_where(plane: np.ndarray, flip: int, first: int, states: np.ndarray, state: int) -> None:
+    """In a row that starts at pixel `first`, give a state to the pixels whose bit is set after a `flip`."""
+    for x in range(0, states.size if plane.size else 0, 64):
+        waiting = bits_between(plane, first + x, first + states.size) ^ first_bits(states.size - x) * u(flip)
+        while waiting:
+            states[u(x + trailing_zeros(waiting))] = state
+            waiting &= waiting - u(1)
 
 
-@kernel
-def _relief_keys(ranks: np.ndarray, steps: np.ndarray, keys: np.ndarray) -> None:
-    """By the higher end and then the lower, in as few bits as the tile's range allows."""
-    lowest = highest = ranks[0]
-    for pixel in range(ranks.size):
-        lowest = min(lowest, ranks[pixel])
-        highest = max(highest, ranks[pixel])
-    for direction in range(steps.size):
-        move = u(steps[direction])
-        for pixel in range(ranks.size - steps[direction]):
-            a = np.uint32(ranks[pixel] - lowest)
-            b = np.uint32(ranks[u(pixel) + move] - lowest)
-            keys[direction, pixel] = max(a, b) * np.uint32(highest - lowest + 1) + min(a, b)
+@step
+def _fill(states: np.ndarray, state: int) -> None:
+    for x in range(states.size):
+        states[x] = state
+
+
+@step
+def _load_states(frame: Frame, tile: int, rows: Rows, planes: Planes, state: np.ndarray) -> None:
+    width = frame.shape[RANK - 1]
+    _fill(state, ABSENT)
+    for row in range(state.size // width):
+        _, start, stop = padded_row(frame, tile, row)
+        _fill(state[row * width :][start:stop], HALO)
+    for row in range(len(rows.table)):
+        states = state[rows.table[row, PADDED] - 1 :][: rows.width]
+        _fill(states, ON_SEAM if rows.table[row, tiling.ON_SEAM] else FREE)
+        states[0] = ON_SEAM if rows.seam_left else states[0]
+        states[-1] = ON_SEAM if rows.seam_right else states[-1]
+        _set_where(planes.marked, False, rows.first + rows.table[row, IMAGE], states, MARKED)
+    for row in range(state.size // width if planes.inside.size else 0):
+        source, start, stop = padded_row(frame, tile, row)
+        _set_where(planes.inside, True, source + start, state[row * width :][start:stop], ABSENT)
 
 
 @step
@@ -146,39 +100,39 @@ def _drop_heaviest(own: np.ndarray, other: np.ndarray, move: int, side: int, siz
         status[corner + behind] *= not (is_last & (key != none))
 
 
-@kernel
-def _find_edges(
-    state: np.ndarray, steps: np.ndarray, squares: np.ndarray, keys: np.ndarray, status: np.ndarray
-) -> tuple[int, int]:
+@step
+def _find_edges(steps: np.ndarray, edges: TileEdges) -> tuple[int, int]:
     """Give each edge its first status, and return the bounds of the keys.
 
     A missing edge gets the greatest key, and no edge with that key is dropped: so only whole squares count.
     """
-    none = lowest = like(keys[0, 0], -1)
+    state, keys, status, squares, _ = edges
+    none = lowest = like(keys[0], -1)
     highest = like(none, 0)
     for direction in range(steps.size):
         move = u(steps[direction])
         for pixel in range(u(state.size) - move):
             here = state[pixel]
             there = state[pixel + move]
-            key = keys[direction, pixel]
+            edge = u(direction << PIXEL_BITS) + pixel
+            key = keys[edge]
             exists = (here != ABSENT) & (there != ABSENT)
             kind = np.uint8(LEAVING) if there == HALO else np.uint8(INNER)
-            status[direction, pixel] = kind if exists & (here != HALO) else np.uint8(DROPPED)
-            keys[direction, pixel] = key = key if exists else none
+            status[edge] = kind if exists & (here != HALO) else np.uint8(DROPPED)
+            keys[edge] = key = key if exists else none
             lowest = min(lowest, key)
             highest = max(highest, key if exists else like(none, 0))
     for square in range(len(squares)):
         direction = squares[square, 0]
         other = squares[square, 1]
         sign = squares[square, 2]
-        _drop_heaviest(
-            keys[direction], keys[other], steps[direction], sign * steps[other], state.size, status[direction]
-        )
+        own = direction << PIXEL_BITS
+        beside = other << PIXEL_BITS
+        _drop_heaviest(keys[own:], keys[beside:], steps[direction], sign * steps[other], state.size, status[own:])
     return lowest, highest
 
 
-@kernel
+@step
 def _list_inner_edges(size: int, steps: Any, status: np.ndarray, edges: np.ndarray) -> int:
     """The inner ones, in the order of their numbers."""
     count = u(0)
@@ -188,3 +142,13 @@ def _list_inner_edges(size: int, steps: Any, status: np.ndarray, edges: np.ndarr
             edges[count] = edge  # and the next overwrites it, unless it is inner
             count += u(status[edge] & INNER)
     return s(count)
+
+
+@step
+def sort_edges(frame: Frame, tile: int, rows: Rows, planes: Planes, unrolled: Any, edges: TileEdges) -> int:
+    """Make `state` and `status` describe a tile that has its `keys`. Lists and counts its inner edges, in order."""
+    _load_states(frame, tile, rows, planes, edges.state)
+    lowest, highest = _find_edges(frame.steps, edges)
+    count = _list_inner_edges(edges.state.size, unrolled, edges.status, edges.sort.items)
+    sort_items(edges.sort, count, edges.keys, min(lowest, highest), highest)
+    return count

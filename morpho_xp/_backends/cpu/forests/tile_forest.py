@@ -4,18 +4,23 @@ An edge that closes a cycle inside its tile is in no spanning forest. With marke
 that holds neither a marker nor a pixel on a seam follows its lightest edge, whatever lies beyond the tile.
 """
 
+import functools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...._domains import PixelGraph
 from ...._stages.values import index_dtype
+from ..arrays.planes import packed
 from ..arrays.sets import find
-from ..arrays.tiling import IMAGE, PADDED, Rows, Tiling, row_start, tiling_of
+from ..arrays.sorting import TileSort
+from ..arrays.tiling import IMAGE, PADDED, Rows, Tiles, Tiling, row_start, rows_of, tiling_of
 from ..runtime import parallel
 from ..runtime.arena import Arena
 from ..runtime.jit import kernel, s, step, u
-from .tile_edges import DROPPED, FREE, INNER, MARKED, PIXEL_BITS, TileEdges
+from .tile_edges import DROPPED, FREE, INNER, MARKED, Planes, TileEdges, sort_edges, squares_of
+from .tile_weights import PIXEL_BITS, ArrayWeights, Frame, ReliefWeights
 
 PIXEL_MASK = (1 << PIXEL_BITS) - 1
 
@@ -34,36 +39,30 @@ def solve_tiles(graph: PixelGraph, markers: np.ndarray | None) -> Candidates:
     candidates = Candidates(np.empty(grid.size * directions, np.uint8), owner)
     if directions:
         tiling = tiling_of(grid)
-        parallel.run_with(
-            lambda arena: _Tile(graph, tiling, markers, candidates, arena), _Tile.solve, tiling.numbers, 0.5
-        )
+        planes = Planes(*(np.empty(0, np.uint64) if each is None else packed(each) for each in (graph.inside, markers)))
+        new_solver = functools.partial(_TileSolver, graph, tiling, planes, candidates)
+        parallel.run_with(new_solver, _TileSolver.solve, range(tiling.count), 0.5)
     return candidates
 
 
-class _Tile:
+class _TileSolver:
     """One thread's working memory."""
 
-    def __init__(
-        self, graph: PixelGraph, tiling: Tiling, markers: np.ndarray | None, candidates: Candidates, arena: Arena
-    ) -> None:
-        self.tiling = tiling
-        self.candidates = candidates
-        self.edges = TileEdges(graph, tiling, markers, arena)
-        self.sets = arena.empty((2, self.edges.state.size + 1), np.uint16)
-        self.pixels = arena.empty(self.edges.state.size, np.int64)
+    def __init__(self, graph: PixelGraph, tiling: Tiling, planes: Planes, candidates: Candidates, arena: Arena) -> None:
+        frame = Frame.of(tiling)
+        size = math.prod(frame.shape)
+        sort = TileSort.new(arena, max(tiling.tile_size * frame.steps.size + 1, size), np.uint32)
+        self.weigh = (ReliefWeights if graph.weight == "relief" else ArrayWeights)(graph, frame, sort, arena)
+        keys = self.weigh.keys.reshape(-1)
+        squares = squares_of(tiling.offsets[len(tiling.offsets) // 2 :])
+        edges = TileEdges(arena.empty(size, np.uint8), keys, arena.full(keys.size, np.uint8), squares, sort)
+        unrolled = tuple(frame.steps.tolist()) if frame.steps.size in (2, 3) else frame.steps
+        work = (arena.empty((2, size + 1), np.uint16), arena.empty(size, np.int64))
+        self.arguments = (tiling.tiles, frame, planes, unrolled, edges, *work, candidates)
 
     def solve(self, tile: int) -> None:
-        edges = self.edges.in_order(tile)
-        rows = self.tiling.rows(tile)
-        steps = self.edges.steps
-        state = self.edges.state.reshape(-1)
-        status = self.edges.status.reshape(-1)
-        if self.candidates.owner.size:
-            _contract(edges, steps, state, self.sets[0], self.sets[1], status)
-            _store_owners(rows, self.sets[0], self.pixels, self.candidates.owner)
-        else:
-            _drop_cycles(edges, steps, self.sets[0], status)
-        _store_status(rows, self.edges.unrolled, status, self.candidates.pending)
+        self.weigh(tile)
+        _solve_tile(tile, *self.arguments)
 
 
 @step
@@ -74,7 +73,7 @@ def _root(up: np.ndarray, member: int) -> int:
     return root
 
 
-@kernel
+@step
 def _drop_cycles(edges: np.ndarray, steps: np.ndarray, up: np.ndarray, status: np.ndarray) -> None:
     for pixel in range(up.size):
         up[pixel] = pixel
@@ -87,7 +86,7 @@ def _drop_cycles(edges: np.ndarray, steps: np.ndarray, up: np.ndarray, status: n
         status[edges[i]] = INNER if a != b else DROPPED
 
 
-@kernel
+@step
 def _contract(
     edges: np.ndarray, steps: np.ndarray, state: np.ndarray, owner: np.ndarray, joined: np.ndarray, status: np.ndarray
 ) -> None:
@@ -115,9 +114,8 @@ def _contract(
             status[edges[i]] = INNER if a != b else DROPPED
 
 
-@kernel
+@step
 def _store_owners(rows: Rows, owner: np.ndarray, pixels: np.ndarray, owners: np.ndarray) -> None:
-    """The padded tile here lacks the spare first entry that `rows` counts."""
     for row in range(len(rows.table)):
         for x in range(rows.width):
             pixels[u(rows.table[row, PADDED] - 1 + x)] = rows.first + rows.table[row, IMAGE] + x
@@ -128,7 +126,7 @@ def _store_owners(rows: Rows, owner: np.ndarray, pixels: np.ndarray, owners: np.
             owners[target + u(x)] = pixels[u(_root(owner, source + x))]
 
 
-@kernel
+@step
 def _store_status(rows: Rows, steps: Any, status: np.ndarray, pending: np.ndarray) -> None:
     for row in range(len(rows.table)):
         source = rows.table[row, PADDED] - 1
@@ -136,3 +134,26 @@ def _store_status(rows: Rows, steps: Any, status: np.ndarray, pending: np.ndarra
         for x in range(rows.width):
             for direction in range(len(steps)):
                 pending[u(target + x * len(steps) + direction)] = status[u((direction << PIXEL_BITS) + source + x)]
+
+
+@kernel
+def _solve_tile(
+    tile: int,
+    tiles: Tiles,
+    frame: Frame,
+    planes: Planes,
+    unrolled: Any,
+    edges: TileEdges,
+    sets: np.ndarray,
+    pixels: np.ndarray,
+    candidates: Candidates,
+) -> None:
+    rows = rows_of(tiles, tile)
+    count = sort_edges(frame, tile, rows, planes, unrolled, edges)
+    ordered = edges.sort.items[:count]
+    if candidates.owner.size:
+        _contract(ordered, frame.steps, edges.state, sets[0], sets[1], edges.status)
+        _store_owners(rows, sets[0], pixels, candidates.owner)
+    else:
+        _drop_cycles(ordered, frame.steps, sets[0], edges.status)
+    _store_status(rows, unrolled, edges.status, candidates.pending)

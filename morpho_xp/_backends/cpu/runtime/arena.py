@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-SIZE = 8 << 20  # bytes; large enough for NumPy to ask for huge pages
+SIZE = 14 << 20  # bytes; large enough for NumPy to ask for huge pages
 PAGE, LINE = 2 << 20, 64
 MOST_KEPT = 8
 

@@ -96,6 +96,15 @@ def spans(count: int, size: int | None = None) -> list[tuple[int, int]]:
     return [(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
 
 
+def tapering_spans(count: int, size: int) -> list[tuple[int, int]]:
+    """Spans of `size` items, which need little Python, and then shorter ones, so that the threads end together."""
+    stops = [0]
+    threads = thread_count()
+    while left := count - stops[-1]:
+        stops.append(stops[-1] + min(size, left if threads == 1 else -(-left // (2 * threads))))
+    return list(itertools.pairwise(stops))
+
+
 def in_blocks(kernel: Callable[..., Any], count: int, *args: Any, size: int | None = None) -> list[Any]:
     """``kernel(start, stop, *args)`` over ``range(count)``, in parallel."""
     return run(lambda span: kernel(*span, *args), spans(count, size))

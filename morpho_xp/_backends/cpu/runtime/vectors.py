@@ -100,12 +100,13 @@ minimum = _lane_by_lane(lambda builder, a, b: builder.select(builder.icmp_signed
 
 
 @_operation
-def any_above(_: Any, a: Any, b: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        flags = builder.bitcast(builder.icmp_signed(">", *args), ir.IntType(a.count))
-        return builder.icmp_unsigned("!=", flags, flags.type(0))
+def above(_: Any, a: Any, b: Any) -> Any:
+    """A bit for each lane in which `a` is greater."""
 
-    return types.boolean(a, a), generate
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.zext(builder.bitcast(builder.icmp_signed(">", *args), ir.IntType(a.count)), ir.IntType(64))
+
+    return types.uint64(a, a), generate
 
 
 def _shuffle(source: Callable[[int, int, int], int]) -> Any:

@@ -1,41 +1,67 @@
 """Whole component trees: of a grid tile by tile with an exact merge, and of a graph by the merge alone."""
 
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
-from ...._domains import EdgeList, Grid
+from ...._domains import EdgeList, Scene
 from ...._stages.values import index_dtype
 from ..arrays import sweeps
 from ..arrays.keys import from_keys, to_keys
-from ..arrays.tiling import PADDED, Rows, row_start, tiling_of
+from ..arrays.tiling import PADDED, Tiles, row_start, rows_of, tiling_of
 from ..runtime import parallel
-from ..runtime.jit import kernel, u
+from ..runtime.arena import Arena
+from ..runtime.jit import kernel, step, u
 from .merging import edge_dtype, merge
 from .seams import Seams, seam_edges
-from .tile_nodes import TileNodes, touches_seam
-from .tile_tree import TiledImage, TileTree
+from .tile_nodes import Batch, count_in, nodes_in, touches_seam
+from .tile_pixels import TiledImage
+from .tile_tree import use_trees
 
 TreeArrays = tuple[np.ndarray, np.ndarray, np.ndarray]
+SHARED, INNER = range(2)  # the nodes of a tile that touch a seam, and the others
 
 
-def grid_tree(image: np.ndarray, grid: Grid, inside: np.ndarray | None, dark: bool) -> TreeArrays:
+class Stored(NamedTuple):
+    """The nodes of a batch: those that touch a seam tile by tile, and then the inner ones likewise."""
+
+    start: int  # the first tile
+    first: np.ndarray  # for both kinds, and by slot: where its nodes start
+    key: np.ndarray
+    parent: np.ndarray  # within its tile, counting from 1, and those on a seam first
+
+
+def grid_tree(scene: Scene, dark: bool) -> TreeArrays:
     """The nodes that touch no seam come first, tile by tile; the merged ones, their ancestors, follow."""
-    tiled = TiledImage.of(image, tiling_of(grid), inside, dark)
-    index = index_dtype(image.size)
-    tiling = tiled.tiling
-    node_map = np.empty(image.size, index)
+    tiling = tiling_of(scene.grid)
+    image = TiledImage.of(scene, tiling, dark)
+    index = index_dtype(scene.grid.size)
+    node_map = np.empty(scene.grid.size, index)
 
-    def summarise(tree: TileTree, tile: int) -> tuple[np.ndarray, np.ndarray, int]:
-        count = tree.build(tile)
-        key = np.empty(count, tiled.values.dtype)
-        parent = np.empty(count, np.uint16)
-        return key, parent, _store(tree.nodes, count, tree.rows, tree.numbers, key, parent, node_map)
+    def store(batch: Batch, number: np.ndarray, start: int, stop: int) -> Stored:
+        slots = stop - start
+        count = batch.first[slots] - slots
+        columns = np.empty(count, image.values.dtype), np.empty(count, np.uint16)
+        stored = Stored(start, np.empty((2, slots + 1), np.int64), *columns)
+        _store(batch, image.tiles, number, stored, node_map)
+        return stored
 
-    tiles = parallel.run_with(lambda arena: TileTree(tiled, arena), summarise, tiling.numbers, share=0.6)
-    columns = (parallel.concatenate([tile[column][: tile[2]] for tile in tiles]) for column in (0, 1))
-    seams = Seams(node_map, parallel.starts([tile[2] for tile in tiles]), *columns)
-    merged = merge(seams.key, *seam_edges(tiled, seams))
+    def new_user(batch: Batch, arena: Arena) -> Callable[[int, int], Stored]:
+        return functools.partial(store, batch, arena.empty(tiling.padded_size, np.uint16))
 
-    first_inner = parallel.starts([key.size - on_seam for key, _, on_seam in tiles])
+    batches = use_trees(image, tiling, 1, new_user, share=0.6)
+    counts = np.concatenate([each.first[:, 1:] - each.first[:, :-1] for each in batches], axis=1)
+    first_on_seam, first_inner = (parallel.starts(each.tolist()) for each in counts)
+    seams = Seams(
+        node_map,
+        first_on_seam,
+        parallel.concatenate([each.key[: each.first[INNER, 0]] for each in batches]),
+        parallel.concatenate([each.parent[: each.first[INNER, 0]] for each in batches]),
+    )
+    merged = merge(seams.key, *seam_edges(image, tiling, scene.inside, seams))
+
     inner = int(first_inner[-1])
     parent = np.empty(inner + merged.key.size, index)
     key = np.empty(inner + merged.key.size, seams.key.dtype)
@@ -44,13 +70,13 @@ def grid_tree(image: np.ndarray, grid: Grid, inside: np.ndarray | None, dark: bo
         np.add(merged.parent[start:stop], inner, out=parent[inner + start : inner + stop], dtype=index)
         key[inner + start : inner + stop] = merged.key[start:stop]
 
-    def number_nodes(number: np.ndarray, tile: int) -> None:
-        places = (inner, first_inner[tile + 1], merged.node_of[seams.first[tile] :])
-        _number_nodes(tiles[tile], places, tiling.rows(tile), number, (parent, key, node_map))
+    def number_nodes(number: np.ndarray, stored: Stored) -> None:
+        merged_node = merged.node_of[first_on_seam[stored.start] :]
+        _number_nodes(stored, image.tiles, first_inner, merged_node, number, (parent, key, node_map))
 
     parallel.in_blocks(copy_merged, merged.key.size)
-    parallel.run_with(lambda arena: arena.empty(tiling.padded_size, index), number_nodes, tiling.numbers, share=0.5)
-    return parent, from_keys(key, image.dtype, dark), node_map.reshape(image.shape)
+    parallel.run_with(lambda arena: arena.empty(tiling.padded_size, index), number_nodes, batches, share=0.5)
+    return parent, from_keys(key, scene.values.dtype, dark), node_map.reshape(scene.values.shape)
 
 
 def graph_tree(values: np.ndarray, graph: EdgeList, inside: np.ndarray | None, dark: bool) -> TreeArrays:
@@ -75,61 +101,73 @@ def graph_tree(values: np.ndarray, graph: EdgeList, inside: np.ndarray | None, d
     return tree.parent, from_keys(tree.key, values.dtype, dark), node_map.reshape(values.shape)
 
 
+@step
+def _count_kinds(batch: Batch, first: np.ndarray) -> None:
+    slots = first.shape[1] - 1
+    first[SHARED, 0] = 0
+    for slot in range(slots):
+        nodes = nodes_in(batch, slot)
+        on_seam = 0
+        for node in range(1, count_in(batch, slot) + 1):
+            on_seam += touches_seam(nodes, node)
+        first[SHARED, slot + 1] = first[SHARED, slot] + on_seam
+    for slot in range(slots + 1):
+        first[INNER, slot] = first[SHARED, slots] + batch.first[slot] - slot - first[SHARED, slot]
+
+
 @kernel
-def _store(
-    nodes: TileNodes,
-    count: int,
-    rows: Rows,
-    number: np.ndarray,
-    key: np.ndarray,
-    parent: np.ndarray,
-    node_map: np.ndarray,
-) -> int:
-    """Keep a tile's tree with its seam nodes first, and return how many those are."""
-    on_seam = 0
-    for node in range(1, count + 1):
-        on_seam += touches_seam(nodes, node)
-    seam = 0
-    inner = on_seam
+def _store(batch: Batch, tiles: Tiles, number: np.ndarray, stored: Stored, node_map: np.ndarray) -> None:
+    first = stored.first
+    _count_kinds(batch, first)
     number[0] = 0
-    for turn in range(1, count + 1):
-        node = u(turn)
-        is_shared = touches_seam(nodes, turn)
-        place = u(seam if is_shared else inner)
-        seam += is_shared
-        inner = inner + 1 - is_shared
-        key[place] = nodes.key[node]
-        parent[place] = number[nodes.parent[node]]
-        number[node] = place + u(1)
-    for row in range(len(rows.table)):
-        source = u(rows.table[row, PADDED])
-        target = row_start(rows, row, node_map)
-        for x in range(rows.width):
-            node_map[target + u(x)] = number[nodes.node_of[source + u(x)]]
-    return on_seam
+    for slot in range(first.shape[1] - 1):
+        nodes = nodes_in(batch, slot)
+        shared = first[SHARED, slot]
+        inner = first[INNER, slot]
+        before_shared = shared - 1
+        before_inner = inner - 1 - (first[SHARED, slot + 1] - shared)
+        for turn in range(1, count_in(batch, slot) + 1):
+            node = u(turn)
+            is_shared = touches_seam(nodes, turn)
+            place = shared if is_shared else inner
+            shared += is_shared
+            inner = inner + 1 - is_shared
+            stored.key[u(place)] = nodes.key[node]
+            stored.parent[u(place)] = number[nodes.parent[node]]
+            number[node] = place - (before_shared if is_shared else before_inner)
+
+        rows = rows_of(tiles, stored.start + slot)
+        for row in range(len(rows.table)):
+            source = u(rows.table[row, PADDED])
+            target = row_start(rows, row, node_map)
+            for x in range(rows.width):
+                node_map[target + u(x)] = number[nodes.node_of[source + u(x)]]
 
 
 @kernel
 def _number_nodes(
-    tile: tuple[np.ndarray, np.ndarray, int],
-    places: tuple[int, int, np.ndarray],
-    rows: Rows,
-    number: np.ndarray,
-    tree: TreeArrays,
+    stored: Stored, tiles: Tiles, first_inner: np.ndarray, merged_node: np.ndarray, number: np.ndarray, tree: TreeArrays
 ) -> None:
-    """Give a tile's nodes their final numbers; the inner ones count down from `free`."""
-    local_key, local_parent, on_seam = tile
-    first_merged, free, merged_node = places
+    """Give the nodes of a batch their final numbers. A tile's inner ones count down, so that children come first."""
     parent, key, node_map = tree
+    first = stored.first
+    first_merged = first_inner[first_inner.size - 1]
     number[0] = -1
-    for place in range(on_seam):
-        number[place + 1] = first_merged + merged_node[place]
-    for place in range(on_seam, local_key.size):
-        number[u(place + 1)] = free = free - 1
-        above = number[local_parent[u(place)]]
-        parent[u(free)] = free if above < 0 else above
-        key[u(free)] = local_key[u(place)]
-    for row in range(len(rows.table)):
-        start = row_start(rows, row, node_map)
-        for x in range(rows.width):
-            node_map[start + u(x)] = number[u(node_map[start + u(x)])]
+    for slot in range(first.shape[1] - 1):
+        local = u(1)
+        for place in range(first[SHARED, slot], first[SHARED, slot + 1]):
+            number[local] = first_merged + merged_node[u(place)]
+            local += u(1)
+        free = first_inner[stored.start + slot + 1]
+        for place in range(first[INNER, slot], first[INNER, slot + 1]):
+            number[local] = free = free - 1
+            local += u(1)
+            above = number[stored.parent[u(place)]]
+            parent[u(free)] = free if above < 0 else above
+            key[u(free)] = stored.key[u(place)]
+
+        rows = rows_of(tiles, stored.start + slot)
+        for row in range(len(rows.table)):
+            start = row_start(rows, row, node_map)
+            for x in range(rows.width):
+                node_map[start + u(x)] = number[u(node_map[start + u(x)])]

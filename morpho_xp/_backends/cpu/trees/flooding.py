@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays.tiling import IMAGE, ON_SEAM, PADDED, Rows
+from ..arrays.tiling import ON_SEAM, PADDED, Rows
 from ..runtime.arena import Arena
-from ..runtime.jit import kernel, leading_zeros, s, step, u
+from ..runtime.jit import leading_zeros, s, step, u
 from .tile_nodes import SEAM_PIXEL, TileNodes
 
 LEVELS = 256
@@ -31,23 +31,6 @@ class Flood(NamedTuple):
         level = arena.full(size, np.uint16, DONE)
         closed = arena.empty(size, np.uint16)
         return cls(level, first, first.view(np.uint64), stack, closed, TileNodes.new(arena, size, np.dtype(np.uint8)))
-
-
-@step
-def _fill(keys: np.ndarray, inside: np.ndarray, skipped: int, rows: Rows, level: np.ndarray) -> int:
-    """Returns the number of pixels to flood."""
-    count = np.uint16(0)
-    for row in range(len(rows.table)):
-        source = u(rows.first + rows.table[row, IMAGE])
-        target = u(rows.table[row, PADDED])
-        for x in range(rows.width):
-            is_wanted = np.int16(keys[target + u(x)]) != np.int16(skipped)
-            level[target + u(x)] = (keys[target + u(x)] + 1) * is_wanted
-            count = np.uint16(count + is_wanted)
-        for x in range(rows.width if inside.size else 0):
-            level[target + u(x)] = level[target + u(x)] if inside[source + u(x)] else DONE
-            count = np.uint16(count - (inside[source + u(x)] == 0))
-    return s(count)
 
 
 @step
@@ -200,7 +183,7 @@ def _total_areas(work: Flood, count: int, root: int, rows: Rows) -> None:
 
 
 @step
-def _renumber(work: Flood, count: int, root: int, fewest: int, nodes: TileNodes) -> int:
+def _renumber(work: Flood, count: int, root: int, fewest: int, pixels: np.ndarray, nodes: TileNodes) -> int:
     """Copy the nodes to keep, parents first. Each one's `parent` in `found` becomes its new number."""
     found = work.found
     number = work.found.parent
@@ -217,14 +200,16 @@ def _renumber(work: Flood, count: int, root: int, fewest: int, nodes: TileNodes)
         number[node] = free if is_kept else above
         kept += u(is_kept)
     for pixel in range(nodes.node_of.size):
-        nodes.node_of[pixel] = number[found.node_of[pixel]]
+        nodes.node_of[pixel] = root
+    for turn in range(pixels.size):
+        nodes.node_of[pixels[turn]] = number[found.node_of[pixels[turn]]]
     return s(kept)
 
 
-@kernel
+@step
 def flood(
     keys: np.ndarray,
-    inside: np.ndarray,
+    pixels: np.ndarray,
     rows: Rows,
     steps: Any,
     fewest: int,
@@ -235,13 +220,15 @@ def flood(
     """Returns the number of nodes."""
     root = count = s(has_one_root)
     seed = 0
-    left = _fill(keys, inside, nodes.key[1] if has_one_root else -1, rows, work.level)
+    left = pixels.size
+    for turn in range(pixels.size):
+        work.level[pixels[turn]] = keys[pixels[turn]] + 1
     for pixel in range(keys.size):
         work.found.node_of[pixel] = 0
     while left:
-        while work.level[u(seed)] == DONE:
+        while work.level[pixels[u(seed)]] == DONE:
             seed += 1
-        count, flooded = _flood_from(work, seed, steps, count, root)
+        count, flooded = _flood_from(work, s(pixels[u(seed)]), steps, count, root)
         left -= flooded
     _total_areas(work, count, root, rows)
-    return _renumber(work, count, root, fewest, nodes)
+    return _renumber(work, count, root, fewest, pixels, nodes)

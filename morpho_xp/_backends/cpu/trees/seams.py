@@ -9,12 +9,12 @@ from ...._domains.grid import RANK
 from ...._stages.keys import Coding
 from ...._stages.values import index_dtype
 from ..arrays.keys import encode
-from ..arrays.tiling import CAPACITY, Layout
+from ..arrays.tiling import CAPACITY, Layout, Tiling
 from ..runtime import parallel
 from ..runtime.arena import Arena
-from ..runtime.jit import kernel, s, step, u
+from ..runtime.jit import bits, frozen, kernel, s, step, u
 from .merging import edge_dtype
-from .tile_tree import TiledImage
+from .tile_pixels import TiledImage
 
 
 class Seams(NamedTuple):
@@ -53,13 +53,15 @@ class Line(NamedTuple):
 Pixels = tuple[np.ndarray, np.ndarray, Coding]  # the values, which of them are inside, and their coding
 
 
-def seam_edges(image: TiledImage, seams: Seams, sure: SureLevels | None = None) -> SeamEdges:
+def seam_edges(
+    image: TiledImage, tiling: Tiling, inside: np.ndarray | None, seams: Seams, sure: SureLevels | None = None
+) -> SeamEdges:
     """Without `sure` levels, all nodes on a seam must be seam nodes."""
-    tiling = image.tiling
+    flags = bits(frozen(np.empty(0, bool) if inside is None else inside))
     sure = sure or SureLevels(seams.key[:0], np.empty(0, bool))
     crossings = tiling.crossings[0 if sure.level.size else len(tiling.crossings) // 2 :]
     linked = tiling.grid.packed(int(tiling.grid.links(axis)) for axis in range(tiling.grid.ndim))
-    shared = (tiling.layout, linked, crossings, tiling.boxes, seams, (image.values, image.inside, image.coding), sure)
+    shared = (tiling.layout, linked, crossings, tiling.boxes, seams, (image.values, flags, image.coding), sure)
     room = 2 * tiling.tile_size * (1 + len(tiling.offsets))
     dtype = edge_dtype(index_dtype(seams.key.size))
 
@@ -75,7 +77,7 @@ def seam_edges(image: TiledImage, seams: Seams, sure: SureLevels | None = None) 
             parts.append(SeamEdges(out.keys[:count].copy(), out.edges[:count].copy()))
         return parts
 
-    spans = parallel.spans(len(tiling.numbers), parallel.BLOCK // CAPACITY + 1)
+    spans = parallel.spans(tiling.count, parallel.BLOCK // CAPACITY + 1)
     keys, edges = zip(*itertools.chain.from_iterable(parallel.run_with(scratch, collect, spans)))
     return SeamEdges(parallel.concatenate(keys), parallel.concatenate(edges))
 

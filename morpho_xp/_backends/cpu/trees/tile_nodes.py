@@ -1,4 +1,4 @@
-"""The arrays that describe the max-tree of one tile, and passes over them.
+"""The arrays that describe the max-tree of one tile, and those of a batch of tiles.
 
 Nodes count from 1, parents first. Node 0 stands for everything outside the domain and is the parent of the
 roots, which spares the sweeps a branch.
@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._stages.keys import Coding
-from ..arrays.keys import encode
-from ..arrays.tiling import PADDED, Rows, row_start
 from ..runtime.arena import Arena
-from ..runtime.jit import kernel, step, u
+from ..runtime.jit import step, u
 
 SEAM_PIXEL = 1 << 16  # in a packed area, a pixel counts 1, and this much more if it lies on a seam
+SLOTS = 24  # the most tiles in a batch: the Python between two kernels must be under 1% of the time that they take
+POOL = 4  # a batch has room for the nodes of this many tiles in which each pixel is one
 
 
 class TileNodes(NamedTuple):
@@ -28,6 +27,35 @@ class TileNodes(NamedTuple):
         return cls(*(arena.empty(size, dtype) for dtype in (np.uint16, np.uint16, key_dtype, np.uint32)))
 
 
+class Batch(NamedTuple):
+    """The trees of consecutive tiles, each in a slot."""
+
+    pool: TileNodes  # the nodes of all slots end to end, and a row of `node_of` for each
+    first: np.ndarray  # by slot: where its node 0 lies in the pool
+
+    @classmethod
+    def new(cls, arena: Arena, slots: int, size: int, key_dtype: np.dtype) -> "Batch":
+        columns = (arena.empty(min(slots, POOL) * size, dtype) for dtype in (np.uint16, key_dtype, np.uint32))
+        return cls(TileNodes(arena.empty((slots, size), np.uint16), *columns), np.zeros(slots + 1, np.int64))
+
+
+@step
+def nodes_in(batch: Batch, slot: int) -> TileNodes:
+    pool = batch.pool
+    first = batch.first[slot]
+    return TileNodes(pool.node_of[slot], pool.parent[first:], pool.key[first:], pool.packed_area[first:])
+
+
+@step
+def count_in(batch: Batch, slot: int) -> int:
+    return batch.first[slot + 1] - batch.first[slot] - 1
+
+
+@step
+def has_room(batch: Batch, slot: int) -> bool:
+    return batch.first[slot] + batch.pool.node_of.shape[1] <= batch.pool.parent.size
+
+
 @step
 def touches_seam(nodes: TileNodes, node: int) -> bool:
     return nodes.packed_area[u(node)] >= SEAM_PIXEL
@@ -36,19 +64,3 @@ def touches_seam(nodes: TileNodes, node: int) -> bool:
 @step
 def area_of(nodes: TileNodes, node: int) -> int:
     return nodes.packed_area[u(node)] & (SEAM_PIXEL - 1)
-
-
-@kernel
-def raise_to(nodes: TileNodes, count: int, rows: Rows, marker: np.ndarray, coding: Coding, highest: np.ndarray) -> None:
-    """The highest key of the marker in each node's component."""
-    for node in range(count + 1):
-        highest[node] = 0
-    for row in range(len(rows.table)):
-        source = row_start(rows, row, marker)
-        target = u(rows.table[row, PADDED])
-        for x in range(rows.width):
-            node = nodes.node_of[target + u(x)]
-            highest[node] = max(u(highest[node]), encode(marker[source + u(x)], coding))
-    for turn in range(count):
-        node = u(count - turn)
-        highest[nodes.parent[node]] = max(highest[nodes.parent[node]], highest[node])

@@ -1,80 +1,120 @@
-"""Building the max-tree of one tile after another."""
+"""Building the max-trees of tiles, a batch at a time."""
 
-from typing import NamedTuple
+import itertools
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
-from ...._stages.keys import Coding
-from ..arrays.keys import encode, value_bits
-from ..arrays.sorting import TileSort
-from ..arrays.tiling import ON_SEAM, PADDED, Rows, Tiling, row_start
+from ..arrays.sorting import TileSort, sort_items
+from ..arrays.tiling import Tiling, rows_of
+from ..runtime import parallel
 from ..runtime.arena import Arena
-from ..runtime.jit import bits, frozen, kernel, like, u
+from ..runtime.jit import kernel
 from .flooding import Flood, flood
-from .tile_nodes import SEAM_PIXEL, TileNodes
-from .union_find import Sets, list_pixels, name_nodes, unite
+from .tile_nodes import SLOTS, Batch, has_room, nodes_in
+from .tile_pixels import TiledImage, has_one_root, load_tile
+from .union_find import Sets, mark_seams, name_nodes, unite
+
+T = TypeVar("T")
 
 
-class TiledImage(NamedTuple):
-    tiling: Tiling
-    values: np.ndarray  # flat bits
-    inside: np.ndarray  # empty if all is inside
-    coding: Coding
+class TileTrees:
+    """One thread's working memory."""
 
-    @classmethod
-    def of(cls, image: np.ndarray, tiling: Tiling, inside: np.ndarray | None, dark: bool) -> "TiledImage":
-        flags = bits(frozen(np.empty(0, bool) if inside is None else inside))
-        return cls(tiling, value_bits(image), flags, Coding.of(image.dtype, dark))
-
-
-class TileTree:
-    """One thread's working memory. Python holds the GIL between kernels, so it does as little as it can here."""
-
-    def __init__(self, image: TiledImage, arena: Arena) -> None:
-        size = image.tiling.padded_size
+    def __init__(self, image: TiledImage, tiling: Tiling, fewest: int, arena: Arena) -> None:
+        size = tiling.padded_size
         key_dtype = image.values.dtype
-        self.image = image
-        self.nodes = TileNodes.new(arena, size, key_dtype)
-        self.keys = arena.empty(size, key_dtype)
-        self.work = Flood.new(arena, size) if key_dtype.itemsize == 1 else Sets.new(arena, size)
-        self.sort = TileSort(arena, 0 if isinstance(self.work, Flood) else size, np.uint16)
-        self.numbers = arena.empty(size, np.uint16)  # by node, for the caller
-        # A tile in one piece has one root, at its lowest level. Those pixels, often most, need no work.
-        self.has_one_root = image.tiling.grid.is_connected and not image.inside.size
+        keys = arena.empty(size, key_dtype)
+        if key_dtype.itemsize == 1:
+            self.kernel = _flood_tiles
+            work: tuple[Any, Any] = arena.empty(size, np.uint16), Flood.new(arena, size)
+        else:
+            self.kernel = _unite_tiles
+            work = TileSort.new(arena, size, np.uint16), Sets.new(arena, size)
+        self.batch = Batch.new(arena, min(SLOTS, tiling.count), size, key_dtype)
+        self.arguments = (image, tiling.steps, fewest, keys, *work, self.batch)
 
-    def build(self, tile: int, fewest: int = 1) -> int:
-        """Make `nodes` and `rows` describe a tile, and return the number of its nodes.
+    def build(self, start: int, stop: int) -> int:
+        """Fill the batch with tiles from `start` on, and return the first that is left."""
+        return self.kernel(start, stop, *self.arguments)
 
-        A component of under `fewest` pixels that touches no seam is left in its parent's node.
-        """
-        tiling, values, inside, coding = self.image
-        keys = self.keys
-        work = self.work
-        nodes = self.nodes
-        self.rows = rows = tiling.rows(tile)
-        lowest, highest = _load(values, coding, rows, keys, nodes)
-        if isinstance(work, Flood):
-            return flood(keys, inside, rows, tiling.steps, fewest, self.has_one_root, work, nodes)
-        count = list_pixels(keys, inside, rows, self.has_one_root, self.sort.items, nodes)
-        pixels = self.sort.by(keys, count, lowest, highest)
-        unite(pixels, tiling.steps, nodes.node_of, *work)
-        return name_nodes(keys, pixels, work.below, work.packed_area, fewest, self.has_one_root, nodes)
+
+def use_trees(
+    image: TiledImage,
+    tiling: Tiling,
+    fewest: int,
+    new_user: Callable[[Batch, Arena], Callable[[int, int], T]],
+    share: float,
+) -> list[T]:
+    """Each thread's user is called with the start and stop of the tiles in its batch. Returns what they return.
+
+    A component of under `fewest` pixels that touches no seam is left in its parent's node.
+    """
+
+    def scratch(arena: Arena) -> tuple[TileTrees, Callable[[int, int], T]]:
+        trees = TileTrees(image, tiling, fewest, arena)
+        return trees, new_user(trees.batch, arena)
+
+    def solve(memory: tuple[TileTrees, Callable[[int, int], T]], span: tuple[int, int]) -> list[T]:
+        trees, user = memory
+        start, stop = span
+        results = []
+        while start < stop:
+            left = trees.build(start, stop)
+            results.append(user(start, left))
+            start = left
+        return results
+
+    spans = parallel.tapering_spans(tiling.count, SLOTS)
+    return list(itertools.chain.from_iterable(parallel.run_with(scratch, solve, spans, share)))
 
 
 @kernel
-def _load(values: np.ndarray, coding: Coding, rows: Rows, keys: np.ndarray, nodes: TileNodes) -> tuple[int, int]:
-    """Copy the keys and return their bounds. Node 1 becomes the whole tile, in case that is its one root."""
-    lowest = highest = like(keys[0], encode(values[u(rows.first)], coding))
-    on_seam = rows.seam_left | rows.seam_right
-    for row in range(len(rows.table)):
-        source = row_start(rows, row, values)
-        target = u(rows.table[row, PADDED])
-        on_seam |= rows.table[row, ON_SEAM] != 0
-        for x in range(rows.width):
-            keys[target + u(x)] = key = like(lowest, encode(values[source + u(x)], coding))
-            lowest = min(lowest, key)
-            highest = max(highest, key)
-    nodes.parent[1] = 0
-    nodes.key[1] = lowest
-    nodes.packed_area[1] = len(rows.table) * rows.width + SEAM_PIXEL * on_seam
-    return lowest, highest
+def _flood_tiles(
+    start: int,
+    stop: int,
+    image: TiledImage,
+    steps: Any,
+    fewest: int,
+    keys: np.ndarray,
+    pixels: np.ndarray,
+    work: Flood,
+    batch: Batch,
+) -> int:
+    slot = 0
+    while start + slot < stop and has_room(batch, slot):
+        rows = rows_of(image.tiles, start + slot)
+        nodes = nodes_in(batch, slot)
+        listed, _, _ = load_tile(image, rows, keys, pixels, nodes)
+        count = flood(keys, pixels[:listed], rows, steps, fewest, has_one_root(image), work, nodes)
+        batch.first[slot + 1] = batch.first[slot] + count + 1
+        slot += 1
+    return start + slot
+
+
+@kernel
+def _unite_tiles(
+    start: int,
+    stop: int,
+    image: TiledImage,
+    steps: Any,
+    fewest: int,
+    keys: np.ndarray,
+    sort: TileSort,
+    sets: Sets,
+    batch: Batch,
+) -> int:
+    slot = 0
+    while start + slot < stop and has_room(batch, slot):
+        rows = rows_of(image.tiles, start + slot)
+        nodes = nodes_in(batch, slot)
+        listed, lowest, highest = load_tile(image, rows, keys, sort.items, nodes)
+        sort_items(sort, listed, keys, lowest, highest)
+        pixels = sort.items[:listed]
+        mark_seams(rows, nodes.node_of)
+        unite(pixels, steps, nodes.node_of, sets)
+        count = name_nodes(keys, pixels, sets, fewest, has_one_root(image), nodes)
+        batch.first[slot + 1] = batch.first[slot] + count + 1
+        slot += 1
+    return start + slot

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays.tiling import IMAGE, ON_SEAM, PADDED, Rows
+from ..arrays.tiling import ON_SEAM, PADDED, Rows
 from ..runtime.arena import Arena
-from ..runtime.jit import kernel, s, step, u
+from ..runtime.jit import s, step, u
 from .tile_nodes import SEAM_PIXEL, TileNodes
 
 SET_BITS, SET_MASK = 16, 0xFFFF
@@ -57,32 +57,17 @@ def _find(up: np.ndarray, member: int) -> int:
     return u(code)
 
 
-@kernel
-def list_pixels(
-    keys: np.ndarray, inside: np.ndarray, rows: Rows, has_one_root: bool, pixels: np.ndarray, nodes: TileNodes
-) -> int:
-    """List and count the pixels to unite, and give each no set yet."""
-    count = u(0)
-    lowest = nodes.key[1]
-    set_of = nodes.node_of
+@step
+def mark_seams(rows: Rows, set_of: np.ndarray) -> None:
+    """Give each pixel no set yet."""
     for pixel in range(set_of.size):
         set_of[pixel] = 0
     for row in range(len(rows.table)):
-        source = u(rows.first + rows.table[row, IMAGE])
         target = u(rows.table[row, PADDED])
         for x in range(rows.width if rows.table[row, ON_SEAM] else 0):
             set_of[target + u(x)] = SEAM_MARK
         set_of[target] |= SEAM_MARK * rows.seam_left
         set_of[target + u(rows.width - 1)] |= SEAM_MARK * rows.seam_right
-        is_whole = inside.size == 0
-        for x in range(rows.width):  # in vectors, which is all that most rows need
-            pixels[count + u(x)] = target + u(x)
-            is_whole &= (keys[target + u(x)] != lowest) | (not has_one_root)
-        for x in range(0 if is_whole else rows.width):
-            pixels[count] = target + u(x)
-            count += u(keys[target + u(x)] != lowest if has_one_root else inside[source + u(x)] != 0)
-        count += u(rows.width if is_whole else 0)
-    return s(count)
 
 
 @step
@@ -106,20 +91,13 @@ def _oldest_root_around(pixel: int, steps: Any, set_of: np.ndarray, up: np.ndarr
     return oldest
 
 
-@kernel
-def unite(
-    pixels: np.ndarray,
-    steps: Any,
-    set_of: np.ndarray,
-    up: np.ndarray,
-    last: np.ndarray,
-    below: np.ndarray,
-    packed_area: np.ndarray,
-) -> None:
+@step
+def unite(pixels: np.ndarray, steps: Any, set_of: np.ndarray, sets: Sets) -> None:
     """Join each pixel, from the highest down, to the sets of its earlier neighbours.
 
     The oldest set wins. Branches on noise cannot be predicted, so there is only one.
     """
+    up, last, below, packed_area = sets
     for place in range(pixels.size + 1):
         below[place] = 0
     unused = u(SEAM_MARK + 1)
@@ -155,17 +133,12 @@ def unite(
         last[joined] = place
 
 
-@kernel
+@step
 def name_nodes(
-    keys: np.ndarray,
-    pixels: np.ndarray,
-    below: np.ndarray,
-    packed_area: np.ndarray,
-    fewest: int,
-    has_one_root: bool,
-    nodes: TileNodes,
+    keys: np.ndarray, pixels: np.ndarray, sets: Sets, fewest: int, has_one_root: bool, nodes: TileNodes
 ) -> int:
     """Make one node of the linked pixels of each level, parents first. Returns the number of nodes."""
+    _, _, below, packed_area = sets
     count = u(has_one_root)
     for pixel in range(nodes.node_of.size):
         nodes.node_of[pixel] = count

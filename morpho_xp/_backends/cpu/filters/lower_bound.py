@@ -1,0 +1,82 @@
+"""A quick lower bound of an opening, which most pixels of a real image already reach.
+
+Replace each block of pixels by its lowest value. A component of enough blocks lies in one of enough pixels, so the
+area opening of the blocks is below the opening that is asked for, and so is its reconstruction.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ...._domains import Scene
+from ...._stages.statistics import COUNT, Criterion
+from ...._stages.values import extremes, identity
+from ...._typing import Shape
+from ..runtime import parallel
+from .reconstruction import Budget, Rising, row_graph
+from .tile_filter import Bound
+
+SIDE = 4  # of a block
+BUDGET = Budget(total=8, fall_off=8)
+
+Opening = Callable[[Scene, bool, Criterion], np.ndarray]
+
+
+def lower_bound(scene: Scene, dark: bool, criterion: Criterion, opening: Opening) -> Bound | None:
+    """None where it cannot be had, or would not pay."""
+    image = scene.values
+    grid = scene.grid
+    if scene.inside is not None or not grid.is_connected or grid.size < parallel.BLOCK // 8:
+        return None
+    if row_graph(grid, image.itemsize) is None:
+        return None
+    block = tuple(min(SIDE, side) for side in grid.shape)
+    coarse = grid.part(tuple(side // each for side, each in zip(grid.shape, block)), (0,) * grid.ndim)
+    blocks = -(-criterion.enough(grid.size) // math.prod(block))
+    if blocks >= coarse.size:
+        return None
+    pooled = _pooled(image, block, coarse.shape, np.maximum if dark else np.minimum)
+    opened = opening(Scene(pooled, coarse), dark, Criterion((COUNT,), lambda area: area >= blocks))
+    if opened.min() == opened.max():  # no block has passed but by being the root
+        return None
+    marker = _spread(opened, block, grid.shape, identity(extremes(dark)[0], image.dtype))
+    rising = Rising.of(marker, scene, dark, overwrite=True)
+    assert rising is not None
+    rising.spend(BUDGET)
+    return rising.as_bound()
+
+
+def _layers_a_task(shape: Shape, block: Shape) -> int:
+    return max(1, parallel.BLOCK // (block[0] * math.prod(shape[1:])))
+
+
+def _pooled(image: np.ndarray, block: Shape, shape: Shape, least: np.ufunc) -> np.ndarray:
+    """Pixels beyond the last whole block are left out. The last axis, where NumPy is slow, has least left to do."""
+    pooled = np.empty(shape, image.dtype)
+
+    def pool(start: int, stop: int) -> None:
+        part = image[start * block[0] : stop * block[0]]
+        for axis, side in enumerate(block):
+            end = part.shape[axis] // side * side
+            layers = (part[(slice(None),) * axis + (slice(first, end, side),)] for first in range(side))
+            part = functools.reduce(least, layers)
+        pooled[start:stop] = part
+
+    parallel.in_blocks(pool, shape[0], size=_layers_a_task(image.shape, block))
+    return pooled
+
+
+def _spread(pooled: np.ndarray, block: Shape, shape: Shape, lowest: object) -> np.ndarray:
+    """Each block's value in its first row, from which the reconstruction fills it. All other pixels are `lowest`."""
+    marker = np.empty(shape, pooled.dtype)
+    whole = marker[tuple(slice(side * each) for side, each in zip(pooled.shape, block))]
+    corners = whole[tuple(slice(None, None, each) for each in block)]
+
+    def spread(start: int, stop: int) -> None:
+        marker[start * block[0] : stop * block[0]] = lowest
+        corners[start:stop] = pooled[start:stop]
+
+    parallel.in_blocks(spread, -(-shape[0] // block[0]), size=_layers_a_task(shape, block))
+    return marker
