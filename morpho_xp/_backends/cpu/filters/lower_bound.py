@@ -14,12 +14,16 @@ from ...._domains import Scene
 from ...._stages.statistics import COUNT, Criterion
 from ...._stages.values import extremes, identity
 from ...._typing import Shape
+from ..arrays import planes
+from ..labels.regions import RunRegions
+from ..labels.runs import runs_of
 from ..runtime import parallel
 from .reconstruction import Budget, Rising, row_graph
-from .tile_filter import Bound
+from .tile_filter import NEVER, Bound
 
 SIDE = 4  # of a block
-BUDGET = Budget(total=8, fall_off=8)
+VISITS = {1: 12, 2: 9, 4: 6, 8: 4}  # a segment, by the bytes of a value: more would cost what the bound can save
+MOST_UNDECIDED = 0.8  # of the pixels: beyond that, as on noise, it is quicker to take them all
 
 Opening = Callable[[Scene, bool, Criterion], np.ndarray]
 
@@ -38,14 +42,27 @@ def lower_bound(scene: Scene, dark: bool, criterion: Criterion, opening: Opening
     if blocks >= coarse.size:
         return None
     pooled = _pooled(image, block, coarse.shape, np.maximum if dark else np.minimum)
+    if _is_flat(pooled):
+        return None
     opened = opening(Scene(pooled, coarse), dark, Criterion((COUNT,), lambda area: area >= blocks))
-    if opened.min() == opened.max():  # no block has passed but by being the root
+    if _is_flat(opened):  # it is the root's level, which need not be below the root of the image
         return None
     marker = _spread(opened, block, grid.shape, identity(extremes(dark)[0], image.dtype))
     rising = Rising.of(marker, scene, dark, overwrite=True)
     assert rising is not None
-    rising.spend(BUDGET)
-    return rising.as_bound()
+    rising.spend(Budget(total=VISITS[image.itemsize], fall_off=math.inf))
+    values, undecided, is_level = rising.as_bound()
+    assert undecided is not None
+    if planes.count_of(undecided) > MOST_UNDECIDED * grid.size:
+        return None
+    if is_level:  # then a component that is too small to pass has its result already
+        regions = RunRegions(grid, runs_of(grid, undecided))
+        undecided = regions.chosen(regions.sizes() >= criterion.doubtful(NEVER).start)
+    return Bound(values, undecided, is_level)
+
+
+def _is_flat(image: np.ndarray) -> bool:
+    return bool(image.min() == image.max())
 
 
 def _layers_a_task(shape: Shape, block: Shape) -> int:
@@ -69,7 +86,7 @@ def _pooled(image: np.ndarray, block: Shape, shape: Shape, least: np.ufunc) -> n
 
 
 def _spread(pooled: np.ndarray, block: Shape, shape: Shape, lowest: object) -> np.ndarray:
-    """Each block's value in its first row, from which the reconstruction fills it. All other pixels are `lowest`."""
+    """Each block's value in its first pixel, from which the reconstruction fills it. All other pixels are `lowest`."""
     marker = np.empty(shape, pooled.dtype)
     whole = marker[tuple(slice(side * each) for side, each in zip(pooled.shape, block))]
     corners = whole[tuple(slice(None, None, each) for each in block)]

@@ -10,7 +10,7 @@ from ..arrays.tiling import CAPACITY, PADDED, Rows, row_start, rows_of
 from ..runtime.arena import Arena
 from ..runtime.jit import kernel, step, trailing_zeros, u
 from ..trees.tile_nodes import Batch, TileNodes, area_of, count_in, nodes_in, touches_seam
-from ..trees.tile_pixels import TiledImage, wanted_bits
+from ..trees.tile_pixels import TiledImage, has_one_root, wanted_bits
 from .tile_moments import SmallNodes, measure_small
 
 NEVER = CAPACITY + 1  # an area that no node of a tile reaches
@@ -193,7 +193,11 @@ def _write_pixels(
         source = u(rows.table[row, PADDED])
         target = row_start(rows, row, out)
         row_start(rows, row, local)
-        for first in range(0, rows.width, 64):
+        for x in range(rows.width if has_one_root(image) else 0):
+            node = nodes.node_of[source + u(x)]
+            out[target + u(x)] = value[node]
+            local[target + u(x)] = seam_node[node]
+        for first in range(0, 0 if has_one_root(image) else rows.width, 64):
             waiting = wanted_bits(image, rows, row, first)
             while waiting:
                 x = u(first + trailing_zeros(waiting))

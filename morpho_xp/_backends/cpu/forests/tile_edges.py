@@ -7,7 +7,7 @@ import numpy as np
 
 from ...._domains.grid import RANK
 from ..arrays import tiling
-from ..arrays.planes import bits_between
+from ..arrays.planes import bits_from
 from ..arrays.sorting import TileSort, sort_items
 from ..arrays.tiling import IMAGE, PADDED, Rows
 from ..runtime.jit import like, s, step, trailing_zeros, u
@@ -45,37 +45,41 @@ def squares_of(directions: np.ndarray) -> np.ndarray:
 
 
 @step
-def _set_where(plane: np.ndarray, flip: int, first: int, states: np.ndarray, state: int) -> None:
-    """In a row that starts at pixel `first`, give a state to the pixels whose bit is set after a `flip`."""
-    for x in range(0, states.size if plane.size else 0, 64):
-        waiting = bits_between(plane, first + x, first + states.size) ^ first_bits(states.size - x) * u(flip)
-        while waiting:
-            states[u(x + trailing_zeros(waiting))] = state
-            waiting &= waiting - u(1)
+def _fill(state: np.ndarray, start: int, stop: int, value: int) -> None:
+    for pixel in range(start, stop):
+        state[u(pixel)] = value
 
 
 @step
-def _fill(states: np.ndarray, state: int) -> None:
-    for x in range(states.size):
-        states[x] = state
+def _set_where(
+    plane: np.ndarray, is_set: bool, first: int, length: int, state: np.ndarray, target: int, value: int
+) -> None:
+    """Give a state to those of a row's pixels whose bit `is_set`, or is not. The row starts at `first` and `target`."""
+    for x in range(0, length if plane.size else 0, 64):
+        word = bits_from(plane, first + x)
+        waiting = (word if is_set else ~word) & first_bits(length - x)
+        while waiting:
+            state[u(target + x + trailing_zeros(waiting))] = value
+            waiting &= waiting - u(1)
 
 
 @step
 def _load_states(frame: Frame, tile: int, rows: Rows, planes: Planes, state: np.ndarray) -> None:
     width = frame.shape[RANK - 1]
-    _fill(state, ABSENT)
+    _fill(state, 0, state.size, ABSENT)
     for row in range(state.size // width):
         _, start, stop = padded_row(frame, tile, row)
-        _fill(state[row * width :][start:stop], HALO)
+        _fill(state, row * width + start, row * width + stop, HALO)
     for row in range(len(rows.table)):
-        states = state[rows.table[row, PADDED] - 1 :][: rows.width]
-        _fill(states, ON_SEAM if rows.table[row, tiling.ON_SEAM] else FREE)
-        states[0] = ON_SEAM if rows.seam_left else states[0]
-        states[-1] = ON_SEAM if rows.seam_right else states[-1]
-        _set_where(planes.marked, False, rows.first + rows.table[row, IMAGE], states, MARKED)
+        start = rows.table[row, PADDED] - 1
+        stop = start + rows.width
+        _fill(state, start, stop, ON_SEAM if rows.table[row, tiling.ON_SEAM] else FREE)
+        _fill(state, start, start + rows.seam_left, ON_SEAM)
+        _fill(state, stop - rows.seam_right, stop, ON_SEAM)
+        _set_where(planes.marked, True, rows.first + rows.table[row, IMAGE], rows.width, state, start, MARKED)
     for row in range(state.size // width if planes.inside.size else 0):
         source, start, stop = padded_row(frame, tile, row)
-        _set_where(planes.inside, True, source + start, state[row * width :][start:stop], ABSENT)
+        _set_where(planes.inside, False, source + start, stop - start, state, row * width + start, ABSENT)
 
 
 @step
