@@ -1,4 +1,4 @@
-"""Dask: against memory and dask-image, the size of summaries, and volumes from Zarr to Zarr."""
+"""Dask: against memory and tilewise-ccl, the size of summaries, and volumes from Zarr to Zarr."""
 
 import pickle
 import subprocess
@@ -7,8 +7,8 @@ import tempfile
 from pathlib import Path
 
 import dask.array as da
-import dask_image.ndmeasure
 import numpy as np
+import tilewise_ccl
 import zarr
 
 import morpho_xp as mx
@@ -65,11 +65,11 @@ def overhead(_):
     arrays, chunked = in_eight_chunks(256, np.float32)
 
     def theirs():
-        return dask_image.ndmeasure.label(chunked[2])[0].compute()
+        return tilewise_ccl.label_array(chunked[2], connectivity=1, max_threads=2).compute()
 
     assert np.array_equal(jobs.in_first_order(theirs()), CALLS["label"](*arrays).ravel())
     ours, peer = best_times([lambda: CALLS["label"](*chunked).compute(), theirs])
-    rows.append(["label, 256³: dask-image's time / ours", peer / ours, None])
+    rows.append(["label, 256³: tilewise-ccl's time / ours", peer / ours, None])
     many = da.zeros((20 * 256,) * 3, dtype=np.uint8, chunks=256)
     taken, peak = with_peak(lambda: seconds(lambda: mx.area_opening(many, 500)))
     return table(

@@ -8,9 +8,11 @@ import importlib.util
 from collections.abc import Callable
 from typing import NamedTuple
 
+import bioimage_cpp
 import cc3d
 import cv2
 import diplib as dip
+import fill_voids
 import higra as hg
 import numpy as np
 import SimpleITK as sitk
@@ -124,13 +126,34 @@ def simpleitk_reconstruction(image):
     )
 
 
+def diplib_filling(image):
+    """It has no grey hole filling of its own, so it is given the marker."""
+    marker = image.copy()
+    marker[(slice(1, -1),) * image.ndim] = image.max()
+    return Call(lambda: dip.MorphologicalReconstruction(marker, image, 1, "erosion"))
+
+
+def simpleitk_filling(image):
+    theirs = sitk.GetImageFromArray(image)
+    return Call(lambda: sitk.GrayscaleFillhole(theirs), sitk.GetArrayFromImage, 1e-5 * (image.dtype.kind == "f"))
+
+
+def upper_half(image):
+    return image > np.median(image)
+
+
+def bioimage_watershed(image):
+    """It takes floats only, and cuts them to 65,536 levels."""
+    return Call(functools.partial(bioimage_cpp.segmentation.watershed, image.astype(np.float32), seeds(image)), None)
+
+
 def in_first_order(labels):
     labels, first = labels.ravel(), np.full(int(labels.max()) + 1, labels.size)
     first[labels[::-1]], first[0] = np.arange(labels.size)[::-1], -1
     return np.argsort(np.argsort(first, kind="stable"))[labels]
 
 
-def labelling(full, prepare=lambda image: image > np.median(image)):
+def labelling(full, prepare=upper_half):
     def ours(image):
         values = prepare(image)
         return Call(lambda: mx.label(values, connectivity=image.ndim if full else 1)[0], np.ravel)
@@ -223,6 +246,11 @@ JOBS = {
             "SimpleITK": simpleitk_reconstruction,
         },
     ),
+    "hole filling, grey": Job(alone(mx.fill_holes), {"DIPlib": diplib_filling, "SimpleITK": simpleitk_filling}),
+    "hole filling, binary": Job(
+        lambda image: alone(mx.fill_holes)(upper_half(image)),
+        {"fill-voids": lambda image: alone(fill_voids.fill)(upper_half(image))},
+    ),
     "labelling, 4 or 6": labelling(full=False),
     "labelling, 8 or 26": labelling(full=True),
     "labelling, 8 values": labelling(full=False, prepare=octiles),
@@ -240,6 +268,7 @@ JOBS = {
     "watershed": Job(
         with_second(mx.watershed, seeds, None),
         {
+            "bioimage-cpp": bioimage_watershed,
             "scikit-image": with_second(skimage.segmentation.watershed, seeds, None),
             "DIPlib": with_second(
                 lambda image, markers: dip.SeededWatershed(

@@ -1,19 +1,17 @@
 """Our operators against themselves: attributes, thresholds, sizes, threads and awkward images."""
 
 import functools
-import threading
-import time
 
 import numpy as np
 
 import morpho_xp as mx
-from morpho_xp._backends.cpu.runtime import parallel
 
-from . import workloads
+from . import gil, workloads
 from .jobs import JOBS, THRESHOLD
 from .measuring import best_times, geometric_mean, table
 
-OURS = [job for job in JOBS if not job.startswith(("labelling, 8", "quasi"))]
+OURS = [job for job in JOBS if not job.startswith(("labelling, 8", "quasi", "hole"))]
+LARGE = 16e6  # pixels
 
 
 def attributes(images):
@@ -54,45 +52,31 @@ def sizes(_):
     return table(["ns/px on nested maxima", "1 Mpx", "10 Mpx", "100 Mpx"], rows)
 
 
-def serial_share(run):
-    """On one thread, the part of the time spent outside the passes that have work for several."""
-    original, spent, busy = parallel.run, [0.0], threading.Lock()
-
-    def timed(task, items, share=0.03):
-        if len(items) < 2 or not busy.acquire(blocking=False):
-            return original(task, items, share)
-        start = time.perf_counter()
-        try:
-            return original(task, items, share)
-        finally:
-            spent[0] += time.perf_counter() - start
-            busy.release()
-
-    parallel.run, start = timed, time.perf_counter()
-    try:
-        on_threads(1, run)
-    finally:
-        parallel.run = original
-    return 1 - spent[0] / (time.perf_counter() - start)
-
-
 def on_threads(count, run):
     with mx.options(threads=count):
         run()
 
 
 def threads(images):
-    names, rows = (
-        [name for name in ("sky_u8", "sky_f32", "brain_u16", "brain_f32") if name in images] or list(images),
-        [],
-    )
+    """On large images, as a large node would be given."""
+    names = [name for name in ("sky_u8", "sky_f32", "brain_u8", "brain_u16") if name in images] or list(images)
+    large = [workloads.enlarged(images[name], LARGE / images[name].size) for name in names]
+    rows = []
     for job in OURS:
-        runs = [JOBS[job].ours(images[name]).run for name in names]
-        pairs = (best_times([functools.partial(on_threads, count, run) for count in (1, 2)], 0.3) for run in runs)
-        rows.append(
-            [job, geometric_mean([one / two for one, two in pairs]), *(f"{serial_share(run):.0%}" for run in runs)]
-        )
-    return table(["Job", "Two threads / one", *(f"Serial share, {name}" for name in names)], rows)
+        gains = []
+        shares = []
+        for image in large:
+            run = JOBS[job].ours(image).run
+            one, two = best_times([functools.partial(on_threads, count, run) for count in (1, 2)], 0.3)
+            gains.append(one / two)
+            shares.append(gil.shares(run))
+        in_tiles = [each.gil_in_tiles for each in shares if each.gil_in_tiles is not None]
+        worst = f"{max(in_tiles):.1%}" if in_tiles else None
+        rows.append([job, geometric_mean(gains), *(f"{each.serial:.0%}" for each in shares), worst])
+        print(job, shares, flush=True)
+    return table(
+        ["Job", "Two threads / one", *(f"Serial share, {name}" for name in names), "GIL in tiles, at most"], rows
+    )
 
 
 def awkward(_):

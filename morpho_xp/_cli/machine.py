@@ -75,8 +75,10 @@ def _exercise(image: Array, connectivity: int, everything: bool) -> None:
     for operator in (mx.label, mx.fill_holes, mx.clear_border, mx.regional_maxima, mx.regional_minima, mx.watershed):
         operator(image, **common)
     mx.area_opening(image, 500, **common)
+    mx.area_opening(image > 0, 500, **common)  # the kernels with which a smoother image would be opened
     mx.attribute_closing(image, "diagonal", 30, **common)
     mx.leveling(image[::-1], image, **common)
+    mx.reconstruction(image[::-1], image, method="self-dual", **common)
     mx.pattern_spectrum(image, "area", [10], **common)
     if everything:  # these kernels do not depend on the connectivity
         for name in get_args(ScalarName):

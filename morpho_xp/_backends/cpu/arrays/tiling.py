@@ -10,7 +10,7 @@ import numpy as np
 
 from ...._domains.grid import RANK, Grid, Side, Window, c_strides, cube_within
 from ...._typing import Shape
-from ..runtime.jit import prefetch, step, u
+from ..runtime.jit import prefetch, s, step, u
 from ..runtime.parallel import starts
 
 CAPACITY = (1 << 16) - 2  # padded pixels
@@ -51,6 +51,14 @@ def row_start(rows: Rows, row: int, array: np.ndarray) -> int:
     for x in range(0, min(rows.width, 256) + 63 // array.itemsize, 64 // array.itemsize):
         prefetch(array, coming + x)
     return u(rows.first + rows.table[u(row), IMAGE])
+
+
+@step
+def row_coordinates(row: int, shape: Shape) -> Shape:
+    c, d = divmod(u(row), u(shape[3]))
+    b, c = divmod(c, u(shape[2])) if c >= shape[2] else (u(0), c)  # division is slow, and mostly not needed
+    a, b = divmod(b, u(shape[1])) if b >= shape[1] else (u(0), b)
+    return s(a), s(b), s(c), s(d)
 
 
 class Layout(NamedTuple):

@@ -18,8 +18,7 @@ from ...._typing import Shape
 from ...active import INACTIVE, OUTSIDE, ActiveNodes, Reduction
 from ..arrays import sweeps
 from ..arrays.keys import decode, encode, from_keys, to_keys, value_bits
-from ..arrays.tiling import Layout, Tiling, tiling_of
-from ..labels.runs import row_coordinates
+from ..arrays.tiling import Layout, Tiling, row_coordinates, tiling_of
 from ..runtime import parallel
 from ..runtime.jit import bits, kernel, like, s, trailing_zeros, u
 from ..runtime.words import unequal

@@ -12,8 +12,7 @@ from ...._stages.weighting import KEYS
 from ...._typing import Shape
 from ..arrays.keys import encode, to_keys, value_bits
 from ..arrays.sorting import TileSort, sort_items
-from ..arrays.tiling import Layout, Tiling
-from ..labels.runs import row_coordinates
+from ..arrays.tiling import Layout, Tiling, row_coordinates
 from ..runtime.arena import Arena
 from ..runtime.jit import bits, kernel, like, step, u
 

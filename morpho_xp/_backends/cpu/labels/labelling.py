@@ -12,10 +12,11 @@ from ...._domains.grid import RANK, c_strides
 from ...._stages.values import index_dtype
 from ...._typing import Shape
 from ..arrays.planes import bits_from
+from ..arrays.tiling import row_coordinates
 from ..runtime import parallel
 from ..runtime.jit import AHEAD, compare_and_swap, frozen, kernel, prefetch, s, step, trailing_zeros, u
 from ..runtime.words import compare, first_bits
-from .runs import ALONG_ROW, Equality, Runs, equality_of, row_coordinates, run_at
+from .runs import ALONG_ROW, Equality, Runs, equality_of, run_at
 
 WIDE, MOVE = RANK, RANK + 1  # in a table of directions, the columns after the offset
 

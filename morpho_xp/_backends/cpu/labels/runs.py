@@ -8,7 +8,6 @@ from ...._domains import Grid, Scene
 from ...._domains.grid import RANK
 from ...._stages.keys import Coding
 from ...._stages.values import index_dtype
-from ...._typing import Shape
 from ..arrays.keys import value_bits
 from ..arrays.planes import bits_from, full_plane, new_plane, packed, word_spans
 from ..runtime import parallel
@@ -83,14 +82,6 @@ def _mark_starts(start: int, stop: int, width: int, equality: Equality, runs: Ru
         count = count + count_ones(starts)
         carry = filled >> u(63)
     return count
-
-
-@step
-def row_coordinates(row: int, shape: Shape) -> Shape:
-    c, d = divmod(u(row), u(shape[3]))
-    b, c = divmod(c, u(shape[2])) if c >= shape[2] else (u(0), c)  # division is slow, and mostly not needed
-    a, b = divmod(b, u(shape[1])) if b >= shape[1] else (u(0), b)
-    return s(a), s(b), s(c), s(d)
 
 
 @step

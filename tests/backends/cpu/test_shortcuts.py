@@ -1,0 +1,133 @@
+"""Vector steps and lower bounds, which only images with long rows take, and their hand-over to the tree."""
+
+import collections
+import functools
+import math
+
+import numpy as np
+import pytest
+
+import morpho_xp as mx
+from morpho_xp._backends.cpu import CpuBackend
+from morpho_xp._backends.cpu.filters import lower_bound, reconstruction
+from tests.support import definitions, platforms
+from tests.support.cases import DTYPES, Case, assert_same, random_case, snake, threshold_among
+
+# Each connectivity in 2-D and 3-D. A row's last segment overlaps the one before it, or just fits.
+GRIDS = [
+    ((70,), 1),
+    ((14, 45), 1),
+    ((13, 64), 2),
+    ((5, 4, 33), 1),
+    ((4, 5, 37), 2),
+    ((6, 3, 32), 3),
+    ((2, 3, 3, 34), 1),
+]
+BUDGETS = [0, 0.01, 0.3, 0.6, 1, 1.5, 2, 3, 4, 6, 9, 14, math.inf]
+
+
+def wide_case(seed, shape, connectivity, masked):
+    """Smooth enough for values to travel, and with walls for them to go round."""
+    case = random_case(seed)
+    rng = case.rng
+    levels = np.sort(case.image[case.image == case.image])
+    relief = functools.reduce(np.add, (rng.normal(size=shape).cumsum(axis) for axis in range(len(shape))))
+    image = levels[relief.argsort(None).argsort() * levels.size // relief.size].reshape(shape)
+    image = np.where(rng.random(shape) < 0.2, rng.choice(levels, shape), image)
+    return Case(image, connectivity, rng.random(shape) < 0.85 if masked else None, rng)
+
+
+@pytest.fixture
+def hand_overs(monkeypatch):
+    """Counts the bounds that go to the tree, by whether they had converged."""
+    platforms.TinyTiles(monkeypatch)
+    monkeypatch.setattr(reconstruction, "ROUND_COST", 0)
+    counts = collections.Counter()
+    above = CpuBackend._above
+
+    def counted(self, bound, *others):
+        counts[bound.is_level] += 1
+        return above(self, bound, *others)
+
+    monkeypatch.setattr(CpuBackend, "_above", counted)
+    return counts
+
+
+@pytest.mark.parametrize("seed", range(2 * len(DTYPES) - 4))
+def test_reconstruction_at_every_budget(seed, hand_overs, monkeypatch):
+    case = wide_case(seed + 1, *GRIDS[(seed + seed // len(DTYPES)) % len(GRIDS)], masked=seed % 3 == 0)
+    image = case.image if case.image.dtype != bool else case.image.view(np.uint8)
+    for method, lowest in (("dilation", image.min()), ("erosion", image.max())):
+        marker = np.where(case.rng.random(image.shape) < 0.02, case.another_image(), lowest).astype(image.dtype)
+        expected = definitions.reconstruction(marker, image, case.domain, method)
+        for threads in (1, 3):
+            for visits in BUDGETS:
+                monkeypatch.setattr(reconstruction, "BUDGET", reconstruction.Budget(visits, math.inf))
+                with mx.options(threads=threads):
+                    assert_same(mx.reconstruction(marker, image, method=method, **case.common), expected)
+    assert 4 <= hand_overs[False] <= 4 * (len(BUDGETS) - 1)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.float32])
+@pytest.mark.parametrize("connectivity", [1, 2])
+@pytest.mark.parametrize("end", [0, -1])
+def test_a_value_travels_along_rows_of_many_words(dtype, connectivity, end):
+    image = np.zeros((3, 4500), dtype)
+    image[0, ::connectivity] = image[1, 1::connectivity] = 7
+    marker = np.zeros_like(image)
+    marker[:, end] = 9
+    assert_same(mx.reconstruction(marker, image, connectivity=connectivity), image)
+
+
+def test_a_winding_path_goes_to_the_tree(hand_overs):
+    image = snake(201).T.copy()
+    marker = np.zeros_like(image)
+    marker[0, 0] = 1
+    assert_same(mx.reconstruction(marker, image), image)
+    assert hand_overs == {False: 1}
+
+
+def test_the_marker_and_the_image_are_left_as_they_were(hand_overs, monkeypatch):
+    monkeypatch.setattr(reconstruction, "BUDGET", reconstruction.Budget(0, 0))
+    pair = np.random.default_rng(0).integers(0, 99, (2, 20, 40), np.uint8)
+    given = pair.copy()
+    mx.reconstruction(*given)
+    mx.area_opening(given[0], 20)
+    assert_same(given, pair)
+
+
+@pytest.mark.parametrize("seed", range(len(DTYPES)))
+def test_openings_at_every_budget(seed, hand_overs, monkeypatch):
+    monkeypatch.setattr(lower_bound, "MOST_UNDECIDED", 1)
+    shape, connectivity = [((21, 45), 1), ((18, 64), 2), ((9, 8, 33), 1), ((130,), 1)][seed % 4]
+    case = wide_case(seed + 1, shape, connectivity, masked=False)
+    dark = seed % 3 == 0
+    tree = definitions.Tree(case.image, case.domain, dark)
+    operator = mx.attribute_closing if dark else mx.attribute_opening
+    for attribute in ("area", "inertia", "diagonal"):
+        values = {node: tree.attribute(attribute, node, [1] * len(shape)) for node in tree.nodes}
+        threshold = threshold_among(case.rng, (value for node, value in values.items() if len(node) < 90))
+        expected = tree.filtered(lambda node: values[node] >= threshold, "max")
+        for visits in BUDGETS:
+            monkeypatch.setattr(lower_bound, "VISITS", {case.image.itemsize: visits})
+            assert_same(operator(case.image, attribute, threshold, connectivity=connectivity), expected)
+
+
+def test_openings_take_both_kinds_of_bound(hand_overs, monkeypatch):
+    case = wide_case(1, (40, 70), 1, masked=False)
+    image = case.image
+    expected = definitions.Tree(image, case.domain, False).filtered(lambda node: len(node) >= 40)
+    for visits in (0, math.inf):
+        monkeypatch.setattr(lower_bound, "VISITS", {1: visits})
+        monkeypatch.setattr(lower_bound, "MOST_UNDECIDED", 1)
+        assert_same(mx.area_opening(image, 40), expected)
+    assert hand_overs == {False: 1, True: 1}
+
+
+def test_a_bound_ignores_the_pixels_beyond_the_last_block(hand_overs):
+    image = np.full((9, 35), 5, np.uint8)
+    image[:4, :8] = 9
+    image[8] = 0
+    assert_same(mx.area_opening(image, 8 * 35 + 1), np.zeros_like(image))
+    assert_same(mx.area_opening(image, 32), image)
+    assert_same(mx.area_opening(image, 33), np.minimum(image, 5))
