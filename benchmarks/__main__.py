@@ -35,7 +35,7 @@ def race(options, chosen, images):
         if whole:
             importlib.import_module("benchmarks.chart").draw()
     elif usual:
-        publish("enlarged", peers.details(usual), options.write)
+        print(peers.details(usual))
     if other:
         print(peers.details(other))
         publish("files", peers.summary(other), options.write)

@@ -34,6 +34,7 @@ def memory(images):
         "area opening": (lambda image, _: mx.area_opening(image, 500), None, 1),
         "elongation thinning": (lambda image, _: mx.attribute_thinning(image, "elongation", 0.5), None, 1),
         "reconstruction": (lambda image, marker: mx.reconstruction(marker, image), jobs.below, 1),
+        "hole filling": (lambda image, _: mx.fill_holes(image), None, 1),
         "binary partition tree": (lambda image, _: mx.binary_partition_tree(mx.image_graph(image)).altitude, None, 14),
         "watershed": (mx.watershed, jobs.seeds, 4),
     }

@@ -20,9 +20,10 @@ from ..runtime import parallel
 from ..runtime.arena import Arena
 from ..runtime.jit import kernel, s, step, u
 from .tile_edges import DROPPED, FREE, INNER, MARKED, Planes, TileEdges, sort_edges, squares_of
-from .tile_weights import PIXEL_BITS, ArrayWeights, Frame, ReliefWeights
+from .tile_weights import PIXEL_BITS, ArrayWeights, Frame, ReliefWeights, weigh_relief
 
 PIXEL_MASK = (1 << PIXEL_BITS) - 1
+SPAN = 16  # tiles of a task
 
 
 class Candidates(NamedTuple):
@@ -30,6 +31,17 @@ class Candidates(NamedTuple):
 
     pending: np.ndarray  # by pixel and direction: not 0 if the serial pass needs that edge
     owner: np.ndarray  # by pixel: the marked or seam pixel that it follows, or itself; empty without markers
+
+
+class _Work(NamedTuple):
+    tiles: Tiles
+    frame: Frame
+    planes: Planes
+    unrolled: Any  # the frame's steps
+    edges: TileEdges
+    sets: np.ndarray
+    pixels: np.ndarray
+    candidates: Candidates
 
 
 def solve_tiles(graph: PixelGraph, markers: np.ndarray | None) -> Candidates:
@@ -41,7 +53,7 @@ def solve_tiles(graph: PixelGraph, markers: np.ndarray | None) -> Candidates:
         tiling = tiling_of(grid)
         planes = Planes(*(np.empty(0, np.uint64) if each is None else packed(each) for each in (graph.inside, markers)))
         new_solver = functools.partial(_TileSolver, graph, tiling, planes, candidates)
-        parallel.run_with(new_solver, _TileSolver.solve, range(tiling.count), 0.5)
+        parallel.run_with(new_solver, _TileSolver.solve, parallel.tapering_spans(tiling.count, SPAN), 0.5)
     return candidates
 
 
@@ -52,17 +64,21 @@ class _TileSolver:
         frame = Frame.of(tiling)
         size = math.prod(frame.shape)
         sort = TileSort.new(arena, max(tiling.tile_size * frame.steps.size + 1, size), np.uint32)
-        self.weigh = (ReliefWeights if graph.weight == "relief" else ArrayWeights)(graph, frame, sort, arena)
-        keys = self.weigh.keys.reshape(-1)
+        self.weights = (ReliefWeights.new if graph.weight == "relief" else ArrayWeights)(graph, frame, arena)
+        keys = self.weights.keys.reshape(-1)
         squares = squares_of(tiling.offsets[len(tiling.offsets) // 2 :])
         edges = TileEdges(arena.empty(size, np.uint8), keys, arena.full(keys.size, np.uint8), squares, sort)
         unrolled = tuple(frame.steps.tolist()) if frame.steps.size in (2, 3) else frame.steps
-        work = (arena.empty((2, size + 1), np.uint16), arena.empty(size, np.int64))
-        self.arguments = (tiling.tiles, frame, planes, unrolled, edges, *work, candidates)
+        sets = arena.empty((2, size + 1), np.uint16)
+        self.work = _Work(tiling.tiles, frame, planes, unrolled, edges, sets, arena.empty(size, np.int64), candidates)
 
-    def solve(self, tile: int) -> None:
-        self.weigh(tile)
-        _solve_tile(tile, *self.arguments)
+    def solve(self, span: tuple[int, int]) -> None:
+        if isinstance(self.weights, ReliefWeights):
+            _solve_relief_tiles(*span, self.weights, self.work)
+            return
+        for tile in range(*span):
+            self.weights(tile)
+            _solve_weighed_tile(tile, self.work)
 
 
 @step
@@ -136,18 +152,9 @@ def _store_status(rows: Rows, steps: Any, status: np.ndarray, pending: np.ndarra
                 pending[u(target + x * len(steps) + direction)] = status[u((direction << PIXEL_BITS) + source + x)]
 
 
-@kernel
-def _solve_tile(
-    tile: int,
-    tiles: Tiles,
-    frame: Frame,
-    planes: Planes,
-    unrolled: Any,
-    edges: TileEdges,
-    sets: np.ndarray,
-    pixels: np.ndarray,
-    candidates: Candidates,
-) -> None:
+@step
+def _solve_tile(tile: int, work: _Work) -> None:
+    tiles, frame, planes, unrolled, edges, sets, pixels, candidates = work
     rows = rows_of(tiles, tile)
     count = sort_edges(frame, tile, rows, planes, unrolled, edges)
     ordered = edges.sort.items[:count]
@@ -157,3 +164,15 @@ def _solve_tile(
     else:
         _drop_cycles(ordered, frame.steps, sets[0], edges.status)
     _store_status(rows, unrolled, edges.status, candidates.pending)
+
+
+@kernel
+def _solve_weighed_tile(tile: int, work: _Work) -> None:
+    _solve_tile(tile, work)
+
+
+@kernel
+def _solve_relief_tiles(start: int, stop: int, weights: ReliefWeights, work: _Work) -> None:
+    for tile in range(start, stop):
+        weigh_relief(tile, work.frame, weights, work.edges.sort)
+        _solve_tile(tile, work)

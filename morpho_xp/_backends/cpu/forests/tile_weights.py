@@ -14,7 +14,7 @@ from ..arrays.keys import encode, to_keys, value_bits
 from ..arrays.sorting import TileSort, sort_items
 from ..arrays.tiling import Layout, Tiling, row_coordinates
 from ..runtime.arena import Arena
-from ..runtime.jit import bits, kernel, like, step, u
+from ..runtime.jit import bits, like, step, u
 
 PIXEL_BITS = 16  # an edge is a direction and the padded pixel that it leaves
 
@@ -52,24 +52,28 @@ def padded_row(frame: Frame, tile: int, row: int) -> tuple[int, int, int]:
     return pixel, max(-left, 0), stop if exists else 0
 
 
-class ReliefWeights:
-    """One thread's working memory. It fills `keys`, by direction and pixel, when called with a tile."""
+class ReliefWeights(NamedTuple):
+    """One thread's working memory for `weigh_relief`."""
 
-    def __init__(self, graph: PixelGraph, frame: Frame, sort: TileSort, arena: Arena) -> None:
+    values: np.ndarray  # of the whole image
+    coding: Coding
+    levels: np.ndarray  # by padded pixel
+    ranks: np.ndarray
+    keys: np.ndarray  # by direction and padded pixel
+
+    @classmethod
+    def new(cls, graph: PixelGraph, frame: Frame, arena: Arena) -> "ReliefWeights":
         values = value_bits(graph.values)
         size = math.prod(frame.shape)
-        self.keys = arena.full((frame.steps.size, 1 << PIXEL_BITS), np.uint32)
-        work = (arena.full(size, values.dtype), arena.empty(size, np.uint16), sort, self.keys)
-        self.arguments = (frame, values, Coding.of(graph.values.dtype), *work)
-
-    def __call__(self, tile: int) -> None:
-        _weigh_relief(tile, *self.arguments)
+        keys = arena.full((frame.steps.size, 1 << PIXEL_BITS), np.uint32)
+        work = (arena.full(size, values.dtype), arena.empty(size, np.uint16))
+        return cls(values, Coding.of(graph.values.dtype), *work, keys)
 
 
 class ArrayWeights:
-    """Likewise for any other weight, by its array functions."""
+    """The same for any other weight. It fills `keys` by the weight's array functions, when called with a tile."""
 
-    def __init__(self, graph: PixelGraph, frame: Frame, sort: TileSort, arena: Arena) -> None:
+    def __init__(self, graph: PixelGraph, frame: Frame, arena: Arena) -> None:
         channels = graph.values.shape[graph.grid.ndim :]
         self.frame = frame
         self.weigh = KEYS[graph.weight][0]
@@ -115,18 +119,10 @@ def _rank(levels: np.ndarray, sort: TileSort, ranks: np.ndarray) -> int:
     return rank
 
 
-@kernel
-def _weigh_relief(
-    tile: int,
-    frame: Frame,
-    values: np.ndarray,
-    coding: Coding,
-    levels: np.ndarray,
-    ranks: np.ndarray,
-    sort: TileSort,
-    keys: np.ndarray,
-) -> None:
+@step
+def weigh_relief(tile: int, frame: Frame, weights: ReliefWeights, sort: TileSort) -> None:
     """By the higher end and then the lower, in as few bits as the tile's range allows."""
+    values, coding, levels, ranks, keys = weights
     width = frame.shape[RANK - 1]
     for row in range(levels.size // width):
         source, start, stop = padded_row(frame, tile, row)

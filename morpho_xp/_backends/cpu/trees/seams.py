@@ -9,12 +9,14 @@ from ...._domains.grid import RANK
 from ...._stages.keys import Coding
 from ...._stages.values import index_dtype
 from ..arrays.keys import encode
-from ..arrays.tiling import CAPACITY, Layout, Tiling
+from ..arrays.tiling import Layout, Tiling
 from ..runtime import parallel
 from ..runtime.arena import Arena
 from ..runtime.jit import bits, frozen, kernel, s, step, u
 from .merging import edge_dtype
 from .tile_pixels import TiledImage
+
+SPAN = 64  # tiles of a task
 
 
 class Seams(NamedTuple):
@@ -77,7 +79,7 @@ def seam_edges(
             parts.append(SeamEdges(out.keys[:count].copy(), out.edges[:count].copy()))
         return parts
 
-    spans = parallel.spans(tiling.count, parallel.BLOCK // CAPACITY + 1)
+    spans = parallel.tapering_spans(tiling.count, SPAN)
     keys, edges = zip(*itertools.chain.from_iterable(parallel.run_with(scratch, collect, spans)))
     return SeamEdges(parallel.concatenate(keys), parallel.concatenate(edges))
 
