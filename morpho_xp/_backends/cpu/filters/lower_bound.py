@@ -47,6 +47,9 @@ def lower_bound(scene: Scene, dark: bool, criterion: Criterion, opening: Opening
     opened = opening(Scene(pooled, coarse), dark, Criterion((COUNT,), lambda area: area >= blocks))
     if _is_flat(opened):  # it is the root's level, which need not be below the root of the image
         return None
+    sample = image[tuple(slice(None, None, side) for side in block)]
+    if np.count_nonzero(sample < opened.min() if dark else sample > opened.max()) > MOST_UNDECIDED * sample.size:
+        return None
     marker = _spread(opened, block, grid.shape, identity(extremes(dark)[0], image.dtype))
     rising = Rising.of(marker, scene, dark, overwrite=True)
     assert rising is not None
