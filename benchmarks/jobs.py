@@ -15,6 +15,7 @@ import diplib as dip
 import fill_voids
 import higra as hg
 import numpy as np
+import scipy.ndimage
 import SimpleITK as sitk
 import skimage
 
@@ -142,6 +143,12 @@ def upper_half(image):
     return image > np.median(image)
 
 
+def voids_filling(image):
+    """In 3-D, fill-voids 2.1 can also fill a few voxels that are no hole. SciPy says which those are."""
+    binary = upper_half(image)
+    return Call(lambda: fill_voids.fill(binary), lambda filled: filled & scipy.ndimage.binary_fill_holes(binary))
+
+
 def bioimage_watershed(image):
     """It takes floats only, and cuts them to 65,536 levels."""
     return Call(functools.partial(bioimage_cpp.segmentation.watershed, image.astype(np.float32), seeds(image)), None)
@@ -249,7 +256,7 @@ JOBS = {
     "hole filling, grey": Job(alone(mx.fill_holes), {"DIPlib": diplib_filling, "SimpleITK": simpleitk_filling}),
     "hole filling, binary": Job(
         lambda image: alone(mx.fill_holes)(upper_half(image)),
-        {"fill-voids": lambda image: alone(fill_voids.fill)(upper_half(image))},
+        {"fill-voids": voids_filling},
     ),
     "labelling, 4 or 6": labelling(full=False),
     "labelling, 8 or 26": labelling(full=True),
