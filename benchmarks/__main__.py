@@ -20,7 +20,7 @@ SECTIONS = {
     "chunked": "chunked.overhead",
     "summaries": "chunked.summaries",
     "volumes": "chunked.volumes",
-    "host-run": "gpu.host_run",
+    "counts": "gpu_counts.counts",
     "gpu": "gpu.gpu_times",
 }
 

@@ -1,42 +1,66 @@
-// Merging many values into few bins. A flat zone makes one address hot, so each block first merges in shared memory.
+// Merging many values into few bins. A flat zone would make one address hot, so each thread first merges its runs of
+// one bin, and each block merges those in shared memory.
+//
+//   Index   a signed type
+//   Total   u32 or u64, or for sums double
+//   IS_SUM  else the merge is the maximum. 0 is the identity of both; a minimum is the maximum of flipped keys.
 #pragma once
 #include "common.cuh"
 
-// 0 is the identity of both merges. A minimum is the maximum of flipped keys.
-struct Sum {
-    template <class T>
-    __device__ static T merge(T a, T b) { return a + b; }
-    template <class T>
-    __device__ static void merge_into(T* total, T value) { atomicAdd(total, value); }
-};
-
-struct Max {
-    template <class T>
-    __device__ static T merge(T a, T b) { return a < b ? b : a; }
-    template <class T>
-    __device__ static void merge_into(T* total, T value) { atomicMax(total, value); }
-};
-
 constexpr int SLOTS = 512;
 
-// Merge ``value(i)`` into ``totals[bin[i]]`` wherever that bin is not -1. All threads of the launch call this once.
-template <class Merge, class I, class T, class Value>
-__device__ void merge_into_bins(i64 count, const I* bin, Value value, T* totals) {
-    __shared__ I tenant[SLOTS];  // a slot goes to the first bin that asks for it
-    __shared__ T partial[SLOTS];
+__device__ inline Total merged(Total a, Total b) { return IS_SUM ? a + b : greater(a, b); }
 
-    for (i64 slot : over_block(SLOTS)) {
+template <class T>
+__device__ void merge_into(T& total, T value) {
+    if constexpr (IS_SUM) atomicAdd(&total, value);
+    else if (value > total) atomicMax(&total, value);
+}
+
+template <class T>
+__device__ void merge_in_block(T& total, T value) { merge_into(total, value); }
+
+// In shared memory a 64-bit add is a loop that spins, so add the halves apart.
+__device__ inline void merge_in_block(u64& total, u64 value) {
+    if (!IS_SUM) return merge_into(total, value);
+    u32* halves = reinterpret_cast<u32*>(&total);
+    const u32 low = atomicAdd(&halves[0], u32(value)) + u32(value);
+    const u32 high = u32(value >> 32) + (low < u32(value));
+    if (high) atomicAdd(&halves[1], high);
+}
+
+// Merge ``value(i)`` into ``totals[bin[i]]`` wherever that bin is not -1. All threads of the launch call this once.
+template <class Value>
+__device__ void merge_into_bins(i64 count, const Index* bin, Value value, Total* totals) {
+    __shared__ Index tenant[SLOTS];  // a slot goes to the first bin that asks for it
+    __shared__ Total partial[SLOTS];
+
+    const auto hand_in = [&](Index mine, Total total) {
+        if (mine < 0) return;
+        const int slot = mine & (SLOTS - 1);
+        Index holder = load(tenant[slot]);
+        if (holder < 0) holder = atomicCAS(&tenant[slot], Index(-1), mine);
+        if (holder < 0 || holder == mine) merge_in_block(partial[slot], total);
+        else merge_into(totals[mine], total);
+    };
+
+    for (int slot : over_block(SLOTS)) {
         tenant[slot] = -1;
         partial[slot] = 0;
     }
     __syncthreads();
+    Index run = -1;
+    Total total = 0;
     for (i64 i : over_launch(count)) {
-        const I mine = bin[i], slot = mine % SLOTS;
-        if (mine < 0) continue;
-        const I holder = atomicCAS(&tenant[slot], I(-1), mine);
-        Merge::merge_into(holder < 0 || holder == mine ? &partial[slot] : &totals[mine], value(i));
+        if (bin[i] != run) {
+            hand_in(run, total);
+            run = bin[i];
+            total = 0;
+        }
+        if (run >= 0) total = merged(total, value(i));
     }
+    hand_in(run, total);
     __syncthreads();
-    for (i64 slot : over_block(SLOTS))
-        if (tenant[slot] >= 0) Merge::merge_into(&totals[tenant[slot]], partial[slot]);
+    for (int slot : over_block(SLOTS))
+        if (tenant[slot] >= 0) merge_into(totals[tenant[slot]], partial[slot]);
 }

@@ -3,30 +3,31 @@
 // Edges come sorted, so an edge's number is its weight. `a` and `b` hold the components of its ends. A component
 // is named by a vertex, and each edge of the forest by the vertex whose component it hooked onto another.
 // A *choice* is twice that name, plus the end from which the edge was picked.
+//
+//   Index  a signed type that holds edges and choices
 #include "common.cuh"
 
-template <class I>
-__global__ void pick_lightest(i64 edges, const I* a, const I* b, I* lightest, int* unfinished) {
+KERNEL pick_lightest(i64 edges, const Index* a, const Index* b, Index* lightest, int* unfinished) {
     for (i64 edge : over_launch(edges)) {
         if (a[edge] == b[edge]) continue;
         // Reading first spares a large component nearly all of its atomics.
-        if (edge < load(lightest[a[edge]])) atomicMin(&lightest[a[edge]], I(edge));
-        if (edge < load(lightest[b[edge]])) atomicMin(&lightest[b[edge]], I(edge));
-        store(*unfinished, 1);
+        if (edge < lightest[a[edge]]) atomicMin(&lightest[a[edge]], Index(edge));
+        if (edge < lightest[b[edge]]) atomicMin(&lightest[b[edge]], Index(edge));
+        raise_flag(*unfinished);
     }
 }
 
 // Of two components that pick the same edge, the smaller name stays a root.
 // A component with no edge left gets a choice of its own, beyond those of the edges.
-template <class I>
-__global__ void hook(i64 vertices, i64 edges, const I* a, const I* b, const I* lightest, I* up, I* edge_of, I* choice) {
+KERNEL hook(i64 vertices, i64 edges, const Index* a, const Index* b, const Index* lightest, Index* up,
+            Index* edge_of, Index* choice) {
     for (i64 vertex : over_launch(vertices)) {
-        const I me = I(vertex), edge = lightest[me];
+        const Index me = Index(vertex), edge = lightest[me];
         if (edge == edges) {
-            choice[me] = I(2 * vertices) + me;
+            choice[me] = Index(2 * vertices) + me;
             continue;
         }
-        const I other = a[edge] == me ? b[edge] : a[edge];
+        const Index other = a[edge] == me ? b[edge] : a[edge];
         const bool stays = lightest[other] == edge && me < other;
         choice[me] = 2 * (stays ? other : me) + (b[edge] == me);
         if (!stays) {
@@ -37,14 +38,12 @@ __global__ void hook(i64 vertices, i64 edges, const I* a, const I* b, const I* l
 }
 
 // For each edge of the last round, note what its component picked in this one. -1 means not yet noted.
-template <class I>
-__global__ void note_next(i64 vertices, i64 edges, const I* lightest, const I* up, const I* choice, I* next) {
+KERNEL note_next(i64 vertices, i64 edges, const Index* lightest, const Index* up, const Index* choice, Index* next) {
     for (i64 vertex : over_launch(vertices))
         if (next[vertex] < 0 && up[vertex] != vertex && lightest[vertex] == edges) next[vertex] = choice[up[vertex]];
 }
 
-template <class I>
-__global__ void rename_ends(i64 edges, const I* up, I* a, I* b) {
+KERNEL rename_ends(i64 edges, const Index* up, Index* a, Index* b) {
     for (i64 edge : over_launch(edges)) {
         if (a[edge] == b[edge]) continue;
         a[edge] = up[a[edge]];
@@ -54,10 +53,9 @@ __global__ void rename_ends(i64 edges, const I* up, I* a, I* b) {
 
 // In Kruskal's tree an edge lies on the chain that hangs from the first heavier edge along its notes.
 // Each note leads to a later round, so the walk is logarithmic.
-template <class I>
-__global__ void find_chains(i64 count, i64 vertices, const I* names, const I* edge_of, const I* next, I* chain) {
+KERNEL find_chains(i64 count, i64 vertices, const Index* names, const Index* edge_of, const Index* next, Index* chain) {
     for (i64 i : over_launch(count)) {
-        I choice = next[names[i]];
+        Index choice = next[names[i]];
         while (choice < 2 * vertices && edge_of[choice / 2] < edge_of[names[i]]) choice = next[choice / 2];
         chain[i] = choice;
     }

@@ -34,10 +34,14 @@ def entry_point(function: Callable[P, T]) -> Callable[P, T]:
     return reports_progress(scoped)
 
 
-def work_on(array: Array) -> None:
+def work_on(array: Array, container: "Container") -> None:
     """Make the device of `array` current for the rest of the call."""
-    if not is_lazy(array):
-        _scope.get().enter_context(backend_of(array).working_on(array))
+    if is_lazy(array):
+        return
+    backend = backend_of(array)
+    _scope.get().enter_context(backend.working_on(array))
+    if container.library is not None:
+        _scope.get().enter_context(backend.as_guest())
 
 
 def is_lazy(array: Array) -> bool:
@@ -61,8 +65,7 @@ class Container(NamedTuple):
     def result(self, array: Array) -> Array:
         if self.library is None:
             return array
-        dense = array if array.flags.c_contiguous else array.copy()
-        return importlib.import_module(self.library).from_dlpack(dense)
+        return importlib.import_module(self.library).from_dlpack(backend_of(array).handed_over(array))
 
     def image(self, array: Array) -> Array:
         """A result with a value for each pixel."""
@@ -77,6 +80,7 @@ class Container(NamedTuple):
             view = array.view()
             view.flags.writeable = False
             return view
+        work_on(array, self)
         return self.result(namespace(array).asarray(array, copy=True))
 
 
@@ -140,12 +144,22 @@ def _unwrap(name: str, given: Any) -> tuple[Array, Container]:
         if hasattr(given, "__dlpack_device__") and array_api_compat.is_array_api_obj(given):
             library = "torch" if array_api_compat.is_torch_array(given) else given.__array_namespace__().__name__
             return _through_dlpack(name, given), Container(library)
+        if hasattr(given, "__cuda_array_interface__"):  # such an object has no way to take a result back
+            return _guests(name).from_interface(given), Container("cupy")
         if is_lazy(getattr(given, "data", None)):
             raise TypeError(f"{name} wraps a Dask array, which would be loaded whole: pass its .data")
     try:
         return np.asarray(given), Container()
     except ValueError as error:
         raise ValueError(f"{name} must be a rectangular array: {error}") from None
+
+
+def _guests(name: str) -> Any:
+    try:
+        from ._backends.cuda import guests
+    except ImportError:
+        raise TypeError(f"{name} is on a GPU, which needs CuPy: install the extra cuda12 or cuda13") from None
+    return guests
 
 
 def _through_dlpack(name: str, given: Any) -> Array:
@@ -156,11 +170,7 @@ def _through_dlpack(name: str, given: Any) -> Array:
             return np.from_dlpack(plain)
         if device not in _DLPACK_CUDA:
             raise TypeError("its device is neither the CPU nor a CUDA GPU")
-        cupy = importlib.import_module("cupy")
-        with cupy.cuda.Device(number):
-            return cupy.from_dlpack(plain)
-    except ImportError:
-        raise TypeError(f"{name} is on a GPU, which needs CuPy: install the extra cuda12 or cuda13") from None
+        return _guests(name).from_dlpack(plain, number)
     except (BufferError, RuntimeError, TypeError, ValueError) as error:
         came = f"{given.dtype} on {getattr(given, 'device', 'an unknown device')}"
         raise TypeError(f"{name} must be an array that DLPack can share, got {came}: {error}") from None

@@ -7,9 +7,12 @@ from .support import platforms
 from .support.command import run  # noqa: F401
 
 IN_MEMORY = {"numpy": platforms.Plain, "tiny-tiles": platforms.TinyTiles, "wide-indices": platforms.WideIndices}
-IN_MEMORY |= {"host-cuda": platforms.HostCuda, "wide-host-cuda": platforms.WideHostCuda}
-IN_MEMORY |= {"gpu": platforms.Gpu} if platforms.has_gpu() else {}
-CHUNKED = {"dask": platforms.Chunked, "dask-host-cuda": platforms.ChunkedHostCuda}
+IN_MEMORY |= {"gpu": platforms.Gpu, "wide-gpu": platforms.WideGpu}
+CHUNKED = {"dask": platforms.Chunked, "dask-gpu": platforms.ChunkedGpu}
+
+
+def pytest_configure():
+    platforms.gpu_kind()
 
 
 @pytest.fixture(params=[*IN_MEMORY, *CHUNKED])

@@ -8,7 +8,7 @@ from .._domains.grid import Side
 from .._stages import indexing
 from .._stages.neighbours import LEVEL_WITH, Stencil, apply_on_grid, outdone
 from .._stages.statistics import COUNT, Criterion, Moment
-from .._stages.values import cast, combine, constant, extremes, flat, full, identity, kind, namespace, select
+from .._stages.values import cast, combine, constant, equal, extremes, flat, full, identity, kind, namespace, select
 from .._typing import Array
 from .active import ActiveNodes, Reduction, resolve
 from .primitives import Primitives
@@ -39,9 +39,9 @@ class Backend(Primitives):
         values = flat(scene.values)
         wanted = full(size, True, bool, values) if scene.inside is None else flat(scene.inside)
         if background is not None:
-            wanted = wanted & (values != constant(background, values))
+            wanted = wanted & ~equal(values, constant(background, values))
         _, a, b = self.edges_within(scene.domain, wanted)
-        joined = self.take(values, a) == self.take(values, b)
+        joined = equal(self.take(values, a), self.take(values, b))
         labels, count = self.number(self.connect(EdgeList(size, *self.compress(joined, a, b))), wanted)
         return namespace(labels).reshape(labels, scene.values.shape), count
 
@@ -88,7 +88,7 @@ class Backend(Primitives):
         xp = namespace(parent)
         leaves = parent.shape[0] - altitude.shape[0]
         inner = parent[leaves:] - leaves
-        keep = indexing.is_root(inner) | (altitude != self.take(altitude, inner))
+        keep = indexing.is_root(inner) | ~equal(altitude, self.take(altitude, inner))
         number = self.inherit(inner, keep, cast(indexing.running_count(keep), parent.dtype) + (leaves - 1))
         above, altitude = self.compress(keep, parent[leaves:], altitude)
         parent = xp.concat([parent[:leaves], above])

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeVar
 
 import numpy as np
@@ -22,6 +22,14 @@ class Primitives(ABC):
     def working_on(self, array: Array) -> AbstractContextManager[Any]:
         """The context of a call. Infinities are ordinary levels, so arithmetic on them is no cause for a warning."""
         return np.errstate(all="ignore")
+
+    def as_guest(self) -> AbstractContextManager[Any]:
+        """The context of a call on another library's arrays."""
+        return nullcontext()
+
+    def handed_over(self, array: Array) -> Array:
+        """A result in C order, for another library to keep."""
+        return array if array.flags.c_contiguous else array.copy()
 
     def to_host(self, array: Array) -> np.ndarray:
         """Only for the summaries of chunks, which travel between machines anyway."""

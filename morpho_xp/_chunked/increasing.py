@@ -9,7 +9,7 @@ from .._backends.active import INACTIVE, ActiveNodes, resolve
 from .._domains import EdgeList, Scene
 from .._stages.indexing import positions
 from .._stages.statistics import Criterion
-from .._stages.values import combine, extremes, index_dtype, namespace, placed
+from .._stages.values import combine, equal, extremes, index_dtype, namespace, placed
 from .._typing import Array
 from .faces import Faces, ends, kept_numbers, links, renumbered, touching
 from .scheme import Answer, Box, Summary, check_size
@@ -102,7 +102,7 @@ class IncreasingFilter(NamedTuple):
         backend = backend_of(nodes.parent)
         is_open = open_nodes(backend, nodes.parent, faces)
         value, totals = resolve(backend, nodes, self.dark, self.criterion, is_open)
-        return Known(nodes.parent, value, positions(is_open & (value != nodes.level))), totals
+        return Known(nodes.parent, value, positions(is_open & ~equal(value, nodes.level))), totals
 
     def _final(self, known: Known, answer: Array) -> Array:
         backend = backend_of(known.parent)

@@ -15,7 +15,7 @@ from .._domains import Scene
 from .._engine.interface import Interval
 from .._stages.indexing import is_root, positions
 from .._stages.statistics import COUNT, InnerFaces, Statistic
-from .._stages.values import arange, copy, full, namespace
+from .._stages.values import arange, copy, equal, full, namespace
 from .._trees import rules
 from .._trees.attributes import Measure
 from .._trees.nodes import LOOKED_UP, Nodes, Totals, merge_op
@@ -147,7 +147,7 @@ class Thinning(NamedTuple):
         for turn, keep in enumerate(cut.passes):
             new = told(copy(level), turn)
             if self.rule == "min":  # an asked node lives if it kept its level
-                keep = backend.sweep_down(parent, (keep | is_root(parent)) & (new == level), "min")
+                keep = backend.sweep_down(parent, (keep | is_root(parent)) & equal(new, level), "min")
             if self.rule == "subtractive":
                 so_far = told(full(level.shape, 0, rules.signed_sum_form(level).dtype, level), len(cut.passes) + turn)
                 drops.append(rules.drops(cut.nodes, keep, so_far))

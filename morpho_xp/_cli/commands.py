@@ -20,6 +20,7 @@ from .planning import find_gpu
 from .progress import Reporter
 from .running import run, to_json
 from .settings import Device, Settings, with_settings
+from .work import FOREST, GEODESIC, HIERARCHY, LABELLING, OPENING, TREE
 
 app = Typer(
     add_completion=False,
@@ -43,11 +44,6 @@ Rule = StrEnum("Rule", ["direct", "min", "max", "subtractive"])
 Method = StrEnum("Method", ["dilation", "erosion", "self-dual"])
 Polarity = StrEnum("Polarity", ["bright", "dark"])
 By = StrEnum("By", ["area", "volume", "dynamics", "quasi-flat", "constrained"])
-
-# Bytes a pixel that the work takes, for values of 1, 2 and more bytes. Measured on noisy volumes, with a margin.
-# An opening of floats mostly takes 5, but 54 at a threshold that no tile can reach.
-OPENING, GEODESIC, TREE, LABELLING = (6, 12, 60), (10, 18, 40), (24, 50, 110), (9, 9, 9)
-FOREST, HIERARCHY = (20, 24, 32), (75, 85, 110)
 
 
 def command(name: str, help: str | None = None) -> Callable[[Callable[..., None]], Any]:

@@ -15,6 +15,7 @@ from .._operators.arguments import common_dtype
 from .._stages.values import exactly, index_dtype
 from .._typing import Array
 from .settings import Settings
+from .work import Work
 
 
 class UsageError(Exception):
@@ -44,7 +45,7 @@ class Operation:
     parameters: dict[str, Any]
     apply: Callable[..., Array]
     result: Literal["grey", "labels", "bool", "spectrum"]
-    work: tuple[float, float, float]  # bytes a pixel beyond the files' arrays, for values of 1, 2 and more bytes
+    work: Work
     second: dict[str, str] = field(default_factory=dict)  # the file of the "marker" or the "markers"
     whole: bool = False  # it cannot be chunked, and takes the channels together as colour
 
@@ -85,7 +86,7 @@ class Job:
         return tuple(piece.get(letter, slice(None)) for letter in self.axes_of(array))
 
     def compute(self, arrays: dict[str, Array], piece: dict[str, int], send: Callable[[Array], Array]) -> Array:
-        parts = {role: send(array[self.box(array, piece)]) for role, array in arrays.items()}
+        parts = {role: array[self.box(array, piece)] for role, array in arrays.items()}
         colour_axis = (
             [letter for letter in self.axes if letter not in self.apart].index(self.colour) if self.colour else None
         )
@@ -102,10 +103,9 @@ class Job:
             if valid is not None:
                 valid = valid.any(axis=colour_axis) if valid.ndim > len(self.spatial) else valid
                 inside = valid if inside is None else inside & valid
-        second = next((parts[role] for role in self.operation.second), colour_axis)
-        return self.operation.apply(
-            parts["image"], second, self.spacing, connectivity=self.settings.connectivity, mask=inside
-        )
+        second = next((send(parts[role]) for role in self.operation.second), colour_axis)
+        common = {"connectivity": self.settings.connectivity, "mask": None if inside is None else send(inside)}
+        return self.operation.apply(send(parts["image"]), second, self.spacing, **common)
 
     def _spacing(self, text: str | None) -> tuple[float, ...] | None:
         if text != "file":

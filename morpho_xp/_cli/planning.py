@@ -6,7 +6,7 @@ import math
 import os
 from typing import NamedTuple
 
-from .._domains.grid import cube_within
+from .._domains.grid import Grid, cube_within
 from .._io import Writer
 from .._io.model import FileError, library
 from .._options import thread_count
@@ -15,7 +15,6 @@ from .job import Job, UsageError, numbers
 from .settings import Device
 
 RESERVE = 200 * 2**20  # for the compiler, the libraries and each thread's tiles
-GPU_WORK, GPU_EDGE_WORK = (30, 100, 120), (170, 190, 220)  # bytes a pixel, as `Operation.work`
 LARGEST_CHUNK, SMALLEST_CHUNK = 256**3, 32**3
 
 
@@ -30,13 +29,20 @@ def size_text(count: float) -> str:
     return f"{count / 2**30:,.1f} GiB" if count >= 2**30 else f"{count / 2**20:,.0f} MiB"
 
 
+def has_driver() -> bool:
+    """Much quicker than importing CuPy."""
+    try:
+        ctypes.CDLL("nvcuda.dll" if os.name == "nt" else "libcuda.so.1")
+    except OSError:
+        return False
+    return True
+
+
 def find_gpu() -> tuple[str, float]:
     """A working GPU's name and free bytes, or why there is none and 0."""
     if not importlib.util.find_spec("cupy"):
         return 'CuPy is not installed (in a clone: pip install ".[cuda12]" or ".[cuda13]")', 0
-    try:
-        ctypes.CDLL("nvcuda.dll" if os.name == "nt" else "libcuda.so.1")  # much quicker than importing CuPy
-    except OSError:
+    if not has_driver():
         return "there is no CUDA driver", 0
     try:
         import cupy
@@ -44,18 +50,22 @@ def find_gpu() -> tuple[str, float]:
         from .. import label
 
         label(cupy.ones(2, bool))  # compiles and launches
-        return cupy.cuda.runtime.getDeviceProperties(cupy.cuda.Device().id)[
-            "name"
-        ].decode(), cupy.cuda.Device().mem_info[0]
+        device = cupy.cuda.Device()
+        return cupy.cuda.runtime.getDeviceProperties(device.id)["name"].decode(), device.mem_info[0]
     except Exception as error:
         return f"CUDA does not work: {error}", 0
 
 
-def _per_pixel(job: Job, work: tuple[float, float, float]) -> float:
-    """What one piece or chunk takes while it is worked on."""
-    itemsize = job.image.dtype.itemsize
-    rate = work[min(itemsize, 3) - 1] * max(1, itemsize / 6)
-    return rate + sum(source.dtype.itemsize + 1 for source in job.sources.values()) + job.output.dtype.itemsize
+def _arrays_per_pixel(job: Job) -> float:
+    """Those of one piece or chunk, each input with a mask."""
+    return sum(source.dtype.itemsize + 1 for source in job.sources.values()) + job.output.dtype.itemsize
+
+
+def _bytes_on_gpu(job: Job, chunks: list[int] | None) -> float:
+    pixels = math.prod(map(min, chunks, job.piece_shape) if chunks else job.piece_shape)
+    edges = len(Grid.of(job.piece_shape, job.settings.connectivity).forward)
+    itemsize = 8 if job.colour else max(source.dtype.itemsize for source in job.sources.values())
+    return pixels * (job.operation.work.on_gpu(itemsize, edges, bool(chunks)) + _arrays_per_pixel(job))
 
 
 def plan(job: Job, writer: Writer | None) -> Plan:
@@ -68,7 +78,8 @@ def plan(job: Job, writer: Writer | None) -> Plan:
             f"{job.operation.name} needs the whole hierarchy in memory, so it takes neither --chunks nor --scheduler"
         )
 
-    rate, room = _per_pixel(job, job.operation.work), usable_memory() - RESERVE
+    rate = job.operation.work.on_cpu(job.image.dtype.itemsize) + _arrays_per_pixel(job)
+    room = usable_memory() - RESERVE
     result = math.prod(job.output.shape) * writer.output.dtype.itemsize if writer else 0
     own = sum(source.dtype.itemsize for source in job.sources.values()) + job.output.dtype.itemsize
     alone = len(job.pieces()) == 1
@@ -89,13 +100,17 @@ def plan(job: Job, writer: Writer | None) -> Plan:
             raise FileError(job.image.path, f"the job {figures}, and {advice}")
         library("dask.array", job.image.path, "dask")
         chunks = chunks or list(cube_within(job.piece_shape, int(size)))
-        pixels = math.prod(map(min, chunks, job.piece_shape))
+    return _on_a_device(job, chunks, threads)
 
+
+def _on_a_device(job: Job, chunks: list[int] | None, threads: int) -> Plan:
+    settings = job.settings
     if settings.device == Device.cpu or (settings.device == Device.auto and settings.scheduler):
         return Plan("cpu", "", chunks, threads)
+    if settings.scheduler:  # this may be a login node: the workers are asked for their GPUs
+        return Plan("cuda", "", chunks, 1)
     name, free = find_gpu()
-    lists_edges = job.operation.whole or job.operation.name == "watershed"
-    on_gpu = pixels * _per_pixel(job, GPU_EDGE_WORK if lists_edges else GPU_WORK)
+    on_gpu = _bytes_on_gpu(job, chunks)
     if settings.device == Device.cuda and not free:
         raise FileError(job.image.path, f"--device cuda needs a working GPU, but {name}")
     if settings.device == Device.cuda or on_gpu <= free:

@@ -1,11 +1,12 @@
 """Running a job from its headers to its files and its record."""
 
 import csv
+import dataclasses
 import importlib
 import json
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from .._typing import Array
 from .job import Job, Operation, UsageError
 from .planning import Plan, plan
 from .progress import Reporter
-from .settings import Settings
+from .settings import Device, Settings
 
 
 def describe(source: Source) -> dict[str, Any]:
@@ -81,7 +82,18 @@ def _check_paths(job: Job, out: Path, preview: Path | None) -> None:
             raise FileError(out, "it holds an input and other data, which replacing it would lose")
 
 
+class _GpuTooSmall(Exception):
+    """Its memory is an estimate, and other programs may take some meanwhile."""
+
+
 def run(operation: Operation, name: str, out: Path, settings: Settings) -> None:
+    with suppress(_GpuTooSmall):
+        return _run(operation, name, out, settings)
+    Reporter(settings.quiet).say("the GPU ran out of memory, so the job starts again on the CPU")
+    return _run(operation, name, out, dataclasses.replace(settings, device=Device.cpu))
+
+
+def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None:
     reporter, seconds, start = Reporter(settings.quiet), {}, time.perf_counter()
 
     @contextmanager
@@ -113,6 +125,8 @@ def run(operation: Operation, name: str, out: Path, settings: Settings) -> None:
                     with timed("write"):
                         writer.write(draft, result)
         except MemoryError as error:
+            if chosen.device == "cuda" and settings.device == Device.auto:
+                raise _GpuTooSmall from None
             raise FileError(job.image.path, f"out of memory ({error}): ask for more, or use smaller --chunks") from None
         except FileError:
             raise

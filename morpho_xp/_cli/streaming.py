@@ -1,5 +1,6 @@
 """A job in chunks, on this machine's threads or on a Dask cluster."""
 
+import importlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -15,7 +16,7 @@ from .._io import Writer
 from .._io.model import FileError, blamed_on, library
 from .._typing import Array
 from .job import Job
-from .planning import Plan
+from .planning import Plan, find_gpu
 
 CONNECT_SECONDS = 30
 
@@ -46,6 +47,16 @@ def _scheduler(address: str | None, threads: int, advance: Callable[[float], Non
         yield client
 
 
+def _check_gpus(client: Any, address: str) -> None:
+    for worker, (name, free) in client.run(find_gpu).items():
+        if not free:
+            raise FileError(address, f"--device cuda needs a working GPU on each worker, but on {worker} {name}")
+
+
+def _to_gpu(block: np.ndarray) -> Array:
+    return importlib.import_module("cupy").asarray(block)
+
+
 class _Blamed:
     """A target whose failures name the output."""
 
@@ -69,12 +80,14 @@ def run(job: Job, plan: Plan, writer: Writer | None, draft: Path, advance: Calla
         return da.from_array(array, chunks_of(job.axes_of(array), array.shape), name=False, fancy=False, meta=meta)
 
     def send(part: Array) -> Array:
-        cupy = library("cupy", job.image.path, "cuda12") if plan.device == "cuda" else None
-        return part.map_blocks(cupy.asarray, meta=cupy.asarray(part._meta)) if cupy else part
+        """The meta stays NumPy's, since only the workers need have a GPU."""
+        return part.map_blocks(_to_gpu, meta=part._meta) if plan.device == "cuda" else part
 
     arrays = {role: lazy(source.stream or source.read()) for role, source in job.sources.items()}
     results = [job.compute(arrays, piece, send) for piece in job.pieces()]
     with _scheduler(job.settings.scheduler, plan.threads, advance) as scheduler:
+        if plan.device == "cuda" and job.settings.scheduler:
+            _check_gpus(scheduler, job.settings.scheduler)
         if writer is None:
             return np.stack(dask.compute(*results, scheduler=scheduler))
         for letter in job.apart[::-1]:  # the last of them varies fastest

@@ -35,7 +35,7 @@ class Arguments:
         self.image, self.container = read(name, image)
         if self.image.ndim == 0:
             raise ValueError(f"{name} must have at least one axis, got the single value {image!r}")
-        work_on(self.image)
+        work_on(self.image, self.container)
         if is_lazy(self.image):
             from .. import _chunked
 

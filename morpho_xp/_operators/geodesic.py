@@ -8,14 +8,14 @@ from .._engine.borders import border
 from .._engine.interface import Engine
 from .._intake import entry_point
 from .._stages.neighbours import spreading
-from .._stages.values import cast, distance, kind, namespace, ordered
+from .._stages.values import cast, distance, kind, less_equal, namespace
 from .._trees.graph import Connectivity
 from .._typing import Array, NumpyArray, numpy_gives, with_marker
 from .arguments import Arguments
 
 
 def not_above(engine: Engine, a: Array, b: Array) -> Array:
-    return engine.pointwise(lambda a, b: ordered(a) <= ordered(b), a, b)
+    return engine.pointwise(less_equal, a, b)
 
 
 @with_marker

@@ -17,6 +17,7 @@ from .._stages.values import (
     distance,
     flat,
     kind,
+    less,
     namespace,
     numpy_dtype,
     ordered,
@@ -78,6 +79,7 @@ def _with_channels(image: Array, channel_axis: Any, mask: Array | None) -> tuple
     """The first channel as the image, less the pixels that any channel lacks, and all channels on the last axis."""
     values, container = read("image", image)
     refuse_lazy("image", values, "a graph")
+    work_on(values, container)
     axis = _checks.integer("channel_axis", channel_axis, -values.ndim)
     xp = namespace(values)
     if axis >= values.ndim or values.ndim < 2 or not values.shape[axis]:
@@ -97,7 +99,7 @@ def _with_channels(image: Array, channel_axis: Any, mask: Array | None) -> tuple
 def spanning_of(graph: Any) -> Spanning:
     if not isinstance(graph, Graph):
         raise TypeError(f"graph must be a Graph, got {type(graph).__name__}: make one with image_graph or Graph")
-    work_on(graph._array)
+    work_on(graph._array, graph._container)
     return graph._spanning_forest()
 
 
@@ -178,7 +180,7 @@ def watershed_hierarchy(
 def _importance(name: str, values: Array) -> Array:
     refuse_nan(name, values)
     values = ordered(values)
-    if bool(namespace(values).any(values < 0)):
+    if bool(namespace(values).any(less(values, 0))):
         raise ValueError(f"{name} must be at least 0, got {float(namespace(values).min(values))}")
     return values
 

@@ -9,15 +9,18 @@ import numpy as np
 from .. import _checks
 from .._intake import entry_point
 from .._stages.values import (
+    add,
     cast,
     combine,
     distance,
     exactly,
     full,
     kind,
+    less_equal,
     numpy_dtype,
     ordered,
     select,
+    subtract,
     unsigned,
 )
 from .._typing import Array, NumpyArray, numpy_gives
@@ -82,13 +85,13 @@ def self_dual_filter(image: Array, opening: Callable[[Array], Array], *, referen
         return _result_of(call, "opening", opening(call.container.image(part)), part)
 
     def joined(reference: Array, above: Array, below: Array) -> Array:
-        return cast(unsigned(ordered(reference)) + ordered(above) - ordered(below), reference.dtype)
+        return cast(subtract(add(unsigned(ordered(reference)), ordered(above)), ordered(below)), reference.dtype)
 
     return call.grey_result(engine.pointwise(joined, reference, opened(image, reference), opened(reference, image)))
 
 
 def _excess(high: Array, low: Array) -> Array:
-    return high & ~low if kind(high) == "b" else select(high <= low, 0, distance(high, low))
+    return high & ~low if kind(high) == "b" else select(less_equal(high, low), 0, distance(high, low))
 
 
 def _reference(call: Arguments, reference: Any) -> Array:

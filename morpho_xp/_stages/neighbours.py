@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from .._domains import Grid
 from .._typing import Array, Op
-from .values import combine, full, kind, namespace, ordered
+from .values import combine, equal, full, kind, less, namespace
 
 
 class Stencil(NamedTuple):
@@ -37,7 +37,7 @@ NEXT_TO = Stencil("max", nothing, _neighbour)  # finds the pixels with a True ne
 
 
 def beats(there: Array, here: Array, dark: bool) -> Array:
-    return ordered(there) < ordered(here) if dark else ordered(there) > ordered(here)
+    return less(there, here) if dark else less(here, there)
 
 
 def outdone(dark: bool) -> Stencil:
@@ -46,7 +46,7 @@ def outdone(dark: bool) -> Stencil:
 
 
 # Given flags, finds the pixels with a flagged neighbour of their own value.
-LEVEL_WITH = Stencil("max", nothing, lambda here, there: there[1] & (there[0] == here[0]))
+LEVEL_WITH = Stencil("max", nothing, lambda here, there: there[1] & equal(there[0], here[0]))
 
 
 def apply_on_grid(stencil: Stencil, grid: Grid, inside: Array | None, *arrays: Array) -> Array:

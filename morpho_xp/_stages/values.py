@@ -1,5 +1,9 @@
-"""Exact arithmetic on grey values of any dtype."""
+"""Exact arithmetic on grey values of any dtype.
 
+Compare, add and cast them with these functions, not with operators: see `subnormals`.
+"""
+
+import functools
 import math
 from typing import Any
 
@@ -7,6 +11,7 @@ import array_api_compat
 import numpy as np
 
 from .._typing import Array, DType, Namespace, Op
+from . import subnormals
 
 WIDE_INDEX_FROM = 2**31
 
@@ -38,9 +43,14 @@ def cast(array: Array, dtype: DType) -> Array:
     """`array` in a dtype named the NumPy way; no copy if it has that dtype."""
     if isinstance(array, np.ndarray) and isinstance(dtype, type):  # formulas cast many small arrays in each tile
         return array.astype(dtype, copy=False)
-    xp = namespace(array)
-    target = numpy_dtype(dtype) if isinstance(array.dtype, np.dtype) else getattr(xp, numpy_dtype(dtype).name)
-    return array if array.dtype == target else xp.astype(array, target)
+    target = numpy_dtype(dtype)
+    if array.dtype == target:
+        return array
+    if subnormals.would_flush(array, array.dtype):
+        return cast(subnormals.widened(array), target)
+    if subnormals.would_flush(array, target) and array.dtype == np.float64:
+        return subnormals.narrowed(array)
+    return array.astype(target)
 
 
 def kind(array: Array) -> str:
@@ -88,14 +98,29 @@ def copy(array: Array) -> Array:
     return namespace(array).asarray(array, copy=True)
 
 
+def _binary(name: str, a: Array, b: Array) -> Array:
+    """`b` has the dtype of `a`, or is a Python number that this holds."""
+    return subnormals.binary(name, a, b) if subnormals.would_flush(a, a.dtype) else getattr(namespace(a), name)(a, b)
+
+
+equal = functools.partial(_binary, "equal")
+less = functools.partial(_binary, "less")
+less_equal = functools.partial(_binary, "less_equal")
+add = functools.partial(_binary, "add")
+subtract = functools.partial(_binary, "subtract")
+maximum = functools.partial(_binary, "maximum")
+minimum = functools.partial(_binary, "minimum")
+
+
 def distance(a: Array, b: Array) -> Array:
     """|a - b|: unsigned and exact for integers, and 0 between equal infinities."""
-    xp = namespace(a)
+    if subnormals.would_flush(a, a.dtype):
+        return cast(float_distance(a, b), a.dtype)
     if kind(a) == "f":
-        return select(a == b, 0, xp.abs(a - b))
+        return select(a == b, 0, abs(a - b))
     a = ordered(a)
     b = ordered(b)
-    return unsigned(xp.maximum(a, b)) - unsigned(xp.minimum(a, b))
+    return unsigned(maximum(a, b)) - unsigned(minimum(a, b))
 
 
 def float_distance(a: Array, b: Array) -> Array:
@@ -104,12 +129,11 @@ def float_distance(a: Array, b: Array) -> Array:
 
 
 def combine(op: Op, a: Array, b: Array) -> Array:
-    xp = namespace(a)
     if op == "sum":
         return a + b
     if kind(a) == "b":
         return a | b if op == "max" else a & b
-    return xp.maximum(a, b) if op == "max" else xp.minimum(a, b)
+    return maximum(a, b) if op == "max" else minimum(a, b)
 
 
 def select(condition: Array, value: Any, otherwise: Array) -> Array:
@@ -129,16 +153,12 @@ def placed(like: Array) -> dict[str, Any]:
 
 
 def full(shape: Any, value: Any, dtype: DType, like: Array) -> Array:
-    xp = namespace(like)
-    twin = numpy_dtype(dtype)
-    target = twin if isinstance(like.dtype, np.dtype) else getattr(xp, twin.name)
-    return xp.full(shape, value, dtype=target, **placed(like))
+    return namespace(like).full(shape, value, dtype=numpy_dtype(dtype), **placed(like))
 
 
 def arange(count: int, like: Array) -> Array:
     """0 .. count - 1 as indices, on the device of `like`."""
-    xp = namespace(like)
-    return xp.arange(count, dtype=getattr(xp, index_dtype(count).name), **placed(like))
+    return namespace(like).arange(count, dtype=index_dtype(count), **placed(like))
 
 
 def flat(array: Array) -> Array:
@@ -148,7 +168,7 @@ def flat(array: Array) -> Array:
 def at_most(array: Array, bound: float) -> Array:
     """``array <= bound`` for any Python number, even one that the dtype cannot hold."""
     if kind(array) == "f":
-        return array <= bound if exactly(bound, array.dtype) is not None else as_float(array) <= float(bound)
+        return less_equal(array, bound) if exactly(bound, array.dtype) is not None else as_float(array) <= float(bound)
     lowest, highest = value_range(array.dtype)
     if not lowest <= bound < highest:
         return full(array.shape, bound >= highest, bool, array)
@@ -166,7 +186,7 @@ def shifted(values: Array, h: float, up: bool) -> Array:
     lowest, highest = value_range(values.dtype)
     if kind(values) == "f":
         step = constant(numpy_dtype(values.dtype).type(h).item(), values)
-        moved = values + step if up else values - step
+        moved = add(values, step) if up else subtract(values, step)
         return select(moved != moved, identity("min" if up else "max", values.dtype), moved)
     steps = int(min(h, highest - lowest))
     levels = ordered(values)

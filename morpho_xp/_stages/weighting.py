@@ -15,6 +15,8 @@ from .values import (
     full,
     index_dtype,
     kind,
+    maximum,
+    minimum,
     namespace,
     ordered,
 )
@@ -31,11 +33,11 @@ def _euclidean(a: Array, b: Array) -> Array:
 
 
 def _max(a: Array, b: Array) -> Array:
-    return namespace(a).maximum(ordered(a), ordered(b))
+    return maximum(ordered(a), ordered(b))
 
 
 def _min(a: Array, b: Array) -> Array:
-    return namespace(a).minimum(ordered(a), ordered(b))
+    return minimum(ordered(a), ordered(b))
 
 
 WEIGHTS = ("difference", "max", "min", "mean")

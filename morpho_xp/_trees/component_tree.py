@@ -50,16 +50,19 @@ class ComponentTree(Immutable, Generic[ArrayT]):
         return tree
 
     @property
+    @entry_point
     def parent(self) -> ArrayT:
         """By node. A parent comes after its children, and a root is its own parent."""
         return self._container.part(self._nodes.parent)
 
     @property
+    @entry_point
     def level(self) -> ArrayT:
         """By node, in the image's dtype. No node has its parent's level."""
         return self._container.part(self._nodes.level)
 
     @property
+    @entry_point
     def node_map(self) -> ArrayT:
         """By pixel, its smallest node; -1 outside the domain."""
         return self._container.part(self._node_map)
@@ -79,7 +82,7 @@ class ComponentTree(Immutable, Generic[ArrayT]):
         >>> mx.max_tree([0, 3, 3, 0]).attribute("volume")
         array([6., 6.])
         """
-        work_on(self._node_map)
+        work_on(self._node_map, self._container)
         spacing = self._spacing if spacing is None else spacing
         info = info_of(self._node_map.shape, self._domain, spacing, self._nodes.dark)
         measure = measure_of("name", name, self._domain, info)
@@ -96,7 +99,7 @@ class ComponentTree(Immutable, Generic[ArrayT]):
         >>> mx.max_tree([0, 3, 3, 0]).accumulate([1, 10, 20, 2], "sum")
         array([30, 33])
         """
-        work_on(self._node_map)
+        work_on(self._node_map, self._container)
         shape = self._node_map.shape
         op = _checks.choice("op", op, ("sum", "min", "max"))
         values = read_plain("values", values, self._node_map, unused=lambda: self._node_map < 0)
@@ -113,7 +116,7 @@ class ComponentTree(Immutable, Generic[ArrayT]):
         >>> tree.filter(tree.attribute("area") >= 2)
         array([0, 3, 3, 1, 1])
         """
-        work_on(self._node_map)
+        work_on(self._node_map, self._container)
         rule = _checks.choice("rule", rule, RULES)
         keep = read_plain("keep", keep, self._node_map, (self.num_nodes,))
         if kind(keep) != "b":
@@ -131,7 +134,7 @@ class ComponentTree(Immutable, Generic[ArrayT]):
         >>> tree.to_image(tree.level)
         array([0, 3, 3, 1])
         """
-        work_on(self._node_map)
+        work_on(self._node_map, self._container)
         values = read_plain("values", values, self._node_map)
         if values.shape[:1] != (self.num_nodes,):
             raise ValueError(f"values must have one row for each of {self.num_nodes} nodes, got {values.shape}")

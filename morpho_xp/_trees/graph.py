@@ -10,7 +10,7 @@ from .._backends import backend_of
 from .._domains import EdgeList, Grid, ListedGraph, PixelGraph, Spanning, WeightedGraph
 from .._intake import Container, entry_point, read, read_plain, refuse_lazy, work_on
 from .._stages import weighting
-from .._stages.values import cast, copy, flat, full, index_dtype, kind, namespace, ordered
+from .._stages.values import cast, copy, equal, flat, full, index_dtype, kind, namespace, ordered
 from .._typing import Array, ArrayLike, ArrayT, NumpyArray, OtherArray, Shape
 from .stored import Immutable, restore_domain, store_domain
 
@@ -46,7 +46,7 @@ class Graph(Immutable, Generic[ArrayT]):
         size = _checks.integer("num_vertices", num_vertices, 0)
         first, container = read("sources", sources)
         refuse_lazy("sources", first, "a graph")
-        work_on(first)
+        work_on(first, container)
         if first.ndim != 1:
             raise ValueError(f"sources must have one axis, got shape {first.shape}")
         ends = {"sources": sources, "targets": targets}
@@ -89,14 +89,14 @@ class Graph(Immutable, Generic[ArrayT]):
         entries = matrix.tocoo(copy=True)
         entries.sum_duplicates()
         weights = read("matrix", entries.data)[0]
-        work_on(weights)
+        work_on(weights, Container())
         backend = backend_of(weights)
         xp = namespace(weights)
         columns = [xp.minimum(entries.row, entries.col), xp.maximum(entries.row, entries.col), weights]
         order = backend.order(columns)
         a, b, weights = (backend.take(column, order) for column in columns)
         is_new = full(a.shape, True, bool, a)
-        is_new[1:] = (a[1:] != a[:-1]) | (b[1:] != b[:-1]) | (weights[1:] != weights[:-1])
+        is_new[1:] = (a[1:] != a[:-1]) | (b[1:] != b[:-1]) | ~equal(weights[1:], weights[:-1])
         return cls(matrix.shape[0], *backend.compress(is_new, a, b, weights))
 
     @property
@@ -116,7 +116,7 @@ class Graph(Immutable, Generic[ArrayT]):
         if isinstance(self._edges, EdgeList):
             return int(self._edges.sources.shape[0])
         values, grid, inside, _ = self._edges
-        work_on(values)
+        work_on(values, self._container)
         return sum(
             int(namespace(values).count_nonzero(weighting.has_edge(grid, inside, direction, values)))
             for direction in grid.forward
@@ -126,7 +126,7 @@ class Graph(Immutable, Generic[ArrayT]):
     @entry_point
     def weights(self) -> ArrayT | None:
         """By edge, or None if there are none. An image graph computes them each time."""
-        work_on(self._array)
+        work_on(self._array, self._container)
         if self._weights is not None:
             return self._container.part(self._weights)
         return (
@@ -142,7 +142,7 @@ class Graph(Immutable, Generic[ArrayT]):
         >>> mx.image_graph([[1, 2], [3, 4]]).edges()
         (array([0, 0, 1, 2], dtype=int32), array([1, 2, 3, 3], dtype=int32))
         """
-        work_on(self._array)
+        work_on(self._array, self._container)
         _, sources, targets = self._edge_list()
         hand = self._container.result if isinstance(self._edges, PixelGraph) else self._container.part
         return hand(sources), hand(targets)
@@ -154,7 +154,7 @@ class Graph(Immutable, Generic[ArrayT]):
         >>> mx.image_graph([1, 5, 2]).with_weights([9, 0]).weights
         array([9, 0])
         """
-        work_on(self._array)
+        work_on(self._array, self._container)
         return self._of(self._edges, self._checked(weights), self._container, self._shape, self._inside)
 
     def __repr__(self) -> str:

@@ -12,7 +12,7 @@ from .._domains import EdgeList, ListedGraph
 from .._intake import entry_point, read_plain, work_on
 from .._stages.indexing import is_root
 from .._stages.statistics import Moment
-from .._stages.values import arange, as_float, at_most, flat, full, namespace, select
+from .._stages.values import arange, as_float, at_most, flat, full, less, maximum, namespace, select
 from .._typing import Array, ArrayT, Op, RegionAttributeName, Spacing
 from .ancestors import lowest_common_ancestors
 from .attributes import ATTRIBUTES, info_of, measure_of
@@ -48,6 +48,7 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         return hierarchy
 
     @property
+    @entry_point
     def parent(self) -> ArrayT:
         """By node, the leaves first. A parent comes after its children, and a root is its own parent."""
         return self._graph._container.part(self._merges.parent)
@@ -56,7 +57,7 @@ class Hierarchy(Immutable, Generic[ArrayT]):
     @entry_point
     def altitude(self) -> ArrayT:
         """By node: the level at which it forms, and 0 for a leaf."""
-        work_on(self._merges.parent)
+        work_on(self._merges.parent, self._graph._container)
         return self._graph._container.part(self._altitude)
 
     @property
@@ -83,7 +84,7 @@ class Hierarchy(Immutable, Generic[ArrayT]):
             raise TypeError(f"cut takes either level or regions, got level={level!r} and regions={regions!r}")
         parent, altitude = self._merges
         leaves = self.num_leaves
-        work_on(parent)
+        work_on(parent, self._graph._container)
         backend = backend_of(parent)
         xp = namespace(parent)
         if regions is None:
@@ -102,7 +103,7 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         >>> mx.watershed_hierarchy(mx.image_graph([0, 0, 5, 5, 5])).saliency()
         array([0., 2., 0., 0.])
         """
-        work_on(self._merges.parent)
+        work_on(self._merges.parent, self._graph._container)
         return self._graph._container.result(self._merge_altitude(*self._graph._edge_list()[1:]))
 
     @entry_point
@@ -119,7 +120,7 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         parent = self._merges.parent
         if grid is None or grid.ndim not in (2, 3):
             raise ValueError(f"contours need the graph of a 2-D or 3-D image, got one of shape {self._graph.shape}")
-        work_on(parent)
+        work_on(parent, self._graph._container)
         xp = namespace(parent)
         axes = range(grid.ndim)
         picture = full(tuple(max(2 * side - 1, 0) for side in grid.shape), 0, self._merges.altitude.dtype, parent)
@@ -131,7 +132,7 @@ class Hierarchy(Immutable, Generic[ArrayT]):
             for reach in np.ndindex(*(1 if each == axis else 3 for each in axes)):
                 target = tuple(slice(1 if each == axis or reach[each] else 0, None, 2) for each in axes)
                 source = tuple((slice(None), slice(1, None), slice(-1))[side] for side in reach)
-                picture[target] = xp.maximum(picture[target], faces[source]) if any(reach) else faces
+                picture[target] = maximum(picture[target], faces[source]) if any(reach) else faces
         return self._graph._container.result(picture)
 
     @entry_point
@@ -148,7 +149,7 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         """
         parent = self._merges.parent
         leaves = self.num_leaves
-        work_on(parent)
+        work_on(parent, self._graph._container)
         backend = backend_of(parent)
         xp = namespace(parent)
         domain = self._graph._grid or self._graph._edge_list()
@@ -178,7 +179,7 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         parent = self._merges.parent
         leaves = self.num_leaves
         shape = self._graph.shape
-        work_on(parent)
+        work_on(parent, self._graph._container)
         op = _checks.choice("op", op, ("sum", "min", "max"))
         inside = self._graph._inside
         values = read_plain("values", values, parent, unused=None if inside is None else lambda: ~inside.reshape(shape))
@@ -198,7 +199,7 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         """
         parent = self._merges.parent
         leaves = self.num_leaves
-        work_on(parent)
+        work_on(parent, self._graph._container)
         backend = backend_of(parent)
         xp = namespace(parent)
         if (pieces := int(xp.count_nonzero(is_root(parent)))) != 1:
@@ -238,7 +239,7 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         allowed = int(xp.count_nonzero(xp.cumulative_sum(backend.take(children, order) - 1) <= most - regions))
         if allowed == math.prod(altitude.shape):
             return full(altitude.shape, True, bool, parent)
-        return altitude < backend.take(altitude, order[allowed : allowed + 1])
+        return less(altitude, backend.take(altitude, order[allowed : allowed + 1]))
 
     def _stored(self) -> dict[str, Any]:
         return {"parent": self._merges.parent, "inner altitude": self._merges.altitude, "graph": self._graph}

@@ -12,9 +12,11 @@ from .._stages.values import (
     as_float,
     cast,
     copy,
+    equal,
     float_distance,
     full,
     index_dtype,
+    less_equal,
     namespace,
     select,
 )
@@ -49,7 +51,7 @@ class Inner:
         self.above = self.backend.take(self.altitude, self.parent)
         self.root = is_root(self.parent)
         self.canonical = self.backend.pointwise(
-            lambda a, b, root: root | (a != b), self.altitude, self.above, self.root
+            lambda a, b, root: root | ~equal(a, b), self.altitude, self.above, self.root
         )
 
     def area(self) -> Array:
@@ -74,7 +76,7 @@ class Inner:
         """A node shares the height of its parent's chain if it is the first child that holds the deepest minimum."""
         backend = self.backend
         bottom = self.bottom()
-        deepest = (bottom == backend.take(bottom, self.parent)) & ~self.root
+        deepest = equal(bottom, backend.take(bottom, self.parent)) & ~self.root
         node = arange(self.size, self.parent)
         heir = backend.scatter(select(~deepest, -1, self.parent), node, self.size, "min")
         return backend.inherit(self.parent, backend.take(heir, self.parent) != node, self.height())
@@ -93,7 +95,7 @@ class Inner:
         """The lesser value of each node's two children, where a leaf has 0. Watershed edges have more than 0."""
         backend = self.backend
         # Only children above 0 count, and most are not: these few are all that the scatters read.
-        counts = backend.pointwise(lambda values, root: (values > 0) & ~root, values, self.root)
+        counts = backend.pointwise(lambda values, root: ~(less_equal(values, 0) | root), values, self.root)
         parent, values = backend.compress(counts, self.parent, values)
         both = backend.scatter(parent, full(parent.shape, 1, np.int32, parent), self.size, "sum")
         lesser = backend.scatter(parent, values, self.size, "min")
@@ -127,7 +129,7 @@ def reweighted(edges: EdgeList, weights: Array) -> Merges:
     backend = backend_of(weights)
     xp = namespace(weights)
     leaves = edges.size
-    watershed = weights > 0
+    watershed = ~less_equal(weights, 0)
     first = basins(edges, watershed)
     zone, zones = backend.number(first, None)
     a, b, weights = backend.compress(watershed, edges.sources, edges.targets, weights)

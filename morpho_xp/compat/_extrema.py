@@ -8,7 +8,7 @@ import numpy as np
 import morpho_xp as mx
 
 from ._footprints import Footprint
-from ._helper import Array, Inputs, checks, entry_point, exact
+from ._helper import Array, Inputs, backend_of, checks, entry_point, exact
 from ._totals import with_range
 
 
@@ -37,7 +37,7 @@ def reconstruction(
             exact.ordered(each) if seed.dtype == mask.dtype else exact.cast(each, np.float64)
             for each in ((mask, seed) if dark else (seed, mask))
         )
-        if bool(exact.namespace(seed).any(low > high)):
+        if bool(exact.namespace(seed).any(exact.less(high, low))):
             raise ValueError(
                 f"seed must be {'at least' if dark else 'at most'} mask everywhere for reconstruction by {method}"
             )
@@ -62,13 +62,14 @@ def _h_extrema(image: Array, h: float, footprint: Any, dark: bool) -> Array:
     def moved(values: Array) -> Array:
         if exact.kind(values) != "f":
             return exact.shifted(values, h, up=dark)
-        slack = (
-            2 * float(np.finfo(exact.numpy_dtype(values.dtype)).resolution) * abs(values)
-        )  # so that rounding drops no peak
-        return values + h + slack if dark else values - h - slack
+        share = float(values.dtype.type(2 * float(np.finfo(values.dtype).resolution)))
+        slack = exact.cast(share * abs(exact.as_float(values)), values.dtype)  # so that rounding drops no peak
+        move = exact.add if dark else exact.subtract
+        return move(move(values, h), slack)
 
     def reaches(a: Array, b: Array) -> Array:
-        return exact.distance(a, b) >= h if exact.kind(a) == "f" else ~exact.at_most(exact.distance(a, b), h - 1)
+        gap = exact.distance(a, b)
+        return ~exact.less(gap, h) & (gap == gap) if exact.kind(a) == "f" else ~exact.at_most(gap, h - 1)
 
     rebuilt = _footprint(call.image, footprint).reconstruct(call, call.pointwise(moved, call.image), call.image, dark)
     flags = call.pointwise(reaches, call.image, rebuilt)
@@ -118,7 +119,7 @@ def _local_extrema(
     )
 
     def unless_level(least: float, greatest: float, values: Array, flags: Array) -> Array:
-        return flags & (exact.ordered(values) != (greatest if dark else least))
+        return flags & ~exact.equal(exact.ordered(values), greatest if dark else least)
 
     if allow_borders and 0 not in image.shape:
         flags = with_range(call, unless_level, bool, flags)
@@ -131,11 +132,18 @@ def _local_extrema(
         flags = flags & False
     if not indices:
         return call.result(flags)
-    return (
-        call.engine.delivered(flags).nonzero()
-        if call.is_chunked
-        else tuple(map(call.container.result, xp.nonzero(flags)))
-    )
+    if call.is_chunked:
+        return _positions(call.engine.delivered(flags))
+    return tuple(map(call.container.result, xp.nonzero(flags)))
+
+
+def _positions(flags: Array) -> tuple[Array, ...]:
+    """`nonzero` of a Dask array. Dask's own mixes the chunks with arrays on the host."""
+    on_host = flags.map_blocks(lambda part: backend_of(part).to_host(part), meta=np.empty((0,) * flags.ndim, bool))
+    if isinstance(flags._meta, np.ndarray):
+        return on_host.nonzero()
+    send = exact.namespace(flags._meta).asarray
+    return tuple(each.map_blocks(send, meta=send(each._meta)) for each in on_host.nonzero())
 
 
 @entry_point

@@ -20,6 +20,13 @@ def windows(shape: tuple[int, ...], offset: Offset) -> tuple[tuple[slice, ...], 
     return here, tuple(slice(max(0, step), side - max(0, -step)) for step, side in moves)
 
 
+def _listed(given: Any) -> Any:
+    """A small array of any library or device, or a sequence of such, as Python's own numbers."""
+    if isinstance(given, list | tuple):
+        return [_listed(each) for each in given]
+    return given.tolist() if hasattr(given, "tolist") else given
+
+
 class Footprint(NamedTuple):
     offsets: frozenset[Offset]
 
@@ -30,12 +37,12 @@ class Footprint(NamedTuple):
 
     @classmethod
     def of_array(cls, ndim: int, footprint: Any, centre: Any = None) -> "Footprint":
-        flags = np.asarray(footprint.tolist() if hasattr(footprint, "tolist") else footprint, bool)
+        flags = np.asarray(_listed(footprint), bool)
         if flags.ndim != ndim:
             raise ValueError(f"footprint must have the image's {ndim} axes, got {flags.ndim}")
         if centre is None and not all(side % 2 for side in flags.shape):
             raise ValueError(f"footprint must have odd sides to have a centre, got shape {flags.shape}")
-        point = [side // 2 for side in flags.shape] if centre is None else np.asarray(centre).ravel().tolist()
+        point = [side // 2 for side in flags.shape] if centre is None else np.asarray(_listed(centre)).ravel().tolist()
         if len(point) != ndim or not all(0 <= x < side for x, side in zip(point, flags.shape)):
             raise ValueError(f"offset must be a point within the footprint of shape {flags.shape}, got {point}")
         return cls(frozenset(filter(any, map(tuple, (np.argwhere(flags) - point).tolist()))))
@@ -82,7 +89,7 @@ class Footprint(NamedTuple):
                     marker[there] = exact.combine(best, marker[there], exact.combine(least, marker[here], limit[there]))
                     limit[there] = exact.combine(least, limit[here], limit[there])
                     offset = tuple(2 * step for step in offset)
-            if not bool(xp.any((marker != before) & (before == before))):
+            if not bool(xp.any(~exact.equal(marker, before) & (before == before))):
                 return marker
 
     def outdone(self, image: Array, dark: bool) -> Array:
@@ -93,8 +100,8 @@ class Footprint(NamedTuple):
         while True:
             before = exact.copy(flags)
             for here, there in (windows(image.shape, offset) for offset in self.offsets):
-                beaten = values[there] < values[here] if dark else values[there] > values[here]
-                flags[here] = flags[here] | beaten | (flags[there] & (values[there] == values[here]))
+                beaten = exact.less(values[there], values[here]) if dark else exact.less(values[here], values[there])
+                flags[here] = flags[here] | beaten | (flags[there] & exact.equal(values[there], values[here]))
             if not bool(xp.any(flags != before)):
                 return flags
 

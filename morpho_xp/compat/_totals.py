@@ -12,7 +12,8 @@ def with_range(call: Inputs, finish: Callable[..., Array], dtype: DType, flags: 
     """``finish(least, greatest, image, flags)``, with the ends of the range as Python numbers. NaN is left out."""
 
     def ends(values: Array, _: Array) -> list[Any]:
-        values, xp = exact.flat(exact.ordered(values)), exact.namespace(values)
+        xp = exact.namespace(values)
+        values = exact.as_float(values) if exact.subnormals.would_flush(values, values.dtype) else exact.ordered(values)
         ops: Any = ("min", "max")
         found = (
             getattr(xp, op)(exact.select(values != values, exact.identity(op, values.dtype), values)) for op in ops

@@ -102,7 +102,7 @@ def test_watershed_hierarchies_have_higras_saliency(in_memory, by):
 
 @pytest.mark.parametrize("name", ["retina_u8", "brain_f32"])
 def test_cuda_with_real_tiles_equals_the_cpu(monkeypatch, name):
-    on, image = platforms.HostCuda(monkeypatch, sizes=()), crop(name)
+    on, image = platforms.Gpu(monkeypatch, is_tiny=False), crop(name)
     image = np.ascontiguousarray(image[:100, :110] if image.ndim == 2 else image[:22, :21, :23])
     for call in (
         lambda x: mx.area_opening(x, 50),

@@ -36,7 +36,7 @@ def test_examples_run(page, scan, run):
     for need, language, code in re.findall(r"(?:<!-- needs (.*) -->\n)?```(\w+)\n((?:.*\n)*?)```", page.read_text()):
         if language == "python":
             program = compile(code, page.name, "exec")
-            if not need or (need == "a GPU" and platforms.has_gpu()):
+            if not need or (need == "a GPU" and platforms.gpu_kind() == "real"):
                 exec(program, names)
         for line in re.findall("^morpho-xp (.*)", code, re.MULTILINE):
             run("", *shlex.split(line, comments=True))

@@ -1,18 +1,25 @@
 """The places where an operator can run. A test calls through one of these, and sees NumPy arrays only."""
 
 import functools
-import shutil
 
-import dask.array as da
 import numpy as np
 import pytest
 
-from morpho_xp import _backends
 from morpho_xp._backends.cpu.arrays import tiling
 from morpho_xp._backends.cpu.runtime import parallel
 from morpho_xp._stages import values
 
-from . import cases, host_cuda
+from . import cases, host_gpu
+
+TINY_GPU = {"launching.THREADS": 8, "launching.ITEMS": 3, "tiles.TILE_BITS": 4, "tiles.ROW_BITS": 1}
+
+
+@functools.cache
+def gpu_kind():
+    """One of "real", "host" and None. The first call must come before CuPy is imported."""
+    if host_gpu.has_real_gpu():
+        return "real"
+    return "host" if host_gpu.is_possible() and host_gpu.start() else None
 
 
 class Plain:
@@ -82,48 +89,29 @@ class WideIndices(TinyTiles):
         monkeypatch.setattr(values, "WIDE_INDEX_FROM", 30)
 
 
-class HostCuda(Plain):
-    """The CUDA backend on the host, with tiny tiles and blocks."""
-
-    dtypes = tuple(dtype for dtype in cases.DTYPES if dtype != "float16")  # the array API has none
-    send, fetch = staticmethod(host_cuda.send), staticmethod(host_cuda.fetch)
-
-    def __init__(self, monkeypatch, sizes=(8, 3, 12)):
-        if not shutil.which("g++"):
-            pytest.skip("running the CUDA kernels on the host needs g++")
-        super().__init__(monkeypatch)
-        self.launcher = host_cuda.HostLauncher(*sizes)
-        monkeypatch.setattr(_backends, "PLUGGED_IN", [host_cuda.finder(self.launcher)])
-
-
-class WideHostCuda(HostCuda):
-    rounds = 5
-
-    def __init__(self, monkeypatch):
-        super().__init__(monkeypatch)
-        monkeypatch.setattr(values, "WIDE_INDEX_FROM", 60)
-
-
-@functools.cache
-def has_gpu():
-    try:
-        import cupy
-
-        return cupy.cuda.runtime.getDeviceCount() > 0
-    except (ImportError, RuntimeError):
-        return False
-
-
 class Gpu(Plain):
-    rounds = 56
+    """CuPy with tiny tiles and blocks, on a real GPU or else on the host."""
+
+    def __init__(self, monkeypatch, is_tiny=True):
+        self.cupy = pytest.importorskip("cupy") if gpu_kind() else pytest.skip("needs CuPy, and a GPU or gcc")
+        super().__init__(monkeypatch)
+        for name, value in TINY_GPU.items() if is_tiny else ():
+            monkeypatch.setattr(f"morpho_xp._backends.cuda.{name}", value)
 
     def send(self, array):
-        import cupy
-
-        return cupy.asarray(array)
+        return self.cupy.asarray(array)
 
     def fetch(self, array):
         return array.get()
+
+
+class WideGpu(Gpu):
+    rounds = 3
+    dtypes = WideIndices.dtypes
+
+    def __init__(self, monkeypatch):
+        super().__init__(monkeypatch)
+        monkeypatch.setattr(values, "WIDE_INDEX_FROM", 0)
 
 
 class Chunked(Plain):
@@ -142,6 +130,8 @@ class Chunked(Plain):
         return tuple(tuple(np.diff(np.unique([0, *each, side])).tolist()) or (0,) for each, side in zip(cuts, shape))
 
     def send(self, array):
+        import dask.array as da  # it imports CuPy, which must wait for `gpu_kind`
+
         return da.from_array(array, self.chunks(array.shape))
 
     def fetch(self, array):
@@ -150,21 +140,19 @@ class Chunked(Plain):
         return result
 
 
-class ChunkedHostCuda(Chunked):
-    """Chunks on the host-run CUDA backend. Dask cannot slice or join them, so they come and go one by one."""
-
-    rounds = 5
-    dtypes = HostCuda.dtypes
+class ChunkedGpu(Chunked):
+    rounds = 3
+    dtypes = WideIndices.dtypes
 
     def __init__(self, monkeypatch):
         super().__init__(monkeypatch)
-        HostCuda(monkeypatch)
-        self.chunks = functools.cache(self.chunks)
+        self.gpu = Gpu(monkeypatch)
 
     def send(self, array):
-        return super().send(array).map_blocks(host_cuda.send, meta=array[(slice(0),) * array.ndim])
+        return super().send(array).map_blocks(self.gpu.send, meta=self.gpu.send(array[(slice(0),) * array.ndim]))
 
     def fetch(self, array):
-        if array.name.startswith("total"):  # counts and spectra are on the host
-            return super().fetch(array)
-        return super().fetch(array.map_blocks(host_cuda.fetch, meta=array._meta))
+        result = array.compute(scheduler="synchronous")
+        assert result.dtype == array.dtype
+        is_total = array.name.startswith("total")  # counts and spectra are on the host
+        return np.asarray(result) if is_total else self.gpu.fetch(result)

@@ -1,89 +1,100 @@
-"""Scatters, and sweeps by pointer doubling: a number of rounds logarithmic in the tree's depth."""
+"""Scatters, and sweeps along trees."""
 
-import math
 from collections.abc import Iterator
 
+import cupy
 import numpy as np
 
 from ..._domains import Grid
 from ..._stages.indexing import is_root
-from ..._stages.statistics import Moment
-from ..._stages.values import arange, as_float, cast, copy, full, identity, kind, namespace, numpy_dtype, select
-from ..._typing import Array, Op
-from .device import Gpu, empty, on_device
+from ..._stages.statistics import COUNT, Moment
+from ..._stages.values import arange, as_float, cast, identity, index_dtype, select
+from ..._typing import Array, DType, Op
+from .arrays import dense, flatten, from_keys, take, to_keys, words
+from .launching import Counter, Kernels, as_struct
 
 
 class Merging:
     """Values in one of the few forms that have atomics: sums of words or doubles, and maxima of keys."""
 
-    def __init__(self, device: Gpu, values: Array, op: Op) -> None:
-        self.device = device
+    def __init__(self, values: Array, op: Op) -> None:
         self.op = op
-        self.dtype = numpy_dtype(values.dtype)
-        self.name = "Sum" if op == "sum" else "Max"
+        self.dtype = values.dtype
 
     def wide(self, values: Array) -> Array:
-        if self.op == "sum" and kind(values) == "f":
-            return self.device.dense(as_float(values))
-        words = self.device.words(values) if self.op == "sum" else self.device.keys(values, dark=self.op == "min")
-        return cast(words, np.uint32) if self.dtype.itemsize < 4 else words
+        if self.op == "sum" and self.dtype.kind == "f":
+            return dense(as_float(values))
+        unsigned = words(values) if self.op == "sum" else to_keys(values, dark=self.op == "min")
+        return cast(unsigned, np.uint32) if self.dtype.itemsize < 4 else unsigned
 
     def narrow(self, totals: Array) -> Array:
-        if kind(totals) == "f":
+        if totals.dtype.kind == "f":
             return cast(totals, self.dtype)
-        words = cast(totals, np.dtype(f"u{self.dtype.itemsize}"))
-        if self.op == "sum":
-            return self.device.launcher.view(words, self.dtype)
-        return self.device.values(words, self.dtype, dark=self.op == "min")
+        unsigned = cast(totals, np.dtype(f"u{self.dtype.itemsize}"))
+        return unsigned.view(self.dtype) if self.op == "sum" else from_keys(unsigned, self.dtype, self.op == "min")
 
 
-def _jumps(device: Gpu, parent: Array) -> Iterator[Array]:
+def _kernels(index: Array, totals: Array, op: Op) -> Kernels:
+    return Kernels("sweeps.cu", Index=index.dtype, Total=totals.dtype, IS_SUM=op == "sum")
+
+
+def _jumps(parent: Array) -> Iterator[Array]:
     """The ancestors 1, 2, 4, ... steps away, until there are none."""
     jump = select(is_root(parent), -1, parent)
-    unfinished = True
-    while unfinished:
+    while True:
         yield jump
-        doubled = empty(jump.shape[0], jump.dtype, jump)
-        unfinished = device.unfinished("double_jumps", jump.shape[0], jump, doubled)
+        doubled = cupy.empty_like(jump)
+        unfinished = Counter()
+        Kernels("paths.cu", Index=jump.dtype).run("double_jumps", jump.size, jump, doubled, unfinished.array)
+        if not unfinished.read():
+            return
         jump = doubled
 
 
-def sweep(device: Gpu, parent: Array, values: Array, op: Op, upwards: bool) -> Array:
-    merging = Merging(device, values, op)
+def sweep(parent: Array, values: Array, op: Op, upwards: bool) -> Array:
+    """By pointer doubling: the rounds are logarithmic in the tree's depth."""
+    merging = Merging(values, op)
     totals = merging.wide(values)
-    for jump in _jumps(device, parent):
-        device.run(
-            "scatter" if upwards else "gather", (jump, totals, merging.name), jump.shape[0], jump, copy(totals), totals
-        )
+    for jump in _jumps(parent):
+        _kernels(jump, totals, op).run("scatter" if upwards else "gather", jump.size, jump, totals.copy(), totals)
     return merging.narrow(totals)
 
 
-def inherit(device: Gpu, parent: Array, keep: Array, values: Array) -> Array:
-    return device.take(values, device.flatten(namespace(parent).where(keep, arange(parent.shape[0], parent), parent)))
-
-
-def scatter(device: Gpu, index: Array, values: Array, size: int, op: Op) -> Array:
-    merging = Merging(device, values, op)
-    totals = merging.wide(full(size, identity(op, values.dtype), values.dtype, values))
-    device.run(
-        "scatter",
-        (index, totals, merging.name),
-        math.prod(index.shape),
-        device.dense(index),
-        merging.wide(values),
-        totals,
-    )
+def climb(parent: Array, values: Array, op: Op) -> Array:
+    """A sweep towards the roots in one launch, which lasts as long as the tree is deep."""
+    merging = Merging(values, op)
+    totals = merging.wide(values)
+    children = count(parent, parent.size, parent.dtype)
+    _kernels(parent, totals, op).run("climb", parent.size, parent, children, totals)
     return merging.narrow(totals)
 
 
-def scatter_moment(device: Gpu, node_map: Array, size: int, grid: Grid, moment: Moment) -> Array:
+def inherit(parent: Array, keep: Array, values: Array) -> Array:
+    return take(values, flatten(cupy.where(keep, arange(parent.size, parent), parent)))
+
+
+def count(index: Array, size: int, dtype: DType = np.int64) -> Array:
+    totals = cupy.zeros(size, f"u{np.dtype(dtype).itemsize}")
+    _kernels(index, totals, "sum").run("count", index.size, dense(index), totals)
+    return totals.view(dtype)
+
+
+def scatter(index: Array, values: Array, size: int, op: Op) -> Array:
+    merging = Merging(values, op)
+    totals = merging.wide(cupy.full(size, identity(op, values.dtype), values.dtype))
+    _kernels(index, totals, op).run("scatter", index.size, dense(index), merging.wide(values), totals)
+    return merging.narrow(totals)
+
+
+def scatter_moment(node_map: Array, size: int, grid: Grid, moment: Moment) -> Array:
+    if moment == COUNT:
+        return count(node_map, size)
+    rank = max(1, sum(side > 1 for side in grid.shape))
     weights, origin, base = moment.packed(grid)
     flip = np.iinfo(np.int64).max if moment.op == "min" else 0  # turns the least into the greatest
-    totals = full(size, 0, np.uint64, node_map)
-    name = "Sum" if moment.op == "sum" else "Max"
-    if grid.size:
-        place = device.layout(grid, node_map)[0], on_device([weights, origin], node_map)
-        term = np.int32(moment.power), np.int32(moment.shift), np.uint64(base), np.uint64(flip)
-        device.run("scatter_moment", (node_map, name), grid.size, device.dense(node_map), *place, *term, totals)
-    totals ^= flip
-    return device.launcher.view(totals, np.dtype(np.int64))
+    fields = [*grid.packed_shape[-rank:], *weights[-rank:], *origin[-rank:], base, moment.power, moment.shift, flip]
+    totals = cupy.zeros(size, np.int64)
+    settings = {"Index": node_map.dtype, "Pixel": index_dtype(grid.size), "RANK": rank, "IS_SUM": moment.op == "sum"}
+    kernels = Kernels("moments.cu", **settings)
+    kernels.run("scatter_moment", grid.size, dense(node_map), as_struct(fields, np.int64), totals)
+    return totals ^ flip if flip else totals

@@ -1,0 +1,82 @@
+"""What the CUDA backend does for a voxel, counted while real CuPy runs on the host. These are no times."""
+
+import numpy as np
+from scipy import ndimage
+
+import morpho_xp as mx
+from tests.support import host_gpu
+
+from . import jobs, workloads
+from .measuring import table
+
+SIDE = 128
+SECTOR = 32  # bytes
+
+
+def blobs(side=SIDE):
+    """Smooth structures of about ten voxels, with a sensor's noise."""
+    rng = np.random.default_rng(0)
+    smooth = ndimage.gaussian_filter(rng.normal(size=(side,) * 3), 3)
+    return smooth / smooth.std() + 0.15 * rng.normal(size=smooth.shape)
+
+
+def middle(volume):
+    starts = (max(0, (side - SIDE) // 2) for side in volume.shape)
+    return workloads.mirrored(volume[tuple(slice(start, None) for start in starts)], (SIDE,) * 3)
+
+
+def cupy_label(image):
+    if isinstance(image, np.ndarray):
+        return ndimage.label(image)[0]
+    from cupyx.scipy import ndimage as on_gpu
+
+    return on_gpu.label(image)[0]
+
+
+def calls_on(volume):
+    """By name, a function and its arguments. The volume is stretched over each dtype's range."""
+    values = (volume - volume.min()) / (np.ptp(volume.astype(float)) or 1)
+    narrow = (values * 255).astype(np.uint8)
+    wide = (values * 65535).astype(np.uint16)
+    objects = volume >= np.median(volume)
+    return {
+        "CuPy's `label`": (cupy_label, objects),
+        "`label`": (lambda image: mx.label(image)[0], objects),
+        "Reconstruction, 8-bit": (mx.reconstruction, np.maximum(narrow, 20) - 20, narrow),
+        "Reconstruction, 16-bit": (mx.reconstruction, np.maximum(wide, 5000) - 5000, wide),
+        "Area opening, 8-bit": (lambda image: mx.area_opening(image, jobs.THRESHOLD), narrow),
+        "Area opening, 16-bit": (lambda image: mx.area_opening(image, jobs.THRESHOLD), wide),
+        "`watershed`": (mx.watershed, narrow),
+        "`watershed`, 26 neighbours": (lambda image: mx.watershed(image, connectivity=26), narrow),
+        "`watershed`, few markers": (mx.watershed, narrow, jobs.seeds(narrow)),
+    }
+
+
+def counted(call, *arrays):
+    """With the result checked against the CPU's."""
+    machine = host_gpu.start()
+    import cupy
+
+    sent = [cupy.asarray(each) for each in arrays]
+    with machine.counting() as tally:
+        result = call(*sent)
+    assert np.array_equal(result.get(), call(*arrays))
+    return tally
+
+
+def counts(images):
+    """On blobs, on the middle of each volume that was named, or else of the brain, and on a flat volume."""
+    named = {name: image for name, image in images.items() if name not in workloads.NAMES and image.ndim == 3}
+    real = named or {"brain_u16": workloads.load("brain_u16")}
+    volumes = {"blobs": blobs(), **{name: middle(image) for name, image in real.items()}, "flat": np.ones((SIDE,) * 3)}
+    columns = {}
+    for name, volume in volumes.items():
+        for job, (call, *arrays) in calls_on(volume).items():
+            tally = counted(call, *arrays)
+            total = tally.total
+            figures = (total["instructions"], SECTOR * total["sectors"], tally.peak, tally.sorted)
+            others = (total["launches"], total["load_sectors"] / total["loads"], tally.hottest)
+            columns.setdefault(job, []).append([job, name, *(each / volume.size for each in figures), *others])
+            print(columns[job][-1], flush=True)
+    header = ["Instructions", "Bytes moved", "Peak bytes", "Sorted", "Launches", "Sectors a load", "Hottest address"]
+    return table(["For a voxel", "Volume", *header], [row for rows in columns.values() for row in rows])

@@ -1,0 +1,81 @@
+"""Connected components by union-find: flat zones, plateaus, and the nodes of an 8-bit max-tree."""
+
+from typing import Any, NamedTuple
+
+import cupy
+import numpy as np
+
+from ..._domains import EdgeList, Grid, Scene
+from ..._stages.values import arange, cast, index_dtype
+from ..._typing import Array
+from .arrays import dense, flatten, keys_to_read, to_keys
+from .launching import Kernels
+from .tiles import GridKernels
+
+
+class Tree(NamedTuple):
+    parent: Array
+    key: Array
+    node_map: Array  # flat
+
+
+class _Forest:
+    """The pixels of a grid, each pointing at the head of its component. Heads are numbered in C order."""
+
+    def __init__(self, grid: Grid, keys: Array, inside: Array | None, background: Any, has_levels: bool) -> None:
+        self.kernels = kernels = GridKernels("components.cu", grid, Key=keys.dtype, HAS_LEVELS=has_levels)
+        self.up = cupy.empty(grid.size, kernels.index)
+        left_out = np.bool_(background is not None), keys.dtype.type(background or 0)
+        kernels.run_on_tiles("join_tiles", keys, dense(inside), *left_out, self.up)
+        kernels.run_on_tiles("join_seams", np.uint32(kernels.wrapping), keys, self.up)
+
+        self.bits = cupy.zeros(-(-grid.size // 32), np.uint32)
+        self.ends = cupy.empty(self.bits.size, kernels.index)
+        kernels.run("find_heads", grid.size, keys, self.up, self.bits)
+        kernels.run("count_heads", self.bits.size, self.bits, self.ends)
+        cupy.cumsum(self.ends, dtype=self.ends.dtype, out=self.ends)
+        self.count = int(self.ends[-1]) if grid.size else 0
+
+    def numbered(self, first: int) -> Array:
+        """This ends the work: the numbers take the memory of the links."""
+        self.kernels.run("number_pixels", self.up.size, self.bits, self.ends, self.up.dtype.type(first), self.up)
+        return self.up
+
+
+def label(scene: Scene, background: Any) -> tuple[Array, int]:
+    values = scene.values
+    if background is not None:
+        background = int(to_keys(cupy.asarray(np.array([background], values.dtype)))[0])
+    forest = _Forest(scene.grid, keys_to_read(values), scene.inside, background, has_levels=False)
+    return forest.numbered(1).reshape(values.shape), forest.count
+
+
+def shallow_tree(grid: Grid, keys: Array, inside: Array | None) -> Tree:
+    """The max-tree of 8-bit keys. Its nodes are in no order of level."""
+    forest = _Forest(grid, keys, inside, None, has_levels=True)
+    parent = cupy.empty(forest.count, forest.up.dtype)
+    level = cupy.empty(forest.count, keys.dtype)
+    forest.kernels.run("list_nodes", forest.bits.size, forest.bits, forest.ends, keys, forest.up, parent, level)
+    return Tree(parent, level, forest.numbered(0))
+
+
+def plateaus(scene: Scene, dark: bool) -> tuple[Array, int, Array]:
+    """The labels and number of the components that no neighbour outdoes, and by label whether one leaks."""
+    keys = keys_to_read(scene.values, dark, scene.inside)
+    inside = dense(scene.inside)
+    kernels = GridKernels("plateaus.cu", scene.grid, Key=keys.dtype)
+    is_top = cupy.empty(keys.size, bool)
+    kernels.run_on_tiles("find_tops", keys, inside, is_top)
+    forest = _Forest(scene.grid, is_top.view(np.uint8), None, 0, has_levels=False)
+    labels = forest.numbered(1)
+    leaks = cupy.zeros(forest.count + 1, bool)
+    kernels.run_on_tiles("find_leaks", keys, inside, is_top, labels, leaks)
+    return labels.reshape(scene.values.shape), forest.count, leaks
+
+
+def connect(edges: EdgeList) -> Array:
+    index = index_dtype(edges.size)
+    up = cupy.full(edges.size, -1, index)
+    a, b = (dense(cast(end, index)) for end in edges[1:])
+    Kernels("edges.cu", Index=index).run("join_edges", a.size, a, b, up)
+    return flatten(cupy.where(up < 0, arange(edges.size, up), up))

@@ -1,0 +1,33 @@
+"""The spanning forest of a relief that is rooted in markers."""
+
+import cupy
+import numpy as np
+
+from ..._domains import PixelGraph
+from ..._typing import Array
+from .arrays import dense, flatten, keys_to_read, take
+from .launching import Counter
+from .tiles import GridKernels
+
+NO_EDGE = -1
+
+
+def seeded_forest(graph: PixelGraph, markers: Array) -> Array:
+    """Each of Borůvka's rounds at least halves the number of trees without a marker."""
+    keys = keys_to_read(graph.values)
+    inside = dense(graph.inside)
+    kernels = GridKernels("watershed.cu", graph.grid, Key=keys.dtype)
+    tree = cupy.arange(keys.size, dtype=kernels.index)
+    tree = cupy.where(dense(markers) != 0, ~tree, tree)
+    lightest = cupy.empty(keys.size, np.int64)
+    spare = cupy.empty_like(tree)
+    while True:
+        unfinished = Counter()
+        lightest.fill(NO_EDGE)
+        kernels.run_on_tiles("pick_edges", keys, inside, tree, lightest, unfinished.array)
+        if not unfinished.read():
+            break
+        kernels.run("hook_trees", keys.size, kernels.grid, tree, lightest, spare)
+        tree, spare = flatten(spare), tree
+    del lightest, spare
+    return take(markers, ~tree).reshape(markers.shape)

@@ -1,0 +1,32 @@
+"""The bytes a pixel that each kind of job takes beyond its files' arrays. Measured on noisy volumes, with a margin."""
+
+from typing import NamedTuple
+
+Rates = tuple[float, float, float]  # for values of 1, 2 and more bytes
+
+
+class Work(NamedTuple):
+    cpu: Rates
+    gpu: Rates
+    gpu_by_edge: Rates = (0, 0, 0)  # more for each edge that leaves a pixel, where they are listed
+    chunks_build_trees: bool = False
+
+    def on_cpu(self, itemsize: int) -> float:
+        return _rate(self.cpu, itemsize)
+
+    def on_gpu(self, itemsize: int, edges: int, is_chunked: bool) -> float:
+        work = TREE if is_chunked and self.chunks_build_trees else self
+        return _rate(work.gpu, itemsize) + edges * _rate(work.gpu_by_edge, itemsize)
+
+
+def _rate(rates: Rates, itemsize: int) -> float:
+    return rates[min(itemsize, 3) - 1] * max(1, itemsize / 6)
+
+
+# On the CPU an opening of floats mostly takes 5, but 54 at a threshold that no tile can reach.
+OPENING = Work((6, 12, 60), (60, 70, 80), chunks_build_trees=True)
+GEODESIC = Work((10, 18, 40), (30, 40, 50), chunks_build_trees=True)
+TREE = Work((24, 50, 110), (90, 130, 150), (0, 9, 9))
+LABELLING = Work((9, 9, 9), (14, 16, 20))
+FOREST = Work((20, 24, 32), (30, 32, 36))
+HIERARCHY = Work((75, 85, 110), (110, 110, 130), (36, 40, 52))

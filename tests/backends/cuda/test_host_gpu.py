@@ -1,0 +1,134 @@
+"""The stand-in for a GPU finds what it is there to find."""
+
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import morpho_xp as mx
+from tests.support.host_gpu.instructions import UnknownInstruction
+from tests.support.host_gpu.launching import KernelFault
+
+pytestmark = pytest.mark.usefixtures("machine")
+
+
+def launch(gpu, body, threads=4):
+    kernel = gpu.cupy.RawKernel(f'extern "C" __global__ void trial(int* x) {{ {body} }}', "trial")
+    kernel((2,), (threads,), (x := gpu.send(np.zeros(4, np.int32)),))
+    return x.get()
+
+
+@pytest.mark.parametrize(
+    ("body", "error", "message"),
+    [
+        ("x[0] = __brev(x[1]);", UnknownInstruction, "brev"),
+        ("x[0] = __float_as_int(__fadd_rz(__int_as_float(x[1]), 1.5f));", UnknownInstruction, "add.rz"),
+        ("x[0] = clock();", UnknownInstruction, "clock"),
+        ("x[threadIdx.x + 1] = 1;", KernelFault, "global memory"),
+        ("x[int(threadIdx.x) - 1] = 1;", KernelFault, "global memory"),
+        ("__shared__ int s[3]; s[threadIdx.x] = 1; __syncthreads(); x[0] = s[x[1]];", KernelFault, "shared memory"),
+        ("*(int*)((char*)x + x[3] + 1) = x[2];", KernelFault, "misaligned"),
+        ("while (!atomicAdd(x, 0));", KernelFault, "without an end"),
+    ],
+)
+def test_it_fails_loudly(gpu, body, error, message):
+    with pytest.raises(error, match=message):
+        launch(gpu, body)
+
+
+def test_another_devices_memory_is_out_of_reach(gpu):
+    kernel = gpu.cupy.RawKernel('extern "C" __global__ void trial(int* x) { *x = 1; }', "trial")
+    address = np.uint64((kept := gpu.send(np.zeros(1, np.int32))).data.ptr)
+    with gpu.cupy.cuda.Device(1), pytest.raises(KernelFault, match="another device"):
+        kernel((1,), (1,), (address,))
+    assert kept.get() == 0
+
+
+def test_counts_of_a_known_kernel(gpu, machine):
+    kernel = gpu.cupy.RawKernel(
+        'extern "C" __global__ void trial(const int* x, int* y, int step) { atomicAdd(y, x[threadIdx.x * step]); }',
+        "trial",
+    )
+    x, y = gpu.send(np.ones(512, np.int32)), gpu.send(np.zeros(1, np.int32))
+    for step, sectors in ((1, 8), (8, 64)):
+        with machine.counting() as tally:
+            kernel((1,), (64,), (x, y, np.int32(step)))
+        assert [tally.total[name] for name in ("sectors", "loads", "load_sectors")] == [sectors + 1, 2, sectors]
+        assert tally.hottest == 64
+        assert 5 * 64 < tally.total["instructions"] < 20 * 64
+
+
+@pytest.mark.parametrize("status", [0, 3])
+def test_a_process_keeps_its_exit_status(request, status):
+    code = f"from tests.support import host_gpu; host_gpu.start(); import cupy; x = cupy.empty(3); exit({status})"
+    run = subprocess.run([sys.executable, "-c", code], cwd=request.config.rootpath, capture_output=True)
+    assert (run.returncode, run.stderr) == (status, b"")
+
+
+PLAIN = """
+#define PLAIN(name, result) template <class T> __device__ T name(T* word, T a, T b = 0) { \\
+    const T old = *(volatile T*)word; *(volatile T*)word = result; return old; }
+PLAIN(plainCAS, old == a ? b : old)
+PLAIN(plainAdd, old + a)
+PLAIN(plainMin, old < a ? old : a)
+PLAIN(plainMax, old > a ? old : a)
+PLAIN(plainOr, old | a)
+"""
+BARRIER = r"__syncthreads\(\);"
+
+
+def scatters(x):
+    tree = mx.max_tree(x)
+    totals = [tree.accumulate(x.T * np.uint8(7), op) for op in ("sum", "max")]
+    return tree.to_image(totals[0] * 256 + totals[1]) + mx.area_opening(x, 30)
+
+
+CALLS = {
+    "components.cu": lambda x: mx.area_opening(x, 9),
+    "reconstruction.cu": mx.fill_holes,
+    "sweeps.cu": scatters,
+    "watershed.cu": mx.watershed,
+    "boruvka.cu": lambda x: mx.binary_partition_tree(mx.image_graph(x)).parent,
+}
+BREAKS = [
+    *(("components.cu", BARRIER, turn) for turn in range(2)),
+    ("components.cu", r"atomicCAS(?=\(&slot)", 0),
+    ("components.cu", "atomicOr", 0),
+    *(("reconstruction.cu", BARRIER, turn) for turn in range(3)),
+    ("reconstruction.cu", r"atomicAdd(?=\(count)", 0),
+    *(("sweeps.cu", BARRIER, turn) for turn in range(2)),
+    *(("sweeps.cu", r"atomicAdd(?=\(&)", turn) for turn in (0, 1, 3)),
+    ("sweeps.cu", "atomicMax", 0),
+    ("watershed.cu", r"atomicCAS(?=\(&)", 0),
+    ("boruvka.cu", "atomicMin", 0),
+]
+
+
+def is_right(gpu, file):
+    for seed in range(8):
+        image = np.random.default_rng(seed).integers(0, 2 + seed % 4 * 9, (24, 24), np.uint8)
+        try:
+            if not np.array_equal(gpu(CALLS[file], image), CALLS[file](image)):
+                return False
+        except (KernelFault, ValueError):
+            return False
+    return True
+
+
+@pytest.mark.parametrize("file", CALLS)
+def test_the_unbroken_kernels_pass_these_checks(gpu, file):
+    assert is_right(gpu, file)
+
+
+@pytest.mark.parametrize(("file", "pattern", "turn"), BREAKS)
+def test_a_removed_barrier_or_a_plain_atomic_is_caught(gpu, monkeypatch, file, pattern, turn):
+    from morpho_xp._backends.cuda import launching
+
+    source = launching.source
+    found = list(re.finditer(pattern, source(file)))[turn]
+    replacement = "" if pattern == BARRIER else found[0].replace("atomic", "plain")
+    broken = PLAIN + found.string[: found.start()] + replacement + found.string[found.end() :]
+    monkeypatch.setattr(launching, "source", lambda name: broken if name == file else source(name))
+    assert not is_right(gpu, file)

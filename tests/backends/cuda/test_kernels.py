@@ -1,0 +1,124 @@
+"""The CUDA kernels, beyond the operator suite: they compile for real GPUs, and their work has the right shape."""
+
+import numpy as np
+import pytest
+
+import morpho_xp as mx
+from tests.support import cases, platforms
+from tests.support.cases import assert_same, snake
+
+JOBS = {
+    "label": lambda image: mx.label(image)[0],
+    "opening": lambda image: mx.area_opening(image, 50),
+    "reconstruction": lambda image: mx.reconstruction(_from_the_end(image), image),
+    "watershed": mx.watershed,
+    "tree": lambda image: (tree := mx.max_tree(image)).to_image(tree.attribute("inertia")),
+    "graph": lambda image: mx.watershed_cut(mx.image_graph(image)),
+}
+
+
+def _from_the_end(image):
+    marker = image * 0
+    marker[-1, -1] = image[-1, -1]
+    return marker
+
+
+def ramp(side, dtype):
+    return np.arange(side**2, dtype=dtype).reshape(side, side)
+
+
+def spiral(side, dtype):
+    """One path that falls from the corner to the middle."""
+    image = np.zeros((side, side), dtype)
+    y = x = 0
+    height = side * side
+    for turn, length in enumerate([side - 1, *np.repeat(range(side - 1, 0, -2), 2)]):
+        dy, dx = ((0, 1), (1, 0), (0, -1), (-1, 0))[turn % 4]
+        for _ in range(length):
+            image[y, x] = height = height - 1
+            y, x = y + dy, x + dx
+    return image[::-1, ::-1].copy()
+
+
+@pytest.fixture
+def real_tiles(monkeypatch):
+    return platforms.Gpu(monkeypatch, is_tiny=False)
+
+
+@pytest.mark.parametrize("architecture", ["60", "90"])
+def test_every_file_compiles_to_machine_code(real_tiles, monkeypatch, architecture):
+    from cuda.bindings import nvrtc
+
+    from morpho_xp._backends.cuda import launching
+
+    modules = {}
+    original = launching._module
+
+    def noted(text, **settings):
+        modules[text] = original(text, **settings)
+        return modules[text]
+
+    monkeypatch.setattr(launching, "_module", noted)
+    for job in JOBS.values():
+        real_tiles(job, snake(40, np.float64))
+    folder = launching.Path(launching.__file__).parents[3] / "kernels"
+    assert set(modules) == {launching.source(path.name) for path in folder.glob("*.cu")}
+    options = [f"-arch=sm_{architecture}".encode(), *map(str.encode, launching.OPTIONS)]
+    for module in modules.values():
+        program = nvrtc.nvrtcCreateProgram(module.code.encode(), b"kernels.cu", 0, [], [])[1]
+        assert nvrtc.nvrtcCompileProgram(program, len(options), options) == (0,)
+        assert nvrtc.nvrtcGetCUBINSize(program)[1] > 0
+
+
+@pytest.mark.parametrize("make", [snake, ramp, spiral])
+@pytest.mark.parametrize("job", ["label", "opening", "reconstruction", "watershed", "tree"])
+def test_launches_grow_with_the_logarithm_of_a_path(gpu, machine, job, make):
+    def launches(side):
+        image = make(side, np.float32)
+        with machine.counting() as tally:
+            result = gpu(JOBS[job], image)
+        np.testing.assert_allclose(result, JOBS[job](image), 1e-12)
+        return tally.total["launches"]
+
+    assert launches(161) <= 2 * launches(17)  # 90 times the pixels
+
+
+@pytest.mark.parametrize("job", ["label", "opening", "reconstruction", "watershed"])
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+def test_no_address_is_hot_on_a_flat_image(real_tiles, machine, job, dtype):
+    image = np.ones((384, 384), dtype)
+    with machine.counting() as tally:
+        result = real_tiles(JOBS[job], image)
+    assert_same(result, JOBS[job](image))
+    assert tally.hottest < image.size / 200
+    assert tally.sorted == 0
+
+
+@pytest.mark.parametrize("visits", [0, 1, 1.5, 2.5])
+def test_a_reconstruction_can_hand_over_at_any_budget(gpu, monkeypatch, visits):
+    from morpho_xp._backends.cuda import filters
+
+    monkeypatch.setattr(filters, "BUDGET", filters.BUDGET._replace(visits=visits))
+    for case in gpu.cases():
+        marker = case.another_image()
+        for method in ("dilation", "erosion"):
+            result = gpu(mx.reconstruction, marker, case.image, method=method, **case.common)
+            assert_same(result, mx.reconstruction(marker, case.image, method=method, **case.common))
+
+
+@pytest.mark.parametrize("dtype", ["uint16", "int32", "uint64"])
+def test_an_opening_is_right_whichever_bytes_differ(gpu, dtype):
+    rng = np.random.default_rng(0)
+    for turn in range(12):
+        digits = rng.choice(np.array([0, 1, 128, 255], np.uint8), (9, 11, np.dtype(dtype).itemsize))
+        digits[..., rng.random(digits.shape[-1]) < 0.3] = 7
+        image = digits.view(dtype)[..., 0]
+        common = {"mask": rng.random(image.shape) < 0.7 if turn % 2 else None}
+        for attribute, threshold in (("area", 2 + 4 * turn), ("diagonal", 4)):
+            result = gpu(mx.attribute_opening, image, attribute, threshold, **common)
+            assert_same(result, mx.attribute_opening(image, attribute, threshold, **common))
+
+
+def test_a_path_that_winds_within_one_tile(real_tiles):
+    image = cases.snake(63).T.copy()
+    assert_same(real_tiles(JOBS["reconstruction"], image), image)

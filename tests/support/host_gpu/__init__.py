@@ -1,0 +1,42 @@
+"""Real CuPy without a GPU: NVRTC compiles as ever, and the PTX that it gives is translated to C and run on the host.
+
+Not real here: Thrust's sort, CUB, streams, the weak order of memory, and all that concerns time.
+"""
+
+import ctypes
+import functools
+import importlib.util
+import os
+import shutil
+import sys
+
+from . import driver
+from .building import CACHE
+from .launching import Machine
+from .memory import Memory
+
+
+def has_real_gpu():
+    try:
+        return ctypes.CDLL("libcuda.so.1").cuInit(0) == 0
+    except OSError:
+        return False
+
+
+def is_possible():
+    return sys.platform == "linux" and bool(shutil.which("gcc") and importlib.util.find_spec("cupy"))
+
+
+@functools.cache
+def start():
+    """Call it before CuPy is imported. It holds for the rest of the process, and returns the machine."""
+    assert "cupy" not in sys.modules, "CuPy was imported before the host GPU started"
+    os.environ.update(CUPY_COMPILE_WITH_PTX="1", CUPY_ACCELERATORS="", CUPY_CACHE_DIR=str(CACHE / "cupy"))
+    machine = Machine(Memory())
+    current = driver.replace_runtime(importlib.import_module("cupy_backends.cuda.api.runtime"), machine.memory)
+    driver.replace_driver(importlib.import_module("cupy_backends.cuda.api.driver"), machine, current)
+    import cupy
+
+    driver.replace_sorts(cupy, machine)
+    cupy.cuda.set_allocator(None)  # in a pool, an overrun would land in the next array unseen
+    return machine

@@ -1,0 +1,89 @@
+"""Launching a translated kernel on the machine, and the counts of what it did."""
+
+import collections
+import contextlib
+import ctypes
+import functools
+import os
+from ctypes import c_uint32, c_uint64, c_void_p
+
+from . import ptx
+from .building import HERE, library
+from .memory import SIZE
+
+COUNTS = ("instructions", "sectors", "loads", "load_sectors", "hottest")
+
+
+class KernelFault(Exception):
+    pass
+
+
+class _Launch(ctypes.Structure):
+    """As in machine.c."""
+
+    _fields_ = (
+        *((name, c_uint32 * 3) for name in ("blocks", "threads")),
+        *((name, c_uint32) for name in ("dynamic_bytes", "device")),
+        ("arguments", c_void_p),
+        *((name, c_uint64) for name in ("seed", "memory", "memory_bytes")),
+        ("pages", c_void_p),
+        *((name, c_uint64) for name in COUNTS),
+    )
+
+
+@functools.cache
+def _kernel(module, name, optimisation):
+    compiled = library(ptx.translate(module, name), optimisation, "-w", "-nostdlib", "-lgcc")
+    return ctypes.addressof(ctypes.c_char.in_dll(compiled, "kernel"))
+
+
+class Tally:
+    def __init__(self):
+        self.by_kernel = collections.defaultdict(collections.Counter)
+        self.hottest = 0  # the most writes, atomics and uncached reads of one address in one launch
+        self.sorted = 0  # items
+        self.peak = 0  # bytes
+
+    @property
+    def total(self):
+        return sum(self.by_kernel.values(), collections.Counter())
+
+
+class Machine:
+    """Threads switch at each barrier, atomic and volatile access, in an order that changes with each launch."""
+
+    def __init__(self, memory):
+        self.memory = memory
+        self.seed = 1
+        self.tally = None
+        self._library = library((HERE / "machine.c").read_text(), "-O2", "-Wall", "-Werror", mode=os.RTLD_GLOBAL)
+        self._library.host_gpu_run.restype = ctypes.c_char_p
+
+    @property
+    def flushed(self):
+        """How many subnormal numbers have been taken for zero."""
+        return c_uint64.in_dll(self._library, "host_gpu_flushed").value
+
+    @contextlib.contextmanager
+    def counting(self):
+        """Here threads take strict turns, so that the counts repeat."""
+        before = self.memory.peak = self.memory.used
+        self.tally = tally = Tally()
+        try:
+            yield tally
+        finally:
+            self.tally = None
+            tally.peak = self.memory.peak - before
+
+    def launch(self, module, name, blocks, threads, dynamic_bytes, device, arguments):
+        if min(*blocks, *threads) < 1 or blocks[0] >= 2**31 or threads[0] * threads[1] * threads[2] > 1024:
+            raise KernelFault(f"{name}: no GPU launches {blocks} blocks of {threads} threads")
+        self.seed += 1
+        memory = (self.memory.start, SIZE, self.memory.pages.ctypes.data)
+        launch = _Launch(blocks, threads, dynamic_bytes, device, arguments, 0 if self.tally else self.seed, *memory)
+        kernel = _kernel(module, name, "-O1" if self.tally else "-O0")
+        if failure := self._library.host_gpu_run(c_void_p(kernel), ctypes.byref(launch)):
+            raise KernelFault(f"{name}: {failure.decode()}")
+        if self.tally:
+            self.tally.by_kernel[name].update({each: getattr(launch, each) for each in COUNTS[:-1]}, launches=1)
+            self.tally.hottest = max(self.tally.hottest, launch.hottest)
