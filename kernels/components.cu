@@ -22,15 +22,25 @@ struct Edge {
         return lesser(key[other.a], key[other.b]) >= lesser(key[a], key[b]) + (step > 0) && other.exists();
     }
 
-    // Looks along the axes from `first_axis` on, within the tile.
+    // A diagonal edge is needless if two shorter ones, by way of the pixel a `step` from `a`, hold as high.
+    __device__ bool has_detour(Link step) const {
+        const Key between = key[a + step];
+        return (HAS_LEVELS ? between >= lesser(key[a], key[b]) : between == key[a]) && up[a + step] != OUTSIDE;
+    }
+
+    // `a` is the pixel `p`. Looks for parallel edges along the axes from `first_axis` on, within the tile.
     template <class Stride>
-    __device__ bool is_needed(int direction, Sides seams, int first_axis, Stride stride) const {
+    __device__ bool is_needed(int direction, Pixel p, int first_axis, Stride stride) const {
         bool needed = exists();
+        for_axes([&](int axis) {
+            const bool is_open = DETOURS[direction] >> axis & 1 && !(p.borders & exits(direction) & both_sides(axis));
+            needed = needed && !(is_open && has_detour(MOVES[direction][axis] * stride(axis)));
+        });
         for_axes([&](int turn) {
             const int axis = RANK - 1 - turn;
             if (axis < first_axis || !is_linked(axis) || MOVES[direction][axis]) return;
-            needed = needed && (seams & low_side(axis) || !yields_to(-stride(axis)));
-            needed = needed && (seams & high_side(axis) || !yields_to(stride(axis)));
+            needed = needed && (p.seams & low_side(axis) || !yields_to(-stride(axis)));
+            needed = needed && (p.seams & high_side(axis) || !yields_to(stride(axis)));
         });
         return needed;
     }
@@ -64,7 +74,7 @@ KERNEL join_tiles(Grid grid, const Key* key, const bool* inside, bool has_backgr
             const int direction = DIRECTIONS / 2 - 1 - turn;
             if (p.seams & exits(direction)) return;
             const Edge<int> edge{local_key, local_up, p.place, p.place + place_step(direction)};
-            if (edge.is_needed(direction, p.seams, first_axis_aside(direction), place_stride)) forest.join(edge.a, edge.b);
+            if (edge.is_needed(direction, p, first_axis_aside(direction), place_stride)) forest.join(edge.a, edge.b);
         });
     });
     __syncthreads();
@@ -91,7 +101,7 @@ KERNEL join_seams(Grid grid, Sides wrapping, const Key* key, Index* up) {
                 other += MOVES[direction][each] * distance * stride(each);
             });
             const Edge<Index> edge{key, up, p.index, other};
-            if (edge.is_needed(direction, p.seams, 0, stride)) forest.join(edge.a, edge.b);
+            if (edge.is_needed(direction, p, 0, stride)) forest.join(edge.a, edge.b);
         });
     });
 }

@@ -6,6 +6,7 @@
 //   TILE_BITS   by axis: log2 of a tile's side
 //   DIRECTIONS  to the neighbours, in C order, so that the first half lead backwards
 //   MOVES       by direction and axis: -1, 0 or 1
+//   DETOURS     by direction: a bit for each axis along which a step, and then another move, make up this one
 //   LINKED      a bit for each axis along which pixels that share a face are neighbours
 //
 // Loops over axes and directions unroll, so that most of what follows is worked out by the compiler.
@@ -61,10 +62,10 @@ __device__ inline int place_step(int direction) {
     return step;
 }
 
-// The place of the n-th pixel on a tile's low side.
-__device__ inline int place_on_face(u32 n, int axis) {
+// The place at which the n-th run starts, when a tile is cut into runs of `length` pixels along `axis`.
+__device__ inline int first_of_run(u32 n, int axis, int length) {
     const u32 later = n & (place_stride(axis) - 1);
-    return (n - later) * tile_side(axis) + later;
+    return (n - later) * length + later;
 }
 
 struct Grid {
@@ -172,7 +173,7 @@ struct Tile {
     __device__ void for_exits(int axis, Sides side, Visit visit) const {
         const int depth = side == high_side(axis) ? (extent[axis] - 1) * place_stride(axis) : 0;
         for (int n : over_block(TILE / tile_side(axis))) {
-            at(place_on_face(n, axis), depth, [&](Pixel pixel) {
+            at(first_of_run(n, axis, tile_side(axis)), depth, [&](Pixel pixel) {
                 for_directions([&](int direction) {
                     const Sides leaving = exits(direction);
                     if (leaving & side && !(leaving & pixel.seams & sides_before(axis))) visit(pixel, direction);

@@ -6,9 +6,14 @@
 #include "grid.cuh"
 
 constexpr int MOST_PASSES = 24;  // of one visit: a path that winds more waits for the next
+constexpr int RUN = 8;           // cells of a line that a thread holds in registers
 
-struct alignas(2 * sizeof(Key)) Cell {
-    Key value, limit;
+using Value = decltype(Key() + 0u);  // narrower words would cost a conversion at each step
+
+struct alignas(2 * sizeof(Value)) Cell {
+    Value value, limit;
+
+    __device__ Value raised_by(Value offer) const { return greater(value, lesser(offer, limit)); }
 };
 
 struct Cells {
@@ -18,55 +23,53 @@ struct Cells {
     __device__ static int slot(int place) { return place + (place >> TILE_BITS[RANK - 1]); }
     __device__ Cell& operator[](int place) const { return cells[slot(place)]; }
 
-    // Let `offer` into a cell, and return what that passes on.
-    __device__ static Key raise(Cell& cell, Key offer, bool& changed) {
-        const Cell before = cell;
-        const Key value = lesser(offer, before.limit);
-        if (value <= before.value) return before.value;
-        cell.value = value;
-        changed = true;
-        return value;
-    }
-
-    // Each thread takes whole lines, there and back.
+    // Each thread carries values along a run of cells, there and back.
     __device__ void sweep(int axis, bool& changed) const {
+        const int length = lesser(RUN, tile_side(axis));
         const int step = slot(place_stride(axis));
-        for (int line : over_block(TILE / tile_side(axis))) {
-            Cell* first = &(*this)[place_on_face(line, axis)];
-            Key offer = first->value;
-#pragma unroll 64
-            for (int x = 1; x < tile_side(axis); ++x) offer = raise(first[x * step], offer, changed);
-#pragma unroll 64
-            for (int x = tile_side(axis) - 2; x >= 0; --x) offer = raise(first[x * step], offer, changed);
+        for (int number : over_block(TILE / length)) {
+            const int place = first_of_run(number, axis, length);
+            const int start = coordinate(place, axis);
+            Cell* run = &(*this)[place];
+            Cell before[RUN];
+            Value forward[RUN];
+
+            Value offer = start > 0 ? run[-step].value : 0;
+            for_range<0, RUN>([&](int x) {
+                if (x >= length) return;
+                before[x] = run[x * step];
+                offer = forward[x] = before[x].raised_by(offer);
+            });
+            offer = start + length < tile_side(axis) ? run[length * step].value : 0;
+            for_range<0, RUN>([&](int turn) {
+                const int x = RUN - 1 - turn;
+                if (x >= length) return;
+                offer = Cell{forward[x], before[x].limit}.raised_by(offer);
+                run[x * step].value = offer;
+                changed |= offer != before[x].value;
+            });
         }
     }
 
     __device__ void step_diagonally(Pixel p, bool& changed) const {
-        Key offer = 0;
+        Value offer = 0;
         for_directions([&](int direction) {
             const bool is_diagonal = exits(direction) & (exits(direction) - 1);
             if (!is_diagonal || p.seams & exits(direction)) return;
             offer = greater(offer, (*this)[p.place + place_step(direction)].value);
         });
-        raise((*this)[p.place], offer, changed);
+        Cell& cell = (*this)[p.place];
+        changed |= cell.raised_by(offer) != cell.value;
+        cell.value = cell.raised_by(offer);
     }
 };
 
-// The tiles of the next round, each listed once.
-struct Queue {
-    int *is_listed, *tiles, *count;
-
-    __device__ void add(Index tile) const {
-        if (!is_listed[tile] && !atomicExch(&is_listed[tile], 1)) tiles[atomicAdd(count, 1)] = int(tile);
-    }
-};
-
-KERNEL visit_tiles(Grid grid, const int* tiles, const Key* image, Key* values, int* is_listed, int* next, int* count) {
+// Visit the `tiles`, and note those that are due in the next round.
+KERNEL visit_tiles(Grid grid, const i64* tiles, const Key* image, Key* values, bool* is_due) {
     __shared__ Cell memory[TILE + (TILE >> TILE_BITS[RANK - 1])];
     __shared__ int changed_at[2];  // by parity, so that no thread overwrites what a slower one is yet to read
     const Cells cells{memory};
-    const Queue queue{is_listed, next, count};
-    const int number = tiles[blockIdx.x];
+    const u32 number = u32(tiles[blockIdx.x]);
     const Tile tile(grid, number);
     const bool has_diagonals = DIRECTIONS > 2 * __popc(LINKED);
 
@@ -99,15 +102,16 @@ KERNEL visit_tiles(Grid grid, const int* tiles, const Key* image, Key* values, i
         is_stable = changed_at[pass & 1] != pass;
     }
 
-    if (!is_stable && threadIdx.x == 0) queue.add(number);
+    if (!is_stable && threadIdx.x == 0) is_due[number] = true;
     tile.for_pixels([&](Pixel p) {
-        const Key value = cells[p.place].value;
+        const Key value = Key(cells[p.place].value);
         if (value == values[p.index]) return;
         values[p.index] = value;
         for_directions([&](int direction) {
-            if (!(p.seams & exits(direction)) || p.borders & exits(direction)) return;
+            const Sides seams = p.seams & exits(direction);
+            if (!seams || p.borders & seams) return;
             const Index q = p.index + grid.step(direction);
-            if (values[q] < value && values[q] < image[q]) queue.add(number + grid.tile_step(p.seams & exits(direction)));
+            if (values[q] < value && values[q] < image[q]) raise_flag(is_due[Index(number) + grid.tile_step(seams)]);
         });
     });
 }

@@ -6,7 +6,7 @@ import numpy as np
 from ..._stages.keys import Coding
 from ..._stages.values import cast
 from ..._typing import Array
-from .launching import Counter, Kernels
+from .launching import Flag, Kernels
 
 
 def dense(array: Array | None) -> Array:
@@ -63,7 +63,7 @@ def put(target: Array, index: Array, values: Array) -> None:
 def flatten(up: Array) -> Array:
     """Point each member of the forest `up` at its root, in place."""
     while True:
-        unfinished = Counter()
+        unfinished = Flag()
         Kernels("paths.cu", Index=up.dtype).run("shorten_paths", up.size, up, unfinished.array)
-        if not unfinished.read():
+        if not unfinished.is_raised():
             return up

@@ -9,7 +9,7 @@ from ..._stages.values import arange, cast, full, index_dtype
 from ..._stages.weighting import stable_order
 from ..._typing import Array, DType
 from .arrays import flatten, put, take
-from .launching import Counter, Kernels
+from .launching import Flag, Kernels
 
 
 class Rounds(NamedTuple):
@@ -35,7 +35,7 @@ def run_rounds(size: int, a: Array, b: Array) -> Rounds:
     first = None
     kernels = Kernels("boruvka.cu", Index=index)
     while True:
-        unfinished = Counter()
+        unfinished = Flag()
         lightest = full(size, edges, index, a)
         choice = cupy.empty(size, index)
         kernels.run("pick_lightest", edges, a, b, lightest, unfinished.array)
@@ -43,7 +43,7 @@ def run_rounds(size: int, a: Array, b: Array) -> Rounds:
         kernels.run("note_next", size, edges, lightest, up, choice, noted)
         kernels.run("rename_ends", edges, flatten(up), a, b)
         first = choice if first is None else first
-        if not unfinished.read():
+        if not unfinished.is_raised():
             break
     hooked = cast(positions(~is_root(up)), index)
     return Rounds(take(hooked, stable_order(take(edge_of, hooked))), edge_of, first, noted)

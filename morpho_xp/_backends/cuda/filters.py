@@ -16,7 +16,7 @@ from ..._typing import Array
 from . import sweeps
 from .arrays import dense, from_keys, keys_to_read, take, to_keys
 from .components import Tree, shallow_tree
-from .launching import Counter, Kernels
+from .launching import Kernels, report_round
 from .tiles import GridKernels
 
 
@@ -52,21 +52,24 @@ def reconstruct(marker: Array, scene: Scene, dark: bool) -> Array:
 
 
 def _propagate(grid: Grid, keys: Array, rising: Array) -> bool:
-    """Visit the tiles in which a pixel can rise, round after round. Returns whether that came to an end."""
+    """Visit the tiles in which a pixel can rise, round after round. Returns whether that came to an end.
+
+    The colours of a chessboard start in turn, so that a tile sees what its neighbours have just found.
+    """
     kernels = GridKernels("reconstruction.cu", grid, Key=keys.dtype)
-    tiles = cupy.arange(kernels.tiles, dtype=np.int32)
+    is_due = kernels.chessboard()
+    tiles = cupy.flatnonzero(~is_due)
     visits = 0
     for _ in range(int(BUDGET.rounds * grid.size.bit_length())):
         visits += tiles.size
         if visits > BUDGET.visits * kernels.tiles:
             break
-        is_listed = cupy.zeros(kernels.tiles, np.int32)
-        following = cupy.empty(kernels.tiles, np.int32)
-        count = Counter()
-        kernels.launch("visit_tiles", tiles.size, kernels.grid, tiles, keys, rising, is_listed, following, count.array)
-        tiles = following[: count.read()]
+        kernels.launch("visit_tiles", tiles.size, kernels.grid, tiles, keys, rising, is_due)
+        tiles = cupy.flatnonzero(is_due)
+        report_round()
         if not tiles.size:
             return True
+        is_due = cupy.zeros_like(is_due)
     return False
 
 

@@ -69,17 +69,23 @@ class Kernels:
         self.launch(name, -(-count // (THREADS * ITEMS)), count, *args)
 
 
-class Counter:
-    """A number on the device that a round's kernel raises."""
+def report_round() -> None:
+    """To the progress callback. The number of rounds is not known beforehand."""
+    if report := start_pass(0.03):
+        report(1)
+
+
+class Flag:
+    """A word on the device that a round's kernel may raise."""
 
     def __init__(self) -> None:
         self.array = cupy.zeros(1, np.int32)
 
-    def read(self) -> int:
-        """This waits for the round, so it is the moment to report progress."""
-        if report := start_pass(0.03):
-            report(1)
-        return int(self.array.get()[0])
+    def is_raised(self) -> bool:
+        """This waits for the round."""
+        raised = bool(self.array.get()[0])
+        report_round()
+        return raised
 
 
 def as_struct(numbers: Any, dtype: Any) -> np.void:

@@ -11,7 +11,7 @@ from ..._stages.statistics import COUNT, Moment
 from ..._stages.values import arange, as_float, cast, identity, index_dtype, select
 from ..._typing import Array, DType, Op
 from .arrays import dense, flatten, from_keys, take, to_keys, words
-from .launching import Counter, Kernels, as_struct
+from .launching import Flag, Kernels, as_struct
 
 
 class Merging:
@@ -44,9 +44,9 @@ def _jumps(parent: Array) -> Iterator[Array]:
     while True:
         yield jump
         doubled = cupy.empty_like(jump)
-        unfinished = Counter()
+        unfinished = Flag()
         Kernels("paths.cu", Index=jump.dtype).run("double_jumps", jump.size, jump, doubled, unfinished.array)
-        if not unfinished.read():
+        if not unfinished.is_raised():
             return
         jump = doubled
 

@@ -1,11 +1,14 @@
 """Kernels that work on a grid tile by tile."""
 
+import functools
 import math
 from typing import Any
 
+import cupy
+
 from ..._domains import Grid
 from ..._stages.values import index_dtype
-from ..._typing import DType, Shape
+from ..._typing import Array, DType, Shape
 from .launching import Kernels, Setting, as_struct
 
 TILE_BITS = 11  # log2 of the pixels of a tile: with 64-bit keys, one still fits 48 KB of shared memory
@@ -26,6 +29,11 @@ def _tile_bits(shape: Shape) -> Shape:
     return tuple(bits)
 
 
+def _detours(move: Shape, moves: tuple[Shape, ...], linked: Shape) -> int:
+    rests = ((*move[:axis], 0, *move[axis + 1 :]) for axis in range(len(move)))
+    return sum(1 << axis for axis, rest in enumerate(rests) if move[axis] and linked[axis] and rest in moves)
+
+
 class GridKernels(Kernels):
     """Those of a file that includes grid.cuh. They see only the axes longer than 1."""
 
@@ -40,6 +48,7 @@ class GridKernels(Kernels):
 
         self.index = index_dtype(grid.size) if index is None else index
         self.tiles = math.prod(tiles) if grid.size else 0
+        self.layout = tiles
         self.grid = as_struct([shape, tiles], self.index)
         self.wrapping = sum(3 << 2 * axis for axis in range(rank) if periodic[axis])
         super().__init__(
@@ -50,6 +59,7 @@ class GridKernels(Kernels):
             TILE_BITS=bits,
             DIRECTIONS=len(moves),
             MOVES=moves or ((0,) * rank,),  # C has no empty arrays
+            DETOURS=tuple(_detours(move, moves, linked) for move in moves) or (0,),
             LINKED=sum(1 << axis for axis in range(rank) if linked[axis]),
             **settings,
         )
@@ -57,3 +67,8 @@ class GridKernels(Kernels):
     def run_on_tiles(self, name: str, *args: Any) -> None:
         """A block for each tile. The grid is the kernel's first argument."""
         self.launch(name, self.tiles, self.grid, *args)
+
+    def chessboard(self) -> Array:
+        """By tile, whether it is black. The first is white."""
+        stripes = (cupy.arange(side) % 2 == 1 for side in self.layout)
+        return functools.reduce(lambda board, stripe: board[..., None] ^ stripe, stripes).ravel()

@@ -6,7 +6,7 @@ import numpy as np
 from ..._domains import PixelGraph
 from ..._typing import Array
 from .arrays import dense, flatten, keys_to_read, take
-from .launching import Counter
+from .launching import Flag
 from .tiles import GridKernels
 
 NO_EDGE = -1
@@ -22,10 +22,10 @@ def seeded_forest(graph: PixelGraph, markers: Array) -> Array:
     lightest = cupy.empty(keys.size, np.int64)
     spare = cupy.empty_like(tree)
     while True:
-        unfinished = Counter()
+        unfinished = Flag()
         lightest.fill(NO_EDGE)
         kernels.run_on_tiles("pick_edges", keys, inside, tree, lightest, unfinished.array)
-        if not unfinished.read():
+        if not unfinished.is_raised():
             break
         kernels.run("hook_trees", keys.size, kernels.grid, tree, lightest, spare)
         tree, spare = flatten(spare), tree

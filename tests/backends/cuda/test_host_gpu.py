@@ -1,5 +1,6 @@
 """The stand-in for a GPU finds what it is there to find."""
 
+import itertools
 import re
 import subprocess
 import sys
@@ -97,13 +98,26 @@ BREAKS = [
     ("components.cu", r"atomicCAS(?=\(&slot)", 0),
     ("components.cu", "atomicOr", 0),
     *(("reconstruction.cu", BARRIER, turn) for turn in range(3)),
-    ("reconstruction.cu", r"atomicAdd(?=\(count)", 0),
     *(("sweeps.cu", BARRIER, turn) for turn in range(2)),
     *(("sweeps.cu", r"atomicAdd(?=\(&)", turn) for turn in (0, 1, 3)),
     ("sweeps.cu", "atomicMax", 0),
     ("watershed.cu", r"atomicCAS(?=\(&)", 0),
     ("boruvka.cu", "atomicMin", 0),
 ]
+
+
+@pytest.fixture
+def few_launches(machine, monkeypatch):
+    """A broken kernel may leave a cycle in a forest, which the rounds would follow for ever."""
+    launch = machine.launch
+    numbers = itertools.count()
+
+    def limited(*args):
+        if next(numbers) > 10_000:
+            raise KernelFault("rounds without an end")
+        launch(*args)
+
+    monkeypatch.setattr(machine, "launch", limited)
 
 
 def is_right(gpu, file):
@@ -118,12 +132,12 @@ def is_right(gpu, file):
 
 
 @pytest.mark.parametrize("file", CALLS)
-def test_the_unbroken_kernels_pass_these_checks(gpu, file):
+def test_the_unbroken_kernels_pass_these_checks(gpu, few_launches, file):
     assert is_right(gpu, file)
 
 
 @pytest.mark.parametrize(("file", "pattern", "turn"), BREAKS)
-def test_a_removed_barrier_or_a_plain_atomic_is_caught(gpu, monkeypatch, file, pattern, turn):
+def test_a_removed_barrier_or_a_plain_atomic_is_caught(gpu, few_launches, monkeypatch, file, pattern, turn):
     from morpho_xp._backends.cuda import launching
 
     source = launching.source

@@ -8,9 +8,9 @@ from tests.support import cases, platforms
 from tests.support.cases import assert_same, snake
 
 JOBS = {
-    "label": lambda image: mx.label(image)[0],
-    "opening": lambda image: mx.area_opening(image, 50),
-    "reconstruction": lambda image: mx.reconstruction(_from_the_end(image), image),
+    "label": lambda image, **options: mx.label(image, **options)[0],
+    "opening": lambda image, **options: mx.area_opening(image, 50, **options),
+    "reconstruction": lambda image, **options: mx.reconstruction(_from_the_end(image), image, **options),
     "watershed": mx.watershed,
     "tree": lambda image: (tree := mx.max_tree(image)).to_image(tree.attribute("inertia")),
     "graph": lambda image: mx.watershed_cut(mx.image_graph(image)),
@@ -84,12 +84,12 @@ def test_launches_grow_with_the_logarithm_of_a_path(gpu, machine, job, make):
 
 
 @pytest.mark.parametrize("job", ["label", "opening", "reconstruction", "watershed"])
-@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
-def test_no_address_is_hot_on_a_flat_image(real_tiles, machine, job, dtype):
-    image = np.ones((384, 384), dtype)
+@pytest.mark.parametrize(("shape", "connectivity"), [((128, 256), 1), ((16, 32, 64), 3)])
+def test_no_address_is_hot_on_a_flat_image(real_tiles, machine, job, shape, connectivity):
+    image = np.ones(shape, np.uint8)
     with machine.counting() as tally:
-        result = real_tiles(JOBS[job], image)
-    assert_same(result, JOBS[job](image))
+        result = real_tiles(JOBS[job], image, connectivity=connectivity)
+    assert_same(result, JOBS[job](image, connectivity=connectivity))
     assert tally.hottest < image.size / 200
     assert tally.sorted == 0
 

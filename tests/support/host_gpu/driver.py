@@ -108,13 +108,19 @@ def replace_driver(driver, machine, current):
 def replace_sorts(cupy, machine):
     """Thrust comes compiled, so NumPy sorts in its place. The scratch memory is about what Thrust takes."""
 
-    def argsort(dtype, order, values, _, shape, descending=False):
+    def to_sort(dtype, address, shape, scratch, descending):
         (count,) = shape
         assert not descending
         if machine.tally:
             machine.tally.sorted += count
-        if count:
-            cupy.empty(count * (8 + np.dtype(dtype).itemsize), np.uint8)
-            array_at(order, count, np.int64)[:] = np.argsort(array_at(values, count, dtype), kind="stable")
+        cupy.empty(count * (scratch + np.dtype(dtype).itemsize), np.uint8)
+        return array_at(address, count, dtype)
 
+    def sort(dtype, values, _, shape, descending=False):
+        to_sort(dtype, values, shape, 0, descending).sort()
+
+    def argsort(dtype, order, values, _, shape, descending=False):
+        array_at(order, shape[0], np.int64)[:] = to_sort(dtype, values, shape, 8, descending).argsort(kind="stable")
+
+    cupy.cuda.thrust.sort = sort
     cupy.cuda.thrust.argsort = argsort
