@@ -94,7 +94,7 @@ KERNEL visit_tiles(Grid grid, const i64* tiles, const Key* image, Key* values, b
         for_axes([&](int turn) {
             if (!is_linked(RANK - 1 - turn)) return;
             cells.sweep(RANK - 1 - turn, changed);
-            __syncthreads();
+            __syncthreads();  // only for speed: a lost rise has set `changed`, and is found again
         });
         if (has_diagonals) tile.for_pixels([&](Pixel p) { cells.step_diagonally(p, changed); });
         if (changed) changed_at[pass & 1] = pass;

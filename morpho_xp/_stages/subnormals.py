@@ -37,9 +37,8 @@ def _kernel(name: str, inputs: str, result: str, code: str) -> Any:
 
 def binary(name: str, a: Array, b: Array) -> Array:
     result, formula = _FORMULAS[name]
-    return _kernel(name, "float32 a, float32 b", result, f"double x = widened(a), y = widened(b); out = {formula}")(
-        a, b
-    )
+    code = f"double x = widened(a), y = widened(b); out = {formula}"
+    return _kernel(name, "float32 a, float32 b", result, code)(a, b)
 
 
 def widened(array: Array) -> Array:

@@ -144,7 +144,7 @@ def select(condition: Array, value: Any, otherwise: Array) -> Array:
 
 def constant(value: Any, like: Array) -> Array:
     """A zero-dimensional array with the dtype and device of `like`."""
-    return namespace(like).full((), value, dtype=like.dtype, **placed(like))
+    return full((), value, like.dtype, like)
 
 
 def placed(like: Array) -> dict[str, Any]:
@@ -153,6 +153,8 @@ def placed(like: Array) -> dict[str, Any]:
 
 
 def full(shape: Any, value: Any, dtype: DType, like: Array) -> Array:
+    if subnormals.would_flush(like, dtype):
+        return full(shape, np.float32(value).view(np.uint32), np.uint32, like).view(np.float32)
     return namespace(like).full(shape, value, dtype=numpy_dtype(dtype), **placed(like))
 
 

@@ -66,7 +66,6 @@ def test_the_estimate_covers_the_memory_on_noise(run, machine, monkeypatch, line
     monkeypatch.setattr(planning, "_bytes_on_gpu", lambda *args: estimates.append(estimate(*args)) or estimates[-1])
     before = machine.memory.peak = machine.memory.used
     run(f"{line} noise.npy out.npy --device cuda --connectivity {connectivity}")
-    print(line, dtype, connectivity, (machine.memory.peak - before) / 16000, estimates[0] / 16000)
     assert machine.memory.peak - before < estimates[0]
 
 

@@ -17,6 +17,7 @@ from . import arrays, boruvka, component_tree, components, filters, guests, swee
 from .arrays import put, take
 
 OLDEST_CUPY = (14, 3)  # before it, scans of 2^31 elements break
+OUT_OF_MEMORY = 2  # cudaErrorMemoryAllocation
 _ADVICE = "cut it into chunks with dask.array.from_array, or use --chunks on the command line"
 
 
@@ -45,8 +46,8 @@ class CudaBackend(Backend):
         try:
             with cupy.cuda.Device(array.device.id), super().working_on(array):
                 yield
-        except MemoryError as error:
-            if _ADVICE in str(error):
+        except (MemoryError, cupy.cuda.runtime.CUDARuntimeError) as error:  # the second is from outside a pool
+            if _ADVICE in str(error) or getattr(error, "status", OUT_OF_MEMORY) != OUT_OF_MEMORY:
                 raise
             size = f"shape {array.shape}, {array.dtype}, {array.nbytes / 2**20:,.1f} MiB"
             raise MemoryError(f"the GPU ran out of memory on an input of {size}: {_ADVICE}") from error

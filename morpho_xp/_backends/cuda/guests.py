@@ -28,9 +28,15 @@ class _CallPool(cupy.cuda.MemoryPool):
 @contextlib.contextmanager
 def borrowed_memory() -> Iterator[None]:
     """A pool that ends with the call, and then gives all back to the driver. An allocator that the user set stays."""
-    is_default = cupy.cuda.get_allocator() == cupy.get_default_memory_pool().malloc
-    with cupy.cuda.using_allocator(_CallPool().malloc) if is_default else contextlib.nullcontext():
+    if cupy.cuda.get_allocator() != cupy.get_default_memory_pool().malloc:
         yield
+        return
+    pool = _CallPool()
+    try:
+        with cupy.cuda.using_allocator(pool.malloc):
+            yield
+    finally:
+        pool.free_all_blocks()
 
 
 def unpooled(array: Array) -> Array:

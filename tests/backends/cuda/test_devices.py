@@ -93,6 +93,7 @@ def test_a_guest_gets_its_memory_back(cupy, machine, wrap):
         tree = mx.max_tree(image)
         tree.attribute("inertia")
         del result, tree
+    gc.collect()  # the parts of a block refer to each other
     assert machine.memory.used == before
 
 

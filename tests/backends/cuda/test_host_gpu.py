@@ -97,7 +97,7 @@ BREAKS = [
     *(("components.cu", BARRIER, turn) for turn in range(2)),
     ("components.cu", r"atomicCAS(?=\(&slot)", 0),
     ("components.cu", "atomicOr", 0),
-    *(("reconstruction.cu", BARRIER, turn) for turn in range(3)),
+    *(("reconstruction.cu", BARRIER, turn) for turn in (0, 2)),  # the one between is for speed
     *(("sweeps.cu", BARRIER, turn) for turn in range(2)),
     *(("sweeps.cu", r"atomicAdd(?=\(&)", turn) for turn in (0, 1, 3)),
     ("sweeps.cu", "atomicMax", 0),

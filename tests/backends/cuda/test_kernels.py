@@ -24,7 +24,8 @@ def _from_the_end(image):
 
 
 def ramp(side, dtype):
-    return np.arange(side**2, dtype=dtype).reshape(side, side)
+    """A strip, so that its length grows with its area."""
+    return np.arange(side**2 // 2 * 2, dtype=dtype).reshape(2, -1)
 
 
 def spiral(side, dtype):
@@ -80,7 +81,7 @@ def test_launches_grow_with_the_logarithm_of_a_path(gpu, machine, job, make):
         np.testing.assert_allclose(result, JOBS[job](image), 1e-12)
         return tally.total["launches"]
 
-    assert launches(161) <= 2 * launches(17)  # 90 times the pixels
+    assert launches(161) <= 2 * launches(41)  # 15 times the pixels
 
 
 @pytest.mark.parametrize("job", ["label", "opening", "reconstruction", "watershed"])

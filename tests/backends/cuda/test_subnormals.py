@@ -41,7 +41,9 @@ ANYWHERE = {
     "borders": lambda x, _: (mx.fill_holes(x), mx.clear_border(x)),
     "label": lambda x, _: (mx.label(x)[0], mx.label(x, background=UNIT)[0], mx.label_with_background(x)[0]),
     "opening": lambda x, _: (mx.area_opening(x, 4), mx.attribute_closing(x, "height", 2.5 * UNIT)),
-    "thinning": lambda x, _: tuple(mx.attribute_thinning(x, "area", 3, 9, rule=r) for r in ("min", "subtractive")),
+    "thinning": lambda x, _: tuple(
+        mx.attribute_thinning(x, "area", 3, upper=9, rule=r) for r in ("min", "subtractive")
+    ),
     "watershed": lambda x, _: mx.watershed(x),
     "two domains": lambda x, y: mx.two_domain_filter(
         x, y, lambda a, mask: mx.area_opening(a, 3, mask=mask), lambda a, mask: mx.area_closing(a, 3, mask=mask)

@@ -105,8 +105,6 @@ def _load(i):
 
 @_means("st", *_SPACES, "param", "volatile", "v2", "v4")
 def _store(i):
-    if "param" in i.modifiers:
-        return ""  # the argument of a call, and no call that is known here returns
     parts = i.operands[1].split("~")
     pointer = i.pointer(0, f"u{i.width}", len(parts), "WRITE")
     return pointer + "".join(f"p[{place}] = {i.scope.bits(part)};" for place, part in enumerate(parts))
@@ -272,11 +270,20 @@ def _exit(_):
     return "return EXITED;"
 
 
-@_means("trap call", "uni")
-def _trap(i):
-    if i.name == "call" and "__assertfail" not in i.text:
-        raise UnknownInstruction(i.text)
+@_means("trap")
+def _trap(_):
     return 'host_gpu_fail("a failed assertion");'
+
+
+@_means("call", "uni")
+def _call(i):
+    """NVRTC inlines all but these. The host's pow stands in for CUDA's, whose last bit may differ."""
+    if "__assertfail" in i.text:
+        return _trap(i)
+    if "__internal_accurate_pow" not in i.text:
+        raise UnknownInstruction(i.text)
+    result, base, exponent = (f"*(u64 *){i.scope.bits(name)}" for name in ("retval0", "param0", "param1"))
+    return f"{result} = of_f64(__builtin_pow(to_f64({base}), to_f64({exponent})));"
 
 
 @_means("membar", "gl", "cta")

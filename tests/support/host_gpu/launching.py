@@ -59,11 +59,6 @@ class Machine:
         self._library = library((HERE / "machine.c").read_text(), "-O2", "-Wall", "-Werror", mode=os.RTLD_GLOBAL)
         self._library.host_gpu_run.restype = ctypes.c_char_p
 
-    @property
-    def flushed(self):
-        """How many subnormal numbers have been taken for zero."""
-        return c_uint64.in_dll(self._library, "host_gpu_flushed").value
-
     @contextlib.contextmanager
     def counting(self):
         """Here threads take strict turns, so that the counts repeat."""

@@ -40,7 +40,7 @@ typedef struct {
     Warp warps[MOST_THREADS / WARP];
 } Block;
 
-u64 host_gpu_most_instructions, host_gpu_flushed;
+u64 host_gpu_most_instructions;
 
 static Launch *launch;
 static Kernel kernel;

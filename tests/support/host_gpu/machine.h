@@ -47,7 +47,6 @@ typedef struct {
 void *host_gpu_locate(Thread *, Space, u64 address, u32 bytes, Access, u64 site);
 _Noreturn void host_gpu_fail(const char *what);
 extern u64 host_gpu_most_instructions;
-extern u64 host_gpu_flushed;
 
 #define BITS_OF(F, U)                                                      \
     static inline F to_##F(u64 x) { union { U u; F f; } v = {x}; return v.f; } \
@@ -58,9 +57,7 @@ BITS_OF(f64, u64)
 
 static inline f32 flush(f32 x) {
     const u32 bits = of_f32(x);
-    if (bits & 0x7f800000 || x == 0) return x;
-    ++host_gpu_flushed;
-    return to_f32(bits & 0x80000000);
+    return bits & 0x7f800000 ? x : to_f32(bits & 0x80000000);
 }
 
 static inline u32 permute(u32 low, u32 high, u32 selectors) {

@@ -49,7 +49,8 @@ class Scope:
         if name not in self.names:
             if name[0] == "%" and not re.fullmatch(r"%(p|r|rs|rd|f|fd|h|hh)\d+|%SPL?|%temp", name):
                 raise UnknownInstruction(f"the special register {name}")
-            self.names[name] = f"r[{self.reserve(1)}]"
+            word = f"r[{self.reserve(1)}]"
+            self.names[name] = f"(u64)&{word}" if re.fullmatch(r"(param|retval)\d+", name) else word  # of a call
         return self.names[name]
 
     def bits(self, operand):
