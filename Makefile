@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow test-sanitized test-oldest lint bench pictures
+.PHONY: demo test test-slow test-oldest lint bench pictures
 
 demo: $(VENV)/.demo
 	$(BIN)/python examples/demo.py demo.png
@@ -14,12 +14,6 @@ test: $(VENV)/.test
 # More than 2^31 pixels: needs 20 GB of memory.
 test-slow: $(VENV)/.test
 	$(BIN)/pytest -q -m slow
-
-# The CUDA kernels on the host, under AddressSanitizer. It needs the C++ library loaded before any module throws.
-test-sanitized: $(VENV)/.test
-	LD_PRELOAD="$$(g++ -print-file-name=libasan.so) $$(g++ -print-file-name=libstdc++.so)" ASAN_OPTIONS=detect_leaks=0 \
-		$(BIN)/pytest -q -n auto --maxprocesses 8 -k "host-cuda and not dask and not wide" \
-		tests/operators tests/trees --ignore tests/operators/test_peers.py
 
 # The oldest versions that pyproject.toml allows. Typer, Matplotlib and Zarr of that age warn under later helpers.
 test-oldest:

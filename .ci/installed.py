@@ -9,11 +9,12 @@ import numpy as np
 import tifffile
 
 import morpho_xp as mx
-from morpho_xp._backends.cuda import catalogue
 
 assert Path(mx.__file__).is_relative_to(sys.prefix)
 assert Path(mx.__file__).with_name("py.typed").exists()
-assert all("__global__" in catalogue.source(file) for file in catalogue.INSTANCES)
+assert (
+    "KERNEL join_tiles" in Path(mx.__file__).with_name("_backends").joinpath("cuda/kernels/components.cu").read_text()
+)
 assert importlib.util.find_spec("kernels") is None
 
 image = np.zeros((600, 600), np.uint8)

@@ -11,6 +11,8 @@ from .measuring import table
 
 SIDE = 128
 SECTOR = 32  # bytes
+COLUMNS = {"Instructions": ",.0f", "Bytes moved": ".0f", "Peak bytes": ".1f", "Sorted": ".1g", "Launches": ".0f"}
+COLUMNS["Sectors a load"] = ".1f"
 
 
 def blobs(side=SIDE):
@@ -64,19 +66,27 @@ def counted(call, *arrays):
     return tally
 
 
+def figures(name, volume):
+    """By job, the COLUMNS and then the accesses to the hottest address."""
+    rows = {}
+    for job, (call, *arrays) in calls_on(volume).items():
+        tally = counted(call, *arrays)
+        total = tally.total
+        each_voxel = (total["instructions"], SECTOR * total["sectors"], tally.peak, tally.sorted)
+        rows[job] = [each / volume.size for each in each_voxel]
+        rows[job] += [total["launches"], total["load_sectors"] / total["loads"], tally.hottest]
+        print(name, job, np.round(rows[job], 2).tolist(), flush=True)
+    return rows
+
+
 def counts(images):
-    """On blobs, on the middle of each volume that was named, or else of the brain, and on a flat volume."""
-    named = {name: image for name, image in images.items() if name not in workloads.NAMES and image.ndim == 3}
-    real = named or {"brain_u16": workloads.load("brain_u16")}
-    volumes = {"blobs": blobs(), **{name: middle(image) for name, image in real.items()}, "flat": np.ones((SIDE,) * 3)}
-    columns = {}
-    for name, volume in volumes.items():
-        for job, (call, *arrays) in calls_on(volume).items():
-            tally = counted(call, *arrays)
-            total = tally.total
-            figures = (total["instructions"], SECTOR * total["sectors"], tally.peak, tally.sorted)
-            others = (total["launches"], total["load_sectors"] / total["loads"], tally.hottest)
-            columns.setdefault(job, []).append([job, name, *(each / volume.size for each in figures), *others])
-            print(columns[job][-1], flush=True)
-    header = ["Instructions", "Bytes moved", "Peak bytes", "Sorted", "Launches", "Sectors a load", "Hottest address"]
-    return table(["For a voxel", "Volume", *header], [row for rows in columns.values() for row in rows])
+    """Each cell has blobs, the noisy brain, and the worst of the volumes that were named."""
+    named = [(name, image) for name, image in images.items() if name not in workloads.NAMES and image.ndim == 3]
+    groups = [[("blobs", blobs())], [("brain_u16", workloads.load("brain_u16"))], named]
+    measured = [[figures(name, middle(volume)) for name, volume in group] for group in groups if group]
+    rows = []
+    for job, on_flat in figures("flat", np.ones((SIDE,) * 3)).items():
+        worst = np.array([np.max([each[job] for each in group], axis=0) for group in measured])
+        cells = (" / ".join(format(value, form) for value in column) for column, form in zip(worst.T, COLUMNS.values()))
+        rows.append([job, *cells, f"{on_flat[-1]:,}"])
+    return table(["Job", *COLUMNS, "Hottest, if flat"], rows)

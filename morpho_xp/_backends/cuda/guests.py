@@ -1,6 +1,7 @@
 """Arrays of other GPU libraries, which cannot use the memory that CuPy's pool holds."""
 
 import contextlib
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -22,7 +23,27 @@ def from_interface(given: Any) -> Array:
 
 
 class _CallPool(cupy.cuda.MemoryPool):
-    pass
+    is_open = True
+
+    def lend(self, size: int) -> Any:
+        pointer = self.malloc(size)
+        memory = cupy.cuda.UnownedMemory(pointer.ptr, size, _Loan(self, pointer), pointer.device_id)
+        return cupy.cuda.MemoryPointer(memory, 0)
+
+
+class _Loan:
+    """A tree's arrays outlive their call. A pool that is merely dropped would never free the blocks they lie in."""
+
+    def __init__(self, pool: _CallPool, pointer: Any) -> None:
+        self.pool = pool
+        self.pointer = pointer
+
+    def __del__(self) -> None:
+        device = self.pointer.device_id
+        del self.pointer
+        if not self.pool.is_open and not sys.is_finalizing():
+            with cupy.cuda.Device(device):
+                self.pool.free_all_blocks()
 
 
 @contextlib.contextmanager
@@ -33,9 +54,10 @@ def borrowed_memory() -> Iterator[None]:
         return
     pool = _CallPool()
     try:
-        with cupy.cuda.using_allocator(pool.malloc):
+        with cupy.cuda.using_allocator(pool.lend):
             yield
     finally:
+        pool.is_open = False
         pool.free_all_blocks()
 
 

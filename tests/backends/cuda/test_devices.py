@@ -93,7 +93,19 @@ def test_a_guest_gets_its_memory_back(cupy, machine, wrap):
         tree = mx.max_tree(image)
         tree.attribute("inertia")
         del result, tree
-    gc.collect()  # the parts of a block refer to each other
+    assert machine.memory.used == before
+
+
+def test_a_part_of_a_block_may_outlive_a_guests_call(cupy, machine):
+    from morpho_xp._backends.cuda import guests
+
+    gc.collect()
+    before = machine.memory.used
+    with cupy.cuda.using_allocator(cupy.get_default_memory_pool().malloc), guests.borrowed_memory():
+        cupy.empty(4096, np.uint8)
+        part = cupy.empty(512, np.uint8)
+    assert machine.memory.used == before + 4096
+    del part
     assert machine.memory.used == before
 
 
