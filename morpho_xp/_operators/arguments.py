@@ -100,7 +100,7 @@ class Arguments:
             return array
         from .._chunked import chunked_like
 
-        return array.rechunk(self.image.chunks) if is_lazy(array) else chunked_like(array, self.image)
+        return chunked_like(array, self.image)
 
     def _leave_out(self, values: Array, hidden: Array | None) -> None:
         if kind(values) == "f" and (is_lazy(values) or _holds_nan(values)):

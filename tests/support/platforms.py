@@ -111,7 +111,7 @@ class WideGpu(Gpu):
 
     def __init__(self, monkeypatch):
         super().__init__(monkeypatch)
-        monkeypatch.setattr(values, "WIDE_INDEX_FROM", 0)
+        monkeypatch.setattr(values, "WIDE_INDEX_FROM", 30)
 
 
 class Chunked(Plain):
