@@ -2,8 +2,10 @@
 
 import math
 import numbers
+import os
 import sys
 from collections.abc import Collection
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -73,3 +75,12 @@ def function(name: str, value: Any) -> Any:
     if not callable(value):
         raise TypeError(f"{name} must be a function, got {type(value).__name__}")
     return value
+
+
+def folder(name: str, value: Any) -> Path:
+    """It need not exist yet."""
+    if not isinstance(value, str | os.PathLike):
+        raise TypeError(f"{name} must be the path of a folder, got {value!r}")
+    if not os.fspath(value) or "://" in os.fspath(value) or (os.path.exists(value) and not os.path.isdir(value)):
+        raise ValueError(f"{name} must be a folder on a file system, got {os.fspath(value)!r}")
+    return Path(value)

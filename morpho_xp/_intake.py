@@ -11,7 +11,7 @@ import array_api_compat
 import numpy as np
 
 from ._backends import backend_of, find_backend
-from ._options import bound, reports_progress, thread_count
+from ._options import bound, put_off_progress, reports_progress, thread_count
 from ._stages.values import namespace, numpy_dtype
 from ._typing import Array, Shape
 
@@ -37,6 +37,7 @@ def entry_point(function: Callable[P, T]) -> Callable[P, T]:
 def work_on(array: Array, container: "Container") -> None:
     """Make the device of `array` current for the rest of the call."""
     if is_lazy(array):
+        put_off_progress()
         return
     backend = backend_of(array)
     _scope.get().enter_context(backend.working_on(array))
@@ -46,6 +47,11 @@ def work_on(array: Array, container: "Container") -> None:
 
 def is_lazy(array: Array) -> bool:
     return array_api_compat.is_dask_array(array)
+
+
+def meta_of(array: Array) -> Array:
+    """An empty array like the chunks of a lazy one."""
+    return importlib.import_module("dask.array.utils").meta_from_array(array)
 
 
 def refuse_lazy(name: str, array: Array, what: str) -> None:
@@ -123,7 +129,7 @@ def read_plain(name: str, given: Any, first: Array, *shapes: Shape, unused: Call
 
 
 def _place(array: Array, exact: bool) -> str:
-    array = array._meta if is_lazy(array) else array
+    array = meta_of(array) if is_lazy(array) else array
     if isinstance(array, np.ndarray):
         return "cpu"
     return str(array_api_compat.device(array)) if exact else "gpu"
@@ -131,7 +137,9 @@ def _place(array: Array, exact: bool) -> str:
 
 def _unwrap(name: str, given: Any) -> tuple[Array, Container]:
     if is_lazy(given):
-        if not isinstance(given._meta, np.ma.MaskedArray):
+        if importlib.import_module("dask").config.get("array.query-planning", None):
+            raise TypeError(f"{name} must be a Dask array with a task graph: turn Dask's array.query-planning off")
+        if not isinstance(meta_of(given), np.ma.MaskedArray):
             return given, Container()
         lazy = importlib.import_module("dask.array.ma")
         plain = np.empty((0,) * given.ndim, given.dtype)

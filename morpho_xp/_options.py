@@ -1,14 +1,16 @@
 """Scoped settings, and the progress of the running operator."""
 
+import atexit
 import functools
 import os
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar
 
 from . import _checks
 from ._resources import usable_cpus
+from ._work_folder import WorkFolder
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -24,6 +26,7 @@ class Progress:
         self.callback = callback
         self.claimed = 0.0
         self.done = 0
+        self.is_put_off = False  # the work is, until a lazy result is computed
 
     def start_pass(self, share: float) -> Callable[[float], Any]:
         """A function to tell which fraction of the new pass is done."""
@@ -39,6 +42,7 @@ class Progress:
 
 _threads: ContextVar[int | None] = ContextVar("threads", default=None)
 _callback: ContextVar[Callback | None] = ContextVar("callback", default=None)
+_work_folder: ContextVar[WorkFolder | None] = ContextVar("work_folder", default=None)
 _progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
 
 
@@ -52,13 +56,19 @@ def bound(variable: ContextVar[Any], value: Any) -> Iterator[None]:
 
 
 @contextmanager
-def options(*, threads: int | None = None, progress: Callback | None = None) -> Iterator[None]:
-    """Scope the number of threads and a progress callback to a ``with`` block, in this thread only.
+def options(
+    *, threads: int | None = None, progress: Callback | None = None, work_dir: str | os.PathLike[str] | None = None
+) -> Iterator[None]:
+    """Scope the number of threads, a progress callback and a work folder to a ``with`` block, in this thread only.
 
     ``threads`` defaults to ``MORPHO_XP_THREADS``, else to the CPUs that the process may use (affinity,
     cgroup quota, ``SLURM_CPUS_PER_TASK``). It never changes a result. ``progress(done, total)`` is called
     on the calling thread; within an operator ``done`` never falls and ends at ``total``. An exception
-    that it raises cancels the operator. A setting left out is inherited from the enclosing block.
+    that it raises cancels the operator. A call on Dask arrays computes nothing, and so reports nothing.
+
+    In ``work_dir``, a folder that all workers see, operators on Dask arrays keep what they would otherwise compute
+    again. Compute within the block: leaving it removes their files. It defaults to ``MORPHO_XP_WORK_DIR``, whose
+    files last until the process ends. A setting left out is inherited from the enclosing block.
 
     >>> seen = []
     >>> with mx.options(threads=1, progress=lambda done, total: seen.append(done / total)):
@@ -68,8 +78,32 @@ def options(*, threads: int | None = None, progress: Callback | None = None) -> 
     """
     threads = _threads.get() if threads is None else _checks.integer("threads", threads, 1)
     progress = _callback.get() if progress is None else _checks.function("progress", progress)
-    with bound(_threads, threads), bound(_callback, progress):
-        yield
+    with ExitStack() as stack:
+        if work_dir is not None:
+            folder = WorkFolder.within(_checks.folder("work_dir", work_dir))
+            stack.callback(folder.remove)
+            stack.enter_context(working_in(folder))
+        with bound(_threads, threads), bound(_callback, progress):
+            yield
+
+
+def working_in(folder: WorkFolder) -> AbstractContextManager[None]:
+    return bound(_work_folder, folder)
+
+
+def work_folder() -> WorkFolder | None:
+    if folder := _work_folder.get():
+        return folder
+    parent = os.environ.get("MORPHO_XP_WORK_DIR", "").strip()
+    return _folder_of_process(parent, os.getpid()) if parent else None
+
+
+@functools.cache
+def _folder_of_process(parent: str, process: int) -> WorkFolder:
+    """Calls do not share its files: over a process's life, a store may change under the same name."""
+    folder = WorkFolder.within(_checks.folder("MORPHO_XP_WORK_DIR", parent), numbers_calls=True)
+    atexit.register(lambda: os.getpid() == process and folder.remove())  # type: ignore[func-returns-value]
+    return folder
 
 
 def on_one_thread() -> AbstractContextManager[None]:
@@ -92,6 +126,11 @@ def start_pass(share: float) -> Callable[[float], Any] | None:
     return progress.start_pass(share) if progress and share else None
 
 
+def put_off_progress() -> None:
+    if progress := _progress.get():
+        progress.is_put_off = True
+
+
 def reports_progress(operator: Callable[P, T]) -> Callable[P, T]:
     """Make a call, with the operators that it calls in turn, one run from 0 to total."""
 
@@ -100,9 +139,11 @@ def reports_progress(operator: Callable[P, T]) -> Callable[P, T]:
         callback = _callback.get()
         if callback is None or _progress.get() is not None:
             return operator(*args, **kwargs)
-        with bound(_progress, Progress(callback)):
+        progress = Progress(callback)
+        with bound(_progress, progress):
             result = operator(*args, **kwargs)
-        callback(Progress.TOTAL, Progress.TOTAL)
+        if not progress.is_put_off:
+            callback(Progress.TOTAL, Progress.TOTAL)
         return result
 
     return reporting

@@ -68,3 +68,7 @@ def usable_memory() -> float:
             if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
                 rooms.append(limit - used)
     return max(0, min(room for room in rooms if not math.isnan(room)))
+
+
+def size_text(count: float) -> str:
+    return f"{count / 2**30:,.1f} GiB" if count >= 2**30 else f"{count / 2**20:,.0f} MiB"

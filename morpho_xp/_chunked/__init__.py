@@ -1,7 +1,9 @@
 """Exact operators on Dask arrays, lazily and chunk by chunk, each chunk on its own backend."""
 
 import dask.array as da
+import numpy as np
 
+from .._intake import meta_of
 from .._typing import Array, Shape
 from .engine import Chunked
 
@@ -10,7 +12,7 @@ __all__ = ["Chunked", "chunked_like", "without_empty_chunks"]
 
 def _rechunked(array: Array, chunks: tuple[Shape, ...]) -> Array:
     if array.size == 0:  # Dask would make a NumPy array of it
-        return da.zeros(array.shape, chunks=chunks, dtype=array.dtype, meta=array._meta)
+        return da.zeros(array.shape, chunks=chunks, dtype=array.dtype, meta=meta_of(array))
     return array.rechunk(chunks)
 
 
@@ -22,4 +24,4 @@ def chunked_like(array: Array, image: Array) -> Array:
     """An array, lazy or in memory, cut like `image`."""
     if isinstance(array, da.Array):
         return _rechunked(array, image.chunks)
-    return da.from_array(array, image.chunks, name=False, asarray=False)
+    return da.from_array(array, image.chunks, name=None if isinstance(array, np.ndarray) else False, asarray=False)

@@ -13,9 +13,9 @@ from .._domains import EdgeList
 from .._stages.neighbours import beats
 from .._stages.values import index_dtype
 from .._typing import Array, Op
+from .chunk import Chunk
 from .faces import Faces, ends, kept_numbers, renumbered, touching
-from .scheme import Answer, Box, Summary, check_size
-from .tasks import Chunk
+from .scheme import Answer, Box, Summary
 
 
 def outer_layers(chunk: Chunk, regions: Regions) -> Faces:
@@ -84,7 +84,6 @@ class Selection(Components, ABC):
     def patch(self, chunk: Chunk, answer: Answer) -> Array:
         regions, flags = self.flagged(chunk)
         is_open = touching(outer_layers(chunk, regions), regions.total)
-        check_size(answer, int(is_open.sum()))
         flags[is_open] = answer[0]
         return regions.painted(chunk.beside(np.append(False, flags == self.wanted)))
 

@@ -6,21 +6,24 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+from dask.highlevelgraph import HighLevelGraph
 
 from .._backends import backend_of
 from .._domains import Grid, Scene
 from .._engine import borders
 from .._engine.interface import Custom, Engine, Interval, Total
+from .._intake import meta_of
 from .._stages.neighbours import Stencil
 from .._stages.statistics import Criterion
 from .._stages.values import kind, narrowed_labels
 from .._trees.attributes import Measure
 from .._typing import Array, DType, Rule
 from . import components, halos, labels, thinning
+from .chunk import Chunk, native, task
 from .increasing import IncreasingFilter
-from .rereading import read_afresh, unique
-from .scheme import patched
-from .tasks import Chunk, TwoPasses, native, task
+from .keeping import note_as_cheap, read_afresh, reloadable, token_of
+from .scheme import merges_of, patched
+from .tasks import TwoPasses
 from .watershed import Watershed
 
 
@@ -32,24 +35,28 @@ def _pointwise(function: Callable[..., Array], *blocks: Array) -> Array:
 
 class Chunked(Engine):
     def delivered(self, result: Array) -> Array:
-        return read_afresh([result])[0]
+        return read_afresh(result)
 
     def pointwise(self, function: Callable[..., Array], *arrays: Array) -> Array:
+        arrays = tuple(map(reloadable, arrays))
         with np.errstate(all="ignore"):
-            meta = arrays[0]._meta.astype(function(*(np.empty(0, array.dtype) for array in arrays)).dtype)
-        return da.map_blocks(task(_pointwise, function), *arrays, meta=meta, name=unique("pointwise"))
+            meta = meta_of(arrays[0]).astype(function(*(np.empty(0, array.dtype) for array in arrays)).dtype)
+        name = f"pointwise-{token_of(function, [array.name for array in arrays])}"
+        blocks = {(name, *i): [(array.name, *i) for array in arrays] for i in np.ndindex(*arrays[0].numblocks)}
+        tasks = {key: (task(_pointwise, function), *inputs) for key, inputs in blocks.items()}
+        graph = HighLevelGraph.from_collections(name, tasks, arrays)
+        return note_as_cheap(da.Array(graph, name, arrays[0].chunks, meta=meta))
 
     def with_total(self, total: Total, function: Callable[..., Array], dtype: DType, *arrays: Array) -> Array:
-        passes = TwoPasses(Scene(arrays[0], Grid.of(arrays[0].shape, 1)), *arrays[1:])
-
-        def merged(so_far: Any, key: Any) -> Any:
-            return passes.add("total", key[1:], task(total.merge), so_far, key)
+        passes = TwoPasses((total, function, dtype), Scene(arrays[0], Grid.of(arrays[0].shape, 1)), *arrays[1:])
 
         def finish(chunk: Chunk, whole: Any) -> Array:
             return function(whole, chunk.scene.values, *chunk.others)
 
-        parts = passes.first_pass(lambda chunk: total.of(chunk.scene.values, *chunk.others))
-        last = functools.reduce(merged, parts.values())
+        passes.first_pass(lambda chunk: total.of(chunk.scene.values, *chunk.others))
+        for box, members, _, _ in merges_of(passes.counts):
+            parts = [passes.key("summary", member) for member in members]
+            last = passes.add("summary", box, task(functools.reduce, total.merge), parts)
         return passes.second_pass(finish, passes.small([last]), lambda _: last, dtype)
 
     def stencil(self, stencil: Stencil, scene: Scene, *others: Array) -> Array:
@@ -58,25 +65,25 @@ class Chunked(Engine):
     def label(self, scene: Scene, background: Any, dtype: np.dtype | None = None) -> tuple[Array, Array]:
         image, count = labels.label(scene, background)
         if dtype is not None:
-            image = image.map_blocks(narrowed_labels, count, dtype, meta=image._meta.astype(dtype))
+            image = image.map_blocks(narrowed_labels, count, dtype, meta=meta_of(image).astype(dtype))
         return image, count
 
     def marked(self, marker: Array, scene: Scene) -> Array:
-        return patched(TwoPasses(scene, marker), components.Marked(), bool)
+        return patched(components.Marked(), bool, scene, marker)
 
     def extrema(self, scene: Scene, dark: bool) -> Array:
-        return patched(TwoPasses(scene), components.Extrema(dark), bool)
+        return patched(components.Extrema(dark), bool, scene)
 
     def reconstruct(self, marker: Array, scene: Scene, dark: bool, overwrite: bool = False) -> Array:
         if kind(scene.values) != "b":
-            return patched(TwoPasses(scene, marker), IncreasingFilter(dark, None), scene.values.dtype)
+            return patched(IncreasingFilter(dark, None), scene.values.dtype, scene, marker)
         return ~self.marked(~marker, scene.showing(~scene.values)) if dark else self.marked(marker, scene)
 
     def reconstruct_from_border(self, scene: Scene, dark: bool) -> Array:
         return borders.reconstruct_from_border(self, scene, dark)
 
     def opening(self, scene: Scene, dark: bool, criterion: Criterion) -> Array:
-        return patched(TwoPasses(scene), IncreasingFilter(dark, criterion), scene.values.dtype)
+        return patched(IncreasingFilter(dark, criterion), scene.values.dtype, scene)
 
     def thinnings(
         self, scene: Scene, dark: bool, measure: Measure | Custom, intervals: Sequence[Interval], rule: Rule
@@ -89,4 +96,4 @@ class Chunked(Engine):
         return thinning.spectrum(scene, dark, measure, thresholds)
 
     def watershed(self, scene: Scene, seeds: Array) -> Array:
-        return patched(TwoPasses(scene, seeds), Watershed(scene.grid.shape), seeds.dtype)
+        return patched(Watershed(scene.grid.shape), seeds.dtype, scene, seeds)

@@ -10,7 +10,9 @@ from .._domains.grid import Offset, Side
 from .._stages.neighbours import Stencil
 from .._stages.values import full
 from .._typing import Array
-from .tasks import Chunk, Index, TwoPasses
+from .chunk import Chunk
+from .rereading import Index
+from .tasks import TwoPasses
 
 Shell = dict[Side, list[np.ndarray]]
 
@@ -36,10 +38,11 @@ def _directions(grid: Grid) -> list[Offset]:
 
 
 def stencil(rule: Stencil, scene: Scene, *others: Array) -> Array:
-    passes = TwoPasses(scene, *others)
+    passes = TwoPasses(rule, scene, *others)
     grid = scene.grid
     shells = passes.first_pass(_shell)
     directions = _directions(grid)
+    masked = passes.masked
 
     def neighbours(index: Index) -> list[Any]:
         return [shells.get(tuple(x + step for x, step in zip(index, direction))) for direction in directions]
@@ -61,7 +64,7 @@ def stencil(rule: Stencil, scene: Scene, *others: Array) -> Array:
                 for target, face in zip(padded, shell[axis, int(direction[axis] < 0)]):
                     target[halo] = chunk.beside(face[source])
         values, *rest, inside = padded
-        local = Scene(values, grid.part(wide, grid.origin), inside if passes.masked else None)
+        local = Scene(values, grid.part(wide, grid.origin), inside if masked else None)
         return chunk.backend.stencil(rule, local, *rest)[core]
 
     dtype = rule.start(*(np.empty(0, array.dtype) for array in (scene.values, *others))).dtype

@@ -1,4 +1,4 @@
-"""Openings and reconstructions: a summary holds only the active nodes that touch a face."""
+"""Openings and reconstructions: a summary holds only active nodes whose components touch a face."""
 
 from typing import NamedTuple
 
@@ -7,19 +7,26 @@ import numpy as np
 from .._backends import Backend, backend_of
 from .._backends.active import INACTIVE, ActiveNodes, resolve
 from .._domains import EdgeList, Scene
-from .._stages.indexing import positions
+from .._stages.indexing import is_root, positions
 from .._stages.statistics import Criterion
-from .._stages.values import combine, equal, extremes, index_dtype, namespace, placed
+from .._stages.values import combine, copy, equal, extremes, index_dtype, namespace, placed, select
 from .._typing import Array
+from .chunk import Chunk
 from .faces import Faces, ends, kept_numbers, links, renumbered, touching
-from .scheme import Answer, Box, Summary, check_size
-from .tasks import Chunk
+from .scheme import Answer, Box, Summary
 
 
 def open_nodes(backend: Backend, parent: Array, faces: Faces) -> Array:
     """The nodes whose components touch a face."""
     flags = namespace(parent).asarray(touching(faces, parent.shape[0]), **placed(parent))
     return backend.sweep_up(parent, flags, "max")
+
+
+def _on_face_or_fork(backend: Backend, parent: Array, faces: Faces, is_open: Array) -> Array:
+    """The only open nodes that a reconstruction needs: any other has the least of its level and its child's result."""
+    size = parent.shape[0]
+    children = backend.count(select(~is_open | is_root(parent), -1, parent), size)
+    return namespace(parent).asarray(touching(faces, size), **placed(parent)) | (children > 1)
 
 
 def merged_tree(box: Box, dark: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -37,6 +44,7 @@ class Known(NamedTuple):
     """The values that a tree's nodes are sure of, and the nodes that a summary asks about."""
 
     parent: Array
+    level: Array
     value: Array
     asked: Array
 
@@ -83,11 +91,8 @@ class IncreasingFilter(NamedTuple):
 
     def send_down(self, state: tuple[Known, np.ndarray], answer: Answer | None) -> Answer:
         known, node_of = state
-        return [
-            (known.value if answer is None else self._final(known._replace(value=known.value.copy()), answer[0]))[
-                node_of
-            ]
-        ]
+        value = known.value if answer is None else self._final(known, answer[0])
+        return [value[node_of]]
 
     def patch(self, chunk: Chunk, answer: Answer) -> Array:
         nodes, nodes_at, finish = chunk.backend.reduce_to_active(
@@ -95,19 +100,31 @@ class IncreasingFilter(NamedTuple):
         )
         faces = {side: (chunk.backend.to_host(nodes_at(chunk.scene.grid.face(side))),) for side in chunk.sides}
         known = self._known(nodes, faces)[0]
-        check_size(answer, known.asked.shape[0])
         return finish(self._final(known, chunk.beside(answer[0])))
 
     def _known(self, nodes: ActiveNodes, faces: Faces) -> tuple[Known, ActiveNodes]:
         backend = backend_of(nodes.parent)
         is_open = open_nodes(backend, nodes.parent, faces)
         value, totals = resolve(backend, nodes, self.dark, self.criterion, is_open)
-        return Known(nodes.parent, value, positions(is_open & ~equal(value, nodes.level))), totals
+        is_asked = is_open & ~equal(value, nodes.level)
+        if self.criterion is None:
+            is_asked &= _on_face_or_fork(backend, nodes.parent, faces, is_asked)
+        return Known(nodes.parent, nodes.level, value, positions(is_asked)), totals
 
     def _final(self, known: Known, answer: Array) -> Array:
         backend = backend_of(known.parent)
-        backend.put(known.value, known.asked, answer)
-        return backend.sweep_down(known.parent, known.value, extremes(self.dark)[0])
+        best, least = extremes(self.dark)
+        value = copy(known.value)
+        backend.put(value, known.asked, answer)
+        if self.criterion is None:  # for the nodes between those that were asked about
+            value = combine(least, backend.sweep_up(known.parent, value, best), known.level)
+        return backend.sweep_down(known.parent, value, best)
+
+    def _asked_ancestors(self, known: Known, is_asked: np.ndarray, number: np.ndarray) -> np.ndarray:
+        """By node, the `number` of the nearest asked one at or above it. An opening leaves none out between two."""
+        if self.criterion is not None:
+            return number
+        return backend_of(number).inherit(backend_of(known.parent).to_host(known.parent), is_asked, number)
 
     def _summary(self, known: Known, totals: ActiveNodes, faces: Faces) -> Summary:
         backend = backend_of(known.parent)
@@ -120,7 +137,7 @@ class IncreasingFilter(NamedTuple):
         is_asked[asked] = True
         number = kept_numbers(is_asked, INACTIVE)
         own = np.arange(asked.size, dtype=index_dtype(asked.size))
-        parent = number[chosen(known.parent)]
+        parent = self._asked_ancestors(known, is_asked, number)[chosen(known.parent)]
         meets_inactive = (parent == INACTIVE) | (
             False if totals.meets_inactive is None else chosen(totals.meets_inactive)
         )

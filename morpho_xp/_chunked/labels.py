@@ -1,7 +1,8 @@
 """Numbering the connected components of all chunks in C order."""
 
+import itertools
 import math
-import operator
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +11,12 @@ from .._backends import backend_of
 from .._domains import Grid, Scene
 from .._stages.values import index_dtype
 from .._typing import Array, Op
+from .chunk import Chunk, task
 from .components import Components, open_summary, outer_layers
 from .faces import touching
-from .scheme import Answer, Summary, check_size, solve
-from .tasks import Chunk, TwoPasses, task
+from .rereading import Index, Key
+from .scheme import Answer, Summary, merge_up, merges_of, send_down
+from .tasks import TwoPasses
 
 
 class Batches(NamedTuple):
@@ -47,67 +50,91 @@ class Numbering(Components):
         batches = Batches(first[starts], sizes.astype(index_dtype(first.size + 1)), is_open[starts])
         return open_summary(faces, is_open, first, batches)
 
-    def patch(self, chunk: Chunk, answer: Answer) -> Array:
+    def patch(self, chunk: Chunk, answer: list[Any]) -> Array:
         regions = chunk.backend.regions(chunk.scene, self.background)
-        numbers, sizes = answer
+        (_, numbers, sizes, is_open), (shared,) = answer
+        numbers = numbers.copy()
+        numbers[is_open] = shared
         table = np.repeat(numbers - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
-        check_size([table], regions.total)
         return regions.painted(chunk.beside(np.append(0, table).astype(index_dtype(math.prod(self.shape)))))
 
 
-def _count_slab(
-    chunks: list[Batches], answers: list[Answer]
-) -> tuple[list[np.ndarray], tuple[np.ndarray, np.ndarray, int]]:
-    """Number the batches of the chunks that share a range of the first axis, as if no slab came before."""
-    first, size, is_open = map(np.concatenate, zip(*chunks))
-    size[is_open] = first[is_open] == np.concatenate([answer[0] for answer in answers])  # else it began elsewhere
-    order = backend_of(first).order([first])
-    numbers = np.empty(first.size, np.int64)
-    numbers[order] = np.cumsum(size[order], dtype=np.int64) - size[order] + 1
-    shared = order[(is_open & (size > 0))[order]]
-    parts = np.split(numbers, np.cumsum([chunk.first.size for chunk in chunks])[:-1])
-    return parts, (first[shared], numbers[shared], int(size.sum()))
+class Numbered(NamedTuple):
+    """A chunk's batches with their first numbers. An open one that began in another chunk has 0."""
 
-
-def _join_slabs(slabs: list[tuple[np.ndarray, np.ndarray, int]]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The first pixels and numbers of the components that touch a face, and the count before each slab."""
-    firsts, numbers, counts = zip(*slabs)
-    before = np.cumsum([0, *counts])
-    return np.concatenate(firsts), np.concatenate([each + count for each, count in zip(numbers, before)]), before
-
-
-def _final_numbers(slab: int, turn: int, batches: Batches, answer: Answer, counted: Any, shared: Any) -> Answer:
-    firsts, numbers_of_shared, before = shared
-    numbers = counted[0][turn] + before[slab]
-    numbers[batches.is_open] = numbers_of_shared[np.searchsorted(firsts, answer[0])]
-    return [numbers, batches.size]
-
-
-def label(scene: Scene, background: Any) -> tuple[Array, Array]:
-    passes = TwoPasses(scene)
-    problem = Numbering(scene.grid, background)
-    summaries, _, answers = solve(passes, problem)
-    batches = {i: passes.add("batches", i, _batches_of, key) for i, key in summaries.items()}
-    slabs = [[(slab, *rest) for rest in np.ndindex(*passes.counts[1:])] for slab in range(passes.counts[0])]
-    counted = [
-        passes.add("count", (n,), task(_count_slab), [batches[i] for i in slab], [answers[i] for i in slab])
-        for n, slab in enumerate(slabs)
-    ]
-    tables = [passes.add("table", (n,), operator.itemgetter(1), key) for n, key in enumerate(counted)]
-    shared = passes.add("tables", (0,), task(_join_slabs), tables)
-    numbers = {
-        i: passes.add("number", i, task(_final_numbers, n, turn), batches[i], answers[i], counted[n], shared)
-        for n, slab in enumerate(slabs)
-        for turn, i in enumerate(slab)
-    }
-    small = passes.small([*numbers.values()])
-    labels = passes.second_pass(problem.patch, small, numbers.get, index_dtype(scene.grid.size))
-    return labels, passes.whole(small, _count_of, shared, (), np.empty((), np.int64))
+    of_open: np.ndarray
+    numbers: np.ndarray
+    sizes: np.ndarray
+    is_open: np.ndarray
 
 
 def _batches_of(summary: Summary) -> Batches:
     return summary.data[1]
 
 
-def _count_of(shared: tuple[np.ndarray, ...]) -> np.ndarray:
-    return np.array(shared[2][-1], np.int64)
+def _begun(batches: Batches, answer: Answer) -> np.ndarray:
+    """By batch, the components that have their first pixel in it."""
+    begun = batches.size.copy()
+    begun[batches.is_open] = batches.first[batches.is_open] == answer[0]
+    return begun
+
+
+def _count_slab(chunks: list[Batches], answers: list[Answer]) -> int:
+    return sum(int(begun.sum()) for begun in map(_begun, chunks, answers))
+
+
+def _running_counts(counts: list[int]) -> np.ndarray:
+    return np.cumsum([0, *counts], dtype=np.int64)
+
+
+def _number_slab(slab: int, chunks: list[Batches], answers: list[Answer], before: np.ndarray) -> list[Numbered]:
+    """A slab is the chunks that share a range of the first axis."""
+    first = np.concatenate([chunk.first for chunk in chunks])
+    begun = np.concatenate(list(map(_begun, chunks, answers)))
+    order = backend_of(first).order([first])
+    numbers = np.empty(first.size, np.int64)
+    numbers[order] = before[slab] + np.cumsum(begun[order], dtype=np.int64) - begun[order] + 1
+    numbers[begun == 0] = 0
+    parts = np.split(numbers, np.cumsum([chunk.first.size for chunk in chunks])[:-1])
+    return [Numbered(part[each.is_open], part.copy(), each.size, each.is_open) for part, each in zip(parts, chunks)]
+
+
+def _pass_numbers_up(kept: tuple[list[int], Any], parts: list[Sequence[np.ndarray]]) -> tuple[Any, Any]:
+    """A merge once more, with the numbers as the components' values."""
+    bounds, (first, _, is_open) = kept
+    numbers = backend_of(first).scatter(first, np.concatenate([part[0] for part in parts]), first.size, "max")
+    return [numbers[is_open]], (bounds, (first, numbers, is_open))
+
+
+def _last_of(running_counts: np.ndarray) -> np.ndarray:
+    return np.array(running_counts[-1])
+
+
+def label(scene: Scene, background: Any) -> tuple[Array, Array]:
+    """The merges find each component's first pixel. Its chunk numbers it, and the merges then spread that number."""
+    problem = Numbering(scene.grid, background)
+    passes = TwoPasses(problem, scene)
+    merge_up(passes, problem)
+    send_down(passes, problem)
+
+    def keys(step: str, boxes: list[Index]) -> list[Key]:
+        return [passes.key(step, box) for box in boxes]
+
+    slabs = [[(0, slab, *rest) for rest in np.ndindex(*passes.counts[1:])] for slab in range(passes.counts[0])]
+    for chunk in itertools.chain(*slabs):
+        passes.add("batches", chunk, task(_batches_of), passes.key("summary", chunk))
+    known = [(keys("batches", slab), keys("answer", slab)) for slab in slabs]
+    counts = [passes.add("count", (n,), task(_count_slab), *each) for n, each in enumerate(known)]
+    before = passes.add("counts", (0,), task(_running_counts), counts)
+    for n, slab in enumerate(slabs):
+        passes.add_parts("number", (n,), [("own", chunk) for chunk in slab], task(_number_slab, n), *known[n], before)
+    for box, members, _, _ in merges_of(passes.counts):
+        given = passes.key("state", box), keys("own", members)
+        passes.add_parts("spread", box, [("own", box), ("spreading", box)], task(_pass_numbers_up), *given)
+    small = passes.small(send_down(passes, problem, "spreading", "label"))
+
+    def answer(index: Index) -> list[Key]:
+        return [passes.key(step, (0, *index)) for step in ("own", "label")]
+
+    labels = passes.second_pass(problem.patch, small, answer, index_dtype(scene.grid.size))
+    return labels, passes.whole(small, _last_of, before, (), np.empty((), np.int64))

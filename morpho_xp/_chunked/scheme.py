@@ -5,18 +5,22 @@ again, until one is left. The answers go back down the same tree, and each chunk
 Summaries live on the host, whatever the chunks' device.
 """
 
+import functools
 import itertools
-import operator
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .._domains import Grid
+from .._domains import Scene
 from .._stages.values import index_dtype
 from .._typing import Array, Shape
+from .chunk import Chunk, task
 from .faces import Contact, Faces, renumbered, stitch
-from .tasks import Chunk, Index, TwoPasses, task
+from .limits import Limit, Sample, bytes_in, seam_room
+from .rereading import Index, Key
+from .tasks import TwoPasses
 
 Answer = list[np.ndarray]  # arrays with an entry for each node of a summary
 
@@ -58,13 +62,13 @@ class Problem(Protocol):
     def patch(self, chunk: Chunk, answer: Answer) -> Array: ...
 
 
-def _merge(problem: Problem, grid: Grid, counts: Shape, is_last: bool, parts: list[Summary]) -> tuple[Summary, Any]:
+def _merge(problem: Problem, limit: Limit, counts: Shape, is_last: bool, parts: list[Summary]) -> tuple[Summary, Any]:
+    limit.check_merge(parts)
     *firsts, size = [0, *itertools.accumulate(part.size for part in parts)]
     numbers = (np.arange(first, first + part.size, dtype=index_dtype(size)) for part, first in zip(parts, firsts))
     faces = [renumbered(part.faces, number) for part, number in zip(parts, numbers)]
-    summary, state = problem.merge(
-        Box([part.data for part in parts], firsts, size, *stitch(grid, faces, counts, is_last))
-    )
+    box = Box([part.data for part in parts], firsts, size, *stitch(limit.grid, faces, counts, is_last))
+    summary, state = problem.merge(box)
     return summary, ([*firsts, size], state)
 
 
@@ -74,47 +78,65 @@ def _send_down(problem: Problem, kept: tuple[list[int], Any], answer: Answer | N
     return [[array[start:stop].copy() for array in arrays] for start, stop in itertools.pairwise(bounds)]
 
 
-def check_size(answer: Answer, size: int) -> None:
-    if any(len(array) != size for array in answer):
-        raise RuntimeError("a chunk changed between its two readings: store the input, or persist() it")
+Growth = Callable[[Summary], float]  # the share of a summary's nodes whose number grows with the volume
 
 
-class Solution(NamedTuple):
-    """Keys of the task graph."""
+def _try_sample(limit: Limit, growth: Growth | None, chunks: tuple[Shape, ...], index: Index, summary: Summary) -> None:
+    growing = bytes_in(summary.data) * growth(summary) if growth else 0
+    if growing or limit.room is not None:
+        surface = sum(nodes.size for nodes, *_ in summary.faces.values())
+        volume = math.prod(sides[i] for sides, i in zip(chunks, index))
+        limit.check_sample(Sample(bytes_in(summary) - growing, surface, growing, volume))
 
-    summaries: dict[Index, Any]
-    last_summary: Any
-    answers: dict[Index, Any]
+
+class Merge(NamedTuple):
+    """Boxes are named by their level and their index in it. The chunks have level 0."""
+
+    box: Index
+    members: list[Index]
+    counts: Shape  # of the members, by axis
+    is_last: bool
 
 
-def solve(passes: TwoPasses, problem: Problem) -> Solution:
-    summaries = current = passes.first_pass(problem.summarise)
-    counts = passes.counts
-    merges = []
+def merges_of(counts: Shape) -> Iterator[Merge]:
+    """Each after its members."""
     for level in itertools.count():
         halved = tuple(-(-count // 2) for count in counts)
-        merged = {}
         is_last = all(count == 1 for count in halved)
         for box in np.ndindex(*halved):
             ranges = [range(2 * x, min(2 * x + 2, count)) for x, count in zip(box, counts)]
-            members = list(itertools.product(*ranges))
-            here = (level + 1, *box)
-            merge = task(_merge, problem, passes.grid, tuple(map(len, ranges)), is_last)
-            both = passes.add("merge", here, merge, [current[member] for member in members])
-            merged[box] = passes.add("summary", here, operator.itemgetter(0), both)
-            merges.append((here, passes.add("state", here, operator.itemgetter(1), both), members, is_last))
-        counts = halved
-        current = merged
+            yield Merge((level + 1, *box), list(itertools.product([level], *ranges)), tuple(map(len, ranges)), is_last)
         if is_last:
-            break
-    for here, state, members, is_last in merges:
-        answer = [] if is_last else [passes.key("answer", *here)]
-        answers = passes.add("answers", here, task(_send_down, problem), state, *answer)
-        for turn, member in enumerate(members):
-            passes.add("answer", (here[0] - 1, *member), operator.itemgetter(turn), answers)
-    return Solution(summaries, current[(0,) * len(counts)], {i: passes.key("answer", 0, *i) for i in summaries})
+            return
+        counts = halved
 
 
-def patched(passes: TwoPasses, problem: Problem, dtype: Any, layers: int | None = None) -> Array:
-    answers = solve(passes, problem).answers
-    return passes.second_pass(problem.patch, passes.small(list(answers.values())), answers.get, dtype, layers)
+def merge_up(passes: TwoPasses, problem: Problem, growth: Growth | None = None) -> Key:
+    """Gives each box the keys "summary" and "state". Returns that of the last summary."""
+    limit = Limit(passes.grid, passes.counts, seam_room.get(), holds_states=passes.folder is None)
+    is_tried = math.prod(passes.counts) > 1 and (growth is not None or limit.room is not None)
+    trial = functools.partial(_try_sample, limit, growth, passes.arrays[0].chunks) if is_tried else None
+    passes.first_pass(problem.summarise, trial)
+    for box, members, counts, is_last in merges_of(passes.counts):
+        merge = task(_merge, problem, limit, counts, is_last)
+        summaries = [passes.key("summary", member) for member in members]
+        last, _ = passes.add_parts("merge", box, [("summary", box), ("state", box)], merge, summaries)
+    return last
+
+
+def send_down(passes: TwoPasses, problem: Problem, state: str = "state", answer: str = "answer") -> list[Key]:
+    """Gives each box the key `answer`, from the keys `state`. Returns those of the tasks that end last."""
+    merges = list(merges_of(passes.counts))
+    for box, members, _, is_last in merges:
+        known = [passes.key(state, box)] if is_last else [passes.key(state, box), passes.key(answer, box)]
+        passes.add_parts(f"{answer}s", box, [(answer, each) for each in members], task(_send_down, problem), *known)
+    return [passes.key(f"{answer}s", merge.box) for merge in merges if merge.box[0] == 1]
+
+
+def patched(
+    problem: Problem, dtype: Any, scene: Scene, *others: Array, layers: int | None = None, growth: Growth | None = None
+) -> Array:
+    passes = TwoPasses(problem, scene, *others)
+    merge_up(passes, problem, growth)
+    small = passes.small(send_down(passes, problem))
+    return passes.second_pass(problem.patch, small, lambda index: passes.key("answer", (0, *index)), dtype, layers)

@@ -1,99 +1,97 @@
-"""The Dask plumbing: what a task sees, and the graph of an operator's two passes."""
+"""The graph of an operator's two passes."""
 
 import functools
 import itertools
+import math
+import operator
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import dask.array as da
 import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Task, TaskRef
 
-from .._backends import Backend, backend_of
-from .._domains import Grid, Scene
-from .._domains.grid import Side
-from .._options import on_one_thread
-from .._stages.values import namespace, placed
+from .._domains import Scene
+from .._intake import meta_of
+from .._options import work_folder
 from .._typing import Array, DType, Shape
-from .rereading import KEPT, read_afresh, unique
-
-Index = tuple[int, ...]
-Tasks = dict[Any, Any]
-
-
-def in_task(function: Callable[..., Any], *args: Any) -> Any:
-    """Dask runs a task on each core already, so each has one thread."""
-    with on_one_thread(), np.errstate(all="ignore"):
-        return function(*args)
+from .._work_folder import Shelf
+from .chunk import Chunk, Place, task
+from .keeping import only_part, reading, reloadable, remembered, token_of
+from .rereading import SEAMS, Index, Key, Recipe
 
 
-def task(function: Callable[..., Any], *constants: Any) -> Callable[..., Any]:
-    """Constants are bound here, where Dask will not search them for keys."""
-    return functools.partial(in_task, function, *constants)
+def _as_one_part(function: Callable[..., Any], *args: Any) -> list[Any]:
+    return [function(*args)]
 
 
-def native(block: Array) -> Array:
-    return np.asarray(block) if isinstance(block, np.ndarray | np.generic) else block
+def _first_visit(place: Place, function: Callable[[Chunk], Any], recipe: Recipe, *values: Any) -> tuple[Any, int]:
+    """The recipe's tasks are the user's, and run under the user's settings."""
+    return task(place.first_visit, function)(recipe(*values))
 
 
-class Chunk(NamedTuple):
-    scene: Scene  # on its own part of the grid
-    others: tuple[Array, ...]
-    sides: tuple[Side, ...]  # beyond which it has neighbours
-
-    @property
-    def backend(self) -> Backend:
-        return backend_of(self.scene.values)
-
-    def beside(self, array: np.ndarray) -> Array:
-        """A summary's array on the chunk's device."""
-        return namespace(self.scene.values).asarray(array, **placed(self.scene.values))
-
-
-def _on_chunk(
-    function: Callable[..., Any], grid: Grid, origin: Shape, masked: bool, blocks: list[Array], *args: Any
-) -> Any:
-    values, *others = map(native, blocks)
-    with backend_of(values).working_on(values):
-        inside = others.pop() if masked else None
-        inside = None if inside is None or bool(namespace(inside).all(inside)) else inside
-        ends = [(x > 0, x + side < whole) for x, side, whole in zip(origin, values.shape, grid.shape)]
-        sides = itertools.product(range(grid.ndim), (0, 1))
-        is_open = tuple((a, end) for a, end in sides if grid.crosses(a) and (ends[a][end] or grid.periodic[a]))
-        return function(Chunk(Scene(values, grid.part(values.shape, origin), inside), tuple(others), is_open), *args)
+def _forget(_: Any) -> None:
+    return None
 
 
 class TwoPasses:
-    """The graph of one operator: small results from each chunk, any tasks on those, and each chunk once more."""
+    """Small results from each chunk, any tasks on those, and each chunk once more. `what` tells calls apart."""
 
-    def __init__(self, scene: Scene, *others: Array) -> None:
+    def __init__(self, what: Any, scene: Scene, *others: Array) -> None:
         self.grid = scene.grid
         self.masked = scene.inside is not None
-        self.arrays: list[Array] = [scene.values, *others, *[scene.inside] * self.masked]
-        self.first_read = read_afresh(self.arrays)
+        self.arrays = [reloadable(each) for each in (scene.values, *others, *[scene.inside] * self.masked)]
         self.counts: Shape = scene.values.numblocks
         self.starts = [[0, *itertools.accumulate(sides)] for sides in scene.values.chunks]
-        self.name = unique(KEPT)
-        self.tasks: Tasks = {}
+        self.token = token_of(what, self.grid, self.masked, [array.name for array in self.arrays])
+        self.folder = work_folder()
+        self.tasks: dict[Key, Any] = {}
+        self._shelves: dict[str, Shelf] = {}
+        self._chunks = reading(self.arrays, self.token, self._shelf("checksum", math.prod(self.counts)))
 
     def indices(self) -> Iterator[Index]:
         return np.ndindex(*self.counts)
 
-    def key(self, step: str, *index: int) -> tuple[Any, ...]:
-        return (f"{step}-{self.name.rpartition('-')[2]}", *index)
+    def key(self, step: str, index: Index) -> Key:
+        return (f"{step}-{self.token}", *index)
 
-    def add(self, step: str, index: Index, function: Callable[..., Any], *keys: Any) -> tuple[Any, ...]:
-        self.tasks[key := self.key(step, *index)] = (function, *keys)
+    def add(self, step: str, index: Index, function: Callable[..., Any], *keys: Any) -> Key:
+        whole = self._remembered([(step, index)], functools.partial(_as_one_part, function))
+        self.tasks[key := self.key(step, index)] = (only_part(whole), *keys)
         return key
 
-    def first_pass(self, function: Callable[[Chunk], Any]) -> dict[Index, Any]:
-        return {i: self.add("summarise", i, *self._chunk_task(function, self.first_read, i)) for i in self.indices()}
+    def add_parts(
+        self, step: str, index: Index, parts: Sequence[tuple[str, Index]], function: Callable[..., Any], *keys: Any
+    ) -> list[Key]:
+        """A task whose result is a sequence. Each of its `parts` gets a key, so that it travels and is freed alone."""
+        self.tasks[key := self.key(step, index)] = (self._remembered(parts, function), *keys)
+        return self._split(key, parts)
 
-    def small(self, last: list[Any]) -> Delayed:
+    def first_pass(
+        self, function: Callable[[Chunk], Any], trial: Callable[[Index, Any], None] | None = None
+    ) -> dict[Index, Key]:
+        """A `trial` may refuse the result of the middle chunk, before any other is begun."""
+        middle = tuple(count // 2 for count in self.counts)
+        if trial:
+            self.add("trial", middle, task(trial, middle), self.key("summary", (0, *middle)))
+        results = {}
+        for index in self.indices():
+            recipe, inputs = self._chunks.recipe(index)
+            inputs += [TaskRef(self.key("trial", middle))] if trial and index != middle else []
+            parts = [("summary", (0, *index)), ("checksum", index)]
+            visit = self._remembered(parts, functools.partial(_first_visit, self._place(index), function, recipe))
+            key = self.key("summarise", index)
+            self.tasks[key] = Task(key, visit, *inputs)
+            results[index] = self._split(key, parts)[0]
+        return results
+
+    def small(self, last: Sequence[Key]) -> Delayed:
         """All tasks so far as one layer, which counts as ended once the keys in `last` are done."""
-        self.tasks[self.name] = (len, last)
-        return Delayed(self.name, HighLevelGraph.from_collections(self.name, self.tasks, self.first_read))
+        tokens = {self.key("done", (turn,)): (_forget, key) for turn, key in enumerate(last)}
+        name = f"{SEAMS}-{self.token}"
+        return Delayed(name, self._chunks.graph(name, self.tasks | tokens | {name: (len, list(tokens))}))
 
     def second_pass(
         self,
@@ -104,24 +102,39 @@ class TwoPasses:
         layers: int | None = None,
     ) -> Array:
         """The array of ``function(chunk, the results under keys(index))``, with a first axis if it has `layers`."""
-        name = unique("patch")
-        image = self.arrays[0]
+        name = f"patch-{self.token}"
         lead = () if layers is None else (0,)
-        tasks = {(name, *lead, *i): (*self._chunk_task(function, self.arrays, i), keys(i)) for i in self.indices()}
+        tasks = {}
+        for index in self.indices():
+            blocks = [(array.name, *index) for array in self.arrays]
+            visit = task(self._place(index).second_visit, function)
+            tasks[name, *lead, *index] = (visit, blocks, self.key("checksum", index), keys(index))
         graph = HighLevelGraph.from_collections(name, tasks, [*self.arrays, small])
-        meta = image._meta.astype(dtype)
-        return (
-            da.Array(graph, name, image.chunks, meta=meta)
-            if layers is None
-            else da.Array(graph, name, ((layers,), *image.chunks), meta=meta[None])
-        )
+        chunks = self.arrays[0].chunks
+        meta = meta_of(self.arrays[0]).astype(dtype)
+        if layers is not None:
+            chunks, meta = ((layers,), *chunks), meta[None]
+        return reloadable(da.Array(graph, name, chunks, meta=meta))
 
-    def whole(self, small: Delayed, function: Callable[..., Any], key: Any, shape: Shape, meta: Array) -> Array:
+    def whole(self, small: Delayed, function: Callable[..., Any], key: Key, shape: Shape, meta: Array) -> Array:
         """``function(the result under key)`` as an array of one chunk."""
-        name = unique("total")
-        graph = HighLevelGraph.from_collections(name, {(name, *[0] * len(shape)): (function, key)}, [small])
+        name = f"total-{self.token}"
+        graph = HighLevelGraph.from_collections(name, {(name, *[0] * len(shape)): (task(function), key)}, [small])
         return da.Array(graph, name, tuple((side,) for side in shape), meta=meta)
 
-    def _chunk_task(self, function: Callable[..., Any], arrays: Sequence[Array], index: Index) -> tuple[Any, ...]:
-        origin = tuple(starts[i] for starts, i in zip(self.starts, index))
-        return task(_on_chunk, function, self.grid, origin, self.masked), [(array.name, *index) for array in arrays]
+    def _place(self, index: Index) -> Place:
+        return Place(self.grid, tuple(starts[i] for starts, i in zip(self.starts, index)), self.masked)
+
+    def _shelf(self, step: str, expected: int = 0) -> Shelf | None:
+        if self.folder and step not in self._shelves:
+            self._shelves[step] = self.folder.shelf(f"{step}-{self.token}", expected)
+        return self._shelves.get(step)
+
+    def _remembered(self, parts: Sequence[tuple[str, Index]], function: Callable[..., Any]) -> Callable[..., Any]:
+        files = [shelf.file(index) for step, index in parts if (shelf := self._shelf(step))]
+        return functools.partial(remembered, files, function)
+
+    def _split(self, key: Key, parts: Sequence[tuple[str, Index]]) -> list[Key]:
+        keys = [self.key(*part) for part in parts]
+        self.tasks.update({part: (operator.itemgetter(turn), key) for turn, part in enumerate(keys)})
+        return keys

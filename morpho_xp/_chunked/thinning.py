@@ -20,10 +20,11 @@ from .._trees import rules
 from .._trees.attributes import Measure
 from .._trees.nodes import LOOKED_UP, Nodes, Totals, merge_op
 from .._typing import Array, Rule
-from .faces import Faces, kept_numbers, renumbered
+from .chunk import Chunk
+from .faces import Faces, kept_numbers, renumbered, touching
 from .increasing import merged_tree, open_nodes
-from .scheme import Answer, Box, Summary, check_size, patched, solve
-from .tasks import Chunk, TwoPasses, task
+from .scheme import Answer, Box, Growth, Summary, merge_up, patched
+from .tasks import TwoPasses
 
 
 class Open(NamedTuple):
@@ -86,7 +87,6 @@ class Thinning(NamedTuple):
     def patch(self, chunk: Chunk, answer: Answer) -> Array:
         nodes, own, faces, node_map = self._tree(chunk)
         cut = self._cut(nodes, own, faces, [])[0]
-        check_size(answer, cut.asked.shape[0])
         levels = self._filtered(cut, [chunk.beside(array) for array in answer])[: len(self.intervals)]
         return namespace(node_map).stack([chunk.backend.take(level, node_map) for level in levels])
 
@@ -156,7 +156,20 @@ class Thinning(NamedTuple):
         return levels + drops
 
 
-def _passes(scene: Scene, measure: Measure) -> TwoPasses:
+def _growth(summary: Summary) -> float:
+    """Where levels seldom repeat, most pixels of a large component are nodes of their own, far from any face."""
+    level = summary.data.level
+    if 2 * np.unique(level).size <= level.size:
+        return 0
+    return 1 - float(np.mean(touching(summary.faces, summary.size))) if level.size else 0
+
+
+def _growth_of(scene: Scene) -> Growth | None:
+    """A branch of 8 or 16 bits has a bounded number of nodes."""
+    return _growth if scene.values.dtype.itemsize > 2 else None
+
+
+def _check_faces(scene: Scene, measure: Measure) -> None:
     grid = scene.grid
     for axis in (each.axis for each in measure.statistics if isinstance(each, InnerFaces)):
         if grid.crosses(axis) and not grid.links(axis):
@@ -164,23 +177,24 @@ def _passes(scene: Scene, measure: Measure) -> TwoPasses:
                 f"connectivity must join pixels across their faces to measure perimeters in chunks, got a structure "
                 f"that crosses axis {axis} only diagonally: add the faces, or compute the array"
             )
-    return TwoPasses(scene)
 
 
 def thinnings(scene: Scene, dark: bool, measure: Measure, intervals: Sequence[Interval], rule: Rule) -> list[Array]:
     if not intervals:
         return []
-    stack = patched(
-        _passes(scene, measure), Thinning(dark, measure, intervals, rule), scene.values.dtype, len(intervals)
-    )
+    _check_faces(scene, measure)
+    problem = Thinning(dark, measure, intervals, rule)
+    stack = patched(problem, scene.values.dtype, scene, layers=len(intervals), growth=_growth_of(scene))
     return [stack[layer, ...] for layer in range(len(intervals))]
 
 
 def spectrum(scene: Scene, dark: bool, measure: Measure, thresholds: Sequence[float]) -> Array:
     """It needs the first pass only, and is a NumPy array whatever the chunks."""
-    passes = _passes(scene, measure)
-    last = solve(passes, Thinning(dark, measure, thresholds=thresholds)).last_summary
-    return passes.whole(passes.small([last]), task(_spectrum_of), last, (len(thresholds),), np.empty(0))
+    _check_faces(scene, measure)
+    problem = Thinning(dark, measure, thresholds=thresholds)
+    passes = TwoPasses(problem, scene)
+    last = merge_up(passes, problem, _growth_of(scene))
+    return passes.whole(passes.small([last]), _spectrum_of, last, (len(thresholds),), np.empty(0))
 
 
 def _spectrum_of(summary: Summary) -> np.ndarray:

@@ -14,9 +14,9 @@ from .._stages import weighting
 from .._stages.indexing import positions
 from .._stages.values import arange, flat, full, index_dtype, namespace, select
 from .._typing import Array, Shape
+from .chunk import Chunk
 from .faces import Faces, ends, kept_numbers, renumbered, touching
-from .scheme import Answer, Box, Summary, check_size
-from .tasks import Chunk
+from .scheme import Answer, Box, Summary
 
 
 class Skeleton(NamedTuple):
@@ -110,7 +110,6 @@ class Watershed(NamedTuple):
 
     def patch(self, chunk: Chunk, answer: Answer) -> Array:
         owner, mark, on_faces = self._regions(chunk)
-        check_size([answer[0][:on_faces]], on_faces)
         mark[:on_faces] = chunk.beside(answer[0][:on_faces])
         return chunk.backend.take(mark, owner)
 

@@ -151,7 +151,7 @@ def _whole_numbers(markers: Array) -> Array:
     if markers.dtype.kind != "f":
         return markers
     if hasattr(markers, "map_blocks"):
-        return markers.map_blocks(_whole_numbers, meta=markers._meta.astype(np.int32))
+        return markers.map_blocks(_whole_numbers, meta=np.empty((0,) * markers.ndim, np.int32))
     labels = markers.clip(-(2**30), 2**30).astype(np.int32)
     if not (labels == markers).all():
         raise ValueError("the markers must be whole numbers below 2^30")

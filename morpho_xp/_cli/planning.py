@@ -10,7 +10,7 @@ from .._domains.grid import Grid, cube_within
 from .._io import Writer
 from .._io.model import FileError, library
 from .._options import thread_count
-from .._resources import usable_memory
+from .._resources import size_text, usable_memory
 from .job import Job, UsageError, numbers
 from .settings import Device
 
@@ -23,10 +23,6 @@ class Plan(NamedTuple):
     reason: str  # for that device
     chunks: list[int] | None  # by spatial axis
     threads: int
-
-
-def size_text(count: float) -> str:
-    return f"{count / 2**30:,.1f} GiB" if count >= 2**30 else f"{count / 2**20:,.0f} MiB"
 
 
 def has_driver() -> bool:

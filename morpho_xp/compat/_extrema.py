@@ -8,7 +8,7 @@ import numpy as np
 import morpho_xp as mx
 
 from ._footprints import Footprint
-from ._helper import Array, Inputs, backend_of, checks, entry_point, exact
+from ._helper import Array, Inputs, backend_of, checks, entry_point, exact, meta_of
 from ._totals import with_range
 
 
@@ -140,10 +140,10 @@ def _local_extrema(
 def _positions(flags: Array) -> tuple[Array, ...]:
     """`nonzero` of a Dask array. Dask's own mixes the chunks with arrays on the host."""
     on_host = flags.map_blocks(lambda part: backend_of(part).to_host(part), meta=np.empty((0,) * flags.ndim, bool))
-    if isinstance(flags._meta, np.ndarray):
+    if isinstance(meta_of(flags), np.ndarray):
         return on_host.nonzero()
-    send = exact.namespace(flags._meta).asarray
-    return tuple(each.map_blocks(send, meta=send(each._meta)) for each in on_host.nonzero())
+    send = exact.namespace(meta_of(flags)).asarray
+    return tuple(each.map_blocks(send, meta=send(meta_of(each))) for each in on_host.nonzero())
 
 
 @entry_point

@@ -13,12 +13,12 @@ from .._backends import backend_of
 from .._domains import Grid, Scene
 from .._engine.borders import border
 from .._engine.interface import Total
-from .._intake import entry_point, is_lazy, read_plain
+from .._intake import entry_point, is_lazy, meta_of, read_plain
 from .._operators.arguments import Arguments
 from .._stages import values as exact
 from .._typing import Array, DType
 
-__all__ = ["Array", "DType", "Inputs", "backend_of", "checks", "entry_point", "exact"]
+__all__ = ["Array", "DType", "Inputs", "backend_of", "checks", "entry_point", "exact", "meta_of"]
 
 
 class Inputs(Arguments):

@@ -10,7 +10,7 @@ PACKAGE = Path(mx.__file__).parent
 
 # From the bottom up. Names on one line do not import each other.
 LAYERS = """
-_typing _checks _resources
+_typing _checks _resources _work_folder
 _options _domains
 _stages
 _backends

@@ -1,0 +1,103 @@
+"""What a task sees of its chunk."""
+
+import functools
+import itertools
+import zlib
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._backends import Backend, backend_of
+from .._domains import Grid, Scene
+from .._domains.grid import Side
+from .._options import on_one_thread
+from .._stages.values import flat, namespace, placed
+from .._typing import Array, Shape
+from .._work_folder import fetched
+
+ROW = 4096  # bytes, of the table whose sums make a checksum
+
+
+def in_task(function: Callable[..., Any], *args: Any) -> Any:
+    """Dask runs a task on each core already, so each has one thread."""
+    with on_one_thread(), np.errstate(all="ignore"):
+        return function(*fetched(list(args)))
+
+
+def task(function: Callable[..., Any], *constants: Any) -> Callable[..., Any]:
+    """Constants are bound here, where Dask will not search them for keys."""
+    return functools.partial(in_task, functools.partial(function, *constants))
+
+
+def native(block: Array) -> Array:
+    if isinstance(block, np.ma.MaskedArray) and np.ma.is_masked(block):
+        raise TypeError(
+            "a chunk has masked entries, but its Dask array is declared as plain: "
+            "wrap that in dask.array.ma.masked_array(), or fill the entries"
+        )
+    return np.asarray(block) if isinstance(block, np.ndarray | np.generic) else block
+
+
+class Chunk(NamedTuple):
+    scene: Scene  # on its own part of the grid
+    others: tuple[Array, ...]
+    sides: tuple[Side, ...]  # beyond which it has neighbours
+
+    @property
+    def backend(self) -> Backend:
+        return backend_of(self.scene.values)
+
+    def beside(self, array: np.ndarray) -> Array:
+        """A summary's array on the chunk's device."""
+        return namespace(self.scene.values).asarray(array, **placed(self.scene.values))
+
+
+def _checksum(blocks: list[Array]) -> int:
+    """The sums of a table's rows and columns stand for it, so that little leaves a GPU."""
+    checksum = 0
+    for block in blocks:
+        data = flat(block if isinstance(block, np.ndarray) else block.copy()).view(np.uint8)  # a copy is aligned
+        whole = data.size // ROW * ROW
+        table = data[:whole].view(np.uint32).reshape(-1, ROW // 4)
+        sums = [table.sum(axis, np.uint64) for axis in (0, 1) if whole]
+        for part in (*sums, data[whole:]):
+            checksum = zlib.crc32(backend_of(block).to_host(part).data, checksum)
+    return checksum
+
+
+class Place(NamedTuple):
+    """Where a chunk lies. Its blocks are the image, any other arrays, and if it `is_masked` the domain."""
+
+    grid: Grid  # of the whole image
+    origin: Shape
+    is_masked: bool
+
+    def first_visit(self, function: Callable[[Chunk], Any], blocks: list[Array]) -> tuple[Any, int]:
+        """The function's result, and a checksum."""
+        blocks = _dense(blocks)
+        with backend_of(blocks[0]).working_on(blocks[0]):
+            return function(self._chunk(blocks)), _checksum(blocks)
+
+    def second_visit(self, function: Callable[..., Array], blocks: list[Array], checksum: int, answer: Any) -> Array:
+        blocks = _dense(blocks)
+        with backend_of(blocks[0]).working_on(blocks[0]):
+            if _checksum(blocks) != checksum:
+                raise RuntimeError(
+                    "a chunk changed between its two readings: persist() the input, or use a work folder"
+                )
+            return function(self._chunk(blocks), answer)
+
+    def _chunk(self, blocks: list[Array]) -> Chunk:
+        grid = self.grid
+        values, *others = blocks
+        inside = others.pop() if self.is_masked else None
+        inside = None if inside is None or bool(namespace(inside).all(inside)) else inside
+        ends = [(x > 0, x + side < whole) for x, side, whole in zip(self.origin, values.shape, grid.shape)]
+        sides = itertools.product(range(grid.ndim), (0, 1))
+        is_open = tuple((a, end) for a, end in sides if grid.crosses(a) and (ends[a][end] or grid.periodic[a]))
+        return Chunk(Scene(values, grid.part(values.shape, self.origin), inside), tuple(others), is_open)
+
+
+def _dense(blocks: list[Array]) -> list[Array]:
+    return [np.ascontiguousarray(each) if isinstance(each, np.ndarray) else each for each in map(native, blocks)]

@@ -1,0 +1,131 @@
+"""A folder that all workers see, in which a computation in chunks keeps what it would otherwise hold or repeat."""
+
+import contextlib
+import itertools
+import os
+import pickle
+import shutil
+import uuid
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, Any
+
+PARTIAL = ".partial"
+
+
+class WorkFolderError(OSError):
+    pass
+
+
+@contextlib.contextmanager
+def _naming_the_cause(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except FileNotFoundError:
+        cause = "is gone, or a worker cannot see it: use one that all workers share, and compute within its block"
+        raise WorkFolderError(f"the work folder {folder} {cause}") from None
+    except OSError as error:
+        raise WorkFolderError(f"cannot use the work folder {folder}: {error.strerror or error}") from None
+
+
+def remove_folder(path: Path) -> None:
+    """It is renamed first, so that a task that is still running finds no place for its file."""
+    aside = path.with_name(f"{path.name}-removed")
+    with contextlib.suppress(OSError):
+        path.rename(aside)
+    for each in (aside, path):
+        shutil.rmtree(each, ignore_errors=True)
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A file that is whole if it exists. Tasks hand these on in place of large values."""
+
+    shelf: "Shelf"
+    name: str
+
+    @property
+    def path(self) -> Path:
+        return self.shelf.path / self.name
+
+    def exists(self) -> bool:
+        return os.path.exists(self.path)
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[IO[bytes]]:
+        draft = self.shelf.path / f"{uuid.uuid4().hex}{PARTIAL}"
+        with _naming_the_cause(self.shelf.path.parent):
+            try:
+                with open(draft, "wb") as file:
+                    yield file
+                    if self.shelf.is_durable:
+                        file.flush()
+                        os.fsync(file.fileno())
+                draft.replace(self.path)
+            finally:
+                draft.unlink(missing_ok=True)
+
+    @contextlib.contextmanager
+    def reading(self) -> Iterator[IO[bytes]]:
+        with _naming_the_cause(self.shelf.path.parent), open(self.path, "rb") as file:
+            yield file
+
+    def save(self, value: Any) -> None:
+        with self.writing() as file:
+            pickle.dump(value, file, protocol=5)
+
+    def load(self) -> Any:
+        with self.reading() as file:
+            return pickle.load(file)
+
+
+def fetched(value: Any) -> Any:
+    """With the content in place of each `Stored`, also in lists."""
+    if isinstance(value, list):
+        return [fetched(each) for each in value]
+    return value.load() if isinstance(value, Stored) else value
+
+
+@dataclass(frozen=True)
+class Shelf:
+    """The files of one step. Tasks never make a folder, so none returns after it was removed."""
+
+    path: Path
+    is_durable: bool
+
+    def file(self, index: tuple[int, ...]) -> Stored:
+        return Stored(self, ".".join(map(str, index)) or "0")
+
+    def count(self) -> int:
+        with _naming_the_cause(self.path.parent):
+            return sum(not name.endswith(PARTIAL) for name in os.listdir(self.path))
+
+
+@dataclass
+class WorkFolder:
+    """It is made on first use. Only the process that builds the graphs has this object."""
+
+    path: Path
+    keeps_arrays: bool = True  # else only what is known of the seams
+    is_durable: bool = False  # its files must survive a machine's crash
+    numbers_calls: bool = False  # else equal calls share their files
+    calls: Iterator[int] = field(default_factory=itertools.count)
+    reloadable: dict[str, Any] = field(default_factory=dict)  # by a Dask array's name: its equal, made from files
+    expected: dict[Shelf, int] = field(default_factory=dict)  # the number of files on the shelves that show progress
+
+    @classmethod
+    def within(cls, parent: str | os.PathLike[str], **options: Any) -> "WorkFolder":
+        return cls(Path(parent).absolute() / f"morpho-xp-{uuid.uuid4().hex}", **options)
+
+    def shelf(self, name: str, expected: int = 0) -> Shelf:
+        shelf = Shelf(self.path / name, self.is_durable)
+        with _naming_the_cause(self.path):
+            self.path.mkdir(0o700, parents=True, exist_ok=True)  # its pickles are run as code
+            shelf.path.mkdir(exist_ok=True)
+        if expected:
+            self.expected[shelf] = expected
+        return shelf
+
+    def remove(self) -> None:
+        remove_folder(self.path)
