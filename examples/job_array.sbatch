@@ -10,7 +10,12 @@
 #SBATCH --time=00:30:00
 set -euo pipefail
 
+shopt -s nullglob
 files=(scans/*.tif)
+if ((SLURM_ARRAY_TASK_ID >= ${#files[@]})); then
+    echo "there are ${#files[@]} files, so task $SLURM_ARRAY_TASK_ID has nothing to do" >&2
+    exit $((${#files[@]} == 0))
+fi
 file=${files[$SLURM_ARRAY_TASK_ID]}
 out=filtered/$(basename "$file")
 mkdir -p filtered

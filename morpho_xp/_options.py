@@ -87,7 +87,7 @@ def options(
             yield
 
 
-def working_in(folder: WorkFolder) -> AbstractContextManager[None]:
+def working_in(folder: WorkFolder | None) -> AbstractContextManager[None]:
     return bound(_work_folder, folder)
 
 

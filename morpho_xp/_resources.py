@@ -1,14 +1,21 @@
-"""The CPUs and the memory that this process may use, under affinity, cgroups and SLURM."""
+"""The CPUs, the memory and the time that this process may use, under affinity, cgroups and SLURM."""
 
 import contextlib
 import functools
 import math
 import os
+import signal
 from collections.abc import Iterator
 from pathlib import Path
 
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
+# Those that end a job: from a user or a lost terminal, and a batch system's warnings.
+STOPPING = [each for each in signal.Signals if each.name[3:] in ("INT", "TERM", "HUP", "USR1", "USR2", "XCPU")]
+
+
+class SeamsTooLarge(MemoryError):
+    """A job in chunks was refused, since its merges would not fit."""
 
 
 def read_words(path: Path) -> list[str]:

@@ -33,7 +33,7 @@ class Reduction(NamedTuple):
 
     nodes: ActiveNodes
     nodes_at: Callable[[Window], Array]  # of the pixels on an open side
-    finish: Callable[[Array], Array]  # from the value of each node to the image
+    finish: Callable[[Array], Array]  # from the value of each node to the image; it can be pickled
 
 
 def resolve(

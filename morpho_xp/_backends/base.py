@@ -1,5 +1,6 @@
 """The operations on whole images that every backend has."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -116,7 +117,7 @@ class Backend(Primitives):
         else:
             sure_level = self.scatter(node_map, goal, size, extremes(dark)[0])
         nodes = ActiveNodes(parent, level, sure_level, None, moments)
-        return Reduction(nodes, node_map.__getitem__, lambda values: self.take(values, node_map))
+        return Reduction(nodes, node_map.__getitem__, functools.partial(self.take, index=node_map))
 
     def opening(self, scene: Scene, dark: bool, criterion: Criterion) -> Array:
         nodes, _, finish = self.reduce_to_active(scene, dark, criterion)

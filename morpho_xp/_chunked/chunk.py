@@ -4,7 +4,7 @@ import functools
 import itertools
 import zlib
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,8 +14,9 @@ from .._domains.grid import Side
 from .._options import on_one_thread
 from .._stages.values import flat, namespace, placed
 from .._typing import Array, Shape
-from .._work_folder import fetched
+from .._work_folder import Stored, fetched
 
+T = TypeVar("T")
 ROW = 4096  # bytes, of the table whose sums make a checksum
 
 
@@ -43,10 +44,20 @@ class Chunk(NamedTuple):
     scene: Scene  # on its own part of the grid
     others: tuple[Array, ...]
     sides: tuple[Side, ...]  # beyond which it has neighbours
+    notes: Stored | None = None
 
     @property
     def backend(self) -> Backend:
         return backend_of(self.scene.values)
+
+    def once(self, function: Callable[["Chunk"], T]) -> T:
+        """The one step that both passes share. A work folder spares it the second time."""
+        if self.notes and self.notes.exists():
+            return self.notes.load()
+        result = function(self)
+        if self.notes:
+            self.notes.save(result)
+        return result
 
     def beside(self, array: np.ndarray) -> Array:
         """A summary's array on the chunk's device."""
@@ -72,6 +83,7 @@ class Place(NamedTuple):
     grid: Grid  # of the whole image
     origin: Shape
     is_masked: bool
+    notes: Stored | None
 
     def first_visit(self, function: Callable[[Chunk], Any], blocks: list[Array]) -> tuple[Any, int]:
         """The function's result, and a checksum."""
@@ -96,7 +108,7 @@ class Place(NamedTuple):
         ends = [(x > 0, x + side < whole) for x, side, whole in zip(self.origin, values.shape, grid.shape)]
         sides = itertools.product(range(grid.ndim), (0, 1))
         is_open = tuple((a, end) for a, end in sides if grid.crosses(a) and (ends[a][end] or grid.periodic[a]))
-        return Chunk(Scene(values, grid.part(values.shape, self.origin), inside), tuple(others), is_open)
+        return Chunk(Scene(values, grid.part(values.shape, self.origin), inside), tuple(others), is_open, self.notes)
 
 
 def _dense(blocks: list[Array]) -> list[Array]:

@@ -1,5 +1,6 @@
 """Openings and reconstructions: a summary holds only active nodes whose components touch a face."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -56,15 +57,7 @@ class IncreasingFilter(NamedTuple):
     criterion: Criterion | None
 
     def summarise(self, chunk: Chunk) -> Summary:
-        nodes, nodes_at, _ = chunk.backend.reduce_to_active(
-            chunk.scene, self.dark, self.criterion or chunk.others[0], chunk.sides
-        )
-        windows = {side: chunk.scene.grid.face(side) for side in chunk.sides}
-        faces = {
-            side: tuple(np.array(chunk.backend.to_host(each)) for each in (nodes_at(at), chunk.scene.values[at]))
-            for side, at in windows.items()
-        }
-        return self._summary(*self._known(nodes, faces), faces)
+        return chunk.once(self._reduced)[0]
 
     def merge(self, box: Box) -> tuple[Summary, tuple[Known, np.ndarray]]:
         best, least = extremes(self.dark)
@@ -95,12 +88,20 @@ class IncreasingFilter(NamedTuple):
         return [value[node_of]]
 
     def patch(self, chunk: Chunk, answer: Answer) -> Array:
-        nodes, nodes_at, finish = chunk.backend.reduce_to_active(
-            chunk.scene, self.dark, self.criterion or chunk.others[0], chunk.sides
-        )
-        faces = {side: (chunk.backend.to_host(nodes_at(chunk.scene.grid.face(side))),) for side in chunk.sides}
-        known = self._known(nodes, faces)[0]
+        _, known, finish = chunk.once(self._reduced)
         return finish(self._final(known, chunk.beside(answer[0])))
+
+    def _reduced(self, chunk: Chunk) -> tuple[Summary, Known, Callable[[Array], Array]]:
+        backend = chunk.backend
+        scene = chunk.scene
+        goal = self.criterion or chunk.others[0]
+        nodes, nodes_at, finish = backend.reduce_to_active(scene, self.dark, goal, chunk.sides)
+        faces = {}
+        for side in chunk.sides:
+            window = scene.grid.face(side)
+            faces[side] = tuple(np.array(backend.to_host(each)) for each in (nodes_at(window), scene.values[window]))
+        known, totals = self._known(nodes, faces)
+        return self._summary(known, totals, faces), known, finish
 
     def _known(self, nodes: ActiveNodes, faces: Faces) -> tuple[Known, ActiveNodes]:
         backend = backend_of(nodes.parent)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._domains import Grid
-from .._resources import size_text, usable_memory
+from .._resources import SeamsTooLarge, size_text, usable_memory
 from .._typing import Shape
 from .conventions import worker_memory
 
@@ -57,4 +57,4 @@ class Limit(NamedTuple):
         advice = "ask for more memory, or filter a part of the volume"
         if grows_with_volume:
             advice = f"with so many levels it grows with the volume, so round the values to 8 or 16 bits, {advice}"
-        raise MemoryError(f"{what} needs about {size_text(needed)} and may use {size_text(room)}: {advice}")
+        raise SeamsTooLarge(f"{what} needs about {size_text(needed)} and may use {size_text(room)}: {advice}")

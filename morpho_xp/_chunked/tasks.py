@@ -123,7 +123,9 @@ class TwoPasses:
         return da.Array(graph, name, tuple((side,) for side in shape), meta=meta)
 
     def _place(self, index: Index) -> Place:
-        return Place(self.grid, tuple(starts[i] for starts, i in zip(self.starts, index)), self.masked)
+        origin = tuple(starts[i] for starts, i in zip(self.starts, index))
+        notes = self._shelf("notes") if self.folder and self.folder.keeps_arrays else None
+        return Place(self.grid, origin, self.masked, notes.file(index) if notes else None)
 
     def _shelf(self, step: str, expected: int = 0) -> Shelf | None:
         if self.folder and step not in self._shelves:

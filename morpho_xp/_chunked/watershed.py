@@ -51,7 +51,7 @@ class Watershed(NamedTuple):
         backend = chunk.backend
         grid = chunk.scene.grid
         host = chunk.backend.to_host
-        owner, mark, _ = self._regions(chunk)
+        owner, mark, _ = chunk.once(self._regions)
         group = backend.take(select(mark != 0, -2, arange(mark.shape[0], mark)), owner, -1)
         sources = [np.empty(0, np.int64)]
         targets = [np.empty(0, np.int64)]
@@ -109,7 +109,7 @@ class Watershed(NamedTuple):
         return [backend_of(mark).take(mark, owner)]
 
     def patch(self, chunk: Chunk, answer: Answer) -> Array:
-        owner, mark, on_faces = self._regions(chunk)
+        owner, mark, on_faces = chunk.once(self._regions)
         mark[:on_faces] = chunk.beside(answer[0][:on_faces])
         return chunk.backend.take(mark, owner)
 

@@ -8,6 +8,8 @@ import threading
 import warnings
 from typing import Any, NoReturn
 
+from .._resources import STOPPING
+
 FAILED, BAD_USAGE = 1, 2
 
 
@@ -43,7 +45,8 @@ def run(arguments: list[str]) -> int:
             0 if arguments else BAD_USAGE
         )
     except Stopped as signal_name:
-        return _complain(f"stopped by {signal_name}; no partial result was left", FAILED)
+        notes = getattr(signal_name, "__notes__", ())
+        return _complain("; ".join([f"stopped by {signal_name}; no partial result was left", *notes]), FAILED)
     except UsageError as error:
         return _complain(error, BAD_USAGE)
     except Exception as error:
@@ -55,14 +58,15 @@ def run(arguments: list[str]) -> int:
 
 
 def main() -> NoReturn:
-    for number in (signal.SIGINT, signal.SIGTERM):
+    stopping = [each for each in STOPPING if each == signal.SIGINT or signal.getsignal(each) != signal.SIG_IGN]  # nohup
+    for number in stopping:
         signal.signal(number, _stop)
     sys.unraisablehook = _stop_again
     if not sys.warnoptions:
         warnings.simplefilter("ignore")  # the readers' remarks about their own future are not the user's business
     gc.set_threshold(200_000)  # the imports make many objects and no garbage: this spares a short job a tenth
     status = run(sys.argv[1:])
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in stopping:
         signal.signal(number, signal.SIG_DFL)
     gc.freeze()
     sys.exit(status)

@@ -1,7 +1,7 @@
 """A job as its headers describe it: checked, and cut into the pieces that are processed apart."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -13,7 +13,7 @@ from .._domains import Grid
 from .._io.model import CHANNELS, SPATIAL, FileError, Output, Source
 from .._operators.arguments import common_dtype
 from .._stages.values import exactly, index_dtype
-from .._typing import Array
+from .._typing import Array, Shape
 from .settings import Settings
 from .work import Work
 
@@ -52,7 +52,9 @@ class Operation:
 
 class Job:
     def __init__(self, operation: Operation, name: str, settings: Settings) -> None:
-        self.operation, self.settings = operation, settings
+        self.operation = operation
+        self.name = name
+        self.settings = settings
         self.image = image = _io.open_source(name, settings.dataset)
         with as_usage():
             self.axes = axes = _io.choose_axes(image, settings.axes)
@@ -80,7 +82,17 @@ class Job:
 
     def axes_of(self, array: Array) -> str:
         """Of an input or of the result."""
-        return next(each for each in (self.axes, self.output.axes, "".join(self.spatial)) if len(each) == array.ndim)
+        return next(
+            each for each in (self.axes, self.output.axes, "".join(self.spatial)) if len(each) == len(array.shape)
+        )
+
+    def spatial_part(self, array: Any, by_axis: Shape) -> Shape:
+        return tuple(each for letter, each in zip(self.axes_of(array), by_axis) if letter in SPATIAL)
+
+    def chunks_of(self, source: Source, sides: Sequence[int]) -> Shape:
+        """From their `sides` in space."""
+        by_letter = dict(zip(self.spatial, sides))
+        return tuple(min(by_letter.get(letter, 1), side) for letter, side in zip(self.axes_of(source), source.shape))
 
     def box(self, array: Array, piece: dict[str, int]) -> tuple[Any, ...]:
         return tuple(piece.get(letter, slice(None)) for letter in self.axes_of(array))

@@ -6,11 +6,12 @@ import math
 import os
 from typing import NamedTuple
 
-from .._domains.grid import Grid, cube_within
+from .._domains.grid import Grid
 from .._io import Writer
 from .._io.model import FileError, library
 from .._options import thread_count
 from .._resources import size_text, usable_memory
+from .cutting import chunks_within
 from .job import Job, UsageError, numbers
 from .settings import Device
 
@@ -23,6 +24,7 @@ class Plan(NamedTuple):
     reason: str  # for that device
     chunks: list[int] | None  # by spatial axis
     threads: int
+    seam_room: float | None = None  # bytes for one merge
 
 
 def has_driver() -> bool:
@@ -80,23 +82,45 @@ def plan(job: Job, writer: Writer | None) -> Plan:
     own = sum(source.dtype.itemsize for source in job.sources.values()) + job.output.dtype.itemsize
     alone = len(job.pieces()) == 1
     needed = sum(source.bytes for source in job.sources.values()) + result + pixels * (rate - own * alone)
-    if chunks or settings.scheduler or needed > room:
-        unstreamed = {source.path: 2 * source.bytes for source in job.sources.values() if source.stream is None}
-        unstreamed |= {writer.path: 2 * result} if writer and not writer.streams else {}
-        spare = (room - sum(unstreamed.values())) / 2  # the other half is for the seams
-        threads = max(1, min(threads, int(spare / (rate * 64**3)))) if math.isfinite(spare) and not chunks else threads
-        size = LARGEST_CHUNK if settings.scheduler else min(LARGEST_CHUNK, spare / threads / rate)
-        if job.operation.whole or spare < 0 or (size < SMALLEST_CHUNK and not chunks):
-            advice = (
-                f"{job.operation.name} cannot run in chunks" if job.operation.whole else "even chunks would not fit"
-            )
-            if unstreamed and not job.operation.whole:
-                advice = f"{next(iter(unstreamed)).name} cannot be streamed, as Zarr, HDF5, .npy and TIFF can"
-            figures = f"needs about {size_text(needed + RESERVE)} of memory but may use {size_text(room + RESERVE)}"
-            raise FileError(job.image.path, f"the job {figures}, and {advice}")
-        library("dask.array", job.image.path, "dask")
-        chunks = chunks or list(cube_within(job.piece_shape, int(size)))
-    return _on_a_device(job, chunks, threads)
+    if not (chunks or settings.scheduler or needed > room):
+        return _on_a_device(job, None, threads)
+
+    def refuse(cause: str) -> FileError:
+        figures = f"needs about {size_text(needed + RESERVE)} of memory but may use {size_text(room + RESERVE)}"
+        return FileError(job.image.path, f"the job {figures}, and {cause}")
+
+    if job.operation.whole:
+        raise refuse(f"{job.operation.name} cannot run in chunks")
+    unstreamed = {source.path: 2 * source.bytes for source in job.sources.values() if source.stream is None}
+    unstreamed |= {writer.path: 2 * result} if writer and not writer.streams else {}
+    spare = min(room - sum(unstreamed.values()), 2.0**60)
+    size = LARGEST_CHUNK
+    if not settings.scheduler:
+        if chunks:
+            size = math.prod(map(min, chunks, job.piece_shape))
+        else:  # half of the memory is for the merges
+            threads = max(1, min(threads, int(spare / 2 / (rate * 64**3))))
+            size = min(size, int(spare / 2 / threads / rate))
+        task = max(size * rate, _bytes_to_decode(job))
+        threads = max(1, min(threads, int(spare / 2 / task))) if task > 0 else 1
+        if spare < task or (size < SMALLEST_CHUNK and not chunks):
+            spare = -1
+    if spare < 0:
+        if unstreamed:
+            raise refuse(f"{next(iter(unstreamed)).name} cannot be streamed, as Zarr, HDF5, .npy and TIFF can")
+        raise refuse("these chunks would not fit" if chunks else "even chunks would not fit")
+    library("dask.array", job.image.path, "dask")
+    stream = job.image.stream
+    stored = job.spatial_part(stream, stream.stored) if stream and stream.stored else None
+    chosen = _on_a_device(job, chunks or list(chunks_within(job.piece_shape, size, stored)), threads)
+    # Up to eight merges, each three eighths of the last one, run at once.
+    return chosen if settings.scheduler else chosen._replace(seam_room=spare / max(1, 3 / 8 * min(threads, 8)))
+
+
+def _bytes_to_decode(job: Job) -> int:
+    """One block of a store, with its decoder's copies."""
+    streams = (source.stream for source in job.sources.values() if source.stream and source.stream.stored)
+    return max((4 * math.prod(map(min, each.stored, each.shape)) * each.dtype.itemsize for each in streams), default=0)
 
 
 def _on_a_device(job: Job, chunks: list[int] | None, threads: int) -> Plan:

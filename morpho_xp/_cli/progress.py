@@ -3,6 +3,8 @@
 import sys
 import time
 
+from .._work_folder import Shelf
+
 LOG_INTERVAL = 30  # seconds between lines when nobody is watching
 
 
@@ -17,10 +19,19 @@ class Reporter:
         if not self.quiet:
             print(message, file=sys.stderr, flush=True)
 
+    def warn(self, message: str) -> None:
+        """Even when quiet."""
+        self.clear()
+        print(f"morpho-xp: {message}", file=sys.stderr, flush=True)
+
+    @property
+    def is_due(self) -> bool:
+        return not self.quiet and time.monotonic() - self.shown >= (0.1 if self.on_terminal else LOG_INTERVAL)
+
     def advance(self, fraction: float) -> None:
-        now = time.monotonic()
-        if self.quiet or now - self.shown < (0.1 if self.on_terminal else LOG_INTERVAL):
+        if not self.is_due:
             return
+        now = time.monotonic()
         self.shown, text = now, f"{fraction:4.0%} after {now - self.start:.0f} s"
         if self.on_terminal:
             print(f"\r[{'#' * round(30 * fraction):<30}] {text}", end="", file=sys.stderr, flush=True)
@@ -32,3 +43,22 @@ class Reporter:
         if self.has_bar:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
             self.has_bar = False
+
+
+class Tally:
+    """Progress in chunks, from the files that their passes leave: true on any scheduler, and after resuming."""
+
+    def __init__(self, expected: dict[Shelf, int], reporter: Reporter) -> None:
+        self.reporter = reporter
+        self.total = sum(expected.values())
+        self.missing = dict(expected)
+        self.expected = expected
+        self.next_look = 0.0
+
+    def tick(self) -> None:
+        start = time.monotonic()
+        if not self.total or not self.reporter.is_due or start < self.next_look:
+            return
+        self.missing = {shelf: self.expected[shelf] - shelf.count() for shelf, left in self.missing.items() if left}
+        self.next_look = start + 20 * (time.monotonic() - start)  # listing folders is slow on a cluster
+        self.reporter.advance(1 - sum(self.missing.values()) / self.total)

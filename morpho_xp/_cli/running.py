@@ -12,14 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from .. import __version__, options
+from .. import __version__, _checks, options
 from .._io import Writer
-from .._io.drafts import drafted
+from .._io.drafts import drafted, scratch_of
 from .._io.model import FileError, Source, blamed_on, library
+from .._resources import SeamsTooLarge
 from .._typing import Array
-from .job import Job, Operation, UsageError
+from .._work_folder import WorkFolder, WorkFolderError
+from .job import Job, Operation, UsageError, as_usage
 from .planning import Plan, plan
 from .progress import Reporter
+from .resuming import journal_of
 from .settings import Device, Settings
 
 
@@ -87,10 +90,15 @@ class _GpuTooSmall(Exception):
 
 
 def run(operation: Operation, name: str, out: Path, settings: Settings) -> None:
+    if settings.resume and settings.work_dir is None:
+        raise UsageError("--resume needs the --work-dir of the run that it goes on with")
+    if settings.work_dir is not None:
+        with as_usage():
+            _checks.folder("--work-dir", settings.work_dir)
     with suppress(_GpuTooSmall):
         return _run(operation, name, out, settings)
     Reporter(settings.quiet).say("the GPU ran out of memory, so the job starts again on the CPU")
-    return _run(operation, name, out, dataclasses.replace(settings, device=Device.cpu))
+    return _run(operation, name, out, dataclasses.replace(settings, device=Device.cpu, resume=False))
 
 
 def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None:
@@ -107,15 +115,23 @@ def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None
     writer = None if operation.result == "spectrum" else Writer(out, job.output)
     with ExitStack() as stack, options(threads=settings.threads):
         stack.callback(reporter.clear)
-        picture = settings.preview and stack.enter_context(drafted(settings.preview, settings.overwrite))
-        draft, chosen = stack.enter_context(drafted(out, settings.overwrite)), plan(job, writer)
+        journal = stack.enter_context(journal_of(job, out)) if settings.work_dir else None
+        tag = journal.tag if journal else None
+        if journal and journal.is_finished:
+            return reporter.say(f"{out}: the earlier run had finished it")
+        picture = settings.preview and stack.enter_context(drafted(settings.preview, settings.overwrite, tag))
+        draft = stack.enter_context(drafted(out, settings.overwrite, tag))
+        chosen = plan(job, writer)
+        if journal:
+            journal.begin(chosen)
         try:
             if chosen.chunks:
                 from . import streaming
 
                 image = job.image.stream
+                scratch = WorkFolder(scratch_of(draft), keeps_arrays=False, numbers_calls=True)
                 with timed("compute"):
-                    result = streaming.run(job, chosen, writer, draft, reporter.advance)
+                    result = streaming.run(job, chosen, writer, draft, journal.folder if journal else scratch, reporter)
             else:
                 with timed("read"):
                     arrays = {role: source.read() for role, source in job.sources.items()}
@@ -125,11 +141,15 @@ def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None
                     with timed("write"):
                         writer.write(draft, result)
         except MemoryError as error:
-            if chosen.device == "cuda" and settings.device == Device.auto:
+            if chosen.device == "cuda" and settings.device == Device.auto and not isinstance(error, SeamsTooLarge):
                 raise _GpuTooSmall from None
+            if isinstance(error, SeamsTooLarge):
+                raise FileError(job.image.path, str(error)) from None
             raise FileError(job.image.path, f"out of memory ({error}): ask for more, or use smaller --chunks") from None
         except FileError:
             raise
+        except WorkFolderError as error:
+            raise (error if journal else FileError(out, f"cannot write it: {error}")) from None
         except Exception as error:
             raise FileError(job.image.path, f"{operation.name} failed: {error}") from error
         if not writer:
@@ -140,6 +160,8 @@ def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None
 
             with blamed_on(settings.preview, "draw"):
                 preview.draw(picture, job, job.image.read() if image is None else image, result)
+        if journal:
+            journal.note_written(draft)
     seconds["total"] = round(time.perf_counter() - start, 4)
     _report(job, chosen, out, seconds, reporter)
 

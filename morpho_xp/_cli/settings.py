@@ -37,6 +37,13 @@ class Settings:
     threads: Annotated[int | None, Option(min=1, metavar="N", help="Default: the CPUs that the job was given.")] = None
     chunks: Annotated[str | None, Option(metavar="N|Z,Y,X", help="Stream the image in chunks of this size.")] = None
     scheduler: Annotated[str | None, Option(metavar="ADDRESS|FILE", help="Run the chunks on this Dask cluster.")] = None
+    work_dir: Annotated[
+        str | None,
+        Option(metavar="FOLDER", envvar="MORPHO_XP_WORK_DIR", help="Keep finished chunks here until the job is done."),
+    ] = None
+    resume: Annotated[bool, Option("--resume", help="Go on from what --work-dir holds of this job, if anything.")] = (
+        False
+    )
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing output.")] = False
     preview: Annotated[
         Path | None, Option(metavar="PNG", help="Also draw the input, the result and their difference.")

@@ -1,16 +1,19 @@
 """Writing without loss: a result is made in a hidden folder beside its target, and renamed into place when whole."""
 
 import os
-import shutil
 import signal
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from .._resources import STOPPING
+from .._work_folder import remove_folder
 from .model import FileError, blamed_on
 from .slices import is_our_folder
 from .zarr_stores import is_store
+
+PREFIX = ".morpho-xp-partial-"
 
 
 def check_target(path: Path, overwrite: bool) -> None:
@@ -24,12 +27,9 @@ def check_target(path: Path, overwrite: bool) -> None:
 
 @contextmanager
 def _undisturbed() -> Iterator[None]:
-    """Hold Ctrl-C and SIGTERM back until the block ends."""
+    """Hold the signals that stop a job back until the block ends."""
     caught: list[int] = []
-    before = {
-        number: signal.signal(number, lambda number, _: caught.append(number))
-        for number in (signal.SIGINT, signal.SIGTERM)
-    }
+    before = {number: signal.signal(number, lambda number, _: caught.append(number)) for number in STOPPING}
     try:
         yield
     finally:
@@ -46,12 +46,25 @@ def _flush(folder: Path) -> None:
             os.fsync(handle.fileno())
 
 
+def scratch_of(draft: Path) -> Path:
+    """A place for a folder that goes when the draft does."""
+    return draft.absolute().parents[1] / "scratch"
+
+
+def remove_drafts(path: Path, tag: str) -> None:
+    """Those that a killed job left. One may hold what `path` was, if the job died between two renamings."""
+    for folder in list(path.parent.glob(f"{PREFIX}{tag}-*")):
+        if (folder / "old").exists() and (folder / "new" / path.name).exists() and not os.path.lexists(path):
+            (folder / "old").rename(path)
+        remove_folder(folder)
+
+
 @contextmanager
-def drafted(path: Path, overwrite: bool) -> Iterator[Path]:
+def drafted(path: Path, overwrite: bool, tag: str | None = None) -> Iterator[Path]:
     """A path of the same name to write to. Whatever else is written beside it moves into place with it."""
     check_target(path, overwrite)
     with blamed_on(path, "write"):
-        folder = Path(tempfile.mkdtemp(prefix=".morpho-xp-partial-", dir=path.parent))
+        folder = Path(tempfile.mkdtemp(prefix=f"{PREFIX}{tag}-" if tag else PREFIX, dir=path.parent))
     new, old = folder / "new", folder / "old"
     try:
         with blamed_on(path, "write"):
@@ -67,7 +80,7 @@ def drafted(path: Path, overwrite: bool) -> Iterator[Path]:
                     _replace(entry, path.with_name(entry.name), old)
     finally:
         with _undisturbed():
-            shutil.rmtree(folder, ignore_errors=True)
+            remove_folder(folder)
 
 
 def _replace(draft: Path, target: Path, aside: Path) -> None:

@@ -26,7 +26,7 @@ def open_hdf5(request: Request) -> Source:
             for key, value in dataset.attrs.items()
             if isinstance(value, plain) and not key.endswith(("_LIST", "_LABELS"))
         }
-        shape, dtype = dataset.shape, dataset.dtype
+        shape, dtype, stored = dataset.shape, dataset.dtype, dataset.chunks
         axes = letters([each.label for each in dataset.dims]) or letters(
             attributes.get("axes") if isinstance(attributes.get("axes"), str) else None
         )
@@ -39,7 +39,7 @@ def open_hdf5(request: Request) -> Source:
     source = Source(
         path, "HDF5", shape, dtype, lambda: read(path, ()), axes, sizes("XYZ", voxel[::-1]), header=(name, attributes)
     )
-    source.stream, source.has_siblings = Stream(path, shape, dtype, read), len(names) > 1
+    source.stream, source.has_siblings = Stream(path, shape, dtype, read, stored), len(names) > 1
     return source
 
 

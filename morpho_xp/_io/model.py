@@ -81,6 +81,7 @@ class Source:
     header: Any = None  # for an output of the same format
     doubt: str | None = None  # why the axes cannot be guessed
     has_siblings: bool = False  # other images in the same file
+    other_files: tuple[Path, ...] = ()  # that hold its values
 
     @property
     def bytes(self) -> int:

@@ -58,6 +58,7 @@ def open_nrrd(request: Request) -> Source:
     source = Source(
         path, "NRRD", shape, dtype, lambda: nrrd.read(str(path))[0], axes, sizes(axes or "XYZ", steps), header=header
     )
+    source.other_files = tuple(path.parent / header[name] for name in ("data file", "datafile") if name in header)
     source.doubt = "its header does not give the kinds of its axes"
     return source
 

@@ -77,7 +77,9 @@ def open_slices(request: Request) -> Source:
     source = Source(
         request.path, "slices", shape, dtype, lambda: read(request.path, (slice(None),)), axes, first.spacing
     )
-    source.nodata, source.stream, source.header = first.nodata, Stream(request.path, shape, dtype, read), first
+    source.nodata = first.nodata
+    source.stream = Stream(request.path, shape, dtype, read, (1, *first.shape))
+    source.header = first
     return source
 
 

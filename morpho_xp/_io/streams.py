@@ -22,6 +22,7 @@ class Stream:
     shape: Shape
     dtype: np.dtype
     read: Callable[[Path, Any], Any]
+    stored: Shape | None = None  # the blocks that are decoded whole
 
     def __post_init__(self) -> None:
         self.path, self.dtype = self.path.absolute(), np.dtype(self.dtype.name)  # workers have their own directory

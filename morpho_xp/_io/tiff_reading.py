@@ -141,6 +141,7 @@ def open_tiff(request: Request, content: bytes | None = None) -> Source:
         if max(np.add(last.dataoffsets, last.databytecounts), default=0) > file.filehandle.size:
             raise FileError(path, "it is truncated: its last page ends beyond the file")
         spacing = _spacing(page, header)
+        block = ((1,) * len(shape) + tuple(page.chunks))[-len(shape) :]
 
     def read(path: Path, box: Any = None) -> np.ndarray:
         with _strictly(path, content) as file:
@@ -157,7 +158,7 @@ def open_tiff(request: Request, content: bytes | None = None) -> Source:
             path, "TIFF", (*shape, 3), sample.dtype, lambda: read(path), axes and axes + "S", spacing, header=header
         )
     is_raw = offset is not None and not meaning and content is None and page.is_final
-    stream = raw_stream(path, offset, shape, stored) if is_raw else Stream(path, shape, sample.dtype, read)
+    stream = raw_stream(path, offset, shape, stored) if is_raw else Stream(path, shape, sample.dtype, read, block)
     header, nodata = (header._replace(nodata="nan"), None) if scaling and nodata is not None else (header, nodata)
     return Source(
         path,

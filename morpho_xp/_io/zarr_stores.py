@@ -50,7 +50,7 @@ def open_zarr(request: Request) -> Source:
         return library("zarr", path).open_array(path, path=name, mode="r")[box]
 
     header = ZarrHeader(array.metadata.zarr_format, dict(array.attrs), multiscale)
-    stream = Stream(path, array.shape, array.dtype, read)
+    stream = Stream(path, array.shape, array.dtype, read, array.chunks)
     return Source(
         path,
         "Zarr",
@@ -93,7 +93,35 @@ def _new_multiscale(output: Output, like: dict[str, Any] | None) -> dict[str, An
     return {"axes": kept(like["axes"]), "datasets": [{"path": "0", **steps(like["datasets"][0])}], **steps(like)}
 
 
+class ZarrTarget:
+    """Takes whole chunks. Zarr's own store makes any missing folder, even that of a draft that has been removed."""
+
+    def __init__(self, path: Path, array: Any) -> None:
+        self.path = path.absolute() / array.path
+        self.shape = array.shape
+        self.dtype = array.dtype
+        self.metadata = {file.name: file.read_bytes() for file in self.path.iterdir()}
+
+    def __getitem__(self, box: Any) -> np.ndarray:
+        return library("zarr", self.path).open_array(self.path, mode="r")[box]
+
+    def __setitem__(self, box: Any, values: np.ndarray) -> None:
+        zarr = library("zarr", self.path)
+        buffer = library("zarr.buffer.cpu", self.path).Buffer
+        files = {name: buffer.from_bytes(content) for name, content in self.metadata.items()}
+        zarr.open_array(zarr.storage.MemoryStore(files), mode="r+")[box] = values
+        for name in files.keys() - self.metadata.keys():
+            for folder in reversed(Path(name).parents[:-1]):
+                (self.path / folder).mkdir(exist_ok=True)
+            (self.path / name).write_bytes(files[name].as_numpy_array().data)
+
+
 def create_zarr(path: Path, output: Output, chunks: Shape | None) -> Any:
+    array = _new_array(path, output, chunks)
+    return ZarrTarget(path, array) if chunks else array
+
+
+def _new_array(path: Path, output: Output, chunks: Shape | None) -> Any:
     zarr, (version, attributes, multiscale) = library("zarr", path), output.header("Zarr") or ZarrHeader(3, {}, None)
     names, spatial = (
         [letter.lower() for letter in output.axes],

@@ -31,6 +31,14 @@ def _is_tiled(scene: Scene) -> bool:
     return isinstance(scene.domain, Grid) and scene.domain.size > 0
 
 
+def _risen(marker: Array, scene: Scene, dark: bool, overwrite: bool) -> Rising | None:
+    """The marker after a budget of vector steps, where the scene suits them."""
+    rising = Rising.of(marker, scene, dark, overwrite) if _is_tiled(scene) else None
+    if rising:
+        rising.spend(reconstruction.BUDGET)
+    return rising
+
+
 class CpuBackend(Backend):
     connect = staticmethod(labelling.connect)
     seeded_forest = staticmethod(kruskal.seeded_forest)
@@ -72,20 +80,17 @@ class CpuBackend(Backend):
     def extrema(self, scene: Scene, dark: bool) -> Array:
         return (extrema.extrema if _is_tiled(scene) else super().extrema)(scene, dark)
 
-    def opening(self, scene: Scene, dark: bool, criterion: Criterion) -> Array:
-        bound = lower_bound(scene, dark, criterion, super().opening) if _is_tiled(scene) else None
-        return super().opening(scene, dark, criterion) if bound is None else self._above(bound, scene, dark, criterion)
-
     def reconstruct(self, marker: Array, scene: Scene, dark: bool, overwrite: bool = False) -> Array:
-        rising = Rising.of(marker, scene, dark, overwrite) if _is_tiled(scene) else None
+        rising = _risen(marker, scene, dark, overwrite)
         if rising is None:
             return super().reconstruct(marker, scene, dark)
-        rising.spend(reconstruction.BUDGET)
-        return rising.as_values() if rising.has_converged else self._above(rising.as_bound(), scene, dark, None)
+        if rising.has_converged:
+            return rising.as_values()
+        nodes, _, finish = reduction.reduce_to_active(scene, dark, None, rising.as_bound())
+        return finish(resolve(self, nodes, dark, None)[0])
 
-    def _above(self, bound: Bound, scene: Scene, dark: bool, criterion: Criterion | None) -> Array:
-        """The tree of the undecided pixels settles them."""
-        nodes, _, finish = reduction.reduce_to_active(scene, dark, criterion, bound)
+    def _plain_opening(self, scene: Scene, dark: bool, criterion: Criterion) -> Array:
+        nodes, _, finish = reduction.reduce_to_active(scene, dark, criterion, None)
         return finish(resolve(self, nodes, dark, criterion)[0])
 
     def reconstruct_binary(self, marker: Array, scene: Scene, dark: bool) -> Array:
@@ -105,5 +110,8 @@ class CpuBackend(Backend):
         if not _is_tiled(scene):
             return super().reduce_to_active(scene, dark, goal, sides)
         if isinstance(goal, Criterion):
-            return reduction.reduce_to_active(scene, dark, goal, None, sides)
-        return reduction.reduce_to_active(scene, dark, None, Bound(goal), sides)
+            return reduction.reduce_to_active(
+                scene, dark, goal, lower_bound(scene, dark, goal, self._plain_opening, sides), sides
+            )
+        rising = _risen(goal, scene, dark, overwrite=False)
+        return reduction.reduce_to_active(scene, dark, None, rising.as_bound() if rising else Bound(goal), sides)

@@ -4,12 +4,13 @@ import collections
 import functools
 import math
 
+import dask.array as da
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import morpho_xp as mx
-from morpho_xp._backends.cpu import CpuBackend
-from morpho_xp._backends.cpu.filters import lower_bound, reconstruction
+from morpho_xp._backends.cpu.filters import lower_bound, reconstruction, reduction
 from tests.support import definitions, platforms
 from tests.support.cases import DTYPES, Case, assert_same, random_case, snake, threshold_among
 
@@ -43,13 +44,14 @@ def hand_overs(monkeypatch):
     platforms.TinyTiles(monkeypatch)
     monkeypatch.setattr(reconstruction, "ROUND_COST", 0)
     counts = collections.Counter()
-    above = CpuBackend._above
+    reduce = reduction.reduce_to_active
 
-    def counted(self, bound, *others):
-        counts[bound.is_level] += 1
-        return above(self, bound, *others)
+    def counted(scene, dark, criterion, bound, *sides):
+        if bound is not None and bound.undecided is not None:
+            counts[bound.is_level] += 1
+        return reduce(scene, dark, criterion, bound, *sides)
 
-    monkeypatch.setattr(CpuBackend, "_above", counted)
+    monkeypatch.setattr(reduction, "reduce_to_active", counted)
     return counts
 
 
@@ -131,3 +133,28 @@ def test_a_bound_ignores_the_pixels_beyond_the_last_block(hand_overs):
     assert_same(mx.area_opening(image, 8 * 35 + 1), np.zeros_like(image))
     assert_same(mx.area_opening(image, 32), image)
     assert_same(mx.area_opening(image, 33), np.minimum(image, 5))
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("visits", [0, 1.5, math.inf])
+def test_bounds_in_chunks(seed, visits, hand_overs, monkeypatch):
+    shape, chunks, connectivity = [((30, 100), (13, 34), 1), ((26, 70), (9, 35), 2), ((17, 9, 66), (9, 9, 33), 1)][
+        seed % 3
+    ]
+    rng = np.random.default_rng(seed)
+    smooth = ndimage.gaussian_filter(rng.normal(size=shape), 3)
+    levels = np.round(12 + 3 * smooth / smooth.std() + rng.normal(size=shape)).clip(0)
+    image = levels.astype(np.float32 if seed % 2 else np.uint8)
+    case = Case(image, connectivity, None, rng)
+    marker = np.where(case.rng.random(shape) < 0.005, image, image.min())
+    tree = definitions.Tree(image, case.domain, False)
+    monkeypatch.setattr(lower_bound, "MOST_UNDECIDED", 1)
+    monkeypatch.setattr(lower_bound, "VISITS", {image.itemsize: visits})
+    monkeypatch.setattr(reconstruction, "BUDGET", reconstruction.Budget(visits, math.inf))
+    chunked = da.from_array(image, chunks)
+    for least in (9, 33, 70):
+        opened = mx.area_opening(chunked, least, **case.common).compute(scheduler="synchronous")
+        assert_same(opened, tree.filtered(lambda node: len(node) >= least))
+    assert hand_overs.total()
+    rebuilt = mx.reconstruction(marker, chunked, **case.common).compute(scheduler="synchronous")
+    assert_same(rebuilt, definitions.reconstruction(marker, image, case.domain, "dilation"))

@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...._domains import Scene
+from ...._domains.grid import Side
 from ...._stages.statistics import COUNT, Criterion
 from ...._stages.values import extremes, identity
 from ...._typing import Shape
@@ -28,8 +29,10 @@ MOST_UNDECIDED = 0.8  # of the pixels: beyond that, as on noise, it is quicker t
 Opening = Callable[[Scene, bool, Criterion], np.ndarray]
 
 
-def lower_bound(scene: Scene, dark: bool, criterion: Criterion, opening: Opening) -> Bound | None:
-    """None where it cannot be had, or would not pay."""
+def lower_bound(
+    scene: Scene, dark: bool, criterion: Criterion, opening: Opening, sides: tuple[Side, ...]
+) -> Bound | None:
+    """None where it cannot be had, or would not pay. The image goes on beyond `sides`."""
     image = scene.values
     grid = scene.grid
     if scene.inside is not None or not grid.is_connected or grid.size < parallel.BLOCK // 8:
@@ -60,7 +63,10 @@ def lower_bound(scene: Scene, dark: bool, criterion: Criterion, opening: Opening
         return None
     if is_level:  # then a component that is too small to pass has its result already
         regions = RunRegions(grid, runs_of(grid, undecided))
-        undecided = regions.chosen(regions.sizes() >= criterion.doubtful(NEVER).start)
+        may_pass = regions.sizes() >= criterion.doubtful(NEVER).start
+        for side in sides:
+            may_pass[regions.labels_at(grid.face(side))] = True
+        undecided = regions.chosen(may_pass)
     return Bound(values, undecided, is_level)
 
 

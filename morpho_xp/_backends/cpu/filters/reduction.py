@@ -6,6 +6,7 @@ pixels above them are raised afterwards.
 
 import functools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -66,16 +67,28 @@ def reduce_to_active(
         )
         return found if scene.inside is None else np.where(scene.inside[window], found, OUTSIDE)
 
-    def finish(values: np.ndarray) -> np.ndarray:
-        solved = sweeps.take(to_keys(values, dark), tree.node_of)
-        shape = tiling.layout.shape
-        rows = image.size // shape[-1]
-        size = parallel.BLOCK // shape[-1] + 1
-        work = (tiling.layout, tiling.tile_shape, seams, solved, tiled.coding, bits(out))
-        parallel.in_blocks(_raise_pixels, rows if solved.size else 0, *work, size=size)
-        return out.reshape(image.shape)
+    draft = _Draft(out.reshape(image.shape), dark, tiling.layout, tiling.tile_shape, seams, tree.node_of)
+    return Reduction(nodes, nodes_at, draft.finish)
 
-    return Reduction(nodes, nodes_at, finish)
+
+class _Draft(NamedTuple):
+    """The tiles' own result, whose pixels above seam nodes may still rise."""
+
+    out: np.ndarray
+    dark: bool
+    layout: Layout
+    tile_shape: Shape
+    seams: Seams
+    node_of: np.ndarray  # by seam node
+
+    def finish(self, values: np.ndarray) -> np.ndarray:
+        out = self.out.reshape(-1)
+        solved = sweeps.take(to_keys(values, self.dark), self.node_of)
+        width = self.layout.shape[-1]
+        rows = out.size // width if solved.size else 0
+        work = (self.layout, self.tile_shape, self.seams, solved, Coding.of(out.dtype, self.dark), bits(out))
+        parallel.in_blocks(_raise_pixels, rows, *work, size=parallel.BLOCK // width + 1)
+        return self.out
 
 
 def _solve_tiles(

@@ -1,0 +1,57 @@
+"""The shapes in which a volume is read, computed and written."""
+
+import math
+
+from .._domains.grid import cube_within
+from .._typing import Shape
+
+LARGE_WRITE = 1 << 18  # bytes
+
+
+def _seams(shape: Shape, sides: Shape) -> float:
+    """For a pixel."""
+    return sum(1 / side for side, length in zip(sides, shape) if side < length)
+
+
+def chunks_within(shape: Shape, room: int, stored: Shape | None) -> Shape:
+    """Whole blocks of the store, unless that more than doubles the seams of cubes."""
+    cube = cube_within(shape, room)
+    if stored is None:
+        return cube
+    sides = list(map(min, stored, shape))
+    growing = set(range(len(shape)))
+    while growing := {axis for axis in growing if sides[axis] < shape[axis]}:
+        axis = min(growing, key=lambda axis: (sides[axis], -axis))
+        longer = min(sides[axis] + stored[axis], shape[axis])
+        if math.prod(sides) // sides[axis] * longer > room:
+            growing.remove(axis)
+        else:
+            sides[axis] = longer
+    suits = math.prod(sides) <= room and _seams(shape, tuple(sides)) <= 2 * _seams(shape, cube)
+    return tuple(sides) if suits else cube
+
+
+def is_aligned(shape: Shape, chunks: Shape, stored: Shape) -> bool:
+    """Whether no block of the store lies in two chunks."""
+    return all(side >= length or side % block == 0 for length, side, block in zip(shape, chunks, stored))
+
+
+def boxes_to_read(shape: Shape, chunks: Shape, stored: Shape) -> Shape:
+    """Whole blocks in the order of the store, together about as large as a chunk."""
+    sides = list(map(min, stored, shape))
+    for axis in reversed(range(len(shape))):
+        sides[axis] = min(shape[axis], sides[axis] * max(1, math.prod(chunks) // math.prod(sides)))
+    return tuple(sides)
+
+
+def boxes_to_write(shape: Shape, chunks: Shape, itemsize: int) -> Shape:
+    """Boxes about as large as a chunk, whose values lie in long runs of a file in C order."""
+    sides = list(chunks)
+    for cut in reversed(range(len(shape))):
+        run = math.prod(sides[cut:]) * itemsize
+        sides[cut] = min(shape[cut], sides[cut] * -(-LARGE_WRITE // run))
+        if sides[cut] < shape[cut]:
+            break
+    for axis in range(cut):
+        sides[axis] = max(1, sides[axis] * math.prod(chunks) // math.prod(sides))
+    return tuple(sides)

@@ -1,0 +1,172 @@
+"""A job's own folder under --work-dir: whose it is, how far it got, and whether it may go on."""
+
+import contextlib
+import dataclasses
+import hashlib
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from .._io.drafts import remove_drafts
+from .._io.model import SPATIAL, FileError, Source, blamed_on
+from .._work_folder import WorkFolder, remove_folder
+from .job import Job
+from .planning import Plan
+from .settings import Device
+
+_OURS = ("morpho-xp-", ".morpho-xp-")  # folders that may lie within an input's
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
+
+
+def _state_of(path: Path) -> str:
+    """The sizes and times of a file, or of all in a folder. Renaming it changes none."""
+    files = []
+    for folder, inner, names in os.walk(path):
+        inner[:] = [name for name in inner if not name.startswith(_OURS)]
+        files += (Path(folder, name) for name in names)
+    found = ((file.relative_to(path).parts, file.stat()) for file in files or [path])
+    return _digest(sorted((name, stat.st_size, stat.st_mtime_ns) for name, stat in found))
+
+
+def _describe(source: Source) -> list[Any]:
+    return [str(source.path.resolve()), [_state_of(path) for path in (source.path, *source.other_files)]]
+
+
+def _code() -> str:
+    """The files are in no lasting format, and two clones may share a version number."""
+    package = Path(__file__).parents[1]
+    return f"{__version__} {_digest([path.read_bytes() for path in sorted(package.rglob('*.py'))])}"
+
+
+def _identity(job: Job) -> dict[str, Any]:
+    """All that decides the result, under the names that a refusal uses."""
+    settings = job.settings
+    about = {"the version of morpho-xp": _code(), "the command": job.operation.name}
+    given = job.operation.parameters | job.operation.second
+    given |= {
+        name: getattr(settings, name) for name in ("connectivity", "mask", "spacing", "axes", "dataset", "chunks")
+    }
+    about |= {f"the parameter {name}": repr(value) for name, value in given.items()}
+    return about | {"the input's name": job.name}
+
+
+class Journal:
+    """`record` is what is known of the job so far. It is on disk once the work has begun."""
+
+    def __init__(self, job: Job, out: Path, tag: str) -> None:
+        self.job = job
+        self.out = out
+        self.tag = tag
+        self.path = Path(job.settings.work_dir or "").absolute() / f"morpho-xp-{tag}"
+        self.record: dict[str, Any] = {}
+
+    @property
+    def is_finished(self) -> bool:
+        """The job was ended just after it had put its output in place."""
+        return self.out.exists() and self.record.get("written") == _state_of(self.out)
+
+    @property
+    def folder(self) -> WorkFolder:
+        """Each start has its own, since tasks of an earlier one may still be running."""
+        return WorkFolder(self.path / self.record["folder"], is_durable=True, numbers_calls=True)
+
+    def resume(self) -> None:
+        """Take up the earlier run, if there was one. Its chunks and device hold for this one too."""
+        with contextlib.suppress(FileNotFoundError):
+            self.record = json.loads((self.path / "job.json").read_text())
+        if not self.record:
+            return
+        job = self.job
+        self._compare(self.record["identity"], _identity(job))
+        if self.is_finished:  # it may have replaced its input
+            return
+        self._compare(self.record["inputs"], self._inputs())
+        device = Device(self.record["device"])
+        if job.settings.device not in (Device.auto, device):
+            self._refuse("the device")
+        job.settings = dataclasses.replace(job.settings, chunks=self.record["chunks"], device=device)
+
+    def begin(self, plan: Plan) -> None:
+        if self.record.get("chunks"):
+            return
+        self._empty()
+        by_letter = dict(zip(self.job.spatial, plan.chunks or ()))
+        chunks = ",".join(str(by_letter[letter]) for letter in SPATIAL if letter in by_letter)
+        self.record = {"identity": _identity(self.job), "inputs": self._inputs(), "folder": uuid.uuid4().hex}
+        self._note(chunks=chunks or None, device=plan.device)
+
+    def note_written(self, draft: Path) -> None:
+        self._note(written=_state_of(draft))
+
+    def _inputs(self) -> dict[str, Any]:
+        return {f"the {role} {source.path}": _describe(source) for role, source in self.job.sources.items()}
+
+    def _compare(self, before: dict[str, Any], now: dict[str, Any]) -> None:
+        for name in now | before:
+            if before.get(name) != now.get(name):
+                self._refuse(name)
+
+    def _refuse(self, what: str) -> None:
+        raise FileError(self.out, f"cannot resume, since {what} has changed: leave out --resume to start again")
+
+    def _note(self, **news: Any) -> None:
+        self.record |= news
+        with blamed_on(self.path, "write"), open(draft := self.path / "job.partial", "w") as file:
+            json.dump(self.record, file)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(self.path / "job.json")
+
+    def _empty(self) -> None:
+        (self.path / "job.json").unlink(missing_ok=True)
+        self.remove_work()
+
+    def remove_work(self) -> None:
+        for folder in [each for each in self.path.iterdir() if each.is_dir()]:
+            remove_folder(folder)
+
+
+@contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    with open(folder / "lock", "w") as file:
+        try:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise FileError(folder, "another job is writing the same output from this work folder") from None
+        except (ImportError, OSError):  # some file systems have no locks
+            pass
+        yield
+
+
+@contextlib.contextmanager
+def journal_of(job: Job, out: Path) -> Iterator[Journal]:
+    """The folder stays unless the job succeeds, or has not begun."""
+    journal = Journal(job, out, _digest(out.resolve()))
+    with blamed_on(journal.path.parent, "write"):
+        journal.path.mkdir(0o700, parents=True, exist_ok=True)
+    with _locked(journal.path):
+        try:
+            for path in filter(None, (out, job.settings.preview)):
+                remove_drafts(path, journal.tag)
+            if job.settings.resume:
+                with blamed_on(journal.path, "read"):
+                    journal.resume()
+            yield journal
+        except BaseException as error:
+            if (journal.path / "job.json").exists():
+                error.add_note("--resume goes on from here")
+            else:
+                shutil.rmtree(journal.path, ignore_errors=True)
+            raise
+        journal.remove_work()  # the record goes last, since it tells a later run that all is done
+        shutil.rmtree(journal.path, ignore_errors=True)
