@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow test-oldest lint bench pictures
+.PHONY: demo test test-slow test-oldest test-oldest-dask lint bench pictures
 
 demo: $(VENV)/.demo
 	$(BIN)/python examples/demo.py demo.png
@@ -22,6 +22,13 @@ test-oldest:
 		| sed 's/"//g; s/\[.*\]//; s/>=/==/' > $(VENV)-oldest/oldest.txt
 	printf 'click<8.3\npyparsing<3.3\nnumcodecs<0.16.4\n' >> $(VENV)-oldest/oldest.txt
 	PIP_CONSTRAINT=$(VENV)-oldest/oldest.txt $(MAKE) test VENV=$(VENV)-oldest
+
+# Quicker: the tests of chunks, with only Dask at its oldest.
+test-oldest-dask: $(VENV)/.test
+	version=$$(sed -n 's/^dask = .*>=\([0-9.]*\).*/\1/p' pyproject.toml); \
+		$(BIN)/pip install -q --no-deps --upgrade --target $(VENV)/oldest-dask "dask==$$version" "distributed==$$version" \
+		importlib_metadata zipp urllib3
+	PYTHONPATH=$(abspath $(VENV)/oldest-dask) $(BIN)/pytest -q -n auto --maxprocesses 8 tests/chunked
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

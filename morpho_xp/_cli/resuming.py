@@ -28,7 +28,7 @@ def _digest(value: Any) -> str:
 
 def _state_of(path: Path) -> str:
     """The sizes and times of a file, or of all in a folder. Renaming it changes none."""
-    files = []
+    files: list[Path] = []
     for folder, inner, names in os.walk(path):
         inner[:] = [name for name in inner if not name.startswith(_OURS)]
         files += (Path(folder, name) for name in names)

@@ -101,57 +101,72 @@ def run(operation: Operation, name: str, out: Path, settings: Settings) -> None:
     return _run(operation, name, out, dataclasses.replace(settings, device=Device.cpu, resume=False))
 
 
-def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None:
-    reporter, seconds, start = Reporter(settings.quiet), {}, time.perf_counter()
+class _Clock:
+    def __init__(self) -> None:
+        self.seconds: dict[str, float] = {}
 
     @contextmanager
-    def timed(step: str) -> Iterator[None]:
+    def timing(self, step: str) -> Iterator[None]:
         begun = time.perf_counter()
         yield
-        seconds[step] = round(time.perf_counter() - begun, 4)
+        self.seconds[step] = round(time.perf_counter() - begun, 4)
 
-    job = Job(operation, name, settings)
-    _check_paths(job, out, settings.preview)
-    writer = None if operation.result == "spectrum" else Writer(out, job.output)
-    with ExitStack() as stack, options(threads=settings.threads):
+
+@contextmanager
+def _explained(job: Job, chosen: Plan, out: Path) -> Iterator[None]:
+    """Turn any failure of the work into one line."""
+    path = job.image.path
+    try:
+        yield
+    except SeamsTooLarge as error:
+        raise FileError(path, str(error)) from None
+    except MemoryError as error:
+        if chosen.device == "cuda" and job.settings.device == Device.auto:
+            raise _GpuTooSmall from None
+        raise FileError(path, f"out of memory ({error}): ask for more, or use smaller --chunks") from None
+    except FileError:
+        raise
+    except WorkFolderError as error:
+        raise (error if job.settings.work_dir else FileError(out, f"cannot write it: {error}")) from None
+    except Exception as error:
+        raise FileError(path, f"{job.operation.name} failed: {error}") from error
+
+
+def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None:
+    reporter = Reporter(settings.quiet)
+    clock = _Clock()
+    with clock.timing("total"), ExitStack() as stack, options(threads=settings.threads):
+        job = Job(operation, name, settings)
+        _check_paths(job, out, settings.preview)
+        writer = None if operation.result == "spectrum" else Writer(out, job.output)
         stack.callback(reporter.clear)
         journal = stack.enter_context(journal_of(job, out)) if settings.work_dir else None
-        tag = journal.tag if journal else None
         if journal and journal.is_finished:
-            return reporter.say(f"{out}: the earlier run had finished it")
+            reporter.say(f"{out}: the earlier run had finished it")
+            return
+        tag = journal.tag if journal else None
         picture = settings.preview and stack.enter_context(drafted(settings.preview, settings.overwrite, tag))
         draft = stack.enter_context(drafted(out, settings.overwrite, tag))
         chosen = plan(job, writer)
         if journal:
             journal.begin(chosen)
-        try:
+        with _explained(job, chosen, out):
             if chosen.chunks:
                 from . import streaming
 
                 image = job.image.stream
                 scratch = WorkFolder(scratch_of(draft), keeps_arrays=False, numbers_calls=True)
-                with timed("compute"):
+                with clock.timing("compute"):
                     result = streaming.run(job, chosen, writer, draft, journal.folder if journal else scratch, reporter)
             else:
-                with timed("read"):
+                with clock.timing("read"):
                     arrays = {role: source.read() for role, source in job.sources.items()}
-                with timed("compute"):
-                    image, result = arrays["image"], _in_memory(job, chosen, arrays, reporter)
+                image = arrays["image"]
+                with clock.timing("compute"):
+                    result = _in_memory(job, chosen, arrays, reporter)
                 if writer:
-                    with timed("write"):
+                    with clock.timing("write"):
                         writer.write(draft, result)
-        except MemoryError as error:
-            if chosen.device == "cuda" and settings.device == Device.auto and not isinstance(error, SeamsTooLarge):
-                raise _GpuTooSmall from None
-            if isinstance(error, SeamsTooLarge):
-                raise FileError(job.image.path, str(error)) from None
-            raise FileError(job.image.path, f"out of memory ({error}): ask for more, or use smaller --chunks") from None
-        except FileError:
-            raise
-        except WorkFolderError as error:
-            raise (error if journal else FileError(out, f"cannot write it: {error}")) from None
-        except Exception as error:
-            raise FileError(job.image.path, f"{operation.name} failed: {error}") from error
         if not writer:
             with blamed_on(out, "write"):
                 _write_spectra(draft, job, result)
@@ -162,8 +177,7 @@ def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None
                 preview.draw(picture, job, job.image.read() if image is None else image, result)
         if journal:
             journal.note_written(draft)
-    seconds["total"] = round(time.perf_counter() - start, 4)
-    _report(job, chosen, out, seconds, reporter)
+    _report(job, chosen, out, clock.seconds, reporter)
 
 
 def _report(job: Job, chosen: Plan, out: Path, seconds: dict[str, float], reporter: Reporter) -> None:

@@ -18,6 +18,10 @@ CONNECT_SECONDS = 30
 PATIENCE = 10  # seconds without a worker before that is said
 
 
+def _sees(path: Path) -> bool:
+    return path.is_dir()
+
+
 class Threads:
     def __init__(self, pool: ThreadPoolExecutor) -> None:
         self.pool = pool
@@ -56,7 +60,7 @@ class Cluster:
     def blind_to(self, path: Path) -> str | None:
         """A worker that cannot see it, if any."""
         with self._watched():
-            return next((worker for worker, sees in self.client.run(os.path.isdir, path).items() if not sees), None)
+            return next((worker for worker, sees in self.client.run(_sees, path).items() if not sees), None)
 
     def check_gpus(self) -> None:
         with self._watched():

@@ -7,7 +7,6 @@ import weakref
 
 import dask
 import dask.array as da
-import distributed
 import numpy as np
 import pytest
 import zarr
@@ -106,25 +105,6 @@ def test_what_cannot_be_chunked_says_what_to_do():
         mx.label(chunked[chunked > 3])
     with pytest.raises(ValueError, match="only diagonally"):
         mx.attribute_thinning(chunked[0], "perimeter", 3, connectivity=np.eye(3))
-
-
-def test_a_source_that_changes_between_the_passes_is_noticed():
-    rng = np.random.default_rng(0)
-    restless = da.zeros((60, 60), chunks=30).map_blocks(
-        lambda block: rng.random(block.shape) < 0.3, meta=np.empty((0, 0), bool)
-    )
-    with pytest.raises(RuntimeError, match="changed between"):
-        mx.label(restless)[0].compute(scheduler="synchronous")
-
-
-@pytest.fixture(scope="module")
-def client():
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with (
-        distributed.LocalCluster(**options, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
 
 
 @each_call

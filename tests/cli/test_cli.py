@@ -6,7 +6,6 @@ import sys
 import time
 from pathlib import Path
 
-import distributed
 import numpy as np
 import pytest
 import tifffile
@@ -15,6 +14,8 @@ from PIL import Image
 import morpho_xp as mx
 from morpho_xp._cli import planning, progress
 from tests.support.cases import assert_same
+from tests.support.clusters import local_cluster
+from tests.support.command import FILES_UP_TO_100_KB, start
 
 IMAGE, MARKER = np.random.default_rng(0).integers(0, 12, (2, 9, 10, 11), np.uint8)
 SEEDS, COMMON = np.where(MARKER == 1, IMAGE, 0), {"connectivity": 2, "mask": MARKER != 5}
@@ -59,14 +60,6 @@ def files(run):
         "mask": COMMON["mask"] * np.uint8(255),
     }.items():
         np.save(name, array)
-
-
-FILES_UP_TO_100_KB = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))"
-
-
-def start(line, limit="pass"):
-    command = [sys.executable, "-c", f"{limit}; from morpho_xp._cli import main; main()", *line.split()]
-    return subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
 
 
 @pytest.mark.parametrize("line", [*COMMANDS, *HIERARCHIES, *(f"{line} --chunks 5,10,6" for line in COMMANDS)])
@@ -208,8 +201,7 @@ def test_a_signal_leaves_the_earlier_result(number, options):
 
 
 def test_a_running_cluster_does_the_work(run):
-    options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with distributed.LocalCluster(**options, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}) as cluster:
+    with local_cluster(1) as cluster:
         Path("cluster.json").write_text(json.dumps({"address": cluster.scheduler_address}))
         for name, where in (("out.tif", cluster.scheduler_address), ("out.h5", "cluster.json")):
             run(f"opening in.tif {name} --threshold 9 --chunks 6 --scheduler {where}")

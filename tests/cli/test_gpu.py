@@ -2,7 +2,6 @@
 
 import threading
 
-import distributed
 import numpy as np
 import pytest
 import tifffile
@@ -11,11 +10,11 @@ import morpho_xp as mx
 from morpho_xp._cli import planning
 from tests.support import host_gpu, platforms
 from tests.support.cases import assert_same
+from tests.support.clusters import local_cluster
 
 from .test_cli import COMMANDS, HIERARCHIES, IMAGE, files  # noqa: F401
 
 OPTIONS = "--connectivity 2 --mask mask.npy"
-LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
 
 
 @pytest.fixture(autouse=True)
@@ -89,9 +88,7 @@ def test_only_the_workers_need_a_gpu(run, machine, monkeypatch):
         return allocate(*args)
 
     monkeypatch.setattr(machine.memory, "allocate", noted)
-    with distributed.LocalCluster(
-        n_workers=1, threads_per_worker=1, processes=False, protocol="tcp://", **LOOPBACK
-    ) as c:
+    with local_cluster(1, processes=False) as c:
         options = f"--chunks 6 --device cuda --scheduler {c.scheduler_address}"
         run(f"watershed in.tif out.tif --markers seeds.npy {OPTIONS} {options}")
         monkeypatch.setattr(planning, "has_driver", lambda: False)

@@ -63,8 +63,34 @@ def test_batch_scripts(scan):
     environment = os.environ | {"SLURM_ARRAY_TASK_ID": "0", "PATH": path}
     subprocess.run(["bash", ROOT / "examples/job_array.sbatch"], env=environment, check=True)
     assert tifffile.imread("filtered/a b.tif").shape == (40, 40, 40)
+    subprocess.run(
+        ["bash", ROOT / "examples/job_array.sbatch"], env=environment | {"SLURM_ARRAY_TASK_ID": "1"}, check=True
+    )
+    assert len(os.listdir("filtered")) == 2
     for script in ROOT.glob("examples/*.sbatch"):
         subprocess.run(["bash", "-n", script], check=True)
+
+
+@pytest.mark.parametrize(
+    ("scheduler", "srun", "status", "message"),
+    [
+        ("exit 1", "exit 1", 1, "scheduler did not start"),
+        ('echo {} > "$3"; exec sleep 60', "exit 1", 1, "workers have ended"),
+        ('echo {} > "$3"; exec sleep 60', 'echo "$1" >&2; exec sleep 60', 0, "--cpus-per-task=12"),
+    ],
+)
+def test_the_script_for_several_nodes_ends(tmp_path, scheduler, srun, status, message):
+    for name, body in {"dask": scheduler, "srun": srun, "morpho-xp": "exec sleep 1.5"}.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
+        (tmp_path / name).chmod(0o755)
+    environment = {
+        "PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}",
+        "SLURM_JOB_ID": "1",
+        "SLURM_CPUS_PER_TASK": "12",
+    }
+    script = ["bash", ROOT / "examples/several_nodes.sbatch"]
+    done = subprocess.run(script, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=30)
+    assert (done.returncode, message in done.stderr) == (status, True)
 
 
 def spelled(name, found):

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from . import definitions
 
@@ -99,3 +100,13 @@ def snake(side, dtype=np.uint8):
 def assert_same(actual, expected):
     assert actual.dtype == expected.dtype
     np.testing.assert_array_equal(actual, expected, strict=True)
+
+
+def blobs(shape, dtype):
+    """A volume of smooth structures with noise, from 0 to 1 or over most of an integer type's range."""
+    shape = (shape,) * 3 if isinstance(shape, int) else shape
+    rng = np.random.default_rng(0)
+    smooth = ndimage.gaussian_filter(rng.normal(size=shape), 2)
+    values = smooth / smooth.std() + 0.3 * rng.normal(size=shape)
+    values = (values - values.min()) / np.ptp(values)
+    return (values * (1 if np.dtype(dtype).kind == "f" else np.iinfo(dtype).max - 9)).astype(dtype)

@@ -1,5 +1,7 @@
-"""Running the command line within the test's process."""
+"""Running the command line within the test's process, or in one of its own."""
 
+import subprocess
+import sys
 from typing import NamedTuple
 
 import pytest
@@ -26,3 +28,11 @@ def run(tmp_path, monkeypatch, capsys):
         return outcome
 
     return run
+
+
+FILES_UP_TO_100_KB = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))"
+
+
+def start(line, limit="pass"):
+    command = [sys.executable, "-c", f"{limit}; from morpho_xp._cli import main; main()", *line.split()]
+    return subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
