@@ -14,8 +14,9 @@ from .._typing import Array, Op
 from .chunk import Chunk, task
 from .components import Components, open_summary, outer_layers
 from .faces import touching
+from .limits import Limit, Size, bytes_in
 from .rereading import Index, Key
-from .scheme import Answer, Summary, merge_up, merges_of, send_down
+from .scheme import Answer, Summary, limit_of, merge_up, merges_of, send_down
 from .tasks import TwoPasses
 
 
@@ -87,8 +88,11 @@ def _running_counts(counts: list[int]) -> np.ndarray:
     return np.cumsum([0, *counts], dtype=np.int64)
 
 
-def _number_slab(slab: int, chunks: list[Batches], answers: list[Answer], before: np.ndarray) -> list[Numbered]:
+def _number_slab(
+    limit: Limit, slab: int, chunks: list[Batches], answers: list[Answer], before: np.ndarray
+) -> list[Numbered]:
     """A slab is the chunks that share a range of the first axis."""
+    limit.check_merge(Size(0, bytes_in(chunks)))
     first = np.concatenate([chunk.first for chunk in chunks])
     begun = np.concatenate(list(map(_begun, chunks, answers)))
     order = backend_of(first).order([first])
@@ -127,7 +131,8 @@ def label(scene: Scene, background: Any) -> tuple[Array, Array]:
     counts = [passes.add("count", (n,), task(_count_slab), *each) for n, each in enumerate(known)]
     before = passes.add("counts", (0,), task(_running_counts), counts)
     for n, slab in enumerate(slabs):
-        passes.add_parts("number", (n,), [("own", chunk) for chunk in slab], task(_number_slab, n), *known[n], before)
+        number = task(_number_slab, limit_of(passes), n)
+        passes.add_parts("number", (n,), [("own", chunk) for chunk in slab], number, *known[n], before)
     for box, members, _, _ in merges_of(passes.counts):
         given = passes.key("state", box), keys("own", members)
         passes.add_parts("spread", box, [("own", box), ("spreading", box)], task(_pass_numbers_up), *given)

@@ -11,7 +11,6 @@ from .._resources import SeamsTooLarge, size_text, usable_memory
 from .._typing import Shape
 from .conventions import worker_memory
 
-MERGE_PEAK = 6  # a merge's memory over that of its summaries
 seam_room: ContextVar[float | None] = ContextVar("seam_room", default=None)  # bytes for a merge, under a cap
 
 
@@ -21,13 +20,11 @@ def bytes_in(value: Any) -> int:
     return value.nbytes if isinstance(value, np.ndarray) else 0
 
 
-class Sample(NamedTuple):
-    """A summary's bytes, and the pixels that they are for."""
+class Size(NamedTuple):
+    """Of summaries, in bytes."""
 
-    by_surface: float
-    surface: int
-    by_volume: float
-    volume: int
+    faces: float
+    nodes: float
 
 
 class Limit(NamedTuple):
@@ -35,20 +32,27 @@ class Limit(NamedTuple):
     counts: Shape
     room: float | None  # None: whatever the process that runs the merge has
     holds_states: bool  # of all merges, in memory
+    node_peak: float = 5  # a merge's bytes for each byte of nodes, as measured
 
-    def check_sample(self, sample: Sample) -> None:
+    def check_sample(self, size: Size, surface: int, volume: int, growing: float) -> None:
+        """`surface` and `volume` are the sample's pixels. The share `growing` of its nodes goes by the second."""
         grid = self.grid
         seams = [axis for axis, count in enumerate(self.counts) if grid.crosses(axis) and count > 1]
-        surface = sum(2 * grid.size / grid.shape[axis] for axis in seams)
-        needed = MERGE_PEAK * sample.by_surface * surface / max(sample.surface, 1)
-        growing = sample.by_volume * grid.size / sample.volume
-        rounds = math.log2(max(self.counts)) if self.holds_states and worker_memory() is None else 0
-        self._check(needed + growing * (MERGE_PEAK + rounds / 2), "by one chunk's summary, the last merge", growing > 0)
+        by_surface = sum(2 * grid.size / grid.shape[axis] for axis in seams) / max(surface, 1)
+        nodes = size.nodes * ((1 - growing) * by_surface + growing * grid.size / volume)
+        rounds = math.log2(max(self.counts)) - 1 if self.holds_states and worker_memory() is None else 0
+        needed = self._peak(Size(size.faces * by_surface, nodes)) + nodes * max(rounds, 0) / 2
+        self._check(needed, "by one chunk's summary, the last merge", growing > 0)
 
-    def check_merge(self, parts: Any) -> None:
+    def check_merge(self, size: Size) -> None:
         """Under a cap, since one chunk may be simpler than the others."""
         if self.room is not None:
-            self._check(MERGE_PEAK * bytes_in(parts), "a merge", False)
+            self._check(self._peak(size), "a merge", False)
+
+    def _peak(self, size: Size) -> float:
+        """Each face is copied once for each neighbour that a pixel has beyond it."""
+        contacts = max(sum(offset[axis] > 0 for offset in self.grid.offsets) for axis in range(self.grid.ndim))
+        return 4.5 * contacts * size.faces + self.node_peak * size.nodes
 
     def _check(self, needed: float, what: str, grows_with_volume: bool) -> None:
         room = min(usable_memory(), worker_memory() or math.inf) if self.room is None else self.room

@@ -18,7 +18,7 @@ from .._stages.values import index_dtype
 from .._typing import Array, Shape
 from .chunk import Chunk, task
 from .faces import Contact, Faces, renumbered, stitch
-from .limits import Limit, Sample, bytes_in, seam_room
+from .limits import Limit, Size, bytes_in, seam_room
 from .rereading import Index, Key
 from .tasks import TwoPasses
 
@@ -62,8 +62,12 @@ class Problem(Protocol):
     def patch(self, chunk: Chunk, answer: Answer) -> Array: ...
 
 
+def _size_of(parts: list[Summary]) -> Size:
+    return Size(bytes_in([part.faces for part in parts]), bytes_in([part.data for part in parts]))
+
+
 def _merge(problem: Problem, limit: Limit, counts: Shape, is_last: bool, parts: list[Summary]) -> tuple[Summary, Any]:
-    limit.check_merge(parts)
+    limit.check_merge(_size_of(parts))
     *firsts, size = [0, *itertools.accumulate(part.size for part in parts)]
     numbers = (np.arange(first, first + part.size, dtype=index_dtype(size)) for part, first in zip(parts, firsts))
     faces = [renumbered(part.faces, number) for part, number in zip(parts, numbers)]
@@ -82,11 +86,11 @@ Growth = Callable[[Summary], float]  # the share of a summary's nodes whose numb
 
 
 def _try_sample(limit: Limit, growth: Growth | None, chunks: tuple[Shape, ...], index: Index, summary: Summary) -> None:
-    growing = bytes_in(summary.data) * growth(summary) if growth else 0
+    growing = growth(summary) if growth else 0
     if growing or limit.room is not None:
         surface = sum(nodes.size for nodes, *_ in summary.faces.values())
         volume = math.prod(sides[i] for sides, i in zip(chunks, index))
-        limit.check_sample(Sample(bytes_in(summary) - growing, surface, growing, volume))
+        limit.check_sample(_size_of([summary]), surface, volume, growing)
 
 
 class Merge(NamedTuple):
@@ -111,9 +115,13 @@ def merges_of(counts: Shape) -> Iterator[Merge]:
         counts = halved
 
 
+def limit_of(passes: TwoPasses) -> Limit:
+    return Limit(passes.grid, passes.counts, seam_room.get(), holds_states=passes.folder is None)
+
+
 def merge_up(passes: TwoPasses, problem: Problem, growth: Growth | None = None) -> Key:
     """Gives each box the keys "summary" and "state". Returns that of the last summary."""
-    limit = Limit(passes.grid, passes.counts, seam_room.get(), holds_states=passes.folder is None)
+    limit = limit_of(passes) if growth is None else limit_of(passes)._replace(node_peak=2.5)  # theirs are wide
     is_tried = math.prod(passes.counts) > 1 and (growth is not None or limit.room is not None)
     trial = functools.partial(_try_sample, limit, growth, passes.arrays[0].chunks) if is_tried else None
     passes.first_pass(problem.summarise, trial)

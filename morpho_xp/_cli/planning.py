@@ -59,11 +59,19 @@ def _arrays_per_pixel(job: Job) -> float:
     return sum(source.dtype.itemsize + 1 for source in job.sources.values()) + job.output.dtype.itemsize
 
 
+def _edges(job: Job) -> int:
+    """For a pixel."""
+    return len(Grid.of(job.piece_shape, job.settings.connectivity).forward)
+
+
+def _rate_on_cpu(job: Job, is_chunked: bool) -> float:
+    return job.operation.work.on_cpu(job.image.dtype.itemsize, _edges(job), is_chunked) + _arrays_per_pixel(job)
+
+
 def _bytes_on_gpu(job: Job, chunks: list[int] | None) -> float:
     pixels = math.prod(map(min, chunks, job.piece_shape) if chunks else job.piece_shape)
-    edges = len(Grid.of(job.piece_shape, job.settings.connectivity).forward)
     itemsize = 8 if job.colour else max(source.dtype.itemsize for source in job.sources.values())
-    return pixels * (job.operation.work.on_gpu(itemsize, edges, bool(chunks)) + _arrays_per_pixel(job))
+    return pixels * (job.operation.work.on_gpu(itemsize, _edges(job), bool(chunks)) + _arrays_per_pixel(job))
 
 
 def plan(job: Job, writer: Writer | None) -> Plan:
@@ -76,12 +84,15 @@ def plan(job: Job, writer: Writer | None) -> Plan:
             f"{job.operation.name} needs the whole hierarchy in memory, so it takes neither --chunks nor --scheduler"
         )
 
-    rate = job.operation.work.on_cpu(job.image.dtype.itemsize) + _arrays_per_pixel(job)
     room = usable_memory() - RESERVE
     result = math.prod(job.output.shape) * writer.output.dtype.itemsize if writer else 0
     own = sum(source.dtype.itemsize for source in job.sources.values()) + job.output.dtype.itemsize
     alone = len(job.pieces()) == 1
-    needed = sum(source.bytes for source in job.sources.values()) + result + pixels * (rate - own * alone)
+    needed = (
+        sum(source.bytes for source in job.sources.values())
+        + result
+        + pixels * (_rate_on_cpu(job, False) - own * alone)
+    )
     if not (chunks or settings.scheduler or needed > room):
         return _on_a_device(job, None, threads)
 
@@ -94,18 +105,8 @@ def plan(job: Job, writer: Writer | None) -> Plan:
     unstreamed = {source.path: 2 * source.bytes for source in job.sources.values() if source.stream is None}
     unstreamed |= {writer.path: 2 * result} if writer and not writer.streams else {}
     spare = min(room - sum(unstreamed.values()), 2.0**60)
-    size = LARGEST_CHUNK
-    if not settings.scheduler:
-        if chunks:
-            size = math.prod(map(min, chunks, job.piece_shape))
-        else:  # half of the memory is for the merges
-            threads = max(1, min(threads, int(spare / 2 / (rate * 64**3))))
-            size = min(size, int(spare / 2 / threads / rate))
-        task = max(size * rate, _bytes_to_decode(job))
-        threads = max(1, min(threads, int(spare / 2 / task))) if task > 0 else 1
-        if spare < task or (size < SMALLEST_CHUNK and not chunks):
-            spare = -1
-    if spare < 0:
+    size, threads = (LARGEST_CHUNK, threads) if settings.scheduler else _fitted(job, chunks, threads, spare)
+    if spare < 0 or not threads:
         if unstreamed:
             raise refuse(f"{next(iter(unstreamed)).name} cannot be streamed, as Zarr, HDF5, .npy and TIFF can")
         raise refuse("these chunks would not fit" if chunks else "even chunks would not fit")
@@ -113,8 +114,22 @@ def plan(job: Job, writer: Writer | None) -> Plan:
     stream = job.image.stream
     stored = job.spatial_part(stream, stream.stored) if stream and stream.stored else None
     chosen = _on_a_device(job, chunks or list(chunks_within(job.piece_shape, size, stored)), threads)
-    # Up to eight merges, each three eighths of the last one, run at once.
+    # Up to eight merges, each three eighths as large as the last one, run at once.
     return chosen if settings.scheduler else chosen._replace(seam_room=spare / max(1, 3 / 8 * min(threads, 8)))
+
+
+def _fitted(job: Job, chunks: list[int] | None, threads: int, spare: float) -> tuple[int, int]:
+    """The pixels of a chunk, and how many threads fit, if any. Half of the memory is for the merges."""
+    rate = _rate_on_cpu(job, is_chunked=True)
+    if chunks:
+        size = math.prod(map(min, chunks, job.piece_shape))
+    else:
+        threads = max(1, min(threads, int(spare / 2 / (rate * 64**3))))
+        size = min(LARGEST_CHUNK, int(spare / 2 / threads / rate))
+    task = max(size * rate, _bytes_to_decode(job))
+    if spare < task or (size < SMALLEST_CHUNK and not chunks):
+        return size, 0
+    return size, max(1, min(threads, int(spare / 2 / task)))
 
 
 def _bytes_to_decode(job: Job) -> int:

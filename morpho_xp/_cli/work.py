@@ -7,12 +7,17 @@ Rates = tuple[float, float, float]  # for values of 1, 2 and more bytes
 
 class Work(NamedTuple):
     cpu: Rates
+    cpu_in_chunks: Rates
     gpu: Rates
     gpu_by_edge: Rates = (0, 0, 0)  # more for each edge that leaves a pixel, where they are listed
     chunks_build_trees: bool = False
+    cpu_by_edge: float = 1  # more for each edge beyond three, and five times that in chunks
 
-    def on_cpu(self, itemsize: int) -> float:
-        return _rate(self.cpu, itemsize)
+    def on_cpu(self, itemsize: int, edges: int, is_chunked: bool) -> float:
+        diagonals = self.cpu_by_edge * max(edges - 3, 0)
+        return (
+            _rate(self.cpu_in_chunks, itemsize) + 5 * diagonals if is_chunked else _rate(self.cpu, itemsize) + diagonals
+        )
 
     def on_gpu(self, itemsize: int, edges: int, is_chunked: bool) -> float:
         work = TREE if is_chunked and self.chunks_build_trees else self
@@ -24,9 +29,9 @@ def _rate(rates: Rates, itemsize: int) -> float:
 
 
 # On the CPU an opening of floats mostly takes 5, but 54 at a threshold that no tile can reach.
-OPENING = Work((6, 12, 60), (60, 70, 80), chunks_build_trees=True)
-GEODESIC = Work((10, 18, 40), (30, 40, 50), chunks_build_trees=True)
-TREE = Work((24, 50, 110), (90, 130, 150), (0, 9, 9))
-LABELLING = Work((9, 9, 9), (14, 16, 20))
-FOREST = Work((20, 24, 32), (30, 32, 36))
-HIERARCHY = Work((75, 85, 110), (110, 110, 130), (36, 40, 52))
+OPENING = Work((6, 12, 60), (10, 24, 80), (60, 70, 80), chunks_build_trees=True)
+GEODESIC = Work((10, 18, 40), (12, 24, 60), (30, 40, 50), chunks_build_trees=True)
+TREE = Work((24, 50, 110), (24, 50, 125), (90, 130, 150), (0, 9, 9))
+LABELLING = Work((9, 9, 9), (32, 36, 38), (14, 16, 20), cpu_by_edge=0)
+FOREST = Work((20, 24, 32), (32, 36, 38), (30, 32, 36))
+HIERARCHY = Work((75, 85, 110), (0, 0, 0), (110, 110, 130), (36, 40, 52))

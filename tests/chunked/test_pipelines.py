@@ -283,9 +283,9 @@ def test_no_task_grows_with_the_volume(call):
     "call", [lambda x: mx.attribute_thinning(x, "elongation", 0.5), lambda x: mx.pattern_spectrum(x, "area", [9])]
 )
 def test_floats_that_will_not_fit_are_refused_after_one_chunk(call, monkeypatch):
-    monkeypatch.setattr(limits, "usable_memory", lambda: 2**22)
+    monkeypatch.setattr(limits, "usable_memory", lambda: 2**21)
     source = Source(blobs(48, np.float32))
-    with pytest.raises(MemoryError, match=r"needs about \d+ MiB and may use 4 MiB.*8 or 16 bits"):
+    with pytest.raises(MemoryError, match=r"needs about \d+ MiB and may use 2 MiB.*8 or 16 bits"):
         call(source.lazy(16)).compute()
     assert source.counts.total() == 1
     few_levels = np.round(source.values * 20)

@@ -102,7 +102,9 @@ def test_planned_chunks_follow_the_store_where_that_pays(shape, stored, expected
 def test_a_job_plans_by_its_store(run, monkeypatch):
     zarr.create_array("in.zarr", data=np.tile(VOLUME, (16, 5, 5)), chunks=(24,) * 3)
     monkeypatch.setattr(planning, "usable_memory", lambda: planning.RESERVE + 40 * 2**20)
-    sides = re.search(r"chunks of (\d+)×(\d+)×(\d+)", run("label in.zarr out.zarr --threads 1").err).groups()
+    sides = re.search(
+        r"chunks of (\d+)×(\d+)×(\d+)", run("opening in.zarr out.zarr --threshold 9 --threads 1").err
+    ).groups()
     assert [int(side) % 24 for side in sides] == [0, 0, 0]
 
 
@@ -154,10 +156,10 @@ def volume(run):
 @pytest.mark.parametrize("is_remote", [False, True])
 def test_progress_follows_the_work(run, monkeypatch, is_remote):
     monkeypatch.setattr(progress, "LOG_INTERVAL", 0)
-    read = streams.Stream.__getitem__
+    blamed_on = streams.blamed_on  # each read enters it
     reads = []
     seen = []
-    monkeypatch.setattr(streams.Stream, "__getitem__", lambda *args: reads.append(time.sleep(0.06)) or read(*args))
+    monkeypatch.setattr(streams, "blamed_on", lambda *args: reads.append(time.sleep(0.06)) or blamed_on(*args))
     monkeypatch.setattr(progress.Reporter, "advance", lambda _, fraction: seen.append((fraction, len(reads) / 36)))
     with local_cluster(1, processes=False) as cluster:
         run(
@@ -166,7 +168,7 @@ def test_progress_follows_the_work(run, monkeypatch, is_remote):
         )
     assert seen == sorted(seen)
     assert any(0.2 < fraction < 0.8 for fraction, _ in seen)
-    assert all(abs(fraction - share) < 0.2 for fraction, share in seen)
+    assert all(abs(fraction - share) < 0.2 for fraction, share in seen), seen
 
 
 @pytest.mark.usefixtures("volume")
