@@ -1,10 +1,11 @@
 """Dask: against memory and tilewise-ccl, the size of summaries, and volumes from Zarr to Zarr."""
 
+import json
 import pickle
 import subprocess
 import sys
 import tempfile
-from pathlib import Path
+import time
 
 import dask.array as da
 import numpy as np
@@ -12,26 +13,27 @@ import tilewise_ccl
 import zarr
 
 import morpho_xp as mx
-from morpho_xp._chunked import increasing, tasks, thinning
+from morpho_xp._chunked import increasing, thinning
+from morpho_xp._chunked.chunk import Chunk
 from morpho_xp._domains import Grid, Scene
 from morpho_xp._engine.interface import Interval
 from morpho_xp._stages.statistics import COUNT, Criterion
 from morpho_xp._trees import attributes
 
-from . import jobs
+from . import jobs, pipeline
 from .footprint import textured
 from .measuring import best_times, seconds, table, with_peak
 
-ZARR_TO_ZARR = """
-import re, sys, time, dask.array as da, morpho_xp as mx
-da.to_zarr(mx.area_opening(da.from_zarr(sys.argv[1]), 500), sys.argv[2])
-print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1], time.process_time())
-"""
-VOLUMES = ((np.uint8, 1), (np.float32, 1), (np.uint8, 4), (np.float32, 4))  # GiB
+SMALL, LARGE = (256, 512, 512), (512, 1024, 1024)
+VOLUMES = [("area opening", np.uint16, LARGE)]
+VOLUMES += [("pipeline", dtype, shape) for dtype in (np.uint16, np.float32) for shape in (SMALL, LARGE)]
 
 
 def noisy(volume, dtype):
-    return volume if dtype == np.uint8 else volume + np.random.default_rng(0).standard_normal(volume.shape, dtype)
+    if dtype == np.uint8:
+        return volume
+    values = volume + np.random.default_rng(0).standard_normal(volume.shape, np.float32)
+    return ((values + 5) * pipeline.LEVEL).clip(0).astype(dtype) if dtype == np.uint16 else values
 
 
 CALLS = {  # of an image, a marker below it, its upper half and seeds
@@ -86,8 +88,8 @@ def summaries(_):
         increasing.IncreasingFilter(False, Criterion((COUNT,), lambda count: count >= 500)),
         thinning.Thinning(False, elongation, [Interval(0.5)]),
     )
-    for dtype in (np.uint8, np.float32):
-        chunk = tasks.Chunk(Scene(noisy(textured(shape), dtype), grid), (), sides)
+    for dtype in (np.uint8, np.uint16, np.float32):
+        chunk = Chunk(Scene(noisy(textured(shape), dtype), grid), (), sides)
         found = [problem.summarise(chunk) for problem in problems]
         rows.append(
             [dtype.__name__, *(f"{len(pickle.dumps(each)) / 1e6:.1f} MB, {each.size:,} nodes" for each in found)]
@@ -97,19 +99,27 @@ def summaries(_):
 
 def volumes(_):
     rows = []
-    for dtype, gibibytes in VOLUMES:
-        block = noisy(textured((256, 256, 256)), dtype)
-        shape = (1024 * gibibytes // block.itemsize, 1024, 1024)
+    for job, dtype, shape in VOLUMES:
+        block = noisy(textured((256,) * 3), dtype)
+        block = block if dtype == np.uint16 else (block + 5) * pipeline.LEVEL
         with tempfile.TemporaryDirectory() as folder:
-            source = zarr.create_array(Path(folder, "in.zarr"), shape=shape, dtype=dtype, chunks=block.shape)
+            paths = [f"{folder}/{name}.zarr" for name in ("in", "out")]
+            command = [sys.executable, "-m", "benchmarks.pipeline", job, *paths]
+            zarr.create_array(paths[0], data=block[:128, :128, :128], chunks=(64,) * 3)
+            subprocess.check_output(command)  # fills the compile cache
+            source = zarr.create_array(paths[0], shape=shape, dtype=dtype, chunks=block.shape, overwrite=True)
             for index in np.ndindex(*source.cdata_shape):
                 source.blocks[index] = np.flip(block, [axis for axis, x in enumerate(index) if x % 2])
-            command = [sys.executable, "-c", ZARR_TO_ZARR, f"{folder}/in.zarr", f"{folder}/out.zarr"]
-            mx.area_opening(da.from_array(block[:90, :90, :90], 45), 500).compute()  # fills the compile cache
-            peak, taken = map(float, subprocess.check_output(command).split())
-            # A corner, far from where the small volume is cut off, must be the same in both.
-            corner = mx.area_opening(source[:256, :300, :512], 500)[:128, :128, :384]
-            assert np.array_equal(zarr.open(f"{folder}/out.zarr")[:128, :128, :384], corner)
-        rows.append([f"{gibibytes} GiB of {dtype.__name__}", taken, 1e9 * taken / np.prod(shape), peak / 2**20])
+            taken, peak, tasks, largest, merge, kept = json.loads(subprocess.check_output(command))
+            pipeline.JOBS[job](block[:128, :128, :128])
+            volume = source[...]
+            start = time.process_time()
+            expected = pipeline.JOBS[job](volume)
+            in_memory = time.process_time() - start
+            assert np.array_equal(zarr.open(paths[1])[...], expected)
+        figures = (taken, 1e9 * taken / volume.size, taken / in_memory, peak / 2**30, tasks, largest / 1e6, merge / 1e6)
+        rows.append([f"{job}, {volume.nbytes / 2**30:g} GiB of {dtype.__name__}", *figures, kept / volume.size])
         print(rows[-1], flush=True)
-    return table(["Area opening, Zarr to Zarr", "CPU seconds", "CPU ns/voxel", "Peak GiB of the process"], rows)
+        del volume, expected
+    header = ["CPU seconds", "CPU ns/voxel", "/ CPU time in memory", "Peak GiB", "Tasks a chunk", "Largest input, MB"]
+    return table(["Zarr to Zarr", *header, "Of a merge, MB", "Work folder, bytes/voxel"], rows)

@@ -114,8 +114,9 @@ def plan(job: Job, writer: Writer | None) -> Plan:
     stream = job.image.stream
     stored = job.spatial_part(stream, stream.stored) if stream and stream.stored else None
     chosen = _on_a_device(job, chunks or list(chunks_within(job.piece_shape, size, stored)), threads)
-    # Up to eight merges, each three eighths as large as the last one, run at once.
-    return chosen if settings.scheduler else chosen._replace(seam_room=spare / max(1, 3 / 8 * min(threads, 8)))
+    # Up to eight merges, each three eighths as large as the last one, run at once. A quarter is for chunks.
+    merges = max(1, 3 / 8 * min(threads, 8))
+    return chosen if settings.scheduler else chosen._replace(seam_room=0.75 * spare / merges)
 
 
 def _fitted(job: Job, chunks: list[int] | None, threads: int, spare: float) -> tuple[int, int]:

@@ -131,7 +131,7 @@ def test_floats_that_will_not_fit_are_refused_with_the_way_out(run, monkeypatch)
     np.save("in.npy", blobs(128, np.float32))
     monkeypatch.setattr(planning, "usable_memory", lambda: planning.RESERVE + 60 * 2**20)
     error = run("thinning in.npy out.npy --attribute elongation --threshold 0.5", status=1).err
-    assert re.search(r"needs about \d+ MiB and may use 60 MiB.*8 or 16 bits", error)
+    assert re.search(r"needs about \d+ MiB and may use 45 MiB.*8 or 16 bits", error)
     assert "these chunks would not fit" in run("opening in.npy out.npy --threshold 9 --chunks 128", status=1).err
 
 
