@@ -1,4 +1,4 @@
-"""One job from Zarr to Zarr in a process of its own: python -m benchmarks.pipeline JOB IN OUT. It prints its figures."""
+"""One job from Zarr to Zarr in a process of its own, which prints its figures. Its arguments are JOB IN OUT."""
 
 import json
 import re
