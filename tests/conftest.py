@@ -1,3 +1,4 @@
+import locale
 import os
 from pathlib import Path
 
@@ -13,6 +14,14 @@ CHUNKED = {"dask": platforms.Chunked, "dask-gpu": platforms.ChunkedGpu}
 
 def pytest_configure():
     platforms.gpu_kind()
+
+
+@pytest.fixture(autouse=True)
+def same_locale():
+    """ITK's readers leave the process in the C locale, where text files are ASCII."""
+    before = locale.setlocale(locale.LC_ALL)
+    yield
+    locale.setlocale(locale.LC_ALL, before)
 
 
 @pytest.fixture(params=[*IN_MEMORY, *CHUNKED])

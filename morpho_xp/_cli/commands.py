@@ -203,7 +203,7 @@ def watershed(
         return mx.watershed(image, seeds, **common)
 
     run(
-        Operation("watershed", {}, apply, "labels", FOREST, {"markers": markers} if markers else {}),
+        Operation("watershed", {}, apply, "labels", FOREST, {} if markers is None else {"markers": markers}),
         image,
         out,
         settings,
@@ -279,17 +279,17 @@ def info(
     axes: Annotated[str | None, Option(metavar="LETTERS", help="As for the operators.")] = None,
     dataset: Annotated[str | None, Option(metavar="NAME", help="Which image, if IN holds several.")] = None,
     json: Annotated[bool, Option("--json", help="Print one record.")] = False,
+    raw: Annotated[str | None, Option(metavar="SHAPE:DTYPE", help="As for the operators.")] = None,
 ) -> None:
     """Describe this machine's backends, or a file from its header."""
     with as_usage():
-        record = machine.about_machine() if image is None else machine.about_file(image, dataset, axes)
+        record = machine.about_machine() if image is None else machine.about_file(image, dataset, axes, raw)
     if json:
         print(to_json(record))
     for key, value in () if json else record.items():
         value = [f"{name} {each}" for name, each in value.items()] if isinstance(value, dict) else value
-        print(
-            f"{key:10}{(', '.join(value) if isinstance(value, list) else value) if value not in ([], None) else 'none'}"
-        )
+        text = ", ".join(value) if isinstance(value, list) else value
+        print(f"{key:10}{'none' if text in ('', None) else text}")
 
 
 @app.command()

@@ -55,23 +55,31 @@ class Job:
         self.operation = operation
         self.name = name
         self.settings = settings
-        self.image = image = _io.open_source(name, settings.dataset)
         with as_usage():
+            self.image = image = _io.open_source(name, settings.dataset, raw=settings.raw)
             self.axes = axes = _io.choose_axes(image, settings.axes)
             self.spatial = [letter for letter in axes if letter in SPATIAL]
             self.piece_shape = tuple(side for letter, side in zip(axes, image.shape) if letter in SPATIAL)
-            Grid.of(self.piece_shape, settings.connectivity, name="--connectivity")
+            self.connectivity = self._connectivity(settings.connectivity)
+            Grid.of(self.piece_shape, self.connectivity, name="--connectivity")
             self.spacing = self._spacing(settings.spacing)
         self.colour = next((letter for letter in axes[::-1] if letter in CHANNELS), "") if operation.whole else ""
         self.apart = [letter for letter in axes if letter not in SPATIAL and letter != self.colour]
         self.sources = {"image": image}
         for role, other in {**operation.second, **({"mask": settings.mask} if settings.mask else {})}.items():
-            self.sources[role] = self._beside(role, other)
+            with as_usage():
+                self.sources[role] = _io.matched(role, _io.open_source(other, indices=role != "marker"), image)
+        for role, source in list(self.sources.items()):
+            if source.valid:
+                self.sources[f"mask of the {role}"] = _io.matched("mask band", source.valid, image)
         self.output = self._output()
 
     def by_letter(self, option: str, values: list[Any]) -> list[Any]:
         """For each spatial axis in the array's order, its entry of `values`, which are in the order Z, Y, X."""
         names = sorted(self.spatial, key=SPATIAL.index)
+        long = [letter for letter in names if self.piece_shape[self.spatial.index(letter)] > 1]
+        if 1 < len(values) == len(long):  # an axis of length 1 may be left out
+            return [dict(zip(long, values)).get(letter, 1) for letter in self.spatial]
         if len(values) not in (1, len(names)):
             raise UsageError(f"{option} needs one number, or one for each of {','.join(names)}; got {len(values)}")
         return [values[names.index(letter) % len(values)] for letter in self.spatial]
@@ -110,13 +118,13 @@ class Job:
             if role == "markers":
                 parts[role] = _whole_numbers(part if valid is None else part * valid)
                 continue
-            if role == "mask":
+            if role.startswith("mask"):
                 valid = (part != 0) & (part == part) & (True if valid is None else valid)
             if valid is not None:
                 valid = valid.any(axis=colour_axis) if valid.ndim > len(self.spatial) else valid
                 inside = valid if inside is None else inside & valid
         second = next((send(parts[role]) for role in self.operation.second), colour_axis)
-        common = {"connectivity": self.settings.connectivity, "mask": None if inside is None else send(inside)}
+        common = {"connectivity": self.connectivity, "mask": None if inside is None else send(inside)}
         return self.operation.apply(send(parts["image"]), second, self.spacing, **common)
 
     def _spacing(self, text: str | None) -> tuple[float, ...] | None:
@@ -126,19 +134,17 @@ class Job:
                 if text is None
                 else _checks.spacing(self.by_letter("--spacing", numbers("--spacing", text)), len(self.spatial))
             )
-        if missing := [letter for letter in self.spatial if letter not in self.image.spacing]:
+        known = self.image.geometry.spacing
+        if missing := [x for x, side in zip(self.spatial, self.piece_shape) if x not in known and side > 1]:
             raise FileError(
                 self.image.path, f"it gives no pixel size along {', '.join(missing)}: use --spacing with numbers"
             )
-        return tuple(self.image.spacing[letter] for letter in self.spatial)
+        return tuple(known.get(letter, 1.0) for letter in self.spatial)
 
-    def _beside(self, role: str, name: str) -> Source:
-        source = _io.open_source(name, indices=role != "marker")
-        if source.shape not in (shapes := dict.fromkeys([self.image.shape, self.piece_shape])):
-            raise FileError(
-                source.path, f"the {role} must have shape {' or '.join(map(str, shapes))}, but has {source.shape}"
-            )
-        return source
+    def _connectivity(self, given: int) -> int:
+        """The neighbours of a plane, also where it is stored as a volume of one layer."""
+        is_plane = sum(side > 1 for side in self.piece_shape) <= 2 < len(self.piece_shape)
+        return {4: 1, 8: 2}[given] if is_plane and given in (4, 8) and given > len(self.piece_shape) else given
 
     def _output(self) -> Output:
         image, result, pixels = self.image, self.operation.result, math.prod(self.piece_shape)

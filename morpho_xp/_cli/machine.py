@@ -30,6 +30,7 @@ OPTIONAL = (
     "pynrrd",
     "astropy",
     "imagecodecs",
+    "SimpleITK",
     "matplotlib",
 )
 
@@ -61,8 +62,8 @@ def about_machine() -> dict[str, Any]:
     }
 
 
-def about_file(name: str, dataset: str | None, axes: str | None) -> dict[str, Any]:
-    source, doubt = _io.open_source(name, dataset), {}
+def about_file(name: str, dataset: str | None, axes: str | None, raw: str | None) -> dict[str, Any]:
+    source, doubt = _io.open_source(name, dataset, raw=raw), {}
     try:
         _io.choose_axes(source, axes)
     except FileError as error:

@@ -61,7 +61,7 @@ def _arrays_per_pixel(job: Job) -> float:
 
 def _edges(job: Job) -> int:
     """For a pixel."""
-    return len(Grid.of(job.piece_shape, job.settings.connectivity).forward)
+    return len(Grid.of(job.piece_shape, job.connectivity).forward)
 
 
 def _rate_on_cpu(job: Job, is_chunked: bool) -> float:

@@ -68,7 +68,8 @@ def _draw_images(job: Job, image: Array, result: Array) -> Figure:
     views: list[Any] = list(itertools.combinations(names, 2))[::-1] or [tuple(names)]
     extent = dict(
         zip(
-            job.spatial, np.multiply(job.piece_shape, job.spacing or [job.image.spacing.get(x, 1) for x in job.spatial])
+            job.spatial,
+            np.multiply(job.piece_shape, job.spacing or [job.image.geometry.spacing.get(x, 1) for x in job.spatial]),
         )
     )
     ratios = [float(np.clip(extent[view[0]] / extent[view[-1]], 0.15, 2)) if len(view) == 2 else 0.15 for view in views]

@@ -52,7 +52,8 @@ def _identity(job: Job) -> dict[str, Any]:
     about = {"the version of morpho-xp": _code(), "the command": job.operation.name}
     given = job.operation.parameters | job.operation.second
     given |= {
-        name: getattr(settings, name) for name in ("connectivity", "mask", "spacing", "axes", "dataset", "chunks")
+        name: getattr(settings, name)
+        for name in ("connectivity", "mask", "spacing", "axes", "dataset", "raw", "chunks")
     }
     about |= {f"the parameter {name}": repr(value) for name, value in given.items()}
     return about | {"the input's name": job.name}

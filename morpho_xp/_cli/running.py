@@ -27,8 +27,16 @@ from .settings import Device, Settings
 
 
 def describe(source: Source) -> dict[str, Any]:
-    about = {"path": str(source.path), "format": source.format, "shape": source.shape, "dtype": source.dtype.name}
-    return about | {"axes": source.axes, "spacing": source.spacing, "nodata": source.nodata}
+    about: dict[str, Any] = {
+        "path": str(source.path),
+        "format": source.format,
+        "shape": source.shape,
+        "dtype": source.dtype.name,
+    }
+    geometry = source.geometry
+    about |= {"axes": source.axes, "spacing": dict(geometry.spacing), "units": dict(geometry.units)}
+    about |= {"origin": geometry.origin, "direction": dict(geometry.direction), "nodata": source.nodata}
+    return about | {"values": "classes" if source.has_classes else "measurements"}
 
 
 def to_json(record: dict[str, Any]) -> str:
@@ -78,11 +86,6 @@ def _check_paths(job: Job, out: Path, preview: Path | None) -> None:
         ):
             raise UsageError(f"--preview needs a .png file of its own, got {preview}")
         library("matplotlib", preview, "plot")
-    for source in job.sources.values():
-        if out.resolve() in source.path.resolve().parents or (
-            source.has_siblings and out.resolve() == source.path.resolve()
-        ):
-            raise FileError(out, "it holds an input and other data, which replacing it would lose")
 
 
 class _GpuTooSmall(Exception):
@@ -90,6 +93,10 @@ class _GpuTooSmall(Exception):
 
 
 def run(operation: Operation, name: str, out: Path, settings: Settings) -> None:
+    if empty := [key for key, value in vars(settings).items() if value == ""]:
+        raise UsageError(f"--{empty[0].replace('_', '-')} is empty, as from a variable that is not set")
+    if not out.name:
+        raise UsageError(f"OUT must name a file or a new folder, got {str(out)!r}")
     if settings.resume and settings.work_dir is None:
         raise UsageError("--resume needs the --work-dir of the run that it goes on with")
     if settings.work_dir is not None:
@@ -146,8 +153,12 @@ def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None
             return
         tag = journal.tag if journal else None
         picture = settings.preview and stack.enter_context(drafted(settings.preview, settings.overwrite, tag))
-        draft = stack.enter_context(drafted(out, settings.overwrite, tag))
+        if writer:
+            writer.check_replacing(list(job.sources.values()), settings.overwrite)
+        draft = stack.enter_context(drafted(out, settings.overwrite, tag, replaces_folder=writer is not None))
         chosen = plan(job, writer)
+        if writer:
+            writer.rehearse(draft.parent)
         if journal:
             journal.begin(chosen)
         with _explained(job, chosen, out):
@@ -177,7 +188,18 @@ def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None
                 preview.draw(picture, job, job.image.read() if image is None else image, result)
         if journal:
             journal.note_written(draft)
+    _remark(job, writer, reporter)
     _report(job, chosen, out, clock.seconds, reporter)
+
+
+def _remark(job: Job, writer: Writer | None, reporter: Reporter) -> None:
+    for source in job.sources.values():
+        for note in source.notes:
+            reporter.say(f"{source.path}: {note}")
+    if job.image.has_classes and job.operation.result == "grey":
+        reporter.say(f"{job.image.path}: its values are classes, which {job.operation.name} has taken for grey levels")
+    if writer and (lost := writer.losses()):
+        reporter.say(f"{writer.path}: it cannot hold the input's {', '.join(lost)}")
 
 
 def _report(job: Job, chosen: Plan, out: Path, seconds: dict[str, float], reporter: Reporter) -> None:

@@ -183,14 +183,16 @@ def run(job: Job, plan: Plan, writer: Writer | None, draft: Path, folder: WorkFo
         steps = _Steps(job, plan, shared, reporter)
         with working_in(shared), bound(seam_room, plan.seam_room):
             result = steps.result()
-            target = writer.create(draft, result.chunksize) if writer and writer.streams else None
-            if writer and target is not None:
+            target = None
+            if writer and writer.streams:
+                result = writer.arranged(result)
+                target = writer.create(draft, result.chunksize)
                 steps.write(result, target, writer.path)
         tally = Tally(folder.expected, reporter)
         for graph in steps.graphs:
             scheduler.compute(graph, tally.tick)
-        if target is not None:
-            return target
+        if writer and target is not None:
+            return writer.read_back(target)
         values = scheduler.compute(result, tally.tick)
     if writer:
         writer.write(draft, values)

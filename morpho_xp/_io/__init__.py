@@ -1,84 +1,19 @@
-"""Image files, each through its own field's library. Modules load on first use, to keep short jobs short."""
+"""Image files, each through its own field's library. Readers fill one description, and writers convert from it."""
 
-import importlib
+import tempfile
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .._typing import Shape
-from .model import LETTERS, SPATIAL, FileError, Output, Request, Source, blamed_on
-from .zarr_stores import is_store
+from .._typing import Array, Shape
+from .formats import call, format_to_write, open_source
+from .matching import matched
+from .model import CHANNELS, LETTERS, SPATIAL, FileError, Output, Source, blamed_on
+from .replacing import check_replacing
 
-__all__ = ["Writer", "choose_axes", "open_source"]
-
-
-class Format(NamedTuple):
-    """Functions by "module.name". `create` gives a target that is filled box by box, and stands in for `write`."""
-
-    extensions: str
-    open: str
-    check: str | None = None
-    write: str | None = None
-    create: str | None = None
-
-
-SLICES = Format("", "slices.open_slices", "slices.check_slices", "slices.write_slices")
-ZARR = Format(".zarr", "zarr_stores.open_zarr", "zarr_stores.check_zarr", create="zarr_stores.create_zarr")
-FORMATS = (
-    Format(
-        ".tif .tiff .btf .tf8",
-        "tiff_reading.open_tiff",
-        "tiff_writing.check_tiff",
-        "tiff_writing.write_tiff",
-        "tiff_writing.create_tiff",
-    ),
-    Format(".png", "pictures.open_picture", "pictures.check_png", "pictures.write_png"),
-    Format(".jpg .jpeg", "pictures.open_picture"),
-    Format(".npy", "arrays.open_npy", None, "arrays.write_npy", "arrays.create_npy"),
-    Format(".npy.gz", "arrays.open_npy", None, "arrays.write_npy"),
-    Format(".npz", "arrays.open_npz", None, "arrays.write_npz"),
-    Format(".nii .nii.gz", "nifti.open_nifti", "nifti.check_nifti", "nifti.write_nifti"),
-    Format(".mrc .map .mrcs .rec .mrc.gz .map.gz", "mrc.open_mrc", "mrc.check_mrc", "mrc.write_mrc"),
-    Format(".nrrd .nhdr", "nrrd.open_nrrd", "nrrd.check_nrrd", "nrrd.write_nrrd"),
-    Format(".fits .fit .fts .fits.gz", "fits.open_fits", "fits.check_fits", "fits.write_fits"),
-    Format(".h5 .hdf5 .hdf", "hdf5.open_hdf5", "hdf5.check_hdf5", create="hdf5.create_hdf5"),
-    ZARR,
-    Format(".zip", "slices.open_slices"),
-)
-
-
-def _call(function: str, *args: Any) -> Any:
-    module, name = function.split(".")
-    return getattr(importlib.import_module(f".{module}", __name__), name)(*args)
-
-
-def _format_of(path: Path) -> Format:
-    for format in FORMATS:
-        if path.name.lower().endswith(tuple(format.extensions.split())):
-            return format
-    if path.suffix.lower() == ".raw":
-        raise FileError(path, "raw values have no shape or type: give the header (.nhdr) that describes them")
-    known = " ".join(format.extensions.split()[0] for format in FORMATS)
-    raise FileError(path, f"its extension is none that is known: {known}")
-
-
-def open_source(name: str | Path, dataset: str | None = None, indices: bool = False) -> Source:
-    """Read a header. `name` may be FILE::DATASET."""
-    path = Path(name)
-    if "::" in str(name) and not path.exists():
-        file, _, dataset = str(name).rpartition("::")
-        path = Path(file)
-    with blamed_on(path, "read"):
-        path.stat()
-        format = (ZARR if is_store(path) else SLICES) if path.is_dir() else _format_of(path)
-        source: Source = _call(format.open, Request(path, dataset, indices))
-    if source.dtype.kind not in "biuf" or source.dtype.itemsize > 8:
-        raise FileError(path, f"its values are {source.dtype}, not real numbers of up to 64 bits")
-    if not source.shape or 0 in source.shape:
-        raise FileError(path, f"it holds no image: its shape is {source.shape}")
-    source.dtype = np.dtype(source.dtype.name)
-    return source
+__all__ = ["Writer", "choose_axes", "matched", "open_source"]
 
 
 def choose_axes(source: Source, given: str | None = None) -> str:
@@ -112,28 +47,78 @@ def choose_axes(source: Source, given: str | None = None) -> str:
     return axes
 
 
-class Writer:
-    """An output whose format is known to hold the result."""
+class _Unturned:
+    """A target, read along the axes of the result."""
 
-    def __init__(self, path: Path, output: Output) -> None:
-        self.path, self.format = path, _format_of(path) if path.suffix else SLICES
-        if not (self.format.write or self.format.create):
-            raise FileError(path, f"{path.suffix} is read but not written: write .png or .tif instead")
-        self.output: Output = _call(self.format.check, path, output) if self.format.check else output
+    def __init__(self, target: Any, given: Output, stored: str) -> None:
+        self.target = target
+        self.shape = given.shape
+        self.axes = given.axes
+        self.stored = stored
+
+    def __getitem__(self, box: tuple[Any, ...]) -> np.ndarray:
+        parts = dict(zip(self.axes, box))
+        left = [letter for letter in self.stored if isinstance(parts[letter], slice)]
+        values = self.target[tuple(parts[letter] for letter in self.stored)]
+        return values.transpose([left.index(letter) for letter in self.axes if letter in left])
+
+
+class Writer:
+    """An output whose format is known to hold the result. `output` has that format's own order of axes."""
+
+    def __init__(self, path: Path, given: Output) -> None:
+        self.path = path
+        self.given = given
+        self.format = format_to_write(path)
+        self.output: Output = call(self.format.check, path, given) if self.format.check else given
 
     @property
     def streams(self) -> bool:
         return self.format.create is not None
 
-    def create(self, draft: Path, chunks: Shape | None) -> Any:
+    def losses(self) -> list[str]:
+        """What the source says of itself, and the output will not."""
+        source = self.given.source
+        facts = source.geometry.facts() | source.own_facts
+        if not self.given.is_grey:
+            facts -= {"calibration of the values", "colour table"}
+        elif source.nodata is not None and source.nodata == source.nodata:
+            facts.add("no-data value")
+        held = self.output.holds
+        if source.format == self.format.name:
+            held = facts if held is None else held | source.own_facts
+        return sorted(facts - (held or set()) | ({"mask band"} if source.valid and self.given.is_grey else set()))
+
+    def check_replacing(self, inputs: Sequence[Source], overwrite: bool) -> None:
+        check_replacing(self.path, self.format, self.output, inputs, overwrite)
+
+    def rehearse(self, folder: Path) -> None:
+        """Write a few pixels with the whole header, so that what is wrong with that shows before the work."""
+        output = self.output
+        shape = tuple(side if letter in CHANNELS else min(side, 2) for letter, side in zip(output.axes, output.shape))
+        with blamed_on(self.path, "write"), tempfile.TemporaryDirectory(dir=folder) as trial:
+            self._write(Path(trial, self.path.name), output._replace(shape=shape), np.zeros(shape, output.dtype))
+
+    def arranged(self, values: Array) -> Array:
+        """Along the output's axes."""
+        stored = self.output.axes
+        order = sorted(range(values.ndim), key=lambda axis: stored.find(self.given.axes[axis]))
+        return values.transpose(order).reshape(self.output.shape)
+
+    def create(self, draft: Path, chunks: Shape) -> Any:
         assert self.format.create
         with blamed_on(self.path, "write"):
-            return _call(self.format.create, draft, self.output, chunks)
+            return call(self.format.create, draft, self.output, chunks)
+
+    def read_back(self, target: Any) -> Any:
+        return _Unturned(target, self.given, self.output.axes)
 
     def write(self, draft: Path, values: np.ndarray) -> None:
-        values = values.astype(self.output.dtype, copy=False)
         with blamed_on(self.path, "write"):
-            if self.format.write:
-                _call(self.format.write, draft, self.output, values)
-            else:
-                self.create(draft, None)[(slice(None),) * values.ndim] = values
+            self._write(draft, self.output, self.arranged(values).astype(self.output.dtype, copy=False))
+
+    def _write(self, path: Path, output: Output, values: np.ndarray) -> None:
+        if self.format.write:
+            call(self.format.write, path, output, values)
+        elif self.format.create:
+            call(self.format.create, path, output, None)[(slice(None),) * values.ndim] = values

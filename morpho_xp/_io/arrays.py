@@ -61,7 +61,12 @@ def open_npz(request: Request) -> Source:
         with np.load(request.path, allow_pickle=False) as archive:
             return archive[name]
 
-    return Source(request.path, "NumPy archive", shape, dtype, load, header=name, has_siblings=len(names) > 1)
+    return Source(request.path, "NumPy archive", shape, dtype, load, header=name)
+
+
+def holds_more(path: Path) -> bool:
+    with zipfile.ZipFile(path) as archive:
+        return len(archive.namelist()) > 1
 
 
 def write_npz(path: Path, output: Output, values: np.ndarray) -> None:

@@ -10,8 +10,6 @@ from pathlib import Path
 from .._resources import STOPPING
 from .._work_folder import remove_folder
 from .model import FileError, blamed_on
-from .slices import is_our_folder
-from .zarr_stores import is_store
 
 PREFIX = ".morpho-xp-partial-"
 
@@ -21,8 +19,6 @@ def check_target(path: Path, overwrite: bool) -> None:
         raise FileError(path, f"its folder {path.parent} does not exist")
     if os.path.lexists(path) and not overwrite:
         raise FileError(path, "it exists already: add --overwrite to replace it")
-    if path.is_dir() and not (is_store(path) or is_our_folder(path)):
-        raise FileError(path, "it is a folder of other files, which even --overwrite will not remove")
 
 
 @contextmanager
@@ -60,9 +56,12 @@ def remove_drafts(path: Path, tag: str) -> None:
 
 
 @contextmanager
-def drafted(path: Path, overwrite: bool, tag: str | None = None) -> Iterator[Path]:
+def drafted(path: Path, overwrite: bool, tag: str | None = None, replaces_folder: bool = False) -> Iterator[Path]:
     """A path of the same name to write to. Whatever else is written beside it moves into place with it."""
     check_target(path, overwrite)
+    if path.is_dir() and not replaces_folder:
+        raise FileError(path, "it is a folder of other files, which even --overwrite will not remove")
+    folders = [path] * path.is_dir()
     with blamed_on(path, "write"):
         folder = Path(tempfile.mkdtemp(prefix=f"{PREFIX}{tag}-" if tag else PREFIX, dir=path.parent))
     new, old = folder / "new", folder / "old"
@@ -74,7 +73,10 @@ def drafted(path: Path, overwrite: bool, tag: str | None = None) -> Iterator[Pat
             _flush(new)
             entries = sorted(new.iterdir(), key=lambda entry: entry.name == path.name)  # a header after its data
             for entry in entries:
-                check_target(path.with_name(entry.name), overwrite)
+                target = path.with_name(entry.name)
+                check_target(target, overwrite)
+                if target.is_dir() and target not in folders:
+                    raise FileError(target, "a folder of that name has appeared meanwhile")
             with _undisturbed():
                 for entry in entries:
                     _replace(entry, path.with_name(entry.name), old)

@@ -1,8 +1,12 @@
 """What every format gives and takes."""
 
+import hashlib
 import importlib
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator
+import os
+import re
+import struct
+from collections.abc import Callable, Collection, Iterator, Set
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,10 +16,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._typing import Shape
+from .geometry import SPATIAL, Geometry
 
-SPATIAL = "VWZYX"
 CHANNELS = "CS"  # S: the samples of a colour pixel
 LETTERS = SPATIAL + "T" + CHANNELS
+SIZES = frozenset({"pixel size", "unit"})
+PLACE = SIZES | {"origin", "orientation"}
+
+
+_OF_PROGRAMMERS = (AttributeError, LookupError, TypeError, ArithmeticError, StopIteration, AssertionError, struct.error)
 
 
 class FileError(Exception):
@@ -38,6 +47,8 @@ def blamed_on(path: Path | str, doing: str) -> Iterator[None]:
         raise
     except Exception as error:
         cause = error.strerror if isinstance(error, OSError) and error.strerror else str(error) or type(error).__name__
+        if doing == "read" and isinstance(error, _OF_PROGRAMMERS) and not os.environ.get("MORPHO_XP_TRACEBACK"):
+            cause = "it is damaged, or of a kind that its format's library does not know"
         raise FileError(path, f"cannot {doing} it: {' '.join(cause.split())[:300]}") from error
 
 
@@ -53,6 +64,7 @@ class Request(NamedTuple):
     path: Path
     dataset: str | None = None  # which array, if the file has several
     indices: bool = False  # whether a palette image stands for its indices, as markers do
+    is_slice: bool = False  # one of a folder's
 
     def choose(self, names: Collection[str]) -> str:
         if not names:
@@ -75,12 +87,16 @@ class Source:
     dtype: np.dtype
     load: Callable[[], Any]
     axes: str | None = None  # None if the file does not say
-    spacing: dict[str, float] = field(default_factory=dict)  # by letter
+    geometry: Geometry = field(default_factory=Geometry)
     nodata: float | None = None
     stream: Any = None  # an array that reads just what is sliced from it, and can be pickled
     header: Any = None  # for an output of the same format
     doubt: str | None = None  # why the axes cannot be guessed
-    has_siblings: bool = False  # other images in the same file
+    stated_axes: str | None = None  # the file's own, whatever --axes says
+    has_classes: bool = False  # else its values are measurements
+    valid: "Source | None" = None  # a mask that it brings
+    own_facts: set[str] = field(default_factory=set)  # that only its own format can hold
+    notes: list[str] = field(default_factory=list)  # for the log
     other_files: tuple[Path, ...] = ()  # that hold its values
 
     @property
@@ -101,14 +117,46 @@ class Output(NamedTuple):
     source: Source
     is_grey: bool  # whether its values mean what the source's do
     largest: int | None = None  # a bound on labels, which may let a narrower type hold them
+    holds: Set[str] | None = None  # the facts that its format keeps; None: all if that is the source's, else none
+    data_file: str | None = None  # the name of a second file, with the values
 
     def header(self, format: str) -> Any:
         return self.source.header if self.source.format == format else None
+
+    def side(self, letter: str) -> int:
+        return self.shape[self.axes.index(letter)] if letter in self.axes else 1
+
+    @property
+    def nodata(self) -> float | None:
+        return self.source.nodata if self.is_grey else None
+
+    @property
+    def has_classes(self) -> bool:
+        return not self.is_grey or self.source.has_classes
 
     @property
     def kept_axes(self) -> list[int]:
         """The source's axes that the result has."""
         return [axis for axis, letter in enumerate(self.source.axes or "") if letter in self.axes]
+
+    def turned(self, path: Path, format: str, order: str, fills: bool = False) -> "Output":
+        """With its axes in this `order`. Only one of length 1 may go; and if it `fills`, come."""
+        if any(letter not in order and side > 1 for letter, side in zip(self.axes, self.shape)):
+            raise self.refuse_axes(path, format)
+        axes = "".join(letter for letter in order if fills or letter in self.axes)
+        return self._replace(axes=axes, shape=tuple(map(self.side, axes)))
+
+    def in_c_order(self, format: str) -> "Output":
+        """For a format of named axes, whose users expect X to come last."""
+        spatial = [letter for letter in self.axes if letter in SPATIAL]
+        if self.header(format) or spatial == sorted(spatial, key=SPATIAL.index):
+            return self
+        return self.turned(self.source.path, format, "TCVWZYXS")
+
+    def holding(self, facts: Set[str], unit: str) -> "Output":
+        """For a format whose sizes are lengths."""
+        lost = self.source.geometry.facts() - self.source.geometry.in_unit(unit).facts()
+        return self._replace(holds=facts - lost)
 
     def stored_as(self, path: Path, format: str, dtypes: str) -> "Output":
         """In the first of `dtypes` that holds every value exactly."""
@@ -140,11 +188,22 @@ class Output(NamedTuple):
 def letters(names: Any) -> str | None:
     """The axes, if each name is a known letter or word."""
     words = {"TIME": "T", "CHANNEL": "C", "CHANNELS": "C", "BAND": "C"}
-    found = [words.get(str(name).upper(), str(name).upper()) for name in names or ()]
+    names = () if names is None else names.decode() if isinstance(names, bytes) else names
+    given = [(name.decode() if isinstance(name, bytes) else str(name)).upper().rstrip("^") for name in names]
+    found = [words.get(name, name) for name in given]
     return "".join(found) if found and len(set(found)) == len(found) and set(found) <= set(LETTERS) else None
 
 
-def sizes(axes: str | None, values: Iterable[Any]) -> dict[str, float]:
-    """The usable pixel sizes, by letter."""
-    pairs = ((letter, abs(float(value))) for letter, value in zip(axes or "", values) if value is not None)
-    return {letter: value for letter, value in pairs if letter in SPATIAL and 0 < value < math.inf}
+def text_of(line: bytes) -> str:
+    """Headers that are not ASCII are in UTF-8, or from Windows."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("latin-1")
+
+
+def data_file_for(header: Path, suffix: str) -> str:
+    """A name that any reader of the header takes for what it is."""
+    stem = re.sub(r"[^A-Za-z0-9._+ \[\]()-]|^ |^(?=LIST|LOCAL)", "_", header.stem)
+    mark = "" if stem == header.stem else "-" + hashlib.sha256(os.fsencode(header.stem)).hexdigest()[:6]
+    return stem + mark + suffix

@@ -1,4 +1,4 @@
-"""PNG and JPEG, and what a palette means."""
+"""PNG, JPEG and BMP, and what a palette means."""
 
 import io
 from pathlib import Path
@@ -7,6 +7,7 @@ from typing import IO, Any
 import numpy as np
 
 from .model import CHANNELS, FileError, Output, Request, Source, library
+from .sidecars import read_sidecars
 
 _PNG = b"\x89PNG\r\n\x1a\n"
 
@@ -28,10 +29,12 @@ def open_picture(request: Request, content: bytes | None = None) -> Source:
 
     with opened() as file:
         start = file.read(26)
-        if not start.startswith((_PNG, b"\xff\xd8")):
-            raise FileError(path, "it is not a PNG or JPEG file, whatever its name")
+        if not start.startswith((_PNG, b"\xff\xd8", b"BM")):
+            raise FileError(path, "it is not a PNG, JPEG or BMP file, whatever its name")
         with Image.open(file) as picture:
-            mode, shape, format = picture.mode, picture.size[::-1], "PNG" if picture.format == "PNG" else "JPEG"
+            mode = picture.mode
+            shape = picture.size[::-1]
+            format = picture.format if picture.format in ("PNG", "BMP") else "JPEG"
             if format == "PNG" and getattr(picture, "n_frames", 1) > 1:
                 raise FileError(path, "it is an animation: save its frames as a TIFF stack")
             table = (
@@ -41,7 +44,11 @@ def open_picture(request: Request, content: bytes | None = None) -> Source:
             )
             dpi = picture.info.get("dpi")
     is_deep = format == "PNG" and start[24] == 16
-    samples = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}[start[25]] if format == "PNG" else 1 if mode == "L" else 3
+    samples = (
+        {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}[start[25]]
+        if format == "PNG"
+        else {"1": 1, "L": 1, "P": 1, "RGBA": 4}.get(mode, 3)
+    )
     samples = 3 if table is not None and table.ndim == 2 else samples
     codec = library("imagecodecs", path) if is_deep and samples > 1 else None  # Pillow would drop the low bytes
 
@@ -54,13 +61,18 @@ def open_picture(request: Request, content: bytes | None = None) -> Source:
 
     dtype = np.dtype(bool if mode == "1" else np.uint16 if is_deep else np.uint8)
     shape, axes = ((*shape, samples), "YXS") if samples > 1 else (shape, "YX")
-    return Source(path, format, shape, dtype, load, axes, header=dpi)
+    source = Source(path, format or "", shape, dtype, load, axes, header=dpi)
+    if not request.is_slice:
+        read_sidecars(source)
+    return source
 
 
 def check_png(path: Path, output: Output) -> Output:
-    is_colour = len(output.shape) == 3 and output.axes[-1] in CHANNELS and 2 <= output.shape[-1] <= 4
-    if len(output.shape) != 2 and not is_colour:
-        raise output.refuse_axes(path, "PNG")
+    channel = next((letter for letter in CHANNELS if 2 <= output.side(letter) <= 4), "")
+    is_colour = bool(channel)
+    long = [letter for letter in "TZYX" if output.side(letter) > 1]
+    plane = "".join(long) if len(long) == 2 else "YX"
+    output = output.turned(path, "PNG", plane + channel, fills=True)._replace(holds=set())
     output = output.stored_as(
         path, "PNG", "uint8 uint16" if is_colour else "bool uint8 uint16" if output.dtype == bool else "uint8 uint16"
     )

@@ -2,36 +2,29 @@
 
 import re
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from . import series
 from .model import FileError, Output, Request, Source, blamed_on
 from .pictures import open_picture
 from .streams import Stream
 
-_KINDS = {".tif": "tif", ".tiff": "tif", ".png": "png", ".jpg": "jpg", ".jpeg": "jpg"}
 _OUR_NAME = re.compile(r"slice\d+\.tif")
 
 
-def _natural(name: str) -> list[Any]:
-    return [int(part) if turn % 2 else part.casefold() for turn, part in enumerate(re.split(r"(\d+)", name))]
+def _holds_dicom(folder: Path, names: list[str]) -> bool:
+    """Its files go by any name."""
 
+    def is_dicom(name: str) -> bool:
+        with open(folder / name, "rb") as file:
+            return file.read(132)[128:] == b"DICM" or name.lower().endswith(".dcm")
 
-def _series(request: Request, names: list[str]) -> list[str]:
-    """The pictures whose names differ in their numbers only. An unnumbered one beside them is a stray."""
-    groups: dict[str, list[str]] = {}
-    for name in sorted(names, key=_natural):
-        kind = _KINDS.get(Path(name).suffix.lower())
-        if kind and not any(part.startswith((".", "__MACOSX")) for part in Path(name).parts):
-            groups.setdefault(
-                f"{re.sub(r'[0-9]+', '#', str(Path(name).with_suffix(''))).casefold()}.{kind}", []
-            ).append(name)
-    series = {pattern: members for pattern, members in groups.items() if len(members) > 1}
-    if groups and not series:  # no numbering to go by
-        return [name for members in groups.values() for name in members]
-    return series[request.choose(series)]
+    others = [name for name in sorted(names) if Path(name).suffix.lower() not in series.KINDS and name[0] != "."]
+    return any(map(is_dicom, others[:9])) and len(others) >= len(names) - len(others)
 
 
 def _open_slice(request: Request, name: str) -> Source:
@@ -40,19 +33,30 @@ def _open_slice(request: Request, name: str) -> Source:
         if not request.path.is_dir():
             with zipfile.ZipFile(request.path) as archive:
                 content = archive.read(name)
-        if _KINDS[path.suffix.lower()] != "tif":
-            return open_picture(Request(path, None, request.indices), content)
+        if series.KINDS[path.suffix.lower()] != "tif":
+            return open_picture(Request(path, None, request.indices, True), content)
         from .tiff_reading import open_tiff
 
-        return open_tiff(Request(path, None, request.indices), content)
+        return open_tiff(Request(path, None, request.indices, True), content)
 
 
 def open_slices(request: Request) -> Source:
     if request.path.is_dir():
-        names = _series(request, [entry.name for entry in request.path.iterdir() if entry.is_file()])
+        names = [entry.name for entry in request.path.iterdir() if entry.is_file()]
+        if _holds_dicom(request.path, names):
+            from .itk import open_dicom_series
+
+            return open_dicom_series(request)
     else:
         with zipfile.ZipFile(request.path) as archive:
-            names = _series(request, archive.namelist())
+            names = archive.namelist()
+    names = series.members(request, names)
+    first = _open_slice(request, names[0])
+    if len(first.other_files) > 1:  # one OME image, which says itself where each file belongs
+        if extra := set(names) - {file.name for file in first.other_files}:
+            raise FileError(request.path, f"it holds several OME images, as {min(extra)} shows: name a file of one")
+        return first
+    names, doubt = series.in_order(request, names)
     first = _open_slice(request, names[0])
     shape, dtype = (len(names), *first.shape), np.dtype(first.dtype.name)
     layout = (first.shape, dtype)
@@ -74,33 +78,49 @@ def open_slices(request: Request) -> Source:
         return out
 
     axes = None if first.axes is None or "Z" in first.axes else f"Z{first.axes}"
-    source = Source(
-        request.path, "slices", shape, dtype, lambda: read(request.path, (slice(None),)), axes, first.spacing
-    )
-    source.nodata = first.nodata
-    source.stream = Stream(request.path, shape, dtype, read, (1, *first.shape))
-    source.header = first
-    return source
+    stream = Stream(request.path, shape, dtype, read, (1, *first.shape))
+    source = Source(request.path, "slices", shape, dtype, lambda: read(request.path, (slice(None),)), axes)
+    about = {name: getattr(first, name) for name in ("geometry", "nodata", "has_classes", "own_facts")}
+    return replace(source, stream=stream, header=first, notes=[doubt] if doubt else [], **about)
+
+
+def _one_slice(output: Output) -> Output:
+    """Slices of slices keep their header."""
+    source = output.header("slices") or output.source
+    return output._replace(shape=output.shape[1:], axes=output.axes[1:], source=source)
 
 
 def check_slices(path: Path, output: Output) -> Output:
-    if len(output.shape) < 3 or not output.axes.startswith(("Z", "T", "X")):
+    from .tiff_writing import check_tiff
+
+    stacked = next((letter for letter in "ZT" if letter in output.axes), None)
+    if len(output.shape) < 3 or not stacked:
         raise FileError(
             path, "a name without an extension means a folder of slices, but this is no stack: add one, such as .tif"
         )
-    return output._replace(dtype=np.dtype(np.uint8)) if output.dtype == bool else output
+    stacked = output.axes[0] if output.axes[0] in "ZT" else stacked
+    output = output._replace(dtype=np.dtype(np.uint8)) if output.dtype == bool else output
+    output = output.turned(path, "slices", stacked + output.axes.replace(stacked, ""))
+    each = check_tiff(path.with_name("slice.tif"), _one_slice(output))
+    return output.turned(path, "slices", stacked + each.axes)._replace(dtype=each.dtype, holds=each.holds)
 
 
 def write_slices(path: Path, output: Output, values: np.ndarray) -> None:
     from .tiff_writing import write_tiff
 
-    each = output._replace(
-        shape=output.shape[1:], axes=output.axes[1:], source=output.header("slices") or output.source
-    )
     path.mkdir()
     for number, layer in enumerate(values):
-        write_tiff(path / f"slice{number:0{max(4, len(str(len(values))))}}.tif", each, layer)
+        write_tiff(path / f"slice{number:0{max(4, len(str(len(values))))}}.tif", _one_slice(output), layer)
 
 
-def is_our_folder(path: Path) -> bool:
-    return all(_OUR_NAME.fullmatch(entry.name) for entry in path.iterdir())
+def holds_more(path: Path) -> bool:
+    """Than slices that we wrote."""
+    import tifffile
+
+    from .tiff_writing import SOFTWARE
+
+    def is_ours(file: Path) -> bool:
+        with tifffile.TiffFile(file) as opened:
+            return opened.pages.first.software == SOFTWARE
+
+    return not all(_OUR_NAME.fullmatch(entry.name) and is_ours(entry) for entry in path.iterdir())

@@ -1,35 +1,25 @@
 """Reading TIFF: plain, ImageJ, OME, BigTIFF and GeoTIFF."""
 
+import contextlib
 import io
 import logging
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import tifffile
 
-from .model import LETTERS, FileError, Request, Source, library, sizes
-from .pictures import colours_of
+from . import tiff_meaning
+from .model import LETTERS, FileError, Request, Source, library
+from .sidecars import read_sidecars
 from .streams import Stream, raw_stream
-
-GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
-NODATA_TAG, GDAL_TAG = 42113, 42112
-_MICROMETRES = {"pm": 1e-6, "Å": 1e-4, "nm": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6}
-
-
-class TiffHeader(NamedTuple):
-    resolution: dict[str, Any]  # as the writer takes it
-    geo_tags: list[tuple[Any, ...]]
-    nodata: str | None
-    imagej: dict[str, Any] | None
-    ome: dict[str, Any] | None
 
 
 @contextmanager
-def _strictly(path: Path, content: bytes | None = None) -> Iterator[tifffile.TiffFile]:
+def _strictly(path: Path, content: bytes | None = None, **flavours: Any) -> Iterator[tifffile.TiffFile]:
     """tifffile reads what it can of a damaged file, and only logs the rest."""
     complaints: list[str] = []
 
@@ -40,11 +30,13 @@ def _strictly(path: Path, content: bytes | None = None) -> Iterator[tifffile.Tif
     logger = logging.getLogger("tifffile")
     logger.addFilter(note)
     try:
-        with tifffile.TiffFile(path if content is None else io.BytesIO(content)) as file:
+        with tifffile.TiffFile(path if content is None else io.BytesIO(content), **flavours) as file:
             yield file
     finally:
         logger.removeFilter(note)
     for complaint in complaints:
+        if lost := re.search(r"failed to read '(.+?)', raised FileNotFound", complaint):
+            raise FileError(path, f"a file of its OME image is missing: {lost[1]}")
         if re.search("invalid (page )?offset|corrupt|missing|failed to (read|reshape)|no pages", complaint):
             raise FileError(path, f"it is truncated or damaged: {re.sub('<.*?> ', '', complaint)}")
 
@@ -63,88 +55,49 @@ def _axes(series: Any) -> str | None:
     return None if unknown else series.axes
 
 
-def _meaning(file: tifffile.TiffFile, page: Any, request: Request) -> Callable[[np.ndarray], np.ndarray] | None:
-    """From stored values to what they stand for, if that differs. ImageJ's colour tables are for display only."""
-    if page.photometric == tifffile.PHOTOMETRIC.PALETTE and not file.is_imagej and not request.indices:
-        palette = page.colormap.T
-        is_8_bit = (palette % 257 == 0).all() or (palette % 256 == 0).all()
-        table = colours_of((palette >> 8).astype(np.uint8) if is_8_bit else palette)
-        return lambda values: table[values.astype(np.uint16)]
-    if page.photometric == tifffile.PHOTOMETRIC.MINISWHITE and not file.is_imagej and page.dtype.kind in "bu":
-        white = page.dtype.type(2**page.bitspersample - 1)
-        return lambda values: values ^ white
-    return None
+def _is_stack_of_pages(file: tifffile.TiffFile) -> bool:
+    """Written one at a time, each with a description of its own."""
+    layouts = {(each.shape, each.dtype, len(each)) for each in file.series}
+    return len(file.series) > 1 and not file.is_ome and len(layouts) == 1 and layouts.pop()[2] == 1
 
 
-def _ome_pixels(file: tifffile.TiffFile, number: int) -> dict[str, Any]:
-    images = tifffile.xml2dict(file.ome_metadata)["OME"]["Image"]
-    pixels = (images[min(number, len(images) - 1)] if isinstance(images, list) else images)["Pixels"]
-    return {key: value for key, value in pixels.items() if key.startswith(("PhysicalSize", "TimeIncrement"))}
+def _files_of(series: Any) -> set[Path]:
+    return {Path(page.parent.filehandle.path) for page in series if page is not None} if series.is_multifile else set()
 
 
-def _spacing(page: Any, header: TiffHeader) -> dict[str, float]:
-    if header.ome is not None:  # each axis has its own unit: all are given in that of X
-        units = [_MICROMETRES.get(header.ome.get(f"PhysicalSize{axis}Unit", ""), 1) for axis in "XYZ"]
-        found = sizes("XYZ", [header.ome.get(f"PhysicalSize{axis}") for axis in "XYZ"])
-        return {axis: size * (units["XYZ".index(axis)] / units[0]) for axis, size in found.items()}
-    if scale := page.tags.valueof(33550):
-        return sizes("XY", scale)
-    if matrix := page.tags.valueof(34264):
-        return sizes("XY", np.hypot(matrix[:2], matrix[4:6]))
-    has_unit = "unit" in (header.imagej or ()) or page.resolutionunit != tifffile.RESUNIT.NONE
-    if not header.resolution or (page.resolution == (1, 1) and not has_unit):
-        return {}
-    return sizes(
-        "XYZ",
-        [1 / page.resolution[0], 1 / page.resolution[1], *([header.imagej.get("spacing", 1)] if header.imagej else [])],
-    )
+def _mask_band(source: Source, file: tifffile.TiffFile, page: Any) -> Source | None:
+    """GDAL's, which is 0 where the image is not valid."""
+    shape = (page.imagelength, page.imagewidth)
+    few = file.pages[:32] if len(source.shape) - (page.samplesperpixel > 1) == 2 else ()
+    number = next((turn for turn, each in enumerate(few) if each.keyframe.is_mask and each.shape == shape), None)
+    path = source.path
+
+    def load() -> np.ndarray:
+        with _strictly(path) as file:
+            return file.asarray(number)
+
+    return None if number is None else Source(path, "TIFF", shape, np.dtype(bool), load, "YX", stated_axes="YX")
 
 
-def _header(file: tifffile.TiffFile, page: Any, number: int) -> TiffHeader:
-    resolution = {}
-    if 282 in page.tags and 283 in page.tags and all(page.resolution):
-        resolution = {"resolution": (page.tags[282].value, page.tags[283].value), "resolutionunit": page.resolutionunit}
-    geo = [(tag.code, tag.dtype, tag.count, tag.value, True) for tag in page.tags if tag.code in GEO_TAGS]
-    imagej = file.imagej_metadata if file.is_imagej else None
-    return TiffHeader(
-        resolution, geo, page.tags.valueof(NODATA_TAG), imagej, _ome_pixels(file, number) if file.is_ome else None
-    )
-
-
-def _scaling(path: Path, page: Any, nodata: float | None) -> Callable[[np.ndarray], np.ndarray] | None:
-    """GDAL's scale and offset. No-data becomes NaN."""
-    text = page.tags.valueof(GDAL_TAG) or ""
-    scales, offsets = (
-        [float(x) for x in re.findall(rf'role="{role}"[^>]*>([^<]+)<', text)] for role in ("scale", "offset")
-    )
-    if set(scales) <= {1} and set(offsets) <= {0}:
-        return None
-    if len(set(scales)) > 1 or len(set(offsets)) > 1:
-        raise FileError(path, "its bands have different scales: apply them first, as with gdal_translate -unscale")
-    scale, offset = (scales or [1])[0], (offsets or [0])[0]
-    return lambda values: np.where(values == nodata, np.nan, values.astype(np.float64) * scale + offset)
+def _flavours(request: Request, content: bytes | None) -> tuple[Path, dict[str, Any]]:
+    """The file to open, and what tifffile should not take it for."""
+    path = request.path
+    with _strictly(path, content) as file:
+        if other := re.search(r'<(?:\w+:)?BinaryOnly[^>]*MetadataFile="([^"]+)"', file.ome_metadata or ""):
+            master = path.with_name(Path(other[1]).name)
+            is_read = content is None and master.is_file() and master.suffix.lower() in (".tif", ".tiff", ".btf")
+            return (master, {}) if is_read else (path, {"is_ome": False})
+        if content is not None and "FileName=" in (file.ome_metadata or ""):
+            return path, {"is_ome": False}
+        is_stack = request.dataset is None and _is_stack_of_pages(file)
+    return path, {"is_shaped": False, "is_imagej": False} if is_stack else {}
 
 
 def open_tiff(request: Request, content: bytes | None = None) -> Source:
-    path = request.path
-    with _strictly(path, content) as file:
-        images = _images(file)
-        number = int(request.choose([str(number) for number in range(len(images))]))
-        series, page, last = images[number], images[number].keyframe, file.pages[len(file.pages) - 1]
-        header, axes, shape = _header(file, page, number), _axes(series), tuple(series.shape)
-        if page.compression not in tifffile.TIFF.DECOMPRESSORS or page.predictor not in tifffile.TIFF.UNPREDICTORS:
-            library("imagecodecs", path)
-        nodata = None if header.nodata is None else float(header.nodata.replace(",", "."))
-        scaling = _scaling(path, page, nodata)
-        meaning = scaling or _meaning(file, page, request)
-        stored, offset = np.dtype(file.byteorder + series.dtype.char), series.dataoffset
-        if max(np.add(last.dataoffsets, last.databytecounts), default=0) > file.filehandle.size:
-            raise FileError(path, "it is truncated: its last page ends beyond the file")
-        spacing = _spacing(page, header)
-        block = ((1,) * len(shape) + tuple(page.chunks))[-len(shape) :]
+    path, flavours = _flavours(request, content)
 
     def read(path: Path, box: Any = None) -> np.ndarray:
-        with _strictly(path, content) as file:
+        with _strictly(path, content, **flavours) as file:
             if box is None:
                 values = _images(file)[number].asarray()
             else:
@@ -152,24 +105,56 @@ def open_tiff(request: Request, content: bytes | None = None) -> Source:
                     values = library("zarr", path).open(store, mode="r")[box]
         return meaning(values) if meaning else values
 
+    with _strictly(path, content, **flavours) as file:
+        images = _images(file)
+        number = int(request.choose([str(number) for number in range(len(images))]))
+        series = images[number]
+        page = series.keyframe
+        last = file.pages[len(file.pages) - 1]
+        if page.compression not in tifffile.TIFF.DECOMPRESSORS or page.predictor not in tifffile.TIFF.UNPREDICTORS:
+            library("imagecodecs", path)
+        if max(np.add(last.dataoffsets, last.databytecounts), default=0) > file.filehandle.size:
+            raise FileError(path, "it is truncated: its last page ends beyond the file")
+        header = tiff_meaning.header_of(file, page, number)
+        stored = np.dtype(file.byteorder + series.dtype.char)
+        source = Source(path, "TIFF", tuple(series.shape), stored, lambda: read(path), _axes(series), header=header)
+        source.geometry = tiff_meaning.geometry_of(page, header)
+        source.other_files = tuple(sorted(_files_of(series)))
+        if not request.is_slice:
+            read_sidecars(source)
+            source.valid = _mask_band(source, file, page)
+        if nodata := page.tags.valueof(tiff_meaning.NODATA_TAG):
+            source.nodata = float(nodata.replace(",", "."))
+        source.has_classes = tiff_meaning.has_classes(page, header, source.geometry)
+        meaning = tiff_meaning.meaning_of(path, page, header, source.nodata, request.indices or source.has_classes)
+        if source.has_classes:
+            header.of_values["colormap"] = page.colormap
+        offset = series.dataoffset if page.is_final and not (meaning or content or series.is_multifile) else None
+        block = ((1,) * len(source.shape) + tuple(page.chunks))[-len(source.shape) :]
+
+    facts = {"coordinate reference system": any(code >= 34735 for code, *_ in header.geo_tags)}
+    facts |= {"calibration of the values": "cf" in (header.imagej or ()), "colour table": source.has_classes}
+    source.own_facts = {name for name, is_stated in facts.items() if is_stated}
     sample = meaning(np.zeros((), stored)) if meaning else np.zeros((), stored)
+    source.dtype = sample.dtype
+    if source.nodata is not None and meaning and sample.dtype.kind == "f":
+        source.nodata = np.nan
     if sample.ndim:  # a palette adds an axis
-        return Source(
-            path, "TIFF", (*shape, 3), sample.dtype, lambda: read(path), axes and axes + "S", spacing, header=header
-        )
-    is_raw = offset is not None and not meaning and content is None and page.is_final
-    stream = raw_stream(path, offset, shape, stored) if is_raw else Stream(path, shape, sample.dtype, read, block)
-    header, nodata = (header._replace(nodata="nan"), None) if scaling and nodata is not None else (header, nodata)
-    return Source(
-        path,
-        "TIFF",
-        shape,
-        sample.dtype,
-        lambda: read(path),
-        axes,
-        spacing,
-        nodata,
-        stream,
-        header,
-        has_siblings=len(images) > 1,
-    )
+        source.shape += (3,)
+        source.axes = source.axes and source.axes + "S"
+    elif offset is None:
+        source.stream = Stream(path, source.shape, source.dtype, read, block)
+    else:
+        source.stream = raw_stream(path, offset, source.shape, stored)
+    return source
+
+
+def holds_more(path: Path) -> bool:
+    """Smaller copies count, and so do the other files of an OME set."""
+    logging.getLogger("tifffile").addFilter(quiet := lambda _: False)
+    with contextlib.ExitStack() as stack:
+        stack.callback(logging.getLogger("tifffile").removeFilter, quiet)
+        file = stack.enter_context(tifffile.TiffFile(path))
+        if "BinaryOnly" in (file.ome_metadata or "") or any(each.is_multifile for each in file.series):
+            return True
+        return not _is_stack_of_pages(file) and sum(len(each.levels) for each in file.series) > 1

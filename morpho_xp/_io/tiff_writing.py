@@ -1,4 +1,4 @@
-"""Writing TIFF, in the flavour of the source where that can hold the result."""
+"""Writing TIFF, in the flavour of the source, or else in one that holds its geometry."""
 
 import math
 import re
@@ -8,25 +8,17 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from .model import Output
+from .geometry import WORLD, Geometry
+from .model import PLACE, SIZES, Output
 from .streams import RawTarget
-from .tiff_reading import NODATA_TAG, TiffHeader
+from .tiff_meaning import GDAL_TAG, MATRIX_TAG, NODATA_TAG, TiffHeader
 
+SOFTWARE = "morpho-xp"
 _IMAGEJ_TYPES = ("uint8", "uint16", "int16", "int32", "uint32", "float32")
-_IMAGEJ_KEYS = (
-    "unit",
-    "yunit",
-    "zunit",
-    "tunit",
-    "spacing",
-    "finterval",
-    "fps",
-    "xorigin",
-    "yorigin",
-    "zorigin",
-    "mode",
-)
+_IMAGEJ_PLACE = re.compile("[yzt]?unit|spacing|finterval|fps|[xyz]origin|mode")
+_IMAGEJ_VALUES = re.compile(r"cf|c\d|vunit")
 _OME_TYPES = "uint8 int8 uint16 int16 uint32 int32 float32 float64"
+_IMAGEJ_ORDER = "TZCYXS"
 
 
 def _is_named_ome(path: Path) -> bool:
@@ -38,38 +30,144 @@ def _suits_ome(axes: str) -> bool:
 
 
 def _axes(output: Output) -> str:
-    """Three or four channels at the end are a colour."""
-    is_colour = output.axes.endswith("YXC") and "S" not in output.axes and output.shape[-1] in (3, 4)
-    return output.axes[:-1] + "S" if is_colour else output.axes
+    """Three or four channels at the end are the samples of a pixel."""
+    are_samples = output.axes.endswith("YXC") and "S" not in output.axes and output.shape[-1] in (3, 4)
+    return output.axes[:-1] + "S" if are_samples else output.axes
+
+
+def _flavour(path: Path, output: Output) -> str:
+    header = output.header("TIFF")
+    geometry = output.source.geometry
+    axes = _axes(output)
+    dtype = "uint8" if output.dtype == bool else output.dtype.name
+    suits_imagej = re.fullmatch("T?Z?C?YXS?", axes) and dtype in _IMAGEJ_TYPES
+    suits_ome = _suits_ome(axes) and dtype in _OME_TYPES.split()
+    if _is_named_ome(path) or (header and header.ome is not None and suits_ome):
+        return "OME"
+    if header and header.imagej is None and header.ome is None:
+        return "plain"
+    if not (header or geometry.spacing) or geometry.is_map:
+        return "plain"
+    return "ImageJ" if suits_imagej else "OME" if suits_ome else "plain"
 
 
 def check_tiff(path: Path, output: Output) -> Output:
     header = output.header("TIFF")
-    if _is_named_ome(path):
+    if not header and not re.search("(S?YX|YXS)$", _axes(output)):
+        output = output.turned(path, "TIFF", "TVWZCYXS")
+    if (
+        not header
+        and output.source.geometry.spacing
+        and set(output.axes) <= set(_IMAGEJ_ORDER)
+        and "S" not in _axes(output)
+    ):
+        output = output.turned(path, "TIFF", _IMAGEJ_ORDER)
+    flavour = _flavour(path, output)
+    if flavour == "OME":
         if not _suits_ome(_axes(output)):
             raise output.refuse_axes(path, "OME-TIFF")
-        return output.stored_as(path, "OME-TIFF", _OME_TYPES)
-    needs_bytes = (header and (header.imagej or header.ome is not None)) or "S" in _axes(output)
-    return output._replace(dtype=np.dtype(np.uint8)) if output.dtype == bool and needs_bytes else output
+        output = output.stored_as(path, "OME-TIFF", _OME_TYPES)
+    elif output.dtype == bool and (flavour == "ImageJ" or "S" in _axes(output)):
+        output = output._replace(dtype=np.dtype(np.uint8))
+    if flavour != "plain":
+        return output.holding(SIZES | {"origin", "time step", "no-data value"}, "um")
+    if header and header.imagej is None and header.ome is None:
+        return output._replace(holds=PLACE | {"no-data value"})
+    return output._replace(holds={"no-data value"} | (PLACE - {"unit"} if output.source.geometry.is_map else set()))
+
+
+def _map_tag(geometry: Geometry) -> tuple[Any, ...]:
+    column, row = geometry.step("X"), geometry.step("Y")
+    matrix = np.diag([0.0, 0, 0, 1])
+    matrix[:2, [0, 1, 3]] = np.transpose([column, row, geometry.origin - (column + row) / 2])[:2]
+    return MATRIX_TAG, "d", 16, matrix.ravel().tolist(), True
+
+
+def _sample_options(output: Output, header: TiffHeader | None) -> dict[str, Any]:
+    """Only the source can make a band the alpha."""
+    axes = _axes(output)
+    samples = output.shape[axes.index("S")] if axes.endswith(("YXS", "SYX")) else 1
+    if samples == 1:
+        colormap = header.of_values.get("colormap") if header and output.is_grey else None
+        is_legend = colormap is not None and colormap.shape[1] == 256**output.dtype.itemsize
+        return {"photometric": "palette", "colormap": colormap} if is_legend else {"photometric": "minisblack"}
+    is_picture = output.source.format in ("PNG", "JPEG", "BMP") or samples == 3
+    is_rgb = output.is_grey and samples >= 3 and (header.of_values["is_rgb"] if header else is_picture)
+    extra = [0] * (samples - (3 if is_rgb else 1))
+    if output.is_grey and header and len(header.of_values["extrasamples"]) == len(extra):
+        extra = list(header.of_values["extrasamples"])
+    elif output.is_grey and not header and is_picture and len(extra) == 1:
+        extra = [tifffile.EXTRASAMPLE.UNASSALPHA]
+    planes = "contig" if axes[-1] == "S" else "separate"
+    return {"photometric": "rgb" if is_rgb else "minisblack", "extrasamples": extra, "planarconfig": planes}
+
+
+def _ome_metadata(output: Output, header: TiffHeader | None) -> dict[str, Any]:
+    geometry = output.source.geometry
+    geometry = geometry.in_unit("um" if geometry.unit in (None, "inch") else geometry.unit)
+    unit = (geometry.unit or "reference frame").replace("um", "µm")
+    axes = _axes(output)
+    about: dict[str, Any] = {"axes": axes}
+    for letter in geometry.spacing.keys() & set(WORLD):
+        about |= {f"PhysicalSize{letter}": geometry.spacing[letter], f"PhysicalSize{letter}Unit": unit}
+    if geometry.time_step:
+        about["TimeIncrement"] = geometry.time_step
+    if any(geometry.origin):
+        pages = {letter: side for letter, side in zip(axes, output.shape) if letter in "TZC"}
+        depths = [dict(zip(pages, index)).get("Z", 0) for index in np.ndindex(*pages.values())]
+        about["Plane"] = {}
+        for letter in WORLD:
+            step = geometry.spacing.get("Z", 0) * (letter == "Z")
+            about["Plane"][f"Position{letter}"] = [geometry.start(letter) + step * depth for depth in depths]
+            about["Plane"][f"Position{letter}Unit"] = [unit] * len(depths)
+    channels = (header.ome or {}).get("Channel") if header else None
+    if channels and output.is_grey and len(channels["Name"]) == output.side("C"):
+        about["Channel"] = channels
+    return dict(sorted(about.items()))
+
+
+def _imagej_options(output: Output, header: TiffHeader | None) -> dict[str, Any]:
+    """Described by hand: ImageJ reads 32-bit integers, which tifffile's own ImageJ mode refuses."""
+    geometry = output.source.geometry
+    options: dict[str, Any] = {"metadata": None}
+    if header and header.imagej is not None:
+        wanted = [_IMAGEJ_PLACE, *[_IMAGEJ_VALUES] * output.is_grey]
+        about = {key: value for key, value in header.imagej.items() if any(each.fullmatch(key) for each in wanted)}
+        if output.is_grey and isinstance(info := header.imagej.get("Info"), str):
+            options["extratags"] = list(tifffile.imagej_metadata_tag({"Info": info}, "<"))
+    else:
+        geometry = geometry.in_unit(geometry.unit or "um")
+        about = {"unit": geometry.unit, "spacing": geometry.spacing.get("Z"), "finterval": geometry.time_step}
+        about |= {f"{x.lower()}origin": -geometry.start(x) / geometry.spacing.get(x, 1) for x in WORLD}
+        about = {key: value for key, value in about.items() if value}
+        options |= {"resolution": [1 / geometry.spacing.get(letter, 1) for letter in "XY"], "resolutionunit": "none"}
+    text = tifffile.imagej_description(output.shape, _axes(output), **about)
+    return options | {"description": re.sub(r"[^\0-\x7f]", lambda sign: f"\\u{ord(sign[0]):04X}", text)}
 
 
 def _options(path: Path, output: Output) -> dict[str, Any]:
-    header, axes = output.header("TIFF") or TiffHeader({}, [], None, None, None), _axes(output)
-    options = {"photometric": "minisblack", "extratags": list(header.geo_tags), "ome": False, **header.resolution}
+    header = output.header("TIFF")
+    options: dict[str, Any] = {
+        "ome": False,
+        "software": SOFTWARE,
+        "metadata": {"axes": _axes(output)},
+        "byteorder": "<",
+    }
+    options |= _sample_options(output, header) | (header.resolution if header else {})
     options["bigtiff"] = math.prod(output.shape) * output.dtype.itemsize > 2**32 - 2**25
-    if axes.endswith(("YXS", "SYX")) and (samples := output.shape[axes.index("S")]) > 1:
-        options["planarconfig"] = "contig" if axes[-1] == "S" else "separate"
-        options["photometric"] = "rgb" if samples in (3, 4) else "minisblack"
-    if output.is_grey and header.nodata is not None:
-        options["extratags"].append((NODATA_TAG, "s", 0, header.nodata, True))
-    if _is_named_ome(path) or (header.ome is not None and _suits_ome(axes) and output.dtype.name in _OME_TYPES.split()):
-        known = header.ome or {f"PhysicalSize{axis}": size for axis, size in output.source.spacing.items()}
-        return options | {"ome": True, "metadata": {"axes": axes, **known}}
-    if header.imagej and re.fullmatch("T?Z?C?YXS?", axes) and output.dtype.name in _IMAGEJ_TYPES:
-        # Described by hand: ImageJ reads 32-bit integers, which tifffile's own ImageJ mode refuses.
-        known = {key: header.imagej[key] for key in _IMAGEJ_KEYS if key in header.imagej}
-        return options | {"description": tifffile.imagej_description(output.shape, axes, **known), "metadata": None}
-    return options | {"metadata": {"axes": axes}}
+    flavour = _flavour(path, output)
+    if flavour == "OME":
+        options |= {"ome": True, "metadata": _ome_metadata(output, header)}
+    elif flavour == "ImageJ":
+        options |= _imagej_options(output, header)
+    tags = list(header.geo_tags) if header else []
+    if output.source.geometry.is_map and not any(code < 34735 for code, *_ in tags):
+        tags.append(_map_tag(output.source.geometry))
+    if output.nodata is not None:
+        tags.append((NODATA_TAG, "s", 0, str(output.nodata).removesuffix(".0"), True))
+    if output.is_grey and header and (text := header.of_values["gdal"]):
+        tags.append((GDAL_TAG, "s", 0, re.sub('<Item name="STATISTICS_.*?</Item>', "", text).encode(), True))
+    return options | {"extratags": [*tags, *options.get("extratags", ())]}
 
 
 def create_tiff(path: Path, output: Output, _: Any) -> RawTarget:
