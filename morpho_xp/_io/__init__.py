@@ -87,7 +87,8 @@ class Writer:
         held = self.output.holds
         if source.format == self.format.name:
             held = facts if held is None else held | source.own_facts
-        return sorted(facts - (held or set()) | ({"mask band"} if source.valid and self.given.is_grey else set()))
+        lost = facts - (held or set()) | {f"name of axis {letter}" for letter in self.output.unnamed}
+        return sorted(lost | ({"mask band"} if source.valid and self.given.is_grey else set()))
 
     def check_replacing(self, inputs: Sequence[Source], overwrite: bool) -> None:
         check_replacing(self.path, self.format, self.output, inputs, overwrite)

@@ -118,6 +118,7 @@ class Output(NamedTuple):
     is_grey: bool  # whether its values mean what the source's do
     largest: int | None = None  # a bound on labels, which may let a narrower type hold them
     holds: Set[str] | None = None  # the facts that its format keeps; None: all if that is the source's, else none
+    unnamed: str = ""  # the axes that will not say what they are
     data_file: str | None = None  # the name of a second file, with the values
 
     def header(self, format: str) -> Any:

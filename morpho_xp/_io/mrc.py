@@ -77,6 +77,7 @@ def check_mrc(path: Path, output: Output) -> Output:
             raise output.refuse_axes(path, "MRC")
         order = "".join(apart) + "Z" * ("Z" in output.axes) + "YX"
         output = output.turned(path, "MRC", order, fills=True).holding(SIZES | {"origin"}, "Å")
+        output = output._replace(unnamed="".join(apart))
     return output.stored_as(path, "MRC", "int8 int16 uint16 float32" + " float16" * (output.dtype == np.float16))
 
 

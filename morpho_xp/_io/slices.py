@@ -102,7 +102,8 @@ def check_slices(path: Path, output: Output) -> Output:
     output = output._replace(dtype=np.dtype(np.uint8)) if output.dtype == bool else output
     output = output.turned(path, "slices", stacked + output.axes.replace(stacked, ""))
     each = check_tiff(path.with_name("slice.tif"), _one_slice(output))
-    return output.turned(path, "slices", stacked + each.axes)._replace(dtype=each.dtype, holds=each.holds)
+    output = output.turned(path, "slices", stacked + each.axes)
+    return output._replace(dtype=each.dtype, holds=each.holds, unnamed=stacked.strip("Z"))
 
 
 def write_slices(path: Path, output: Output, values: np.ndarray) -> None:

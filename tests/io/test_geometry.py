@@ -248,6 +248,12 @@ def test_time_and_channels_keep_their_names(run, target, axes):
     assert_same(np.load("back.npy").squeeze().transpose([found.index(x) for x in axes.replace("S", "C")]), image)
 
 
+@pytest.mark.parametrize("target", ["a.mrc", "slices"])
+def test_time_that_becomes_a_plain_stack_is_said(run, target):
+    tifffile.imwrite("a.tif", VOLUME, metadata={"axes": "TYX"})
+    assert "name of axis T" in run(f"opening a.tif {target} --threshold 0").err
+
+
 def test_a_preview_of_a_turned_output_in_chunks(run):
     write_itk("a.nii")
     run("opening a.nii a.tif --threshold 9 --preview whole.png")
