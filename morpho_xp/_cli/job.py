@@ -68,10 +68,11 @@ class Job:
         self.sources = {"image": image}
         for role, other in {**operation.second, **({"mask": settings.mask} if settings.mask else {})}.items():
             with as_usage():
-                self.sources[role] = _io.matched(role, _io.open_source(other, indices=role != "marker"), image)
+                source = _io.open_source(other, indices=role != "marker")
+            self.sources[role] = _io.matched(role, source, image, bool(settings.axes or image.stated_axes))
         for role, source in list(self.sources.items()):
             if source.valid:
-                self.sources[f"mask of the {role}"] = _io.matched("mask band", source.valid, image)
+                self.sources[f"mask of the {role}"] = _io.matched("mask band", source.valid, image, True)
         self.output = self._output()
 
     def by_letter(self, option: str, values: list[Any]) -> list[Any]:

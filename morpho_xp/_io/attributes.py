@@ -2,7 +2,7 @@
 
 import contextlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ _OF_SIZES = ("voxel_size", "resolution", "offset", "element_size_um")
 _OF_AXES = ("axes", "axistags", "axis_names", "_ARRAY_DIMENSIONS", "DIMENSION_LABELS")
 
 
-def axes_in(attributes: Mapping[str, Any], ndim: int) -> str | None:
+def _axes_in(attributes: Mapping[str, Any], ndim: int) -> str | None:
     names = [attributes.get(key) for key in _OF_AXES if key != "axistags"]
     with contextlib.suppress(KeyError, TypeError, ValueError):
         names.append([axis["key"] for axis in json.loads(attributes["axistags"])["axes"]])
@@ -28,8 +28,12 @@ def _numbers(attributes: Mapping[str, Any], *keys: str) -> list[float]:
     return next((each.tolist() for each in found if each.dtype.kind in "iuf"), [])
 
 
-def describe(source: Source, attributes: Mapping[str, Any]) -> None:
-    """Fill in all but the axes."""
+def describe(source: Source, attributes: Mapping[str, Any], names: Sequence[Any] | None) -> None:
+    """`names` are the dimensions' own, if the format has such."""
+    names = names or attributes.get("_ARRAY_DIMENSIONS") or ()
+    source.axes = source.axes or letters(names) or _axes_in(attributes, len(source.shape))
+    if not source.axes and any(letters([name]) in ("T", "C") for name in names):
+        source.doubt = f"not all of its axes ({', '.join(map(str, names))}) have known names"
     axes = source.axes or "TCZYX"[-len(source.shape) :]
     spatial = "".join(letter for letter in axes if letter in SPATIAL)
     sizes = _numbers(attributes, "voxel_size", "resolution")
@@ -47,17 +51,16 @@ def describe(source: Source, attributes: Mapping[str, Any]) -> None:
 
 def for_output(output: Output, carried: Mapping[str, Any]) -> dict[str, Any]:
     """Those of a result. It has the `carried` ones too, if its values mean the same."""
-    kept = {key: value for key, value in carried.items() if key not in _OF_AXES} if output.is_grey else {}
+    has_same_axes = output.axes == output.source.stated_axes
+    kept = {key: value for key, value in carried.items() if (has_same_axes if key in _OF_AXES else output.is_grey)}
+    kept.pop("DIMENSION_LABELS", None)  # HDF5's own, which the writer sets
     geometry = output.source.geometry
     if geometry.spacing and not kept.keys() & set(_OF_SIZES):
         spatial = [letter for letter in output.axes if letter in SPATIAL]
-        if geometry.spacing.keys() >= set(spatial) or not geometry.unit:
-            kept["voxel_size"] = [geometry.spacing.get(letter, 1.0) for letter in spatial]
-        else:
-            kept["voxel_size"] = [geometry.spacing.get(letter, 0.0) for letter in spatial]  # 0 is unknown
+        kept["voxel_size"] = [geometry.spacing.get(letter, 0.0) for letter in spatial]  # 0 is unknown
         kept["offset"] = [geometry.start(letter) for letter in spatial]
         if geometry.units and "units" not in kept:
             kept["units"] = [geometry.units.get(letter, "") for letter in spatial]
-    if output.nodata is not None and not kept.keys() & {"_FillValue", "missing_value"}:
+    if output.nodata is not None and np.isfinite(output.nodata) and not kept.keys() & {"_FillValue", "missing_value"}:
         kept["missing_value"] = output.nodata
     return kept

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .model import FileError, Request, Source, blamed_on
+from .model import SPATIAL, FileError, Request, Source, blamed_on
 from .streams import raw_stream
 from .zarr_stores import is_store
 
@@ -138,5 +138,10 @@ def open_source(name: str | Path, dataset: str | None = None, indices: bool = Fa
     if not source.shape or 0 in source.shape:
         raise FileError(path, f"it holds no image: its shape is {source.shape}")
     source.dtype = np.dtype(source.dtype.name)
+    if source.axes and len(source.axes) != len(source.shape):
+        raise FileError(path, f"its header is damaged: it names {len(source.axes)} axes of {len(source.shape)}")
+    if source.axes and not set(source.axes) & set(SPATIAL):
+        source.axes = None
+        source.doubt = "its header calls no axis spatial"
     source.stated_axes = source.axes
     return source

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import attributes
-from .model import FileError, Output, Request, Source, letters, library
+from .model import FileError, Output, Request, Source, library
 from .streams import RawTarget, Stream
 
 
@@ -83,18 +83,17 @@ def open_hdf5(request: Request) -> Source:
         shape, dtype, stored = dataset.shape, dataset.dtype, dataset.chunks
         groups = ["/".join(["", *name.split("/")[:depth]]) or "/" for depth in range(name.count("/") + 1)]
         header = Hdf5Header(name, _plain_attributes(dataset), {each: _plain_attributes(file[each]) for each in groups})
-        labels = letters([each.label for each in dataset.dims])
+        names = [each.label or (Path(each[0].name).name if len(each) else "") for each in dataset.dims]
         files = _files_of(path, dataset)
 
     def read(path: Path, box: Any) -> np.ndarray:
         with library("h5py", path).File(path, "r") as file:
             return file[name][box]
 
-    axes = labels or attributes.axes_in(header.attributes, len(shape))
-    source = Source(path, "HDF5", shape, dtype, lambda: read(path, ()), axes, header=header)
+    source = Source(path, "HDF5", shape, dtype, lambda: read(path, ()), header=header)
     source.stream = Stream(path, shape, dtype, read, stored)
     source.other_files = tuple(sorted(files - {path}))
-    attributes.describe(source, header.attributes)
+    attributes.describe(source, header.attributes, names)
     return source
 
 

@@ -1,6 +1,7 @@
 """MetaImage, and for reading DICOM, through SimpleITK and in its arrays' order: time, Z, Y, X, components."""
 
 import contextlib
+import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -54,9 +55,23 @@ def _open(path: Path, format: str) -> Source:
     return Source(path, format, shape, dtype, load, axes, geometry, header=header)
 
 
+@contextlib.contextmanager
+def _silenced() -> Iterator[None]:
+    """MetaImage's parser prints its complaints itself."""
+    kept = os.dup(2)
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        yield
+    finally:
+        os.dup2(kept, 2)
+        os.close(kept)
+
+
 def open_metaimage(request: Request) -> Source:
     path = request.path
-    source = _open(path, "MetaImage")
+    with _silenced():
+        source = _open(path, "MetaImage")
     with open(path, "rb") as file:
         start = file.read(1 << 16)
     found = re.search(rb"(?m)^ElementDataFile *= *(.*?)\r?\n", start)

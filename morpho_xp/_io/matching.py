@@ -86,15 +86,21 @@ def _view(source: Source, shape: Shape, order: list[int], flipped: set[int]) -> 
     return view
 
 
-def matched(role: str, other: Source, image: Source) -> Source:
+def matched(role: str, other: Source, image: Source, has_named_axes: bool) -> Source:
     """With the shape of the image, or of its spatial axes. A file that does not name its axes goes by position."""
     sides = dict(zip(image.axes or "", image.shape))
     spatial = {letter: side for letter, side in sides.items() if letter in SPATIAL}
+    in_turn = [axis for axis, side in enumerate(other.shape) if side > 1]
     for target in (spatial, sides):
         wanted = [letter for letter, side in target.items() if side > 1]
-        order, flipped = _long_axes_as_in(role, other, image, wanted)
-        if [other.shape[axis] for axis in order] == [target[letter] for letter in wanted]:
-            return _view(other, tuple(target.values()), order, flipped)
+        by_name, flipped = _long_axes_as_in(role, other, image, wanted)
+        orders = [by_name] if has_named_axes or by_name == in_turn else [by_name, in_turn]
+        orders = [order for order in orders if [other.shape[axis] for axis in order] == [target[x] for x in wanted]]
+        if len(orders) > 1:
+            problem = f"the {role} has axes {other.stated_axes} and the image names none: give those with --axes"
+            raise FileError(other.path, problem)
+        if orders:
+            return _view(other, tuple(target.values()), orders[0], flipped)
     shapes = " or ".join(dict.fromkeys(str(tuple(each.values())) for each in (sides, spatial)))
     named = f" along {other.stated_axes}, where the image has {image.axes}" if other.stated_axes else ""
     raise FileError(other.path, f"the {role} must have shape {shapes}, but has {other.shape}{named}")

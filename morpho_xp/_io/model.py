@@ -1,11 +1,11 @@
 """What every format gives and takes."""
 
+import errno
 import hashlib
 import importlib
 import math
 import os
 import re
-import struct
 from collections.abc import Callable, Collection, Iterator, Set
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -16,15 +16,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._typing import Shape
+from .._work_folder import WorkFolderError
 from .geometry import SPATIAL, Geometry
 
 CHANNELS = "CS"  # S: the samples of a colour pixel
 LETTERS = SPATIAL + "T" + CHANNELS
 SIZES = frozenset({"pixel size", "unit"})
 PLACE = SIZES | {"origin", "orientation"}
-
-
-_OF_PROGRAMMERS = (AttributeError, LookupError, TypeError, ArithmeticError, StopIteration, AssertionError, struct.error)
 
 
 class FileError(Exception):
@@ -38,6 +36,22 @@ class FileError(Exception):
         return f"{self.path}: {self.problem}"
 
 
+def _cause(error: Exception, doing: str) -> str:
+    """A reader's own words help only where they name what it lacks."""
+    words = " ".join(str(error).split())[:300]
+    if isinstance(error, OSError) and error.strerror:
+        return os.strerror(error.errno or 0) if error.errno in errno.errorcode else error.strerror
+    if (
+        doing != "read"
+        or isinstance(error, WorkFolderError)
+        or re.search("(?i)support|requires the|not implemented|codec|plugin", words)
+    ):
+        return words or type(error).__name__
+    if re.search("(?i)truncat|ended before|enough bytes|EOF|expected \\d+ bytes|size of the data", words):
+        return "it is truncated"
+    return "it is damaged, or not what its name says"
+
+
 @contextmanager
 def blamed_on(path: Path | str, doing: str) -> Iterator[None]:
     """Libraries raise anything at a damaged file. Turn it into one line that names the file."""
@@ -46,10 +60,7 @@ def blamed_on(path: Path | str, doing: str) -> Iterator[None]:
     except (FileError, MemoryError):
         raise
     except Exception as error:
-        cause = error.strerror if isinstance(error, OSError) and error.strerror else str(error) or type(error).__name__
-        if doing == "read" and isinstance(error, _OF_PROGRAMMERS) and not os.environ.get("MORPHO_XP_TRACEBACK"):
-            cause = "it is damaged, or of a kind that its format's library does not know"
-        raise FileError(path, f"cannot {doing} it: {' '.join(cause.split())[:300]}") from error
+        raise FileError(path, f"cannot {doing} it: {_cause(error, doing)}") from error
 
 
 def library(name: str, path: Path | str, extra: str = "io") -> ModuleType:
@@ -188,7 +199,8 @@ class Output(NamedTuple):
 
 def letters(names: Any) -> str | None:
     """The axes, if each name is a known letter or word."""
-    words = {"TIME": "T", "CHANNEL": "C", "CHANNELS": "C", "BAND": "C"}
+    words = {"TIME": "T", "CHANNEL": "C", "CHANNELS": "C", "BAND": "C", "DEPTH": "Z"}
+    words |= {"LAT": "Y", "LATITUDE": "Y", "LON": "X", "LONGITUDE": "X"}
     names = () if names is None else names.decode() if isinstance(names, bytes) else names
     given = [(name.decode() if isinstance(name, bytes) else str(name)).upper().rstrip("^") for name in names]
     found = [words.get(name, name) for name in given]

@@ -1,6 +1,5 @@
 """Reading TIFF: plain, ImageJ, OME, BigTIFF and GeoTIFF."""
 
-import contextlib
 import io
 import logging
 import re
@@ -19,7 +18,7 @@ from .streams import Stream, raw_stream
 
 
 @contextmanager
-def _strictly(path: Path, content: bytes | None = None, **flavours: Any) -> Iterator[tifffile.TiffFile]:
+def _complaints() -> Iterator[list[str]]:
     """tifffile reads what it can of a damaged file, and only logs the rest."""
     complaints: list[str] = []
 
@@ -30,14 +29,23 @@ def _strictly(path: Path, content: bytes | None = None, **flavours: Any) -> Iter
     logger = logging.getLogger("tifffile")
     logger.addFilter(note)
     try:
-        with tifffile.TiffFile(path if content is None else io.BytesIO(content), **flavours) as file:
-            yield file
+        yield complaints
     finally:
         logger.removeFilter(note)
+
+
+@contextmanager
+def _strictly(path: Path, content: bytes | None = None, **flavours: Any) -> Iterator[tifffile.TiffFile]:
+    given = path if content is None else io.BytesIO(content)
+    with _complaints() as complaints, tifffile.TiffFile(given, **flavours) as file:
+        yield file
     for complaint in complaints:
         if lost := re.search(r"failed to read '(.+?)', raised FileNotFound", complaint):
             raise FileError(path, f"a file of its OME image is missing: {lost[1]}")
-        if re.search("invalid (page )?offset|corrupt|missing|failed to (read|reshape)|no pages", complaint):
+        if re.search(
+            "invalid (page )?offset|corrupt|missing|failed to (read|reshape)|no pages|Tag 270.*offset|ParseError",
+            complaint,
+        ):
             raise FileError(path, f"it is truncated or damaged: {re.sub('<.*?> ', '', complaint)}")
 
 
@@ -89,7 +97,7 @@ def _flavours(request: Request, content: bytes | None) -> tuple[Path, dict[str, 
             return (master, {}) if is_read else (path, {"is_ome": False})
         if content is not None and "FileName=" in (file.ome_metadata or ""):
             return path, {"is_ome": False}
-        is_stack = request.dataset is None and _is_stack_of_pages(file)
+        is_stack = request.dataset is None and not request.is_slice and _is_stack_of_pages(file)
     return path, {"is_shaped": False, "is_imagej": False} if is_stack else {}
 
 
@@ -151,10 +159,7 @@ def open_tiff(request: Request, content: bytes | None = None) -> Source:
 
 def holds_more(path: Path) -> bool:
     """Smaller copies count, and so do the other files of an OME set."""
-    logging.getLogger("tifffile").addFilter(quiet := lambda _: False)
-    with contextlib.ExitStack() as stack:
-        stack.callback(logging.getLogger("tifffile").removeFilter, quiet)
-        file = stack.enter_context(tifffile.TiffFile(path))
+    with _complaints(), tifffile.TiffFile(path) as file:
         if "BinaryOnly" in (file.ome_metadata or "") or any(each.is_multifile for each in file.series):
             return True
         return not _is_stack_of_pages(file) and sum(len(each.levels) for each in file.series) > 1

@@ -75,7 +75,7 @@ def open_zarr(request: Request) -> Source:
         )
     else:
         array = node
-        axes = letters(getattr(array.metadata, "dimension_names", None)) or attributes.axes_in(array.attrs, array.ndim)
+        axes = None
 
     def read(path: Path, box: Any) -> np.ndarray:
         return library("zarr", path).open_array(path, path=name, mode="r")[box]
@@ -83,9 +83,9 @@ def open_zarr(request: Request) -> Source:
     header = ZarrHeader(array.metadata.zarr_format, dict(array.attrs), multiscale, of_group)
     source = Source(path, "Zarr", array.shape, array.dtype, lambda: array[...], axes, header=header)
     source.stream = Stream(path, array.shape, array.dtype, read, array.chunks)
-    attributes.describe(source, header.attributes)
+    attributes.describe(source, header.attributes, getattr(array.metadata, "dimension_names", None))
     if multiscale:
-        source.geometry = _ome_geometry(multiscale, axes)
+        source.geometry = _ome_geometry(multiscale, source.axes)
         source.has_classes = "image-label" in of_group
     return source
 

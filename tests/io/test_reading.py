@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import struct
 import zipfile
 from pathlib import Path
@@ -254,6 +255,36 @@ def test_ilastiks_axes(run):
     with h5py.File("a.h5", "w") as file:
         file.create_dataset("x", data=VOLUME).attrs["axistags"] = json.dumps({"axes": [{"key": x} for x in "yxc"]})
     assert json.loads(run("info a.h5 --json").out)["axes"] == "YXC"
+    run("label a.h5 out.h5")
+    with h5py.File("out.h5") as file:
+        assert "axistags" in file["x"].attrs
+
+
+def test_time_is_not_taken_for_depth(run):
+    zarr.create_array("map.zarr", data=VOLUME, dimension_names=["time", "lat", "lon"])
+    zarr.create_array("odd.zarr", data=VOLUME, dimension_names=["time", "row", "column"])
+    with h5py.File("map.nc", "w") as file:
+        for dimension, name, side in zip(
+            file.create_dataset("sst", data=VOLUME).dims, ("time", "lat", "lon"), VOLUME.shape
+        ):
+            file.create_dataset(name, data=np.arange(side)).make_scale()
+            dimension.attach_scale(file[name])
+    assert [json.loads(run(f"info {name} --json").out)["axes"] for name in ("map.zarr", "map.nc")] == ["TYX"] * 2
+    assert "--axes" in run("label odd.zarr out.npy", status=1).err
+
+
+def test_a_named_mask_on_an_image_without_names(run):
+    inside = VOLUME % 3 > 0
+    write_itk("mask.nii", values=inside.astype(np.uint8))
+    for turn in (np.asarray, np.transpose):
+        np.save("a.npy", turn(VOLUME))
+        run("label a.npy out.npy --mask mask.nii --background nan --overwrite")
+        assert_same(np.load("out.npy") > 0, turn(inside))
+    np.save("cube.npy", CUBE)
+    write_itk("cube.nii", values=INSIDE.astype(np.uint8))
+    assert "--axes" in run("label cube.npy x.npy --mask cube.nii", status=1).err
+    run("label cube.npy x.npy --mask cube.nii --background nan --axes ZYX")
+    assert_same(np.load("x.npy") > 0, INSIDE)
 
 
 @pytest.mark.parametrize(
@@ -327,6 +358,16 @@ def test_files_that_are_no_images_are_named_in_a_users_words(run):
     assert "truncated" in run("label short.mha out.npy", status=1).err
     Path("a.dcm").write_text("text")
     assert "not a DICOM image" in run("info a.dcm", status=1).err
+
+
+@pytest.mark.parametrize("kind", ["tif", "ome.tif", "nii", "nii.gz", "nrrd", "mha", "mrc", "fits", "h5", "npz", "npy"])
+def test_a_damaged_file_is_one_line_of_ours(run, kind):
+    write_imagej("a.tif")
+    run(f"opening a.tif whole.{kind} --threshold 0")
+    whole = Path(f"whole.{kind}").read_bytes()
+    for content in (b"", b"text\n" * 400, whole[:30], whole[: len(whole) // 2], whole[:-40]):
+        Path(f"b.{kind}").write_bytes(content)
+        assert re.search("damaged|truncated", run(f"label b.{kind} out.npy", status=1).err)
 
 
 def test_a_header_that_cannot_be_written_fails_before_the_work(run, monkeypatch):
