@@ -113,15 +113,16 @@ def few_launches(machine, monkeypatch):
     numbers = itertools.count()
 
     def limited(*args):
-        if next(numbers) > 10_000:
+        if next(numbers) > 20_000:
             raise KernelFault("rounds without an end")
         launch(*args)
 
     monkeypatch.setattr(machine, "launch", limited)
+    monkeypatch.setattr(machine, "seed", 1)  # the same orders, whichever tests ran before
 
 
 def is_right(gpu, file):
-    for seed in range(8):
+    for seed in range(24):
         image = np.random.default_rng(seed).integers(0, 2 + seed % 4 * 9, (24, 24), np.uint8)
         try:
             if not np.array_equal(gpu(CALLS[file], image), CALLS[file](image)):
