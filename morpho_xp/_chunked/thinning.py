@@ -161,7 +161,7 @@ def _growth(summary: Summary) -> float:
     level = summary.data.level
     if 2 * np.unique(level).size <= level.size:
         return 0
-    return 1 - float(np.mean(touching(summary.faces, summary.size))) if level.size else 0
+    return 1 - float(np.mean(touching(summary.faces, summary.size)))
 
 
 def _growth_of(scene: Scene) -> Growth | None:

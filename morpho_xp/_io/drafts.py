@@ -59,9 +59,9 @@ def remove_drafts(path: Path, tag: str) -> None:
 def drafted(path: Path, overwrite: bool, tag: str | None = None, replaces_folder: bool = False) -> Iterator[Path]:
     """A path of the same name to write to. Whatever else is written beside it moves into place with it."""
     check_target(path, overwrite)
-    if path.is_dir() and not replaces_folder:
+    was_folder = path.is_dir()
+    if was_folder and not replaces_folder:
         raise FileError(path, "it is a folder of other files, which even --overwrite will not remove")
-    folders = [path] * path.is_dir()
     with blamed_on(path, "write"):
         folder = Path(tempfile.mkdtemp(prefix=f"{PREFIX}{tag}-" if tag else PREFIX, dir=path.parent))
     new, old = folder / "new", folder / "old"
@@ -75,7 +75,7 @@ def drafted(path: Path, overwrite: bool, tag: str | None = None, replaces_folder
             for entry in entries:
                 target = path.with_name(entry.name)
                 check_target(target, overwrite)
-                if target.is_dir() and target not in folders:
+                if target.is_dir() and not (was_folder and target == path):
                     raise FileError(target, "a folder of that name has appeared meanwhile")
             with _undisturbed():
                 for entry in entries:

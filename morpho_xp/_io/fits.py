@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .geometry import SPATIAL, WORLD, Geometry
-from .model import PLACE, Output, Request, Source, letters, library
+from .model import PLACE, PLAIN_TYPES, Output, Request, Source, letters, library
 
 _OF_STORAGE = ("BSCALE", "BZERO", "BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX", "NEXTEND", "INHERIT")
 _OF_ONE_AXIS = re.compile(r"(CTYPE|CUNIT|CRVAL|CRPIX|CDELT|CROTA|CNAME|CRDER|CSYER|PV|PS)(\d)((?:_\d+)?[A-Z]?)")
@@ -106,7 +106,7 @@ def holds_more(path: Path) -> bool:
 
 def check_fits(path: Path, output: Output) -> Output:
     library("astropy.io.fits", path)
-    output = output.stored_as(path, "FITS", "uint8 int8 uint16 int16 uint32 int32 uint64 int64 float32 float64")
+    output = output.stored_as(path, "FITS", PLAIN_TYPES)
     if output.header("FITS"):
         return output
     holds = PLACE | {"time step"} | ({"no-data value"} if output.dtype.kind in "iu" else set())

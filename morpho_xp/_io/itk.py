@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .geometry import WORLD, Geometry
-from .model import PLACE, FileError, Output, Request, Source, data_file_for, library, text_of
+from .model import PLACE, PLAIN_TYPES, FileError, Output, Request, Source, data_file_for, library, text_of
 from .streams import Stream
 
 _READERS = {"MetaImage": "MetaImageIO", "DICOM": "GDCMImageIO"}
@@ -41,8 +41,7 @@ def _open(path: Path, format: str) -> Source:
         rank = reader.GetDimension()
         components = reader.GetNumberOfComponents()
         shape = (*reader.GetSize()[::-1], *[components] * (components > 1))
-        dtype = itk.GetArrayViewFromImage(sample := itk.Image([1, 1], reader.GetPixelID())).dtype
-        del sample
+        dtype = itk.GetArrayFromImage(itk.Image([1, 1], reader.GetPixelID())).dtype
         steps = np.reshape(reader.GetDirection(), (rank, rank)) * reader.GetSpacing()
         geometry = Geometry.of_steps(dict(zip(WORLD, steps.T)), reader.GetOrigin(), "mm")
         header = {key: reader.GetMetaData(key) for key in reader.GetMetaDataKeys() if not key.startswith("ITK_")}
@@ -91,7 +90,7 @@ def open_metaimage(request: Request) -> Source:
 
 def check_metaimage(path: Path, output: Output) -> Output:
     _itk(path)
-    output = output.stored_as(path, "MetaImage", "uint8 int8 uint16 int16 uint32 int32 uint64 int64 float32 float64")
+    output = output.stored_as(path, "MetaImage", PLAIN_TYPES)
     if path.suffix.lower() == ".mhd":
         output = output._replace(data_file=data_file_for(path, ".raw"))
     space = "TZYX" if "T" in output.axes else "ZYX" if "Z" in output.axes else "YX"

@@ -21,6 +21,7 @@ from .geometry import SPATIAL, Geometry
 
 CHANNELS = "CS"  # S: the samples of a colour pixel
 LETTERS = SPATIAL + "T" + CHANNELS
+PLAIN_TYPES = "uint8 int8 uint16 int16 uint32 int32 uint64 int64 float32 float64"  # all but bool and float16
 SIZES = frozenset({"pixel size", "unit"})
 PLACE = SIZES | {"origin", "orientation"}
 

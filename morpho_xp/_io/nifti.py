@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
 from .geometry import WORLD, Geometry, seconds
-from .model import PLACE, FileError, Output, Request, Source, library
+from .model import PLACE, PLAIN_TYPES, FileError, Output, Request, Source, library
 
 _FLIP = np.diag([-1.0, -1, 1, 1])  # its x and y grow to the right and the front
 
@@ -63,7 +63,7 @@ def _is_colour(output: Output) -> bool:
 
 def check_nifti(path: Path, output: Output) -> Output:
     library("nibabel", path)
-    output = output.stored_as(path, "NIfTI", "uint8 int8 uint16 int16 uint32 int32 uint64 int64 float32 float64")
+    output = output.stored_as(path, "NIfTI", PLAIN_TYPES)
     if output.header("NIfTI"):
         return output
     colour = "S" * _is_colour(output)

@@ -6,7 +6,7 @@ from typing import IO, Any
 import numpy as np
 
 from .geometry import SPATIAL, Geometry, unit_named
-from .model import PLACE, Output, Request, Source, data_file_for, letters, library, text_of
+from .model import PLACE, PLAIN_TYPES, Output, Request, Source, data_file_for, letters, library, text_of
 
 _BY_AXIS = {"spacings", "thicknesses", "axis mins", "axis maxs", "centerings", "centers", "labels", "units", "kinds"}
 _BY_AXIS |= {"space directions"}
@@ -82,7 +82,7 @@ def _encoding(output: Output) -> str:
 
 def check_nrrd(path: Path, output: Output) -> Output:
     library("nrrd", path)
-    output = output.stored_as(path, "NRRD", "uint8 int8 uint16 int16 uint32 int32 uint64 int64 float32 float64")
+    output = output.stored_as(path, "NRRD", PLAIN_TYPES)
     if path.suffix.lower() == ".nhdr":
         output = output._replace(data_file=data_file_for(path, ".raw" if _encoding(output) == "raw" else ".raw.gz"))
     return output if output.header("NRRD") else output.turned(path, "NRRD", "SCXYZWVT").holding(PLACE, "mm")

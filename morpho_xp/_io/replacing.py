@@ -26,9 +26,9 @@ def check_replacing(
     if path.exists():
         if _is_among(path, others):
             raise FileError(path, "it holds a part of an input, which replacing it would lose")
-        if path.is_dir() and not formats.is_store(path) and _holds_more(path, format):
-            raise FileError(path, "it is a folder of other files, which even --overwrite will not remove")
         if _holds_more(path, format):
+            if path.is_dir() and not formats.is_store(path):
+                raise FileError(path, "it is a folder of other files, which even --overwrite will not remove")
             raise FileError(
                 path, "it holds other data than one image, which replacing it would lose: choose a new name"
             )
