@@ -1,5 +1,7 @@
 """Fast, exact connected morphological operators for NumPy, CuPy and Dask."""
 
+from ._operators.adjacency import region_graph
+from ._operators.distances import distance_transform, split_objects
 from ._operators.extrema import (
     extended_maxima,
     extended_minima,
@@ -18,6 +20,7 @@ from ._operators.hierarchies import (
     watershed_hierarchy,
 )
 from ._operators.labelling import label, label_with_background
+from ._operators.measurements import measure
 from ._operators.openings import (
     area_closing,
     area_opening,
@@ -25,6 +28,13 @@ from ._operators.openings import (
     attribute_opening,
     rectangle_closing,
     rectangle_opening,
+)
+from ._operators.regions import (
+    clear_border_regions,
+    fill_region_holes,
+    keep_largest_regions,
+    relabel,
+    remove_small_regions,
 )
 from ._operators.self_dual import self_dual_filter, two_domain_filter
 from ._operators.thinnings import (
@@ -55,17 +65,22 @@ __all__ = [
     "attribute_thinning",
     "binary_partition_tree",
     "clear_border",
+    "clear_border_regions",
     "constrained_connectivity",
+    "distance_transform",
     "extended_maxima",
     "extended_minima",
     "fill_holes",
+    "fill_region_holes",
     "h_maxima_transform",
     "h_minima_transform",
     "image_graph",
+    "keep_largest_regions",
     "label",
     "label_with_background",
     "leveling",
     "max_tree",
+    "measure",
     "min_tree",
     "minimum_spanning_tree",
     "options",
@@ -74,9 +89,13 @@ __all__ = [
     "reconstruction",
     "rectangle_closing",
     "rectangle_opening",
+    "region_graph",
     "regional_maxima",
     "regional_minima",
+    "relabel",
+    "remove_small_regions",
     "self_dual_filter",
+    "split_objects",
     "two_domain_filter",
     "watershed",
     "watershed_cut",

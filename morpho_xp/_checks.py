@@ -57,6 +57,16 @@ def per_axis(name: str, value: Any, ndim: int) -> tuple[float, ...]:
     return tuple(float(each) for each in values)
 
 
+def axes(name: str, value: Any, ndim: int, expected: str = "the numbers of axes") -> list[int]:
+    """One or several, which may count from the end."""
+    listed = list(value) if np.iterable(value) else [value]
+    if not all(isinstance(axis, numbers.Integral) and not isinstance(axis, bool) for axis in listed):
+        raise TypeError(f"{name} must be {expected}, got {value!r}")
+    if not all(-ndim <= axis < ndim for axis in listed):
+        raise ValueError(f"{name} must name axes from {-ndim} to {ndim - 1}, got {value!r}")
+    return [int(axis) % ndim for axis in listed]
+
+
 def spacing(value: Any, ndim: int) -> tuple[float, ...]:
     sides = per_axis("spacing", 1 if value is None else value, ndim)
     if not all(0 < side < math.inf for side in sides):
@@ -69,6 +79,12 @@ def choice(name: str, value: Any, allowed: Collection[str]) -> Any:
         error = ValueError if isinstance(value, str) else TypeError
         raise error(f"{name} must be one of {', '.join(map(repr, allowed))}, got {value!r}")
     return value
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_ | numbers.Integral):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
 
 
 def function(name: str, value: Any) -> Any:

@@ -135,7 +135,20 @@ def _place(array: Array, exact: bool) -> str:
     return str(array_api_compat.device(array)) if exact else "gpu"
 
 
+def _is_labels_and_counts(given: Any) -> bool:
+    if not isinstance(given, tuple) or len(given) not in (2, 3):
+        return False
+    first, *counts = (getattr(each, "ndim", 0 if isinstance(each, int) else None) for each in given)
+    return bool(first) and all(count == 0 for count in counts)
+
+
 def _unwrap(name: str, given: Any) -> tuple[Array, Container]:
+    if _is_labels_and_counts(given):
+        raise TypeError(
+            f"{name} must be an array, got the pair (labels, count) that label returns: pass its first item"
+        )
+    if type(given).__module__ == "dask.delayed":
+        raise TypeError(f"{name} must be an array, got a delayed value: compute it first")
     if is_lazy(given):
         if importlib.import_module("dask").config.get("array.query-planning", None):
             raise TypeError(f"{name} must be a Dask array with a task graph: turn Dask's array.query-planning off")

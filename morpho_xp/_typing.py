@@ -69,6 +69,17 @@ class ImageOperator(Protocol[P, ForNumpy_co, ForOthers_co]):
     def __call__(self, image: OtherArray, *args: P.args, **kwargs: P.kwargs) -> ForOthers_co: ...
 
 
+class LabelOperator(Protocol[P]):
+    __name__: str
+
+    @overload
+    def __call__(self, labels: "np.ma.MaskedArray", *args: P.args, **kwargs: P.kwargs) -> Any: ...
+    @overload
+    def __call__(self, labels: np.ndarray, *args: P.args, **kwargs: P.kwargs) -> NumpyArray: ...
+    @overload
+    def __call__(self, labels: OtherArray, *args: P.args, **kwargs: P.kwargs) -> Any: ...
+
+
 class MarkerOperator(Protocol[P]):
     __name__: str
 
@@ -90,6 +101,11 @@ def numpy_gives(result: type[R]) -> Callable[[Callable[Concatenate[Array, P], T]
     No type variable can say "this library, another dtype", and overloads would spell each signature four times.
     """
     return _unchanged
+
+
+def on_labels(operator: Callable[Concatenate[Array, P], Array]) -> LabelOperator[P]:
+    """`numpy_gives` for the operators whose first argument is `labels`."""
+    return _unchanged(operator)
 
 
 def with_marker(operator: Callable[Concatenate[Array, Array, P], Array]) -> MarkerOperator[P]:

@@ -1,15 +1,32 @@
 """The operations on whole images that every backend has."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from .._domains import EdgeList, Grid, Scene
+import numpy as np
+
+from .._domains import EdgeList, Grid, PixelGraph, Scene
 from .._domains.grid import Side
 from .._stages import indexing
+from .._stages.arrivals import STUCK
+from .._stages.metric import Metric
 from .._stages.neighbours import LEVEL_WITH, Stencil, apply_on_grid, outdone
 from .._stages.statistics import COUNT, Criterion, Moment
-from .._stages.values import cast, combine, constant, equal, extremes, flat, full, identity, kind, namespace, select
+from .._stages.values import (
+    cast,
+    combine,
+    constant,
+    equal,
+    extremes,
+    flat,
+    full,
+    identity,
+    index_dtype,
+    kind,
+    namespace,
+    select,
+)
 from .._typing import Array
 from .active import ActiveNodes, Reduction, resolve
 from .primitives import Primitives
@@ -26,7 +43,10 @@ class Backend(Primitives):
             return apply_on_grid(stencil, domain, scene.inside, *arrays)
         out = flat(stencil.start(*arrays))
         for a, b in (domain.sources, domain.targets), (domain.targets, domain.sources):
-            term = stencil.term(*([self.take(flat(array), end) for array in arrays] for end in (a, b)))
+            ends = [[self.take(flat(array), end) for array in arrays] for end in (a, b)]
+            term = stencil.term(*ends)
+            if stencil.earlier_term:
+                term = namespace(term).where(b < a, stencil.earlier_term(*ends), term)
             if scene.inside is not None:
                 term = select(~self.take(flat(scene.inside), b), identity(stencil.op, term.dtype), term)
             out = combine(stencil.op, out, self.scatter(a, term, domain.size, stencil.op))
@@ -58,7 +78,7 @@ class Backend(Primitives):
         return LabelImage(self, *self.label(scene, background))
 
     def marked(self, marker: Array, scene: Scene) -> Array:
-        """The components of a binary scene that hold a marked pixel."""
+        """The regions, each of one value other than 0, that hold a marked pixel."""
         regions = self.regions(scene, False)
         return regions.painted(regions.holding(marker))
 
@@ -67,7 +87,7 @@ class Backend(Primitives):
         return ~self.marked(~marker, scene.showing(~scene.values)) if dark else self.marked(marker, scene)
 
     def large(self, scene: Scene, passes: Callable[[Array], Array]) -> Array:
-        """The components of a binary scene whose numbers of pixels pass."""
+        """The regions whose numbers of pixels pass."""
         regions = self.regions(scene, False)
         return regions.painted(passes(regions.sizes()))
 
@@ -80,6 +100,67 @@ class Backend(Primitives):
     def extrema(self, scene: Scene, dark: bool) -> Array:
         regions, leaks = self.plateaus(scene, dark)
         return regions.painted(~leaks)
+
+    def descend(self, scene: Scene, ways: Array, seeds: Array, is_capped: bool) -> Array:
+        """The seed in which each pixel's path of `ways` ends, or 0. The scene shows the levels.
+
+        Where the depths are capped, the pixels beyond the cap are stuck. The spanning forest of their flat relief
+        leads them to the *shore*: their level neighbours that have a way or a seed.
+        """
+        up = self.pointers(ways, scene.grid, seeds)
+        stuck = self.pointwise(lambda way, seed: (way == STUCK) & (seed == 0), ways, seeds) if is_capped else None
+        if stuck is not None and bool(namespace(stuck).any(stuck)):
+            shore = self.stencil(LEVEL_WITH, scene, stuck) & ~stuck & (True if scene.inside is None else scene.inside)
+            landings = indexing.positions(flat(shore))
+            names = full(up.shape, 0, up.dtype, up)
+            self.put(names, landings, landings + 1)
+            lake = PixelGraph(full(shore.shape, 0, np.uint8, shore), scene.grid, stuck | shore, "relief")
+            landing = self.seeded_forest(lake, namespace(names).reshape(names, shore.shape))
+            pixels = indexing.positions(flat(stuck & (landing != 0)))
+            self.put(up, pixels, self.take(flat(landing), pixels) - 1)
+        return self.at_roots(up, seeds)
+
+    def depths(self, scene: Scene, markers: Array, reach: int | None) -> Array:
+        """Of a flood whose levels the scene shows, up to `reach`. Where it never comes they are high."""
+        if scene.is_raster:
+            return self.grid_depths(scene, markers, reach)
+        size = scene.domain.size
+        cap = size if reach is None else min(reach, size)
+        depth = full(markers.shape, cap, index_dtype(size + 1), markers)
+        depth = select(markers != 0, 0, select(self.stencil(outdone(dark=True), scene), min(cap, 1), depth))
+        if isinstance(scene.domain, Grid):
+            return depth
+        _, a, b = scene.domain if scene.inside is None else self.edges_within(scene.domain, flat(scene.inside))
+        is_level = equal(self.take(flat(scene.values), a), self.take(flat(scene.values), b))
+        depth = self.graph_depths(EdgeList(size, *self.compress(is_level, a, b)), flat(depth))
+        return namespace(depth).reshape(depth, markers.shape)
+
+    def depths_and_ways(self, scene: Scene, markers: Array, reach: int | None) -> tuple[Array, Array]:
+        depth = self.grid_depths(scene, markers, reach)
+        return depth, self.ways(scene, depth)
+
+    def graph_depths(self, edges: EdgeList, depth: Array) -> Array:
+        """Lower each depth to 1 more than its neighbours', given those that are 0 or 1. It takes a round for each."""
+        xp = namespace(depth)
+        deepening = Stencil("min", lambda own: own, lambda here, there: there[0] + 1)
+        while not bool(xp.all((lowered := self.stencil(deepening, Scene(depth, edges))) == depth)):
+            depth = lowered
+        return depth
+
+    def squared_distances(self, objects: Array, metric: Metric) -> Array:
+        """From each pixel to the nearest False one."""
+        squared = select(objects, metric.far, full(objects.shape, 0, metric.dtype, objects))
+        for axis in range(objects.ndim):
+            squared = self.spread_parabolas(squared, axis, metric) if objects.shape[axis] > 1 else squared
+        return squared
+
+    def square_roots(self, squared: Array, metric: Metric, dtype: np.dtype) -> Array:
+        """May overwrite `squared`."""
+        return metric.distances(squared, dtype)
+
+    def moments(self, index: Array, size: int, grid: Grid, moments: Sequence[Moment]) -> list[Array]:
+        """`scatter_moment` for each, of labels that come in runs. The totals of label 0 are unspecified."""
+        return [self.own_moment(index, size, grid, moment) for moment in moments]
 
     def canonical(self, parent: Array, altitude: Array) -> tuple[Array, Array]:
         """A hierarchy without the inner nodes at their parent's altitude. May overwrite it.

@@ -9,8 +9,9 @@ import numpy as np
 
 from .._domains import EdgeList, Grid, Scene, Spanning, WeightedGraph
 from .._stages import indexing, weighting
+from .._stages.metric import Metric
 from .._stages.statistics import COUNT, Moment
-from .._stages.values import flat
+from .._stages.values import flat, summable
 from .._typing import Array, Op
 
 T = TypeVar("T")
@@ -74,6 +75,26 @@ class Primitives(ABC):
     def scatter_moment(self, node_map: Array, size: int, grid: Grid, moment: Moment) -> Array:
         """`scatter` of what each pixel creates for `moment`, with no array of coordinates."""
 
+    @abstractmethod
+    def grid_depths(self, scene: Scene, markers: Array, reach: int | None) -> Array:
+        """See `Backend.depths`. They stay below the greatest value of their dtype."""
+
+    @abstractmethod
+    def ways(self, scene: Scene, depth: Array) -> Array:
+        """Of a flood on a grid, as uint8. Those of its markers are unspecified."""
+
+    @abstractmethod
+    def pointers(self, ways: Array, grid: Grid, seeds: Array) -> Array:
+        """The flat index at the end of each pixel's way. A pixel with a seed or without a way points at itself."""
+
+    @abstractmethod
+    def at_roots(self, up: Array, values: Array) -> Array:
+        """The value at each member's root, in a forest of any order. May overwrite `up`."""
+
+    @abstractmethod
+    def spread_parabolas(self, squared: Array, axis: int, metric: Metric) -> Array:
+        """One axis of a distance transform: the least of ``squared + the squared move``. May overwrite `squared`."""
+
     # Steps on plain arrays
 
     def take(self, values: Array, index: Array, fill: Any = 0) -> Array:
@@ -105,6 +126,10 @@ class Primitives(ABC):
 
     def pointwise(self, function: Callable[..., Array], *arrays: Array) -> Array:
         return function(*arrays)
+
+    def sums(self, index: Array, values: Array, size: int) -> Array:
+        """`scatter` in 64 bits."""
+        return self.scatter(index, summable(values), size, "sum")
 
     def count(self, index: Array, size: int) -> Array:
         """How often each of ``range(size)`` occurs in `index`."""

@@ -12,7 +12,7 @@ from .._backends import Backend, backend_of
 from .._domains import Grid, Scene
 from .._domains.grid import Side
 from .._options import on_one_thread
-from .._stages.values import flat, namespace, placed
+from .._stages.values import beside, flat, namespace
 from .._typing import Array, Shape
 from .._work_folder import Stored, fetched
 
@@ -61,7 +61,7 @@ class Chunk(NamedTuple):
 
     def beside(self, array: np.ndarray) -> Array:
         """A summary's array on the chunk's device."""
-        return namespace(self.scene.values).asarray(array, **placed(self.scene.values))
+        return beside(array, self.scene.values)
 
 
 def _checksum(blocks: list[Array]) -> int:

@@ -1,7 +1,8 @@
-"""Connected components across chunks, each with one value: whether it is marked, or no regional extremum."""
+"""Connected components across chunks, each with one value: its size, or a flag such as being marked."""
 
 import operator
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -67,44 +68,62 @@ class Components:
 
 
 class Selection(Components, ABC):
-    """The components that have a flag, or those that lack it."""
+    """The components whose value passes."""
 
     op: Op = "max"
-    wanted: bool
 
     @abstractmethod
-    def flagged(self, chunk: Chunk) -> tuple[Regions, np.ndarray]:
-        """The chunk's own components, and the flag of each node."""
+    def measured(self, chunk: Chunk) -> tuple[Regions, np.ndarray]:
+        """The chunk's own components, and the value of each node."""
+
+    @abstractmethod
+    def passes(self, values: np.ndarray) -> np.ndarray: ...
 
     def summarise(self, chunk: Chunk) -> Summary:
-        regions, flags = self.flagged(chunk)
+        regions, values = self.measured(chunk)
         faces = outer_layers(chunk, regions)
-        return open_summary(faces, touching(faces, regions.total), flags)
+        return open_summary(faces, touching(faces, regions.total), values)
 
     def patch(self, chunk: Chunk, answer: Answer) -> Array:
-        regions, flags = self.flagged(chunk)
+        regions, values = self.measured(chunk)
         is_open = touching(outer_layers(chunk, regions), regions.total)
-        flags[is_open] = answer[0]
-        return regions.painted(chunk.beside(np.append(False, flags == self.wanted)))
+        values[is_open] = answer[0]
+        return regions.painted(chunk.beside(np.append(False, self.passes(values))))
 
 
 class Marked(Selection):
-    wanted = True
+    def passes(self, values: np.ndarray) -> np.ndarray:
+        return values
 
-    def flagged(self, chunk: Chunk) -> tuple[Regions, np.ndarray]:
+    def measured(self, chunk: Chunk) -> tuple[Regions, np.ndarray]:
         regions = chunk.backend.regions(chunk.scene, False)
         return regions, chunk.backend.to_host(regions.holding(chunk.others[0]))[1:]
+
+
+class Large(Selection):
+    op: Op = "sum"
+
+    def __init__(self, test: Callable[[np.ndarray], np.ndarray]) -> None:
+        self.test = test
+
+    def passes(self, values: np.ndarray) -> np.ndarray:
+        return self.test(values)
+
+    def measured(self, chunk: Chunk) -> tuple[Regions, np.ndarray]:
+        regions = chunk.backend.regions(chunk.scene, False)
+        return regions, chunk.backend.to_host(regions.sizes())[1:]
 
 
 class Extrema(Selection):
     """A plateau is flagged if it meets a level pixel on a slope or, across a seam, a pixel that beats it."""
 
-    wanted = False
-
     def __init__(self, dark: bool) -> None:
         self.dark = dark
 
-    def flagged(self, chunk: Chunk) -> tuple[Regions, np.ndarray]:
+    def passes(self, values: np.ndarray) -> np.ndarray:
+        return ~values
+
+    def measured(self, chunk: Chunk) -> tuple[Regions, np.ndarray]:
         regions, leaks = chunk.backend.plateaus(chunk.scene, self.dark)
         return regions, chunk.backend.to_host(leaks)[1:]
 

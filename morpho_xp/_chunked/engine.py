@@ -1,29 +1,29 @@
 """The engine for Dask arrays: each method builds a graph, and computes nothing."""
 
-import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import dask.array as da
 import numpy as np
+from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
 from .._backends import backend_of
-from .._domains import Grid, Scene
+from .._domains import Scene
 from .._engine import borders
-from .._engine.interface import Custom, Engine, Interval, Total
+from .._engine.interface import Custom, Engine, Flood, Interval, Total
 from .._intake import meta_of
+from .._stages.metric import Metric
 from .._stages.neighbours import Stencil
 from .._stages.statistics import Criterion
 from .._stages.values import kind, narrowed_labels
 from .._trees.attributes import Measure
 from .._typing import Array, DType, Rule
-from . import components, halos, labels, thinning
-from .chunk import Chunk, native, task
+from . import components, distances, flood, halos, labels, thinning, totals
+from .chunk import native, task
 from .increasing import IncreasingFilter
 from .keeping import note_as_cheap, read_afresh, reloadable, token_of
-from .scheme import merges_of, patched
-from .tasks import TwoPasses
+from .scheme import patched
 from .watershed import Watershed
 
 
@@ -47,17 +47,12 @@ class Chunked(Engine):
         graph = HighLevelGraph.from_collections(name, tasks, arrays)
         return note_as_cheap(da.Array(graph, name, arrays[0].chunks, meta=meta))
 
+    def total(self, total: Total, scene: Scene, *others: Array, length: int | None = None) -> Delayed:
+        value = totals.delayed(total, scene, *others)
+        return Delayed(value.key, value.dask, length)
+
     def with_total(self, total: Total, function: Callable[..., Array], dtype: DType, *arrays: Array) -> Array:
-        passes = TwoPasses((total, function, dtype), Scene(arrays[0], Grid.of(arrays[0].shape, 1)), *arrays[1:])
-
-        def finish(chunk: Chunk, whole: Any) -> Array:
-            return function(whole, chunk.scene.values, *chunk.others)
-
-        passes.first_pass(lambda chunk: total.of(chunk.scene.values, *chunk.others))
-        for box, members, _, _ in merges_of(passes.counts):
-            parts = [passes.key("summary", member) for member in members]
-            last = passes.add("summary", box, task(functools.reduce, total.merge), parts)
-        return passes.second_pass(finish, passes.small([last]), lambda _: last, dtype)
+        return totals.applied(total, function, dtype, *arrays)
 
     def stencil(self, stencil: Stencil, scene: Scene, *others: Array) -> Array:
         return halos.stencil(stencil, scene, *others)
@@ -70,6 +65,9 @@ class Chunked(Engine):
 
     def marked(self, marker: Array, scene: Scene) -> Array:
         return patched(components.Marked(), bool, scene, marker)
+
+    def large(self, scene: Scene, passes: Callable[[Array], Array]) -> Array:
+        return patched(components.Large(passes), bool, scene)
 
     def extrema(self, scene: Scene, dark: bool) -> Array:
         return patched(components.Extrema(dark), bool, scene)
@@ -96,4 +94,11 @@ class Chunked(Engine):
         return thinning.spectrum(scene, dark, measure, thresholds)
 
     def watershed(self, scene: Scene, seeds: Array) -> Array:
-        return patched(Watershed(scene.grid.shape), seeds.dtype, scene, seeds)
+        return patched(Watershed(scene.grid), seeds.dtype, scene, seeds)
+
+    def flood(self, scene: Scene, seeds: Array, reach: int | None) -> Flood:
+        assert reach is not None, "refused as an argument"
+        return flood.flood(self, scene, seeds, reach)
+
+    def distances(self, objects: Array, metric: Metric, dtype: np.dtype) -> Array:
+        return distances.distances(objects, metric, dtype)

@@ -1,71 +1,137 @@
-"""Stencils on chunks: the first pass keeps each chunk's faces, from which its neighbours build their halos."""
+"""Local steps on chunks: the first pass keeps each chunk's outer layers, from which others build their halos."""
 
+import bisect
+import functools
 import itertools
-from typing import Any
+import math
+import zlib
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._backends import backend_of
 from .._domains import Grid, Scene
-from .._domains.grid import Offset, Side
+from .._domains.grid import Offset, Side, Window
 from .._stages.neighbours import Stencil
 from .._stages.values import full
-from .._typing import Array
+from .._typing import Array, DType, Shape
 from .chunk import Chunk
 from .rereading import Index
 from .tasks import TwoPasses
 
-Shell = dict[Side, list[np.ndarray]]
+
+class Layers(NamedTuple):
+    """An array's outer layers on one side. Flags are compressed, so that wide halos of them stay small."""
+
+    shape: Shape
+    content: np.ndarray | bytes
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Layers":
+        return cls(values.shape, zlib.compress(np.packbits(values).data, 1) if values.dtype == bool else values.copy())
+
+    def values(self) -> np.ndarray:
+        if isinstance(self.content, np.ndarray):
+            return self.content
+        packed = np.frombuffer(zlib.decompress(self.content), np.uint8)
+        return np.unpackbits(packed, count=math.prod(self.shape)).view(bool).reshape(self.shape)
 
 
-def _arrays(chunk: Chunk) -> list[Array]:
-    """The stencil's arrays, and last the domain."""
+class Shell(NamedTuple):
+    origin: Shape
+    shape: Shape
+    sides: dict[Side, list[Layers]]
+
+    def window(self, side: Side, width: int) -> Window:
+        """Of the layers on one side, in the whole image."""
+        axis, end = side
+        box = [slice(start, start + length) for start, length in zip(self.origin, self.shape)]
+        width = min(width, self.shape[axis])
+        start = box[axis].stop - width if end else box[axis].start
+        box[axis] = slice(start, start + width)
+        return tuple(box)
+
+
+def _relative(window: Window, corner: Any) -> Window:
+    return tuple(slice(part.start - x, part.stop - x) for part, x in zip(window, corner))
+
+
+def _arrays(chunk: Chunk, is_masked: bool) -> list[Array]:
+    """With the domain last, if there is one."""
     values, _, inside = chunk.scene
-    return [values, *chunk.others, full(values.shape, True, bool, values) if inside is None else inside]
+    domain = [full(values.shape, True, bool, values) if inside is None else inside] if is_masked else []
+    return [values, *chunk.others, *domain]
 
 
-def _shell(chunk: Chunk) -> Shell:
-    arrays = _arrays(chunk)
+def _shell(width: int, is_masked: bool, chunk: Chunk) -> Shell:
     grid = chunk.scene.grid
-    return {side: [np.array(chunk.backend.to_host(each[grid.face(side)])) for each in arrays] for side in chunk.sides}
+    shell = Shell(grid.origin, grid.shape, {})
+    arrays = _arrays(chunk, is_masked)
+    for side in chunk.sides:
+        window = _relative(shell.window(side, width), grid.origin)
+        shell.sides[side] = [Layers.of(chunk.backend.to_host(array[window])) for array in arrays]
+    return shell
 
 
-def _directions(grid: Grid) -> list[Offset]:
+def _widened(grid: Grid, width: int, origin: Shape, shape: Shape) -> Window:
+    widths = [width * grid.crosses(axis) for axis in range(grid.ndim)]
+    axes = zip(origin, shape, widths, grid.shape)
+    return tuple(slice(max(x - each, 0), min(x + length + each, side)) for x, length, each, side in axes)
+
+
+def _directions(grid: Grid) -> set[Offset]:
     """The chunks in which a pixel can have a neighbour."""
-    directions = {
-        direction for offset in grid.offsets for direction in itertools.product(*[{0, step} for step in offset])
-    }
-    return sorted(filter(any, directions))
+    return {direction for offset in grid.offsets for direction in itertools.product(*[{0, step} for step in offset])}
+
+
+def _apply(
+    function: Callable[..., Array], grid: Grid, width: int, is_masked: bool, chunk: Chunk, around: list[Shell]
+) -> Array:
+    own = chunk.scene.grid
+    wide = _widened(grid, width, own.origin, own.shape)
+    corner = tuple(part.start for part in wide)
+    shape = tuple(part.stop - part.start for part in wide)
+    core = _relative(_widened(grid, 0, own.origin, own.shape), corner)
+    padded = []
+    for array in _arrays(chunk, is_masked):
+        padded.append(full(shape, 0, array.dtype, array))
+        padded[-1][core] = array
+    for shell in around:
+        axis = next(axis for axis in range(grid.ndim) if shell.origin[axis] != own.origin[axis])
+        side = (axis, int(shell.origin[axis] < own.origin[axis]))
+        held = shell.window(side, width)
+        shared = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(held, wide))
+        source = _relative(shared, [part.start for part in held])
+        for target, layers in zip(padded, shell.sides[side]):
+            target[_relative(shared, corner)] = chunk.beside(layers.values()[source])
+    inside = padded.pop() if is_masked else None
+    return function(Scene(padded[0], grid.part(shape, corner), inside), *padded[1:])[core].copy()
+
+
+def with_halo(function: Callable[..., Array], width: int, dtype: DType, scene: Scene, *others: Array) -> Array:
+    """``function(scene, *others)``, whose value at a pixel depends on those up to `width` neighbours away."""
+    passes = TwoPasses((function, width), scene, *others)
+    grid = scene.grid
+    shells = passes.first_pass(functools.partial(_shell, width, passes.masked))
+    directions = _directions(grid)
+
+    def neighbours(index: Index) -> list[Any]:
+        origin = tuple(starts[i] for starts, i in zip(passes.starts, index))
+        shape = tuple(sides[i] for sides, i in zip(scene.values.chunks, index))
+        wide = zip(_widened(grid, width, origin, shape), passes.starts)
+        ranges = [range(bisect.bisect(x, part.start) - 1, bisect.bisect_left(x, part.stop)) for part, x in wide]
+        near = (other for other in itertools.product(*ranges) if other != index)
+        return [shells[other] for other in near if width > 1 or tuple(np.subtract(other, index)) in directions]
+
+    apply = functools.partial(_apply, function, grid, width, passes.masked)
+    return passes.second_pass(apply, passes.small(list(shells.values())), neighbours, dtype)
+
+
+def _stencil(rule: Stencil, scene: Scene, *others: Array) -> Array:
+    return backend_of(scene.values).stencil(rule, scene, *others)
 
 
 def stencil(rule: Stencil, scene: Scene, *others: Array) -> Array:
-    passes = TwoPasses(rule, scene, *others)
-    grid = scene.grid
-    shells = passes.first_pass(_shell)
-    directions = _directions(grid)
-    masked = passes.masked
-
-    def neighbours(index: Index) -> list[Any]:
-        return [shells.get(tuple(x + step for x, step in zip(index, direction))) for direction in directions]
-
-    def apply(chunk: Chunk, around: list[Shell | None]) -> Array:
-        arrays = _arrays(chunk)
-        shape = chunk.scene.grid.shape
-        low, high = ([int((axis, end) in chunk.sides) for axis in range(grid.ndim)] for end in (0, 1))
-        wide = tuple(map(sum, zip(low, shape, high)))
-        core = tuple(slice(start, start + side) for start, side in zip(low, shape))
-        padded = [full(wide, 0, array.dtype, array) for array in arrays]
-        for target, array in zip(padded, arrays):
-            target[core] = array
-        for direction, shell in zip(directions, around):
-            if shell is not None:
-                axis = next(axis for axis, step in enumerate(direction) if step)
-                source = tuple((slice(None), slice(1), slice(-1, None))[step] for step in direction)
-                halo = tuple((middle, slice(-1, None), slice(1))[step] for step, middle in zip(direction, core))
-                for target, face in zip(padded, shell[axis, int(direction[axis] < 0)]):
-                    target[halo] = chunk.beside(face[source])
-        values, *rest, inside = padded
-        local = Scene(values, grid.part(wide, grid.origin), inside if masked else None)
-        return chunk.backend.stencil(rule, local, *rest)[core]
-
     dtype = rule.start(*(np.empty(0, array.dtype) for array in (scene.values, *others))).dtype
-    return passes.second_pass(apply, passes.small(list(shells.values())), neighbours, dtype)
+    return with_halo(functools.partial(_stencil, rule), 1, dtype, scene, *others)

@@ -122,6 +122,11 @@ class TwoPasses:
         graph = HighLevelGraph.from_collections(name, {(name, *[0] * len(shape)): (task(function), key)}, [small])
         return da.Array(graph, name, tuple((side,) for side in shape), meta=meta)
 
+    def value(self, small: Delayed, function: Callable[..., Any], key: Key) -> Delayed:
+        """``function(the result under key)``."""
+        name = f"total-{self.token}"
+        return Delayed(name, HighLevelGraph.from_collections(name, {name: (task(function), key)}, [small]))
+
     def _place(self, index: Index) -> Place:
         origin = tuple(starts[i] for starts, i in zip(self.starts, index))
         notes = self._shelf("notes") if self.folder and self.folder.keeps_arrays else None

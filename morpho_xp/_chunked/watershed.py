@@ -4,19 +4,23 @@ The markers and the pixels on faces are *terminals*. Every other vertex follows 
 all of them gives it. Of the edges between the regions so formed, only a spanning forest can matter later.
 """
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._backends import backend_of
-from .._domains import EdgeList, ListedGraph, PixelGraph
+from .._domains import EdgeList, Grid, ListedGraph, PixelGraph
+from .._domains.grid import Window
 from .._stages import weighting
 from .._stages.indexing import positions
 from .._stages.values import arange, flat, full, index_dtype, namespace, select
-from .._typing import Array, Shape
+from .._typing import Array
 from .chunk import Chunk
-from .faces import Faces, ends, kept_numbers, renumbered, touching
+from .faces import Faces, kept_numbers, renumbered, touching
 from .scheme import Answer, Box, Summary
+
+Keys = tuple[np.ndarray, ...]
 
 
 class Skeleton(NamedTuple):
@@ -25,7 +29,7 @@ class Skeleton(NamedTuple):
     mark: np.ndarray
     sources: np.ndarray
     targets: np.ndarray
-    keys: tuple[np.ndarray, ...]
+    keys: Keys
 
 
 def _thinned(graph: Skeleton, faces: Faces) -> tuple[Summary, np.ndarray]:
@@ -43,55 +47,67 @@ def _thinned(graph: Skeleton, faces: Faces) -> tuple[Summary, np.ndarray]:
     return Summary(thinned.mark.size, renumbered(faces, number), thinned), keep
 
 
-class Watershed(NamedTuple):
-    shape: Shape
+def edge_order(a: np.ndarray, b: np.ndarray) -> Keys:
+    """The keys that put edges in the order of their numbers, from the pixels at their ends."""
+    return np.minimum(a, b), np.maximum(a, b)
+
+
+def pairs_where(chunk: Chunk, test: Callable[[Window, Window], Array]) -> tuple[np.ndarray, np.ndarray]:
+    """The neighbours that pass a test of the windows that they lie in."""
+    grid = chunk.scene.grid
+    sources = [np.empty(0, np.int64)]
+    targets = [np.empty(0, np.int64)]
+    for offset in grid.forward:
+        here, there = grid.windows(offset)
+        passes = full(grid.shape, False, bool, chunk.scene.values)
+        passes[here] = test(here, there)
+        sources.append(chunk.backend.to_host(positions(flat(passes))))
+        targets.append(sources[-1] + grid.flat_step(offset))
+    return np.concatenate(sources), np.concatenate(targets)
+
+
+class Watershed:
+    """Of the relief that the scene shows. Another order of edges overrides the methods from `_arrays` on."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
 
     def summarise(self, chunk: Chunk) -> Summary:
         """Its nodes begin with the pixels on its faces, in C order: those are all that `patch` asks about."""
-        backend = chunk.backend
         grid = chunk.scene.grid
-        host = chunk.backend.to_host
+        backend = chunk.backend
         owner, mark, _ = chunk.once(self._regions)
         group = backend.take(select(mark != 0, -2, arange(mark.shape[0], mark)), owner, -1)
-        sources = [np.empty(0, np.int64)]
-        targets = [np.empty(0, np.int64)]
-        for offset in grid.forward:
-            here, there = grid.windows(offset)
-            differs = full(grid.shape, False, bool, owner)
-            differs[here] = (group[here] != group[there]) & (owner[here] >= 0) & (owner[there] >= 0)
-            sources.append(host(positions(flat(differs))))
-            targets.append(sources[-1] + grid.flat_step(offset))
+        arrays = [owner, *self._arrays(chunk)]
 
-        def at(array: Array, pixels: np.ndarray) -> np.ndarray:
-            return host(backend.take(flat(array), chunk.beside(pixels)))
+        def at(pixels: np.ndarray) -> list[np.ndarray]:
+            index = chunk.beside(pixels)
+            found = [backend.to_host(backend.take(flat(array), index)) for array in arrays]
+            return [*found, grid.in_whole(pixels, self.grid.shape)]
 
-        a = np.concatenate(sources)
-        b = np.concatenate(targets)
-        values = chunk.scene.values
-        keys = (
-            *(key(at(values, a), at(values, b)) for key in weighting.KEYS["relief"]),
-            grid.in_whole(a, self.shape),
-            grid.in_whole(b, self.shape),
-        )
+        (a, *here), (b, *there) = map(at, self._pairs(chunk, group))
+        exists, keys = self._edges(here, there)
         faces = {}
         for side in chunk.sides:
             window = grid.face(side)
-            pixels = grid.in_whole(grid.pixels_in(window), self.shape)
-            faces[side] = (np.array(host(owner[window])), np.array(host(values[window])), pixels)
-        return _thinned(Skeleton(host(mark), at(owner, a), at(owner, b), keys), faces)[0]
+            pixels = grid.in_whole(grid.pixels_in(window), self.grid.shape)
+            faces[side] = (*(np.array(backend.to_host(array[window])) for array in arrays), pixels)
+        graph = Skeleton(backend.to_host(mark), a[exists], b[exists], tuple(key[exists] for key in keys))
+        return _thinned(graph, faces)[0]
 
     def merge(self, box: Box) -> tuple[Summary, tuple[np.ndarray, ...]]:
         mark = box.column(lambda part: part.mark)
         index = index_dtype(box.size + 1)
-        (a, b), values, pixels = (ends(box.contacts, field, np.dtype(bool)) for field in range(3))
-        new_keys = (*(key(*values) for key in weighting.KEYS["relief"]), np.minimum(*pixels), np.maximum(*pixels))
-        both = (a >= 0) & (b >= 0)
-        keys = tuple(
-            np.concatenate([*old, new[both]], dtype=old[0].dtype)
-            for *old, new in zip(*(part.keys for part in box.parts), new_keys)
-        )
-        a = np.concatenate([box.pointers(lambda part: part.sources), a[both]], dtype=index)
-        b = np.concatenate([box.pointers(lambda part: part.targets), b[both]], dtype=index)
+        edges = [(box.pointers(lambda part: part.sources), box.pointers(lambda part: part.targets))]
+        all_keys = [part.keys for part in box.parts]
+        for (a, *here), (b, *there), _ in box.contacts:
+            exists, keys = self._edges(here, there)
+            exists = exists & (a >= 0) & (b >= 0)
+            edges.append((a[exists], b[exists]))
+            all_keys.append(tuple(key[exists] for key in keys))
+        a, b = (np.concatenate(end, dtype=index) for end in zip(*edges))
+        keys = tuple(map(np.concatenate, zip(*all_keys)))
+        del edges, all_keys
 
         terminal = touching(box.faces, box.size) | (mark != 0)
         number = kept_numbers(terminal)
@@ -128,5 +144,22 @@ class Watershed(NamedTuple):
         terminals = xp.concat([first, positions((markers != 0) & ~on_face)])
         seeds = full(grid.size, 0, terminals.dtype, values)
         backend.put(seeds, terminals, arange(terminals.shape[0], seeds) + 1)
-        owner = backend.seeded_forest(PixelGraph(values, grid, inside, "relief"), xp.reshape(seeds, grid.shape)) - 1
+        owner = self._forest(chunk, xp.reshape(seeds, grid.shape)) - 1
         return owner, backend.take(markers, terminals), first.shape[0]
+
+    def _arrays(self, chunk: Chunk) -> list[Array]:
+        """What `_edges` needs of a pixel."""
+        return [chunk.scene.values]
+
+    def _edges(self, here: Sequence[np.ndarray], there: Sequence[np.ndarray]) -> tuple[np.ndarray, Keys]:
+        """Which pairs of neighbours are edges, and their keys, from the `_arrays` and the index at each end."""
+        weights = (key(here[0], there[0]) for key in weighting.KEYS["relief"])
+        return np.ones(here[0].shape, bool), (*weights, *edge_order(here[-1], there[-1]))
+
+    def _forest(self, chunk: Chunk, seeds: Array) -> Array:
+        values, _, inside = chunk.scene
+        return chunk.backend.seeded_forest(PixelGraph(values, chunk.scene.grid, inside, "relief"), seeds)
+
+    def _pairs(self, chunk: Chunk, group: Array) -> tuple[np.ndarray, np.ndarray]:
+        """The neighbours that may be an edge between two groups. A pixel in none has -1."""
+        return pairs_where(chunk, lambda a, b: (group[a] != group[b]) & (group[a] != -1) & (group[b] != -1))

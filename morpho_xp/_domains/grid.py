@@ -4,12 +4,13 @@ import functools
 import itertools
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
+from .. import _checks
 from .._typing import Shape
 
 RANK = 5  # kernels see every grid with this many axes
@@ -76,6 +77,11 @@ class Grid:
         steps = itertools.product(*[(-1, 0, 1) if self.crosses(axis) else (0,) for axis in range(self.ndim)])
         faces_only = all(sum(map(abs, offset)) == 1 for offset in self.offsets)
         offsets = (offset for offset in steps if faces_only or sum(map(abs, offset)) == 1)
+        return replace(self, offsets=_possible(offsets, self.shape))
+
+    def along(self, axes: Collection[int]) -> Self:
+        """With each move cut down to its part along some axes."""
+        offsets = {tuple(step * (axis in axes) for axis, step in enumerate(offset)) for offset in self.offsets}
         return replace(self, offsets=_possible(offsets, self.shape))
 
     @property
@@ -192,9 +198,5 @@ def _offsets(name: str, connectivity: Any, shape: Shape) -> list[Offset]:
 def _periodic_axes(periodic: Any, ndim: int) -> tuple[bool, ...]:
     if isinstance(periodic, bool | np.bool_):
         return (bool(periodic),) * ndim
-    axes = list(periodic) if np.iterable(periodic) else [periodic]
-    if not all(isinstance(axis, numbers.Integral) and not isinstance(axis, bool) for axis in axes):
-        raise TypeError(f"periodic must be True, False or the numbers of the axes that wrap, got {periodic!r}")
-    if not all(-ndim <= axis < ndim for axis in axes):
-        raise ValueError(f"periodic must name axes from {-ndim} to {ndim - 1}, got {periodic!r}")
-    return tuple(axis in axes or axis - ndim in axes for axis in range(ndim))
+    axes = _checks.axes("periodic", periodic, ndim, "True, False or the numbers of the axes that wrap")
+    return tuple(axis in axes for axis in range(ndim))

@@ -19,6 +19,11 @@ class Scene(NamedTuple):
         assert isinstance(self.domain, Grid)
         return self.domain
 
+    @property
+    def is_raster(self) -> bool:
+        """Whether it is a grid that has pixels, as the tuned kernels need."""
+        return isinstance(self.domain, Grid) and self.domain.size > 0
+
     def showing(self, values: Array) -> "Scene":
         return Scene(values, self.domain, self.inside)
 

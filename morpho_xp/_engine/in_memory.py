@@ -8,17 +8,18 @@ import numpy as np
 from .._backends import backend_of
 from .._domains import Grid, ListedGraph, PixelGraph, Scene
 from .._intake import Container
-from .._stages import weighting
+from .._stages import arrivals, weighting
+from .._stages.metric import Metric
 from .._stages.neighbours import NEXT_TO, Stencil
 from .._stages.statistics import COUNT, Criterion
-from .._stages.values import kind, namespace, narrowed_labels
+from .._stages.values import flat, kind, namespace, narrowed_labels
 from .._trees import rules
 from .._trees.attributes import Measure
 from .._trees.component_tree import ComponentTree
 from .._trees.graph import inner_edges
 from .._typing import Array, DType, Rule
-from . import borders
-from .interface import Custom, Engine, Interval, Total
+from . import borders, tables
+from .interface import Custom, Engine, Flood, Interval, Total
 
 
 class InMemory(Engine):
@@ -31,8 +32,11 @@ class InMemory(Engine):
     def pointwise(self, function: Callable[..., Array], *arrays: Array) -> Array:
         return self.backend.pointwise(function, *arrays)
 
+    def total(self, total: Total, scene: Scene, *others: Array, length: int | None = None) -> Any:
+        return total.finish(total.of(scene, *others))
+
     def with_total(self, total: Total, function: Callable[..., Array], dtype: DType, *arrays: Array) -> Array:
-        return function(total.of(*arrays), *arrays)
+        return function(self.total(total, Scene(arrays[0], Grid.of(arrays[0].shape, 1)), *arrays[1:]), *arrays)
 
     def stencil(self, stencil: Stencil, scene: Scene, *others: Array) -> Array:
         return self.backend.stencil(stencil, scene, *others)
@@ -43,6 +47,9 @@ class InMemory(Engine):
 
     def marked(self, marker: Array, scene: Scene) -> Array:
         return self.backend.marked(marker, scene)
+
+    def large(self, scene: Scene, passes: Callable[[Array], Array]) -> Array:
+        return self.backend.large(scene, passes)
 
     def extrema(self, scene: Scene, dark: bool) -> Array:
         return self.backend.extrema(scene, dark)
@@ -80,6 +87,20 @@ class InMemory(Engine):
         edges = inner_edges(scene.domain, scene.inside)
         keys = weighting.end_keys(scene.values, scene.values.ndim, "relief", edges)
         return self.backend.seeded_forest(ListedGraph(edges, keys), seeds)
+
+    def flood(self, scene: Scene, seeds: Array, reach: int | None) -> Flood:
+        if scene.is_raster:
+            depth, ways = self.backend.depths_and_ways(scene, seeds, reach)
+            is_capped = reach is not None and int(namespace(depth).max(depth)) >= reach
+            return Flood(self.backend.descend(scene, ways, seeds, is_capped), depth)
+        depth = self.backend.depths(scene, seeds, reach)
+        if isinstance(scene.domain, Grid):
+            return Flood(seeds, depth)
+        ranks = tables.ranks([flat(key) for key in arrivals.relief(self.stencil, scene, depth)])
+        return Flood(self.watershed(scene.showing(namespace(ranks).reshape(ranks, depth.shape)), seeds), depth)
+
+    def distances(self, objects: Array, metric: Metric, dtype: np.dtype) -> Array:
+        return self.backend.square_roots(self.backend.squared_distances(objects, metric), metric, dtype)
 
     def _binary_area_opening(self, scene: Scene, criterion: Criterion) -> Array:
         """Keep the large objects, and those that are a whole piece of the domain: they touch no background."""

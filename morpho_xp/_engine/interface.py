@@ -7,6 +7,7 @@ import numpy as np
 
 from .._domains import Scene
 from .._intake import Container
+from .._stages.metric import Metric
 from .._stages.neighbours import Stencil
 from .._stages.statistics import Criterion
 from .._trees.attributes import Measure
@@ -32,11 +33,26 @@ class Custom(NamedTuple):
     spacing: tuple[float, ...] | None
 
 
+def _itself(value: Any) -> Any:
+    return value
+
+
 class Total(NamedTuple):
-    """A small result of a whole image, which is that `of` its parts put together by `merge`."""
+    """A small result of a whole image: `finish` of what `merge` makes of a list of results, each `of` a part.
+
+    `of` takes a part's scene and other arrays. If pairs of neighbours count, `across` is the result of those that
+    lie in two parts. It takes the flat arrays at one end of them, and then those at the other.
+    """
 
     of: Callable[..., Any]
-    merge: Callable[[Any, Any], Any]
+    merge: Callable[[list[Any]], Any]
+    finish: Callable[[Any], Any] = _itself
+    across: Callable[[Sequence[Array], Sequence[Array]], Any] | None = None
+
+
+class Flood(NamedTuple):
+    labels: Array
+    depth: Array
 
 
 class Engine(Protocol):
@@ -50,6 +66,9 @@ class Engine(Protocol):
 
     def pointwise(self, function: Callable[..., Array], *arrays: Array) -> Array: ...
 
+    def total(self, total: Total, scene: Scene, *others: Array, length: int | None = None) -> Any:
+        """From chunks it is one delayed value, on the host. If it is a tuple, its `length` lets users unpack it."""
+
     def with_total(self, total: Total, function: Callable[..., Array], dtype: DType, *arrays: Array) -> Array:
         """A pointwise ``function(the total of the arrays, *arrays)``, whose result has `dtype`."""
 
@@ -59,7 +78,10 @@ class Engine(Protocol):
         """The labels of the flat zones of any value but `background` (None: of any value), and their count."""
 
     def marked(self, marker: Array, scene: Scene) -> Array:
-        """The components of a binary scene that hold a marked pixel."""
+        """The regions, each of one value other than 0, that hold a marked pixel."""
+
+    def large(self, scene: Scene, passes: Callable[[Array], Array]) -> Array:
+        """The regions whose numbers of pixels pass."""
 
     def extrema(self, scene: Scene, dark: bool) -> Array: ...
 
@@ -80,3 +102,9 @@ class Engine(Protocol):
 
     def watershed(self, scene: Scene, seeds: Array) -> Array:
         """The seed that the minimum spanning forest of the relief gives each pixel, or 0."""
+
+    def flood(self, scene: Scene, seeds: Array, reach: int | None) -> Flood:
+        """The same for a flood whose levels the scene shows. Chunks need a `reach`."""
+
+    def distances(self, objects: Array, metric: Metric, dtype: np.dtype) -> Array:
+        """From each pixel to the nearest False one."""

@@ -67,6 +67,11 @@ class Arguments:
         values, hidden = self._beside(name, given)
         return values if hidden is None else self.engine.pointwise(np.multiply, values, ~hidden)
 
+    def with_gaps(self, name: str, given: Any) -> tuple[Array, Array | None]:
+        """A second image, and the flags of its values, unless none is NaN or masked. The domain stays as it is."""
+        values, hidden = self._beside(name, given)
+        return values, self._known(values, hidden)
+
     def cast(self, values: Array, dtype: DType) -> Array:
         same = numpy_dtype(values.dtype) == dtype
         return values if same else self.engine.pointwise(lambda part: cast(part, dtype), values)
@@ -102,11 +107,16 @@ class Arguments:
 
         return chunked_like(array, self.image)
 
-    def _leave_out(self, values: Array, hidden: Array | None) -> None:
+    def _known(self, values: Array, hidden: Array | None) -> Array | None:
+        known = None if hidden is None else ~hidden
         if kind(values) == "f" and (is_lazy(values) or _holds_nan(values)):
-            self.restrict(self.engine.pointwise(_is_number, values))
-        if hidden is not None:
-            self.restrict(~hidden)
+            is_number = self.engine.pointwise(_is_number, values)
+            return is_number if known is None else known & is_number
+        return known
+
+    def _leave_out(self, values: Array, hidden: Array | None) -> None:
+        if (known := self._known(values, hidden)) is not None:
+            self.restrict(known)
 
     def _domain(self, name: str, connectivity: Connectivity, periodic: Any) -> Domain:
         if not isinstance(connectivity, Graph):

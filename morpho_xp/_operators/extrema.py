@@ -55,7 +55,7 @@ def h_maxima_transform(image: Array, h: float, *, connectivity: Connectivity = 1
     array([0, 3, 3, 3, 0])
     """
     call = Arguments(image, mask)
-    return call.grey_result(_h_transform(call.engine, call.scene(connectivity), h, dark=False).values)
+    return call.grey_result(h_transform(call.engine, call.scene(connectivity), h, dark=False).values)
 
 
 @numpy_gives(NumpyArray)
@@ -67,7 +67,7 @@ def h_minima_transform(image: Array, h: float, *, connectivity: Connectivity = 1
     array([9, 6, 6, 6, 9])
     """
     call = Arguments(image, mask)
-    return call.grey_result(_h_transform(call.engine, call.scene(connectivity), h, dark=True).values)
+    return call.grey_result(h_transform(call.engine, call.scene(connectivity), h, dark=True).values)
 
 
 @numpy_gives(NumpyArray)
@@ -79,7 +79,7 @@ def extended_maxima(image: Array, h: float, *, connectivity: Connectivity = 1, m
     array([False,  True,  True,  True, False])
     """
     call = Arguments(image, mask)
-    return call.result(call.engine.extrema(_h_transform(call.engine, call.scene(connectivity), h, False), False))
+    return call.result(call.engine.extrema(h_transform(call.engine, call.scene(connectivity), h, False), False))
 
 
 @numpy_gives(NumpyArray)
@@ -91,10 +91,10 @@ def extended_minima(image: Array, h: float, *, connectivity: Connectivity = 1, m
     array([False,  True,  True,  True, False])
     """
     call = Arguments(image, mask)
-    return call.result(call.engine.extrema(_h_transform(call.engine, call.scene(connectivity), h, True), True))
+    return call.result(call.engine.extrema(h_transform(call.engine, call.scene(connectivity), h, True), True))
 
 
-def _h_transform(engine: Engine, scene: Scene, h: float, dark: bool) -> Scene:
+def h_transform(engine: Engine, scene: Scene, h: float, dark: bool) -> Scene:
     h = _checks.number("h", h)
     if h < 0:
         raise ValueError(f"h must be at least 0, got {h}")

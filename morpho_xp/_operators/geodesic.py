@@ -79,7 +79,7 @@ def fill_holes(image: Array, *, connectivity: Connectivity = 1, mask: Array | No
 
     `connectivity` is that of the holes. The border is the pixels with a neighbour outside the array or the
     domain; a piece of the domain without one is left as it is. It costs one reconstruction, or one labelling
-    for a bool image. See Soille (2003).
+    for a bool image. It reads values as grey levels: for a label image use `fill_region_holes`. See Soille (2003).
 
     >>> mx.fill_holes([5, 1, 3, 0])
     array([5, 3, 3, 0])
@@ -94,7 +94,7 @@ def clear_border(image: Array, *, connectivity: Connectivity = 1, mask: Array | 
     """Remove what is connected to the border: the image minus its reconstruction from there.
 
     The border and the cost are as in `fill_holes`. A difference that a signed dtype cannot hold raises
-    ValueError. See Soille (2003).
+    ValueError. It reads values as grey levels: for a label image use `clear_border_regions`. See Soille (2003).
 
     >>> mx.clear_border([4, 4, 1, 6, 1])
     array([0, 0, 0, 5, 0])

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _checks
 from .._intake import entry_point
-from .._stages.values import equal, exactly, kind, numpy_dtype
+from .._stages.values import dtype_named, equal, exactly, kind
 from .._trees.graph import Connectivity, Graph
 from .._typing import Array, DType, NumpyArray, numpy_gives
 from .arguments import Arguments
@@ -83,10 +83,7 @@ def label_with_background(
 
 
 def _integer_dtype(dtype: DType) -> np.dtype:
-    try:
-        found = np.dtype(dtype) if isinstance(dtype, str) or hasattr(dtype, "dtype") else numpy_dtype(dtype)
-    except TypeError:
-        found = None
+    found = dtype_named(dtype)
     if found is None or found.kind not in "iu":
         raise TypeError(f"dtype must be an integer type, got {dtype!r}")
-    return np.dtype(found.name)
+    return found

@@ -1,12 +1,15 @@
-"""Watersheds as minimum spanning forests (Cousty, Bertrand, Najman and Couprie)."""
+"""Watersheds: by flooding, and as minimum spanning forests."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from .. import _checks
 from .._domains import Scene
-from .._intake import entry_point, read_beside, work_on
-from .._stages.values import cast, flat, index_dtype, kind, numpy_dtype, select
+from .._engine.interface import Engine
+from .._intake import entry_point, is_lazy, read_beside, work_on
+from .._stages import arrivals
+from .._stages.values import cast, flat, identity, index_dtype, kind, numpy_dtype, select
 from .._trees.graph import Connectivity, Graph
 from .._trees.partitions import basins_of_minima
 from .._typing import Array, ArrayT, NumpyArray, numpy_gives
@@ -39,19 +42,40 @@ def watershed_cut(graph: Graph[ArrayT], markers: Array | None = None) -> ArrayT:
 @numpy_gives(NumpyArray)
 @entry_point
 def watershed(
-    image: Array, markers: Array | None = None, *, connectivity: Connectivity = 1, mask: Array | None = None
+    image: Array,
+    markers: Array | None = None,
+    *,
+    method: Literal["forest", "flood"] = "forest",
+    lines: bool = False,
+    reach: int | None = None,
+    connectivity: Connectivity = 1,
+    mask: Array | None = None,
 ) -> Array:
-    """Flood the relief `image` from integer `markers` (0 = none), by default its labelled regional minima.
+    """Label the basins of the relief `image` from integer `markers` (0 = none), by default its regional minima.
 
-    Edges join in the order of (higher end, lower end, edge number). So a plateau is not shared out by
-    distance: most of it goes to the basin that reaches it first in C order. Markers keep their values, in
-    int32 or their own wider type; what none reaches is 0. Nearly linear time. See Cousty, Bertrand, Najman and
-    Couprie (2009).
+    Use ``method="flood"``. It is flooding with a queue (Meyer, 1994), so basins share a plateau or a lake by
+    distance, and it differs from scikit-image on about 1% of the pixels. On a Dask array it needs a `reach`: the
+    distance, in pixels, beyond which a plateau is no longer shared out.
 
-    >>> mx.watershed([0, 3, 9, 4, 1])
-    array([1, 1, 1, 2, 2], dtype=int32)
+    The default, "forest", is the minimum spanning forest of Cousty, Bertrand, Najman and Couprie (2009). It gives most
+    of a plateau or lake to the basin that comes first in C order: on 8-bit gradients, a quarter to a half of the
+    pixels differ from a flood's. The two agree where no values tie and each minimum has a marker.
+
+    With `lines`, one pixel of each pair between two basins becomes 0. Markers keep their values, in int32 or their
+    own wider type; what none reaches is 0. Nearly linear time.
+
+    >>> mx.watershed([0, 0, 0, 0, 0, 0], [1, 0, 0, 0, 0, 2], method="flood")
+    array([1, 1, 1, 2, 2, 2])
+    >>> mx.watershed([0, 3, 9, 4, 1], lines=True)
+    array([1, 1, 0, 2, 2], dtype=int32)
     """
     call = Arguments(image, mask)
+    method = _checks.choice("method", method, ("forest", "flood"))
+    lines = _checks.flag("lines", lines)
+    if method == "flood":
+        reach = checked_reach(call, reach)
+    elif reach is not None:
+        raise ValueError(f"reach must be None unless method is 'flood', got {reach!r}")
     scene = call.scene(connectivity)
     engine = call.engine
     if markers is None:
@@ -64,7 +88,41 @@ def watershed(
             if scene.inside is None
             else engine.pointwise(lambda marks, inside: _seeds(marks, inside, dtype), markers, scene.inside)
         )
-    return call.result(engine.watershed(scene, seeds))
+    if method == "flood":  # with a marker in each minimum there is no lake to fill
+        return call.result(
+            flooded(engine, scene if markers is None else levels(engine, scene, seeds), seeds, reach, lines)
+        )
+    labels = engine.watershed(scene, seeds)
+    return call.result(_with_lines(engine, scene.showing(labels), seeds, [scene.values]) if lines else labels)
+
+
+def checked_reach(call: Arguments, reach: int | None) -> int | None:
+    if reach is None and is_lazy(call.image):
+        raise ValueError(
+            "reach must be a number of pixels to flood a Dask array, such as reach=32, got None: "
+            "a plateau may wind through all chunks"
+        )
+    return None if reach is None else _checks.integer("reach", reach, 0)
+
+
+def levels(engine: Engine, scene: Scene, seeds: Array) -> Scene:
+    """The relief with each basin that has no marker filled up."""
+    highest = identity("min", scene.values.dtype)
+    marker = engine.pointwise(lambda marks, values: select(marks == 0, highest, values), seeds, scene.values)
+    return scene.showing(engine.reconstruct(marker, scene, dark=True, overwrite=True))
+
+
+def flooded(engine: Engine, level: Scene, seeds: Array, reach: int | None, lines: bool) -> Array:
+    labels, depth = engine.flood(level, seeds, reach)
+    if not lines:
+        return labels
+    return _with_lines(engine, level.showing(labels), seeds, arrivals.relief(engine.stencil, level, depth))
+
+
+def _with_lines(engine: Engine, labels: Scene, seeds: Array, relief: list[Array]) -> Array:
+    is_marker = engine.pointwise(lambda marks: marks != 0, seeds)
+    on_a_line = engine.stencil(arrivals.ON_A_LINE, labels, is_marker, *relief)
+    return engine.pointwise(lambda line, part: select(line, 0, part), on_a_line, labels.values)
 
 
 def _check(markers: Array) -> Array:

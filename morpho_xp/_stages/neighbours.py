@@ -7,13 +7,16 @@ from .._domains import Grid
 from .._typing import Array, Op
 from .values import combine, equal, full, kind, less, namespace
 
+Term = Callable[[Sequence[Array], Sequence[Array]], Array]
+
 
 class Stencil(NamedTuple):
     """Each pixel starts from ``start(*here)``, and merges by `op` one ``term(here, there)`` per neighbour."""
 
     op: Op
     start: Callable[..., Array]
-    term: Callable[[Sequence[Array], Sequence[Array]], Array]
+    term: Term
+    earlier_term: Term | None = None  # if it differs for the neighbours that come earlier in C order
 
 
 def nothing(values: Array, *_: Array) -> Array:
@@ -54,7 +57,8 @@ def apply_on_grid(stencil: Stencil, grid: Grid, inside: Array | None, *arrays: A
     out = xp.asarray(stencil.start(*arrays), copy=True)
     for offset in grid.offsets:
         here, there = grid.windows(offset)
-        term = stencil.term([array[here] for array in arrays], [array[there] for array in arrays])
+        rule = stencil.term if offset in grid.forward else stencil.earlier_term or stencil.term
+        term = rule([array[here] for array in arrays], [array[there] for array in arrays])
         if kind(out) == "b" and stencil.op == "max":  # in place, which takes half the time
             out[here] |= term if inside is None else term & inside[there]
         else:

@@ -25,6 +25,15 @@ def numpy_dtype(dtype: DType) -> np.dtype:
     return np.dtype(dtype if isinstance(dtype, np.dtype | type) else str(dtype).rpartition(".")[2])
 
 
+def dtype_named(given: Any) -> np.dtype | None:
+    """What a user means by a dtype of any library, or its name. None if it is neither."""
+    try:
+        found = np.dtype(given) if isinstance(given, str) or hasattr(given, "dtype") else numpy_dtype(given)
+        return np.dtype(found.name)
+    except TypeError:
+        return None
+
+
 def exactly(value: Any, dtype: DType) -> Any:
     """The Python number that `dtype` holds for `value`, or None if it has none. Floats round, as in NumPy."""
     twin = numpy_dtype(dtype)
@@ -150,6 +159,11 @@ def constant(value: Any, like: Array) -> Array:
 def placed(like: Array) -> dict[str, Any]:
     """The keyword that puts a new array on the device of `like`."""
     return {} if isinstance(like, np.ndarray | np.generic) else {"device": array_api_compat.device(like)}
+
+
+def beside(array: Array, like: Array) -> Array:
+    """A small array on the device of `like`."""
+    return namespace(like).asarray(array, **placed(like))
 
 
 def full(shape: Any, value: Any, dtype: DType, like: Array) -> Array:

@@ -75,9 +75,12 @@ def first_moments(info: ImageInfo) -> tuple[Moment, ...]:
     return (COUNT, *(Moment((axis,), 1) for axis in info.axes))
 
 
+def means(info: ImageInfo, count: Array, *sums: Array) -> list[Array]:
+    return [as_float(total) / as_float(count) * size for total, size in zip(sums, info.spacing)]
+
+
 def centroid(info: ImageInfo, count: Array, *sums: Array) -> Array:
-    means = [as_float(total) / as_float(count) * size for total, size in zip(sums, info.spacing)]
-    return namespace(count).stack(means, axis=1)
+    return namespace(count).stack(means(info, count, *sums), axis=1)
 
 
 def _groups(info: ImageInfo) -> Iterator[tuple[float, tuple[int, ...], int]]:

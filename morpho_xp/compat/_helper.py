@@ -3,6 +3,8 @@
 No other module here imports from the rest of the package.
 """
 
+import functools
+import importlib
 from collections.abc import Callable
 from typing import Any
 
@@ -19,6 +21,11 @@ from .._stages import values as exact
 from .._typing import Array, DType
 
 __all__ = ["Array", "DType", "Inputs", "backend_of", "checks", "entry_point", "exact", "meta_of"]
+
+
+def _cut_to_suit(small: Array, image: Array) -> Array:
+    chunks = image.chunks[image.ndim - small.ndim :]
+    return small.rechunk(tuple(sides if length > 1 else (length,) for length, sides in zip(small.shape, chunks)))
 
 
 class Inputs(Arguments):
@@ -44,7 +51,23 @@ class Inputs(Arguments):
         *arrays: Array,
     ) -> Array:
         """``finish(total(*arrays), *arrays)``, where the totals of chunks combine by `merge`."""
-        return self.engine.with_total(Total(total, merge), finish, np.dtype(dtype), *arrays)
+        whole = Total(lambda scene, *others: total(scene.values, *others), functools.partial(functools.reduce, merge))
+        return self.engine.with_total(whole, finish, np.dtype(dtype), *arrays)
+
+    def spread_out(self, small: Array) -> Array:
+        """An array broadcast to the image's shape, where the image is, and cut like it."""
+        image = self.image
+        if np.broadcast_shapes(small.shape, image.shape) != image.shape:
+            raise ValueError(f"an array of shape {small.shape} must broadcast to the image's, {image.shape}")
+        if not self.is_chunked:
+            return exact.namespace(image).broadcast_to(exact.beside(small, image), image.shape)
+        lazy = importlib.import_module("dask.array")
+        whole = lazy.broadcast_to(_cut_to_suit(lazy.asarray(small), image), image.shape, image.chunks)
+        return lazy.map_blocks(exact.beside, whole, image, meta=meta_of(image).astype(small.dtype))
+
+    def regions_holding(self, marker: Array, labels: Array, connectivity: int) -> Array:
+        """Those of one value other than 0."""
+        return self.engine.marked(marker, self.scene(connectivity).showing(labels))
 
     def outer_pixels(self) -> Array:
         """True on the faces of the array."""

@@ -64,7 +64,7 @@ def _without_small(objects: Array, max_size: float, connectivity: int) -> Array:
     return mx.area_opening(objects, math.floor(max_size) + 1, connectivity=min(max(connectivity, 1), objects.ndim))
 
 
-def _into(out: Array | None, result: Array) -> Array:
+def into(out: Array | None, result: Array) -> Array:
     if out is None:
         return result
     out[...] = result
@@ -84,7 +84,7 @@ def remove_small_objects(
     max_size = _largest_removed("min_size", min_size, max_size)
     dtype = exact.numpy_dtype(call.image.dtype)
     if dtype.kind == "b":
-        return _into(out, call.container.image(_without_small(call.image, max_size, connectivity)))
+        return into(out, call.container.image(_without_small(call.image, max_size, connectivity)))
 
     def large(sizes: np.ndarray) -> np.ndarray:
         if sizes.size == 2:
@@ -93,7 +93,7 @@ def remove_small_objects(
             )
         return (np.arange(sizes.size) * (sizes > max_size)).astype(dtype)
 
-    return _into(out, call.result(relabelled(call, large, dtype, call.image)))
+    return into(out, call.result(relabelled(call, large, dtype, call.image)))
 
 
 @entry_point
@@ -117,4 +117,4 @@ def remove_small_holes(
     if out is not None and exact.numpy_dtype(out.dtype).kind != "b":
         raise TypeError(f"out must have dtype bool, got {out.dtype}")
     holes = call.pointwise(lambda part: part == exact.constant(0, part), call.image)
-    return _into(out, call.container.image(~_without_small(holes, max_size, connectivity)))
+    return into(out, call.container.image(~_without_small(holes, max_size, connectivity)))

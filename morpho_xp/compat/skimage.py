@@ -5,11 +5,14 @@ Change ``from skimage.morphology import area_opening`` to ``from morpho_xp.compa
 
 from ._extrema import h_maxima, h_minima, local_maxima, local_minima, reconstruction
 from ._objects import label, remove_small_holes, remove_small_objects
+from ._segmentation import apply_hysteresis_threshold, clear_border, watershed
 from ._trees import area_closing, area_opening, diameter_closing, diameter_opening, max_tree, max_tree_local_maxima
 
 __all__ = [
+    "apply_hysteresis_threshold",
     "area_closing",
     "area_opening",
+    "clear_border",
     "diameter_closing",
     "diameter_opening",
     "h_maxima",
@@ -22,6 +25,7 @@ __all__ = [
     "reconstruction",
     "remove_small_holes",
     "remove_small_objects",
+    "watershed",
 ]
 
 for _name in __all__:

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..._domains import EdgeList, Grid, Scene
+from ..._domains import EdgeList, Scene
 from ..._domains.grid import Side
 from ..._stages.neighbours import Stencil
 from ..._stages.statistics import Criterion
@@ -14,12 +14,13 @@ from ..active import Reduction, resolve
 from ..base import Backend
 from ..regions import Regions
 from .arrays import blockwise, planes, sorting, sweeps
+from .distances import depths, descent, euclidean
 from .filters import reconstruction, reduction
 from .filters.lower_bound import lower_bound
 from .filters.reconstruction import Rising
 from .filters.tile_filter import Bound
 from .forests import kruskal
-from .labels import extrema, labelling
+from .labels import extrema, labelling, measuring
 from .labels.regions import RunRegions, reconstruct_binary
 from .runtime import parallel
 from .trees import component_tree
@@ -27,13 +28,9 @@ from .trees import component_tree
 T = TypeVar("T")
 
 
-def _is_tiled(scene: Scene) -> bool:
-    return isinstance(scene.domain, Grid) and scene.domain.size > 0
-
-
 def _risen(marker: Array, scene: Scene, dark: bool, overwrite: bool) -> Rising | None:
     """The marker after a budget of vector steps, where the scene suits them."""
-    rising = Rising.of(marker, scene, dark, overwrite) if _is_tiled(scene) else None
+    rising = Rising.of(marker, scene, dark, overwrite) if scene.is_raster else None
     if rising:
         rising.spend(reconstruction.BUDGET)
     return rising
@@ -52,13 +49,23 @@ class CpuBackend(Backend):
     take = staticmethod(sweeps.take)
     compress = staticmethod(blockwise.compress)
     order = staticmethod(sorting.order)
+    grid_depths = staticmethod(depths.on_grid)
+    graph_depths = staticmethod(depths.on_graph)
+    ways = staticmethod(descent.ways)
+    depths_and_ways = staticmethod(descent.depths_and_ways)
+    pointers = staticmethod(descent.pointers)
+    at_roots = staticmethod(descent.at_roots)
+    squared_distances = staticmethod(euclidean.squared_distances)
+    spread_parabolas = staticmethod(euclidean.spread_parabolas)
+    square_roots = staticmethod(euclidean.square_roots)
+    moments = staticmethod(measuring.of_runs)
     pointwise = staticmethod(blockwise.pointwise)
 
     def each(self, task: Callable[[T], Array], items: Sequence[T]) -> list[Array]:
         return parallel.run(task, items)
 
     def component_tree(self, scene: Scene, dark: bool) -> tuple[Array, Array, Array]:
-        if _is_tiled(scene):
+        if scene.is_raster:
             return component_tree.grid_tree(scene, dark)
         none = np.empty(0, np.int32)
         edges = scene.domain if isinstance(scene.domain, EdgeList) else EdgeList(0, none, none)
@@ -69,16 +76,16 @@ class CpuBackend(Backend):
         return regions.painted(), regions.total
 
     def stencil(self, stencil: Stencil, scene: Scene, *others: Array) -> Array:
-        return (blockwise.stencil if _is_tiled(scene) else super().stencil)(stencil, scene, *others)
+        return (blockwise.stencil if scene.is_raster else super().stencil)(stencil, scene, *others)
 
     def regions(self, scene: Scene, background: Any) -> Regions:
-        return (RunRegions.of if _is_tiled(scene) else super().regions)(scene, background)
+        return (RunRegions.of if scene.is_raster else super().regions)(scene, background)
 
     def plateaus(self, scene: Scene, dark: bool) -> tuple[Regions, Array]:
-        return (extrema.plateaus if _is_tiled(scene) else super().plateaus)(scene, dark)
+        return (extrema.plateaus if scene.is_raster else super().plateaus)(scene, dark)
 
     def extrema(self, scene: Scene, dark: bool) -> Array:
-        return (extrema.extrema if _is_tiled(scene) else super().extrema)(scene, dark)
+        return (extrema.extrema if scene.is_raster else super().extrema)(scene, dark)
 
     def reconstruct(self, marker: Array, scene: Scene, dark: bool, overwrite: bool = False) -> Array:
         rising = _risen(marker, scene, dark, overwrite)
@@ -94,20 +101,20 @@ class CpuBackend(Backend):
         return finish(resolve(self, nodes, dark, criterion)[0])
 
     def reconstruct_binary(self, marker: Array, scene: Scene, dark: bool) -> Array:
-        if not _is_tiled(scene):
+        if not scene.is_raster:
             return super().reconstruct_binary(marker, scene, dark)
         marked = planes.packed(marker)
         return reconstruct_binary(~marked if dark else marked, scene, dark)
 
     def reconstruct_from_sides(self, scene: Scene, dark: bool) -> Array:
-        if not _is_tiled(scene) or scene.values.dtype != bool:
+        if not scene.is_raster or scene.values.dtype != bool:
             return super().reconstruct_from_sides(scene, dark)
         return reconstruct_binary(planes.side_plane(scene.grid.shape, scene.grid.outer_sides), scene, dark)
 
     def reduce_to_active(
         self, scene: Scene, dark: bool, goal: Criterion | Array, sides: tuple[Side, ...] = ()
     ) -> Reduction:
-        if not _is_tiled(scene):
+        if not scene.is_raster:
             return super().reduce_to_active(scene, dark, goal, sides)
         if isinstance(goal, Criterion):
             return reduction.reduce_to_active(

@@ -13,16 +13,12 @@ from ..._stages.values import cast, flat, index_dtype, select
 from ..._typing import Array, Op
 from ..base import Backend
 from ..regions import LabelImage, Regions
-from . import arrays, boruvka, component_tree, components, filters, guests, sweeps, watershed
+from . import arrays, boruvka, component_tree, components, distances, filters, guests, sweeps, watershed
 from .arrays import put, take
 
 OLDEST_CUPY = (14, 3)  # before it, scans of 2^31 elements break
 OUT_OF_MEMORY = 2  # cudaErrorMemoryAllocation
 _ADVICE = "cut it into chunks with dask.array.from_array, or use --chunks on the command line"
-
-
-def _is_tiled(scene: Scene) -> bool:
-    return isinstance(scene.domain, Grid) and scene.domain.size > 0
 
 
 class CudaBackend(Backend):
@@ -33,6 +29,11 @@ class CudaBackend(Backend):
     scatter_moment = staticmethod(sweeps.scatter_moment)
     take = staticmethod(arrays.take)
     put = staticmethod(arrays.put)
+    grid_depths = staticmethod(distances.depths)
+    ways = staticmethod(distances.ways)
+    pointers = staticmethod(distances.pointers)
+    at_roots = staticmethod(distances.at_roots)
+    spread_parabolas = staticmethod(distances.spread_parabolas)
     as_guest = staticmethod(guests.borrowed_memory)
     handed_over = staticmethod(guests.unpooled)
 
@@ -69,13 +70,13 @@ class CudaBackend(Backend):
         return tree.parent, arrays.from_keys(tree.key, values.dtype, dark), tree.node_map.reshape(values.shape)
 
     def opening(self, scene: Scene, dark: bool, criterion: Criterion) -> Array:
-        return (filters.opening if _is_tiled(scene) else super().opening)(scene, dark, criterion)
+        return (filters.opening if scene.is_raster else super().opening)(scene, dark, criterion)
 
     def reconstruct(self, marker: Array, scene: Scene, dark: bool, overwrite: bool = False) -> Array:
-        return (filters.reconstruct if _is_tiled(scene) else super().reconstruct)(marker, scene, dark)
+        return (filters.reconstruct if scene.is_raster else super().reconstruct)(marker, scene, dark)
 
     def plateaus(self, scene: Scene, dark: bool) -> tuple[Regions, Array]:
-        if not _is_tiled(scene):
+        if not scene.is_raster:
             return super().plateaus(scene, dark)
         labels, count, leaks = components.plateaus(scene, dark)
         return LabelImage(self, labels, count), leaks

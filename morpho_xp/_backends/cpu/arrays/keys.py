@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from ...._domains import Scene
 from ...._stages.keys import Coding
 from ..runtime.jit import bits, frozen, kernel, like, step, u
 from ..runtime.parallel import in_blocks
 from ..runtime.vectors import KeyReader
+from .padding import Padding
 
 
 @step
@@ -61,6 +63,15 @@ def to_keys(values: np.ndarray, dark: bool = False) -> np.ndarray:
     keys = np.empty(raw.size, raw.dtype)
     in_blocks(_encode_all, keys.size, raw, Coding.of(values.dtype, dark), keys)
     return keys
+
+
+def padded_keys(padding: Padding, scene: Scene) -> np.ndarray:
+    """With the greatest key in the frame and outside the domain."""
+
+    def keys(values: np.ndarray) -> np.ndarray:
+        return values if values.dtype.kind == "u" else to_keys(values).reshape(values.shape)
+
+    return padding.padded(keys, [scene.values], scene.inside, ~np.dtype(f"u{scene.values.itemsize}").type(0))
 
 
 def from_keys(keys: np.ndarray, dtype: np.dtype, dark: bool = False) -> np.ndarray:

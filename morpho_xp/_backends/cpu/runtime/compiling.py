@@ -43,5 +43,11 @@ class KernelCompiler(Compiler):
         return [pipeline]
 
 
+class DistinctArraysCompiler(KernelCompiler):
+    def define_pipelines(self) -> Any:
+        self.state.flags.noalias = True
+        return super().define_pipelines()
+
+
 class StepCompiler(KernelCompiler):
     library = _StepLibrary

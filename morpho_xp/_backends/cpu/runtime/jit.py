@@ -10,7 +10,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .cache import KernelCache
-from .compiling import KernelCompiler, StepCompiler
+from .compiling import DistinctArraysCompiler, KernelCompiler, StepCompiler
 
 # Without the runtime, kernels cannot allocate, and pay for no reference counts on their arguments.
 _FLAGS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -21,11 +21,16 @@ SUM, MIN, MAX = range(3)
 OPS = {"sum": SUM, "min": MIN, "max": MAX}
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], compiler: type = KernelCompiler) -> Any:
     """A function that Python calls. It runs without the GIL and is cached on disk."""
-    dispatcher = njit(**_FLAGS, pipeline_class=KernelCompiler)(function)
+    dispatcher = njit(**_FLAGS, pipeline_class=compiler)(function)
     dispatcher._cache = KernelCache(function)
     return dispatcher
+
+
+def kernel_of_distinct_arrays(function: Callable[..., Any]) -> Any:
+    """No array that it writes to overlaps another argument. Told so, LLVM uses vectors in loops over many arrays."""
+    return kernel(function, DistinctArraysCompiler)
 
 
 def step(function: Callable[..., Any]) -> Any:

@@ -1,4 +1,4 @@
-"""Vectors of signed integers as values in kernels.
+"""Vectors of signed integers or of float64, as values in kernels.
 
 They are LLVM's generic vectors, which it maps to whatever the CPU has: AVX, NEON, or plain registers. They are signed
 because AVX2 cannot compare unsigned lanes of 64 bits.
@@ -16,15 +16,19 @@ from numba.extending import intrinsic, models, register_model
 LANES = {1: 32, 2: 16, 4: 16, 8: 8}  # by the bytes of a lane; measured with AVX2
 
 
+def _element(lane: Any) -> Any:
+    return ir.DoubleType() if lane == types.float64 else ir.IntType(1 if lane == types.boolean else lane.bitwidth)
+
+
 class VectorType(types.Type):
-    def __init__(self, lane: Any) -> None:
+    def __init__(self, lane: Any, count: int | None = None) -> None:
         self.lane = lane
-        self.count = LANES[lane.bitwidth // 8]
+        self.count = count or LANES[lane.bitwidth // 8]
         super().__init__(f"Vector({lane}, {self.count})")
 
     @property
     def llvm(self) -> Any:
-        return ir.VectorType(ir.IntType(self.lane.bitwidth), self.count)
+        return ir.VectorType(_element(self.lane), self.count)
 
 
 @register_model(VectorType)
@@ -37,13 +41,13 @@ def _operation(definition: Callable[..., Any]) -> Any:
     return intrinsic(definition)
 
 
-def _pointer(context: Any, builder: Any, kind: Any, array: Any, first: Any, count: int) -> Any:
+def pointer_to(context: Any, builder: Any, kind: Any, array: Any, first: Any, count: int) -> Any:
     """To `count` entries of an array. Checked if Numba checks bounds."""
     array = context.make_array(kind)(context, builder, array)
     if context.enable_boundscheck:
         for index in (first, builder.add(first, first.type(count - 1))):
             cgutils.do_boundscheck(context, builder, index, array.nitems)
-    vector = ir.VectorType(ir.IntType(kind.dtype.bitwidth), count)
+    vector = ir.VectorType(_element(kind.dtype), count)
     return builder.bitcast(builder.gep(array.data, [first]), vector.as_pointer())
 
 
@@ -52,7 +56,8 @@ def _shuffled(builder: Any, a: Any, b: Any, sources: list[int]) -> Any:
 
 
 def repeated(builder: Any, value: Any, vector: Any) -> Any:
-    one = builder.insert_element(vector(None), builder.trunc(value, vector.element), cgutils.int32_t(0))
+    value = value if value.type == vector.element else builder.trunc(value, vector.element)
+    one = builder.insert_element(vector(None), value, cgutils.int32_t(0))
     return _shuffled(builder, one, one, [0] * vector.count)
 
 
@@ -67,7 +72,7 @@ def load(_: Any, array: Any, first: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(
-            _pointer(context, builder, array, args[0], args[1], vector.count), align=array.dtype.bitwidth // 8
+            pointer_to(context, builder, array, args[0], args[1], vector.count), align=array.dtype.bitwidth // 8
         )
 
     return vector(array, types.int64), generate
@@ -76,7 +81,7 @@ def load(_: Any, array: Any, first: Any) -> Any:
 @_operation
 def store(_: Any, array: Any, first: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = _pointer(context, builder, array, args[0], args[1], vector.count)
+        pointer = pointer_to(context, builder, array, args[0], args[1], vector.count)
         builder.store(args[2], pointer, align=array.dtype.bitwidth // 8)
 
     return types.void(array, types.int64, vector), generate
@@ -85,7 +90,16 @@ def store(_: Any, array: Any, first: Any, vector: Any) -> Any:
 @_operation
 def filled(_: Any, model: Any, value: Any) -> Any:
     """A vector like `model` with `value` in every lane."""
-    return model(model, types.int64), lambda context, builder, _, args: repeated(builder, args[1], model.llvm)
+    number = types.float64 if model.lane == types.float64 else types.int64
+    return model(model, number), lambda context, builder, _, args: repeated(builder, args[1], model.llvm)
+
+
+def _is_float(vector: Any) -> bool:
+    return isinstance(vector.type.element, ir.DoubleType)
+
+
+def _compared(builder: Any, operator: str, a: Any, b: Any) -> Any:
+    return (builder.fcmp_ordered if _is_float(a) else builder.icmp_signed)(operator, a, b)
 
 
 def _lane_by_lane(operation: Callable[[Any, Any, Any], Any]) -> Any:
@@ -95,8 +109,9 @@ def _lane_by_lane(operation: Callable[[Any, Any, Any], Any]) -> Any:
     return intrinsic(typed)
 
 
-maximum = _lane_by_lane(lambda builder, a, b: builder.select(builder.icmp_signed(">", a, b), a, b))
-minimum = _lane_by_lane(lambda builder, a, b: builder.select(builder.icmp_signed("<", a, b), a, b))
+maximum = _lane_by_lane(lambda builder, a, b: builder.select(_compared(builder, ">", a, b), a, b))
+minimum = _lane_by_lane(lambda builder, a, b: builder.select(_compared(builder, "<", a, b), a, b))
+plus = _lane_by_lane(lambda builder, a, b: (builder.fadd if _is_float(a) else builder.add)(a, b))
 
 
 @_operation
@@ -104,7 +119,7 @@ def above(_: Any, a: Any, b: Any) -> Any:
     """A bit for each lane in which `a` is greater."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.zext(builder.bitcast(builder.icmp_signed(">", *args), ir.IntType(a.count)), ir.IntType(64))
+        return builder.zext(builder.bitcast(_compared(builder, ">", *args), ir.IntType(a.count)), ir.IntType(64))
 
     return types.uint64(a, a), generate
 
@@ -151,12 +166,12 @@ class KeyReader(NamedTuple):
 def _read_keys(context: Any, builder: Any, kind: Any, reader: Any, first: Any, count: int) -> Any:
     fields = zip(kind, cgutils.unpack_tuple(builder, reader))
     values, inside, *masks = (None if each == types.none else field for each, field in fields)
-    words = builder.load(_pointer(context, builder, kind[0], values, first, count), align=kind[0].dtype.bitwidth // 8)
+    words = builder.load(pointer_to(context, builder, kind[0], values, first, count), align=kind[0].dtype.bitwidth // 8)
     keys = keys_of(builder, words, *masks)
     if inside is None:
         return keys
     least = keys.type([-(1 << keys.type.element.width - 1)] * count)
-    flags = builder.load(_pointer(context, builder, kind[1], inside, first, count), align=1)
+    flags = builder.load(pointer_to(context, builder, kind[1], inside, first, count), align=1)
     return builder.select(builder.icmp_unsigned("!=", flags, flags.type(None)), keys, least)
 
 

@@ -1,0 +1,124 @@
+"""Each pixel's way to its least neighbour, and the marker in which that path ends."""
+
+from typing import Any
+
+import numpy as np
+
+from ...._domains import Grid, Scene
+from ...._stages.arrivals import NOWHERE, STUCK, steps_by_way
+from ...._stages.values import index_dtype
+from ..arrays.keys import padded_keys
+from ..arrays.padding import Padding
+from ..arrays.sets import find
+from ..runtime import parallel
+from ..runtime.groups import GROUP, load_group, where
+from ..runtime.jit import bits, frozen, kernel, like, step, u
+from ..runtime.vectors import filled, store
+from .depths import OUTSIDE, padded_depths
+
+Arrivals = tuple[np.ndarray, np.ndarray]  # levels and depths, both unsigned: the outside comes last
+
+
+def ways(scene: Scene, depth: np.ndarray) -> np.ndarray:
+    padding = Padding(scene.grid)
+    padded = padding.padded(lambda same: same, [depth], scene.inside, np.dtype(f"i{depth.itemsize}").type(OUTSIDE))
+    return _ways(padding, (padded_keys(padding, scene), bits(padded)))
+
+
+def depths_and_ways(scene: Scene, markers: np.ndarray, reach: int | None) -> tuple[np.ndarray, np.ndarray]:
+    padding = Padding(scene.grid)
+    level = padded_keys(padding, scene)
+    depth = padded_depths(padding, level, markers, scene.inside, reach)
+    return padding.image(depth), _ways(padding, (level, bits(depth)))
+
+
+def _ways(padding: Padding, arrivals: Arrivals) -> np.ndarray:
+    least = tuple(map(np.empty_like, arrivals))
+    way = np.empty(padding.size, np.uint8)
+    padding.in_blocks(_find_least_arrivals, padding.steps, arrivals, least)
+    padding.in_blocks(_choose_ways, padding.steps, arrivals, least, way)
+    return padding.image(way)
+
+
+def pointers(ways: np.ndarray, grid: Grid, seeds: np.ndarray) -> np.ndarray:
+    up = np.empty(grid.size, index_dtype(grid.size))
+    parallel.in_blocks(_point, up.size, frozen(ways), steps_by_way(grid), bits(frozen(seeds)), up)
+    return up
+
+
+def at_roots(up: np.ndarray, values: np.ndarray) -> np.ndarray:
+    out = np.empty(values.shape, values.dtype)
+    parallel.in_blocks(_shorten, up.size, up, size=parallel.BLOCK // 4)
+    parallel.in_blocks(_read_roots, up.size, up, bits(frozen(values)), bits(out.reshape(-1)), size=parallel.BLOCK // 4)
+    return out
+
+
+@step
+def _loaded(arrivals: Arrivals, first: int) -> tuple[Any, Any]:
+    return load_group(arrivals[0], first), load_group(arrivals[1], first)
+
+
+@step
+def _is_earlier(a: tuple[Any, Any], b: tuple[Any, Any]) -> Any:
+    return (a[0] < b[0]) | (a[0] == b[0]) & (a[1] < b[1])
+
+
+@step
+def _chosen(condition: Any, a: tuple[Any, Any], b: tuple[Any, Any]) -> tuple[Any, Any]:
+    return where(condition, a[0], b[0]), where(condition, a[1], b[1])
+
+
+@kernel
+def _find_least_arrivals(start: int, stop: int, steps: np.ndarray, arrivals: Arrivals, least: Arrivals) -> None:
+    for p in range(start, stop, GROUP):
+        best = _loaded(arrivals, p)
+        for move in steps:
+            there = _loaded(arrivals, p + move)
+            best = _chosen(_is_earlier(there, best), there, best)
+        store(least[0], p, best[0])
+        store(least[1], p, best[1])
+
+
+@kernel
+def _choose_ways(
+    start: int, stop: int, steps: np.ndarray, arrivals: Arrivals, least: Arrivals, ways: np.ndarray
+) -> None:
+    for p in range(start, stop, GROUP):
+        best = _loaded(arrivals, p)
+        around_best = _loaded(least, p)
+        is_outside = best[1] == filled(best[1], OUTSIDE)
+        way = filled(load_group(ways, p), STUCK)
+        for direction in range(steps.size):
+            there = _loaded(arrivals, p + steps[direction])
+            around = _loaded(least, p + steps[direction])
+            is_tied = (there[0] == best[0]) & (there[1] == best[1])
+            is_less = _is_earlier(there, best) | is_tied & _is_earlier(around, around_best)
+            best = _chosen(is_less, there, best)
+            around_best = _chosen(is_less, around, around_best)
+            way = where(is_less, filled(way, direction), way)
+        store(ways, p, where(is_outside, filled(way, NOWHERE), way))
+
+
+@kernel
+def _point(start: int, stop: int, ways: np.ndarray, steps: np.ndarray, seeds: np.ndarray, up: np.ndarray) -> None:
+    for p in range(start, stop):
+        up[u(p)] = p + steps[ways[u(p)]] * (seeds[u(p)] == 0)
+
+
+@kernel
+def _shorten(start: int, stop: int, up: np.ndarray) -> None:
+    """A pass cuts short all the stretches of path that lead against it, with no branch."""
+    for p in range(stop - 1, start - 1, -1):
+        up[u(p)] = up[u(up[u(p)])]
+    for p in range(start, stop):
+        up[u(p)] = up[u(up[u(p)])]
+
+
+@kernel
+def _read_roots(start: int, stop: int, up: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
+    """Threads may halve the same path at once: a pixel only ever points further along its own."""
+    for p in range(start, stop):
+        root = up[u(up[u(up[u(p)])])]
+        if up[u(root)] != root:
+            root = like(root, find(up, root))
+        out[u(p)] = values[u(root)]

@@ -1,0 +1,204 @@
+"""The Euclidean distance transform, one axis after another (Saito and Toriwaki).
+
+Along each axis but the first, a pixel takes the least of the parabolas that stand on its line. Near a zero it is
+quickest to try the nearby ones, a vector of pixels at a time. Lines that lead far from any get their lower envelope.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...._options import thread_count
+from ...._stages.metric import Metric
+from ..runtime import parallel
+from ..runtime.arena import Arena
+from ..runtime.jit import bits, frozen, kernel_of_distinct_arrays, like, step, u
+from ..runtime.vectors import LANES, above, filled, lanes_of, load, minimum, plus, store
+
+FARTHEST_TRY = 256  # pixels; a multiple of TRIES
+MEAN_TRY = 96  # from about here on the envelope is quicker
+TRIES = 4  # between two tests for the end
+STRIP = 64  # lines that are copied out side by side
+SCANNED = 2048  # lines that are scanned side by side
+
+
+class Strip(NamedTuple):
+    """A thread's memory for some lines."""
+
+    given: np.ndarray  # between two margins
+    lowest: np.ndarray
+    apexes: np.ndarray  # of the envelope's parabolas
+
+
+def squared_distances(objects: np.ndarray, metric: Metric) -> np.ndarray:
+    squared = np.empty(objects.shape, metric.dtype)
+    if not squared.size:
+        return squared
+    first, *others = [axis for axis, side in enumerate(objects.shape) if side > 1] or [0]
+    number = metric.dtype.type
+    lines = objects.size // objects.shape[first]
+    work = (bits(frozen(objects)), lines, number(metric.weights[first]), number(metric.far), squared.reshape(-1))
+    width = min(SCANNED, parallel.BLOCK, max(STRIP, -(-lines // thread_count())))
+    parallel.run(lambda span: _scan(*span, *work, np.empty(width, number)), parallel.spans(lines, width), share=0.2)
+    for axis in others:
+        spread_parabolas(squared, axis, metric)
+    return squared
+
+
+def spread_parabolas(squared: np.ndarray, axis: int, metric: Metric) -> np.ndarray:
+    squared = np.ascontiguousarray(squared)
+    number = metric.dtype.type
+    length = squared.shape[axis]
+    lines = math.prod(squared.shape[axis + 1 :])  # that lie side by side
+    width = min(lines, STRIP)
+    strips = math.prod(squared.shape[:axis]) * -(-lines // width)
+    margin = min(FARTHEST_TRY, -(-length // TRIES) * TRIES)
+    work = (squared.reshape(-1), length, lines, width, margin, number(metric.weights[axis]), number(metric.far))
+
+    def memory(arena: Arena) -> Strip:
+        size = length * width + LANES[squared.itemsize]
+        return Strip(
+            arena.empty(size + 2 * margin * width, number), arena.empty(size, number), arena.empty(length, int)
+        )
+
+    spans = parallel.spans(strips, max(1, parallel.BLOCK // 4 // (length * width)))
+    parallel.run_with(memory, lambda strip, span: _spread(*span, *work, *strip), spans, share=0.4)
+    return squared
+
+
+def square_roots(squared: np.ndarray, metric: Metric, dtype: np.dtype) -> np.ndarray:
+    out = squared.view(dtype) if squared.itemsize == dtype.itemsize else np.empty(squared.shape, dtype)
+
+    def convert(start: int, stop: int) -> None:
+        part = squared.reshape(-1)[start:stop].copy()  # a kernel cannot use vectors in place
+        _take_roots(part, metric.unit, float(metric.far), out.reshape(-1)[start:stop])
+
+    parallel.in_blocks(convert, squared.size, size=parallel.BLOCK // 8)
+    return out
+
+
+@kernel_of_distinct_arrays
+def _scan(
+    start: int, stop: int, objects: np.ndarray, lines: int, weight: Any, far: Any, out: np.ndarray, gap: np.ndarray
+) -> None:
+    """The squared distance to the nearest zero of the same line, along the first axis."""
+    length = objects.size // lines
+    zero = like(far, 0)
+    one = like(far, 1)
+    none = like(far, length)  # no gap is as long
+    gap[:] = none
+    for first in range(start, objects.size, lines):
+        for x in range(stop - start):
+            gap[x] = min(like(far, gap[x] + one), none) if objects[u(first + x)] else zero
+            out[u(first + x)] = gap[x]
+    gap[:] = none
+    for first in range(start + (length - 1) * lines, -1, -lines):
+        for x in range(stop - start):
+            gap[x] = min(like(far, gap[x] + one), out[u(first + x)])
+            out[u(first + x)] = like(far, gap[x] * gap[x] * weight) if gap[x] < none else far
+
+
+@step
+def _try_nearby(strip: Strip, size: int, width: int, margin: int, weight: Any) -> bool:
+    """Try ever farther parabolas until none can be lower. Returns False if it gives up."""
+    given = strip.given
+    lanes = lanes_of(given)
+    budget = MEAN_TRY * (size // lanes + 1)
+    for first in range(0, size, lanes):
+        centre = margin * width + first
+        lowest = load(given, centre)
+        is_wanted = ~u(0) >> u(64 - min(lanes, size - first))
+        tried = 0
+        while tried * width < size and above(lowest, filled(lowest, (tried + 1) * (tried + 1) * weight)) & is_wanted:
+            if tried == margin or tried > budget:
+                return False
+            for move in range(tried + 1, tried + 1 + TRIES):
+                nearer = minimum(load(given, centre - move * width), load(given, centre + move * width))
+                lowest = minimum(lowest, plus(nearer, filled(lowest, move * move * weight)))
+            tried += TRIES
+        budget -= tried
+        store(strip.lowest, first, lowest)
+    return True
+
+
+@step
+def _is_hidden(a: int, b: int, c: int, at_a: float, at_b: float, at_c: float, weight: float) -> bool:
+    """Whether the middle one of three parabolas is nowhere the lowest (Maurer, Qi and Raghavan)."""
+    return (c - a) * at_b - (c - b) * at_a - (b - a) * at_c > weight * (c - a) * (c - b) * (b - a)
+
+
+@step
+def _lower_envelope(strip: Strip, line: int, length: int, width: int, margin: int, weight: float, far: Any) -> None:
+    heights = strip.given[margin * width + line :]
+    apexes = strip.apexes
+    count = 0
+    for x in range(length):
+        height = heights[u(x * width)]
+        if height >= far:
+            continue
+        while count > 1:
+            a = apexes[u(count - 2)]
+            b = apexes[u(count - 1)]
+            if not _is_hidden(a, b, x, heights[u(a * width)], heights[u(b * width)], height, weight):
+                break
+            count -= 1
+        apexes[u(count)] = x
+        count += 1
+
+    current = 0
+    for x in range(length):
+        lowest = float(far)
+        for turn in range(current, count):
+            apex = apexes[u(turn)]
+            value = heights[u(apex * width)] + weight * (x - apex) * (x - apex)
+            if value > lowest:
+                break
+            lowest = value
+            current = turn
+        strip.lowest[u(x * width + line)] = lowest
+
+
+@step
+def _copy_rows(rows: int, width: int, source: np.ndarray, source_step: int, out: np.ndarray, out_step: int) -> None:
+    is_one_piece = source_step == out_step
+    for row in range(1 if is_one_piece else rows):
+        for x in range(rows * width if is_one_piece else width):
+            out[u(row * out_step + x)] = source[u(row * source_step + x)]
+
+
+@kernel_of_distinct_arrays
+def _spread(
+    start: int,
+    stop: int,
+    squared: np.ndarray,
+    length: int,
+    lines: int,
+    full_width: int,
+    margin: int,
+    weight: Any,
+    far: Any,
+    given: np.ndarray,
+    lowest: np.ndarray,
+    apexes: np.ndarray,
+) -> None:
+    strip = Strip(given, lowest, apexes)
+    width = 0
+    for number in range(start, stop):
+        layer, column = divmod(number, (lines + full_width - 1) // full_width)
+        if width != min(full_width, lines - column * full_width):
+            width = min(full_width, lines - column * full_width)
+            for i in range(given.size):
+                given[i] = far
+        in_image = squared[layer * length * lines + column * full_width :]
+        _copy_rows(length, width, in_image, lines, given[margin * width :], width)
+        if not _try_nearby(strip, length * width, width, margin, weight):
+            for line in range(width):
+                _lower_envelope(strip, line, length, width, margin, float(weight), far)
+        _copy_rows(length, width, lowest, width, in_image, lines)
+
+
+@kernel_of_distinct_arrays
+def _take_roots(squared: np.ndarray, unit: float, far: float, out: np.ndarray) -> None:
+    for i in range(squared.size):
+        out[i] = math.sqrt(np.float64(squared[i])) * unit if squared[i] < far else math.inf

@@ -1,0 +1,111 @@
+"""The sizes, coordinate sums and boxes of all labels, in one pass over the runs of a label image."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...._domains import Grid
+from ...._options import thread_count
+from ...._stages.keys import Coding
+from ...._stages.statistics import COUNT, Moment
+from ...._typing import Shape
+from ..arrays.sweeps import scatter_moment
+from ..runtime import parallel
+from ..runtime.jit import bits, frozen, kernel, s, step, trailing_zeros, u
+from ..runtime.words import compare, first_bits, unequal
+
+# A label's row holds its size, and then three columns for each axis. So that all start from 0, the first
+# coordinate is held as its distance from the far end.
+SUM, FIRST, LAST = 1, 2, 3
+TABLES = 8  # bytes a pixel that the threads' tables may take together
+
+
+def of_runs(index: np.ndarray, size: int, grid: Grid, moments: Sequence[Moment]) -> list[np.ndarray]:
+    long = [axis for axis, side in enumerate(grid.shape) if side > 1]
+    if not long or not grid.size:
+        return [scatter_moment(index, size, grid, moment) for moment in moments]
+    table = _table(index, size, tuple(grid.shape[axis] for axis in long))
+
+    def column(moment: Moment) -> np.ndarray:
+        if moment == COUNT:
+            return table[:, 0]
+        axis = moment.axes[0]
+        if moment != Moment((axis,), 1, moment.op) or axis not in long:
+            return scatter_moment(index, size, grid, moment)
+        place = 3 * long.index(axis)
+        origin = grid.origin[axis]
+        if moment.op == "sum":
+            return table[:, place + SUM] + origin * table[:, 0] if origin else table[:, place + SUM]
+        if moment.op == "min":
+            return origin + grid.shape[axis] - table[:, place + FIRST]
+        return origin + table[:, place + LAST]
+
+    return parallel.run_if_large(column, moments, size)
+
+
+def _table(index: np.ndarray, size: int, shape: Shape) -> np.ndarray:
+    columns = 1 + 3 * len(shape)
+    rows = index.size // shape[-1]
+    parts = min(thread_count(), 4 * index.size // parallel.BLOCK, TABLES * index.size // (8 * columns * size))
+    labels = bits(frozen(index))
+
+    def measured(span: tuple[int, int]) -> np.ndarray:
+        table = np.zeros(size * columns, np.int64)
+        for start, stop in parallel.spans(span[1] - span[0], parallel.SERIAL_BLOCK // shape[-1] + 1):
+            _measure(span[0] + start, span[0] + stop, labels, Coding.of(labels.dtype), shape, np.zeros(5, int), table)
+        return table
+
+    total, *others = parallel.run(measured, parallel.spans(rows, -(-rows // max(parts, 1))), share=0.8)
+    for other in others:
+        parallel.in_blocks(_merge, size, columns, other, total, size=parallel.BLOCK // 8)
+    return total.reshape(size, columns)
+
+
+@step
+def _add(table: np.ndarray, place: int, total: int, first: int, last: int, side: int) -> None:
+    table[u(place + SUM)] += total
+    table[u(place + FIRST)] = max(table[u(place + FIRST)], side - first)
+    table[u(place + LAST)] = max(table[u(place + LAST)], last)
+
+
+@kernel
+def _measure(
+    start: int, stop: int, labels: np.ndarray, coding: Coding, shape: Shape, point: np.ndarray, table: np.ndarray
+) -> None:
+    """Of the rows from `start` to `stop`. A run also ends with each word of 64 pixels."""
+    along = len(shape) - 1
+    width = shape[along]
+    for row in range(start, stop):
+        rest = u(row)
+        for axis in range(along - 1, -1, -1):
+            rest, point[axis] = divmod(rest, u(shape[axis]))
+        for x in range(0, width, 64):
+            pixel = row * width + x
+            filled = unequal(labels, pixel, (row + 1) * width, 0)
+            if not filled:
+                continue
+            goes_on = compare(labels, pixel, labels, pixel + 1, coding)[1] & first_bits(width - x) >> u(1)
+            starts = filled & ~(goes_on << u(1))
+            ends = filled & ~goes_on
+            while starts:
+                first = trailing_zeros(starts)
+                last = trailing_zeros(ends)
+                starts &= starts - u(1)
+                ends &= ends - u(1)
+                length = last - first + 1
+                place = s(labels[u(pixel + first)]) * (1 + 3 * len(shape))
+                table[u(place)] += length
+                for axis in range(along):
+                    _add(table, place + 3 * axis, length * point[axis], point[axis], point[axis], shape[axis])
+                _add(table, place + 3 * along, length * (2 * x + first + last) >> 1, x + first, x + last, width)
+
+
+@kernel
+def _merge(start: int, stop: int, columns: int, other: np.ndarray, total: np.ndarray) -> None:
+    for row in range(start * columns, stop * columns, columns):
+        if other[u(row)]:
+            total[u(row)] += other[u(row)]
+            for place in range(row, row + columns - 1, 3):
+                total[u(place + SUM)] += other[u(place + SUM)]
+                total[u(place + FIRST)] = max(total[u(place + FIRST)], other[u(place + FIRST)])
+                total[u(place + LAST)] = max(total[u(place + LAST)], other[u(place + LAST)])

@@ -1,0 +1,159 @@
+"""The exact distance transform across chunks, however far the nearest zero is.
+
+A *seam* is the whole plane between two slabs of chunks. Of the zeros on a line across it, only the nearest on each
+side can matter on the other. So all that lies beyond a seam is a *horizon*: one gap for each pixel of the plane.
+The straight path from a pixel to its nearest zero leaves the chunk through a face, so that zero is no farther from
+the face than the face's own distances. A chunk therefore gets each horizon only within that range.
+"""
+
+import functools
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._backends import backend_of
+from .._domains import Grid, Scene
+from .._domains.grid import Side, Window
+from .._stages.metric import Metric
+from .._stages.values import cast, copy, index_dtype, minimum, namespace, select
+from .._typing import Array, Shape
+from .chunk import Chunk, task
+from .rereading import Index, Key
+from .tasks import TwoPasses
+
+NONE = -1  # in place of a gap
+BATCH = 1 << 21  # pixels whose distances from a horizon are found at once
+
+
+class Horizon(NamedTuple):
+    """Its arrays have length 1 along the side's axis."""
+
+    side: Side  # of the chunk that sees it
+    gaps: np.ndarray  # the pixels between the seam and the nearest zero
+    footprint: Window  # of the chunk, in `gaps`
+
+
+def _own_gaps(chunk: Chunk) -> dict[Side, np.ndarray]:
+    """From each open side inwards."""
+    objects = chunk.scene.values
+    xp = namespace(objects)
+    gaps = {}
+    for axis, end in chunk.sides if objects.size else ():
+        length = objects.shape[axis]
+        number = np.min_scalar_type(length)
+        inwards = chunk.beside(np.arange(length, 0, -1, dtype=number)[:: -1 if end else 1].copy())
+        nearness = ~objects * xp.reshape(inwards, [-1 if each == axis else 1 for each in range(objects.ndim)])
+        nearest = chunk.backend.to_host(xp.max(nearness, axis=axis, keepdims=True))
+        gaps[axis, end] = np.where(nearest == 0, NONE, length - nearest.astype(np.min_scalar_type(-length - 1)))
+    return gaps
+
+
+def _along_line(axis: int, lengths: Shape, chunks: list[dict[Side, np.ndarray]]) -> list[list[np.ndarray]]:
+    """For each seam of a line of chunks, the gaps before it and those after it."""
+
+    def seen_from(end: int, turns: range) -> list[np.ndarray]:
+        found: list[np.ndarray] = []
+        for turn in turns:
+            own = chunks[turn][axis, end].astype(index_dtype(sum(lengths)))
+            found.append(
+                np.where((own == NONE) & (found[-1] != NONE), found[-1] + lengths[turn], own) if found else own
+            )
+        return found
+
+    count = len(lengths)
+    return list(map(list, zip(seen_from(1, range(count - 1)), reversed(seen_from(0, range(count - 1, 0, -1))))))
+
+
+def _squared(gaps: Array, layers: Array, axis: int, metric: Metric) -> Array:
+    """The squared distances along `axis` from a horizon's zeros to some layers, of which the nearest is number 0."""
+    moves = cast(gaps, metric.dtype) + cast(layers, metric.dtype) + 1
+    return select(gaps == NONE, metric.far, moves * moves * metric.dtype.type(metric.weights[axis]))
+
+
+def _across_seam(axis: int, starts: list[list[int]], metric: Metric, pieces: list[list[np.ndarray]]) -> list[Horizon]:
+    """For each line of chunks in C order, the horizon of the chunk after the seam and that of the one before it."""
+    bounds = [[0, 1] if each == axis else x for each, x in enumerate(starts)]
+    footprints = list(itertools.product(*[itertools.starmap(slice, itertools.pairwise(x)) for x in bounds]))
+    planes = np.empty((2, *(x[-1] for x in bounds)), pieces[0][0].dtype)
+    for footprint, piece in zip(footprints, pieces):
+        planes[:, *footprint] = piece
+
+    squared = np.minimum(*(_squared(plane, np.zeros((), int), axis, metric) for plane in planes))
+    for other in (other for other in range(len(starts)) if other != axis):
+        squared = backend_of(squared).spread_parabolas(squared, other, metric)
+    slack = math.sqrt(sum(metric.weights))  # the path need not pass through a pixel's centre
+    horizons = []
+    for footprint in footprints:
+        farthest = math.sqrt(min(squared[footprint].max(), np.finfo(float).max)) + slack
+        margins = [math.ceil(farthest / math.sqrt(weight)) for weight in metric.weights]
+        window = [slice(max(part.start - each, 0), part.stop + each) for part, each in zip(footprint, margins)]
+        within = tuple(slice(part.start - wide.start, part.stop - wide.start) for part, wide in zip(footprint, window))
+        horizons += [Horizon((axis, end), planes[end][tuple(window)], within) for end in (0, 1)]
+    return horizons
+
+
+def _lower_from(horizon: Horizon, metric: Metric, chunk: Chunk, squared: Array) -> None:
+    (axis, end), gaps, footprint = horizon
+    if (gaps == NONE).all():
+        return
+    xp = namespace(squared)
+    length = squared.shape[axis]
+    others = tuple(other for other in range(squared.ndim) if other != axis)
+    inwards = xp.flip(squared, axis=axis) if end else squared
+
+    # Only the layers with a pixel that is farther from the chunk's own zeros than from the horizon.
+    least = _squared(gaps[gaps != NONE].min(keepdims=True), np.arange(length), axis, metric)
+    greatest = chunk.backend.to_host(xp.max(inwards, axis=others) if others else inwards)
+    depth = int(np.flatnonzero(least < greatest).max(initial=-1)) + 1
+    gaps = chunk.beside(gaps)
+    for start in range(0, depth, batch := max(1, BATCH // gaps.size)):
+        numbers = np.arange(start, min(start + batch, depth))
+        offered = _squared(gaps, chunk.beside(np.expand_dims(numbers, others)), axis, metric)
+        for other in others:
+            offered = chunk.backend.spread_parabolas(offered, other, metric)
+            offered = copy(offered[(*[slice(None)] * other, footprint[other])])
+        layers = (*[slice(None)] * axis, slice(start, start + numbers.size))
+        inwards[layers] = minimum(inwards[layers], offered)
+
+
+def _patch(metric: Metric, dtype: np.dtype, chunk: Chunk, horizons: list[Horizon]) -> Array:
+    squared = chunk.backend.squared_distances(chunk.scene.values, metric)
+    for horizon in horizons:
+        _lower_from(horizon, metric, chunk, squared)
+    return chunk.backend.square_roots(squared, metric, dtype)
+
+
+def _add_seams(passes: TwoPasses, gaps: dict[Index, Key], axis: int, metric: Metric) -> list[Key]:
+    """Gives each chunk the keys ("horizon", (axis, end, *its index)). Returns those of the tasks that end last."""
+    count = passes.counts[axis]
+    lines = [index for index in passes.indices() if index[axis] == 0]
+
+    def at(line: Index, turn: int) -> Index:
+        return (*line[:axis], turn, *line[axis + 1 :])
+
+    along = task(_along_line, axis, passes.arrays[0].chunks[axis])
+    for line in lines:
+        parts = [("gaps", (axis, *at(line, seam))) for seam in range(1, count)]
+        passes.add_parts("line", (axis, *line), parts, along, [gaps[at(line, turn)] for turn in range(count)])
+    across = task(_across_seam, axis, passes.starts, metric)
+    for seam in range(1, count):
+        parts = [("horizon", (axis, end, *at(line, seam - end))) for line in lines for end in (0, 1)]
+        pieces = [passes.key("gaps", (axis, *at(line, seam))) for line in lines]
+        passes.add_parts("seam", (axis, seam), parts, across, pieces)
+    return [passes.key("seam", (axis, seam)) for seam in range(1, count)]
+
+
+def distances(objects: Array, metric: Metric, dtype: np.dtype) -> Array:
+    passes = TwoPasses(("distances", metric, dtype), Scene(objects, Grid.of(objects.shape, 1)))
+    gaps = passes.first_pass(_own_gaps)
+    axes = [axis for axis, count in enumerate(passes.counts) if count > 1 and objects.size]
+    last = [key for axis in axes for key in _add_seams(passes, gaps, axis, metric)]
+
+    def horizons(index: Index) -> list[Key]:
+        sides = ((axis, end) for axis in axes for end in (0, 1) if 0 <= index[axis] + 2 * end - 1 < passes.counts[axis])
+        return [passes.key("horizon", (*side, *index)) for side in sides]
+
+    small = passes.small(last or list(gaps.values()))
+    return passes.second_pass(functools.partial(_patch, metric, dtype), small, horizons, dtype)

@@ -1,0 +1,106 @@
+"""The flood across chunks. Capped depths, and so the ways, need only a halo. The labels then follow the ways."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._backends import backend_of
+from .._domains import Scene
+from .._engine.interface import Engine, Flood
+from .._stages.arrivals import NOWHERE, STUCK, steps_by_way
+from .._stages.values import cast, equal, flat, namespace, select
+from .._typing import Array
+from .chunk import Chunk
+from .halos import with_halo
+from .scheme import patched
+from .watershed import Keys, Watershed, edge_order, pairs_where
+
+SHALLOW = 3  # pixels of this depth or more need only know which of their neighbours are that deep too
+
+
+def flood(engine: Engine, scene: Scene, seeds: Array, reach: int) -> Flood:
+    reach = min(reach, scene.grid.size)
+    dtype = np.min_scalar_type(-reach - 2)
+    is_marker = engine.pointwise(lambda part: part != 0, seeds)
+    depth = with_halo(functools.partial(_depths, min(reach, SHALLOW), dtype), SHALLOW - 1, dtype, scene, is_marker)
+    if reach > SHALLOW:  # the wide halo holds just two bits a pixel
+        is_deep = engine.pointwise(lambda part: part >= SHALLOW - 1, depth)
+        is_start = engine.pointwise(lambda part: part == SHALLOW - 1, depth)
+        deeper = functools.partial(_further_depths, reach - SHALLOW + 1, dtype)
+        further = with_halo(deeper, reach - SHALLOW, dtype, Scene(is_deep, scene.grid), is_start)
+        depth = engine.pointwise(lambda near, far: select(near == SHALLOW, SHALLOW - 1, near) + far, depth, further)
+    ways = with_halo(_ways, 2, np.uint8, scene, depth, is_marker)
+    return Flood(patched(Descent(scene.grid), seeds.dtype, scene, seeds, ways), depth)
+
+
+def _depths(reach: int, dtype: np.dtype, scene: Scene, markers: Array) -> Array:
+    depth = cast(backend_of(markers).depths(scene, markers, reach), dtype)
+    return depth if scene.inside is None else select(~scene.inside, 0, depth)
+
+
+def _further_depths(reach: int, dtype: np.dtype, scene: Scene, is_start: Array) -> Array:
+    return _depths(reach, dtype, scene.within(scene.values), is_start)
+
+
+def _ways(scene: Scene, depth: Array, is_marker: Array) -> Array:
+    """Numbered as in the whole grid: a halo leaves no axis of length 1 that has a neighbour along it."""
+    if not scene.is_raster:
+        return cast(is_marker, np.uint8)
+    return select(is_marker, NOWHERE, backend_of(depth).ways(scene, depth))
+
+
+class Descent(Watershed):
+    """The ways are edges of the forest, so they may come first. The other edges are those of stuck pixels."""
+
+    def _arrays(self, chunk: Chunk) -> list[Array]:
+        return [chunk.scene.values, chunk.others[1]]
+
+    def _edges(self, here: Sequence[np.ndarray], there: Sequence[np.ndarray]) -> tuple[np.ndarray, Keys]:
+        level, way, pixel = here
+        other_level, other_way, other_pixel = there
+        is_way = self._leads(way, pixel, other_pixel) | self._leads(other_way, other_pixel, pixel)
+        is_stuck = ((way == STUCK) | (other_way == STUCK)) & equal(level, other_level)
+        return is_way | is_stuck, (~is_way, level, *edge_order(pixel, other_pixel))
+
+    def _forest(self, chunk: Chunk, seeds: Array) -> Array:
+        if not chunk.scene.is_raster:
+            return seeds
+        ways = chunk.backend.take(chunk.beside(self._ways_in_part(chunk)), cast(chunk.others[1], np.int32))
+        return chunk.backend.descend(chunk.scene, ways, seeds, is_capped=True)
+
+    def _pairs(self, chunk: Chunk, group: Array) -> tuple[np.ndarray, np.ndarray]:
+        """Only a pixel on a face can have a way into another group."""
+        grid = chunk.scene.grid
+        host = chunk.backend.to_host
+        ways = chunk.others[1]
+        offsets = np.zeros((256, grid.ndim), np.int64)
+        offsets[: len(self.grid.offsets)] = np.reshape(self.grid.offsets, (-1, grid.ndim))
+        sources = [np.empty(0, np.int64)]
+        targets = [np.empty(0, np.int64)]
+        for window in map(grid.face, chunk.sides):
+            way = host(ways[window])
+            points = np.ix_(*(np.arange(side)[part] for side, part in zip(grid.shape, window)))
+            ends = [x + offsets[way, axis] for axis, x in enumerate(points)]
+            stays = np.all([(x >= 0) & (x < side) for x, side in zip(ends, grid.shape)], axis=0) & (way < STUCK)
+            sources.append(grid.pixels_in(window)[stays])
+            targets.append(sources[-1] + steps_by_way(grid)[self._ways_in_part(chunk)[way[stays]]])
+        stuck = ways == STUCK
+        if bool(namespace(stuck).any(stuck)):
+            a, b = pairs_where(chunk, lambda here, there: (stuck[here] | stuck[there]) & (group[here] != group[there]))
+            sources.append(a)
+            targets.append(b)
+        a, b = np.concatenate(sources), np.concatenate(targets)
+        first, second = (host(chunk.backend.take(flat(group), chunk.beside(end))) for end in (a, b))
+        between = (first != second) & (first != -1) & (second != -1)
+        return a[between], b[between]
+
+    def _leads(self, way: np.ndarray, pixel: np.ndarray, neighbour: np.ndarray) -> np.ndarray:
+        return pixel + steps_by_way(self.grid)[way] == neighbour
+
+    def _ways_in_part(self, chunk: Chunk) -> np.ndarray:
+        """By way, its number in the chunk's own grid, which lacks the offsets along its axes of length 1."""
+        own = chunk.scene.grid.offsets
+        numbers = np.arange(256, dtype=np.uint8)
+        numbers[: len(self.grid.offsets)] = [own.index(each) if each in own else NOWHERE for each in self.grid.offsets]
+        return numbers

@@ -1,0 +1,77 @@
+"""Small results of a whole image, merged on the host from those of its chunks."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from dask.delayed import Delayed
+
+from .._backends import find_backend
+from .._domains import Grid, Scene
+from .._engine.interface import Total
+from .._stages.values import full
+from .._typing import Array, DType, Shape
+from .chunk import Chunk, task
+from .faces import Faces, stitch
+from .rereading import Key
+from .scheme import merges_of
+from .tasks import TwoPasses
+
+Part = tuple[Any, Faces]  # the faces hold the domain, and then the arrays
+
+
+def _on_host(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        parts = [_on_host(each) for each in value]
+        return value._make(parts) if hasattr(value, "_make") else type(value)(parts)
+    backend = find_backend(value)
+    return backend.to_host(value) if backend else value
+
+
+def _summarise(total: Total, chunk: Chunk) -> Part:
+    values, _, inside = chunk.scene
+    faces = {}
+    for side in chunk.sides if total.across else ():
+        window = chunk.scene.grid.face(side)
+        domain = full(values[window].shape, True, bool, values) if inside is None else inside[window]
+        layers = (domain, *(array[window] for array in (values, *chunk.others)))
+        faces[side] = tuple(np.array(chunk.backend.to_host(each)) for each in layers)
+    return _on_host(total.of(chunk.scene, *chunk.others)), faces
+
+
+def _merge(total: Total, grid: Grid, counts: Shape, is_last: bool, parts: list[Part]) -> Part:
+    results = [result for result, _ in parts]
+    faces, contacts = stitch(grid, [faces for _, faces in parts], counts, is_last)
+    for here, there, _ in contacts:
+        assert total.across
+        both = here[0] & there[0]
+        results.append(total.across(*([array[both] for array in end[1:]] for end in (here, there))))
+    return total.merge(results), faces
+
+
+def _merged(passes: TwoPasses, total: Total) -> Key:
+    passes.first_pass(lambda chunk: _summarise(total, chunk))
+    for box, members, counts, is_last in merges_of(passes.counts):
+        parts = [passes.key("summary", member) for member in members]
+        last = passes.add("summary", box, task(_merge, total, passes.grid, counts, is_last), parts)
+    return last
+
+
+def _finish(total: Total, part: Part) -> Any:
+    return total.finish(part[0])
+
+
+def delayed(total: Total, scene: Scene, *others: Array) -> Delayed:
+    passes = TwoPasses(total, scene, *others)
+    last = _merged(passes, total)
+    return passes.value(passes.small([last]), lambda part: _finish(total, part), last)
+
+
+def applied(total: Total, function: Callable[..., Array], dtype: DType, *arrays: Array) -> Array:
+    passes = TwoPasses((total, function, dtype), Scene(arrays[0], Grid.of(arrays[0].shape, 1)), *arrays[1:])
+    last = passes.add("whole", (0,), task(_finish, total), _merged(passes, total))
+
+    def apply(chunk: Chunk, whole: Any) -> Array:
+        return function(whole, chunk.scene.values, *chunk.others)
+
+    return passes.second_pass(apply, passes.small([last]), lambda _: last, dtype)

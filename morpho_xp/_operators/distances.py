@@ -1,0 +1,97 @@
+"""The distance transform, and splitting objects by it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._domains import Grid, Scene
+from .._intake import entry_point
+from .._stages.metric import Metric
+from .._stages.values import dtype_named, equal, kind, select
+from .._trees.graph import Connectivity, Graph
+from .._typing import Array, DType, NumpyArray, Spacing, numpy_gives
+from .arguments import Arguments
+from .extrema import h_transform
+from .watersheds import checked_reach, flooded, levels
+
+
+@numpy_gives(NumpyArray)
+@entry_point
+def distance_transform(image: Array, *, spacing: Spacing = None, dtype: DType = None) -> Array:
+    """The exact Euclidean distance from each pixel to the nearest one that is 0; infinite if there is none.
+
+    The result is float32, or float64 if `dtype` says so. Neither the border nor a NaN or masked pixel counts as
+    a zero, and the latter two get NaN. Linear time; in chunks, more for objects that are wider than a chunk. See
+    Saito and Toriwaki (1994), and Maurer, Qi and Raghavan (2003).
+
+    >>> mx.distance_transform([0, 1, 1, 1, 0, 1], spacing=2)
+    array([0., 2., 4., 2., 0., 2.], dtype=float32)
+    """
+    call = Arguments(image)
+    distance = _distances(call, _nonzero(call), spacing, _float_dtype(dtype))
+    if call.inside is not None:
+        distance = call.engine.pointwise(lambda part, inside: select(~inside, math.nan, part), distance, call.inside)
+    return call.result(distance)
+
+
+@numpy_gives(tuple[NumpyArray, int])
+@entry_point
+def split_objects(
+    image: Array,
+    h: float,
+    *,
+    spacing: Spacing = None,
+    lines: bool = False,
+    reach: int | None = 32,
+    connectivity: Connectivity = 1,
+    mask: Array | None = None,
+) -> tuple[Array, Any]:
+    """Separate the touching objects (not 0) of an image at their necks. Returns labels and their count.
+
+    Two objects come apart if both are more than `h` thicker, by radius, than the neck between them. It floods the
+    negated `distance_transform` from that distance's `extended_maxima`, and costs as much as those three. The labels
+    are numbered by the first pixels of these maxima. See `watershed` for `lines` and `reach`, and Soille (2003).
+
+    >>> y, x = np.indices((11, 19))
+    >>> discs = (np.hypot(y - 5, x - 5) < 5) | (np.hypot(y - 5, x - 13) < 5)
+    >>> labels, count = mx.split_objects(discs, 1)
+    >>> labels[5], count
+    (array([0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 2, 2, 2, 2, 2, 2, 2, 2, 0], dtype=int32), 2)
+    """
+    call = Arguments(image, mask)
+    if isinstance(connectivity, Graph):
+        raise TypeError("connectivity must be a number or a structure, got a Graph, which has no distances")
+    if _checks.number("h", h) < 0:
+        raise ValueError(f"h must be at least 0, got {h}")
+    lines = _checks.flag("lines", lines)
+    reach = checked_reach(call, reach)
+    engine = call.engine
+    objects = _nonzero(call)
+    scene = call.scene(connectivity).within(objects)
+    distance = _distances(call, objects, spacing, np.dtype(np.float32))
+    cores = engine.extrema(h_transform(engine, scene.showing(distance), h, dark=False), dark=False)
+    seeds, count = engine.label(Scene(cores, scene.domain), False)
+    relief = scene.showing(engine.pointwise(lambda part: -part, distance))
+    del distance, cores
+    return call.result(flooded(engine, levels(engine, relief, seeds), seeds, reach, lines)), count
+
+
+def _nonzero(call: Arguments) -> Array:
+    return call.image if kind(call.image) == "b" else call.engine.pointwise(lambda part: ~equal(part, 0), call.image)
+
+
+def _distances(call: Arguments, objects: Array, spacing: Spacing, dtype: np.dtype) -> Array:
+    shape = Grid.of(objects.shape, 1).shape
+    metric = Metric.of(shape, _checks.spacing(spacing, len(shape)))
+    if call.inside is not None:
+        objects = call.engine.pointwise(lambda part, inside: part | ~inside, objects, call.inside)
+    return call.engine.distances(objects, metric, dtype)
+
+
+def _float_dtype(dtype: DType) -> np.dtype:
+    found = dtype_named(np.float32 if dtype is None else dtype)
+    if found is None or found not in (np.float32, np.float64):
+        raise TypeError(f"dtype must be float32 or float64, got {dtype!r}")
+    return found

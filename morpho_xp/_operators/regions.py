@@ -1,0 +1,237 @@
+"""Cleaning label images. A *region* is a connected set of one value other than 0."""
+
+import functools
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._backends import backend_of
+from .._domains import Grid, Scene
+from .._engine import tables
+from .._engine.borders import border
+from .._engine.interface import Total
+from .._intake import entry_point, is_lazy, read, read_plain
+from .._stages.neighbours import Stencil
+from .._stages.statistics import COUNT
+from .._stages.values import (
+    beside,
+    cast,
+    extremes,
+    flat,
+    full,
+    identity,
+    kind,
+    namespace,
+    numpy_dtype,
+    select,
+    value_range,
+)
+from .._trees import geometry
+from .._trees.attributes import info_of
+from .._trees.graph import Connectivity
+from .._typing import Array, Op, Spacing, on_labels
+from .arguments import Arguments
+
+
+def label_image(labels: Array, mask: Array | None = None) -> Arguments:
+    call = Arguments(labels, mask, "labels")
+    if kind(call.image) == "f":
+        raise TypeError(f"labels must be integers or bool, got dtype {call.image.dtype}: cast it, or label it first")
+    return call
+
+
+def _only(call: Arguments, kept: Array) -> Array:
+    return call.grey_result(call.engine.pointwise(np.multiply, call.image, kept))
+
+
+@on_labels
+@entry_point
+def remove_small_regions(
+    labels: Array,
+    threshold: float,
+    *,
+    spacing: Spacing = None,
+    connectivity: Connectivity = 1,
+    mask: Array | None = None,
+) -> Array:
+    """Clear each region, a connected set of one label, whose area is below `threshold`.
+
+    It costs one labelling. See Géraud (2005).
+
+    >>> mx.remove_small_regions([7, 7, 3, 0, 7], 2)
+    array([7, 7, 0, 0, 0])
+    """
+    call = label_image(labels, mask)
+    threshold = _checks.real("threshold", threshold)
+    scene = call.scene(connectivity)
+    info = info_of(call.image.shape, scene.domain, spacing, dark=False)
+    return _only(call, call.engine.large(scene, lambda count: geometry.area(info, count) >= threshold))
+
+
+@on_labels
+@entry_point
+def keep_largest_regions(
+    labels: Array, count: int = 1, *, per_label: bool = False, connectivity: Connectivity = 1, mask: Array | None = None
+) -> Array:
+    """Keep the `count` largest regions, in all or of each label. Of equal ones, the first in C order wins.
+
+    It costs one labelling, and a sort of the regions. See Géraud (2005).
+
+    >>> mx.keep_largest_regions([7, 0, 7, 7, 3], per_label=True)
+    array([0, 0, 7, 7, 3])
+    """
+    call = label_image(labels, mask)
+    choose = functools.partial(_largest, _checks.integer("count", count, 0), _checks.flag("per_label", per_label))
+    regions = call.engine.label(call.scene(connectivity), 0)[0]
+    total = Total(_sizes, lambda parts: _merged_sizes(*tables.joined(parts)), choose)
+    return _only(call, call.engine.with_total(total, _is_among, bool, regions, call.image))
+
+
+def _sizes(scene: Scene, labels: Array) -> list[Array]:
+    """The number, the size and the label of each region."""
+    backend = backend_of(labels)
+    names, rows = tables.numbered(scene.values)
+    (sizes,) = backend.moments(rows, names.shape[0], scene.grid, [COUNT])
+    values = backend.scatter(rows, labels, names.shape[0], "max")
+    return backend.compress((names != 0) & (sizes > 0), names, sizes, values)
+
+
+def _merged_sizes(regions: Array, sizes: Array, values: Array) -> list[Array]:
+    return tables.reduced([regions], [sizes, values], ["sum", "max"])
+
+
+def _largest(count: int, per_label: bool, table: list[Array]) -> Array:
+    regions, sizes, values = table
+    backend = backend_of(regions)
+    family = tables.ranks([values]) if per_label else full(regions.shape, 0, np.int32, regions)
+    place = tables.ranks([family, -sizes, regions])
+    first = backend.take(backend.scatter(family, place, regions.shape[0], "min"), family)
+    return backend.compress(place - first < min(count, regions.shape[0]), regions)[0]
+
+
+def _is_among(chosen: Array, regions: Array, _: Array) -> Array:
+    return tables.looked_up(chosen, chosen != 0, regions)
+
+
+@on_labels
+@entry_point
+def fill_region_holes(labels: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
+    """Fill each piece of background that does not reach the border and touches one label only, with that label.
+
+    `connectivity` is that of the holes, and the border is as in `fill_holes`. It costs two passes over the neighbours
+    and two reconstructions. See Soille (2003).
+
+    >>> mx.fill_region_holes([0, 7, 0, 7, 0, 3, 0])
+    array([0, 7, 7, 7, 0, 3, 0])
+    """
+    call = label_image(labels, mask)
+    engine = call.engine
+    scene = call.scene(connectivity)
+    edge = border(engine, scene)
+    background = scene.within(engine.pointwise(lambda part: part == 0, scene.values))
+
+    def touched(dark: bool) -> Array:
+        """The greatest label, or the least, that each piece touches. The border counts as beyond all."""
+        best, least = extremes(dark)
+        beyond = identity(least, scene.values.dtype)
+        marker = engine.stencil(_next_label(best, beyond), scene, edge)
+        everywhere = engine.pointwise(lambda part: full(part.shape, beyond, part.dtype, part), scene.values)
+        return engine.reconstruct(marker, background.showing(everywhere), dark, overwrite=True)
+
+    def filled(part: Array, greatest: Array, least: Array) -> Array:
+        return namespace(part).where((part == 0) & (greatest == least), greatest, part)
+
+    return call.grey_result(engine.pointwise(filled, scene.values, touched(False), touched(True)))
+
+
+def _next_label(op: Op, at_border: Any) -> Stencil:
+    def start(labels: Array, is_border: Array) -> Array:
+        return select(is_border, at_border, full(labels.shape, identity(op, labels.dtype), labels.dtype, labels))
+
+    return Stencil(op, start, lambda _, there: select(there[0] == 0, identity(op, there[0].dtype), there[0]))
+
+
+@on_labels
+@entry_point
+def clear_border_regions(
+    labels: Array, *, axes: int | Sequence[int] | None = None, connectivity: Connectivity = 1, mask: Array | None = None
+) -> Array:
+    """Clear the regions that reach the border, as `fill_holes` defines it, or only its part across `axes`.
+
+    For a thin stack, ``axes=(1, 2)`` spares what touches the first and last slice. It costs one labelling. See
+    Soille (2003).
+
+    >>> mx.clear_border_regions([7, 7, 3, 0, 7, 0])
+    array([0, 0, 3, 0, 7, 0])
+    """
+    call = label_image(labels, mask)
+    scene = call.scene(connectivity)
+    edge = border(call.engine, scene if axes is None else scene._replace(domain=_across(scene, axes)))
+    return _only(call, call.engine.pointwise(np.logical_not, call.engine.marked(edge, scene)))
+
+
+def _across(scene: Scene, axes: int | Sequence[int]) -> Grid:
+    """The grid whose neighbours lie along these axes alone."""
+    if not isinstance(scene.domain, Grid):
+        raise ValueError(f"axes must be None on a Graph, which has none, got {axes!r}")
+    return scene.domain.along(_checks.axes("axes", axes, scene.domain.ndim))
+
+
+@on_labels
+@entry_point
+def relabel(labels: Array, old: Array, new: Array | None = None) -> Array:
+    """Map ``old[i]`` to ``new[i]``, or without `new` to itself, and all else to 0. The dtype stays.
+
+    So it keeps the rows chosen from a table of `measure`, or paints a cut of a `region_graph`. `old` and `new` are
+    in memory, also for a Dask array. Linear time, or a binary search for each pixel if the labels are sparse.
+
+    >>> mx.relabel([7, 7, 3, 5], [3, 7]), mx.relabel([7, 7, 3, 5], [3, 7], [1, 2])
+    (array([7, 7, 3, 0]), array([2, 2, 1, 0]))
+    """
+    call = label_image(labels)
+    dtype = numpy_dtype(call.image.dtype)
+    keys = _column("old", old, call)
+    values = keys if new is None else _column("new", new, call)
+    if values.shape != keys.shape:
+        raise ValueError(f"new must have the length of old, {keys.shape[0]}, got {values.shape[0]}")
+    keys, values = backend_of(keys).compress(_fits(keys, dtype), keys, values)  # the others cannot occur
+    if not bool(namespace(values).all(_fits(values, dtype))):
+        raise ValueError(
+            f"new must have values that the dtype of labels, {dtype}, can hold: cast labels to a wider one"
+        )
+    keys, lowest, highest = tables.reduced([cast(keys, dtype)], [cast(values, dtype)] * 2, ["min", "max"])
+    if not bool(namespace(keys).all(lowest == highest)):
+        raise ValueError(f"old must name a label once, got {keys[lowest != highest][0]} with several new values")
+    look_up = functools.partial(tables.looked_up, keys, lowest)
+    return call.grey_result(call.engine.pointwise(look_up, call.image) if is_lazy(call.image) else look_up(call.image))
+
+
+def _column(name: str, given: Any, call: Arguments) -> Array:
+    """On the host for chunks, which may lie anywhere."""
+    if isinstance(given, list | tuple | range | set | frozenset):
+        items = list(given)
+        is_unsigned = all(isinstance(each, numbers.Integral) and int(each) >= 0 for each in items)
+        is_huge = is_unsigned and 2**63 <= max(items, default=0) < 2**64
+        column = read(name, np.array(items, np.uint64) if is_huge else items)[0]  # NumPy would take those for floats
+        column = column if is_lazy(call.image) else beside(column, call.image)
+    elif is_lazy(call.image):
+        column = read(name, given)[0]
+        if is_lazy(column):
+            raise TypeError(f"{name} must be in memory, got a Dask array: compute it first")
+        column = backend_of(column).to_host(read_plain(name, given, column))
+    else:
+        column = read_plain(name, given, call.image)
+    if column.ndim != 1:
+        raise ValueError(f"{name} must have one axis, got shape {column.shape}")
+    if kind(column) == "f" and column.shape[0]:
+        raise TypeError(f"{name} must be integers, got dtype {column.dtype}")
+    return flat(cast(column, np.int64) if kind(column) in "bf" else column)
+
+
+def _fits(values: Array, dtype: np.dtype) -> Array:
+    lowest, highest = value_range(dtype)
+    own_lowest, own_highest = value_range(values.dtype)
+    return (values >= max(int(lowest), own_lowest)) & (values <= min(int(highest), own_highest))

@@ -1,0 +1,62 @@
+"""The order in which a flood reaches pixels, and the lines between its basins.
+
+A pixel's *arrival* is its level and then its depth on that level's plateau. Pixels are ordered by arrival, and then
+by the least arrival around them. A pixel's *way* is the number of the offset to its least neighbour in that order.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .._domains import Grid, Scene
+from .._typing import Array
+from .neighbours import Stencil, nothing, spreading
+from .values import equal, identity, less, select
+
+STUCK = 254  # in place of a way: no neighbour is less
+NOWHERE = 255  # a marker, or outside the domain
+
+
+def steps_by_way(grid: Grid) -> np.ndarray:
+    """In flat indices. It is 0 for no way."""
+    steps = np.zeros(256, np.int64)
+    steps[: len(grid.offsets)] = [grid.flat_step(offset) for offset in grid.offsets]
+    return steps
+
+
+def _depth_if_least(level: Array, depth: Array, least_level: Array) -> Array:
+    return select(~equal(level, least_level), identity("min", depth.dtype), depth)
+
+
+# From the levels, the depths and the least level around each pixel: the least depth around it at that level.
+_LEAST_DEPTH = Stencil("min", _depth_if_least, lambda here, there: _depth_if_least(there[0], there[1], here[2]))
+
+
+def relief(apply: Callable[..., Array], scene: Scene, depth: Array) -> list[Array]:
+    """The keys of that order, the most significant first. The scene shows the levels, and `apply` runs a stencil."""
+    least_level = apply(spreading("min"), scene)
+    return [scene.values, depth, least_level, apply(_LEAST_DEPTH, scene, depth, least_level)]
+
+
+def _precedes(a: Sequence[Array], b: Sequence[Array], on_a_tie: bool) -> Array:
+    """By several keys, the most significant first."""
+    precedes: Array = on_a_tie
+    for mine, other in zip(reversed(a), reversed(b)):
+        precedes = less(mine, other) | equal(mine, other) & precedes
+    return precedes
+
+
+def _gives_way(here: Sequence[Array], there: Sequence[Array], is_later_pixel: bool) -> Array:
+    label, is_marker, *relief = here
+    other_label, other_is_marker, *other_relief = there
+    comes_later = _precedes(other_relief, relief, on_a_tie=is_later_pixel)
+    return (label != other_label) & ~is_marker & (other_is_marker | comes_later)
+
+
+# From the labels, the flags of the markers and the keys of the relief: the pixels of the watershed lines.
+ON_A_LINE = Stencil(
+    "max",
+    nothing,
+    lambda here, there: _gives_way(here, there, is_later_pixel=False),
+    lambda here, there: _gives_way(here, there, is_later_pixel=True),
+)

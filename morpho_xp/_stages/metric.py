@@ -1,0 +1,39 @@
+"""Squared Euclidean distances, in exact integers wherever the spacing allows."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array, Shape
+from .values import as_float, cast, namespace, select
+
+FAR_INTEGER = 2**30 - 1  # two of these add up within int32
+
+
+class Metric(NamedTuple):
+    """A move of k pixels along an axis adds ``k² × weights[axis]``. The distance is `unit` times the root."""
+
+    weights: tuple[float, ...]
+    unit: float
+    dtype: np.dtype  # of squared distances
+
+    @classmethod
+    def of(cls, shape: Shape, spacing: tuple[float, ...]) -> "Metric":
+        unit = min((size for size, side in zip(spacing, shape) if side > 1), default=1.0)
+        ratios = [size / unit if side > 1 else 1.0 for size, side in zip(spacing, shape)]
+        weights = tuple(ratio * ratio for ratio in ratios)
+        greatest = sum(weight * side**2 for weight, side in zip(weights, shape))
+        if greatest * max(shape) == math.inf:
+            raise ValueError(f"spacing must have sizes whose squared ratio a float can hold, got {spacing}")
+        is_whole = greatest < FAR_INTEGER and all(weight.is_integer() for weight in weights)
+        return cls(weights, unit, np.dtype(np.int32 if is_whole else np.float64))
+
+    @property
+    def far(self) -> float:
+        """In place of a squared distance, where no zero is known."""
+        return FAR_INTEGER if self.dtype.kind == "i" else math.inf
+
+    def distances(self, squared: Array, dtype: np.dtype) -> Array:
+        roots = namespace(squared).sqrt(as_float(squared)) * self.unit
+        return cast(select(squared >= self.far, math.inf, roots), dtype)

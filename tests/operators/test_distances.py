@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+import skimage
+from scipy import ndimage
+
+import morpho_xp as mx
+from morpho_xp._backends.cpu.distances import euclidean
+from tests.support import definitions, object_definitions
+from tests.support.cases import assert_same, blobs
+
+
+def test_distances(on):
+    for case in on.cases():
+        image = np.where(case.rng.random(case.image.shape) < case.rng.choice([0, 0.02, 0.3]), False, case.image)
+        expected = np.where(image == image, object_definitions.distances(image == 0), np.nan)
+        assert_same(on(mx.distance_transform, image), expected.astype(np.float32))
+
+
+def test_distances_with_a_spacing(on):
+    for case in on.cases(0.7):
+        objects = case.rng.random(case.image.shape) > case.rng.choice([0.02, 0.2])
+        spacing = case.rng.choice([0.1, 0.2, 1, 2.7, 3, 40], objects.ndim).tolist()
+        result = on(mx.distance_transform, objects, spacing=spacing, dtype=np.float64)
+        np.testing.assert_allclose(result, object_definitions.distances(~objects, spacing), 1e-14, strict=True)
+
+
+@pytest.mark.parametrize("shape", [(700,), (3, 600), (90, 70), (130, 2), (23, 19, 21), (5, 7, 140)])
+def test_objects_far_larger_than_a_chunk(on, shape):
+    rng = np.random.default_rng(shape)
+    for zeros, spacing in (1, None), (3, [1.7, 0.4, 1][: len(shape)]), (12, None):
+        objects = np.ones(shape, bool)
+        objects.flat[rng.integers(0, objects.size, zeros)] = False
+        result = on(mx.distance_transform, objects, spacing=spacing, dtype="float64")
+        np.testing.assert_allclose(result, ndimage.distance_transform_edt(objects, spacing), 1e-14 if spacing else 0)
+
+
+@pytest.mark.parametrize("tries", [0, 96])
+def test_the_envelope_and_the_nearby_tries_equal_scipy(monkeypatch, tries):
+    monkeypatch.setattr(euclidean, "MEAN_TRY", tries)
+    for objects in skimage.data.camera() > 30, blobs((30, 70, 90), np.uint8) > 70, skimage.data.horse():
+        assert_same(mx.distance_transform(objects), ndimage.distance_transform_edt(objects).astype(np.float32))
+
+
+def test_squares_beyond_32_bits():
+    objects = np.ones((2, 100_000), bool)
+    objects[0, 0] = False
+    assert_same(mx.distance_transform(objects, dtype=float), ndimage.distance_transform_edt(objects))
+
+
+def test_a_masked_pixel_is_no_zero():
+    result = mx.distance_transform(np.ma.masked_array([0, 1, 0, 1], [0, 0, 1, 0]))
+    assert result.tolist() == [0, 1, None, 3]
+
+
+def test_split_objects(on):
+    for case in on.cases(0.3):
+        shape = case.image.shape
+        image = ndimage.uniform_filter(case.rng.random(shape), 3) > 0.42
+        inside = np.ones(shape, bool) if case.mask is None else case.mask
+        h, reach, lines = case.rng.choice([0, 0.3, 1]), int(case.rng.choice([2, 32])), case.rng.random() < 0.3
+        distance = object_definitions.distances(~image & inside).astype(np.float32)
+        domain = definitions.grid_domain(shape, case.connectivity, image & inside)
+        cores = definitions.extrema(definitions.h_transform(distance, np.float32(h), domain, False), domain, False)
+        seeds = definitions.label(cores, domain)
+        labels, count = on(mx.split_objects, image, h, reach=reach, lines=lines, **case.common)
+        assert count == seeds.max(initial=0)
+        assert (labels == object_definitions.watershed(-distance, seeds, domain, "flood", reach, lines)).all()
+
+
+def test_touching_balls_of_coarse_slices_come_apart(on):
+    z, y, x = np.indices((9, 21, 37))
+    balls = np.any([(2.5 * (z - 4)) ** 2 + (y - 10) ** 2 + (x - centre) ** 2 < 90 for centre in (10, 26)], axis=0)
+    labels, count = on(mx.split_objects, balls, 2, spacing=(2.5, 1, 1))
+    areas = np.bincount(labels.ravel())[1:]
+    assert count == 2
+    assert areas.sum() == balls.sum()
+    assert areas.min() > 0.47 * areas.sum()
+
+
+def test_bad_arguments():
+    with pytest.raises(TypeError, match="float32 or float64"):
+        mx.distance_transform([0, 1], dtype=int)
+    with pytest.raises(ValueError, match="spacing"):
+        mx.distance_transform([[0, 1], [1, 1]], spacing=[1e-200, 1e200])
+    with pytest.raises(ValueError, match="h must be at least 0"):
+        mx.split_objects([0, 1], -1)
+    with pytest.raises(TypeError, match="Graph"):
+        mx.split_objects([0, 1], 1, connectivity=mx.Graph(2, [0], [1]))

@@ -1,0 +1,126 @@
+import numpy as np
+import pytest
+import skimage
+from scipy import ndimage
+
+import morpho_xp as mx
+from morpho_xp._backends.cpu.distances import depths
+from tests.support import definitions, object_definitions
+from tests.support.cases import assert_same, blobs, long_case, random_graph, snake
+
+
+def some_markers(case, share):
+    values = case.rng.choice(np.array([-(2**62), -1, 1, 2, 3, 2**62]), case.image.shape)
+    return values * (case.rng.random(case.image.shape) < share)
+
+
+def two_discs():
+    y, x = np.indices((25, 41))
+    return (np.hypot(y - 12, x - 11) < 11) | (np.hypot(y - 12, x - 29) < 11)
+
+
+@pytest.mark.parametrize("lines", [False, True])
+def test_the_flood(on, lines):
+    for case in on.cases(0.4 if lines else 0.8):
+        markers = some_markers(case, case.rng.choice([0.04, 0.2]))
+        reach = case.rng.choice([0, 1, 2, 3, 4, 6, 10**12] + [None] * 4 * (not on.is_chunked))
+        expected = object_definitions.watershed(case.image, markers, case.domain, "flood", reach, lines)
+        result = on(mx.watershed, case.image, markers, method="flood", reach=reach, lines=lines, **case.common)
+        assert_same(result, expected)
+
+
+def test_wide_plateaus_with_and_without_a_cap(on):
+    for seed in on.seeds(0.4):
+        case = long_case(seed, ("uint8", "float32"))
+        markers = some_markers(case, 0.015)
+        reach = case.rng.choice([1, 2, 4, 5, 9, 1000 if on.is_chunked else None])
+        expected = object_definitions.watershed(case.image, markers, case.domain, "flood", reach)
+        assert_same(on(mx.watershed, case.image, markers, method="flood", reach=reach, **case.common), expected)
+
+
+def test_lines_of_the_forest(on):
+    for case in on.cases(0.4):
+        markers = some_markers(case, 0.3)
+        expected = object_definitions.watershed(case.image, markers, case.domain, "forest", lines=True)
+        assert_same(on(mx.watershed, case.image, markers, lines=True, **case.common), expected)
+
+
+def test_the_default_markers_are_the_minima(on):
+    for case in on.cases(0.3):
+        markers = definitions.label(definitions.extrema(case.image, case.domain, True), case.domain)
+        expected = object_definitions.watershed(case.image, markers, case.domain, "flood", 5)
+        assert (on(mx.watershed, case.image, method="flood", reach=5, **case.common) == expected).all()
+
+
+def test_the_flood_on_a_graph(in_memory):
+    for rng in map(np.random.default_rng, in_memory.seeds(0.5)):
+        size, sources, targets, _ = random_graph(rng)
+        sources, targets = np.unique(np.sort([sources, targets], axis=0), axis=1)  # numbered as the oracle's
+        image, inside = rng.integers(0, 3, size), rng.random(size) < 0.9
+        markers = rng.integers(1, 4, size) * (rng.random(size) < 0.15)
+        domain = definitions.graph_domain(size, sources, targets, inside)
+        options = {"reach": rng.choice([None, 0, 1, 2]), "lines": rng.random() < 0.5}
+        graph = in_memory(mx.Graph, size, sources, targets)
+        result = in_memory(mx.watershed, image, markers, method="flood", connectivity=graph, mask=inside, **options)
+        assert_same(result, object_definitions.watershed(image, markers, domain, "flood", **options))
+
+
+def test_two_equal_discs_get_half_each(on):
+    discs = two_discs()
+    seeds = np.zeros(discs.shape, np.int32)
+    seeds[12, 11], seeds[12, 29] = 1, 2
+    areas = np.bincount(on(mx.watershed, discs, seeds, mask=discs, method="flood", reach=32).ravel())[1:]
+    assert areas.min() >= 0.45 * areas.sum()
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_snake_is_shared_in_its_middle(in_memory, monkeypatch, turned):
+    monkeypatch.setattr(depths, "NARROW", np.int8)  # so that the depths overflow it
+    path = snake(41).T.copy() if turned else snake(41)
+    seeds = np.zeros(path.shape, np.int32)
+    seeds[0, 0], seeds[-1, -1] = 1, 2
+    areas = np.bincount(in_memory(mx.watershed, path, seeds, mask=path != 0, method="flood").ravel())[1:]
+    assert areas.tolist() == [441, 440]
+
+
+def test_slabs_of_threads_give_one_answer():
+    image = blobs((40, 100, 100), np.uint8) // 64
+    markers = mx.label(np.random.default_rng(0).random(image.shape) < 1e-4)[0]
+    results = []
+    for threads in (1, 3):
+        with mx.options(threads=threads):
+            results.append(mx.watershed(image, markers, method="flood"))
+    assert_same(*results)
+
+
+def test_it_agrees_with_a_queue_on_a_photograph():
+    relief = ndimage.morphological_gradient(skimage.data.camera(), 3)
+    markers = skimage.util.regular_seeds(relief.shape, 300)
+    expected = skimage.segmentation.watershed(relief, markers)
+    assert (mx.watershed(relief, markers, method="flood") != expected).mean() < 0.01
+    assert (mx.watershed(relief, markers) != expected).mean() > 0.2
+
+
+def test_chunks_need_a_reach():
+    import dask.array as da
+
+    def never(block):
+        raise AssertionError
+
+    with pytest.raises(ValueError, match="reach"):
+        mx.watershed(da.zeros(4, chunks=2).map_blocks(never, dtype=float), method="flood")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"markers": mx.label([1, 0, 1])}, r"pair \(labels, count\)"),
+        ({"method": "queue"}, "method must be one of"),
+        ({"reach": 3}, "reach must be None unless"),
+        ({"method": "flood", "reach": -1}, "reach must be at least 0"),
+        ({"lines": "no"}, "lines must be True or False"),
+    ],
+)
+def test_bad_arguments(options, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        mx.watershed([1, 2, 1], **options)

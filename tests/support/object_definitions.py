@@ -1,0 +1,105 @@
+"""The flood and the operators on objects, as their definitions say. Nothing here imports the library."""
+
+import math
+from collections import defaultdict
+from fractions import Fraction
+
+import numpy as np
+
+from . import definitions
+from .definitions import components, numbers, painted
+
+
+def flood_relief(image, markers, domain, reach):
+    """By pixel, its arrival and the least arrival around it."""
+    values, marks = numbers(image), numbers(markers)
+    highest = definitions.value_range(image.dtype)[1]
+    start = {p: values[p] if marks[p] else highest for p in domain}
+    level = definitions._reconstructed(start, values, domain, dark=True)
+
+    def deepened(p):
+        around = [0 if level[q] < level[p] else depth[q] for q in domain[p] if level[q] <= level[p]]
+        return 0 if marks[p] else 1 + min(around, default=math.inf)
+
+    depth = dict.fromkeys(domain, math.inf)
+    while (new := {p: deepened(p) for p in domain}) != depth:
+        depth = new
+    arrival = {p: (level[p], depth[p] if reach is None else min(depth[p], reach)) for p in domain}
+    return {p: (arrival[p], min(arrival[q] for q in (p, *domain[p]))) for p in domain}
+
+
+def watershed(image, markers, domain, method, reach=None, lines=False):
+    relief = flood_relief(image, markers, domain, reach) if method == "flood" else numbers(image)
+    edges = definitions.edges_of(domain)
+    keys = [sorted((relief[a], relief[b]), reverse=True) for a, b in edges]
+    marks = numbers(markers)
+    basins = definitions.kruskal(image.size, edges, keys, markers)[2]
+    labels = [basin if p in domain else 0 for p, basin in enumerate(basins)]
+    for a, b in edges if lines else ():
+        earlier, later = sorted((a, b), key=lambda p: (relief[p], p))
+        if basins[a] != basins[b] and not (marks[a] and marks[b]):
+            labels[earlier if marks[later] else later] = 0
+    return np.array(labels, markers.dtype).reshape(image.shape)
+
+
+def distances(is_zero, spacing=1):
+    points = np.argwhere(np.ones(is_zero.shape, bool))
+    moves = (points[:, None] - np.argwhere(is_zero)) * np.asarray(spacing, float)
+    return np.sqrt((moves**2).sum(axis=2).min(axis=1, initial=np.inf)).reshape(is_zero.shape)
+
+
+def regions(labels, domain):
+    values = numbers(labels)
+    return components(domain, [p for p in domain if values[p]], lambda p, q: values[p] == values[q])
+
+
+def without(labels, cleared):
+    return painted(labels, {p: 0 for region in cleared for p in region})
+
+
+def keep_largest(labels, domain, count, per_label):
+    families = defaultdict(list)
+    for region in sorted(regions(labels, domain), key=lambda region: (-len(region), min(region))):
+        families[labels.flat[min(region)] if per_label else 0].append(region)
+    return without(labels, [region for family in families.values() for region in family[count:]])
+
+
+def border(shape, domain, connectivity, axes=None):
+    """The pixels from which a neighbour's move, taken only along `axes`, leads out."""
+    offsets = definitions.offsets_of(len(shape), connectivity)
+    moves = [move for move in offsets if all(side > 1 or not step for side, step in zip(shape, move))]
+    moves = [[step * (axes is None or axis in axes) for axis, step in enumerate(move)] for move in moves]
+    points = {np.unravel_index(p, shape): p for p in domain}
+    return {p for point, p in points.items() if any(tuple(np.add(point, move)) not in points for move in moves)}
+
+
+def fill_holes(labels, domain, edge):
+    values, filled = numbers(labels), {}
+    for piece in components(domain, [p for p in domain if not values[p]]):
+        touched = {values[q] for p in piece for q in domain[p]} - {0}
+        if len(touched) == 1 and not piece & edge:
+            filled |= dict.fromkeys(piece, touched.pop())
+    return painted(labels, filled)
+
+
+def table(labels, properties, spacing):
+    """By label, its row of shapes."""
+    shapes = definitions.Tree(labels, {}, False)
+    rows = {}
+    for name in sorted(set(numbers(labels)) - {0}):
+        pixels = frozenset(p for p, value in enumerate(numbers(labels)) if value == name)
+        shapes.parent[pixels], shapes.level[pixels] = pixels, name
+        rows[name] = np.concatenate([shapes.attribute(each, pixels, spacing).ravel() for each in properties])
+    return rows
+
+
+def touching(labels, domain, relief, weight):
+    """By pair of labels, its weight."""
+    values, pairs = numbers(labels), defaultdict(list)
+    heights = None if relief is None else numbers(relief)
+    for a, b in definitions.edges_of(domain):
+        is_known = relief is None or (heights[a] == heights[a] and heights[b] == heights[b])
+        if values[a] and values[b] and values[a] != values[b] and is_known:
+            pairs[tuple(sorted((values[a], values[b])))].append(relief is None or max(heights[a], heights[b]))
+    merge = {"min": min, "max": max, "mean": lambda found: float(sum(map(Fraction, found)) / len(found))}
+    return {pair: len(found) if relief is None else merge[weight](found) for pair, found in sorted(pairs.items())}
