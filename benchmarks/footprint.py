@@ -36,7 +36,13 @@ def memory(images):
         "reconstruction": (lambda image, marker: mx.reconstruction(marker, image), jobs.below, 1),
         "hole filling": (lambda image, _: mx.fill_holes(image), None, 1),
         "binary partition tree": (lambda image, _: mx.binary_partition_tree(mx.image_graph(image)).altitude, None, 14),
-        "watershed": (mx.watershed, jobs.seeds, 4),
+        "watershed, forest": (mx.watershed, jobs.seeds, 4),
+        "watershed, flood": (lambda image, markers: mx.watershed(image, markers, method="flood"), jobs.seeds, 4),
+        "distance transform": (
+            lambda _, objects: mx.distance_transform(objects),
+            lambda x: jobs.upper_half(x).view("u1"),
+            4,
+        ),
     }
     for name, (call, second, output) in calls.items():
         small = volume[:80, :80, :80].copy()

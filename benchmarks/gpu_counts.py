@@ -41,6 +41,8 @@ def calls_on(volume):
     narrow = (values * 255).astype(np.uint8)
     wide = (values * 65535).astype(np.uint16)
     objects = volume >= np.median(volume)
+    labels = mx.label(objects)[0]
+    basins = mx.watershed(narrow, jobs.seeds(narrow), method="flood")
     return {
         "CuPy's `label`": (cupy_label, objects),
         "`label`": (lambda image: mx.label(image)[0], objects),
@@ -51,6 +53,16 @@ def calls_on(volume):
         "`watershed`": (mx.watershed, narrow),
         "`watershed`, 26 neighbours": (lambda image: mx.watershed(image, connectivity=26), narrow),
         "`watershed`, few markers": (mx.watershed, narrow, jobs.seeds(narrow)),
+        "Flood, few markers": (lambda *both: mx.watershed(*both, method="flood"), narrow, jobs.seeds(narrow)),
+        "`distance_transform`": (mx.distance_transform, objects),
+        "`split_objects`": (lambda image: mx.split_objects(image, 1)[0], objects),
+        "`remove_small_regions`": (lambda image: mx.remove_small_regions(image, jobs.THRESHOLD), labels),
+        "`keep_largest_regions`": (mx.keep_largest_regions, labels),
+        "`fill_region_holes`": (mx.fill_region_holes, labels),
+        "`clear_border_regions`": (mx.clear_border_regions, labels),
+        "`relabel`": (lambda image: mx.relabel(image, [1, 3, 5]), labels),
+        "`measure`": (lambda image: mx.measure(image)["area"], labels),
+        "`region_graph`": (lambda *both: mx.region_graph(*both)[0].weights, basins, narrow),
     }
 
 

@@ -12,6 +12,7 @@ import bioimage_cpp
 import cc3d
 import cv2
 import diplib as dip
+import edt
 import fill_voids
 import higra as hg
 import numpy as np
@@ -22,6 +23,7 @@ import skimage
 import morpho_xp as mx
 
 THRESHOLD = 500
+THREADS = {"count": 1}  # for the peers that take it with each call
 
 
 class Call(NamedTuple):
@@ -43,6 +45,7 @@ class Job(NamedTuple):
 
 
 def use_threads(count):
+    THREADS["count"] = count
     dip.SetNumberOfThreads(count)
     cv2.setNumThreads(count)
     sitk.ProcessObject.SetGlobalDefaultNumberOfThreads(count)
@@ -233,6 +236,37 @@ def alone(function, answer=np.asarray):
     return lambda image: Call(functools.partial(function, image), answer)
 
 
+def distances(function, slack=0):
+    """Of the upper half. Peers take it as bytes, and may round in float32."""
+    return lambda image: Call(functools.partial(function, upper_half(image).view(np.uint8)), slack=slack)
+
+
+def objects(image):
+    return mx.label(upper_half(image))[0]
+
+
+def cc3d_statistics(image):
+    """Without its lists of slices, which take longer than the counting."""
+
+    def answer(found):
+        boxes = found["bounding_boxes"].astype(int) + [0, 1] * image.ndim
+        return np.column_stack([found["voxel_counts"], found["centroids"], boxes])[1:].T
+
+    labels = objects(image).view(np.uint32)
+    return Call(lambda: cc3d.statistics(labels, no_slice_conversion=True), answer, 1e-6)
+
+
+WATERSHEDS = {
+    "bioimage-cpp": bioimage_watershed,
+    "scikit-image": with_second(skimage.segmentation.watershed, seeds, None),
+    "DIPlib": with_second(
+        lambda image, markers: dip.SeededWatershed(
+            image, markers, connectivity=1, maxDepth=-1, flags={"labels", "no gaps"}
+        ),
+        lambda image: seeds(image).astype(np.uint32),
+        None,
+    ),
+}
 JOBS = {
     "area opening": Job(
         alone(lambda image: mx.area_opening(image, THRESHOLD)),
@@ -272,18 +306,19 @@ JOBS = {
     "quasi-flat zones": hierarchy(mx.quasi_flat_zones, hg.quasi_flat_zone_hierarchy),
     "watershed hierarchy": hierarchy(mx.watershed_hierarchy, hg.watershed_hierarchy_by_area),
     # Each library divides plateaus in its own way. The tests compare them on images that have none.
-    "watershed": Job(
-        with_second(mx.watershed, seeds, None),
+    "watershed, flood": Job(with_second(functools.partial(mx.watershed, method="flood"), seeds, None), WATERSHEDS),
+    "watershed, forest": Job(with_second(mx.watershed, seeds, None), {"bioimage-cpp": bioimage_watershed}),
+    "distance transform": Job(
+        distances(mx.distance_transform),
         {
-            "bioimage-cpp": bioimage_watershed,
-            "scikit-image": with_second(skimage.segmentation.watershed, seeds, None),
-            "DIPlib": with_second(
-                lambda image, markers: dip.SeededWatershed(
-                    image, markers, connectivity=1, maxDepth=-1, flags={"labels", "no gaps"}
-                ),
-                lambda image: seeds(image).astype(np.uint32),
-                None,
+            "bioimage-cpp": distances(
+                lambda flags: bioimage_cpp.distance.distance_transform(flags, number_of_threads=THREADS["count"]), 1e-6
             ),
+            "edt": distances(lambda flags: edt.edt(flags.view(bool), parallel=THREADS["count"]), 1e-6),
         },
+    ),
+    "measure": Job(
+        lambda image: alone(mx.measure, lambda table: np.array(list(table.values())[1:]))(objects(image)),
+        {"cc3d": cc3d_statistics},
     ),
 }

@@ -49,6 +49,10 @@ def is_lazy(array: Array) -> bool:
     return array_api_compat.is_dask_array(array)
 
 
+def on_host(array: Array) -> np.ndarray:
+    return backend_of(array).to_host(array)
+
+
 def meta_of(array: Array) -> Array:
     """An empty array like the chunks of a lazy one."""
     return importlib.import_module("dask.array.utils").meta_from_array(array)

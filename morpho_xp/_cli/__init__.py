@@ -37,7 +37,8 @@ def _complain(message: object, status: int) -> int:
 
 
 def run(arguments: list[str]) -> int:
-    from .commands import app
+    from . import commands, object_commands  # noqa: F401
+    from .app import app
     from .job import UsageError
 
     try:

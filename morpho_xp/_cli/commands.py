@@ -1,4 +1,4 @@
-"""The commands, with their help."""
+"""The commands on grey images and about the machine, with their help."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, cast
 
 import numpy as np
-from typer import Argument, Exit, Option, Typer
+from typer import Argument, Option
 
 import morpho_xp as mx
 
@@ -15,22 +15,14 @@ from .. import _checks
 from .._trees.attributes import ATTRIBUTES
 from .._typing import Array
 from . import machine
+from .app import In, Out, app, command
 from .job import Operation, UsageError, as_usage, numbers
 from .planning import find_gpu
 from .progress import Reporter
 from .running import run, to_json
-from .settings import Device, Settings, with_settings
-from .work import FOREST, GEODESIC, HIERARCHY, LABELLING, OPENING, TREE
+from .settings import Device, Settings
+from .work import GEODESIC, HIERARCHY, LABELLING, OPENING, TREE
 
-app = Typer(
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-
-In = Annotated[str, Argument(metavar="IN", help="The image: a file, a Zarr store or a folder of slices.")]
-Out = Annotated[Path, Argument(metavar="OUT", help="The result. Its extension chooses the format.")]
 Marker = Annotated[str, Argument(metavar="MARKER", help="An image of the same shape to start from.")]
 Threshold = Annotated[float, Option(metavar="T", help="Structures whose attribute is below this are removed.")]
 Upper = Annotated[float | None, Option(metavar="T", help="Those above this are removed too.")]
@@ -44,28 +36,6 @@ Rule = StrEnum("Rule", ["direct", "min", "max", "subtractive"])
 Method = StrEnum("Method", ["dilation", "erosion", "self-dual"])
 Polarity = StrEnum("Polarity", ["bright", "dark"])
 By = StrEnum("By", ["area", "volume", "dynamics", "quasi-flat", "constrained"])
-
-
-def command(name: str, help: str | None = None) -> Callable[[Callable[..., None]], Any]:
-    return lambda function: app.command(name, help=help)(with_settings(function))
-
-
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        print(mx.__version__)
-        raise Exit
-
-
-@app.callback()
-def overview(
-    version: Annotated[
-        bool, Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
-    ] = False,
-) -> None:
-    """Filter and segment images with connected operators, which remove structures and move no contour.
-
-    To remove bright specks of under 50 pixels: morpho-xp opening in.tif out.tif --threshold 50
-    """
 
 
 def _filter(name: str, operator: Callable[..., Array], allowed: list[str], **parameters: Any) -> Operation:
@@ -182,32 +152,14 @@ def _add_extrema(name: str, what: str) -> None:
         run(Operation(name, {"h": h}, apply, "bool", LABELLING if h is None else GEODESIC), image, out, settings)
 
 
-_add_from_border("fill-holes", mx.fill_holes, "Fill the dark regions that do not reach the border.")
-_add_from_border("clear-border", mx.clear_border, "Remove the bright structures that touch the border.")
+_add_from_border(
+    "fill-holes", mx.fill_holes, "Fill the dark regions that do not reach the border. For labels, use clean."
+)
+_add_from_border(
+    "clear-border", mx.clear_border, "Remove the bright structures that touch the border. For labels, use clean."
+)
 _add_extrema("maxima", "higher")
 _add_extrema("minima", "lower")
-
-
-@command("watershed")
-def watershed(
-    settings: Settings,
-    image: In,
-    out: Out,
-    markers: Annotated[
-        str | None, Option(metavar="FILE", help="Labels to flood from; 0 is none. Default: all minima.")
-    ] = None,
-) -> None:
-    """Flood IN as a relief, and label its basins."""
-
-    def apply(image: Array, seeds: Array, _: Any, **common: Any) -> Array:
-        return mx.watershed(image, seeds, **common)
-
-    run(
-        Operation("watershed", {}, apply, "labels", FOREST, {} if markers is None else {"markers": markers}),
-        image,
-        out,
-        settings,
-    )
 
 
 @command("segment")

@@ -44,10 +44,15 @@ class Operation:
     name: str
     parameters: dict[str, Any]
     apply: Callable[..., Array]
-    result: Literal["grey", "labels", "bool", "spectrum"]
+    result: Literal["grey", "labels", "bool", "cleaned", "distances", "spectrum", "table"]
     work: Work
-    second: dict[str, str] = field(default_factory=dict)  # the file of the "marker" or the "markers"
+    second: dict[str, str] = field(default_factory=dict)  # the file of the "marker", "markers" or "values"
     whole: bool = False  # it cannot be chunked, and takes the channels together as colour
+    takes_objects: bool = False  # so a palette stands for its indices, and 0 is background even if it is no-data
+
+    @property
+    def gives_image(self) -> bool:
+        return self.result not in ("spectrum", "table")
 
 
 class Job:
@@ -56,7 +61,9 @@ class Job:
         self.name = name
         self.settings = settings
         with as_usage():
-            self.image = image = _io.open_source(name, settings.dataset, raw=settings.raw)
+            self.image = image = _io.open_source(
+                name, settings.dataset, raw=settings.raw, indices=operation.takes_objects
+            )
             self.axes = axes = _io.choose_axes(image, settings.axes)
             self.spatial = [letter for letter in axes if letter in SPATIAL]
             self.piece_shape = tuple(side for letter, side in zip(axes, image.shape) if letter in SPATIAL)
@@ -68,7 +75,7 @@ class Job:
         self.sources = {"image": image}
         for role, other in {**operation.second, **({"mask": settings.mask} if settings.mask else {})}.items():
             with as_usage():
-                source = _io.open_source(other, indices=role != "marker")
+                source = _io.open_source(other, indices=role not in ("marker", "values"))
             self.sources[role] = _io.matched(role, source, image, bool(settings.axes or image.stated_axes))
         for role, source in list(self.sources.items()):
             if source.valid:
@@ -115,9 +122,14 @@ class Job:
         for role, part in parts.items():
             nodata = self.sources[role].nodata
             nodata = None if nodata is None or math.isnan(nodata) else exactly(nodata, part.dtype)
-            valid = None if nodata is None else part != nodata
+            is_background = nodata == 0 and role == "image" and self.operation.takes_objects
+            valid = None if nodata is None or is_background else part != nodata
             if role == "markers":
-                parts[role] = _whole_numbers(part if valid is None else part * valid)
+                parts[role] = whole_numbers(part if valid is None else part * valid, role)
+                continue
+            if role in ("values", "mask of the values"):  # a gap in them is none in the labels
+                valid = valid if role == "values" else part != 0
+                parts["values"] = parts["values"] if valid is None else np.where(valid, parts["values"], np.nan)
                 continue
             if role.startswith("mask"):
                 valid = (part != 0) & (part == part) & (True if valid is None else valid)
@@ -162,16 +174,19 @@ class Job:
             return Output(shape, dtype, axes, image, False, {"b": 1, "u": 256**given.itemsize - 1}.get(given.kind))
         if result == "labels":
             return Output(shape, index_dtype(pixels), axes, image, False, pixels)
-        return Output(shape, image.dtype if result == "grey" else np.dtype(bool), axes, image, result == "grey")
+        if result == "distances":
+            return Output(shape, np.dtype(np.float32), axes, image, False, is_measured=True)
+        keeps_values = result in ("grey", "cleaned")
+        return Output(shape, image.dtype if keeps_values else np.dtype(bool), axes, image, keeps_values)
 
 
-def _whole_numbers(markers: Array) -> Array:
+def whole_numbers(values: Array, what: str) -> Array:
     """Programs such as ImageJ store labels as floats."""
-    if markers.dtype.kind != "f":
-        return markers
-    if hasattr(markers, "map_blocks"):
-        return markers.map_blocks(_whole_numbers, meta=np.empty((0,) * markers.ndim, np.int32))
-    labels = markers.clip(-(2**30), 2**30).astype(np.int32)
-    if not (labels == markers).all():
-        raise ValueError("the markers must be whole numbers below 2^30")
+    if values.dtype.kind != "f":
+        return values
+    if hasattr(values, "map_blocks"):
+        return values.map_blocks(whole_numbers, what, meta=np.empty((0,) * values.ndim, np.int32))
+    labels = values.clip(-(2**30), 2**30).astype(np.int32)
+    if not (labels == values).all():
+        raise ValueError(f"the {what} must be whole numbers below 2^30")
     return labels

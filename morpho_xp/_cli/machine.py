@@ -75,6 +75,8 @@ def _exercise(image: Array, connectivity: int, everything: bool) -> None:
     common: dict[str, Any] = {"connectivity": connectivity}
     for operator in (mx.label, mx.fill_holes, mx.clear_border, mx.regional_maxima, mx.regional_minima, mx.watershed):
         operator(image, **common)
+    mx.watershed(image, image == 0, method="flood", **common)
+    labels = mx.split_objects(image, 1, **common)[0]
     mx.area_opening(image, 500, **common)
     mx.area_opening(image > 0, 500, **common)  # the kernels with which a smoother image would be opened
     mx.attribute_closing(image, "diagonal", 30, **common)
@@ -84,6 +86,7 @@ def _exercise(image: Array, connectivity: int, everything: bool) -> None:
     if everything:  # these kernels do not depend on the connectivity
         for name in get_args(ScalarName):
             mx.attribute_thinning(image, name, 1)
+        mx.measure(mx.keep_largest_regions(mx.fill_region_holes(mx.remove_small_regions(labels, 2))), image=image)
         for rule in RULES:
             mx.attribute_thickening(image, "area", 9, rule=rule)
         graph = mx.image_graph(image)

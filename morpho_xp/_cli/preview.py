@@ -39,6 +39,14 @@ def _panels(job: Job, image: np.ndarray, result: np.ndarray) -> list[tuple[str, 
         else (before.min(), before.max() + (before.min() == before.max()))
     )
     grey = {"cmap": "gray", "vmin": low, "vmax": high}
+    if job.operation.result == "distances":
+        return [("input", before, grey), ("distance", np.ma.masked_invalid(result), {"cmap": "magma"})]
+    if job.operation.result == "cleaned":
+        return [
+            ("input", _label_colours(image), {}),
+            ("result", _label_colours(result), {}),
+            ("changed", image != result, {"cmap": "gray", "vmin": 0, "vmax": 1}),
+        ]
     if job.operation.result == "grey":
         after = np.ma.array(result.astype(np.float64), mask=before.mask)
         change = np.ma.masked_invalid(after - before)
@@ -74,13 +82,16 @@ def _draw_images(job: Job, image: Array, result: Array) -> Figure:
     )
     ratios = [float(np.clip(extent[view[0]] / extent[view[-1]], 0.15, 2)) if len(view) == 2 else 0.15 for view in views]
     figure = Figure((13, 0.5 + sum(4 * ratio + 0.35 for ratio in ratios)), layout="constrained")
-    for row, view, ratio in zip(figure.subplots(len(views), 3, squeeze=False, height_ratios=ratios), views, ratios):
+    columns = 2 if job.operation.result == "distances" else 3
+    for row, view, ratio in zip(
+        figure.subplots(len(views), columns, squeeze=False, height_ratios=ratios), views, ratios
+    ):
         for plot, (title, picture, style) in zip(
             row, _panels(job, _section(job, image, view), _section(job, result, view))
         ):
             drawn = plot.imshow(picture, extent=(0, 1, ratio, 0), **style)
             plot.set(title=title + f", {''.join(view)}" * (len(views) > 1), xticks=[], yticks=[])
-        if job.operation.result == "grey":
+        if job.operation.result in ("grey", "distances"):
             figure.colorbar(drawn, cax=plot.inset_axes((1.03, 0, 0.04, 1)))
     return figure
 
@@ -97,12 +108,27 @@ def _draw_spectra(job: Job, spectra: np.ndarray) -> Figure:
     return figure
 
 
+def _draw_tables(tables: list[dict[str, np.ndarray]]) -> Figure:
+    """A histogram of each column, over all pieces."""
+    names = list(tables[0])[1:] or ["label"]
+    columns = min(len(names), 4)
+    rows = -(-len(names) // columns)
+    figure = Figure((3.3 * columns + 1, 2.6 * rows + 0.4), layout="constrained")
+    for turn, name in enumerate(names):
+        values = np.concatenate([table[name] for table in tables]).astype(float)
+        plot = figure.add_subplot(rows, columns, turn + 1, xlabel=name, ylabel="labels")
+        plot.hist(values[np.isfinite(values)], 40)
+    return figure
+
+
 def draw(path: Path, job: Job, image: Array, result: Array) -> None:
-    is_spectrum = job.operation.result == "spectrum"
-    figure = _draw_spectra(job, result) if is_spectrum else _draw_images(job, image, result)
+    if job.operation.gives_image:
+        figure = _draw_images(job, image, result)
+    else:
+        figure = _draw_spectra(job, result) if job.operation.result == "spectrum" else _draw_tables(result)
     first = (
         ""
-        if is_spectrum or len(job.pieces()) == 1
+        if not job.operation.gives_image or len(job.pieces()) == 1
         else f", first {' and '.join('time point' if x == 'T' else 'channel' for x in job.apart)}"
     )
     figure.suptitle(f"{job.operation.name} of {job.image.path.name}{first}", parse_math=False)

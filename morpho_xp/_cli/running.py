@@ -1,6 +1,5 @@
 """Running a job from its headers to its files and its record."""
 
-import csv
 import dataclasses
 import importlib
 import json
@@ -13,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .. import __version__, _checks, options
+from .._intake import on_host
 from .._io import Writer
 from .._io.drafts import drafted, scratch_of
 from .._io.model import FileError, Source, blamed_on, library
@@ -24,6 +24,7 @@ from .planning import Plan, plan
 from .progress import Reporter
 from .resuming import journal_of
 from .settings import Device, Settings
+from .tables import write_tables
 
 
 def describe(source: Source) -> dict[str, Any]:
@@ -44,41 +45,29 @@ def to_json(record: dict[str, Any]) -> str:
     return json.dumps(json.loads(json.dumps(record, default=str), parse_constant=str))
 
 
-def _in_memory(job: Job, chosen: Plan, arrays: dict[str, Array], reporter: Reporter) -> np.ndarray:
+def _in_memory(job: Job, chosen: Plan, arrays: dict[str, Array], reporter: Reporter) -> Any:
+    """The image, or a spectrum or table for each piece."""
     cupy = importlib.import_module("cupy") if chosen.device == "cuda" else None
-    pieces, is_image = job.pieces(), job.operation.result != "spectrum"
-    out, results = np.empty(job.output.shape if is_image and len(pieces) > 1 else (), job.output.dtype), []
+    pieces = job.pieces()
+
+    def computed(turn: int) -> Any:
+        with options(progress=lambda done, total: reporter.advance((turn + done / total) / len(pieces))):
+            result = job.compute(arrays, pieces[turn], cupy.asarray if cupy else np.asarray)
+        return {name: on_host(each) for name, each in result.items()} if isinstance(result, dict) else on_host(result)
+
+    if not job.operation.gives_image:
+        return list(map(computed, range(len(pieces))))
+    if len(pieces) == 1:
+        return computed(0).reshape(job.output.shape)
+    out = np.empty(job.output.shape, job.output.dtype)
     for turn, piece in enumerate(pieces):
-        with options(progress=lambda done, total, turn=turn: reporter.advance((turn + done / total) / len(pieces))):  # type: ignore[misc]
-            result = job.compute(arrays, piece, cupy.asarray if cupy else np.asarray)
-        result = result.get() if cupy else result
-        if out.ndim:
-            out[job.box(out, piece)] = result
-        else:
-            results.append(result)
-    return out if out.ndim else results[0].reshape(job.output.shape) if is_image else np.stack(results)
-
-
-def _write_spectra(path: Path, job: Job, spectra: np.ndarray) -> None:
-    with open(path, "w", newline="") as file:
-        table = csv.writer(file, lineterminator="\n")
-        table.writerow(
-            [
-                *(
-                    "time" if letter == "T" else "channel" if letter == "C" or "C" not in job.apart else "sample"
-                    for letter in job.apart
-                ),
-                "threshold",
-                "removed",
-            ]
-        )
-        for piece, spectrum in zip(job.pieces(), spectra.tolist()):
-            table.writerows([*piece.values(), *row] for row in zip(job.operation.parameters["thresholds"], spectrum))
+        out[job.box(out, piece)] = computed(turn)
+    return out
 
 
 def _check_paths(job: Job, out: Path, preview: Path | None) -> None:
-    if job.operation.result == "spectrum" and out.suffix.lower() != ".csv":
-        raise UsageError(f"a spectrum is written as .csv, got {out}")
+    if not job.operation.gives_image and out.suffix.lower() != ".csv":
+        raise UsageError(f"a {job.operation.result} is written as .csv, got {out}")
     if preview is not None:
         if preview.suffix.lower() != ".png" or preview.resolve() in (
             out.resolve(),
@@ -145,7 +134,7 @@ def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None
     with clock.timing("total"), ExitStack() as stack, options(threads=settings.threads):
         job = Job(operation, name, settings)
         _check_paths(job, out, settings.preview)
-        writer = None if operation.result == "spectrum" else Writer(out, job.output)
+        writer = Writer(out, job.output) if operation.gives_image else None
         stack.callback(reporter.clear)
         journal = stack.enter_context(journal_of(job, out)) if settings.work_dir else None
         if journal and journal.is_finished:
@@ -180,7 +169,7 @@ def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None
                         writer.write(draft, result)
         if not writer:
             with blamed_on(out, "write"):
-                _write_spectra(draft, job, result)
+                write_tables(draft, job, result)
         if settings.preview and picture:
             from . import preview
 

@@ -46,6 +46,11 @@ def _all_of(tasks: dict[Index, tuple[Any, ...]], *arrays: Array) -> Delayed:
     return Delayed(name, HighLevelGraph.from_collections(name, layer | {name: (len, list(layer))}, arrays))
 
 
+def _listed(values: list[Delayed]) -> Delayed:
+    name = f"list-{uuid.uuid4().hex}"
+    return Delayed(name, HighLevelGraph.from_collections(name, {name: (list, [each.key for each in values])}, values))
+
+
 def _each_chunk(array: Array, function: Callable[[Index, Box, np.ndarray], None]) -> Delayed:
     chunks = cells(array.shape, array.chunksize)
     return _all_of({i: (functools.partial(function, i, box), (array.name, *i)) for i, box in chunks}, array)
@@ -86,12 +91,12 @@ class _Steps:
         self.promised = job.image.bytes // job.image.dtype.itemsize * job.output.dtype.itemsize  # bytes on disk
 
     def result(self) -> Array:
-        """The image, or the spectra of all pieces."""
+        """The image, or a spectrum or table for each piece."""
         job = self.job
         arrays = {role: note_as_cheap(self._source(role, source)) for role, source in job.sources.items()}
         results = [job.compute(arrays, piece, self._send) for piece in job.pieces()]
-        if job.operation.result == "spectrum":
-            return da.stack(results)
+        if not job.operation.gives_image:
+            return da.stack(results) if job.operation.result == "spectrum" else _listed(results)
         for letter in job.apart[::-1]:  # the last of them varies fastest
             count = job.image.shape[job.axes.index(letter)]
             later = job.apart[job.apart.index(letter) :]
@@ -170,7 +175,7 @@ def _seen_by_all(job: Job, scheduler: Any, folder: WorkFolder, writer: Writer | 
 
 
 def run(job: Job, plan: Plan, writer: Writer | None, draft: Path, folder: WorkFolder, reporter: Reporter) -> Array:
-    """Write the result to `draft`, and return what reads it back. Without a writer, return the spectra."""
+    """Write the result to `draft`, and return what reads it back. Without a writer, return the tables."""
     with ExitStack() as stack:
         scheduler: schedulers.Cluster | schedulers.Threads
         if job.settings.scheduler:

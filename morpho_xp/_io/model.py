@@ -132,6 +132,7 @@ class Output(NamedTuple):
     holds: Set[str] | None = None  # the facts that its format keeps; None: all if that is the source's, else none
     unnamed: str = ""  # the axes that will not say what they are
     data_file: str | None = None  # the name of a second file, with the values
+    is_measured: bool = False  # though not grey, its values are no classes
 
     def header(self, format: str) -> Any:
         return self.source.header if self.source.format == format else None
@@ -145,7 +146,7 @@ class Output(NamedTuple):
 
     @property
     def has_classes(self) -> bool:
-        return not self.is_grey or self.source.has_classes
+        return self.source.has_classes if self.is_grey else not self.is_measured
 
     @property
     def kept_axes(self) -> list[int]:

@@ -7,7 +7,7 @@ import numpy as np
 from .._domains import Domain, Grid, Scene
 from .._engine.in_memory import InMemory
 from .._engine.interface import Engine
-from .._intake import is_lazy, read, read_beside, work_on
+from .._intake import is_lazy, on_host, read, read_beside, read_plain, work_on
 from .._stages.values import cast, kind, namespace, numpy_dtype
 from .._trees.graph import Connectivity, Graph
 from .._typing import Array, DType
@@ -51,6 +51,10 @@ class Arguments:
                 raise TypeError(f"mask must be a bool array, got dtype {mask.dtype}: compare it, as in mask != 0")
             self.restrict(mask)
 
+    @property
+    def is_chunked(self) -> bool:
+        return is_lazy(self.image)
+
     def grey(self, name: str, given: Any) -> Array:
         """A second grey image. Both are promoted to a dtype that holds all their values."""
         values, hidden = self._beside(name, given)
@@ -71,6 +75,14 @@ class Arguments:
         """A second image, and the flags of its values, unless none is NaN or masked. The domain stays as it is."""
         values, hidden = self._beside(name, given)
         return values, self._known(values, hidden)
+
+    def table(self, name: str, given: Any) -> Array:
+        """A small array of any shape. Chunks may lie anywhere, so for them it is on the host."""
+        if not self.is_chunked:
+            return read_plain(name, given, self.image)
+        if is_lazy(given):
+            raise TypeError(f"{name} must be in memory, got a Dask array: compute it first")
+        return on_host(read_plain(name, given, read(name, given)[0]))
 
     def cast(self, values: Array, dtype: DType) -> Array:
         same = numpy_dtype(values.dtype) == dtype

@@ -34,7 +34,8 @@ def area_opening(
 
     Each pixel falls to the highest level at which its connected component is large enough. Areas are in
     pixels, or in the units of `spacing`. The time is nearly linear in the pixels, whatever the threshold.
-    See Vincent (1993), and Wilkinson and Roerdink (2000).
+    It reads values as grey levels: for a label image use `remove_small_regions`. See Vincent (1993), and
+    Wilkinson and Roerdink (2000).
 
     >>> mx.area_opening([0, 9, 0, 5, 6, 0], 2)
     array([0, 0, 0, 5, 5, 0])

@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._backends import backend_of
 from .._domains import Grid, Scene
 from .._engine import tables
 from .._engine.borders import border
-from .._engine.interface import Total
-from .._intake import entry_point, is_lazy, read, read_plain
+from .._engine.largest import is_among, largest
+from .._intake import entry_point, read
 from .._stages.neighbours import Stencil
-from .._stages.statistics import COUNT
 from .._stages.values import (
     beside,
     cast,
@@ -84,36 +82,9 @@ def keep_largest_regions(
     array([0, 0, 7, 7, 3])
     """
     call = label_image(labels, mask)
-    choose = functools.partial(_largest, _checks.integer("count", count, 0), _checks.flag("per_label", per_label))
+    total = largest(_checks.integer("count", count, 0), _checks.flag("per_label", per_label))
     regions = call.engine.label(call.scene(connectivity), 0)[0]
-    total = Total(_sizes, lambda parts: _merged_sizes(*tables.joined(parts)), choose)
-    return _only(call, call.engine.with_total(total, _is_among, bool, regions, call.image))
-
-
-def _sizes(scene: Scene, labels: Array) -> list[Array]:
-    """The number, the size and the label of each region."""
-    backend = backend_of(labels)
-    names, rows = tables.numbered(scene.values)
-    (sizes,) = backend.moments(rows, names.shape[0], scene.grid, [COUNT])
-    values = backend.scatter(rows, labels, names.shape[0], "max")
-    return backend.compress((names != 0) & (sizes > 0), names, sizes, values)
-
-
-def _merged_sizes(regions: Array, sizes: Array, values: Array) -> list[Array]:
-    return tables.reduced([regions], [sizes, values], ["sum", "max"])
-
-
-def _largest(count: int, per_label: bool, table: list[Array]) -> Array:
-    regions, sizes, values = table
-    backend = backend_of(regions)
-    family = tables.ranks([values]) if per_label else full(regions.shape, 0, np.int32, regions)
-    place = tables.ranks([family, -sizes, regions])
-    first = backend.take(backend.scatter(family, place, regions.shape[0], "min"), family)
-    return backend.compress(place - first < min(count, regions.shape[0]), regions)[0]
-
-
-def _is_among(chosen: Array, regions: Array, _: Array) -> Array:
-    return tables.looked_up(chosen, chosen != 0, regions)
+    return _only(call, call.engine.with_total(total, is_among, bool, regions, call.image))
 
 
 @on_labels
@@ -197,7 +168,8 @@ def relabel(labels: Array, old: Array, new: Array | None = None) -> Array:
     values = keys if new is None else _column("new", new, call)
     if values.shape != keys.shape:
         raise ValueError(f"new must have the length of old, {keys.shape[0]}, got {values.shape[0]}")
-    keys, values = backend_of(keys).compress(_fits(keys, dtype), keys, values)  # the others cannot occur
+    can_occur = _fits(keys, dtype)
+    keys, values = keys[can_occur], values[can_occur]
     if not bool(namespace(values).all(_fits(values, dtype))):
         raise ValueError(
             f"new must have values that the dtype of labels, {dtype}, can hold: cast labels to a wider one"
@@ -206,24 +178,19 @@ def relabel(labels: Array, old: Array, new: Array | None = None) -> Array:
     if not bool(namespace(keys).all(lowest == highest)):
         raise ValueError(f"old must name a label once, got {keys[lowest != highest][0]} with several new values")
     look_up = functools.partial(tables.looked_up, keys, lowest)
-    return call.grey_result(call.engine.pointwise(look_up, call.image) if is_lazy(call.image) else look_up(call.image))
+    return call.grey_result(call.engine.pointwise(look_up, call.image) if call.is_chunked else look_up(call.image))
 
 
 def _column(name: str, given: Any, call: Arguments) -> Array:
-    """On the host for chunks, which may lie anywhere."""
     if isinstance(given, list | tuple | range | set | frozenset):
-        items = list(given)
-        is_unsigned = all(isinstance(each, numbers.Integral) and int(each) >= 0 for each in items)
-        is_huge = is_unsigned and 2**63 <= max(items, default=0) < 2**64
-        column = read(name, np.array(items, np.uint64) if is_huge else items)[0]  # NumPy would take those for floats
-        column = column if is_lazy(call.image) else beside(column, call.image)
-    elif is_lazy(call.image):
+        given = list(given)
+        is_unsigned = all(isinstance(each, numbers.Integral) and int(each) >= 0 for each in given)
+        if is_unsigned and 2**63 <= max(given, default=0) < 2**64:  # NumPy might take these for floats
+            given = np.array(given, np.uint64)
         column = read(name, given)[0]
-        if is_lazy(column):
-            raise TypeError(f"{name} must be in memory, got a Dask array: compute it first")
-        column = backend_of(column).to_host(read_plain(name, given, column))
+        column = column if call.is_chunked else beside(column, call.image)
     else:
-        column = read_plain(name, given, call.image)
+        column = call.table(name, given)
     if column.ndim != 1:
         raise ValueError(f"{name} must have one axis, got shape {column.shape}")
     if kind(column) == "f" and column.shape[0]:

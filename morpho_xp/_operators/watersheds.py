@@ -7,7 +7,7 @@ import numpy as np
 from .. import _checks
 from .._domains import Scene
 from .._engine.interface import Engine
-from .._intake import entry_point, is_lazy, read_beside, work_on
+from .._intake import entry_point, read_beside, work_on
 from .._stages import arrivals
 from .._stages.values import cast, flat, identity, index_dtype, kind, numpy_dtype, select
 from .._trees.graph import Connectivity, Graph
@@ -97,7 +97,7 @@ def watershed(
 
 
 def checked_reach(call: Arguments, reach: int | None) -> int | None:
-    if reach is None and is_lazy(call.image):
+    if reach is None and call.is_chunked:
         raise ValueError(
             "reach must be a number of pixels to flood a Dask array, such as reach=32, got None: "
             "a plateau may wind through all chunks"

@@ -15,7 +15,7 @@ from .._backends import backend_of
 from .._domains import Grid, Scene
 from .._engine.borders import border
 from .._engine.interface import Total
-from .._intake import entry_point, is_lazy, meta_of, read_plain
+from .._intake import entry_point, meta_of, read_plain
 from .._operators.arguments import Arguments
 from .._stages import values as exact
 from .._typing import Array, DType
@@ -30,10 +30,6 @@ def _cut_to_suit(small: Array, image: Array) -> Array:
 
 class Inputs(Arguments):
     """The arrays of one call, in memory or in chunks."""
-
-    @property
-    def is_chunked(self) -> bool:
-        return is_lazy(self.image)
 
     def unmasked(self, name: str, given: Any) -> Array:
         """A further argument of any shape."""

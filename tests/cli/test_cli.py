@@ -41,6 +41,20 @@ COMMANDS = {
     "minima in.tif --h 2": lambda: mx.extended_minima(IMAGE, 2, **COMMON),
     "watershed in.tif": lambda: mx.watershed(IMAGE, **COMMON),
     "watershed in.tif --markers seeds.npy": lambda: mx.watershed(IMAGE, SEEDS, **COMMON),
+    "watershed in.tif --markers seeds.npy --method flood --lines --reach 2": lambda: mx.watershed(
+        IMAGE, SEEDS, method="flood", lines=True, reach=2, **COMMON
+    ),
+    "distance in.tif --spacing 2,1,1": lambda: mx.distance_transform(
+        np.where(COMMON["mask"], IMAGE, np.nan), spacing=(2, 1, 1)
+    ),
+    "split in.tif --h 0.3 --above 1 --lines": lambda: mx.split_objects(IMAGE > 1, 0.3, lines=True, **COMMON)[0],
+    "clean in.tif --min-size 6 --spacing 2,1,1": lambda: mx.remove_small_regions(IMAGE, 3, **COMMON),
+    "clean seeds.npy --largest 2 --per-label": lambda: mx.keep_largest_regions(
+        SEEDS, 2, per_label=True, **COMMON
+    ).astype(np.float32),
+    "clean in.tif --fill-holes --clear-border --largest 9": lambda: mx.keep_largest_regions(
+        mx.clear_border_regions(mx.fill_region_holes(IMAGE, **COMMON), **COMMON), 9, **COMMON
+    ),
 }
 HIERARCHIES = {
     "segment in.tif --by volume --regions 5": lambda: mx.watershed_hierarchy(

@@ -13,7 +13,8 @@ from tests.support.cases import assert_same
 
 
 def theirs(name):
-    return getattr(skimage.measure if name == "label" else skimage.morphology, name)
+    modules = skimage.measure, skimage.segmentation, skimage.filters, skimage.morphology
+    return next(getattr(module, name) for module in modules if hasattr(module, name))
 
 
 def images(on, share=0.25, dtypes=("uint8", "int16", "float32", "float64")):
@@ -185,3 +186,48 @@ def test_its_faults_are_not_reproduced():
     assert ours.area_closing(np.array([3e-20, 1e-20, 3e-20]), 2).tolist() == [3e-20] * 3
     assert ours.local_maxima(np.array([2**53, 2**53 + 1, 2**53])).tolist() == [False, True, False]
     assert ours.label(np.array([0.2, 0.7, 0, 1.2, 1.2])).tolist() == [1, 2, 0, 3, 3]
+
+
+def test_clear_border(on):
+    for image, rng in images(on, dtypes=("uint8", "int64", "float32")):
+        labels = image % 3 if rng.random() < 0.7 else image % 3 > 1
+        agree(on, "clear_border", labels, int(rng.integers(0, 2)), int(rng.integers(0, 2)))
+        agree(on, "clear_border", labels, 0, int(rng.integers(0, 2)), rng.random(image.shape) < 0.95)
+
+
+def test_clear_border_keeps_an_inner_cell_beside_a_border_cell():
+    cells = np.array([[1, 1, 0, 0, 0], [1, 1, 2, 2, 0], [0, 0, 2, 2, 0], [0, 0, 0, 0, 0]])
+    expected = np.where(cells == 2, 2, 0)
+    assert ours.clear_border(cells, out=cells) is cells
+    assert_same(cells, expected)
+
+
+def test_hysteresis(on):
+    for image, rng in images(on):
+        agree(on, "apply_hysteresis_threshold", image, *(rng.random(2) * image.max()).tolist())
+        agree(on, "apply_hysteresis_threshold", image, rng.random(image.shape[-1]) * 4, rng.random(image.shape) * 9)
+
+
+def test_watershed_where_no_values_tie(in_memory):
+    for image, rng in images(in_memory):
+        relief = rng.permutation(image.size).reshape(image.shape)
+        minima = skimage.morphology.local_minima(relief, connectivity=1)
+        markers = (minima * rng.integers(1, 9, image.shape)).astype(rng.choice(["uint8", "int64"]))
+        agree(in_memory, "watershed", relief)
+        agree(in_memory, "watershed", relief, connectivity=np.ones((3,) * image.ndim))
+        agree(in_memory, "watershed", relief, markers)
+
+
+@pytest.mark.parametrize("shape", [(40, 50), (2, 90), (3, 30, 31), (4, 4)])
+@pytest.mark.parametrize("count", [1, 7, 30])
+def test_a_number_of_markers_makes_the_same_lattice(shape, count):
+    inside = np.indices(shape)[-1] > 0
+    seeds = skimage.util.regular_seeds(shape, int(count / inside.mean())) * inside
+    assert_same(
+        ours.watershed(np.zeros(shape), count, mask=inside), ours.watershed(np.zeros(shape), seeds, mask=inside)
+    )
+
+
+def test_a_compact_watershed_is_refused():
+    with pytest.raises(ValueError, match="compactness must be 0"):
+        ours.watershed(np.zeros(3), compactness=0.1)

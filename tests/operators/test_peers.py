@@ -22,13 +22,16 @@ real_images = pytest.mark.parametrize("name", ["retina_u8", "sky_f32", "brain_u8
 
 
 @real_images
-@pytest.mark.parametrize("job", [job for job in jobs.JOBS if job != "watershed"])
+@pytest.mark.parametrize("job", [job for job in jobs.JOBS if not job.startswith("watershed,")])
 def test_the_benchmark_table(job, name):
     ours = jobs.JOBS[job].ours(image := crop(name))
     expected, calls = ours.answer(ours.run()), [call for peer in jobs.JOBS[job].peers.values() if (call := peer(image))]
     assert calls
     for call in calls:
-        np.testing.assert_array_equal(call.answer(call.run()), expected)
+        if job in ("distance transform", "measure"):  # the peers round in float32
+            assert jobs.agrees(call, call.run(), expected)
+        else:
+            np.testing.assert_array_equal(call.answer(call.run()), expected)
 
 
 @real_images
@@ -111,5 +114,7 @@ def test_cuda_with_real_tiles_equals_the_cpu(monkeypatch, name):
         lambda x: mx.label(x, background=None, connectivity=x.ndim)[0],
         lambda x: mx.binary_partition_tree(mx.image_graph(x)).parent,
         mx.watershed,
+        lambda x: mx.watershed(x, x == x.max(), method="flood", lines=True),
+        lambda x: mx.split_objects(x > x.mean(), 0.5)[0],
     ):
         assert_same(on(call, image), call(image))

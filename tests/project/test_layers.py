@@ -26,7 +26,7 @@ __main__
 ROOMS = """
 runtime
 arrays
-trees labels forests
+trees labels forests distances
 filters
 __init__
 """
@@ -92,4 +92,4 @@ def test_the_drop_in_uses_the_public_api_and_its_helper():
 
 def test_only_the_intake_of_arguments_asks_whether_an_array_is_lazy():
     asking = {name_of(file) for file in PACKAGE.rglob("*.py") if "is_lazy" in file.read_text()}
-    assert asking == {"_intake", "_operators/arguments", "compat/_helper"}
+    assert asking == {"_intake", "_operators/arguments"}

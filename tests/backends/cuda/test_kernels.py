@@ -12,6 +12,8 @@ JOBS = {
     "opening": lambda image, **options: mx.area_opening(image, 50, **options),
     "reconstruction": lambda image, **options: mx.reconstruction(_from_the_end(image), image, **options),
     "watershed": mx.watershed,
+    "flood": lambda image: mx.watershed(image, _from_the_end(image) != 0, method="flood"),
+    "distance": mx.distance_transform,
     "tree": lambda image: (tree := mx.max_tree(image)).to_image(tree.attribute("inertia")),
     "graph": lambda image: mx.watershed_cut(mx.image_graph(image)),
 }
@@ -72,7 +74,7 @@ def test_every_file_compiles_to_machine_code(real_tiles, monkeypatch, architectu
 
 
 @pytest.mark.parametrize("make", [snake, ramp, spiral])
-@pytest.mark.parametrize("job", ["label", "opening", "reconstruction", "watershed", "tree"])
+@pytest.mark.parametrize("job", ["label", "opening", "reconstruction", "watershed", "flood", "distance", "tree"])
 def test_launches_grow_with_the_logarithm_of_a_path(gpu, machine, job, make):
     def launches(side):
         image = make(side, np.float32)

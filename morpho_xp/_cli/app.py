@@ -1,0 +1,42 @@
+"""The program, and what all its commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option, Typer
+
+from .. import __version__
+from .settings import with_settings
+
+app = Typer(
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+In = Annotated[str, Argument(metavar="IN", help="The image: a file, a Zarr store or a folder of slices.")]
+Out = Annotated[Path, Argument(metavar="OUT", help="The result. Its extension chooses the format.")]
+
+
+def command(name: str, help: str | None = None) -> Callable[[Callable[..., None]], Any]:
+    return lambda function: app.command(name, help=help)(with_settings(function))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(__version__)
+        raise Exit
+
+
+@app.callback()
+def overview(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Filter and segment images with connected operators, which remove structures and move no contour.
+
+    To remove bright specks of under 50 pixels: morpho-xp opening in.tif out.tif --threshold 50
+    """

@@ -1,0 +1,83 @@
+"""The pairs of labels that touch, as a total over an image or its chunks."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._backends import backend_of
+from .._domains import EdgeList, Grid, Scene
+from .._intake import Container
+from .._stages.indexing import positions
+from .._stages.values import as_float, cast, combine, flat, full, index_dtype, namespace, ordered
+from .._trees.graph import Graph, refuse_nan
+from .._typing import Array, Op
+from . import tables
+
+Touching = tuple[Array, list[Array]]  # the labels; and by pair of them the two, the number of contacts and any weight
+
+
+class Contacts(NamedTuple):
+    """Its arrays are the labels, and then any relief and the flags of its known values."""
+
+    weight: str | None
+    container: Container
+
+    @property
+    def ops(self) -> list[Op]:
+        if self.weight is None:
+            return ["sum"]
+        return ["sum", "min" if self.weight == "min" else "max" if self.weight == "max" else "sum"]
+
+    def of(self, scene: Scene, *others: Array) -> Touching:
+        backend = backend_of(scene.values)
+        labels = scene.values if scene.inside is None else scene.values * scene.inside
+        arrays = [flat(array) for array in (labels, *others)]
+        parts = [
+            self.across(*([backend.take(array, end) for array in arrays] for end in ends))
+            for ends in _differing(labels, scene.domain)
+        ]
+        names, rows = tables.numbered(labels)
+        (present,) = backend.compress((backend.count(rows, names.shape[0]) > 0) & (names != 0), names)
+        return self.merge([(present, parts[0][1]), *parts[1:]])
+
+    def across(self, here: Sequence[Array], there: Sequence[Array]) -> Touching:
+        backend = backend_of(here[0])
+        counts = (here[0] != there[0]) & (here[0] != 0) & (there[0] != 0)
+        counts = counts & here[2] & there[2] if len(here) > 2 else counts
+        here, there = (backend.compress(counts, *end[:2]) for end in (here, there))
+        pair = [combine(op, here[0], there[0]) for op in ("min", "max")]
+        columns = [full(pair[0].shape, 1, np.int64, pair[0])]
+        if self.weight:
+            higher = ordered(combine("max", here[1], there[1]))
+            columns.append(as_float(higher) if self.weight == "mean" else higher)
+        return pair[0][:0], tables.reduced(pair, columns, self.ops)
+
+    def merge(self, parts: list[Touching]) -> Touching:
+        names = namespace(parts[0][0]).concat([names for names, _ in parts])
+        first, second, *columns = tables.joined([pairs for _, pairs in parts])
+        return tables.grouped([names])[0][0], tables.reduced([first, second], columns, self.ops)
+
+    def finish(self, touching: Touching) -> tuple[Graph, Array]:
+        names, (first, second, count, *totals) = touching
+        size = names.shape[0]
+        xp = namespace(names)
+        ends = (cast(xp.searchsorted(ordered(names), ordered(end)), index_dtype(size)) for end in (first, second))
+        weights = totals[0] / count if self.weight == "mean" else totals[0] if totals else count
+        refuse_nan("the mean of relief", weights)
+        container = Container(self.container.library)
+        return Graph._of(EdgeList(size, *ends), weights, container, (size,), None), container.result(names)
+
+
+def _differing(labels: Array, domain: Grid | EdgeList) -> Iterator[tuple[Array, Array]]:
+    """Pairs of neighbours, among which are all that differ. The first batch may be empty."""
+    if isinstance(domain, EdgeList):
+        yield domain.sources, domain.targets
+        return
+    yield (full(0, 0, index_dtype(domain.size), labels),) * 2
+    for offset in domain.forward:
+        here, there = domain.windows(offset)
+        differs = full(domain.shape, False, bool, labels)
+        differs[here] = (labels[here] != labels[there]) & (labels[here] != 0) & (labels[there] != 0)
+        sources = positions(flat(differs))
+        yield sources, sources + domain.flat_step(offset)

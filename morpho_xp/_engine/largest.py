@@ -1,0 +1,45 @@
+"""The largest of an image's numbered regions, as a total over the image or its chunks."""
+
+import functools
+
+import numpy as np
+
+from .._backends import backend_of
+from .._domains import Scene
+from .._stages.statistics import COUNT
+from .._stages.values import full
+from .._typing import Array
+from . import tables
+from .interface import Total
+
+
+def largest(count: int, per_label: bool) -> Total:
+    """From the regions' numbers and the labels, to the ascending numbers of those that are chosen."""
+    return Total(_sizes, _merged, functools.partial(_chosen, count, per_label))
+
+
+def _sizes(scene: Scene, labels: Array) -> list[Array]:
+    """The number, the size and the label of each region."""
+    backend = backend_of(labels)
+    names, rows = tables.numbered(scene.values)
+    (sizes,) = backend.moments(rows, names.shape[0], scene.grid, [COUNT])
+    values = backend.scatter(rows, labels, names.shape[0], "max")
+    return backend.compress((names != 0) & (sizes > 0), names, sizes, values)
+
+
+def _merged(parts: list[list[Array]]) -> list[Array]:
+    regions, sizes, values = tables.joined(parts)
+    return tables.reduced([regions], [sizes, values], ["sum", "max"])
+
+
+def _chosen(count: int, per_label: bool, table: list[Array]) -> Array:
+    regions, sizes, values = table
+    backend = backend_of(regions)
+    family = tables.ranks([values]) if per_label else full(regions.shape, 0, np.int32, regions)
+    place = tables.ranks([family, -sizes, regions])
+    first = backend.take(backend.scatter(family, place, regions.shape[0], "min"), family)
+    return backend.compress(place - first < min(count, regions.shape[0]), regions)[0]
+
+
+def is_among(chosen: Array, regions: Array, _: Array) -> Array:
+    return tables.looked_up(chosen, chosen != 0, regions)

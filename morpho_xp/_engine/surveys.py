@@ -1,0 +1,150 @@
+"""The shapes and the grey values of all labels, as a total over an image or its chunks."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._backends import backend_of
+from .._domains import Scene
+from .._intake import Container
+from .._stages.statistics import COUNT, InnerFaces, Moment, Statistic
+from .._stages.values import as_float, full, kind, namespace, select
+from .._trees import geometry
+from .._trees.attributes import ATTRIBUTES
+from .._trees.geometry import ImageInfo
+from .._trees.nodes import merge_op
+from .._typing import Array, Op
+from . import tables
+
+SHAPES = tuple(name for name, each in ATTRIBUTES.items() if each.geometric or name == "area")
+GREYS = ("min", "max", "sum", "mean", "std")
+_ENDS: tuple[Op, Op] = ("min", "max")
+
+
+class Greys(NamedTuple):
+    """By label, the totals of an image's known values."""
+
+    known: Array
+    least: Array
+    greatest: Array
+    total: Array  # exact for integers
+    rough_total: Array  # in float64
+    spread: Array  # Σ (value - mean)²
+
+    @classmethod
+    def of(cls, rows: Array, size: int, values: Array, has_spread: bool) -> "Greys":
+        backend = backend_of(rows)
+        known = backend.count(rows, size)
+        total = backend.sums(rows, values, size)
+        may_wrap = values.itemsize >= 4 and kind(values) != "f"
+        rough = backend.scatter(rows, as_float(values), size, "sum") if may_wrap else as_float(total)
+        spread = full(size, 0, np.float64, rows)
+        if has_spread:
+            mean = rough / known
+            squares = backend.pointwise(lambda row, part: (as_float(part) - mean[row]) ** 2, rows, values)
+            spread = backend.scatter(rows, squares, size, "sum")
+        least, greatest = (backend.scatter(rows, values, size, op) for op in _ENDS)
+        return cls(known, least, greatest, total, rough, spread)
+
+    def merged(self, rows: Array, size: int) -> "Greys":
+        """The spread is as in Chan, Golub and LeVeque (1983)."""
+        scatter = backend_of(rows).scatter
+        ops: Sequence[Op] = ("sum", "min", "max", "sum", "sum", "sum")
+        whole = Greys(*(scatter(rows, column, size, op) for column, op in zip(self, ops)))
+        shift = select(self.known == 0, 0, self.mean - whole.mean[rows])
+        return whole._replace(spread=whole.spread + scatter(rows, self.known * shift * shift, size, "sum"))
+
+    @property
+    def mean(self) -> Array:
+        return self.rough_total / self.known
+
+    def column(self, name: str) -> Array:
+        xp = namespace(self.known)
+        if name == "sum":
+            if kind(self.total) != "f" and bool(xp.any(abs(as_float(self.total) - self.rough_total) > 2.0**62)):
+                raise ValueError("image has a sum over one label that 64 bits cannot hold: cast it to float64")
+            return self.total
+        if name in _ENDS:
+            values = self.least if name == "min" else self.greatest
+            return select(self.known == 0, math.nan, values) if kind(values) == "f" else values
+        return self.mean if name == "mean" else xp.sqrt(self.spread / self.known)
+
+
+class Rows(NamedTuple):
+    labels: Array
+    totals: list[Array]  # by statistic
+    greys: Greys | None
+
+
+class Survey(NamedTuple):
+    """What is measured. Its further arrays are the shared faces by axis, and then any image and its known values."""
+
+    properties: list[str]
+    info: ImageInfo
+    container: Container
+    is_masked: bool  # the image is
+
+    @property
+    def moments(self) -> list[Moment]:
+        return [each for each in self._needs if isinstance(each, Moment)]
+
+    @property
+    def faces(self) -> list[InnerFaces]:
+        return [each for each in self._needs if isinstance(each, InnerFaces)]
+
+    @property
+    def statistics(self) -> list[Statistic]:
+        return [*self.moments, *self.faces]
+
+    @property
+    def _needs(self) -> dict[Statistic, None]:
+        needs = (ATTRIBUTES[name].needs(self.info) for name in self.properties if name in SHAPES)
+        return dict.fromkeys([COUNT, *(each for some in needs for each in some)])
+
+    def of(self, scene: Scene, *others: Array) -> Rows:
+        backend = backend_of(scene.values)
+        names, rows = tables.numbered(scene.values if scene.inside is None else scene.values * scene.inside)
+        size = names.shape[0]
+        totals = backend.moments(rows, size, scene.grid, self.moments)
+        totals += [backend.sums(rows, flags, size) for flags in others[: len(self.faces)]]
+        is_used = (names != 0) & (totals[0] > 0)
+        greys = None
+        if given := others[len(self.faces) :]:
+            values, *known = given
+            rows = backend.pointwise(lambda row, is_known: select(~is_known, -1, row), rows, *known) if known else rows
+            greys = Greys(*backend.compress(is_used, *Greys.of(rows, size, values, "std" in self.properties)))
+        names, *totals = backend.compress(is_used, names, *totals)
+        return Rows(names, totals, greys)
+
+    def merge(self, parts: list[Rows]) -> Rows:
+        (names,), rows = tables.grouped([np.concatenate([part.labels for part in parts])])
+        ops = [merge_op(each, dark=False) for each in self.statistics]
+        columns = tables.joined([part.totals for part in parts])
+        totals = [backend_of(rows).scatter(rows, column, names.size, op) for column, op in zip(columns, ops)]
+        greys = [part.greys for part in parts if part.greys]
+        return Rows(names, totals, Greys(*tables.joined(greys)).merged(rows, names.size) if greys else None)
+
+    def finish(self, rows: Rows) -> dict[str, Array]:
+        totals = dict(zip(self.statistics, rows.totals))
+        table = {"label": rows.labels}
+        for name in self.properties:
+            if rows.greys and name in GREYS:
+                table[name] = rows.greys.column(name)
+                if self.is_masked and name in _ENDS and kind(table[name]) != "f":  # integers have no NaN
+                    table[name] = np.ma.masked_array(table[name], rows.greys.known == 0)
+                continue
+            attribute = ATTRIBUTES[name]
+            table |= self._columns(name, [totals[each] for each in attribute.needs(self.info)])
+        return {name: self.container.result(column) for name, column in table.items()}
+
+    def _columns(self, name: str, totals: list[Array]) -> dict[str, Array]:
+        if name == "bounding_box":
+            ends = (
+                {f"start_{axis}": totals[2 * axis], f"stop_{axis}": totals[2 * axis + 1] + 1} for axis in self.info.axes
+            )
+            return {key: column for pair in ends for key, column in pair.items()}
+        if name == "centroid":
+            return {f"centroid_{axis}": mean for axis, mean in enumerate(geometry.means(self.info, *totals))}
+        return {name: ATTRIBUTES[name].formula(self.info, *totals)}
