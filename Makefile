@@ -38,8 +38,8 @@ lint: $(VENV)/.test
 bench: $(VENV)/.test
 	$(BIN)/python -m benchmarks $(ARGS)
 
-pictures: $(VENV)/.demo
-	for name in demo vessels segment gallery; do $(BIN)/python examples/$$name.py docs/images/$$name.jpg || exit; done
+pictures: $(VENV)/.test
+	for name in demo vessels segment gallery objects; do $(BIN)/python examples/$$name.py docs/images/$$name.jpg || exit; done
 
 $(VENV)/.pip:
 	$(PYTHON) -m venv $(VENV)

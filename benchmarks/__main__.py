@@ -13,6 +13,7 @@ SECTIONS = {
     "attributes": "scaling.attributes",
     "thresholds": "scaling.thresholds",
     "sizes": "scaling.sizes",
+    "labels": "scaling.labels",
     "threads": "scaling.threads",
     "awkward": "scaling.awkward",
     "memory": "footprint.memory",

@@ -25,7 +25,7 @@ from .footprint import textured
 from .measuring import best_times, seconds, table, with_peak
 
 SMALL, LARGE = (256, 512, 512), (512, 1024, 1024)
-VOLUMES = [("area opening", np.uint16, LARGE)]
+VOLUMES = [("area opening", np.uint16, LARGE), ("split and measure", np.uint16, LARGE)]
 VOLUMES += [("pipeline", dtype, shape) for dtype in (np.uint16, np.float32) for shape in (SMALL, LARGE)]
 
 
@@ -117,6 +117,8 @@ def volumes(_):
             expected = pipeline.JOBS[job](volume)
             in_memory = time.process_time() - start
             assert np.array_equal(zarr.open(paths[1])[...], expected)
+            if job == "split and measure":
+                np.testing.assert_equal(dict(np.load(f"{paths[1]}.npz")), mx.measure(expected))
         figures = (taken, 1e9 * taken / volume.size, taken / in_memory, peak / 2**30, tasks, largest / 1e6, merge / 1e6)
         rows.append([f"{job}, {volume.nbytes / 2**30:g} GiB of {dtype.__name__}", *figures, kept / volume.size])
         print(rows[-1], flush=True)

@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 import dask.array as da
+import numpy as np
 import zarr
 from dask.callbacks import Callback
 
@@ -24,7 +25,11 @@ def pipeline(image):
     return mx.watershed(opened, markers, mask=solid)
 
 
-JOBS = {"area opening": lambda image: mx.area_opening(image, 500), "pipeline": pipeline}
+JOBS = {
+    "area opening": lambda image: mx.area_opening(image, 500),
+    "pipeline": pipeline,
+    "split and measure": lambda image: mx.split_objects(image > 190 * LEVEL, 1)[0],
+}
 
 
 def size_of(value):
@@ -34,17 +39,19 @@ def size_of(value):
 
 
 def main(job, source, out):
-    """Only the pipeline has a work folder."""
+    """Only the single operator has no work folder."""
     inputs = {}
 
     def note(key, _, state):
         inputs[key] = size_of([state["cache"][each] for each in state["dependencies"][key]])
 
     work = Path(out).with_name("work")
-    with mx.options(work_dir=work if job == "pipeline" else None), Callback(pretask=note):
+    with mx.options(work_dir=None if job == "area opening" else work), Callback(pretask=note):
         result = JOBS[job](da.from_zarr(source))
         target = zarr.create_array(out, shape=result.shape, dtype=result.dtype, chunks=result.chunksize, overwrite=True)
         da.store(result, target, lock=False, num_workers=2)
+        if job == "split and measure":
+            np.savez(f"{out}.npz", **mx.measure(da.from_zarr(out)).compute(num_workers=2))
         kept = sum(file.stat().st_size for file in work.rglob("*"))
     peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024
     merge = max(size for key, size in inputs.items() if "merge" in str(key))

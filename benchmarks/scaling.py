@@ -8,7 +8,7 @@ import morpho_xp as mx
 
 from . import gil, workloads
 from .jobs import JOBS, THRESHOLD
-from .measuring import best_times, geometric_mean, table
+from .measuring import best_times, geometric_mean, table, with_peak
 
 OURS = [job for job in JOBS if not job.startswith(("labelling, 8", "quasi", "hole"))]
 LARGE = 16e6  # pixels
@@ -85,3 +85,17 @@ def awkward(_):
         times = [best_times([JOBS[job].ours(image).run for image in images.values()], 0.15) for images in sets]
         rows.append([job, *(max(each[turn] / each[0] for each in times) for turn in range(1, len(times[0])))])
     return table(["Time / time on noise", *list(sets[0])[1:]], rows)
+
+
+def labels(_):
+    """Labels of 4 × 4 pixels, in order and as sparse 64-bit numbers."""
+    rows = []
+    for side in (256, 1024, 2048):
+        dense = np.arange(1, side * side + 1, dtype=np.int32).reshape(side, side).repeat(4, 0).repeat(4, 1)
+        row = [f"{side * side:,}"]
+        for image in dense, dense * np.int64(0x1E3779B97F4A7C15):
+            assert (mx.measure(image)["area"] == 16).all()
+            row += [1e9 * best_times([lambda: mx.measure(image)])[0] / image.size]
+            row += [with_peak(lambda: mx.measure(image))[1] / side**2]
+        rows.append(row)
+    return table(["`measure`: labels", "ns/px", "Peak bytes a label", "Sparse: ns/px", "Peak bytes a label"], rows)

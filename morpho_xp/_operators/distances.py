@@ -57,8 +57,8 @@ def split_objects(
     >>> y, x = np.indices((11, 19))
     >>> discs = (np.hypot(y - 5, x - 5) < 5) | (np.hypot(y - 5, x - 13) < 5)
     >>> labels, count = mx.split_objects(discs, 1)
-    >>> labels[5], count
-    (array([0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 2, 2, 2, 2, 2, 2, 2, 2, 0], dtype=int32), 2)
+    >>> labels[5].tolist(), count
+    ([0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 2, 2, 2, 2, 2, 2, 2, 2, 0], 2)
     """
     call = Arguments(image, mask)
     if isinstance(connectivity, Graph):

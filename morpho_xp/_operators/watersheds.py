@@ -9,7 +9,7 @@ from .._domains import Scene
 from .._engine.interface import Engine
 from .._intake import entry_point, read_beside, work_on
 from .._stages import arrivals
-from .._stages.values import cast, flat, identity, index_dtype, kind, numpy_dtype, select
+from .._stages.values import cast, flat, identity, index_dtype, kind, numpy_dtype, only_where, select
 from .._trees.graph import Connectivity, Graph
 from .._trees.partitions import basins_of_minima
 from .._typing import Array, ArrayT, NumpyArray, numpy_gives
@@ -108,7 +108,7 @@ def checked_reach(call: Arguments, reach: int | None) -> int | None:
 def levels(engine: Engine, scene: Scene, seeds: Array) -> Scene:
     """The relief with each basin that has no marker filled up."""
     highest = identity("min", scene.values.dtype)
-    marker = engine.pointwise(lambda marks, values: select(marks == 0, highest, values), seeds, scene.values)
+    marker = engine.pointwise(lambda marks, values: only_where(marks != 0, values, highest), seeds, scene.values)
     return scene.showing(engine.reconstruct(marker, scene, dark=True, overwrite=True))
 
 

@@ -74,7 +74,7 @@ def watershed(
 
     if markers is None:
         minima = local_minima(call.image, *((None, connectivity) if is_rank else (connectivity,)))
-        seeds = mx.label(minima, connectivity=neighbours, mask=inside)[0]
+        seeds = mx.label(minima, connectivity=neighbours, mask=inside, dtype=np.int32)[0]
     elif isinstance(markers, numbers.Real):
         share = 1 if inside is None else int(exact.namespace(inside).count_nonzero(inside)) / max(math.prod(shape), 1)
         seeds = exact.beside(_lattice(shape, int(float(markers) / (share or 1))), call.image)

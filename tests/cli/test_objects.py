@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import imageio.v3 as imageio
 import numpy as np
 import pandas as pd
 import pytest
@@ -28,7 +29,7 @@ def test_from_a_scan_to_a_table(run, how):
     expected = pd.DataFrame(mx.measure(labels, image=GREY, spacing=(2, 1, 1)))
     assert len(expected) > 5
     pd.testing.assert_frame_equal(pd.read_csv("out.csv"), expected, check_dtype=False)
-    assert Image.open("out.png").width > 1000
+    assert imageio.imread("out.png").shape[1] > 1000
 
 
 @ways
@@ -68,7 +69,7 @@ def test_a_palette_stands_for_its_labels(run):
 def test_previews_and_formats(run, line, suffix):
     assert "classes" not in run(f"{line} out.{suffix} --preview out.png").err
     assert ("float32" if "distance" in line else "int32") in run(f"info out.{suffix}").out
-    assert Image.open("out.png").width > 1000
+    assert imageio.imread("out.png").shape[1] > 1000
 
 
 @pytest.mark.parametrize(
@@ -78,7 +79,7 @@ def test_previews_and_formats(run, line, suffix):
         ("watershed grey.tif out.tif --reach 8", 2, "needs --method flood"),
         ("clean labels.npy out.tif", 2, "clean needs"),
         ("clean labels.npy out.tif --per-label", 2, "needs --largest"),
-        ("split grey.tif out.tif --h nan", 2, "NaN"),
+        ("split grey.tif out.tif --h 1 --above nan", 2, "NaN"),
         ("measure labels.npy out.tif", 2, "written as .csv"),
         ("measure labels.npy out.csv --properties mean", 2, "needs an image"),
         ("measure labels.npy out.csv --properties size", 2, "must be one of"),

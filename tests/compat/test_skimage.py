@@ -214,7 +214,9 @@ def test_watershed_where_no_values_tie(in_memory):
         minima = skimage.morphology.local_minima(relief, connectivity=1)
         markers = (minima * rng.integers(1, 9, image.shape)).astype(rng.choice(["uint8", "int64"]))
         agree(in_memory, "watershed", relief)
-        agree(in_memory, "watershed", relief, connectivity=np.ones((3,) * image.ndim))
+        agree(in_memory, "watershed", relief, connectivity=image.ndim)
+        every_minimum = skimage.morphology.local_minima(relief) * markers
+        agree(in_memory, "watershed", relief, every_minimum, connectivity=np.ones((3,) * image.ndim))
         agree(in_memory, "watershed", relief, markers)
 
 

@@ -20,6 +20,7 @@ class Padding:
         self.shape = tuple(side + (axis > first and grid.crosses(axis)) for axis, side in enumerate(grid.shape))
         self.steps = np.array(grid.offsets, np.int64).reshape(-1, grid.ndim) @ c_strides(self.shape)
         self.start = int(self.steps.max(initial=0))
+        self.fringe = -(-self.start // GROUP) * GROUP  # whole groups that reach as far as any step
         self.stop = self.start + -(-math.prod(self.shape) // GROUP) * GROUP
         self.size = self.stop + self.start
         self._first = first
@@ -47,11 +48,14 @@ class Padding:
         parallel.in_blocks(fill, layers, size=max(1, parallel.BLOCK // 2 * layers // self.grid.size))
         return out
 
+    def spans(self, size: int) -> list[tuple[int, int]]:
+        """The image and the frame within it, in parts of about `size` pixels and of whole groups of lanes."""
+        groups = parallel.spans((self.stop - self.start) // GROUP, size // GROUP + 1)
+        return [(self.start + GROUP * first, self.start + GROUP * last) for first, last in groups]
+
     def in_blocks(self, kernel: Callable[..., Any], *args: Any) -> None:
-        """``kernel(start, stop, *args)`` over the image and the frame within it, in whole groups of lanes."""
-        groups = parallel.spans((self.stop - self.start) // GROUP, parallel.BLOCK // 2 // GROUP + 1)
-        spans = [(self.start + GROUP * first, self.start + GROUP * last) for first, last in groups]
-        parallel.run(lambda span: kernel(*span, *args), spans, share=0.15)
+        """``kernel(start, stop, *args)`` over those."""
+        parallel.run(lambda span: kernel(*span, *args), self.spans(parallel.BLOCK // 2), share=0.15)
 
     def _box(self, padded: np.ndarray) -> np.ndarray:
         return padded[self.start : self.start + math.prod(self.shape)].reshape(self.shape)

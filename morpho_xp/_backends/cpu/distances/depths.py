@@ -1,8 +1,8 @@
 """How far each pixel lies from where the flood enters its plateau.
 
 Depths 1 and 2 come from passes over all pixels. A deeper pixel has no lower neighbour, so two such that touch are
-level: the rest is a breadth-first search that needs no levels. Each thread searches a slab, and then corrects it
-from the slabs beside it.
+level: the rest needs no levels. Scans forward and backward (Rosenfeld and Pfaltz) get most depths right and none too
+low, and a breadth-first search corrects the others. Each thread has a slab, and then looks at the slabs beside it.
 """
 
 from typing import Any
@@ -16,10 +16,13 @@ from ..arrays.keys import padded_keys
 from ..arrays.padding import Padding
 from ..arrays.sorting import order
 from ..runtime import parallel
-from ..runtime.groups import GROUP, load_group, where
-from ..runtime.jit import kernel, s, step, trailing_zeros, u
-from ..runtime.vectors import above, filled, minimum, store
-from ..runtime.words import first_bits, unequal
+from ..runtime.arena import Arena
+from ..runtime.groups import GROUP, lane_count, load_group, load_pair, where
+from ..runtime.jit import kernel, step, trailing_zeros, u
+from ..runtime.scans import spread_leftwards, spread_rightwards
+from ..runtime.vectors import above, filled, lane, lane_bits, minimum, minus, plus, store
+
+Scratch = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 OUTSIDE = -1
 NARROW = np.int16  # tried first: twice as many depths fit a vector, and the cache
@@ -37,8 +40,9 @@ def padded_depths(
         most = np.iinfo(number).max - 1
         cap = most if reach is None else min(reach, most)
         depth = _shallow_depths(padding, level, markers, inside, number(cap))
-        deepest = _search(padding, depth) if cap > 3 else 0
-        if cap == reach or deepest < cap - 1:
+        if cap > 3:
+            _deepen(padding, depth)
+        if cap == reach or not any(parallel.in_blocks(_holds, depth.size, depth, cap - 1)):
             break
     return depth
 
@@ -66,89 +70,131 @@ def _shallow_depths(
     return depth
 
 
-def _search(padding: Padding, depth: np.ndarray) -> int:
-    """Returns a bound on the greatest depth that was given."""
+def _holds(start: int, stop: int, depth: np.ndarray, wanted: int) -> bool:
+    part = depth[start:stop]
+    return bool(part.max() >= wanted and (part == wanted).any())
+
+
+def _deepen(padding: Padding, depth: np.ndarray) -> None:
     size = padding.stop - padding.start
     parts = max(1, min(thread_count(), 4 * size // parallel.BLOCK, size // (4 * padding.start + 1)))
-    slabs = [(padding.start + start, padding.start + stop) for start, stop in parallel.spans(size, -(-size // parts))]
-    index = index_dtype(padding.size)
-    fronts = {slab: np.empty((2, slab[1] - slab[0] + 1), index) for slab in slabs}  # only what is used takes memory
+    slabs = padding.spans(-(-size // parts))
     steps = padding.steps
+    ramp = np.arange(GROUP, dtype=depth.dtype)
+    in_rows = 1 in steps
 
-    def begin(slab: tuple[int, int]) -> int:
-        front, following = fronts[slab]
-        count = _list_pixels(*slab, depth.view(f"u{depth.itemsize}"), 2, front)
-        return _advance(*slab, steps, front[:0], depth[:0], front, count, following, depth)
+    def scratch(arena: Arena) -> Scratch:
+        room = max(stop - start for start, stop in slabs) + 1  # only what is used takes memory
+        index = index_dtype(padding.size)
+        return arena.empty(room, depth.dtype), arena.empty(room, index), arena.empty(room, index)
 
-    def correct(slab: tuple[int, int]) -> int:
-        front, following = fronts[slab]
-        offered = np.empty(min(front.size, 2 * padding.start + 1), depth.dtype)
-        count = _list_offers(*slab, steps, depth, front, offered)
+    def search(memory: Scratch, slab: tuple[int, int], spans: list[tuple[int, int]]) -> bool:
+        """From those pixels within `spans` that are too deep. Tells whether there were any."""
+        offered, front, following = memory
+        count = 0
+        for span in spans:
+            count = _list_offers(*span, steps, depth, front, offered, count)
         by_depth = np.argsort(offered[:count], kind="stable")
-        return _advance(*slab, steps, front[by_depth], offered[by_depth], front, 0, following, depth)
+        _advance(*slab, steps, front[by_depth], offered[by_depth], front, following, depth)
+        return count > 0
 
-    deepest = max(parallel.run(begin, slabs, share=0.4))
-    while len(slabs) > 1 and (corrected := max(parallel.run(correct, slabs, share=0))):
-        deepest = max(deepest, corrected)
-    return deepest
+    def begin(memory: Scratch, slab: tuple[int, int]) -> None:
+        _scan(*slab, 1, steps[steps < -1], in_rows, ramp, depth)
+        _scan(*slab, -1, steps[steps > 1], in_rows, ramp[::-1].copy(), depth)
+        search(memory, slab, [slab])
+
+    def correct(memory: Scratch, slab: tuple[int, int]) -> bool:
+        start, stop = slab
+        low_end = min(start + padding.fringe, stop)
+        return search(memory, slab, [(start, low_end), (max(stop - padding.fringe, low_end), stop)])
+
+    parallel.run_with(scratch, begin, slabs, share=0.3)
+    while len(slabs) > 1 and any(parallel.run_with(scratch, correct, slabs, share=0)):
+        pass
 
 
 @step
 def _reached(p: int, steps: np.ndarray, level: np.ndarray, turn: int, depth: np.ndarray) -> Any:
-    """A group's depths, at most `turn` where a pixel has a lower neighbour, or a level one of the last turn."""
-    own = load_group(depth, p)
+    """A vector of depths, at most `turn` where a pixel has a lower neighbour, or a level one of the last turn."""
+    own_level, own = load_pair(level, depth, p)
     now = filled(own, turn)
     if not above(own, now):
         return own
-    own_level = load_group(level, p)
     offered = own
     for move in steps:
-        there = load_group(level, p + move)
-        was_reached = load_group(depth, p + move) == filled(own, turn - 1)
+        there, its_depth = load_pair(level, depth, p + move)
+        was_reached = its_depth == filled(own, turn - 1)
         offered = where((there < own_level) | (there == own_level) & was_reached, now, offered)
     return minimum(own, offered)
 
 
 @kernel
 def _reach(start: int, stop: int, steps: np.ndarray, level: np.ndarray, turn: int, depth: np.ndarray) -> None:
-    """Each group is stored late: a load that overlaps a fresh store has to wait for it."""
+    """Each vector is stored late: a load that overlaps a fresh store has to wait for it."""
     held = _reached(start, steps, level, turn, depth)
-    for p in range(start + GROUP, stop, GROUP):
+    lanes = lane_count(held)
+    for p in range(start + lanes, stop, lanes):
         following = _reached(p, steps, level, turn, depth)
-        store(depth, p - GROUP, held)
+        store(depth, p - lanes, held)
         held = following
-    store(depth, stop - GROUP, held)
+    store(depth, stop - lanes, held)
+
+
+@step
+def _lowered(p: int, steps: np.ndarray, own: Any, depth: np.ndarray) -> Any:
+    """A group's depths, at most 1 more than those of its neighbours that are at least 2."""
+    one = filled(own, 1)
+    least = own
+    for move in steps:
+        there = load_group(depth, p + move)
+        least = minimum(least, where(one < there, plus(there, one), own))
+    return least
+
+
+@step
+def _lowered_along_row(own: Any, before: int, heading: int, ramp: Any) -> Any:
+    """Against a ramp that rises by 1 a step, a depth is handed on unchanged. So this is a reconstruction."""
+    highest = (1 << lane_bits(own) - 1) - 1
+    blocked = filled(own, ~highest)
+    is_open = filled(own, 1) < own
+    limit = where(is_open, filled(own, highest), blocked)
+    keys = where(is_open, minus(ramp, own), blocked)
+    entering = filled(own, -1 - before if before > 1 else ~highest)
+    keys = spread_rightwards(keys, limit, entering) if heading > 0 else spread_leftwards(keys, limit, entering)
+    return where(is_open, minus(ramp, keys), own)
 
 
 @kernel
-def _list_pixels(start: int, stop: int, depth: np.ndarray, wanted: int, pixels: np.ndarray) -> int:
-    count = 0
-    for first in range(start, stop, 64):
-        found = ~unequal(depth, first, stop, wanted) & first_bits(stop - first)
-        while found:
-            pixels[u(count)] = first + trailing_zeros(found)
-            count += 1
-            found &= found - u(1)
-    return count
+def _scan(
+    start: int, stop: int, heading: int, steps: np.ndarray, in_rows: bool, ramp: np.ndarray, depth: np.ndarray
+) -> None:
+    """Lower the depths from the pixels that were passed: those at `steps`, and if `in_rows` those along the row."""
+    first = start if heading > 0 else stop - GROUP
+    for group in range((stop - start) // GROUP):
+        p = first + heading * group * GROUP
+        own = load_group(depth, p)
+        if above(own, filled(own, 3)):
+            own = _lowered(p, steps, own, depth)
+            if in_rows:
+                before = depth[u(p - 1 if heading > 0 else p + GROUP)]
+                own = _lowered_along_row(own, before, heading, load_group(ramp, 0))
+            store(depth, p, own)
 
 
 @kernel
 def _list_offers(
-    start: int, stop: int, steps: np.ndarray, depth: np.ndarray, pixels: np.ndarray, offered: np.ndarray
+    start: int, stop: int, steps: np.ndarray, depth: np.ndarray, pixels: np.ndarray, offered: np.ndarray, count: int
 ) -> int:
-    """The pixels near the ends of a slab to which a neighbour offers a lesser depth."""
-    count = 0
-    fringe = steps[-1] if steps.size else 0
-    low_end = min(start + fringe, stop)
-    for first, last in (start, low_end), (max(stop - fringe, low_end), stop):
-        for p in range(first, last):
-            least = s(depth[u(p)])
-            for direction in range(steps.size if least > 3 else 0):
-                there = u(depth[u(p + steps[direction])] - 2)  # what is less wraps around
-                least = s(min(u(least - 3), there)) + 3
-            pixels[u(count)] = p
-            offered[u(count)] = least
-            count += least < depth[u(p)]
+    """The pixels to which a neighbour offers a lesser depth, after the `count` that are listed."""
+    for p in range(start, stop, GROUP):
+        own = load_group(depth, p)
+        least = _lowered(p, steps, own, depth)
+        too_deep = above(own, least)
+        while too_deep:
+            pixels[u(count)] = p + trailing_zeros(too_deep)
+            offered[u(count)] = lane(least, trailing_zeros(too_deep))
+            count += 1
+            too_deep &= too_deep - u(1)
     return count
 
 
@@ -188,17 +234,13 @@ def _advance(
     entries: np.ndarray,
     offered: np.ndarray,
     front: np.ndarray,
-    count: int,
     following: np.ndarray,
     depth: np.ndarray,
-) -> int:
-    """Search a slab from a `front` of depth 2, and from `entries` at ascending `offered` depths.
-
-    Returns the last depth given, or 0 if there was nothing to do.
-    """
-    turn = 2
+) -> None:
+    """Search a slab from `entries`, at ascending `offered` depths."""
+    turn = 0
     entry = 0
-    last = 0
+    count = 0
     while count or entry < entries.size:
         turn = turn if count else offered[u(entry)]
         while entry < entries.size and offered[u(entry)] == turn:
@@ -207,7 +249,6 @@ def _advance(
                 front[u(count)] = entries[u(entry)]
                 count += 1
             entry += 1
-        last = turn
         turn += 1
         found = 0
         for first in range(0, count, 64):
@@ -215,7 +256,6 @@ def _advance(
                 found = _claim(start, stop, front[first : min(first + 64, count)], move, turn, depth, following, found)
         front, following = following, front
         count = found
-    return last
 
 
 @kernel

@@ -11,8 +11,8 @@ from ..arrays.keys import padded_keys
 from ..arrays.padding import Padding
 from ..arrays.sets import find
 from ..runtime import parallel
-from ..runtime.groups import GROUP, load_group, where
-from ..runtime.jit import bits, frozen, kernel, like, step, u
+from ..runtime.groups import lane_count, load_pair, where
+from ..runtime.jit import bits, frozen, kernel, like, s, step, u
 from ..runtime.vectors import filled, store
 from .depths import OUTSIDE, padded_depths
 
@@ -33,10 +33,21 @@ def depths_and_ways(scene: Scene, markers: np.ndarray, reach: int | None) -> tup
 
 
 def _ways(padding: Padding, arrivals: Arrivals) -> np.ndarray:
-    least = tuple(map(np.empty_like, arrivals))
+    """Block by block, so that the least arrivals stay in the cache."""
     way = np.empty(padding.size, np.uint8)
-    padding.in_blocks(_find_least_arrivals, padding.steps, arrivals, least)
-    padding.in_blocks(_choose_ways, padding.steps, arrivals, least, way)
+    fringe = padding.fringe
+    spans = padding.spans(max(parallel.BLOCK // 8, min(8 * fringe, padding.size // 4)))
+    longest = max(stop - start for start, stop in spans) + 4 * fringe
+
+    def choose(least: Arrivals, span: tuple[int, int]) -> None:
+        start, stop = span
+        origin = max(start - 2 * fringe, 0)
+        nearby = tuple(each[origin:] for each in arrivals)
+        with_halo = max(start - fringe, padding.start) - origin, min(stop + fringe, padding.stop) - origin
+        _find_least_arrivals(*with_halo, padding.steps, nearby, least)
+        _choose_ways(start - origin, stop - origin, padding.steps, nearby, least, way[origin:])
+
+    parallel.run_with(lambda arena: tuple(arena.empty(longest, each.dtype) for each in arrivals), choose, spans, 0.3)
     return padding.image(way)
 
 
@@ -55,7 +66,7 @@ def at_roots(up: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 @step
 def _loaded(arrivals: Arrivals, first: int) -> tuple[Any, Any]:
-    return load_group(arrivals[0], first), load_group(arrivals[1], first)
+    return load_pair(arrivals[0], arrivals[1], first)
 
 
 @step
@@ -70,7 +81,7 @@ def _chosen(condition: Any, a: tuple[Any, Any], b: tuple[Any, Any]) -> tuple[Any
 
 @kernel
 def _find_least_arrivals(start: int, stop: int, steps: np.ndarray, arrivals: Arrivals, least: Arrivals) -> None:
-    for p in range(start, stop, GROUP):
+    for p in range(start, stop, lane_count(_loaded(arrivals, start)[0])):
         best = _loaded(arrivals, p)
         for move in steps:
             there = _loaded(arrivals, p + move)
@@ -83,11 +94,12 @@ def _find_least_arrivals(start: int, stop: int, steps: np.ndarray, arrivals: Arr
 def _choose_ways(
     start: int, stop: int, steps: np.ndarray, arrivals: Arrivals, least: Arrivals, ways: np.ndarray
 ) -> None:
-    for p in range(start, stop, GROUP):
+    outside = s(like(arrivals[1][start], OUTSIDE))
+    for p in range(start, stop, lane_count(_loaded(arrivals, start)[0])):
         best = _loaded(arrivals, p)
         around_best = _loaded(least, p)
-        is_outside = best[1] == filled(best[1], OUTSIDE)
-        way = filled(load_group(ways, p), STUCK)
+        is_outside = best[1] == filled(best[1], outside)
+        way = filled(best[1], STUCK)
         for direction in range(steps.size):
             there = _loaded(arrivals, p + steps[direction])
             around = _loaded(least, p + steps[direction])

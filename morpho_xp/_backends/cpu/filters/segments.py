@@ -9,12 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..runtime.jit import kernel, leading_zeros, s, step, trailing_zeros, u
+from ..runtime.scans import spread_leftwards, spread_rightwards
 from ..runtime.vectors import (
     KeyReader,
     above,
     filled,
-    from_left,
-    from_right,
     key_at,
     lane,
     lanes_of,
@@ -73,33 +72,6 @@ def find_below(start: int, stop: int, image: KeyReader, keys: np.ndarray, plane:
 
 
 @step
-def _passed_on(keys: Any, lowest: Any, other_keys: Any, other_lowest: Any) -> tuple[Any, Any]:
-    """Join a stretch of pixels to the one before it. Each has its best key, and its lowest limit."""
-    return maximum(keys, minimum(other_keys, lowest)), minimum(lowest, other_lowest)
-
-
-@step
-def _spread_rightwards(keys: Any, lowest: Any, entering: Any) -> Any:
-    """Sklansky's parallel prefix. Spans beyond the vector's length compile to nothing."""
-    keys, lowest = _passed_on(keys, lowest, from_left(keys, 1), from_left(lowest, 1))
-    keys, lowest = _passed_on(keys, lowest, from_left(keys, 2), from_left(lowest, 2))
-    keys, lowest = _passed_on(keys, lowest, from_left(keys, 4), from_left(lowest, 4))
-    keys, lowest = _passed_on(keys, lowest, from_left(keys, 8), from_left(lowest, 8))
-    keys, lowest = _passed_on(keys, lowest, from_left(keys, 16), from_left(lowest, 16))
-    return maximum(keys, minimum(entering, lowest))  # last, since it waits for the previous visit
-
-
-@step
-def _spread_leftwards(keys: Any, lowest: Any, entering: Any) -> Any:
-    keys, lowest = _passed_on(keys, lowest, from_right(keys, 1), from_right(lowest, 1))
-    keys, lowest = _passed_on(keys, lowest, from_right(keys, 2), from_right(lowest, 2))
-    keys, lowest = _passed_on(keys, lowest, from_right(keys, 4), from_right(lowest, 4))
-    keys, lowest = _passed_on(keys, lowest, from_right(keys, 8), from_right(lowest, 8))
-    keys, lowest = _passed_on(keys, lowest, from_right(keys, 16), from_right(lowest, 16))
-    return maximum(keys, minimum(entering, lowest))
-
-
-@step
 def _widened(keys: Any) -> Any:
     return maximum(keys, maximum(shifted(keys, 1), shifted(keys, -1)))
 
@@ -135,7 +107,7 @@ def _raised(keys: np.ndarray, limit: Any, rows: RowGraph, segment: Segment) -> A
             from_the_right = maximum(from_the_right, filled(best, keys[u(right + move)]))
         best = maximum(best, facing)
     best = minimum(best, limit)
-    return maximum(_spread_rightwards(best, limit, from_the_left), _spread_leftwards(best, limit, from_the_right))
+    return maximum(spread_rightwards(best, limit, from_the_left), spread_leftwards(best, limit, from_the_right))
 
 
 @step

@@ -1,4 +1,4 @@
-"""Vectors that all have GROUP lanes, whatever their dtype, so that a comparison of one can choose within another.
+"""Vectors from arrays of several dtypes, with lanes alike, so that a comparison of one can choose within another.
 
 ``<``, ``==``, ``&`` and ``|`` work on them lane by lane.
 """
@@ -11,26 +11,59 @@ from numba.extending import intrinsic, overload
 
 from .vectors import VectorType, pointer_to
 
-GROUP = 16
+GROUP = 16  # pixels: a whole number of any of these vectors
+REGISTER = 256  # bits
+
+
+def _loaded(array: Any, vector: VectorType, context: Any, builder: Any, *args: Any) -> Any:
+    values = builder.load(pointer_to(context, builder, array, *args, vector.count), align=array.dtype.bitwidth // 8)
+    if vector.lane == array.dtype:
+        return values
+    return (builder.sext if array.dtype.signed else builder.zext)(values, vector.llvm)
 
 
 @intrinsic
 def _load_group(_: Any, array: Any, first: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(
-            pointer_to(context, builder, array, args[0], args[1], GROUP), align=array.dtype.bitwidth // 8
-        )
-
-    return VectorType(array.dtype, GROUP)(array, types.int64), generate
+    group = VectorType(array.dtype, GROUP)
+    return group(array, types.int64), lambda context, builder, _, args: _loaded(array, group, context, builder, *args)
 
 
 load_group: Any = _load_group
 
 
+@intrinsic
+def _load_pair(_: Any, one: Any, other: Any, first: Any) -> Any:
+    """A register from each of two arrays. The narrower is widened, since choices across widths cost shuffles."""
+    width = max(one.dtype.bitwidth, other.dtype.bitwidth, REGISTER // GROUP)
+    lanes = [
+        each.dtype if each.dtype.bitwidth == width else types.Integer.from_bitwidth(width) for each in (one, other)
+    ]
+    pair = types.Tuple([VectorType(lane, REGISTER // width) for lane in lanes])
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        both = [_loaded(*each[:2], context, builder, each[2], args[2]) for each in zip((one, other), pair, args)]
+        return context.make_tuple(builder, pair, both)
+
+    return pair(one, other, types.int64), generate
+
+
+load_pair: Any = _load_pair
+
+
+@intrinsic
+def _lane_count(_: Any, vector: Any) -> Any:
+    return types.int64(vector), lambda context, *_: context.get_constant(types.int64, vector.count)
+
+
+lane_count: Any = _lane_count
+
+
 def _define(python_operator: Any, instruction: Any) -> None:
     @intrinsic
     def lane_by_lane(_: Any, a: Any, b: Any) -> Any:
-        return VectorType(types.boolean, GROUP)(a, a), lambda _, builder, __, args: instruction(builder, a.lane, *args)
+        return VectorType(types.boolean, a.count)(a, a), lambda _, builder, __, args: instruction(
+            builder, a.lane, *args
+        )
 
     @overload(python_operator, inline="always")
     def for_vectors(a: Any, b: Any) -> Any:

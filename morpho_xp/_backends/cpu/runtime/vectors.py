@@ -67,6 +67,11 @@ def lanes_of(_: Any, array: Any) -> Any:
 
 
 @_operation
+def lane_bits(_: Any, vector: Any) -> Any:
+    return types.int64(vector), lambda *_: ir.IntType(64)(vector.lane.bitwidth)
+
+
+@_operation
 def load(_: Any, array: Any, first: Any) -> Any:
     vector = VectorType(array.dtype)
 
@@ -82,7 +87,8 @@ def load(_: Any, array: Any, first: Any) -> Any:
 def store(_: Any, array: Any, first: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pointer = pointer_to(context, builder, array, args[0], args[1], vector.count)
-        builder.store(args[2], pointer, align=array.dtype.bitwidth // 8)
+        values = args[2] if args[2].type == pointer.type.pointee else builder.trunc(args[2], pointer.type.pointee)
+        builder.store(values, pointer, align=array.dtype.bitwidth // 8)
 
     return types.void(array, types.int64, vector), generate
 
@@ -112,6 +118,7 @@ def _lane_by_lane(operation: Callable[[Any, Any, Any], Any]) -> Any:
 maximum = _lane_by_lane(lambda builder, a, b: builder.select(_compared(builder, ">", a, b), a, b))
 minimum = _lane_by_lane(lambda builder, a, b: builder.select(_compared(builder, "<", a, b), a, b))
 plus = _lane_by_lane(lambda builder, a, b: (builder.fadd if _is_float(a) else builder.add)(a, b))
+minus = _lane_by_lane(lambda builder, a, b: (builder.fsub if _is_float(a) else builder.sub)(a, b))
 
 
 @_operation
