@@ -256,17 +256,8 @@ def cc3d_statistics(image):
     return Call(lambda: cc3d.statistics(labels, no_slice_conversion=True), answer, 1e-6)
 
 
-WATERSHEDS = {
-    "bioimage-cpp": bioimage_watershed,
-    "scikit-image": with_second(skimage.segmentation.watershed, seeds, None),
-    "DIPlib": with_second(
-        lambda image, markers: dip.SeededWatershed(
-            image, markers, connectivity=1, maxDepth=-1, flags={"labels", "no gaps"}
-        ),
-        lambda image: seeds(image).astype(np.uint32),
-        None,
-    ),
-}
+# scikit-image's and DIPlib's take ten times as long.
+WATERSHEDS = {"bioimage-cpp": bioimage_watershed}
 JOBS = {
     "area opening": Job(
         alone(lambda image: mx.area_opening(image, THRESHOLD)),
@@ -307,7 +298,7 @@ JOBS = {
     "watershed hierarchy": hierarchy(mx.watershed_hierarchy, hg.watershed_hierarchy_by_area),
     # Each library divides plateaus in its own way. The tests compare them on images that have none.
     "watershed, flood": Job(with_second(functools.partial(mx.watershed, method="flood"), seeds, None), WATERSHEDS),
-    "watershed, forest": Job(with_second(mx.watershed, seeds, None), {"bioimage-cpp": bioimage_watershed}),
+    "watershed, forest": Job(with_second(mx.watershed, seeds, None), WATERSHEDS),
     "distance transform": Job(
         distances(mx.distance_transform),
         {

@@ -17,7 +17,7 @@ from .app import In, Out, command
 from .job import Operation, UsageError, as_usage, whole_numbers
 from .running import run
 from .settings import Settings
-from .work import DISTANCE, FLOOD, FOREST, REGIONS, SPLIT
+from .work import DISTANCE, FLOOD, FOREST, LARGEST, REGIONS, SPLIT
 
 Labels = Annotated[str, Argument(metavar="LABELS", help="A label image; 0 is background.")]
 Lines = Annotated[bool, Option("--lines", help="Leave a line of 0 between neighbouring labels.")]
@@ -138,7 +138,8 @@ def clean(
 
     parameters = {"fill_holes": fill_holes, "clear_border": clear_border, "min_size": min_size}
     parameters |= {"largest": largest, "per_label": per_label}
-    run(Operation("clean", parameters, apply, "cleaned", REGIONS, takes_objects=True), labels, out, settings)
+    work = REGIONS if largest is None else LARGEST
+    run(Operation("clean", parameters, apply, "cleaned", work, takes_objects=True), labels, out, settings)
 
 
 @command("measure")

@@ -15,7 +15,8 @@ import numpy as np
 import typer
 
 import morpho_xp as mx
-from morpho_xp._cli import commands, object_commands  # noqa: F401
+import morpho_xp._cli.commands
+import morpho_xp._cli.object_commands
 from morpho_xp._cli.app import app
 from tests.support.public import public_objects
 
