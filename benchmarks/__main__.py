@@ -22,6 +22,7 @@ SECTIONS = {
     "summaries": "chunked.summaries",
     "volumes": "chunked.volumes",
     "counts": "gpu_counts.counts",
+    "object-counts": "gpu_counts.object_counts",
     "gpu": "gpu.gpu_times",
 }
 

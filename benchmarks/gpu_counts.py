@@ -22,9 +22,9 @@ def blobs(side=SIDE):
     return smooth / smooth.std() + 0.15 * rng.normal(size=smooth.shape)
 
 
-def middle(volume):
-    starts = (max(0, (side - SIDE) // 2) for side in volume.shape)
-    return workloads.mirrored(volume[tuple(slice(start, None) for start in starts)], (SIDE,) * 3)
+def middle(volume, side=SIDE):
+    starts = (max(0, (whole - side) // 2) for whole in volume.shape)
+    return workloads.mirrored(volume[tuple(slice(start, None) for start in starts)], (side,) * 3)
 
 
 def cupy_label(image):
@@ -35,14 +35,15 @@ def cupy_label(image):
     return on_gpu.label(image)[0]
 
 
-def calls_on(volume):
-    """By name, a function and its arguments. The volume is stretched over each dtype's range."""
+def forms_of(volume):
+    """Stretched over 8 and 16 bits, and its upper half."""
     values = (volume - volume.min()) / (np.ptp(volume.astype(float)) or 1)
-    narrow = (values * 255).astype(np.uint8)
-    wide = (values * 65535).astype(np.uint16)
-    objects = volume >= np.median(volume)
-    labels = mx.label(objects)[0]
-    basins = mx.watershed(narrow, jobs.seeds(narrow), method="flood")
+    return (values * 255).astype(np.uint8), (values * 65535).astype(np.uint16), volume >= np.median(volume)
+
+
+def calls_on(volume):
+    """By name, a function and its arguments."""
+    narrow, wide, objects = forms_of(volume)
     return {
         "CuPy's `label`": (cupy_label, objects),
         "`label`": (lambda image: mx.label(image)[0], objects),
@@ -53,6 +54,14 @@ def calls_on(volume):
         "`watershed`": (mx.watershed, narrow),
         "`watershed`, 26 neighbours": (lambda image: mx.watershed(image, connectivity=26), narrow),
         "`watershed`, few markers": (mx.watershed, narrow, jobs.seeds(narrow)),
+    }
+
+
+def calls_on_objects(volume):
+    narrow, _, objects = forms_of(volume)
+    labels = mx.label(objects)[0]
+    basins = mx.watershed(narrow, jobs.seeds(narrow), method="flood")
+    return {
         "Flood, few markers": (lambda *both: mx.watershed(*both, method="flood"), narrow, jobs.seeds(narrow)),
         "`distance_transform`": (mx.distance_transform, objects),
         "`split_objects`": (lambda image: mx.split_objects(image, 1)[0], objects),
@@ -78,10 +87,10 @@ def counted(call, *arrays):
     return tally
 
 
-def figures(name, volume):
+def figures(name, volume, calls):
     """By job, the COLUMNS and then the accesses to the hottest address."""
     rows = {}
-    for job, (call, *arrays) in calls_on(volume).items():
+    for job, (call, *arrays) in calls(volume).items():
         tally = counted(call, *arrays)
         total = tally.total
         each_voxel = (total["instructions"], SECTOR * total["sectors"], tally.peak, tally.sorted)
@@ -91,14 +100,19 @@ def figures(name, volume):
     return rows
 
 
-def counts(images):
+def counts(images, calls=calls_on, side=SIDE):
     """Each cell has blobs, the noisy brain, and the worst of the volumes that were named."""
     named = [(name, image) for name, image in images.items() if name not in workloads.NAMES and image.ndim == 3]
-    groups = [[("blobs", blobs())], [("brain_u16", workloads.load("brain_u16"))], named]
-    measured = [[figures(name, middle(volume)) for name, volume in group] for group in groups if group]
+    groups = [[("blobs", blobs(side))], [("brain_u16", workloads.load("brain_u16"))], named]
+    measured = [[figures(name, middle(volume, side), calls) for name, volume in group] for group in groups if group]
     rows = []
-    for job, on_flat in figures("flat", np.ones((SIDE,) * 3)).items():
+    for job, on_flat in figures("flat", np.ones((side,) * 3), calls).items():
         worst = np.array([np.max([each[job] for each in group], axis=0) for group in measured])
         cells = (" / ".join(format(value, form) for value in column) for column, form in zip(worst.T, COLUMNS.values()))
         rows.append([job, *cells, f"{on_flat[-1]:,}"])
     return table(["Job", *COLUMNS, "Hottest, if flat"], rows)
+
+
+def object_counts(images):
+    """On smaller volumes: these jobs have many launches, which are slow on the host."""
+    return counts(images, calls_on_objects, SIDE // 2)

@@ -10,9 +10,9 @@ from .._domains import EdgeList, Grid, Scene
 from .._intake import Container
 from .._stages.indexing import positions
 from .._stages.values import as_float, cast, combine, flat, full, index_dtype, namespace, ordered
+from .._trees import tables
 from .._trees.graph import Graph, refuse_nan
 from .._typing import Array, Op
-from . import tables
 
 Touching = tuple[Array, list[Array]]  # the labels; and by pair of them the two, the number of contacts and any weight
 

@@ -13,12 +13,12 @@ from .._stages.metric import Metric
 from .._stages.neighbours import NEXT_TO, Stencil
 from .._stages.statistics import COUNT, Criterion
 from .._stages.values import flat, kind, namespace, narrowed_labels
-from .._trees import rules
+from .._trees import rules, tables
 from .._trees.attributes import Measure
 from .._trees.component_tree import ComponentTree
 from .._trees.graph import inner_edges
 from .._typing import Array, DType, Rule
-from . import borders, tables
+from . import borders
 from .interface import Custom, Engine, Flood, Interval, Total
 
 

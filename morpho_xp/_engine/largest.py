@@ -8,8 +8,8 @@ from .._backends import backend_of
 from .._domains import Scene
 from .._stages.statistics import COUNT
 from .._stages.values import full
+from .._trees import tables
 from .._typing import Array
-from . import tables
 from .interface import Total
 
 

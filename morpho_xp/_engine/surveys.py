@@ -11,12 +11,11 @@ from .._domains import Scene
 from .._intake import Container
 from .._stages.statistics import COUNT, InnerFaces, Moment, Statistic
 from .._stages.values import as_float, full, kind, namespace, select
-from .._trees import geometry
+from .._trees import geometry, tables
 from .._trees.attributes import ATTRIBUTES
 from .._trees.geometry import ImageInfo
 from .._trees.nodes import merge_op
 from .._typing import Array, Op
-from . import tables
 
 SHAPES = tuple(name for name, each in ATTRIBUTES.items() if each.geometric or name == "area")
 GREYS = ("min", "max", "sum", "mean", "std")

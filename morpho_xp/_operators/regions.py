@@ -9,7 +9,6 @@ import numpy as np
 
 from .. import _checks
 from .._domains import Grid, Scene
-from .._engine import tables
 from .._engine.borders import border
 from .._engine.largest import is_among, largest
 from .._intake import entry_point, read
@@ -27,7 +26,7 @@ from .._stages.values import (
     select,
     value_range,
 )
-from .._trees import geometry
+from .._trees import geometry, tables
 from .._trees.attributes import info_of
 from .._trees.graph import Connectivity
 from .._typing import Array, Op, Spacing, on_labels

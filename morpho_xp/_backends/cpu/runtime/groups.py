@@ -15,8 +15,9 @@ GROUP = 16  # pixels: a whole number of any of these vectors
 REGISTER = 256  # bits
 
 
-def _loaded(array: Any, vector: VectorType, context: Any, builder: Any, *args: Any) -> Any:
-    values = builder.load(pointer_to(context, builder, array, *args, vector.count), align=array.dtype.bitwidth // 8)
+def _loaded(array: Any, vector: VectorType, context: Any, builder: Any, given: Any, first: Any) -> Any:
+    pointer = pointer_to(context, builder, array, given, first, vector.count)
+    values = builder.load(pointer, align=array.dtype.bitwidth // 8)
     if vector.lane == array.dtype:
         return values
     return (builder.sext if array.dtype.signed else builder.zext)(values, vector.llvm)
