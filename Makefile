@@ -39,7 +39,7 @@ bench: $(VENV)/.test
 	$(BIN)/python -m benchmarks $(ARGS)
 
 pictures: $(VENV)/.test
-	for name in demo vessels segment gallery objects; do $(BIN)/python examples/$$name.py docs/images/$$name.jpg || exit; done
+	for name in demo vessels segment gallery objects shapes; do $(BIN)/python examples/$$name.py docs/images/$$name.jpg || exit; done
 
 $(VENV)/.pip:
 	$(PYTHON) -m venv $(VENV)

@@ -50,6 +50,13 @@ def memory(images):
         other = second and second(volume) + 0
         peak = with_peak(lambda: call(volume, other))[1]
         rows.append([name, peak / volume.size, peak / volume.size - output])
+    for image in (
+        volume[:256, :256, :256].copy(),
+        workloads.mirrored(workloads.load("retina_u8")[300:1100, 300:1100], (4096,) * 2),
+    ):
+        mx.grain_filter(image[:80], 500)
+        peak = with_peak(lambda: mx.grain_filter(image, 500))[1] / image.size
+        rows.append([f"grain filter, {image.shape[0]}{'²³'[image.ndim - 2]}", peak, peak - 1])
     return table(["512³, 8-bit", "Peak bytes/voxel beyond the input", "Beyond input and output"], rows)
 
 

@@ -256,6 +256,34 @@ def cc3d_statistics(image):
     return Call(lambda: cc3d.statistics(labels, no_slice_conversion=True), answer, 1e-6)
 
 
+def framed(image):
+    """Peers get the image in our frame."""
+    return np.pad(image, 1, constant_values=mx.tree_of_shapes(image).level[-1])
+
+
+def pylena_grain(image):
+    if not pylena_tree(image):
+        return None
+    from pylena import morpho
+
+    def run():
+        tree = (morpho.tos if image.ndim == 2 else morpho.tos3d)(padded)
+        tree.filter(tree.compute_area() >= THRESHOLD, inplace=True)
+        return tree.reconstruct()
+
+    padded = framed(image)
+    return Call(run, lambda out: out[(slice(1, -1),) * image.ndim])
+
+
+def higra_grain(image):
+    def run():
+        tree, levels = hg.component_tree_tree_of_shapes_image(padded, padding="none")
+        return hg.reconstruct_leaf_data(tree, levels, hg.attribute_area(tree) < THRESHOLD)
+
+    padded = framed(image)
+    return Call(run, lambda out: out[(slice(1, -1),) * image.ndim]) if image.itemsize > 1 else None
+
+
 # scikit-image's and DIPlib's take ten times as long.
 WATERSHEDS = {"bioimage-cpp": bioimage_watershed}
 JOBS = {
@@ -270,6 +298,9 @@ JOBS = {
     "max-tree": Job(
         alone(mx.max_tree, lambda tree: canonical_tree(tree.parent, tree.node_map)),
         {"pylena": pylena_max_tree, "Higra": higra_max_tree},
+    ),
+    "grain filter": Job(
+        alone(lambda image: mx.grain_filter(image, THRESHOLD)), {"pylena": pylena_grain, "Higra": higra_grain}
     ),
     "reconstruction": Job(
         with_second(lambda image, marker: mx.reconstruction(marker, image), below),

@@ -19,7 +19,7 @@ def attributes(images):
     for name, image in images.items():
         tree = mx.max_tree(image)
         keep, side = tree.attribute("area") >= THRESHOLD, THRESHOLD ** (1 / image.ndim)
-        area, inertia, diagonal, build, thinning, again = best_times(
+        area, inertia, diagonal, build, thinning, again, extinction = best_times(
             [
                 lambda: mx.area_opening(image, THRESHOLD),
                 lambda: mx.attribute_opening(image, "inertia", THRESHOLD * side**2 * image.ndim / 12),
@@ -27,11 +27,20 @@ def attributes(images):
                 lambda: mx.max_tree(image),
                 lambda: mx.attribute_thinning(image, "elongation", 0.5),
                 lambda: tree.filter(keep),
+                lambda: mx.extinction_filter(image, "area", 100),
             ]
         )
-        rows.append([name, inertia / area, diagonal / area, thinning / build, again / build])
+        rows.append([name, inertia / area, diagonal / area, thinning / build, again / build, extinction / build])
     return table(
-        ["Image", "Inertia / area", "Diagonal / area", "Elongation thinning / tree", "Filter again / tree"], rows
+        [
+            "Image",
+            "Inertia / area",
+            "Diagonal / area",
+            "Elongation thinning / tree",
+            "Filter again / tree",
+            "Extinction filter / tree",
+        ],
+        rows,
     )
 
 

@@ -37,10 +37,12 @@ from ._operators.regions import (
     remove_small_regions,
 )
 from ._operators.self_dual import self_dual_filter, two_domain_filter
+from ._operators.shapes import grain_filter, tree_of_shapes
 from ._operators.thinnings import (
     attribute_profile,
     attribute_thickening,
     attribute_thinning,
+    extinction_filter,
     max_tree,
     min_tree,
     pattern_spectrum,
@@ -70,8 +72,10 @@ __all__ = [
     "distance_transform",
     "extended_maxima",
     "extended_minima",
+    "extinction_filter",
     "fill_holes",
     "fill_region_holes",
+    "grain_filter",
     "h_maxima_transform",
     "h_minima_transform",
     "image_graph",
@@ -96,6 +100,7 @@ __all__ = [
     "remove_small_regions",
     "self_dual_filter",
     "split_objects",
+    "tree_of_shapes",
     "two_domain_filter",
     "watershed",
     "watershed_cut",

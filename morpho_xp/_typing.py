@@ -39,7 +39,7 @@ ArrayLike: TypeAlias = Shaped | list[Any] | tuple[Any, ...] | range
 
 Importance: TypeAlias = Literal["area", "volume", "dynamics"]  # of a watershed basin
 IncreasingName: TypeAlias = Literal["area", "volume", "height", "inertia", "diagonal", "diameter"]
-ScalarName: TypeAlias = Literal[IncreasingName, "elongation", "perimeter", "complexity", "mean", "std"]
+ScalarName: TypeAlias = Literal[IncreasingName, "elongation", "perimeter", "complexity", "mean", "std", "entropy"]
 AttributeName: TypeAlias = Literal[ScalarName, "centroid", "bounding_box"]
 RegionAttributeName: TypeAlias = Literal[IncreasingName, "dynamics", "elongation", "centroid", "bounding_box"]
 

@@ -11,7 +11,7 @@ from .._domains import EdgeList, Grid, Scene, Spanning, WeightedGraph
 from .._stages import indexing, weighting
 from .._stages.metric import Metric
 from .._stages.statistics import COUNT, Moment
-from .._stages.values import flat, summable
+from .._stages.values import arange, flat, summable
 from .._typing import Array, Op
 
 T = TypeVar("T")
@@ -130,6 +130,11 @@ class Primitives(ABC):
     def sums(self, index: Array, values: Array, size: int) -> Array:
         """`scatter` in 64 bits."""
         return self.scatter(index, summable(values), size, "sum")
+
+    def first_places(self, index: Array, size: int) -> Array:
+        """Where each of ``range(size)`` first occurs in the flat `index`; the dtype's greatest value if nowhere."""
+        index = flat(index)
+        return self.scatter(index, arange(index.shape[0], index), size, "min")
 
     def count(self, index: Array, size: int) -> Array:
         """How often each of ``range(size)`` occurs in `index`."""

@@ -14,10 +14,11 @@ from .._backends import backend_of
 from .._domains import Scene
 from .._engine.interface import Interval
 from .._stages.indexing import is_root, positions
-from .._stages.statistics import COUNT, InnerFaces, Statistic
-from .._stages.values import arange, copy, equal, full, namespace
-from .._trees import rules
+from .._stages.statistics import COUNT, Grey, InnerFaces, Statistic
+from .._stages.values import arange, cast, copy, equal, full, namespace
+from .._trees import rules, tables
 from .._trees.attributes import Measure
+from .._trees.entropy import Histogram
 from .._trees.nodes import LOOKED_UP, Nodes, Totals, merge_op
 from .._typing import Array, Rule
 from .chunk import Chunk
@@ -32,7 +33,7 @@ class Open(NamedTuple):
 
     parent: np.ndarray
     level: np.ndarray
-    shares: Totals
+    shares: Totals  # that of the entropy is a histogram
     saved: list[np.ndarray]  # under the max rule, by interval: whether a closed descendant passes
     spectrum: np.ndarray  # of all the closed nodes so far
 
@@ -54,7 +55,7 @@ class Thinning(NamedTuple):
 
     def summarise(self, chunk: Chunk) -> Summary:
         nodes, own, faces, _ = self._tree(chunk)
-        return self._summary(nodes, faces, *self._cut(nodes, own, faces, []), 0)
+        return self._summary(nodes, own, faces, *self._cut(nodes, own, faces, []), 0)
 
     def merge(self, box: Box) -> tuple[Summary, tuple[Cut, np.ndarray]]:
         parent, level, node_of = merged_tree(box, self.dark)
@@ -62,7 +63,10 @@ class Thinning(NamedTuple):
         nodes = Nodes(parent, level, self.dark)
         faces = renumbered(box.faces, node_of)
 
-        def own(statistic: Statistic) -> np.ndarray:
+        def own(statistic: Statistic) -> Array:
+            if statistic is Grey.ENTROPY:
+                rows = Histogram(*tables.joined([part.shares[statistic] for part in box.parts]))
+                return rows._replace(node=node_of[box.pointers(lambda part: part.shares[statistic].node)])
             shares = box.column(lambda part: part.shares[statistic])
             total = backend.scatter(node_of, shares, nodes.size, merge_op(statistic, self.dark))
             for (a, *_), (b, *_), axis in box.contacts:
@@ -75,10 +79,8 @@ class Thinning(NamedTuple):
         cut, totals, values = self._cut(
             nodes, own, faces, [backend.scatter(node_of, np.concatenate(each), nodes.size, "max") for each in columns]
         )
-        return self._summary(nodes, faces, cut, totals, values, sum(part.spectrum for part in box.parts)), (
-            cut,
-            node_of,
-        )
+        so_far = sum(part.spectrum for part in box.parts)
+        return self._summary(nodes, own, faces, cut, totals, values, so_far), (cut, node_of)
 
     def send_down(self, state: tuple[Cut, np.ndarray], answer: Answer | None) -> Answer:
         cut, node_of = state
@@ -113,7 +115,16 @@ class Thinning(NamedTuple):
             passes = [rules.kept(nodes, each, "max") for each in passes]
         return Cut(nodes, positions(is_open), passes), totals, values
 
-    def _summary(self, whole: Nodes, faces: Faces, cut: Cut, totals: Totals, values: Array, so_far: Array) -> Summary:
+    def _summary(
+        self,
+        whole: Nodes,
+        own: Callable[[Statistic], Array],
+        faces: Faces,
+        cut: Cut,
+        totals: Totals,
+        values: Array,
+        so_far: Array,
+    ) -> Summary:
         backend = backend_of(whole.parent)
 
         def chosen(array: Array) -> np.ndarray:
@@ -122,7 +133,9 @@ class Thinning(NamedTuple):
         is_asked = np.zeros(whole.size, bool)
         is_asked[backend.to_host(cut.asked)] = True
         number = kept_numbers(is_asked)
-        shares = {statistic: chosen(total) for statistic, total in totals.items()}
+        shares: Totals = {statistic: chosen(total) for statistic, total in totals.items()}
+        if Grey.ENTROPY in totals:
+            shares[Grey.ENTROPY] = _open_histogram(cut, own(Grey.ENTROPY))
         closed = (
             backend.to_host(rules.spectrum(cut.nodes, values, totals[COUNT], self.thresholds))
             if self.thresholds
@@ -134,7 +147,7 @@ class Thinning(NamedTuple):
 
     def _filtered(self, cut: Cut, answer: Answer | None) -> Answer:
         """For each interval the nodes' new levels; then, under the subtractive rule, how far each has dropped."""
-        parent, level, _ = cut.nodes
+        parent, level, *_ = cut.nodes
         backend = backend_of(cut.nodes.parent)
         levels = []
         drops = []
@@ -154,6 +167,17 @@ class Thinning(NamedTuple):
                 new = told(copy(rules.lowered(cut.nodes, drops[-1])), turn)
             levels.append(backend.inherit(parent, keep, new))
         return levels + drops
+
+
+def _open_histogram(cut: Cut, own: Histogram) -> Histogram:
+    """That of each asked node with its closed descendants, on the host. The nodes are numbered as in a summary."""
+    parent = cut.nodes.parent
+    backend = backend_of(parent)
+    number = full(parent.shape, -1, parent.dtype, parent)
+    backend.put(number, cut.asked, cast(arange(cut.asked.shape[0], parent), parent.dtype))
+    node = backend.take(backend.inherit(parent, number >= 0, number), own.node)
+    node, value, count = backend.compress(node >= 0, node, own.value, own.count)
+    return Histogram(*map(backend.to_host, tables.reduced([node, value], [count], ["sum"])))
 
 
 def _growth(summary: Summary) -> float:

@@ -21,7 +21,7 @@ from .planning import find_gpu
 from .progress import Reporter
 from .running import run, to_json
 from .settings import Device, Settings
-from .work import GEODESIC, HIERARCHY, LABELLING, OPENING, TREE
+from .work import GEODESIC, HIERARCHY, LABELLING, OPENING, SHAPES, TREE
 
 Marker = Annotated[str, Argument(metavar="MARKER", help="An image of the same shape to start from.")]
 Threshold = Annotated[float, Option(metavar="T", help="Structures whose attribute is below this are removed.")]
@@ -76,6 +76,26 @@ def _add_filters(opening: str, thinning: str, what: str) -> None:
 
 _add_filters("opening", "thinning", "bright")
 _add_filters("closing", "thickening", "dark")
+
+
+@command("grain")
+def grain(settings: Settings, image: In, out: Out, threshold: Threshold) -> None:
+    """Remove small shapes, bright and dark alike. It runs in memory, on the CPU."""
+    with as_usage():
+        _checks.real("--threshold", threshold)
+    if settings.connectivity != 1 or settings.mask:
+        raise UsageError("grain takes no --connectivity or --mask: a shape has neither")
+
+    def apply(image: Array, _: Any, spacing: Any, mask: Array | None, **__: Any) -> Array:
+        known = image if mask is None else np.ma.masked_array(image, ~mask)
+        return np.asarray(mx.grain_filter(known, threshold, spacing=spacing))
+
+    run(
+        Operation("grain", {"threshold": threshold}, apply, "grey", SHAPES, whole=True, has_gpu=False),
+        image,
+        out,
+        settings,
+    )
 
 
 @command("reconstruct")
@@ -191,8 +211,9 @@ def segment(
         unit = math.prod(spacing) if spacing and by in ("area", "volume") else 1
         return hierarchy.cut(None if level is None else level / unit, regions=regions)
 
+    parameters = {"by": by, "regions": regions, "level": level}
     run(
-        Operation("segment", {"by": by, "regions": regions, "level": level}, apply, "labels", HIERARCHY, whole=True),
+        Operation("segment", parameters, apply, "labels", HIERARCHY, whole=True, takes_colour=True),
         image,
         out,
         settings,

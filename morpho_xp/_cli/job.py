@@ -47,7 +47,9 @@ class Operation:
     result: Literal["grey", "labels", "bool", "cleaned", "distances", "spectrum", "table"]
     work: Work
     second: dict[str, str] = field(default_factory=dict)  # the file of the "marker", "markers" or "values"
-    whole: bool = False  # it cannot be chunked, and takes the channels together as colour
+    whole: bool = False  # it cannot be chunked
+    takes_colour: bool = False  # the channels together
+    has_gpu: bool = True
     takes_objects: bool = False  # so a palette stands for its indices, and 0 is background even if it is no-data
 
     @property
@@ -70,7 +72,9 @@ class Job:
             self.connectivity = self._connectivity(settings.connectivity)
             Grid.of(self.piece_shape, self.connectivity, name="--connectivity")
             self.spacing = self._spacing(settings.spacing)
-        self.colour = next((letter for letter in axes[::-1] if letter in CHANNELS), "") if operation.whole else ""
+        self.colour = (
+            next((letter for letter in axes[::-1] if letter in CHANNELS), "") if operation.takes_colour else ""
+        )
         self.apart = [letter for letter in axes if letter not in SPATIAL and letter != self.colour]
         self.sources = {"image": image}
         for role, other in {**operation.second, **({"mask": settings.mask} if settings.mask else {})}.items():

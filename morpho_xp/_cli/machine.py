@@ -83,6 +83,8 @@ def _exercise(image: Array, connectivity: int, everything: bool) -> None:
     mx.leveling(image[::-1], image, **common)
     mx.reconstruction(image[::-1], image, method="self-dual", **common)
     mx.pattern_spectrum(image, "area", [10], **common)
+    if isinstance(image, np.ndarray):
+        mx.grain_filter(image, 500)
     if everything:  # these kernels do not depend on the connectivity
         for name in get_args(ScalarName):
             mx.attribute_thinning(image, name, 1)

@@ -81,7 +81,7 @@ def plan(job: Job, writer: Writer | None) -> Plan:
         raise UsageError(f"--chunks must be at least 1, got {settings.chunks}")
     if job.operation.whole and (chunks or settings.scheduler):
         raise UsageError(
-            f"{job.operation.name} needs the whole hierarchy in memory, so it takes neither --chunks nor --scheduler"
+            f"{job.operation.name} needs the whole image in memory, so it takes neither --chunks nor --scheduler"
         )
 
     room = usable_memory() - RESERVE
@@ -141,7 +141,13 @@ def _bytes_to_decode(job: Job) -> int:
 
 def _on_a_device(job: Job, chunks: list[int] | None, threads: int) -> Plan:
     settings = job.settings
-    if settings.device == Device.cpu or (settings.device == Device.auto and settings.scheduler):
+    if not job.operation.has_gpu and settings.device == Device.cuda:
+        raise UsageError(f"{job.operation.name} runs on the CPU only, so it takes no --device cuda")
+    if (
+        not job.operation.has_gpu
+        or settings.device == Device.cpu
+        or (settings.device == Device.auto and settings.scheduler)
+    ):
         return Plan("cpu", "", chunks, threads)
     if settings.scheduler:  # this may be a login node: the workers are asked for their GPUs
         return Plan("cuda", "", chunks, 1)

@@ -74,11 +74,11 @@ class InMemory(Engine):
     def thinnings(
         self, scene: Scene, dark: bool, measure: Measure | Custom, intervals: Sequence[Interval], rule: Rule
     ) -> list[Array]:
-        tree, values = self._measured(scene, dark, measure)
+        tree, values = measured_tree(scene, dark, measure)
         return [tree._filtered(self.pointwise(each.holds, values), rule) for each in intervals]
 
     def spectrum(self, scene: Scene, dark: bool, measure: Measure | Custom, thresholds: Sequence[float]) -> Array:
-        tree, values = self._measured(scene, dark, measure)
+        tree, values = measured_tree(scene, dark, measure)
         return rules.spectrum(tree._nodes, values, tree._totals([COUNT])[COUNT], thresholds)
 
     def watershed(self, scene: Scene, seeds: Array) -> Array:
@@ -111,9 +111,11 @@ class InMemory(Engine):
         by_background = self.stencil(NEXT_TO, scene.showing(~objects))
         return large | objects & ~self.marked(by_background, scene)
 
-    def _measured(self, scene: Scene, dark: bool, measure: Measure | Custom) -> tuple[ComponentTree, Array]:
-        if isinstance(measure, Custom):
-            tree = ComponentTree._of(scene, dark, measure.container, measure.spacing)
-            return tree, measure.evaluate(tree)
-        tree = ComponentTree._of(scene, dark, Container(), outside=False)
-        return tree, self.pointwise(measure.formula, *tree._columns(measure))
+
+def measured_tree(scene: Scene, dark: bool, measure: Measure | Custom) -> tuple[ComponentTree, Array]:
+    """A tree, and its nodes' values."""
+    if isinstance(measure, Custom):
+        tree = ComponentTree._of(scene, dark, measure.container, measure.spacing)
+        return tree, measure.evaluate(tree)
+    tree = ComponentTree._of(scene, dark, Container(), outside=False)
+    return tree, backend_of(scene.values).pointwise(measure.formula, *tree._columns(measure))

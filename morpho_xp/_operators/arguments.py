@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from .. import _checks
 from .._domains import Domain, Grid, Scene
 from .._engine.in_memory import InMemory
 from .._engine.interface import Engine
-from .._intake import is_lazy, on_host, read, read_beside, read_plain, work_on
+from .._intake import Container, is_lazy, on_host, read, read_beside, read_plain, work_on
 from .._stages.values import cast, kind, namespace, numpy_dtype
 from .._trees.graph import Connectivity, Graph
 from .._typing import Array, DType
@@ -45,15 +46,30 @@ class Arguments:
             self.engine = InMemory(self.image)
         self.inside: Array | None = None
         self._leave_out(self.image, self._aligned(self.container.hidden))
-        if mask is not None:
-            mask = self.filled("mask", mask)
-            if kind(mask) != "b":
-                raise TypeError(f"mask must be a bool array, got dtype {mask.dtype}: compare it, as in mask != 0")
-            self.restrict(mask)
+        self._apply_mask(mask)
 
     @property
     def is_chunked(self) -> bool:
         return is_lazy(self.image)
+
+    def channels(self, channel_axis: Any, mask: Any) -> tuple[int, list["Arguments"]]:
+        """The axis, and the arguments of each channel. The mask has the shape of one, or of all."""
+        shape = self.image.shape
+        (axis,) = _checks.axes("channel_axis", [channel_axis], len(shape), "the number of an axis")
+        if len(shape) < 2 or not shape[axis]:
+            raise ValueError(f"channel_axis must have channels and leave an axis, got {channel_axis} of shape {shape}")
+        if mask is not None and read("mask", mask)[0].ndim == len(shape):
+            self._apply_mask(mask)
+            mask = None
+        calls = []
+        for channel in range(shape[axis]):
+            place = (*[slice(None)] * axis, channel)
+            call = Arguments(self.image[place], mask)
+            call.container = Container(self.container.library)
+            if self.inside is not None:
+                call.restrict(self.inside[place])
+            calls.append(call)
+        return axis, calls
 
     def grey(self, name: str, given: Any) -> Array:
         """A second grey image. Both are promoted to a dtype that holds all their values."""
@@ -107,6 +123,13 @@ class Arguments:
 
     def result(self, image: Array) -> Array:
         return self.engine.delivered(self.container.image(image))
+
+    def _apply_mask(self, mask: Any) -> None:
+        if mask is not None:
+            mask = self.filled("mask", mask)
+            if kind(mask) != "b":
+                raise TypeError(f"mask must be a bool array, got dtype {mask.dtype}: compare it, as in mask != 0")
+            self.restrict(mask)
 
     def _beside(self, name: str, given: Any) -> tuple[Array, Array | None]:
         values, container = read_beside(name, given, self.image, self.image.shape)

@@ -6,15 +6,17 @@ from typing import Literal
 import numpy as np
 
 from .. import _checks
+from .._engine.in_memory import measured_tree
 from .._engine.interface import Interval
 from .._intake import entry_point, refuse_lazy
 from .._stages.values import namespace
 from .._trees.component_tree import ComponentTree
+from .._trees.extinction import branches, strongest_leaves
 from .._trees.graph import Connectivity
 from .._trees.rules import RULES
 from .._typing import Array, NumpyArray, Rule, Spacing, numpy_gives
 from .arguments import Arguments
-from .attribute_filters import ScalarAttribute, measure
+from .attribute_filters import IncreasingAttribute, ScalarAttribute, measure
 
 
 @numpy_gives(ComponentTree[NumpyArray])
@@ -102,6 +104,37 @@ def attribute_thickening(
 
 @numpy_gives(NumpyArray)
 @entry_point
+def extinction_filter(
+    image: Array,
+    attribute: IncreasingAttribute,
+    count: int,
+    *,
+    polarity: Literal["bright", "dark"] = "bright",
+    spacing: Spacing = None,
+    connectivity: Connectivity = 1,
+    mask: Array | None = None,
+) -> Array:
+    """Keep the `count` regional maxima (or if "dark", minima) of largest extinction value, and flatten the others.
+
+    Unlike an opening it needs no threshold, and leaves the kept peaks their full height. `attribute` is an increasing
+    one: see `ComponentTree.extinction`. Ties go by first pixel. It costs one `max_tree` and a few linear
+    passes. See Vachier and Meyer (1995), and Ghamisi and others (2016).
+
+    >>> mx.extinction_filter([0, 9, 0, 3, 4, 3, 0], "area", 1)
+    array([0, 0, 0, 3, 4, 3, 0])
+    """
+    call = Arguments(image, mask)
+    refuse_lazy("image", call.image, "the tree for extinction values")
+    count = _checks.integer("count", count, 0)
+    dark = _checks.choice("polarity", polarity, ("bright", "dark")) == "dark"
+    scene = call.scene(connectivity)
+    tree, values = measured_tree(scene, dark, measure(call, scene, attribute, spacing, dark, increasing=True))
+    chosen = strongest_leaves(branches(tree._nodes.parent, tree._node_map, values), count)
+    return call.grey_result(tree._filtered(chosen, "max"))
+
+
+@numpy_gives(NumpyArray)
+@entry_point
 def pattern_spectrum(
     image: Array,
     attribute: ScalarAttribute,
@@ -140,12 +173,14 @@ def attribute_profile(
     *,
     rule: Rule = "direct",
     spacing: Spacing = None,
+    channel_axis: int | None = None,
     connectivity: Connectivity = 1,
     mask: Array | None = None,
 ) -> Array:
     """Stack the thickenings (largest threshold first), the image and the thinnings on a new first axis.
 
-    It costs two trees, and one linear pass per layer. See Dalla Mura, Benediktsson, Waske and
+    With a `channel_axis`, each channel is filtered apart, and `spacing`, `connectivity` and `mask` are those of one
+    channel. It costs two trees for each, and one linear pass per layer. See Dalla Mura, Benediktsson, Waske and
     Bruzzone (2010).
 
     >>> mx.attribute_profile([3, 0, 3, 9, 3], "area", [2])
@@ -153,16 +188,24 @@ def attribute_profile(
            [3, 0, 3, 9, 3],
            [0, 0, 3, 3, 3]])
     """
-    call = Arguments(image, mask)
     rule = _checks.choice("rule", rule, RULES)
-    scene = call.scene(connectivity)
     intervals = [Interval(each) for each in sorted(_checks.number_list("thresholds", thresholds))]
 
-    def layers(dark: bool) -> list[Array]:
-        found = measure(call, scene, attribute, spacing, dark)
-        return [call.restored(layer) for layer in call.engine.thinnings(scene, dark, found, intervals, rule)]
+    def profile(call: Arguments) -> Array:
+        scene = call.scene(connectivity)
 
-    return call.result(namespace(call.image).stack([*reversed(layers(True)), call.image, *layers(False)]))
+        def layers(dark: bool) -> list[Array]:
+            found = measure(call, scene, attribute, spacing, dark)
+            return [call.restored(layer) for layer in call.engine.thinnings(scene, dark, found, intervals, rule)]
+
+        return namespace(call.image).stack([*reversed(layers(True)), call.image, *layers(False)])
+
+    if channel_axis is None:
+        call = Arguments(image, mask)
+        return call.result(profile(call))
+    call = Arguments(image)
+    axis, channels = call.channels(channel_axis, mask)
+    return call.result(namespace(call.image).stack(list(map(profile, channels)), axis=axis + 1))
 
 
 def _tree(image: Array, connectivity: Connectivity, mask: Array | None, dark: bool) -> ComponentTree:

@@ -74,11 +74,12 @@ class InnerFaces(NamedTuple):
 
 
 class Grey(Enum):
-    """Grey values are summed as distances from the node's level, which keeps the sums small and of one sign."""
+    """Grey values are summed as distances from the node's level, which keeps the sums small."""
 
     EXCESS = auto()  # Σ |value - level|
     SQUARED_EXCESS = auto()
     PEAK = auto()  # the value farthest from the level
+    ENTROPY = auto()  # a node's own share of it is a histogram
     LEVEL = auto()  # this and the next are looked up, not merged
     PARENT_LEVEL = auto()
 

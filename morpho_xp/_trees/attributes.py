@@ -56,6 +56,10 @@ def _std(info: ImageInfo, count: Array, excess: Array, squared: Array) -> Array:
     return xp.sqrt(xp.maximum(squared * n - excess * excess, xp.zeros_like(n))) / n
 
 
+def _entropy(info: ImageInfo, count: Array, entropy: Array) -> Array:
+    return entropy
+
+
 def _anywhere(formula: Callable[..., Array], *statistics: Statistic, increasing: bool = False) -> Attribute:
     return Attribute(lambda _: statistics, formula, increasing, geometric=False)
 
@@ -72,6 +76,7 @@ ATTRIBUTES: dict[str, Attribute] = {
     "complexity": Attribute(geometry.face_counts, geometry.complexity),
     "mean": _anywhere(_mean, COUNT, Grey.EXCESS, Grey.LEVEL),
     "std": _anywhere(_std, COUNT, Grey.EXCESS, Grey.SQUARED_EXCESS),
+    "entropy": _anywhere(_entropy, COUNT, Grey.ENTROPY),
     "centroid": Attribute(geometry.first_moments, geometry.centroid, per_axis=True),
     "bounding_box": Attribute(geometry.box_moments, geometry.bounding_box, per_axis=True),
 }

@@ -1,8 +1,8 @@
-"""The public max-tree and min-tree."""
+"""The public max-tree, min-tree and tree of shapes."""
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Generic, Self
 
 from .. import _checks
@@ -10,17 +10,21 @@ from .._backends import backend_of
 from .._domains import Domain, Scene
 from .._intake import Container, entry_point, read_plain, work_on
 from .._stages.indexing import look_up
-from .._stages.statistics import Statistic
+from .._stages.statistics import Grey, Statistic
 from .._stages.values import copy, exactly, flat, kind, namespace
 from .._typing import Array, ArrayT, AttributeName, Op, Rule, Spacing
 from .attributes import ATTRIBUTES, Measure, info_of, measure_of
-from .nodes import Nodes, Totals, accumulate
+from .extinction import branches
+from .graph import refuse_nan
+from .nodes import Nodes, Totals, accumulate, by_column
 from .rules import RULES, filtered_levels
 from .stored import Immutable, restore_domain, store_domain
 
+OPS = ("sum", "min", "max")
+
 
 class ComponentTree(Immutable, Generic[ArrayT]):
-    """The nested connected components of an image's level sets, from `max_tree` or `min_tree`.
+    """The nested connected components of an image's level sets, from `max_tree`, `min_tree` or `tree_of_shapes`.
 
     Build it once and filter it many times: each method costs time linear in nodes and pixels. It is
     immutable and picklable. See Salembier, Oliveras and Garrido (1998).
@@ -38,15 +42,21 @@ class ComponentTree(Immutable, Generic[ArrayT]):
     _spacing: Spacing  # the filter's, in a tree that is handed to an attribute function
 
     def __init__(self) -> None:
-        raise TypeError("a ComponentTree comes from max_tree or min_tree")
+        raise TypeError("a ComponentTree comes from max_tree, min_tree or tree_of_shapes")
 
     @classmethod
     def _of(cls, scene: Scene, dark: bool, container: Container, spacing: Spacing = None, outside: bool = True) -> Self:
         parent, level, node_map = backend_of(scene.values).component_tree(scene, dark)
-        tree = object.__new__(cls)
-        vars(tree).update(_nodes=Nodes(parent, level, dark), _node_map=node_map, _domain=scene.domain)
+        tree = cls._from_nodes(Nodes(parent, level, dark), node_map, scene.domain, container)
         kept = copy(scene.values) if outside and scene.inside is not None else None
-        vars(tree).update(_outside=kept, _container=container, _spacing=spacing)
+        vars(tree).update(_outside=kept, _spacing=spacing)
+        return tree
+
+    @classmethod
+    def _from_nodes(cls, nodes: Nodes, node_map: Array, domain: Domain, container: Container) -> Self:
+        tree = object.__new__(cls)
+        vars(tree).update(_nodes=nodes, _node_map=node_map, _domain=domain, _container=container)
+        vars(tree).update(_outside=None, _spacing=None)
         return tree
 
     @property
@@ -83,12 +93,7 @@ class ComponentTree(Immutable, Generic[ArrayT]):
         array([6., 6.])
         """
         work_on(self._node_map, self._container)
-        spacing = self._spacing if spacing is None else spacing
-        info = info_of(self._node_map.shape, self._domain, spacing, self._nodes.dark)
-        measure = measure_of("name", name, self._domain, info)
-        if ATTRIBUTES[name].per_axis:
-            return self._container.result(measure.formula(*self._columns(measure)))
-        return self._container.result(backend_of(self._node_map).pointwise(measure.formula, *self._columns(measure)))
+        return self._container.result(self._attribute(name, self._spacing if spacing is None else spacing))
 
     @entry_point
     def accumulate(self, values: Array, op: Op = "sum") -> ArrayT:
@@ -101,12 +106,50 @@ class ComponentTree(Immutable, Generic[ArrayT]):
         """
         work_on(self._node_map, self._container)
         shape = self._node_map.shape
-        op = _checks.choice("op", op, ("sum", "min", "max"))
+        op = _checks.choice("op", op, OPS)
         values = read_plain("values", values, self._node_map, unused=lambda: self._node_map < 0)
         if values.shape[: len(shape)] != shape:
             raise ValueError(f"values must have a shape that starts with {shape}, got {values.shape}")
         rows = namespace(values).reshape(values, (math.prod(shape), *values.shape[len(shape) :]))
         return self._container.result(accumulate(self._nodes.parent, flat(self._node_map), rows, op))
+
+    @entry_point
+    def accumulate_nodes(self, values: Array, op: Op = "sum") -> ArrayT:
+        """The "sum", "min" or "max" of per-node `values` over each node and its descendants, as in `accumulate`.
+
+        >>> mx.max_tree([0, 3, 1, 2]).accumulate_nodes([1, 1, 1, 1]).max()
+        np.int64(4)
+        """
+        return self._swept(backend_of(self._node_map).sweep_up, values, op)
+
+    @entry_point
+    def propagate(self, values: Array, op: Op = "sum") -> ArrayT:
+        """The "sum", "min" or "max" of per-node `values` over each node and its ancestors, as in `accumulate`.
+
+        >>> tree = mx.max_tree([0, 3, 1, 2])
+        >>> tree.to_image(tree.propagate([1, 1, 1, 1]))
+        array([1, 3, 2, 3])
+        """
+        return self._swept(backend_of(self._node_map).sweep_down, values, op)
+
+    @entry_point
+    def extinction(self, values: Array) -> ArrayT:
+        """By node, the value that its branch has reached where it ends, given an increasing attribute's `values`.
+
+        At each node, the child of largest value continues the branch; on a tie, the one with the first pixel in C
+        order. So a peak's extinction value is the highest threshold that leaves it. See Vachier and Meyer (1995).
+
+        >>> tree = mx.max_tree([0, 3, 3, 1, 9])
+        >>> tree.to_image(tree.extinction(tree.attribute("area")))
+        array([5., 5., 5., 5., 1.])
+        """
+        work_on(self._node_map, self._container)
+        parent = self._nodes.parent
+        values = read_plain("values", values, parent, parent.shape)
+        refuse_nan("values", values)
+        if not self._nodes.is_increasing(values):
+            raise ValueError("values must be an increasing attribute, got one that is larger on a node than its parent")
+        return self._container.result(branches(parent, self._node_map, values).extinction)
 
     @entry_point
     def filter(self, keep: Array, rule: Rule = "direct") -> ArrayT:
@@ -135,9 +178,7 @@ class ComponentTree(Immutable, Generic[ArrayT]):
         array([0, 3, 3, 1])
         """
         work_on(self._node_map, self._container)
-        values = read_plain("values", values, self._node_map)
-        if values.shape[:1] != (self.num_nodes,):
-            raise ValueError(f"values must have one row for each of {self.num_nodes} nodes, got {values.shape}")
+        values = self._by_node(values)
         held = fill if fill != fill and kind(values) == "f" else exactly(_checks.number("fill", fill), values.dtype)
         if held is None:
             raise ValueError(f"fill must be a value of dtype {values.dtype}, got {fill}")
@@ -146,8 +187,30 @@ class ComponentTree(Immutable, Generic[ArrayT]):
         return self._container.image(backend_of(values).take(values, self._node_map, held))
 
     def __repr__(self) -> str:
-        name = "min" if self._nodes.dark else "max"
-        return f"<ComponentTree: {name}-tree of shape {self._node_map.shape} with {self.num_nodes} nodes>"
+        name = "tree of shapes" if self._nodes.has_both_polarities else "min-tree" if self._nodes.dark else "max-tree"
+        return f"<ComponentTree: {name} of shape {self._node_map.shape} with {self.num_nodes} nodes>"
+
+    def _by_node(self, values: Array) -> Array:
+        values = read_plain("values", values, self._node_map)
+        if values.shape[:1] != (self.num_nodes,):
+            raise ValueError(f"values must have one row for each of {self.num_nodes} nodes, got {values.shape}")
+        return values
+
+    def _swept(self, sweep: Callable[[Array, Array, Op], Array], values: Array, op: Op) -> Array:
+        work_on(self._node_map, self._container)
+        op = _checks.choice("op", op, OPS)
+        parent = self._nodes.parent
+        totals = by_column(self._by_node(values), self.num_nodes, op, lambda column: sweep(parent, copy(column), op))
+        return self._container.result(totals)
+
+    def _attribute(self, name: AttributeName, spacing: Spacing) -> Array:
+        info = info_of(self._node_map.shape, self._domain, spacing, self._nodes.dark)
+        measure = measure_of("name", name, self._domain, info)
+        if self._nodes.has_both_polarities:
+            _check_for_shapes(name, measure, self._nodes.level)
+        if ATTRIBUTES[name].per_axis:
+            return measure.formula(*self._columns(measure))
+        return backend_of(self._node_map).pointwise(measure.formula, *self._columns(measure))
 
     def _totals(self, statistics: Sequence[Statistic]) -> Totals:
         own = functools.partial(self._nodes.own_share, self._node_map, self._domain)
@@ -160,13 +223,25 @@ class ComponentTree(Immutable, Generic[ArrayT]):
         return backend_of(passes).take(filtered_levels(self._nodes, passes, rule), self._node_map)
 
     def _stored(self) -> dict[str, Any]:
-        parent, level, dark = self._nodes
+        parent, level, dark, has_both_polarities = self._nodes
         arrays = {"parent": parent, "level": level, "node_map": self._node_map, "outside": self._outside}
         about = {"dark": dark, "spacing": self._spacing, "library": self._container.library}
+        if has_both_polarities:  # a reader of version 1 would take it for a max-tree
+            about |= {"version": 2, "shapes": True}
         return {**arrays, **about, "domain": store_domain(self._domain), "hidden": self._container.hidden}
 
     def _restore(self, state: dict[str, Any]) -> None:
-        nodes = Nodes(state["parent"], state["level"], state["dark"])
+        nodes = Nodes(state["parent"], state["level"], state["dark"], state.get("shapes", False))
         vars(self).update(_nodes=nodes, _node_map=state["node_map"], _domain=restore_domain(state["domain"]))
         container = Container(state["library"], state["hidden"])
         vars(self).update(_outside=state["outside"], _container=container, _spacing=state["spacing"])
+
+
+def _check_for_shapes(name: str, measure: Measure, level: Array) -> None:
+    if Grey.PARENT_LEVEL in measure.statistics:
+        raise ValueError(
+            f"name must not be {name!r} on a tree of shapes: it measures contrast one way, and a shape holds values "
+            "on both sides of its level. Use accumulate for their sum, min or max"
+        )
+    if Grey.EXCESS in measure.statistics and bool(namespace(level).isinf(level).any()):
+        raise ValueError(f"name must not be {name!r} on a tree of shapes with infinite levels: clip the image first")

@@ -10,9 +10,22 @@ from .._backends import backend_of
 from .._domains import Domain, Grid
 from .._stages.indexing import is_root
 from .._stages.statistics import COUNT, Grey, InnerFaces, Moment, Statistic
-from .._stages.values import as_float, copy, extremes, flat, float_distance, full, namespace, select, summable
+from .._stages.values import (
+    arange,
+    as_float,
+    copy,
+    extremes,
+    flat,
+    float_distance,
+    full,
+    less,
+    namespace,
+    select,
+    summable,
+)
 from .._typing import Array, Op
 from .ancestors import lowest_common_ancestors
+from .entropy import Histogram, entropies
 
 LOOKED_UP = (Grey.LEVEL, Grey.PARENT_LEVEL)
 Totals = dict[Statistic, Array]
@@ -24,10 +37,16 @@ def merge_op(statistic: Statistic, dark: bool) -> Op:
     return statistic.op if isinstance(statistic, Moment) else "sum"
 
 
+def _rise(level: Array, parent_level: Array) -> Array:
+    distance = float_distance(level, parent_level)
+    return namespace(level).where(less(level, parent_level), -distance, distance)
+
+
 class Nodes(NamedTuple):
     parent: Array
     level: Array
     dark: bool
+    has_both_polarities: bool = False  # as a tree of shapes has: a child may lie above its parent or below it
 
     @property
     def size(self) -> int:
@@ -40,7 +59,7 @@ class Nodes(NamedTuple):
         """Whether no node has more than its parent. A root always passes, so its own value does not matter."""
         backend = backend_of(self.parent)
         under_root = backend.take(self.parent, self.parent) == self.parent
-        return not bool(namespace(values).any((backend.take(values, self.parent) < values) & ~under_root))
+        return not bool(namespace(values).any(less(backend.take(values, self.parent), values) & ~under_root))
 
     def totals(self, statistics: Sequence[Statistic], own: Callable[[Statistic], Array]) -> Totals:
         """The totals over each node's component, given a new array of each node's `own` share."""
@@ -58,11 +77,14 @@ class Nodes(NamedTuple):
         plain = [each for each in statistics if each is Grey.PEAK or not isinstance(each, Grey)]
         totals: Totals = dict(zip(plain, backend.each(swept, plain)))
         if Grey.EXCESS in statistics:
-            step = backend.pointwise(float_distance, self.level, self.parent_level())
+            rise = _rise if self.has_both_polarities else float_distance
+            step = backend.pointwise(rise, self.level, self.parent_level())
             lift = as_float(totals[COUNT]) * step
             excess = totals[Grey.EXCESS] = with_children(Grey.EXCESS, lift)
             if Grey.SQUARED_EXCESS in statistics:
                 totals[Grey.SQUARED_EXCESS] = with_children(Grey.SQUARED_EXCESS, (2 * excess + lift) * step)
+        if Grey.ENTROPY in statistics:
+            totals[Grey.ENTROPY] = entropies(parent, own(Grey.ENTROPY), totals[COUNT])
         return totals
 
     def columns(self, statistics: Sequence[Statistic], totals: Totals) -> list[Array]:
@@ -77,6 +99,8 @@ class Nodes(NamedTuple):
         if isinstance(statistic, InnerFaces):
             assert isinstance(domain, Grid)
             return self._own_faces(node_map, domain, statistic.axis)
+        if statistic is Grey.ENTROPY:
+            return Histogram(arange(self.size, node_map), self.level, backend_of(node_map).count(node_map, self.size))
         return copy(self.level) if statistic is Grey.PEAK else full(self.size, 0, np.float64, self.level)
 
     def _own_faces(self, node_map: Array, grid: Grid, axis: int) -> Array:
@@ -86,7 +110,7 @@ class Nodes(NamedTuple):
         if not grid.crosses(axis):
             return full(self.size, 0, np.int64, node_map)
         a, b = (node_map[window] for window in grid.windows(grid.unit(axis)))
-        if grid.links(axis):  # of two neighbours' nodes, one is the other's ancestor
+        if grid.links(axis) and not self.has_both_polarities:  # of two neighbours' nodes, one is the other's ancestor
             holder = backend.pointwise(lambda a, b: select((a < 0) | (b < 0), -1, xp.maximum(a, b)), a, b)
         else:
             a = flat(a)
@@ -95,17 +119,21 @@ class Nodes(NamedTuple):
         return backend.count(holder, self.size)
 
 
+def by_column(values: Array, size: int, op: Op, total: Callable[[Array], Array]) -> Array:
+    """`size` rows like those of `values`, with the `total` of each of its columns. Sums are taken in 64 bits."""
+    xp = namespace(values)
+    table = xp.reshape(values, (values.shape[0], math.prod(values.shape[1:])))
+    columns = backend_of(values).each(
+        lambda column: total(summable(table[:, column]) if op == "sum" else table[:, column]), range(table.shape[1])
+    )
+    totals = xp.stack(columns, axis=1) if columns else full((size, 0), 0, values.dtype, values)
+    return xp.reshape(totals, (size, *values.shape[1:]))
+
+
 def accumulate(parent: Array, index: Array, values: Array, op: Op) -> Array:
     """Merge rows of `values` into the nodes named by the flat `index` and into their ancestors."""
     backend = backend_of(parent)
-    xp = namespace(parent)
     size = parent.shape[0]
-    table = xp.reshape(values, (index.shape[0], math.prod(values.shape[1:])))
-
-    def total(column: int) -> Array:
-        share = summable(table[:, column]) if op == "sum" else table[:, column]
-        return backend.sweep_up(parent, backend.scatter(index, share, size, op), op)
-
-    columns = backend.each(total, range(table.shape[1]))
-    totals = xp.stack(columns, axis=1) if columns else full((size, 0), 0, values.dtype, values)
-    return xp.reshape(totals, (size, *values.shape[1:]))
+    return by_column(
+        values, size, op, lambda share: backend.sweep_up(parent, backend.scatter(index, share, size, op), op)
+    )

@@ -56,7 +56,25 @@ def lowered(nodes: Nodes, drop: Array) -> Array:
 def filtered_levels(nodes: Nodes, passes: Array, rule: Rule) -> Array:
     keep = kept(nodes, passes, rule)
     level = lowered(nodes, drops(nodes, keep)) if rule == "subtractive" else nodes.level
+    if rule == "subtractive" and nodes.has_both_polarities:
+        _check_range(nodes, keep, level)
     return backend_of(keep).inherit(nodes.parent, keep, level)
+
+
+def _check_range(nodes: Nodes, keep: Array, level: Array) -> None:
+    """A dark shape that sinks with its bright parent may leave the dtype. The same sums in floats tell."""
+    xp = namespace(level)
+    in_floats = nodes._replace(level=as_float(nodes.level))
+    if kind(level) == "f":
+        is_right = xp.isfinite(level) & xp.isfinite(in_floats.level) | (level == nodes.level)
+    else:
+        error = abs(lowered(in_floats, drops(in_floats, keep)) - as_float(level))
+        is_right = error < (2.0**62 if level.itemsize == 8 else 0.5)
+    if not bool(xp.all(is_right | ~keep)):
+        raise ValueError(
+            f"rule 'subtractive' moves a shape beyond the range of dtype {level.dtype}, as it can in a tree of shapes: "
+            "build the tree of the image as finite floats or wider signed integers"
+        )
 
 
 def spectrum(nodes: Nodes, attribute: Array, count: Array, thresholds: Sequence[float]) -> Array:

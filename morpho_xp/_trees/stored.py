@@ -5,7 +5,7 @@ from typing import Any
 
 from .._domains import Domain, EdgeList, Grid
 
-VERSION = 1
+NEWEST = 2  # only a tree of shapes needs it: all else is stored as version 1, which every release opens
 
 
 class Immutable(ABC):
@@ -24,10 +24,10 @@ class Immutable(ABC):
     def _restore(self, state: dict[str, Any]) -> None: ...
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"version": VERSION, **self._stored()}
+        return {"version": 1, **self._stored()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["version"] > VERSION:
+        if state["version"] > NEWEST:
             raise ValueError(f"this {type(self).__name__} was stored by a newer morpho-xp: upgrade to open it")
         self._restore(state)
 

@@ -90,3 +90,12 @@ def test_refusals(run, line, status, message):
     np.save("halves.npy", LABELS / 2)
     assert message in run(line, status=status).err
     assert not list(Path().glob("out*"))
+
+
+def test_grain(run):
+    run("grain grey.tif out.tif --threshold 20 --spacing 2,1,1")
+    assert_same(tifffile.imread("out.tif"), mx.grain_filter(GREY, 10))
+    np.save("gaps.npy", np.where(GREY > 200, np.nan, GREY))
+    assert "NaN" in run("grain gaps.npy no.tif --threshold 9", status=1).err
+    for option in "--chunks 8", "--device cuda", "--connectivity 2", "--mask labels.npy":
+        assert option.split()[0] in run(f"grain grey.tif no.tif --threshold 9 {option}", status=2).err

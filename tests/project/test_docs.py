@@ -48,7 +48,7 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists()
 
 
-@pytest.mark.parametrize("name", ["demo", "vessels", "segment", "gallery", "objects"])
+@pytest.mark.parametrize("name", ["demo", "vessels", "segment", "gallery", "objects", "shapes"])
 def test_example_scripts_draw_their_pictures(name, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "examples")
     monkeypatch.setattr(sys, "argv", [name, str(tmp_path / "picture.png")])

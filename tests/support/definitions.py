@@ -5,6 +5,7 @@ A domain is a dict from each flat pixel inside it to the list of its neighbours 
 
 import itertools
 import math
+from collections import Counter
 from fractions import Fraction
 
 import numpy as np
@@ -122,6 +123,7 @@ class Tree:
             "complexity": lambda: perimeter() / (size * len(node)),
             "mean": mean,
             "std": lambda: math.sqrt(sum((Fraction(v) - mean()) ** 2 for v in values) / len(values)),
+            "entropy": lambda: sum(n / len(node) * math.log2(len(node) / n) for n in Counter(values).values()),
             "centroid": lambda: centroid,
             "bounding_box": lambda: [(min(column), max(column) + 1) for column in columns],
         }

@@ -8,7 +8,7 @@ from tests.support import definitions
 from tests.support.cases import assert_same, threshold_among
 
 SCALAR = ("area", "volume", "height", "inertia", "diagonal", "diameter")
-SCALAR += ("elongation", "perimeter", "complexity", "mean", "std")
+SCALAR += ("elongation", "perimeter", "complexity", "mean", "std", "entropy")
 RULES = ("direct", "min", "max", "subtractive")
 
 
@@ -94,6 +94,26 @@ def test_profile(on):
         thin = [mx.attribute_thinning(case.image, "area", t, rule="min", **case.common) for t in (2, 6)]
         profile = on(mx.attribute_profile, case.image, "area", [2, 6], rule="min", **case.common)
         assert_same(profile, np.stack([*thick, case.image, *thin]))
+
+
+@pytest.mark.parametrize("axis", [0, 1, -1])
+def test_profile_of_each_channel(on, axis):
+    rng = np.random.default_rng(0)
+    image = rng.integers(0, 9, (3, 4, 5)).astype(np.float32)
+    image[1, 2, 3] = np.nan
+    for mask in rng.random(image.shape) < 0.9, rng.random(image.take(0, axis).shape) < 0.9:
+        masks = np.moveaxis(mask, axis, 0) if mask.ndim == 3 else [mask] * 5
+        options = {"spacing": (1, 2), "connectivity": 8}
+        channels = zip(np.moveaxis(image, axis, 0), masks)
+        apart = [mx.attribute_profile(each, "area", [5], mask=inside, **options) for each, inside in channels]
+        result = on(mx.attribute_profile, image, "area", [5], channel_axis=axis, mask=mask, **options)
+        assert_same(result, np.stack(apart, axis % 3 + 1))
+
+
+def test_entropy_needs_few_values(on):
+    assert mx.max_tree(np.arange(256.0)).attribute("entropy")[-1] == 8
+    with pytest.raises(ValueError, match="at most 256 distinct values"):
+        on(mx.attribute_thinning, np.arange(17.0 * 17).reshape(17, 17), "entropy", 1)
 
 
 @pytest.mark.parametrize("op", ["sum", "min", "max"])

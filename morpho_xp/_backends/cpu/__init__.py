@@ -46,6 +46,7 @@ class CpuBackend(Backend):
     inherit = staticmethod(sweeps.inherit)
     scatter = staticmethod(sweeps.scatter)
     scatter_moment = staticmethod(sweeps.scatter_moment)
+    first_places = staticmethod(sweeps.first_places)
     take = staticmethod(sweeps.take)
     compress = staticmethod(blockwise.compress)
     order = staticmethod(sorting.order)

@@ -177,7 +177,7 @@ def _divide(i):
     return i.gives(f"{a} / {b}" if i.is_float else f"{b} ? {a} {'/' if i.name == 'div' else '%'} {b} : -1")
 
 
-@_means("rcp", "rn", "ftz")
+@_means("rcp", "rn", "ftz", "approx")
 def _reciprocal(i):
     return i.gives(f"1 / {i.value(1)}")
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...._domains.grid import RANK, Grid
 from ...._stages.statistics import Moment
-from ...._stages.values import identity
+from ...._stages.values import identity, index_dtype
 from ...._typing import Op, Shape
 from ..runtime.jit import AHEAD, OPS, SUM, bits, frozen, kernel, merged, power_of, prefetch, s, u
 from ..runtime.parallel import in_blocks, serial_spans
@@ -61,6 +61,14 @@ def scatter_moment(node_map: np.ndarray, size: int, grid: Grid, moment: Moment) 
     for span in serial_spans(node_map.size):
         _scatter_moment(*span, frozen(node_map), grid.packed_shape, OPS[moment.op], term, totals)
     return totals
+
+
+def first_places(index: np.ndarray, size: int) -> np.ndarray:
+    dtype = index_dtype(index.size)
+    places = np.full(size + 1, identity("min", dtype), dtype)
+    for span in reversed(serial_spans(index.size)):
+        _note_places(*span, frozen(index), places)
+    return places[1:]
 
 
 def take(values: np.ndarray, index: np.ndarray, fill: Any = 0) -> np.ndarray:
@@ -141,6 +149,13 @@ def _scatter_moment(
                     node = u(node_map[u(pixel)])
                     created = of_row + weights[RANK - 1] * power_of(pixel + to_x, power, shift)
                     totals[node] = merged(op, totals[node], created)
+
+
+@kernel
+def _note_places(start: int, stop: int, index: np.ndarray, places: np.ndarray) -> None:
+    """Backwards, so that the first place stays and nothing need be compared."""
+    for place in range(stop - 1, start - 1, -1):
+        places[u(index[u(place)] + 1)] = place
 
 
 @kernel

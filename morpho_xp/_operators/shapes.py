@@ -1,0 +1,85 @@
+"""The tree of shapes, and the grain filter."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._domains import Grid
+from .._intake import entry_point
+from .._stages.values import exactly
+from .._trees.component_tree import ComponentTree
+from .._trees.nodes import Nodes
+from .._trees.shapes import border_median, shapes
+from .._typing import Array, NumpyArray, Spacing, numpy_gives
+from .arguments import Arguments
+
+
+@numpy_gives(ComponentTree[NumpyArray])
+@entry_point
+def tree_of_shapes(image: Array, *, outside: float | None = None) -> ComponentTree:
+    """The tree of an image's bright and dark components, each with its holes filled. It is self-dual.
+
+    The image, 2-D or 3-D and on the CPU, lies in a frame of value `outside`, which is the root's level. By default
+    that is the median of the border. A shape holds values on both sides of its level, so it has no "volume" or
+    "height". Nearly linear time, of which about half is on one core. See Géraud, Carlinet, Crozet and Najman (2013).
+
+    >>> ring = np.pad([[9, 9, 9], [9, 0, 9], [9, 9, 9]], 1, constant_values=4)
+    >>> tree = mx.tree_of_shapes(ring)
+    >>> tree.level, tree.attribute("area")
+    (array([0, 9, 4]), array([ 1.,  9., 25.]))
+    """
+    call = _arguments(image)
+    return _tree(call, outside)
+
+
+@numpy_gives(NumpyArray)
+@entry_point
+def grain_filter(image: Array, threshold: float, *, outside: float | None = None, spacing: Spacing = None) -> Array:
+    """Remove the shapes whose area, holes included, is below `threshold`: bright and dark alike, in one step.
+
+    It is self-dual and idempotent, and commutes with any increasing change of contrast. It costs one
+    `tree_of_shapes`, which explains `outside`. See Caselles and Monasse (2002).
+
+    >>> mx.grain_filter([[5, 5, 5, 5, 5], [5, 9, 5, 0, 5], [5, 5, 5, 0, 5]], 2)
+    array([[5, 5, 5, 5, 5],
+           [5, 5, 5, 0, 5],
+           [5, 5, 5, 0, 5]])
+    """
+    call = _arguments(image)
+    threshold = _checks.real("threshold", threshold)
+    _checks.spacing(spacing, call.image.ndim)
+    tree = _tree(call, outside)
+    return call.result(tree._filtered(tree._attribute("area", spacing) >= threshold, "direct"))
+
+
+def _arguments(image: Array) -> Arguments:
+    call = Arguments(image)
+    if not isinstance(call.image, np.ndarray):
+        came, advice = (
+            ("a Dask array", "compute a part") if call.is_chunked else ("one on a GPU", "copy it to the host")
+        )
+        raise TypeError(
+            f"image must be an array on the CPU for a tree of shapes, got {came}: {advice}, "
+            "or use area_opening and area_closing, which run anywhere"
+        )
+    if call.inside is not None:
+        raise ValueError("image must have no NaN or masked pixels, which no shape could hold: fill them first")
+    if call.image.ndim < 2 or sum(side != 1 for side in call.image.shape) > 3:
+        raise ValueError(f"image must have 2 or 3 axes, got shape {call.image.shape}")
+    return call
+
+
+def _tree(call: Arguments, outside: float | None) -> ComponentTree:
+    image = call.image
+    level: Any = None if outside is None else exactly(_checks.number("outside", outside), image.dtype)
+    if outside is not None and level is None:
+        raise ValueError(f"outside must be a value of the image's dtype {image.dtype}, got {outside}")
+    if image.size:
+        sides = [side for side in image.shape if side > 1]
+        compact = image.reshape([1] * (2 - len(sides)) + sides)  # a stack of one slice is an image
+        nodes, node_map = shapes(compact, border_median(compact) if level is None else level)
+    else:
+        node_map = np.empty(0, np.int32)
+        nodes = Nodes(node_map, image.flatten(), dark=False, has_both_polarities=True)
+    return ComponentTree._from_nodes(nodes, node_map.reshape(image.shape), Grid.of(image.shape, 1), call.container)

@@ -1,0 +1,49 @@
+"""The tree of shapes of a NumPy image: the max-tree of the order in which a front reaches it."""
+
+from typing import Any
+
+import numpy as np
+
+from .._backends import backend_of
+from .._domains import Grid, Scene
+from . import tables
+from .nodes import Nodes
+
+
+def border_median(image: np.ndarray) -> Any:
+    """Of two middle values, the one that occurs first, so that it does not matter which way is up."""
+    border = np.ones(image.shape, bool)
+    border[(slice(1, -1),) * image.ndim] = False
+    values = image[border]
+    middle = [(values.size - 1) // 2, values.size // 2]
+    lower, upper = np.partition(values, middle)[middle]
+    return values[np.argmax((values == lower) | (values == upper))]
+
+
+def shapes(image: np.ndarray, outside: Any) -> tuple[Nodes, np.ndarray]:
+    """The nodes and each pixel's node. The image has 2 or 3 axes, no NaN, and pixels."""
+    from .._backends.cpu.trees.shapes import order_of_faces
+
+    backend = backend_of(image)
+    order = order_of_faces(*_ranked(image, outside))
+    parent, _, of_faces = backend.component_tree(Scene(order, Grid.of(order.shape, 1)), dark=False)
+    del order
+    node_map = backend.pointwise(np.copy, of_faces[(slice(None, None, 2),) * image.ndim])
+    del of_faces
+    level = np.full(parent.size, outside, image.dtype)  # only the root may have no pixel of its own
+    backend.put(level, node_map, image)
+    return Nodes(parent, level, dark=False, has_both_polarities=True), node_map
+
+
+def _ranked(image: np.ndarray, outside: Any) -> tuple[np.ndarray, int, int]:
+    """Small numbers in the order of the values: the image's, that of `outside`, and a bound on them."""
+    if image.dtype.kind == "b":
+        return image.astype(np.uint8), int(outside), 2
+    if image.dtype.kind != "f":
+        lowest = min(int(image.min()), int(outside))
+        span = max(int(image.max()), int(outside)) - lowest
+        if span < max(image.size, tables.SHORT):
+            ranks = (image - image.dtype.type(lowest)).view(f"u{image.itemsize}")  # it may wrap around, and back
+            return ranks, int(outside) - lowest, span + 1
+    (values,), ranks = tables.grouped([np.append(image, image.dtype.type(outside))])
+    return ranks[:-1].reshape(image.shape), int(ranks[-1]), values.size
