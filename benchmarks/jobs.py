@@ -276,11 +276,13 @@ def pylena_grain(image):
 
 
 def higra_grain(image):
+    """It would wrap int16 to 8 bits. Images of 8 bits are left to pylena, which is quicker."""
+
     def run():
         tree, levels = hg.component_tree_tree_of_shapes_image(padded, padding="none")
         return hg.reconstruct_leaf_data(tree, levels, hg.attribute_area(tree) < THRESHOLD)
 
-    padded = framed(image)
+    padded = framed(image).astype(np.int32 if image.dtype == np.int16 else image.dtype)
     return Call(run, lambda out: out[(slice(1, -1),) * image.ndim]) if image.itemsize > 1 else None
 
 
