@@ -5,14 +5,15 @@ import importlib
 from collections.abc import Callable
 from contextlib import ExitStack
 from contextvars import ContextVar
-from typing import Any, NamedTuple, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import array_api_compat
 import numpy as np
 
 from ._backends import backend_of, find_backend
+from ._containers import Axes, Container, fill_value_of, has_mask, is_data_array, masked
 from ._options import bound, put_off_progress, reports_progress, thread_count
-from ._stages.values import namespace, numpy_dtype
+from ._stages.values import numpy_dtype
 from ._typing import Array, Shape
 
 P = ParamSpec("P")
@@ -34,7 +35,7 @@ def entry_point(function: Callable[P, T]) -> Callable[P, T]:
     return reports_progress(scoped)
 
 
-def work_on(array: Array, container: "Container") -> None:
+def work_on(array: Array, container: Container) -> None:
     """Make the device of `array` current for the rest of the call."""
     if is_lazy(array):
         put_off_progress()
@@ -64,34 +65,6 @@ def refuse_lazy(name: str, array: Array, what: str) -> None:
             f"{name} is a Dask array, but {what} cannot be built chunk by chunk. Use a built-in attribute filter "
             "or watershed, which can, or call .compute() on a part that fits in memory"
         )
-
-
-class Container(NamedTuple):
-    """The kind of array that the user gave, and so gets back."""
-
-    library: str | None = None  # reached through DLPack
-    hidden: Array | None = None  # the mask of a masked array
-
-    def result(self, array: Array) -> Array:
-        if self.library is None:
-            return array
-        return importlib.import_module(self.library).from_dlpack(backend_of(array).handed_over(array))
-
-    def image(self, array: Array) -> Array:
-        """A result with a value for each pixel."""
-        if self.hidden is None:
-            return self.result(array)
-        masked = importlib.import_module("dask.array.ma" if is_lazy(array) else "numpy.ma").masked_array
-        return masked(array, np.broadcast_to(self.hidden, array.shape).copy())
-
-    def part(self, array: Array) -> Array:
-        """An array of an immutable object: read-only where the library can say so, else a copy."""
-        if self.library is None and isinstance(array, np.ndarray):
-            view = array.view()
-            view.flags.writeable = False
-            return view
-        work_on(array, self)
-        return self.result(namespace(array).asarray(array, copy=True))
 
 
 def read(name: str, given: Any) -> tuple[Array, Container]:
@@ -153,6 +126,9 @@ def _unwrap(name: str, given: Any) -> tuple[Array, Container]:
         )
     if type(given).__module__ == "dask.delayed":
         raise TypeError(f"{name} must be an array, got a delayed value: compute it first")
+    if is_data_array(given):
+        array, container = _unwrap(name, given.data)
+        return array, container._replace(axes=Axes.of(given))
     if is_lazy(given):
         if importlib.import_module("dask").config.get("array.query-planning", None):
             raise TypeError(f"{name} must be a Dask array with a task graph: turn Dask's array.query-planning off")
@@ -160,9 +136,7 @@ def _unwrap(name: str, given: Any) -> tuple[Array, Container]:
             return given, Container()
         lazy = importlib.import_module("dask.array.ma")
         plain = np.empty((0,) * given.ndim, given.dtype)
-        return given.map_blocks(np.ma.getdata, meta=plain), Container(None, lazy.getmaskarray(given))
-    if isinstance(given, np.ma.MaskedArray):
-        return np.asarray(given.data), Container(None, np.ma.getmaskarray(given).copy())
+        return given.map_blocks(np.ma.getdata, meta=plain), Container(None, lazy.getmaskarray(given), given)
     if not isinstance(given, np.ndarray | np.generic):
         if find_backend(given):
             return given, Container()
@@ -174,9 +148,30 @@ def _unwrap(name: str, given: Any) -> tuple[Array, Container]:
         if is_lazy(getattr(given, "data", None)):
             raise TypeError(f"{name} wraps a Dask array, which would be loaded whole: pass its .data")
     try:
-        return np.asarray(given), Container()
+        array = _with_any_mask(given)
     except ValueError as error:
         raise ValueError(f"{name} must be a rectangular array: {error}") from None
+    if isinstance(array, np.ma.MaskedArray):
+        return np.asarray(array.data), Container(None, np.ma.getmaskarray(array).copy(), fill_value_of(array))
+    return np.asarray(array), Container()
+
+
+def _holds_masks(given: Any) -> bool:
+    if not isinstance(given, list | tuple):
+        return has_mask(given)
+    return not set(map(type, given)) <= {bool, int, float} and any(map(_holds_masks, given))
+
+
+def _with_any_mask(given: Any) -> np.ndarray:
+    """`np.asarray` would drop Astropy's, those within a list, and that which a netCDF variable reads."""
+    if isinstance(given, np.ma.MaskedArray) or not _holds_masks(given):
+        return np.asanyarray(given)
+    if isinstance(given, list | tuple):
+        parts = list(map(_with_any_mask, given))
+        stack = np.ma.stack(parts)
+        return masked(stack.data, np.ma.getmaskarray(stack), fill_value_of(parts[0]))
+    values = np.asarray(getattr(given, "unmasked", given))
+    return np.ma.masked_array(values, np.broadcast_to(given.mask, values.shape) != 0)
 
 
 def _guests(name: str) -> Any:

@@ -3,12 +3,14 @@
 import atexit
 import functools
 import os
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar
 
 from . import _checks
+from ._notices import bar_for_dask, progress_bar
 from ._resources import usable_cpus
 from ._work_folder import WorkFolder
 
@@ -35,13 +37,18 @@ class Progress:
 
         def report(fraction: float) -> None:
             self.done = max(self.done, int(start + span * fraction))  # a pass within this one may be further on
-            self.callback(self.done, self.TOTAL)
+            self.tell(self.done)
 
         return report
 
+    def tell(self, done: int) -> None:
+        """An operator that the callback calls in turn reports to nobody."""
+        with bound(_callback, None), bound(_progress, None):
+            self.callback(done, self.TOTAL)
+
 
 _threads: ContextVar[int | None] = ContextVar("threads", default=None)
-_callback: ContextVar[Callback | None] = ContextVar("callback", default=None)
+_callback: ContextVar[Callback | bool | None] = ContextVar("callback", default=None)
 _work_folder: ContextVar[WorkFolder | None] = ContextVar("work_folder", default=None)
 _progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
 
@@ -57,14 +64,19 @@ def bound(variable: ContextVar[Any], value: Any) -> Iterator[None]:
 
 @contextmanager
 def options(
-    *, threads: int | None = None, progress: Callback | None = None, work_dir: str | os.PathLike[str] | None = None
+    *,
+    threads: int | None = None,
+    progress: Callback | bool | None = None,
+    work_dir: str | os.PathLike[str] | None = None,
 ) -> Iterator[None]:
-    """Scope the number of threads, a progress callback and a work folder to a ``with`` block, in this thread only.
+    """Scope the number of threads, the report of progress and a work folder to a ``with`` block, in this thread only.
 
     ``threads`` defaults to ``MORPHO_XP_THREADS``, else to the CPUs that the process may use (affinity,
-    cgroup quota, ``SLURM_CPUS_PER_TASK``). It never changes a result. ``progress(done, total)`` is called
-    on the calling thread; within an operator ``done`` never falls and ends at ``total``. An exception
-    that it raises cancels the operator. A call on Dask arrays computes nothing, and so reports nothing.
+    cgroup quota, ``SLURM_CPUS_PER_TASK``). It never changes a result.
+
+    ``progress=True`` shows a bar, in a terminal or a notebook, for each operator and for what Dask computes on a local
+    scheduler. A function ``progress(done, total)`` is called on the calling thread; within an operator ``done`` never
+    falls and ends at ``total``. An exception that it raises cancels the operator. It hears nothing of Dask's work.
 
     In ``work_dir``, a folder that all workers see, operators on Dask arrays keep what they would otherwise compute
     again. Compute within the block: leaving it removes their files. It defaults to ``MORPHO_XP_WORK_DIR``, whose
@@ -77,8 +89,12 @@ def options(
     1.0
     """
     threads = _threads.get() if threads is None else _checks.integer("threads", threads, 1)
-    progress = _callback.get() if progress is None else _checks.function("progress", progress)
+    if progress is not None and not isinstance(progress, bool):
+        _checks.function("progress", progress)
     with ExitStack() as stack:
+        if progress is True and _callback.get() is not True and "dask" in sys.modules:
+            stack.enter_context(bar_for_dask())
+        progress = _callback.get() if progress is None else progress
         if work_dir is not None:
             folder = WorkFolder.within(_checks.folder("work_dir", work_dir))
             stack.callback(folder.remove)
@@ -137,13 +153,14 @@ def reports_progress(operator: Callable[P, T]) -> Callable[P, T]:
     @functools.wraps(operator)
     def reporting(*args: P.args, **kwargs: P.kwargs) -> T:
         callback = _callback.get()
-        if callback is None or _progress.get() is not None:
+        if callback is None or callback is False or _progress.get() is not None:
             return operator(*args, **kwargs)
-        progress = Progress(callback)
-        with bound(_progress, progress):
-            result = operator(*args, **kwargs)
-        if not progress.is_put_off:
-            callback(Progress.TOTAL, Progress.TOTAL)
+        with progress_bar(operator.__qualname__, Progress.TOTAL) if callback is True else nullcontext(callback) as show:
+            progress = Progress(show)
+            with bound(_progress, progress):
+                result = operator(*args, **kwargs)
+            if not progress.is_put_off:
+                progress.tell(Progress.TOTAL)
         return result
 
     return reporting

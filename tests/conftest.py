@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from morpho_xp import _notices
+
 from .support import platforms
 from .support.command import run  # noqa: F401
 
@@ -13,6 +15,7 @@ CHUNKED = {"dask": platforms.Chunked, "dask-gpu": platforms.ChunkedGpu}
 
 
 def pytest_configure():
+    _notices.announce_compiling()  # or it would fall to whichever test compiles first
     platforms.gpu_kind()
 
 

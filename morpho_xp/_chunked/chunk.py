@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .._backends import Backend, backend_of
+from .._containers import has_mask
 from .._domains import Grid, Scene
 from .._domains.grid import Side
 from .._options import on_one_thread
@@ -32,7 +33,7 @@ def task(function: Callable[..., Any], *constants: Any) -> Callable[..., Any]:
 
 
 def native(block: Array) -> Array:
-    if isinstance(block, np.ma.MaskedArray) and np.ma.is_masked(block):
+    if has_mask(block) and np.any(block.mask):
         raise TypeError(
             "a chunk has masked entries, but its Dask array is declared as plain: "
             "wrap that in dask.array.ma.masked_array(), or fill the entries"

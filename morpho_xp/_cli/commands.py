@@ -12,6 +12,8 @@ from typer import Argument, Option
 import morpho_xp as mx
 
 from .. import _checks
+from .._notices import logged_to
+from .._stages.rounding import eased
 from .._trees.attributes import ATTRIBUTES
 from .._typing import Array
 from . import machine
@@ -208,8 +210,9 @@ def segment(
         hierarchy = (
             mx.quasi_flat_zones(graph) if by == "quasi-flat" else mx.watershed_hierarchy(graph, cast(Any, by.value))
         )
-        unit = math.prod(spacing) if spacing and by in ("area", "volume") else 1
-        return hierarchy.cut(None if level is None else level / unit, regions=regions)
+        if level is not None and spacing and by in ("area", "volume"):
+            return hierarchy.cut(eased(level, spacing, up=True) / math.prod(spacing))
+        return hierarchy.cut(level, regions=regions)
 
     parameters = {"by": by, "regions": regions, "level": level}
     run(
@@ -279,4 +282,6 @@ def warmup(
     name, free = ("", 0) if device == Device.cpu else find_gpu()
     if device == Device.cuda and not free:
         raise RuntimeError(f"--device cuda needs a working GPU, but {name}")
-    machine.warm_up(types, bool(free), Reporter(quiet))
+    reporter = Reporter(quiet)
+    with logged_to(reporter.say):
+        machine.warm_up(types, bool(free), reporter)

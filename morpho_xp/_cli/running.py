@@ -16,6 +16,7 @@ from .._intake import on_host
 from .._io import Writer
 from .._io.drafts import drafted, scratch_of
 from .._io.model import FileError, Source, blamed_on, library
+from .._notices import logged_to
 from .._resources import SeamsTooLarge
 from .._typing import Array
 from .._work_folder import WorkFolder, WorkFolderError
@@ -132,6 +133,7 @@ def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None
     reporter = Reporter(settings.quiet)
     clock = _Clock()
     with clock.timing("total"), ExitStack() as stack, options(threads=settings.threads):
+        stack.enter_context(logged_to(reporter.say))
         job = Job(operation, name, settings)
         _check_paths(job, out, settings.preview)
         writer = Writer(out, job.output) if operation.gives_image else None

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._backends import backend_of
+from .._containers import Container
 from .._domains import EdgeList, Grid, Scene
-from .._intake import Container
 from .._stages.indexing import positions
 from .._stages.values import as_float, cast, combine, flat, full, index_dtype, namespace, ordered
 from .._trees import tables

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._backends import backend_of
+from .._containers import Container
 from .._domains import Grid, ListedGraph, PixelGraph, Scene
-from .._intake import Container
 from .._stages import arrivals, weighting
 from .._stages.metric import Metric
 from .._stages.neighbours import NEXT_TO, Stencil

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._backends import backend_of
+from .._containers import Container
 from .._domains import Scene
-from .._intake import Container
 from .._stages.statistics import COUNT, InnerFaces, Moment, Statistic
 from .._stages.values import as_float, full, kind, namespace, select
 from .._trees import geometry, tables

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from .._containers import Container
 from .._domains import Domain, Grid, Scene
 from .._engine.in_memory import InMemory
 from .._engine.interface import Engine
-from .._intake import Container, is_lazy, on_host, read, read_beside, read_plain, work_on
-from .._stages.values import cast, kind, namespace, numpy_dtype
+from .._intake import is_lazy, on_host, read, read_beside, read_plain, work_on
+from .._stages.values import cast, holds_negative_zero, kind, left_alone, namespace, numpy_dtype
 from .._trees.graph import Connectivity, Graph
 from .._typing import Array, DType
 
@@ -32,8 +33,9 @@ class Arguments:
 
     engine: Engine
 
-    def __init__(self, image: Any, mask: Any = None, name: str = "image") -> None:
-        self.image, self.container = read(name, image)
+    def __init__(self, image: Any, mask: Any = None, name: str = "image", container: Container | None = None) -> None:
+        """With a `container`, the image is a part of an array that has been read."""
+        self.image, self.container = read(name, image) if container is None else (image, container)
         if self.image.ndim == 0:
             raise ValueError(f"{name} must have at least one axis, got the single value {image!r}")
         work_on(self.image, self.container)
@@ -58,14 +60,14 @@ class Arguments:
         (axis,) = _checks.axes("channel_axis", [channel_axis], len(shape), "the number of an axis")
         if len(shape) < 2 or not shape[axis]:
             raise ValueError(f"channel_axis must have channels and leave an axis, got {channel_axis} of shape {shape}")
+        mask = self.container.matched("mask", mask, shape)
         if mask is not None and read("mask", mask)[0].ndim == len(shape):
             self._apply_mask(mask)
             mask = None
         calls = []
         for channel in range(shape[axis]):
             place = (*[slice(None)] * axis, channel)
-            call = Arguments(self.image[place], mask)
-            call.container = Container(self.container.library)
+            call = Arguments(self.image[place], mask, container=Container(self.container.library))
             if self.inside is not None:
                 call.restrict(self.inside[place])
             calls.append(call)
@@ -115,14 +117,18 @@ class Arguments:
         return self.engine.pointwise(_choose, condition, chosen, otherwise)
 
     def restored(self, filtered: Array) -> Array:
-        """`filtered` with the input's values outside the domain."""
-        return filtered if self.inside is None else self.choose(self.inside, filtered, self.image)
+        """`filtered` with the input's values outside the domain, and with the signs of the zeros that it keeps."""
+        if self.inside is not None:
+            return self.engine.pointwise(left_alone, filtered, self.image, self.inside)
+        if kind(self.image) == "f" and (self.is_chunked or holds_negative_zero(self.image)):
+            return self.engine.pointwise(left_alone, filtered, self.image)
+        return filtered
 
     def grey_result(self, filtered: Array) -> Array:
-        return self.result(self.restored(filtered))
+        return self.result(self.restored(filtered), is_grey=True)
 
-    def result(self, image: Array) -> Array:
-        return self.engine.delivered(self.container.image(image))
+    def result(self, image: Array, is_grey: bool = False) -> Array:
+        return self.container.labelled(self.engine.delivered(self.container.unlabelled(image, is_grey)), is_grey)
 
     def _apply_mask(self, mask: Any) -> None:
         if mask is not None:
@@ -132,7 +138,8 @@ class Arguments:
             self.restrict(mask)
 
     def _beside(self, name: str, given: Any) -> tuple[Array, Array | None]:
-        values, container = read_beside(name, given, self.image, self.image.shape)
+        shape = self.image.shape
+        values, container = read_beside(name, self.container.matched(name, given, shape), self.image, shape)
         return self._aligned(values), self._aligned(container.hidden)
 
     def _aligned(self, array: Array | None) -> Array:

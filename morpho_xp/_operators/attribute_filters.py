@@ -7,6 +7,7 @@ from .. import _checks
 from .._domains import Scene
 from .._engine.interface import Custom, Interval
 from .._intake import read_plain, refuse_lazy
+from .._stages.rounding import eased
 from .._stages.statistics import Criterion, Moment
 from .._stages.values import as_float
 from .._trees.attributes import ATTRIBUTES, Measure, info_of, measure_of
@@ -33,6 +34,14 @@ def measure(
     if increasing and not ATTRIBUTES[attribute].increasing:
         raise ValueError(_not_increasing(repr(attribute)))
     return found
+
+
+def passing(attribute: Any, spacing: Spacing, ndim: int, lower: float, upper: float | None = None) -> Interval:
+    """Given an attribute that has been checked. A function may use the spacing too."""
+    if not callable(attribute) and not ATTRIBUTES[attribute].geometric and attribute not in ("area", "volume"):
+        return Interval(lower, upper)
+    sides = _checks.spacing(spacing, ndim)
+    return Interval(eased(lower, sides), None if upper is None else eased(upper, sides, up=True))
 
 
 def _not_increasing(came: str) -> str:
@@ -64,12 +73,13 @@ def opening(
 ) -> Array:
     call = Arguments(image, mask)
     scene = call.scene(connectivity)
-    passing = Interval(_checks.real("threshold", threshold))
+    threshold = _checks.real("threshold", threshold)
     found = measure(call, scene, attribute, spacing, dark, increasing=True)
+    wanted = passing(attribute, spacing, call.image.ndim, threshold)
     if isinstance(found, Custom) or not all(isinstance(each, Moment) for each in found.statistics):
-        return call.grey_result(call.engine.thinnings(scene, dark, found, [passing], "max")[0])
+        return call.grey_result(call.engine.thinnings(scene, dark, found, [wanted], "max")[0])
     moments = tuple(each for each in found.statistics if isinstance(each, Moment))
     _, formula, least = found
-    surely = None if least is None else lambda count: passing.holds(least(count))
-    criterion = Criterion(moments, lambda *totals: passing.holds(formula(*totals)), surely)
+    surely = None if least is None else lambda count: wanted.holds(least(count))
+    criterion = Criterion(moments, lambda *totals: wanted.holds(formula(*totals)), surely)
     return call.grey_result(call.engine.opening(scene, dark, criterion))

@@ -78,8 +78,7 @@ def extended_maxima(image: Array, h: float, *, connectivity: Connectivity = 1, m
     >>> mx.extended_maxima([0, 5, 4, 5, 0], 2)
     array([False,  True,  True,  True, False])
     """
-    call = Arguments(image, mask)
-    return call.result(call.engine.extrema(h_transform(call.engine, call.scene(connectivity), h, False), False))
+    return _extended(Arguments(image, mask), h, connectivity, dark=False)
 
 
 @numpy_gives(NumpyArray)
@@ -90,8 +89,14 @@ def extended_minima(image: Array, h: float, *, connectivity: Connectivity = 1, m
     >>> mx.extended_minima([9, 4, 5, 4, 9], 2)
     array([False,  True,  True,  True, False])
     """
-    call = Arguments(image, mask)
-    return call.result(call.engine.extrema(h_transform(call.engine, call.scene(connectivity), h, True), True))
+    return _extended(Arguments(image, mask), h, connectivity, dark=True)
+
+
+def _extended(call: Arguments, h: float, connectivity: Connectivity, dark: bool) -> Array:
+    """Among integers, all that is within `h` of a peak is within its whole part."""
+    h = _checks.number("h", h)
+    h = math.floor(h) if kind(call.image) != "f" and 0 < h < math.inf else h
+    return call.result(call.engine.extrema(h_transform(call.engine, call.scene(connectivity), h, dark), dark))
 
 
 def h_transform(engine: Engine, scene: Scene, h: float, dark: bool) -> Scene:

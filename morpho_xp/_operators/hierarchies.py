@@ -6,8 +6,9 @@ from typing import Any, Literal
 import numpy as np
 
 from .. import _checks
+from .._containers import Container
 from .._domains import EdgeList, PixelGraph, Spanning
-from .._intake import Container, entry_point, read, read_beside, read_plain, refuse_lazy, work_on
+from .._intake import entry_point, read, read_beside, read_plain, refuse_lazy, work_on
 from .._stages import weighting
 from .._stages.values import (
     arange,
@@ -87,12 +88,11 @@ def _with_channels(image: Array, channel_axis: Any, mask: Array | None) -> tuple
             f"channel_axis must name one of several axes, and not an empty one, of {values.shape}, got {axis}"
         )
     values = xp.moveaxis(values, axis, -1)
-    call = Arguments(values[..., 0], mask)
-    call.container = Container(container.library, None if container.hidden is None else container.hidden.any(axis))
+    hidden = None if container.hidden is None else container.hidden.any(axis)
+    axes = container.axes and container.axes.without(axis)
+    call = Arguments(values[..., 0], mask, container=Container(container.library, hidden, axes=axes))
     if kind(values) == "f":
         call.restrict(xp.all(values == values, axis=-1))
-    if call.container.hidden is not None:
-        call.restrict(~call.container.hidden)
     return call, values
 
 
@@ -161,6 +161,7 @@ def watershed_hierarchy(
     if isinstance(by, str):
         _checks.choice("by", by, BY)
     elif not callable(by) and isinstance(graph, Graph):
+        by = graph._matched("by", by)
         ranks = flat(_importance("by", read_plain("by", by, graph._array, graph.shape, (graph.num_vertices,))))
     spanning = spanning_of(graph)
     parent = spanning.parent

@@ -13,6 +13,7 @@ from .._engine.borders import border
 from .._engine.largest import is_among, largest
 from .._intake import entry_point, read
 from .._stages.neighbours import Stencil
+from .._stages.rounding import eased
 from .._stages.values import (
     beside,
     cast,
@@ -40,8 +41,12 @@ def label_image(labels: Array, mask: Array | None = None) -> Arguments:
     return call
 
 
+def _cleaned(call: Arguments, labels: Array) -> Array:
+    return call.result(call.restored(labels))
+
+
 def _only(call: Arguments, kept: Array) -> Array:
-    return call.grey_result(call.engine.pointwise(np.multiply, call.image, kept))
+    return _cleaned(call, call.engine.pointwise(np.multiply, call.image, kept))
 
 
 @on_labels
@@ -65,7 +70,8 @@ def remove_small_regions(
     threshold = _checks.real("threshold", threshold)
     scene = call.scene(connectivity)
     info = info_of(call.image.shape, scene.domain, spacing, dark=False)
-    return _only(call, call.engine.large(scene, lambda count: geometry.area(info, count) >= threshold))
+    least = eased(threshold, info.spacing)
+    return _only(call, call.engine.large(scene, lambda count: geometry.area(info, count) >= least))
 
 
 @on_labels
@@ -114,7 +120,7 @@ def fill_region_holes(labels: Array, *, connectivity: Connectivity = 1, mask: Ar
     def filled(part: Array, greatest: Array, least: Array) -> Array:
         return namespace(part).where((part == 0) & (greatest == least), greatest, part)
 
-    return call.grey_result(engine.pointwise(filled, scene.values, touched(False), touched(True)))
+    return _cleaned(call, engine.pointwise(filled, scene.values, touched(False), touched(True)))
 
 
 def _next_label(op: Op, at_border: Any) -> Stencil:
@@ -177,7 +183,7 @@ def relabel(labels: Array, old: Array, new: Array | None = None) -> Array:
     if not bool(namespace(keys).all(lowest == highest)):
         raise ValueError(f"old must name a label once, got {keys[lowest != highest][0]} with several new values")
     look_up = functools.partial(tables.looked_up, keys, lowest)
-    return call.grey_result(call.engine.pointwise(look_up, call.image) if call.is_chunked else look_up(call.image))
+    return _cleaned(call, call.engine.pointwise(look_up, call.image) if call.is_chunked else look_up(call.image))
 
 
 def _column(name: str, given: Any, call: Arguments) -> Array:

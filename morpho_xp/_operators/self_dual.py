@@ -13,10 +13,12 @@ from .._stages.values import (
     cast,
     combine,
     distance,
+    equal,
     exactly,
     full,
     kind,
     less_equal,
+    namespace,
     numpy_dtype,
     ordered,
     select,
@@ -52,7 +54,10 @@ def two_domain_filter(image: Array, reference: Any, lower: Callable[..., Array],
         region = not_above(engine, low, high)
         region = region if call.inside is None else region & call.inside
         filtered = _result_of(
-            call, name, filters[name](call.container.image(image), mask=call.container.result(region)), image
+            call,
+            name,
+            filters[name](call.container.image(image, is_grey=True), mask=call.container.result(region)),
+            image,
         )
         return region, engine.pointwise(
             lambda *a: combine("min", combine("max", a[0], a[1]), a[2]), filtered, low, high
@@ -84,10 +89,17 @@ def self_dual_filter(image: Array, opening: Callable[[Array], Array], *, referen
         part = engine.pointwise(_excess, high, low)
         return _result_of(call, "opening", opening(call.container.image(part)), part)
 
-    def joined(reference: Array, above: Array, below: Array) -> Array:
-        return cast(subtract(add(unsigned(ordered(reference)), ordered(above)), ordered(below)), reference.dtype)
+    return call.grey_result(
+        engine.pointwise(_joined, image, reference, opened(image, reference), opened(reference, image))
+    )
 
-    return call.grey_result(engine.pointwise(joined, reference, opened(image, reference), opened(reference, image)))
+
+def _joined(image: Array, reference: Array, above: Array, below: Array) -> Array:
+    joined = cast(subtract(add(unsigned(ordered(reference)), ordered(above)), ordered(below)), reference.dtype)
+    if kind(image) != "f":
+        return joined
+    is_unchanged = equal(above, _excess(image, reference)) & equal(below, _excess(reference, image))
+    return namespace(image).where(is_unchanged, image, joined)  # the sum would round it
 
 
 def _excess(high: Array, low: Array) -> Array:

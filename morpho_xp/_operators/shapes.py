@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._domains import Grid
 from .._intake import entry_point
+from .._stages.rounding import eased
 from .._stages.values import exactly
 from .._trees.component_tree import ComponentTree
 from .._trees.nodes import Nodes
@@ -48,9 +48,9 @@ def grain_filter(image: Array, threshold: float, *, outside: float | None = None
     """
     call = _arguments(image)
     threshold = _checks.real("threshold", threshold)
-    _checks.spacing(spacing, call.image.ndim)
+    threshold = eased(threshold, _checks.spacing(spacing, call.image.ndim))
     tree = _tree(call, outside)
-    return call.result(tree._filtered(tree._attribute("area", spacing) >= threshold, "direct"))
+    return call.grey_result(tree._filtered(tree._attribute("area", spacing) >= threshold, "direct"))
 
 
 def _arguments(image: Array) -> Arguments:
@@ -82,4 +82,4 @@ def _tree(call: Arguments, outside: float | None) -> ComponentTree:
     else:
         node_map = np.empty(0, np.int32)
         nodes = Nodes(node_map, image.flatten(), dark=False, has_both_polarities=True)
-    return ComponentTree._from_nodes(nodes, node_map.reshape(image.shape), Grid.of(image.shape, 1), call.container)
+    return ComponentTree._from_nodes(nodes, node_map.reshape(image.shape), call.scene(1), call.container, None, True)

@@ -7,7 +7,6 @@ import numpy as np
 
 from .. import _checks
 from .._engine.in_memory import measured_tree
-from .._engine.interface import Interval
 from .._intake import entry_point, refuse_lazy
 from .._stages.values import namespace
 from .._trees.component_tree import ComponentTree
@@ -16,7 +15,7 @@ from .._trees.graph import Connectivity
 from .._trees.rules import RULES
 from .._typing import Array, NumpyArray, Rule, Spacing, numpy_gives
 from .arguments import Arguments
-from .attribute_filters import IncreasingAttribute, ScalarAttribute, measure
+from .attribute_filters import IncreasingAttribute, ScalarAttribute, measure, passing
 
 
 @numpy_gives(ComponentTree[NumpyArray])
@@ -159,9 +158,9 @@ def pattern_spectrum(
     dark = _checks.choice("polarity", polarity, ("bright", "dark")) == "dark"
     if limits != sorted(limits):
         raise ValueError(f"thresholds must ascend, got {limits}")
-    return call.container.result(
-        call.engine.spectrum(scene, dark, measure(call, scene, attribute, spacing, dark), limits)
-    )
+    found = measure(call, scene, attribute, spacing, dark)
+    limits = sorted(passing(attribute, spacing, call.image.ndim, each).lower for each in limits)
+    return call.container.result(call.engine.spectrum(scene, dark, found, limits))
 
 
 @numpy_gives(NumpyArray)
@@ -189,23 +188,24 @@ def attribute_profile(
            [0, 0, 3, 3, 3]])
     """
     rule = _checks.choice("rule", rule, RULES)
-    intervals = [Interval(each) for each in sorted(_checks.number_list("thresholds", thresholds))]
+    limits = sorted(_checks.number_list("thresholds", thresholds))
 
     def profile(call: Arguments) -> Array:
         scene = call.scene(connectivity)
 
         def layers(dark: bool) -> list[Array]:
             found = measure(call, scene, attribute, spacing, dark)
+            intervals = [passing(attribute, spacing, call.image.ndim, each) for each in limits]
             return [call.restored(layer) for layer in call.engine.thinnings(scene, dark, found, intervals, rule)]
 
         return namespace(call.image).stack([*reversed(layers(True)), call.image, *layers(False)])
 
     if channel_axis is None:
         call = Arguments(image, mask)
-        return call.result(profile(call))
+        return call.result(profile(call), is_grey=True)
     call = Arguments(image)
     axis, channels = call.channels(channel_axis, mask)
-    return call.result(namespace(call.image).stack(list(map(profile, channels)), axis=axis + 1))
+    return call.result(namespace(call.image).stack(list(map(profile, channels)), axis=axis + 1), is_grey=True)
 
 
 def _tree(image: Array, connectivity: Connectivity, mask: Array | None, dark: bool) -> ComponentTree:
@@ -227,9 +227,11 @@ def _thinning(
 ) -> Array:
     call = Arguments(image, mask)
     rule = _checks.choice("rule", rule, RULES)
-    passing = Interval(_checks.real("threshold", threshold), None if upper is None else _checks.real("upper", upper))
-    if passing.upper is not None and passing.upper < passing.lower:
+    threshold = _checks.real("threshold", threshold)
+    upper = None if upper is None else _checks.real("upper", upper)
+    if upper is not None and upper < threshold:
         raise ValueError(f"upper must be at least the threshold {threshold}, got {upper}")
     scene = call.scene(connectivity)
     found = measure(call, scene, attribute, spacing, dark)
-    return call.grey_result(call.engine.thinnings(scene, dark, found, [passing], rule)[0])
+    wanted = passing(attribute, spacing, call.image.ndim, threshold, upper)
+    return call.grey_result(call.engine.thinnings(scene, dark, found, [wanted], rule)[0])

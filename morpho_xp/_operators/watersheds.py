@@ -32,6 +32,7 @@ def watershed_cut(graph: Graph[ArrayT], markers: Array | None = None) -> ArrayT:
         spanning = spanning_of(graph)
         return graph._labels(basins_of_minima(spanning, graph._inside))
     work_on(graph._array, graph._container)
+    markers = graph._matched("markers", markers)
     markers, container = read_beside("markers", markers, graph._array, graph.shape, (graph.num_vertices,))
     _check(markers)
     markers = markers if container.hidden is None else markers * ~container.hidden

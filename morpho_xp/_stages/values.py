@@ -160,6 +160,21 @@ def only_where(flags: Array, values: Array, otherwise: Any) -> Array:
     return out
 
 
+def holds_negative_zero(image: Array) -> bool:
+    """Its bits are those of the least signed integer."""
+    if kind(image) != "f" or 0 in image.shape:
+        return False
+    return int(namespace(image).min(image.view(f"i{image.itemsize}"))) == -1 << 8 * image.itemsize - 1
+
+
+def left_alone(filtered: Array, image: Array, inside: Array | None = None) -> Array:
+    """The image's own bits outside the domain, and where it equals the result: filters take -0.0 for 0.0."""
+    changes = inside
+    if holds_negative_zero(image):
+        changes = ~equal(filtered, image) if inside is None else inside & ~equal(filtered, image)
+    return filtered if changes is None else namespace(image).where(changes, filtered, image)
+
+
 def constant(value: Any, like: Array) -> Array:
     """A zero-dimensional array with the dtype and device of `like`."""
     return full((), value, like.dtype, like)

@@ -7,11 +7,12 @@ from typing import Any, Generic, Self
 
 from .. import _checks
 from .._backends import backend_of
+from .._containers import Container
 from .._domains import Domain, Scene
-from .._intake import Container, entry_point, read_plain, work_on
+from .._intake import entry_point, read_plain, work_on
 from .._stages.indexing import look_up
 from .._stages.statistics import Grey, Statistic
-from .._stages.values import copy, exactly, flat, kind, namespace
+from .._stages.values import copy, exactly, flat, holds_negative_zero, kind, left_alone, namespace
 from .._typing import Array, ArrayT, AttributeName, Op, Rule, Spacing
 from .attributes import ATTRIBUTES, Measure, info_of, measure_of
 from .extinction import branches
@@ -37,7 +38,7 @@ class ComponentTree(Immutable, Generic[ArrayT]):
     _nodes: Nodes
     _node_map: Array
     _domain: Domain
-    _outside: Array | None  # the image, kept only if some of it lies outside the domain
+    _outside: Array | None  # the image, kept only if the levels do not tell all of it: outside the domain, or -0.0
     _container: Container
     _spacing: Spacing  # the filter's, in a tree that is handed to an attribute function
 
@@ -47,16 +48,19 @@ class ComponentTree(Immutable, Generic[ArrayT]):
     @classmethod
     def _of(cls, scene: Scene, dark: bool, container: Container, spacing: Spacing = None, outside: bool = True) -> Self:
         parent, level, node_map = backend_of(scene.values).component_tree(scene, dark)
-        tree = cls._from_nodes(Nodes(parent, level, dark), node_map, scene.domain, container)
-        kept = copy(scene.values) if outside and scene.inside is not None else None
-        vars(tree).update(_outside=kept, _spacing=spacing)
-        return tree
+        return cls._from_nodes(Nodes(parent, level, dark), node_map, scene, container, spacing, outside)
 
     @classmethod
-    def _from_nodes(cls, nodes: Nodes, node_map: Array, domain: Domain, container: Container) -> Self:
+    def _from_nodes(
+        cls, nodes: Nodes, node_map: Array, scene: Scene, container: Container, spacing: Spacing, outside: bool
+    ) -> Self:
+        """Only a tree that the user may `filter` needs what lies `outside`."""
         tree = object.__new__(cls)
-        vars(tree).update(_nodes=nodes, _node_map=node_map, _domain=domain, _container=container)
-        vars(tree).update(_outside=None, _spacing=None)
+        kept = (
+            copy(scene.values) if outside and (scene.inside is not None or holds_negative_zero(scene.values)) else None
+        )
+        vars(tree).update(_nodes=nodes, _node_map=node_map, _domain=scene.domain)
+        vars(tree).update(_outside=kept, _container=container, _spacing=spacing)
         return tree
 
     @property
@@ -107,6 +111,7 @@ class ComponentTree(Immutable, Generic[ArrayT]):
         work_on(self._node_map, self._container)
         shape = self._node_map.shape
         op = _checks.choice("op", op, OPS)
+        values = self._container.matched("values", values, shape)
         values = read_plain("values", values, self._node_map, unused=lambda: self._node_map < 0)
         if values.shape[: len(shape)] != shape:
             raise ValueError(f"values must have a shape that starts with {shape}, got {values.shape}")
@@ -166,8 +171,8 @@ class ComponentTree(Immutable, Generic[ArrayT]):
             raise TypeError(f"keep must be a bool array, got dtype {keep.dtype}")
         image = self._filtered(keep, rule)
         if self._outside is not None:
-            image = namespace(image).where(self._node_map >= 0, image, self._outside)
-        return self._container.image(image)
+            image = left_alone(image, self._outside, self._node_map >= 0)
+        return self._container.image(image, is_grey=True)
 
     @entry_point
     def to_image(self, values: Array, *, fill: float = 0) -> ArrayT:
@@ -225,15 +230,15 @@ class ComponentTree(Immutable, Generic[ArrayT]):
     def _stored(self) -> dict[str, Any]:
         parent, level, dark, has_both_polarities = self._nodes
         arrays = {"parent": parent, "level": level, "node_map": self._node_map, "outside": self._outside}
-        about = {"dark": dark, "spacing": self._spacing, "library": self._container.library}
+        about = {"dark": dark, "spacing": self._spacing}
         if has_both_polarities:  # a reader of version 1 would take it for a max-tree
             about |= {"version": 2, "shapes": True}
-        return {**arrays, **about, "domain": store_domain(self._domain), "hidden": self._container.hidden}
+        return {**arrays, **about, "domain": store_domain(self._domain), **self._container.stored()}
 
     def _restore(self, state: dict[str, Any]) -> None:
         nodes = Nodes(state["parent"], state["level"], state["dark"], state.get("shapes", False))
         vars(self).update(_nodes=nodes, _node_map=state["node_map"], _domain=restore_domain(state["domain"]))
-        container = Container(state["library"], state["hidden"])
+        container = Container.restored(state)
         vars(self).update(_outside=state["outside"], _container=container, _spacing=state["spacing"])
 
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from .. import _checks
 from .._backends import backend_of
+from .._containers import Container
 from .._domains import EdgeList, Grid, ListedGraph, PixelGraph, Spanning, WeightedGraph
-from .._intake import Container, entry_point, read, read_plain, refuse_lazy, work_on
+from .._intake import entry_point, read, read_plain, refuse_lazy, work_on
 from .._stages import weighting
 from .._stages.values import cast, copy, equal, flat, full, index_dtype, kind, namespace, ordered
 from .._typing import Array, ArrayLike, ArrayT, NumpyArray, OtherArray, Shape
@@ -186,6 +187,11 @@ class Graph(Immutable, Generic[ArrayT]):
     def _seeded_forest(self, seeds: Array) -> Array:
         return backend_of(self._array).seeded_forest(self._weighted(), seeds)
 
+    def _matched(self, name: str, given: Any) -> Any:
+        """An argument with a value for each vertex, which may also be flat."""
+        is_flat = getattr(given, "shape", None) == (self.num_vertices,)
+        return given if is_flat else self._container.matched(name, given, self.shape)
+
     def _labels(self, labels: Array) -> Array:
         return self._container.image(namespace(labels).reshape(labels, self.shape))
 
@@ -196,7 +202,7 @@ class Graph(Immutable, Generic[ArrayT]):
 
     def _stored(self) -> dict[str, Any]:
         state = {"weights": self._weights, "shape": self._shape, "inside": self._inside}
-        state |= {"library": self._container.library, "hidden": self._container.hidden}
+        state |= self._container.stored()
         if isinstance(self._edges, EdgeList):
             return {**state, "domain": store_domain(self._edges)}
         values, grid, _, weight = self._edges
@@ -209,7 +215,7 @@ class Graph(Immutable, Generic[ArrayT]):
         if isinstance(edges, Grid):
             shaped = None if inside is None else namespace(inside).reshape(inside, shape)
             edges = PixelGraph(state["values"], edges, shaped, state["weight"])
-        container = Container(state["library"], state["hidden"])
+        container = Container.restored(state)
         vars(self).update(vars(self._of(edges, state["weights"], container, shape, inside)))
 
 

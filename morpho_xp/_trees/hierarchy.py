@@ -10,9 +10,9 @@ from .. import _checks
 from .._backends import backend_of
 from .._domains import EdgeList, ListedGraph
 from .._intake import entry_point, read_plain, work_on
-from .._stages.indexing import is_root
+from .._stages.indexing import is_root, running_count
 from .._stages.statistics import Moment
-from .._stages.values import arange, as_float, at_most, flat, full, less, maximum, namespace, select
+from .._stages.values import arange, as_float, at_most, flat, full, identity, less, maximum, namespace, select
 from .._typing import Array, ArrayT, Op, RegionAttributeName, Spacing
 from .ancestors import lowest_common_ancestors
 from .attributes import ATTRIBUTES, info_of, measure_of
@@ -123,7 +123,9 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         work_on(parent, self._graph._container)
         xp = namespace(parent)
         axes = range(grid.ndim)
-        picture = full(tuple(max(2 * side - 1, 0) for side in grid.shape), 0, self._merges.altitude.dtype, parent)
+        dtype = self._merges.altitude.dtype
+        picture = full(tuple(max(2 * side - 1, 0) for side in grid.shape), identity("max", dtype), dtype, parent)
+        picture[(slice(None, None, 2),) * grid.ndim] = 0
         vertices = xp.reshape(arange(grid.size, parent), grid.shape)
         for axis in (axis for axis in axes if grid.size and grid.shape[axis] > 1):
             a, b = (vertices[window] for window in grid.windows(grid.unit(axis)))
@@ -182,6 +184,7 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         work_on(parent, self._graph._container)
         op = _checks.choice("op", op, ("sum", "min", "max"))
         inside = self._graph._inside
+        values = self._graph._matched("values", values)
         values = read_plain("values", values, parent, unused=None if inside is None else lambda: ~inside.reshape(shape))
         lead = next((len(each) for each in (shape, (leaves,)) if values.shape[: len(each)] == each), None)
         if lead is None:
@@ -193,6 +196,8 @@ class Hierarchy(Immutable, Generic[ArrayT]):
     def to_linkage(self) -> ArrayT:
         """SciPy's linkage matrix. A node with more than two children becomes several rows. O(n log n).
 
+        Its observations are the vertices inside the domain, in order. They must be connected.
+
         >>> mx.binary_partition_tree(mx.image_graph([0, 1, 5])).to_linkage()
         array([[0., 1., 1., 2.],
                [2., 3., 4., 3.]])
@@ -202,14 +207,18 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         work_on(parent, self._graph._container)
         backend = backend_of(parent)
         xp = namespace(parent)
-        if (pieces := int(xp.count_nonzero(is_root(parent)))) != 1:
+        inside = self._graph._inside
+        number = arange(leaves, parent) if inside is None else running_count(inside) - 1
+        count = leaves if inside is None else int(xp.count_nonzero(inside))
+        if (pieces := int(xp.count_nonzero(is_root(parent))) - (leaves - count)) != 1:
             raise ValueError(f"a linkage matrix needs a connected graph, got one in {pieces} pieces")
-        first = accumulate(parent, arange(leaves, parent), arange(leaves, parent), "min")
-        joins = EdgeList(leaves, first, backend.take(first, parent))
-        binary = backend.kruskal(ListedGraph(joins, (backend.take(self._altitude, parent), parent)))
-        row = binary.parent[:-1] - leaves
-        child = arange(2 * leaves - 2, parent)
-        children = [backend.scatter(row, child, leaves - 1, op) for op in ("min", "max")]
+        first = accumulate(parent, arange(leaves, parent), number, "min")
+        of_child, above = backend.compress(~is_root(parent), first, parent)
+        joins = EdgeList(count, of_child, backend.take(first, above))
+        binary = backend.kruskal(ListedGraph(joins, (backend.take(self._altitude, above), above)))
+        row = binary.parent[:-1] - count
+        child = arange(2 * count - 2, parent)
+        children = [backend.scatter(row, child, count - 1, op) for op in ("min", "max")]
         columns = (*children, binary.weights, Inner(Merges.of(binary)).area())
         return self._graph._container.result(xp.stack([as_float(column) for column in columns], axis=1))
 

@@ -32,20 +32,20 @@ def reconstruction(
     floats = np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize < 8 else np.float64)
     work = dtype if exact.numpy_dtype(given.dtype) == dtype else floats
 
-    def checked(seed: Array, mask: Array) -> Array:
+    def checked(seed: Array, mask: Array, inside: Array = True) -> Array:
         low, high = (
             exact.ordered(each) if seed.dtype == mask.dtype else exact.cast(each, np.float64)
             for each in ((mask, seed) if dark else (seed, mask))
         )
-        if bool(exact.namespace(seed).any(exact.less(high, low))):
+        if bool(exact.namespace(seed).any(exact.less(high, low) & inside)):
             raise ValueError(
                 f"seed must be {'at least' if dark else 'at most'} mask everywhere for reconstruction by {method}"
             )
         return exact.cast(seed, work)
 
-    marker = call.pointwise(checked, given, call.image)
+    marker = call.pointwise(checked, given, call.image, *([] if call.inside is None else [call.inside]))
     result = _footprint(call.image, footprint, offset).reconstruct(call, marker, call.cast(call.image, work), dark)
-    return call.result(call.cast(result, floats))
+    return call.result(call.cast(result, floats), is_grey=True)
 
 
 def _h_extrema(image: Array, h: float, footprint: Any, dark: bool) -> Array:

@@ -83,11 +83,14 @@ def remove_small_objects(
     call = _objects(ar)
     max_size = _largest_removed("min_size", min_size, max_size)
     dtype = exact.numpy_dtype(call.image.dtype)
+    if out is not None and (exact.kind(out) == "b") != (dtype.kind == "b"):  # its dtype says what an object is
+        dtype = exact.numpy_dtype(out.dtype)
+        call.image = call.cast(call.image, dtype)
     if dtype.kind == "b":
         return into(out, call.container.image(_without_small(call.image, max_size, connectivity)))
 
     def large(sizes: np.ndarray) -> np.ndarray:
-        if sizes.size == 2:
+        if sizes.size == 2 and max_size != 0:
             warnings.warn(
                 "Only one label was provided to `remove_small_objects`: did you mean a bool array?", stacklevel=9
             )

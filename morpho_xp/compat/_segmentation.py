@@ -128,9 +128,9 @@ def clear_border(
 
     arrays = call.image, frame, call.regions_holding(frame, call.image, call.image.ndim)
     if fill == 0:
-        return into(out, call.grey_result(call.pointwise(lambda *parts: cleared(False, *parts), *arrays)))
+        return into(out, call.result(call.restored(call.pointwise(lambda *parts: cleared(False, *parts), *arrays))))
     result = call.with_total(lambda *parts: has_background(*parts[:2]), operator.or_, cleared, dtype, *arrays)
-    return into(out, call.grey_result(result))
+    return into(out, call.result(call.restored(result)))
 
 
 @entry_point
@@ -146,7 +146,11 @@ def apply_hysteresis_threshold(image: Array, low: Array | float, high: Array | f
         if not np.iterable(level):
             number = checks.number(name, level)
             return call.pointwise(lambda part: ~exact.at_most(part, number), call.image)
-        return call.pointwise(_is_above, call.image, call.spread_out(call.unmasked(name, level)))
+        return call.pointwise(
+            _is_above,
+            call.image,
+            call.spread_out(call.unmasked(name, call.container.matched(name, level, call.image.shape))),
+        )
 
     strong = above("high", high)
     return call.result(call.regions_holding(strong, above("low", low) | strong, connectivity=1))

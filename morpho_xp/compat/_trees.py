@@ -35,23 +35,37 @@ def _diameter(tree: mx.ComponentTree) -> Array:
     return xp.max(xp.stack(sides), axis=0)
 
 
-def _filter(operator: Any, attribute: str, threshold: float, image: Array, *neighbours: Any) -> Array:
+def _filter(dark: bool, attribute: str, threshold: float, image: Array, connectivity: Any, *tree: Array) -> Array:
     call = Inputs(image)
-    connectivity = _connectivity(call, *neighbours)
-    measure = _diameter if attribute == "diameter" and isinstance(connectivity, mx.Graph) else attribute
-    return call.container.image(operator(call.image, measure, threshold, connectivity=connectivity, mask=call.inside))
+    neighbours = _connectivity(call, connectivity, *tree)
+    operator = mx.attribute_closing if _is_dark(call, dark, *tree) else mx.attribute_opening
+    measure: Any = _diameter if attribute == "diameter" and isinstance(neighbours, mx.Graph) else attribute
+    filtered = operator(call.image, measure, threshold, connectivity=neighbours, mask=call.inside)
+    return call.container.image(filtered, is_grey=True)
+
+
+def _is_dark(call: Inputs, by_default: bool, parent: Array, tree_traverser: Array) -> bool:
+    """A given tree decides: that of the inverted image has its pixels below their parents."""
+    if parent is None or tree_traverser is None:
+        return by_default
+    values = exact.flat(call.image)
+    above = backend_of(values).take(values, exact.flat(call.unmasked("parent", parent)))
+    falls, rises = (bool(exact.namespace(values).any(exact.less(*pair))) for pair in ((values, above), (above, values)))
+    if falls and rises:
+        raise ValueError("parent must be the max-tree of the image or of its inverse, got that of another image")
+    return falls
 
 
 @entry_point
 def area_opening(
     image: Array, area_threshold: float = 64, connectivity: Any = 1, parent: Array = None, tree_traverser: Array = None
 ) -> Array:
-    """`morpho_xp.area_opening` with scikit-image's arguments. A given tree decides the connectivity.
+    """`morpho_xp.area_opening` with scikit-image's arguments. A given tree decides connectivity and polarity.
 
     >>> area_opening(np.array([0, 9, 0, 5, 6]), 2)
     array([0, 0, 0, 5, 5])
     """
-    return _filter(mx.attribute_opening, "area", area_threshold, image, connectivity, parent, tree_traverser)
+    return _filter(False, "area", area_threshold, image, connectivity, parent, tree_traverser)
 
 
 @entry_point
@@ -63,7 +77,7 @@ def area_closing(
     >>> area_closing(np.array([9, 0, 9, 4, 3]), 2)
     array([9, 9, 9, 4, 4])
     """
-    return _filter(mx.attribute_closing, "area", area_threshold, image, connectivity, parent, tree_traverser)
+    return _filter(True, "area", area_threshold, image, connectivity, parent, tree_traverser)
 
 
 @entry_point
@@ -79,7 +93,7 @@ def diameter_opening(
     >>> diameter_opening(np.array([0, 9, 0, 5, 6]), 2)
     array([0, 0, 0, 5, 5])
     """
-    return _filter(mx.attribute_opening, "diameter", diameter_threshold, image, connectivity, parent, tree_traverser)
+    return _filter(False, "diameter", diameter_threshold, image, connectivity, parent, tree_traverser)
 
 
 @entry_point
@@ -95,7 +109,7 @@ def diameter_closing(
     >>> diameter_closing(np.array([9, 0, 9, 4, 3]), 2)
     array([9, 9, 9, 4, 4])
     """
-    return _filter(mx.attribute_closing, "diameter", diameter_threshold, image, connectivity, parent, tree_traverser)
+    return _filter(True, "diameter", diameter_threshold, image, connectivity, parent, tree_traverser)
 
 
 @entry_point
@@ -113,7 +127,7 @@ def max_tree(image: Array, connectivity: Any = 1) -> tuple[Array, Array]:
     xp = exact.namespace(call.image)
     node = exact.flat(tree.node_map)
     pixel = exact.arange(node.shape[0], node)
-    first = backend.scatter(node, pixel, tree.num_nodes, "min")
+    first = backend.first_places(node, tree.num_nodes)
     head = backend.take(first, node)
     parent = xp.where(
         node < 0, pixel, xp.where(head == pixel, backend.take(backend.take(first, tree.parent), node), head)
@@ -134,13 +148,14 @@ def max_tree_local_maxima(
     """
     call = Inputs(image)
     neighbours = _connectivity(call, connectivity, parent, tree_traverser)
-    labels = mx.label(
-        mx.regional_maxima(call.image, connectivity=neighbours, mask=call.inside), connectivity=neighbours
-    )[0]
+    dark = _is_dark(call, False, parent, tree_traverser)
+    extrema = mx.regional_minima if dark else mx.regional_maxima
+    labels = mx.label(extrema(call.image, connectivity=neighbours, mask=call.inside), connectivity=neighbours)[0]
 
     def by_height(levels: np.ndarray) -> np.ndarray:
         numbers = np.zeros(levels.size, np.uint64)
-        numbers[1:][np.argsort(levels[1:], kind="stable")[::-1]] = np.arange(1, levels.size)
+        heights = -np.unique(levels[1:], return_inverse=True)[1] if dark else levels[1:]
+        numbers[1:][np.argsort(heights, kind="stable")[::-1]] = np.arange(1, levels.size)
         return numbers
 
     return call.result(relabelled(call, by_height, np.uint64, labels, call.image))

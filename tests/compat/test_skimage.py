@@ -233,3 +233,31 @@ def test_a_number_of_markers_makes_the_same_lattice(shape, count):
 def test_a_compact_watershed_is_refused():
     with pytest.raises(ValueError, match="compactness must be 0"):
         ours.watershed(np.zeros(3), compactness=0.1)
+
+
+@pytest.mark.parametrize("name", ["area_opening", "area_closing", "diameter_opening", "max_tree_local_maxima"])
+def test_a_given_tree_decides_the_polarity(in_memory, name):
+    for image, _ in images(in_memory, dtypes=["uint8"]):
+        for source in image, ~image:
+            parent, order = skimage.morphology.max_tree(source)
+            options = {"parent": parent, "tree_traverser": order}
+            sizes = () if name.startswith("max") else (3,)
+            expected = theirs(name)(image, *sizes, **options)
+            assert_same(in_memory(getattr(ours, name), image, *sizes, **options), expected)
+
+
+def test_the_tree_of_another_image_is_refused():
+    parent, order = ours.max_tree(np.array([0, 1, 2]))
+    with pytest.raises(ValueError, match="another image"):
+        ours.area_opening(np.array([1, 2, 0]), 2, parent=parent, tree_traverser=order)
+
+
+@pytest.mark.parametrize("values", [[1, 1, 0, 1], [1, 2, 0, 3], [True, True, False, True]])
+@pytest.mark.parametrize("dtype", [bool, np.int32])
+def test_the_dtype_of_out_says_what_an_object_is(values, dtype):
+    outcomes = []
+    for function in theirs("remove_small_objects"), ours.remove_small_objects:
+        with warnings.catch_warnings(record=True) as heard:
+            warnings.simplefilter("always")
+            outcomes.append((function(np.array(values), max_size=1, out=np.empty(4, dtype)).tolist(), len(heard)))
+    assert outcomes[0] == outcomes[1]

@@ -10,10 +10,11 @@ PACKAGE = Path(mx.__file__).parent
 
 # From the bottom up. Names on one line do not import each other.
 LAYERS = """
-_typing _checks _resources _work_folder
+_typing _checks _resources _work_folder _notices
 _options _domains
 _stages
 _backends
+_containers
 _intake
 _trees
 _engine

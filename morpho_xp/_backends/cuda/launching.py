@@ -2,16 +2,19 @@
 
 import functools
 import re
+import threading
 from pathlib import Path
 from typing import Any
 
 import cupy
 import numpy as np
 
+from ..._notices import announce_compiling
 from ..._options import start_pass
 
 THREADS = 256  # in a block
 ITEMS = 8  # of a linear pass, for each thread
+PATIENCE = 0.3  # seconds
 OPTIONS = ("--std=c++17",)
 
 _C_TYPES = {"int32": "int", "int64": "long long", "float64": "double"}
@@ -49,9 +52,16 @@ def _declaration(name: str, value: Setting) -> str:
 
 @functools.cache
 def _module(text: str, **settings: Setting) -> Any:
-    """CuPy compiles it on first use on each device, and keeps that on disk."""
+    """CuPy compiles it for each device, and keeps that on disk. Only the wait tells whether it has to."""
     head = "".join(_declaration(name, value) for name, value in settings.items())
-    return cupy.RawModule(code=head + text, options=OPTIONS)
+    module = cupy.RawModule(code=head + text, options=OPTIONS)
+    notice = threading.Timer(PATIENCE, announce_compiling)
+    notice.start()
+    try:
+        module.compile()
+    finally:
+        notice.cancel()
+    return module
 
 
 class Kernels:

@@ -21,6 +21,8 @@ from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 
+from ...._notices import announce_compiling
+
 _BACKEND = Path(__file__).parents[1]  # a kernel inlines steps from any of its rooms
 
 
@@ -54,10 +56,11 @@ class KernelCache(NullCache):
         try:
             content = self._path(sig, target_context).read_bytes()
         except OSError:
-            return None
+            content = b""
         checksum = content[:24]
         payload = content[24:]
         if checksum != _digest(payload).encode():
+            announce_compiling()
             return None
         return CompileResult._rebuild(target_context, *pickle.loads(payload))
 

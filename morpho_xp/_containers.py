@@ -1,0 +1,164 @@
+"""What a user's array carries beside its values, so that results can carry it too."""
+
+import importlib
+import math
+from contextlib import nullcontext
+from typing import Any, NamedTuple, Self
+
+import array_api_compat
+import numpy as np
+
+from ._backends import backend_of
+from ._stages.values import equal, exactly, namespace, numpy_dtype
+from ._typing import Array
+
+
+def is_data_array(given: Any) -> bool:
+    return any(each.__name__ == "DataArray" and each.__module__.startswith("xarray.") for each in type(given).__mro__)
+
+
+def has_mask(given: Any) -> bool:
+    """As NumPy's and Astropy's masked arrays have. In xarray `mask` may be a mere attribute."""
+    mask = None if is_data_array(given) else getattr(given, "mask", None)
+    return isinstance(mask, bool | np.bool_ | np.ndarray)
+
+
+class Axes(NamedTuple):
+    """Those of an `xarray.DataArray`, with what describes its values."""
+
+    dims: tuple[Any, ...]
+    coords: Any
+    name: Any
+    attrs: dict[Any, Any]
+    encoding: dict[Any, Any]
+
+    @classmethod
+    def of(cls, given: Any) -> Self:
+        return cls(given.dims, given.coords.to_dataset().coords, given.name, dict(given.attrs), dict(given.encoding))
+
+    def without(self, axis: int) -> Self:
+        dim = self.dims[axis]
+        coords = self.coords.to_dataset().drop_dims(dim, errors="ignore").coords
+        return self._replace(dims=tuple(each for each in self.dims if each != dim), coords=coords)
+
+    def around(self, array: Array, is_grey: bool) -> Any:
+        """An axis that the result has gained comes first."""
+        gained = "layer" + "_" * sum(str(each).startswith("layer") for each in (*self.dims, *self.coords))
+        dims = (gained,) * (array.ndim - len(self.dims)) + self.dims
+        labelled = importlib.import_module("xarray").DataArray(array, self.coords, dims)
+        labelled.name = self.name if is_grey else None
+        if is_grey:
+            labelled.attrs = dict(self.attrs)
+            labelled.encoding = dict(self.encoding)
+        return labelled
+
+    def matched(self, name: str, given: Any, shape: tuple[int, ...]) -> Any:
+        """`given` with these dims first, repeated along those that it lacks."""
+        missing = {dim: side for dim, side in zip(self.dims, shape) if dim not in given.dims}
+        if missing and not set(given.dims) <= set(self.dims):
+            if any(all(str(dim).startswith("dim_") for dim in dims) for dims in (given.dims, self.dims)):
+                return given  # one of them was never named
+            raise ValueError(f"{name} must have the image's dims {self.dims}, got {given.dims}")
+        for dim in self.dims:
+            if dim in given.indexes and dim in self.coords and not _agree(given[dim].values, self.coords[dim].values):
+                raise ValueError(f"{name} must have the image's coordinates along {dim!r}, got others: reindex it")
+        return given.reset_coords(drop=True).expand_dims(missing).transpose(*self.dims, ...)
+
+    def stored(self) -> dict[str, Any]:
+        coords = {name: (each.dims, each.values, dict(each.attrs)) for name, each in self.coords.items()}
+        return self._asdict() | {"coords": coords}
+
+    @classmethod
+    def restored(cls, state: dict[str, Any]) -> Self:
+        return cls(**state | {"coords": importlib.import_module("xarray").Coordinates(state["coords"])})
+
+
+def _agree(one: np.ndarray, other: np.ndarray) -> bool:
+    """Floats may differ by their rounding: a hundredth of the least step."""
+    if one.shape == other.shape and one.dtype.kind == other.dtype.kind == "f" and one.size > 1:
+        return bool(np.allclose(one, other, 0, abs(np.diff(one)).min() / 100))
+    return np.array_equal(one, other)
+
+
+class Container(NamedTuple):
+    """The kind of array that the user gave, and so gets back. A *grey* result has values of the input's kind."""
+
+    library: str | None = None  # reached through DLPack
+    hidden: Array | None = None  # the mask of a masked array
+    fill_value: Any = None  # its own; for Dask the masked array itself, since only its chunks know theirs
+    axes: Axes | None = None
+
+    def result(self, array: Array, is_grey: bool = False) -> Array:
+        if self.library is None:
+            return array
+        out = importlib.import_module(self.library).from_dlpack(backend_of(array).handed_over(array))
+        if self.library.startswith("jax") and out.dtype != array.dtype:
+            _check_narrowed(array, out.dtype, is_grey)
+        return out
+
+    def image(self, array: Array, is_grey: bool = False) -> Array:
+        """A result with a value for each pixel."""
+        return self.labelled(self.unlabelled(array, is_grey), is_grey)
+
+    def unlabelled(self, array: Array, is_grey: bool) -> Array:
+        if self.hidden is None:
+            return self.result(array, is_grey)
+        if not array_api_compat.is_dask_array(array):
+            hidden = np.broadcast_to(self.hidden, array.shape).copy()
+            return masked(array, hidden, self.fill_value if is_grey else 0)
+        source = self.fill_value.rechunk(array.chunks[array.ndim - self.hidden.ndim :])
+        meta = np.ma.masked_array(np.empty((0,) * array.ndim, array.dtype))
+        return array.map_blocks(_masked_like, source, is_grey, meta=meta)
+
+    def labelled(self, array: Array, is_grey: bool) -> Array:
+        return array if self.axes is None else self.axes.around(array, is_grey)
+
+    def matched(self, name: str, given: Any, shape: tuple[int, ...]) -> Any:
+        """A further argument with a value for each pixel of an image of `shape`."""
+        return self.axes.matched(name, given, shape) if self.axes and is_data_array(given) else given
+
+    def part(self, array: Array) -> Array:
+        """An array of an immutable object: read-only where the library can say so, else a copy."""
+        if self.library is None and isinstance(array, np.ndarray):
+            view = array.view()
+            view.flags.writeable = False
+            return view
+        backend = backend_of(array)
+        with backend.working_on(array), backend.as_guest() if self.library else nullcontext():
+            return self.result(namespace(array).asarray(array, copy=True))
+
+    def stored(self) -> dict[str, Any]:
+        axes = self.axes and self.axes.stored()
+        return {"library": self.library, "hidden": self.hidden, "fill value": self.fill_value, "axes": axes}
+
+    @classmethod
+    def restored(cls, state: dict[str, Any]) -> Self:
+        """The first release stored neither a fill value nor axes."""
+        axes = state.get("axes") and Axes.restored(state["axes"])
+        return cls(state["library"], state["hidden"], state.get("fill value"), axes)
+
+
+def masked(array: np.ndarray, hidden: np.ndarray, fill_value: Any) -> np.ma.MaskedArray:
+    """NumPy's default fill value may not fit the dtype, and then cannot be set."""
+    fits = fill_value is not None and (fill_value != fill_value or exactly(fill_value, array.dtype) is not None)
+    return np.ma.masked_array(array, hidden, fill_value=fill_value if fits else None)
+
+
+def _masked_like(array: np.ndarray, source: np.ndarray, is_grey: bool) -> np.ma.MaskedArray:
+    hidden = np.broadcast_to(np.ma.getmaskarray(source), array.shape).copy()
+    with np.errstate(all="ignore"):
+        return masked(array, hidden, fill_value_of(source) if is_grey else 0)
+
+
+def fill_value_of(given: Any) -> Any:
+    return given.fill_value.item() if isinstance(given, np.ma.MaskedArray) and given.dtype.kind in "biuf" else None
+
+
+def _check_narrowed(array: Array, dtype: Any, is_grey: bool) -> None:
+    """By default JAX cuts 64 bits to 32. Measurements may round; nothing may wrap or overflow."""
+    xp = namespace(array)
+    back = array.astype(numpy_dtype(dtype)).astype(array.dtype)
+    may_round = array.dtype.kind == "f" and not is_grey
+    is_kept = (abs(back) == math.inf) == (abs(array) == math.inf) if may_round else equal(back, array) | (back != back)
+    if not bool(xp.all(is_kept)):
+        raise OverflowError(f"the result needs {array.dtype}, which JAX would cut to {dtype}: turn on jax_enable_x64")

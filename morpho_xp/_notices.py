@@ -1,0 +1,78 @@
+"""Telling the user of waits: the compiler's, and an operator's."""
+
+import functools
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+LOG = logging.getLogger("morpho_xp")
+
+
+def _is_watched() -> bool:
+    """On a terminal or in a notebook."""
+    return "ipykernel" in sys.modules or bool(getattr(sys.stderr, "isatty", bool)())
+
+
+def announce_compiling() -> None:
+    """Once in a process, whichever thread comes first."""
+    if _unsaid and _unsaid.pop("compiling", False):
+        message = "compiling kernels: each kind of call takes some seconds the first time on a machine"
+        if _is_watched() and not LOG.handlers:
+            print(f"morpho-xp: {message}", file=sys.stderr, flush=True)
+        else:
+            LOG.info(message)
+
+
+_unsaid = {"compiling": True}
+
+
+@contextmanager
+def logged_to(say: Callable[[str], Any]) -> Iterator[None]:
+    handler = logging.Handler()
+    setattr(handler, "emit", lambda record: say(record.getMessage()))  # noqa: B010
+    level = LOG.level
+    LOG.addHandler(handler)
+    LOG.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        LOG.removeHandler(handler)
+        LOG.setLevel(level)
+
+
+@contextmanager
+def progress_bar(name: str, total: int) -> Iterator[Callable[[int, int], None]]:
+    """A callback that draws one. A method that ends before it reports anything gets none."""
+    bars: list[Any] = []
+
+    def show(done: int, _: int) -> None:
+        if not bars and (done < total or "." not in name):
+            bars.append(_bar_type()(total=total, desc=name))
+        for bar in bars:
+            bar.update(done - bar.n)
+
+    try:
+        yield show
+    finally:
+        for bar in bars:
+            bar.close()
+
+
+def bar_for_dask() -> Any:
+    """A context in which Dask's local schedulers draw one."""
+    from tqdm.dask import TqdmCallback
+
+    return TqdmCallback(tqdm_class=_bar_type(), desc="compute")
+
+
+@functools.cache
+def _bar_type() -> Any:
+    """A notebook without widgets would get a warning from `tqdm.auto`, and then the same bar."""
+    import importlib.util
+
+    import tqdm
+
+    module = importlib.import_module("tqdm.auto") if importlib.util.find_spec("ipywidgets") else tqdm
+    return functools.partial(module.tqdm, bar_format="{l_bar}{bar}| {elapsed}")
