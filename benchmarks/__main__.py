@@ -28,19 +28,17 @@ SECTIONS = {
 
 
 def race(options, chosen, images):
+    """Only a run of every job is kept. The named files make the headline."""
     results = peers.run(chosen, images)
-    usual, other = ([each for each in results if (each.image in workloads.NAMES) == wanted] for wanted in (True, False))
-    if usual and options.scale == 1:
-        whole = options.write and len(usual) == len(jobs.JOBS) * len(workloads.NAMES)
-        publish("details", peers.details(usual), whole)
-        publish("summary", peers.summary(usual), whole)
-        if whole:
+    write = options.write and len(chosen) == len(jobs.JOBS) and options.scale == 1
+    if built_in := [each for each in results if each.image in workloads.NAMES]:
+        publish("workloads", peers.details(built_in), write and set(options.workloads) == set(workloads.NAMES))
+        print(peers.summary(built_in))
+    if named := [each for each in results if each.image not in workloads.NAMES]:
+        publish("files", peers.details(named), write)
+        publish("summary", peers.summary(named), write)
+        if write:
             importlib.import_module("benchmarks.chart").draw()
-    elif usual:
-        print(peers.details(usual))
-    if other:
-        print(peers.details(other))
-        publish("files", peers.summary(other), options.write)
 
 
 def main():
@@ -51,7 +49,9 @@ def main():
     parser.add_argument("--workloads", nargs="*", default=workloads.NAMES, choices=workloads.NAMES)
     parser.add_argument("--scale", type=float, default=1, help="enlarge the workloads this many times")
     parser.add_argument("--threads", type=int, default=2)
-    parser.add_argument("--no-write", dest="write", action="store_false", help="leave the docs as they are")
+    parser.add_argument(
+        "--no-write", dest="write", action="store_false", help="leave the docs and the results as they are"
+    )
     options = parser.parse_args()
 
     images = {name: workloads.enlarged(workloads.load(name), options.scale) for name in options.workloads}

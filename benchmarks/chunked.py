@@ -22,11 +22,11 @@ from morpho_xp._trees import attributes
 
 from . import jobs, pipeline
 from .footprint import textured
-from .measuring import best_times, seconds, table, with_peak
+from .measuring import Table, best_times, seconds, with_peak
 
 SMALL, LARGE = (256, 512, 512), (512, 1024, 1024)
 VOLUMES = [("area opening", np.uint16, LARGE), ("split and measure", np.uint16, LARGE)]
-VOLUMES += [("pipeline", dtype, shape) for dtype in (np.uint16, np.float32) for shape in (SMALL, LARGE)]
+VOLUMES += [("pipeline", np.uint16, SMALL), ("pipeline", np.uint16, LARGE), ("pipeline", np.float32, SMALL)]
 
 
 def noisy(volume, dtype):
@@ -74,7 +74,7 @@ def overhead(_):
     rows.append(["label, 256³: tilewise-ccl's time / ours", peer / ours, None])
     many = da.zeros((20 * 256,) * 3, dtype=np.uint8, chunks=256)
     taken, peak = with_peak(lambda: seconds(lambda: mx.area_opening(many, 500)))
-    return table(
+    return Table(
         ["Time in eight chunks / time in memory", "`compute()`", "`persist()`"],
         [*rows, ["graph for 8,000 chunks: seconds", taken, None], ["the same: MB", peak / 1e6, None]],
     )
@@ -94,7 +94,7 @@ def summaries(_):
         rows.append(
             [dtype.__name__, *(f"{len(pickle.dumps(each)) / 1e6:.1f} MB, {each.size:,} nodes" for each in found)]
         )
-    return table(["Summary of a 256³ chunk", "Area opening", "Elongation thinning"], rows)
+    return Table(["Summary of a 256³ chunk", "Area opening", "Elongation thinning"], rows)
 
 
 def volumes(_):
@@ -124,4 +124,4 @@ def volumes(_):
         print(rows[-1], flush=True)
         del volume, expected
     header = ["CPU seconds", "CPU ns/voxel", "/ CPU time in memory", "Peak GiB", "Tasks a chunk", "Largest input, MB"]
-    return table(["Zarr to Zarr", *header, "Of a merge, MB", "Work folder, bytes/voxel"], rows)
+    return Table(["Zarr to Zarr", *header, "Of a merge, MB", "Work folder, bytes/voxel"], rows)

@@ -12,7 +12,7 @@ import tifffile
 import morpho_xp as mx
 
 from . import jobs, workloads
-from .measuring import best_times, seconds, table, with_peak
+from .measuring import Table, best_times, seconds, with_peak
 
 
 def textured(shape, source=None):
@@ -57,7 +57,7 @@ def memory(images):
         mx.grain_filter(image[:80], 500)
         peak = with_peak(lambda: mx.grain_filter(image, 500))[1] / image.size
         rows.append([f"grain filter, {image.shape[0]}{'²³'[image.ndim - 2]}", peak, peak - 1])
-    return table(["512³, 8-bit", "Peak bytes/voxel beyond the input", "Beyond input and output"], rows)
+    return Table(["8-bit; 512³ unless named", "Peak bytes/px beyond the input", "Beyond input and output"], rows)
 
 
 def startup(_):
@@ -77,4 +77,4 @@ def startup(_):
         )
     rows = {"import, beyond NumPy's": ours - numpy, "a process with one opening, empty cache": cold}
     rows |= {"the same, filled cache": warm, "the command on a 512² TIFF": whole}
-    return table(["Start", "Seconds"], list(rows.items()))
+    return Table(["Start", "Seconds"], list(rows.items()))

@@ -8,7 +8,7 @@ import numpy as np
 import morpho_xp as mx
 
 from . import jobs
-from .measuring import best_times, table
+from .measuring import Table, best_times
 
 CALLS = {
     "area opening": lambda image, *_: mx.area_opening(image, 500),
@@ -54,4 +54,4 @@ def gpu_times(images):
             ours, *others = best_times([*runs, lambda: call(*on_host)])
             ratios = (f"{each / ours:.1f}× {label}" for label, each in zip([*contenders, "our CPU path"][1:], others))
             rows.append([job, name, image.size / ours / 1e6, ", ".join(ratios)])
-    return table(["Job", "Image", "Mpx/s", "Ratios"], rows)
+    return Table(["Job", "Image", "Mpx/s", "Ratios"], rows)

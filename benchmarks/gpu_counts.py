@@ -7,7 +7,7 @@ import morpho_xp as mx
 from tests.support import host_gpu
 
 from . import jobs, workloads
-from .measuring import table
+from .measuring import Table
 
 SIDE = 128
 SECTOR = 32  # bytes
@@ -110,7 +110,7 @@ def counts(images, calls=calls_on, side=SIDE):
         worst = np.array([np.max([each[job] for each in group], axis=0) for group in measured])
         cells = (" / ".join(format(value, form) for value in column) for column, form in zip(worst.T, COLUMNS.values()))
         rows.append([job, *cells, f"{on_flat[-1]:,}"])
-    return table(["Job", *COLUMNS, "Hottest, if flat"], rows)
+    return Table(["Job", *COLUMNS, "Hottest, if flat"], rows)
 
 
 def object_counts(images):

@@ -1,15 +1,18 @@
 """Clocks, memory gauges and tables."""
 
 import contextlib
+import csv
 import ctypes
 import gc
 import re
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
+RESULTS = Path(__file__).with_name("results")
 
 
 def seconds(run):
@@ -56,16 +59,25 @@ def cell(value):
     return str(value)
 
 
-def table(header, rows):
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join("| " + " | ".join(map(cell, line)) + " |" for line in lines)
+class Table(NamedTuple):
+    header: list
+    rows: list
+
+    def __str__(self):
+        lines = [self.header, ["---"] * len(self.header), *self.rows]
+        return "\n".join("| " + " | ".join(map(cell, line)) + " |" for line in lines)
 
 
-def publish(name, text, write):
-    """Print a table, and if `write` put it between its two markers on the page."""
-    print(f"\n{text}\n", flush=True)
-    if write:
-        start, end = f"<!-- {name} -->\n", f"<!-- end of {name} -->"
-        before, found, rest = PAGE.read_text().partition(start)
-        assert found, f"{PAGE} has no marker {start}"
-        PAGE.write_text(f"{before}{start}{text}\n{rest[rest.index(end) :]}")
+def publish(name, table, write):
+    """Print a table. If `write`, put it between its two markers on the page, or if there are none in a file."""
+    print(f"\n{table}\n", flush=True)
+    if not write:
+        return
+    start, end = f"<!-- {name} -->\n", f"<!-- end of {name} -->"
+    before, is_on_page, rest = PAGE.read_text().partition(start)
+    if is_on_page:
+        PAGE.write_text(f"{before}{start}{table}\n{rest[rest.index(end) :]}")
+        return
+    with open(RESULTS / f"{name}.csv", "w", newline="") as file:
+        rows = ([float(f"{each:.3g}") if isinstance(each, float) else each for each in row] for row in table.rows)
+        csv.writer(file, lineterminator="\n").writerows([table.header, *rows])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jobs import JOBS, agrees
-from .measuring import best_times, geometric_mean, seconds, table, with_peak
+from .measuring import Table, best_times, geometric_mean, seconds, with_peak
 
 MOST_PIXELS = {"Higra": 25e6}  # it needs up to 300 bytes a pixel beyond its graph, and minutes for a call
 DISAGREEMENTS = []  # they fail the run at its end, so that a long one is not lost
@@ -72,20 +72,14 @@ def summary(results):
         rows.append(
             [job, peers, *(lead([r for r in mine if r.narrow == narrow]) for narrow in (True, False)), lead(mine)]
         )
-    return table(["Job", "Peers", "8-bit", "Wider", "All"], rows)
+    return Table(["Job", "Peers", "8-bit", "Wider", "All"], rows)
 
 
 def details(results):
-    header = ["Job", "Image", "Mpx/s", "Ratio to each peer", "Peak bytes/px", "Fastest peer's"]
+    header = ["Job", "Image", "Mpx/s", "Peak bytes/px", "Peer", "Its time / ours", "Its peak bytes/px"]
     rows = [
-        [
-            r.job,
-            r.image,
-            r.speed,
-            ", ".join(f"{ratio:.1f}× {peer}" for peer, ratio in r.ratios.items()),
-            r.bytes_per_pixel,
-            r.peer_bytes[r.fastest],
-        ]
-        for r in results
+        [result.job, result.image, result.speed, result.bytes_per_pixel, peer, ratio, result.peer_bytes[peer]]
+        for result in results
+        for peer, ratio in result.ratios.items()
     ]
-    return table(header, rows)
+    return Table(header, rows)

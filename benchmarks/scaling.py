@@ -8,9 +8,9 @@ import morpho_xp as mx
 
 from . import gil, workloads
 from .jobs import JOBS, THRESHOLD
-from .measuring import best_times, geometric_mean, table, with_peak
+from .measuring import Table, best_times, geometric_mean, with_peak
 
-OURS = [job for job in JOBS if not job.startswith(("labelling, 8", "quasi", "hole"))]
+OURS = [job for job in JOBS if not job.startswith(("labelling, 8", "quasi", "hole", "grain"))]
 LARGE = 16e6  # pixels
 
 
@@ -31,7 +31,7 @@ def attributes(images):
             ]
         )
         rows.append([name, inertia / area, diagonal / area, thinning / build, again / build, extinction / build])
-    return table(
+    return Table(
         [
             "Image",
             "Inertia / area",
@@ -49,7 +49,7 @@ def thresholds(images):
     for name, image in images.items():
         runs = [functools.partial(mx.area_opening, image, limit or image.size) for limit in limits]
         rows.append([name, *(1e9 * each / image.size for each in best_times(runs, budget=0.4))])
-    return table(["ns/px at threshold", "10", "1,000", "100,000", "the image's size"], rows)
+    return Table(["ns/px at threshold", "10", "1,000", "100,000", "the image's size"], rows)
 
 
 def sizes(_):
@@ -58,7 +58,7 @@ def sizes(_):
         images = (workloads.nested_maxima(side, dtype) for side in sides)
         times = (best_times([lambda: mx.area_opening(image, THRESHOLD)])[0] / image.size for image in images)
         rows.append([dtype.__name__, *(1e9 * each for each in times)])
-    return table(["ns/px on nested maxima", "1 Mpx", "10 Mpx", "100 Mpx"], rows)
+    return Table(["ns/px on nested maxima", "1 Mpx", "10 Mpx", "100 Mpx"], rows)
 
 
 def on_threads(count, run):
@@ -83,7 +83,7 @@ def threads(images):
         worst = f"{max(in_tiles):.1%}" if in_tiles else None
         rows.append([job, geometric_mean(gains), *(f"{each.serial:.0%}" for each in shares), worst])
         print(job, shares, flush=True)
-    return table(
+    return Table(
         ["Job", "Two threads / one", *(f"Serial share, {name}" for name in names), "GIL in tiles, at most"], rows
     )
 
@@ -93,7 +93,7 @@ def awkward(_):
     for job in OURS:
         times = [best_times([JOBS[job].ours(image).run for image in images.values()], 0.15) for images in sets]
         rows.append([job, *(max(each[turn] / each[0] for each in times) for turn in range(1, len(times[0])))])
-    return table(["Time / time on noise", *list(sets[0])[1:]], rows)
+    return Table(["Time / time on noise", *list(sets[0])[1:]], rows)
 
 
 def labels(_):
@@ -107,4 +107,4 @@ def labels(_):
             row += [1e9 * best_times([lambda: mx.measure(image)])[0] / image.size]
             row += [with_peak(lambda: mx.measure(image))[1] / side**2]
         rows.append(row)
-    return table(["`measure`: labels", "ns/px", "Peak bytes a label", "Sparse: ns/px", "Peak bytes a label"], rows)
+    return Table(["`measure`: labels", "ns/px", "Peak bytes a label", "Sparse: ns/px", "Peak bytes a label"], rows)

@@ -11,6 +11,7 @@ Namespace: TypeAlias = Any
 Spacing: TypeAlias = float | Sequence[float] | np.ndarray | None
 Shape: TypeAlias = tuple[int, ...]
 Op: TypeAlias = Literal["sum", "min", "max"]
+OPS = ("sum", "min", "max")
 Rule: TypeAlias = Literal["direct", "min", "max", "subtractive"]
 
 

@@ -10,7 +10,7 @@ from .._domains import Domain, Grid, Scene
 from .._engine.in_memory import InMemory
 from .._engine.interface import Engine
 from .._intake import is_lazy, on_host, read, read_beside, read_plain, work_on
-from .._stages.values import cast, holds_negative_zero, kind, left_alone, namespace, numpy_dtype
+from .._stages.values import cast, equal, holds_negative_zero, kind, left_alone, namespace, numpy_dtype
 from .._trees.graph import Connectivity, Graph
 from .._typing import Array, DType
 
@@ -105,6 +105,11 @@ class Arguments:
     def cast(self, values: Array, dtype: DType) -> Array:
         same = numpy_dtype(values.dtype) == dtype
         return values if same else self.engine.pointwise(lambda part: cast(part, dtype), values)
+
+    def nonzero(self) -> Array:
+        return (
+            self.image if kind(self.image) == "b" else self.engine.pointwise(lambda part: ~equal(part, 0), self.image)
+        )
 
     def restrict(self, region: Array) -> None:
         if is_lazy(region) or not bool(namespace(region).all(region)):

@@ -9,7 +9,7 @@ from .. import _checks
 from .._domains import Grid, Scene
 from .._intake import entry_point
 from .._stages.metric import Metric
-from .._stages.values import dtype_named, equal, kind, select
+from .._stages.values import dtype_named, select
 from .._trees.graph import Connectivity, Graph
 from .._typing import Array, DType, NumpyArray, Spacing, numpy_gives
 from .arguments import Arguments
@@ -30,7 +30,7 @@ def distance_transform(image: Array, *, spacing: Spacing = None, dtype: DType = 
     array([0., 2., 4., 2., 0., 2.], dtype=float32)
     """
     call = Arguments(image)
-    distance = _distances(call, _nonzero(call), spacing, _float_dtype(dtype))
+    distance = _distances(call, call.nonzero(), spacing, _float_dtype(dtype))
     if call.inside is not None:
         distance = call.engine.pointwise(lambda part, inside: select(~inside, math.nan, part), distance, call.inside)
     return call.result(distance)
@@ -68,7 +68,7 @@ def split_objects(
     lines = _checks.flag("lines", lines)
     reach = checked_reach(call, reach)
     engine = call.engine
-    objects = _nonzero(call)
+    objects = call.nonzero()
     scene = call.scene(connectivity).within(objects)
     distance = _distances(call, objects, spacing, np.dtype(np.float32))
     cores = engine.extrema(h_transform(engine, scene.showing(distance), h, dark=False), dark=False)
@@ -76,10 +76,6 @@ def split_objects(
     relief = scene.showing(engine.pointwise(lambda part: -part, distance))
     del distance, cores
     return call.result(flooded(engine, levels(engine, relief, seeds), seeds, reach, lines)), count
-
-
-def _nonzero(call: Arguments) -> Array:
-    return call.image if kind(call.image) == "b" else call.engine.pointwise(lambda part: ~equal(part, 0), call.image)
 
 
 def _distances(call: Arguments, objects: Array, spacing: Spacing, dtype: np.dtype) -> Array:

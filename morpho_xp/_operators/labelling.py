@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _checks
 from .._intake import entry_point
-from .._stages.values import dtype_named, equal, exactly, kind
+from .._stages.values import dtype_named, exactly
 from .._trees.graph import Connectivity, Graph
 from .._typing import Array, DType, NumpyArray, numpy_gives
 from .arguments import Arguments
@@ -72,7 +72,7 @@ def label_with_background(
         around = scene if isinstance(connectivity, Graph) else scene._replace(domain=scene.grid.dual())
     else:
         around = call.scene(background_connectivity, name="background_connectivity")
-    binary = call.image if kind(call.image) == "b" else call.engine.pointwise(lambda part: ~equal(part, 0), call.image)
+    binary = call.nonzero()
     objects, object_count = call.engine.label(scene.showing(binary), False)
     holes, hole_count = call.engine.label(around.showing(binary), True)
     return (

@@ -13,15 +13,13 @@ from .._intake import entry_point, read_plain, work_on
 from .._stages.indexing import look_up
 from .._stages.statistics import Grey, Statistic
 from .._stages.values import copy, exactly, flat, holds_negative_zero, kind, left_alone, namespace
-from .._typing import Array, ArrayT, AttributeName, Op, Rule, Spacing
+from .._typing import OPS, Array, ArrayT, AttributeName, Op, Rule, Spacing
 from .attributes import ATTRIBUTES, Measure, info_of, measure_of
 from .extinction import branches
 from .graph import refuse_nan
 from .nodes import Nodes, Totals, accumulate, by_column
 from .rules import RULES, filtered_levels
 from .stored import Immutable, restore_domain, store_domain
-
-OPS = ("sum", "min", "max")
 
 
 class ComponentTree(Immutable, Generic[ArrayT]):

@@ -13,7 +13,7 @@ from .._intake import entry_point, read_plain, work_on
 from .._stages.indexing import is_root, running_count
 from .._stages.statistics import Moment
 from .._stages.values import arange, as_float, at_most, flat, full, identity, less, maximum, namespace, select
-from .._typing import Array, ArrayT, Op, RegionAttributeName, Spacing
+from .._typing import OPS, Array, ArrayT, Op, RegionAttributeName, Spacing
 from .ancestors import lowest_common_ancestors
 from .attributes import ATTRIBUTES, info_of, measure_of
 from .graph import Graph
@@ -182,7 +182,7 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         leaves = self.num_leaves
         shape = self._graph.shape
         work_on(parent, self._graph._container)
-        op = _checks.choice("op", op, ("sum", "min", "max"))
+        op = _checks.choice("op", op, OPS)
         inside = self._graph._inside
         values = self._graph._matched("values", values)
         values = read_plain("values", values, parent, unused=None if inside is None else lambda: ~inside.reshape(shape))
