@@ -2,14 +2,21 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 8
 
-.PHONY: demo test test-slow test-oldest test-oldest-dask lint bench pictures
+.PHONY: demo test test-gpu test-processes test-slow test-oldest test-oldest-dask lint bench pictures
 
 demo: $(VENV)/.demo
 	$(BIN)/python examples/demo.py demo.png
 
 test: $(VENV)/.test
-	$(BIN)/pytest -q -n auto --maxprocesses 8 $(ARGS)
+	$(PYTEST) -m "not (gpu or processes or slow)" $(ARGS)
+
+test-gpu: $(VENV)/.test
+	$(PYTEST) -m "gpu and not slow" $(ARGS)
+
+test-processes: $(VENV)/.test
+	$(PYTEST) -m "processes and not (gpu or slow)" $(ARGS)
 
 # More than 2^31 pixels: needs 20 GB of memory.
 test-slow: $(VENV)/.test
@@ -21,14 +28,14 @@ test-oldest:
 	sed -n '/^dependencies/,/^\[project.scripts/p' pyproject.toml | grep -o '"[^"]*>=[^"]*"' \
 		| sed 's/"//g; s/\[.*\]//; s/>=/==/' > $(VENV)-oldest/oldest.txt
 	printf 'click<8.3\npyparsing<3.3\nnumcodecs<0.16.4\n' >> $(VENV)-oldest/oldest.txt
-	PIP_CONSTRAINT=$(VENV)-oldest/oldest.txt $(MAKE) test VENV=$(VENV)-oldest
+	PIP_CONSTRAINT=$(VENV)-oldest/oldest.txt $(MAKE) test test-gpu test-processes VENV=$(VENV)-oldest
 
 # Quicker: the tests of chunks, with only Dask at its oldest.
 test-oldest-dask: $(VENV)/.test
 	version=$$(sed -n 's/^dask = .*>=\([0-9.]*\).*/\1/p' pyproject.toml); \
 		$(BIN)/pip install -q --no-deps --upgrade --target $(VENV)/oldest-dask "dask==$$version" "distributed==$$version" \
 		importlib_metadata zipp urllib3
-	PYTHONPATH=$(abspath $(VENV)/oldest-dask) $(BIN)/pytest -q -n auto --maxprocesses 8 tests/chunked
+	PYTHONPATH=$(abspath $(VENV)/oldest-dask) $(PYTEST) tests/chunked
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

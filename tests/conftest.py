@@ -19,6 +19,14 @@ def pytest_configure():
     platforms.gpu_kind()
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Whatever needs CuPy is marked, by its folder, its file or its platform."""
+    for item in items:
+        if item.path.parent.name == "cuda" or "gpu" in item.path.name or "gpu" in item.name or "cuda" in item.name:
+            item.add_marker("gpu")
+
+
 @pytest.fixture(autouse=True)
 def same_locale():
     """ITK's readers leave the process in the C locale, where text files are ASCII."""

@@ -10,7 +10,7 @@ from .._backends.active import INACTIVE, ActiveNodes, resolve
 from .._domains import EdgeList, Scene
 from .._stages.indexing import is_root, positions
 from .._stages.statistics import Criterion
-from .._stages.values import combine, copy, equal, extremes, index_dtype, namespace, placed, select
+from .._stages.values import beside, combine, copy, equal, extremes, index_dtype, select
 from .._typing import Array
 from .chunk import Chunk
 from .faces import Faces, ends, kept_numbers, links, renumbered, touching
@@ -19,15 +19,14 @@ from .scheme import Answer, Box, Summary
 
 def open_nodes(backend: Backend, parent: Array, faces: Faces) -> Array:
     """The nodes whose components touch a face."""
-    flags = namespace(parent).asarray(touching(faces, parent.shape[0]), **placed(parent))
-    return backend.sweep_up(parent, flags, "max")
+    return backend.sweep_up(parent, beside(touching(faces, parent.shape[0]), parent), "max")
 
 
 def _on_face_or_fork(backend: Backend, parent: Array, faces: Faces, is_open: Array) -> Array:
     """The only open nodes that a reconstruction needs: any other has the least of its level and its child's result."""
     size = parent.shape[0]
     children = backend.count(select(~is_open | is_root(parent), -1, parent), size)
-    return namespace(parent).asarray(touching(faces, size), **placed(parent)) | (children > 1)
+    return beside(touching(faces, size), parent) | (children > 1)
 
 
 def merged_tree(box: Box, dark: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -50,6 +50,8 @@ def test_a_call_from_the_progress_callback_has_its_own_working_memory():
 def test_a_forked_child_has_its_own_threads():
     code = """
 import multiprocessing, numpy as np, morpho_xp as mx
+
+pytestmark = pytest.mark.processes
 image = np.random.default_rng(0).integers(0, 256, (600, 600), np.uint8)
 def total(threshold):
     with mx.options(threads=3):

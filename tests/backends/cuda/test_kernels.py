@@ -74,7 +74,7 @@ def test_every_file_compiles_to_machine_code(real_tiles, monkeypatch, architectu
 
 
 @pytest.mark.parametrize("make", [snake, ramp, spiral])
-@pytest.mark.parametrize("job", ["label", "opening", "reconstruction", "watershed", "flood", "distance", "tree"])
+@pytest.mark.parametrize("job", ["label", "opening", "reconstruction", "watershed", "distance", "tree"])
 def test_launches_grow_with_the_logarithm_of_a_path(gpu, machine, job, make):
     def launches(side):
         image = make(side, np.float32)
@@ -84,6 +84,22 @@ def test_launches_grow_with_the_logarithm_of_a_path(gpu, machine, job, make):
         return tally.total["launches"]
 
     assert launches(161) <= 2 * launches(41)  # 15 times the pixels
+
+
+@pytest.mark.parametrize("make", [snake, spiral])
+def test_a_flood_along_one_path_needs_no_launch_for_each_step(gpu, machine, make):
+    """Only a front that fills a block gets a launch of its own."""
+
+    def launches(side):
+        path = make(side, np.uint8) != 0
+        seeds = np.zeros(path.shape, np.int32)
+        seeds[0, 0] = 1
+        with machine.counting() as tally:
+            result = gpu(mx.watershed, path, seeds, mask=path, method="flood")
+        np.testing.assert_array_equal(result, path)
+        return tally.total["launches"]
+
+    assert launches(161) <= 2 * launches(41)
 
 
 @pytest.mark.parametrize("job", ["label", "opening", "reconstruction", "watershed"])
