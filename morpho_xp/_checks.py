@@ -81,9 +81,9 @@ def choice(name: str, value: Any, allowed: Collection[str]) -> Any:
     return value
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: Any, expected: str = "True or False") -> bool:
     if not isinstance(value, bool | np.bool_ | numbers.Integral):
-        raise TypeError(f"{name} must be True or False, got {value!r}")
+        raise TypeError(f"{name} must be {expected}, got {value!r}")
     return bool(value)
 
 

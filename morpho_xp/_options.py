@@ -89,8 +89,8 @@ def options(
     1.0
     """
     threads = _threads.get() if threads is None else _checks.integer("threads", threads, 1)
-    if progress is not None and not isinstance(progress, bool):
-        _checks.function("progress", progress)
+    if progress is not None and not callable(progress):
+        progress = _checks.flag("progress", progress, "True, False or a function")
     with ExitStack() as stack:
         if progress is True and _callback.get() is not True and "dask" in sys.modules:
             stack.enter_context(bar_for_dask())

@@ -91,7 +91,7 @@ def test_a_flood_along_one_path_needs_no_launch_for_each_step(gpu, machine, make
     """Only a front that fills a block gets a launch of its own."""
 
     def launches(side):
-        path = make(side, np.uint8) != 0
+        path = make(side, np.float32) != 0
         seeds = np.zeros(path.shape, np.int32)
         seeds[0, 0] = 1
         with machine.counting() as tally:
