@@ -65,3 +65,12 @@ def test_an_attribute_does_not_wrap(in_memory):
 def test_the_range_constraint(in_memory):
     hierarchy = in_memory(mx.constrained_connectivity, of(int, [0, 1, 2, 3, 5, 7, 9]))
     assert in_memory(hierarchy.cut, 3).tolist() == [1, 1, 1, 1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("dtype", ["u1", "i4", "f8"])
+def test_a_lone_pixel_stays_within_the_working_memory(dtype):
+    """It takes bounds checks to see a fault here."""
+    image = of(dtype, [[5]])
+    assert_same(mx.reconstruction(image - 1, image), image - 1)
+    assert_same(mx.area_opening(image, 2), image)
+    assert_same(mx.fill_region_holes(of("i4", [[0]])), of("i4", [[0]]))

@@ -14,6 +14,8 @@ import morpho_xp as mx
 from morpho_xp._backends.cpu.runtime import cache
 from tests.support.cases import assert_same
 
+pytestmark = pytest.mark.processes
+
 IMAGE = np.random.default_rng(0).integers(0, 256, (600, 600), np.uint8)
 JOB = "import morpho_xp as mx, numpy as np; print(mx.label(np.eye(3, dtype=bool))[1], mx.__file__)"
 
@@ -50,8 +52,6 @@ def test_a_call_from_the_progress_callback_has_its_own_working_memory():
 def test_a_forked_child_has_its_own_threads():
     code = """
 import multiprocessing, numpy as np, morpho_xp as mx
-
-pytestmark = pytest.mark.processes
 image = np.random.default_rng(0).integers(0, 256, (600, 600), np.uint8)
 def total(threshold):
     with mx.options(threads=3):

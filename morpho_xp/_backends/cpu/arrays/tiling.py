@@ -82,7 +82,8 @@ class Tiling:
         padded_strides = tuple(stride * (side > 1) for stride, side in zip(c_strides(padded), shape))
         self.offsets = grid.packed_offsets
         self.layout = Layout(shape, c_strides(shape), padded_strides, c_strides(counts))
-        self.padded_size = math.prod(padded) + 2  # index 0 is never a pixel, and kernels write one node ahead
+        # Index 0 is never a pixel, and kernels write one node ahead. A lone pixel needs the room of a padded one.
+        self.padded_size = max(math.prod(padded), 3) + 2
         self.tile_size = math.prod(tile)
 
         corners = np.indices(counts).reshape(RANK, -1).T * tile
