@@ -4,19 +4,22 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 8
 
-.PHONY: demo test test-gpu test-processes test-slow test-oldest test-oldest-dask lint bench pictures
+.PHONY: demo test test-gpu test-processes test-peers test-slow test-oldest test-oldest-dask lint bench pictures
 
 demo: $(VENV)/.demo
 	$(BIN)/python examples/demo.py demo.png
 
 test: $(VENV)/.test
-	$(PYTEST) -m "not (gpu or processes or slow)" $(ARGS)
+	$(PYTEST) -m "not (gpu or peers or processes or slow)" $(ARGS)
 
 test-gpu: $(VENV)/.test
 	$(PYTEST) -m "gpu and not slow" $(ARGS)
 
 test-processes: $(VENV)/.test
-	$(PYTEST) -m "processes and not (gpu or slow)" $(ARGS)
+	$(PYTEST) -m "processes and not slow" $(ARGS)
+
+test-peers: $(VENV)/.test
+	$(PYTEST) -m "peers and not slow" $(ARGS)
 
 # More than 2^31 pixels: needs 20 GB of memory.
 test-slow: $(VENV)/.test
@@ -28,7 +31,7 @@ test-oldest:
 	sed -n '/^dependencies/,/^\[project.scripts/p' pyproject.toml | grep -o '"[^"]*>=[^"]*"' \
 		| sed 's/"//g; s/\[.*\]//; s/>=/==/' > $(VENV)-oldest/oldest.txt
 	printf 'click<8.3\npyparsing<3.3\nnumcodecs<0.16.4\n' >> $(VENV)-oldest/oldest.txt
-	PIP_CONSTRAINT=$(VENV)-oldest/oldest.txt $(MAKE) test test-gpu test-processes VENV=$(VENV)-oldest
+	PIP_CONSTRAINT=$(VENV)-oldest/oldest.txt $(MAKE) test test-gpu test-processes test-peers VENV=$(VENV)-oldest
 
 # Quicker: the tests of chunks, with only Dask at its oldest.
 test-oldest-dask: $(VENV)/.test

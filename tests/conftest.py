@@ -19,12 +19,20 @@ def pytest_configure():
     platforms.gpu_kind()
 
 
+# By marker, the words in a test's path or name that give it to another target than `make test`. The first match counts.
+TARGETS = {
+    "gpu": ("gpu", "cuda"),
+    "processes": ("tests/cli/", "test_processes.py", "test_pipelines.py"),
+    "peers": ("tests/compat/", "test_peers.py"),
+}
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Whatever needs CuPy is marked, by its folder, its file or its platform."""
     for item in items:
-        if item.path.parent.name == "cuda" or "gpu" in item.path.name or "gpu" in item.name or "cuda" in item.name:
-            item.add_marker("gpu")
+        markers = [marker for marker, words in TARGETS.items() if any(word in item.nodeid for word in words)]
+        if markers:
+            item.add_marker(markers[0])
 
 
 @pytest.fixture(autouse=True)

@@ -19,8 +19,6 @@ from morpho_xp._chunked.increasing import IncreasingFilter
 from morpho_xp.compat import skimage
 from tests.support.cases import assert_same, blobs
 
-pytestmark = pytest.mark.processes
-
 VOLUME = blobs(24, np.uint8)
 
 

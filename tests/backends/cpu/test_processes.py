@@ -14,8 +14,6 @@ import morpho_xp as mx
 from morpho_xp._backends.cpu.runtime import cache
 from tests.support.cases import assert_same
 
-pytestmark = pytest.mark.processes
-
 IMAGE = np.random.default_rng(0).integers(0, 256, (600, 600), np.uint8)
 JOB = "import morpho_xp as mx, numpy as np; print(mx.label(np.eye(3, dtype=bool))[1], mx.__file__)"
 
