@@ -1,6 +1,7 @@
 """Telling the user of waits: the compiler's, and an operator's."""
 
 import functools
+import importlib.util
 import logging
 import sys
 from collections.abc import Callable, Iterator
@@ -17,7 +18,7 @@ def _is_watched() -> bool:
 
 def announce_compiling() -> None:
     """Once in a process, whichever thread comes first."""
-    if _unsaid and _unsaid.pop("compiling", False):
+    if _unsaid.pop("compiling", False):
         message = "compiling kernels: each kind of call takes some seconds the first time on a machine"
         if _is_watched() and not LOG.handlers:
             print(f"morpho-xp: {message}", file=sys.stderr, flush=True)
@@ -70,8 +71,6 @@ def bar_for_dask() -> Any:
 @functools.cache
 def _bar_type() -> Any:
     """A notebook without widgets would get a warning from `tqdm.auto`, and then the same bar."""
-    import importlib.util
-
     import tqdm
 
     module = importlib.import_module("tqdm.auto") if importlib.util.find_spec("ipywidgets") else tqdm

@@ -132,6 +132,10 @@ class Arguments:
     def grey_result(self, filtered: Array) -> Array:
         return self.result(self.restored(filtered), is_grey=True)
 
+    def cleaned_result(self, labels: Array) -> Array:
+        """A label image keeps its input outside the domain, as a grey one does, but not what describes its values."""
+        return self.result(self.restored(labels))
+
     def result(self, image: Array, is_grey: bool = False) -> Array:
         return self.container.labelled(self.engine.delivered(self.container.unlabelled(image, is_grey)), is_grey)
 

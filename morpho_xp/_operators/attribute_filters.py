@@ -38,7 +38,7 @@ def measure(
 
 def passing(attribute: Any, spacing: Spacing, ndim: int, lower: float, upper: float | None = None) -> Interval:
     """Given an attribute that has been checked. A function may use the spacing too."""
-    if not callable(attribute) and not ATTRIBUTES[attribute].geometric and attribute not in ("area", "volume"):
+    if not callable(attribute) and not ATTRIBUTES[attribute].uses_spacing:
         return Interval(lower, upper)
     sides = _checks.spacing(spacing, ndim)
     return Interval(eased(lower, sides), None if upper is None else eased(upper, sides, up=True))

@@ -41,12 +41,8 @@ def label_image(labels: Array, mask: Array | None = None) -> Arguments:
     return call
 
 
-def _cleaned(call: Arguments, labels: Array) -> Array:
-    return call.result(call.restored(labels))
-
-
 def _only(call: Arguments, kept: Array) -> Array:
-    return _cleaned(call, call.engine.pointwise(np.multiply, call.image, kept))
+    return call.cleaned_result(call.engine.pointwise(np.multiply, call.image, kept))
 
 
 @on_labels
@@ -120,7 +116,7 @@ def fill_region_holes(labels: Array, *, connectivity: Connectivity = 1, mask: Ar
     def filled(part: Array, greatest: Array, least: Array) -> Array:
         return namespace(part).where((part == 0) & (greatest == least), greatest, part)
 
-    return _cleaned(call, engine.pointwise(filled, scene.values, touched(False), touched(True)))
+    return call.cleaned_result(engine.pointwise(filled, scene.values, touched(False), touched(True)))
 
 
 def _next_label(op: Op, at_border: Any) -> Stencil:
@@ -183,7 +179,7 @@ def relabel(labels: Array, old: Array, new: Array | None = None) -> Array:
     if not bool(namespace(keys).all(lowest == highest)):
         raise ValueError(f"old must name a label once, got {keys[lowest != highest][0]} with several new values")
     look_up = functools.partial(tables.looked_up, keys, lowest)
-    return _cleaned(call, call.engine.pointwise(look_up, call.image) if call.is_chunked else look_up(call.image))
+    return call.cleaned_result(call.engine.pointwise(look_up, call.image) if call.is_chunked else look_up(call.image))
 
 
 def _column(name: str, given: Any, call: Arguments) -> Array:

@@ -30,7 +30,7 @@ def tree_of_shapes(image: Array, *, outside: float | None = None) -> ComponentTr
     (array([0, 9, 4]), array([ 1.,  9., 25.]))
     """
     call = _arguments(image)
-    return _tree(call, outside)
+    return _tree(call, outside, is_for_user=True)
 
 
 @numpy_gives(NumpyArray)
@@ -49,7 +49,7 @@ def grain_filter(image: Array, threshold: float, *, outside: float | None = None
     call = _arguments(image)
     threshold = _checks.real("threshold", threshold)
     threshold = eased(threshold, _checks.spacing(spacing, call.image.ndim))
-    tree = _tree(call, outside)
+    tree = _tree(call, outside, is_for_user=False)
     return call.grey_result(tree._filtered(tree._attribute("area", spacing) >= threshold, "direct"))
 
 
@@ -70,7 +70,7 @@ def _arguments(image: Array) -> Arguments:
     return call
 
 
-def _tree(call: Arguments, outside: float | None) -> ComponentTree:
+def _tree(call: Arguments, outside: float | None, is_for_user: bool) -> ComponentTree:
     image = call.image
     level: Any = None if outside is None else exactly(_checks.number("outside", outside), image.dtype)
     if outside is not None and level is None:
@@ -82,4 +82,5 @@ def _tree(call: Arguments, outside: float | None) -> ComponentTree:
     else:
         node_map = np.empty(0, np.int32)
         nodes = Nodes(node_map, image.flatten(), dark=False, has_both_polarities=True)
-    return ComponentTree._from_nodes(nodes, node_map.reshape(image.shape), call.scene(1), call.container, None, True)
+    node_map = node_map.reshape(image.shape)
+    return ComponentTree._from_nodes(nodes, node_map, call.scene(1), call.container, None, outside=is_for_user)

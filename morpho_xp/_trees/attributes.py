@@ -22,6 +22,7 @@ class Attribute(NamedTuple):
     increasing: bool = False
     geometric: bool = True
     per_axis: bool = False
+    uses_spacing: bool = True
     least: Callable[[ImageInfo, Array], Array] | None = (
         None  # a lower bound from the number of pixels; it saves time only
     )
@@ -60,13 +61,15 @@ def _entropy(info: ImageInfo, count: Array, entropy: Array) -> Array:
     return entropy
 
 
-def _anywhere(formula: Callable[..., Array], *statistics: Statistic, increasing: bool = False) -> Attribute:
-    return Attribute(lambda _: statistics, formula, increasing, geometric=False)
+def _anywhere(
+    formula: Callable[..., Array], *statistics: Statistic, increasing: bool = False, uses_spacing: bool = False
+) -> Attribute:
+    return Attribute(lambda _: statistics, formula, increasing, geometric=False, uses_spacing=uses_spacing)
 
 
 ATTRIBUTES: dict[str, Attribute] = {
-    "area": _anywhere(geometry.area, COUNT, increasing=True),
-    "volume": _anywhere(_volume, COUNT, Grey.EXCESS, Grey.LEVEL, Grey.PARENT_LEVEL, increasing=True),
+    "area": _anywhere(geometry.area, COUNT, increasing=True, uses_spacing=True),
+    "volume": _anywhere(_volume, COUNT, Grey.EXCESS, Grey.LEVEL, Grey.PARENT_LEVEL, increasing=True, uses_spacing=True),
     "height": _anywhere(_height, Grey.PEAK, Grey.PARENT_LEVEL, increasing=True),
     "inertia": Attribute(geometry.second_moments, geometry.inertia, increasing=True, least=geometry.least_inertia),
     "diagonal": Attribute(geometry.box_moments, geometry.diagonal, increasing=True, least=geometry.least_diagonal),

@@ -36,11 +36,13 @@ def entropies(parent: Array, own: Histogram, area: Array) -> Array:
     def add_terms(nodes: Array, parent: Array, rows: Histogram, start: int, stop: int) -> None:
         """`parent` and `rows` are numbered within `nodes`. The rows have the values of ranks `start` to `stop`."""
         total = backend.sweep_up(parent, backend.scatter(rows.node, rows.count, parent.shape[0], "sum"), "sum")
-        nodes, parent, total, number = *backend.compress(total > 0, nodes, parent, total), running_count(total > 0) - 1
+        holds_any = total > 0
+        nodes, parent, total = backend.compress(holds_any, nodes, parent, total)
         if stop - start == 1:
             share = as_float(total) / as_float(backend.take(area, nodes))
             backend.put(entropy, nodes, backend.take(entropy, nodes) - share * namespace(share).log2(share))
             return
+        number = running_count(holds_any) - 1
         parent = backend.take(number, parent)
         rows = rows._replace(node=backend.take(number, rows.node))
         middle = (start + stop) // 2

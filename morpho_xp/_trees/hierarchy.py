@@ -93,7 +93,7 @@ class Hierarchy(Immutable, Generic[ArrayT]):
             merged = self._merged_for(_checks.integer("regions", regions, 1))
         stops = ~backend.take(xp.concat([full(leaves, False, bool, parent), merged]), parent)
         region = backend.inherit(parent, stops, arange(self.num_nodes, parent))[:leaves]
-        first = backend.take(backend.scatter(region, arange(leaves, parent), self.num_nodes, "min"), region)
+        first = backend.take(backend.first_places(region, self.num_nodes), region)
         return self._graph._labels(backend.number(first, self._graph._inside)[0])
 
     @entry_point

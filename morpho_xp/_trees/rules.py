@@ -64,10 +64,10 @@ def filtered_levels(nodes: Nodes, passes: Array, rule: Rule) -> Array:
 def _check_range(nodes: Nodes, keep: Array, level: Array) -> None:
     """A dark shape that sinks with its bright parent may leave the dtype. The same sums in floats tell."""
     xp = namespace(level)
-    in_floats = nodes._replace(level=as_float(nodes.level))
     if kind(level) == "f":
-        is_right = xp.isfinite(level) & xp.isfinite(in_floats.level) | (level == nodes.level)
+        is_right = xp.isfinite(level) | (level == nodes.level)
     else:
+        in_floats = nodes._replace(level=as_float(nodes.level))
         error = abs(lowered(in_floats, drops(in_floats, keep)) - as_float(level))
         is_right = error < (2.0**62 if level.itemsize == 8 else 0.5)
     if not bool(xp.all(is_right | ~keep)):

@@ -128,9 +128,9 @@ def clear_border(
 
     arrays = call.image, frame, call.regions_holding(frame, call.image, call.image.ndim)
     if fill == 0:
-        return into(out, call.result(call.restored(call.pointwise(lambda *parts: cleared(False, *parts), *arrays))))
+        return into(out, call.cleaned_result(call.pointwise(lambda *parts: cleared(False, *parts), *arrays)))
     result = call.with_total(lambda *parts: has_background(*parts[:2]), operator.or_, cleared, dtype, *arrays)
-    return into(out, call.result(call.restored(result)))
+    return into(out, call.cleaned_result(result))
 
 
 @entry_point
