@@ -40,7 +40,7 @@ def watershed(
 ) -> None:
     """Label the basins of IN as a relief. Use --method flood.
 
-    That differs from scikit-image on about 1% of the pixels. The default, forest, gives most of a plateau to one
+    That differs from scikit-image on 1 to 6% of the pixels. The default, forest, gives most of a plateau to one
     side: on 8-bit gradients a quarter to a half of the pixels differ.
     """
     if reach is not None and method != "flood":

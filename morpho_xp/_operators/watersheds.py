@@ -55,7 +55,7 @@ def watershed(
     """Label the basins of the relief `image` from integer `markers` (0 = none), by default its regional minima.
 
     Use ``method="flood"``. It is flooding with a queue (Meyer, 1994), so basins share a plateau or a lake by
-    distance, and it differs from scikit-image on about 1% of the pixels. On a Dask array it needs a `reach`: the
+    distance, and it differs from scikit-image on 1 to 6% of the pixels. On a Dask array it needs a `reach`: the
     distance, in pixels, beyond which a plateau is no longer shared out.
 
     The default, "forest", is the minimum spanning forest of Cousty, Bertrand, Najman and Couprie (2009). It gives most

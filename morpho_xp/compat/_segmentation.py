@@ -45,7 +45,7 @@ def watershed(
 ) -> Array:
     """`morpho_xp.watershed` by its "flood", with scikit-image's arguments. `compactness` must be 0.
 
-    scikit-image breaks its last ties by the order of a queue, so about 1% of the pixels differ. A Dask array needs a
+    scikit-image breaks its last ties by the order of a queue, so 1 to 6% of the pixels differ. A Dask array needs a
     `reach`, which only `morpho_xp.watershed` takes.
 
     >>> watershed(np.zeros(6), np.array([1, 0, 0, 0, 0, 2], np.uint8))
