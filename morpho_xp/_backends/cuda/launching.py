@@ -1,5 +1,6 @@
 """Compiling the files of `kernels/` for a choice of types and constants, and launching their kernels."""
 
+import contextlib
 import functools
 import re
 import threading
@@ -56,7 +57,8 @@ def _module(text: str, **settings: Setting) -> Any:
     head = "".join(_declaration(name, value) for name, value in settings.items())
     module = cupy.RawModule(code=head + text, options=OPTIONS)
     notice = threading.Timer(PATIENCE, announce_compiling)
-    notice.start()
+    with contextlib.suppress(RuntimeError):  # if no thread can start, the wait goes unannounced
+        notice.start()
     try:
         module.compile()
     finally:

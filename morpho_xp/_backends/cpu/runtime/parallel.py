@@ -1,34 +1,20 @@
 """Tasks on a thread pool. Numba's own threading layers abort under nested threads or after a fork."""
 
-import contextlib
 import itertools
-import os
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ...._options import on_one_thread, start_pass, thread_count
 from .arena import Arena
+from .threads import helpers
 
 T = TypeVar("T")
 
 BLOCK = 1 << 19  # items per task of a light pass: well above the cost of a call, and near the size of L2
 SERIAL_BLOCK = 1 << 21  # items of a serial pass between two chances for Ctrl-C
-
-_pool: ThreadPoolExecutor
-
-
-def _new_pool() -> None:
-    global _pool
-    _pool = ThreadPoolExecutor(1024, "morpho-xp")  # threads start only when none is idle
-
-
-_new_pool()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_new_pool)
 
 
 def run(task: Callable[[T], Any], items: Sequence[T], share: float = 0.03) -> list[Any]:
@@ -55,14 +41,8 @@ def run(task: Callable[[T], Any], items: Sequence[T], share: float = 0.03) -> li
             stopped = True
             raise
 
-    helpers = []
-    with contextlib.suppress(RuntimeError):  # no new threads at exit or past a limit: work with fewer
-        for _ in range(min(thread_count(), len(items)) - 1):
-            helpers.append(_pool.submit(work))
-    work(start_pass(share))
-    for helper in helpers:
-        if not helper.cancel():
-            helper.result()
+    with helpers(work, min(thread_count(), len(items)) - 1):
+        work(start_pass(share))
     return results
 
 
@@ -85,7 +65,7 @@ def run_with(
         return task(memories[thread], item)
 
     results = run(with_memory, items, share)
-    for arena in arenas:  # not after an error, when a thread may still be at work
+    for arena in arenas:  # not after an error: a second Ctrl-C can leave a thread at work
         arena.give_back()
     return results
 
