@@ -62,8 +62,8 @@ def numbered(labels: Array) -> tuple[Array, Array]:
     highest = int(xp.max(values.view(f"u{values.itemsize}")))  # the negative ones are the highest of all
     if highest <= min(values.shape[0] // DENSE + DENSE, np.iinfo(labels.dtype).max):
         names = cast(xp.arange(highest + 1, **placed(labels)), labels.dtype)
-        is_index = labels.itemsize >= 4
-        return names, labels.view(f"i{labels.itemsize}") if is_index else cast(labels, np.int32)
+        index = index_dtype(highest + 1)
+        return names, labels.view(f"i{labels.itemsize}") if labels.itemsize >= index.itemsize else cast(labels, index)
     starts = _changes([values])
     (heads,) = backend.compress(starts, values)
     (names,), rows = grouped([heads])

@@ -86,3 +86,14 @@ def test_bad_arguments():
         mx.split_objects([0, 1], -1)
     with pytest.raises(TypeError, match="Graph"):
         mx.split_objects([0, 1], 1, connectivity=mx.Graph(2, [0], [1]))
+
+
+@pytest.mark.parametrize("side", [2, 3, 5, 6])
+@pytest.mark.parametrize("share", [0.3, 0.6, 0.999, 1.001])
+def test_spacings_whose_squares_nearly_fill_32_bits(on, side, share):
+    spacing = int(share * 2**15 / side)
+    objects = np.ones((50, side), bool)
+    objects[0, 0] = False
+    for image, sizes in (objects, (1, spacing)), (objects.T, (spacing, 1)), (objects[:, :, None], (1, spacing, 7)):
+        result = on(mx.distance_transform, image, spacing=sizes, dtype=np.float64)
+        np.testing.assert_allclose(result, object_definitions.distances(~image, sizes), 1e-14, strict=True)

@@ -54,7 +54,10 @@ def spread_parabolas(squared: np.ndarray, axis: int, metric: Metric) -> np.ndarr
     width = min(lines, STRIP)
     strips = math.prod(squared.shape[:axis]) * -(-lines // width)
     margin = min(FARTHEST_TRY, -(-length // TRIES) * TRIES)
-    work = (squared.reshape(-1), length, lines, width, margin, number(metric.weights[axis]), number(metric.far))
+    weight = float(metric.weights[axis])
+    # The tries may overshoot the line. Capped at `far`, their costs still add to any distance without overflow.
+    costs = np.minimum(np.arange(margin + 2) ** 2 * weight, metric.far).astype(number)
+    work = (squared.reshape(-1), length, lines, width, costs, MEAN_TRY, weight, number(metric.far))
 
     def memory(arena: Arena) -> Strip:
         size = length * width + LANES[squared.itemsize]
@@ -100,22 +103,23 @@ def _scan(
 
 
 @step
-def _try_nearby(strip: Strip, size: int, width: int, margin: int, weight: Any) -> bool:
+def _try_nearby(strip: Strip, size: int, width: int, costs: np.ndarray, mean_try: int) -> bool:
     """Try ever farther parabolas until none can be lower. Returns False if it gives up."""
     given = strip.given
+    margin = costs.size - 2
     lanes = lanes_of(given)
-    budget = MEAN_TRY * (size // lanes + 1)
+    budget = mean_try * (size // lanes + 1)
     for first in range(0, size, lanes):
         centre = margin * width + first
         lowest = load(given, centre)
         is_wanted = ~u(0) >> u(64 - min(lanes, size - first))
         tried = 0
-        while tried * width < size and above(lowest, filled(lowest, (tried + 1) * (tried + 1) * weight)) & is_wanted:
+        while tried * width < size and above(lowest, filled(lowest, costs[u(tried + 1)])) & is_wanted:
             if tried == margin or tried > budget:
                 return False
             for move in range(tried + 1, tried + 1 + TRIES):
                 nearer = minimum(load(given, centre - move * width), load(given, centre + move * width))
-                lowest = minimum(lowest, plus(nearer, filled(lowest, move * move * weight)))
+                lowest = minimum(lowest, plus(nearer, filled(lowest, costs[u(move)])))
             tried += TRIES
         budget -= tried
         store(strip.lowest, first, lowest)
@@ -175,14 +179,16 @@ def _spread(
     length: int,
     lines: int,
     full_width: int,
-    margin: int,
-    weight: Any,
+    costs: np.ndarray,
+    mean_try: int,
+    weight: float,
     far: Any,
     given: np.ndarray,
     lowest: np.ndarray,
     apexes: np.ndarray,
 ) -> None:
     strip = Strip(given, lowest, apexes)
+    margin = costs.size - 2
     width = 0
     for number in range(start, stop):
         layer, column = divmod(number, (lines + full_width - 1) // full_width)
@@ -192,9 +198,9 @@ def _spread(
                 given[i] = far
         in_image = squared[layer * length * lines + column * full_width :]
         _copy_rows(length, width, in_image, lines, given[margin * width :], width)
-        if not _try_nearby(strip, length * width, width, margin, weight):
+        if not _try_nearby(strip, length * width, width, costs, mean_try):
             for line in range(width):
-                _lower_envelope(strip, line, length, width, margin, float(weight), far)
+                _lower_envelope(strip, line, length, width, margin, weight, far)
         _copy_rows(length, width, lowest, width, in_image, lines)
 
 

@@ -30,7 +30,7 @@ def connect(edges: EdgeList) -> np.ndarray:
 
 def label_runs(grid: Grid, runs: Runs, values: np.ndarray | None) -> tuple[np.ndarray, int]:
     """The label of each run, and the number of labels. With `values`, only equal runs are joined."""
-    up = np.arange(runs.before[-1] + 1, dtype=runs.before.dtype)
+    up = np.arange(int(runs.before[-1]) + 1, dtype=runs.before.dtype)
     shape = grid.packed_shape
     binary = values is None
     layout = (shape, c_strides(shape), grid.packed(map(int, grid.periodic)))
