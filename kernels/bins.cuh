@@ -29,14 +29,15 @@ __device__ inline void merge_in_block(u64& total, u64 value) {
     if (high) atomicAdd(&halves[1], high);
 }
 
-// Merge ``value(i)`` into ``totals[bin[i]]`` wherever that bin is not -1. All threads of the launch call this once.
+// Merge ``value(i)`` into ``totals[bin[i]]`` wherever that is one of the `bins`: the array may be the user's labels,
+// which another stream can edit. All threads of the launch call this once.
 template <class Value>
-__device__ void merge_into_bins(i64 count, const Index* bin, Value value, Total* totals) {
+__device__ void merge_into_bins(i64 count, const Index* bin, Value value, i64 bins, Total* totals) {
     __shared__ Index tenant[SLOTS];  // a slot goes to the first bin that asks for it
     __shared__ Total partial[SLOTS];
 
     const auto hand_in = [&](Index mine, Total total) {
-        if (mine < 0) return;
+        if (mine < 0 || mine >= bins) return;
         const int slot = mine & (SLOTS - 1);
         Index holder = load(tenant[slot]);
         if (holder < 0) holder = atomicCAS(&tenant[slot], Index(-1), mine);

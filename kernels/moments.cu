@@ -11,7 +11,7 @@ struct Moment {
     u64 base, power, shift, flip;
 };
 
-KERNEL scatter_moment(i64 pixels, const Index* node, Moment moment, u64* totals) {
+KERNEL scatter_moment(i64 pixels, const Index* node, Moment moment, u64* totals, i64 nodes) {
     const auto created = [&](Pixel pixel) {
         u64 sum = moment.base;
 #pragma unroll
@@ -23,5 +23,5 @@ KERNEL scatter_moment(i64 pixels, const Index* node, Moment moment, u64* totals)
         }
         return sum ^ moment.flip;
     };
-    merge_into_bins(pixels, node, created, totals);
+    merge_into_bins(pixels, node, created, nodes, totals);
 }

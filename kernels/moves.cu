@@ -4,8 +4,12 @@
 //   Word   an unsigned type
 #include "common.cuh"
 
-KERNEL take(i64 count, const Word* values, const Index* index, Word fill, Word* out) {
-    for (i64 i : over_launch(count)) out[i] = index[i] < 0 ? fill : values[index[i]];
+// An index that is not below `size`, as -1 is not when unsigned, gives `fill`.
+KERNEL take(i64 count, const Word* values, i64 size, const Index* index, Word fill, Word* out) {
+    for (i64 i : over_launch(count)) {
+        const u64 place = index[i];
+        out[i] = place < u64(size) ? values[place] : fill;
+    }
 }
 
 KERNEL put(i64 count, const Word* values, const Index* index, Word* out) {

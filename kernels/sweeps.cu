@@ -4,8 +4,8 @@
 #include "bins.cuh"
 
 // With `jump` as the bins, this is also one round of a sweep towards the roots.
-KERNEL scatter(i64 count, const Index* bin, const Total* values, Total* totals) {
-    merge_into_bins(count, bin, [=](i64 i) { return values[i]; }, totals);
+KERNEL scatter(i64 count, const Index* bin, const Total* values, Total* totals, i64 bins) {
+    merge_into_bins(count, bin, [=](i64 i) { return values[i]; }, bins, totals);
 }
 
 // One round of a sweep towards the leaves.
@@ -27,6 +27,6 @@ KERNEL climb(i64 nodes, const Index* parent, Index* awaited, Total* totals) {
     }
 }
 
-KERNEL count(i64 items, const Index* bin, Total* totals) {
-    merge_into_bins(items, bin, [](i64) { return Total(1); }, totals);
+KERNEL count(i64 items, const Index* bin, Total* totals, i64 bins) {
+    merge_into_bins(items, bin, [](i64) { return Total(1); }, bins, totals);
 }

@@ -59,14 +59,18 @@ class Contacts(NamedTuple):
         return tables.grouped([names])[0][0], tables.reduced([first, second], columns, self.ops)
 
     def finish(self, touching: Touching) -> tuple[Graph, Array]:
-        names, (first, second, count, *totals) = touching
+        names, (first, second, *columns) = touching
         size = names.shape[0]
+        backend = backend_of(names)
         xp = namespace(names)
-        ends = (cast(xp.searchsorted(ordered(names), ordered(end)), index_dtype(size)) for end in (first, second))
+        ends = [cast(xp.searchsorted(ordered(names), ordered(end)), index_dtype(size)) for end in (first, second)]
+        # If another thread has edited the labels, a pair may name a label that is no vertex.
+        is_edge = (backend.take(names, ends[0]) == first) & (backend.take(names, ends[1]) == second)
+        sources, targets, count, *totals = backend.compress(is_edge, *ends, *columns)
         weights = totals[0] / count if self.weight == "mean" else totals[0] if totals else count
         refuse_nan("the mean of relief", weights)
         container = Container(self.container.library)
-        return Graph._of(EdgeList(size, *ends), weights, container, (size,), None), container.result(names)
+        return Graph._of(EdgeList(size, sources, targets), weights, container, (size,), None), container.result(names)
 
 
 def _differing(labels: Array, domain: Grid | EdgeList) -> Iterator[tuple[Array, Array]]:

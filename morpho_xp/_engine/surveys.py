@@ -42,7 +42,7 @@ class Greys(NamedTuple):
         spread = full(size, 0, np.float64, rows)
         if has_spread:
             mean = rough / known
-            squares = backend.pointwise(lambda row, part: (as_float(part) - mean[row]) ** 2, rows, values)
+            squares = backend.pointwise(lambda row, part: (as_float(part) - backend.take(mean, row)) ** 2, rows, values)
             spread = backend.scatter(rows, squares, size, "sum")
         least, greatest = (backend.scatter(rows, values, size, op) for op in _ENDS)
         return cls(known, least, greatest, total, rough, spread)

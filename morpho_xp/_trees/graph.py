@@ -233,6 +233,7 @@ def refuse_nan(name: str, values: Array) -> None:
 
 
 def _vertices(name: str, numbers: Array, size: int) -> Array:
+    numbers = copy(numbers)  # before the check, so that no other thread can edit what has been checked
     if numbers.shape[0]:
         if kind(numbers) not in "iu":
             raise TypeError(f"{name} must be integers, got dtype {numbers.dtype}")
@@ -240,4 +241,4 @@ def _vertices(name: str, numbers: Array, size: int) -> Array:
         highest = int(namespace(numbers).max(numbers))
         if lowest < 0 or highest >= size:
             raise ValueError(f"{name} must be vertices from 0 to {size - 1}, got {lowest if lowest < 0 else highest}")
-    return copy(cast(numbers, index_dtype(size)))
+    return cast(numbers, index_dtype(size))

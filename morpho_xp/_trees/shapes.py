@@ -44,6 +44,7 @@ def _ranked(image: np.ndarray, outside: Any) -> tuple[np.ndarray, int, int]:
         span = max(int(image.max()), int(outside)) - lowest
         if span < max(image.size, tables.SHORT):
             ranks = (image - image.dtype.type(lowest)).view(f"u{image.itemsize}")  # it may wrap around, and back
+            np.minimum(ranks, span, out=ranks)  # they index a queue, and another thread may have edited the image
             return ranks, int(outside) - lowest, span + 1
     (values,), ranks = tables.grouped([np.append(image, image.dtype.type(outside))])
     return ranks[:-1].reshape(image.shape), int(ranks[-1]), values.size

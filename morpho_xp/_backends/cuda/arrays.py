@@ -51,7 +51,8 @@ def take(values: Array, index: Array, fill: object = 0) -> Array:
     source = words(values)
     out = cupy.empty(index.shape, source.dtype)
     filler = np.array(fill, values.dtype).view(source.dtype)[()]
-    Kernels("moves.cu", Index=index.dtype, Word=source.dtype).run("take", index.size, source, dense(index), filler, out)
+    kernels = Kernels("moves.cu", Index=index.dtype, Word=source.dtype)
+    kernels.run("take", index.size, source, source.size, dense(index), filler, out)
     return out.view(values.dtype)
 
 

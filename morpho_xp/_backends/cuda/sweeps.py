@@ -56,7 +56,11 @@ def sweep(parent: Array, values: Array, op: Op, upwards: bool) -> Array:
     merging = Merging(values, op)
     totals = merging.wide(values)
     for jump in _jumps(parent):
-        _kernels(jump, totals, op).run("scatter" if upwards else "gather", jump.size, jump, totals.copy(), totals)
+        kernels = _kernels(jump, totals, op)
+        if upwards:
+            kernels.run("scatter", jump.size, jump, totals.copy(), totals, totals.size)
+        else:
+            kernels.run("gather", jump.size, jump, totals.copy(), totals)
     return merging.narrow(totals)
 
 
@@ -75,14 +79,14 @@ def inherit(parent: Array, keep: Array, values: Array) -> Array:
 
 def count(index: Array, size: int, dtype: DType = np.int64) -> Array:
     totals = cupy.zeros(size, f"u{np.dtype(dtype).itemsize}")
-    _kernels(index, totals, "sum").run("count", index.size, dense(index), totals)
+    _kernels(index, totals, "sum").run("count", index.size, dense(index), totals, totals.size)
     return totals.view(dtype)
 
 
 def scatter(index: Array, values: Array, size: int, op: Op) -> Array:
     merging = Merging(values, op)
     totals = merging.wide(cupy.full(size, identity(op, values.dtype), values.dtype))
-    _kernels(index, totals, op).run("scatter", index.size, dense(index), merging.wide(values), totals)
+    _kernels(index, totals, op).run("scatter", index.size, dense(index), merging.wide(values), totals, totals.size)
     return merging.narrow(totals)
 
 
@@ -96,5 +100,5 @@ def scatter_moment(node_map: Array, size: int, grid: Grid, moment: Moment) -> Ar
     totals = cupy.zeros(size, np.int64)
     settings = {"Index": node_map.dtype, "Pixel": index_dtype(grid.size), "RANK": rank, "IS_SUM": moment.op == "sum"}
     kernels = Kernels("moments.cu", **settings)
-    kernels.run("scatter_moment", grid.size, dense(node_map), as_struct(fields, np.int64), totals)
+    kernels.run("scatter_moment", grid.size, dense(node_map), as_struct(fields, np.int64), totals, totals.size)
     return totals ^ flip if flip else totals

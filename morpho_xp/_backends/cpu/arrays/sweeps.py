@@ -1,4 +1,8 @@
-"""Passes over ordered parent arrays, and between pixels and nodes."""
+"""Passes over ordered parent arrays, and between pixels and nodes.
+
+An array of indices may be the user's labels, which another thread can edit during the call. So each index is read
+once and compared with the length of the table. As an unsigned number, -1 fails the same test.
+"""
 
 from typing import Any
 
@@ -107,8 +111,9 @@ def _inherit(start: int, stop: int, parent: np.ndarray, keep: np.ndarray, values
 @kernel
 def _scatter(index: np.ndarray, values: np.ndarray, op: int, totals: np.ndarray) -> None:
     for i in range(index.size):
-        if index[i] >= 0:
-            totals[u(index[i])] = merged(op, totals[u(index[i])], values[i])
+        node = u(index[i])
+        if node < u(totals.size):
+            totals[node] = merged(op, totals[node], values[i])
 
 
 @kernel
@@ -139,14 +144,15 @@ def _scatter_moment(
             created = of_row + weight * power_of(x, power, 0)
             rise, bend = (weight * (2 * x + 1), 2 * weight) if power == 2 else (weight, 0)
             for pixel in range(first, last):
-                if node_map[u(pixel)] >= 0:
-                    totals[u(node_map[u(pixel)])] += created
+                node = u(node_map[u(pixel)])
+                if node < u(totals.size):
+                    totals[node] += created
                 created += rise
                 rise += bend
         else:
             for pixel in range(first, last):
-                if node_map[u(pixel)] >= 0:
-                    node = u(node_map[u(pixel)])
+                node = u(node_map[u(pixel)])
+                if node < u(totals.size):
                     created = of_row + weights[RANK - 1] * power_of(pixel + to_x, power, shift)
                     totals[node] = merged(op, totals[node], created)
 
@@ -155,10 +161,12 @@ def _scatter_moment(
 def _note_places(start: int, stop: int, index: np.ndarray, places: np.ndarray) -> None:
     """Backwards, so that the first place stays and nothing need be compared."""
     for place in range(stop - 1, start - 1, -1):
-        places[u(index[u(place)] + 1)] = place
+        slot = u(index[u(place)] + 1)
+        places[slot if slot < u(places.size) else u(0)] = place
 
 
 @kernel
 def _take(start: int, stop: int, values: np.ndarray, index: np.ndarray, fill: int, out: np.ndarray) -> None:
     for i in range(start, stop):
-        out[u(i)] = values[u(index[u(i)])] if index[u(i)] >= 0 else fill
+        place = u(index[u(i)])
+        out[u(i)] = values[place] if place < u(values.size) else fill

@@ -75,6 +75,8 @@ def _measure(
     """Of the rows from `start` to `stop`. A run also ends with each word of 64 pixels."""
     along = len(shape) - 1
     width = shape[along]
+    columns = 1 + 3 * len(shape)
+    label_count = u(table.size // columns)
     for row in range(start, stop):
         rest = u(row)
         for axis in range(along - 1, -1, -1):
@@ -93,7 +95,10 @@ def _measure(
                 starts &= starts - u(1)
                 ends &= ends - u(1)
                 length = last - first + 1
-                place = s(labels[u(pixel + first)]) * (1 + 3 * len(shape))
+                label = u(labels[u(pixel + first)])
+                if label >= label_count:  # another thread has edited the labels since they were counted
+                    continue
+                place = s(label) * columns
                 table[u(place)] += length
                 for axis in range(along):
                     _add(table, place + 3 * axis, length * point[axis], point[axis], point[axis], shape[axis])

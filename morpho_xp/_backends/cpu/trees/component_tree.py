@@ -85,7 +85,7 @@ def graph_tree(values: np.ndarray, graph: EdgeList, inside: np.ndarray | None, d
     b = graph.targets
     index = index_dtype(graph.size)
     if inside is not None:
-        inside = inside.reshape(-1)
+        inside = inside.flatten()  # a copy, since the numbering must stay true if the user's mask is edited
         number = np.cumsum(inside, dtype=index) - 1
         both = inside[a] & inside[b]
         keys = keys[inside]
