@@ -18,15 +18,26 @@ def _is_watched() -> bool:
 
 def announce_compiling() -> None:
     """Once in a process, whichever thread comes first."""
-    if _unsaid.pop("compiling", False):
-        message = "compiling kernels: each kind of call takes some seconds the first time on a machine"
+    if _is_first_time("compiling"):
+        message = "compiling kernels: this kind of call takes some seconds the first time on a machine"
         if _is_watched() and not LOG.handlers:
             print(f"morpho-xp: {message}", file=sys.stderr, flush=True)
         else:
             LOG.info(message)
 
 
-_unsaid = {"compiling": True}
+def mention_once(topic: str, message: str) -> None:
+    """Log a warning, unless this process has logged one on that topic."""
+    if _is_first_time(topic):
+        LOG.warning(message)
+
+
+def _is_first_time(topic: str) -> bool:
+    mine = object()
+    return said.setdefault(topic, mine) is mine  # one atomic step
+
+
+said: dict[str, object] = {}
 
 
 @contextmanager

@@ -5,6 +5,7 @@ import functools
 import array_api_compat
 import numpy as np
 
+from .._first_use import imported
 from .._typing import Array
 from .base import Backend
 
@@ -13,16 +14,12 @@ __all__ = ["Backend", "backend_of", "find_backend"]
 
 @functools.cache
 def _cpu() -> Backend:
-    from .cpu import CpuBackend
-
-    return CpuBackend()
+    return imported("._backends.cpu").CpuBackend()
 
 
 @functools.cache
 def _cuda() -> Backend:
-    from .cuda import CudaBackend
-
-    return CudaBackend()
+    return imported("._backends.cuda").CudaBackend()
 
 
 def find_backend(array: Array) -> Backend | None:

@@ -3,88 +3,31 @@
 ``<``, ``==``, ``&`` and ``|`` work on them lane by lane.
 """
 
-import operator
 from typing import Any
 
-from numba import types
-from numba.extending import intrinsic, overload
+import numpy as np
 
-from .vectors import VectorType, pointer_to
+from .jit import intrinsic
+from .vectors import Vector
 
 GROUP = 16  # pixels: a whole number of any of these vectors
-REGISTER = 256  # bits
-
-
-def _loaded(array: Any, vector: VectorType, context: Any, builder: Any, given: Any, first: Any) -> Any:
-    pointer = pointer_to(context, builder, array, given, first, vector.count)
-    values = builder.load(pointer, align=array.dtype.bitwidth // 8)
-    if vector.lane == array.dtype:
-        return values
-    return (builder.sext if array.dtype.signed else builder.zext)(values, vector.llvm)
 
 
 @intrinsic
-def _load_group(_: Any, array: Any, first: Any) -> Any:
-    group = VectorType(array.dtype, GROUP)
-    return group(array, types.int64), lambda context, builder, _, args: _loaded(array, group, context, builder, *args)
-
-
-load_group: Any = _load_group
+def load_group(array: np.ndarray, first: int) -> Vector:
+    """The `GROUP` entries from `first` on."""
 
 
 @intrinsic
-def _load_pair(_: Any, one: Any, other: Any, first: Any) -> Any:
+def load_pair(one: np.ndarray, other: np.ndarray, first: int) -> Any:
     """A register from each of two arrays. The narrower is widened, since choices across widths cost shuffles."""
-    width = max(one.dtype.bitwidth, other.dtype.bitwidth, REGISTER // GROUP)
-    lanes = [
-        each.dtype if each.dtype.bitwidth == width else types.Integer.from_bitwidth(width) for each in (one, other)
-    ]
-    pair = types.Tuple([VectorType(lane, REGISTER // width) for lane in lanes])
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        both = [_loaded(*each[:2], context, builder, each[2], args[2]) for each in zip((one, other), pair, args)]
-        return context.make_tuple(builder, pair, both)
-
-    return pair(one, other, types.int64), generate
-
-
-load_pair: Any = _load_pair
 
 
 @intrinsic
-def _lane_count(_: Any, vector: Any) -> Any:
-    return types.int64(vector), lambda context, *_: context.get_constant(types.int64, vector.count)
-
-
-lane_count: Any = _lane_count
-
-
-def _define(python_operator: Any, instruction: Any) -> None:
-    @intrinsic
-    def lane_by_lane(_: Any, a: Any, b: Any) -> Any:
-        return VectorType(types.boolean, a.count)(a, a), lambda _, builder, __, args: instruction(
-            builder, a.lane, *args
-        )
-
-    @overload(python_operator, inline="always")
-    def for_vectors(a: Any, b: Any) -> Any:
-        def apply(a: Any, b: Any) -> Any:
-            return lane_by_lane(a, b)
-
-        return apply if isinstance(a, VectorType) and a == b else None
-
-
-_define(
-    operator.lt, lambda builder, lane, a, b: (builder.icmp_signed if lane.signed else builder.icmp_unsigned)("<", a, b)
-)
-_define(operator.eq, lambda builder, _, a, b: builder.icmp_unsigned("==", a, b))
-_define(operator.and_, lambda builder, _, a, b: builder.and_(a, b))
-_define(operator.or_, lambda builder, _, a, b: builder.or_(a, b))
+def lane_count(vector: Vector) -> Any:
+    """The number of its lanes."""
 
 
 @intrinsic
-def _where(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
-    return chosen(condition, chosen, chosen), lambda context, builder, _, args: builder.select(*args)
-
-
-where: Any = _where
+def where(condition: Vector, chosen: Vector, otherwise: Vector) -> Vector:
+    """`np.where` on vectors."""

@@ -1,163 +1,18 @@
-"""Vectors of signed integers or of float64, as values in kernels.
+"""SIMD vectors of signed integers or of float64, as values in kernels.
 
 They are LLVM's generic vectors, which it maps to whatever the CPU has: AVX, NEON, or plain registers. They are signed
 because AVX2 cannot compare unsigned lanes of 64 bits.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+
+from .jit import intrinsic
 
 LANES = {1: 32, 2: 16, 4: 16, 8: 8}  # by the bytes of a lane; measured with AVX2
 
-
-def _element(lane: Any) -> Any:
-    return ir.DoubleType() if lane == types.float64 else ir.IntType(1 if lane == types.boolean else lane.bitwidth)
-
-
-class VectorType(types.Type):
-    def __init__(self, lane: Any, count: int | None = None) -> None:
-        self.lane = lane
-        self.count = count or LANES[lane.bitwidth // 8]
-        super().__init__(f"Vector({lane}, {self.count})")
-
-    @property
-    def llvm(self) -> Any:
-        return ir.VectorType(_element(self.lane), self.count)
-
-
-@register_model(VectorType)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: VectorType) -> None:
-        super().__init__(manager, kind, kind.llvm)
-
-
-def _operation(definition: Callable[..., Any]) -> Any:
-    return intrinsic(definition)
-
-
-def pointer_to(context: Any, builder: Any, kind: Any, array: Any, first: Any, count: int) -> Any:
-    """To `count` entries of an array. Checked if Numba checks bounds."""
-    array = context.make_array(kind)(context, builder, array)
-    if context.enable_boundscheck:
-        for index in (first, builder.add(first, first.type(count - 1))):
-            cgutils.do_boundscheck(context, builder, index, array.nitems)
-    vector = ir.VectorType(_element(kind.dtype), count)
-    return builder.bitcast(builder.gep(array.data, [first]), vector.as_pointer())
-
-
-def _shuffled(builder: Any, a: Any, b: Any, sources: list[int]) -> Any:
-    return builder.shuffle_vector(a, b, ir.VectorType(cgutils.int32_t, len(sources))(sources))
-
-
-def repeated(builder: Any, value: Any, vector: Any) -> Any:
-    value = value if value.type == vector.element else builder.trunc(value, vector.element)
-    one = builder.insert_element(vector(None), value, cgutils.int32_t(0))
-    return _shuffled(builder, one, one, [0] * vector.count)
-
-
-@_operation
-def lanes_of(_: Any, array: Any) -> Any:
-    return types.int64(array), lambda *_: ir.IntType(64)(VectorType(array.dtype).count)
-
-
-@_operation
-def lane_bits(_: Any, vector: Any) -> Any:
-    return types.int64(vector), lambda *_: ir.IntType(64)(vector.lane.bitwidth)
-
-
-@_operation
-def load(_: Any, array: Any, first: Any) -> Any:
-    vector = VectorType(array.dtype)
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(
-            pointer_to(context, builder, array, args[0], args[1], vector.count), align=array.dtype.bitwidth // 8
-        )
-
-    return vector(array, types.int64), generate
-
-
-@_operation
-def store(_: Any, array: Any, first: Any, vector: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = pointer_to(context, builder, array, args[0], args[1], vector.count)
-        values = args[2] if args[2].type == pointer.type.pointee else builder.trunc(args[2], pointer.type.pointee)
-        builder.store(values, pointer, align=array.dtype.bitwidth // 8)
-
-    return types.void(array, types.int64, vector), generate
-
-
-@_operation
-def filled(_: Any, model: Any, value: Any) -> Any:
-    """A vector like `model` with `value` in every lane."""
-    number = types.float64 if model.lane == types.float64 else types.int64
-    return model(model, number), lambda context, builder, _, args: repeated(builder, args[1], model.llvm)
-
-
-def _is_float(vector: Any) -> bool:
-    return isinstance(vector.type.element, ir.DoubleType)
-
-
-def _compared(builder: Any, operator: str, a: Any, b: Any) -> Any:
-    return (builder.fcmp_ordered if _is_float(a) else builder.icmp_signed)(operator, a, b)
-
-
-def _lane_by_lane(operation: Callable[[Any, Any, Any], Any]) -> Any:
-    def typed(_: Any, a: Any, b: Any) -> Any:
-        return a(a, a), lambda context, builder, _, args: operation(builder, *args)
-
-    return intrinsic(typed)
-
-
-maximum = _lane_by_lane(lambda builder, a, b: builder.select(_compared(builder, ">", a, b), a, b))
-minimum = _lane_by_lane(lambda builder, a, b: builder.select(_compared(builder, "<", a, b), a, b))
-plus = _lane_by_lane(lambda builder, a, b: (builder.fadd if _is_float(a) else builder.add)(a, b))
-minus = _lane_by_lane(lambda builder, a, b: (builder.fsub if _is_float(a) else builder.sub)(a, b))
-
-
-@_operation
-def above(_: Any, a: Any, b: Any) -> Any:
-    """A bit for each lane in which `a` is greater."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.zext(builder.bitcast(_compared(builder, ">", *args), ir.IntType(a.count)), ir.IntType(64))
-
-    return types.uint64(a, a), generate
-
-
-def _shuffle(source: Callable[[int, int, int], int]) -> Any:
-    """Lane i takes lane ``source(i, span, count)``, where `span` is a literal."""
-
-    def typed(_: Any, vector: Any, span: Any) -> Any:
-        if not isinstance(span, types.IntegerLiteral):
-            return None
-        sources = [source(lane, span.literal_value, vector.count) for lane in range(vector.count)]
-        return vector(vector, span), lambda context, builder, _, args: _shuffled(builder, args[0], args[0], sources)
-
-    return intrinsic(prefer_literal=True)(typed)
-
-
-# Cut the lanes into groups of `span`, and pair the groups. One of a pair takes the other's nearest lane.
-from_left = _shuffle(lambda lane, span, count: lane // span * span - 1 if lane & span else lane)
-from_right = _shuffle(lambda lane, span, count: lane if lane & span or span >= count else (lane // span + 1) * span)
-
-shifted = _shuffle(lambda lane, span, count: min(max(lane - span, 0), count - 1))  # the end lane stays
-
-
-def keys_of(builder: Any, words: Any, sign: Any, magnitude: Any, flip: Any) -> Any:
-    """The instructions of `keys.encode`. Integers have None for the first two masks."""
-    zero = words.type(None)
-    if sign is not None:
-        words = builder.select(builder.icmp_unsigned("==", words, repeated(builder, sign, words.type)), zero, words)
-        is_negative = builder.icmp_signed("<", words, zero)
-        words = builder.xor(words, builder.select(is_negative, repeated(builder, magnitude, words.type), zero))
-    return builder.xor(words, repeated(builder, flip, words.type))
+Vector = Any
 
 
 class KeyReader(NamedTuple):
@@ -170,40 +25,81 @@ class KeyReader(NamedTuple):
     flip: np.uint64
 
 
-def _read_keys(context: Any, builder: Any, kind: Any, reader: Any, first: Any, count: int) -> Any:
-    fields = zip(kind, cgutils.unpack_tuple(builder, reader))
-    values, inside, *masks = (None if each == types.none else field for each, field in fields)
-    words = builder.load(pointer_to(context, builder, kind[0], values, first, count), align=kind[0].dtype.bitwidth // 8)
-    keys = keys_of(builder, words, *masks)
-    if inside is None:
-        return keys
-    least = keys.type([-(1 << keys.type.element.width - 1)] * count)
-    flags = builder.load(pointer_to(context, builder, kind[1], inside, first, count), align=1)
-    return builder.select(builder.icmp_unsigned("!=", flags, flags.type(None)), keys, least)
+@intrinsic
+def lanes_of(array: np.ndarray) -> Any:
+    """The number of lanes in a vector that is loaded from `array`."""
 
 
-@_operation
-def load_keys(_: Any, reader: Any, first: Any) -> Any:
-    vector = VectorType(reader[0].dtype)
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _read_keys(context, builder, reader, args[0], args[1], vector.count)
-
-    return vector(reader, types.int64), generate
+@intrinsic
+def lane_bits(vector: Vector) -> Any:
+    """The width of one lane."""
 
 
-@_operation
-def key_at(_: Any, reader: Any, pixel: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        key = builder.extract_element(_read_keys(context, builder, reader, args[0], args[1], 1), cgutils.int32_t(0))
-        return context.cast(builder, key, reader[0].dtype, types.int64)
-
-    return types.int64(reader, types.int64), generate
+@intrinsic
+def load(array: np.ndarray, first: int) -> Vector:
+    """The entries from `first` on, which must all exist."""
 
 
-@_operation
-def lane(_: Any, vector: Any, number: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return context.cast(builder, builder.extract_element(*args), vector.lane, types.int64)
+@intrinsic
+def store(array: np.ndarray, first: int, vector: Vector) -> None:
+    """Write the lanes to the entries from `first` on, truncated to the array's width."""
 
-    return types.int64(vector, types.int64), generate
+
+@intrinsic
+def load_keys(reader: KeyReader, first: int) -> Vector:
+    """The keys of the pixels from `first` on, which must all exist."""
+
+
+@intrinsic
+def key_at(reader: KeyReader, pixel: int) -> Any:
+    """The key of one pixel, as int64."""
+
+
+@intrinsic
+def filled(model: Vector, value: Any) -> Vector:
+    """A vector like `model` with `value` in every lane."""
+
+
+@intrinsic
+def lane(vector: Vector, number: int) -> Any:
+    """One lane, as int64."""
+
+
+@intrinsic
+def maximum(a: Vector, b: Vector) -> Vector:
+    """The greater value in each lane."""
+
+
+@intrinsic
+def minimum(a: Vector, b: Vector) -> Vector:
+    """The lesser value in each lane."""
+
+
+@intrinsic
+def plus(a: Vector, b: Vector) -> Vector:
+    """The sum in each lane. Integers wrap around."""
+
+
+@intrinsic
+def minus(a: Vector, b: Vector) -> Vector:
+    """The difference in each lane. Integers wrap around."""
+
+
+@intrinsic
+def above(a: Vector, b: Vector) -> Any:
+    """A word with a bit for each lane in which `a` is greater."""
+
+
+@intrinsic
+def from_left(vector: Vector, span: int) -> Vector:
+    """In each pair of groups of `span` lanes, the right group takes the left one's last lane. `span` is a literal."""
+
+
+@intrinsic
+def from_right(vector: Vector, span: int) -> Vector:
+    """In each pair of groups of `span` lanes, the left group takes the right one's first lane. `span` is a literal."""
+
+
+@intrinsic
+def shifted(vector: Vector, span: int) -> Vector:
+    """Lane i takes lane ``i - span``, or the end lane if there is none. `span` is a literal."""

@@ -1,0 +1,79 @@
+"""Filling a folder with kernels for the package, on all cores."""
+
+import contextlib
+import gc
+import logging
+import multiprocessing
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+from .._backends.cpu.runtime import store, targets
+from .._backends.cpu.runtime.targets import Target
+from .._notices import LOG
+from .._resources import usable_cpus, usable_memory
+from . import rounds
+
+RELEASE_TARGETS = [targets.X86_64_V4, targets.X86_64_V3, targets.AARCH64]
+BYTES_OF_A_PROCESS = 800 * 2**20
+
+
+class PackageBuilder(store.Store):
+    """It compiles each kernel for several targets, into a folder that several processes share."""
+
+    def __init__(self, folder: Path, wanted: list[Target]) -> None:
+        super().__init__()
+        self.folder = folder
+        self.wanted = wanted
+        self.own = next(target for target in targets.runnable() if target in wanted)
+
+    def object_code(self, symbol: str, compile_for: store.Compile) -> bytes:
+        path = self.folder / store.file_name(self.own, symbol)
+        with _locked(self.folder / ".locks" / symbol):
+            if code := store.read(path):
+                return code
+            codes = dict(zip(self.wanted, compile_for(self.wanted)))
+            for target, code in codes.items():
+                store.write(self.folder / store.file_name(target, symbol), code)
+            return codes[self.own]
+
+
+@contextlib.contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """Wait for a process that is compiling the same kernel. Where files cannot be locked, both compile it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("w") as file:
+        with contextlib.suppress(ImportError, OSError):
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX)
+        yield
+
+
+class _Failing(logging.Handler):
+    """A warning means that a kernel ran without being stored."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        raise RuntimeError(record.getMessage())
+
+
+def start_building(folder: Path, wanted: list[Target]) -> None:
+    gc.set_threshold(10_000, 10, 1000)  # a full collection walks all that Numba has kept, and finds little
+    store.active = PackageBuilder(folder, wanted)
+    LOG.addHandler(_Failing(logging.WARNING))
+
+
+def _own_targets() -> list[Target]:
+    """This CPU's level. Beside AVX-512 goes AVX2, since an image that is built on one node often runs on older ones."""
+    fastest = targets.runnable()[0]
+    return [fastest, targets.X86_64_V3] if fastest == targets.X86_64_V4 else [fastest]
+
+
+def build(choice: str, folder: Path) -> None:
+    """`choice` is "common" or "all" for this machine, or "release" for all calls on the release's targets."""
+    work = rounds.common() if choice == "common" else rounds.everything()
+    wanted = RELEASE_TARGETS if choice == "release" else _own_targets()
+    processes = max(1, int(min(usable_cpus(), len(work), usable_memory() / BYTES_OF_A_PROCESS)))
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(processes, context, start_building, (folder, wanted)) as pool:
+        list(pool.map(rounds.Round.run, work))

@@ -1,0 +1,239 @@
+"""Calls that together reach the kernels of every operator, and the images to make them on."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, get_args
+
+import numpy as np
+
+import morpho_xp as mx
+
+from .._typing import Array, Importance, IncreasingName, RegionAttributeName, Rule, ScalarName, Shape
+
+# Some kernels serve rows that are shorter than a SIMD vector, and some only images of many tiles.
+SMALL_SHAPES = ((5, 7), (90, 100), (5, 6, 7), (8, 30, 70))
+LARGE_SHAPE = (560, 1000)
+
+
+class Sample(NamedTuple):
+    """The arguments for one round of calls."""
+
+    image: Array
+    objects: Array  # a binary image
+    labels: Array
+    markers: Array
+    domain: dict[str, Any]  # the keywords `connectivity` and `mask`
+
+    @property
+    def spacings(self) -> tuple[Any, ...]:
+        """Distances are integers, of two widths, if the squares of the spacings are multiples of one unit."""
+        even = (1,) * (self.image.ndim - 1)
+        return None, (2, *even), (3000, *even), (np.pi, *even)
+
+
+def _textures(shape: Shape) -> Iterator[np.ndarray]:
+    """Values from 0 to 1. The operators choose among kernels by how smooth an image is."""
+    rng = np.random.default_rng(0)
+    noise = rng.random(shape)
+    waves = sum(np.sin(along / 5) + np.sin(along / 23) for along in np.indices(shape, sparse=True))
+    smooth = (waves - np.min(waves)) / np.ptp(waves)
+    yield 0.97 * smooth + 0.03 * noise
+    if shape != LARGE_SHAPE:
+        yield np.round(4 * smooth) / 4  # wide plateaus
+        yield noise
+
+
+def samples(dtype: np.dtype, shape: Shape, is_varied: bool, send: Callable[[Any], Array]) -> Iterator[Sample]:
+    """Samples with the default domain, or with masks and higher connectivities if `is_varied`."""
+    rng = np.random.default_rng(0)
+    for texture in _textures(shape):
+        objects = texture > 0.5
+        image = objects if dtype.kind == "b" else (texture * (120 if dtype.itemsize == 1 else 4000)).astype(dtype)
+        labels = (objects * (1 + np.arange(shape[-1]) // 3)).astype(np.int32)
+        markers = np.zeros(shape, np.int32)
+        markers.flat[:: markers.size // 5] = 1 + np.arange(markers.flat[:: markers.size // 5].size)
+        domains: list[dict[str, Any]] = [{}]
+        if is_varied:
+            mask = send(rng.random(shape) > 0.05)
+            domains = [{"connectivity": each} for each in range(2, len(shape) + 1)]
+            domains += [{"connectivity": each, "mask": mask} for each in range(1, len(shape) + 1)]
+        for domain in domains:
+            yield Sample(*map(send, (image, objects, labels, markers)), domain)
+
+
+def _openings(sample: Sample) -> Iterator[Any]:
+    for threshold in (3, 500):
+        yield mx.area_opening(sample.image, threshold, **sample.domain)
+        yield mx.area_closing(sample.image, threshold, **sample.domain)
+
+
+def _attribute_openings(sample: Sample) -> Iterator[Any]:
+    for attribute in get_args(IncreasingName):
+        yield mx.attribute_opening(sample.image, attribute, 20, **sample.domain)
+        yield mx.attribute_closing(sample.image, attribute, 20, **sample.domain)
+    yield mx.rectangle_opening(sample.image, (4,) * sample.image.ndim, **sample.domain)
+    yield mx.rectangle_closing(sample.image, (4,) * sample.image.ndim, **sample.domain)
+
+
+def _reconstructions(sample: Sample) -> Iterator[Any]:
+    image = sample.image
+    yield mx.reconstruction(image * (sample.markers == 1), image, **sample.domain)
+    yield mx.reconstruction(np.maximum(image, image[::-1]), image, method="erosion", **sample.domain)
+    yield mx.leveling(image[::-1], image, **sample.domain)
+    yield mx.fill_holes(image, **sample.domain)
+    yield mx.clear_border(image, **sample.domain)
+
+
+def _extrema(sample: Sample) -> Iterator[Any]:
+    yield mx.regional_maxima(sample.image, **sample.domain)
+    yield mx.regional_minima(sample.image, **sample.domain)
+    for operator in (mx.h_maxima_transform, mx.h_minima_transform, mx.extended_maxima, mx.extended_minima):
+        yield operator(sample.image, 1, **sample.domain)
+
+
+def _labels(sample: Sample) -> Iterator[Any]:
+    for image in (sample.image, sample.labels):
+        yield mx.label(image, **sample.domain)
+    yield mx.label(sample.image, dtype=np.int64, **sample.domain)
+    yield mx.label(sample.image, background=None, **sample.domain)
+    yield mx.label_with_background(sample.objects, **sample.domain)
+
+
+def _distances(sample: Sample) -> Iterator[Any]:
+    for spacing in sample.spacings:
+        yield mx.distance_transform(sample.image, spacing=spacing)
+        yield mx.distance_transform(sample.image, spacing=spacing, dtype=np.float64)
+
+
+def _forest_watersheds(sample: Sample) -> Iterator[Any]:
+    for markers in (None, sample.markers, sample.markers.astype(np.int64)):
+        yield mx.watershed(sample.image, markers, **sample.domain)
+    yield mx.watershed(sample.image, sample.markers, lines=True, **sample.domain)
+
+
+def _flood_watersheds(sample: Sample) -> Iterator[Any]:
+    for markers in (None, sample.markers, sample.markers.astype(np.int64)):
+        yield mx.watershed(sample.image, markers, method="flood", **sample.domain)
+    yield mx.watershed(sample.image, sample.markers, method="flood", lines=True, reach=2, **sample.domain)
+
+
+def _splitting(sample: Sample) -> Iterator[Any]:
+    for spacing in sample.spacings[:2]:
+        yield mx.split_objects(sample.image, 1, spacing=spacing, **sample.domain)
+    yield mx.split_objects(sample.image, 1, lines=True, reach=2, **sample.domain)
+
+
+def _label_images(sample: Sample) -> list[Array]:
+    """Dense and sparse labels. An image that holds integers can be labels too."""
+    return [sample.labels, sample.labels.astype(np.int64), sample.labels * 1_000_003] + (
+        [sample.image] if sample.image.dtype.kind in "biu" else []
+    )
+
+
+def _clean_up(sample: Sample) -> Iterator[Any]:
+    for labels in _label_images(sample):
+        yield mx.remove_small_regions(labels, 5, **sample.domain)
+        if labels.dtype != np.int64:
+            yield mx.fill_region_holes(labels, **sample.domain)
+        yield mx.clear_border_regions(labels, **sample.domain)
+        yield mx.keep_largest_regions(labels, 2, **sample.domain)
+        yield mx.keep_largest_regions(labels, per_label=True, **sample.domain)
+        if labels.dtype != bool:
+            yield mx.relabel(labels, [1, 2])
+
+
+def _wide_label_holes(sample: Sample) -> Iterator[Any]:
+    """It is apart from the common calls because it alone needs the large kernels for 64 bits."""
+    yield mx.fill_region_holes(sample.labels.astype(np.int64), **sample.domain)
+
+
+def _measurements(sample: Sample) -> Iterator[Any]:
+    of_shape = ("area", "centroid", "bounding_box", "inertia", "elongation", "diagonal", "diameter", "perimeter")
+    for labels in _label_images(sample):
+        yield mx.measure(labels)
+        yield mx.measure(labels, of_shape)
+        yield mx.measure(labels, ("mean", "std", "min", "max", "sum"), image=sample.image)
+
+
+def _region_graphs(sample: Sample) -> Iterator[Any]:
+    for labels in (sample.labels, sample.labels.astype(np.int64)):
+        yield mx.region_graph(labels, **sample.domain)
+        for weight in ("min", "mean"):
+            yield mx.region_graph(labels, sample.image, weight=weight, **sample.domain)
+
+
+def _thinnings(sample: Sample) -> Iterator[Any]:
+    for rule in get_args(Rule):
+        yield mx.attribute_thinning(sample.image, "elongation", 0.3, rule=rule, **sample.domain)
+        yield mx.attribute_thickening(sample.image, "area", 9, upper=900, rule=rule, **sample.domain)
+    yield mx.pattern_spectrum(sample.image, "area", [10, 100], **sample.domain)
+    yield mx.attribute_profile(sample.image, "area", [10, 100], **sample.domain)
+
+
+def _self_dual_filters(sample: Sample) -> Iterator[Any]:
+    def opening(image: Array) -> Array:
+        return mx.area_opening(image, 9, **sample.domain)
+
+    yield mx.reconstruction(sample.image[::-1], sample.image, method="self-dual", **sample.domain)
+    yield mx.self_dual_filter(sample.image, opening, reference=sample.image[::-1])
+    yield mx.label(sample.image, periodic=True, **sample.domain)
+
+
+def _tree_attributes(tree: mx.ComponentTree, image: Array, names: tuple[str, ...]) -> Iterator[Any]:
+    for name in names:
+        yield tree.attribute(name)
+    area = tree.attribute("area")
+    for op in ("sum", "min", "max"):
+        yield tree.accumulate(image, op), tree.accumulate_nodes(area, op), tree.propagate(area, op)
+    yield tree.to_image(area), tree.filter(area > 9)
+
+
+def _component_trees(sample: Sample) -> Iterator[Any]:
+    tree = mx.max_tree(sample.image, **sample.domain)
+    yield from _tree_attributes(tree, sample.image, (*get_args(ScalarName), "centroid", "bounding_box"))
+    yield mx.min_tree(sample.image, **sample.domain).parent
+    for name in get_args(ScalarName):
+        yield mx.attribute_thinning(sample.image, name, 2, **sample.domain)
+    for name in ("area", "height", "volume"):
+        yield mx.extinction_filter(sample.image, name, 2, **sample.domain)
+
+
+def _hierarchies(sample: Sample) -> Iterator[Any]:
+    graphs = [mx.image_graph(sample.image, weight=weight, **sample.domain) for weight in ("difference", "mean")]
+    graphs.append(mx.region_graph(sample.labels, sample.image, **sample.domain)[0])
+    hierarchies = [mx.constrained_connectivity(sample.image, **sample.domain)]
+    for graph in graphs:
+        yield mx.minimum_spanning_tree(graph).edges(), mx.watershed_cut(graph)
+        hierarchies += [mx.binary_partition_tree(graph), mx.quasi_flat_zones(graph)]
+        hierarchies += [mx.watershed_hierarchy(graph, by) for by in get_args(Importance)]
+    yield mx.watershed_cut(graphs[0], sample.markers)
+    for hierarchy in hierarchies:
+        yield hierarchy.cut(regions=2), hierarchy.cut(1), hierarchy.saliency().weights
+    for name in get_args(RegionAttributeName):
+        yield hierarchies[1].attribute(name)
+    yield hierarchies[1].contours(), hierarchies[1].accumulate(sample.image)
+
+
+def _shapes(sample: Sample) -> Iterator[Any]:
+    if not sample.domain:
+        yield mx.grain_filter(sample.image, 20)
+        yield from _tree_attributes(mx.tree_of_shapes(sample.image), sample.image, ("area", "elongation", "mean"))
+
+
+Calls = Callable[[Sample], Iterator[Any]]
+
+COMMON: tuple[Calls, ...] = (
+    _openings,
+    _flood_watersheds,
+    _reconstructions,
+    _forest_watersheds,
+    _attribute_openings,
+    _distances,
+    _measurements,
+    _extrema,
+    _labels,
+    _splitting,
+    _clean_up,
+)
+ON_CHUNKS: tuple[Calls, ...] = (*COMMON, _wide_label_holes, _region_graphs, _thinnings, _self_dual_filters)
+ON_GPU: tuple[Calls, ...] = (*ON_CHUNKS, _component_trees, _hierarchies)
+ALL: tuple[Calls, ...] = (*ON_GPU, _shapes)

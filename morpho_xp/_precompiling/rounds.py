@@ -1,0 +1,63 @@
+"""Which calls are made on which images, for each choice of what to compile."""
+
+import importlib
+import importlib.util
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+import morpho_xp as mx
+
+from . import calls
+from .calls import LARGE_SHAPE, SMALL_SHAPES, Calls
+
+COMMON_DTYPES = ("uint8", "float32", "uint16", "bool")
+ALL_DTYPES = (*COMMON_DTYPES, "float64", "int16", "int32", "int64")
+
+
+class Round(NamedTuple):
+    """One family of calls on one dtype: the unit of work for a process that compiles."""
+
+    family: Calls
+    dtype: str
+    is_varied: bool = False  # with masks and higher connectivities
+    library: Literal["numpy", "cupy", "dask"] = "numpy"
+
+    def results(self) -> Iterator[Any]:
+        """Make the calls. Some kernels run only where there are several threads."""
+        for shape in (*SMALL_SHAPES, LARGE_SHAPE) if self.library == "numpy" else SMALL_SHAPES[1::2]:
+            for sample in calls.samples(np.dtype(self.dtype), shape, self.is_varied, self._sent):
+                with mx.options(threads=2):
+                    results = list(self.family(sample))
+                    if self.library == "dask":
+                        results = importlib.import_module("dask").compute(results, scheduler="synchronous")[0]
+                yield from results
+
+    def run(self) -> None:
+        for _ in self.results():
+            pass
+
+    def _sent(self, array: np.ndarray) -> Any:
+        if self.library == "dask":
+            return importlib.import_module("dask.array").from_array(array, (-(-len(array) // 2), *array.shape[1:]))
+        return importlib.import_module(self.library).asarray(array)
+
+
+def common() -> list[Round]:
+    return [Round(family, dtype) for dtype in COMMON_DTYPES for family in calls.COMMON]
+
+
+def everything(dtypes: Sequence[str] = ALL_DTYPES) -> list[Round]:
+    """On the CPU. That includes chunks, if Dask is installed."""
+    has_dask = importlib.util.find_spec("dask") is not None
+    rounds = []
+    for is_varied in (False, True):
+        for dtype in dtypes:
+            rounds += [Round(family, dtype, is_varied) for family in calls.ALL]
+            rounds += [Round(family, dtype, is_varied, "dask") for family in calls.ON_CHUNKS if has_dask]
+    return rounds
+
+
+def on_gpu(dtypes: Sequence[str]) -> list[Round]:
+    return [Round(each, dtype, varied, "cupy") for varied in (False, True) for dtype in dtypes for each in calls.ON_GPU]
