@@ -17,9 +17,8 @@ import morpho_xp as mx
 from . import jobs, workloads
 from .measuring import Table, geometric_mean, seconds
 
-RELEASE = "cd40590"
+RELEASE = "bb25e02"
 ROOT = Path(__file__).parents[1]
-NEW = ("grain filter", "watershed, flood", "distance transform", "measure")  # which that release lacks
 ROUNDS = 9
 
 _prepared = []  # in a worker: the call that it times
@@ -88,5 +87,5 @@ def race(images, chosen, threads):
         return f"{geometric_mean(found):.2f}× ({min(found):.2f}×)" if found else ""
 
     with workers() as both:
-        rows = [[job, *(cell(both, job, group) for group in groups.values())] for job in chosen if job not in NEW]
+        rows = [[job, *(cell(both, job, group) for group in groups.values())] for job in chosen]
     return Table([f"Speed / that of {RELEASE}", *groups], rows)

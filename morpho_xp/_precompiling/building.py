@@ -63,16 +63,18 @@ def start_building(folder: Path, wanted: list[Target]) -> None:
     LOG.addHandler(_Failing(logging.WARNING))
 
 
-def _own_targets() -> list[Target]:
-    """This CPU's level. Beside AVX-512 goes AVX2, since an image that is built on one node often runs on older ones."""
+def _targets_for(choice: str) -> list[Target]:
+    """A second level takes a third longer, so the default build has only this CPU's."""
     fastest = targets.runnable()[0]
-    return [fastest, targets.X86_64_V3] if fastest == targets.X86_64_V4 else [fastest]
+    if choice == "release":
+        return RELEASE_TARGETS
+    return [fastest, targets.X86_64_V3] if choice == "all" and fastest == targets.X86_64_V4 else [fastest]
 
 
 def build(choice: str, folder: Path) -> None:
     """`choice` is "common" or "all" for this machine, or "release" for all calls on the release's targets."""
     work = rounds.common() if choice == "common" else rounds.everything()
-    wanted = RELEASE_TARGETS if choice == "release" else _own_targets()
+    wanted = _targets_for(choice)
     processes = max(1, int(min(usable_cpus(), len(work), usable_memory() / BYTES_OF_A_PROCESS)))
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(processes, context, start_building, (folder, wanted)) as pool:
