@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 8
 
-.PHONY: demo test test-gpu test-processes test-peers test-slow test-oldest test-oldest-dask lint bench pictures
+.PHONY: demo test test-gpu test-processes test-peers test-slow test-oldest test-oldest-dask lint bench pictures wheel check-wheel
 
 demo: $(VENV)/.demo
 	$(BIN)/python examples/demo.py demo.png
@@ -47,6 +47,15 @@ lint: $(VENV)/.test
 
 bench: $(VENV)/.test
 	$(BIN)/python -m benchmarks $(ARGS)
+
+# The release wheel, with the kernels of every operator for three kinds of CPU. Publish it only after `check-wheel`.
+wheel: $(VENV)/.pip
+	rm -f dist/morpho_xp-*.whl
+	MORPHO_XP_PRECOMPILE=release $(BIN)/pip wheel -q --no-deps --wheel-dir dist .
+
+# Run that wheel's code for each kind of CPU. It needs Debian or Ubuntu on x86-64-v4, and qemu-user.
+check-wheel: $(VENV)/.test
+	$(BIN)/python .ci/each_target.py dist/morpho_xp-*.whl
 
 pictures: $(VENV)/.test
 	for name in demo vessels segment gallery objects shapes; do $(BIN)/python examples/$$name.py docs/images/$$name.jpg || exit; done

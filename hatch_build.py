@@ -39,6 +39,7 @@ class PrecompilingHook(BuildHookInterface):
             self._compile(self.folder.name)
         except (OSError, subprocess.CalledProcessError) as error:
             if _choice() == "release":
+                self.folder.cleanup()
                 raise
             self.app.display_warning(f"morpho-xp: precompiling failed ({error}), so kernels compile on first use")
         # Each file is whole, even after a failure. The loader checks the CPU, so the wheel suits any platform.

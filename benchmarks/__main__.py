@@ -17,7 +17,7 @@ SECTIONS = {
     "threads": "scaling.threads",
     "awkward": "scaling.awkward",
     "memory": "footprint.memory",
-    "startup": "footprint.startup",
+    "startup": "startup.startup",
     "chunked": "chunked.overhead",
     "summaries": "chunked.summaries",
     "volumes": "chunked.volumes",

@@ -1,18 +1,9 @@
-"""Memory on a large volume, and the time to start."""
-
-import os
-import subprocess
-import sys
-import tempfile
-from pathlib import Path
-
-import numpy as np
-import tifffile
+"""Memory on a large volume."""
 
 import morpho_xp as mx
 
 from . import jobs, workloads
-from .measuring import Table, best_times, seconds, with_peak
+from .measuring import Table, with_peak
 
 
 def textured(shape, source=None):
@@ -58,23 +49,3 @@ def memory(images):
         peak = with_peak(lambda: mx.grain_filter(image, 500))[1] / image.size
         rows.append([f"grain filter, {image.shape[0]}{'²³'[image.ndim - 2]}", peak, peak - 1])
     return Table(["8-bit; 512³ unless named", "Peak bytes/px beyond the input", "Beyond input and output"], rows)
-
-
-def startup(_):
-    with tempfile.TemporaryDirectory() as folder:
-        image, environment = Path(folder, "small.tif"), os.environ | {"MORPHO_XP_CACHE": folder}
-        tifffile.imwrite(image, middle := workloads.load("retina_u8")[400:912, 400:912])
-        np.save(array := f"{image}.npy", middle)
-
-        def python(*arguments):
-            return lambda: subprocess.run([sys.executable, *arguments], env=environment, check=True)
-
-        call = python("-c", f"import morpho_xp as mx, numpy as np; mx.area_opening(np.load({array!r}), 500)")
-        command = python("-m", "morpho_xp", "opening", image, f"{image}.tif", "--threshold=9", "--overwrite", "--quiet")
-        cold, _ = seconds(call), command()
-        numpy, ours, warm, whole = best_times(
-            [python("-c", "import numpy"), python("-c", "import morpho_xp"), call, command], 6
-        )
-    rows = {"import, beyond NumPy's": ours - numpy, "a process with one opening, empty cache": cold}
-    rows |= {"the same, filled cache": warm, "the command on a 512² TIFF": whole}
-    return Table(["Start", "Seconds"], list(rows.items()))

@@ -12,7 +12,7 @@ import numpy as np
 
 from ._backends import backend_of, find_backend
 from ._containers import Axes, Container, fill_value_of, has_mask, is_data_array, masked
-from ._options import bound, put_off_progress, reports_progress, thread_count
+from ._options import bound, on_threads, put_off_progress, reports_progress, thread_count
 from ._stages.values import numpy_dtype
 from ._typing import Array, Shape
 
@@ -28,8 +28,8 @@ def entry_point(function: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(function)
     def scoped(*args: P.args, **kwargs: P.kwargs) -> T:
-        thread_count()  # a bad setting fails before any work
-        with ExitStack() as stack, bound(_scope, stack):
+        # The environment is read once for the call, and a bad setting in it fails before any work.
+        with on_threads(thread_count()), ExitStack() as stack, bound(_scope, stack):
             return function(*args, **kwargs)
 
     return reports_progress(scoped)

@@ -11,7 +11,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from . import _checks
 from ._notices import bar_for_dask, progress_bar
-from ._resources import usable_cpus
+from ._resources import Limit, cpu_limit
 from ._work_folder import WorkFolder
 
 P = ParamSpec("P")
@@ -71,8 +71,8 @@ def options(
 ) -> Iterator[None]:
     """Scope the number of threads, the report of progress and a work folder to a ``with`` block, in this thread only.
 
-    ``threads`` defaults to ``MORPHO_XP_THREADS``, else to the CPUs that the process may use (affinity,
-    cgroup quota, ``SLURM_CPUS_PER_TASK``). It never changes a result.
+    ``threads`` defaults to ``MORPHO_XP_THREADS``, else to the least that the affinity mask, the cgroup quota,
+    ``OMP_NUM_THREADS``, ``NUMBA_NUM_THREADS`` and a batch scheduler allow. It never changes a result.
 
     ``progress=True`` shows a bar, in a terminal or a notebook, for each operator and for what Dask computes on a local
     scheduler. A function ``progress(done, total)`` is called on the calling thread; within an operator ``done`` never
@@ -122,19 +122,25 @@ def _folder_of_process(parent: str, process: int) -> WorkFolder:
     return folder
 
 
+def on_threads(count: int) -> AbstractContextManager[None]:
+    return bound(_threads, count)
+
+
 def on_one_thread() -> AbstractContextManager[None]:
     """For a task that already has its core."""
     return bound(_threads, 1)
 
 
-def thread_count() -> int:
-    if (threads := _threads.get()) is not None:
-        return threads
+def default_threads() -> Limit:
     if not (text := os.environ.get("MORPHO_XP_THREADS", "").strip()):
-        return usable_cpus()
+        return cpu_limit()
     if not text.isdecimal() or int(text) < 1:
         raise ValueError(f"MORPHO_XP_THREADS must be a positive integer, got {text!r}")
-    return int(text)
+    return Limit(int(text), "MORPHO_XP_THREADS")
+
+
+def thread_count() -> int:
+    return _threads.get() or int(default_threads().amount)
 
 
 def start_pass(share: float) -> Callable[[float], Any] | None:

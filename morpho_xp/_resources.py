@@ -1,4 +1,4 @@
-"""The CPUs, the memory and the time that this process may use, under affinity, cgroups and SLURM."""
+"""The CPUs, the memory and the time that this process may use, under affinity, cgroups and batch schedulers."""
 
 import contextlib
 import functools
@@ -7,11 +7,28 @@ import os
 import signal
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
 # Those that end a job: from a user or a lost terminal, and a batch system's warnings.
 STOPPING = [each for each in signal.Signals if each.name[3:] in ("INT", "TERM", "HUP", "USR1", "USR2", "XCPU")]
+
+CPU_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "SLURM_CPUS_PER_TASK",
+    "SLURM_CPUS_ON_NODE",
+    "NCPUS",  # PBS Pro
+    "PBS_NUM_PPN",  # Torque
+    "NSLOTS",  # Grid Engine
+    "LSB_DJOB_NUMPROC",  # LSF
+)
+
+
+class Limit(NamedTuple):
+    amount: float
+    variable: str = ""  # of the environment, if one sets the limit
 
 
 class SeamsTooLarge(MemoryError):
@@ -45,11 +62,32 @@ def _cpu_quota() -> float:
     return min(quotas)
 
 
-def usable_cpus() -> int:
+def _positive(variable: str) -> int | None:
+    """The number in a variable. These belong to other programs, so one that makes no sense is ignored."""
+    text = os.environ.get(variable, "").partition(",")[0].strip()  # OpenMP's has a number for each level of nesting
+    if not text:
+        return None
+    try:
+        number = int(text, 16 if text.startswith("0x") else 10)
+    except ValueError:
+        return None
+    return number if number > 0 else None
+
+
+def cpu_limit() -> Limit:
     cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with contextlib.suppress(KeyError, ValueError):
-        cpus = min(cpus, int(os.environ["SLURM_CPUS_PER_TASK"]))
-    return max(1, int(min(cpus, _cpu_quota())))
+    limits = [Limit(count, variable) for variable in CPU_VARIABLES if (count := _positive(variable))]
+    return min([Limit(max(1, min(cpus, _cpu_quota()))), *limits])
+
+
+def usable_cpus() -> int:
+    return int(cpu_limit().amount)
+
+
+def _memory_from_schedulers() -> Iterator[Limit]:
+    cpus = _positive("SLURM_CPUS_ON_NODE") or _positive("SLURM_CPUS_PER_TASK") or 1
+    units = {"SLURM_MEM_PER_NODE": 2**20, "SLURM_MEM_PER_CPU": 2**20 * cpus, "PBS_RESC_MEM": 1, "LSB_CG_MEMLIMIT": 1}
+    return (Limit(count * unit, variable) for variable, unit in units.items() if (count := _positive(variable)))
 
 
 def _kibibytes(path: str, field: str) -> float:
@@ -57,8 +95,8 @@ def _kibibytes(path: str, field: str) -> float:
     return 1024 * int(words[words.index(field) + 1]) if field in words else math.nan
 
 
-def usable_memory() -> float:
-    """The bytes that this process can still take: the least that the machine, its cgroups, rlimits and SLURM allow."""
+def memory_limit() -> Limit:
+    """The bytes that this process can still take: the least that the machine, cgroups, rlimits and schedulers give."""
     own = {field: _kibibytes("/proc/self/status", f"{field}:") for field in ("RssAnon", "VmSize", "VmData")}
     rooms = [math.inf, _kibibytes("/proc/meminfo", "MemAvailable:")]
     with contextlib.suppress(ValueError, OSError, AttributeError):
@@ -66,15 +104,21 @@ def usable_memory() -> float:
     for group in cgroups("memory"):
         limits = (word for name in ("memory.max", "memory.limit_in_bytes") for word in read_words(group / name))
         rooms += (int(limit) - own["RssAnon"] for limit in limits if limit.isdigit())
-    if (megabytes := os.environ.get("SLURM_MEM_PER_NODE", "")).isdigit() and int(megabytes):
-        rooms.append(int(megabytes) * 2**20 - own["RssAnon"])
     with contextlib.suppress(ImportError):
         import resource
 
         for kind, used in ((resource.RLIMIT_AS, own["VmSize"]), (resource.RLIMIT_DATA, own["VmData"])):
             if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
                 rooms.append(limit - used)
-    return max(0, min(room for room in rooms if not math.isnan(room)))
+    taken = 0 if math.isnan(own["RssAnon"]) else own["RssAnon"]
+    candidates = [Limit(room) for room in rooms if not math.isnan(room)]
+    candidates += [Limit(amount - taken, variable) for amount, variable in _memory_from_schedulers()]
+    amount, variable = min(candidates)
+    return Limit(max(0, amount), variable)
+
+
+def usable_memory() -> float:
+    return memory_limit().amount
 
 
 def size_text(count: float) -> str:

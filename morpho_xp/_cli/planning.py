@@ -10,7 +10,7 @@ from .._domains.grid import Grid
 from .._io import Writer
 from .._io.model import FileError, library
 from .._options import thread_count
-from .._resources import size_text, usable_memory
+from .._resources import memory_limit, size_text, usable_memory
 from .cutting import chunks_within
 from .job import Job, UsageError, numbers
 from .settings import Device
@@ -25,6 +25,11 @@ class Plan(NamedTuple):
     chunks: list[int] | None  # by spatial axis
     threads: int
     seam_room: float | None = None  # bytes for one merge
+
+
+def limited_by(variable: str) -> str:
+    """What follows a number of threads or bytes in the log."""
+    return f" (limited by {variable})" if variable else ""
 
 
 def has_driver() -> bool:
@@ -98,6 +103,7 @@ def plan(job: Job, writer: Writer | None) -> Plan:
 
     def refuse(cause: str) -> FileError:
         figures = f"needs about {size_text(needed + RESERVE)} of memory but may use {size_text(room + RESERVE)}"
+        figures += limited_by(memory_limit().variable)
         return FileError(job.image.path, f"the job {figures}, and {cause}")
 
     if job.operation.whole:

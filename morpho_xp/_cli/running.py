@@ -17,11 +17,12 @@ from .._io import Writer
 from .._io.drafts import drafted, scratch_of
 from .._io.model import FileError, Source, blamed_on, library
 from .._notices import logged_to
-from .._resources import SeamsTooLarge
+from .._options import default_threads
+from .._resources import SeamsTooLarge, memory_limit
 from .._typing import Array
 from .._work_folder import WorkFolder, WorkFolderError
 from .job import Job, Operation, UsageError, as_usage
-from .planning import Plan, plan
+from .planning import Plan, limited_by, plan
 from .progress import Reporter
 from .resuming import journal_of
 from .settings import Device, Settings
@@ -196,12 +197,14 @@ def _remark(job: Job, writer: Writer | None, reporter: Reporter) -> None:
 def _report(job: Job, chosen: Plan, out: Path, seconds: dict[str, float], reporter: Reporter) -> None:
     settings, shape = job.settings, "×".join(map(str, job.image.shape))
     how = [f"device {chosen.device}" + f" ({chosen.reason})" * bool(chosen.reason)]
-    how += (
-        [f"cluster {settings.scheduler}"]
-        if settings.scheduler
-        else [f"{chosen.threads} threads"] * (chosen.device == "cpu")
-    )
-    how += [f"chunks of {'×'.join(map(str, chosen.chunks))}"] if chosen.chunks else []
+    if settings.scheduler:
+        how.append(f"cluster {settings.scheduler}")
+    elif chosen.device == "cpu":
+        count, variable = (0, "") if settings.threads else default_threads()
+        how.append(f"{chosen.threads} threads{limited_by(variable if count == chosen.threads else '')}")
+    if chosen.chunks:
+        variable = "" if settings.chunks or settings.scheduler else memory_limit().variable
+        how.append(f"chunks of {'×'.join(map(str, chosen.chunks))}{limited_by(variable)}")
     what = f"{job.operation.name} of {shape} {job.image.dtype} ({job.axes})"
     reporter.say(f"{out}: {what} in {seconds['total']:.2f} s, {', '.join(how)}")
     if settings.json:

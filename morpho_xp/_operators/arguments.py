@@ -9,6 +9,7 @@ from .._containers import Container
 from .._domains import Domain, Grid, Scene
 from .._engine.in_memory import InMemory
 from .._engine.interface import Engine
+from .._first_use import FIRST_USE
 from .._intake import is_lazy, on_host, read, read_beside, read_plain, work_on
 from .._stages.values import cast, equal, holds_negative_zero, kind, left_alone, namespace, numpy_dtype
 from .._trees.graph import Connectivity, Graph
@@ -40,7 +41,8 @@ class Arguments:
             raise ValueError(f"{name} must have at least one axis, got the single value {image!r}")
         work_on(self.image, self.container)
         if is_lazy(self.image):
-            from .. import _chunked
+            with FIRST_USE:
+                from .. import _chunked
 
             self.image = _chunked.without_empty_chunks(self.image)
             self.engine = _chunked.Chunked()

@@ -7,7 +7,7 @@ import numpy as np
 
 import morpho_xp as mx
 
-from .._typing import Array, Importance, IncreasingName, RegionAttributeName, Rule, ScalarName, Shape
+from .._typing import Array, AttributeName, Importance, IncreasingName, RegionAttributeName, Rule, ScalarName, Shape
 
 # Some kernels serve rows that are shorter than a SIMD vector, and some only images of many tiles.
 SMALL_SHAPES = ((5, 7), (90, 100), (5, 6, 7), (8, 30, 70))
@@ -22,6 +22,10 @@ class Sample(NamedTuple):
     labels: Array
     markers: Array
     domain: dict[str, Any]  # the keywords `connectivity` and `mask`
+
+    def converted(self, convert: Callable[[np.ndarray], Array]) -> "Sample":
+        domain = {name: convert(value) if name == "mask" else value for name, value in self.domain.items()}
+        return Sample(convert(self.image), convert(self.objects), convert(self.labels), convert(self.markers), domain)
 
     @property
     def spacings(self) -> tuple[Any, ...]:
@@ -42,7 +46,7 @@ def _textures(shape: Shape) -> Iterator[np.ndarray]:
         yield noise
 
 
-def samples(dtype: np.dtype, shape: Shape, is_varied: bool, send: Callable[[Any], Array]) -> Iterator[Sample]:
+def samples(dtype: np.dtype, shape: Shape, is_varied: bool) -> Iterator[Sample]:
     """Samples with the default domain, or with masks and higher connectivities if `is_varied`."""
     rng = np.random.default_rng(0)
     for texture in _textures(shape):
@@ -53,11 +57,11 @@ def samples(dtype: np.dtype, shape: Shape, is_varied: bool, send: Callable[[Any]
         markers.flat[:: markers.size // 5] = 1 + np.arange(markers.flat[:: markers.size // 5].size)
         domains: list[dict[str, Any]] = [{}]
         if is_varied:
-            mask = send(rng.random(shape) > 0.05)
+            mask = rng.random(shape) > 0.05
             domains = [{"connectivity": each} for each in range(2, len(shape) + 1)]
             domains += [{"connectivity": each, "mask": mask} for each in range(1, len(shape) + 1)]
         for domain in domains:
-            yield Sample(*map(send, (image, objects, labels, markers)), domain)
+            yield Sample(image, objects, labels, markers, domain)
 
 
 def _openings(sample: Sample) -> Iterator[Any]:
@@ -178,7 +182,7 @@ def _self_dual_filters(sample: Sample) -> Iterator[Any]:
     yield mx.label(sample.image, periodic=True, **sample.domain)
 
 
-def _tree_attributes(tree: mx.ComponentTree, image: Array, names: tuple[str, ...]) -> Iterator[Any]:
+def _tree_attributes(tree: mx.ComponentTree, image: Array, names: tuple[AttributeName, ...]) -> Iterator[Any]:
     for name in names:
         yield tree.attribute(name)
     area = tree.attribute("area")
@@ -189,11 +193,11 @@ def _tree_attributes(tree: mx.ComponentTree, image: Array, names: tuple[str, ...
 
 def _component_trees(sample: Sample) -> Iterator[Any]:
     tree = mx.max_tree(sample.image, **sample.domain)
-    yield from _tree_attributes(tree, sample.image, (*get_args(ScalarName), "centroid", "bounding_box"))
+    yield from _tree_attributes(tree, sample.image, get_args(AttributeName))
     yield mx.min_tree(sample.image, **sample.domain).parent
     for name in get_args(ScalarName):
         yield mx.attribute_thinning(sample.image, name, 2, **sample.domain)
-    for name in ("area", "height", "volume"):
+    for name in get_args(IncreasingName):
         yield mx.extinction_filter(sample.image, name, 2, **sample.domain)
 
 
@@ -202,12 +206,12 @@ def _hierarchies(sample: Sample) -> Iterator[Any]:
     graphs.append(mx.region_graph(sample.labels, sample.image, **sample.domain)[0])
     hierarchies = [mx.constrained_connectivity(sample.image, **sample.domain)]
     for graph in graphs:
-        yield mx.minimum_spanning_tree(graph).edges(), mx.watershed_cut(graph)
+        yield mx.minimum_spanning_tree(graph), mx.watershed_cut(graph)
         hierarchies += [mx.binary_partition_tree(graph), mx.quasi_flat_zones(graph)]
         hierarchies += [mx.watershed_hierarchy(graph, by) for by in get_args(Importance)]
     yield mx.watershed_cut(graphs[0], sample.markers)
     for hierarchy in hierarchies:
-        yield hierarchy.cut(regions=2), hierarchy.cut(1), hierarchy.saliency().weights
+        yield hierarchy.cut(regions=2), hierarchy.cut(1), hierarchy.saliency()
     for name in get_args(RegionAttributeName):
         yield hierarchies[1].attribute(name)
     yield hierarchies[1].contours(), hierarchies[1].accumulate(sample.image)

@@ -10,7 +10,7 @@ import numpy as np
 import morpho_xp as mx
 
 from . import calls
-from .calls import LARGE_SHAPE, SMALL_SHAPES, Calls
+from .calls import LARGE_SHAPE, SMALL_SHAPES, Calls, Sample
 
 COMMON_DTYPES = ("uint8", "float32", "uint16", "bool")
 ALL_DTYPES = (*COMMON_DTYPES, "float64", "int16", "int32", "int64")
@@ -24,21 +24,22 @@ class Round(NamedTuple):
     is_varied: bool = False  # with masks and higher connectivities
     library: Literal["numpy", "cupy", "dask"] = "numpy"
 
-    def results(self) -> Iterator[Any]:
-        """Make the calls. Some kernels run only where there are several threads."""
+    def samples(self) -> Iterator[Sample]:
         for shape in (*SMALL_SHAPES, LARGE_SHAPE) if self.library == "numpy" else SMALL_SHAPES[1::2]:
-            for sample in calls.samples(np.dtype(self.dtype), shape, self.is_varied, self._sent):
-                with mx.options(threads=2):
-                    results = list(self.family(sample))
-                    if self.library == "dask":
-                        results = importlib.import_module("dask").compute(results, scheduler="synchronous")[0]
-                yield from results
+            yield from calls.samples(np.dtype(self.dtype), shape, self.is_varied)
+
+    def results(self, sample: Sample) -> list[Any]:
+        with mx.options(threads=2):  # some kernels run only where there are several
+            results = list(self.family(sample.converted(self._converted)))
+            if self.library == "dask":
+                return importlib.import_module("dask").compute(results, scheduler="synchronous")[0]
+        return results
 
     def run(self) -> None:
-        for _ in self.results():
-            pass
+        for sample in self.samples():
+            self.results(sample)
 
-    def _sent(self, array: np.ndarray) -> Any:
+    def _converted(self, array: np.ndarray) -> Any:
         if self.library == "dask":
             return importlib.import_module("dask.array").from_array(array, (-(-len(array) // 2), *array.shape[1:]))
         return importlib.import_module(self.library).asarray(array)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._backends import backend_of
 from .._domains import Grid, Scene
+from .._first_use import FIRST_USE
 from . import tables
 from .nodes import Nodes
 
@@ -22,7 +23,8 @@ def border_median(image: np.ndarray) -> Any:
 
 def shapes(image: np.ndarray, outside: Any) -> tuple[Nodes, np.ndarray]:
     """The nodes and each pixel's node. The image has 2 or 3 axes, no NaN, and pixels."""
-    from .._backends.cpu.trees.shapes import order_of_faces
+    with FIRST_USE:
+        from .._backends.cpu.trees.shapes import order_of_faces
 
     backend = backend_of(image)
     order = order_of_faces(*_ranked(image, outside))

@@ -15,7 +15,7 @@ from morpho_xp import _notices
 
 @pytest.fixture
 def unsaid(monkeypatch):
-    monkeypatch.setattr(_notices, "_unsaid", {"compiling": True})
+    monkeypatch.setattr(_notices, "said", {})
 
 
 @pytest.mark.parametrize("on_terminal", [True, False])

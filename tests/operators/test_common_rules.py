@@ -152,6 +152,43 @@ def test_threads_follow_the_options_the_variable_and_the_allocation(monkeypatch,
     assert _options.thread_count() == 4
 
 
+@pytest.mark.parametrize("variable", _resources.CPU_VARIABLES)
+def test_other_programs_limits_on_threads_hold_where_ours_is_not_set(monkeypatch, run, variable):
+    monkeypatch.setattr(_resources, "_cpu_quota", lambda: 64)
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64), raising=False)
+    for each in ("MORPHO_XP_THREADS", *_resources.CPU_VARIABLES):
+        monkeypatch.delenv(each, raising=False)
+    for text, expected in {"": 64, "0": 64, "-1": 64, "many": 64, "100": 64, "5,2": 5, " 3 ": 3}.items():
+        monkeypatch.setenv(variable, text)
+        assert _options.thread_count() == expected
+    np.save("in.npy", IMAGE)
+    line = "label in.npy out.npy --overwrite --device cpu"
+    assert f"3 threads (limited by {variable})" in run(line).err
+    assert "limited" not in run(f"{line} --threads 3").err
+    monkeypatch.setenv("MORPHO_XP_THREADS", "7")
+    assert "7 threads (limited by MORPHO_XP_THREADS)" in run(line).err
+
+
+@pytest.mark.parametrize(
+    "variables",
+    [
+        {"SLURM_MEM_PER_NODE": "600"},
+        {"SLURM_MEM_PER_CPU": "200", "SLURM_CPUS_PER_TASK": "3"},
+        {"SLURM_MEM_PER_CPU": "100", "SLURM_CPUS_PER_TASK": "3", "SLURM_CPUS_ON_NODE": "6"},
+        {"PBS_RESC_MEM": str(600 * 2**20)},
+        {"LSB_CG_MEMLIMIT": hex(600 * 2**20)},
+    ],
+)
+def test_a_schedulers_limit_on_memory_holds_and_is_named(monkeypatch, run, variables):
+    monkeypatch.setattr(_resources, "_kibibytes", lambda path, field: 2**20 if "self" in path else 2**40)
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    limiting = next(iter(variables))
+    assert _resources.memory_limit() == (599 * 2**20, limiting)
+    np.lib.format.open_memmap("in.npy", "w+", np.uint8, (400, 400, 400))
+    assert f"may use 599 MiB (limited by {limiting})" in run("grain in.npy out.npy --threshold 9", status=1).err
+
+
 FLAT, GRAPH = np.zeros((3, 4), np.uint8), mx.Graph(3, [0], [1])
 opening = functools.partial(mx.area_opening, FLAT, 2)
 BAD_CALLS = [

@@ -10,7 +10,7 @@ PACKAGE = Path(mx.__file__).parent
 
 # From the bottom up. Names on one line do not import each other.
 LAYERS = """
-_typing _checks _resources _work_folder _notices
+_typing _checks _resources _work_folder _notices _first_use
 _options _domains
 _stages
 _backends
@@ -21,7 +21,8 @@ _engine
 _chunked
 _operators _io
 __init__
-compat _cli
+compat _precompiling
+_cli
 __main__
 """
 ROOMS = """

@@ -1,21 +1,17 @@
-"""Threads, forks, signals and the compile cache."""
+"""Threads, forks and signals."""
 
 import os
-import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import morpho_xp as mx
-from morpho_xp._backends.cpu.runtime import cache
 from tests.support.cases import assert_same
 
 IMAGE = np.random.default_rng(0).integers(0, 256, (600, 600), np.uint8)
-JOB = "import morpho_xp as mx, numpy as np; print(mx.label(np.eye(3, dtype=bool))[1], mx.__file__)"
 
 
 def python(code, **options):
@@ -73,38 +69,3 @@ def test_an_interrupt_ends_a_call_between_tiles_and_the_next_call_works():
     assert len(seen) == 1
     assert seen[0] < 0.2
     assert_same(mx.area_opening(IMAGE, 1), IMAGE)
-
-
-def test_jobs_that_start_together_on_an_empty_cache_and_a_read_only_install(tmp_path):
-    install, folder = tmp_path / "install", tmp_path / "cache"
-    shutil.copytree(Path(mx.__file__).parent, install / "morpho_xp", ignore=shutil.ignore_patterns("__pycache__"))
-    before = sorted(install.rglob("*"))
-    options = {"cwd": install, "env": os.environ | {"MORPHO_XP_CACHE": str(folder), "PYTHONDONTWRITEBYTECODE": "1"}}
-    expected = f"3 {install / 'morpho_xp' / '__init__.py'}\n"
-    assert [job.communicate()[0] for job in [python(JOB, **options) for _ in range(3)]] == [expected] * 3
-    assert sorted(install.rglob("*")) == before
-
-    first, *rest = entries = sorted(folder.glob("*/*"))
-    first.write_bytes(first.read_bytes()[:100])
-    written = [entry.stat().st_mtime_ns for entry in rest]
-    assert python(JOB, **options).communicate()[0] == expected
-    assert first.stat().st_size > 100, "a damaged entry is compiled again"
-    assert [entry.stat().st_mtime_ns for entry in entries[1:]] == written, "and the others are used"
-
-
-def test_an_edit_in_any_room_gives_a_new_cache_folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(cache, "_BACKEND", shutil.copytree(cache._BACKEND, tmp_path / "cpu"))
-    sources = sorted(cache._BACKEND.glob("*/*.py"))
-    assert {"runtime", "arrays", "trees", "labels", "forests", "filters"} <= {file.parent.name for file in sources}
-    folders = {cache._build.__wrapped__()}
-    for file in sources:
-        file.write_text(file.read_text() + "# edited\n")
-        folders.add(cache._build.__wrapped__())
-    assert len(folders) == len(sources) + 1
-
-
-def test_no_writable_cache_is_no_error(tmp_path):
-    (tmp_path / "file").touch()
-    assert (
-        python(JOB, env=os.environ | {"MORPHO_XP_CACHE": str(tmp_path / "file" / "cache")}).communicate()[0][0] == "3"
-    )

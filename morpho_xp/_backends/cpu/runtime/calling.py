@@ -17,7 +17,7 @@ from typing import Any
 import llvmlite.binding as llvm
 import numpy as np
 
-from ...._first_use import FIRST_USE
+from ...._first_use import FIRST_USE, imported
 from ...._notices import announce_compiling, mention_once
 from . import store, targets
 from .functions import Step, digest
@@ -73,8 +73,8 @@ def _described(kind: Any) -> tuple[Any, str]:
     return (getattr(kind[0], "_fields", None), kind[1]), ""
 
 
-def _checks_bounds() -> bool:
-    return os.environ.get("NUMBA_BOUNDSCHECK", "").strip() not in ("", "0")
+def _is_set(variable: str) -> bool:
+    return os.environ.get(variable, "").strip() not in ("", "0")
 
 
 @functools.cache
@@ -117,15 +117,16 @@ class Kernel(Step):
 
     def _linked(self, signature: tuple[Any, ...], args: tuple[Any, ...]) -> Callable[..., Any]:
         described = [_described(kind) for kind in signature]
-        checks_bounds = _checks_bounds()
+        checks_bounds = _is_set("NUMBA_BOUNDSCHECK")
         key = digest(repr((_COMPILER, self.fingerprint(), described, self.has_distinct_arrays, checks_bounds)))
         name = self.function.__name__
         symbol = f"{self.function.__module__.rpartition('.')[2]}.{name.strip('_')}.{key}"
 
         def compile_for(wanted: list[targets.Target]) -> list[bytes]:
             announce_compiling()
-            from .compiler import object_files
-
+            if _is_set("NUMBA_DISABLE_JIT"):
+                mention_once("jit", "NUMBA_DISABLE_JIT is ignored for morpho-xp's kernels, which cannot run as Python")
+            object_files = imported(f"{__package__}.compiler.object_files")
             if _compiler_digest() != _COMPILER:
                 raise RuntimeError("morpho-xp was upgraded while this process ran")
             return object_files.compile_kernel(self, args, symbol, wanted, checks_bounds)
@@ -149,14 +150,11 @@ class Kernel(Step):
 
     def _plainly_compiled(self, args: tuple[Any, ...], cause: Exception) -> Callable[..., Any]:
         """Making object files needs private parts of Numba, which a new version may change. This needs none."""
-        import numba
-
-        from .compiler import plain
-
-        dispatcher = plain.compile_kernel(self, args)
+        dispatcher = imported(f"{__package__}.compiler.plain").compile_kernel(self, args)
+        version = imported("numba").__version__
         mention_once(
             "fallback",
-            f"kernels cannot be stored with Numba {numba.__version__} ({type(cause).__name__}: {cause}), so each "
+            f"kernels cannot be stored with Numba {version} ({type(cause).__name__}: {cause}), so each "
             "process compiles those that are not in the package",
         )
         return lambda words, args: dispatcher(*args)

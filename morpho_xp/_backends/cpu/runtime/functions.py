@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-_PACKAGE = __name__.partition(".")[0]
+PACKAGE = __name__.partition(".")[0]
 
 
 def digest(content: str | bytes) -> str:
@@ -20,7 +20,6 @@ class Intrinsic:
     """An operation that kernels can call, for which a module of `compiler` writes LLVM instructions."""
 
     def __init__(self, declaration: Callable[..., Any]) -> None:
-        functools.update_wrapper(self, declaration)
         self.name = f"{declaration.__module__}.{declaration.__name__}"
 
 
@@ -28,7 +27,7 @@ class Step:
     """A function that is inlined into each kernel that calls it."""
 
     def __init__(self, function: FunctionType) -> None:
-        functools.update_wrapper(self, function)
+        self.__module__, self.__name__ = function.__module__, function.__name__  # it is pickled by name
         self.function = function
         # The file is read as it is imported, since an upgrade may replace it while this process runs. Bytecode serves
         # only where there is no file, because it differs between versions of Python.
@@ -67,7 +66,7 @@ class Step:
 
 
 def is_own_module(value: Any) -> bool:
-    return isinstance(value, ModuleType) and value.__name__.partition(".")[0] == _PACKAGE
+    return isinstance(value, ModuleType) and value.__name__.partition(".")[0] == PACKAGE
 
 
 @functools.cache

@@ -8,26 +8,31 @@ import contextlib
 import functools
 import os
 import re
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
 
 import llvmlite
 
-import morpho_xp
-
 from ...._notices import mention_once
 from . import targets
-from .functions import digest
+from .functions import PACKAGE, digest
 from .targets import Target
 
-PRECOMPILED = Path(morpho_xp.__file__).with_name("_precompiled")
+PRECOMPILED = Path(sys.modules[PACKAGE].__path__[0], "_precompiled")
 UNUSED_SECONDS = 30 * 24 * 3600  # after which a folder of the cache is removed
 
 _DIGEST_LENGTH = len(digest(""))
 _OUR_FOLDER = re.compile(r"[0-9a-f]{24}")
 _OUR_FILE = re.compile(r"[\w.-]*\.[0-9a-f]{24,32}")
-_HARMLESS_SETTINGS = ("NUMBA_NUM_THREADS", "NUMBA_CACHE_DIR", "NUMBA_THREADING_LAYER", "NUMBA_CUDA", "NUMBA_BOUNDSCHECK")
+_HARMLESS_SETTINGS = (
+    "NUMBA_NUM_THREADS",
+    "NUMBA_CACHE_DIR",
+    "NUMBA_THREADING_LAYER",
+    "NUMBA_CUDA",
+    "NUMBA_BOUNDSCHECK",
+)
 
 Compile = Callable[[list[Target]], list[bytes]]
 
@@ -61,6 +66,13 @@ def file_name(target: Target, symbol: str) -> str:
     return f"{target.name}.{symbol}"
 
 
+def describe_precompiled() -> str:
+    for target in targets.runnable():
+        if count := len(list(PRECOMPILED.glob(file_name(target, "*")))):
+            return f"{count} precompiled for {target.name}"
+    return f"none precompiled for {targets.runnable()[0].name}"
+
+
 def cache_root() -> Path:
     shared = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
     return Path(os.path.expanduser(os.environ.get("MORPHO_XP_CACHE") or os.path.join(shared, "morpho-xp")))
@@ -73,7 +85,7 @@ def _cache_folder() -> Path:
         raise OSError("the home folder is unknown")
     names = (name for name in os.environ if name.startswith("NUMBA_") and not name.startswith(_HARMLESS_SETTINGS))
     settings = sorted((name, os.environ[name]) for name in names)
-    folder = root / digest(repr((morpho_xp.__version__, llvmlite.__version__, settings)))
+    folder = root / digest(repr((sys.modules[PACKAGE].__version__, llvmlite.__version__, settings)))
     _prune_beside(folder)
     return folder
 

@@ -1,7 +1,7 @@
 """The pool of threads that help a caller with a pass.
 
 `ThreadPoolExecutor` does not suit: it queues a task before it starts a thread, so that a refused thread leaves a task
-that runs later with nobody waiting for it. Here the caller waits for each helper that has begun, and no other can begin.
+that runs later with nobody waiting for it. Here the caller waits for each helper that has begun, and no other begins.
 """
 
 import _thread

@@ -1,0 +1,117 @@
+"""Run the release wheel's kernels for each target, and check that all give the same bits: each_target.py WHEEL
+
+This CPU runs x86-64-v4 through every call that the wheel was built from. The calls that reach a new kernel are made
+again under qemu-user, on a Haswell and on an Arm CPU. Debian's or Ubuntu's Python for Arm is fetched for that.
+"""
+
+import hashlib
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import zipfile
+from pathlib import Path
+
+MOST_BYTES = 5_000_000
+
+
+def digest_of(result):
+    import numpy as np
+
+    if hasattr(result, "edges"):  # a graph
+        result = (result.edges(), result.weights)
+    if isinstance(result, dict | list | tuple):
+        return [digest_of(each) for each in (result.values() if isinstance(result, dict) else result)]
+    array = np.asarray(result)
+    if array.dtype.kind == "f":  # x86 and Arm give NaN different signs
+        array = np.where(np.isnan(array), np.nan, array)
+    return hashlib.sha256(array.tobytes()).hexdigest()
+
+
+def use_precompiled_only(target):
+    """Returns the files of that target whose code has not run yet. It shrinks as they do."""
+    from morpho_xp._backends.cpu.runtime import store, targets
+
+    assert targets.runnable()[0].name == target, f"this CPU chose {targets.runnable()[0].name}"
+    unused = set(store.PRECOMPILED.glob(f"{target}.*"))
+
+    class Precompiled(store.Store):
+        def object_code(self, symbol, compile_for):
+            path = store.PRECOMPILED / f"{target}.{symbol}"
+            unused.discard(path)
+            return store.read(path) or sys.exit(f"the wheel lacks {path.name}")
+
+    store.active = Precompiled()
+    return unused
+
+
+def record(target):
+    from morpho_xp._precompiling import rounds
+
+    unused, calls = use_precompiled_only(target), []
+    count = len(unused)
+    for each in rounds.everything():
+        for sample in each.samples():
+            before = len(unused)
+            results = each.results(sample)
+            if len(unused) < before:
+                calls.append((each, sample, digest_of(results)))
+    Path("calls.pickle").write_bytes(pickle.dumps(calls))
+    print(f"{target}: ran {count - len(unused)} of {count} kernels")
+
+
+def replay(target):
+    unused = use_precompiled_only(target)
+    count = len(unused)
+    for each, sample, expected in pickle.loads(Path("calls.pickle").read_bytes()):
+        assert digest_of(each.results(sample)) == expected, f"{target} differs in {each}"
+    print(f"{target}: ran {count - len(unused)} of {count} kernels, with the same results")
+
+
+def arm_python(folder):
+    """Unpack Python and the dependencies for Arm. The machine's own package database is left alone."""
+    for name in ("lists/partial", "archives/partial"):
+        (folder / name).mkdir(parents=True)
+    (folder / "status").touch()
+    settings = {"Dir::State": folder, "Dir::State::status": folder / "status", "Dir::Cache": folder}
+    settings |= {"APT::Architecture": "arm64", "APT::Architectures": "arm64", "APT::Sandbox::User": "root"}
+    apt = ["apt-get", "-qq", *(f"-o{name}={value}" for name, value in settings.items())]
+    subprocess.run([*apt, "update"], check=True)
+    subprocess.run([*apt, "install", "-dy", "--no-install-recommends", "python3", "libstdc++6"], check=True)
+    root = folder / "root"
+    for package in folder.glob("archives/*.deb"):
+        subprocess.run(["dpkg", "-x", package, root], check=True)
+    python = (root / "usr/bin/python3").resolve()
+    platform = ["--python-version", python.name.removeprefix("python"), "--only-binary=:all:"]
+    platform += [f"--platform=manylinux{each}_aarch64" for each in ("2014", "_2_27", "_2_28")]
+    packages = ["numpy", "llvmlite", "array-api-compat", "dask[array]"]
+    pip = [sys.executable, "-m", "pip", "install", "-q", "--target", folder / "site"]
+    subprocess.run([*pip, *platform, *packages], check=True)
+    return ["qemu-aarch64", "-L", root, "-cpu", "cortex-a72", python]
+
+
+def check(wheel):
+    size = wheel.stat().st_size
+    assert size <= MOST_BYTES, f"the wheel has {size} bytes"
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        zipfile.ZipFile(wheel).extractall(folder / "wheel")
+
+        def run(python, step, target, *paths):
+            path = os.pathsep.join(map(str, (folder / "wheel", *paths)))
+            command = [*python, Path(__file__).resolve(), step, f"linux-{target}"]
+            subprocess.run(command, env=os.environ | {"PYTHONPATH": path}, cwd=folder, check=True)
+
+        arm = arm_python(folder / "arm")
+        run([sys.executable], "record", "x86-64-v4")
+        run(["qemu-x86_64", "-cpu", "Haswell-noTSX,check=off", sys.executable], "replay", "x86-64-v3")
+        run(arm, "replay", "aarch64", folder / "arm/site")
+    print(f"{wheel.name} has {size / 1e6:.1f} MB, and each target works")
+
+
+if __name__ == "__main__":
+    if len(sys.argv) == 2:
+        check(Path(sys.argv[1]))
+    else:
+        {"record": record, "replay": replay}[sys.argv[1]](sys.argv[2])
