@@ -9,8 +9,7 @@ from skimage import data
 import morpho_xp as mx
 
 sky = data.hubble_deep_field()[:, :, 1]
-print("The first call on a machine compiles the kernels, which takes some seconds.")
-mx.area_opening(sky, 200)
+mx.area_opening(sky, 200)  # an editable install compiles its kernels on the first call
 
 start = time.perf_counter()
 large = mx.area_opening(sky, 200)

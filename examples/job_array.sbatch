@@ -1,7 +1,7 @@
 #!/bin/bash
 # One file for each task of a job array. Not yet tried under SLURM itself.
 #
-# Compile once first, on a node of the same kind, into a cache that all nodes see:
+# If the log says that it compiles kernels, do that once first, into a cache that all nodes see:
 #   export MORPHO_XP_CACHE=$HOME/morpho-xp-cache
 #   srun morpho-xp warmup --dtypes uint16
 #SBATCH --array=0-99

@@ -276,7 +276,7 @@ def warmup(
     device: Annotated[Device, Option(help="auto also compiles for a working GPU.")] = Device.auto,
     quiet: Annotated[bool, Option("--quiet", help="Print errors only.")] = False,
 ) -> None:
-    """Compile the kernels once, before a job array starts."""
+    """Compile the kernels that the package lacks, once, before a job array starts."""
     with as_usage():
         types = [np.dtype(name.strip()) for name in dtypes.split(",")]
     name, free = ("", 0) if device == Device.cpu else find_gpu()
