@@ -116,7 +116,7 @@ def _forest_watersheds(sample: Sample) -> Iterator[Any]:
 
 def _flood_watersheds(sample: Sample) -> Iterator[Any]:
     for markers in (None, sample.markers, sample.markers.astype(np.int64)):
-        yield mx.watershed(sample.image, markers, method="flood", **sample.domain)
+        yield mx.watershed(sample.image, markers, method="flood", reach=40, **sample.domain)
     yield mx.watershed(sample.image, sample.markers, method="flood", lines=True, reach=2, **sample.domain)
 
 
@@ -193,10 +193,13 @@ def _tree_attributes(tree: mx.ComponentTree, image: Array, names: tuple[Attribut
 
 def _component_trees(sample: Sample) -> Iterator[Any]:
     tree = mx.max_tree(sample.image, **sample.domain)
-    yield from _tree_attributes(tree, sample.image, get_args(AttributeName))
+    unusable = () if sample.image.itemsize == 1 else ("entropy",)  # it needs few distinct values
+    names = tuple(name for name in get_args(AttributeName) if name not in unusable)
+    yield from _tree_attributes(tree, sample.image, names)
     yield mx.min_tree(sample.image, **sample.domain).parent
     for name in get_args(ScalarName):
-        yield mx.attribute_thinning(sample.image, name, 2, **sample.domain)
+        if name not in unusable:
+            yield mx.attribute_thinning(sample.image, name, 2, **sample.domain)
     for name in get_args(IncreasingName):
         yield mx.extinction_filter(sample.image, name, 2, **sample.domain)
 
