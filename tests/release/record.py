@@ -43,6 +43,8 @@ def stored_objects():
         "tree-mask": mx.min_tree(volume, connectivity=2, mask=volume < 4),
         "tree-masked-array": mx.max_tree(masked),
         "tree-explicit": mx.max_tree(np.array([4, 1, 3, 3, 9, 2, 5]), connectivity=explicit),
+        "tree-shapes": mx.tree_of_shapes(grey),
+        "tree-shapes-volume": mx.tree_of_shapes(np.nan_to_num(volume), outside=0),
         **{f"graph-{name}": graph for name, graph in graphs.items()},
         "hierarchy-grid": mx.watershed_hierarchy(graphs["grid"]),
         "hierarchy-mask": mx.quasi_flat_zones(graphs["mask"]),
@@ -64,7 +66,8 @@ def contents(stored, name):
     on_grid = "explicit" not in name
     if isinstance(stored, mx.ComponentTree):
         found = {each: getattr(stored, each) for each in ("parent", "level", "node_map", "num_nodes")}
-        found |= {each: stored.attribute(each) for each in ("area", "height", *["perimeter"] * on_grid)}
+        contrast = "mean" if "shapes" in name else "height"  # a shape has no height
+        found |= {each: stored.attribute(each) for each in ("area", contrast, *["perimeter"] * on_grid)}
         found["filtered"] = stored.filter(stored.attribute("area") >= 3)
     elif isinstance(stored, mx.Graph):
         found = {each: getattr(stored, each) for each in ("shape", "num_vertices", "num_edges", "weights")}

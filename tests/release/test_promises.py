@@ -43,8 +43,8 @@ def broken_commands(old, new):
     return faults
 
 
-def test_the_first_release_is_recorded():
-    assert "cd40590" in [folder.name for folder in RELEASES]
+def test_each_release_is_recorded():
+    assert {"cd40590", "bb25e02"} <= {folder.name for folder in RELEASES}
 
 
 @each_release
