@@ -13,7 +13,7 @@ from dask.callbacks import Callback
 
 import morpho_xp as mx
 from morpho_xp._chunked.limits import bytes_in
-from morpho_xp._work_folder import Stored
+from morpho_xp._runtime.work_folder import Stored
 
 LEVEL = 200  # one of the 8-bit texture's, in the volumes here
 

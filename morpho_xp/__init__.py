@@ -48,7 +48,7 @@ from ._operators.thinnings import (
     pattern_spectrum,
 )
 from ._operators.watersheds import watershed, watershed_cut
-from ._options import options
+from ._runtime.options import options
 from ._trees.component_tree import ComponentTree
 from ._trees.graph import Graph
 from ._trees.hierarchy import Hierarchy

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from morpho_xp import _notices
+from morpho_xp._runtime import notices
 
 from .support import platforms
 from .support.command import run  # noqa: F401
@@ -15,7 +15,7 @@ CHUNKED = {"dask": platforms.Chunked, "dask-gpu": platforms.ChunkedGpu}
 
 
 def pytest_configure():
-    _notices.announce_compiling()  # or it would fall to whichever test compiles first
+    notices.announce_compiling()  # or it would fall to whichever test compiles first
     platforms.gpu_kind()
 
 

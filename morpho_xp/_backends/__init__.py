@@ -5,8 +5,8 @@ import functools
 import array_api_compat
 import numpy as np
 
-from .._first_use import imported
-from .._typing import Array
+from .._common.types import Array
+from .._runtime.first_use import imported
 from .base import Backend
 
 __all__ = ["Backend", "backend_of", "find_backend"]

@@ -6,14 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._domains import EdgeList, Grid, PixelGraph, Scene
-from .._domains.grid import Side
-from .._stages import indexing
-from .._stages.arrivals import STUCK
-from .._stages.metric import Metric
-from .._stages.neighbours import LEVEL_WITH, Stencil, apply_on_grid, outdone
-from .._stages.statistics import COUNT, Criterion, Moment
-from .._stages.values import (
+from .._arrays import indexing
+from .._arrays.domains import EdgeList, Grid, PixelGraph, Scene
+from .._arrays.domains.grid import Side
+from .._arrays.values import (
     cast,
     combine,
     constant,
@@ -27,7 +23,11 @@ from .._stages.values import (
     namespace,
     select,
 )
-from .._typing import Array
+from .._common.types import Array
+from .._stages.arrivals import STUCK
+from .._stages.metric import Metric
+from .._stages.neighbours import LEVEL_WITH, Stencil, apply_on_grid, outdone
+from .._stages.statistics import COUNT, Criterion, Moment
 from .active import ActiveNodes, Reduction, resolve
 from .primitives import Primitives
 from .regions import LabelImage, Regions

@@ -7,12 +7,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._domains import EdgeList, Grid, Scene, Spanning, WeightedGraph
-from .._stages import indexing, weighting
+from .._arrays import indexing
+from .._arrays.domains import EdgeList, Grid, Scene, Spanning, WeightedGraph
+from .._arrays.values import arange, flat, summable
+from .._common.types import Array, Op
+from .._stages import weighting
 from .._stages.metric import Metric
 from .._stages.statistics import COUNT, Moment
-from .._stages.values import arange, flat, summable
-from .._typing import Array, Op
 
 T = TypeVar("T")
 

@@ -3,8 +3,8 @@
 import dask.array as da
 import numpy as np
 
-from .._intake import meta_of
-from .._typing import Array, Shape
+from .._arrays.lazy import meta_of
+from .._common.types import Array, Shape
 from .engine import Chunked
 
 __all__ = ["Chunked", "chunked_like", "without_empty_chunks"]

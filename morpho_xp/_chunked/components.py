@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays.domains import EdgeList
+from .._arrays.values import index_dtype
 from .._backends import backend_of
 from .._backends.active import INACTIVE, OUTSIDE
 from .._backends.regions import Regions
-from .._domains import EdgeList
+from .._common.types import Array, Op
 from .._stages.neighbours import beats
-from .._stages.values import index_dtype
-from .._typing import Array, Op
 from .chunk import Chunk
 from .faces import Faces, ends, kept_numbers, renumbered, touching
 from .scheme import Answer, Box, Summary

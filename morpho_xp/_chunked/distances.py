@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays.domains import Grid, Scene
+from .._arrays.domains.grid import Side, Window
+from .._arrays.values import cast, copy, index_dtype, minimum, namespace, select
 from .._backends import backend_of
-from .._domains import Grid, Scene
-from .._domains.grid import Side, Window
+from .._common.types import Array, Shape
 from .._stages.metric import Metric
-from .._stages.values import cast, copy, index_dtype, minimum, namespace, select
-from .._typing import Array, Shape
 from .chunk import Chunk, task
 from .rereading import Index, Key
 from .tasks import TwoPasses

@@ -8,17 +8,17 @@ import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
+from .._arrays.domains import Scene
+from .._arrays.lazy import meta_of
+from .._arrays.values import kind, narrowed_labels
 from .._backends import backend_of
-from .._domains import Scene
+from .._common.types import Array, DType, Rule
 from .._engine import borders
 from .._engine.interface import Custom, Engine, Flood, Interval, Total
-from .._intake import meta_of
 from .._stages.metric import Metric
 from .._stages.neighbours import Stencil
 from .._stages.statistics import Criterion
-from .._stages.values import kind, narrowed_labels
 from .._trees.attributes import Measure
-from .._typing import Array, DType, Rule
 from . import components, distances, flood, halos, labels, thinning, totals
 from .chunk import native, task
 from .increasing import IncreasingFilter

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._arrays.domains import Scene
+from .._arrays.values import cast, equal, flat, namespace, select
 from .._backends import backend_of
-from .._domains import Scene
+from .._common.types import Array
 from .._engine.interface import Engine, Flood
 from .._stages.arrivals import NOWHERE, STUCK, steps_by_way
-from .._stages.values import cast, equal, flat, namespace, select
-from .._typing import Array
 from .chunk import Chunk
 from .halos import with_halo
 from .scheme import patched

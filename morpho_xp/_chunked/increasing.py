@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays.domains import EdgeList, Scene
+from .._arrays.indexing import is_root, positions
+from .._arrays.values import beside, combine, copy, equal, extremes, index_dtype, select
 from .._backends import Backend, backend_of
 from .._backends.active import INACTIVE, ActiveNodes, resolve
-from .._domains import EdgeList, Scene
-from .._stages.indexing import is_root, positions
+from .._common.types import Array
 from .._stages.statistics import Criterion
-from .._stages.values import beside, combine, copy, equal, extremes, index_dtype, select
-from .._typing import Array
 from .chunk import Chunk
 from .faces import Faces, ends, kept_numbers, links, renumbered, touching
 from .scheme import Answer, Box, Summary

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._arrays.domains import Grid, Scene
+from .._arrays.values import index_dtype
 from .._backends import backend_of
-from .._domains import Grid, Scene
-from .._stages.values import index_dtype
-from .._typing import Array, Op
+from .._common.types import Array, Op
 from .chunk import Chunk, task
 from .components import Components, open_summary, outer_layers
 from .faces import touching

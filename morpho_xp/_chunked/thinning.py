@@ -10,17 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays.domains import Scene
+from .._arrays.indexing import is_root, positions
+from .._arrays.values import arange, cast, copy, equal, full, namespace
 from .._backends import backend_of
-from .._domains import Scene
+from .._common.types import Array, Rule
 from .._engine.interface import Interval
-from .._stages.indexing import is_root, positions
 from .._stages.statistics import COUNT, Grey, InnerFaces, Statistic
-from .._stages.values import arange, cast, copy, equal, full, namespace
 from .._trees import rules, tables
 from .._trees.attributes import Measure
 from .._trees.entropy import Histogram
 from .._trees.nodes import LOOKED_UP, Nodes, Totals, merge_op
-from .._typing import Array, Rule
 from .chunk import Chunk
 from .faces import Faces, kept_numbers, renumbered, touching
 from .increasing import merged_tree, open_nodes

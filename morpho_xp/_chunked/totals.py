@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from dask.delayed import Delayed
 
+from .._arrays.domains import Grid, Scene
+from .._arrays.values import full
 from .._backends import find_backend
-from .._domains import Grid, Scene
+from .._common.types import Array, DType, Shape
 from .._engine.interface import Total
-from .._stages.values import full
-from .._typing import Array, DType, Shape
 from .chunk import Chunk, task
 from .faces import Faces, stitch
 from .rereading import Key

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays.domains import EdgeList, Grid, ListedGraph, PixelGraph
+from .._arrays.domains.grid import Window
+from .._arrays.indexing import positions
+from .._arrays.values import arange, flat, full, index_dtype, namespace, select
 from .._backends import backend_of
-from .._domains import EdgeList, Grid, ListedGraph, PixelGraph
-from .._domains.grid import Window
+from .._common.types import Array
 from .._stages import weighting
-from .._stages.indexing import positions
-from .._stages.values import arange, flat, full, index_dtype, namespace, select
-from .._typing import Array
 from .chunk import Chunk
 from .faces import Faces, kept_numbers, renumbered, touching
 from .scheme import Answer, Box, Summary

@@ -8,7 +8,7 @@ import threading
 import warnings
 from typing import Any, NoReturn
 
-from .._resources import STOPPING
+from .._runtime.resources import STOPPING
 
 FAILED, BAD_USAGE = 1, 2
 
@@ -37,7 +37,10 @@ def _complain(message: object, status: int) -> int:
 
 
 def run(arguments: list[str]) -> int:
-    from . import commands, object_commands  # noqa: F401
+    from . import (
+        commands,  # noqa: F401
+        object_commands,  # noqa: F401
+    )
     from .app import app
     from .job import UsageError
 

@@ -11,11 +11,11 @@ from typer import Argument, Option
 
 import morpho_xp as mx
 
-from .. import _checks
-from .._notices import logged_to
-from .._stages.rounding import eased
+from .._common import checks
+from .._common.rounding import eased
+from .._common.types import Array
+from .._runtime.notices import logged_to
 from .._trees.attributes import ATTRIBUTES
-from .._typing import Array
 from . import machine
 from .app import In, Out, app, command
 from .job import Operation, UsageError, as_usage, numbers
@@ -42,8 +42,8 @@ By = StrEnum("By", ["area", "volume", "dynamics", "quasi-flat", "constrained"])
 
 def _filter(name: str, operator: Callable[..., Array], allowed: list[str], **parameters: Any) -> Operation:
     with as_usage():
-        attribute = _checks.choice("--attribute", parameters["attribute"], allowed)
-        threshold, upper = _checks.real("--threshold", parameters["threshold"]), parameters.get("upper")
+        attribute = checks.choice("--attribute", parameters["attribute"], allowed)
+        threshold, upper = checks.real("--threshold", parameters["threshold"]), parameters.get("upper")
     if upper is not None and not upper >= threshold:
         raise UsageError(f"--upper must be at least the threshold, got {upper}")
     work = OPENING if allowed is INCREASING and attribute not in ("volume", "height") else TREE
@@ -84,7 +84,7 @@ _add_filters("closing", "thickening", "dark")
 def grain(settings: Settings, image: In, out: Out, threshold: Threshold) -> None:
     """Remove small shapes, bright and dark alike. It runs in memory, on the CPU."""
     with as_usage():
-        _checks.real("--threshold", threshold)
+        checks.real("--threshold", threshold)
     if settings.connectivity != 1 or settings.mask:
         raise UsageError("grain takes no --connectivity or --mask: a shape has neither")
 
@@ -234,9 +234,9 @@ def spectrum(
 ) -> None:
     """Measure how much grey lies in structures of each size or shape."""
     with as_usage():
-        limits = _checks.number_list("--thresholds", numbers("--thresholds", thresholds))
+        limits = checks.number_list("--thresholds", numbers("--thresholds", thresholds))
         parameters = {
-            "attribute": _checks.choice("--attribute", attribute, SCALAR),
+            "attribute": checks.choice("--attribute", attribute, SCALAR),
             "thresholds": limits,
             "polarity": str(polarity),
         }

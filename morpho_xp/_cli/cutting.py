@@ -2,8 +2,8 @@
 
 import math
 
-from .._domains.grid import cube_within
-from .._typing import Shape
+from .._arrays.domains.grid import cube_within
+from .._common.types import Shape
 
 LARGE_WRITE = 1 << 18  # bytes
 

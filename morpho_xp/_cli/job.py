@@ -8,12 +8,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .. import _checks, _io
-from .._domains import Grid
+from .. import _io
+from .._arrays.domains import Grid
+from .._arrays.values import exactly, index_dtype
+from .._common import checks
+from .._common.types import Array, Shape
 from .._io.model import CHANNELS, SPATIAL, FileError, Output, Source
 from .._operators.arguments import common_dtype
-from .._stages.values import exactly, index_dtype
-from .._typing import Array, Shape
 from .settings import Settings
 from .work import Work
 
@@ -149,7 +150,7 @@ class Job:
             return (
                 None
                 if text is None
-                else _checks.spacing(self.by_letter("--spacing", numbers("--spacing", text)), len(self.spatial))
+                else checks.spacing(self.by_letter("--spacing", numbers("--spacing", text)), len(self.spatial))
             )
         known = self.image.geometry.spacing
         if missing := [x for x, side in zip(self.spatial, self.piece_shape) if x not in known and side > 1]:

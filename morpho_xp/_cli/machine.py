@@ -10,11 +10,11 @@ import numpy as np
 import morpho_xp as mx
 
 from .. import _io
-from .._first_use import imported
 from .._io.model import FileError
-from .._options import default_threads
 from .._precompiling import rounds
-from .._resources import memory_limit, size_text
+from .._runtime.first_use import imported
+from .._runtime.options import default_threads
+from .._runtime.resources import memory_limit, size_text
 from .planning import find_gpu, limited_by
 from .progress import Reporter
 from .running import describe

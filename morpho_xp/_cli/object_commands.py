@@ -9,10 +9,10 @@ from typer import Argument, Option
 
 import morpho_xp as mx
 
-from .. import _checks
+from .._common import checks
+from .._common.types import Array
 from .._engine.surveys import GREYS, SHAPES
 from .._operators.measurements import DEFAULT, checked_properties
-from .._typing import Array
 from .app import In, Out, command
 from .job import Operation, UsageError, as_usage, whole_numbers
 from .running import run
@@ -81,8 +81,8 @@ def split(
 ) -> None:
     """Label the objects of IN, and separate those that touch."""
     with as_usage():
-        _checks.real("--h", h)
-        _checks.real("--above", above or 0)
+        checks.real("--h", h)
+        checks.real("--above", above or 0)
 
     def apply(image: Array, _: Any, spacing: Any, connectivity: int, mask: Array | None) -> Array:
         if above is not None:
@@ -119,7 +119,7 @@ def clean(
     if not (fill_holes or clear_border) and min_size is None and largest is None:
         raise UsageError("clean needs --fill-holes, --clear-border, --min-size S or --largest K")
     with as_usage():
-        _checks.real("--min-size", min_size or 0)
+        checks.real("--min-size", min_size or 0)
 
     def apply(image: Array, _: Any, spacing: Any, connectivity: int, mask: Array | None) -> Array:
         if is_float := image.dtype.kind == "f":

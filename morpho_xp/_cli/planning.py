@@ -6,11 +6,11 @@ import math
 import os
 from typing import NamedTuple
 
-from .._domains.grid import Grid
+from .._arrays.domains.grid import Grid
 from .._io import Writer
 from .._io.model import FileError, library
-from .._options import thread_count
-from .._resources import memory_limit, size_text, usable_memory
+from .._runtime.options import thread_count
+from .._runtime.resources import memory_limit, size_text, usable_memory
 from .cutting import chunks_within
 from .job import Job, UsageError, numbers
 from .settings import Device

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.colors import hsv_to_rgb
 from matplotlib.figure import Figure
 
+from .._common.types import Array
 from .._io.model import SPATIAL
-from .._typing import Array
 from .job import Job
 
 LONGEST = 1200  # pixels shown along an axis

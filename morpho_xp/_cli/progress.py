@@ -3,7 +3,7 @@
 import sys
 import time
 
-from .._work_folder import Shelf
+from .._runtime.work_folder import Shelf
 
 LOG_INTERVAL = 30  # seconds between lines when nobody is watching
 

@@ -14,7 +14,7 @@ from typing import Any
 from .. import __version__
 from .._io.drafts import remove_drafts
 from .._io.model import SPATIAL, FileError, Source, blamed_on
-from .._work_folder import WorkFolder, remove_folder
+from .._runtime.work_folder import WorkFolder, remove_folder
 from .job import Job
 from .planning import Plan
 from .settings import Device

@@ -11,16 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from .. import __version__, _checks, options
-from .._intake import on_host
+from .. import __version__, options
+from .._common import checks
+from .._common.types import Array
+from .._intake.reading import on_host
 from .._io import Writer
 from .._io.drafts import drafted, scratch_of
 from .._io.model import FileError, Source, blamed_on, library
-from .._notices import logged_to
-from .._options import default_threads
-from .._resources import SeamsTooLarge, memory_limit
-from .._typing import Array
-from .._work_folder import WorkFolder, WorkFolderError
+from .._runtime.notices import logged_to
+from .._runtime.options import default_threads
+from .._runtime.resources import SeamsTooLarge, memory_limit
+from .._runtime.work_folder import WorkFolder, WorkFolderError
 from .job import Job, Operation, UsageError, as_usage
 from .planning import Plan, limited_by, plan
 from .progress import Reporter
@@ -92,7 +93,7 @@ def run(operation: Operation, name: str, out: Path, settings: Settings) -> None:
         raise UsageError("--resume needs the --work-dir of the run that it goes on with")
     if settings.work_dir is not None:
         with as_usage():
-            _checks.folder("--work-dir", settings.work_dir)
+            checks.folder("--work-dir", settings.work_dir)
     with suppress(_GpuTooSmall):
         return _run(operation, name, out, settings)
     Reporter(settings.quiet).say("the GPU ran out of memory, so the job starts again on the CPU")

@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays.domains import Grid, ListedGraph, PixelGraph, Scene
+from .._arrays.values import flat, kind, namespace, narrowed_labels
 from .._backends import backend_of
-from .._containers import Container
-from .._domains import Grid, ListedGraph, PixelGraph, Scene
+from .._common.types import Array, DType, Rule
+from .._intake.containers import Container
 from .._stages import arrivals, weighting
 from .._stages.metric import Metric
 from .._stages.neighbours import NEXT_TO, Stencil
 from .._stages.statistics import COUNT, Criterion
-from .._stages.values import flat, kind, namespace, narrowed_labels
 from .._trees import rules, tables
 from .._trees.attributes import Measure
 from .._trees.component_tree import ComponentTree
 from .._trees.graph import inner_edges
-from .._typing import Array, DType, Rule
 from . import borders
 from .interface import Custom, Engine, Flood, Interval, Total
 

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .._containers import Container
-from .._domains import Scene
+from .._arrays.domains import Scene
+from .._common.types import Array, DType, Rule
+from .._intake.containers import Container
 from .._stages.metric import Metric
 from .._stages.neighbours import Stencil
 from .._stages.statistics import Criterion
 from .._trees.attributes import Measure
 from .._trees.component_tree import ComponentTree
-from .._typing import Array, DType, Rule
 
 
 class Interval(NamedTuple):

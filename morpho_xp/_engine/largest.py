@@ -4,12 +4,12 @@ import functools
 
 import numpy as np
 
+from .._arrays.domains import Scene
+from .._arrays.values import full
 from .._backends import backend_of
-from .._domains import Scene
+from .._common.types import Array
 from .._stages.statistics import COUNT
-from .._stages.values import full
 from .._trees import tables
-from .._typing import Array
 from .interface import Total
 
 

@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays.domains import Scene
+from .._arrays.values import as_float, full, kind, namespace, select
 from .._backends import backend_of
-from .._containers import Container
-from .._domains import Scene
+from .._common.types import Array, Op
+from .._intake.containers import Container
 from .._stages.statistics import COUNT, InnerFaces, Moment, Statistic
-from .._stages.values import as_float, full, kind, namespace, select
 from .._trees import geometry, tables
 from .._trees.attributes import ATTRIBUTES
 from .._trees.geometry import ImageInfo
 from .._trees.nodes import merge_op
-from .._typing import Array, Op
 
 SHAPES = tuple(name for name, each in ATTRIBUTES.items() if each.geometric or name == "area")
 GREYS = ("min", "max", "sum", "mean", "std")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Array, Shape
+from .._common.types import Array, Shape
 from .formats import call, format_to_write, open_source
 from .matching import matched
 from .model import CHANNELS, LETTERS, SPATIAL, FileError, Output, Source, blamed_on

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from .._resources import STOPPING
-from .._work_folder import remove_folder
+from .._runtime.resources import STOPPING
+from .._runtime.work_folder import remove_folder
 from .model import FileError, blamed_on
 
 PREFIX = ".morpho-xp-partial-"

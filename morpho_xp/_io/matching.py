@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Shape
+from .._common.types import Shape
 from .geometry import SPATIAL
 from .model import FileError, Source
 from .streams import Stream

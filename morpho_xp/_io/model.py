@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._typing import Shape
-from .._work_folder import WorkFolderError
+from .._common.types import Shape
+from .._runtime.work_folder import WorkFolderError
 from .geometry import SPATIAL, Geometry
 
 CHANNELS = "CS"  # S: the samples of a colour pixel

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._typing import Shape
-from .._work_folder import Shelf
+from .._common.types import Shape
+from .._runtime.work_folder import Shelf
 
 Box = tuple[slice, ...]
 Index = tuple[int, ...]

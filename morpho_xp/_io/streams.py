@@ -9,8 +9,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._domains.grid import c_strides
-from .._typing import Shape
+from .._arrays.domains.grid import c_strides
+from .._common.types import Shape
 from .model import FileError, blamed_on
 
 

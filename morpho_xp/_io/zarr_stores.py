@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._domains.grid import cube_within
-from .._typing import Shape
+from .._arrays.domains.grid import cube_within
+from .._common.types import Shape
 from . import attributes
 from .geometry import LONG_NAMES, Geometry
 from .model import SPATIAL, Output, Request, Source, letters, library

@@ -2,12 +2,12 @@
 
 from typing import Any, Literal
 
-from .. import _checks
+from .._common import checks
+from .._common.types import Array
 from .._engine.contacts import Contacts
 from .._engine.interface import Total
-from .._intake import entry_point
+from .._intake.reading import entry_point
 from .._trees.graph import Connectivity
-from .._typing import Array
 from .regions import label_image
 
 
@@ -34,7 +34,7 @@ def region_graph(
     (array([2, 7]), array([1, 1, 1, 2]))
     """
     call = label_image(labels, mask)
-    weight = _checks.choice("weight", weight, ("min", "mean", "max"))
+    weight = checks.choice("weight", weight, ("min", "mean", "max"))
     others = [] if relief is None else [each for each in call.with_gaps("relief", relief) if each is not None]
     contacts = Contacts(weight if others else None, call.container)
     total = Total(contacts.of, contacts.merge, contacts.finish, contacts.across)

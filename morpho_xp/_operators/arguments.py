@@ -4,16 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._containers import Container
-from .._domains import Domain, Grid, Scene
+from .._arrays.domains import Domain, Grid, Scene
+from .._arrays.lazy import is_lazy
+from .._arrays.values import cast, equal, holds_negative_zero, kind, left_alone, namespace, numpy_dtype
+from .._common import checks
+from .._common.types import Array, DType
 from .._engine.in_memory import InMemory
 from .._engine.interface import Engine
-from .._first_use import FIRST_USE
-from .._intake import is_lazy, on_host, read, read_beside, read_plain, work_on
-from .._stages.values import cast, equal, holds_negative_zero, kind, left_alone, namespace, numpy_dtype
+from .._intake.containers import Container
+from .._intake.reading import on_host, read, read_beside, read_plain, work_on
+from .._runtime.first_use import FIRST_USE
 from .._trees.graph import Connectivity, Graph
-from .._typing import Array, DType
 
 
 def _is_number(values: Array) -> Array:
@@ -59,7 +60,7 @@ class Arguments:
     def channels(self, channel_axis: Any, mask: Any) -> tuple[int, list["Arguments"]]:
         """The axis, and the arguments of each channel. The mask has the shape of one, or of all."""
         shape = self.image.shape
-        (axis,) = _checks.axes("channel_axis", [channel_axis], len(shape), "the number of an axis")
+        (axis,) = checks.axes("channel_axis", [channel_axis], len(shape), "the number of an axis")
         if len(shape) < 2 or not shape[axis]:
             raise ValueError(f"channel_axis must have channels and leave an axis, got {channel_axis} of shape {shape}")
         mask = self.container.matched("mask", mask, shape)

@@ -3,17 +3,17 @@
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from .. import _checks
-from .._domains import Scene
+from .._arrays.domains import Scene
+from .._arrays.values import as_float
+from .._common import checks
+from .._common.rounding import eased
+from .._common.types import Array, IncreasingName, ScalarName, Spacing
 from .._engine.interface import Custom, Interval
-from .._intake import read_plain, refuse_lazy
-from .._stages.rounding import eased
+from .._intake.reading import read_plain, refuse_lazy
 from .._stages.statistics import Criterion, Moment
-from .._stages.values import as_float
 from .._trees.attributes import ATTRIBUTES, Measure, info_of, measure_of
 from .._trees.component_tree import ComponentTree
 from .._trees.graph import Connectivity, refuse_nan
-from .._typing import Array, IncreasingName, ScalarName, Spacing
 from .arguments import Arguments
 
 AttributeFunction: TypeAlias = Callable[[ComponentTree], Array]
@@ -40,7 +40,7 @@ def passing(attribute: Any, spacing: Spacing, ndim: int, lower: float, upper: fl
     """Given an attribute that has been checked. A function may use the spacing too."""
     if not callable(attribute) and not ATTRIBUTES[attribute].uses_spacing:
         return Interval(lower, upper)
-    sides = _checks.spacing(spacing, ndim)
+    sides = checks.spacing(spacing, ndim)
     return Interval(eased(lower, sides), None if upper is None else eased(upper, sides, up=True))
 
 
@@ -73,7 +73,7 @@ def opening(
 ) -> Array:
     call = Arguments(image, mask)
     scene = call.scene(connectivity)
-    threshold = _checks.real("threshold", threshold)
+    threshold = checks.real("threshold", threshold)
     found = measure(call, scene, attribute, spacing, dark, increasing=True)
     wanted = passing(attribute, spacing, call.image.ndim, threshold)
     if isinstance(found, Custom) or not all(isinstance(each, Moment) for each in found.statistics):

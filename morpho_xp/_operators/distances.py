@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._domains import Grid, Scene
-from .._intake import entry_point
+from .._arrays.domains import Grid, Scene
+from .._arrays.values import dtype_named, select
+from .._common import checks
+from .._common.types import Array, DType, NumpyArray, Spacing, numpy_gives
+from .._intake.reading import entry_point
 from .._stages.metric import Metric
-from .._stages.values import dtype_named, select
 from .._trees.graph import Connectivity, Graph
-from .._typing import Array, DType, NumpyArray, Spacing, numpy_gives
 from .arguments import Arguments
 from .extrema import h_transform
 from .watersheds import checked_reach, flooded, levels
@@ -63,9 +63,9 @@ def split_objects(
     call = Arguments(image, mask)
     if isinstance(connectivity, Graph):
         raise TypeError("connectivity must be a number or a structure, got a Graph, which has no distances")
-    if _checks.number("h", h) < 0:
+    if checks.number("h", h) < 0:
         raise ValueError(f"h must be at least 0, got {h}")
-    lines = _checks.flag("lines", lines)
+    lines = checks.flag("lines", lines)
     reach = checked_reach(call, reach)
     engine = call.engine
     objects = call.nonzero()
@@ -80,7 +80,7 @@ def split_objects(
 
 def _distances(call: Arguments, objects: Array, spacing: Spacing, dtype: np.dtype) -> Array:
     shape = Grid.of(objects.shape, 1).shape
-    metric = Metric.of(shape, _checks.spacing(spacing, len(shape)))
+    metric = Metric.of(shape, checks.spacing(spacing, len(shape)))
     if call.inside is not None:
         objects = call.engine.pointwise(lambda part, inside: part | ~inside, objects, call.inside)
     return call.engine.distances(objects, metric, dtype)

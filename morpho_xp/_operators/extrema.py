@@ -2,16 +2,13 @@
 
 import math
 
-from .. import _checks
-from .._domains import Scene
+from .._arrays.domains import Scene
+from .._arrays.values import kind, shifted
+from .._common import checks
+from .._common.types import Array, NumpyArray, numpy_gives
 from .._engine.interface import Engine
-from .._intake import entry_point
-from .._stages.values import (
-    kind,
-    shifted,
-)
+from .._intake.reading import entry_point
 from .._trees.graph import Connectivity
-from .._typing import Array, NumpyArray, numpy_gives
 from .arguments import Arguments
 
 
@@ -94,13 +91,13 @@ def extended_minima(image: Array, h: float, *, connectivity: Connectivity = 1, m
 
 def _extended(call: Arguments, h: float, connectivity: Connectivity, dark: bool) -> Array:
     """Among integers, all that is within `h` of a peak is within its whole part."""
-    h = _checks.number("h", h)
+    h = checks.number("h", h)
     h = math.floor(h) if kind(call.image) != "f" and 0 < h < math.inf else h
     return call.result(call.engine.extrema(h_transform(call.engine, call.scene(connectivity), h, dark), dark))
 
 
 def h_transform(engine: Engine, scene: Scene, h: float, dark: bool) -> Scene:
-    h = _checks.number("h", h)
+    h = checks.number("h", h)
     if h < 0:
         raise ValueError(f"h must be at least 0, got {h}")
     if kind(scene.values) != "f" and h != math.inf and h != int(h):

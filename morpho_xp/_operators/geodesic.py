@@ -2,15 +2,15 @@
 
 from typing import Literal
 
-from .. import _checks
-from .._domains import Grid
+from .._arrays.domains import Grid
+from .._arrays.values import cast, distance, kind, less_equal, namespace
+from .._common import checks
+from .._common.types import Array, NumpyArray, numpy_gives, with_marker
 from .._engine.borders import border
 from .._engine.interface import Engine
-from .._intake import entry_point
+from .._intake.reading import entry_point
 from .._stages.neighbours import spreading
-from .._stages.values import cast, distance, kind, less_equal, namespace
 from .._trees.graph import Connectivity
-from .._typing import Array, NumpyArray, numpy_gives, with_marker
 from .arguments import Arguments
 
 
@@ -38,7 +38,7 @@ def reconstruction(
     array([4, 4, 2, 0, 0])
     """
     call = Arguments(image, mask)
-    method = _checks.choice("method", method, ("dilation", "erosion", "self-dual"))
+    method = checks.choice("method", method, ("dilation", "erosion", "self-dual"))
     marker = call.grey("marker", marker)
     scene = call.scene(connectivity)
     engine = call.engine

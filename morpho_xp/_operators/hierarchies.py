@@ -5,29 +5,17 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .. import _checks
-from .._containers import Container
-from .._domains import EdgeList, PixelGraph, Spanning
-from .._intake import entry_point, read, read_beside, read_plain, refuse_lazy, work_on
+from .._arrays.domains import EdgeList, PixelGraph, Spanning
+from .._arrays.values import arange, as_float, cast, copy, distance, flat, kind, less, namespace, numpy_dtype, ordered
+from .._common import checks
+from .._common.types import Array, ArrayLike, ArrayT, Importance, NumpyArray, numpy_gives
+from .._intake.containers import Container
+from .._intake.reading import entry_point, read, read_beside, read_plain, refuse_lazy, work_on
 from .._stages import weighting
-from .._stages.values import (
-    arange,
-    as_float,
-    cast,
-    copy,
-    distance,
-    flat,
-    kind,
-    less,
-    namespace,
-    numpy_dtype,
-    ordered,
-)
 from .._trees.graph import Connectivity, Graph, inner_edges, refuse_nan
 from .._trees.hierarchy import Hierarchy
 from .._trees.nodes import accumulate
 from .._trees.partitions import Inner, Merges, canonical, reweighted
-from .._typing import Array, ArrayLike, ArrayT, Importance, NumpyArray, numpy_gives
 from .arguments import Arguments
 
 BY = {"area": Inner.area, "volume": Inner.volume, "dynamics": Inner.height}
@@ -51,7 +39,7 @@ def image_graph(
     >>> mx.image_graph([[1, 2], [4, 8]], weight="max").weights
     array([2, 4, 8, 8])
     """
-    rule = _checks.choice("weight", weight, weighting.WEIGHTS)
+    rule = checks.choice("weight", weight, weighting.WEIGHTS)
     if channel_axis is None:
         call = Arguments(image, mask)
         refuse_lazy("image", call.image, "a graph")
@@ -81,7 +69,7 @@ def _with_channels(image: Array, channel_axis: Any, mask: Array | None) -> tuple
     values, container = read("image", image)
     refuse_lazy("image", values, "a graph")
     work_on(values, container)
-    axis = _checks.integer("channel_axis", channel_axis, -values.ndim)
+    axis = checks.integer("channel_axis", channel_axis, -values.ndim)
     xp = namespace(values)
     if axis >= values.ndim or values.ndim < 2 or not values.shape[axis]:
         raise ValueError(
@@ -159,7 +147,7 @@ def watershed_hierarchy(
     """
     ranks = None
     if isinstance(by, str):
-        _checks.choice("by", by, BY)
+        checks.choice("by", by, BY)
     elif not callable(by) and isinstance(graph, Graph):
         by = graph._matched("by", by)
         ranks = flat(_importance("by", read_plain("by", by, graph._array, graph.shape, (graph.num_vertices,))))

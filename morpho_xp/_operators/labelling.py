@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._intake import entry_point
-from .._stages.values import dtype_named, exactly
+from .._arrays.values import dtype_named, exactly
+from .._common import checks
+from .._common.types import Array, DType, NumpyArray, numpy_gives
+from .._intake.reading import entry_point
 from .._trees.graph import Connectivity, Graph
-from .._typing import Array, DType, NumpyArray, numpy_gives
 from .arguments import Arguments
 
 
@@ -43,7 +43,7 @@ def label(
     if isinstance(background, numbers.Real) and math.isnan(background):  # NaN is outside the domain anyway
         background = None
     if background is not None:
-        background = exactly(_checks.number("background", background), call.image.dtype)
+        background = exactly(checks.number("background", background), call.image.dtype)
     labels, count = call.engine.label(scene, background, wanted)
     return call.result(labels), count
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .._arrays.values import full
+from .._common import checks
+from .._common.types import Array, Spacing
 from .._engine.interface import Total
 from .._engine.surveys import GREYS, SHAPES, Survey
-from .._intake import entry_point
+from .._intake.reading import entry_point
 from .._stages.neighbours import Stencil, nothing
-from .._stages.values import full
 from .._trees.attributes import info_of
-from .._typing import Array, Spacing
 from .regions import label_image
 
 DEFAULT = ("area", "centroid", "bounding_box")
@@ -60,7 +60,7 @@ def checked_properties(argument: str, properties: Any, has_image: bool) -> list[
     if not np.iterable(properties):
         raise TypeError(f"{argument} must be a sequence of names, got {properties!r}")
     listed = [properties] if isinstance(properties, str) else [name for name in properties if name != "label"]
-    names = [_checks.choice(f"each of {argument}", name, SHAPES + GREYS) for name in listed]
+    names = [checks.choice(f"each of {argument}", name, SHAPES + GREYS) for name in listed]
     greys = [name for name in names if name in GREYS]
     if greys and not has_image:
         raise ValueError(f"{argument} names {greys[0]!r}, which needs an image, got none")

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._domains import Grid
-from .._intake import entry_point
+from .._arrays.domains import Grid
+from .._common import checks
+from .._common.types import Array, NumpyArray, Spacing, numpy_gives
+from .._intake.reading import entry_point
 from .._stages.statistics import Criterion
 from .._trees import geometry
 from .._trees.attributes import info_of
 from .._trees.graph import Connectivity
-from .._typing import Array, NumpyArray, Spacing, numpy_gives
 from .arguments import Arguments
 from .attribute_filters import IncreasingAttribute, opening
 
@@ -149,7 +149,7 @@ def rectangle_closing(
 def _rectangle(image: Array, size: Any, connectivity: Connectivity, mask: Array | None, dark: bool) -> Array:
     call = Arguments(image, mask)
     scene = call.scene(connectivity)
-    least = _checks.per_axis("size", size, call.image.ndim)
+    least = checks.per_axis("size", size, call.image.ndim)
     if not isinstance(scene.domain, Grid):
         raise ValueError("connectivity must be that of a grid to measure a rectangle, got a Graph")
     info = info_of(call.image.shape, scene.domain, None, dark)

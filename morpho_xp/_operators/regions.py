@@ -7,14 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._domains import Grid, Scene
-from .._engine.borders import border
-from .._engine.largest import is_among, largest
-from .._intake import entry_point, read
-from .._stages.neighbours import Stencil
-from .._stages.rounding import eased
-from .._stages.values import (
+from .._arrays.domains import Grid, Scene
+from .._arrays.values import (
     beside,
     cast,
     extremes,
@@ -27,10 +21,16 @@ from .._stages.values import (
     select,
     value_range,
 )
+from .._common import checks
+from .._common.rounding import eased
+from .._common.types import Array, Op, Spacing, on_labels
+from .._engine.borders import border
+from .._engine.largest import is_among, largest
+from .._intake.reading import entry_point, read
+from .._stages.neighbours import Stencil
 from .._trees import geometry, tables
 from .._trees.attributes import info_of
 from .._trees.graph import Connectivity
-from .._typing import Array, Op, Spacing, on_labels
 from .arguments import Arguments
 
 
@@ -63,7 +63,7 @@ def remove_small_regions(
     array([7, 7, 0, 0, 0])
     """
     call = label_image(labels, mask)
-    threshold = _checks.real("threshold", threshold)
+    threshold = checks.real("threshold", threshold)
     scene = call.scene(connectivity)
     info = info_of(call.image.shape, scene.domain, spacing, dark=False)
     least = eased(threshold, info.spacing)
@@ -83,7 +83,7 @@ def keep_largest_regions(
     array([0, 0, 7, 7, 3])
     """
     call = label_image(labels, mask)
-    total = largest(_checks.integer("count", count, 0), _checks.flag("per_label", per_label))
+    total = largest(checks.integer("count", count, 0), checks.flag("per_label", per_label))
     regions = call.engine.label(call.scene(connectivity), 0)[0]
     return _only(call, call.engine.with_total(total, is_among, bool, regions, call.image))
 
@@ -149,7 +149,7 @@ def _across(scene: Scene, axes: int | Sequence[int]) -> Grid:
     """The grid whose neighbours lie along these axes alone."""
     if not isinstance(scene.domain, Grid):
         raise ValueError(f"axes must be None on a Graph, which has none, got {axes!r}")
-    return scene.domain.along(_checks.axes("axes", axes, scene.domain.ndim))
+    return scene.domain.along(checks.axes("axes", axes, scene.domain.ndim))
 
 
 @on_labels

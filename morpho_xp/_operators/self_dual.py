@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._intake import entry_point
-from .._stages.values import (
+from .._arrays.values import (
     add,
     cast,
     combine,
@@ -25,7 +23,9 @@ from .._stages.values import (
     subtract,
     unsigned,
 )
-from .._typing import Array, NumpyArray, numpy_gives
+from .._common import checks
+from .._common.types import Array, NumpyArray, numpy_gives
+from .._intake.reading import entry_point
 from .arguments import Arguments, common_dtype
 from .geodesic import not_above
 
@@ -45,7 +45,7 @@ def two_domain_filter(image: Array, reference: Any, lower: Callable[..., Array],
     array([5, 5, 5, 5, 5, 5, 8, 8])
     """
     call = Arguments(image)
-    filters = {"lower": _checks.function("lower", lower), "upper": _checks.function("upper", upper)}
+    filters = {"lower": checks.function("lower", lower), "upper": checks.function("upper", upper)}
     reference = _reference(call, reference)
     image = call.image
     engine = call.engine
@@ -80,7 +80,7 @@ def self_dual_filter(image: Array, opening: Callable[[Array], Array], *, referen
     array([ 0,  0,  0, -3, -3,  0,  0])
     """
     call = Arguments(image)
-    opening = _checks.function("opening", opening)
+    opening = checks.function("opening", opening)
     reference = _reference(call, reference)
     image = call.image
     engine = call.engine
@@ -110,7 +110,7 @@ def _reference(call: Arguments, reference: Any) -> Array:
     """`reference` as an image. A number that the image's dtype cannot hold widens it, as an array would."""
     if getattr(reference, "ndim", np.iterable(reference)):
         return call.grey("reference", reference)
-    value = _checks.number("reference", reference)
+    value = checks.number("reference", reference)
     dtype = numpy_dtype(call.image.dtype)
     if exactly(value, dtype) is None:
         whole = math.isfinite(value) and value == int(value) and -(2**63) <= value < 2**64

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._intake import entry_point
-from .._stages.rounding import eased
-from .._stages.values import exactly
+from .._arrays.values import exactly
+from .._common import checks
+from .._common.rounding import eased
+from .._common.types import Array, NumpyArray, Spacing, numpy_gives
+from .._intake.reading import entry_point
 from .._trees.component_tree import ComponentTree
 from .._trees.nodes import Nodes
 from .._trees.shapes import border_median, shapes
-from .._typing import Array, NumpyArray, Spacing, numpy_gives
 from .arguments import Arguments
 
 
@@ -47,8 +47,8 @@ def grain_filter(image: Array, threshold: float, *, outside: float | None = None
            [5, 5, 5, 0, 5]])
     """
     call = _arguments(image)
-    threshold = _checks.real("threshold", threshold)
-    threshold = eased(threshold, _checks.spacing(spacing, call.image.ndim))
+    threshold = checks.real("threshold", threshold)
+    threshold = eased(threshold, checks.spacing(spacing, call.image.ndim))
     tree = _tree(call, outside, is_for_user=False)
     return call.grey_result(tree._filtered(tree._attribute("area", spacing) >= threshold, "direct"))
 
@@ -72,7 +72,7 @@ def _arguments(image: Array) -> Arguments:
 
 def _tree(call: Arguments, outside: float | None, is_for_user: bool) -> ComponentTree:
     image = call.image
-    level: Any = None if outside is None else exactly(_checks.number("outside", outside), image.dtype)
+    level: Any = None if outside is None else exactly(checks.number("outside", outside), image.dtype)
     if outside is not None and level is None:
         raise ValueError(f"outside must be a value of the image's dtype {image.dtype}, got {outside}")
     if image.size:

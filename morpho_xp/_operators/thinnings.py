@@ -5,15 +5,15 @@ from typing import Literal
 
 import numpy as np
 
-from .. import _checks
+from .._arrays.values import namespace
+from .._common import checks
+from .._common.types import Array, NumpyArray, Rule, Spacing, numpy_gives
 from .._engine.in_memory import measured_tree
-from .._intake import entry_point, refuse_lazy
-from .._stages.values import namespace
+from .._intake.reading import entry_point, refuse_lazy
 from .._trees.component_tree import ComponentTree
 from .._trees.extinction import branches, strongest_leaves
 from .._trees.graph import Connectivity
 from .._trees.rules import RULES
-from .._typing import Array, NumpyArray, Rule, Spacing, numpy_gives
 from .arguments import Arguments
 from .attribute_filters import IncreasingAttribute, ScalarAttribute, measure, passing
 
@@ -124,8 +124,8 @@ def extinction_filter(
     """
     call = Arguments(image, mask)
     refuse_lazy("image", call.image, "the tree for extinction values")
-    count = _checks.integer("count", count, 0)
-    dark = _checks.choice("polarity", polarity, ("bright", "dark")) == "dark"
+    count = checks.integer("count", count, 0)
+    dark = checks.choice("polarity", polarity, ("bright", "dark")) == "dark"
     scene = call.scene(connectivity)
     tree, values = measured_tree(scene, dark, measure(call, scene, attribute, spacing, dark, increasing=True))
     chosen = strongest_leaves(branches(tree._nodes.parent, tree._node_map, values), count)
@@ -153,9 +153,9 @@ def pattern_spectrum(
     array([9., 8.])
     """
     call = Arguments(image, mask)
-    limits = _checks.number_list("thresholds", thresholds)
+    limits = checks.number_list("thresholds", thresholds)
     scene = call.scene(connectivity)
-    dark = _checks.choice("polarity", polarity, ("bright", "dark")) == "dark"
+    dark = checks.choice("polarity", polarity, ("bright", "dark")) == "dark"
     if limits != sorted(limits):
         raise ValueError(f"thresholds must ascend, got {limits}")
     found = measure(call, scene, attribute, spacing, dark)
@@ -187,8 +187,8 @@ def attribute_profile(
            [3, 0, 3, 9, 3],
            [0, 0, 3, 3, 3]])
     """
-    rule = _checks.choice("rule", rule, RULES)
-    limits = sorted(_checks.number_list("thresholds", thresholds))
+    rule = checks.choice("rule", rule, RULES)
+    limits = sorted(checks.number_list("thresholds", thresholds))
 
     def profile(call: Arguments) -> Array:
         scene = call.scene(connectivity)
@@ -226,9 +226,9 @@ def _thinning(
     dark: bool,
 ) -> Array:
     call = Arguments(image, mask)
-    rule = _checks.choice("rule", rule, RULES)
-    threshold = _checks.real("threshold", threshold)
-    upper = None if upper is None else _checks.real("upper", upper)
+    rule = checks.choice("rule", rule, RULES)
+    threshold = checks.real("threshold", threshold)
+    upper = None if upper is None else checks.real("upper", upper)
     if upper is not None and upper < threshold:
         raise ValueError(f"upper must be at least the threshold {threshold}, got {upper}")
     scene = call.scene(connectivity)

@@ -4,15 +4,15 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .. import _checks
-from .._domains import Scene
+from .._arrays.domains import Scene
+from .._arrays.values import cast, flat, identity, index_dtype, kind, numpy_dtype, only_where, select
+from .._common import checks
+from .._common.types import Array, ArrayT, NumpyArray, numpy_gives
 from .._engine.interface import Engine
-from .._intake import entry_point, read_beside, work_on
+from .._intake.reading import entry_point, read_beside, work_on
 from .._stages import arrivals
-from .._stages.values import cast, flat, identity, index_dtype, kind, numpy_dtype, only_where, select
 from .._trees.graph import Connectivity, Graph
 from .._trees.partitions import basins_of_minima
-from .._typing import Array, ArrayT, NumpyArray, numpy_gives
 from .arguments import Arguments
 from .hierarchies import spanning_of
 
@@ -71,8 +71,8 @@ def watershed(
     array([1, 1, 0, 2, 2], dtype=int32)
     """
     call = Arguments(image, mask)
-    method = _checks.choice("method", method, ("forest", "flood"))
-    lines = _checks.flag("lines", lines)
+    method = checks.choice("method", method, ("forest", "flood"))
+    lines = checks.flag("lines", lines)
     if method == "flood":
         reach = checked_reach(call, reach)
     elif reach is not None:
@@ -103,7 +103,7 @@ def checked_reach(call: Arguments, reach: int | None) -> int | None:
             "reach must be a number of pixels to flood a Dask array, such as reach=32, got None: "
             "a plateau may wind through all chunks"
         )
-    return None if reach is None else _checks.integer("reach", reach, 0)
+    return None if reach is None else checks.integer("reach", reach, 0)
 
 
 def levels(engine: Engine, scene: Scene, seeds: Array) -> Scene:

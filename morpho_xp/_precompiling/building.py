@@ -10,8 +10,8 @@ from pathlib import Path
 
 from .._backends.cpu.runtime import store, targets
 from .._backends.cpu.runtime.targets import Target
-from .._notices import LOG
-from .._resources import usable_cpus, usable_memory
+from .._runtime.notices import LOG
+from .._runtime.resources import usable_cpus, usable_memory
 from . import rounds
 
 RELEASE_TARGETS = [targets.X86_64_V4, targets.X86_64_V3, targets.AARCH64]

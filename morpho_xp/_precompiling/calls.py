@@ -7,7 +7,16 @@ import numpy as np
 
 import morpho_xp as mx
 
-from .._typing import Array, AttributeName, Importance, IncreasingName, RegionAttributeName, Rule, ScalarName, Shape
+from .._common.types import (
+    Array,
+    AttributeName,
+    Importance,
+    IncreasingName,
+    RegionAttributeName,
+    Rule,
+    ScalarName,
+    Shape,
+)
 
 # Some kernels serve rows that are shorter than a SIMD vector, and some only images of many tiles.
 SMALL_SHAPES = ((5, 7), (90, 100), (5, 6, 7), (8, 30, 70))

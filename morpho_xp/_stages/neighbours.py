@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from .._domains import Grid
-from .._typing import Array, Op
-from .values import combine, equal, full, kind, less, namespace
+from .._arrays.domains import Grid
+from .._arrays.values import combine, equal, full, kind, less, namespace
+from .._common.types import Array, Op
 
 Term = Callable[[Sequence[Array], Sequence[Array]], Array]
 

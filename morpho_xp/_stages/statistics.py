@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._domains import Grid
-from .._typing import Array, Op
+from .._arrays.domains import Grid
+from .._common.types import Array, Op
 
 
 class Moment(NamedTuple):

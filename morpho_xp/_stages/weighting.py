@@ -2,11 +2,10 @@
 
 from collections.abc import Callable
 
-from .._domains import EdgeList, Grid, ListedGraph, PixelGraph, WeightedGraph
-from .._domains.grid import Offset
-from .._typing import Array
-from .indexing import positions
-from .values import (
+from .._arrays.domains import EdgeList, Grid, ListedGraph, PixelGraph, WeightedGraph
+from .._arrays.domains.grid import Offset
+from .._arrays.indexing import positions
+from .._arrays.values import (
     as_float,
     cast,
     distance,
@@ -20,6 +19,7 @@ from .values import (
     namespace,
     ordered,
 )
+from .._common.types import Array
 
 
 def _mean(a: Array, b: Array) -> Array:

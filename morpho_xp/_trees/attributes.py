@@ -7,11 +7,11 @@ import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from .. import _checks
-from .._domains import Domain, Grid
+from .._arrays.domains import Domain, Grid
+from .._arrays.values import as_float, float_distance, namespace
+from .._common import checks
+from .._common.types import Array, Shape, Spacing
 from .._stages.statistics import COUNT, Grey, Statistic
-from .._stages.values import as_float, float_distance, namespace
-from .._typing import Array, Shape, Spacing
 from . import geometry
 from .geometry import ImageInfo
 
@@ -88,11 +88,11 @@ ATTRIBUTES: dict[str, Attribute] = {
 def info_of(shape: Shape, domain: Domain, spacing: Spacing, dark: bool) -> ImageInfo:
     if spacing is not None and not isinstance(domain, Grid):
         raise ValueError(f"spacing must be None on a Graph, whose vertices have no size, got {spacing!r}")
-    return ImageInfo(shape, _checks.spacing(spacing, len(shape)), dark)
+    return ImageInfo(shape, checks.spacing(spacing, len(shape)), dark)
 
 
 def measure_of(argument: str, name: Any, domain: Domain, info: ImageInfo) -> Measure:
-    attribute = ATTRIBUTES[_checks.choice(argument, name, ATTRIBUTES)]
+    attribute = ATTRIBUTES[checks.choice(argument, name, ATTRIBUTES)]
     if attribute.geometric and not isinstance(domain, Grid):
         usable = ", ".join(repr(each) for each, other in ATTRIBUTES.items() if not other.geometric)
         raise ValueError(f"{argument} must be one of {usable} on a Graph, which has no geometry, got {name!r}")

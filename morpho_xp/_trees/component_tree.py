@@ -5,15 +5,15 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, Generic, Self
 
-from .. import _checks
+from .._arrays.domains import Domain, Scene
+from .._arrays.indexing import look_up
+from .._arrays.values import copy, exactly, flat, holds_negative_zero, kind, left_alone, namespace
 from .._backends import backend_of
-from .._containers import Container
-from .._domains import Domain, Scene
-from .._intake import entry_point, read_plain, work_on
-from .._stages.indexing import look_up
+from .._common import checks
+from .._common.types import OPS, Array, ArrayT, AttributeName, Op, Rule, Spacing
+from .._intake.containers import Container
+from .._intake.reading import entry_point, read_plain, work_on
 from .._stages.statistics import Grey, Statistic
-from .._stages.values import copy, exactly, flat, holds_negative_zero, kind, left_alone, namespace
-from .._typing import OPS, Array, ArrayT, AttributeName, Op, Rule, Spacing
 from .attributes import ATTRIBUTES, Measure, info_of, measure_of
 from .extinction import branches
 from .graph import refuse_nan
@@ -108,7 +108,7 @@ class ComponentTree(Immutable, Generic[ArrayT]):
         """
         work_on(self._node_map, self._container)
         shape = self._node_map.shape
-        op = _checks.choice("op", op, OPS)
+        op = checks.choice("op", op, OPS)
         values = self._container.matched("values", values, shape)
         values = read_plain("values", values, self._node_map, unused=lambda: self._node_map < 0)
         if values.shape[: len(shape)] != shape:
@@ -163,7 +163,7 @@ class ComponentTree(Immutable, Generic[ArrayT]):
         array([0, 3, 3, 1, 1])
         """
         work_on(self._node_map, self._container)
-        rule = _checks.choice("rule", rule, RULES)
+        rule = checks.choice("rule", rule, RULES)
         keep = read_plain("keep", keep, self._node_map, (self.num_nodes,))
         if kind(keep) != "b":
             raise TypeError(f"keep must be a bool array, got dtype {keep.dtype}")
@@ -182,7 +182,7 @@ class ComponentTree(Immutable, Generic[ArrayT]):
         """
         work_on(self._node_map, self._container)
         values = self._by_node(values)
-        held = fill if fill != fill and kind(values) == "f" else exactly(_checks.number("fill", fill), values.dtype)
+        held = fill if fill != fill and kind(values) == "f" else exactly(checks.number("fill", fill), values.dtype)
         if held is None:
             raise ValueError(f"fill must be a value of dtype {values.dtype}, got {fill}")
         if values.ndim > 1:
@@ -201,7 +201,7 @@ class ComponentTree(Immutable, Generic[ArrayT]):
 
     def _swept(self, sweep: Callable[[Array, Array, Op], Array], values: Array, op: Op) -> Array:
         work_on(self._node_map, self._container)
-        op = _checks.choice("op", op, OPS)
+        op = checks.choice("op", op, OPS)
         parent = self._nodes.parent
         totals = by_column(self._by_node(values), self.num_nodes, op, lambda column: sweep(parent, copy(column), op))
         return self._container.result(totals)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays.indexing import running_count
+from .._arrays.values import arange, as_float, full, namespace
 from .._backends import backend_of
-from .._stages.indexing import running_count
-from .._stages.values import arange, as_float, full, namespace
-from .._typing import Array
+from .._common.types import Array
 from . import tables
 
 MOST_VALUES = 256

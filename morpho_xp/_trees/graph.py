@@ -5,14 +5,14 @@ from typing import Any, Generic, Self, TypeAlias, overload
 
 import numpy as np
 
-from .. import _checks
+from .._arrays.domains import EdgeList, Grid, ListedGraph, PixelGraph, Spanning, WeightedGraph
+from .._arrays.values import cast, copy, equal, flat, full, index_dtype, kind, namespace, ordered
 from .._backends import backend_of
-from .._containers import Container
-from .._domains import EdgeList, Grid, ListedGraph, PixelGraph, Spanning, WeightedGraph
-from .._intake import entry_point, read, read_plain, refuse_lazy, work_on
+from .._common import checks
+from .._common.types import Array, ArrayLike, ArrayT, NumpyArray, OtherArray, Shape
+from .._intake.containers import Container
+from .._intake.reading import entry_point, read, read_plain, refuse_lazy, work_on
 from .._stages import weighting
-from .._stages.values import cast, copy, equal, flat, full, index_dtype, kind, namespace, ordered
-from .._typing import Array, ArrayLike, ArrayT, NumpyArray, OtherArray, Shape
 from .stored import Immutable, restore_domain, store_domain
 
 
@@ -44,7 +44,7 @@ class Graph(Immutable, Generic[ArrayT]):
     ) -> None: ...
     @entry_point
     def __init__(self, num_vertices: int, sources: Array, targets: Array, weights: Array | None = None) -> None:
-        size = _checks.integer("num_vertices", num_vertices, 0)
+        size = checks.integer("num_vertices", num_vertices, 0)
         first, container = read("sources", sources)
         refuse_lazy("sources", first, "a graph")
         work_on(first, container)

@@ -6,14 +6,14 @@ from typing import Any, Generic, Self
 
 import numpy as np
 
-from .. import _checks
+from .._arrays.domains import EdgeList, ListedGraph
+from .._arrays.indexing import is_root, running_count
+from .._arrays.values import arange, as_float, at_most, flat, full, identity, less, maximum, namespace, select
 from .._backends import backend_of
-from .._domains import EdgeList, ListedGraph
-from .._intake import entry_point, read_plain, work_on
-from .._stages.indexing import is_root, running_count
+from .._common import checks
+from .._common.types import OPS, Array, ArrayT, Op, RegionAttributeName, Spacing
+from .._intake.reading import entry_point, read_plain, work_on
 from .._stages.statistics import Moment
-from .._stages.values import arange, as_float, at_most, flat, full, identity, less, maximum, namespace, select
-from .._typing import OPS, Array, ArrayT, Op, RegionAttributeName, Spacing
 from .ancestors import lowest_common_ancestors
 from .attributes import ATTRIBUTES, info_of, measure_of
 from .graph import Graph
@@ -88,9 +88,9 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         backend = backend_of(parent)
         xp = namespace(parent)
         if regions is None:
-            merged = at_most(altitude, _checks.number("level", level))
+            merged = at_most(altitude, checks.number("level", level))
         else:
-            merged = self._merged_for(_checks.integer("regions", regions, 1))
+            merged = self._merged_for(checks.integer("regions", regions, 1))
         stops = ~backend.take(xp.concat([full(leaves, False, bool, parent), merged]), parent)
         region = backend.inherit(parent, stops, arange(self.num_nodes, parent))[:leaves]
         first = backend.take(backend.first_places(region, self.num_nodes), region)
@@ -156,7 +156,7 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         xp = namespace(parent)
         domain = self._graph._grid or self._graph._edge_list()
         info = info_of(self._graph.shape, domain, spacing, False)
-        if _checks.choice("name", name, (*OF_SHAPE, *OF_ALTITUDES)) in OF_ALTITUDES:
+        if checks.choice("name", name, (*OF_SHAPE, *OF_ALTITUDES)) in OF_ALTITUDES:
             inner = OF_ALTITUDES[name](Inner(self._merges)) * (info.pixel_size if name == "volume" else 1)
             return self._graph._container.result(xp.concat([full(leaves, 0, np.float64, parent), inner]))
         measure = measure_of("name", name, domain, info)
@@ -182,7 +182,7 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         leaves = self.num_leaves
         shape = self._graph.shape
         work_on(parent, self._graph._container)
-        op = _checks.choice("op", op, OPS)
+        op = checks.choice("op", op, OPS)
         inside = self._graph._inside
         values = self._graph._matched("values", values)
         values = read_plain("values", values, parent, unused=None if inside is None else lambda: ~inside.reshape(shape))

@@ -6,11 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._backends import backend_of
-from .._domains import Domain, Grid
-from .._stages.indexing import is_root
-from .._stages.statistics import COUNT, Grey, InnerFaces, Moment, Statistic
-from .._stages.values import (
+from .._arrays.domains import Domain, Grid
+from .._arrays.indexing import is_root
+from .._arrays.values import (
     arange,
     as_float,
     copy,
@@ -23,7 +21,9 @@ from .._stages.values import (
     select,
     summable,
 )
-from .._typing import Array, Op
+from .._backends import backend_of
+from .._common.types import Array, Op
+from .._stages.statistics import COUNT, Grey, InnerFaces, Moment, Statistic
 from .ancestors import lowest_common_ancestors
 from .entropy import Histogram, entropies
 

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._backends import backend_of
-from .._domains import EdgeList, ListedGraph, Spanning
-from .._stages.indexing import is_root, running_count
-from .._stages.values import (
+from .._arrays.domains import EdgeList, ListedGraph, Spanning
+from .._arrays.indexing import is_root, running_count
+from .._arrays.values import (
     arange,
     as_float,
     cast,
@@ -20,7 +19,8 @@ from .._stages.values import (
     namespace,
     select,
 )
-from .._typing import Array
+from .._backends import backend_of
+from .._common.types import Array
 
 
 class Merges(NamedTuple):

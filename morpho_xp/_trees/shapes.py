@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays.domains import Grid, Scene
 from .._backends import backend_of
-from .._domains import Grid, Scene
-from .._first_use import FIRST_USE
+from .._runtime.first_use import FIRST_USE
 from . import tables
 from .nodes import Nodes
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from .._domains import Domain, EdgeList, Grid
+from .._arrays.domains import Domain, EdgeList, Grid
 
 NEWEST = 2  # only a tree of shapes needs it: all else is stored as version 1, which every release opens
 

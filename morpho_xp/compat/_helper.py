@@ -10,15 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as checks
+from .._arrays import values as exact
+from .._arrays.domains import Grid, Scene
+from .._arrays.lazy import meta_of
 from .._backends import backend_of
-from .._domains import Grid, Scene
+from .._common import checks
+from .._common.types import Array, DType
 from .._engine.borders import border
 from .._engine.interface import Total
-from .._intake import entry_point, meta_of, read_plain
+from .._intake.reading import entry_point, read_plain
 from .._operators.arguments import Arguments
-from .._stages import values as exact
-from .._typing import Array, DType
 
 __all__ = ["Array", "DType", "Inputs", "backend_of", "checks", "entry_point", "exact", "meta_of"]
 

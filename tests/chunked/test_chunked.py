@@ -12,8 +12,8 @@ import pytest
 import zarr
 
 import morpho_xp as mx
-from morpho_xp import _options
 from morpho_xp._backends.cpu import CpuBackend
+from morpho_xp._runtime import options
 from tests.support.cases import assert_same, snake
 
 VOLUME = np.random.default_rng(0).integers(0, 30, (24, 20, 22), np.uint8)
@@ -73,7 +73,7 @@ def test_nothing_is_read_early_or_kept_between_passes(call):
 def test_tasks_have_one_thread_each(monkeypatch):
     seen, original = set(), CpuBackend.reduce_to_active
     monkeypatch.setattr(
-        CpuBackend, "reduce_to_active", lambda *args: seen.add(_options.thread_count()) or original(*args)
+        CpuBackend, "reduce_to_active", lambda *args: seen.add(options.thread_count()) or original(*args)
     )
     with mx.options(threads=8):
         mx.area_opening(da.from_array(VOLUME, 12), 9).compute(scheduler="synchronous")

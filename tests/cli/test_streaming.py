@@ -19,7 +19,7 @@ import morpho_xp as mx
 from morpho_xp._cli import cutting, planning, progress, schedulers, streaming
 from morpho_xp._io import streams, zarr_stores
 from morpho_xp._io.regrouping import Regrouping, cells
-from morpho_xp._work_folder import WorkFolder
+from morpho_xp._runtime.work_folder import WorkFolder
 from tests.support.cases import assert_same, blobs
 from tests.support.clusters import local_cluster
 from tests.support.command import start

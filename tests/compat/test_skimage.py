@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import skimage
 
-from morpho_xp._stages import values
+from morpho_xp._arrays import values
 from morpho_xp.compat import skimage as ours
 from tests.support.cases import assert_same
 

@@ -10,20 +10,20 @@ import numpy as np
 import pytest
 
 import morpho_xp as mx
-from morpho_xp import _notices
+from morpho_xp._runtime import notices
 
 
 @pytest.fixture
 def unsaid(monkeypatch):
-    monkeypatch.setattr(_notices, "said", {})
+    monkeypatch.setattr(notices, "said", {})
 
 
 @pytest.mark.parametrize("on_terminal", [True, False])
 def test_compiling_is_announced_once(unsaid, capsys, caplog, monkeypatch, on_terminal):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: on_terminal)
     with caplog.at_level(logging.INFO):
-        _notices.announce_compiling()
-        _notices.announce_compiling()
+        notices.announce_compiling()
+        notices.announce_compiling()
     counts = capsys.readouterr().err.count("compiling"), caplog.text.count("compiling kernels")
     assert counts == ((1, 0) if on_terminal else (0, 1))
 

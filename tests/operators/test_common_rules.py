@@ -10,7 +10,7 @@ import scipy.ndimage
 import zarr
 
 import morpho_xp as mx
-from morpho_xp import _options, _resources
+from morpho_xp._runtime import options, resources
 from tests.support.cases import assert_same
 
 OPERATORS = {
@@ -128,8 +128,8 @@ def test_progress_rises_to_its_total(operator):
 def test_threads_follow_the_options_the_variable_and_the_allocation(monkeypatch, tmp_path):
     monkeypatch.setenv("MORPHO_XP_THREADS", "7")
     with mx.options(threads=3), mx.options(progress=print):
-        assert _options.thread_count() == 3
-    assert _options.thread_count() == 7
+        assert options.thread_count() == 3
+    assert options.thread_count() == 7
     monkeypatch.setenv("MORPHO_XP_THREADS", "many")
     with pytest.raises(ValueError, match="MORPHO_XP_THREADS"):
         mx.label([1])
@@ -142,25 +142,25 @@ def test_threads_follow_the_options_the_variable_and_the_allocation(monkeypatch,
     }.items():
         (tmp_path / name).write_text(text)
     (tmp_path / "job/memory.max").write_text("1000")
-    monkeypatch.setattr(_resources, "CGROUP_ROOT", tmp_path)
-    monkeypatch.setattr(_resources, "CGROUP_MEMBERSHIP", tmp_path / "mine")
-    monkeypatch.setattr(_resources, "_cpu_quota", _resources._cpu_quota.__wrapped__)
+    monkeypatch.setattr(resources, "CGROUP_ROOT", tmp_path)
+    monkeypatch.setattr(resources, "CGROUP_MEMBERSHIP", tmp_path / "mine")
+    monkeypatch.setattr(resources, "_cpu_quota", resources._cpu_quota.__wrapped__)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64), raising=False)
-    assert _options.thread_count() == 5
-    assert _resources.usable_memory() <= 1000
+    assert options.thread_count() == 5
+    assert resources.usable_memory() <= 1000
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "4")
-    assert _options.thread_count() == 4
+    assert options.thread_count() == 4
 
 
-@pytest.mark.parametrize("variable", _resources.CPU_VARIABLES)
+@pytest.mark.parametrize("variable", resources.CPU_VARIABLES)
 def test_other_programs_limits_on_threads_hold_where_ours_is_not_set(monkeypatch, run, variable):
-    monkeypatch.setattr(_resources, "_cpu_quota", lambda: 64)
+    monkeypatch.setattr(resources, "_cpu_quota", lambda: 64)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64), raising=False)
-    for each in ("MORPHO_XP_THREADS", *_resources.CPU_VARIABLES):
+    for each in ("MORPHO_XP_THREADS", *resources.CPU_VARIABLES):
         monkeypatch.delenv(each, raising=False)
     for text, expected in {"": 64, "0": 64, "-1": 64, "many": 64, "100": 64, "5,2": 5, " 3 ": 3}.items():
         monkeypatch.setenv(variable, text)
-        assert _options.thread_count() == expected
+        assert options.thread_count() == expected
     np.save("in.npy", IMAGE)
     line = "label in.npy out.npy --overwrite --device cpu"
     assert f"3 threads (limited by {variable})" in run(line).err
@@ -180,11 +180,11 @@ def test_other_programs_limits_on_threads_hold_where_ours_is_not_set(monkeypatch
     ],
 )
 def test_a_schedulers_limit_on_memory_holds_and_is_named(monkeypatch, run, variables):
-    monkeypatch.setattr(_resources, "_kibibytes", lambda path, field: 2**20 if "self" in path else 2**40)
+    monkeypatch.setattr(resources, "_kibibytes", lambda path, field: 2**20 if "self" in path else 2**40)
     for name, value in variables.items():
         monkeypatch.setenv(name, value)
     limiting = next(iter(variables))
-    assert _resources.memory_limit() == (599 * 2**20, limiting)
+    assert resources.memory_limit() == (599 * 2**20, limiting)
     np.lib.format.open_memmap("in.npy", "w+", np.uint8, (400, 400, 400))
     assert f"may use 599 MiB (limited by {limiting})" in run("grain in.npy out.npy --threshold 9", status=1).err
 

@@ -5,7 +5,7 @@ import sys
 import typing
 
 import morpho_xp as mx
-from morpho_xp import _typing
+from morpho_xp._common import types
 from morpho_xp._trees import attributes, hierarchy
 
 PROGRAM = """
@@ -50,10 +50,10 @@ def test_the_literals_name_all_attributes():
         return set(typing.get_args(literal))
 
     table = attributes.ATTRIBUTES
-    assert names(_typing.AttributeName) == set(table)
-    assert names(_typing.ScalarName) == {name for name, each in table.items() if not each.per_axis}
-    assert names(_typing.IncreasingName) == {name for name, each in table.items() if each.increasing}
-    assert names(_typing.RegionAttributeName) == {*hierarchy.OF_SHAPE, *hierarchy.OF_ALTITUDES}
+    assert names(types.AttributeName) == set(table)
+    assert names(types.ScalarName) == {name for name, each in table.items() if not each.per_axis}
+    assert names(types.IncreasingName) == {name for name, each in table.items() if each.increasing}
+    assert names(types.RegionAttributeName) == {*hierarchy.OF_SHAPE, *hierarchy.OF_ALTITUDES}
 
 
 def test_the_annotations_can_be_evaluated():

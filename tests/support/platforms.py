@@ -5,9 +5,9 @@ import functools
 import numpy as np
 import pytest
 
+from morpho_xp._arrays import values
 from morpho_xp._backends.cpu.arrays import tiling
 from morpho_xp._backends.cpu.runtime import parallel
-from morpho_xp._stages import values
 
 from . import cases, host_gpu
 

@@ -5,11 +5,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..._domains import EdgeList, Scene
-from ..._domains.grid import Side
+from ..._arrays.domains import EdgeList, Scene
+from ..._arrays.domains.grid import Side
+from ..._common.types import Array
 from ..._stages.neighbours import Stencil
 from ..._stages.statistics import Criterion
-from ..._typing import Array
 from ..active import Reduction, resolve
 from ..base import Backend
 from ..regions import Regions

@@ -6,11 +6,11 @@ from contextlib import contextmanager
 import cupy
 import numpy as np
 
-from ..._domains import EdgeList, Grid, ListedGraph, PixelGraph, Scene, Spanning, WeightedGraph
+from ..._arrays.domains import EdgeList, Grid, ListedGraph, PixelGraph, Scene, Spanning, WeightedGraph
+from ..._arrays.values import cast, flat, index_dtype, select
+from ..._common.types import Array, Op
 from ..._stages import weighting
 from ..._stages.statistics import Criterion
-from ..._stages.values import cast, flat, index_dtype, select
-from ..._typing import Array, Op
 from ..base import Backend
 from ..regions import LabelImage, Regions
 from . import arrays, boruvka, component_tree, components, distances, filters, guests, sweeps, watershed

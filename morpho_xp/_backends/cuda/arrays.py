@@ -3,9 +3,9 @@
 import cupy
 import numpy as np
 
-from ..._stages.keys import Coding
-from ..._stages.values import cast
-from ..._typing import Array
+from ..._arrays.keys import Coding
+from ..._arrays.values import cast
+from ..._common.types import Array
 from .launching import Flag, Kernels
 
 

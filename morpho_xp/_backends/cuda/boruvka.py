@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import cupy
 
-from ..._stages.indexing import is_root, positions
-from ..._stages.values import arange, cast, full, index_dtype
+from ..._arrays.indexing import is_root, positions
+from ..._arrays.values import arange, cast, full, index_dtype
+from ..._common.types import Array, DType
 from ..._stages.weighting import stable_order
-from ..._typing import Array, DType
 from .arrays import flatten, put, take
 from .launching import Flag, Kernels
 

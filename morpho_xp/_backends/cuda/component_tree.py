@@ -2,11 +2,11 @@
 
 import cupy
 
-from ..._domains import EdgeList, Grid
-from ..._stages.indexing import is_root, positions, running_count
-from ..._stages.values import arange, cast, full, index_dtype, select
+from ..._arrays.domains import EdgeList, Grid
+from ..._arrays.indexing import is_root, positions, running_count
+from ..._arrays.values import arange, cast, full, index_dtype, select
+from ..._common.types import Array
 from ..._stages.weighting import stable_order
-from ..._typing import Array
 from . import boruvka, components, sweeps
 from .arrays import put, take
 from .components import Tree

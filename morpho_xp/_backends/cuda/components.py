@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import cupy
 import numpy as np
 
-from ..._domains import EdgeList, Grid, Scene
-from ..._stages.values import arange, cast, index_dtype
-from ..._typing import Array
+from ..._arrays.domains import EdgeList, Grid, Scene
+from ..._arrays.values import arange, cast, index_dtype
+from ..._common.types import Array
 from .arrays import dense, flatten, keys_to_read, to_keys
 from .launching import Kernels
 from .tiles import GridKernels

@@ -5,11 +5,11 @@ import math
 import cupy
 import numpy as np
 
-from ..._domains import Grid, Scene
+from ..._arrays.domains import Grid, Scene
+from ..._arrays.values import arange, cast, index_dtype, select
+from ..._common.types import Array
 from ..._stages.arrivals import steps_by_way
 from ..._stages.metric import Metric
-from ..._stages.values import arange, cast, index_dtype, select
-from ..._typing import Array
 from . import launching
 from .arrays import dense, flatten, keys_to_read, take
 from .launching import Kernels, report_round

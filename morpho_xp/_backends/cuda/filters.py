@@ -9,10 +9,10 @@ from typing import NamedTuple
 import cupy
 import numpy as np
 
-from ..._domains import Grid, Scene
+from ..._arrays.domains import Grid, Scene
+from ..._arrays.values import cast
+from ..._common.types import Array
 from ..._stages.statistics import Criterion
-from ..._stages.values import cast
-from ..._typing import Array
 from . import sweeps
 from .arrays import dense, from_keys, keys_to_read, take, to_keys
 from .components import Tree, shallow_tree

@@ -7,7 +7,7 @@ from typing import Any
 
 import cupy
 
-from ..._typing import Array
+from ..._common.types import Array
 
 
 def from_dlpack(given: Any, device: int) -> Array:

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import cupy
 import numpy as np
 
-from ..._domains import Grid
-from ..._stages.indexing import is_root
+from ..._arrays.domains import Grid
+from ..._arrays.indexing import is_root
+from ..._arrays.values import arange, as_float, cast, identity, index_dtype, select
+from ..._common.types import Array, DType, Op
 from ..._stages.statistics import COUNT, Moment
-from ..._stages.values import arange, as_float, cast, identity, index_dtype, select
-from ..._typing import Array, DType, Op
 from .arrays import dense, flatten, from_keys, take, to_keys, words
 from .launching import Flag, Kernels, as_struct
 

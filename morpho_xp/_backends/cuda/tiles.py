@@ -6,9 +6,9 @@ from typing import Any
 
 import cupy
 
-from ..._domains import Grid
-from ..._stages.values import index_dtype
-from ..._typing import Array, DType, Shape
+from ..._arrays.domains import Grid
+from ..._arrays.values import index_dtype
+from ..._common.types import Array, DType, Shape
 from .launching import Kernels, Setting, as_struct
 
 TILE_BITS = 11  # log2 of the pixels of a tile: with 64-bit keys, one still fits 48 KB of shared memory

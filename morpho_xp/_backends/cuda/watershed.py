@@ -3,8 +3,8 @@
 import cupy
 import numpy as np
 
-from ..._domains import PixelGraph
-from ..._typing import Array
+from ..._arrays.domains import PixelGraph
+from ..._common.types import Array
 from .arrays import dense, flatten, keys_to_read, take
 from .launching import Flag
 from .tiles import GridKernels

@@ -270,7 +270,7 @@ def test_a_fork_during_a_first_call_does_not_hang(install, module):
 def test_first_calls_import_nothing_outside_the_lock_that_a_fork_waits_for():
     code = """if True:
         import sys, numpy as np, numpy.random, morpho_xp as mx
-        from morpho_xp._first_use import FIRST_USE
+        from morpho_xp._runtime.first_use import FIRST_USE
         from morpho_xp._precompiling import calls
         sample = next(calls.samples(np.dtype("u1"), (5, 7), False))
         sys.addaudithook(lambda event, details: event == "import" and not FIRST_USE._is_owned() and print(details[0]))

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...._domains import Scene
+from ...._arrays.domains import Scene
 from ...._stages.neighbours import Stencil, apply_on_grid
 from ..runtime import parallel
 from ..runtime.jit import bits, frozen, kernel, trailing_zeros, u

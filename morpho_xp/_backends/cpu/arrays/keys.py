@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...._domains import Scene
-from ...._stages.keys import Coding
+from ...._arrays.domains import Scene
+from ...._arrays.keys import Coding
 from ..runtime.jit import bits, frozen, kernel, like, step, u
 from ..runtime.parallel import in_blocks
 from ..runtime.vectors import KeyReader

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...._domains.grid import Grid, c_strides
+from ...._arrays.domains.grid import Grid, c_strides
 from ..runtime import parallel
 from ..runtime.groups import GROUP
 

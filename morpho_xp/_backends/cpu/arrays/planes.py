@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...._domains.grid import Side, c_strides
-from ...._stages.keys import Coding
-from ...._typing import Shape
+from ...._arrays.domains.grid import Side, c_strides
+from ...._arrays.keys import Coding
+from ...._common.types import Shape
 from ..runtime import parallel
 from ..runtime.jit import bits, frozen, kernel, step, u
 from ..runtime.words import ALL, compare, first_bits, store_flags

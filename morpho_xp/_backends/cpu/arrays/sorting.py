@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._options import thread_count
-from ...._stages.values import index_dtype
+from ...._arrays.values import index_dtype
+from ...._runtime.options import thread_count
 from ..runtime import parallel
 from ..runtime.arena import Arena
 from ..runtime.jit import kernel, leading_zeros, s, step, u

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ...._domains.grid import RANK, Grid
+from ...._arrays.domains.grid import RANK, Grid
+from ...._arrays.values import identity, index_dtype
+from ...._common.types import Op, Shape
 from ...._stages.statistics import Moment
-from ...._stages.values import identity, index_dtype
-from ...._typing import Op, Shape
 from ..runtime.jit import AHEAD, OPS, SUM, bits, frozen, kernel, merged, power_of, prefetch, s, u
 from ..runtime.parallel import in_blocks, serial_spans
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._domains.grid import RANK, Grid, Side, Window, c_strides, cube_within
-from ...._typing import Shape
+from ...._arrays.domains.grid import RANK, Grid, Side, Window, c_strides, cube_within
+from ...._common.types import Shape
 from ..runtime.jit import prefetch, s, step, u
 from ..runtime.parallel import starts
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ...._domains import EdgeList, Scene
-from ...._options import thread_count
-from ...._stages.values import index_dtype
+from ...._arrays.domains import EdgeList, Scene
+from ...._arrays.values import index_dtype
+from ...._runtime.options import thread_count
 from ..arrays.keys import padded_keys
 from ..arrays.padding import Padding
 from ..arrays.sorting import order

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ...._domains import Grid, Scene
+from ...._arrays.domains import Grid, Scene
+from ...._arrays.values import index_dtype
 from ...._stages.arrivals import NOWHERE, STUCK, steps_by_way
-from ...._stages.values import index_dtype
 from ..arrays.keys import padded_keys
 from ..arrays.padding import Padding
 from ..arrays.sets import find

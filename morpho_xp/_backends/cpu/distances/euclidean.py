@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._options import thread_count
+from ...._runtime.options import thread_count
 from ...._stages.metric import Metric
 from ..runtime import parallel
 from ..runtime.arena import Arena

@@ -10,11 +10,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...._domains import Scene
-from ...._domains.grid import Side
+from ...._arrays.domains import Scene
+from ...._arrays.domains.grid import Side
+from ...._arrays.values import extremes, identity
+from ...._common.types import Shape
 from ...._stages.statistics import COUNT, Criterion
-from ...._stages.values import extremes, identity
-from ...._typing import Shape
 from ..arrays import planes
 from ..labels.regions import RunRegions
 from ..labels.runs import runs_of

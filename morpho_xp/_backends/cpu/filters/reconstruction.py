@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._domains import Grid, Scene
-from ...._domains.grid import c_strides
-from ...._options import start_pass, thread_count
+from ...._arrays.domains import Grid, Scene
+from ...._arrays.domains.grid import c_strides
+from ...._runtime.options import start_pass, thread_count
 from ..arrays import planes
 from ..arrays.keys import from_keys, key_reader
 from ..runtime import parallel

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._domains import Grid, Scene
-from ...._domains.grid import RANK, Side, Window
-from ...._stages.keys import Coding
+from ...._arrays.domains import Grid, Scene
+from ...._arrays.domains.grid import RANK, Side, Window
+from ...._arrays.keys import Coding
+from ...._arrays.values import extremes, identity
+from ...._common.types import Shape
 from ...._stages.statistics import COUNT, Criterion
-from ...._stages.values import extremes, identity
-from ...._typing import Shape
 from ...active import INACTIVE, OUTSIDE, ActiveNodes, Reduction
 from ..arrays import sweeps
 from ..arrays.keys import decode, encode, from_keys, to_keys, value_bits

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._domains.grid import RANK, Grid
+from ...._arrays.domains.grid import RANK, Grid
 from ...._stages.statistics import Moment
 from ..arrays.tiling import COORDINATES, PADDED, Rows, Tiles, rows_of
 from ..runtime.arena import Arena

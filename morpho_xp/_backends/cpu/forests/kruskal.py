@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...._domains import ListedGraph, PixelGraph, Spanning, WeightedGraph
-from ...._stages.values import index_dtype
+from ...._arrays.domains import ListedGraph, PixelGraph, Spanning, WeightedGraph
+from ...._arrays.values import index_dtype
 from ..arrays import sorting, sweeps
 from ..arrays.keys import from_keys, to_keys
 from ..arrays.sets import find, find_root

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ...._domains import EdgeList, PixelGraph
-from ...._stages.values import index_dtype
+from ...._arrays.domains import EdgeList, PixelGraph
+from ...._arrays.values import index_dtype
 from ...._stages.weighting import KEYS
 from ..runtime import parallel
 from ..runtime.jit import bits, frozen, kernel, trailing_zeros, u

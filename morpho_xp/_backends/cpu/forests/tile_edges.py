@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._domains.grid import RANK
+from ...._arrays.domains.grid import RANK
 from ..arrays import tiling
 from ..arrays.planes import bits_from
 from ..arrays.sorting import TileSort, sort_items

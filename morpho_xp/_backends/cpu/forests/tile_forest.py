@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._domains import PixelGraph
-from ...._stages.values import index_dtype
+from ...._arrays.domains import PixelGraph
+from ...._arrays.values import index_dtype
 from ..arrays.planes import packed
 from ..arrays.sets import find
 from ..arrays.sorting import TileSort

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._domains import PixelGraph
-from ...._domains.grid import RANK, c_strides
-from ...._stages.keys import Coding
+from ...._arrays.domains import PixelGraph
+from ...._arrays.domains.grid import RANK, c_strides
+from ...._arrays.keys import Coding
+from ...._common.types import Shape
 from ...._stages.weighting import KEYS
-from ...._typing import Shape
 from ..arrays.keys import encode, to_keys, value_bits
 from ..arrays.sorting import TileSort, sort_items
 from ..arrays.tiling import Layout, Tiling, row_coordinates

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...._domains import Grid, Scene
-from ...._domains.grid import RANK, c_strides
-from ...._stages.keys import Coding
+from ...._arrays.domains import Grid, Scene
+from ...._arrays.domains.grid import RANK, c_strides
+from ...._arrays.keys import Coding
 from ..arrays.keys import value_bits
 from ..arrays.planes import full_plane, new_plane, packed, side_plane, unpacked, word_spans
 from ..runtime import parallel

@@ -7,10 +7,10 @@ import functools
 
 import numpy as np
 
-from ...._domains import EdgeList, Grid
-from ...._domains.grid import RANK, c_strides
-from ...._stages.values import index_dtype
-from ...._typing import Shape
+from ...._arrays.domains import EdgeList, Grid
+from ...._arrays.domains.grid import RANK, c_strides
+from ...._arrays.values import index_dtype
+from ...._common.types import Shape
 from ..arrays.planes import bits_from
 from ..arrays.tiling import row_coordinates
 from ..runtime import parallel

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...._domains import Grid
-from ...._options import thread_count
-from ...._stages.keys import Coding
+from ...._arrays.domains import Grid
+from ...._arrays.keys import Coding
+from ...._common.types import Shape
+from ...._runtime.options import thread_count
 from ...._stages.statistics import COUNT, Moment
-from ...._typing import Shape
 from ..arrays.sweeps import scatter_moment
 from ..runtime import parallel
 from ..runtime.jit import bits, frozen, kernel, s, step, trailing_zeros, u

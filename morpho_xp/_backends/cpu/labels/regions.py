@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...._domains import Grid, Scene
-from ...._domains.grid import Window
+from ...._arrays.domains import Grid, Scene
+from ...._arrays.domains.grid import Window
 from ..arrays import sweeps
 from ..arrays.planes import bits_from, new_plane, packed, unpacked, word_spans
 from ..runtime import parallel

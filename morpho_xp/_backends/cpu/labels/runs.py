@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._domains import Grid, Scene
-from ...._domains.grid import RANK
-from ...._stages.keys import Coding
-from ...._stages.values import index_dtype
+from ...._arrays.domains import Grid, Scene
+from ...._arrays.domains.grid import RANK
+from ...._arrays.keys import Coding
+from ...._arrays.values import index_dtype
 from ..arrays.keys import value_bits
 from ..arrays.planes import bits_from, full_plane, new_plane, packed, word_spans
 from ..runtime import parallel

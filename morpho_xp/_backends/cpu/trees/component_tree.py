@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._domains import EdgeList, Scene
-from ...._stages.values import index_dtype
+from ...._arrays.domains import EdgeList, Scene
+from ...._arrays.values import index_dtype
 from ..arrays import sweeps
 from ..arrays.keys import from_keys, to_keys
 from ..arrays.tiling import PADDED, Tiles, row_start, rows_of, tiling_of

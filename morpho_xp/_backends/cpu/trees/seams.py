@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._domains.grid import RANK
-from ...._stages.keys import Coding
-from ...._stages.values import index_dtype
+from ...._arrays.domains.grid import RANK
+from ...._arrays.keys import Coding
+from ...._arrays.values import index_dtype
 from ..arrays.keys import encode
 from ..arrays.tiling import Layout, Tiling
 from ..runtime import parallel

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._domains.grid import c_strides
-from ...._options import start_pass
-from ...._stages.values import index_dtype
+from ...._arrays.domains.grid import c_strides
+from ...._arrays.values import index_dtype
+from ...._runtime.options import start_pass
 from ..runtime import parallel
 from ..runtime.jit import kernel, leading_zeros, s, step, trailing_zeros, u
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._domains import Scene
-from ...._stages.keys import Coding
+from ...._arrays.domains import Scene
+from ...._arrays.keys import Coding
 from ..arrays import planes
 from ..arrays.keys import encode, value_bits
 from ..arrays.planes import bits_between

@@ -10,7 +10,7 @@ from typing import Any
 import array_api_compat
 import numpy as np
 
-from .._typing import Array, DType, Namespace, Op
+from .._common.types import Array, DType, Namespace, Op
 from . import subnormals
 
 WIDE_INDEX_FROM = 2**31

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .._typing import Array
+from ..._common.types import Array
 from .edges import EdgeList
 from .grid import Grid
 

@@ -10,11 +10,13 @@ from typing import Any, ParamSpec, TypeVar
 import array_api_compat
 import numpy as np
 
-from ._backends import backend_of, find_backend
-from ._containers import Axes, Container, fill_value_of, has_mask, is_data_array, masked
-from ._options import bound, on_threads, put_off_progress, reports_progress, thread_count
-from ._stages.values import numpy_dtype
-from ._typing import Array, Shape
+from .._arrays.lazy import is_lazy, meta_of
+from .._arrays.masks import has_mask, is_data_array
+from .._arrays.values import numpy_dtype
+from .._backends import backend_of, find_backend
+from .._common.types import Array, Shape
+from .._runtime.options import bound, on_threads, put_off_progress, reports_progress, thread_count
+from .containers import Axes, Container, fill_value_of, masked
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -46,17 +48,8 @@ def work_on(array: Array, container: Container) -> None:
         _scope.get().enter_context(backend.as_guest())
 
 
-def is_lazy(array: Array) -> bool:
-    return array_api_compat.is_dask_array(array)
-
-
 def on_host(array: Array) -> np.ndarray:
     return backend_of(array).to_host(array)
-
-
-def meta_of(array: Array) -> Array:
-    """An empty array like the chunks of a lazy one."""
-    return importlib.import_module("dask.array.utils").meta_from_array(array)
 
 
 def refuse_lazy(name: str, array: Array, what: str) -> None:
@@ -176,7 +169,7 @@ def _with_any_mask(given: Any) -> np.ndarray:
 
 def _guests(name: str) -> Any:
     try:
-        from ._backends.cuda import guests
+        from .._backends.cuda import guests
     except ImportError:
         raise TypeError(f"{name} is on a GPU, which needs CuPy: install the extra cuda12 or cuda13") from None
     return guests

@@ -8,19 +8,10 @@ from typing import Any, NamedTuple, Self
 import array_api_compat
 import numpy as np
 
-from ._backends import backend_of
-from ._stages.values import equal, exactly, namespace, numpy_dtype
-from ._typing import Array
-
-
-def is_data_array(given: Any) -> bool:
-    return any(each.__name__ == "DataArray" and each.__module__.startswith("xarray.") for each in type(given).__mro__)
-
-
-def has_mask(given: Any) -> bool:
-    """As NumPy's and Astropy's masked arrays have. In xarray `mask` may be a mere attribute."""
-    mask = None if is_data_array(given) else getattr(given, "mask", None)
-    return isinstance(mask, bool | np.bool_ | np.ndarray)
+from .._arrays.masks import is_data_array
+from .._arrays.values import equal, exactly, namespace, numpy_dtype
+from .._backends import backend_of
+from .._common.types import Array
 
 
 class Axes(NamedTuple):

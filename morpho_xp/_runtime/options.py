@@ -9,10 +9,10 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, nullco
 from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar
 
-from . import _checks
-from ._notices import bar_for_dask, progress_bar
-from ._resources import Limit, cpu_limit
-from ._work_folder import WorkFolder
+from .._common import checks
+from .notices import bar_for_dask, progress_bar
+from .resources import Limit, cpu_limit
+from .work_folder import WorkFolder
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -88,15 +88,15 @@ def options(
     >>> seen[-1]
     1.0
     """
-    threads = _threads.get() if threads is None else _checks.integer("threads", threads, 1)
+    threads = _threads.get() if threads is None else checks.integer("threads", threads, 1)
     if progress is not None and not callable(progress):
-        progress = _checks.flag("progress", progress, "True, False or a function")
+        progress = checks.flag("progress", progress, "True, False or a function")
     with ExitStack() as stack:
         if progress is True and _callback.get() is not True and "dask" in sys.modules:
             stack.enter_context(bar_for_dask())
         progress = _callback.get() if progress is None else progress
         if work_dir is not None:
-            folder = WorkFolder.within(_checks.folder("work_dir", work_dir))
+            folder = WorkFolder.within(checks.folder("work_dir", work_dir))
             stack.callback(folder.remove)
             stack.enter_context(working_in(folder))
         with bound(_threads, threads), bound(_callback, progress):
@@ -117,7 +117,7 @@ def work_folder() -> WorkFolder | None:
 @functools.cache
 def _folder_of_process(parent: str, process: int) -> WorkFolder:
     """Calls do not share its files: over a process's life, a store may change under the same name."""
-    folder = WorkFolder.within(_checks.folder("MORPHO_XP_WORK_DIR", parent), numbers_calls=True)
+    folder = WorkFolder.within(checks.folder("MORPHO_XP_WORK_DIR", parent), numbers_calls=True)
     atexit.register(lambda: os.getpid() == process and folder.remove())  # type: ignore[func-returns-value]
     return folder
 

@@ -6,7 +6,7 @@ from typing import Any
 import array_api_compat
 import numpy as np
 
-from .._typing import Array
+from .._common.types import Array
 
 # A sum of two float32 that is rounded to float64 first rounds to the same float32.
 _FORMULAS = {

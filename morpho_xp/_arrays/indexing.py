@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._typing import Array
+from .._common.types import Array
 from .values import arange, cast, constant, flat, full, index_dtype, namespace, select
 
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, TypeAlias
 
-from .._typing import Array
+from ..._common.types import Array
 from .grid import Grid
 
 

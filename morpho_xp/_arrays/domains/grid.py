@@ -10,8 +10,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import _checks
-from .._typing import Shape
+from ..._common import checks
+from ..._common.types import Shape
 
 RANK = 5  # kernels see every grid with this many axes
 _NEIGHBOUR_COUNTS = {2: {4: 1, 8: 2}, 3: {6: 1, 18: 2, 26: 3}}
@@ -198,5 +198,5 @@ def _offsets(name: str, connectivity: Any, shape: Shape) -> list[Offset]:
 def _periodic_axes(periodic: Any, ndim: int) -> tuple[bool, ...]:
     if isinstance(periodic, bool | np.bool_):
         return (bool(periodic),) * ndim
-    axes = _checks.axes("periodic", periodic, ndim, "True, False or the numbers of the axes that wrap")
+    axes = checks.axes("periodic", periodic, ndim, "True, False or the numbers of the axes that wrap")
     return tuple(axis in axes for axis in range(ndim))

@@ -19,4 +19,4 @@ if hasattr(os, "register_at_fork"):
 def imported(name: str) -> ModuleType:
     """The module of that name, which is relative to the package if it starts with a dot."""
     with FIRST_USE:
-        return importlib.import_module(name, __package__)
+        return importlib.import_module(name, __name__.partition(".")[0])

@@ -1,0 +1,16 @@
+"""Telling whether an array is Dask's, without importing Dask."""
+
+import importlib
+
+import array_api_compat
+
+from .._common.types import Array
+
+
+def is_lazy(array: Array) -> bool:
+    return array_api_compat.is_dask_array(array)
+
+
+def meta_of(array: Array) -> Array:
+    """An empty array like the chunks of a lazy one."""
+    return importlib.import_module("dask.array.utils").meta_from_array(array)

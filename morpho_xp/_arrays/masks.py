@@ -1,0 +1,15 @@
+"""Telling whether an array of any library has a mask."""
+
+from typing import Any
+
+import numpy as np
+
+
+def is_data_array(given: Any) -> bool:
+    return any(each.__name__ == "DataArray" and each.__module__.startswith("xarray.") for each in type(given).__mro__)
+
+
+def has_mask(given: Any) -> bool:
+    """As NumPy's and Astropy's masked arrays have. In xarray `mask` may be a mere attribute."""
+    mask = None if is_data_array(given) else getattr(given, "mask", None)
+    return isinstance(mask, bool | np.bool_ | np.ndarray)
