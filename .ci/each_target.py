@@ -31,7 +31,7 @@ def digest_of(result):
 
 def use_precompiled_only(target):
     """Returns the files of that target whose code has not run yet. It shrinks as they do."""
-    from morpho_xp._backends.cpu.runtime import store, targets
+    from morpho_xp._runtime.cpu import store, targets
 
     assert targets.runnable()[0].name == target, f"this CPU chose {targets.runnable()[0].name}"
     unused = set(store.PRECOMPILED.glob(f"{target}.*"))

@@ -12,9 +12,7 @@ import morpho_xp as mx
 
 assert Path(mx.__file__).is_relative_to(sys.prefix)
 assert Path(mx.__file__).with_name("py.typed").exists()
-assert (
-    "KERNEL join_tiles" in Path(mx.__file__).with_name("_backends").joinpath("cuda/kernels/components.cu").read_text()
-)
+assert "KERNEL join_tiles" in Path(mx.__file__).with_name("_runtime").joinpath("cuda/kernels/components.cu").read_text()
 assert importlib.util.find_spec("kernels") is None
 
 image = np.zeros((600, 600), np.uint8)

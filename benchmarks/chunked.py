@@ -15,8 +15,8 @@ import zarr
 import morpho_xp as mx
 from morpho_xp._arrays.domains import Grid, Scene
 from morpho_xp._chunked import increasing, thinning
-from morpho_xp._chunked.chunk import Chunk
 from morpho_xp._engine.interface import Interval
+from morpho_xp._runtime.chunked.chunk import Chunk
 from morpho_xp._stages.statistics import COUNT, Criterion
 from morpho_xp._trees import attributes
 

@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 
 import morpho_xp as mx
 from morpho_xp._backends.cpu.filters import reconstruction
-from morpho_xp._backends.cpu.runtime import parallel
+from morpho_xp._runtime.cpu import parallel
 
 INTERVAL = 1e-4  # seconds between samples
 ALONE, IN_PASS, IN_TILES = range(3)  # where the thread is: a pass has tasks for several, and some passes are of tiles

@@ -12,7 +12,7 @@ import zarr
 from dask.callbacks import Callback
 
 import morpho_xp as mx
-from morpho_xp._chunked.limits import bytes_in
+from morpho_xp._runtime.chunked.limits import bytes_in
 from morpho_xp._runtime.work_folder import Stored
 
 LEVEL = 200  # one of the 8-bit texture's, in the volumes here

@@ -13,10 +13,10 @@ from .._backends import backend_of
 from .._backends.active import INACTIVE, OUTSIDE
 from .._backends.regions import Regions
 from .._common.types import Array, Op
+from .._runtime.chunked.chunk import Chunk
+from .._runtime.chunked.faces import Faces, ends, kept_numbers, renumbered, touching
+from .._runtime.chunked.scheme import Answer, Box, Summary
 from .._stages.neighbours import beats
-from .chunk import Chunk
-from .faces import Faces, ends, kept_numbers, renumbered, touching
-from .scheme import Answer, Box, Summary
 
 
 def outer_layers(chunk: Chunk, regions: Regions) -> Faces:

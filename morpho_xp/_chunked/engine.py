@@ -15,15 +15,16 @@ from .._backends import backend_of
 from .._common.types import Array, DType, Rule
 from .._engine import borders
 from .._engine.interface import Custom, Engine, Flood, Interval, Total
+from .._runtime.chunked import halos
+from .._runtime.chunked.chunk import native, task
+from .._runtime.chunked.keeping import note_as_cheap, read_afresh, reloadable, token_of
+from .._runtime.chunked.scheme import patched
 from .._stages.metric import Metric
 from .._stages.neighbours import Stencil
 from .._stages.statistics import Criterion
 from .._trees.attributes import Measure
-from . import components, distances, flood, halos, labels, thinning, totals
-from .chunk import native, task
+from . import components, distances, flood, labels, thinning, totals
 from .increasing import IncreasingFilter
-from .keeping import note_as_cheap, read_afresh, reloadable, token_of
-from .scheme import patched
 from .watershed import Watershed
 
 

@@ -10,10 +10,10 @@ from .._arrays.values import cast, equal, flat, namespace, select
 from .._backends import backend_of
 from .._common.types import Array
 from .._engine.interface import Engine, Flood
+from .._runtime.chunked.chunk import Chunk
+from .._runtime.chunked.halos import with_halo
+from .._runtime.chunked.scheme import patched
 from .._stages.arrivals import NOWHERE, STUCK, steps_by_way
-from .chunk import Chunk
-from .halos import with_halo
-from .scheme import patched
 from .watershed import Keys, Watershed, edge_order, pairs_where
 
 SHALLOW = 3  # pixels of this depth or more need only know which of their neighbours are that deep too

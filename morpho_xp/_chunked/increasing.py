@@ -11,10 +11,10 @@ from .._arrays.values import beside, combine, copy, equal, extremes, index_dtype
 from .._backends import Backend, backend_of
 from .._backends.active import INACTIVE, ActiveNodes, resolve
 from .._common.types import Array
+from .._runtime.chunked.chunk import Chunk
+from .._runtime.chunked.faces import Faces, ends, kept_numbers, links, renumbered, touching
+from .._runtime.chunked.scheme import Answer, Box, Summary
 from .._stages.statistics import Criterion
-from .chunk import Chunk
-from .faces import Faces, ends, kept_numbers, links, renumbered, touching
-from .scheme import Answer, Box, Summary
 
 
 def open_nodes(backend: Backend, parent: Array, faces: Faces) -> Array:

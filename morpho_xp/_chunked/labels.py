@@ -11,13 +11,13 @@ from .._arrays.domains import Grid, Scene
 from .._arrays.values import index_dtype
 from .._backends import backend_of
 from .._common.types import Array, Op
-from .chunk import Chunk, task
+from .._runtime.chunked.chunk import Chunk, task
+from .._runtime.chunked.faces import touching
+from .._runtime.chunked.limits import Limit, Size, bytes_in
+from .._runtime.chunked.rereading import Index, Key
+from .._runtime.chunked.scheme import Answer, Summary, limit_of, merge_up, merges_of, send_down
+from .._runtime.chunked.tasks import TwoPasses
 from .components import Components, open_summary, outer_layers
-from .faces import touching
-from .limits import Limit, Size, bytes_in
-from .rereading import Index, Key
-from .scheme import Answer, Summary, limit_of, merge_up, merges_of, send_down
-from .tasks import TwoPasses
 
 
 class Batches(NamedTuple):

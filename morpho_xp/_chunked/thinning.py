@@ -16,16 +16,16 @@ from .._arrays.values import arange, cast, copy, equal, full, namespace
 from .._backends import backend_of
 from .._common.types import Array, Rule
 from .._engine.interface import Interval
+from .._runtime.chunked.chunk import Chunk
+from .._runtime.chunked.faces import Faces, kept_numbers, renumbered, touching
+from .._runtime.chunked.scheme import Answer, Box, Growth, Summary, merge_up, patched
+from .._runtime.chunked.tasks import TwoPasses
 from .._stages.statistics import COUNT, Grey, InnerFaces, Statistic
 from .._trees import rules, tables
 from .._trees.attributes import Measure
 from .._trees.entropy import Histogram
 from .._trees.nodes import LOOKED_UP, Nodes, Totals, merge_op
-from .chunk import Chunk
-from .faces import Faces, kept_numbers, renumbered, touching
 from .increasing import merged_tree, open_nodes
-from .scheme import Answer, Box, Growth, Summary, merge_up, patched
-from .tasks import TwoPasses
 
 
 class Open(NamedTuple):

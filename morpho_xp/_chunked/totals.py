@@ -11,11 +11,11 @@ from .._arrays.values import full
 from .._backends import find_backend
 from .._common.types import Array, DType, Shape
 from .._engine.interface import Total
-from .chunk import Chunk, task
-from .faces import Faces, stitch
-from .rereading import Key
-from .scheme import merges_of
-from .tasks import TwoPasses
+from .._runtime.chunked.chunk import Chunk, task
+from .._runtime.chunked.faces import Faces, stitch
+from .._runtime.chunked.rereading import Key
+from .._runtime.chunked.scheme import merges_of
+from .._runtime.chunked.tasks import TwoPasses
 
 Part = tuple[Any, Faces]  # the faces hold the domain, and then the arrays
 

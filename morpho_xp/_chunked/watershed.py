@@ -15,10 +15,10 @@ from .._arrays.indexing import positions
 from .._arrays.values import arange, flat, full, index_dtype, namespace, select
 from .._backends import backend_of
 from .._common.types import Array
+from .._runtime.chunked.chunk import Chunk
+from .._runtime.chunked.faces import Faces, kept_numbers, renumbered, touching
+from .._runtime.chunked.scheme import Answer, Box, Summary
 from .._stages import weighting
-from .chunk import Chunk
-from .faces import Faces, kept_numbers, renumbered, touching
-from .scheme import Answer, Box, Summary
 
 Keys = tuple[np.ndarray, ...]
 

@@ -42,7 +42,7 @@ def _version(package: str) -> str | None:
 
 
 def _kernel_store() -> Any:
-    return imported("._backends.cpu.runtime.store")
+    return imported("._runtime.cpu.store")
 
 
 def about_machine() -> dict[str, Any]:

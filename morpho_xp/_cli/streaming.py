@@ -15,13 +15,13 @@ import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
-from .._chunked.keeping import note_as_cheap, token_of
-from .._chunked.limits import seam_room
 from .._common.types import Array, Shape
 from .._io import Writer
 from .._io.model import FileError, Source, blamed_on
 from .._io.regrouping import Box, Index, Regrouping, cells
 from .._io.streams import RawTarget, Stream
+from .._runtime.chunked.keeping import note_as_cheap, token_of
+from .._runtime.chunked.limits import seam_room
 from .._runtime.options import bound, working_in
 from .._runtime.work_folder import Shelf, WorkFolder
 from . import cutting, schedulers

@@ -169,7 +169,7 @@ def _with_any_mask(given: Any) -> np.ndarray:
 
 def _guests(name: str) -> Any:
     try:
-        from .._backends.cuda import guests
+        from .._runtime.cuda import guests
     except ImportError:
         raise TypeError(f"{name} is on a GPU, which needs CuPy: install the extra cuda12 or cuda13") from None
     return guests

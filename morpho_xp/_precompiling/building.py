@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from .._backends.cpu.runtime import store, targets
-from .._backends.cpu.runtime.targets import Target
+from .._runtime.cpu import store, targets
+from .._runtime.cpu.targets import Target
 from .._runtime.notices import LOG
 from .._runtime.resources import usable_cpus, usable_memory
 from . import rounds

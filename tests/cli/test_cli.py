@@ -226,7 +226,7 @@ def test_a_running_cluster_does_the_work(run):
 def test_warmup_leaves_nothing_to_compile(run):
     run("warmup --dtypes uint8 --device cpu")
     np.save("large.npy", np.tile(IMAGE, (5, 5, 5)))
-    refuse = "from morpho_xp._backends.cpu.runtime import calling; calling.announce_compiling = lambda: exit(1)"
+    refuse = "from morpho_xp._runtime.cpu import calling; calling.announce_compiling = lambda: exit(1)"
     lines = [
         f"{line} out.npy --overwrite".replace("in.tif", "large.npy").split()
         for line in (*COMMANDS, *HIERARCHIES)

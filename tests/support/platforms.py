@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from morpho_xp._arrays import values
-from morpho_xp._backends.cpu.arrays import tiling
-from morpho_xp._backends.cpu.runtime import parallel
+from morpho_xp._runtime.cpu import parallel, tiling
 
 from . import cases, host_gpu
 
@@ -96,7 +95,7 @@ class Gpu(Plain):
         self.cupy = pytest.importorskip("cupy") if gpu_kind() else pytest.skip("needs CuPy, and a GPU or gcc")
         super().__init__(monkeypatch)
         for name, value in TINY_GPU.items() if is_tiny else ():
-            monkeypatch.setattr(f"morpho_xp._backends.cuda.{name}", value)
+            monkeypatch.setattr(f"morpho_xp._runtime.cuda.{name}", value)
 
     def send(self, array):
         return self.cupy.asarray(array)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from morpho_xp._backends.cpu.runtime.jit import kernel
+from morpho_xp._runtime.cpu.jit import kernel
 
 
 class Parts(NamedTuple):

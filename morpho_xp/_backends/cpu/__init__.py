@@ -8,12 +8,13 @@ import numpy as np
 from ..._arrays.domains import EdgeList, Scene
 from ..._arrays.domains.grid import Side
 from ..._common.types import Array
+from ..._runtime.cpu import parallel, planes
 from ..._stages.neighbours import Stencil
 from ..._stages.statistics import Criterion
 from ..active import Reduction, resolve
 from ..base import Backend
 from ..regions import Regions
-from .arrays import blockwise, planes, sorting, sweeps
+from .arrays import blockwise, sorting, sweeps
 from .distances import depths, descent, euclidean
 from .filters import reconstruction, reduction
 from .filters.lower_bound import lower_bound
@@ -22,7 +23,6 @@ from .filters.tile_filter import Bound
 from .forests import kruskal
 from .labels import extrema, labelling, measuring
 from .labels.regions import RunRegions, reconstruct_binary
-from .runtime import parallel
 from .trees import component_tree
 
 T = TypeVar("T")

@@ -9,12 +9,13 @@ import numpy as np
 from ..._arrays.domains import EdgeList, Grid, ListedGraph, PixelGraph, Scene, Spanning, WeightedGraph
 from ..._arrays.values import cast, flat, index_dtype, select
 from ..._common.types import Array, Op
+from ..._runtime.cuda import arrays, guests
+from ..._runtime.cuda.arrays import put, take
 from ..._stages import weighting
 from ..._stages.statistics import Criterion
 from ..base import Backend
 from ..regions import LabelImage, Regions
-from . import arrays, boruvka, component_tree, components, distances, filters, guests, sweeps, watershed
-from .arrays import put, take
+from . import boruvka, component_tree, components, distances, filters, sweeps, watershed
 
 OLDEST_CUPY = (14, 3)  # before it, scans of 2^31 elements break
 OUT_OF_MEMORY = 2  # cudaErrorMemoryAllocation

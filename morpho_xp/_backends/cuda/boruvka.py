@@ -7,9 +7,9 @@ import cupy
 from ..._arrays.indexing import is_root, positions
 from ..._arrays.values import arange, cast, full, index_dtype
 from ..._common.types import Array, DType
+from ..._runtime.cuda.arrays import flatten, put, take
+from ..._runtime.cuda.launching import Flag, Kernels
 from ..._stages.weighting import stable_order
-from .arrays import flatten, put, take
-from .launching import Flag, Kernels
 
 
 class Rounds(NamedTuple):

@@ -6,11 +6,11 @@ from ..._arrays.domains import EdgeList, Grid
 from ..._arrays.indexing import is_root, positions, running_count
 from ..._arrays.values import arange, cast, full, index_dtype, select
 from ..._common.types import Array
+from ..._runtime.cuda.arrays import put, take
+from ..._runtime.cuda.tiles import GridKernels
 from ..._stages.weighting import stable_order
 from . import boruvka, components, sweeps
-from .arrays import put, take
 from .components import Tree
-from .tiles import GridKernels
 
 
 def shallow_tree(grid: Grid, keys: Array, inside: Array | None) -> Tree:

@@ -8,9 +8,9 @@ import numpy as np
 from ..._arrays.domains import EdgeList, Grid, Scene
 from ..._arrays.values import arange, cast, index_dtype
 from ..._common.types import Array
-from .arrays import dense, flatten, keys_to_read, to_keys
-from .launching import Kernels
-from .tiles import GridKernels
+from ..._runtime.cuda.arrays import dense, flatten, keys_to_read, to_keys
+from ..._runtime.cuda.launching import Kernels
+from ..._runtime.cuda.tiles import GridKernels
 
 
 class Tree(NamedTuple):

@@ -8,12 +8,12 @@ import numpy as np
 from ..._arrays.domains import Grid, Scene
 from ..._arrays.values import arange, cast, index_dtype, select
 from ..._common.types import Array
+from ..._runtime.cuda import launching
+from ..._runtime.cuda.arrays import dense, flatten, keys_to_read, take
+from ..._runtime.cuda.launching import Kernels, report_round
+from ..._runtime.cuda.tiles import GridKernels
 from ..._stages.arrivals import steps_by_way
 from ..._stages.metric import Metric
-from . import launching
-from .arrays import dense, flatten, keys_to_read, take
-from .launching import Kernels, report_round
-from .tiles import GridKernels
 
 
 def spread_parabolas(squared: Array, axis: int, metric: Metric) -> Array:

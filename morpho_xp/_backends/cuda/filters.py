@@ -12,12 +12,12 @@ import numpy as np
 from ..._arrays.domains import Grid, Scene
 from ..._arrays.values import cast
 from ..._common.types import Array
+from ..._runtime.cuda.arrays import dense, from_keys, keys_to_read, take, to_keys
+from ..._runtime.cuda.launching import Kernels, report_round
+from ..._runtime.cuda.tiles import GridKernels
 from ..._stages.statistics import Criterion
 from . import sweeps
-from .arrays import dense, from_keys, keys_to_read, take, to_keys
 from .components import Tree, shallow_tree
-from .launching import Kernels, report_round
-from .tiles import GridKernels
 
 
 class Budget(NamedTuple):

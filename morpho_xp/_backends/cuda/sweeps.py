@@ -9,9 +9,9 @@ from ..._arrays.domains import Grid
 from ..._arrays.indexing import is_root
 from ..._arrays.values import arange, as_float, cast, identity, index_dtype, select
 from ..._common.types import Array, DType, Op
+from ..._runtime.cuda.arrays import dense, flatten, from_keys, take, to_keys, words
+from ..._runtime.cuda.launching import Flag, Kernels, as_struct
 from ..._stages.statistics import COUNT, Moment
-from .arrays import dense, flatten, from_keys, take, to_keys, words
-from .launching import Flag, Kernels, as_struct
 
 
 class Merging:

@@ -5,9 +5,9 @@ import numpy as np
 
 from ..._arrays.domains import PixelGraph
 from ..._common.types import Array
-from .arrays import dense, flatten, keys_to_read, take
-from .launching import Flag
-from .tiles import GridKernels
+from ..._runtime.cuda.arrays import dense, flatten, keys_to_read, take
+from ..._runtime.cuda.launching import Flag
+from ..._runtime.cuda.tiles import GridKernels
 
 NO_EDGE = -1
 

@@ -10,8 +10,8 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from morpho_xp._backends.cpu.runtime.calling import Kernel
 from morpho_xp._precompiling import calls
+from morpho_xp._runtime.cpu.calling import Kernel
 
 pytestmark = pytest.mark.processes
 

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import morpho_xp as mx
-from morpho_xp._backends.cpu.runtime import store, targets
+from morpho_xp._runtime.cpu import store, targets
 
 pytestmark = pytest.mark.processes
 
@@ -96,7 +96,7 @@ def test_a_damaged_file_is_compiled_again(install, damage):
 KERNEL = """
     import constants, sys
     from constants import Pair, SCALE
-    from morpho_xp._backends.cpu.runtime.jit import kernel
+    from morpho_xp._runtime.cpu.jit import kernel
     from morpho_xp import extra
 
     @kernel
@@ -107,7 +107,7 @@ KERNEL = """
         print(total(Pair(a=10, b=1)), "numba" in sys.modules)
 """
 EXTRA = """
-    from ._backends.cpu.runtime.jit import step
+    from ._runtime.cpu.jit import step
     from constants import TABLE
 
     OFFSET = TABLE[0]
@@ -163,7 +163,7 @@ def test_settings_made_in_python_do_not_change_the_code(install):
 def test_an_index_out_of_bounds_is_an_error_when_bounds_are_checked(install):
     code = """
         import numpy as np
-        from morpho_xp._backends.cpu.runtime.jit import kernel
+        from morpho_xp._runtime.cpu.jit import kernel
         @kernel
         def read(array): return array[3]
         try:
@@ -232,7 +232,7 @@ def test_only_our_own_folders_are_pruned_and_only_when_long_unused(install):
 def test_a_cpu_gets_only_code_that_it_can_run(install):
     def without(feature):
         return f"""if True:
-            from morpho_xp._backends.cpu.runtime import targets
+            from morpho_xp._runtime.cpu import targets
             features = targets._host_features() - {{{feature!r}}}
             targets._host_features = lambda: features
             {JOB}

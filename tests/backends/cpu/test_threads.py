@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import morpho_xp as mx
-from morpho_xp._backends.cpu.runtime import parallel, threads
+from morpho_xp._runtime.cpu import parallel, threads
 
 pytestmark = pytest.mark.processes
 

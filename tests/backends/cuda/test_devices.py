@@ -97,7 +97,7 @@ def test_a_guest_gets_its_memory_back(cupy, machine, wrap):
 
 
 def test_a_part_of_a_block_may_outlive_a_guests_call(cupy, machine):
-    from morpho_xp._backends.cuda import guests
+    from morpho_xp._runtime.cuda import guests
 
     gc.collect()
     before = machine.memory.used

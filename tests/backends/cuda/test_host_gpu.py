@@ -139,7 +139,7 @@ def test_the_unbroken_kernels_pass_these_checks(gpu, few_launches, file):
 
 @pytest.mark.parametrize(("file", "pattern", "turn"), BREAKS)
 def test_a_removed_barrier_or_a_plain_atomic_is_caught(gpu, few_launches, monkeypatch, file, pattern, turn):
-    from morpho_xp._backends.cuda import launching
+    from morpho_xp._runtime.cuda import launching
 
     source = launching.source
     found = list(re.finditer(pattern, source(file)))[turn]

@@ -52,7 +52,7 @@ def real_tiles(monkeypatch):
 def test_every_file_compiles_to_machine_code(real_tiles, monkeypatch, architecture):
     from cuda.bindings import nvrtc
 
-    from morpho_xp._backends.cuda import launching
+    from morpho_xp._runtime.cuda import launching
 
     modules = {}
     original = launching._module

@@ -7,7 +7,7 @@ import subprocess
 import uuid
 from pathlib import Path
 
-from morpho_xp._backends.cpu.runtime.store import cache_root
+from morpho_xp._runtime.cpu.store import cache_root
 
 HERE = Path(__file__).parent
 CACHE = cache_root() / "host-gpu"

@@ -7,10 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ...._arrays.domains import Scene
+from ...._runtime.cpu import parallel
+from ...._runtime.cpu.jit import bits, frozen, kernel, trailing_zeros, u
+from ...._runtime.cpu.words import unequal
 from ...._stages.neighbours import Stencil, apply_on_grid
-from ..runtime import parallel
-from ..runtime.jit import bits, frozen, kernel, trailing_zeros, u
-from ..runtime.words import unequal
 
 
 def pointwise(function: Callable[..., np.ndarray], *arrays: np.ndarray) -> np.ndarray:

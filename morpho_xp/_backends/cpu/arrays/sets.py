@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..runtime.jit import s, step, u
+from ...._runtime.cpu.jit import s, step, u
 
 
 @step

@@ -11,9 +11,9 @@ import numpy as np
 from ...._arrays.domains.grid import RANK, Grid
 from ...._arrays.values import identity, index_dtype
 from ...._common.types import Op, Shape
+from ...._runtime.cpu.jit import AHEAD, OPS, SUM, bits, frozen, kernel, merged, power_of, prefetch, s, u
+from ...._runtime.cpu.parallel import in_blocks, serial_spans
 from ...._stages.statistics import Moment
-from ..runtime.jit import AHEAD, OPS, SUM, bits, frozen, kernel, merged, power_of, prefetch, s, u
-from ..runtime.parallel import in_blocks, serial_spans
 
 
 def _computable(values: np.ndarray) -> np.ndarray:

@@ -11,16 +11,16 @@ import numpy as np
 
 from ...._arrays.domains import EdgeList, Scene
 from ...._arrays.values import index_dtype
+from ...._runtime.cpu import parallel
+from ...._runtime.cpu.arena import Arena
+from ...._runtime.cpu.groups import GROUP, lane_count, load_group, load_pair, where
+from ...._runtime.cpu.jit import kernel, step, trailing_zeros, u
+from ...._runtime.cpu.keys import padded_keys
+from ...._runtime.cpu.padding import Padding
+from ...._runtime.cpu.scans import spread_leftwards, spread_rightwards
+from ...._runtime.cpu.vectors import above, filled, lane, lane_bits, minimum, minus, plus, store
 from ...._runtime.options import thread_count
-from ..arrays.keys import padded_keys
-from ..arrays.padding import Padding
 from ..arrays.sorting import order
-from ..runtime import parallel
-from ..runtime.arena import Arena
-from ..runtime.groups import GROUP, lane_count, load_group, load_pair, where
-from ..runtime.jit import kernel, step, trailing_zeros, u
-from ..runtime.scans import spread_leftwards, spread_rightwards
-from ..runtime.vectors import above, filled, lane, lane_bits, minimum, minus, plus, store
 
 Scratch = tuple[np.ndarray, np.ndarray, np.ndarray]
 

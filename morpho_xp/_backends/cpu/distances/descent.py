@@ -6,14 +6,14 @@ import numpy as np
 
 from ...._arrays.domains import Grid, Scene
 from ...._arrays.values import index_dtype
+from ...._runtime.cpu import parallel
+from ...._runtime.cpu.groups import lane_count, load_pair, where
+from ...._runtime.cpu.jit import bits, frozen, kernel, like, s, step, u
+from ...._runtime.cpu.keys import padded_keys
+from ...._runtime.cpu.padding import Padding
+from ...._runtime.cpu.vectors import filled, store
 from ...._stages.arrivals import NOWHERE, STUCK, steps_by_way
-from ..arrays.keys import padded_keys
-from ..arrays.padding import Padding
 from ..arrays.sets import find
-from ..runtime import parallel
-from ..runtime.groups import lane_count, load_pair, where
-from ..runtime.jit import bits, frozen, kernel, like, s, step, u
-from ..runtime.vectors import filled, store
 from .depths import OUTSIDE, padded_depths
 
 Arrivals = tuple[np.ndarray, np.ndarray]  # levels and depths, both unsigned: the outside comes last

@@ -14,11 +14,10 @@ from ...._arrays.domains import Scene
 from ...._arrays.domains.grid import Side
 from ...._arrays.values import extremes, identity
 from ...._common.types import Shape
+from ...._runtime.cpu import parallel, planes
 from ...._stages.statistics import COUNT, Criterion
-from ..arrays import planes
 from ..labels.regions import RunRegions
 from ..labels.runs import runs_of
-from ..runtime import parallel
 from .reconstruction import Budget, Rising, row_graph
 from .tile_filter import NEVER, Bound
 

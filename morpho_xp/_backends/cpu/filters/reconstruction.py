@@ -12,11 +12,10 @@ import numpy as np
 
 from ...._arrays.domains import Grid, Scene
 from ...._arrays.domains.grid import c_strides
+from ...._runtime.cpu import parallel, planes
+from ...._runtime.cpu.keys import from_keys, key_reader
+from ...._runtime.cpu.vectors import LANES, KeyReader
 from ...._runtime.options import start_pass, thread_count
-from ..arrays import planes
-from ..arrays.keys import from_keys, key_reader
-from ..runtime import parallel
-from ..runtime.vectors import LANES, KeyReader
 from .segments import RowGraph, clip, find_below, visit_marked
 from .tile_filter import Bound
 

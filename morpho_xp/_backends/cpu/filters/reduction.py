@@ -15,14 +15,14 @@ from ...._arrays.domains.grid import RANK, Side, Window
 from ...._arrays.keys import Coding
 from ...._arrays.values import extremes, identity
 from ...._common.types import Shape
+from ...._runtime.cpu import parallel
+from ...._runtime.cpu.jit import bits, kernel, like, s, trailing_zeros, u
+from ...._runtime.cpu.keys import decode, encode, from_keys, to_keys, value_bits
+from ...._runtime.cpu.tiling import Layout, Tiling, row_coordinates, tiling_of
+from ...._runtime.cpu.words import unequal
 from ...._stages.statistics import COUNT, Criterion
 from ...active import INACTIVE, OUTSIDE, ActiveNodes, Reduction
 from ..arrays import sweeps
-from ..arrays.keys import decode, encode, from_keys, to_keys, value_bits
-from ..arrays.tiling import Layout, Tiling, row_coordinates, tiling_of
-from ..runtime import parallel
-from ..runtime.jit import bits, kernel, like, s, trailing_zeros, u
-from ..runtime.words import unequal
 from ..trees.merging import merge
 from ..trees.seams import Seams, SureLevels, seam_edges
 from ..trees.tile_pixels import TiledImage

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..runtime.jit import kernel, leading_zeros, s, step, trailing_zeros, u
-from ..runtime.scans import spread_leftwards, spread_rightwards
-from ..runtime.vectors import (
+from ...._runtime.cpu.jit import kernel, leading_zeros, s, step, trailing_zeros, u
+from ...._runtime.cpu.scans import spread_leftwards, spread_rightwards
+from ...._runtime.cpu.vectors import (
     KeyReader,
     above,
     filled,

@@ -4,11 +4,11 @@ import numpy as np
 
 from ...._arrays.domains import ListedGraph, PixelGraph, Spanning, WeightedGraph
 from ...._arrays.values import index_dtype
+from ...._runtime.cpu import parallel
+from ...._runtime.cpu.jit import AHEAD, bits, frozen, kernel, prefetch, u
+from ...._runtime.cpu.keys import from_keys, to_keys
 from ..arrays import sorting, sweeps
-from ..arrays.keys import from_keys, to_keys
 from ..arrays.sets import find, find_root
-from ..runtime import parallel
-from ..runtime.jit import AHEAD, bits, frozen, kernel, prefetch, u
 from .pairs import edges_of, new_pairs, weighed
 from .tile_forest import solve_tiles
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from ...._arrays.domains import EdgeList, PixelGraph
 from ...._arrays.values import index_dtype
+from ...._runtime.cpu import parallel
+from ...._runtime.cpu.jit import bits, frozen, kernel, trailing_zeros, u
+from ...._runtime.cpu.words import unequal
 from ...._stages.weighting import KEYS
-from ..runtime import parallel
-from ..runtime.jit import bits, frozen, kernel, trailing_zeros, u
-from ..runtime.words import unequal
 
 
 def new_pairs(vertices: int, count: int) -> np.ndarray:

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...._arrays.domains.grid import RANK
-from ..arrays import tiling
-from ..arrays.planes import bits_from
+from ...._runtime.cpu import tiling
+from ...._runtime.cpu.jit import like, s, step, trailing_zeros, u
+from ...._runtime.cpu.planes import bits_from
+from ...._runtime.cpu.tiling import IMAGE, PADDED, Rows
+from ...._runtime.cpu.words import first_bits
 from ..arrays.sorting import TileSort, sort_items
-from ..arrays.tiling import IMAGE, PADDED, Rows
-from ..runtime.jit import like, s, step, trailing_zeros, u
-from ..runtime.words import first_bits
 from .tile_weights import PIXEL_BITS, Frame, padded_row
 
 ABSENT, HALO, FREE, ON_SEAM, MARKED = range(5)  # the states of a padded tile's pixels

@@ -12,13 +12,13 @@ import numpy as np
 
 from ...._arrays.domains import PixelGraph
 from ...._arrays.values import index_dtype
-from ..arrays.planes import packed
+from ...._runtime.cpu import parallel
+from ...._runtime.cpu.arena import Arena
+from ...._runtime.cpu.jit import kernel, s, step, u
+from ...._runtime.cpu.planes import packed
+from ...._runtime.cpu.tiling import IMAGE, PADDED, Rows, Tiles, Tiling, row_start, rows_of, tiling_of
 from ..arrays.sets import find
 from ..arrays.sorting import TileSort
-from ..arrays.tiling import IMAGE, PADDED, Rows, Tiles, Tiling, row_start, rows_of, tiling_of
-from ..runtime import parallel
-from ..runtime.arena import Arena
-from ..runtime.jit import kernel, s, step, u
 from .tile_edges import DROPPED, FREE, INNER, MARKED, Planes, TileEdges, sort_edges, squares_of
 from .tile_weights import PIXEL_BITS, ArrayWeights, Frame, ReliefWeights, weigh_relief
 

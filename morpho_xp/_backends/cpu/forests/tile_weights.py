@@ -9,12 +9,12 @@ from ...._arrays.domains import PixelGraph
 from ...._arrays.domains.grid import RANK, c_strides
 from ...._arrays.keys import Coding
 from ...._common.types import Shape
+from ...._runtime.cpu.arena import Arena
+from ...._runtime.cpu.jit import bits, like, step, u
+from ...._runtime.cpu.keys import encode, to_keys, value_bits
+from ...._runtime.cpu.tiling import Layout, Tiling, row_coordinates
 from ...._stages.weighting import KEYS
-from ..arrays.keys import encode, to_keys, value_bits
 from ..arrays.sorting import TileSort, sort_items
-from ..arrays.tiling import Layout, Tiling, row_coordinates
-from ..runtime.arena import Arena
-from ..runtime.jit import bits, like, step, u
 
 PIXEL_BITS = 16  # an edge is a direction and the padded pixel that it leaves
 

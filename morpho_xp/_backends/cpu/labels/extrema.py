@@ -5,11 +5,11 @@ import numpy as np
 from ...._arrays.domains import Grid, Scene
 from ...._arrays.domains.grid import RANK, c_strides
 from ...._arrays.keys import Coding
-from ..arrays.keys import value_bits
-from ..arrays.planes import full_plane, new_plane, packed, side_plane, unpacked, word_spans
-from ..runtime import parallel
-from ..runtime.jit import kernel, s, u
-from ..runtime.words import compare
+from ...._runtime.cpu import parallel
+from ...._runtime.cpu.jit import kernel, s, u
+from ...._runtime.cpu.keys import value_bits
+from ...._runtime.cpu.planes import full_plane, new_plane, packed, side_plane, unpacked, word_spans
+from ...._runtime.cpu.words import compare
 from .regions import RunRegions
 from .runs import runs_of
 

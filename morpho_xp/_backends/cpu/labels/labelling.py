@@ -11,11 +11,11 @@ from ...._arrays.domains import EdgeList, Grid
 from ...._arrays.domains.grid import RANK, c_strides
 from ...._arrays.values import index_dtype
 from ...._common.types import Shape
-from ..arrays.planes import bits_from
-from ..arrays.tiling import row_coordinates
-from ..runtime import parallel
-from ..runtime.jit import AHEAD, compare_and_swap, frozen, kernel, prefetch, s, step, trailing_zeros, u
-from ..runtime.words import compare, first_bits
+from ...._runtime.cpu import parallel
+from ...._runtime.cpu.jit import AHEAD, compare_and_swap, frozen, kernel, prefetch, s, step, trailing_zeros, u
+from ...._runtime.cpu.planes import bits_from
+from ...._runtime.cpu.tiling import row_coordinates
+from ...._runtime.cpu.words import compare, first_bits
 from .runs import ALONG_ROW, Equality, Runs, equality_of, run_at
 
 WIDE, MOVE = RANK, RANK + 1  # in a table of directions, the columns after the offset

@@ -6,10 +6,10 @@ import numpy as np
 
 from ...._arrays.domains import Grid, Scene
 from ...._arrays.domains.grid import Window
+from ...._runtime.cpu import parallel
+from ...._runtime.cpu.jit import bits, count_ones, kernel, trailing_zeros, u
+from ...._runtime.cpu.planes import bits_from, new_plane, packed, unpacked, word_spans
 from ..arrays import sweeps
-from ..arrays.planes import bits_from, new_plane, packed, unpacked, word_spans
-from ..runtime import parallel
-from ..runtime.jit import bits, count_ones, kernel, trailing_zeros, u
 from .labelling import label_runs
 from .runs import Runs, find_runs, is_binary, paint, run_at
 

@@ -8,11 +8,11 @@ from ...._arrays.domains import Grid, Scene
 from ...._arrays.domains.grid import RANK
 from ...._arrays.keys import Coding
 from ...._arrays.values import index_dtype
-from ..arrays.keys import value_bits
-from ..arrays.planes import bits_from, full_plane, new_plane, packed, word_spans
-from ..runtime import parallel
-from ..runtime.jit import count_ones, kernel, s, step, u
-from ..runtime.words import compare, store_where
+from ...._runtime.cpu import parallel
+from ...._runtime.cpu.jit import count_ones, kernel, s, step, u
+from ...._runtime.cpu.keys import value_bits
+from ...._runtime.cpu.planes import bits_from, full_plane, new_plane, packed, word_spans
+from ...._runtime.cpu.words import compare, store_where
 
 ALONG_ROW = [0] * (RANK - 1) + [1]
 FEW_RUNS = 6  # in a word: so many are painted one by one, and more pixel by pixel

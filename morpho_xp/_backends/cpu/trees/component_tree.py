@@ -8,12 +8,12 @@ import numpy as np
 
 from ...._arrays.domains import EdgeList, Scene
 from ...._arrays.values import index_dtype
+from ...._runtime.cpu import parallel
+from ...._runtime.cpu.arena import Arena
+from ...._runtime.cpu.jit import kernel, step, u
+from ...._runtime.cpu.keys import from_keys, to_keys
+from ...._runtime.cpu.tiling import PADDED, Tiles, row_start, rows_of, tiling_of
 from ..arrays import sweeps
-from ..arrays.keys import from_keys, to_keys
-from ..arrays.tiling import PADDED, Tiles, row_start, rows_of, tiling_of
-from ..runtime import parallel
-from ..runtime.arena import Arena
-from ..runtime.jit import kernel, step, u
 from .merging import edge_dtype, merge
 from .seams import Seams, seam_edges
 from .tile_nodes import Batch, count_in, nodes_in, touches_seam

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays.tiling import ON_SEAM, PADDED, Rows
-from ..runtime.arena import Arena
-from ..runtime.jit import leading_zeros, s, step, u
+from ...._runtime.cpu.arena import Arena
+from ...._runtime.cpu.jit import leading_zeros, s, step, u
+from ...._runtime.cpu.tiling import ON_SEAM, PADDED, Rows
 from .tile_nodes import SEAM_PIXEL, TileNodes
 
 LEVELS = 256

@@ -8,11 +8,11 @@ import numpy as np
 from ...._arrays.domains.grid import RANK
 from ...._arrays.keys import Coding
 from ...._arrays.values import index_dtype
-from ..arrays.keys import encode
-from ..arrays.tiling import Layout, Tiling
-from ..runtime import parallel
-from ..runtime.arena import Arena
-from ..runtime.jit import bits, frozen, kernel, s, step, u
+from ...._runtime.cpu import parallel
+from ...._runtime.cpu.arena import Arena
+from ...._runtime.cpu.jit import bits, frozen, kernel, s, step, u
+from ...._runtime.cpu.keys import encode
+from ...._runtime.cpu.tiling import Layout, Tiling
 from .merging import edge_dtype
 from .tile_pixels import TiledImage
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.arena import Arena
-from ..runtime.jit import step, u
+from ...._runtime.cpu.arena import Arena
+from ...._runtime.cpu.jit import step, u
 
 SEAM_PIXEL = 1 << 16  # in a packed area, a pixel counts 1, and this much more if it lies on a seam
 SLOTS = 24  # the most tiles in a batch: the Python between two kernels must be under 1% of the time that they take

@@ -6,12 +6,12 @@ import numpy as np
 
 from ...._arrays.domains import Scene
 from ...._arrays.keys import Coding
-from ..arrays import planes
-from ..arrays.keys import encode, value_bits
-from ..arrays.planes import bits_between
-from ..arrays.tiling import IMAGE, ON_SEAM, PADDED, Rows, Tiles, Tiling, row_start
-from ..runtime.jit import like, s, step, trailing_zeros, u
-from ..runtime.words import first_bits
+from ...._runtime.cpu import planes
+from ...._runtime.cpu.jit import like, s, step, trailing_zeros, u
+from ...._runtime.cpu.keys import encode, value_bits
+from ...._runtime.cpu.planes import bits_between
+from ...._runtime.cpu.tiling import IMAGE, ON_SEAM, PADDED, Rows, Tiles, Tiling, row_start
+from ...._runtime.cpu.words import first_bits
 from .tile_nodes import SEAM_PIXEL, TileNodes
 
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays.tiling import ON_SEAM, PADDED, Rows
-from ..runtime.arena import Arena
-from ..runtime.jit import s, step, u
+from ...._runtime.cpu.arena import Arena
+from ...._runtime.cpu.jit import s, step, u
+from ...._runtime.cpu.tiling import ON_SEAM, PADDED, Rows
 from .tile_nodes import SEAM_PIXEL, TileNodes
 
 SET_BITS, SET_MASK = 16, 0xFFFF

@@ -18,7 +18,7 @@ from dask.core import get, get_dependencies, istask
 from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
 from dask.task_spec import Alias, Task, TaskRef
 
-from .._common.types import Array
+from ..._common.types import Array
 from .conventions import is_output_of_a_shuffle
 
 Index = tuple[int, ...]

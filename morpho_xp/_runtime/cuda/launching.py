@@ -10,8 +10,8 @@ from typing import Any
 import cupy
 import numpy as np
 
-from ..._runtime.notices import announce_compiling
-from ..._runtime.options import start_pass
+from ..notices import announce_compiling
+from ..options import start_pass
 
 THREADS = 256  # in a block
 ITEMS = 8  # of a linear pass, for each thread

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...._arrays.domains.grid import Grid, c_strides
-from ..runtime import parallel
-from ..runtime.groups import GROUP
+from ..._arrays.domains.grid import Grid, c_strides
+from . import parallel
+from .groups import GROUP
 
 
 class Padding:

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import llvmlite
 
-from ...._runtime.notices import mention_once
+from ..notices import mention_once
 from . import targets
 from .functions import PACKAGE, digest
 from .targets import Target

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._arrays.domains import Grid, Scene
-from .._arrays.domains.grid import Side
-from .._arrays.masks import has_mask
-from .._arrays.values import beside, flat, namespace
-from .._backends import Backend, backend_of
-from .._common.types import Array, Shape
-from .._runtime.options import on_one_thread
-from .._runtime.work_folder import Stored, fetched
+from ..._arrays.domains import Grid, Scene
+from ..._arrays.domains.grid import Side
+from ..._arrays.masks import has_mask
+from ..._arrays.values import beside, flat, namespace
+from ..._backends import Backend, backend_of
+from ..._common.types import Array, Shape
+from ..options import on_one_thread
+from ..work_folder import Stored, fetched
 
 T = TypeVar("T")
 ROW = 4096  # bytes, of the table whose sums make a checksum

@@ -17,8 +17,8 @@ from typing import Any
 import llvmlite.binding as llvm
 import numpy as np
 
-from ...._runtime.first_use import FIRST_USE, imported
-from ...._runtime.notices import announce_compiling, mention_once
+from ..first_use import FIRST_USE, imported
+from ..notices import announce_compiling, mention_once
 from . import store, targets
 from .functions import Step, digest
 

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .._arrays.domains import Scene
-from .._arrays.values import index_dtype
-from .._common.types import Array, Shape
+from ..._arrays.domains import Scene
+from ..._arrays.values import index_dtype
+from ..._common.types import Array, Shape
 from .chunk import Chunk, task
 from .faces import Contact, Faces, renumbered, stitch
 from .limits import Limit, Size, bytes_in, seam_room

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._arrays.domains.grid import RANK, Grid, Side, Window, c_strides, cube_within
-from ...._common.types import Shape
-from ..runtime.jit import prefetch, s, step, u
-from ..runtime.parallel import starts
+from ..._arrays.domains.grid import RANK, Grid, Side, Window, c_strides, cube_within
+from ..._common.types import Shape
+from .jit import prefetch, s, step, u
+from .parallel import starts
 
 CAPACITY = (1 << 16) - 2  # padded pixels
 MAX_SIDE = CAPACITY  # tests lower this, to put seams everywhere

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays.domains import Grid, Scene
-from .._arrays.domains.grid import Offset, Side, Window
-from .._arrays.values import full
-from .._backends import backend_of
-from .._common.types import Array, DType, Shape
-from .._stages.neighbours import Stencil
+from ..._arrays.domains import Grid, Scene
+from ..._arrays.domains.grid import Offset, Side, Window
+from ..._arrays.values import full
+from ..._backends import backend_of
+from ..._common.types import Array, DType, Shape
+from ..._stages.neighbours import Stencil
 from .chunk import Chunk
 from .rereading import Index
 from .tasks import TwoPasses

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays.domains import Grid
-from .._arrays.domains.grid import Side
-from .._arrays.values import index_dtype
+from ..._arrays.domains import Grid
+from ..._arrays.domains.grid import Side
+from ..._arrays.values import index_dtype
 
 # For each open side, one or more arrays over its pixels. The first holds their nodes, or negative codes.
 Faces = Mapping[Side, tuple[np.ndarray, ...]]

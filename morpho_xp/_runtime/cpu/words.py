@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...._arrays.keys import Coding
+from ..._arrays.keys import Coding
 from .jit import intrinsic, step, u
 
 ALL = np.uint64(2**64 - 1)

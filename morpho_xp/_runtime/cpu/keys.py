@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ...._arrays.domains import Scene
-from ...._arrays.keys import Coding
-from ..runtime.jit import bits, frozen, kernel, like, step, u
-from ..runtime.parallel import in_blocks
-from ..runtime.vectors import KeyReader
+from ..._arrays.domains import Scene
+from ..._arrays.keys import Coding
+from .jit import bits, frozen, kernel, like, step, u
 from .padding import Padding
+from .parallel import in_blocks
+from .vectors import KeyReader
 
 
 @step

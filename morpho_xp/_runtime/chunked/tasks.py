@@ -13,11 +13,11 @@ from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 
-from .._arrays.domains import Scene
-from .._arrays.lazy import meta_of
-from .._common.types import Array, DType, Shape
-from .._runtime.options import work_folder
-from .._runtime.work_folder import Shelf
+from ..._arrays.domains import Scene
+from ..._arrays.lazy import meta_of
+from ..._common.types import Array, DType, Shape
+from ..options import work_folder
+from ..work_folder import Shelf
 from .chunk import Chunk, Place, task
 from .keeping import only_part, reading, reloadable, remembered, token_of
 from .rereading import SEAMS, Index, Key, Recipe

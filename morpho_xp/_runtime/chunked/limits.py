@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays.domains import Grid
-from .._common.types import Shape
-from .._runtime.resources import SeamsTooLarge, size_text, usable_memory
+from ..._arrays.domains import Grid
+from ..._common.types import Shape
+from ..resources import SeamsTooLarge, size_text, usable_memory
 from .conventions import worker_memory
 
 seam_room: ContextVar[float | None] = ContextVar("seam_room", default=None)  # bytes for a merge, under a cap

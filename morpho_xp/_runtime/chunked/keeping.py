@@ -11,10 +11,10 @@ from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task
 
-from .._arrays.lazy import meta_of
-from .._common.types import Array
-from .._runtime.options import work_folder
-from .._runtime.work_folder import Shelf, Stored, fetched
+from ..._arrays.lazy import meta_of
+from ..._common.types import Array
+from ..options import work_folder
+from ..work_folder import Shelf, Stored, fetched
 from .rereading import FILES, Copy, Reading, Recipe, original_of
 
 

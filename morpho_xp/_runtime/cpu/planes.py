@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ...._arrays.domains.grid import Side, c_strides
-from ...._arrays.keys import Coding
-from ...._common.types import Shape
-from ..runtime import parallel
-from ..runtime.jit import bits, frozen, kernel, step, u
-from ..runtime.words import ALL, compare, first_bits, store_flags
+from ..._arrays.domains.grid import Side, c_strides
+from ..._arrays.keys import Coding
+from ..._common.types import Shape
+from . import parallel
+from .jit import bits, frozen, kernel, step, u
+from .words import ALL, compare, first_bits, store_flags
 
 
 def word_spans(size: int, blocks: int = 1) -> list[tuple[int, int]]:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...._runtime.options import on_one_thread, start_pass, thread_count
+from ..options import on_one_thread, start_pass, thread_count
 from .arena import Arena
 from .threads import helpers
 
