@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._algorithms.stencils import LEVEL_WITH, Stencil, outdone
+from .._algorithms.stencils.generic import apply_on_grid
 from .._arrays import indexing
 from .._arrays.domains import EdgeList, Grid, PixelGraph, Scene
 from .._arrays.domains.grid import Side
@@ -26,7 +28,6 @@ from .._arrays.values import (
 from .._common.types import Array
 from .._stages.arrivals import STUCK
 from .._stages.metric import Metric
-from .._stages.neighbours import LEVEL_WITH, Stencil, apply_on_grid, outdone
 from .._stages.statistics import COUNT, Criterion, Moment
 from .active import ActiveNodes, Reduction, resolve
 from .primitives import Primitives

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._algorithms.stencils import beats
 from .._arrays.domains import EdgeList
 from .._arrays.values import index_dtype
 from .._backends import backend_of
@@ -16,7 +17,6 @@ from .._common.types import Array, Op
 from .._runtime.chunked.chunk import Chunk
 from .._runtime.chunked.faces import Faces, ends, kept_numbers, renumbered, touching
 from .._runtime.chunked.scheme import Answer, Box, Summary
-from .._stages.neighbours import beats
 
 
 def outer_layers(chunk: Chunk, regions: Regions) -> Faces:

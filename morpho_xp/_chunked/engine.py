@@ -8,6 +8,8 @@ import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
+from .._algorithms.stencils import Stencil
+from .._algorithms.stencils import chunked as stencils_chunked
 from .._arrays.domains import Scene
 from .._arrays.lazy import meta_of
 from .._arrays.values import kind, narrowed_labels
@@ -15,12 +17,10 @@ from .._backends import backend_of
 from .._common.types import Array, DType, Rule
 from .._engine import borders
 from .._engine.interface import Custom, Engine, Flood, Interval, Total
-from .._runtime.chunked import halos
 from .._runtime.chunked.chunk import native, task
 from .._runtime.chunked.keeping import note_as_cheap, read_afresh, reloadable, token_of
 from .._runtime.chunked.scheme import patched
 from .._stages.metric import Metric
-from .._stages.neighbours import Stencil
 from .._stages.statistics import Criterion
 from .._trees.attributes import Measure
 from . import components, distances, flood, labels, thinning, totals
@@ -56,7 +56,7 @@ class Chunked(Engine):
         return totals.applied(total, function, dtype, *arrays)
 
     def stencil(self, stencil: Stencil, scene: Scene, *others: Array) -> Array:
-        return halos.stencil(stencil, scene, *others)
+        return stencils_chunked.stencil(stencil, scene, *others)
 
     def label(self, scene: Scene, background: Any, dtype: np.dtype | None = None) -> tuple[Array, Array]:
         image, count = labels.label(scene, background)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from .._algorithms.stencils import NEXT_TO, Stencil, nothing
 from .._arrays.domains import Grid, Scene
 from .._arrays.values import extremes, full, identity, select
 from .._common.types import Array
-from .._stages.neighbours import NEXT_TO, Stencil, nothing
 from .interface import Engine
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._algorithms.stencils import NEXT_TO, Stencil
 from .._arrays.domains import Grid, ListedGraph, PixelGraph, Scene
 from .._arrays.values import flat, kind, namespace, narrowed_labels
 from .._backends import backend_of
@@ -12,7 +13,6 @@ from .._common.types import Array, DType, Rule
 from .._intake.containers import Container
 from .._stages import arrivals, weighting
 from .._stages.metric import Metric
-from .._stages.neighbours import NEXT_TO, Stencil
 from .._stages.statistics import COUNT, Criterion
 from .._trees import rules, tables
 from .._trees.attributes import Measure

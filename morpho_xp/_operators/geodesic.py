@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from .._algorithms.stencils import spreading
 from .._arrays.domains import Grid
 from .._arrays.values import cast, distance, kind, less_equal, namespace
 from .._common import checks
@@ -9,7 +10,6 @@ from .._common.types import Array, NumpyArray, numpy_gives, with_marker
 from .._engine.borders import border
 from .._engine.interface import Engine
 from .._intake.reading import entry_point
-from .._stages.neighbours import spreading
 from .._trees.graph import Connectivity
 from .arguments import Arguments
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from .._algorithms.stencils import Stencil, nothing
 from .._arrays.values import full
 from .._common import checks
 from .._common.types import Array, Spacing
 from .._engine.interface import Total
 from .._engine.surveys import GREYS, SHAPES, Survey
 from .._intake.reading import entry_point
-from .._stages.neighbours import Stencil, nothing
 from .._trees.attributes import info_of
 from .regions import label_image
 

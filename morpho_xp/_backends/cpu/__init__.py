@@ -5,11 +5,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..._algorithms.elementwise import cpu as elementwise_cpu
+from ..._algorithms.stencils import Stencil
+from ..._algorithms.stencils import cpu as stencils_cpu
 from ..._arrays.domains import EdgeList, Scene
 from ..._arrays.domains.grid import Side
 from ..._common.types import Array
 from ..._runtime.cpu import parallel, planes
-from ..._stages.neighbours import Stencil
 from ..._stages.statistics import Criterion
 from ..active import Reduction, resolve
 from ..base import Backend
@@ -60,7 +62,7 @@ class CpuBackend(Backend):
     spread_parabolas = staticmethod(euclidean.spread_parabolas)
     square_roots = staticmethod(euclidean.square_roots)
     moments = staticmethod(measuring.of_runs)
-    pointwise = staticmethod(blockwise.pointwise)
+    pointwise = staticmethod(elementwise_cpu.pointwise)
 
     def each(self, task: Callable[[T], Array], items: Sequence[T]) -> list[Array]:
         return parallel.run(task, items)
@@ -77,7 +79,7 @@ class CpuBackend(Backend):
         return regions.painted(), regions.total
 
     def stencil(self, stencil: Stencil, scene: Scene, *others: Array) -> Array:
-        return (blockwise.stencil if scene.is_raster else super().stencil)(stencil, scene, *others)
+        return (stencils_cpu.stencil if scene.is_raster else super().stencil)(stencil, scene, *others)
 
     def regions(self, scene: Scene, background: Any) -> Regions:
         return (RunRegions.of if scene.is_raster else super().regions)(scene, background)

@@ -13,9 +13,7 @@ import numpy as np
 from ..._arrays.domains import Grid, Scene
 from ..._arrays.domains.grid import Offset, Side, Window
 from ..._arrays.values import full
-from ..._backends import backend_of
 from ..._common.types import Array, DType, Shape
-from ..._stages.neighbours import Stencil
 from .chunk import Chunk
 from .rereading import Index
 from .tasks import TwoPasses
@@ -126,12 +124,3 @@ def with_halo(function: Callable[..., Array], width: int, dtype: DType, scene: S
 
     apply = functools.partial(_apply, function, grid, width, passes.masked)
     return passes.second_pass(apply, passes.small(list(shells.values())), neighbours, dtype)
-
-
-def _stencil(rule: Stencil, scene: Scene, *others: Array) -> Array:
-    return backend_of(scene.values).stencil(rule, scene, *others)
-
-
-def stencil(rule: Stencil, scene: Scene, *others: Array) -> Array:
-    dtype = rule.start(*(np.empty(0, array.dtype) for array in (scene.values, *others))).dtype
-    return with_halo(functools.partial(_stencil, rule), 1, dtype, scene, *others)

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from .._arrays.domains import Grid
-from .._arrays.values import combine, equal, full, kind, less, namespace
-from .._common.types import Array, Op
+from ..._arrays.domains import Grid
+from ..._arrays.values import combine, equal, full, kind, less, namespace
+from ..._common.types import Array, Op
 
 Term = Callable[[Sequence[Array], Sequence[Array]], Array]
 
@@ -50,18 +50,3 @@ def outdone(dark: bool) -> Stencil:
 
 # Given flags, finds the pixels with a flagged neighbour of their own value.
 LEVEL_WITH = Stencil("max", nothing, lambda here, there: there[1] & equal(there[0], here[0]))
-
-
-def apply_on_grid(stencil: Stencil, grid: Grid, inside: Array | None, *arrays: Array) -> Array:
-    xp = namespace(arrays[0])
-    out = xp.asarray(stencil.start(*arrays), copy=True)
-    for offset in grid.offsets:
-        here, there = grid.windows(offset)
-        rule = stencil.term if offset in grid.forward else stencil.earlier_term or stencil.term
-        term = rule([array[here] for array in arrays], [array[there] for array in arrays])
-        if kind(out) == "b" and stencil.op == "max":  # in place, which takes half the time
-            out[here] |= term if inside is None else term & inside[there]
-        else:
-            merged = combine(stencil.op, out[here], term)
-            out[here] = merged if inside is None else xp.where(inside[there], merged, out[here])
-    return out

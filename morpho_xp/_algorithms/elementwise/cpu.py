@@ -1,0 +1,26 @@
+"""Array functions run block by block on all threads, so that their temporaries are small and stay in cache."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._runtime.cpu import parallel
+
+
+def pointwise(function: Callable[..., np.ndarray], *arrays: np.ndarray) -> np.ndarray:
+    size = max(1, parallel.BLOCK // 2 // max(array.itemsize for array in arrays))
+    if arrays[0].size <= size:
+        return function(*arrays)
+    if all(array.flags.c_contiguous for array in arrays):
+        parts = [array.reshape(-1) for array in arrays]
+        rows = size
+    else:
+        parts = list(arrays)
+        rows = max(1, size * len(arrays[0]) // arrays[0].size)
+    out = np.empty(parts[0].shape, function(*(part[:0] for part in parts)).dtype)
+
+    def apply(start: int, stop: int) -> None:
+        out[start:stop] = function(*(part[start:stop] for part in parts))
+
+    parallel.in_blocks(apply, len(out), size=rows)
+    return out.reshape(arrays[0].shape)

@@ -1,0 +1,20 @@
+"""Stencils on chunks with a halo of one pixel."""
+
+import functools
+
+import numpy as np
+
+from ..._arrays.domains import Scene
+from ..._backends import backend_of
+from ..._common.types import Array
+from ..._runtime.chunked.halos import with_halo
+from . import Stencil
+
+
+def _stencil(rule: Stencil, scene: Scene, *others: Array) -> Array:
+    return backend_of(scene.values).stencil(rule, scene, *others)
+
+
+def stencil(rule: Stencil, scene: Scene, *others: Array) -> Array:
+    dtype = rule.start(*(np.empty(0, array.dtype) for array in (scene.values, *others))).dtype
+    return with_halo(functools.partial(_stencil, rule), 1, dtype, scene, *others)
