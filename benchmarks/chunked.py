@@ -13,11 +13,12 @@ import tilewise_ccl
 import zarr
 
 import morpho_xp as mx
+from morpho_xp._algorithms.scatter.moments import COUNT
 from morpho_xp._arrays.domains import Grid, Scene
 from morpho_xp._chunked import increasing, thinning
 from morpho_xp._engine.interface import Interval
 from morpho_xp._runtime.chunked.chunk import Chunk
-from morpho_xp._stages.statistics import COUNT, Criterion
+from morpho_xp._stages.statistics import Criterion
 from morpho_xp._trees import attributes
 
 from . import jobs, pipeline

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._algorithms.scatter.moments import COUNT, Moment
 from .._algorithms.stencils import LEVEL_WITH, Stencil, outdone
 from .._algorithms.stencils.generic import apply_on_grid
 from .._arrays import indexing
@@ -28,7 +29,7 @@ from .._arrays.values import (
 from .._common.types import Array
 from .._stages.arrivals import STUCK
 from .._stages.metric import Metric
-from .._stages.statistics import COUNT, Criterion, Moment
+from .._stages.statistics import Criterion
 from .active import ActiveNodes, Reduction, resolve
 from .primitives import Primitives
 from .regions import LabelImage, Regions

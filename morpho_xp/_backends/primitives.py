@@ -7,13 +7,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._algorithms.indexing.generic import look_up
+from .._algorithms.scatter.moments import COUNT, Moment
 from .._arrays import indexing
 from .._arrays.domains import EdgeList, Grid, Scene, Spanning, WeightedGraph
 from .._arrays.values import arange, flat, summable
 from .._common.types import Array, Op
 from .._stages import weighting
 from .._stages.metric import Metric
-from .._stages.statistics import COUNT, Moment
 
 T = TypeVar("T")
 
@@ -99,7 +100,7 @@ class Primitives(ABC):
     # Steps on plain arrays
 
     def take(self, values: Array, index: Array, fill: Any = 0) -> Array:
-        return indexing.look_up(values, index, fill)
+        return look_up(values, index, fill)
 
     def put(self, target: Array, index: Array, values: Array) -> None:
         """Store `values` at distinct indices. The array API has no such assignment, though NumPy and CuPy do."""

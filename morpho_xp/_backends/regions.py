@@ -2,11 +2,11 @@
 
 from typing import Protocol
 
+from .._algorithms.scatter.moments import Moment
 from .._arrays.domains import Grid
 from .._arrays.domains.grid import Window
 from .._arrays.values import arange, flat, select
 from .._common.types import Array
-from .._stages.statistics import Moment
 from .primitives import Primitives
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._algorithms.scatter.moments import COUNT
 from .._arrays.domains import Scene
 from .._arrays.indexing import is_root, positions
 from .._arrays.values import arange, cast, copy, equal, full, namespace
@@ -20,7 +21,7 @@ from .._runtime.chunked.chunk import Chunk
 from .._runtime.chunked.faces import Faces, kept_numbers, renumbered, touching
 from .._runtime.chunked.scheme import Answer, Box, Growth, Summary, merge_up, patched
 from .._runtime.chunked.tasks import TwoPasses
-from .._stages.statistics import COUNT, Grey, InnerFaces, Statistic
+from .._stages.statistics import Grey, InnerFaces, Statistic
 from .._trees import rules, tables
 from .._trees.attributes import Measure
 from .._trees.entropy import Histogram

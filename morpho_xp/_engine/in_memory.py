@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._algorithms.scatter.moments import COUNT
 from .._algorithms.stencils import NEXT_TO, Stencil
 from .._arrays.domains import Grid, ListedGraph, PixelGraph, Scene
 from .._arrays.values import flat, kind, namespace, narrowed_labels
@@ -13,7 +14,7 @@ from .._common.types import Array, DType, Rule
 from .._intake.containers import Container
 from .._stages import arrivals, weighting
 from .._stages.metric import Metric
-from .._stages.statistics import COUNT, Criterion
+from .._stages.statistics import Criterion
 from .._trees import rules, tables
 from .._trees.attributes import Measure
 from .._trees.component_tree import ComponentTree

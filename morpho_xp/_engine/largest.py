@@ -4,11 +4,11 @@ import functools
 
 import numpy as np
 
+from .._algorithms.scatter.moments import COUNT
 from .._arrays.domains import Scene
 from .._arrays.values import full
 from .._backends import backend_of
 from .._common.types import Array
-from .._stages.statistics import COUNT
 from .._trees import tables
 from .interface import Total
 

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._algorithms.scatter.moments import COUNT, Moment
 from .._arrays.domains import Scene
 from .._arrays.values import as_float, full, kind, namespace, select
 from .._backends import backend_of
 from .._common.types import Array, Op
 from .._intake.containers import Container
-from .._stages.statistics import COUNT, InnerFaces, Moment, Statistic
+from .._stages.statistics import InnerFaces, Statistic
 from .._trees import geometry, tables
 from .._trees.attributes import ATTRIBUTES
 from .._trees.geometry import ImageInfo

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+from .._algorithms.scatter.moments import Moment
 from .._arrays.domains import Scene
 from .._arrays.values import as_float
 from .._common import checks
@@ -10,7 +11,7 @@ from .._common.rounding import eased
 from .._common.types import Array, IncreasingName, ScalarName, Spacing
 from .._engine.interface import Custom, Interval
 from .._intake.reading import read_plain, refuse_lazy
-from .._stages.statistics import Criterion, Moment
+from .._stages.statistics import Criterion
 from .._trees.attributes import ATTRIBUTES, Measure, info_of, measure_of
 from .._trees.component_tree import ComponentTree
 from .._trees.graph import Connectivity, refuse_nan

@@ -5,8 +5,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, Generic, Self
 
+from .._algorithms.indexing.generic import look_up
 from .._arrays.domains import Domain, Scene
-from .._arrays.indexing import look_up
 from .._arrays.values import copy, exactly, flat, holds_negative_zero, kind, left_alone, namespace
 from .._backends import backend_of
 from .._common import checks

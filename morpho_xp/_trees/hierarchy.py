@@ -6,6 +6,7 @@ from typing import Any, Generic, Self
 
 import numpy as np
 
+from .._algorithms.scatter.moments import Moment
 from .._arrays.domains import EdgeList, ListedGraph
 from .._arrays.indexing import is_root, running_count
 from .._arrays.values import arange, as_float, at_most, flat, full, identity, less, maximum, namespace, select
@@ -13,7 +14,6 @@ from .._backends import backend_of
 from .._common import checks
 from .._common.types import OPS, Array, ArrayT, Op, RegionAttributeName, Spacing
 from .._intake.reading import entry_point, read_plain, work_on
-from .._stages.statistics import Moment
 from .ancestors import lowest_common_ancestors
 from .attributes import ATTRIBUTES, info_of, measure_of
 from .graph import Graph

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._algorithms.scatter.moments import COUNT, Moment
 from .._arrays.domains import Domain, Grid
 from .._arrays.indexing import is_root
 from .._arrays.values import (
@@ -23,7 +24,7 @@ from .._arrays.values import (
 )
 from .._backends import backend_of
 from .._common.types import Array, Op
-from .._stages.statistics import COUNT, Grey, InnerFaces, Moment, Statistic
+from .._stages.statistics import Grey, InnerFaces, Statistic
 from .ancestors import lowest_common_ancestors
 from .entropy import Histogram, entropies
 

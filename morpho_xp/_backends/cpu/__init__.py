@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..._algorithms.elementwise import cpu as elementwise_cpu
+from ..._algorithms.indexing import cpu as indexing_cpu
+from ..._algorithms.scatter import cpu as scatter_cpu
 from ..._algorithms.stencils import Stencil
 from ..._algorithms.stencils import cpu as stencils_cpu
 from ..._arrays.domains import EdgeList, Scene
@@ -16,7 +18,7 @@ from ..._stages.statistics import Criterion
 from ..active import Reduction, resolve
 from ..base import Backend
 from ..regions import Regions
-from .arrays import blockwise, sorting, sweeps
+from .arrays import sorting, sweeps
 from .distances import depths, descent, euclidean
 from .filters import reconstruction, reduction
 from .filters.lower_bound import lower_bound
@@ -46,11 +48,11 @@ class CpuBackend(Backend):
     sweep_up = staticmethod(sweeps.sweep_up)
     sweep_down = staticmethod(sweeps.sweep_down)
     inherit = staticmethod(sweeps.inherit)
-    scatter = staticmethod(sweeps.scatter)
-    scatter_moment = staticmethod(sweeps.scatter_moment)
-    first_places = staticmethod(sweeps.first_places)
-    take = staticmethod(sweeps.take)
-    compress = staticmethod(blockwise.compress)
+    scatter = staticmethod(scatter_cpu.scatter)
+    scatter_moment = staticmethod(scatter_cpu.scatter_moment)
+    first_places = staticmethod(scatter_cpu.first_places)
+    take = staticmethod(indexing_cpu.take)
+    compress = staticmethod(indexing_cpu.compress)
     order = staticmethod(sorting.order)
     grid_depths = staticmethod(depths.on_grid)
     graph_depths = staticmethod(depths.on_graph)

@@ -6,11 +6,12 @@ from contextlib import contextmanager
 import cupy
 import numpy as np
 
+from ..._algorithms.indexing.cuda import put, take
+from ..._algorithms.scatter import cuda as scatter_cuda
 from ..._arrays.domains import EdgeList, Grid, ListedGraph, PixelGraph, Scene, Spanning, WeightedGraph
 from ..._arrays.values import cast, flat, index_dtype, select
 from ..._common.types import Array, Op
 from ..._runtime.cuda import arrays, guests
-from ..._runtime.cuda.arrays import put, take
 from ..._stages import weighting
 from ..._stages.statistics import Criterion
 from ..base import Backend
@@ -26,10 +27,10 @@ class CudaBackend(Backend):
     label_grid = staticmethod(components.label)
     connect = staticmethod(components.connect)
     inherit = staticmethod(sweeps.inherit)
-    scatter = staticmethod(sweeps.scatter)
-    scatter_moment = staticmethod(sweeps.scatter_moment)
-    take = staticmethod(arrays.take)
-    put = staticmethod(arrays.put)
+    scatter = staticmethod(scatter_cuda.scatter)
+    scatter_moment = staticmethod(scatter_cuda.scatter_moment)
+    take = staticmethod(take)
+    put = staticmethod(put)
     grid_depths = staticmethod(distances.depths)
     ways = staticmethod(distances.ways)
     pointers = staticmethod(distances.pointers)

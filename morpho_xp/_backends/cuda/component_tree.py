@@ -2,11 +2,11 @@
 
 import cupy
 
+from ..._algorithms.indexing.cuda import put, take
 from ..._arrays.domains import EdgeList, Grid
 from ..._arrays.indexing import is_root, positions, running_count
 from ..._arrays.values import arange, cast, full, index_dtype, select
 from ..._common.types import Array
-from ..._runtime.cuda.arrays import put, take
 from ..._runtime.cuda.tiles import GridKernels
 from ..._stages.weighting import stable_order
 from . import boruvka, components, sweeps

@@ -5,11 +5,12 @@ import math
 import cupy
 import numpy as np
 
+from ..._algorithms.indexing.cuda import take
 from ..._arrays.domains import Grid, Scene
 from ..._arrays.values import arange, cast, index_dtype, select
 from ..._common.types import Array
 from ..._runtime.cuda import launching
-from ..._runtime.cuda.arrays import dense, flatten, keys_to_read, take
+from ..._runtime.cuda.arrays import dense, flatten, keys_to_read
 from ..._runtime.cuda.launching import Kernels, report_round
 from ..._runtime.cuda.tiles import GridKernels
 from ..._stages.arrivals import steps_by_way

@@ -9,10 +9,12 @@ from typing import NamedTuple
 import cupy
 import numpy as np
 
+from ..._algorithms.indexing.cuda import take
+from ..._algorithms.scatter.cuda import scatter, scatter_moment
 from ..._arrays.domains import Grid, Scene
 from ..._arrays.values import cast
 from ..._common.types import Array
-from ..._runtime.cuda.arrays import dense, from_keys, keys_to_read, take, to_keys
+from ..._runtime.cuda.arrays import dense, from_keys, keys_to_read, to_keys
 from ..._runtime.cuda.launching import Kernels, report_round
 from ..._runtime.cuda.tiles import GridKernels
 from ..._stages.statistics import Criterion
@@ -99,10 +101,10 @@ def _settled(tree: Tree, grid: Grid, criterion: Criterion | None, sure: Array | 
     size = parent.size
     passes = None
     if criterion is not None:
-        own = ((sweeps.scatter_moment(node_map, size, grid, moment), moment.op) for moment in criterion.moments)
+        own = ((scatter_moment(node_map, size, grid, moment), moment.op) for moment in criterion.moments)
         passes = cast(criterion.passes(*(sweeps.climb(parent, values, op) for values, op in own)), bool)
     if sure is not None:
-        sure = sweeps.climb(parent, sweeps.scatter(node_map, sure, size, "max"), "max")
+        sure = sweeps.climb(parent, scatter(node_map, sure, size, "max"), "max")
     result = cupy.empty(size, np.uint8)
     Kernels("paths.cu", Index=parent.dtype).run("settle", size, parent, level, passes, sure, result)
     return result

@@ -3,39 +3,14 @@
 from collections.abc import Iterator
 
 import cupy
-import numpy as np
 
-from ..._arrays.domains import Grid
+from ..._algorithms.indexing.cuda import take
+from ..._algorithms.scatter.cuda import Merging, count, merging_kernels
 from ..._arrays.indexing import is_root
-from ..._arrays.values import arange, as_float, cast, identity, index_dtype, select
-from ..._common.types import Array, DType, Op
-from ..._runtime.cuda.arrays import dense, flatten, from_keys, take, to_keys, words
-from ..._runtime.cuda.launching import Flag, Kernels, as_struct
-from ..._stages.statistics import COUNT, Moment
-
-
-class Merging:
-    """Values in one of the few forms that have atomics: sums of words or doubles, and maxima of keys."""
-
-    def __init__(self, values: Array, op: Op) -> None:
-        self.op = op
-        self.dtype = values.dtype
-
-    def wide(self, values: Array) -> Array:
-        if self.op == "sum" and self.dtype.kind == "f":
-            return dense(as_float(values))
-        unsigned = words(values) if self.op == "sum" else to_keys(values, dark=self.op == "min")
-        return cast(unsigned, np.uint32) if self.dtype.itemsize < 4 else unsigned
-
-    def narrow(self, totals: Array) -> Array:
-        if totals.dtype.kind == "f":
-            return cast(totals, self.dtype)
-        unsigned = cast(totals, np.dtype(f"u{self.dtype.itemsize}"))
-        return unsigned.view(self.dtype) if self.op == "sum" else from_keys(unsigned, self.dtype, self.op == "min")
-
-
-def _kernels(index: Array, totals: Array, op: Op) -> Kernels:
-    return Kernels("sweeps.cu", Index=index.dtype, Total=totals.dtype, IS_SUM=op == "sum")
+from ..._arrays.values import arange, select
+from ..._common.types import Array, Op
+from ..._runtime.cuda.arrays import flatten
+from ..._runtime.cuda.launching import Flag, Kernels
 
 
 def _jumps(parent: Array) -> Iterator[Array]:
@@ -56,7 +31,7 @@ def sweep(parent: Array, values: Array, op: Op, upwards: bool) -> Array:
     merging = Merging(values, op)
     totals = merging.wide(values)
     for jump in _jumps(parent):
-        kernels = _kernels(jump, totals, op)
+        kernels = merging_kernels(jump, totals, op)
         if upwards:
             kernels.run("scatter", jump.size, jump, totals.copy(), totals, totals.size)
         else:
@@ -69,36 +44,9 @@ def climb(parent: Array, values: Array, op: Op) -> Array:
     merging = Merging(values, op)
     totals = merging.wide(values)
     children = count(parent, parent.size, parent.dtype)
-    _kernels(parent, totals, op).run("climb", parent.size, parent, children, totals)
+    merging_kernels(parent, totals, op).run("climb", parent.size, parent, children, totals)
     return merging.narrow(totals)
 
 
 def inherit(parent: Array, keep: Array, values: Array) -> Array:
     return take(values, flatten(cupy.where(keep, arange(parent.size, parent), parent)))
-
-
-def count(index: Array, size: int, dtype: DType = np.int64) -> Array:
-    totals = cupy.zeros(size, f"u{np.dtype(dtype).itemsize}")
-    _kernels(index, totals, "sum").run("count", index.size, dense(index), totals, totals.size)
-    return totals.view(dtype)
-
-
-def scatter(index: Array, values: Array, size: int, op: Op) -> Array:
-    merging = Merging(values, op)
-    totals = merging.wide(cupy.full(size, identity(op, values.dtype), values.dtype))
-    _kernels(index, totals, op).run("scatter", index.size, dense(index), merging.wide(values), totals, totals.size)
-    return merging.narrow(totals)
-
-
-def scatter_moment(node_map: Array, size: int, grid: Grid, moment: Moment) -> Array:
-    if moment == COUNT:
-        return count(node_map, size)
-    rank = max(1, sum(side > 1 for side in grid.shape))
-    weights, origin, base = moment.packed(grid)
-    flip = np.iinfo(np.int64).max if moment.op == "min" else 0  # turns the least into the greatest
-    fields = [*grid.packed_shape[-rank:], *weights[-rank:], *origin[-rank:], base, moment.power, moment.shift, flip]
-    totals = cupy.zeros(size, np.int64)
-    settings = {"Index": node_map.dtype, "Pixel": index_dtype(grid.size), "RANK": rank, "IS_SUM": moment.op == "sum"}
-    kernels = Kernels("moments.cu", **settings)
-    kernels.run("scatter_moment", grid.size, dense(node_map), as_struct(fields, np.int64), totals, totals.size)
-    return totals ^ flip if flip else totals

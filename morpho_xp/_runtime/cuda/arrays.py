@@ -4,7 +4,6 @@ import cupy
 import numpy as np
 
 from ..._arrays.keys import Coding
-from ..._arrays.values import cast
 from ..._common.types import Array
 from .launching import Flag, Kernels
 
@@ -45,20 +44,6 @@ def from_keys(keys: Array, dtype: np.dtype, dark: bool = False) -> Array:
         kernels, flip = _coding(dtype, dark)
         kernels.run("decode", keys.size, flip, keys)
     return keys.view(dtype)
-
-
-def take(values: Array, index: Array, fill: object = 0) -> Array:
-    source = words(values)
-    out = cupy.empty(index.shape, source.dtype)
-    filler = np.array(fill, values.dtype).view(source.dtype)[()]
-    kernels = Kernels("moves.cu", Index=index.dtype, Word=source.dtype)
-    kernels.run("take", index.size, source, source.size, dense(index), filler, out)
-    return out.view(values.dtype)
-
-
-def put(target: Array, index: Array, values: Array) -> None:
-    source = words(cast(values, target.dtype))
-    Kernels("moves.cu", Index=index.dtype, Word=source.dtype).run("put", index.size, source, dense(index), target)
 
 
 def flatten(up: Array) -> Array:

@@ -10,6 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...._algorithms.indexing.cpu import take
+from ...._algorithms.scatter.cpu import scatter
+from ...._algorithms.scatter.moments import COUNT
 from ...._arrays.domains import Grid, Scene
 from ...._arrays.domains.grid import RANK, Side, Window
 from ...._arrays.keys import Coding
@@ -20,9 +23,8 @@ from ...._runtime.cpu.jit import bits, kernel, like, s, trailing_zeros, u
 from ...._runtime.cpu.keys import decode, encode, from_keys, to_keys, value_bits
 from ...._runtime.cpu.tiling import Layout, Tiling, row_coordinates, tiling_of
 from ...._runtime.cpu.words import unequal
-from ...._stages.statistics import COUNT, Criterion
+from ...._stages.statistics import Criterion
 from ...active import INACTIVE, OUTSIDE, ActiveNodes, Reduction
-from ..arrays import sweeps
 from ..trees.merging import merge
 from ..trees.seams import Seams, SureLevels, seam_edges
 from ..trees.tile_pixels import TiledImage
@@ -50,10 +52,10 @@ def reduce_to_active(
     def own(column: int) -> np.ndarray:
         if ops[column] == "sum":
             _leave_own_share(seams.first, seams.parent, shares[column])
-        return sweeps.scatter(tree.node_of, shares[column], tree.key.size, ops[column])
+        return scatter(tree.node_of, shares[column], tree.key.size, ops[column])
 
     lowest = to_keys(np.array([identity(extremes(dark)[0], image.dtype)], image.dtype), dark)  # key 0 may be a NaN
-    sure_level, meets_inactive = (sweeps.scatter(tree.node_of, column, tree.key.size, "max") for column in sure)
+    sure_level, meets_inactive = (scatter(tree.node_of, column, tree.key.size, "max") for column in sure)
     level, sure_level = (from_keys(keys, image.dtype, dark) for keys in (tree.key, np.maximum(sure_level, lowest)))
     nodes = ActiveNodes(
         tree.parent, level, sure_level, meets_inactive, parallel.run_if_large(own, range(len(ops)), tree.node_of.size)
@@ -62,9 +64,7 @@ def reduce_to_active(
 
     def nodes_at(window: Window) -> np.ndarray:
         local = seams.local.reshape(image.shape)[window]
-        found = sweeps.take(
-            tree.node_of, np.where(local, seams.first[tiling.tiles_at(window)] + local - 1, -1), INACTIVE
-        )
+        found = take(tree.node_of, np.where(local, seams.first[tiling.tiles_at(window)] + local - 1, -1), INACTIVE)
         return found if scene.inside is None else np.where(scene.inside[window], found, OUTSIDE)
 
     draft = _Draft(out.reshape(image.shape), dark, tiling.layout, tiling.tile_shape, seams, tree.node_of)
@@ -83,7 +83,7 @@ class _Draft(NamedTuple):
 
     def finish(self, values: np.ndarray) -> np.ndarray:
         out = self.out.reshape(-1)
-        solved = sweeps.take(to_keys(values, self.dark), self.node_of)
+        solved = take(to_keys(values, self.dark), self.node_of)
         width = self.layout.shape[-1]
         rows = out.size // width if solved.size else 0
         work = (self.layout, self.tile_shape, self.seams, solved, Coding.of(out.dtype, self.dark), bits(out))

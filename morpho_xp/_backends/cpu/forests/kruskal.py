@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from ...._algorithms.indexing.cpu import take
 from ...._arrays.domains import ListedGraph, PixelGraph, Spanning, WeightedGraph
 from ...._arrays.values import index_dtype
 from ...._runtime.cpu import parallel
 from ...._runtime.cpu.jit import AHEAD, bits, frozen, kernel, prefetch, u
 from ...._runtime.cpu.keys import from_keys, to_keys
-from ..arrays import sorting, sweeps
+from ..arrays import sorting
 from ..arrays.sets import find, find_root
 from .pairs import edges_of, new_pairs, weighed
 from .tile_forest import solve_tiles
@@ -52,7 +53,7 @@ def spanning_forest(graph: WeightedGraph) -> Spanning:
     edges = edges_of(size, pairs[:count])
     payload = payload[:count]
     if isinstance(graph, ListedGraph):
-        return Spanning(parent[: size + count], edges, sweeps.take(weights, payload), payload)
+        return Spanning(parent[: size + count], edges, take(weights, payload), payload)
     return Spanning(parent[: size + count], edges, from_keys(payload, weights.dtype), None)
 
 

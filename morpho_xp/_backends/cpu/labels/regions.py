@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from ...._algorithms.indexing.cpu import take
 from ...._arrays.domains import Grid, Scene
 from ...._arrays.domains.grid import Window
 from ...._runtime.cpu import parallel
 from ...._runtime.cpu.jit import bits, count_ones, kernel, trailing_zeros, u
 from ...._runtime.cpu.planes import bits_from, new_plane, packed, unpacked, word_spans
-from ..arrays import sweeps
 from .labelling import label_runs
 from .runs import Runs, find_runs, is_binary, paint, run_at
 
@@ -67,7 +67,7 @@ class RunRegions:
         """Without `values`, the labels themselves."""
         if values is not None and values.dtype == bool:
             return unpacked(self.chosen(values), self.grid.shape)
-        by_run = self.labels if values is None else sweeps.take(values, self.labels)
+        by_run = self.labels if values is None else take(values, self.labels)
         out = np.empty(self.grid.size, by_run.dtype)
         parallel.run(lambda span: paint(*span, self.runs, by_run, out), word_spans(out.size), share=0.8)
         return out.reshape(self.grid.shape)

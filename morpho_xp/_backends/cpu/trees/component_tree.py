@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...._algorithms.indexing.cpu import take
 from ...._arrays.domains import EdgeList, Scene
 from ...._arrays.values import index_dtype
 from ...._runtime.cpu import parallel
@@ -13,7 +14,6 @@ from ...._runtime.cpu.arena import Arena
 from ...._runtime.cpu.jit import kernel, step, u
 from ...._runtime.cpu.keys import from_keys, to_keys
 from ...._runtime.cpu.tiling import PADDED, Tiles, row_start, rows_of, tiling_of
-from ..arrays import sweeps
 from .merging import edge_dtype, merge
 from .seams import Seams, seam_edges
 from .tile_nodes import Batch, count_in, nodes_in, touches_seam
@@ -91,13 +91,13 @@ def graph_tree(values: np.ndarray, graph: EdgeList, inside: np.ndarray | None, d
         keys = keys[inside]
         a = number[a[both]]
         b = number[b[both]]
-    key_a = sweeps.take(keys, a)
-    key_b = sweeps.take(keys, b)
+    key_a = take(keys, a)
+    key_b = take(keys, b)
     edges = np.empty(a.size, edge_dtype(index))
     edges["upper"] = np.where(key_a >= key_b, a, b)
     edges["lower"] = np.where(key_a >= key_b, b, a)
     tree = merge(keys, np.minimum(key_a, key_b), edges)
-    node_map = tree.node_of if inside is None else sweeps.take(tree.node_of, np.where(inside, number, -1), -1)
+    node_map = tree.node_of if inside is None else take(tree.node_of, np.where(inside, number, -1), -1)
     return tree.parent, from_keys(tree.key, values.dtype, dark), node_map.reshape(values.shape)
 
 

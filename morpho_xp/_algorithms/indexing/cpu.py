@@ -1,10 +1,13 @@
 """Array-API stages run block by block on all threads, so that their temporaries are small and stay in cache."""
 
+from typing import Any
+
 import numpy as np
 
-from ...._runtime.cpu import parallel
-from ...._runtime.cpu.jit import bits, frozen, kernel, trailing_zeros, u
-from ...._runtime.cpu.words import unequal
+from ..._runtime.cpu import parallel
+from ..._runtime.cpu.jit import bits, frozen, kernel, trailing_zeros, u
+from ..._runtime.cpu.parallel import in_blocks
+from ..._runtime.cpu.words import unequal
 
 
 def compress(flags: np.ndarray, *arrays: np.ndarray) -> list[np.ndarray]:
@@ -30,3 +33,17 @@ def _compress(flags: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
             out[count] = values[u(first + trailing_zeros(chosen))]
             count += u(1)
             chosen &= chosen - u(1)
+
+
+def take(values: np.ndarray, index: np.ndarray, fill: Any = 0) -> np.ndarray:
+    out = np.empty(index.size, values.dtype)
+    filler = bits(np.array([fill], values.dtype))[0]
+    in_blocks(_take, index.size, bits(frozen(values)), frozen(index), filler, bits(out))
+    return out.reshape(index.shape)
+
+
+@kernel
+def _take(start: int, stop: int, values: np.ndarray, index: np.ndarray, fill: int, out: np.ndarray) -> None:
+    for i in range(start, stop):
+        place = u(index[u(i)])
+        out[u(i)] = values[place] if place < u(values.size) else fill
