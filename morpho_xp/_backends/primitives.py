@@ -9,11 +9,11 @@ import numpy as np
 
 from .._algorithms.indexing.generic import look_up
 from .._algorithms.scatter.moments import COUNT, Moment
+from .._algorithms.sorting.generic import stable_order
 from .._arrays import indexing
 from .._arrays.domains import EdgeList, Grid, Scene, Spanning, WeightedGraph
 from .._arrays.values import arange, flat, summable
 from .._common.types import Array, Op
-from .._stages import weighting
 from .._stages.metric import Metric
 
 T = TypeVar("T")
@@ -117,9 +117,9 @@ class Primitives(ABC):
 
     def order(self, keys: Sequence[Array]) -> Array:
         """The stable permutation that sorts by `keys`, the most significant first."""
-        order = weighting.stable_order(keys[-1])
+        order = stable_order(keys[-1])
         for key in reversed(keys[:-1]):
-            order = self.take(order, weighting.stable_order(self.take(key, order)))
+            order = self.take(order, stable_order(self.take(key, order)))
         return order
 
     def each(self, task: Callable[[T], Array], items: Sequence[T]) -> list[Array]:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._algorithms import tables
 from .._algorithms.scatter.moments import COUNT
 from .._arrays.domains import Scene
 from .._arrays.indexing import is_root, positions
@@ -22,7 +23,7 @@ from .._runtime.chunked.faces import Faces, kept_numbers, renumbered, touching
 from .._runtime.chunked.scheme import Answer, Box, Growth, Summary, merge_up, patched
 from .._runtime.chunked.tasks import TwoPasses
 from .._stages.statistics import Grey, InnerFaces, Statistic
-from .._trees import rules, tables
+from .._trees import rules
 from .._trees.attributes import Measure
 from .._trees.entropy import Histogram
 from .._trees.nodes import LOOKED_UP, Nodes, Totals, merge_op

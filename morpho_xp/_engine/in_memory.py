@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._algorithms import tables
 from .._algorithms.scatter.moments import COUNT
 from .._algorithms.stencils import NEXT_TO, Stencil
 from .._arrays.domains import Grid, ListedGraph, PixelGraph, Scene
@@ -15,7 +16,7 @@ from .._intake.containers import Container
 from .._stages import arrivals, weighting
 from .._stages.metric import Metric
 from .._stages.statistics import Criterion
-from .._trees import rules, tables
+from .._trees import rules
 from .._trees.attributes import Measure
 from .._trees.component_tree import ComponentTree
 from .._trees.graph import inner_edges

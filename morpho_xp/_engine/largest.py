@@ -4,12 +4,12 @@ import functools
 
 import numpy as np
 
+from .._algorithms import tables
 from .._algorithms.scatter.moments import COUNT
 from .._arrays.domains import Scene
 from .._arrays.values import full
 from .._backends import backend_of
 from .._common.types import Array
-from .._trees import tables
 from .interface import Total
 
 

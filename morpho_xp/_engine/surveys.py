@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._algorithms import tables
 from .._algorithms.scatter.moments import COUNT, Moment
 from .._arrays.domains import Scene
 from .._arrays.values import as_float, full, kind, namespace, select
@@ -13,7 +14,7 @@ from .._backends import backend_of
 from .._common.types import Array, Op
 from .._intake.containers import Container
 from .._stages.statistics import InnerFaces, Statistic
-from .._trees import geometry, tables
+from .._trees import geometry
 from .._trees.attributes import ATTRIBUTES
 from .._trees.geometry import ImageInfo
 from .._trees.nodes import merge_op

@@ -13,7 +13,6 @@ from .._arrays.values import (
     float_distance,
     full,
     index_dtype,
-    kind,
     maximum,
     minimum,
     namespace,
@@ -107,10 +106,3 @@ def listed(graph: WeightedGraph) -> ListedGraph:
         return graph
     edges = grid_edges(graph.grid, graph.inside, graph.values)
     return ListedGraph(edges, edge_keys(graph, edges))
-
-
-def stable_order(key: Array) -> Array:
-    """The permutation that sorts `key`, with ties in their first order."""
-    xp = namespace(key)
-    key = key + 0.0 if kind(key) == "f" else ordered(key)  # radix sorts tell -0.0 from 0.0
-    return cast(xp.argsort(key, stable=True), index_dtype(key.shape[0]))

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from .._algorithms import tables
 from .._arrays.domains import Grid, Scene
 from .._backends import backend_of
 from .._runtime.first_use import FIRST_USE
-from . import tables
 from .nodes import Nodes
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from ..._algorithms.elementwise import cpu as elementwise_cpu
 from ..._algorithms.indexing import cpu as indexing_cpu
 from ..._algorithms.scatter import cpu as scatter_cpu
+from ..._algorithms.sorting import cpu as sorting_cpu
 from ..._algorithms.stencils import Stencil
 from ..._algorithms.stencils import cpu as stencils_cpu
 from ..._arrays.domains import EdgeList, Scene
@@ -18,7 +19,7 @@ from ..._stages.statistics import Criterion
 from ..active import Reduction, resolve
 from ..base import Backend
 from ..regions import Regions
-from .arrays import sorting, sweeps
+from .arrays import sweeps
 from .distances import depths, descent, euclidean
 from .filters import reconstruction, reduction
 from .filters.lower_bound import lower_bound
@@ -53,7 +54,7 @@ class CpuBackend(Backend):
     first_places = staticmethod(scatter_cpu.first_places)
     take = staticmethod(indexing_cpu.take)
     compress = staticmethod(indexing_cpu.compress)
-    order = staticmethod(sorting.order)
+    order = staticmethod(sorting_cpu.order)
     grid_depths = staticmethod(depths.on_grid)
     graph_depths = staticmethod(depths.on_graph)
     ways = staticmethod(descent.ways)

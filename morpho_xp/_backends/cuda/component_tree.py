@@ -3,12 +3,12 @@
 import cupy
 
 from ..._algorithms.indexing.cuda import put, take
+from ..._algorithms.sorting.generic import stable_order
 from ..._arrays.domains import EdgeList, Grid
 from ..._arrays.indexing import is_root, positions, running_count
 from ..._arrays.values import arange, cast, full, index_dtype, select
 from ..._common.types import Array
 from ..._runtime.cuda.tiles import GridKernels
-from ..._stages.weighting import stable_order
 from . import boruvka, components, sweeps
 from .components import Tree
 

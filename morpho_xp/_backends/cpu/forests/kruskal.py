@@ -3,12 +3,13 @@
 import numpy as np
 
 from ...._algorithms.indexing.cpu import take
+from ...._algorithms.sorting import cpu as sorting_cpu
+from ...._algorithms.sorting.cpu import sort_by_key
 from ...._arrays.domains import ListedGraph, PixelGraph, Spanning, WeightedGraph
 from ...._arrays.values import index_dtype
 from ...._runtime.cpu import parallel
 from ...._runtime.cpu.jit import AHEAD, bits, frozen, kernel, prefetch, u
 from ...._runtime.cpu.keys import from_keys, to_keys
-from ..arrays import sorting
 from ..arrays.sets import find, find_root
 from .pairs import edges_of, new_pairs, weighed
 from .tile_forest import solve_tiles
@@ -22,7 +23,7 @@ def _candidates(graph: PixelGraph, markers: np.ndarray | None) -> tuple[np.ndarr
 
 
 def _sorted(graph: ListedGraph) -> tuple[np.ndarray, np.ndarray]:
-    order = sorting.order(graph.keys)
+    order = sorting_cpu.order(graph.keys)
     pairs = new_pairs(graph.edges.size, graph.edges.sources.size)
 
     def copy(start: int, stop: int) -> None:
@@ -41,7 +42,7 @@ def spanning_forest(graph: WeightedGraph) -> Spanning:
     else:  # nobody asks for the edges' numbers, so the sort carries their ends instead
         size = graph.grid.size
         pairs, (weights, *_), _ = _candidates(graph, None)
-        payload, pairs = sorting.sort_by_key(weights if weights.dtype.kind == "u" else to_keys(weights), pairs)
+        payload, pairs = sort_by_key(weights if weights.dtype.kind == "u" else to_keys(weights), pairs)
 
     index = index_dtype(2 * size)
     up = np.empty(size, index)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...._algorithms.sorting.cpu import TileSort, sort_items
 from ...._arrays.domains import PixelGraph
 from ...._arrays.domains.grid import RANK, c_strides
 from ...._arrays.keys import Coding
@@ -14,7 +15,6 @@ from ...._runtime.cpu.jit import bits, like, step, u
 from ...._runtime.cpu.keys import encode, to_keys, value_bits
 from ...._runtime.cpu.tiling import Layout, Tiling, row_coordinates
 from ...._stages.weighting import KEYS
-from ..arrays.sorting import TileSort, sort_items
 
 PIXEL_BITS = 16  # an edge is a direction and the padded pixel that it leaves
 

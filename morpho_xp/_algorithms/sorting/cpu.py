@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._arrays.values import index_dtype
-from ...._runtime.cpu import parallel
-from ...._runtime.cpu.arena import Arena
-from ...._runtime.cpu.jit import kernel, leading_zeros, s, step, u
-from ...._runtime.cpu.keys import to_keys
-from ...._runtime.options import thread_count
+from ..._arrays.values import index_dtype
+from ..._runtime.cpu import parallel
+from ..._runtime.cpu.arena import Arena
+from ..._runtime.cpu.jit import kernel, leading_zeros, s, step, u
+from ..._runtime.cpu.keys import to_keys
+from ..._runtime.options import thread_count
 
 DIGIT_BITS = 11
 TILE_DIGIT_BITS = 16

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays.indexing import running_count
-from .._arrays.values import beside, cast, equal, flat, full, index_dtype, kind, namespace, ordered, placed, select
-from .._backends import backend_of
-from .._common.types import Array, Op
+from ..._arrays.indexing import running_count
+from ..._arrays.values import beside, cast, equal, flat, full, index_dtype, kind, namespace, ordered, placed, select
+from ..._backends import backend_of
+from ..._common.types import Array, Op
 
 DENSE = 8  # labels are their own rows if the image has this many pixels for each possible one
 SHORT = 1 << 16  # entries: a lookup table of this length costs nothing
