@@ -11,6 +11,7 @@ from ..._algorithms.scatter import cpu as scatter_cpu
 from ..._algorithms.sorting import cpu as sorting_cpu
 from ..._algorithms.stencils import Stencil
 from ..._algorithms.stencils import cpu as stencils_cpu
+from ..._algorithms.union_find import cpu as union_find_cpu
 from ..._arrays.domains import EdgeList, Scene
 from ..._arrays.domains.grid import Side
 from ..._common.types import Array
@@ -42,7 +43,7 @@ def _risen(marker: Array, scene: Scene, dark: bool, overwrite: bool) -> Rising |
 
 
 class CpuBackend(Backend):
-    connect = staticmethod(labelling.connect)
+    connect = staticmethod(union_find_cpu.connect)
     seeded_forest = staticmethod(kruskal.seeded_forest)
     canonical = staticmethod(kruskal.canonical)
     kruskal = staticmethod(kruskal.spanning_forest)
@@ -60,7 +61,7 @@ class CpuBackend(Backend):
     ways = staticmethod(descent.ways)
     depths_and_ways = staticmethod(descent.depths_and_ways)
     pointers = staticmethod(descent.pointers)
-    at_roots = staticmethod(descent.at_roots)
+    at_roots = staticmethod(union_find_cpu.at_roots)
     squared_distances = staticmethod(euclidean.squared_distances)
     spread_parabolas = staticmethod(euclidean.spread_parabolas)
     square_roots = staticmethod(euclidean.square_roots)

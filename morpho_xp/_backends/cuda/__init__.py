@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._algorithms.indexing.cuda import put, take
 from ..._algorithms.scatter import cuda as scatter_cuda
+from ..._algorithms.union_find import cuda as union_find_cuda
 from ..._arrays.domains import EdgeList, Grid, ListedGraph, PixelGraph, Scene, Spanning, WeightedGraph
 from ..._arrays.values import cast, flat, index_dtype, select
 from ..._common.types import Array, Op
@@ -25,7 +26,7 @@ _ADVICE = "cut it into chunks with dask.array.from_array, or use --chunks on the
 
 class CudaBackend(Backend):
     label_grid = staticmethod(components.label)
-    connect = staticmethod(components.connect)
+    connect = staticmethod(union_find_cuda.connect)
     inherit = staticmethod(sweeps.inherit)
     scatter = staticmethod(scatter_cuda.scatter)
     scatter_moment = staticmethod(scatter_cuda.scatter_moment)
@@ -34,7 +35,7 @@ class CudaBackend(Backend):
     grid_depths = staticmethod(distances.depths)
     ways = staticmethod(distances.ways)
     pointers = staticmethod(distances.pointers)
-    at_roots = staticmethod(distances.at_roots)
+    at_roots = staticmethod(union_find_cuda.at_roots)
     spread_parabolas = staticmethod(distances.spread_parabolas)
     as_guest = staticmethod(guests.borrowed_memory)
     handed_over = staticmethod(guests.unpooled)

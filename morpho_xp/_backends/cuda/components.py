@@ -5,11 +5,9 @@ from typing import Any, NamedTuple
 import cupy
 import numpy as np
 
-from ..._arrays.domains import EdgeList, Grid, Scene
-from ..._arrays.values import arange, cast, index_dtype
+from ..._arrays.domains import Grid, Scene
 from ..._common.types import Array
-from ..._runtime.cuda.arrays import dense, flatten, keys_to_read, to_keys
-from ..._runtime.cuda.launching import Kernels
+from ..._runtime.cuda.arrays import dense, keys_to_read, to_keys
 from ..._runtime.cuda.tiles import GridKernels
 
 
@@ -71,11 +69,3 @@ def plateaus(scene: Scene, dark: bool) -> tuple[Array, int, Array]:
     leaks = cupy.zeros(forest.count + 1, bool)
     kernels.run_on_tiles("find_leaks", keys, inside, is_top, labels, leaks)
     return labels.reshape(scene.values.shape), forest.count, leaks
-
-
-def connect(edges: EdgeList) -> Array:
-    index = index_dtype(edges.size)
-    up = cupy.full(edges.size, -1, index)
-    a, b = (dense(cast(end, index)) for end in edges[1:])
-    Kernels("edges.cu", Index=index).run("join_edges", a.size, a, b, up)
-    return flatten(cupy.where(up < 0, arange(edges.size, up), up))

@@ -5,12 +5,11 @@ import math
 import cupy
 import numpy as np
 
-from ..._algorithms.indexing.cuda import take
 from ..._arrays.domains import Grid, Scene
 from ..._arrays.values import arange, cast, index_dtype, select
 from ..._common.types import Array
 from ..._runtime.cuda import launching
-from ..._runtime.cuda.arrays import dense, flatten, keys_to_read
+from ..._runtime.cuda.arrays import dense, keys_to_read
 from ..._runtime.cuda.launching import Kernels, report_round
 from ..._runtime.cuda.tiles import GridKernels
 from ..._stages.arrivals import steps_by_way
@@ -77,7 +76,3 @@ def pointers(ways: Array, grid: Grid, seeds: Array) -> Array:
     up = select(dense(seeds) != 0, 0, steps[dense(ways)])
     up += arange(grid.size, up)
     return up
-
-
-def at_roots(up: Array, values: Array) -> Array:
-    return take(values, flatten(up)).reshape(values.shape)

@@ -6,10 +6,10 @@ import cupy
 
 from ..._algorithms.indexing.cuda import take
 from ..._algorithms.scatter.cuda import Merging, count, merging_kernels
+from ..._algorithms.union_find.cuda import flatten
 from ..._arrays.indexing import is_root
 from ..._arrays.values import arange, select
 from ..._common.types import Array, Op
-from ..._runtime.cuda.arrays import flatten
 from ..._runtime.cuda.launching import Flag, Kernels
 
 

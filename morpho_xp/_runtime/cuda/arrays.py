@@ -5,7 +5,7 @@ import numpy as np
 
 from ..._arrays.keys import Coding
 from ..._common.types import Array
-from .launching import Flag, Kernels
+from .launching import Kernels
 
 
 def dense(array: Array | None) -> Array:
@@ -44,12 +44,3 @@ def from_keys(keys: Array, dtype: np.dtype, dark: bool = False) -> Array:
         kernels, flip = _coding(dtype, dark)
         kernels.run("decode", keys.size, flip, keys)
     return keys.view(dtype)
-
-
-def flatten(up: Array) -> Array:
-    """Point each member of the forest `up` at its root, in place."""
-    while True:
-        unfinished = Flag()
-        Kernels("paths.cu", Index=up.dtype).run("shorten_paths", up.size, up, unfinished.array)
-        if not unfinished.is_raised():
-            return up

@@ -13,7 +13,6 @@ from ...._runtime.cpu.keys import padded_keys
 from ...._runtime.cpu.padding import Padding
 from ...._runtime.cpu.vectors import filled, store
 from ...._stages.arrivals import NOWHERE, STUCK, steps_by_way
-from ..arrays.sets import find
 from .depths import OUTSIDE, padded_depths
 
 Arrivals = tuple[np.ndarray, np.ndarray]  # levels and depths, both unsigned: the outside comes last
@@ -55,13 +54,6 @@ def pointers(ways: np.ndarray, grid: Grid, seeds: np.ndarray) -> np.ndarray:
     up = np.empty(grid.size, index_dtype(grid.size))
     parallel.in_blocks(_point, up.size, frozen(ways), steps_by_way(grid), bits(frozen(seeds)), up)
     return up
-
-
-def at_roots(up: np.ndarray, values: np.ndarray) -> np.ndarray:
-    out = np.empty(values.shape, values.dtype)
-    parallel.in_blocks(_shorten, up.size, up, size=parallel.BLOCK // 4)
-    parallel.in_blocks(_read_roots, up.size, up, bits(frozen(values)), bits(out.reshape(-1)), size=parallel.BLOCK // 4)
-    return out
 
 
 @step
@@ -115,22 +107,3 @@ def _choose_ways(
 def _point(start: int, stop: int, ways: np.ndarray, steps: np.ndarray, seeds: np.ndarray, up: np.ndarray) -> None:
     for p in range(start, stop):
         up[u(p)] = p + steps[ways[u(p)]] * (seeds[u(p)] == 0)
-
-
-@kernel
-def _shorten(start: int, stop: int, up: np.ndarray) -> None:
-    """A pass cuts short all the stretches of path that lead against it, with no branch."""
-    for p in range(stop - 1, start - 1, -1):
-        up[u(p)] = up[u(up[u(p)])]
-    for p in range(start, stop):
-        up[u(p)] = up[u(up[u(p)])]
-
-
-@kernel
-def _read_roots(start: int, stop: int, up: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
-    """Threads may halve the same path at once: a pixel only ever points further along its own."""
-    for p in range(start, stop):
-        root = up[u(up[u(up[u(p)])])]
-        if up[u(root)] != root:
-            root = like(root, find(up, root))
-        out[u(p)] = values[u(root)]

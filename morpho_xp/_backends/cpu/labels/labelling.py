@@ -7,25 +7,18 @@ import functools
 
 import numpy as np
 
-from ...._arrays.domains import EdgeList, Grid
+from ...._algorithms.union_find.cpu import _flatten, _union
+from ...._arrays.domains import Grid
 from ...._arrays.domains.grid import RANK, c_strides
-from ...._arrays.values import index_dtype
 from ...._common.types import Shape
 from ...._runtime.cpu import parallel
-from ...._runtime.cpu.jit import AHEAD, compare_and_swap, frozen, kernel, prefetch, s, step, trailing_zeros, u
+from ...._runtime.cpu.jit import kernel, s, step, trailing_zeros, u
 from ...._runtime.cpu.planes import bits_from
 from ...._runtime.cpu.tiling import row_coordinates
 from ...._runtime.cpu.words import compare, first_bits
 from .runs import ALONG_ROW, Equality, Runs, equality_of, run_at
 
 WIDE, MOVE = RANK, RANK + 1  # in a table of directions, the columns after the offset
-
-
-def connect(edges: EdgeList) -> np.ndarray:
-    up = np.arange(edges.size, dtype=index_dtype(edges.size))
-    parallel.in_blocks(_join_edges, edges.sources.size, frozen(edges.sources), frozen(edges.targets), up)
-    parallel.in_blocks(_flatten, up.size, up)
-    return up
 
 
 def label_runs(grid: Grid, runs: Runs, values: np.ndarray | None) -> tuple[np.ndarray, int]:
@@ -64,34 +57,6 @@ def _directions(grid: Grid, binary: bool) -> np.ndarray:
         if any(grid.periodic) or (any(rows) and not (wide and dx)):
             directions.append([*rows, dx, wide, np.dot(rows, c_strides(grid.packed_shape)[:-1])])
     return np.array(directions, np.int64).reshape(-1, RANK + 2)
-
-
-@step
-def _find(up: np.ndarray, member: int) -> int:
-    """Halving needs no lock: a member only ever points further up its own set."""
-    node = s(member)
-    while True:
-        parent = s(up[u(node)])
-        above = s(up[u(parent)])
-        if above == parent:
-            return parent
-        up[u(node)] = above
-        node = above
-
-
-@step
-def _union(up: np.ndarray, a: int, b: int, shared: bool) -> None:
-    first = s(up[u(up[u(a)])])
-    second = s(up[u(up[u(b)])])
-    if (up[u(first)] != first) | (up[u(second)] != second):
-        first = _find(up, first)
-        second = _find(up, second)
-    if not shared:
-        up[u(max(first, second))] = up[u(a)] = up[u(b)] = min(first, second)
-        return
-    while first != second and not compare_and_swap(up, max(first, second), max(first, second), min(first, second)):
-        first = _find(up, first)
-        second = _find(up, second)
 
 
 @step
@@ -176,27 +141,6 @@ def _join_slab(
                 _join_stretch(
                     first, last, move + dx - wraps * dx * width, wide and not wraps, across, runs, equality, up
                 )
-
-
-@kernel
-def _join_edges(start: int, stop: int, sources: np.ndarray, targets: np.ndarray, up: np.ndarray) -> None:
-    for edge in range(start, stop):
-        prefetch(up, sources[u(min(edge + AHEAD, stop - 1))])
-        prefetch(up, targets[u(min(edge + AHEAD, stop - 1))])
-        _union(up, sources[u(edge)], targets[u(edge)], True)
-
-
-@kernel
-def _flatten(start: int, stop: int, up: np.ndarray) -> int:
-    """Point members at their roots, and count those. Halving here could undo another thread's work."""
-    roots = 0
-    for member in range(start, stop):
-        root = up[up[u(member)]]
-        while up[u(root)] != root:
-            root = up[u(root)]
-        up[u(member)] = root
-        roots += root == member
-    return roots
 
 
 @kernel

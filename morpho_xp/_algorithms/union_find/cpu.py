@@ -1,0 +1,122 @@
+"""Disjoint sets as a forest in one array, `up` (Tarjan)."""
+
+import numpy as np
+
+from ..._arrays.domains import EdgeList
+from ..._arrays.values import index_dtype
+from ..._runtime.cpu import parallel
+from ..._runtime.cpu.jit import AHEAD, bits, compare_and_swap, frozen, kernel, like, prefetch, s, step, u
+
+
+@step
+def find(up: np.ndarray, member: int) -> int:
+    """The root of a set, in a forest whose roots point to themselves, halving the path to it."""
+    root = u(member)
+    while u(up[root]) != root:
+        up[root] = up[u(up[root])]
+        root = u(up[root])
+    return s(root)
+
+
+@step
+def find_root(up: np.ndarray, member: int) -> int:
+    """The root of a set, in a forest whose roots hold a negative number."""
+    root = s(member)
+    while up[u(root)] >= 0:
+        parent = s(up[u(root)])
+        if up[u(parent)] < 0:
+            return parent
+        up[u(root)] = up[u(parent)]
+        root = s(up[u(parent)])
+    return root
+
+
+@step
+def union_by_size(up: np.ndarray, a: int, b: int) -> int:
+    """Here that number is minus the set's size."""
+    large, small = (a, b) if up[u(a)] <= up[u(b)] else (b, a)
+    up[u(large)] += up[u(small)]
+    up[u(small)] = large
+    return large
+
+
+def connect(edges: EdgeList) -> np.ndarray:
+    up = np.arange(edges.size, dtype=index_dtype(edges.size))
+    parallel.in_blocks(_join_edges, edges.sources.size, frozen(edges.sources), frozen(edges.targets), up)
+    parallel.in_blocks(_flatten, up.size, up)
+    return up
+
+
+@step
+def _find(up: np.ndarray, member: int) -> int:
+    """Halving needs no lock: a member only ever points further up its own set."""
+    node = s(member)
+    while True:
+        parent = s(up[u(node)])
+        above = s(up[u(parent)])
+        if above == parent:
+            return parent
+        up[u(node)] = above
+        node = above
+
+
+@step
+def _union(up: np.ndarray, a: int, b: int, shared: bool) -> None:
+    first = s(up[u(up[u(a)])])
+    second = s(up[u(up[u(b)])])
+    if (up[u(first)] != first) | (up[u(second)] != second):
+        first = _find(up, first)
+        second = _find(up, second)
+    if not shared:
+        up[u(max(first, second))] = up[u(a)] = up[u(b)] = min(first, second)
+        return
+    while first != second and not compare_and_swap(up, max(first, second), max(first, second), min(first, second)):
+        first = _find(up, first)
+        second = _find(up, second)
+
+
+@kernel
+def _join_edges(start: int, stop: int, sources: np.ndarray, targets: np.ndarray, up: np.ndarray) -> None:
+    for edge in range(start, stop):
+        prefetch(up, sources[u(min(edge + AHEAD, stop - 1))])
+        prefetch(up, targets[u(min(edge + AHEAD, stop - 1))])
+        _union(up, sources[u(edge)], targets[u(edge)], True)
+
+
+@kernel
+def _flatten(start: int, stop: int, up: np.ndarray) -> int:
+    """Point members at their roots, and count those. Halving here could undo another thread's work."""
+    roots = 0
+    for member in range(start, stop):
+        root = up[up[u(member)]]
+        while up[u(root)] != root:
+            root = up[u(root)]
+        up[u(member)] = root
+        roots += root == member
+    return roots
+
+
+def at_roots(up: np.ndarray, values: np.ndarray) -> np.ndarray:
+    out = np.empty(values.shape, values.dtype)
+    parallel.in_blocks(_shorten, up.size, up, size=parallel.BLOCK // 4)
+    parallel.in_blocks(_read_roots, up.size, up, bits(frozen(values)), bits(out.reshape(-1)), size=parallel.BLOCK // 4)
+    return out
+
+
+@kernel
+def _shorten(start: int, stop: int, up: np.ndarray) -> None:
+    """A pass cuts short all the stretches of path that lead against it, with no branch."""
+    for p in range(stop - 1, start - 1, -1):
+        up[u(p)] = up[u(up[u(p)])]
+    for p in range(start, stop):
+        up[u(p)] = up[u(up[u(p)])]
+
+
+@kernel
+def _read_roots(start: int, stop: int, up: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
+    """Threads may halve the same path at once: a pixel only ever points further along its own."""
+    for p in range(start, stop):
+        root = up[u(up[u(up[u(p)])])]
+        if up[u(root)] != root:
+            root = like(root, find(up, root))
+        out[u(p)] = values[u(root)]
