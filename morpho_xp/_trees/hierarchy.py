@@ -7,6 +7,7 @@ from typing import Any, Generic, Self
 import numpy as np
 
 from .._algorithms.scatter.moments import Moment
+from .._algorithms.tree_sweeps.ancestors import lowest_common_ancestors
 from .._arrays.domains import EdgeList, ListedGraph
 from .._arrays.indexing import is_root, running_count
 from .._arrays.values import arange, as_float, at_most, flat, full, identity, less, maximum, namespace, select
@@ -14,7 +15,6 @@ from .._backends import backend_of
 from .._common import checks
 from .._common.types import OPS, Array, ArrayT, Op, RegionAttributeName, Spacing
 from .._intake.reading import entry_point, read_plain, work_on
-from .ancestors import lowest_common_ancestors
 from .attributes import ATTRIBUTES, info_of, measure_of
 from .graph import Graph
 from .nodes import accumulate

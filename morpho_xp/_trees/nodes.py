@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._algorithms.scatter.moments import COUNT, Moment
+from .._algorithms.tree_sweeps.ancestors import lowest_common_ancestors
 from .._arrays.domains import Domain, Grid
 from .._arrays.indexing import is_root
 from .._arrays.values import (
@@ -25,7 +26,6 @@ from .._arrays.values import (
 from .._backends import backend_of
 from .._common.types import Array, Op
 from .._stages.statistics import Grey, InnerFaces, Statistic
-from .ancestors import lowest_common_ancestors
 from .entropy import Histogram, entropies
 
 LOOKED_UP = (Grey.LEVEL, Grey.PARENT_LEVEL)

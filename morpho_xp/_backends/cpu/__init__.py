@@ -11,6 +11,7 @@ from ..._algorithms.scatter import cpu as scatter_cpu
 from ..._algorithms.sorting import cpu as sorting_cpu
 from ..._algorithms.stencils import Stencil
 from ..._algorithms.stencils import cpu as stencils_cpu
+from ..._algorithms.tree_sweeps import cpu as tree_sweeps_cpu
 from ..._algorithms.union_find import cpu as union_find_cpu
 from ..._arrays.domains import EdgeList, Scene
 from ..._arrays.domains.grid import Side
@@ -20,7 +21,6 @@ from ..._stages.statistics import Criterion
 from ..active import Reduction, resolve
 from ..base import Backend
 from ..regions import Regions
-from .arrays import sweeps
 from .distances import depths, descent, euclidean
 from .filters import reconstruction, reduction
 from .filters.lower_bound import lower_bound
@@ -47,9 +47,9 @@ class CpuBackend(Backend):
     seeded_forest = staticmethod(kruskal.seeded_forest)
     canonical = staticmethod(kruskal.canonical)
     kruskal = staticmethod(kruskal.spanning_forest)
-    sweep_up = staticmethod(sweeps.sweep_up)
-    sweep_down = staticmethod(sweeps.sweep_down)
-    inherit = staticmethod(sweeps.inherit)
+    sweep_up = staticmethod(tree_sweeps_cpu.sweep_up)
+    sweep_down = staticmethod(tree_sweeps_cpu.sweep_down)
+    inherit = staticmethod(tree_sweeps_cpu.inherit)
     scatter = staticmethod(scatter_cpu.scatter)
     scatter_moment = staticmethod(scatter_cpu.scatter_moment)
     first_places = staticmethod(scatter_cpu.first_places)

@@ -8,6 +8,8 @@ import numpy as np
 
 from ..._algorithms.indexing.cuda import put, take
 from ..._algorithms.scatter import cuda as scatter_cuda
+from ..._algorithms.tree_sweeps import cuda as tree_sweeps_cuda
+from ..._algorithms.tree_sweeps.cuda import sweep
 from ..._algorithms.union_find import cuda as union_find_cuda
 from ..._arrays.domains import EdgeList, Grid, ListedGraph, PixelGraph, Scene, Spanning, WeightedGraph
 from ..._arrays.values import cast, flat, index_dtype, select
@@ -17,7 +19,7 @@ from ..._stages import weighting
 from ..._stages.statistics import Criterion
 from ..base import Backend
 from ..regions import LabelImage, Regions
-from . import boruvka, component_tree, components, distances, filters, sweeps, watershed
+from . import boruvka, component_tree, components, distances, filters, watershed
 
 OLDEST_CUPY = (14, 3)  # before it, scans of 2^31 elements break
 OUT_OF_MEMORY = 2  # cudaErrorMemoryAllocation
@@ -27,7 +29,7 @@ _ADVICE = "cut it into chunks with dask.array.from_array, or use --chunks on the
 class CudaBackend(Backend):
     label_grid = staticmethod(components.label)
     connect = staticmethod(union_find_cuda.connect)
-    inherit = staticmethod(sweeps.inherit)
+    inherit = staticmethod(tree_sweeps_cuda.inherit)
     scatter = staticmethod(scatter_cuda.scatter)
     scatter_moment = staticmethod(scatter_cuda.scatter_moment)
     take = staticmethod(take)
@@ -105,10 +107,10 @@ class CudaBackend(Backend):
         return take(seed_of, first).reshape(markers.shape)
 
     def sweep_up(self, parent: Array, values: Array, op: Op) -> Array:
-        return sweeps.sweep(parent, values, op, upwards=True)
+        return sweep(parent, values, op, upwards=True)
 
     def sweep_down(self, parent: Array, values: Array, op: Op) -> Array:
-        return sweeps.sweep(parent, values, op, upwards=False)
+        return sweep(parent, values, op, upwards=False)
 
     def order(self, keys: Sequence[Array]) -> Array:
         return super().order([arrays.keys_to_read(key) for key in keys])

@@ -4,12 +4,13 @@ import cupy
 
 from ..._algorithms.indexing.cuda import put, take
 from ..._algorithms.sorting.generic import stable_order
+from ..._algorithms.tree_sweeps.cuda import inherit
 from ..._arrays.domains import EdgeList, Grid
 from ..._arrays.indexing import is_root, positions, running_count
 from ..._arrays.values import arange, cast, full, index_dtype, select
 from ..._common.types import Array
 from ..._runtime.cuda.tiles import GridKernels
-from . import boruvka, components, sweeps
+from . import boruvka, components
 from .components import Tree
 
 
@@ -60,6 +61,6 @@ def _contracted(parent: Array, key: Array, inside: Array) -> Tree:
     size = inside.shape[0]
     keep = is_root(parent) | (key != take(key, parent))
     keep[:size] &= inside
-    node = sweeps.inherit(parent, keep, cast(running_count(keep) - 1, index_dtype(size)))
+    node = inherit(parent, keep, cast(running_count(keep) - 1, index_dtype(size)))
     kept = positions(keep)
     return Tree(take(node, take(parent, kept)), take(key, kept), select(~inside, -1, node[:size]))

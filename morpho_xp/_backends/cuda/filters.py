@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._algorithms.indexing.cuda import take
 from ..._algorithms.scatter.cuda import scatter, scatter_moment
+from ..._algorithms.tree_sweeps.cuda import climb
 from ..._arrays.domains import Grid, Scene
 from ..._arrays.values import cast
 from ..._common.types import Array
@@ -18,7 +19,6 @@ from ..._runtime.cuda.arrays import dense, from_keys, keys_to_read, to_keys
 from ..._runtime.cuda.launching import Kernels, report_round
 from ..._runtime.cuda.tiles import GridKernels
 from ..._stages.statistics import Criterion
-from . import sweeps
 from .components import Tree, shallow_tree
 
 
@@ -102,9 +102,9 @@ def _settled(tree: Tree, grid: Grid, criterion: Criterion | None, sure: Array | 
     passes = None
     if criterion is not None:
         own = ((scatter_moment(node_map, size, grid, moment), moment.op) for moment in criterion.moments)
-        passes = cast(criterion.passes(*(sweeps.climb(parent, values, op) for values, op in own)), bool)
+        passes = cast(criterion.passes(*(climb(parent, values, op) for values, op in own)), bool)
     if sure is not None:
-        sure = sweeps.climb(parent, scatter(node_map, sure, size, "max"), "max")
+        sure = climb(parent, scatter(node_map, sure, size, "max"), "max")
     result = cupy.empty(size, np.uint8)
     Kernels("paths.cu", Index=parent.dtype).run("settle", size, parent, level, passes, sure, result)
     return result

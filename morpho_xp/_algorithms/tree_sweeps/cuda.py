@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import cupy
 
-from ..._algorithms.indexing.cuda import take
-from ..._algorithms.scatter.cuda import Merging, count, merging_kernels
-from ..._algorithms.union_find.cuda import flatten
 from ..._arrays.indexing import is_root
 from ..._arrays.values import arange, select
 from ..._common.types import Array, Op
 from ..._runtime.cuda.launching import Flag, Kernels
+from ..indexing.cuda import take
+from ..scatter.cuda import Merging, count, merging_kernels
+from ..union_find.cuda import flatten
 
 
 def _jumps(parent: Array) -> Iterator[Array]:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._arrays.indexing import is_root, positions
-from .._arrays.values import cast, copy, full, namespace, select
-from .._backends import backend_of
-from .._common.types import Array
+from ..._arrays.indexing import is_root, positions
+from ..._arrays.values import cast, copy, full, namespace, select
+from ..._backends import backend_of
+from ..._common.types import Array
 
 
 def _preorder(parent: Array) -> Array:

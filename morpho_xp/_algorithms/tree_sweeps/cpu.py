@@ -6,10 +6,10 @@ once and compared with the length of the table. As an unsigned number, -1 fails 
 
 import numpy as np
 
-from ...._algorithms.scatter.cpu import computable, from_computable
-from ...._common.types import Op
-from ...._runtime.cpu.jit import AHEAD, OPS, bits, frozen, kernel, merged, prefetch, u
-from ...._runtime.cpu.parallel import serial_spans
+from ..._common.types import Op
+from ..._runtime.cpu.jit import AHEAD, OPS, bits, frozen, kernel, merged, prefetch, u
+from ..._runtime.cpu.parallel import serial_spans
+from ..scatter.cpu import computable, from_computable
 
 
 def sweep_up(parent: np.ndarray, values: np.ndarray, op: Op) -> np.ndarray:
