@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._algorithms.labelling import Regions
+from .._algorithms.labelling.generic import LabelImage
 from .._algorithms.scatter.moments import COUNT, Moment
 from .._algorithms.stencils import LEVEL_WITH, Stencil, outdone
 from .._algorithms.stencils.generic import apply_on_grid
@@ -32,7 +34,6 @@ from .._stages.metric import Metric
 from .._stages.statistics import Criterion
 from .active import ActiveNodes, Reduction, resolve
 from .primitives import Primitives
-from .regions import LabelImage, Regions
 
 
 class Backend(Primitives):

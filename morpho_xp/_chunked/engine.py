@@ -8,6 +8,8 @@ import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
+from .._algorithms.extrema.chunked import Extrema
+from .._algorithms.labelling.chunked import components, numbering
 from .._algorithms.stencils import Stencil
 from .._algorithms.stencils import chunked as stencils_chunked
 from .._arrays.domains import Scene
@@ -23,7 +25,7 @@ from .._runtime.chunked.scheme import patched
 from .._stages.metric import Metric
 from .._stages.statistics import Criterion
 from .._trees.attributes import Measure
-from . import components, distances, flood, labels, thinning, totals
+from . import distances, flood, thinning, totals
 from .increasing import IncreasingFilter
 from .watershed import Watershed
 
@@ -59,7 +61,7 @@ class Chunked(Engine):
         return stencils_chunked.stencil(stencil, scene, *others)
 
     def label(self, scene: Scene, background: Any, dtype: np.dtype | None = None) -> tuple[Array, Array]:
-        image, count = labels.label(scene, background)
+        image, count = numbering.label(scene, background)
         if dtype is not None:
             image = image.map_blocks(narrowed_labels, count, dtype, meta=meta_of(image).astype(dtype))
         return image, count
@@ -71,7 +73,7 @@ class Chunked(Engine):
         return patched(components.Large(passes), bool, scene)
 
     def extrema(self, scene: Scene, dark: bool) -> Array:
-        return patched(components.Extrema(dark), bool, scene)
+        return patched(Extrema(dark), bool, scene)
 
     def reconstruct(self, marker: Array, scene: Scene, dark: bool, overwrite: bool = False) -> Array:
         if kind(scene.values) != "b":

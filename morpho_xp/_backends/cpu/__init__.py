@@ -6,7 +6,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..._algorithms.elementwise import cpu as elementwise_cpu
+from ..._algorithms.extrema import cpu as extrema_cpu
 from ..._algorithms.indexing import cpu as indexing_cpu
+from ..._algorithms.labelling import Regions
+from ..._algorithms.labelling.cpu import joining
+from ..._algorithms.labelling.cpu.regions import RunRegions, reconstruct_binary
+from ..._algorithms.measure.cpu import of_runs
 from ..._algorithms.scatter import cpu as scatter_cpu
 from ..._algorithms.sorting import cpu as sorting_cpu
 from ..._algorithms.stencils import Stencil
@@ -20,15 +25,12 @@ from ..._runtime.cpu import parallel, planes
 from ..._stages.statistics import Criterion
 from ..active import Reduction, resolve
 from ..base import Backend
-from ..regions import Regions
 from .distances import depths, descent, euclidean
 from .filters import reconstruction, reduction
 from .filters.lower_bound import lower_bound
 from .filters.reconstruction import Rising
 from .filters.tile_filter import Bound
 from .forests import kruskal
-from .labels import extrema, labelling, measuring
-from .labels.regions import RunRegions, reconstruct_binary
 from .trees import component_tree
 
 T = TypeVar("T")
@@ -65,7 +67,7 @@ class CpuBackend(Backend):
     squared_distances = staticmethod(euclidean.squared_distances)
     spread_parabolas = staticmethod(euclidean.spread_parabolas)
     square_roots = staticmethod(euclidean.square_roots)
-    moments = staticmethod(measuring.of_runs)
+    moments = staticmethod(of_runs)
     pointwise = staticmethod(elementwise_cpu.pointwise)
 
     def each(self, task: Callable[[T], Array], items: Sequence[T]) -> list[Array]:
@@ -89,10 +91,10 @@ class CpuBackend(Backend):
         return (RunRegions.of if scene.is_raster else super().regions)(scene, background)
 
     def plateaus(self, scene: Scene, dark: bool) -> tuple[Regions, Array]:
-        return (extrema.plateaus if scene.is_raster else super().plateaus)(scene, dark)
+        return (extrema_cpu.plateaus if scene.is_raster else super().plateaus)(scene, dark)
 
     def extrema(self, scene: Scene, dark: bool) -> Array:
-        return (extrema.extrema if scene.is_raster else super().extrema)(scene, dark)
+        return (extrema_cpu.extrema if scene.is_raster else super().extrema)(scene, dark)
 
     def reconstruct(self, marker: Array, scene: Scene, dark: bool, overwrite: bool = False) -> Array:
         rising = _risen(marker, scene, dark, overwrite)

@@ -6,7 +6,12 @@ from contextlib import contextmanager
 import cupy
 import numpy as np
 
+from ..._algorithms.extrema import cuda as extrema_cuda
 from ..._algorithms.indexing.cuda import put, take
+from ..._algorithms.labelling import Regions
+from ..._algorithms.labelling import cuda as labelling_cuda
+from ..._algorithms.labelling.cuda import label
+from ..._algorithms.labelling.generic import LabelImage
 from ..._algorithms.scatter import cuda as scatter_cuda
 from ..._algorithms.tree_sweeps import cuda as tree_sweeps_cuda
 from ..._algorithms.tree_sweeps.cuda import sweep
@@ -18,8 +23,7 @@ from ..._runtime.cuda import arrays, guests
 from ..._stages import weighting
 from ..._stages.statistics import Criterion
 from ..base import Backend
-from ..regions import LabelImage, Regions
-from . import boruvka, component_tree, components, distances, filters, watershed
+from . import boruvka, component_tree, distances, filters, watershed
 
 OLDEST_CUPY = (14, 3)  # before it, scans of 2^31 elements break
 OUT_OF_MEMORY = 2  # cudaErrorMemoryAllocation
@@ -27,7 +31,7 @@ _ADVICE = "cut it into chunks with dask.array.from_array, or use --chunks on the
 
 
 class CudaBackend(Backend):
-    label_grid = staticmethod(components.label)
+    label_grid = staticmethod(label)
     connect = staticmethod(union_find_cuda.connect)
     inherit = staticmethod(tree_sweeps_cuda.inherit)
     scatter = staticmethod(scatter_cuda.scatter)
@@ -83,7 +87,7 @@ class CudaBackend(Backend):
     def plateaus(self, scene: Scene, dark: bool) -> tuple[Regions, Array]:
         if not scene.is_raster:
             return super().plateaus(scene, dark)
-        labels, count, leaks = components.plateaus(scene, dark)
+        labels, count, leaks = extrema_cuda.plateaus(scene, dark)
         return LabelImage(self, labels, count), leaks
 
     def kruskal(self, graph: WeightedGraph) -> Spanning:

@@ -3,6 +3,8 @@
 import cupy
 
 from ..._algorithms.indexing.cuda import put, take
+from ..._algorithms.labelling import cuda as labelling_cuda
+from ..._algorithms.labelling.cuda import Tree
 from ..._algorithms.sorting.generic import stable_order
 from ..._algorithms.tree_sweeps.cuda import inherit
 from ..._arrays.domains import EdgeList, Grid
@@ -10,12 +12,11 @@ from ..._arrays.indexing import is_root, positions, running_count
 from ..._arrays.values import arange, cast, full, index_dtype, select
 from ..._common.types import Array
 from ..._runtime.cuda.tiles import GridKernels
-from . import boruvka, components
-from .components import Tree
+from . import boruvka
 
 
 def shallow_tree(grid: Grid, keys: Array, inside: Array | None) -> Tree:
-    parent, key, node_map = components.shallow_tree(grid, keys, inside)
+    parent, key, node_map = labelling_cuda.shallow_tree(grid, keys, inside)
     order = stable_order(~key)  # children before their parents
     number = cupy.empty_like(parent)
     put(number, order, arange(order.size, order))

@@ -10,6 +10,7 @@ import cupy
 import numpy as np
 
 from ..._algorithms.indexing.cuda import take
+from ..._algorithms.labelling.cuda import Tree, shallow_tree
 from ..._algorithms.scatter.cuda import scatter, scatter_moment
 from ..._algorithms.tree_sweeps.cuda import climb
 from ..._arrays.domains import Grid, Scene
@@ -19,7 +20,6 @@ from ..._runtime.cuda.arrays import dense, from_keys, keys_to_read, to_keys
 from ..._runtime.cuda.launching import Kernels, report_round
 from ..._runtime.cuda.tiles import GridKernels
 from ..._stages.statistics import Criterion
-from .components import Tree, shallow_tree
 
 
 class Budget(NamedTuple):

@@ -10,6 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...._algorithms.labelling.cpu.regions import RunRegions
+from ...._algorithms.labelling.cpu.runs import runs_of
 from ...._algorithms.scatter.moments import COUNT
 from ...._arrays.domains import Scene
 from ...._arrays.domains.grid import Side
@@ -17,8 +19,6 @@ from ...._arrays.values import extremes, identity
 from ...._common.types import Shape
 from ...._runtime.cpu import parallel, planes
 from ...._stages.statistics import Criterion
-from ..labels.regions import RunRegions
-from ..labels.runs import runs_of
 from .reconstruction import Budget, Rising, row_graph
 from .tile_filter import NEVER, Bound
 

@@ -7,16 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .._algorithms.stencils import beats
-from .._arrays.domains import EdgeList
-from .._arrays.values import index_dtype
-from .._backends import backend_of
-from .._backends.active import INACTIVE, OUTSIDE
-from .._backends.regions import Regions
-from .._common.types import Array, Op
-from .._runtime.chunked.chunk import Chunk
-from .._runtime.chunked.faces import Faces, ends, kept_numbers, renumbered, touching
-from .._runtime.chunked.scheme import Answer, Box, Summary
+from ...._arrays.domains import EdgeList
+from ...._arrays.values import index_dtype
+from ...._backends import backend_of
+from ...._backends.active import INACTIVE, OUTSIDE
+from ...._common.types import Array, Op
+from ...._runtime.chunked.chunk import Chunk
+from ...._runtime.chunked.faces import Faces, ends, kept_numbers, renumbered, touching
+from ...._runtime.chunked.scheme import Answer, Box, Summary
+from .. import Regions
 
 
 def outer_layers(chunk: Chunk, regions: Regions) -> Faces:
@@ -112,25 +111,3 @@ class Large(Selection):
     def measured(self, chunk: Chunk) -> tuple[Regions, np.ndarray]:
         regions = chunk.backend.regions(chunk.scene, False)
         return regions, chunk.backend.to_host(regions.sizes())[1:]
-
-
-class Extrema(Selection):
-    """A plateau is flagged if it meets a level pixel on a slope or, across a seam, a pixel that beats it."""
-
-    def __init__(self, dark: bool) -> None:
-        self.dark = dark
-
-    def passes(self, values: np.ndarray) -> np.ndarray:
-        return ~values
-
-    def measured(self, chunk: Chunk) -> tuple[Regions, np.ndarray]:
-        regions, leaks = chunk.backend.plateaus(chunk.scene, self.dark)
-        return regions, chunk.backend.to_host(leaks)[1:]
-
-    def shares(self, box: Box) -> np.ndarray:
-        flags = super().shares(box)
-        for contact in box.contacts:
-            for (node, here), (other, there) in (contact[:2], contact[1::-1]):
-                beaten = beats(there, here, self.dark) & (other != OUTSIDE) | (there == here) & (other == INACTIVE)
-                flags[node[beaten & (node >= 0)]] = True
-        return flags

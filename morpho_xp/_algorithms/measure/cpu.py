@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...._algorithms.scatter.cpu import scatter_moment
-from ...._algorithms.scatter.moments import COUNT, Moment
-from ...._arrays.domains import Grid
-from ...._arrays.keys import Coding
-from ...._common.types import Shape
-from ...._runtime.cpu import parallel
-from ...._runtime.cpu.jit import bits, frozen, kernel, s, step, trailing_zeros, u
-from ...._runtime.cpu.words import compare, first_bits, unequal
-from ...._runtime.options import thread_count
+from ..._arrays.domains import Grid
+from ..._arrays.keys import Coding
+from ..._common.types import Shape
+from ..._runtime.cpu import parallel
+from ..._runtime.cpu.jit import bits, frozen, kernel, s, step, trailing_zeros, u
+from ..._runtime.cpu.words import compare, first_bits, unequal
+from ..._runtime.options import thread_count
+from ..scatter.cpu import scatter_moment
+from ..scatter.moments import COUNT, Moment
 
 # A label's row holds its size, and then three columns for each axis. So that all start from 0, the first
 # coordinate is held as its distance from the far end.

@@ -7,7 +7,6 @@ import functools
 
 import numpy as np
 
-from ...._algorithms.union_find.cpu import _flatten, _union
 from ...._arrays.domains import Grid
 from ...._arrays.domains.grid import RANK, c_strides
 from ...._common.types import Shape
@@ -16,6 +15,7 @@ from ...._runtime.cpu.jit import kernel, s, step, trailing_zeros, u
 from ...._runtime.cpu.planes import bits_from
 from ...._runtime.cpu.tiling import row_coordinates
 from ...._runtime.cpu.words import compare, first_bits
+from ...union_find.cpu import _flatten, _union
 from .runs import ALONG_ROW, Equality, Runs, equality_of, run_at
 
 WIDE, MOVE = RANK, RANK + 1  # in a table of directions, the columns after the offset

@@ -1,32 +1,11 @@
 """The connected components of an image, for the operators that need less than its labels."""
 
-from typing import Protocol
-
-from .._algorithms.scatter.moments import Moment
-from .._arrays.domains import Grid
-from .._arrays.domains.grid import Window
-from .._arrays.values import arange, flat, select
-from .._common.types import Array
-from .primitives import Primitives
-
-
-class Regions(Protocol):
-    """Components labelled 1 to `total` by their first pixel. Arrays by label start with one for label 0."""
-
-    total: int
-
-    def labels_at(self, window: Window) -> Array: ...
-
-    def first_pixels(self) -> Array:
-        """By label, as flat indices."""
-
-    def sizes(self) -> Array: ...
-
-    def holding(self, marker: Array) -> Array:
-        """By label, whether it has a marked pixel."""
-
-    def painted(self, values: Array) -> Array:
-        """The image of one value for each label, and 0 or False for label 0."""
+from ..._arrays.domains import Grid
+from ..._arrays.domains.grid import Window
+from ..._arrays.values import arange, flat, select
+from ..._backends.primitives import Primitives
+from ..._common.types import Array
+from ..scatter.moments import Moment
 
 
 class LabelImage:

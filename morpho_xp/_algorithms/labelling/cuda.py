@@ -17,7 +17,7 @@ class Tree(NamedTuple):
     node_map: Array  # flat
 
 
-class _Forest:
+class PixelForest:
     """The pixels of a grid, each pointing at the head of its component. Heads are numbered in C order."""
 
     def __init__(self, grid: Grid, keys: Array, inside: Array | None, background: Any, has_levels: bool) -> None:
@@ -44,28 +44,14 @@ def label(scene: Scene, background: Any) -> tuple[Array, int]:
     values = scene.values
     if background is not None:
         background = int(to_keys(cupy.asarray(np.array([background], values.dtype)))[0])
-    forest = _Forest(scene.grid, keys_to_read(values), scene.inside, background, has_levels=False)
+    forest = PixelForest(scene.grid, keys_to_read(values), scene.inside, background, has_levels=False)
     return forest.numbered(1).reshape(values.shape), forest.count
 
 
 def shallow_tree(grid: Grid, keys: Array, inside: Array | None) -> Tree:
     """The max-tree of 8-bit keys. Its nodes are in no order of level."""
-    forest = _Forest(grid, keys, inside, None, has_levels=True)
+    forest = PixelForest(grid, keys, inside, None, has_levels=True)
     parent = cupy.empty(forest.count, forest.up.dtype)
     level = cupy.empty(forest.count, keys.dtype)
     forest.kernels.run("list_nodes", forest.bits.size, forest.bits, forest.ends, keys, forest.up, parent, level)
     return Tree(parent, level, forest.numbered(0))
-
-
-def plateaus(scene: Scene, dark: bool) -> tuple[Array, int, Array]:
-    """The labels and number of the components that no neighbour outdoes, and by label whether one leaks."""
-    keys = keys_to_read(scene.values, dark, scene.inside)
-    inside = dense(scene.inside)
-    kernels = GridKernels("plateaus.cu", scene.grid, Key=keys.dtype)
-    is_top = cupy.empty(keys.size, bool)
-    kernels.run_on_tiles("find_tops", keys, inside, is_top)
-    forest = _Forest(scene.grid, is_top.view(np.uint8), None, 0, has_levels=False)
-    labels = forest.numbered(1)
-    leaks = cupy.zeros(forest.count + 1, bool)
-    kernels.run_on_tiles("find_leaks", keys, inside, is_top, labels, leaks)
-    return labels.reshape(scene.values.shape), forest.count, leaks

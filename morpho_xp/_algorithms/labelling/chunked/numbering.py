@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays.domains import Grid, Scene
-from .._arrays.values import index_dtype
-from .._backends import backend_of
-from .._common.types import Array, Op
-from .._runtime.chunked.chunk import Chunk, task
-from .._runtime.chunked.faces import touching
-from .._runtime.chunked.limits import Limit, Size, bytes_in
-from .._runtime.chunked.rereading import Index, Key
-from .._runtime.chunked.scheme import Answer, Summary, limit_of, merge_up, merges_of, send_down
-from .._runtime.chunked.tasks import TwoPasses
+from ...._arrays.domains import Grid, Scene
+from ...._arrays.values import index_dtype
+from ...._backends import backend_of
+from ...._common.types import Array, Op
+from ...._runtime.chunked.chunk import Chunk, task
+from ...._runtime.chunked.faces import touching
+from ...._runtime.chunked.limits import Limit, Size, bytes_in
+from ...._runtime.chunked.rereading import Index, Key
+from ...._runtime.chunked.scheme import Answer, Summary, limit_of, merge_up, merges_of, send_down
+from ...._runtime.chunked.tasks import TwoPasses
 from .components import Components, open_summary, outer_layers
 
 

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from ...._arrays.domains import Grid, Scene
-from ...._arrays.domains.grid import RANK, c_strides
-from ...._arrays.keys import Coding
-from ...._runtime.cpu import parallel
-from ...._runtime.cpu.jit import kernel, s, u
-from ...._runtime.cpu.keys import value_bits
-from ...._runtime.cpu.planes import full_plane, new_plane, packed, side_plane, unpacked, word_spans
-from ...._runtime.cpu.words import compare
-from .regions import RunRegions
-from .runs import runs_of
+from ..._arrays.domains import Grid, Scene
+from ..._arrays.domains.grid import RANK, c_strides
+from ..._arrays.keys import Coding
+from ..._runtime.cpu import parallel
+from ..._runtime.cpu.jit import kernel, s, u
+from ..._runtime.cpu.keys import value_bits
+from ..._runtime.cpu.planes import full_plane, new_plane, packed, side_plane, unpacked, word_spans
+from ..._runtime.cpu.words import compare
+from ..labelling.cpu.regions import RunRegions
+from ..labelling.cpu.runs import runs_of
 
 
 def plateaus(scene: Scene, dark: bool) -> tuple[RunRegions, np.ndarray]:

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from ...._algorithms.indexing.cpu import take
 from ...._arrays.domains import Grid, Scene
 from ...._arrays.domains.grid import Window
 from ...._runtime.cpu import parallel
 from ...._runtime.cpu.jit import bits, count_ones, kernel, trailing_zeros, u
 from ...._runtime.cpu.planes import bits_from, new_plane, packed, unpacked, word_spans
-from .labelling import label_runs
+from ...indexing.cpu import take
+from .joining import label_runs
 from .runs import Runs, find_runs, is_binary, paint, run_at
 
 

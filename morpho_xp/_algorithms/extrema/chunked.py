@@ -1,0 +1,32 @@
+"""Regional extrema across chunks: plateaus are joined as connected components."""
+
+import numpy as np
+
+from ..._backends.active import INACTIVE, OUTSIDE
+from ..._runtime.chunked.chunk import Chunk
+from ..._runtime.chunked.scheme import Box
+from ..labelling import Regions
+from ..labelling.chunked.components import Selection
+from ..stencils import beats
+
+
+class Extrema(Selection):
+    """A plateau is flagged if it meets a level pixel on a slope or, across a seam, a pixel that beats it."""
+
+    def __init__(self, dark: bool) -> None:
+        self.dark = dark
+
+    def passes(self, values: np.ndarray) -> np.ndarray:
+        return ~values
+
+    def measured(self, chunk: Chunk) -> tuple[Regions, np.ndarray]:
+        regions, leaks = chunk.backend.plateaus(chunk.scene, self.dark)
+        return regions, chunk.backend.to_host(leaks)[1:]
+
+    def shares(self, box: Box) -> np.ndarray:
+        flags = super().shares(box)
+        for contact in box.contacts:
+            for (node, here), (other, there) in (contact[:2], contact[1::-1]):
+                beaten = beats(there, here, self.dark) & (other != OUTSIDE) | (there == here) & (other == INACTIVE)
+                flags[node[beaten & (node >= 0)]] = True
+        return flags

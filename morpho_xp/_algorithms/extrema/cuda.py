@@ -1,0 +1,24 @@
+"""Regional extrema by two stencils and a labelling."""
+
+import cupy
+import numpy as np
+
+from ..._arrays.domains import Scene
+from ..._common.types import Array
+from ..._runtime.cuda.arrays import dense, keys_to_read
+from ..._runtime.cuda.tiles import GridKernels
+from ..labelling.cuda import PixelForest
+
+
+def plateaus(scene: Scene, dark: bool) -> tuple[Array, int, Array]:
+    """The labels and number of the components that no neighbour outdoes, and by label whether one leaks."""
+    keys = keys_to_read(scene.values, dark, scene.inside)
+    inside = dense(scene.inside)
+    kernels = GridKernels("plateaus.cu", scene.grid, Key=keys.dtype)
+    is_top = cupy.empty(keys.size, bool)
+    kernels.run_on_tiles("find_tops", keys, inside, is_top)
+    forest = PixelForest(scene.grid, is_top.view(np.uint8), None, 0, has_levels=False)
+    labels = forest.numbered(1)
+    leaks = cupy.zeros(forest.count + 1, bool)
+    kernels.run_on_tiles("find_leaks", keys, inside, is_top, labels, leaks)
+    return labels.reshape(scene.values.shape), forest.count, leaks
