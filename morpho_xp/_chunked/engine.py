@@ -10,6 +10,7 @@ from dask.highlevelgraph import HighLevelGraph
 
 from .._algorithms.extrema.chunked import Extrema
 from .._algorithms.labelling.chunked import components, numbering
+from .._algorithms.spanning_forests.chunked import Watershed
 from .._algorithms.stencils import Stencil
 from .._algorithms.stencils import chunked as stencils_chunked
 from .._arrays.domains import Scene
@@ -27,7 +28,6 @@ from .._stages.statistics import Criterion
 from .._trees.attributes import Measure
 from . import distances, flood, thinning, totals
 from .increasing import IncreasingFilter
-from .watershed import Watershed
 
 
 def _pointwise(function: Callable[..., Array], *blocks: Array) -> Array:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._algorithms.spanning_forests.chunked import Keys, Watershed, edge_order, pairs_where
 from .._arrays.domains import Scene
 from .._arrays.values import cast, equal, flat, namespace, select
 from .._backends import backend_of
@@ -14,7 +15,6 @@ from .._runtime.chunked.chunk import Chunk
 from .._runtime.chunked.halos import with_halo
 from .._runtime.chunked.scheme import patched
 from .._stages.arrivals import NOWHERE, STUCK, steps_by_way
-from .watershed import Keys, Watershed, edge_order, pairs_where
 
 SHALLOW = 3  # pixels of this depth or more need only know which of their neighbours are that deep too
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._algorithms import tables
+from .._algorithms.edge_weights.generic import end_keys
 from .._algorithms.scatter.moments import COUNT
 from .._algorithms.stencils import NEXT_TO, Stencil
 from .._arrays.domains import Grid, ListedGraph, PixelGraph, Scene
@@ -13,7 +14,7 @@ from .._arrays.values import flat, kind, namespace, narrowed_labels
 from .._backends import backend_of
 from .._common.types import Array, DType, Rule
 from .._intake.containers import Container
-from .._stages import arrivals, weighting
+from .._stages import arrivals
 from .._stages.metric import Metric
 from .._stages.statistics import Criterion
 from .._trees import rules
@@ -87,7 +88,7 @@ class InMemory(Engine):
         if isinstance(scene.domain, Grid):
             return self.backend.seeded_forest(PixelGraph(scene.values, scene.domain, scene.inside, "relief"), seeds)
         edges = inner_edges(scene.domain, scene.inside)
-        keys = weighting.end_keys(scene.values, scene.values.ndim, "relief", edges)
+        keys = end_keys(scene.values, scene.values.ndim, "relief", edges)
         return self.backend.seeded_forest(ListedGraph(edges, keys), seeds)
 
     def flood(self, scene: Scene, seeds: Array, reach: int | None) -> Flood:

@@ -5,17 +5,18 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .._algorithms.edge_weights import WEIGHTS
+from .._algorithms.edge_weights.generic import edge_numbers, end_keys, listed
+from .._algorithms.hierarchies import Inner, Merges, canonical, reweighted
 from .._arrays.domains import EdgeList, PixelGraph, Spanning
 from .._arrays.values import arange, as_float, cast, copy, distance, flat, kind, less, namespace, numpy_dtype, ordered
 from .._common import checks
 from .._common.types import Array, ArrayLike, ArrayT, Importance, NumpyArray, numpy_gives
 from .._intake.containers import Container
 from .._intake.reading import entry_point, read, read_beside, read_plain, refuse_lazy, work_on
-from .._stages import weighting
 from .._trees.graph import Connectivity, Graph, inner_edges, refuse_nan
 from .._trees.hierarchy import Hierarchy
 from .._trees.nodes import accumulate
-from .._trees.partitions import Inner, Merges, canonical, reweighted
 from .arguments import Arguments
 
 BY = {"area": Inner.area, "volume": Inner.volume, "dynamics": Inner.height}
@@ -39,7 +40,7 @@ def image_graph(
     >>> mx.image_graph([[1, 2], [4, 8]], weight="max").weights
     array([2, 4, 8, 8])
     """
-    rule = checks.choice("weight", weight, weighting.WEIGHTS)
+    rule = checks.choice("weight", weight, WEIGHTS)
     if channel_axis is None:
         call = Arguments(image, mask)
         refuse_lazy("image", call.image, "a graph")
@@ -55,12 +56,12 @@ def image_graph(
     inside = None if scene.inside is None else copy(scene.inside)
     if isinstance(scene.domain, EdgeList):
         edges = inner_edges(scene.domain, inside)
-        weights = weighting.end_keys(values, call.image.ndim, rule, edges)[0]
+        weights = end_keys(values, call.image.ndim, rule, edges)[0]
         refuse_nan("the means of neighbours", weights)
         return Graph._of(edges, weights, call.container, call.image.shape, inside)
     pixels = PixelGraph(copy(values), scene.domain, inside, rule)
     if rule == "mean" and kind(values) == "f" and bool(xp.any(values == -np.inf)):
-        refuse_nan("the means of neighbours", weighting.listed(pixels).keys[0])
+        refuse_nan("the means of neighbours", listed(pixels).keys[0])
     return Graph._of(pixels, None, call.container, call.image.shape, inside)
 
 
@@ -104,7 +105,7 @@ def minimum_spanning_tree(graph: Graph[ArrayT]) -> ArrayT:
     if spanning.numbers is not None:
         return graph._container.result(spanning.numbers)
     assert isinstance(graph._edges, PixelGraph)
-    return graph._container.result(weighting.edge_numbers(graph._edges, spanning.edges))
+    return graph._container.result(edge_numbers(graph._edges, spanning.edges))
 
 
 @entry_point

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .._algorithms.hierarchies import basins_of_minima
 from .._arrays.domains import Scene
 from .._arrays.values import cast, flat, identity, index_dtype, kind, numpy_dtype, only_where, select
 from .._common import checks
@@ -12,7 +13,6 @@ from .._engine.interface import Engine
 from .._intake.reading import entry_point, read_beside, work_on
 from .._stages import arrivals
 from .._trees.graph import Connectivity, Graph
-from .._trees.partitions import basins_of_minima
 from .arguments import Arguments
 from .hierarchies import spanning_of
 

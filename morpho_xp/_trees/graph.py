@@ -5,6 +5,7 @@ from typing import Any, Generic, Self, TypeAlias, overload
 
 import numpy as np
 
+from .._algorithms.edge_weights.generic import grid_edges, has_edge, listed
 from .._arrays.domains import EdgeList, Grid, ListedGraph, PixelGraph, Spanning, WeightedGraph
 from .._arrays.values import cast, copy, equal, flat, full, index_dtype, kind, namespace, ordered
 from .._backends import backend_of
@@ -12,7 +13,6 @@ from .._common import checks
 from .._common.types import Array, ArrayLike, ArrayT, NumpyArray, OtherArray, Shape
 from .._intake.containers import Container
 from .._intake.reading import entry_point, read, read_plain, refuse_lazy, work_on
-from .._stages import weighting
 from .stored import Immutable, restore_domain, store_domain
 
 
@@ -119,7 +119,7 @@ class Graph(Immutable, Generic[ArrayT]):
         values, grid, inside, _ = self._edges
         work_on(values, self._container)
         return sum(
-            int(namespace(values).count_nonzero(weighting.has_edge(grid, inside, direction, values)))
+            int(namespace(values).count_nonzero(has_edge(grid, inside, direction, values)))
             for direction in grid.forward
         )
 
@@ -130,11 +130,7 @@ class Graph(Immutable, Generic[ArrayT]):
         work_on(self._array, self._container)
         if self._weights is not None:
             return self._container.part(self._weights)
-        return (
-            self._container.result(weighting.listed(self._edges).keys[0])
-            if isinstance(self._edges, PixelGraph)
-            else None
-        )
+        return self._container.result(listed(self._edges).keys[0]) if isinstance(self._edges, PixelGraph) else None
 
     @entry_point
     def edges(self) -> tuple[ArrayT, ArrayT]:
@@ -172,7 +168,7 @@ class Graph(Immutable, Generic[ArrayT]):
 
     def _edge_list(self) -> EdgeList:
         edges = self._edges
-        return edges if isinstance(edges, EdgeList) else weighting.grid_edges(edges.grid, edges.inside, edges.values)
+        return edges if isinstance(edges, EdgeList) else grid_edges(edges.grid, edges.inside, edges.values)
 
     def _weighted(self) -> WeightedGraph:
         if self._weights is not None:

@@ -6,6 +6,7 @@ from typing import Any, Generic, Self
 
 import numpy as np
 
+from .._algorithms.hierarchies import Inner, Merges
 from .._algorithms.scatter.moments import Moment
 from .._algorithms.tree_sweeps.ancestors import lowest_common_ancestors
 from .._arrays.domains import EdgeList, ListedGraph
@@ -18,7 +19,6 @@ from .._intake.reading import entry_point, read_plain, work_on
 from .attributes import ATTRIBUTES, info_of, measure_of
 from .graph import Graph
 from .nodes import accumulate
-from .partitions import Inner, Merges
 from .stored import Immutable
 
 OF_ALTITUDES = {"volume": Inner.volume, "height": Inner.height, "dynamics": Inner.dynamics}

@@ -14,6 +14,7 @@ from ..._algorithms.labelling.cpu.regions import RunRegions, reconstruct_binary
 from ..._algorithms.measure.cpu import of_runs
 from ..._algorithms.scatter import cpu as scatter_cpu
 from ..._algorithms.sorting import cpu as sorting_cpu
+from ..._algorithms.spanning_forests.cpu import kruskal
 from ..._algorithms.stencils import Stencil
 from ..._algorithms.stencils import cpu as stencils_cpu
 from ..._algorithms.tree_sweeps import cpu as tree_sweeps_cpu
@@ -30,7 +31,6 @@ from .filters import reconstruction, reduction
 from .filters.lower_bound import lower_bound
 from .filters.reconstruction import Rising
 from .filters.tile_filter import Bound
-from .forests import kruskal
 from .trees import component_tree
 
 T = TypeVar("T")

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import cupy
 import numpy as np
 
+from ..._algorithms.edge_weights import generic as edge_weights_generic
 from ..._algorithms.extrema import cuda as extrema_cuda
 from ..._algorithms.indexing.cuda import put, take
 from ..._algorithms.labelling import Regions
@@ -13,6 +14,7 @@ from ..._algorithms.labelling import cuda as labelling_cuda
 from ..._algorithms.labelling.cuda import label
 from ..._algorithms.labelling.generic import LabelImage
 from ..._algorithms.scatter import cuda as scatter_cuda
+from ..._algorithms.spanning_forests.cuda import boruvka, relief
 from ..._algorithms.tree_sweeps import cuda as tree_sweeps_cuda
 from ..._algorithms.tree_sweeps.cuda import sweep
 from ..._algorithms.union_find import cuda as union_find_cuda
@@ -20,10 +22,9 @@ from ..._arrays.domains import EdgeList, Grid, ListedGraph, PixelGraph, Scene, S
 from ..._arrays.values import cast, flat, index_dtype, select
 from ..._common.types import Array, Op
 from ..._runtime.cuda import arrays, guests
-from ..._stages import weighting
 from ..._stages.statistics import Criterion
 from ..base import Backend
-from . import boruvka, component_tree, distances, filters, watershed
+from . import component_tree, distances, filters
 
 OLDEST_CUPY = (14, 3)  # before it, scans of 2^31 elements break
 OUT_OF_MEMORY = 2  # cudaErrorMemoryAllocation
@@ -91,7 +92,7 @@ class CudaBackend(Backend):
         return LabelImage(self, labels, count), leaks
 
     def kruskal(self, graph: WeightedGraph) -> Spanning:
-        listed = weighting.listed(graph)
+        listed = edge_weights_generic.listed(graph)
         rounds, numbers = self._forest(listed)
         edges = EdgeList(listed.edges.size, *(take(end, numbers) for end in listed.edges[1:]))
         return Spanning(boruvka.binary_tree(rounds), edges, take(listed.keys[0], numbers), numbers)
@@ -99,8 +100,8 @@ class CudaBackend(Backend):
     def seeded_forest(self, graph: WeightedGraph, markers: Array) -> Array:
         """With all markers as one vertex, each tree of the spanning forest holds at most one of them."""
         if isinstance(graph, PixelGraph) and graph.weight == "relief":
-            return watershed.seeded_forest(graph, markers)
-        (size, *ends), keys = weighting.listed(graph)
+            return relief.seeded_forest(graph, markers)
+        (size, *ends), keys = edge_weights_generic.listed(graph)
         seeds = flat(markers)
         marked = seeds != 0
         joined = (select(take(marked, end), size, cast(end, index_dtype(size + 1))) for end in ends)

@@ -6,13 +6,13 @@ from ..._algorithms.indexing.cuda import put, take
 from ..._algorithms.labelling import cuda as labelling_cuda
 from ..._algorithms.labelling.cuda import Tree
 from ..._algorithms.sorting.generic import stable_order
+from ..._algorithms.spanning_forests.cuda import boruvka
 from ..._algorithms.tree_sweeps.cuda import inherit
 from ..._arrays.domains import EdgeList, Grid
 from ..._arrays.indexing import is_root, positions, running_count
 from ..._arrays.values import arange, cast, full, index_dtype, select
 from ..._common.types import Array
 from ..._runtime.cuda.tiles import GridKernels
-from . import boruvka
 
 
 def shallow_tree(grid: Grid, keys: Array, inside: Array | None) -> Tree:

@@ -10,8 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._algorithms.sorting.cpu import TileSort
-from ...._algorithms.union_find.cpu import find
 from ...._arrays.domains import PixelGraph
 from ...._arrays.values import index_dtype
 from ...._runtime.cpu import parallel
@@ -19,8 +17,10 @@ from ...._runtime.cpu.arena import Arena
 from ...._runtime.cpu.jit import kernel, s, step, u
 from ...._runtime.cpu.planes import packed
 from ...._runtime.cpu.tiling import IMAGE, PADDED, Rows, Tiles, Tiling, row_start, rows_of, tiling_of
+from ...edge_weights.cpu import PIXEL_BITS, ArrayWeights, Frame, ReliefWeights, weigh_relief
+from ...sorting.cpu import TileSort
+from ...union_find.cpu import find
 from .tile_edges import DROPPED, FREE, INNER, MARKED, Planes, TileEdges, sort_edges, squares_of
-from .tile_weights import PIXEL_BITS, ArrayWeights, Frame, ReliefWeights, weigh_relief
 
 PIXEL_MASK = (1 << PIXEL_BITS) - 1
 SPAN = 16  # tiles of a task

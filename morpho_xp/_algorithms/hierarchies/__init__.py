@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays.domains import EdgeList, ListedGraph, Spanning
-from .._arrays.indexing import is_root, running_count
-from .._arrays.values import (
+from ..._arrays.domains import EdgeList, ListedGraph, Spanning
+from ..._arrays.indexing import is_root, running_count
+from ..._arrays.values import (
     arange,
     as_float,
     cast,
@@ -19,8 +19,8 @@ from .._arrays.values import (
     namespace,
     select,
 )
-from .._backends import backend_of
-from .._common.types import Array
+from ..._backends import backend_of
+from ..._common.types import Array
 
 
 class Merges(NamedTuple):

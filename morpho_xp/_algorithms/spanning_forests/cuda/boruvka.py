@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import cupy
 
-from ..._algorithms.indexing.cuda import put, take
-from ..._algorithms.sorting.generic import stable_order
-from ..._algorithms.union_find.cuda import flatten
-from ..._arrays.indexing import is_root, positions
-from ..._arrays.values import arange, cast, full, index_dtype
-from ..._common.types import Array, DType
-from ..._runtime.cuda.launching import Flag, Kernels
+from ...._arrays.indexing import is_root, positions
+from ...._arrays.values import arange, cast, full, index_dtype
+from ...._common.types import Array, DType
+from ...._runtime.cuda.launching import Flag, Kernels
+from ...indexing.cuda import put, take
+from ...sorting.generic import stable_order
+from ...union_find.cuda import flatten
 
 
 class Rounds(NamedTuple):

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ...._algorithms.indexing.cpu import take
-from ...._algorithms.sorting import cpu as sorting_cpu
-from ...._algorithms.sorting.cpu import sort_by_key
-from ...._algorithms.union_find.cpu import find, find_root
 from ...._arrays.domains import ListedGraph, PixelGraph, Spanning, WeightedGraph
 from ...._arrays.values import index_dtype
 from ...._runtime.cpu import parallel
 from ...._runtime.cpu.jit import AHEAD, bits, frozen, kernel, prefetch, u
 from ...._runtime.cpu.keys import from_keys, to_keys
+from ...indexing.cpu import take
+from ...sorting import cpu as sorting_cpu
+from ...sorting.cpu import sort_by_key
+from ...union_find.cpu import find, find_root
 from .pairs import edges_of, new_pairs, weighed
 from .tile_forest import solve_tiles
 

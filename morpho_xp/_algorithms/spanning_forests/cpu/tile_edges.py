@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._algorithms.sorting.cpu import TileSort, sort_items
 from ...._arrays.domains.grid import RANK
 from ...._runtime.cpu import tiling
 from ...._runtime.cpu.jit import like, s, step, trailing_zeros, u
 from ...._runtime.cpu.planes import bits_from
 from ...._runtime.cpu.tiling import IMAGE, PADDED, Rows
 from ...._runtime.cpu.words import first_bits
-from .tile_weights import PIXEL_BITS, Frame, padded_row
+from ...edge_weights.cpu import PIXEL_BITS, Frame, padded_row
+from ...sorting.cpu import TileSort, sort_items
 
 ABSENT, HALO, FREE, ON_SEAM, MARKED = range(5)  # the states of a padded tile's pixels
 DROPPED, INNER, LEAVING = range(3)  # the statuses of its edges

@@ -1,54 +1,11 @@
 """The edges of a grid, and their weights."""
 
-from collections.abc import Callable
-
-from .._arrays.domains import EdgeList, Grid, ListedGraph, PixelGraph, WeightedGraph
-from .._arrays.domains.grid import Offset
-from .._arrays.indexing import positions
-from .._arrays.values import (
-    as_float,
-    cast,
-    distance,
-    flat,
-    float_distance,
-    full,
-    index_dtype,
-    maximum,
-    minimum,
-    namespace,
-    ordered,
-)
-from .._common.types import Array
-
-
-def _mean(a: Array, b: Array) -> Array:
-    return as_float(a) / 2 + as_float(b) / 2
-
-
-def _euclidean(a: Array, b: Array) -> Array:
-    xp = namespace(a)
-    gaps = [float_distance(a[..., channel], b[..., channel]) for channel in range(a.shape[-1])]
-    return xp.sqrt(sum((gap * gap for gap in gaps[1:]), gaps[0] * gaps[0]))  # summed in one order everywhere
-
-
-def _max(a: Array, b: Array) -> Array:
-    return maximum(ordered(a), ordered(b))
-
-
-def _min(a: Array, b: Array) -> Array:
-    return minimum(ordered(a), ordered(b))
-
-
-WEIGHTS = ("difference", "max", "min", "mean")
-# The keys that order edges, the most significant first.
-KEYS: dict[str, tuple[Callable[[Array, Array], Array], ...]] = {
-    "difference": (distance,),
-    "max": (_max,),
-    "min": (_min,),
-    "mean": (_mean,),
-    "euclidean": (_euclidean,),
-    "relief": (_max, _min),
-}
+from ..._arrays.domains import EdgeList, Grid, ListedGraph, PixelGraph, WeightedGraph
+from ..._arrays.domains.grid import Offset
+from ..._arrays.indexing import positions
+from ..._arrays.values import cast, flat, full, index_dtype, namespace
+from ..._common.types import Array
+from . import KEYS
 
 
 def has_edge(grid: Grid, inside: Array | None, offset: Offset, like: Array) -> Array:

@@ -3,13 +3,13 @@
 import cupy
 import numpy as np
 
-from ..._algorithms.indexing.cuda import take
-from ..._algorithms.union_find.cuda import flatten
-from ..._arrays.domains import PixelGraph
-from ..._common.types import Array
-from ..._runtime.cuda.arrays import dense, keys_to_read
-from ..._runtime.cuda.launching import Flag
-from ..._runtime.cuda.tiles import GridKernels
+from ...._arrays.domains import PixelGraph
+from ...._common.types import Array
+from ...._runtime.cuda.arrays import dense, keys_to_read
+from ...._runtime.cuda.launching import Flag
+from ...._runtime.cuda.tiles import GridKernels
+from ...indexing.cuda import take
+from ...union_find.cuda import flatten
 
 NO_EDGE = -1
 

@@ -9,7 +9,7 @@ from ...._arrays.values import index_dtype
 from ...._runtime.cpu import parallel
 from ...._runtime.cpu.jit import bits, frozen, kernel, trailing_zeros, u
 from ...._runtime.cpu.words import unequal
-from ...._stages.weighting import KEYS
+from ...edge_weights import KEYS
 
 
 def new_pairs(vertices: int, count: int) -> np.ndarray:

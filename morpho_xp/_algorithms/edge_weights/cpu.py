@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._algorithms.sorting.cpu import TileSort, sort_items
-from ...._arrays.domains import PixelGraph
-from ...._arrays.domains.grid import RANK, c_strides
-from ...._arrays.keys import Coding
-from ...._common.types import Shape
-from ...._runtime.cpu.arena import Arena
-from ...._runtime.cpu.jit import bits, like, step, u
-from ...._runtime.cpu.keys import encode, to_keys, value_bits
-from ...._runtime.cpu.tiling import Layout, Tiling, row_coordinates
-from ...._stages.weighting import KEYS
+from ..._arrays.domains import PixelGraph
+from ..._arrays.domains.grid import RANK, c_strides
+from ..._arrays.keys import Coding
+from ..._common.types import Shape
+from ..._runtime.cpu.arena import Arena
+from ..._runtime.cpu.jit import bits, like, step, u
+from ..._runtime.cpu.keys import encode, to_keys, value_bits
+from ..._runtime.cpu.tiling import Layout, Tiling, row_coordinates
+from ..sorting.cpu import TileSort, sort_items
+from . import KEYS
 
 PIXEL_BITS = 16  # an edge is a direction and the padded pixel that it leaves
 

@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays.domains import EdgeList, Grid, ListedGraph, PixelGraph
-from .._arrays.domains.grid import Window
-from .._arrays.indexing import positions
-from .._arrays.values import arange, flat, full, index_dtype, namespace, select
-from .._backends import backend_of
-from .._common.types import Array
-from .._runtime.chunked.chunk import Chunk
-from .._runtime.chunked.faces import Faces, kept_numbers, renumbered, touching
-from .._runtime.chunked.scheme import Answer, Box, Summary
-from .._stages import weighting
+from ..._arrays.domains import EdgeList, Grid, ListedGraph, PixelGraph
+from ..._arrays.domains.grid import Window
+from ..._arrays.indexing import positions
+from ..._arrays.values import arange, flat, full, index_dtype, namespace, select
+from ..._backends import backend_of
+from ..._common.types import Array
+from ..._runtime.chunked.chunk import Chunk
+from ..._runtime.chunked.faces import Faces, kept_numbers, renumbered, touching
+from ..._runtime.chunked.scheme import Answer, Box, Summary
+from ..edge_weights import KEYS
 
 Keys = tuple[np.ndarray, ...]
 
@@ -153,7 +153,7 @@ class Watershed:
 
     def _edges(self, here: Sequence[np.ndarray], there: Sequence[np.ndarray]) -> tuple[np.ndarray, Keys]:
         """Which pairs of neighbours are edges, and their keys, from the `_arrays` and the index at each end."""
-        weights = (key(here[0], there[0]) for key in weighting.KEYS["relief"])
+        weights = (key(here[0], there[0]) for key in KEYS["relief"])
         return np.ones(here[0].shape, bool), (*weights, *edge_order(here[-1], there[-1]))
 
     def _forest(self, chunk: Chunk, seeds: Array) -> Array:
