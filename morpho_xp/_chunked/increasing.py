@@ -5,21 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays.domains import EdgeList, Scene
+from .._algorithms.component_trees.chunked import merged_tree, open_nodes
 from .._arrays.indexing import is_root, positions
 from .._arrays.values import beside, combine, copy, equal, extremes, index_dtype, select
 from .._backends import Backend, backend_of
 from .._backends.active import INACTIVE, ActiveNodes, resolve
 from .._common.types import Array
 from .._runtime.chunked.chunk import Chunk
-from .._runtime.chunked.faces import Faces, ends, kept_numbers, links, renumbered, touching
+from .._runtime.chunked.faces import Faces, ends, kept_numbers, renumbered, touching
 from .._runtime.chunked.scheme import Answer, Box, Summary
 from .._stages.statistics import Criterion
-
-
-def open_nodes(backend: Backend, parent: Array, faces: Faces) -> Array:
-    """The nodes whose components touch a face."""
-    return backend.sweep_up(parent, beside(touching(faces, parent.shape[0]), parent), "max")
 
 
 def _on_face_or_fork(backend: Backend, parent: Array, faces: Faces, is_open: Array) -> Array:
@@ -27,17 +22,6 @@ def _on_face_or_fork(backend: Backend, parent: Array, faces: Faces, is_open: Arr
     size = parent.shape[0]
     children = backend.count(select(~is_open | is_root(parent), -1, parent), size)
     return beside(touching(faces, size), parent) | (children > 1)
-
-
-def merged_tree(box: Box, dark: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The component tree of the parts' nodes, over their parent links and their contacts."""
-    level = box.column(lambda part: part.level)
-    parent = box.pointers(lambda part: part.parent)
-    a, b = links(box.contacts, box.size)
-    edges = EdgeList(
-        box.size, np.concatenate([np.arange(box.size, dtype=parent.dtype), a]), np.concatenate([parent, b])
-    )
-    return backend_of(level).component_tree(Scene(level, edges), dark)
 
 
 class Known(NamedTuple):

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._algorithms import tables
+from .._algorithms.component_trees.chunked import merged_tree, open_nodes
 from .._algorithms.scatter.moments import COUNT
 from .._arrays.domains import Scene
 from .._arrays.indexing import is_root, positions
@@ -27,7 +28,6 @@ from .._trees import rules
 from .._trees.attributes import Measure
 from .._trees.entropy import Histogram
 from .._trees.nodes import LOOKED_UP, Nodes, Totals, merge_op
-from .increasing import merged_tree, open_nodes
 
 
 class Open(NamedTuple):

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._algorithms.tree_of_shapes import border_median, shapes
 from .._arrays.values import exactly
 from .._common import checks
 from .._common.rounding import eased
@@ -11,7 +12,6 @@ from .._common.types import Array, NumpyArray, Spacing, numpy_gives
 from .._intake.reading import entry_point
 from .._trees.component_tree import ComponentTree
 from .._trees.nodes import Nodes
-from .._trees.shapes import border_median, shapes
 from .arguments import Arguments
 
 

@@ -1,6 +1,6 @@
 """Connected components by union-find: flat zones, plateaus, and the nodes of an 8-bit max-tree."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import cupy
 import numpy as np
@@ -9,12 +9,6 @@ from ..._arrays.domains import Grid, Scene
 from ..._common.types import Array
 from ..._runtime.cuda.arrays import dense, keys_to_read, to_keys
 from ..._runtime.cuda.tiles import GridKernels
-
-
-class Tree(NamedTuple):
-    parent: Array
-    key: Array
-    node_map: Array  # flat
 
 
 class PixelForest:
@@ -46,12 +40,3 @@ def label(scene: Scene, background: Any) -> tuple[Array, int]:
         background = int(to_keys(cupy.asarray(np.array([background], values.dtype)))[0])
     forest = PixelForest(scene.grid, keys_to_read(values), scene.inside, background, has_levels=False)
     return forest.numbered(1).reshape(values.shape), forest.count
-
-
-def shallow_tree(grid: Grid, keys: Array, inside: Array | None) -> Tree:
-    """The max-tree of 8-bit keys. Its nodes are in no order of level."""
-    forest = PixelForest(grid, keys, inside, None, has_levels=True)
-    parent = cupy.empty(forest.count, forest.up.dtype)
-    level = cupy.empty(forest.count, keys.dtype)
-    forest.kernels.run("list_nodes", forest.bits.size, forest.bits, forest.ends, keys, forest.up, parent, level)
-    return Tree(parent, level, forest.numbered(0))

@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..._algorithms.component_trees.cpu import whole_tree
 from ..._algorithms.elementwise import cpu as elementwise_cpu
 from ..._algorithms.extrema import cpu as extrema_cpu
 from ..._algorithms.indexing import cpu as indexing_cpu
@@ -31,7 +32,6 @@ from .filters import reconstruction, reduction
 from .filters.lower_bound import lower_bound
 from .filters.reconstruction import Rising
 from .filters.tile_filter import Bound
-from .trees import component_tree
 
 T = TypeVar("T")
 
@@ -75,10 +75,10 @@ class CpuBackend(Backend):
 
     def component_tree(self, scene: Scene, dark: bool) -> tuple[Array, Array, Array]:
         if scene.is_raster:
-            return component_tree.grid_tree(scene, dark)
+            return whole_tree.grid_tree(scene, dark)
         none = np.empty(0, np.int32)
         edges = scene.domain if isinstance(scene.domain, EdgeList) else EdgeList(0, none, none)
-        return component_tree.graph_tree(scene.values, edges, scene.inside, dark)
+        return whole_tree.graph_tree(scene.values, edges, scene.inside, dark)
 
     def label_grid(self, scene: Scene, background: Any) -> tuple[Array, int]:
         regions = RunRegions.of(scene, background)

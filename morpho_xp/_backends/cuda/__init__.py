@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import cupy
 import numpy as np
 
+from ..._algorithms.component_trees.cuda import deep_tree, graph_tree, ordered_shallow_tree
 from ..._algorithms.edge_weights import generic as edge_weights_generic
 from ..._algorithms.extrema import cuda as extrema_cuda
 from ..._algorithms.indexing.cuda import put, take
@@ -24,7 +25,7 @@ from ..._common.types import Array, Op
 from ..._runtime.cuda import arrays, guests
 from ..._stages.statistics import Criterion
 from ..base import Backend
-from . import component_tree, distances, filters
+from . import distances, filters
 
 OLDEST_CUPY = (14, 3)  # before it, scans of 2^31 elements break
 OUT_OF_MEMORY = 2  # cudaErrorMemoryAllocation
@@ -70,13 +71,13 @@ class CudaBackend(Backend):
         values, domain, inside = scene
         keys = arrays.keys_to_read(values, dark)
         if isinstance(domain, Grid) and keys.itemsize == 1:
-            tree = component_tree.shallow_tree(domain, keys, inside)
+            tree = ordered_shallow_tree(domain, keys, inside)
         else:
             inside = cupy.ones(domain.size, bool) if inside is None else arrays.dense(inside)
             if isinstance(domain, Grid):
-                tree = component_tree.deep_tree(domain, keys, inside)
+                tree = deep_tree(domain, keys, inside)
             else:
-                tree = component_tree.graph_tree(self.edges_within(domain, inside), keys, inside)
+                tree = graph_tree(self.edges_within(domain, inside), keys, inside)
         return tree.parent, arrays.from_keys(tree.key, values.dtype, dark), tree.node_map.reshape(values.shape)
 
     def opening(self, scene: Scene, dark: bool, criterion: Criterion) -> Array:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import cupy
 import numpy as np
 
+from ..._algorithms.component_trees.cuda import Tree, shallow_tree
 from ..._algorithms.indexing.cuda import take
-from ..._algorithms.labelling.cuda import Tree, shallow_tree
 from ..._algorithms.scatter.cuda import scatter, scatter_moment
 from ..._algorithms.tree_sweeps.cuda import climb
 from ..._arrays.domains import Grid, Scene

@@ -10,6 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...._algorithms.component_trees.cpu.merging import merge
+from ...._algorithms.component_trees.cpu.seams import Seams, SureLevels, seam_edges
+from ...._algorithms.component_trees.cpu.tile_pixels import TiledImage
+from ...._algorithms.component_trees.cpu.tile_tree import use_trees
 from ...._algorithms.indexing.cpu import take
 from ...._algorithms.scatter.cpu import scatter
 from ...._algorithms.scatter.moments import COUNT
@@ -25,10 +29,6 @@ from ...._runtime.cpu.tiling import Layout, Tiling, row_coordinates, tiling_of
 from ...._runtime.cpu.words import unequal
 from ...._stages.statistics import Criterion
 from ...active import INACTIVE, OUTSIDE, ActiveNodes, Reduction
-from ..trees.merging import merge
-from ..trees.seams import Seams, SureLevels, seam_edges
-from ..trees.tile_pixels import TiledImage
-from ..trees.tile_tree import use_trees
 from .tile_filter import NEVER, Bound, Passing, Results, TileAttributeOpening, TileFilter
 from .tile_moments import terms_of
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._algorithms.indexing.cpu import take
 from ...._arrays.domains import EdgeList, Scene
 from ...._arrays.values import index_dtype
 from ...._runtime.cpu import parallel
@@ -14,6 +13,7 @@ from ...._runtime.cpu.arena import Arena
 from ...._runtime.cpu.jit import kernel, step, u
 from ...._runtime.cpu.keys import from_keys, to_keys
 from ...._runtime.cpu.tiling import PADDED, Tiles, row_start, rows_of, tiling_of
+from ...indexing.cpu import take
 from .merging import edge_dtype, merge
 from .seams import Seams, seam_edges
 from .tile_nodes import Batch, count_in, nodes_in, touches_seam

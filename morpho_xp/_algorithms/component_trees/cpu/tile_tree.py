@@ -6,11 +6,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...._algorithms.sorting.cpu import TileSort, sort_items
 from ...._runtime.cpu import parallel
 from ...._runtime.cpu.arena import Arena
 from ...._runtime.cpu.jit import kernel
 from ...._runtime.cpu.tiling import Tiling, rows_of
+from ...sorting.cpu import TileSort, sort_items
 from .flooding import Flood, flood
 from .tile_nodes import SLOTS, Batch, has_room, nodes_in
 from .tile_pixels import TiledImage, has_one_root, load_tile

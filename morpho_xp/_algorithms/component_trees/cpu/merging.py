@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._algorithms.sorting.cpu import sort_by_key
-from ...._algorithms.union_find.cpu import find_root, union_by_size
 from ...._runtime.cpu import parallel
 from ...._runtime.cpu.jit import AHEAD, kernel, prefetch, u
+from ...sorting.cpu import sort_by_key
+from ...union_find.cpu import find_root, union_by_size
 
 
 class MergedTree(NamedTuple):

@@ -1,22 +1,38 @@
 """Max-trees of keys: by tile-parallel union for 8 bits, and as Kruskal's tree for anything deeper."""
 
+from typing import NamedTuple
+
 import cupy
 
-from ..._algorithms.indexing.cuda import put, take
-from ..._algorithms.labelling import cuda as labelling_cuda
-from ..._algorithms.labelling.cuda import Tree
-from ..._algorithms.sorting.generic import stable_order
-from ..._algorithms.spanning_forests.cuda import boruvka
-from ..._algorithms.tree_sweeps.cuda import inherit
 from ..._arrays.domains import EdgeList, Grid
 from ..._arrays.indexing import is_root, positions, running_count
 from ..._arrays.values import arange, cast, full, index_dtype, select
 from ..._common.types import Array
 from ..._runtime.cuda.tiles import GridKernels
+from ..indexing.cuda import put, take
+from ..labelling.cuda import PixelForest
+from ..sorting.generic import stable_order
+from ..spanning_forests.cuda import boruvka
+from ..tree_sweeps.cuda import inherit
+
+
+class Tree(NamedTuple):
+    parent: Array
+    key: Array
+    node_map: Array  # flat
 
 
 def shallow_tree(grid: Grid, keys: Array, inside: Array | None) -> Tree:
-    parent, key, node_map = labelling_cuda.shallow_tree(grid, keys, inside)
+    """The max-tree of 8-bit keys. Its nodes are in no order of level."""
+    forest = PixelForest(grid, keys, inside, None, has_levels=True)
+    parent = cupy.empty(forest.count, forest.up.dtype)
+    level = cupy.empty(forest.count, keys.dtype)
+    forest.kernels.run("list_nodes", forest.bits.size, forest.bits, forest.ends, keys, forest.up, parent, level)
+    return Tree(parent, level, forest.numbered(0))
+
+
+def ordered_shallow_tree(grid: Grid, keys: Array, inside: Array | None) -> Tree:
+    parent, key, node_map = shallow_tree(grid, keys, inside)
     order = stable_order(~key)  # children before their parents
     number = cupy.empty_like(parent)
     put(number, order, arange(order.size, order))

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._arrays.domains.grid import c_strides
-from ...._arrays.values import index_dtype
-from ...._runtime.cpu import parallel
-from ...._runtime.cpu.jit import kernel, leading_zeros, s, step, trailing_zeros, u
-from ...._runtime.options import start_pass
+from ..._arrays.domains.grid import c_strides
+from ..._arrays.values import index_dtype
+from ..._runtime.cpu import parallel
+from ..._runtime.cpu.jit import kernel, leading_zeros, s, step, trailing_zeros, u
+from ..._runtime.options import start_pass
 
 UNSEEN = -1
 NONE = -2  # the end of a list

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._algorithms import tables
-from .._arrays.domains import Grid, Scene
-from .._backends import backend_of
-from .._runtime.first_use import FIRST_USE
-from .nodes import Nodes
+from ..._arrays.domains import Grid, Scene
+from ..._backends import backend_of
+from ..._runtime.first_use import FIRST_USE
+from ..._trees.nodes import Nodes
+from .. import tables
 
 
 def border_median(image: np.ndarray) -> Any:
@@ -24,7 +24,7 @@ def border_median(image: np.ndarray) -> Any:
 def shapes(image: np.ndarray, outside: Any) -> tuple[Nodes, np.ndarray]:
     """The nodes and each pixel's node. The image has 2 or 3 axes, no NaN, and pixels."""
     with FIRST_USE:
-        from .._backends.cpu.trees.shapes import order_of_faces
+        from .cpu import order_of_faces
 
     backend = backend_of(image)
     order = order_of_faces(*_ranked(image, outside))
