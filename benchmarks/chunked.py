@@ -13,13 +13,13 @@ import tilewise_ccl
 import zarr
 
 import morpho_xp as mx
+from morpho_xp._algorithms.attributes import catalogue
+from morpho_xp._algorithms.attributes.statistics import Criterion
 from morpho_xp._algorithms.scatter.moments import COUNT
 from morpho_xp._arrays.domains import Grid, Scene
 from morpho_xp._chunked import increasing, thinning
 from morpho_xp._engine.interface import Interval
 from morpho_xp._runtime.chunked.chunk import Chunk
-from morpho_xp._stages.statistics import Criterion
-from morpho_xp._trees import attributes
 
 from . import jobs, pipeline
 from .footprint import textured
@@ -84,7 +84,7 @@ def overhead(_):
 def summaries(_):
     rows, shape = [], (256,) * 3
     grid, sides = Grid.of(shape, 1), tuple((axis, end) for axis in range(3) for end in (0, 1))
-    elongation = attributes.measure_of("", "elongation", grid, attributes.info_of(shape, grid, None, False))
+    elongation = catalogue.measure_of("", "elongation", grid, catalogue.info_of(shape, grid, None, False))
     problems = (
         increasing.IncreasingFilter(False, Criterion((COUNT,), lambda count: count >= 500)),
         thinning.Thinning(False, elongation, [Interval(0.5)]),

@@ -8,11 +8,11 @@ are its ancestors. A tile or a chunk need only hand on the active ones.
 from collections.abc import Callable
 from typing import NamedTuple
 
+from .._algorithms.attributes.statistics import Criterion
 from .._arrays.domains.grid import Window
 from .._arrays.indexing import is_root
 from .._arrays.values import combine, constant, extremes, identity, namespace
 from .._common.types import Array
-from .._stages.statistics import Criterion
 from .primitives import Primitives
 
 OUTSIDE, INACTIVE = -1, -2  # in place of a pixel's node

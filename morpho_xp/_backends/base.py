@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._algorithms.attributes.statistics import Criterion
 from .._algorithms.labelling import Regions
 from .._algorithms.labelling.generic import LabelImage
 from .._algorithms.scatter.moments import COUNT, Moment
@@ -31,7 +32,6 @@ from .._arrays.values import (
 from .._common.types import Array
 from .._stages.arrivals import STUCK
 from .._stages.metric import Metric
-from .._stages.statistics import Criterion
 from .active import ActiveNodes, Reduction, resolve
 from .primitives import Primitives
 

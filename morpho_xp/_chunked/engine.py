@@ -8,6 +8,8 @@ import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
+from .._algorithms.attributes.catalogue import Measure
+from .._algorithms.attributes.statistics import Criterion
 from .._algorithms.extrema.chunked import Extrema
 from .._algorithms.labelling.chunked import components, numbering
 from .._algorithms.spanning_forests.chunked import Watershed
@@ -24,8 +26,6 @@ from .._runtime.chunked.chunk import native, task
 from .._runtime.chunked.keeping import note_as_cheap, read_afresh, reloadable, token_of
 from .._runtime.chunked.scheme import patched
 from .._stages.metric import Metric
-from .._stages.statistics import Criterion
-from .._trees.attributes import Measure
 from . import distances, flood, thinning, totals
 from .increasing import IncreasingFilter
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._algorithms.attributes.statistics import Criterion
 from .._algorithms.component_trees.chunked import merged_tree, open_nodes
 from .._arrays.indexing import is_root, positions
 from .._arrays.values import beside, combine, copy, equal, extremes, index_dtype, select
@@ -14,7 +15,6 @@ from .._common.types import Array
 from .._runtime.chunked.chunk import Chunk
 from .._runtime.chunked.faces import Faces, ends, kept_numbers, renumbered, touching
 from .._runtime.chunked.scheme import Answer, Box, Summary
-from .._stages.statistics import Criterion
 
 
 def _on_face_or_fork(backend: Backend, parent: Array, faces: Faces, is_open: Array) -> Array:

@@ -11,6 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._algorithms import tables
+from .._algorithms.attributes.catalogue import Measure
+from .._algorithms.attributes.entropy import Histogram
+from .._algorithms.attributes.nodes import LOOKED_UP, Nodes, Totals, merge_op
+from .._algorithms.attributes.statistics import Grey, InnerFaces, Statistic
 from .._algorithms.component_trees.chunked import merged_tree, open_nodes
 from .._algorithms.scatter.moments import COUNT
 from .._arrays.domains import Scene
@@ -23,11 +27,7 @@ from .._runtime.chunked.chunk import Chunk
 from .._runtime.chunked.faces import Faces, kept_numbers, renumbered, touching
 from .._runtime.chunked.scheme import Answer, Box, Growth, Summary, merge_up, patched
 from .._runtime.chunked.tasks import TwoPasses
-from .._stages.statistics import Grey, InnerFaces, Statistic
 from .._trees import rules
-from .._trees.attributes import Measure
-from .._trees.entropy import Histogram
-from .._trees.nodes import LOOKED_UP, Nodes, Totals, merge_op
 
 
 class Open(NamedTuple):

@@ -11,11 +11,11 @@ from typer import Argument, Option
 
 import morpho_xp as mx
 
+from .._algorithms.attributes.catalogue import ATTRIBUTES
 from .._common import checks
 from .._common.rounding import eased
 from .._common.types import Array
 from .._runtime.notices import logged_to
-from .._trees.attributes import ATTRIBUTES
 from . import machine
 from .app import In, Out, app, command
 from .job import Operation, UsageError, as_usage, numbers

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._algorithms import tables
+from .._algorithms.attributes.catalogue import Measure
+from .._algorithms.attributes.statistics import Criterion
 from .._algorithms.edge_weights.generic import end_keys
 from .._algorithms.scatter.moments import COUNT
 from .._algorithms.stencils import NEXT_TO, Stencil
@@ -16,9 +18,7 @@ from .._common.types import Array, DType, Rule
 from .._intake.containers import Container
 from .._stages import arrivals
 from .._stages.metric import Metric
-from .._stages.statistics import Criterion
 from .._trees import rules
-from .._trees.attributes import Measure
 from .._trees.component_tree import ComponentTree
 from .._trees.graph import inner_edges
 from . import borders

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from .._algorithms.attributes.catalogue import Measure
+from .._algorithms.attributes.statistics import Criterion
 from .._algorithms.stencils import Stencil
 from .._arrays.domains import Scene
 from .._common.types import Array, DType, Rule
 from .._intake.containers import Container
 from .._stages.metric import Metric
-from .._stages.statistics import Criterion
-from .._trees.attributes import Measure
 from .._trees.component_tree import ComponentTree
 
 

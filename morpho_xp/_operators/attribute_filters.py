@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+from .._algorithms.attributes.catalogue import ATTRIBUTES, Measure, info_of, measure_of
+from .._algorithms.attributes.statistics import Criterion
 from .._algorithms.scatter.moments import Moment
 from .._arrays.domains import Scene
 from .._arrays.values import as_float
@@ -11,8 +13,6 @@ from .._common.rounding import eased
 from .._common.types import Array, IncreasingName, ScalarName, Spacing
 from .._engine.interface import Custom, Interval
 from .._intake.reading import read_plain, refuse_lazy
-from .._stages.statistics import Criterion
-from .._trees.attributes import ATTRIBUTES, Measure, info_of, measure_of
 from .._trees.component_tree import ComponentTree
 from .._trees.graph import Connectivity, refuse_nan
 from .arguments import Arguments

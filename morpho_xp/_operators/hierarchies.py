@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .._algorithms.attributes.nodes import accumulate
 from .._algorithms.edge_weights import WEIGHTS
 from .._algorithms.edge_weights.generic import edge_numbers, end_keys, listed
 from .._algorithms.hierarchies import Inner, Merges, canonical, reweighted
@@ -16,7 +17,6 @@ from .._intake.containers import Container
 from .._intake.reading import entry_point, read, read_beside, read_plain, refuse_lazy, work_on
 from .._trees.graph import Connectivity, Graph, inner_edges, refuse_nan
 from .._trees.hierarchy import Hierarchy
-from .._trees.nodes import accumulate
 from .arguments import Arguments
 
 BY = {"area": Inner.area, "volume": Inner.volume, "dynamics": Inner.height}

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._algorithms.attributes.catalogue import info_of
 from .._algorithms.stencils import Stencil, nothing
 from .._arrays.values import full
 from .._common import checks
@@ -12,7 +13,6 @@ from .._common.types import Array, Spacing
 from .._engine.interface import Total
 from .._engine.surveys import GREYS, SHAPES, Survey
 from .._intake.reading import entry_point
-from .._trees.attributes import info_of
 from .regions import label_image
 
 DEFAULT = ("area", "centroid", "bounding_box")

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from .._algorithms.attributes import geometry
+from .._algorithms.attributes.catalogue import info_of
+from .._algorithms.attributes.statistics import Criterion
 from .._arrays.domains import Grid
 from .._common import checks
 from .._common.types import Array, NumpyArray, Spacing, numpy_gives
 from .._intake.reading import entry_point
-from .._stages.statistics import Criterion
-from .._trees import geometry
-from .._trees.attributes import info_of
 from .._trees.graph import Connectivity
 from .arguments import Arguments
 from .attribute_filters import IncreasingAttribute, opening

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._algorithms import tables
+from .._algorithms.attributes import geometry
+from .._algorithms.attributes.catalogue import info_of
 from .._algorithms.stencils import Stencil
 from .._arrays.domains import Grid, Scene
 from .._arrays.values import (
@@ -29,8 +31,6 @@ from .._common.types import Array, Op, Spacing, on_labels
 from .._engine.borders import border
 from .._engine.largest import is_among, largest
 from .._intake.reading import entry_point, read
-from .._trees import geometry
-from .._trees.attributes import info_of
 from .._trees.graph import Connectivity
 from .arguments import Arguments
 

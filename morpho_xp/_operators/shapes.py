@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._algorithms.attributes.nodes import Nodes
 from .._algorithms.tree_of_shapes import border_median, shapes
 from .._arrays.values import exactly
 from .._common import checks
@@ -11,7 +12,6 @@ from .._common.rounding import eased
 from .._common.types import Array, NumpyArray, Spacing, numpy_gives
 from .._intake.reading import entry_point
 from .._trees.component_tree import ComponentTree
-from .._trees.nodes import Nodes
 from .arguments import Arguments
 
 

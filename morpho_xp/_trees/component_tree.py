@@ -5,6 +5,9 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, Generic, Self
 
+from .._algorithms.attributes.catalogue import ATTRIBUTES, Measure, info_of, measure_of
+from .._algorithms.attributes.nodes import Nodes, Totals, accumulate, by_column
+from .._algorithms.attributes.statistics import Grey, Statistic
 from .._algorithms.indexing.generic import look_up
 from .._arrays.domains import Domain, Scene
 from .._arrays.values import copy, exactly, flat, holds_negative_zero, kind, left_alone, namespace
@@ -13,11 +16,8 @@ from .._common import checks
 from .._common.types import OPS, Array, ArrayT, AttributeName, Op, Rule, Spacing
 from .._intake.containers import Container
 from .._intake.reading import entry_point, read_plain, work_on
-from .._stages.statistics import Grey, Statistic
-from .attributes import ATTRIBUTES, Measure, info_of, measure_of
 from .extinction import branches
 from .graph import refuse_nan
-from .nodes import Nodes, Totals, accumulate, by_column
 from .rules import RULES, filtered_levels
 from .stored import Immutable, restore_domain, store_domain
 

@@ -6,6 +6,8 @@ from typing import Any, Generic, Self
 
 import numpy as np
 
+from .._algorithms.attributes.catalogue import ATTRIBUTES, info_of, measure_of
+from .._algorithms.attributes.nodes import accumulate
 from .._algorithms.hierarchies import Inner, Merges
 from .._algorithms.scatter.moments import Moment
 from .._algorithms.tree_sweeps.ancestors import lowest_common_ancestors
@@ -16,9 +18,7 @@ from .._backends import backend_of
 from .._common import checks
 from .._common.types import OPS, Array, ArrayT, Op, RegionAttributeName, Spacing
 from .._intake.reading import entry_point, read_plain, work_on
-from .attributes import ATTRIBUTES, info_of, measure_of
 from .graph import Graph
-from .nodes import accumulate
 from .stored import Immutable
 
 OF_ALTITUDES = {"volume": Inner.volume, "height": Inner.height, "dynamics": Inner.dynamics}

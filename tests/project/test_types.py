@@ -5,8 +5,9 @@ import sys
 import typing
 
 import morpho_xp as mx
+from morpho_xp._algorithms.attributes import catalogue
 from morpho_xp._common import types
-from morpho_xp._trees import attributes, hierarchy
+from morpho_xp._trees import hierarchy
 
 PROGRAM = """
 from typing import Any, assert_type
@@ -49,7 +50,7 @@ def test_the_literals_name_all_attributes():
     def names(literal):
         return set(typing.get_args(literal))
 
-    table = attributes.ATTRIBUTES
+    table = catalogue.ATTRIBUTES
     assert names(types.AttributeName) == set(table)
     assert names(types.ScalarName) == {name for name, each in table.items() if not each.per_axis}
     assert names(types.IncreasingName) == {name for name, each in table.items() if each.increasing}

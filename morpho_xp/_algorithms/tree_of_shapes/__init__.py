@@ -7,8 +7,8 @@ import numpy as np
 from ..._arrays.domains import Grid, Scene
 from ..._backends import backend_of
 from ..._runtime.first_use import FIRST_USE
-from ..._trees.nodes import Nodes
 from .. import tables
+from ..attributes.nodes import Nodes
 
 
 def border_median(image: np.ndarray) -> Any:

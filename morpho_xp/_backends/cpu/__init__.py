@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..._algorithms.attributes.statistics import Criterion
 from ..._algorithms.component_trees.cpu import whole_tree
 from ..._algorithms.elementwise import cpu as elementwise_cpu
 from ..._algorithms.extrema import cpu as extrema_cpu
@@ -24,7 +25,6 @@ from ..._arrays.domains import EdgeList, Scene
 from ..._arrays.domains.grid import Side
 from ..._common.types import Array
 from ..._runtime.cpu import parallel, planes
-from ..._stages.statistics import Criterion
 from ..active import Reduction, resolve
 from ..base import Backend
 from .distances import depths, descent, euclidean

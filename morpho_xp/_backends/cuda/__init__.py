@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import cupy
 import numpy as np
 
+from ..._algorithms.attributes.statistics import Criterion
 from ..._algorithms.component_trees.cuda import deep_tree, graph_tree, ordered_shallow_tree
 from ..._algorithms.edge_weights import generic as edge_weights_generic
 from ..._algorithms.extrema import cuda as extrema_cuda
@@ -23,7 +24,6 @@ from ..._arrays.domains import EdgeList, Grid, ListedGraph, PixelGraph, Scene, S
 from ..._arrays.values import cast, flat, index_dtype, select
 from ..._common.types import Array, Op
 from ..._runtime.cuda import arrays, guests
-from ..._stages.statistics import Criterion
 from ..base import Backend
 from . import distances, filters
 

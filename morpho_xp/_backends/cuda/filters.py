@@ -9,6 +9,7 @@ from typing import NamedTuple
 import cupy
 import numpy as np
 
+from ..._algorithms.attributes.statistics import Criterion
 from ..._algorithms.component_trees.cuda import Tree, shallow_tree
 from ..._algorithms.indexing.cuda import take
 from ..._algorithms.scatter.cuda import scatter, scatter_moment
@@ -19,7 +20,6 @@ from ..._common.types import Array
 from ..._runtime.cuda.arrays import dense, from_keys, keys_to_read, to_keys
 from ..._runtime.cuda.launching import Kernels, report_round
 from ..._runtime.cuda.tiles import GridKernels
-from ..._stages.statistics import Criterion
 
 
 class Budget(NamedTuple):

@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...._algorithms.attributes.statistics import Criterion
 from ...._algorithms.labelling.cpu.regions import RunRegions
 from ...._algorithms.labelling.cpu.runs import runs_of
 from ...._algorithms.scatter.moments import COUNT
@@ -18,7 +19,6 @@ from ...._arrays.domains.grid import Side
 from ...._arrays.values import extremes, identity
 from ...._common.types import Shape
 from ...._runtime.cpu import parallel, planes
-from ...._stages.statistics import Criterion
 from .reconstruction import Budget, Rising, row_graph
 from .tile_filter import NEVER, Bound
 

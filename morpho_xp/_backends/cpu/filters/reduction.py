@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...._algorithms.attributes.statistics import Criterion
 from ...._algorithms.component_trees.cpu.merging import merge
 from ...._algorithms.component_trees.cpu.seams import Seams, SureLevels, seam_edges
 from ...._algorithms.component_trees.cpu.tile_pixels import TiledImage
@@ -27,7 +28,6 @@ from ...._runtime.cpu.jit import bits, kernel, like, s, trailing_zeros, u
 from ...._runtime.cpu.keys import decode, encode, from_keys, to_keys, value_bits
 from ...._runtime.cpu.tiling import Layout, Tiling, row_coordinates, tiling_of
 from ...._runtime.cpu.words import unequal
-from ...._stages.statistics import Criterion
 from ...active import INACTIVE, OUTSIDE, ActiveNodes, Reduction
 from .tile_filter import NEVER, Bound, Passing, Results, TileAttributeOpening, TileFilter
 from .tile_moments import terms_of

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._algorithms import tables
-from .._arrays.indexing import running_count
-from .._arrays.values import arange, as_float, full, namespace
-from .._backends import backend_of
-from .._common.types import Array
+from ..._arrays.indexing import running_count
+from ..._arrays.values import arange, as_float, full, namespace
+from ..._backends import backend_of
+from ..._common.types import Array
+from .. import tables
 
 MOST_VALUES = 256
 

@@ -7,14 +7,14 @@ import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from .._algorithms.scatter.moments import COUNT
-from .._arrays.domains import Domain, Grid
-from .._arrays.values import as_float, float_distance, namespace
-from .._common import checks
-from .._common.types import Array, Shape, Spacing
-from .._stages.statistics import Grey, Statistic
+from ..._arrays.domains import Domain, Grid
+from ..._arrays.values import as_float, float_distance, namespace
+from ..._common import checks
+from ..._common.types import Array, Shape, Spacing
+from ..scatter.moments import COUNT
 from . import geometry
 from .geometry import ImageInfo
+from .statistics import Grey, Statistic
 
 
 class Attribute(NamedTuple):

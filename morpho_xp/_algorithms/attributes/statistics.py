@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._algorithms.scatter.moments import COUNT, Moment
-from .._common.types import Array
+from ..._common.types import Array
+from ..scatter.moments import COUNT, Moment
 
 
 class Criterion(NamedTuple):

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._algorithms.scatter.moments import COUNT, Moment
-from .._arrays.values import as_float, cast, namespace
-from .._common.types import Array, Shape
-from .._stages.statistics import InnerFaces, Statistic
+from ..._arrays.values import as_float, cast, namespace
+from ..._common.types import Array, Shape
+from ..scatter.moments import COUNT, Moment
+from .statistics import InnerFaces, Statistic
 
 WORD = 2**63  # sums from here on wrap around
 SAFELY = 0.999  # keeps a lower bound that is reached below the rounded value

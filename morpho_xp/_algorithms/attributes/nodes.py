@@ -6,11 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._algorithms.scatter.moments import COUNT, Moment
-from .._algorithms.tree_sweeps.ancestors import lowest_common_ancestors
-from .._arrays.domains import Domain, Grid
-from .._arrays.indexing import is_root
-from .._arrays.values import (
+from ..._arrays.domains import Domain, Grid
+from ..._arrays.indexing import is_root
+from ..._arrays.values import (
     arange,
     as_float,
     copy,
@@ -23,10 +21,12 @@ from .._arrays.values import (
     select,
     summable,
 )
-from .._backends import backend_of
-from .._common.types import Array, Op
-from .._stages.statistics import Grey, InnerFaces, Statistic
+from ..._backends import backend_of
+from ..._common.types import Array, Op
+from ..scatter.moments import COUNT, Moment
+from ..tree_sweeps.ancestors import lowest_common_ancestors
 from .entropy import Histogram, entropies
+from .statistics import Grey, InnerFaces, Statistic
 
 LOOKED_UP = (Grey.LEVEL, Grey.PARENT_LEVEL)
 Totals = dict[Statistic, Array]
