@@ -13,11 +13,12 @@ import tilewise_ccl
 import zarr
 
 import morpho_xp as mx
+from morpho_xp._algorithms.active_nodes import chunked as increasing
+from morpho_xp._algorithms.active_nodes.criterion import Criterion
 from morpho_xp._algorithms.attributes import catalogue
-from morpho_xp._algorithms.attributes.statistics import Criterion
 from morpho_xp._algorithms.scatter.moments import COUNT
 from morpho_xp._arrays.domains import Grid, Scene
-from morpho_xp._chunked import increasing, thinning
+from morpho_xp._chunked import thinning
 from morpho_xp._engine.interface import Interval
 from morpho_xp._runtime.chunked.chunk import Chunk
 

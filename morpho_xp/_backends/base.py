@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._algorithms.attributes.statistics import Criterion
+from .._algorithms.active_nodes import ActiveNodes, Reduction
+from .._algorithms.active_nodes.criterion import Criterion
+from .._algorithms.active_nodes.generic import resolve
 from .._algorithms.labelling import Regions
 from .._algorithms.labelling.generic import LabelImage
 from .._algorithms.scatter.moments import COUNT, Moment
@@ -32,7 +34,6 @@ from .._arrays.values import (
 from .._common.types import Array
 from .._stages.arrivals import STUCK
 from .._stages.metric import Metric
-from .active import ActiveNodes, Reduction, resolve
 from .primitives import Primitives
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
+from .._algorithms.active_nodes.chunked import IncreasingFilter
+from .._algorithms.active_nodes.criterion import Criterion
 from .._algorithms.attributes.catalogue import Measure
-from .._algorithms.attributes.statistics import Criterion
 from .._algorithms.extrema.chunked import Extrema
 from .._algorithms.labelling.chunked import components, numbering
 from .._algorithms.spanning_forests.chunked import Watershed
@@ -27,7 +28,6 @@ from .._runtime.chunked.keeping import note_as_cheap, read_afresh, reloadable, t
 from .._runtime.chunked.scheme import patched
 from .._stages.metric import Metric
 from . import distances, flood, thinning, totals
-from .increasing import IncreasingFilter
 
 
 def _pointwise(function: Callable[..., Array], *blocks: Array) -> Array:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._algorithms import tables
+from .._algorithms.active_nodes.criterion import Criterion
 from .._algorithms.attributes.catalogue import Measure
-from .._algorithms.attributes.statistics import Criterion
 from .._algorithms.edge_weights.generic import end_keys
 from .._algorithms.scatter.moments import COUNT
 from .._algorithms.stencils import NEXT_TO, Stencil

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from .._algorithms.active_nodes.criterion import Criterion
 from .._algorithms.attributes.catalogue import Measure
-from .._algorithms.attributes.statistics import Criterion
 from .._algorithms.stencils import Stencil
 from .._arrays.domains import Scene
 from .._common.types import Array, DType, Rule

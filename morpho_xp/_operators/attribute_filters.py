@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+from .._algorithms.active_nodes.criterion import Criterion
 from .._algorithms.attributes.catalogue import ATTRIBUTES, Measure, info_of, measure_of
-from .._algorithms.attributes.statistics import Criterion
 from .._algorithms.scatter.moments import Moment
 from .._arrays.domains import Scene
 from .._arrays.values import as_float

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from .._algorithms.active_nodes.criterion import Criterion
 from .._algorithms.attributes import geometry
 from .._algorithms.attributes.catalogue import info_of
-from .._algorithms.attributes.statistics import Criterion
 from .._arrays.domains import Grid
 from .._common import checks
 from .._common.types import Array, NumpyArray, Spacing, numpy_gives

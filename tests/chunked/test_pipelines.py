@@ -14,7 +14,7 @@ import pytest
 from dask.callbacks import Callback
 
 import morpho_xp as mx
-from morpho_xp._chunked.increasing import IncreasingFilter
+from morpho_xp._algorithms.active_nodes.chunked import IncreasingFilter
 from morpho_xp._runtime.chunked import conventions, limits
 from morpho_xp.compat import skimage
 from tests.support.cases import assert_same, blobs

@@ -10,7 +10,7 @@ import pytest
 import tifffile
 
 import morpho_xp as mx
-from morpho_xp._chunked.increasing import IncreasingFilter
+from morpho_xp._algorithms.active_nodes.chunked import IncreasingFilter
 from morpho_xp._cli import Stopped, planning, resuming, streaming
 from tests.support.cases import assert_same, blobs
 from tests.support.clusters import local_cluster

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..._backends.active import INACTIVE, OUTSIDE
 from ..._runtime.chunked.chunk import Chunk
 from ..._runtime.chunked.scheme import Box
+from ..active_nodes import INACTIVE, OUTSIDE
 from ..labelling import Regions
 from ..labelling.chunked.components import Selection
 from ..stencils import beats

@@ -5,15 +5,22 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..._algorithms.attributes.statistics import Criterion
+from ..._algorithms.active_nodes import Reduction
+from ..._algorithms.active_nodes import cpu as active_nodes_cpu
+from ..._algorithms.active_nodes.cpu.tile_filter import Bound
+from ..._algorithms.active_nodes.criterion import Criterion
+from ..._algorithms.active_nodes.generic import resolve
 from ..._algorithms.component_trees.cpu import whole_tree
 from ..._algorithms.elementwise import cpu as elementwise_cpu
 from ..._algorithms.extrema import cpu as extrema_cpu
 from ..._algorithms.indexing import cpu as indexing_cpu
 from ..._algorithms.labelling import Regions
 from ..._algorithms.labelling.cpu import joining
-from ..._algorithms.labelling.cpu.regions import RunRegions, reconstruct_binary
+from ..._algorithms.labelling.cpu.regions import RunRegions
 from ..._algorithms.measure.cpu import of_runs
+from ..._algorithms.openings.cpu.lower_bound import lower_bound
+from ..._algorithms.reconstruction.cpu import propagation, reconstruct_binary
+from ..._algorithms.reconstruction.cpu.propagation import Rising
 from ..._algorithms.scatter import cpu as scatter_cpu
 from ..._algorithms.sorting import cpu as sorting_cpu
 from ..._algorithms.spanning_forests.cpu import kruskal
@@ -25,13 +32,8 @@ from ..._arrays.domains import EdgeList, Scene
 from ..._arrays.domains.grid import Side
 from ..._common.types import Array
 from ..._runtime.cpu import parallel, planes
-from ..active import Reduction, resolve
 from ..base import Backend
 from .distances import depths, descent, euclidean
-from .filters import reconstruction, reduction
-from .filters.lower_bound import lower_bound
-from .filters.reconstruction import Rising
-from .filters.tile_filter import Bound
 
 T = TypeVar("T")
 
@@ -40,7 +42,7 @@ def _risen(marker: Array, scene: Scene, dark: bool, overwrite: bool) -> Rising |
     """The marker after a budget of vector steps, where the scene suits them."""
     rising = Rising.of(marker, scene, dark, overwrite) if scene.is_raster else None
     if rising:
-        rising.spend(reconstruction.BUDGET)
+        rising.spend(propagation.BUDGET)
     return rising
 
 
@@ -102,11 +104,11 @@ class CpuBackend(Backend):
             return super().reconstruct(marker, scene, dark)
         if rising.has_converged:
             return rising.as_values()
-        nodes, _, finish = reduction.reduce_to_active(scene, dark, None, rising.as_bound())
+        nodes, _, finish = active_nodes_cpu.reduce_to_active(scene, dark, None, rising.as_bound())
         return finish(resolve(self, nodes, dark, None)[0])
 
     def _plain_opening(self, scene: Scene, dark: bool, criterion: Criterion) -> Array:
-        nodes, _, finish = reduction.reduce_to_active(scene, dark, criterion, None)
+        nodes, _, finish = active_nodes_cpu.reduce_to_active(scene, dark, criterion, None)
         return finish(resolve(self, nodes, dark, criterion)[0])
 
     def reconstruct_binary(self, marker: Array, scene: Scene, dark: bool) -> Array:
@@ -126,8 +128,8 @@ class CpuBackend(Backend):
         if not scene.is_raster:
             return super().reduce_to_active(scene, dark, goal, sides)
         if isinstance(goal, Criterion):
-            return reduction.reduce_to_active(
+            return active_nodes_cpu.reduce_to_active(
                 scene, dark, goal, lower_bound(scene, dark, goal, self._plain_opening, sides), sides
             )
         rising = _risen(goal, scene, dark, overwrite=False)
-        return reduction.reduce_to_active(scene, dark, None, rising.as_bound() if rising else Bound(goal), sides)
+        return active_nodes_cpu.reduce_to_active(scene, dark, None, rising.as_bound() if rising else Bound(goal), sides)

@@ -6,7 +6,8 @@ from contextlib import contextmanager
 import cupy
 import numpy as np
 
-from ..._algorithms.attributes.statistics import Criterion
+from ..._algorithms.active_nodes import cuda as active_nodes_cuda
+from ..._algorithms.active_nodes.criterion import Criterion
 from ..._algorithms.component_trees.cuda import deep_tree, graph_tree, ordered_shallow_tree
 from ..._algorithms.edge_weights import generic as edge_weights_generic
 from ..._algorithms.extrema import cuda as extrema_cuda
@@ -15,6 +16,8 @@ from ..._algorithms.labelling import Regions
 from ..._algorithms.labelling import cuda as labelling_cuda
 from ..._algorithms.labelling.cuda import label
 from ..._algorithms.labelling.generic import LabelImage
+from ..._algorithms.openings import cuda as openings_cuda
+from ..._algorithms.reconstruction import cuda as reconstruction_cuda
 from ..._algorithms.scatter import cuda as scatter_cuda
 from ..._algorithms.spanning_forests.cuda import boruvka, relief
 from ..._algorithms.tree_sweeps import cuda as tree_sweeps_cuda
@@ -25,7 +28,7 @@ from ..._arrays.values import cast, flat, index_dtype, select
 from ..._common.types import Array, Op
 from ..._runtime.cuda import arrays, guests
 from ..base import Backend
-from . import distances, filters
+from . import distances
 
 OLDEST_CUPY = (14, 3)  # before it, scans of 2^31 elements break
 OUT_OF_MEMORY = 2  # cudaErrorMemoryAllocation
@@ -81,10 +84,10 @@ class CudaBackend(Backend):
         return tree.parent, arrays.from_keys(tree.key, values.dtype, dark), tree.node_map.reshape(values.shape)
 
     def opening(self, scene: Scene, dark: bool, criterion: Criterion) -> Array:
-        return (filters.opening if scene.is_raster else super().opening)(scene, dark, criterion)
+        return (openings_cuda.opening if scene.is_raster else super().opening)(scene, dark, criterion)
 
     def reconstruct(self, marker: Array, scene: Scene, dark: bool, overwrite: bool = False) -> Array:
-        return (filters.reconstruct if scene.is_raster else super().reconstruct)(marker, scene, dark)
+        return (reconstruction_cuda.reconstruct if scene.is_raster else super().reconstruct)(marker, scene, dark)
 
     def plateaus(self, scene: Scene, dark: bool) -> tuple[Regions, Array]:
         if not scene.is_raster:

@@ -10,7 +10,9 @@ import pytest
 from scipy import ndimage
 
 import morpho_xp as mx
-from morpho_xp._backends.cpu.filters import lower_bound, reconstruction, reduction
+from morpho_xp._algorithms.active_nodes import cpu as reduction
+from morpho_xp._algorithms.openings.cpu import lower_bound
+from morpho_xp._algorithms.reconstruction.cpu import propagation
 from tests.support import definitions, platforms
 from tests.support.cases import DTYPES, Case, assert_same, random_case, snake, threshold_among
 
@@ -42,7 +44,7 @@ def wide_case(seed, shape, connectivity, masked):
 def hand_overs(monkeypatch):
     """Counts the bounds that go to the tree, by whether they had converged."""
     platforms.TinyTiles(monkeypatch)
-    monkeypatch.setattr(reconstruction, "ROUND_COST", 0)
+    monkeypatch.setattr(propagation, "ROUND_COST", 0)
     counts = collections.Counter()
     reduce = reduction.reduce_to_active
 
@@ -64,7 +66,7 @@ def test_reconstruction_at_every_budget(seed, hand_overs, monkeypatch):
         expected = definitions.reconstruction(marker, image, case.domain, method)
         for threads in (1, 3):
             for visits in BUDGETS:
-                monkeypatch.setattr(reconstruction, "BUDGET", reconstruction.Budget(visits, math.inf))
+                monkeypatch.setattr(propagation, "BUDGET", propagation.Budget(visits, math.inf))
                 with mx.options(threads=threads):
                     assert_same(mx.reconstruction(marker, image, method=method, **case.common), expected)
     assert 4 <= hand_overs[False] <= 4 * (len(BUDGETS) - 1)
@@ -90,7 +92,7 @@ def test_a_winding_path_goes_to_the_tree(hand_overs):
 
 
 def test_the_marker_and_the_image_are_left_as_they_were(hand_overs, monkeypatch):
-    monkeypatch.setattr(reconstruction, "BUDGET", reconstruction.Budget(0, 0))
+    monkeypatch.setattr(propagation, "BUDGET", propagation.Budget(0, 0))
     pair = np.random.default_rng(0).integers(0, 99, (2, 20, 40), np.uint8)
     given = pair.copy()
     mx.reconstruction(*given)
@@ -150,7 +152,7 @@ def test_bounds_in_chunks(seed, visits, hand_overs, monkeypatch):
     tree = definitions.Tree(image, case.domain, False)
     monkeypatch.setattr(lower_bound, "MOST_UNDECIDED", 1)
     monkeypatch.setattr(lower_bound, "VISITS", {image.itemsize: visits})
-    monkeypatch.setattr(reconstruction, "BUDGET", reconstruction.Budget(visits, math.inf))
+    monkeypatch.setattr(propagation, "BUDGET", propagation.Budget(visits, math.inf))
     chunked = da.from_array(image, chunks)
     for least in (9, 33, 70):
         opened = mx.area_opening(chunked, least, **case.common).compute(scheduler="synchronous")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import morpho_xp as mx
+from morpho_xp._algorithms.reconstruction.cuda import BUDGET
 from tests.support import cases, platforms
 from tests.support.cases import assert_same, snake
 
@@ -115,9 +116,9 @@ def test_no_address_is_hot_on_a_flat_image(real_tiles, machine, job, shape, conn
 
 @pytest.mark.parametrize("visits", [0, 1, 1.5, 2.5])
 def test_a_reconstruction_can_hand_over_at_any_budget(gpu, monkeypatch, visits):
-    from morpho_xp._backends.cuda import filters
+    from morpho_xp._algorithms.active_nodes import cuda as filters
 
-    monkeypatch.setattr(filters, "BUDGET", filters.BUDGET._replace(visits=visits))
+    monkeypatch.setattr(filters, "BUDGET", BUDGET._replace(visits=visits))
     for case in gpu.cases():
         marker = case.another_image()
         for method in ("dilation", "erosion"):

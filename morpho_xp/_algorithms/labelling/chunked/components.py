@@ -10,11 +10,11 @@ import numpy as np
 from ...._arrays.domains import EdgeList
 from ...._arrays.values import index_dtype
 from ...._backends import backend_of
-from ...._backends.active import INACTIVE, OUTSIDE
 from ...._common.types import Array, Op
 from ...._runtime.chunked.chunk import Chunk
 from ...._runtime.chunked.faces import Faces, ends, kept_numbers, renumbered, touching
 from ...._runtime.chunked.scheme import Answer, Box, Summary
+from ...active_nodes import INACTIVE, OUTSIDE
 from .. import Regions
 
 

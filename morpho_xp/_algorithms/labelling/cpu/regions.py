@@ -73,13 +73,6 @@ class RunRegions:
         return out.reshape(self.grid.shape)
 
 
-def reconstruct_binary(seeds: np.ndarray, scene: Scene, dark: bool) -> np.ndarray:
-    """From a plane of `seeds`. As arrays of bool, the complements took as long as the labelling."""
-    regions = RunRegions.of(scene, dark)
-    reached = regions.chosen(regions.holding_bits(seeds))
-    return unpacked(~reached if dark else reached, scene.grid.shape)
-
-
 @kernel
 def _look_up(pixels: np.ndarray, runs: Runs, labels: np.ndarray, out: np.ndarray) -> None:
     for i in range(pixels.size):

@@ -16,8 +16,8 @@ from ...._runtime.cpu import parallel, planes
 from ...._runtime.cpu.keys import from_keys, key_reader
 from ...._runtime.cpu.vectors import LANES, KeyReader
 from ...._runtime.options import start_pass, thread_count
+from ...active_nodes.cpu.tile_filter import Bound
 from .segments import RowGraph, clip, find_below, visit_marked
-from .tile_filter import Bound
 
 ROUND_COST = 2000  # in visits: the Python between two rounds, and waking the threads
 

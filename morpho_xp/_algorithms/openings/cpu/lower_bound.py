@@ -10,17 +10,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...._algorithms.attributes.statistics import Criterion
-from ...._algorithms.labelling.cpu.regions import RunRegions
-from ...._algorithms.labelling.cpu.runs import runs_of
-from ...._algorithms.scatter.moments import COUNT
 from ...._arrays.domains import Scene
 from ...._arrays.domains.grid import Side
 from ...._arrays.values import extremes, identity
 from ...._common.types import Shape
 from ...._runtime.cpu import parallel, planes
-from .reconstruction import Budget, Rising, row_graph
-from .tile_filter import NEVER, Bound
+from ...active_nodes.cpu.tile_filter import NEVER, Bound
+from ...active_nodes.criterion import Criterion
+from ...labelling.cpu.regions import RunRegions
+from ...labelling.cpu.runs import runs_of
+from ...reconstruction.cpu.propagation import Budget, Rising, row_graph
+from ...scatter.moments import COUNT
 
 SIDE = 4  # of a block
 VISITS = {1: 12, 2: 9, 4: 6, 8: 4}  # a segment, by the bytes of a value: more would cost what the bound can save

@@ -5,16 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._algorithms.attributes.statistics import Criterion
-from .._algorithms.component_trees.chunked import merged_tree, open_nodes
-from .._arrays.indexing import is_root, positions
-from .._arrays.values import beside, combine, copy, equal, extremes, index_dtype, select
-from .._backends import Backend, backend_of
-from .._backends.active import INACTIVE, ActiveNodes, resolve
-from .._common.types import Array
-from .._runtime.chunked.chunk import Chunk
-from .._runtime.chunked.faces import Faces, ends, kept_numbers, renumbered, touching
-from .._runtime.chunked.scheme import Answer, Box, Summary
+from ..._arrays.indexing import is_root, positions
+from ..._arrays.values import beside, combine, copy, equal, extremes, index_dtype, select
+from ..._backends import Backend, backend_of
+from ..._common.types import Array
+from ..._runtime.chunked.chunk import Chunk
+from ..._runtime.chunked.faces import Faces, ends, kept_numbers, renumbered, touching
+from ..._runtime.chunked.scheme import Answer, Box, Summary
+from ..component_trees.chunked import merged_tree, open_nodes
+from . import INACTIVE, ActiveNodes
+from .criterion import Criterion
+from .generic import resolve
 
 
 def _on_face_or_fork(backend: Backend, parent: Array, faces: Faces, is_open: Array) -> Array:

@@ -10,14 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._algorithms.attributes.statistics import Criterion
-from ...._algorithms.component_trees.cpu.merging import merge
-from ...._algorithms.component_trees.cpu.seams import Seams, SureLevels, seam_edges
-from ...._algorithms.component_trees.cpu.tile_pixels import TiledImage
-from ...._algorithms.component_trees.cpu.tile_tree import use_trees
-from ...._algorithms.indexing.cpu import take
-from ...._algorithms.scatter.cpu import scatter
-from ...._algorithms.scatter.moments import COUNT
 from ...._arrays.domains import Grid, Scene
 from ...._arrays.domains.grid import RANK, Side, Window
 from ...._arrays.keys import Coding
@@ -28,7 +20,15 @@ from ...._runtime.cpu.jit import bits, kernel, like, s, trailing_zeros, u
 from ...._runtime.cpu.keys import decode, encode, from_keys, to_keys, value_bits
 from ...._runtime.cpu.tiling import Layout, Tiling, row_coordinates, tiling_of
 from ...._runtime.cpu.words import unequal
-from ...active import INACTIVE, OUTSIDE, ActiveNodes, Reduction
+from ...component_trees.cpu.merging import merge
+from ...component_trees.cpu.seams import Seams, SureLevels, seam_edges
+from ...component_trees.cpu.tile_pixels import TiledImage
+from ...component_trees.cpu.tile_tree import use_trees
+from ...indexing.cpu import take
+from ...scatter.cpu import scatter
+from ...scatter.moments import COUNT
+from .. import INACTIVE, OUTSIDE, ActiveNodes, Reduction
+from ..criterion import Criterion
 from .tile_filter import NEVER, Bound, Passing, Results, TileAttributeOpening, TileFilter
 from .tile_moments import terms_of
 

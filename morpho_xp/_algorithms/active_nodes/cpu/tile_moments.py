@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._algorithms.component_trees.cpu.tile_nodes import Batch, TileNodes, area_of, count_in, nodes_in
-from ...._algorithms.scatter.moments import Moment
 from ...._arrays.domains.grid import RANK, Grid
 from ...._runtime.cpu.arena import Arena
 from ...._runtime.cpu.jit import MAX, MIN, OPS, SUM, kernel, merged, power_of, s, step, u
 from ...._runtime.cpu.tiling import COORDINATES, PADDED, Rows, Tiles, rows_of
+from ...component_trees.cpu.tile_nodes import Batch, TileNodes, area_of, count_in, nodes_in
+from ...scatter.moments import Moment
 
 OWNER, ROW, START, STOP = range(0, 64, 16)  # the fields of a run
 

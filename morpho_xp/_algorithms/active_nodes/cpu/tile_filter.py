@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._algorithms.attributes.statistics import Criterion
-from ...._algorithms.component_trees.cpu.tile_nodes import Batch, TileNodes, area_of, count_in, nodes_in, touches_seam
-from ...._algorithms.component_trees.cpu.tile_pixels import TiledImage, has_one_root, wanted_bits
 from ...._runtime.cpu.arena import Arena
 from ...._runtime.cpu.jit import kernel, step, trailing_zeros, u
 from ...._runtime.cpu.keys import decode, encode
 from ...._runtime.cpu.tiling import CAPACITY, PADDED, Rows, row_start, rows_of
+from ...component_trees.cpu.tile_nodes import Batch, TileNodes, area_of, count_in, nodes_in, touches_seam
+from ...component_trees.cpu.tile_pixels import TiledImage, has_one_root, wanted_bits
+from ..criterion import Criterion
 from .tile_moments import SmallNodes, measure_small
 
 NEVER = CAPACITY + 1  # an area that no node of a tile reaches

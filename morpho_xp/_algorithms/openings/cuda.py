@@ -1,0 +1,23 @@
+"""Openings of a grid, one byte of the result at a time."""
+
+import cupy
+
+from ..._arrays.domains import Scene
+from ..._common.types import Array
+from ..._runtime.cuda.arrays import from_keys, keys_to_read
+from ..active_nodes.criterion import Criterion
+from ..active_nodes.cuda import raise_by_digits, resolved_digits
+from ..component_trees.cuda import shallow_tree
+from ..indexing.cuda import take
+
+
+def opening(scene: Scene, dark: bool, criterion: Criterion) -> Array:
+    values = scene.values
+    keys = keys_to_read(values, dark, scene.inside)
+    if keys.itemsize == 1:
+        tree = shallow_tree(scene.grid, keys, scene.inside)
+        result = take(resolved_digits(tree, scene.grid, criterion, None), tree.node_map)
+    else:
+        result = cupy.full(keys.size, int(keys.min()), keys.dtype)
+        raise_by_digits(scene, keys, result, criterion)
+    return from_keys(result, values.dtype, dark).reshape(values.shape)

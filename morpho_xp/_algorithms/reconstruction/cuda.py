@@ -1,0 +1,53 @@
+"""Reconstruction by sweeps over the tiles that can still rise. After a budget of visits, max-trees finish the work."""
+
+from typing import NamedTuple
+
+import cupy
+
+from ..._arrays.domains import Grid, Scene
+from ..._common.types import Array
+from ..._runtime.cuda.arrays import from_keys, keys_to_read, to_keys
+from ..._runtime.cuda.launching import report_round
+from ..._runtime.cuda.tiles import GridKernels
+from ..active_nodes.cuda import raise_by_digits
+
+
+class Budget(NamedTuple):
+    """Of a propagation. Real images need few visits, and a winding path thousands."""
+
+    visits: float  # a tile
+    rounds: float  # for each bit of the number of pixels
+
+
+BUDGET = Budget(visits=24, rounds=4)
+
+
+def reconstruct(marker: Array, scene: Scene, dark: bool) -> Array:
+    values = scene.values
+    keys = keys_to_read(values, dark, scene.inside)
+    result = to_keys(marker, dark, limit=keys)
+    if not _propagate(scene.grid, keys, result):
+        raise_by_digits(scene, keys, result, None)
+    return from_keys(result, values.dtype, dark).reshape(values.shape)
+
+
+def _propagate(grid: Grid, keys: Array, rising: Array) -> bool:
+    """Visit the tiles in which a pixel can rise, round after round. Returns whether that came to an end.
+
+    The colours of a chessboard start in turn, so that a tile sees what its neighbours have just found.
+    """
+    kernels = GridKernels("reconstruction.cu", grid, Key=keys.dtype)
+    is_due = kernels.chessboard()
+    tiles = cupy.flatnonzero(~is_due)
+    visits = 0
+    for _ in range(int(BUDGET.rounds * grid.size.bit_length())):
+        visits += tiles.size
+        if visits > BUDGET.visits * kernels.tiles:
+            break
+        kernels.launch("visit_tiles", tiles.size, kernels.grid, tiles, keys, rising, is_due)
+        tiles = cupy.flatnonzero(is_due)
+        report_round()
+        if not tiles.size:
+            return True
+        is_due = cupy.zeros_like(is_due)
+    return False

@@ -1,1 +1,0 @@
-"""Openings and reconstructions, which need no whole tree."""
