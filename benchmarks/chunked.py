@@ -17,9 +17,9 @@ from morpho_xp._algorithms.active_nodes import chunked as increasing
 from morpho_xp._algorithms.active_nodes.criterion import Criterion
 from morpho_xp._algorithms.attributes import catalogue
 from morpho_xp._algorithms.scatter.moments import COUNT
+from morpho_xp._algorithms.thinnings import Interval
+from morpho_xp._algorithms.thinnings import chunked as thinning
 from morpho_xp._arrays.domains import Grid, Scene
-from morpho_xp._chunked import thinning
-from morpho_xp._engine.interface import Interval
 from morpho_xp._runtime.chunked.chunk import Chunk
 
 from . import jobs, pipeline

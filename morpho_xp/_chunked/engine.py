@@ -16,18 +16,20 @@ from .._algorithms.labelling.chunked import components, numbering
 from .._algorithms.spanning_forests.chunked import Watershed
 from .._algorithms.stencils import Stencil
 from .._algorithms.stencils import chunked as stencils_chunked
+from .._algorithms.thinnings import Interval
+from .._algorithms.thinnings import chunked as thinnings_chunked
 from .._arrays.domains import Scene
 from .._arrays.lazy import meta_of
 from .._arrays.values import kind, narrowed_labels
 from .._backends import backend_of
 from .._common.types import Array, DType, Rule
 from .._engine import borders
-from .._engine.interface import Custom, Engine, Flood, Interval, Total
+from .._engine.interface import Custom, Engine, Flood, Total
 from .._runtime.chunked.chunk import native, task
 from .._runtime.chunked.keeping import note_as_cheap, read_afresh, reloadable, token_of
 from .._runtime.chunked.scheme import patched
 from .._stages.metric import Metric
-from . import distances, flood, thinning, totals
+from . import distances, flood, totals
 
 
 def _pointwise(function: Callable[..., Array], *blocks: Array) -> Array:
@@ -90,11 +92,11 @@ class Chunked(Engine):
         self, scene: Scene, dark: bool, measure: Measure | Custom, intervals: Sequence[Interval], rule: Rule
     ) -> list[Array]:
         assert isinstance(measure, Measure), "a function needs the whole tree, and was refused as an argument"
-        return thinning.thinnings(scene, dark, measure, intervals, rule)
+        return thinnings_chunked.thinnings(scene, dark, measure, intervals, rule)
 
     def spectrum(self, scene: Scene, dark: bool, measure: Measure | Custom, thresholds: Sequence[float]) -> Array:
         assert isinstance(measure, Measure)
-        return thinning.spectrum(scene, dark, measure, thresholds)
+        return thinnings_chunked.spectrum(scene, dark, measure, thresholds)
 
     def watershed(self, scene: Scene, seeds: Array) -> Array:
         return patched(Watershed(scene.grid), seeds.dtype, scene, seeds)

@@ -11,6 +11,7 @@ from .._algorithms.attributes.catalogue import Measure
 from .._algorithms.edge_weights.generic import end_keys
 from .._algorithms.scatter.moments import COUNT
 from .._algorithms.stencils import NEXT_TO, Stencil
+from .._algorithms.thinnings import Interval, rules
 from .._arrays.domains import Grid, ListedGraph, PixelGraph, Scene
 from .._arrays.values import flat, kind, namespace, narrowed_labels
 from .._backends import backend_of
@@ -18,11 +19,10 @@ from .._common.types import Array, DType, Rule
 from .._intake.containers import Container
 from .._stages import arrivals
 from .._stages.metric import Metric
-from .._trees import rules
 from .._trees.component_tree import ComponentTree
 from .._trees.graph import inner_edges
 from . import borders
-from .interface import Custom, Engine, Flood, Interval, Total
+from .interface import Custom, Engine, Flood, Total
 
 
 class InMemory(Engine):

@@ -8,21 +8,12 @@ import numpy as np
 from .._algorithms.active_nodes.criterion import Criterion
 from .._algorithms.attributes.catalogue import Measure
 from .._algorithms.stencils import Stencil
+from .._algorithms.thinnings import Interval
 from .._arrays.domains import Scene
 from .._common.types import Array, DType, Rule
 from .._intake.containers import Container
 from .._stages.metric import Metric
 from .._trees.component_tree import ComponentTree
-
-
-class Interval(NamedTuple):
-    """The attribute values that pass."""
-
-    lower: float
-    upper: float | None = None
-
-    def holds(self, values: Array) -> Array:
-        return values >= self.lower if self.upper is None else (values >= self.lower) & (values <= self.upper)
 
 
 class Custom(NamedTuple):

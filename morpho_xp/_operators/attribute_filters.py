@@ -6,12 +6,13 @@ from typing import Any, TypeAlias
 from .._algorithms.active_nodes.criterion import Criterion
 from .._algorithms.attributes.catalogue import ATTRIBUTES, Measure, info_of, measure_of
 from .._algorithms.scatter.moments import Moment
+from .._algorithms.thinnings import Interval
 from .._arrays.domains import Scene
 from .._arrays.values import as_float
 from .._common import checks
 from .._common.rounding import eased
 from .._common.types import Array, IncreasingName, ScalarName, Spacing
-from .._engine.interface import Custom, Interval
+from .._engine.interface import Custom
 from .._intake.reading import read_plain, refuse_lazy
 from .._trees.component_tree import ComponentTree
 from .._trees.graph import Connectivity, refuse_nan

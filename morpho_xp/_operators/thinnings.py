@@ -5,15 +5,15 @@ from typing import Literal
 
 import numpy as np
 
+from .._algorithms.thinnings.extinction import branches, strongest_leaves
+from .._algorithms.thinnings.rules import RULES
 from .._arrays.values import namespace
 from .._common import checks
 from .._common.types import Array, NumpyArray, Rule, Spacing, numpy_gives
 from .._engine.in_memory import measured_tree
 from .._intake.reading import entry_point, refuse_lazy
 from .._trees.component_tree import ComponentTree
-from .._trees.extinction import branches, strongest_leaves
 from .._trees.graph import Connectivity
-from .._trees.rules import RULES
 from .arguments import Arguments
 from .attribute_filters import IncreasingAttribute, ScalarAttribute, measure, passing
 

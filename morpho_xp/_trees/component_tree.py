@@ -9,6 +9,8 @@ from .._algorithms.attributes.catalogue import ATTRIBUTES, Measure, info_of, mea
 from .._algorithms.attributes.nodes import Nodes, Totals, accumulate, by_column
 from .._algorithms.attributes.statistics import Grey, Statistic
 from .._algorithms.indexing.generic import look_up
+from .._algorithms.thinnings.extinction import branches
+from .._algorithms.thinnings.rules import RULES, filtered_levels
 from .._arrays.domains import Domain, Scene
 from .._arrays.values import copy, exactly, flat, holds_negative_zero, kind, left_alone, namespace
 from .._backends import backend_of
@@ -16,9 +18,7 @@ from .._common import checks
 from .._common.types import OPS, Array, ArrayT, AttributeName, Op, Rule, Spacing
 from .._intake.containers import Container
 from .._intake.reading import entry_point, read_plain, work_on
-from .extinction import branches
 from .graph import refuse_nan
-from .rules import RULES, filtered_levels
 from .stored import Immutable, restore_domain, store_domain
 
 

@@ -10,24 +10,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._algorithms import tables
-from .._algorithms.attributes.catalogue import Measure
-from .._algorithms.attributes.entropy import Histogram
-from .._algorithms.attributes.nodes import LOOKED_UP, Nodes, Totals, merge_op
-from .._algorithms.attributes.statistics import Grey, InnerFaces, Statistic
-from .._algorithms.component_trees.chunked import merged_tree, open_nodes
-from .._algorithms.scatter.moments import COUNT
-from .._arrays.domains import Scene
-from .._arrays.indexing import is_root, positions
-from .._arrays.values import arange, cast, copy, equal, full, namespace
-from .._backends import backend_of
-from .._common.types import Array, Rule
-from .._engine.interface import Interval
-from .._runtime.chunked.chunk import Chunk
-from .._runtime.chunked.faces import Faces, kept_numbers, renumbered, touching
-from .._runtime.chunked.scheme import Answer, Box, Growth, Summary, merge_up, patched
-from .._runtime.chunked.tasks import TwoPasses
-from .._trees import rules
+from ..._arrays.domains import Scene
+from ..._arrays.indexing import is_root, positions
+from ..._arrays.values import arange, cast, copy, equal, full, namespace
+from ..._backends import backend_of
+from ..._common.types import Array, Rule
+from ..._runtime.chunked.chunk import Chunk
+from ..._runtime.chunked.faces import Faces, kept_numbers, renumbered, touching
+from ..._runtime.chunked.scheme import Answer, Box, Growth, Summary, merge_up, patched
+from ..._runtime.chunked.tasks import TwoPasses
+from .. import tables
+from ..attributes.catalogue import Measure
+from ..attributes.entropy import Histogram
+from ..attributes.nodes import LOOKED_UP, Nodes, Totals, merge_op
+from ..attributes.statistics import Grey, InnerFaces, Statistic
+from ..component_trees.chunked import merged_tree, open_nodes
+from ..scatter.moments import COUNT
+from . import Interval, rules
 
 
 class Open(NamedTuple):

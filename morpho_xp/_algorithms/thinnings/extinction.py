@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays.indexing import is_root, positions
-from .._arrays.values import cast, equal, full, identity, namespace, select
-from .._backends import backend_of
-from .._common.types import Array
+from ..._arrays.indexing import is_root, positions
+from ..._arrays.values import cast, equal, full, identity, namespace, select
+from ..._backends import backend_of
+from ..._common.types import Array
 
 
 class Branches(NamedTuple):

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._algorithms.attributes.nodes import Nodes
-from .._arrays.indexing import is_root
-from .._arrays.values import as_float, cast, copy, float_distance, kind, namespace, ordered, placed, select, unsigned
-from .._backends import backend_of
-from .._common.types import Array, Rule
+from ..._arrays.indexing import is_root
+from ..._arrays.values import as_float, cast, copy, float_distance, kind, namespace, ordered, placed, select, unsigned
+from ..._backends import backend_of
+from ..._common.types import Array, Rule
+from ..attributes.nodes import Nodes
 
 RULES: tuple[Rule, ...] = ("direct", "min", "max", "subtractive")
 
