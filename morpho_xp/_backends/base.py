@@ -14,6 +14,7 @@ from .._algorithms.labelling.generic import LabelImage
 from .._algorithms.scatter.moments import COUNT, Moment
 from .._algorithms.stencils import LEVEL_WITH, Stencil, outdone
 from .._algorithms.stencils.generic import apply_on_grid
+from .._algorithms.watershed.arrivals import STUCK
 from .._arrays import indexing
 from .._arrays.domains import EdgeList, Grid, PixelGraph, Scene
 from .._arrays.domains.grid import Side
@@ -32,7 +33,6 @@ from .._arrays.values import (
     select,
 )
 from .._common.types import Array
-from .._stages.arrivals import STUCK
 from .._stages.metric import Metric
 from .primitives import Primitives
 

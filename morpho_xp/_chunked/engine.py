@@ -18,6 +18,7 @@ from .._algorithms.stencils import Stencil
 from .._algorithms.stencils import chunked as stencils_chunked
 from .._algorithms.thinnings import Interval
 from .._algorithms.thinnings import chunked as thinnings_chunked
+from .._algorithms.watershed import chunked as watershed_chunked
 from .._arrays.domains import Scene
 from .._arrays.lazy import meta_of
 from .._arrays.values import kind, narrowed_labels
@@ -29,7 +30,7 @@ from .._runtime.chunked.chunk import native, task
 from .._runtime.chunked.keeping import note_as_cheap, read_afresh, reloadable, token_of
 from .._runtime.chunked.scheme import patched
 from .._stages.metric import Metric
-from . import distances, flood, totals
+from . import distances, totals
 
 
 def _pointwise(function: Callable[..., Array], *blocks: Array) -> Array:
@@ -103,7 +104,7 @@ class Chunked(Engine):
 
     def flood(self, scene: Scene, seeds: Array, reach: int | None) -> Flood:
         assert reach is not None, "refused as an argument"
-        return flood.flood(self, scene, seeds, reach)
+        return watershed_chunked.flood(self, scene, seeds, reach)
 
     def distances(self, objects: Array, metric: Metric, dtype: np.dtype) -> Array:
         return distances.distances(objects, metric, dtype)

@@ -12,12 +12,12 @@ from .._algorithms.edge_weights.generic import end_keys
 from .._algorithms.scatter.moments import COUNT
 from .._algorithms.stencils import NEXT_TO, Stencil
 from .._algorithms.thinnings import Interval, rules
+from .._algorithms.watershed import arrivals
 from .._arrays.domains import Grid, ListedGraph, PixelGraph, Scene
 from .._arrays.values import flat, kind, namespace, narrowed_labels
 from .._backends import backend_of
 from .._common.types import Array, DType, Rule
 from .._intake.containers import Container
-from .._stages import arrivals
 from .._stages.metric import Metric
 from .._trees.component_tree import ComponentTree
 from .._trees.graph import inner_edges

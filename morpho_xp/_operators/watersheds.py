@@ -5,13 +5,13 @@ from typing import Any, Literal
 import numpy as np
 
 from .._algorithms.hierarchies import basins_of_minima
+from .._algorithms.watershed import arrivals
 from .._arrays.domains import Scene
 from .._arrays.values import cast, flat, identity, index_dtype, kind, numpy_dtype, only_where, select
 from .._common import checks
 from .._common.types import Array, ArrayT, NumpyArray, numpy_gives
 from .._engine.interface import Engine
 from .._intake.reading import entry_point, read_beside, work_on
-from .._stages import arrivals
 from .._trees.graph import Connectivity, Graph
 from .arguments import Arguments
 from .hierarchies import spanning_of

@@ -28,12 +28,13 @@ from ..._algorithms.stencils import Stencil
 from ..._algorithms.stencils import cpu as stencils_cpu
 from ..._algorithms.tree_sweeps import cpu as tree_sweeps_cpu
 from ..._algorithms.union_find import cpu as union_find_cpu
+from ..._algorithms.watershed.cpu import depths, descent
 from ..._arrays.domains import EdgeList, Scene
 from ..._arrays.domains.grid import Side
 from ..._common.types import Array
 from ..._runtime.cpu import parallel, planes
 from ..base import Backend
-from .distances import depths, descent, euclidean
+from .distances import euclidean
 
 T = TypeVar("T")
 

@@ -23,6 +23,8 @@ from ..._algorithms.spanning_forests.cuda import boruvka, relief
 from ..._algorithms.tree_sweeps import cuda as tree_sweeps_cuda
 from ..._algorithms.tree_sweeps.cuda import sweep
 from ..._algorithms.union_find import cuda as union_find_cuda
+from ..._algorithms.watershed import cuda as watershed_cuda
+from ..._algorithms.watershed.cuda import depths
 from ..._arrays.domains import EdgeList, Grid, ListedGraph, PixelGraph, Scene, Spanning, WeightedGraph
 from ..._arrays.values import cast, flat, index_dtype, select
 from ..._common.types import Array, Op
@@ -43,9 +45,9 @@ class CudaBackend(Backend):
     scatter_moment = staticmethod(scatter_cuda.scatter_moment)
     take = staticmethod(take)
     put = staticmethod(put)
-    grid_depths = staticmethod(distances.depths)
-    ways = staticmethod(distances.ways)
-    pointers = staticmethod(distances.pointers)
+    grid_depths = staticmethod(depths)
+    ways = staticmethod(watershed_cuda.ways)
+    pointers = staticmethod(watershed_cuda.pointers)
     at_roots = staticmethod(union_find_cuda.at_roots)
     spread_parabolas = staticmethod(distances.spread_parabolas)
     as_guest = staticmethod(guests.borrowed_memory)

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ...._algorithms.sorting.cpu import order
 from ...._arrays.domains import EdgeList, Scene
 from ...._arrays.values import index_dtype
 from ...._runtime.cpu import parallel
@@ -21,6 +20,7 @@ from ...._runtime.cpu.padding import Padding
 from ...._runtime.cpu.scans import spread_leftwards, spread_rightwards
 from ...._runtime.cpu.vectors import above, filled, lane, lane_bits, minimum, minus, plus, store
 from ...._runtime.options import thread_count
+from ...sorting.cpu import order
 
 Scratch = tuple[np.ndarray, np.ndarray, np.ndarray]
 

@@ -12,7 +12,7 @@ from ...._runtime.cpu.jit import bits, frozen, kernel, like, s, step, u
 from ...._runtime.cpu.keys import padded_keys
 from ...._runtime.cpu.padding import Padding
 from ...._runtime.cpu.vectors import filled, store
-from ...._stages.arrivals import NOWHERE, STUCK, steps_by_way
+from ..arrivals import NOWHERE, STUCK, steps_by_way
 from .depths import OUTSIDE, padded_depths
 
 Arrivals = tuple[np.ndarray, np.ndarray]  # levels and depths, both unsigned: the outside comes last

@@ -8,10 +8,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._algorithms.stencils import Stencil, nothing, spreading
-from .._arrays.domains import Grid, Scene
-from .._arrays.values import equal, identity, less, select
-from .._common.types import Array
+from ..._arrays.domains import Grid, Scene
+from ..._arrays.values import equal, identity, less, select
+from ..._common.types import Array
+from ..stencils import Stencil, nothing, spreading
 
 STUCK = 254  # in place of a way: no neighbour is less
 NOWHERE = 255  # a marker, or outside the domain

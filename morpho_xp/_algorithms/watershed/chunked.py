@@ -5,16 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._algorithms.spanning_forests.chunked import Keys, Watershed, edge_order, pairs_where
-from .._arrays.domains import Scene
-from .._arrays.values import cast, equal, flat, namespace, select
-from .._backends import backend_of
-from .._common.types import Array
-from .._engine.interface import Engine, Flood
-from .._runtime.chunked.chunk import Chunk
-from .._runtime.chunked.halos import with_halo
-from .._runtime.chunked.scheme import patched
-from .._stages.arrivals import NOWHERE, STUCK, steps_by_way
+from ..._arrays.domains import Scene
+from ..._arrays.values import cast, equal, flat, namespace, select
+from ..._backends import backend_of
+from ..._common.types import Array
+from ..._engine.interface import Engine, Flood
+from ..._runtime.chunked.chunk import Chunk
+from ..._runtime.chunked.halos import with_halo
+from ..._runtime.chunked.scheme import patched
+from ..spanning_forests.chunked import Keys, Watershed, edge_order, pairs_where
+from .arrivals import NOWHERE, STUCK, steps_by_way
 
 SHALLOW = 3  # pixels of this depth or more need only know which of their neighbours are that deep too
 
