@@ -9,6 +9,7 @@ import numpy as np
 from .._algorithms.active_nodes import ActiveNodes, Reduction
 from .._algorithms.active_nodes.criterion import Criterion
 from .._algorithms.active_nodes.generic import resolve
+from .._algorithms.distance import Metric
 from .._algorithms.labelling import Regions
 from .._algorithms.labelling.generic import LabelImage
 from .._algorithms.scatter.moments import COUNT, Moment
@@ -33,7 +34,6 @@ from .._arrays.values import (
     select,
 )
 from .._common.types import Array
-from .._stages.metric import Metric
 from .primitives import Primitives
 
 

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._algorithms.distance import Metric
 from .._algorithms.indexing.generic import look_up
 from .._algorithms.scatter.moments import COUNT, Moment
 from .._algorithms.sorting.generic import stable_order
@@ -14,7 +15,6 @@ from .._arrays import indexing
 from .._arrays.domains import EdgeList, Grid, Scene, Spanning, WeightedGraph
 from .._arrays.values import arange, flat, summable
 from .._common.types import Array, Op
-from .._stages.metric import Metric
 
 T = TypeVar("T")
 

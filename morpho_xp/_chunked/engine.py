@@ -11,6 +11,8 @@ from dask.highlevelgraph import HighLevelGraph
 from .._algorithms.active_nodes.chunked import IncreasingFilter
 from .._algorithms.active_nodes.criterion import Criterion
 from .._algorithms.attributes.catalogue import Measure
+from .._algorithms.distance import Metric
+from .._algorithms.distance import chunked as distance_chunked
 from .._algorithms.extrema.chunked import Extrema
 from .._algorithms.labelling.chunked import components, numbering
 from .._algorithms.spanning_forests.chunked import Watershed
@@ -29,8 +31,7 @@ from .._engine.interface import Custom, Engine, Flood, Total
 from .._runtime.chunked.chunk import native, task
 from .._runtime.chunked.keeping import note_as_cheap, read_afresh, reloadable, token_of
 from .._runtime.chunked.scheme import patched
-from .._stages.metric import Metric
-from . import distances, totals
+from . import totals
 
 
 def _pointwise(function: Callable[..., Array], *blocks: Array) -> Array:
@@ -107,4 +108,4 @@ class Chunked(Engine):
         return watershed_chunked.flood(self, scene, seeds, reach)
 
     def distances(self, objects: Array, metric: Metric, dtype: np.dtype) -> Array:
-        return distances.distances(objects, metric, dtype)
+        return distance_chunked.distances(objects, metric, dtype)

@@ -8,6 +8,7 @@ import numpy as np
 from .._algorithms import tables
 from .._algorithms.active_nodes.criterion import Criterion
 from .._algorithms.attributes.catalogue import Measure
+from .._algorithms.distance import Metric
 from .._algorithms.edge_weights.generic import end_keys
 from .._algorithms.scatter.moments import COUNT
 from .._algorithms.stencils import NEXT_TO, Stencil
@@ -18,7 +19,6 @@ from .._arrays.values import flat, kind, namespace, narrowed_labels
 from .._backends import backend_of
 from .._common.types import Array, DType, Rule
 from .._intake.containers import Container
-from .._stages.metric import Metric
 from .._trees.component_tree import ComponentTree
 from .._trees.graph import inner_edges
 from . import borders

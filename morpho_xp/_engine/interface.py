@@ -7,12 +7,12 @@ import numpy as np
 
 from .._algorithms.active_nodes.criterion import Criterion
 from .._algorithms.attributes.catalogue import Measure
+from .._algorithms.distance import Metric
 from .._algorithms.stencils import Stencil
 from .._algorithms.thinnings import Interval
 from .._arrays.domains import Scene
 from .._common.types import Array, DType, Rule
 from .._intake.containers import Container
-from .._stages.metric import Metric
 from .._trees.component_tree import ComponentTree
 
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from .._algorithms.distance import Metric
 from .._arrays.domains import Grid, Scene
 from .._arrays.values import dtype_named, select
 from .._common import checks
 from .._common.types import Array, DType, NumpyArray, Spacing, numpy_gives
 from .._intake.reading import entry_point
-from .._stages.metric import Metric
 from .._trees.graph import Connectivity, Graph
 from .arguments import Arguments
 from .extrema import h_transform

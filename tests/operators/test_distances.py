@@ -4,7 +4,7 @@ import skimage
 from scipy import ndimage
 
 import morpho_xp as mx
-from morpho_xp._backends.cpu.distances import euclidean
+from morpho_xp._algorithms.distance import cpu as euclidean
 from tests.support import definitions, object_definitions
 from tests.support.cases import assert_same, blobs
 

@@ -11,6 +11,7 @@ from ..._algorithms.active_nodes.cpu.tile_filter import Bound
 from ..._algorithms.active_nodes.criterion import Criterion
 from ..._algorithms.active_nodes.generic import resolve
 from ..._algorithms.component_trees.cpu import whole_tree
+from ..._algorithms.distance import cpu as distance_cpu
 from ..._algorithms.elementwise import cpu as elementwise_cpu
 from ..._algorithms.extrema import cpu as extrema_cpu
 from ..._algorithms.indexing import cpu as indexing_cpu
@@ -34,7 +35,6 @@ from ..._arrays.domains.grid import Side
 from ..._common.types import Array
 from ..._runtime.cpu import parallel, planes
 from ..base import Backend
-from .distances import euclidean
 
 T = TypeVar("T")
 
@@ -67,9 +67,9 @@ class CpuBackend(Backend):
     depths_and_ways = staticmethod(descent.depths_and_ways)
     pointers = staticmethod(descent.pointers)
     at_roots = staticmethod(union_find_cpu.at_roots)
-    squared_distances = staticmethod(euclidean.squared_distances)
-    spread_parabolas = staticmethod(euclidean.spread_parabolas)
-    square_roots = staticmethod(euclidean.square_roots)
+    squared_distances = staticmethod(distance_cpu.squared_distances)
+    spread_parabolas = staticmethod(distance_cpu.spread_parabolas)
+    square_roots = staticmethod(distance_cpu.square_roots)
     moments = staticmethod(of_runs)
     pointwise = staticmethod(elementwise_cpu.pointwise)
 

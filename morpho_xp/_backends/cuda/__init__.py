@@ -9,6 +9,7 @@ import numpy as np
 from ..._algorithms.active_nodes import cuda as active_nodes_cuda
 from ..._algorithms.active_nodes.criterion import Criterion
 from ..._algorithms.component_trees.cuda import deep_tree, graph_tree, ordered_shallow_tree
+from ..._algorithms.distance import cuda as distance_cuda
 from ..._algorithms.edge_weights import generic as edge_weights_generic
 from ..._algorithms.extrema import cuda as extrema_cuda
 from ..._algorithms.indexing.cuda import put, take
@@ -30,7 +31,6 @@ from ..._arrays.values import cast, flat, index_dtype, select
 from ..._common.types import Array, Op
 from ..._runtime.cuda import arrays, guests
 from ..base import Backend
-from . import distances
 
 OLDEST_CUPY = (14, 3)  # before it, scans of 2^31 elements break
 OUT_OF_MEMORY = 2  # cudaErrorMemoryAllocation
@@ -49,7 +49,7 @@ class CudaBackend(Backend):
     ways = staticmethod(watershed_cuda.ways)
     pointers = staticmethod(watershed_cuda.pointers)
     at_roots = staticmethod(union_find_cuda.at_roots)
-    spread_parabolas = staticmethod(distances.spread_parabolas)
+    spread_parabolas = staticmethod(distance_cuda.spread_parabolas)
     as_guest = staticmethod(guests.borrowed_memory)
     handed_over = staticmethod(guests.unpooled)
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays.values import as_float, cast, namespace, select
-from .._common.types import Array, Shape
+from ..._arrays.values import as_float, cast, namespace, select
+from ..._common.types import Array, Shape
 
 FAR_INTEGER = 2**30 - 1  # two of these add up within int32
 

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._runtime.cpu import parallel
-from ...._runtime.cpu.arena import Arena
-from ...._runtime.cpu.jit import bits, frozen, kernel_of_distinct_arrays, like, step, u
-from ...._runtime.cpu.vectors import LANES, above, filled, lanes_of, load, minimum, plus, store
-from ...._runtime.options import thread_count
-from ...._stages.metric import Metric
+from ..._runtime.cpu import parallel
+from ..._runtime.cpu.arena import Arena
+from ..._runtime.cpu.jit import bits, frozen, kernel_of_distinct_arrays, like, step, u
+from ..._runtime.cpu.vectors import LANES, above, filled, lanes_of, load, minimum, plus, store
+from ..._runtime.options import thread_count
+from . import Metric
 
 FARTHEST_TRY = 256  # pixels; a multiple of TRIES
 MEAN_TRY = 96  # from about here on the envelope is quicker

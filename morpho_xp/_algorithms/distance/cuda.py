@@ -10,7 +10,7 @@ from ..._common.types import Array
 from ..._runtime.cuda import launching
 from ..._runtime.cuda.arrays import dense
 from ..._runtime.cuda.launching import Kernels
-from ..._stages.metric import Metric
+from . import Metric
 
 
 def spread_parabolas(squared: Array, axis: int, metric: Metric) -> Array:

@@ -13,15 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays.domains import Grid, Scene
-from .._arrays.domains.grid import Side, Window
-from .._arrays.values import cast, copy, index_dtype, minimum, namespace, select
-from .._backends import backend_of
-from .._common.types import Array, Shape
-from .._runtime.chunked.chunk import Chunk, task
-from .._runtime.chunked.rereading import Index, Key
-from .._runtime.chunked.tasks import TwoPasses
-from .._stages.metric import Metric
+from ..._arrays.domains import Grid, Scene
+from ..._arrays.domains.grid import Side, Window
+from ..._arrays.values import cast, copy, index_dtype, minimum, namespace, select
+from ..._backends import backend_of
+from ..._common.types import Array, Shape
+from ..._runtime.chunked.chunk import Chunk, task
+from ..._runtime.chunked.rereading import Index, Key
+from ..._runtime.chunked.tasks import TwoPasses
+from . import Metric
 
 NONE = -1  # in place of a gap
 BATCH = 1 << 21  # pixels whose distances from a horizon are found at once
