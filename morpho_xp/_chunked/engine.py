@@ -15,6 +15,8 @@ from .._algorithms.distance import Metric
 from .._algorithms.distance import chunked as distance_chunked
 from .._algorithms.extrema.chunked import Extrema
 from .._algorithms.labelling.chunked import components, numbering
+from .._algorithms.reductions import Total
+from .._algorithms.reductions.chunked import applied, delayed
 from .._algorithms.spanning_forests.chunked import Watershed
 from .._algorithms.stencils import Stencil
 from .._algorithms.stencils import chunked as stencils_chunked
@@ -27,11 +29,10 @@ from .._arrays.values import kind, narrowed_labels
 from .._backends import backend_of
 from .._common.types import Array, DType, Rule
 from .._engine import borders
-from .._engine.interface import Custom, Engine, Flood, Total
+from .._engine.interface import Custom, Engine, Flood
 from .._runtime.chunked.chunk import native, task
 from .._runtime.chunked.keeping import note_as_cheap, read_afresh, reloadable, token_of
 from .._runtime.chunked.scheme import patched
-from . import totals
 
 
 def _pointwise(function: Callable[..., Array], *blocks: Array) -> Array:
@@ -55,11 +56,11 @@ class Chunked(Engine):
         return note_as_cheap(da.Array(graph, name, arrays[0].chunks, meta=meta))
 
     def total(self, total: Total, scene: Scene, *others: Array, length: int | None = None) -> Delayed:
-        value = totals.delayed(total, scene, *others)
+        value = delayed(total, scene, *others)
         return Delayed(value.key, value.dask, length)
 
     def with_total(self, total: Total, function: Callable[..., Array], dtype: DType, *arrays: Array) -> Array:
-        return totals.applied(total, function, dtype, *arrays)
+        return applied(total, function, dtype, *arrays)
 
     def stencil(self, stencil: Stencil, scene: Scene, *others: Array) -> Array:
         return stencils_chunked.stencil(stencil, scene, *others)

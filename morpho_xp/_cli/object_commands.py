@@ -9,9 +9,9 @@ from typer import Argument, Option
 
 import morpho_xp as mx
 
+from .._algorithms.measure.table import GREYS, SHAPES
 from .._common import checks
 from .._common.types import Array
-from .._engine.surveys import GREYS, SHAPES
 from .._operators.measurements import DEFAULT, checked_properties
 from .app import In, Out, command
 from .job import Operation, UsageError, as_usage, whole_numbers

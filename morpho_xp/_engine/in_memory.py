@@ -10,6 +10,7 @@ from .._algorithms.active_nodes.criterion import Criterion
 from .._algorithms.attributes.catalogue import Measure
 from .._algorithms.distance import Metric
 from .._algorithms.edge_weights.generic import end_keys
+from .._algorithms.reductions import Total
 from .._algorithms.scatter.moments import COUNT
 from .._algorithms.stencils import NEXT_TO, Stencil
 from .._algorithms.thinnings import Interval, rules
@@ -22,7 +23,7 @@ from .._intake.containers import Container
 from .._trees.component_tree import ComponentTree
 from .._trees.graph import inner_edges
 from . import borders
-from .interface import Custom, Engine, Flood, Total
+from .interface import Custom, Engine, Flood
 
 
 class InMemory(Engine):

@@ -8,6 +8,7 @@ import numpy as np
 from .._algorithms.active_nodes.criterion import Criterion
 from .._algorithms.attributes.catalogue import Measure
 from .._algorithms.distance import Metric
+from .._algorithms.reductions import Total
 from .._algorithms.stencils import Stencil
 from .._algorithms.thinnings import Interval
 from .._arrays.domains import Scene
@@ -22,23 +23,6 @@ class Custom(NamedTuple):
     evaluate: Callable[[ComponentTree], Array]
     container: Container
     spacing: tuple[float, ...] | None
-
-
-def _itself(value: Any) -> Any:
-    return value
-
-
-class Total(NamedTuple):
-    """A small result of a whole image: `finish` of what `merge` makes of a list of results, each `of` a part.
-
-    `of` takes a part's scene and other arrays. If pairs of neighbours count, `across` is the result of those that
-    lie in two parts. It takes the flat arrays at one end of them, and then those at the other.
-    """
-
-    of: Callable[..., Any]
-    merge: Callable[[list[Any]], Any]
-    finish: Callable[[Any], Any] = _itself
-    across: Callable[[Sequence[Array], Sequence[Array]], Any] | None = None
 
 
 class Flood(NamedTuple):

@@ -2,10 +2,10 @@
 
 from typing import Any, Literal
 
+from .._algorithms.adjacency import Contacts
+from .._algorithms.reductions import Total
 from .._common import checks
 from .._common.types import Array
-from .._engine.contacts import Contacts
-from .._engine.interface import Total
 from .._intake.reading import entry_point
 from .._trees.graph import Connectivity
 from .regions import label_image

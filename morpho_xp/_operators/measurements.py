@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._algorithms.attributes.catalogue import info_of
+from .._algorithms.measure.table import GREYS, SHAPES, Survey
+from .._algorithms.reductions import Total
 from .._algorithms.stencils import Stencil, nothing
 from .._arrays.values import full
 from .._common import checks
 from .._common.types import Array, Spacing
-from .._engine.interface import Total
-from .._engine.surveys import GREYS, SHAPES, Survey
 from .._intake.reading import entry_point
 from .regions import label_image
 

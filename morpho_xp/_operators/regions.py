@@ -10,6 +10,7 @@ import numpy as np
 from .._algorithms import tables
 from .._algorithms.attributes import geometry
 from .._algorithms.attributes.catalogue import info_of
+from .._algorithms.measure.largest import is_among, largest
 from .._algorithms.stencils import Stencil
 from .._arrays.domains import Grid, Scene
 from .._arrays.values import (
@@ -29,7 +30,6 @@ from .._common import checks
 from .._common.rounding import eased
 from .._common.types import Array, Op, Spacing, on_labels
 from .._engine.borders import border
-from .._engine.largest import is_among, largest
 from .._intake.reading import entry_point, read
 from .._trees.graph import Connectivity
 from .arguments import Arguments

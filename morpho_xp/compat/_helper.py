@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._algorithms.reductions import Total
 from .._arrays import values as exact
 from .._arrays.domains import Grid, Scene
 from .._arrays.lazy import meta_of
@@ -17,7 +18,6 @@ from .._backends import backend_of
 from .._common import checks
 from .._common.types import Array, DType
 from .._engine.borders import border
-from .._engine.interface import Total
 from .._intake.reading import entry_point, read_plain
 from .._operators.arguments import Arguments
 

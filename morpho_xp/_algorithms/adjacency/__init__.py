@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._algorithms import tables
-from .._arrays.domains import EdgeList, Grid, Scene
-from .._arrays.indexing import positions
-from .._arrays.values import as_float, cast, combine, flat, full, index_dtype, namespace, ordered
-from .._backends import backend_of
-from .._common.types import Array, Op
-from .._intake.containers import Container
-from .._trees.graph import Graph, refuse_nan
+from ..._arrays.domains import EdgeList, Grid, Scene
+from ..._arrays.indexing import positions
+from ..._arrays.values import as_float, cast, combine, flat, full, index_dtype, namespace, ordered
+from ..._backends import backend_of
+from ..._common.types import Array, Op
+from ..._intake.containers import Container
+from ..._trees.graph import Graph, refuse_nan
+from .. import tables
 
 Touching = tuple[Array, list[Array]]  # the labels; and by pair of them the two, the number of contacts and any weight
 

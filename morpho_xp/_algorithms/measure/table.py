@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._algorithms import tables
-from .._algorithms.attributes import geometry
-from .._algorithms.attributes.catalogue import ATTRIBUTES
-from .._algorithms.attributes.geometry import ImageInfo
-from .._algorithms.attributes.nodes import merge_op
-from .._algorithms.attributes.statistics import InnerFaces, Statistic
-from .._algorithms.scatter.moments import COUNT, Moment
-from .._arrays.domains import Scene
-from .._arrays.values import as_float, full, kind, namespace, select
-from .._backends import backend_of
-from .._common.types import Array, Op
-from .._intake.containers import Container
+from ..._arrays.domains import Scene
+from ..._arrays.values import as_float, full, kind, namespace, select
+from ..._backends import backend_of
+from ..._common.types import Array, Op
+from ..._intake.containers import Container
+from .. import tables
+from ..attributes import geometry
+from ..attributes.catalogue import ATTRIBUTES
+from ..attributes.geometry import ImageInfo
+from ..attributes.nodes import merge_op
+from ..attributes.statistics import InnerFaces, Statistic
+from ..scatter.moments import COUNT, Moment
 
 SHAPES = tuple(name for name, each in ATTRIBUTES.items() if each.geometric or name == "area")
 GREYS = ("min", "max", "sum", "mean", "std")

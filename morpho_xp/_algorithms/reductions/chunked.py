@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from dask.delayed import Delayed
 
-from .._arrays.domains import Grid, Scene
-from .._arrays.values import full
-from .._backends import find_backend
-from .._common.types import Array, DType, Shape
-from .._engine.interface import Total
-from .._runtime.chunked.chunk import Chunk, task
-from .._runtime.chunked.faces import Faces, stitch
-from .._runtime.chunked.rereading import Key
-from .._runtime.chunked.scheme import merges_of
-from .._runtime.chunked.tasks import TwoPasses
+from ..._arrays.domains import Grid, Scene
+from ..._arrays.values import full
+from ..._backends import find_backend
+from ..._common.types import Array, DType, Shape
+from ..._runtime.chunked.chunk import Chunk, task
+from ..._runtime.chunked.faces import Faces, stitch
+from ..._runtime.chunked.rereading import Key
+from ..._runtime.chunked.scheme import merges_of
+from ..._runtime.chunked.tasks import TwoPasses
+from . import Total
 
 Part = tuple[Any, Faces]  # the faces hold the domain, and then the arrays
 

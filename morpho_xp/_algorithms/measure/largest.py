@@ -4,13 +4,13 @@ import functools
 
 import numpy as np
 
-from .._algorithms import tables
-from .._algorithms.scatter.moments import COUNT
-from .._arrays.domains import Scene
-from .._arrays.values import full
-from .._backends import backend_of
-from .._common.types import Array
-from .interface import Total
+from ..._arrays.domains import Scene
+from ..._arrays.values import full
+from ..._backends import backend_of
+from ..._common.types import Array
+from .. import tables
+from ..reductions import Total
+from ..scatter.moments import COUNT
 
 
 def largest(count: int, per_label: bool) -> Total:
