@@ -16,6 +16,7 @@ import morpho_xp as mx
 from morpho_xp._algorithms.active_nodes import chunked as increasing
 from morpho_xp._algorithms.active_nodes.criterion import Criterion
 from morpho_xp._algorithms.attributes import catalogue
+from morpho_xp._algorithms.openings import tree_for_criterion
 from morpho_xp._algorithms.scatter.moments import COUNT
 from morpho_xp._algorithms.thinnings import Interval
 from morpho_xp._algorithms.thinnings import chunked as thinning
@@ -87,7 +88,7 @@ def summaries(_):
     grid, sides = Grid.of(shape, 1), tuple((axis, end) for axis in range(3) for end in (0, 1))
     elongation = catalogue.measure_of("", "elongation", grid, catalogue.info_of(shape, grid, None, False))
     problems = (
-        increasing.IncreasingFilter(False, Criterion((COUNT,), lambda count: count >= 500)),
+        increasing.IncreasingFilter(False, Criterion((COUNT,), lambda count: count >= 500), tree_for_criterion),
         thinning.Thinning(False, elongation, [Interval(0.5)]),
     )
     for dtype in (np.uint8, np.uint16, np.float32):

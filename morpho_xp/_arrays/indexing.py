@@ -18,3 +18,6 @@ def positions(flags: Array) -> Array:
 
 def is_root(parent: Array) -> Array:
     return parent == arange(parent.shape[0], parent)
+
+
+OUTSIDE, INACTIVE = -1, -2  # in place of a pixel's node

@@ -48,11 +48,19 @@ def index_dtype(count: int) -> np.dtype:
     return np.dtype(np.int32 if count < WIDE_INDEX_FROM else np.int64)
 
 
+def _dtype_beside(dtype: DType, like: Array) -> DType:
+    """A dtype, named the NumPy way, as the library of `like` names it."""
+    twin = numpy_dtype(dtype)
+    return twin if isinstance(like.dtype, np.dtype) else getattr(namespace(like), twin.name)
+
+
 def cast(array: Array, dtype: DType) -> Array:
     """`array` in a dtype named the NumPy way; no copy if it has that dtype."""
     if isinstance(array, np.ndarray) and isinstance(dtype, type):  # formulas cast many small arrays in each tile
         return array.astype(dtype, copy=False)
     target = numpy_dtype(dtype)
+    if not isinstance(array.dtype, np.dtype):
+        return namespace(array).astype(array, _dtype_beside(target, array), copy=False)
     if array.dtype == target:
         return array
     if subnormals.would_flush(array, array.dtype):
@@ -193,12 +201,12 @@ def beside(array: Array, like: Array) -> Array:
 def full(shape: Any, value: Any, dtype: DType, like: Array) -> Array:
     if subnormals.would_flush(like, dtype):
         return full(shape, np.float32(value).view(np.uint32), np.uint32, like).view(np.float32)
-    return namespace(like).full(shape, value, dtype=numpy_dtype(dtype), **placed(like))
+    return namespace(like).full(shape, value, dtype=_dtype_beside(dtype, like), **placed(like))
 
 
 def arange(count: int, like: Array) -> Array:
     """0 .. count - 1 as indices, on the device of `like`."""
-    return namespace(like).arange(count, dtype=index_dtype(count), **placed(like))
+    return namespace(like).arange(count, dtype=_dtype_beside(index_dtype(count), like), **placed(like))
 
 
 def flat(array: Array) -> Array:
@@ -235,9 +243,3 @@ def shifted(values: Array, h: float, up: bool) -> Array:
     else:
         moved = unsigned(xp.maximum(levels, constant(lowest + steps, levels))) - steps
     return cast(moved, values.dtype)
-
-
-def narrowed_labels(labels: Array, count: int, dtype: np.dtype) -> Array:
-    if count > np.iinfo(dtype).max:
-        raise OverflowError(f"dtype {dtype} holds at most {np.iinfo(dtype).max} labels, and the image has {count}")
-    return cast(labels, dtype)

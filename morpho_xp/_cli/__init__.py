@@ -37,7 +37,6 @@ def _complain(message: object, status: int) -> int:
 
 
 def run(arguments: list[str]) -> int:
-    from . import commands, object_commands
     from . import commands, object_commands  # noqa: F401
     from .app import app
     from .job import UsageError

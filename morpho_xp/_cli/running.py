@@ -14,10 +14,10 @@ import numpy as np
 from .. import __version__, options
 from .._common import checks
 from .._common.types import Array
-from .._intake.reading import on_host
 from .._io import Writer
 from .._io.drafts import drafted, scratch_of
 from .._io.model import FileError, Source, blamed_on, library
+from .._runtime.devices import to_host
 from .._runtime.notices import logged_to
 from .._runtime.options import default_threads
 from .._runtime.resources import SeamsTooLarge, memory_limit
@@ -56,7 +56,7 @@ def _in_memory(job: Job, chosen: Plan, arrays: dict[str, Array], reporter: Repor
     def computed(turn: int) -> Any:
         with options(progress=lambda done, total: reporter.advance((turn + done / total) / len(pieces))):
             result = job.compute(arrays, pieces[turn], cupy.asarray if cupy else np.asarray)
-        return {name: on_host(each) for name, each in result.items()} if isinstance(result, dict) else on_host(result)
+        return {name: to_host(each) for name, each in result.items()} if isinstance(result, dict) else to_host(result)
 
     if not job.operation.gives_image:
         return list(map(computed, range(len(pieces))))

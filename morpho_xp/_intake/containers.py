@@ -10,8 +10,8 @@ import numpy as np
 
 from .._arrays.masks import is_data_array
 from .._arrays.values import equal, exactly, namespace, numpy_dtype
-from .._backends import backend_of
 from .._common.types import Array
+from .._runtime.devices import foreign_memory, handed_over, working_on
 
 
 class Axes(NamedTuple):
@@ -82,7 +82,7 @@ class Container(NamedTuple):
     def result(self, array: Array, is_grey: bool = False) -> Array:
         if self.library is None:
             return array
-        out = importlib.import_module(self.library).from_dlpack(backend_of(array).handed_over(array))
+        out = importlib.import_module(self.library).from_dlpack(handed_over(array))
         if self.library.startswith("jax") and out.dtype != array.dtype:
             _check_narrowed(array, out.dtype, is_grey)
         return out
@@ -114,8 +114,7 @@ class Container(NamedTuple):
             view = array.view()
             view.flags.writeable = False
             return view
-        backend = backend_of(array)
-        with backend.working_on(array), backend.as_guest() if self.library else nullcontext():
+        with working_on(array), foreign_memory(array) if self.library else nullcontext():
             return self.result(namespace(array).asarray(array, copy=True))
 
     def stored(self) -> dict[str, Any]:

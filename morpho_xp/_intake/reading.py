@@ -1,7 +1,7 @@
 """The one way in and out for arrays: from any library to a backend's own, and back."""
 
 import functools
-import importlib
+import importlib.util
 from collections.abc import Callable
 from contextlib import ExitStack
 from contextvars import ContextVar
@@ -12,10 +12,11 @@ import numpy as np
 
 from .._arrays.lazy import is_lazy, meta_of
 from .._arrays.masks import has_mask, is_data_array
-from .._arrays.values import numpy_dtype
-from .._backends import backend_of, find_backend
+from .._arrays.values import beside, numpy_dtype
 from .._common.types import Array, Shape
-from .._runtime.options import bound, on_threads, put_off_progress, reports_progress, thread_count
+from .._runtime.devices import foreign_memory, to_host, working_on
+from .._runtime.first_use import imported
+from .._runtime.options import bound, on_threads, reports_progress, thread_count
 from .containers import Axes, Container, fill_value_of, masked
 
 P = ParamSpec("P")
@@ -39,17 +40,20 @@ def entry_point(function: Callable[P, T]) -> Callable[P, T]:
 
 def work_on(array: Array, container: Container) -> None:
     """Make the device of `array` current for the rest of the call."""
-    if is_lazy(array):
-        put_off_progress()
-        return
-    backend = backend_of(array)
-    _scope.get().enter_context(backend.working_on(array))
+    _scope.get().enter_context(working_on(array))
     if container.library is not None:
-        _scope.get().enter_context(backend.as_guest())
+        _scope.get().enter_context(foreign_memory(array))
 
 
-def on_host(array: Array) -> np.ndarray:
-    return backend_of(array).to_host(array)
+def refuse_graph_on_chunks(name: str, image: Array) -> None:
+    if is_lazy(image):
+        raise TypeError(f"{name} must be a number or a structure for a Dask array, got a Graph: compute the array")
+
+
+def refuse_beyond_cpu(name: str, array: Array, what: str, alternative: str) -> None:
+    if not isinstance(array, np.ndarray):
+        came, advice = ("a Dask array", "compute a part") if is_lazy(array) else ("one on a GPU", "copy it to the host")
+        raise TypeError(f"{name} must be an array on the CPU for {what}, got {came}: {advice}, or {alternative}")
 
 
 def refuse_lazy(name: str, array: Array, what: str) -> None:
@@ -98,6 +102,15 @@ def read_plain(name: str, given: Any, first: Array, *shapes: Shape, unused: Call
     return array
 
 
+def read_table(name: str, given: Any, image: Array) -> Array:
+    """A small array of any shape, on the device of `image`. Chunks may lie anywhere, so theirs is on the host."""
+    if not is_lazy(image):
+        return beside(read(name, given)[0], image) if isinstance(given, list) else read_plain(name, given, image)
+    if is_lazy(given):
+        raise TypeError(f"{name} must be in memory, got a Dask array: compute it first")
+    return to_host(read_plain(name, given, read(name, given)[0]))
+
+
 def _place(array: Array, exact: bool) -> str:
     array = meta_of(array) if is_lazy(array) else array
     if isinstance(array, np.ndarray):
@@ -131,13 +144,13 @@ def _unwrap(name: str, given: Any) -> tuple[Array, Container]:
         plain = np.empty((0,) * given.ndim, given.dtype)
         return given.map_blocks(np.ma.getdata, meta=plain), Container(None, lazy.getmaskarray(given), given)
     if not isinstance(given, np.ndarray | np.generic):
-        if find_backend(given):
+        if array_api_compat.is_cupy_array(given):
             return given, Container()
         if hasattr(given, "__dlpack_device__") and array_api_compat.is_array_api_obj(given):
             library = "torch" if array_api_compat.is_torch_array(given) else given.__array_namespace__().__name__
             return _through_dlpack(name, given), Container(library)
         if hasattr(given, "__cuda_array_interface__"):  # such an object has no way to take a result back
-            return _guests(name).from_interface(given), Container("cupy")
+            return _foreign_arrays(name).from_interface(given), Container("cupy")
         if is_lazy(getattr(given, "data", None)):
             raise TypeError(f"{name} wraps a Dask array, which would be loaded whole: pass its .data")
     try:
@@ -167,12 +180,10 @@ def _with_any_mask(given: Any) -> np.ndarray:
     return np.ma.masked_array(values, np.broadcast_to(given.mask, values.shape) != 0)
 
 
-def _guests(name: str) -> Any:
-    try:
-        from .._runtime.cuda import guests
-    except ImportError:
-        raise TypeError(f"{name} is on a GPU, which needs CuPy: install the extra cuda12 or cuda13") from None
-    return guests
+def _foreign_arrays(name: str) -> Any:
+    if not importlib.util.find_spec("cupy"):
+        raise TypeError(f"{name} is on a GPU, which needs CuPy: install the extra cuda12 or cuda13")
+    return imported("._runtime.cuda.foreign")
 
 
 def _through_dlpack(name: str, given: Any) -> Array:
@@ -183,7 +194,7 @@ def _through_dlpack(name: str, given: Any) -> Array:
             return np.from_dlpack(plain)
         if device not in _DLPACK_CUDA:
             raise TypeError("its device is neither the CPU nor a CUDA GPU")
-        return _guests(name).from_dlpack(plain, number)
+        return _foreign_arrays(name).from_dlpack(plain, number)
     except (BufferError, RuntimeError, TypeError, ValueError) as error:
         came = f"{given.dtype} on {getattr(given, 'device', 'an unknown device')}"
         raise TypeError(f"{name} must be an array that DLPack can share, got {came}: {error}") from None

@@ -1,13 +1,15 @@
 """The graph of the labels that touch."""
 
+import functools
 from typing import Any, Literal
 
-from .._algorithms.adjacency import Contacts
-from .._algorithms.reductions import Total
+from .._algorithms.adjacency import Contacts, Touching
+from .._algorithms.reductions import Total, reduce_image
 from .._common import checks
 from .._common.types import Array
+from .._intake.containers import Container
 from .._intake.reading import entry_point
-from .._trees.graph import Connectivity
+from .._trees.graph import Connectivity, Graph, refuse_nan
 from .regions import label_image
 
 
@@ -36,6 +38,15 @@ def region_graph(
     call = label_image(labels, mask)
     weight = checks.choice("weight", weight, ("min", "mean", "max"))
     others = [] if relief is None else [each for each in call.with_gaps("relief", relief) if each is not None]
-    contacts = Contacts(weight if others else None, call.container)
-    total = Total(contacts.of, contacts.merge, contacts.finish, contacts.across)
-    return call.engine.total(total, call.scene(connectivity), *others, length=2)
+    contacts = Contacts(weight if others else None)
+    total = Total(
+        contacts.of, contacts.merge, functools.partial(_graph, contacts, call.container.library), contacts.across
+    )
+    return reduce_image(total, call.scene(connectivity), *others, length=2)
+
+
+def _graph(contacts: Contacts, library: str | None, touching: Touching) -> tuple[Graph, Array]:
+    edges, weights, labels = contacts.finish(touching)
+    refuse_nan("the mean of relief", weights)
+    container = Container(library)
+    return Graph._of(edges, weights, container, (edges.size,), None), container.result(labels)

@@ -4,26 +4,19 @@ from typing import Any
 
 import numpy as np
 
+from .._algorithms.elementwise import may_hold_false, may_hold_nan, may_hold_negative_zero, pointwise
 from .._arrays.domains import Domain, Grid, Scene
-from .._arrays.lazy import is_lazy
-from .._arrays.values import cast, equal, holds_negative_zero, kind, left_alone, namespace, numpy_dtype
+from .._arrays.values import cast, equal, kind, left_alone, namespace, numpy_dtype
 from .._common import checks
 from .._common.types import Array, DType
-from .._engine.in_memory import InMemory
-from .._engine.interface import Engine
 from .._intake.containers import Container
-from .._intake.reading import on_host, read, read_beside, read_plain, work_on
-from .._runtime.first_use import FIRST_USE
+from .._intake.reading import read, read_beside, refuse_graph_on_chunks, work_on
+from .._runtime.devices import aligned_with, delivered, without_empty_chunks
 from .._trees.graph import Connectivity, Graph
 
 
 def _is_number(values: Array) -> Array:
     return values == values
-
-
-def _holds_nan(values: Array) -> bool:
-    """With no array of flags, since most images have none."""
-    return 0 not in values.shape and not bool(_is_number(namespace(values).max(values)))
 
 
 def _choose(condition: Array, chosen: Array, otherwise: Array) -> Array:
@@ -33,29 +26,16 @@ def _choose(condition: Array, chosen: Array, otherwise: Array) -> Array:
 class Arguments:
     """The arrays of one call. Each NaN, masked entry or False in the mask takes a pixel out of `inside`."""
 
-    engine: Engine
-
     def __init__(self, image: Any, mask: Any = None, name: str = "image", container: Container | None = None) -> None:
         """With a `container`, the image is a part of an array that has been read."""
         self.image, self.container = read(name, image) if container is None else (image, container)
         if self.image.ndim == 0:
             raise ValueError(f"{name} must have at least one axis, got the single value {image!r}")
         work_on(self.image, self.container)
-        if is_lazy(self.image):
-            with FIRST_USE:
-                from .. import _chunked
-
-            self.image = _chunked.without_empty_chunks(self.image)
-            self.engine = _chunked.Chunked()
-        else:
-            self.engine = InMemory(self.image)
+        self.image = without_empty_chunks(self.image)
         self.inside: Array | None = None
         self._leave_out(self.image, self._aligned(self.container.hidden))
         self._apply_mask(mask)
-
-    @property
-    def is_chunked(self) -> bool:
-        return is_lazy(self.image)
 
     def channels(self, channel_axis: Any, mask: Any) -> tuple[int, list["Arguments"]]:
         """The axis, and the arguments of each channel. The mask has the shape of one, or of all."""
@@ -90,46 +70,36 @@ class Arguments:
     def filled(self, name: str, given: Any) -> Array:
         """A second image whose masked entries count as 0."""
         values, hidden = self._beside(name, given)
-        return values if hidden is None else self.engine.pointwise(np.multiply, values, ~hidden)
+        return values if hidden is None else pointwise(np.multiply, values, ~hidden)
 
     def with_gaps(self, name: str, given: Any) -> tuple[Array, Array | None]:
         """A second image, and the flags of its values, unless none is NaN or masked. The domain stays as it is."""
         values, hidden = self._beside(name, given)
         return values, self._known(values, hidden)
 
-    def table(self, name: str, given: Any) -> Array:
-        """A small array of any shape. Chunks may lie anywhere, so for them it is on the host."""
-        if not self.is_chunked:
-            return read_plain(name, given, self.image)
-        if is_lazy(given):
-            raise TypeError(f"{name} must be in memory, got a Dask array: compute it first")
-        return on_host(read_plain(name, given, read(name, given)[0]))
-
     def cast(self, values: Array, dtype: DType) -> Array:
         same = numpy_dtype(values.dtype) == dtype
-        return values if same else self.engine.pointwise(lambda part: cast(part, dtype), values)
+        return values if same else pointwise(lambda part: cast(part, dtype), values)
 
     def nonzero(self) -> Array:
-        return (
-            self.image if kind(self.image) == "b" else self.engine.pointwise(lambda part: ~equal(part, 0), self.image)
-        )
+        return self.image if kind(self.image) == "b" else pointwise(lambda part: ~equal(part, 0), self.image)
 
     def restrict(self, region: Array) -> None:
-        if is_lazy(region) or not bool(namespace(region).all(region)):
+        if may_hold_false(region):
             self.inside = region if self.inside is None else self.inside & region
 
     def scene(self, connectivity: Connectivity, periodic: Any = False, name: str = "connectivity") -> Scene:
         return Scene(self.image, self._domain(name, connectivity, periodic), self.inside)
 
     def choose(self, condition: Array, chosen: Array, otherwise: Array) -> Array:
-        return self.engine.pointwise(_choose, condition, chosen, otherwise)
+        return pointwise(_choose, condition, chosen, otherwise)
 
     def restored(self, filtered: Array) -> Array:
         """`filtered` with the input's values outside the domain, and with the signs of the zeros that it keeps."""
         if self.inside is not None:
-            return self.engine.pointwise(left_alone, filtered, self.image, self.inside)
-        if kind(self.image) == "f" and (self.is_chunked or holds_negative_zero(self.image)):
-            return self.engine.pointwise(left_alone, filtered, self.image)
+            return pointwise(left_alone, filtered, self.image, self.inside)
+        if kind(self.image) == "f" and may_hold_negative_zero(self.image):
+            return pointwise(left_alone, filtered, self.image)
         return filtered
 
     def grey_result(self, filtered: Array) -> Array:
@@ -140,7 +110,7 @@ class Arguments:
         return self.result(self.restored(labels))
 
     def result(self, image: Array, is_grey: bool = False) -> Array:
-        return self.container.labelled(self.engine.delivered(self.container.unlabelled(image, is_grey)), is_grey)
+        return self.container.labelled(delivered(self.container.unlabelled(image, is_grey)), is_grey)
 
     def _apply_mask(self, mask: Any) -> None:
         if mask is not None:
@@ -155,16 +125,12 @@ class Arguments:
         return self._aligned(values), self._aligned(container.hidden)
 
     def _aligned(self, array: Array | None) -> Array:
-        if array is None or not is_lazy(self.image):
-            return array
-        from .._chunked import chunked_like
-
-        return chunked_like(array, self.image)
+        return None if array is None else aligned_with(self.image, array)
 
     def _known(self, values: Array, hidden: Array | None) -> Array | None:
         known = None if hidden is None else ~hidden
-        if kind(values) == "f" and (is_lazy(values) or _holds_nan(values)):
-            is_number = self.engine.pointwise(_is_number, values)
+        if kind(values) == "f" and may_hold_nan(values):
+            is_number = pointwise(_is_number, values)
             return is_number if known is None else known & is_number
         return known
 
@@ -175,8 +141,7 @@ class Arguments:
     def _domain(self, name: str, connectivity: Connectivity, periodic: Any) -> Domain:
         if not isinstance(connectivity, Graph):
             return Grid.of(self.image.shape, connectivity, periodic, name)
-        if is_lazy(self.image):
-            raise TypeError(f"{name} must be a number or a structure for a Dask array, got a Graph: compute the array")
+        refuse_graph_on_chunks(name, self.image)
         if periodic is not False:
             raise ValueError(f"periodic must be False on a Graph, which has no axes, got {periodic!r}")
         size = connectivity.num_vertices

@@ -4,15 +4,16 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from .._algorithms.active_nodes.criterion import Criterion
+from .._algorithms.attributes import TreeFunction
 from .._algorithms.attributes.catalogue import ATTRIBUTES, Measure, info_of, measure_of
+from .._algorithms.openings import apply_opening
 from .._algorithms.scatter.moments import Moment
-from .._algorithms.thinnings import Interval
+from .._algorithms.thinnings import Interval, apply_thinnings
 from .._arrays.domains import Scene
 from .._arrays.values import as_float
 from .._common import checks
 from .._common.rounding import eased
 from .._common.types import Array, IncreasingName, ScalarName, Spacing
-from .._engine.interface import Custom
 from .._intake.reading import read_plain, refuse_lazy
 from .._trees.component_tree import ComponentTree
 from .._trees.graph import Connectivity, refuse_nan
@@ -25,11 +26,13 @@ ScalarAttribute: TypeAlias = ScalarName | AttributeFunction
 
 def measure(
     call: Arguments, scene: Scene, attribute: Any, spacing: Spacing, dark: bool, increasing: bool = False
-) -> Measure | Custom:
+) -> Measure | TreeFunction:
     info = info_of(scene.values.shape, scene.domain, spacing, dark)
     if callable(attribute):
         refuse_lazy("image", scene.values, "the tree for an attribute function")
-        return Custom(_checked(attribute, increasing), call.container, None if spacing is None else info.spacing)
+        evaluate = _checked(attribute, increasing)
+        sides = None if spacing is None else info.spacing
+        return lambda tree: evaluate(ComponentTree._of(tree, scene, call.container, sides))
     found = measure_of("attribute", attribute, scene.domain, info)
     if ATTRIBUTES[attribute].per_axis:
         raise ValueError(f"attribute must give one value per node, got {attribute!r}: read it with tree.attribute")
@@ -78,10 +81,10 @@ def opening(
     threshold = checks.real("threshold", threshold)
     found = measure(call, scene, attribute, spacing, dark, increasing=True)
     wanted = passing(attribute, spacing, call.image.ndim, threshold)
-    if isinstance(found, Custom) or not all(isinstance(each, Moment) for each in found.statistics):
-        return call.grey_result(call.engine.thinnings(scene, dark, found, [wanted], "max")[0])
+    if not isinstance(found, Measure) or not all(isinstance(each, Moment) for each in found.statistics):
+        return call.grey_result(apply_thinnings(scene, dark, found, [wanted], "max")[0])
     moments = tuple(each for each in found.statistics if isinstance(each, Moment))
     _, formula, least = found
     surely = None if least is None else lambda count: wanted.holds(least(count))
     criterion = Criterion(moments, lambda *totals: wanted.holds(formula(*totals)), surely)
-    return call.grey_result(call.engine.opening(scene, dark, criterion))
+    return call.grey_result(apply_opening(scene, dark, criterion))

@@ -5,7 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._algorithms.distance import Metric
+from .._algorithms.distance import Metric, euclidean_distances
+from .._algorithms.elementwise import pointwise
+from .._algorithms.extrema import regional_extrema
+from .._algorithms.labelling import label_zones
 from .._arrays.domains import Grid, Scene
 from .._arrays.values import dtype_named, select
 from .._common import checks
@@ -32,7 +35,7 @@ def distance_transform(image: Array, *, spacing: Spacing = None, dtype: DType = 
     call = Arguments(image)
     distance = _distances(call, call.nonzero(), spacing, _float_dtype(dtype))
     if call.inside is not None:
-        distance = call.engine.pointwise(lambda part, inside: select(~inside, math.nan, part), distance, call.inside)
+        distance = pointwise(lambda part, inside: select(~inside, math.nan, part), distance, call.inside)
     return call.result(distance)
 
 
@@ -66,24 +69,23 @@ def split_objects(
     if checks.number("h", h) < 0:
         raise ValueError(f"h must be at least 0, got {h}")
     lines = checks.flag("lines", lines)
-    reach = checked_reach(call, reach)
-    engine = call.engine
+    reach = checked_reach(reach)
     objects = call.nonzero()
     scene = call.scene(connectivity).within(objects)
     distance = _distances(call, objects, spacing, np.dtype(np.float32))
-    cores = engine.extrema(h_transform(engine, scene.showing(distance), h, dark=False), dark=False)
-    seeds, count = engine.label(Scene(cores, scene.domain), False)
-    relief = scene.showing(engine.pointwise(lambda part: -part, distance))
+    cores = regional_extrema(h_transform(scene.showing(distance), h, dark=False), dark=False)
+    seeds, count = label_zones(Scene(cores, scene.domain), False)
+    relief = scene.showing(pointwise(lambda part: -part, distance))
     del distance, cores
-    return call.result(flooded(engine, levels(engine, relief, seeds), seeds, reach, lines)), count
+    return call.result(flooded(levels(relief, seeds), seeds, reach, lines)), count
 
 
 def _distances(call: Arguments, objects: Array, spacing: Spacing, dtype: np.dtype) -> Array:
     shape = Grid.of(objects.shape, 1).shape
     metric = Metric.of(shape, checks.spacing(spacing, len(shape)))
     if call.inside is not None:
-        objects = call.engine.pointwise(lambda part, inside: part | ~inside, objects, call.inside)
-    return call.engine.distances(objects, metric, dtype)
+        objects = pointwise(lambda part, inside: part | ~inside, objects, call.inside)
+    return euclidean_distances(objects, metric, dtype)
 
 
 def _float_dtype(dtype: DType) -> np.dtype:

@@ -2,11 +2,13 @@
 
 import math
 
+from .._algorithms.elementwise import pointwise
+from .._algorithms.extrema import regional_extrema
+from .._algorithms.reconstruction import reconstruct
 from .._arrays.domains import Scene
 from .._arrays.values import kind, shifted
 from .._common import checks
 from .._common.types import Array, NumpyArray, numpy_gives
-from .._engine.interface import Engine
 from .._intake.reading import entry_point
 from .._trees.graph import Connectivity
 from .arguments import Arguments
@@ -23,7 +25,7 @@ def regional_maxima(image: Array, *, connectivity: Connectivity = 1, mask: Array
     array([False,  True,  True, False, False,  True])
     """
     call = Arguments(image, mask)
-    return call.result(call.engine.extrema(call.scene(connectivity), dark=False))
+    return call.result(regional_extrema(call.scene(connectivity), dark=False))
 
 
 @numpy_gives(NumpyArray)
@@ -37,7 +39,7 @@ def regional_minima(image: Array, *, connectivity: Connectivity = 1, mask: Array
     array([ True, False, False,  True,  True, False])
     """
     call = Arguments(image, mask)
-    return call.result(call.engine.extrema(call.scene(connectivity), dark=True))
+    return call.result(regional_extrema(call.scene(connectivity), dark=True))
 
 
 @numpy_gives(NumpyArray)
@@ -52,7 +54,7 @@ def h_maxima_transform(image: Array, h: float, *, connectivity: Connectivity = 1
     array([0, 3, 3, 3, 0])
     """
     call = Arguments(image, mask)
-    return call.grey_result(h_transform(call.engine, call.scene(connectivity), h, dark=False).values)
+    return call.grey_result(h_transform(call.scene(connectivity), h, dark=False).values)
 
 
 @numpy_gives(NumpyArray)
@@ -64,7 +66,7 @@ def h_minima_transform(image: Array, h: float, *, connectivity: Connectivity = 1
     array([9, 6, 6, 6, 9])
     """
     call = Arguments(image, mask)
-    return call.grey_result(h_transform(call.engine, call.scene(connectivity), h, dark=True).values)
+    return call.grey_result(h_transform(call.scene(connectivity), h, dark=True).values)
 
 
 @numpy_gives(NumpyArray)
@@ -93,14 +95,14 @@ def _extended(call: Arguments, h: float, connectivity: Connectivity, dark: bool)
     """Among integers, all that is within `h` of a peak is within its whole part."""
     h = checks.number("h", h)
     h = math.floor(h) if kind(call.image) != "f" and 0 < h < math.inf else h
-    return call.result(call.engine.extrema(h_transform(call.engine, call.scene(connectivity), h, dark), dark))
+    return call.result(regional_extrema(h_transform(call.scene(connectivity), h, dark), dark))
 
 
-def h_transform(engine: Engine, scene: Scene, h: float, dark: bool) -> Scene:
+def h_transform(scene: Scene, h: float, dark: bool) -> Scene:
     h = checks.number("h", h)
     if h < 0:
         raise ValueError(f"h must be at least 0, got {h}")
     if kind(scene.values) != "f" and h != math.inf and h != int(h):
         raise ValueError(f"h must be a whole number for an image of dtype {scene.values.dtype}, got {h}")
-    marker = engine.pointwise(lambda values: shifted(values, h, up=dark), scene.values)
-    return scene.showing(engine.reconstruct(marker, scene, dark, overwrite=True))
+    marker = pointwise(lambda values: shifted(values, h, up=dark), scene.values)
+    return scene.showing(reconstruct(marker, scene, dark, overwrite=True))

@@ -2,20 +2,21 @@
 
 from typing import Literal
 
-from .._algorithms.stencils import spreading
+from .._algorithms.elementwise import pointwise
+from .._algorithms.labelling import marked_regions
+from .._algorithms.reconstruction import reconstruct, reconstruct_from_border
+from .._algorithms.stencils import apply_stencil, border, spreading
 from .._arrays.domains import Grid
 from .._arrays.values import cast, distance, kind, less_equal, namespace
 from .._common import checks
 from .._common.types import Array, NumpyArray, numpy_gives, with_marker
-from .._engine.borders import border
-from .._engine.interface import Engine
 from .._intake.reading import entry_point
 from .._trees.graph import Connectivity
 from .arguments import Arguments
 
 
-def not_above(engine: Engine, a: Array, b: Array) -> Array:
-    return engine.pointwise(less_equal, a, b)
+def not_above(a: Array, b: Array) -> Array:
+    return pointwise(less_equal, a, b)
 
 
 @with_marker
@@ -41,13 +42,12 @@ def reconstruction(
     method = checks.choice("method", method, ("dilation", "erosion", "self-dual"))
     marker = call.grey("marker", marker)
     scene = call.scene(connectivity)
-    engine = call.engine
     if method != "self-dual":
-        return call.grey_result(engine.reconstruct(marker, scene, dark=method == "erosion"))
-    under = not_above(engine, marker, scene.values)
-    over = not_above(engine, scene.values, marker)
-    risen = engine.reconstruct(marker, scene.within(under), dark=False)
-    return call.grey_result(call.choose(under, risen, engine.reconstruct(marker, scene.within(over), dark=True)))
+        return call.grey_result(reconstruct(marker, scene, dark=method == "erosion"))
+    under = not_above(marker, scene.values)
+    over = not_above(scene.values, marker)
+    risen = reconstruct(marker, scene.within(under), dark=False)
+    return call.grey_result(call.choose(under, risen, reconstruct(marker, scene.within(over), dark=True)))
 
 
 @with_marker
@@ -64,12 +64,9 @@ def leveling(marker: Array, image: Array, *, connectivity: Connectivity = 1, mas
     call = Arguments(image, mask)
     marker = call.grey("marker", marker)
     scene = call.scene(connectivity)
-    engine = call.engine
-    risen = engine.reconstruct(
-        engine.stencil(spreading("max"), scene.showing(marker)), scene, dark=False, overwrite=True
-    )
-    sunk = engine.reconstruct(engine.stencil(spreading("min"), scene.showing(marker)), scene, dark=True, overwrite=True)
-    return call.grey_result(call.choose(not_above(engine, marker, scene.values), risen, sunk))
+    risen = reconstruct(apply_stencil(spreading("max"), scene.showing(marker)), scene, dark=False, overwrite=True)
+    sunk = reconstruct(apply_stencil(spreading("min"), scene.showing(marker)), scene, dark=True, overwrite=True)
+    return call.grey_result(call.choose(not_above(marker, scene.values), risen, sunk))
 
 
 @numpy_gives(NumpyArray)
@@ -101,15 +98,15 @@ def clear_border(image: Array, *, connectivity: Connectivity = 1, mask: Array | 
     """
     call = Arguments(image, mask)
     reached = _from_border(call, connectivity, dark=False)
-    return call.grey_result(call.engine.pointwise(_difference, call.image, call.restored(reached)))
+    return call.grey_result(pointwise(_difference, call.image, call.restored(reached)))
 
 
 def _from_border(call: Arguments, connectivity: Connectivity, dark: bool) -> Array:
     scene = call.scene(connectivity)
     if not isinstance(scene.domain, Grid) or not scene.domain.offsets:  # only there can a piece lack a border
-        edge = border(call.engine, scene)
-        call.restrict(call.engine.marked(edge, scene.showing(edge | True)))
-    return call.engine.reconstruct_from_border(scene, dark)
+        edge = border(scene)
+        call.restrict(marked_regions(edge, scene.showing(edge | True)))
+    return reconstruct_from_border(scene, dark)
 
 
 def _difference(image: Array, below: Array) -> Array:

@@ -6,8 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from .._algorithms.attributes.nodes import accumulate
-from .._algorithms.edge_weights import WEIGHTS
-from .._algorithms.edge_weights.generic import edge_numbers, end_keys, listed
+from .._algorithms.edge_weights import WEIGHTS, edge_keys, edge_numbers, list_edges
 from .._algorithms.hierarchies import Inner, Merges, canonical, reweighted
 from .._arrays.domains import EdgeList, PixelGraph, Spanning
 from .._arrays.values import arange, as_float, cast, copy, distance, flat, kind, less, namespace, numpy_dtype, ordered
@@ -56,12 +55,12 @@ def image_graph(
     inside = None if scene.inside is None else copy(scene.inside)
     if isinstance(scene.domain, EdgeList):
         edges = inner_edges(scene.domain, inside)
-        weights = end_keys(values, call.image.ndim, rule, edges)[0]
+        weights = edge_keys(values, call.image.ndim, rule, edges)[0]
         refuse_nan("the means of neighbours", weights)
         return Graph._of(edges, weights, call.container, call.image.shape, inside)
     pixels = PixelGraph(copy(values), scene.domain, inside, rule)
     if rule == "mean" and kind(values) == "f" and bool(xp.any(values == -np.inf)):
-        refuse_nan("the means of neighbours", listed(pixels).keys[0])
+        refuse_nan("the means of neighbours", list_edges(pixels).keys[0])
     return Graph._of(pixels, None, call.container, call.image.shape, inside)
 
 

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .._algorithms.elementwise import pointwise
+from .._algorithms.labelling import cast_labels, label_zones
 from .._arrays.values import dtype_named, exactly
 from .._common import checks
 from .._common.types import Array, DType, NumpyArray, numpy_gives
@@ -44,8 +46,8 @@ def label(
         background = None
     if background is not None:
         background = exactly(checks.number("background", background), call.image.dtype)
-    labels, count = call.engine.label(scene, background, wanted)
-    return call.result(labels), count
+    labels, count = label_zones(scene, background)
+    return call.result(labels if wanted is None else cast_labels(labels, count, wanted)), count
 
 
 @numpy_gives(tuple[NumpyArray, int, int])
@@ -73,10 +75,10 @@ def label_with_background(
     else:
         around = call.scene(background_connectivity, name="background_connectivity")
     binary = call.nonzero()
-    objects, object_count = call.engine.label(scene.showing(binary), False)
-    holes, hole_count = call.engine.label(around.showing(binary), True)
+    objects, object_count = label_zones(scene.showing(binary), False)
+    holes, hole_count = label_zones(around.showing(binary), True)
     return (
-        call.result(call.engine.pointwise(lambda a, b: a - b, objects, holes)),
+        call.result(pointwise(lambda a, b: a - b, objects, holes)),
         object_count,
         hole_count,
     )

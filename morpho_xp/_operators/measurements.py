@@ -1,5 +1,6 @@
 """A table of the objects of a label image."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,11 +8,12 @@ import numpy as np
 
 from .._algorithms.attributes.catalogue import info_of
 from .._algorithms.measure.table import GREYS, SHAPES, Survey
-from .._algorithms.reductions import Total
-from .._algorithms.stencils import Stencil, nothing
+from .._algorithms.reductions import Total, reduce_image
+from .._algorithms.stencils import Stencil, apply_stencil, nothing
 from .._arrays.values import full
 from .._common import checks
 from .._common.types import Array, Spacing
+from .._intake.containers import Container
 from .._intake.reading import entry_point
 from .regions import label_image
 
@@ -49,11 +51,15 @@ def measure(
     scene = call.scene(1)
     info = info_of(scene.grid.shape, scene.grid, spacing, dark=False)
     grey = [] if image is None else [each for each in call.with_gaps("image", image) if each is not None]
-    survey = Survey(names, info, call.container, is_masked=len(grey) > 1)
-    faces = [
-        call.engine.stencil(_SHARED_FACES, scene._replace(domain=scene.grid.along([axis]))) for (axis,) in survey.faces
-    ]
-    return call.engine.total(Total(survey.of, survey.merge, survey.finish), scene, *faces, *grey)
+    survey = Survey(names, info, is_masked=len(grey) > 1)
+    faces = [apply_stencil(_SHARED_FACES, scene._replace(domain=scene.grid.along([axis]))) for (axis,) in survey.faces]
+    return reduce_image(
+        Total(survey.of, survey.merge, functools.partial(_table, survey, call.container)), scene, *faces, *grey
+    )
+
+
+def _table(survey: Survey, container: Container, rows: Any) -> dict[str, Array]:
+    return {name: container.result(column) for name, column in survey.finish(rows).items()}
 
 
 def checked_properties(argument: str, properties: Any, has_image: bool) -> list[str]:

@@ -11,6 +11,7 @@ import numpy as np
 from .._algorithms.active_nodes.criterion import Criterion
 from .._algorithms.attributes import geometry
 from .._algorithms.attributes.catalogue import info_of
+from .._algorithms.openings import apply_opening
 from .._arrays.domains import Grid
 from .._common import checks
 from .._common.types import Array, NumpyArray, Spacing, numpy_gives
@@ -158,4 +159,4 @@ def _rectangle(image: Array, size: Any, connectivity: Connectivity, mask: Array 
         return functools.reduce(operator.or_, map(operator.ge, geometry.sides(info, *box), least))
 
     criterion = Criterion(geometry.box_moments(info), reaches, lambda count: count >= math.prod(least))
-    return call.grey_result(call.engine.opening(scene, dark, criterion))
+    return call.grey_result(apply_opening(scene, dark, criterion))

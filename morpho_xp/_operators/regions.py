@@ -10,27 +10,18 @@ import numpy as np
 from .._algorithms import tables
 from .._algorithms.attributes import geometry
 from .._algorithms.attributes.catalogue import info_of
+from .._algorithms.elementwise import map_chunks, pointwise
+from .._algorithms.labelling import label_zones, large_regions, marked_regions
 from .._algorithms.measure.largest import is_among, largest
-from .._algorithms.stencils import Stencil
+from .._algorithms.reconstruction import reconstruct
+from .._algorithms.reductions import pointwise_with_total
+from .._algorithms.stencils import Stencil, apply_stencil, border
 from .._arrays.domains import Grid, Scene
-from .._arrays.values import (
-    beside,
-    cast,
-    extremes,
-    flat,
-    full,
-    identity,
-    kind,
-    namespace,
-    numpy_dtype,
-    select,
-    value_range,
-)
+from .._arrays.values import cast, extremes, flat, full, identity, kind, namespace, numpy_dtype, select, value_range
 from .._common import checks
 from .._common.rounding import eased
 from .._common.types import Array, Op, Spacing, on_labels
-from .._engine.borders import border
-from .._intake.reading import entry_point, read
+from .._intake.reading import entry_point, read_table
 from .._trees.graph import Connectivity
 from .arguments import Arguments
 
@@ -43,7 +34,7 @@ def label_image(labels: Array, mask: Array | None = None) -> Arguments:
 
 
 def _only(call: Arguments, kept: Array) -> Array:
-    return call.cleaned_result(call.engine.pointwise(np.multiply, call.image, kept))
+    return call.cleaned_result(pointwise(np.multiply, call.image, kept))
 
 
 @on_labels
@@ -68,7 +59,7 @@ def remove_small_regions(
     scene = call.scene(connectivity)
     info = info_of(call.image.shape, scene.domain, spacing, dark=False)
     least = eased(threshold, info.spacing)
-    return _only(call, call.engine.large(scene, lambda count: geometry.area(info, count) >= least))
+    return _only(call, large_regions(scene, lambda count: geometry.area(info, count) >= least))
 
 
 @on_labels
@@ -85,8 +76,8 @@ def keep_largest_regions(
     """
     call = label_image(labels, mask)
     total = largest(checks.integer("count", count, 0), checks.flag("per_label", per_label))
-    regions = call.engine.label(call.scene(connectivity), 0)[0]
-    return _only(call, call.engine.with_total(total, is_among, bool, regions, call.image))
+    regions = label_zones(call.scene(connectivity), 0)[0]
+    return _only(call, pointwise_with_total(total, is_among, bool, regions, call.image))
 
 
 @on_labels
@@ -101,23 +92,22 @@ def fill_region_holes(labels: Array, *, connectivity: Connectivity = 1, mask: Ar
     array([0, 7, 7, 7, 0, 3, 0])
     """
     call = label_image(labels, mask)
-    engine = call.engine
     scene = call.scene(connectivity)
-    edge = border(engine, scene)
-    background = scene.within(engine.pointwise(lambda part: part == 0, scene.values))
+    edge = border(scene)
+    background = scene.within(pointwise(lambda part: part == 0, scene.values))
 
     def touched(dark: bool) -> Array:
         """The greatest label, or the least, that each piece touches. The border counts as beyond all."""
         best, least = extremes(dark)
         beyond = identity(least, scene.values.dtype)
-        marker = engine.stencil(_next_label(best, beyond), scene, edge)
-        everywhere = engine.pointwise(lambda part: full(part.shape, beyond, part.dtype, part), scene.values)
-        return engine.reconstruct(marker, background.showing(everywhere), dark, overwrite=True)
+        marker = apply_stencil(_next_label(best, beyond), scene, edge)
+        everywhere = pointwise(lambda part: full(part.shape, beyond, part.dtype, part), scene.values)
+        return reconstruct(marker, background.showing(everywhere), dark, overwrite=True)
 
     def filled(part: Array, greatest: Array, least: Array) -> Array:
         return namespace(part).where((part == 0) & (greatest == least), greatest, part)
 
-    return call.cleaned_result(engine.pointwise(filled, scene.values, touched(False), touched(True)))
+    return call.cleaned_result(pointwise(filled, scene.values, touched(False), touched(True)))
 
 
 def _next_label(op: Op, at_border: Any) -> Stencil:
@@ -142,8 +132,8 @@ def clear_border_regions(
     """
     call = label_image(labels, mask)
     scene = call.scene(connectivity)
-    edge = border(call.engine, scene if axes is None else scene._replace(domain=_across(scene, axes)))
-    return _only(call, call.engine.pointwise(np.logical_not, call.engine.marked(edge, scene)))
+    edge = border(scene if axes is None else scene._replace(domain=_across(scene, axes)))
+    return _only(call, pointwise(np.logical_not, marked_regions(edge, scene)))
 
 
 def _across(scene: Scene, axes: int | Sequence[int]) -> Grid:
@@ -180,7 +170,7 @@ def relabel(labels: Array, old: Array, new: Array | None = None) -> Array:
     if not bool(namespace(keys).all(lowest == highest)):
         raise ValueError(f"old must name a label once, got {keys[lowest != highest][0]} with several new values")
     look_up = functools.partial(tables.looked_up, keys, lowest)
-    return call.cleaned_result(call.engine.pointwise(look_up, call.image) if call.is_chunked else look_up(call.image))
+    return call.cleaned_result(map_chunks(look_up, call.image))
 
 
 def _column(name: str, given: Any, call: Arguments) -> Array:
@@ -188,11 +178,8 @@ def _column(name: str, given: Any, call: Arguments) -> Array:
         given = list(given)
         is_unsigned = all(isinstance(each, numbers.Integral) and int(each) >= 0 for each in given)
         if is_unsigned and 2**63 <= max(given, default=0) < 2**64:  # NumPy might take these for floats
-            given = np.array(given, np.uint64)
-        column = read(name, given)[0]
-        column = column if call.is_chunked else beside(column, call.image)
-    else:
-        column = call.table(name, given)
+            given = [np.uint64(each) for each in given]
+    column = read_table(name, given, call.image)
     if column.ndim != 1:
         raise ValueError(f"{name} must have one axis, got shape {column.shape}")
     if kind(column) == "f" and column.shape[0]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._algorithms.elementwise import pointwise
 from .._arrays.values import (
     add,
     cast,
@@ -48,10 +49,9 @@ def two_domain_filter(image: Array, reference: Any, lower: Callable[..., Array],
     filters = {"lower": checks.function("lower", lower), "upper": checks.function("upper", upper)}
     reference = _reference(call, reference)
     image = call.image
-    engine = call.engine
 
     def side(name: str, low: Array, high: Array) -> tuple[Array, Array]:
-        region = not_above(engine, low, high)
+        region = not_above(low, high)
         region = region if call.inside is None else region & call.inside
         filtered = _result_of(
             call,
@@ -59,9 +59,7 @@ def two_domain_filter(image: Array, reference: Any, lower: Callable[..., Array],
             filters[name](call.container.image(image, is_grey=True), mask=call.container.result(region)),
             image,
         )
-        return region, engine.pointwise(
-            lambda *a: combine("min", combine("max", a[0], a[1]), a[2]), filtered, low, high
-        )
+        return region, pointwise(lambda *a: combine("min", combine("max", a[0], a[1]), a[2]), filtered, low, high)
 
     above, lowered = side("lower", reference, image)
     return call.grey_result(call.choose(above, lowered, side("upper", image, reference)[1]))
@@ -83,15 +81,12 @@ def self_dual_filter(image: Array, opening: Callable[[Array], Array], *, referen
     opening = checks.function("opening", opening)
     reference = _reference(call, reference)
     image = call.image
-    engine = call.engine
 
     def opened(high: Array, low: Array) -> Array:
-        part = engine.pointwise(_excess, high, low)
+        part = pointwise(_excess, high, low)
         return _result_of(call, "opening", opening(call.container.image(part)), part)
 
-    return call.grey_result(
-        engine.pointwise(_joined, image, reference, opened(image, reference), opened(reference, image))
-    )
+    return call.grey_result(pointwise(_joined, image, reference, opened(image, reference), opened(reference, image)))
 
 
 def _joined(image: Array, reference: Array, above: Array, below: Array) -> Array:
@@ -117,7 +112,7 @@ def _reference(call: Arguments, reference: Any) -> Array:
         dtype = common_dtype("reference", np.min_scalar_type(int(value)) if whole else np.dtype(np.float64), dtype)
         call.image = call.cast(call.image, dtype)
     held = exactly(value, dtype)
-    return call.engine.pointwise(lambda part: full(part.shape, held, dtype, part), call.image)
+    return pointwise(lambda part: full(part.shape, held, dtype, part), call.image)
 
 
 def _result_of(call: Arguments, name: str, result: Any, given: Array) -> Array:

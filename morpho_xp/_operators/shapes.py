@@ -4,13 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from .._algorithms.attributes import ImageTree
+from .._algorithms.attributes.catalogue import info_of, measure_of
 from .._algorithms.attributes.nodes import Nodes
+from .._algorithms.thinnings.rules import filtered_image
 from .._algorithms.tree_of_shapes import border_median, shapes
 from .._arrays.values import exactly
 from .._common import checks
 from .._common.rounding import eased
 from .._common.types import Array, NumpyArray, Spacing, numpy_gives
-from .._intake.reading import entry_point
+from .._intake.reading import entry_point, refuse_beyond_cpu
 from .._trees.component_tree import ComponentTree
 from .arguments import Arguments
 
@@ -30,7 +33,7 @@ def tree_of_shapes(image: Array, *, outside: float | None = None) -> ComponentTr
     (array([0, 9, 4]), array([ 1.,  9., 25.]))
     """
     call = _arguments(image)
-    return _tree(call, outside, is_for_user=True)
+    return ComponentTree._of(_tree(call, outside), call.scene(1), call.container)
 
 
 @numpy_gives(NumpyArray)
@@ -49,20 +52,14 @@ def grain_filter(image: Array, threshold: float, *, outside: float | None = None
     call = _arguments(image)
     threshold = checks.real("threshold", threshold)
     threshold = eased(threshold, checks.spacing(spacing, call.image.ndim))
-    tree = _tree(call, outside, is_for_user=False)
-    return call.grey_result(tree._filtered(tree._attribute("area", spacing) >= threshold, "direct"))
+    tree = _tree(call, outside)
+    area = measure_of("attribute", "area", tree.domain, info_of(call.image.shape, tree.domain, spacing, dark=False))
+    return call.grey_result(filtered_image(tree, tree.attribute(area) >= threshold, "direct"))
 
 
 def _arguments(image: Array) -> Arguments:
     call = Arguments(image)
-    if not isinstance(call.image, np.ndarray):
-        came, advice = (
-            ("a Dask array", "compute a part") if call.is_chunked else ("one on a GPU", "copy it to the host")
-        )
-        raise TypeError(
-            f"image must be an array on the CPU for a tree of shapes, got {came}: {advice}, "
-            "or use area_opening and area_closing, which run anywhere"
-        )
+    refuse_beyond_cpu("image", call.image, "a tree of shapes", "use area_opening and area_closing, which run anywhere")
     if call.inside is not None:
         raise ValueError("image must have no NaN or masked pixels, which no shape could hold: fill them first")
     if call.image.ndim < 2 or sum(side != 1 for side in call.image.shape) > 3:
@@ -70,7 +67,7 @@ def _arguments(image: Array) -> Arguments:
     return call
 
 
-def _tree(call: Arguments, outside: float | None, is_for_user: bool) -> ComponentTree:
+def _tree(call: Arguments, outside: float | None) -> ImageTree:
     image = call.image
     level: Any = None if outside is None else exactly(checks.number("outside", outside), image.dtype)
     if outside is not None and level is None:
@@ -82,5 +79,4 @@ def _tree(call: Arguments, outside: float | None, is_for_user: bool) -> Componen
     else:
         node_map = np.empty(0, np.int32)
         nodes = Nodes(node_map, image.flatten(), dark=False, has_both_polarities=True)
-    node_map = node_map.reshape(image.shape)
-    return ComponentTree._from_nodes(nodes, node_map, call.scene(1), call.container, None, outside=is_for_user)
+    return ImageTree(nodes, node_map.reshape(image.shape), call.scene(1).domain)

@@ -5,12 +5,13 @@ from typing import Literal
 
 import numpy as np
 
+from .._algorithms.attributes import ImageTree
+from .._algorithms.thinnings import apply_thinnings, compute_spectrum
 from .._algorithms.thinnings.extinction import branches, strongest_leaves
-from .._algorithms.thinnings.rules import RULES
+from .._algorithms.thinnings.rules import RULES, filtered_image
 from .._arrays.values import namespace
 from .._common import checks
 from .._common.types import Array, NumpyArray, Rule, Spacing, numpy_gives
-from .._engine.in_memory import measured_tree
 from .._intake.reading import entry_point, refuse_lazy
 from .._trees.component_tree import ComponentTree
 from .._trees.graph import Connectivity
@@ -75,7 +76,7 @@ def attribute_thinning(
     >>> mx.attribute_thinning([0, 2, 5, 2, 0], "area", 1, upper=1, rule="subtractive")
     array([0, 0, 3, 0, 0])
     """
-    return _thinning(image, attribute, threshold, upper, rule, spacing, connectivity, mask, dark=False)
+    return _thinning(Arguments(image, mask), attribute, (threshold, upper), rule, spacing, connectivity, dark=False)
 
 
 @numpy_gives(NumpyArray)
@@ -98,7 +99,7 @@ def attribute_thickening(
     >>> mx.attribute_thickening([9, 7, 4, 7, 9], "area", 1, upper=1)
     array([9, 9, 4, 9, 9])
     """
-    return _thinning(image, attribute, threshold, upper, rule, spacing, connectivity, mask, dark=True)
+    return _thinning(Arguments(image, mask), attribute, (threshold, upper), rule, spacing, connectivity, dark=True)
 
 
 @numpy_gives(NumpyArray)
@@ -127,9 +128,10 @@ def extinction_filter(
     count = checks.integer("count", count, 0)
     dark = checks.choice("polarity", polarity, ("bright", "dark")) == "dark"
     scene = call.scene(connectivity)
-    tree, values = measured_tree(scene, dark, measure(call, scene, attribute, spacing, dark, increasing=True))
-    chosen = strongest_leaves(branches(tree._nodes.parent, tree._node_map, values), count)
-    return call.grey_result(tree._filtered(chosen, "max"))
+    found = measure(call, scene, attribute, spacing, dark, increasing=True)
+    tree = ImageTree.of(scene, dark)
+    chosen = strongest_leaves(branches(tree.nodes.parent, tree.node_map, tree.attribute(found)), count)
+    return call.grey_result(filtered_image(tree, chosen, "max"))
 
 
 @numpy_gives(NumpyArray)
@@ -160,7 +162,7 @@ def pattern_spectrum(
         raise ValueError(f"thresholds must ascend, got {limits}")
     found = measure(call, scene, attribute, spacing, dark)
     limits = sorted(passing(attribute, spacing, call.image.ndim, each).lower for each in limits)
-    return call.container.result(call.engine.spectrum(scene, dark, found, limits))
+    return call.container.result(compute_spectrum(scene, dark, found, limits))
 
 
 @numpy_gives(NumpyArray)
@@ -196,7 +198,7 @@ def attribute_profile(
         def layers(dark: bool) -> list[Array]:
             found = measure(call, scene, attribute, spacing, dark)
             intervals = [passing(attribute, spacing, call.image.ndim, each) for each in limits]
-            return [call.restored(layer) for layer in call.engine.thinnings(scene, dark, found, intervals, rule)]
+            return [call.restored(layer) for layer in apply_thinnings(scene, dark, found, intervals, rule)]
 
         return namespace(call.image).stack([*reversed(layers(True)), call.image, *layers(False)])
 
@@ -211,21 +213,20 @@ def attribute_profile(
 def _tree(image: Array, connectivity: Connectivity, mask: Array | None, dark: bool) -> ComponentTree:
     call = Arguments(image, mask)
     refuse_lazy("image", call.image, "a whole tree")
-    return ComponentTree._of(call.scene(connectivity), dark, call.container)
+    scene = call.scene(connectivity)
+    return ComponentTree._of(ImageTree.of(scene, dark), scene, call.container)
 
 
 def _thinning(
-    image: Array,
+    call: Arguments,
     attribute: ScalarAttribute,
-    threshold: float,
-    upper: float | None,
+    bounds: tuple[float, float | None],
     rule: Rule,
     spacing: Spacing,
     connectivity: Connectivity,
-    mask: Array | None,
     dark: bool,
 ) -> Array:
-    call = Arguments(image, mask)
+    threshold, upper = bounds
     rule = checks.choice("rule", rule, RULES)
     threshold = checks.real("threshold", threshold)
     upper = None if upper is None else checks.real("upper", upper)
@@ -234,4 +235,4 @@ def _thinning(
     scene = call.scene(connectivity)
     found = measure(call, scene, attribute, spacing, dark)
     wanted = passing(attribute, spacing, call.image.ndim, threshold, upper)
-    return call.grey_result(call.engine.thinnings(scene, dark, found, [wanted], rule)[0])
+    return call.grey_result(apply_thinnings(scene, dark, found, [wanted], rule)[0])

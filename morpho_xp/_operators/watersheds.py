@@ -4,13 +4,17 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .._algorithms.elementwise import pointwise
+from .._algorithms.extrema import regional_extrema
 from .._algorithms.hierarchies import basins_of_minima
-from .._algorithms.watershed import arrivals
+from .._algorithms.labelling import label_zones
+from .._algorithms.reconstruction import reconstruct
+from .._algorithms.stencils import apply_stencil
+from .._algorithms.watershed import arrivals, flood_watershed, forest_watershed
 from .._arrays.domains import Scene
 from .._arrays.values import cast, flat, identity, index_dtype, kind, numpy_dtype, only_where, select
 from .._common import checks
 from .._common.types import Array, ArrayT, NumpyArray, numpy_gives
-from .._engine.interface import Engine
 from .._intake.reading import entry_point, read_beside, work_on
 from .._trees.graph import Connectivity, Graph
 from .arguments import Arguments
@@ -74,56 +78,48 @@ def watershed(
     method = checks.choice("method", method, ("forest", "flood"))
     lines = checks.flag("lines", lines)
     if method == "flood":
-        reach = checked_reach(call, reach)
+        reach = checked_reach(reach)
     elif reach is not None:
         raise ValueError(f"reach must be None unless method is 'flood', got {reach!r}")
     scene = call.scene(connectivity)
-    engine = call.engine
     if markers is None:
-        seeds = engine.label(Scene(engine.extrema(scene, dark=True), scene.domain), False)[0]
+        seeds = label_zones(Scene(regional_extrema(scene, dark=True), scene.domain), False)[0]
     else:
         markers = _check(call.filled("markers", markers))
         dtype = _label_dtype(markers, scene.domain.size)
         seeds = (
             call.cast(markers, dtype)
             if scene.inside is None
-            else engine.pointwise(lambda marks, inside: _seeds(marks, inside, dtype), markers, scene.inside)
+            else pointwise(lambda marks, inside: _seeds(marks, inside, dtype), markers, scene.inside)
         )
     if method == "flood":  # with a marker in each minimum there is no lake to fill
-        return call.result(
-            flooded(engine, scene if markers is None else levels(engine, scene, seeds), seeds, reach, lines)
-        )
-    labels = engine.watershed(scene, seeds)
-    return call.result(_with_lines(engine, scene.showing(labels), seeds, [scene.values]) if lines else labels)
+        return call.result(flooded(scene if markers is None else levels(scene, seeds), seeds, reach, lines))
+    labels = forest_watershed(scene, seeds)
+    return call.result(_with_lines(scene.showing(labels), seeds, [scene.values]) if lines else labels)
 
 
-def checked_reach(call: Arguments, reach: int | None) -> int | None:
-    if reach is None and call.is_chunked:
-        raise ValueError(
-            "reach must be a number of pixels to flood a Dask array, such as reach=32, got None: "
-            "a plateau may wind through all chunks"
-        )
+def checked_reach(reach: int | None) -> int | None:
     return None if reach is None else checks.integer("reach", reach, 0)
 
 
-def levels(engine: Engine, scene: Scene, seeds: Array) -> Scene:
+def levels(scene: Scene, seeds: Array) -> Scene:
     """The relief with each basin that has no marker filled up."""
     highest = identity("min", scene.values.dtype)
-    marker = engine.pointwise(lambda marks, values: only_where(marks != 0, values, highest), seeds, scene.values)
-    return scene.showing(engine.reconstruct(marker, scene, dark=True, overwrite=True))
+    marker = pointwise(lambda marks, values: only_where(marks != 0, values, highest), seeds, scene.values)
+    return scene.showing(reconstruct(marker, scene, dark=True, overwrite=True))
 
 
-def flooded(engine: Engine, level: Scene, seeds: Array, reach: int | None, lines: bool) -> Array:
-    labels, depth = engine.flood(level, seeds, reach)
+def flooded(level: Scene, seeds: Array, reach: int | None, lines: bool) -> Array:
+    labels, depth = flood_watershed(level, seeds, reach)
     if not lines:
         return labels
-    return _with_lines(engine, level.showing(labels), seeds, arrivals.relief(engine.stencil, level, depth))
+    return _with_lines(level.showing(labels), seeds, arrivals.relief(level, depth))
 
 
-def _with_lines(engine: Engine, labels: Scene, seeds: Array, relief: list[Array]) -> Array:
-    is_marker = engine.pointwise(lambda marks: marks != 0, seeds)
-    on_a_line = engine.stencil(arrivals.ON_A_LINE, labels, is_marker, *relief)
-    return engine.pointwise(lambda line, part: select(line, 0, part), on_a_line, labels.values)
+def _with_lines(labels: Scene, seeds: Array, relief: list[Array]) -> Array:
+    is_marker = pointwise(lambda marks: marks != 0, seeds)
+    on_a_line = apply_stencil(arrivals.ON_A_LINE, labels, is_marker, *relief)
+    return pointwise(lambda line, part: select(line, 0, part), on_a_line, labels.values)
 
 
 def _check(markers: Array) -> Array:

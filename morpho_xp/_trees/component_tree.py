@@ -1,19 +1,19 @@
 """The public max-tree, min-tree and tree of shapes."""
 
-import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, Generic, Self
 
+from .._algorithms.attributes import ImageTree
 from .._algorithms.attributes.catalogue import ATTRIBUTES, Measure, info_of, measure_of
-from .._algorithms.attributes.nodes import Nodes, Totals, accumulate, by_column
-from .._algorithms.attributes.statistics import Grey, Statistic
-from .._algorithms.indexing.generic import look_up
+from .._algorithms.attributes.nodes import Nodes, accumulate, by_column
+from .._algorithms.attributes.statistics import Grey
+from .._algorithms.indexing import take, take_rows
 from .._algorithms.thinnings.extinction import branches
-from .._algorithms.thinnings.rules import RULES, filtered_levels
+from .._algorithms.thinnings.rules import RULES, filtered_image
+from .._algorithms.tree_sweeps import sweep_down, sweep_up
 from .._arrays.domains import Domain, Scene
 from .._arrays.values import copy, exactly, flat, holds_negative_zero, kind, left_alone, namespace
-from .._backends import backend_of
 from .._common import checks
 from .._common.types import OPS, Array, ArrayT, AttributeName, Op, Rule, Spacing
 from .._intake.containers import Container
@@ -44,22 +44,16 @@ class ComponentTree(Immutable, Generic[ArrayT]):
         raise TypeError("a ComponentTree comes from max_tree, min_tree or tree_of_shapes")
 
     @classmethod
-    def _of(cls, scene: Scene, dark: bool, container: Container, spacing: Spacing = None, outside: bool = True) -> Self:
-        parent, level, node_map = backend_of(scene.values).component_tree(scene, dark)
-        return cls._from_nodes(Nodes(parent, level, dark), node_map, scene, container, spacing, outside)
-
-    @classmethod
-    def _from_nodes(
-        cls, nodes: Nodes, node_map: Array, scene: Scene, container: Container, spacing: Spacing, outside: bool
-    ) -> Self:
-        """Only a tree that the user may `filter` needs what lies `outside`."""
+    def _of(cls, bare: ImageTree, scene: Scene, container: Container, spacing: Spacing = None) -> Self:
         tree = object.__new__(cls)
-        kept = (
-            copy(scene.values) if outside and (scene.inside is not None or holds_negative_zero(scene.values)) else None
-        )
-        vars(tree).update(_nodes=nodes, _node_map=node_map, _domain=scene.domain)
-        vars(tree).update(_outside=kept, _container=container, _spacing=spacing)
+        outside = copy(scene.values) if scene.inside is not None or holds_negative_zero(scene.values) else None
+        vars(tree).update(_nodes=bare.nodes, _node_map=bare.node_map, _domain=bare.domain)
+        vars(tree).update(_outside=outside, _container=container, _spacing=spacing)
         return tree
+
+    @property
+    def _bare(self) -> ImageTree:
+        return ImageTree(self._nodes, self._node_map, self._domain)
 
     @property
     @entry_point
@@ -123,7 +117,7 @@ class ComponentTree(Immutable, Generic[ArrayT]):
         >>> mx.max_tree([0, 3, 1, 2]).accumulate_nodes([1, 1, 1, 1]).max()
         np.int64(4)
         """
-        return self._swept(backend_of(self._node_map).sweep_up, values, op)
+        return self._swept(sweep_up, values, op)
 
     @entry_point
     def propagate(self, values: Array, op: Op = "sum") -> ArrayT:
@@ -133,7 +127,7 @@ class ComponentTree(Immutable, Generic[ArrayT]):
         >>> tree.to_image(tree.propagate([1, 1, 1, 1]))
         array([1, 3, 2, 3])
         """
-        return self._swept(backend_of(self._node_map).sweep_down, values, op)
+        return self._swept(sweep_down, values, op)
 
     @entry_point
     def extinction(self, values: Array) -> ArrayT:
@@ -167,7 +161,7 @@ class ComponentTree(Immutable, Generic[ArrayT]):
         keep = read_plain("keep", keep, self._node_map, (self.num_nodes,))
         if kind(keep) != "b":
             raise TypeError(f"keep must be a bool array, got dtype {keep.dtype}")
-        image = self._filtered(keep, rule)
+        image = filtered_image(self._bare, keep, rule)
         if self._outside is not None:
             image = left_alone(image, self._outside, self._node_map >= 0)
         return self._container.image(image, is_grey=True)
@@ -186,8 +180,8 @@ class ComponentTree(Immutable, Generic[ArrayT]):
         if held is None:
             raise ValueError(f"fill must be a value of dtype {values.dtype}, got {fill}")
         if values.ndim > 1:
-            return self._container.result(look_up(values, self._node_map, held))
-        return self._container.image(backend_of(values).take(values, self._node_map, held))
+            return self._container.result(take_rows(values, self._node_map, held))
+        return self._container.image(take(values, self._node_map, held))
 
     def __repr__(self) -> str:
         name = "tree of shapes" if self._nodes.has_both_polarities else "min-tree" if self._nodes.dark else "max-tree"
@@ -212,18 +206,8 @@ class ComponentTree(Immutable, Generic[ArrayT]):
         if self._nodes.has_both_polarities:
             _check_for_shapes(name, measure, self._nodes.level)
         if ATTRIBUTES[name].per_axis:
-            return measure.formula(*self._columns(measure))
-        return backend_of(self._node_map).pointwise(measure.formula, *self._columns(measure))
-
-    def _totals(self, statistics: Sequence[Statistic]) -> Totals:
-        own = functools.partial(self._nodes.own_share, self._node_map, self._domain)
-        return self._nodes.totals(statistics, own)
-
-    def _columns(self, measure: Measure) -> list[Array]:
-        return self._nodes.columns(measure.statistics, self._totals(measure.statistics))
-
-    def _filtered(self, passes: Array, rule: Rule) -> Array:
-        return backend_of(passes).take(filtered_levels(self._nodes, passes, rule), self._node_map)
+            return measure.formula(*self._bare.columns(measure))
+        return self._bare.attribute(measure)
 
     def _stored(self) -> dict[str, Any]:
         parent, level, dark, has_both_polarities = self._nodes

@@ -5,10 +5,13 @@ from typing import Any, Generic, Self, TypeAlias, overload
 
 import numpy as np
 
-from .._algorithms.edge_weights.generic import grid_edges, has_edge, listed
+from .._algorithms.edge_weights import list_edges
+from .._algorithms.edge_weights.generic import grid_edges, has_edge
+from .._algorithms.indexing import compress, edges_within, take
+from .._algorithms.sorting import sort_order
+from .._algorithms.spanning_forests import seeded_forest, spanning_forest
 from .._arrays.domains import EdgeList, Grid, ListedGraph, PixelGraph, Spanning, WeightedGraph
 from .._arrays.values import cast, copy, equal, flat, full, index_dtype, kind, namespace, ordered
-from .._backends import backend_of
 from .._common import checks
 from .._common.types import Array, ArrayLike, ArrayT, NumpyArray, OtherArray, Shape
 from .._intake.containers import Container
@@ -91,14 +94,13 @@ class Graph(Immutable, Generic[ArrayT]):
         entries.sum_duplicates()
         weights = read("matrix", entries.data)[0]
         work_on(weights, Container())
-        backend = backend_of(weights)
         xp = namespace(weights)
         columns = [xp.minimum(entries.row, entries.col), xp.maximum(entries.row, entries.col), weights]
-        order = backend.order(columns)
-        a, b, weights = (backend.take(column, order) for column in columns)
+        order = sort_order(columns)
+        a, b, weights = (take(column, order) for column in columns)
         is_new = full(a.shape, True, bool, a)
         is_new[1:] = (a[1:] != a[:-1]) | (b[1:] != b[:-1]) | ~equal(weights[1:], weights[:-1])
-        return cls(matrix.shape[0], *backend.compress(is_new, a, b, weights))
+        return cls(matrix.shape[0], *compress(is_new, a, b, weights))
 
     @property
     def shape(self) -> Shape:
@@ -130,7 +132,7 @@ class Graph(Immutable, Generic[ArrayT]):
         work_on(self._array, self._container)
         if self._weights is not None:
             return self._container.part(self._weights)
-        return self._container.result(listed(self._edges).keys[0]) if isinstance(self._edges, PixelGraph) else None
+        return self._container.result(list_edges(self._edges).keys[0]) if isinstance(self._edges, PixelGraph) else None
 
     @entry_point
     def edges(self) -> tuple[ArrayT, ArrayT]:
@@ -178,10 +180,10 @@ class Graph(Immutable, Generic[ArrayT]):
         return self._edges
 
     def _spanning_forest(self) -> Spanning:
-        return backend_of(self._array).kruskal(self._weighted())
+        return spanning_forest(self._weighted())
 
     def _seeded_forest(self, seeds: Array) -> Array:
-        return backend_of(self._array).seeded_forest(self._weighted(), seeds)
+        return seeded_forest(self._weighted(), seeds)
 
     def _matched(self, name: str, given: Any) -> Any:
         """An argument with a value for each vertex, which may also be flat."""
@@ -220,7 +222,7 @@ Connectivity: TypeAlias = int | ArrayLike | Graph  # a rank or a number of neigh
 
 def inner_edges(edges: EdgeList, inside: Array | None) -> EdgeList:
     """Those with both ends `inside`."""
-    return edges if inside is None else backend_of(inside).edges_within(edges, flat(inside))
+    return edges if inside is None else edges_within(edges, flat(inside))
 
 
 def refuse_nan(name: str, values: Array) -> None:

@@ -8,13 +8,19 @@ import numpy as np
 
 from .._algorithms.attributes.catalogue import ATTRIBUTES, info_of, measure_of
 from .._algorithms.attributes.nodes import accumulate
+from .._algorithms.elementwise import pointwise, run_each
 from .._algorithms.hierarchies import Inner, Merges
+from .._algorithms.indexing import compress, take
+from .._algorithms.labelling import number_regions
+from .._algorithms.scatter import bincount, first_indices, own_moment, scatter
 from .._algorithms.scatter.moments import Moment
+from .._algorithms.sorting import sort_order
+from .._algorithms.spanning_forests import spanning_forest
+from .._algorithms.tree_sweeps import inherit, sweep_up
 from .._algorithms.tree_sweeps.ancestors import lowest_common_ancestors
 from .._arrays.domains import EdgeList, ListedGraph
 from .._arrays.indexing import is_root, running_count
 from .._arrays.values import arange, as_float, at_most, flat, full, identity, less, maximum, namespace, select
-from .._backends import backend_of
 from .._common import checks
 from .._common.types import OPS, Array, ArrayT, Op, RegionAttributeName, Spacing
 from .._intake.reading import entry_point, read_plain, work_on
@@ -85,16 +91,15 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         parent, altitude = self._merges
         leaves = self.num_leaves
         work_on(parent, self._graph._container)
-        backend = backend_of(parent)
         xp = namespace(parent)
         if regions is None:
             merged = at_most(altitude, checks.number("level", level))
         else:
             merged = self._merged_for(checks.integer("regions", regions, 1))
-        stops = ~backend.take(xp.concat([full(leaves, False, bool, parent), merged]), parent)
-        region = backend.inherit(parent, stops, arange(self.num_nodes, parent))[:leaves]
-        first = backend.take(backend.first_places(region, self.num_nodes), region)
-        return self._graph._labels(backend.number(first, self._graph._inside)[0])
+        stops = ~take(xp.concat([full(leaves, False, bool, parent), merged]), parent)
+        region = inherit(parent, stops, arange(self.num_nodes, parent))[:leaves]
+        first = take(first_indices(region, self.num_nodes), region)
+        return self._graph._labels(number_regions(first, self._graph._inside)[0])
 
     @entry_point
     def saliency(self) -> ArrayT:
@@ -152,7 +157,6 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         parent = self._merges.parent
         leaves = self.num_leaves
         work_on(parent, self._graph._container)
-        backend = backend_of(parent)
         xp = namespace(parent)
         domain = self._graph._grid or self._graph._edge_list()
         info = info_of(self._graph.shape, domain, spacing, False)
@@ -164,12 +168,10 @@ class Hierarchy(Immutable, Generic[ArrayT]):
 
         def total(moment: Any) -> ArrayT:
             assert isinstance(moment, Moment)
-            return backend.sweep_up(parent, backend.own_moment(vertices, self.num_nodes, domain, moment), moment.op)
+            return sweep_up(parent, own_moment(vertices, self.num_nodes, domain, moment), moment.op)
 
-        evaluate = (
-            measure.formula if ATTRIBUTES[name].per_axis else functools.partial(backend.pointwise, measure.formula)
-        )
-        return self._graph._container.result(evaluate(*backend.each(total, measure.statistics)))
+        evaluate = measure.formula if ATTRIBUTES[name].per_axis else functools.partial(pointwise, measure.formula)
+        return self._graph._container.result(evaluate(*run_each(parent, total, measure.statistics)))
 
     @entry_point
     def accumulate(self, values: Array, op: Op = "sum") -> ArrayT:
@@ -205,7 +207,6 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         parent = self._merges.parent
         leaves = self.num_leaves
         work_on(parent, self._graph._container)
-        backend = backend_of(parent)
         xp = namespace(parent)
         inside = self._graph._inside
         number = arange(leaves, parent) if inside is None else running_count(inside) - 1
@@ -213,12 +214,12 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         if (pieces := int(xp.count_nonzero(is_root(parent))) - (leaves - count)) != 1:
             raise ValueError(f"a linkage matrix needs a connected graph, got one in {pieces} pieces")
         first = accumulate(parent, arange(leaves, parent), number, "min")
-        of_child, above = backend.compress(~is_root(parent), first, parent)
-        joins = EdgeList(count, of_child, backend.take(first, above))
-        binary = backend.kruskal(ListedGraph(joins, (backend.take(self._altitude, above), above)))
+        of_child, above = compress(~is_root(parent), first, parent)
+        joins = EdgeList(count, of_child, take(first, above))
+        binary = spanning_forest(ListedGraph(joins, (take(self._altitude, above), above)))
         row = binary.parent[:-1] - count
         child = arange(2 * count - 2, parent)
-        children = [backend.scatter(row, child, count - 1, op) for op in ("min", "max")]
+        children = [scatter(row, child, count - 1, op) for op in ("min", "max")]
         columns = (*children, binary.weights, Inner(Merges.of(binary)).area())
         return self._graph._container.result(xp.stack([as_float(column) for column in columns], axis=1))
 
@@ -231,24 +232,23 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         return namespace(inner).concat([full(self.num_leaves, 0, inner.dtype, inner), inner])
 
     def _merge_altitude(self, a: Array, b: Array) -> Array:
-        return backend_of(a).take(self._altitude, lowest_common_ancestors(self._merges.parent, a, b))
+        return take(self._altitude, lowest_common_ancestors(self._merges.parent, a, b))
 
     def _merged_for(self, regions: int) -> Array:
         """The inner nodes below the first altitude that would leave fewer than `regions`."""
         parent, altitude = self._merges
         leaves = self.num_leaves
         inside = self._graph._inside
-        backend = backend_of(parent)
         xp = namespace(parent)
         most = leaves if inside is None else int(xp.count_nonzero(inside))
         if regions > most:
             raise ValueError(f"regions must be at most {most}, the number of vertices, got {regions}")
-        order = backend.order([altitude])
-        children = backend.count(select(is_root(parent), -1, parent), self.num_nodes)[leaves:]
-        allowed = int(xp.count_nonzero(xp.cumulative_sum(backend.take(children, order) - 1) <= most - regions))
+        order = sort_order([altitude])
+        children = bincount(select(is_root(parent), -1, parent), self.num_nodes)[leaves:]
+        allowed = int(xp.count_nonzero(xp.cumulative_sum(take(children, order) - 1) <= most - regions))
         if allowed == math.prod(altitude.shape):
             return full(altitude.shape, True, bool, parent)
-        return less(altitude, backend.take(altitude, order[allowed : allowed + 1]))
+        return less(altitude, take(altitude, order[allowed : allowed + 1]))
 
     def _stored(self) -> dict[str, Any]:
         return {"parent": self._merges.parent, "inner altitude": self._merges.altitude, "graph": self._graph}

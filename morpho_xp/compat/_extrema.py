@@ -8,7 +8,7 @@ import numpy as np
 import morpho_xp as mx
 
 from ._footprints import Footprint
-from ._helper import Array, Inputs, backend_of, checks, entry_point, exact, meta_of
+from ._helper import Array, Inputs, checks, delivered, entry_point, exact, meta_of, to_host
 from ._totals import with_range
 
 
@@ -133,13 +133,13 @@ def _local_extrema(
     if not indices:
         return call.result(flags)
     if call.is_chunked:
-        return _positions(call.engine.delivered(flags))
+        return _positions(delivered(flags))
     return tuple(map(call.container.result, xp.nonzero(flags)))
 
 
 def _positions(flags: Array) -> tuple[Array, ...]:
     """`nonzero` of a Dask array. Dask's own mixes the chunks with arrays on the host."""
-    on_host = flags.map_blocks(lambda part: backend_of(part).to_host(part), meta=np.empty((0,) * flags.ndim, bool))
+    on_host = flags.map_blocks(lambda part: to_host(part), meta=np.empty((0,) * flags.ndim, bool))
     if isinstance(meta_of(flags), np.ndarray):
         return on_host.nonzero()
     send = exact.namespace(meta_of(flags)).asarray

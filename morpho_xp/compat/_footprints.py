@@ -8,16 +8,9 @@ import numpy as np
 
 import morpho_xp as mx
 
-from ._helper import Array, Inputs, exact
+from ._helper import Array, Inputs, exact, windows
 
 Offset = tuple[int, ...]
-
-
-def windows(shape: tuple[int, ...], offset: Offset) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
-    """The pixels that have a neighbour at `offset`, and those neighbours."""
-    moves = [(max(-side, min(step, side)), side) for step, side in zip(offset, shape)]
-    here = tuple(slice(max(0, -step), side - max(0, step)) for step, side in moves)
-    return here, tuple(slice(max(0, step), side - max(0, -step)) for step, side in moves)
 
 
 def _listed(given: Any) -> Any:

@@ -10,18 +10,40 @@ from typing import Any
 
 import numpy as np
 
-from .._algorithms.reductions import Total
+from .._algorithms.elementwise import pointwise
+from .._algorithms.indexing import take
+from .._algorithms.labelling import marked_regions
+from .._algorithms.reductions import Total, pointwise_with_total
+from .._algorithms.scatter import bincount, first_indices, scatter
+from .._algorithms.sorting import sort_order
+from .._algorithms.stencils import border
 from .._arrays import values as exact
 from .._arrays.domains import Grid, Scene
-from .._arrays.lazy import meta_of
-from .._backends import backend_of
+from .._arrays.domains.grid import windows
+from .._arrays.lazy import is_lazy, meta_of
 from .._common import checks
 from .._common.types import Array, DType
-from .._engine.borders import border
 from .._intake.reading import entry_point, read_plain
 from .._operators.arguments import Arguments
+from .._runtime.devices import delivered, to_host
 
-__all__ = ["Array", "DType", "Inputs", "backend_of", "checks", "entry_point", "exact", "meta_of"]
+__all__ = [
+    "Array",
+    "DType",
+    "Inputs",
+    "bincount",
+    "checks",
+    "delivered",
+    "entry_point",
+    "exact",
+    "first_indices",
+    "meta_of",
+    "scatter",
+    "sort_order",
+    "take",
+    "to_host",
+    "windows",
+]
 
 
 def _cut_to_suit(small: Array, image: Array) -> Array:
@@ -32,12 +54,16 @@ def _cut_to_suit(small: Array, image: Array) -> Array:
 class Inputs(Arguments):
     """The arrays of one call, in memory or in chunks."""
 
+    @property
+    def is_chunked(self) -> bool:
+        return is_lazy(self.image)
+
     def unmasked(self, name: str, given: Any) -> Array:
         """A further argument of any shape."""
         return read_plain(name, given, self.image)
 
     def pointwise(self, function: Callable[..., Array], *arrays: Array) -> Array:
-        return self.engine.pointwise(function, *arrays)
+        return pointwise(function, *arrays)
 
     def with_total(
         self,
@@ -49,7 +75,7 @@ class Inputs(Arguments):
     ) -> Array:
         """``finish(total(*arrays), *arrays)``, where the totals of chunks combine by `merge`."""
         whole = Total(lambda scene, *others: total(scene.values, *others), functools.partial(functools.reduce, merge))
-        return self.engine.with_total(whole, finish, np.dtype(dtype), *arrays)
+        return pointwise_with_total(whole, finish, np.dtype(dtype), *arrays)
 
     def spread_out(self, small: Array) -> Array:
         """An array broadcast to the image's shape, where the image is, and cut like it."""
@@ -64,8 +90,8 @@ class Inputs(Arguments):
 
     def regions_holding(self, marker: Array, labels: Array, connectivity: int) -> Array:
         """Those of one value other than 0."""
-        return self.engine.marked(marker, self.scene(connectivity).showing(labels))
+        return marked_regions(marker, self.scene(connectivity).showing(labels))
 
     def outer_pixels(self) -> Array:
         """True on the faces of the array."""
-        return border(self.engine, Scene(self.image, Grid.of(self.image.shape, 1)))
+        return border(Scene(self.image, Grid.of(self.image.shape, 1)))

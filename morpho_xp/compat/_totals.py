@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ._helper import Array, DType, Inputs, backend_of, exact
+from ._helper import Array, DType, Inputs, bincount, exact, scatter, take, to_host
 
 
 def with_range(call: Inputs, finish: Callable[..., Array], dtype: DType, flags: Array) -> Array:
@@ -18,7 +18,7 @@ def with_range(call: Inputs, finish: Callable[..., Array], dtype: DType, flags: 
         found = (
             getattr(xp, op)(exact.select(values != values, exact.identity(op, values.dtype), values)) for op in ops
         )
-        return [backend_of(values).to_host(each).item() for each in found]
+        return [to_host(each).item() for each in found]
 
     return call.with_total(
         ends,
@@ -36,15 +36,12 @@ def relabelled(
     """``table_of(totals)[labels]``. A label's total is the greatest of `values`, or without them its size."""
 
     def totals(labels: Array, *values: Array) -> np.ndarray:
-        backend = backend_of(labels)
         xp = exact.namespace(labels)
         labels = exact.cast(exact.flat(labels), np.int64)
         lowest, size = (int(xp.min(labels)), int(xp.max(labels)) + 1) if labels.shape[0] else (0, 1)
         if lowest < 0:
             raise ValueError(f"labels must not be negative, got {lowest}: number the objects with label first")
-        return backend.to_host(
-            backend.scatter(labels, values[0], size, "max") if values else backend.count(labels, size)
-        )
+        return to_host(scatter(labels, values[0], size, "max") if values else bincount(labels, size))
 
     def merged(a: np.ndarray, b: np.ndarray) -> np.ndarray:
         short, long = sorted((a, b), key=len)
@@ -52,6 +49,6 @@ def relabelled(
 
     def looked_up(totals: np.ndarray, labels: Array, *_: Array) -> Array:
         table = exact.namespace(labels).asarray(table_of(totals), **exact.placed(labels))
-        return backend_of(labels).take(table, exact.cast(labels, np.int64))
+        return take(table, exact.cast(labels, np.int64))
 
     return call.with_total(totals, merged, looked_up, dtype, labels, *values)

@@ -7,7 +7,7 @@ import numpy as np
 import morpho_xp as mx
 
 from ._footprints import Footprint, given_tree
-from ._helper import Array, Inputs, backend_of, entry_point, exact
+from ._helper import Array, Inputs, entry_point, exact, first_indices, sort_order, take
 from ._totals import relabelled
 
 
@@ -49,7 +49,7 @@ def _is_dark(call: Inputs, by_default: bool, parent: Array, tree_traverser: Arra
     if parent is None or tree_traverser is None:
         return by_default
     values = exact.flat(call.image)
-    above = backend_of(values).take(values, exact.flat(call.unmasked("parent", parent)))
+    above = take(values, exact.flat(call.unmasked("parent", parent)))
     falls, rises = (bool(exact.namespace(values).any(exact.less(*pair))) for pair in ((values, above), (above, values)))
     if falls and rises:
         raise ValueError("parent must be the max-tree of the image or of its inverse, got that of another image")
@@ -123,17 +123,14 @@ def max_tree(image: Array, connectivity: Any = 1) -> tuple[Array, Array]:
     """
     call = Inputs(image)
     tree = mx.max_tree(call.image, connectivity=_connectivity(call, connectivity), mask=call.inside)
-    backend = backend_of(call.image)
     xp = exact.namespace(call.image)
     node = exact.flat(tree.node_map)
     pixel = exact.arange(node.shape[0], node)
-    first = backend.first_places(node, tree.num_nodes)
-    head = backend.take(first, node)
-    parent = xp.where(
-        node < 0, pixel, xp.where(head == pixel, backend.take(backend.take(first, tree.parent), node), head)
-    )
+    first = first_indices(node, tree.num_nodes)
+    head = take(first, node)
+    parent = xp.where(node < 0, pixel, xp.where(head == pixel, take(take(first, tree.parent), node), head))
     parent = xp.reshape(parent, call.image.shape)
-    order = backend.order([exact.flat(call.image)])
+    order = sort_order([exact.flat(call.image)])
     return call.container.result(exact.cast(parent, np.int64)), call.container.result(exact.cast(order, np.int64))
 
 

@@ -12,7 +12,7 @@ import pytest
 import zarr
 
 import morpho_xp as mx
-from morpho_xp._backends.cpu import CpuBackend
+from morpho_xp._algorithms.openings import cpu as cpu_openings
 from morpho_xp._runtime import options
 from tests.support.cases import assert_same, snake
 
@@ -71,9 +71,9 @@ def test_nothing_is_read_early_or_kept_between_passes(call):
 
 
 def test_tasks_have_one_thread_each(monkeypatch):
-    seen, original = set(), CpuBackend.reduce_to_active
+    seen, original = set(), cpu_openings.tree_for_criterion
     monkeypatch.setattr(
-        CpuBackend, "reduce_to_active", lambda *args: seen.add(options.thread_count()) or original(*args)
+        cpu_openings, "tree_for_criterion", lambda *args: seen.add(options.thread_count()) or original(*args)
     )
     with mx.options(threads=8):
         mx.area_opening(da.from_array(VOLUME, 12), 9).compute(scheduler="synchronous")

@@ -9,13 +9,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..._arrays.domains.grid import Window
-from ..._arrays.indexing import is_root
-from ..._arrays.values import combine, constant, extremes, identity, namespace
-from ..._backends.primitives import Primitives
 from ..._common.types import Array
+from ..._runtime.dispatch import primitive
 from .criterion import Criterion
-
-OUTSIDE, INACTIVE = -1, -2  # in place of a pixel's node
 
 
 class ActiveNodes(NamedTuple):
@@ -28,9 +24,25 @@ class ActiveNodes(NamedTuple):
     moments: list[Array]
 
 
-class Reduction(NamedTuple):
+class ActiveTree(NamedTuple):
     """An image reduced to `nodes`."""
 
     nodes: ActiveNodes
     nodes_at: Callable[[Window], Array]  # of the pixels on an open side
     finish: Callable[[Array], Array]  # from the value of each node to the image; it can be pickled
+
+
+@primitive
+def resolve(
+    nodes: ActiveNodes, dark: bool, criterion: Criterion | None, is_open: Array | None = None
+) -> tuple[Array, ActiveNodes]:
+    """The value that each node is sure of, and the nodes with totals in place of their own shares.
+
+    `is_open` flags the nodes that go on beyond this part of the image. Without it the values are final. The arrays of
+    `nodes` may be overwritten.
+    """
+
+
+def final_image(tree: ActiveTree, dark: bool, criterion: Criterion | None) -> Array:
+    """The result of the filter, if the tree is that of the whole image."""
+    return tree.finish(resolve(tree.nodes, dark, criterion)[0])

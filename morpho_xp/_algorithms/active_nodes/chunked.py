@@ -5,23 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays.indexing import is_root, positions
+from ..._arrays.indexing import INACTIVE, is_root, positions
 from ..._arrays.values import beside, combine, copy, equal, extremes, index_dtype, select
-from ..._backends import Backend, backend_of
 from ..._common.types import Array
 from ..._runtime.chunked.chunk import Chunk
 from ..._runtime.chunked.faces import Faces, ends, kept_numbers, renumbered, touching
 from ..._runtime.chunked.scheme import Answer, Box, Summary
+from ..._runtime.devices import to_host
 from ..component_trees.chunked import merged_tree, open_nodes
-from . import INACTIVE, ActiveNodes
+from ..indexing import put, take
+from ..scatter import bincount, scatter
+from ..tree_sweeps import inherit, sweep_down, sweep_up
+from . import ActiveNodes, ActiveTree, resolve
 from .criterion import Criterion
-from .generic import resolve
 
 
-def _on_face_or_fork(backend: Backend, parent: Array, faces: Faces, is_open: Array) -> Array:
+def _on_face_or_fork(parent: Array, faces: Faces, is_open: Array) -> Array:
     """The only open nodes that a reconstruction needs: any other has the least of its level and its child's result."""
     size = parent.shape[0]
-    children = backend.count(select(~is_open | is_root(parent), -1, parent), size)
+    children = bincount(select(~is_open | is_root(parent), -1, parent), size)
     return beside(touching(faces, size), parent) | (children > 1)
 
 
@@ -39,6 +41,7 @@ class IncreasingFilter(NamedTuple):
 
     dark: bool
     criterion: Criterion | None
+    build_tree: Callable[..., ActiveTree]  # from the scene, `dark`, the criterion or marker, and the open sides
 
     def summarise(self, chunk: Chunk) -> Summary:
         return chunk.once(self._reduced)[0]
@@ -46,22 +49,19 @@ class IncreasingFilter(NamedTuple):
     def merge(self, box: Box) -> tuple[Summary, tuple[Known, np.ndarray]]:
         best, least = extremes(self.dark)
         parent, level, node_of = merged_tree(box, self.dark)
-        backend = backend_of(level)
         size = parent.size
-        sure_level = backend.scatter(node_of, box.column(lambda part: part.sure_level), size, best)
-        meets_inactive = backend.scatter(node_of, box.column(lambda part: part.meets_inactive), size, "max")
+        sure_level = scatter(node_of, box.column(lambda part: part.sure_level), size, best)
+        meets_inactive = scatter(node_of, box.column(lambda part: part.meets_inactive), size, "max")
         nodes = ends(box.contacts, 0, index_dtype(size))
         values = ends(box.contacts, 1, level.dtype)
         for mine, other in ((0, 1), (1, 0)):  # an inactive neighbour holds a node up to the level where they meet
             meets = (nodes[mine] >= 0) & (nodes[other] == INACTIVE)
             node = node_of[nodes[mine][meets]]
             meeting = combine(least, values[0][meets], values[1][meets])
-            sure_level = combine(best, sure_level, backend.scatter(node, meeting, size, best))
+            sure_level = combine(best, sure_level, scatter(node, meeting, size, best))
             meets_inactive[node] = True
         ops = enumerate(moment.op for moment in self.criterion.moments) if self.criterion else ()
-        moments = [
-            backend.scatter(node_of, np.concatenate([part.moments[i] for part in box.parts]), size, op) for i, op in ops
-        ]
+        moments = [scatter(node_of, np.concatenate([part.moments[i] for part in box.parts]), size, op) for i, op in ops]
         faces = renumbered(box.faces, node_of)
         known, totals = self._known(ActiveNodes(parent, level, sure_level, meets_inactive, moments), faces)
         return self._summary(known, totals, faces), (known, node_of)
@@ -76,47 +76,43 @@ class IncreasingFilter(NamedTuple):
         return finish(self._final(known, chunk.beside(answer[0])))
 
     def _reduced(self, chunk: Chunk) -> tuple[Summary, Known, Callable[[Array], Array]]:
-        backend = chunk.backend
         scene = chunk.scene
         goal = self.criterion or chunk.others[0]
-        nodes, nodes_at, finish = backend.reduce_to_active(scene, self.dark, goal, chunk.sides)
+        nodes, nodes_at, finish = self.build_tree(scene, self.dark, goal, chunk.sides)
         faces = {}
         for side in chunk.sides:
             window = scene.grid.face(side)
-            faces[side] = tuple(np.array(backend.to_host(each)) for each in (nodes_at(window), scene.values[window]))
+            faces[side] = tuple(np.array(to_host(each)) for each in (nodes_at(window), scene.values[window]))
         known, totals = self._known(nodes, faces)
         return self._summary(known, totals, faces), known, finish
 
     def _known(self, nodes: ActiveNodes, faces: Faces) -> tuple[Known, ActiveNodes]:
-        backend = backend_of(nodes.parent)
-        is_open = open_nodes(backend, nodes.parent, faces)
-        value, totals = resolve(backend, nodes, self.dark, self.criterion, is_open)
+        is_open = open_nodes(nodes.parent, faces)
+        value, totals = resolve(nodes, self.dark, self.criterion, is_open)
         is_asked = is_open & ~equal(value, nodes.level)
         if self.criterion is None:
-            is_asked &= _on_face_or_fork(backend, nodes.parent, faces, is_asked)
+            is_asked &= _on_face_or_fork(nodes.parent, faces, is_asked)
         return Known(nodes.parent, nodes.level, value, positions(is_asked)), totals
 
     def _final(self, known: Known, answer: Array) -> Array:
-        backend = backend_of(known.parent)
         best, least = extremes(self.dark)
         value = copy(known.value)
-        backend.put(value, known.asked, answer)
+        put(value, known.asked, answer)
         if self.criterion is None:  # for the nodes between those that were asked about
-            value = combine(least, backend.sweep_up(known.parent, value, best), known.level)
-        return backend.sweep_down(known.parent, value, best)
+            value = combine(least, sweep_up(known.parent, value, best), known.level)
+        return sweep_down(known.parent, value, best)
 
     def _asked_ancestors(self, known: Known, is_asked: np.ndarray, number: np.ndarray) -> np.ndarray:
         """By node, the `number` of the nearest asked one at or above it. An opening leaves none out between two."""
         if self.criterion is not None:
             return number
-        return backend_of(number).inherit(backend_of(known.parent).to_host(known.parent), is_asked, number)
+        return inherit(to_host(known.parent), is_asked, number)
 
     def _summary(self, known: Known, totals: ActiveNodes, faces: Faces) -> Summary:
-        backend = backend_of(known.parent)
-        asked = backend_of(known.parent).to_host(known.asked)
+        asked = to_host(known.asked)
 
         def chosen(array: Array) -> np.ndarray:
-            return backend.to_host(backend.take(array, known.asked))
+            return to_host(take(array, known.asked))
 
         is_asked = np.zeros(known.parent.shape[0], bool)
         is_asked[asked] = True
@@ -130,7 +126,7 @@ class IncreasingFilter(NamedTuple):
         moments = list(map(chosen, totals.moments))
         for moment, total in zip(self.criterion.moments if self.criterion else (), moments):
             if moment.op == "sum":  # each child brings its own again
-                total -= backend_of(total).scatter(holder, total, total.size, "sum")
+                total -= scatter(holder, total, total.size, "sum")
         nodes = ActiveNodes(
             np.where(holder < 0, own, holder), chosen(totals.level), chosen(known.value), meets_inactive, moments
         )

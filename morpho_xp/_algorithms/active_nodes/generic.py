@@ -1,31 +1,32 @@
 """The active nodes of a whole component tree, and their resolution, in the array API standard."""
 
+import functools
+
+from ..._arrays.domains import Scene
 from ..._arrays.indexing import is_root
 from ..._arrays.values import combine, constant, extremes, identity, namespace
-from ..._backends.primitives import Primitives
 from ..._common.types import Array
-from . import ActiveNodes
+from ..component_trees import build_component_tree
+from ..elementwise import pointwise, run_each
+from ..indexing import take
+from ..scatter import own_moment, scatter
+from ..tree_sweeps import sweep_down, sweep_up
+from . import ActiveNodes, ActiveTree
 from .criterion import Criterion
 
 
 def resolve(
-    backend: Primitives, nodes: ActiveNodes, dark: bool, criterion: Criterion | None, is_open: Array | None = None
+    nodes: ActiveNodes, dark: bool, criterion: Criterion | None, is_open: Array | None = None
 ) -> tuple[Array, ActiveNodes]:
-    """The value that each node is sure of, and the nodes with totals for their shares, which are overwritten.
-
-    Without `is_open`, the flags of the nodes that go on beyond this part of the image, the values are final.
-    """
     parent, level, sure_level, meets_inactive, moments = nodes
     best, least = extremes(dark)
     xp = namespace(level)
     if sure_level is not None:
-        sure_level = combine(least, backend.sweep_up(parent, sure_level, best), level)
+        sure_level = combine(least, sweep_up(parent, sure_level, best), level)
     if criterion is not None:
-        moments = backend.each(
-            lambda i: backend.sweep_up(parent, moments[i], criterion.moments[i].op), range(len(moments))
-        )
-        meets_inactive = None if meets_inactive is None else backend.sweep_up(parent, meets_inactive, "max")
-        passes = backend.pointwise(criterion.passes, *moments)
+        moments = run_each(parent, lambda i: sweep_up(parent, moments[i], criterion.moments[i].op), range(len(moments)))
+        meets_inactive = None if meets_inactive is None else sweep_up(parent, meets_inactive, "max")
+        passes = pointwise(criterion.passes, *moments)
         whole_piece = is_root(parent)
         for flags in (meets_inactive, is_open):
             whole_piece = whole_piece if flags is None else whole_piece & ~flags
@@ -37,4 +38,18 @@ def resolve(
     if is_open is None:
         moments.clear()  # the largest arrays here, and no longer needed
         nodes.moments.clear()
-    return backend.sweep_down(parent, sure_level, best), ActiveNodes(parent, level, None, meets_inactive, moments)
+    return sweep_down(parent, sure_level, best), ActiveNodes(parent, level, None, meets_inactive, moments)
+
+
+def whole_tree(scene: Scene, dark: bool, goal: Criterion | Array) -> ActiveTree:
+    """All nodes of the component tree, for an opening by a criterion or a reconstruction from a marker."""
+    parent, level, node_map = build_component_tree(scene, dark)
+    size = parent.shape[0]
+    sure_level = None
+    moments = []
+    if isinstance(goal, Criterion):
+        moments = [own_moment(node_map, size, scene.domain, moment) for moment in goal.moments]
+    else:
+        sure_level = scatter(node_map, goal, size, extremes(dark)[0])
+    nodes = ActiveNodes(parent, level, sure_level, None, moments)
+    return ActiveTree(nodes, node_map.__getitem__, functools.partial(take, index=node_map))

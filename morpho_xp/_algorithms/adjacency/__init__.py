@@ -8,11 +8,10 @@ import numpy as np
 from ..._arrays.domains import EdgeList, Grid, Scene
 from ..._arrays.indexing import positions
 from ..._arrays.values import as_float, cast, combine, flat, full, index_dtype, namespace, ordered
-from ..._backends import backend_of
 from ..._common.types import Array, Op
-from ..._intake.containers import Container
-from ..._trees.graph import Graph, refuse_nan
 from .. import tables
+from ..indexing import compress, take
+from ..scatter import bincount
 
 Touching = tuple[Array, list[Array]]  # the labels; and by pair of them the two, the number of contacts and any weight
 
@@ -21,7 +20,6 @@ class Contacts(NamedTuple):
     """Its arrays are the labels, and then any relief and the flags of its known values."""
 
     weight: str | None
-    container: Container
 
     @property
     def ops(self) -> list[Op]:
@@ -30,22 +28,20 @@ class Contacts(NamedTuple):
         return ["sum", "min" if self.weight == "min" else "max" if self.weight == "max" else "sum"]
 
     def of(self, scene: Scene, *others: Array) -> Touching:
-        backend = backend_of(scene.values)
         labels = scene.values if scene.inside is None else scene.values * scene.inside
         arrays = [flat(array) for array in (labels, *others)]
         parts = [
-            self.across(*([backend.take(array, end) for array in arrays] for end in ends))
+            self.across(*([take(array, end) for array in arrays] for end in ends))
             for ends in _differing(labels, scene.domain)
         ]
         names, rows = tables.numbered(labels)
-        (present,) = backend.compress((backend.count(rows, names.shape[0]) > 0) & (names != 0), names)
+        (present,) = compress((bincount(rows, names.shape[0]) > 0) & (names != 0), names)
         return self.merge([(present, parts[0][1]), *parts[1:]])
 
     def across(self, here: Sequence[Array], there: Sequence[Array]) -> Touching:
-        backend = backend_of(here[0])
         counts = (here[0] != there[0]) & (here[0] != 0) & (there[0] != 0)
         counts = counts & here[2] & there[2] if len(here) > 2 else counts
-        here, there = (backend.compress(counts, *end[:2]) for end in (here, there))
+        here, there = (compress(counts, *end[:2]) for end in (here, there))
         pair = [combine(op, here[0], there[0]) for op in ("min", "max")]
         columns = [full(pair[0].shape, 1, np.int64, pair[0])]
         if self.weight:
@@ -58,19 +54,17 @@ class Contacts(NamedTuple):
         first, second, *columns = tables.joined([pairs for _, pairs in parts])
         return tables.grouped([names])[0][0], tables.reduced([first, second], columns, self.ops)
 
-    def finish(self, touching: Touching) -> tuple[Graph, Array]:
+    def finish(self, touching: Touching) -> tuple[EdgeList, Array, Array]:
+        """The edges, their weights, and the label of each vertex."""
         names, (first, second, *columns) = touching
         size = names.shape[0]
-        backend = backend_of(names)
         xp = namespace(names)
         ends = [cast(xp.searchsorted(ordered(names), ordered(end)), index_dtype(size)) for end in (first, second)]
         # If another thread has edited the labels, a pair may name a label that is no vertex.
-        is_edge = (backend.take(names, ends[0]) == first) & (backend.take(names, ends[1]) == second)
-        sources, targets, count, *totals = backend.compress(is_edge, *ends, *columns)
+        is_edge = (take(names, ends[0]) == first) & (take(names, ends[1]) == second)
+        sources, targets, count, *totals = compress(is_edge, *ends, *columns)
         weights = totals[0] / count if self.weight == "mean" else totals[0] if totals else count
-        refuse_nan("the mean of relief", weights)
-        container = Container(self.container.library)
-        return Graph._of(EdgeList(size, sources, targets), weights, container, (size,), None), container.result(names)
+        return EdgeList(size, sources, targets), weights, names
 
 
 def _differing(labels: Array, domain: Grid | EdgeList) -> Iterator[tuple[Array, Array]]:

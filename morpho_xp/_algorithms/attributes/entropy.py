@@ -6,9 +6,11 @@ import numpy as np
 
 from ..._arrays.indexing import running_count
 from ..._arrays.values import arange, as_float, full, namespace
-from ..._backends import backend_of
 from ..._common.types import Array
 from .. import tables
+from ..indexing import compress, put, take
+from ..scatter import scatter
+from ..tree_sweeps import sweep_up
 
 MOST_VALUES = 256
 
@@ -23,8 +25,7 @@ class Histogram(NamedTuple):
 
 def entropies(parent: Array, own: Histogram, area: Array) -> Array:
     """In bits. Each value is swept up only the nodes that hold it, which are found by halving the set of values."""
-    backend = backend_of(parent)
-    node, value, count = backend.compress(own.count > 0, *own)
+    node, value, count = compress(own.count > 0, *own)
     (distinct,), rank = tables.grouped([value])
     if distinct.shape[0] > MOST_VALUES:
         raise ValueError(
@@ -35,19 +36,19 @@ def entropies(parent: Array, own: Histogram, area: Array) -> Array:
 
     def add_terms(nodes: Array, parent: Array, rows: Histogram, start: int, stop: int) -> None:
         """`parent` and `rows` are numbered within `nodes`. The rows have the values of ranks `start` to `stop`."""
-        total = backend.sweep_up(parent, backend.scatter(rows.node, rows.count, parent.shape[0], "sum"), "sum")
+        total = sweep_up(parent, scatter(rows.node, rows.count, parent.shape[0], "sum"), "sum")
         holds_any = total > 0
-        nodes, parent, total = backend.compress(holds_any, nodes, parent, total)
+        nodes, parent, total = compress(holds_any, nodes, parent, total)
         if stop - start == 1:
-            share = as_float(total) / as_float(backend.take(area, nodes))
-            backend.put(entropy, nodes, backend.take(entropy, nodes) - share * namespace(share).log2(share))
+            share = as_float(total) / as_float(take(area, nodes))
+            put(entropy, nodes, take(entropy, nodes) - share * namespace(share).log2(share))
             return
         number = running_count(holds_any) - 1
-        parent = backend.take(number, parent)
-        rows = rows._replace(node=backend.take(number, rows.node))
+        parent = take(number, parent)
+        rows = rows._replace(node=take(number, rows.node))
         middle = (start + stop) // 2
-        add_terms(nodes, parent, Histogram(*backend.compress(rows.value < middle, *rows)), start, middle)
-        add_terms(nodes, parent, Histogram(*backend.compress(rows.value >= middle, *rows)), middle, stop)
+        add_terms(nodes, parent, Histogram(*compress(rows.value < middle, *rows)), start, middle)
+        add_terms(nodes, parent, Histogram(*compress(rows.value >= middle, *rows)), middle, stop)
 
     if distinct.shape[0]:
         add_terms(arange(parent.shape[0], parent), parent, Histogram(node, rank, count), 0, distinct.shape[0])

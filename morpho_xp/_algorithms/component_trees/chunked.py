@@ -4,15 +4,16 @@ import numpy as np
 
 from ..._arrays.domains import EdgeList, Scene
 from ..._arrays.values import beside
-from ..._backends import Backend, backend_of
 from ..._common.types import Array
 from ..._runtime.chunked.faces import Faces, links, touching
 from ..._runtime.chunked.scheme import Box
+from ..tree_sweeps import sweep_up
+from . import build_component_tree
 
 
-def open_nodes(backend: Backend, parent: Array, faces: Faces) -> Array:
+def open_nodes(parent: Array, faces: Faces) -> Array:
     """The nodes whose components touch a face."""
-    return backend.sweep_up(parent, beside(touching(faces, parent.shape[0]), parent), "max")
+    return sweep_up(parent, beside(touching(faces, parent.shape[0]), parent), "max")
 
 
 def merged_tree(box: Box, dark: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -23,4 +24,4 @@ def merged_tree(box: Box, dark: bool) -> tuple[np.ndarray, np.ndarray, np.ndarra
     edges = EdgeList(
         box.size, np.concatenate([np.arange(box.size, dtype=parent.dtype), a]), np.concatenate([parent, b])
     )
-    return backend_of(level).component_tree(Scene(level, edges), dark)
+    return build_component_tree(Scene(level, edges), dark)

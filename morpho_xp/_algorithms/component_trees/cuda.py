@@ -4,16 +4,18 @@ from typing import NamedTuple
 
 import cupy
 
-from ..._arrays.domains import EdgeList, Grid
+from ..._arrays.domains import EdgeList, Grid, Scene
 from ..._arrays.indexing import is_root, positions, running_count
 from ..._arrays.values import arange, cast, full, index_dtype, select
 from ..._common.types import Array
+from ..._runtime.cuda.arrays import dense, from_keys, keys_to_read
 from ..._runtime.cuda.tiles import GridKernels
+from ..indexing import edges_within
 from ..indexing.cuda import put, take
 from ..labelling.cuda import PixelForest
 from ..sorting.generic import stable_order
 from ..spanning_forests.cuda import boruvka
-from ..tree_sweeps.cuda import inherit
+from ..tree_sweeps import inherit
 
 
 class Tree(NamedTuple):
@@ -81,3 +83,17 @@ def _contracted(parent: Array, key: Array, inside: Array) -> Tree:
     node = inherit(parent, keep, cast(running_count(keep) - 1, index_dtype(size)))
     kept = positions(keep)
     return Tree(take(node, take(parent, kept)), take(key, kept), select(~inside, -1, node[:size]))
+
+
+def build_component_tree(scene: Scene, dark: bool) -> tuple[Array, Array, Array]:
+    values, domain, inside = scene
+    keys = keys_to_read(values, dark)
+    if isinstance(domain, Grid) and keys.itemsize == 1:
+        tree = ordered_shallow_tree(domain, keys, inside)
+    else:
+        inside = cupy.ones(domain.size, bool) if inside is None else dense(inside)
+        if isinstance(domain, Grid):
+            tree = deep_tree(domain, keys, inside)
+        else:
+            tree = graph_tree(edges_within(domain, inside), keys, inside)
+    return tree.parent, from_keys(tree.key, values.dtype, dark), tree.node_map.reshape(values.shape)

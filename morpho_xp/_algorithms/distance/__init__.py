@@ -1,12 +1,16 @@
-"""Squared Euclidean distances, in exact integers wherever the spacing allows."""
+"""The exact Euclidean distance transform, one axis after another (Saito and Toriwaki, 1994).
+
+The squared distance is a sum over the axes. So along each axis in turn, a pixel takes the lower envelope of the
+parabolas that stand on the pixels of its line. Squared distances are exact integers wherever the spacing allows.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays.values import as_float, cast, namespace, select
 from ..._common.types import Array, Shape
+from ..._runtime.dispatch import primitive
 
 FAR_INTEGER = 2**30 - 1  # two of these add up within int32
 
@@ -34,6 +38,22 @@ class Metric(NamedTuple):
         """In place of a squared distance, where no zero is known."""
         return FAR_INTEGER if self.dtype.kind == "i" else math.inf
 
-    def distances(self, squared: Array, dtype: np.dtype) -> Array:
-        roots = namespace(squared).sqrt(as_float(squared)) * self.unit
-        return cast(select(squared >= self.far, math.inf, roots), dtype)
+
+@primitive
+def euclidean_distances(objects: Array, metric: Metric, dtype: np.dtype) -> Array:
+    """The distance from each pixel to the nearest False one, or infinity if there is none."""
+
+
+@primitive
+def squared_distances(objects: Array, metric: Metric) -> Array:
+    """Their squares in the metric's units, and `metric.far` for infinity."""
+
+
+@primitive
+def lower_envelope(squared: Array, axis: int, metric: Metric) -> Array:
+    """For each pixel, the least over its line of ``squared + the squared move``. May overwrite `squared`."""
+
+
+@primitive
+def square_roots(squared: Array, metric: Metric, dtype: np.dtype) -> Array:
+    """From squared distances to distances. May overwrite `squared`."""

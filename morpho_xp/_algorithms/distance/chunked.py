@@ -16,12 +16,12 @@ import numpy as np
 from ..._arrays.domains import Grid, Scene
 from ..._arrays.domains.grid import Side, Window
 from ..._arrays.values import cast, copy, index_dtype, minimum, namespace, select
-from ..._backends import backend_of
 from ..._common.types import Array, Shape
 from ..._runtime.chunked.chunk import Chunk, task
 from ..._runtime.chunked.rereading import Index, Key
 from ..._runtime.chunked.tasks import TwoPasses
-from . import Metric
+from ..._runtime.devices import to_host
+from . import Metric, lower_envelope, square_roots, squared_distances
 
 NONE = -1  # in place of a gap
 BATCH = 1 << 21  # pixels whose distances from a horizon are found at once
@@ -45,7 +45,7 @@ def _own_gaps(chunk: Chunk) -> dict[Side, np.ndarray]:
         number = np.min_scalar_type(length)
         inwards = chunk.beside(np.arange(length, 0, -1, dtype=number)[:: -1 if end else 1].copy())
         nearness = ~objects * xp.reshape(inwards, [-1 if each == axis else 1 for each in range(objects.ndim)])
-        nearest = chunk.backend.to_host(xp.max(nearness, axis=axis, keepdims=True))
+        nearest = to_host(xp.max(nearness, axis=axis, keepdims=True))
         gaps[axis, end] = np.where(nearest == 0, NONE, length - nearest.astype(np.min_scalar_type(-length - 1)))
     return gaps
 
@@ -82,7 +82,7 @@ def _across_seam(axis: int, starts: list[list[int]], metric: Metric, pieces: lis
 
     squared = np.minimum(*(_squared(plane, np.zeros((), int), axis, metric) for plane in planes))
     for other in (other for other in range(len(starts)) if other != axis):
-        squared = backend_of(squared).spread_parabolas(squared, other, metric)
+        squared = lower_envelope(squared, other, metric)
     slack = math.sqrt(sum(metric.weights))  # the path need not pass through a pixel's centre
     horizons = []
     for footprint in footprints:
@@ -105,24 +105,24 @@ def _lower_from(horizon: Horizon, metric: Metric, chunk: Chunk, squared: Array) 
 
     # Only the layers with a pixel that is farther from the chunk's own zeros than from the horizon.
     least = _squared(gaps[gaps != NONE].min(keepdims=True), np.arange(length), axis, metric)
-    greatest = chunk.backend.to_host(xp.max(inwards, axis=others) if others else inwards)
+    greatest = to_host(xp.max(inwards, axis=others) if others else inwards)
     depth = int(np.flatnonzero(least < greatest).max(initial=-1)) + 1
     gaps = chunk.beside(gaps)
     for start in range(0, depth, batch := max(1, BATCH // gaps.size)):
         numbers = np.arange(start, min(start + batch, depth))
         offered = _squared(gaps, chunk.beside(np.expand_dims(numbers, others)), axis, metric)
         for other in others:
-            offered = chunk.backend.spread_parabolas(offered, other, metric)
+            offered = lower_envelope(offered, other, metric)
             offered = copy(offered[(*[slice(None)] * other, footprint[other])])
         layers = (*[slice(None)] * axis, slice(start, start + numbers.size))
         inwards[layers] = minimum(inwards[layers], offered)
 
 
 def _patch(metric: Metric, dtype: np.dtype, chunk: Chunk, horizons: list[Horizon]) -> Array:
-    squared = chunk.backend.squared_distances(chunk.scene.values, metric)
+    squared = squared_distances(chunk.scene.values, metric)
     for horizon in horizons:
         _lower_from(horizon, metric, chunk, squared)
-    return chunk.backend.square_roots(squared, metric, dtype)
+    return square_roots(squared, metric, dtype)
 
 
 def _add_seams(passes: TwoPasses, gaps: dict[Index, Key], axis: int, metric: Metric) -> list[Key]:
@@ -145,7 +145,7 @@ def _add_seams(passes: TwoPasses, gaps: dict[Index, Key], axis: int, metric: Met
     return [passes.key("seam", (axis, seam)) for seam in range(1, count)]
 
 
-def distances(objects: Array, metric: Metric, dtype: np.dtype) -> Array:
+def euclidean_distances(objects: Array, metric: Metric, dtype: np.dtype) -> Array:
     passes = TwoPasses(("distances", metric, dtype), Scene(objects, Grid.of(objects.shape, 1)))
     gaps = passes.first_pass(_own_gaps)
     axes = [axis for axis, count in enumerate(passes.counts) if count > 1 and objects.size]

@@ -42,11 +42,11 @@ def squared_distances(objects: np.ndarray, metric: Metric) -> np.ndarray:
     width = min(SCANNED, parallel.BLOCK, max(STRIP, -(-lines // thread_count())))
     parallel.run(lambda span: _scan(*span, *work, np.empty(width, number)), parallel.spans(lines, width), share=0.2)
     for axis in others:
-        spread_parabolas(squared, axis, metric)
+        lower_envelope(squared, axis, metric)
     return squared
 
 
-def spread_parabolas(squared: np.ndarray, axis: int, metric: Metric) -> np.ndarray:
+def lower_envelope(squared: np.ndarray, axis: int, metric: Metric) -> np.ndarray:
     squared = np.ascontiguousarray(squared)
     number = metric.dtype.type
     length = squared.shape[axis]
@@ -133,7 +133,7 @@ def _is_hidden(a: int, b: int, c: int, at_a: float, at_b: float, at_c: float, we
 
 
 @step
-def _lower_envelope(strip: Strip, line: int, length: int, width: int, margin: int, weight: float, far: Any) -> None:
+def _envelope_of_line(strip: Strip, line: int, length: int, width: int, margin: int, weight: float, far: Any) -> None:
     heights = strip.given[margin * width + line :]
     apexes = strip.apexes
     count = 0
@@ -200,7 +200,7 @@ def _spread(
         _copy_rows(length, width, in_image, lines, given[margin * width :], width)
         if not _try_nearby(strip, length * width, width, costs, mean_try):
             for line in range(width):
-                _lower_envelope(strip, line, length, width, margin, weight, far)
+                _envelope_of_line(strip, line, length, width, margin, weight, far)
         _copy_rows(length, width, lowest, width, in_image, lines)
 
 

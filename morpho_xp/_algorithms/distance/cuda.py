@@ -1,4 +1,4 @@
-"""Distances in the image and on its plateaus, and the flood that descends along them."""
+"""The lower envelope, with a thread for each line."""
 
 import math
 
@@ -13,7 +13,7 @@ from ..._runtime.cuda.launching import Kernels
 from . import Metric
 
 
-def spread_parabolas(squared: Array, axis: int, metric: Metric) -> Array:
+def lower_envelope(squared: Array, axis: int, metric: Metric) -> Array:
     length = squared.shape[axis]
     count = squared.size // length
     exact = np.dtype(np.int64 if metric.dtype.kind == "i" else np.float64)

@@ -1,9 +1,14 @@
-"""Edge weights."""
+"""The edges of an image's grid, and the weights that they get from the values at their ends.
+
+On the CPU, `spanning_forests` lists no grid's edges: it weighs those of one tile at a time, by the `cpu` module here.
+"""
 
 from collections.abc import Callable
 
+from ..._arrays.domains import EdgeList, ListedGraph, PixelGraph, WeightedGraph
 from ..._arrays.values import as_float, distance, float_distance, maximum, minimum, namespace, ordered
 from ..._common.types import Array
+from ..._runtime.dispatch import primitive
 
 
 def _mean(a: Array, b: Array) -> Array:
@@ -36,3 +41,18 @@ KEYS: dict[str, tuple[Callable[[Array, Array], Array], ...]] = {
     "euclidean": (_euclidean,),
     "relief": (_max, _min),
 }
+
+
+@primitive
+def list_edges(graph: WeightedGraph) -> ListedGraph:
+    """The graph as a list of edges with their keys. A grid's edges are ordered by source, and then by target."""
+
+
+@primitive
+def edge_keys(values: Array, ndim: int, weight: str, edges: EdgeList) -> tuple[Array, ...]:
+    """The keys of `edges` under the rule `weight`. The axes of `values` beyond the first `ndim` hold channels."""
+
+
+@primitive
+def edge_numbers(graph: PixelGraph, edges: EdgeList) -> Array:
+    """Where `edges` stand in the list of all the grid's edges, found without making that list."""

@@ -1,4 +1,4 @@
-"""The edges of a grid, and their weights."""
+"""Edge weighting in the array API standard."""
 
 from ..._arrays.domains import EdgeList, Grid, ListedGraph, PixelGraph, WeightedGraph
 from ..._arrays.domains.grid import Offset
@@ -30,7 +30,6 @@ def grid_edges(grid: Grid, inside: Array | None, like: Array) -> EdgeList:
 
 
 def edge_numbers(graph: PixelGraph, edges: EdgeList) -> Array:
-    """Where `edges` stand in the list of all the grid's edges, found without making that list."""
     xp = namespace(graph.values)
     grid = graph.grid
     index = index_dtype(grid.size * len(grid.forward))
@@ -45,8 +44,7 @@ def edge_numbers(graph: PixelGraph, edges: EdgeList) -> Array:
     return numbers + xp.take(xp.cumulative_sum(degree, dtype=degree.dtype) - degree, edges.sources)
 
 
-def end_keys(values: Array, ndim: int, weight: str, edges: EdgeList) -> tuple[Array, ...]:
-    """The keys of `edges`, from `values` that have channels beyond their first `ndim` axes."""
+def edge_keys(values: Array, ndim: int, weight: str, edges: EdgeList) -> tuple[Array, ...]:
     xp = namespace(values)
     values = xp.reshape(values, (edges.size, *values.shape[ndim:]))
     a = xp.take(values, edges.sources, axis=0)
@@ -54,12 +52,8 @@ def end_keys(values: Array, ndim: int, weight: str, edges: EdgeList) -> tuple[Ar
     return tuple(key(a, b) for key in KEYS[weight])
 
 
-def edge_keys(graph: PixelGraph, edges: EdgeList) -> tuple[Array, ...]:
-    return end_keys(graph.values, graph.grid.ndim, graph.weight, edges)
-
-
-def listed(graph: WeightedGraph) -> ListedGraph:
+def list_edges(graph: WeightedGraph) -> ListedGraph:
     if isinstance(graph, ListedGraph):
         return graph
     edges = grid_edges(graph.grid, graph.inside, graph.values)
-    return ListedGraph(edges, edge_keys(graph, edges))
+    return ListedGraph(edges, edge_keys(graph.values, graph.grid.ndim, graph.weight, edges))

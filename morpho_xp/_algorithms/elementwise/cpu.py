@@ -1,10 +1,11 @@
 """Array functions run block by block on all threads, so that their temporaries are small and stay in cache."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..._runtime.cpu import parallel
+from . import T
 
 
 def pointwise(function: Callable[..., np.ndarray], *arrays: np.ndarray) -> np.ndarray:
@@ -24,3 +25,7 @@ def pointwise(function: Callable[..., np.ndarray], *arrays: np.ndarray) -> np.nd
 
     parallel.in_blocks(apply, len(out), size=rows)
     return out.reshape(arrays[0].shape)
+
+
+def run_each(like: np.ndarray, task: Callable[[T], np.ndarray], items: Sequence[T]) -> list[np.ndarray]:
+    return parallel.run(task, items)

@@ -2,12 +2,16 @@
 
 import numpy as np
 
+from ..._arrays.domains import Scene
+from ..._arrays.indexing import INACTIVE, OUTSIDE
+from ..._common.types import Array
 from ..._runtime.chunked.chunk import Chunk
-from ..._runtime.chunked.scheme import Box
-from ..active_nodes import INACTIVE, OUTSIDE
+from ..._runtime.chunked.scheme import Box, patched
+from ..._runtime.devices import to_host
 from ..labelling import Regions
 from ..labelling.chunked.components import Selection
 from ..stencils import beats
+from . import find_plateaus
 
 
 class Extrema(Selection):
@@ -20,8 +24,8 @@ class Extrema(Selection):
         return ~values
 
     def measured(self, chunk: Chunk) -> tuple[Regions, np.ndarray]:
-        regions, leaks = chunk.backend.plateaus(chunk.scene, self.dark)
-        return regions, chunk.backend.to_host(leaks)[1:]
+        regions, leaks = find_plateaus(chunk.scene, self.dark)
+        return regions, to_host(leaks)[1:]
 
     def shares(self, box: Box) -> np.ndarray:
         flags = super().shares(box)
@@ -30,3 +34,7 @@ class Extrema(Selection):
                 beaten = beats(there, here, self.dark) & (other != OUTSIDE) | (there == here) & (other == INACTIVE)
                 flags[node[beaten & (node >= 0)]] = True
         return flags
+
+
+def regional_extrema(scene: Scene, dark: bool) -> Array:
+    return patched(Extrema(dark), bool, scene)

@@ -10,18 +10,24 @@ from ..._runtime.cpu.jit import kernel, s, u
 from ..._runtime.cpu.keys import value_bits
 from ..._runtime.cpu.planes import full_plane, new_plane, packed, side_plane, unpacked, word_spans
 from ..._runtime.cpu.words import compare
+from ..labelling import Regions
 from ..labelling.cpu.regions import RunRegions
 from ..labelling.cpu.runs import runs_of
+from . import generic
 
 
-def plateaus(scene: Scene, dark: bool) -> tuple[RunRegions, np.ndarray]:
+def find_plateaus(scene: Scene, dark: bool) -> tuple[Regions, np.ndarray]:
+    if not scene.is_raster:
+        return generic.find_plateaus(scene, dark)
     plateau, _, leaking = _planes(scene, dark)
     regions = RunRegions(scene.grid, runs_of(scene.grid, plateau))
     return regions, regions.holding_bits(leaking)
 
 
-def extrema(scene: Scene, dark: bool) -> np.ndarray:
+def regional_extrema(scene: Scene, dark: bool) -> np.ndarray:
     """Only plateaus of several pixels are labelled, and on noise those are few."""
+    if not scene.is_raster:
+        return generic.regional_extrema(scene, dark)
     plateau, tied, leaking = _planes(scene, dark)
     if leaking.any():
         regions = RunRegions(scene.grid, runs_of(scene.grid, tied))

@@ -19,8 +19,14 @@ from ..._arrays.values import (
     namespace,
     select,
 )
-from ..._backends import backend_of
 from ..._common.types import Array
+from ..elementwise import pointwise
+from ..indexing import compress, take
+from ..labelling import number_regions
+from ..scatter import bincount, scatter
+from ..spanning_forests import spanning_forest
+from ..tree_sweeps import inherit, sweep_up
+from ..union_find import connected_components
 
 
 class Merges(NamedTuple):
@@ -42,83 +48,86 @@ class Inner:
     """The inner nodes of a hierarchy as a tree of their own, which halves the work of each sweep."""
 
     def __init__(self, merges: Merges) -> None:
-        self.backend = backend_of(merges.parent)
         self.merges = merges
         self.altitude = merges.altitude
         leaves = merges.leaves
         self.size = int(self.altitude.shape[0])
-        self.parent = self.backend.pointwise(lambda parent: parent - leaves, merges.parent[leaves:])
-        self.above = self.backend.take(self.altitude, self.parent)
+        self.parent = pointwise(lambda parent: parent - leaves, merges.parent[leaves:])
+        self.above = take(self.altitude, self.parent)
         self.root = is_root(self.parent)
-        self.canonical = self.backend.pointwise(
-            lambda a, b, root: root | ~equal(a, b), self.altitude, self.above, self.root
-        )
+        self.canonical = pointwise(lambda a, b, root: root | ~equal(a, b), self.altitude, self.above, self.root)
 
     def area(self) -> Array:
         leaves = self.merges.leaves
-        own = self.backend.count(self.merges.parent[:leaves], leaves + self.size)[leaves:]
-        return self.backend.sweep_up(self.parent, own, "sum")
+        own = bincount(self.merges.parent[:leaves], leaves + self.size)[leaves:]
+        return sweep_up(self.parent, own, "sum")
 
     def volume(self) -> Array:
         def slab(area: Array, altitude: Array, above: Array) -> Array:
             return as_float(area) * float_distance(altitude, above)
 
-        slabs = self.backend.pointwise(slab, self.area(), self.altitude, self.above)
-        return self.backend.sweep_up(self.parent, slabs, "sum")
+        slabs = pointwise(slab, self.area(), self.altitude, self.above)
+        return sweep_up(self.parent, slabs, "sum")
 
     def bottom(self) -> Array:
-        return self.backend.sweep_up(self.parent, copy(self.altitude), "min")
+        return sweep_up(self.parent, copy(self.altitude), "min")
 
     def height(self) -> Array:
-        return self.backend.pointwise(float_distance, self.bottom(), self.above)
+        return pointwise(float_distance, self.bottom(), self.above)
 
     def dynamics(self) -> Array:
         """A node shares the height of its parent's chain if it is the first child that holds the deepest minimum."""
-        backend = self.backend
         bottom = self.bottom()
-        deepest = equal(bottom, backend.take(bottom, self.parent)) & ~self.root
+        deepest = equal(bottom, take(bottom, self.parent)) & ~self.root
         node = arange(self.size, self.parent)
-        heir = backend.scatter(select(~deepest, -1, self.parent), node, self.size, "min")
-        return backend.inherit(self.parent, backend.take(heir, self.parent) != node, self.height())
+        heir = scatter(select(~deepest, -1, self.parent), node, self.size, "min")
+        return inherit(self.parent, take(heir, self.parent) != node, self.height())
 
     def at_merge_time(self, attribute: Array, increasing: bool) -> Array:
         """The attribute of the canonical nodes. One at its parent's altitude has the best of its children's."""
-        backend = self.backend
-        values = backend.pointwise(lambda canonical, values: select(~canonical, 0, values), self.canonical, attribute)
+        values = pointwise(lambda canonical, values: select(~canonical, 0, values), self.canonical, attribute)
         if increasing:
-            return backend.sweep_up(self.parent, values, "max")
-        stops = backend.take(self.canonical, self.parent)
+            return sweep_up(self.parent, values, "max")
+        stops = take(self.canonical, self.parent)
         alone = cast(arange(self.size, self.parent), self.parent.dtype)
-        return backend.sweep_up(namespace(values).where(stops, alone, self.parent), values, "max")
+        return sweep_up(namespace(values).where(stops, alone, self.parent), values, "max")
 
     def persistence(self, values: Array) -> Array:
         """The lesser value of each node's two children, where a leaf has 0. Watershed edges have more than 0."""
-        backend = self.backend
         # Only children above 0 count, and most are not: these few are all that the scatters read.
-        counts = backend.pointwise(lambda values, root: ~(less_equal(values, 0) | root), values, self.root)
-        parent, values = backend.compress(counts, self.parent, values)
-        both = backend.scatter(parent, full(parent.shape, 1, np.int32, parent), self.size, "sum")
-        lesser = backend.scatter(parent, values, self.size, "min")
-        return backend.pointwise(lambda both, lesser: select(both < 2, 0, lesser), both, lesser)
+        counts = pointwise(lambda values, root: ~(less_equal(values, 0) | root), values, self.root)
+        parent, values = compress(counts, self.parent, values)
+        both = scatter(parent, full(parent.shape, 1, np.int32, parent), self.size, "sum")
+        lesser = scatter(parent, values, self.size, "min")
+        return pointwise(lambda both, lesser: select(both < 2, 0, lesser), both, lesser)
 
 
 def canonical(merges: Merges) -> Merges:
-    """Without the inner nodes that lie at their parent's altitude. May overwrite `merges`."""
-    return Merges(*backend_of(merges.parent).canonical(*merges))
+    """The hierarchy without the inner nodes that lie at their parent's altitude."""
+    parent, altitude = merges
+    leaves = merges.leaves
+    inner = pointwise(lambda part: part - leaves, parent[leaves:])
+    keep = is_root(inner) | ~equal(altitude, take(altitude, inner))
+    number = inherit(inner, keep, cast(running_count(keep), parent.dtype) + (leaves - 1))
+    above, altitude = compress(keep, parent[leaves:], altitude)
+
+    def renumbered(part: Array) -> Array:
+        return namespace(part).where(part < leaves, part, take(number, select(part < leaves, -1, part - leaves)))
+
+    return Merges(pointwise(renumbered, namespace(parent).concat([parent[:leaves], above])), altitude)
 
 
 def basins(edges: EdgeList, watershed: Array) -> Array:
     """For each vertex, the first vertex of its piece of the spanning forest once the `watershed` edges are cut."""
-    backend = backend_of(watershed)
-    return backend.connect(EdgeList(edges.size, *backend.compress(~watershed, edges.sources, edges.targets)))
+    return connected_components(EdgeList(edges.size, *compress(~watershed, edges.sources, edges.targets)))
 
 
 def basins_of_minima(spanning: Spanning, inside: Array | None) -> Array:
     """The labels of the watershed cut: it removes the edges that have a minimum on each side."""
     inner = Inner(Merges.of(spanning))
-    holds_minimum = inner.backend.sweep_up(inner.parent, cast(inner.canonical, np.int32), "max")
+    holds_minimum = sweep_up(inner.parent, cast(inner.canonical, np.int32), "max")
     first = basins(spanning.edges, inner.persistence(holds_minimum) > 0)
-    return inner.backend.number(first, inside)[0]
+    return number_regions(first, inside)[0]
 
 
 def reweighted(edges: EdgeList, weights: Array) -> Merges:
@@ -126,24 +135,23 @@ def reweighted(edges: EdgeList, weights: Array) -> Merges:
 
     The zones at 0 are labelled at once, which leaves Kruskal's second pass the few edges between them.
     """
-    backend = backend_of(weights)
     xp = namespace(weights)
     leaves = edges.size
     watershed = ~less_equal(weights, 0)
     first = basins(edges, watershed)
-    zone, zones = backend.number(first, None)
-    a, b, weights = backend.compress(watershed, edges.sources, edges.targets, weights)
-    between = EdgeList(zones, backend.take(zone, a) - 1, backend.take(zone, b) - 1)
-    upper = canonical(Merges.of(backend.kruskal(ListedGraph(between, (weights,)))))
+    zone, zones = number_regions(first, None)
+    a, b, weights = compress(watershed, edges.sources, edges.targets, weights)
+    between = EdgeList(zones, take(zone, a) - 1, take(zone, b) - 1)
+    upper = canonical(Merges.of(spanning_forest(ListedGraph(between, (weights,)))))
 
     # A zone of one vertex needs no node: the vertex itself takes its place.
     index = index_dtype(2 * leaves)
-    alone = backend.count(zone, zones + 1)[1:] == 1
+    alone = bincount(zone, zones + 1)[1:] == 1
     needed = xp.concat([~alone, full(upper.altitude.shape, True, bool, alone)])
     node = cast(running_count(needed), index) + (leaves - 1)
-    node[:zones] = xp.where(alone, cast(backend.compress(is_root(first), first)[0], index), node[:zones])
-    above = backend.take(node, upper.parent)
-    of_vertices = backend.take(xp.where(alone, above[:zones], node[:zones]), zone - 1)
+    node[:zones] = xp.where(alone, cast(compress(is_root(first), first)[0], index), node[:zones])
+    above = take(node, upper.parent)
+    of_vertices = take(xp.where(alone, above[:zones], node[:zones]), zone - 1)
     altitude = xp.concat([full(zones, 0, weights.dtype, weights), upper.altitude])
-    above, altitude = backend.compress(needed, above, altitude)
+    above, altitude = compress(needed, above, altitude)
     return Merges(xp.concat([of_vertices, above]), altitude)

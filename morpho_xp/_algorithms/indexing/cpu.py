@@ -1,4 +1,4 @@
-"""Array-API stages run block by block on all threads, so that their temporaries are small and stay in cache."""
+"""Indexing on all threads."""
 
 from typing import Any
 
@@ -47,3 +47,7 @@ def _take(start: int, stop: int, values: np.ndarray, index: np.ndarray, fill: in
     for i in range(start, stop):
         place = u(index[u(i)])
         out[u(i)] = values[place] if place < u(values.size) else fill
+
+
+def put(target: np.ndarray, index: np.ndarray, values: np.ndarray) -> None:
+    target[index] = values

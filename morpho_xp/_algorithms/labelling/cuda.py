@@ -1,14 +1,15 @@
-"""Connected components by union-find: flat zones, plateaus, and the nodes of an 8-bit max-tree."""
+"""Labelling a grid by union-find within each tile, and then across the seams."""
 
 from typing import Any
 
 import cupy
 import numpy as np
 
-from ..._arrays.domains import Grid, Scene
+from ..._arrays.domains import EdgeList, Grid, Scene
 from ..._common.types import Array
 from ..._runtime.cuda.arrays import dense, keys_to_read, to_keys
 from ..._runtime.cuda.tiles import GridKernels
+from . import generic
 
 
 class PixelForest:
@@ -34,7 +35,9 @@ class PixelForest:
         return self.up
 
 
-def label(scene: Scene, background: Any) -> tuple[Array, int]:
+def label_zones(scene: Scene, background: Any) -> tuple[Array, int]:
+    if isinstance(scene.domain, EdgeList):
+        return generic.label_zones(scene, background)
     values = scene.values
     if background is not None:
         background = int(to_keys(cupy.asarray(np.array([background], values.dtype)))[0])

@@ -20,7 +20,7 @@ SUM, FIRST, LAST = 1, 2, 3
 TABLES = 8  # bytes a pixel that the threads' tables may take together
 
 
-def of_runs(index: np.ndarray, size: int, grid: Grid, moments: Sequence[Moment]) -> list[np.ndarray]:
+def label_moments(index: np.ndarray, size: int, grid: Grid, moments: Sequence[Moment]) -> list[np.ndarray]:
     long = [axis for axis, side in enumerate(grid.shape) if side > 1]
     if not long or not grid.size:
         return [scatter_moment(index, size, grid, moment) for moment in moments]

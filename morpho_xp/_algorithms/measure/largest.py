@@ -6,11 +6,13 @@ import numpy as np
 
 from ..._arrays.domains import Scene
 from ..._arrays.values import full
-from ..._backends import backend_of
 from ..._common.types import Array
 from .. import tables
+from ..indexing import compress, take
 from ..reductions import Total
+from ..scatter import scatter
 from ..scatter.moments import COUNT
+from . import label_moments
 
 
 def largest(count: int, per_label: bool) -> Total:
@@ -20,11 +22,10 @@ def largest(count: int, per_label: bool) -> Total:
 
 def _sizes(scene: Scene, labels: Array) -> list[Array]:
     """The number, the size and the label of each region."""
-    backend = backend_of(labels)
     names, rows = tables.numbered(scene.values)
-    (sizes,) = backend.moments(rows, names.shape[0], scene.grid, [COUNT])
-    values = backend.scatter(rows, labels, names.shape[0], "max")
-    return backend.compress((names != 0) & (sizes > 0), names, sizes, values)
+    (sizes,) = label_moments(rows, names.shape[0], scene.grid, [COUNT])
+    values = scatter(rows, labels, names.shape[0], "max")
+    return compress((names != 0) & (sizes > 0), names, sizes, values)
 
 
 def _merged(parts: list[list[Array]]) -> list[Array]:
@@ -34,11 +35,10 @@ def _merged(parts: list[list[Array]]) -> list[Array]:
 
 def _chosen(count: int, per_label: bool, table: list[Array]) -> Array:
     regions, sizes, values = table
-    backend = backend_of(regions)
     family = tables.ranks([values]) if per_label else full(regions.shape, 0, np.int32, regions)
     place = tables.ranks([family, -sizes, regions])
-    first = backend.take(backend.scatter(family, place, regions.shape[0], "min"), family)
-    return backend.compress(place - first < min(count, regions.shape[0]), regions)[0]
+    first = take(scatter(family, place, regions.shape[0], "min"), family)
+    return compress(place - first < min(count, regions.shape[0]), regions)[0]
 
 
 def is_among(chosen: Array, regions: Array, _: Array) -> Array:

@@ -8,16 +8,18 @@ import numpy as np
 
 from ..._arrays.domains import Scene
 from ..._arrays.values import as_float, full, kind, namespace, select
-from ..._backends import backend_of
 from ..._common.types import Array, Op
-from ..._intake.containers import Container
 from .. import tables
 from ..attributes import geometry
 from ..attributes.catalogue import ATTRIBUTES
 from ..attributes.geometry import ImageInfo
 from ..attributes.nodes import merge_op
 from ..attributes.statistics import InnerFaces, Statistic
+from ..elementwise import pointwise
+from ..indexing import compress, take
+from ..scatter import bincount, scatter, scatter_sums
 from ..scatter.moments import COUNT, Moment
+from . import label_moments
 
 SHAPES = tuple(name for name, each in ATTRIBUTES.items() if each.geometric or name == "area")
 GREYS = ("min", "max", "sum", "mean", "std")
@@ -36,22 +38,20 @@ class Greys(NamedTuple):
 
     @classmethod
     def of(cls, rows: Array, size: int, values: Array, has_spread: bool) -> "Greys":
-        backend = backend_of(rows)
-        known = backend.count(rows, size)
-        total = backend.sums(rows, values, size)
+        known = bincount(rows, size)
+        total = scatter_sums(rows, values, size)
         may_wrap = values.itemsize >= 4 and kind(values) != "f"
-        rough = backend.scatter(rows, as_float(values), size, "sum") if may_wrap else as_float(total)
+        rough = scatter(rows, as_float(values), size, "sum") if may_wrap else as_float(total)
         spread = full(size, 0, np.float64, rows)
         if has_spread:
             mean = rough / known
-            squares = backend.pointwise(lambda row, part: (as_float(part) - backend.take(mean, row)) ** 2, rows, values)
-            spread = backend.scatter(rows, squares, size, "sum")
-        least, greatest = (backend.scatter(rows, values, size, op) for op in _ENDS)
+            squares = pointwise(lambda row, part: (as_float(part) - take(mean, row)) ** 2, rows, values)
+            spread = scatter(rows, squares, size, "sum")
+        least, greatest = (scatter(rows, values, size, op) for op in _ENDS)
         return cls(known, least, greatest, total, rough, spread)
 
     def merged(self, rows: Array, size: int) -> "Greys":
         """The spread is as in Chan, Golub and LeVeque (1983)."""
-        scatter = backend_of(rows).scatter
         ops: Sequence[Op] = ("sum", "min", "max", "sum", "sum", "sum")
         whole = Greys(*(scatter(rows, column, size, op) for column, op in zip(self, ops)))
         shift = select(self.known == 0, 0, self.mean - whole.mean[rows])
@@ -84,7 +84,6 @@ class Survey(NamedTuple):
 
     properties: list[str]
     info: ImageInfo
-    container: Container
     is_masked: bool  # the image is
 
     @property
@@ -105,25 +104,24 @@ class Survey(NamedTuple):
         return dict.fromkeys([COUNT, *(each for some in needs for each in some)])
 
     def of(self, scene: Scene, *others: Array) -> Rows:
-        backend = backend_of(scene.values)
         names, rows = tables.numbered(scene.values if scene.inside is None else scene.values * scene.inside)
         size = names.shape[0]
-        totals = backend.moments(rows, size, scene.grid, self.moments)
-        totals += [backend.sums(rows, flags, size) for flags in others[: len(self.faces)]]
+        totals = label_moments(rows, size, scene.grid, self.moments)
+        totals += [scatter_sums(rows, flags, size) for flags in others[: len(self.faces)]]
         is_used = (names != 0) & (totals[0] > 0)
         greys = None
         if given := others[len(self.faces) :]:
             values, *known = given
-            rows = backend.pointwise(lambda row, is_known: select(~is_known, -1, row), rows, *known) if known else rows
-            greys = Greys(*backend.compress(is_used, *Greys.of(rows, size, values, "std" in self.properties)))
-        names, *totals = backend.compress(is_used, names, *totals)
+            rows = pointwise(lambda row, is_known: select(~is_known, -1, row), rows, *known) if known else rows
+            greys = Greys(*compress(is_used, *Greys.of(rows, size, values, "std" in self.properties)))
+        names, *totals = compress(is_used, names, *totals)
         return Rows(names, totals, greys)
 
     def merge(self, parts: list[Rows]) -> Rows:
         (names,), rows = tables.grouped([np.concatenate([part.labels for part in parts])])
         ops = [merge_op(each, dark=False) for each in self.statistics]
         columns = tables.joined([part.totals for part in parts])
-        totals = [backend_of(rows).scatter(rows, column, names.size, op) for column, op in zip(columns, ops)]
+        totals = [scatter(rows, column, names.size, op) for column, op in zip(columns, ops)]
         greys = [part.greys for part in parts if part.greys]
         return Rows(names, totals, Greys(*tables.joined(greys)).merged(rows, names.size) if greys else None)
 
@@ -138,7 +136,7 @@ class Survey(NamedTuple):
                 continue
             attribute = ATTRIBUTES[name]
             table |= self._columns(name, [totals[each] for each in attribute.needs(self.info)])
-        return {name: self.container.result(column) for name, column in table.items()}
+        return table
 
     def _columns(self, name: str, totals: list[Array]) -> dict[str, Array]:
         if name == "bounding_box":

@@ -9,9 +9,12 @@ from ..active_nodes.criterion import Criterion
 from ..active_nodes.cuda import raise_by_digits, resolved_digits
 from ..component_trees.cuda import shallow_tree
 from ..indexing.cuda import take
+from . import generic
 
 
-def opening(scene: Scene, dark: bool, criterion: Criterion) -> Array:
+def apply_opening(scene: Scene, dark: bool, criterion: Criterion) -> Array:
+    if not scene.is_raster or generic.is_binary_area_opening(scene, criterion):
+        return generic.apply_opening(scene, dark, criterion)
     values = scene.values
     keys = keys_to_read(values, dark, scene.inside)
     if keys.itemsize == 1:

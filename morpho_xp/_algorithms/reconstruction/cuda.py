@@ -10,6 +10,7 @@ from ..._runtime.cuda.arrays import from_keys, keys_to_read, to_keys
 from ..._runtime.cuda.launching import report_round
 from ..._runtime.cuda.tiles import GridKernels
 from ..active_nodes.cuda import raise_by_digits
+from . import generic
 
 
 class Budget(NamedTuple):
@@ -22,7 +23,9 @@ class Budget(NamedTuple):
 BUDGET = Budget(visits=24, rounds=4)
 
 
-def reconstruct(marker: Array, scene: Scene, dark: bool) -> Array:
+def reconstruct_grey(marker: Array, scene: Scene, dark: bool, overwrite: bool) -> Array:
+    if not scene.is_raster:
+        return generic.reconstruct_grey(marker, scene, dark, overwrite)
     values = scene.values
     keys = keys_to_read(values, dark, scene.inside)
     result = to_keys(marker, dark, limit=keys)

@@ -1,9 +1,11 @@
-"""Reductions."""
+"""Small results of a whole image, such as tables, that can be merged from those of its parts."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
-from ..._common.types import Array
+from ..._arrays.domains import Scene
+from ..._common.types import Array, DType
+from ..._runtime.dispatch import primitive
 
 
 def _itself(value: Any) -> Any:
@@ -21,3 +23,13 @@ class Total(NamedTuple):
     merge: Callable[[list[Any]], Any]
     finish: Callable[[Any], Any] = _itself
     across: Callable[[Sequence[Array], Sequence[Array]], Any] | None = None
+
+
+@primitive
+def reduce_image(total: Total, scene: Scene, *others: Array, length: int | None = None) -> Any:
+    """The result. From chunks it is one delayed value, on the host; if it is a tuple, `length` lets users unpack it."""
+
+
+@primitive
+def pointwise_with_total(total: Total, function: Callable[..., Array], dtype: DType, *arrays: Array) -> Array:
+    """A pointwise ``function(the result of the reduction, *arrays)``, whose own result has `dtype`."""

@@ -8,13 +8,13 @@ from dask.delayed import Delayed
 
 from ..._arrays.domains import Grid, Scene
 from ..._arrays.values import full
-from ..._backends import find_backend
 from ..._common.types import Array, DType, Shape
 from ..._runtime.chunked.chunk import Chunk, task
 from ..._runtime.chunked.faces import Faces, stitch
 from ..._runtime.chunked.rereading import Key
 from ..._runtime.chunked.scheme import merges_of
 from ..._runtime.chunked.tasks import TwoPasses
+from ..._runtime.devices import to_host
 from . import Total
 
 Part = tuple[Any, Faces]  # the faces hold the domain, and then the arrays
@@ -24,8 +24,7 @@ def _on_host(value: Any) -> Any:
     if isinstance(value, list | tuple):
         parts = [_on_host(each) for each in value]
         return value._make(parts) if hasattr(value, "_make") else type(value)(parts)
-    backend = find_backend(value)
-    return backend.to_host(value) if backend else value
+    return to_host(value) if getattr(value, "ndim", None) is not None else value
 
 
 def _summarise(total: Total, chunk: Chunk) -> Part:
@@ -35,7 +34,7 @@ def _summarise(total: Total, chunk: Chunk) -> Part:
         window = chunk.scene.grid.face(side)
         domain = full(values[window].shape, True, bool, values) if inside is None else inside[window]
         layers = (domain, *(array[window] for array in (values, *chunk.others)))
-        faces[side] = tuple(np.array(chunk.backend.to_host(each)) for each in layers)
+        faces[side] = tuple(np.array(to_host(each)) for each in layers)
     return _on_host(total.of(chunk.scene, *chunk.others)), faces
 
 
@@ -61,13 +60,14 @@ def _finish(total: Total, part: Part) -> Any:
     return total.finish(part[0])
 
 
-def delayed(total: Total, scene: Scene, *others: Array) -> Delayed:
+def reduce_image(total: Total, scene: Scene, *others: Array, length: int | None = None) -> Delayed:
     passes = TwoPasses(total, scene, *others)
     last = _merged(passes, total)
-    return passes.value(passes.small([last]), lambda part: _finish(total, part), last)
+    value = passes.value(passes.small([last]), lambda part: _finish(total, part), last)
+    return Delayed(value.key, value.dask, length)
 
 
-def applied(total: Total, function: Callable[..., Array], dtype: DType, *arrays: Array) -> Array:
+def pointwise_with_total(total: Total, function: Callable[..., Array], dtype: DType, *arrays: Array) -> Array:
     passes = TwoPasses((total, function, dtype), Scene(arrays[0], Grid.of(arrays[0].shape, 1)), *arrays[1:])
     last = passes.add("whole", (0,), task(_finish, total), _merged(passes, total))
 

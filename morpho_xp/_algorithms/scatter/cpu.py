@@ -1,4 +1,4 @@
-"""x"""
+"""Scatters in one serial pass. As an unsigned number, an index of -1 fails the test against the number of bins."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from ..._arrays.values import identity, index_dtype
 from ..._common.types import Op, Shape
 from ..._runtime.cpu.jit import OPS, SUM, bits, frozen, kernel, merged, power_of, s, u
 from ..._runtime.cpu.parallel import serial_spans
-from .moments import Moment
+from .moments import COUNT, Moment
 
 
 def computable(values: np.ndarray) -> np.ndarray:
@@ -40,7 +40,11 @@ def scatter_moment(node_map: np.ndarray, size: int, grid: Grid, moment: Moment) 
     return totals
 
 
-def first_places(index: np.ndarray, size: int) -> np.ndarray:
+def bincount(index: np.ndarray, size: int) -> np.ndarray:
+    return scatter_moment(index, size, Grid.of((index.size,), 1), COUNT)
+
+
+def first_indices(index: np.ndarray, size: int) -> np.ndarray:
     dtype = index_dtype(index.size)
     places = np.full(size + 1, identity("min", dtype), dtype)
     for span in reversed(serial_spans(index.size)):

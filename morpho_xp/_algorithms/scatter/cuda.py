@@ -35,7 +35,7 @@ def merging_kernels(index: Array, totals: Array, op: Op) -> Kernels:
     return Kernels("sweeps.cu", Index=index.dtype, Total=totals.dtype, IS_SUM=op == "sum")
 
 
-def count(index: Array, size: int, dtype: DType = np.int64) -> Array:
+def bincount(index: Array, size: int, dtype: DType = np.int64) -> Array:
     totals = cupy.zeros(size, f"u{np.dtype(dtype).itemsize}")
     merging_kernels(index, totals, "sum").run("count", index.size, dense(index), totals, totals.size)
     return totals.view(dtype)
@@ -52,7 +52,7 @@ def scatter(index: Array, values: Array, size: int, op: Op) -> Array:
 
 def scatter_moment(node_map: Array, size: int, grid: Grid, moment: Moment) -> Array:
     if moment == COUNT:
-        return count(node_map, size)
+        return bincount(node_map, size)
     rank = max(1, sum(side > 1 for side in grid.shape))
     weights, origin, base = moment.packed(grid)
     flip = np.iinfo(np.int64).max if moment.op == "min" else 0  # turns the least into the greatest

@@ -127,7 +127,7 @@ def sort_by_key(keys: np.ndarray, items: np.ndarray, falling: bool = False) -> t
     return current
 
 
-def order(keys: Sequence[np.ndarray]) -> np.ndarray:
+def sort_order(keys: Sequence[np.ndarray]) -> np.ndarray:
     items = np.arange(keys[0].size, dtype=index_dtype(keys[0].size))
     for turn, key in enumerate(reversed(keys)):
         items = sort_by_key(to_keys(key[items] if turn else key), items)[1]

@@ -13,12 +13,14 @@ from ..._arrays.domains import EdgeList, Grid, ListedGraph, PixelGraph
 from ..._arrays.domains.grid import Window
 from ..._arrays.indexing import positions
 from ..._arrays.values import arange, flat, full, index_dtype, namespace, select
-from ..._backends import backend_of
 from ..._common.types import Array
 from ..._runtime.chunked.chunk import Chunk
 from ..._runtime.chunked.faces import Faces, kept_numbers, renumbered, touching
 from ..._runtime.chunked.scheme import Answer, Box, Summary
+from ..._runtime.devices import to_host
 from ..edge_weights import KEYS
+from ..indexing import put, take
+from . import seeded_forest, spanning_forest
 
 Keys = tuple[np.ndarray, ...]
 
@@ -37,7 +39,7 @@ def _thinned(graph: Skeleton, faces: Faces) -> tuple[Summary, np.ndarray]:
     size = graph.mark.size
     marked = graph.mark != 0
     joined = (np.where(marked[end], size, end) for end in (graph.sources, graph.targets))  # all markers as one
-    chosen = backend_of(marked).kruskal(ListedGraph(EdgeList(size + 1, *joined), graph.keys)).numbers
+    chosen = spanning_forest(ListedGraph(EdgeList(size + 1, *joined), graph.keys)).numbers
     a = graph.sources[chosen]
     b = graph.targets[chosen]
     keep = touching(faces, size)
@@ -61,7 +63,7 @@ def pairs_where(chunk: Chunk, test: Callable[[Window, Window], Array]) -> tuple[
         here, there = grid.windows(offset)
         passes = full(grid.shape, False, bool, chunk.scene.values)
         passes[here] = test(here, there)
-        sources.append(chunk.backend.to_host(positions(flat(passes))))
+        sources.append(to_host(positions(flat(passes))))
         targets.append(sources[-1] + grid.flat_step(offset))
     return np.concatenate(sources), np.concatenate(targets)
 
@@ -75,14 +77,13 @@ class Watershed:
     def summarise(self, chunk: Chunk) -> Summary:
         """Its nodes begin with the pixels on its faces, in C order: those are all that `patch` asks about."""
         grid = chunk.scene.grid
-        backend = chunk.backend
         owner, mark, _ = chunk.once(self._regions)
-        group = backend.take(select(mark != 0, -2, arange(mark.shape[0], mark)), owner, -1)
+        group = take(select(mark != 0, -2, arange(mark.shape[0], mark)), owner, -1)
         arrays = [owner, *self._arrays(chunk)]
 
         def at(pixels: np.ndarray) -> list[np.ndarray]:
             index = chunk.beside(pixels)
-            found = [backend.to_host(backend.take(flat(array), index)) for array in arrays]
+            found = [to_host(take(flat(array), index)) for array in arrays]
             return [*found, grid.in_whole(pixels, self.grid.shape)]
 
         (a, *here), (b, *there) = map(at, self._pairs(chunk, group))
@@ -91,8 +92,8 @@ class Watershed:
         for side in chunk.sides:
             window = grid.face(side)
             pixels = grid.in_whole(grid.pixels_in(window), self.grid.shape)
-            faces[side] = (*(np.array(backend.to_host(array[window])) for array in arrays), pixels)
-        graph = Skeleton(backend.to_host(mark), a[exists], b[exists], tuple(key[exists] for key in keys))
+            faces[side] = (*(np.array(to_host(array[window])) for array in arrays), pixels)
+        graph = Skeleton(to_host(mark), a[exists], b[exists], tuple(key[exists] for key in keys))
         return _thinned(graph, faces)[0]
 
     def merge(self, box: Box) -> tuple[Summary, tuple[np.ndarray, ...]]:
@@ -111,7 +112,7 @@ class Watershed:
 
         terminal = touching(box.faces, box.size) | (mark != 0)
         number = kept_numbers(terminal)
-        owner = backend_of(mark).seeded_forest(ListedGraph(EdgeList(box.size, a, b), keys), number + 1) - 1
+        owner = seeded_forest(ListedGraph(EdgeList(box.size, a, b), keys), number + 1) - 1
         between = owner[a] != owner[b]
         graph = Skeleton(mark[terminal], owner[a[between]], owner[b[between]], tuple(key[between] for key in keys))
         summary, keep = _thinned(graph, renumbered(box.faces, number))
@@ -122,18 +123,17 @@ class Watershed:
         mark = mark.copy()
         if answer is not None:
             mark[keep] = answer[0]
-        return [backend_of(mark).take(mark, owner)]
+        return [take(mark, owner)]
 
     def patch(self, chunk: Chunk, answer: Answer) -> Array:
         owner, mark, on_faces = chunk.once(self._regions)
         mark[:on_faces] = chunk.beside(answer[0][:on_faces])
-        return chunk.backend.take(mark, owner)
+        return take(mark, owner)
 
     def _regions(self, chunk: Chunk) -> tuple[Array, Array, int]:
         """Each pixel's terminal or -1, each terminal's marker, and how many of them, the first, lie on faces."""
         values, _, inside = chunk.scene
         grid = chunk.scene.grid
-        backend = chunk.backend
         markers = flat(chunk.others[0])
         xp = namespace(values)
         on_face = full(grid.shape, False, bool, values)
@@ -143,9 +143,9 @@ class Watershed:
         first = positions(on_face)
         terminals = xp.concat([first, positions((markers != 0) & ~on_face)])
         seeds = full(grid.size, 0, terminals.dtype, values)
-        backend.put(seeds, terminals, arange(terminals.shape[0], seeds) + 1)
+        put(seeds, terminals, arange(terminals.shape[0], seeds) + 1)
         owner = self._forest(chunk, xp.reshape(seeds, grid.shape)) - 1
-        return owner, backend.take(markers, terminals), first.shape[0]
+        return owner, take(markers, terminals), first.shape[0]
 
     def _arrays(self, chunk: Chunk) -> list[Array]:
         """What `_edges` needs of a pixel."""
@@ -158,7 +158,7 @@ class Watershed:
 
     def _forest(self, chunk: Chunk, seeds: Array) -> Array:
         values, _, inside = chunk.scene
-        return chunk.backend.seeded_forest(PixelGraph(values, chunk.scene.grid, inside, "relief"), seeds)
+        return seeded_forest(PixelGraph(values, chunk.scene.grid, inside, "relief"), seeds)
 
     def _pairs(self, chunk: Chunk, group: Array) -> tuple[np.ndarray, np.ndarray]:
         """The neighbours that may be an edge between two groups. A pixel in none has -1."""

@@ -1,11 +1,15 @@
-"""Operations between each pixel of a grid and its neighbours."""
+"""Operations between each pixel and its neighbours."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from ..._arrays.domains import Grid
-from ..._arrays.values import combine, equal, full, kind, less, namespace
+import numpy as np
+
+from ..._arrays.domains import EdgeList, Scene
+from ..._arrays.values import equal, full, less
 from ..._common.types import Array, Op
+from ..._runtime.dispatch import primitive
+from ..elementwise import pointwise
 
 Term = Callable[[Sequence[Array], Sequence[Array]], Array]
 
@@ -50,3 +54,19 @@ def outdone(dark: bool) -> Stencil:
 
 # Given flags, finds the pixels with a flagged neighbour of their own value.
 LEVEL_WITH = Stencil("max", nothing, lambda here, there: there[1] & equal(there[0], here[0]))
+
+
+@primitive
+def apply_stencil(stencil: Stencil, scene: Scene, *others: Array) -> Array:
+    """The stencil on the scene's values and any other arrays. Neighbours outside the domain give no term."""
+
+
+def border(scene: Scene) -> Array:
+    """The pixels with a neighbour outside the array or the domain."""
+    if isinstance(scene.domain, EdgeList):
+        if scene.inside is None:
+            return nothing(scene.values)
+        return apply_stencil(NEXT_TO, Scene(~scene.inside, scene.domain))
+    neighbours = len(scene.domain.offsets)  # at most 242
+    counting = Stencil("sum", lambda values: full(values.shape, 0, np.uint8, values), lambda here, there: 1)
+    return pointwise(lambda count: count < neighbours, apply_stencil(counting, scene))

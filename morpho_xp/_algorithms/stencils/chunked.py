@@ -5,16 +5,12 @@ import functools
 import numpy as np
 
 from ..._arrays.domains import Scene
-from ..._backends import backend_of
 from ..._common.types import Array
 from ..._runtime.chunked.halos import with_halo
+from .. import stencils
 from . import Stencil
 
 
-def _stencil(rule: Stencil, scene: Scene, *others: Array) -> Array:
-    return backend_of(scene.values).stencil(rule, scene, *others)
-
-
-def stencil(rule: Stencil, scene: Scene, *others: Array) -> Array:
+def apply_stencil(rule: Stencil, scene: Scene, *others: Array) -> Array:
     dtype = rule.start(*(np.empty(0, array.dtype) for array in (scene.values, *others))).dtype
-    return with_halo(functools.partial(_stencil, rule), 1, dtype, scene, *others)
+    return with_halo(functools.partial(stencils.apply_stencil, rule), 1, dtype, scene, *others)

@@ -7,12 +7,14 @@ import numpy as np
 
 from ..._arrays.domains import Scene
 from ..._runtime.cpu import parallel
-from . import Stencil
+from . import Stencil, generic
 from .generic import apply_on_grid
 
 
-def stencil(stencil: Stencil, scene: Scene, *others: np.ndarray) -> np.ndarray:
+def apply_stencil(stencil: Stencil, scene: Scene, *others: np.ndarray) -> np.ndarray:
     """Each block is solved with a halo of one pixel. Blocks are long in the last axis, for NumPy's inner loop."""
+    if not scene.is_raster:
+        return generic.apply_stencil(stencil, scene, *others)
     grid = scene.grid
     arrays = (scene.values, *others)
     sides = list(grid.shape)

@@ -1,8 +1,10 @@
 """Stencils as whole-array operations, one for each neighbour."""
 
-from ..._arrays.domains import Grid
-from ..._arrays.values import combine, kind, namespace
+from ..._arrays.domains import Grid, Scene
+from ..._arrays.values import combine, flat, identity, kind, namespace, select
 from ..._common.types import Array
+from ..indexing import take
+from ..scatter import scatter
 from . import Stencil
 
 
@@ -19,3 +21,20 @@ def apply_on_grid(stencil: Stencil, grid: Grid, inside: Array | None, *arrays: A
             merged = combine(stencil.op, out[here], term)
             out[here] = merged if inside is None else xp.where(inside[there], merged, out[here])
     return out
+
+
+def apply_stencil(stencil: Stencil, scene: Scene, *others: Array) -> Array:
+    arrays = (scene.values, *others)
+    domain = scene.domain
+    if isinstance(domain, Grid):
+        return apply_on_grid(stencil, domain, scene.inside, *arrays)
+    out = flat(stencil.start(*arrays))
+    for a, b in (domain.sources, domain.targets), (domain.targets, domain.sources):
+        ends = [[take(flat(array), end) for array in arrays] for end in (a, b)]
+        term = stencil.term(*ends)
+        if stencil.earlier_term:
+            term = namespace(term).where(b < a, stencil.earlier_term(*ends), term)
+        if scene.inside is not None:
+            term = select(~take(flat(scene.inside), b), identity(stencil.op, term.dtype), term)
+        out = combine(stencil.op, out, scatter(a, term, domain.size, stencil.op))
+    return namespace(out).reshape(out, scene.values.shape)

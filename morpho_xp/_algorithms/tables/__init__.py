@@ -6,8 +6,11 @@ import numpy as np
 
 from ..._arrays.indexing import running_count
 from ..._arrays.values import beside, cast, equal, flat, full, index_dtype, kind, namespace, ordered, placed, select
-from ..._backends import backend_of
 from ..._common.types import Array, Op
+from ..elementwise import pointwise
+from ..indexing import compress, put, take
+from ..scatter import scatter
+from ..sorting import sort_order
 
 DENSE = 8  # labels are their own rows if the image has this many pixels for each possible one
 SHORT = 1 << 16  # entries: a lookup table of this length costs nothing
@@ -29,19 +32,17 @@ def ranks(keys: Sequence[Array]) -> Array:
 
 def grouped(keys: Sequence[Array]) -> tuple[list[Array], Array]:
     """The distinct keys in ascending order, and the row of each entry among them."""
-    backend = backend_of(keys[0])
-    order = backend.order([ordered(key) for key in keys])
-    in_order = [backend.take(key, order) for key in keys]
+    order = sort_order([ordered(key) for key in keys])
+    in_order = [take(key, order) for key in keys]
     changes = _changes(in_order)
     rows = full(order.shape, 0, index_dtype(order.shape[0]), order)
-    backend.put(rows, order, running_count(changes) - 1)
-    return backend.compress(changes, *in_order), rows
+    put(rows, order, running_count(changes) - 1)
+    return compress(changes, *in_order), rows
 
 
 def reduced(keys: Sequence[Array], columns: Sequence[Array], ops: Sequence[Op]) -> list[Array]:
     """The distinct keys, and then each column merged by them."""
     distinct, rows = grouped(keys)
-    scatter = backend_of(rows).scatter
     return [*distinct, *(scatter(rows, column, distinct[0].shape[0], op) for column, op in zip(columns, ops))]
 
 
@@ -53,10 +54,9 @@ def joined(tables: Sequence[Sequence[Array]]) -> list[Array]:
 def numbered(labels: Array) -> tuple[Array, Array]:
     """A list of values, and an image of indices into it. The list has 0, then the rest ascending, some unused."""
     xp = namespace(labels)
-    backend = backend_of(labels)
     values = flat(labels)
     if kind(labels) == "b":
-        return xp.asarray([False, True], **placed(labels)), backend.pointwise(lambda part: cast(part, np.int32), labels)
+        return xp.asarray([False, True], **placed(labels)), pointwise(lambda part: cast(part, np.int32), labels)
     if not values.shape[0]:
         return full(1, 0, labels.dtype, labels), cast(labels, np.int32)
     highest = int(xp.max(values.view(f"u{values.itemsize}")))  # the negative ones are the highest of all
@@ -65,33 +65,32 @@ def numbered(labels: Array) -> tuple[Array, Array]:
         index = index_dtype(highest + 1)
         return names, labels.view(f"i{labels.itemsize}") if labels.itemsize >= index.itemsize else cast(labels, index)
     starts = _changes([values])
-    (heads,) = backend.compress(starts, values)
+    (heads,) = compress(starts, values)
     (names,), rows = grouped([heads])
     is_label = names != 0
-    rows = backend.take(select(~is_label, 0, running_count(is_label)), rows)
-    names = xp.concat([full(1, 0, labels.dtype, labels), *backend.compress(is_label, names)])
-    return names, xp.reshape(backend.take(rows, running_count(starts) - 1), labels.shape)
+    rows = take(select(~is_label, 0, running_count(is_label)), rows)
+    names = xp.concat([full(1, 0, labels.dtype, labels), *compress(is_label, names)])
+    return names, xp.reshape(take(rows, running_count(starts) - 1), labels.shape)
 
 
 def looked_up(old: Array, new: Array, labels: Array) -> Array:
     """``new[i]`` where the label is ``old[i]``, and 0 elsewhere. `old` ascends, and has the dtype of the labels."""
     xp = namespace(labels)
-    backend = backend_of(labels)
     old, new = (beside(each, labels) for each in (old, new))
     if not old.shape[0]:
         return full(labels.shape, 0, new.dtype, labels)
     highest = int(old[-1])
     if int(old[0]) >= 0 and highest < max(SHORT, labels.size):
         table = full(highest + 1, 0, new.dtype, labels)
-        backend.put(table, cast(old, np.int64), new)
+        put(table, cast(old, np.int64), new)
 
         def rows(part: Array) -> Array:
             return select((part < 0) | (part > highest), -1, cast(part, index_dtype(highest + 1)))
 
-        return backend.take(table, backend.pointwise(rows, ordered(labels)))
+        return take(table, pointwise(rows, ordered(labels)))
 
     def found(part: Array) -> Array:
         row = xp.minimum(xp.searchsorted(old, part), old.shape[0] - 1)
         return select(old[row] != part, 0, new[row])
 
-    return backend.pointwise(found, labels)
+    return pointwise(found, labels)

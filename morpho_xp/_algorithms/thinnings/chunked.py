@@ -13,19 +13,24 @@ import numpy as np
 from ..._arrays.domains import Scene
 from ..._arrays.indexing import is_root, positions
 from ..._arrays.values import arange, cast, copy, equal, full, namespace
-from ..._backends import backend_of
 from ..._common.types import Array, Rule
 from ..._runtime.chunked.chunk import Chunk
 from ..._runtime.chunked.faces import Faces, kept_numbers, renumbered, touching
 from ..._runtime.chunked.scheme import Answer, Box, Growth, Summary, merge_up, patched
 from ..._runtime.chunked.tasks import TwoPasses
+from ..._runtime.devices import to_host
 from .. import tables
 from ..attributes.catalogue import Measure
 from ..attributes.entropy import Histogram
 from ..attributes.nodes import LOOKED_UP, Nodes, Totals, merge_op
 from ..attributes.statistics import Grey, InnerFaces, Statistic
+from ..component_trees import build_component_tree
 from ..component_trees.chunked import merged_tree, open_nodes
+from ..elementwise import pointwise
+from ..indexing import compress, put, take
+from ..scatter import bincount, scatter
 from ..scatter.moments import COUNT
+from ..tree_sweeps import inherit, sweep_down
 from . import Interval, rules
 
 
@@ -60,7 +65,6 @@ class Thinning(NamedTuple):
 
     def merge(self, box: Box) -> tuple[Summary, tuple[Cut, np.ndarray]]:
         parent, level, node_of = merged_tree(box, self.dark)
-        backend = backend_of(level)
         nodes = Nodes(parent, level, self.dark)
         faces = renumbered(box.faces, node_of)
 
@@ -69,16 +73,16 @@ class Thinning(NamedTuple):
                 rows = Histogram(*tables.joined([part.shares[statistic] for part in box.parts]))
                 return rows._replace(node=node_of[box.pointers(lambda part: part.shares[statistic].node)])
             shares = box.column(lambda part: part.shares[statistic])
-            total = backend.scatter(node_of, shares, nodes.size, merge_op(statistic, self.dark))
+            total = scatter(node_of, shares, nodes.size, merge_op(statistic, self.dark))
             for (a, *_), (b, *_), axis in box.contacts:
                 if isinstance(statistic, InnerFaces) and statistic.axis == axis:
                     both = (a >= 0) & (b >= 0)
-                    total += backend.count(np.maximum(node_of[a[both]], node_of[b[both]]), nodes.size)
+                    total += bincount(np.maximum(node_of[a[both]], node_of[b[both]]), nodes.size)
             return total
 
         columns = zip(*(part.saved for part in box.parts))
         cut, totals, values = self._cut(
-            nodes, own, faces, [backend.scatter(node_of, np.concatenate(each), nodes.size, "max") for each in columns]
+            nodes, own, faces, [scatter(node_of, np.concatenate(each), nodes.size, "max") for each in columns]
         )
         so_far = sum(part.spectrum for part in box.parts)
         return self._summary(nodes, own, faces, cut, totals, values, so_far), (cut, node_of)
@@ -91,25 +95,24 @@ class Thinning(NamedTuple):
         nodes, own, faces, node_map = self._tree(chunk)
         cut = self._cut(nodes, own, faces, [])[0]
         levels = self._filtered(cut, [chunk.beside(array) for array in answer])[: len(self.intervals)]
-        return namespace(node_map).stack([chunk.backend.take(level, node_map) for level in levels])
+        return namespace(node_map).stack([take(level, node_map) for level in levels])
 
     def _tree(self, chunk: Chunk) -> tuple[Nodes, Callable[[Statistic], Array], Faces, Array]:
-        parent, level, node_map = chunk.backend.component_tree(chunk.scene, self.dark)
+        parent, level, node_map = build_component_tree(chunk.scene, self.dark)
         nodes = Nodes(parent, level, self.dark)
         grid = chunk.scene.grid
-        faces: Faces = {side: (chunk.backend.to_host(node_map[grid.face(side)]),) for side in chunk.sides}
+        faces: Faces = {side: (to_host(node_map[grid.face(side)]),) for side in chunk.sides}
         return nodes, functools.partial(nodes.own_share, node_map, grid), faces, node_map
 
     def _cut(
         self, whole: Nodes, own: Callable[[Statistic], Array], faces: Faces, saved: list[Array]
     ) -> tuple[Cut, Totals, Array]:
-        backend = backend_of(whole.parent)
         xp = namespace(whole.parent)
-        is_open = open_nodes(backend, whole.parent, faces)
+        is_open = open_nodes(whole.parent, faces)
         wanted = self.measure.statistics
         nodes = whole._replace(parent=xp.where(is_open, arange(whole.size, is_open), whole.parent))
         totals = nodes.totals([each for each in dict.fromkeys([COUNT, *wanted]) if each not in LOOKED_UP], own)
-        values = backend.pointwise(self.measure.formula, *nodes.columns(wanted, totals))
+        values = pointwise(self.measure.formula, *nodes.columns(wanted, totals))
         passes = [interval.holds(values) & ~is_open for interval in self.intervals]
         passes = [now | before for now, before in zip(passes, saved)] if saved else passes
         if self.rule == "max":
@@ -126,19 +129,18 @@ class Thinning(NamedTuple):
         values: Array,
         so_far: Array,
     ) -> Summary:
-        backend = backend_of(whole.parent)
 
         def chosen(array: Array) -> np.ndarray:
-            return backend.to_host(backend.take(array, cut.asked))
+            return to_host(take(array, cut.asked))
 
         is_asked = np.zeros(whole.size, bool)
-        is_asked[backend.to_host(cut.asked)] = True
+        is_asked[to_host(cut.asked)] = True
         number = kept_numbers(is_asked)
         shares: Totals = {statistic: chosen(total) for statistic, total in totals.items()}
         if Grey.ENTROPY in totals:
             shares[Grey.ENTROPY] = _open_histogram(cut, own(Grey.ENTROPY))
         closed = (
-            backend.to_host(rules.spectrum(cut.nodes, values, totals[COUNT], self.thresholds))
+            to_host(rules.spectrum(cut.nodes, values, totals[COUNT], self.thresholds))
             if self.thresholds
             else np.zeros(0)
         )
@@ -149,36 +151,34 @@ class Thinning(NamedTuple):
     def _filtered(self, cut: Cut, answer: Answer | None) -> Answer:
         """For each interval the nodes' new levels; then, under the subtractive rule, how far each has dropped."""
         parent, level, *_ = cut.nodes
-        backend = backend_of(cut.nodes.parent)
         levels = []
         drops = []
 
         def told(array: Array, place: int) -> Array:
             if answer is not None:
-                backend.put(array, cut.asked, answer[place])
+                put(array, cut.asked, answer[place])
             return array
 
         for turn, keep in enumerate(cut.passes):
             new = told(copy(level), turn)
             if self.rule == "min":  # an asked node lives if it kept its level
-                keep = backend.sweep_down(parent, (keep | is_root(parent)) & equal(new, level), "min")
+                keep = sweep_down(parent, (keep | is_root(parent)) & equal(new, level), "min")
             if self.rule == "subtractive":
                 so_far = told(full(level.shape, 0, rules.signed_sum_form(level).dtype, level), len(cut.passes) + turn)
                 drops.append(rules.drops(cut.nodes, keep, so_far))
                 new = told(copy(rules.lowered(cut.nodes, drops[-1])), turn)
-            levels.append(backend.inherit(parent, keep, new))
+            levels.append(inherit(parent, keep, new))
         return levels + drops
 
 
 def _open_histogram(cut: Cut, own: Histogram) -> Histogram:
     """That of each asked node with its closed descendants, on the host. The nodes are numbered as in a summary."""
     parent = cut.nodes.parent
-    backend = backend_of(parent)
     number = full(parent.shape, -1, parent.dtype, parent)
-    backend.put(number, cut.asked, cast(arange(cut.asked.shape[0], parent), parent.dtype))
-    node = backend.take(backend.inherit(parent, number >= 0, number), own.node)
-    node, value, count = backend.compress(node >= 0, node, own.value, own.count)
-    return Histogram(*map(backend.to_host, tables.reduced([node, value], [count], ["sum"])))
+    put(number, cut.asked, cast(arange(cut.asked.shape[0], parent), parent.dtype))
+    node = take(inherit(parent, number >= 0, number), own.node)
+    node, value, count = compress(node >= 0, node, own.value, own.count)
+    return Histogram(*map(to_host, tables.reduced([node, value], [count], ["sum"])))
 
 
 def _growth(summary: Summary) -> float:
@@ -204,7 +204,9 @@ def _check_faces(scene: Scene, measure: Measure) -> None:
             )
 
 
-def thinnings(scene: Scene, dark: bool, measure: Measure, intervals: Sequence[Interval], rule: Rule) -> list[Array]:
+def apply_thinnings(
+    scene: Scene, dark: bool, measure: Measure, intervals: Sequence[Interval], rule: Rule
+) -> list[Array]:
     if not intervals:
         return []
     _check_faces(scene, measure)
@@ -213,7 +215,7 @@ def thinnings(scene: Scene, dark: bool, measure: Measure, intervals: Sequence[In
     return [stack[layer, ...] for layer in range(len(intervals))]
 
 
-def spectrum(scene: Scene, dark: bool, measure: Measure, thresholds: Sequence[float]) -> Array:
+def compute_spectrum(scene: Scene, dark: bool, measure: Measure, thresholds: Sequence[float]) -> Array:
     """It needs the first pass only, and is a NumPy array whatever the chunks."""
     _check_faces(scene, measure)
     problem = Thinning(dark, measure, thresholds=thresholds)

@@ -6,19 +6,22 @@ import numpy as np
 
 from ..._arrays.indexing import is_root
 from ..._arrays.values import as_float, cast, copy, float_distance, kind, namespace, ordered, placed, select, unsigned
-from ..._backends import backend_of
 from ..._common.types import Array, Rule
+from ..attributes import ImageTree
 from ..attributes.nodes import Nodes
+from ..elementwise import pointwise
+from ..indexing import take
+from ..scatter import scatter
+from ..tree_sweeps import inherit, sweep_down, sweep_up
 
 RULES: tuple[Rule, ...] = ("direct", "min", "max", "subtractive")
 
 
 def kept(nodes: Nodes, passes: Array, rule: Rule) -> Array:
     """Which nodes `rule` keeps. The roots' entries may be False: nothing removes a root."""
-    backend = backend_of(passes)
     if rule == "min":
-        return backend.sweep_down(nodes.parent, passes | is_root(nodes.parent), "min")
-    return backend.sweep_up(nodes.parent, copy(passes), "max") if rule == "max" else passes
+        return sweep_down(nodes.parent, passes | is_root(nodes.parent), "min")
+    return sweep_up(nodes.parent, copy(passes), "max") if rule == "max" else passes
 
 
 def signed_sum_form(level: Array) -> Array:
@@ -29,9 +32,9 @@ def signed_sum_form(level: Array) -> Array:
 def drops(nodes: Nodes, keep: Array, of_roots: Array | None = None) -> Array:
     """The summed heights of the removed nodes from each node down to its root, which may have dropped already."""
     level = signed_sum_form(nodes.level)
-    below = backend_of(keep).take(level, nodes.parent)
+    below = take(level, nodes.parent)
     own = select(keep | (level == below), 0, level - below)
-    return backend_of(keep).sweep_down(nodes.parent, own if of_roots is None else own + of_roots, "sum")
+    return sweep_down(nodes.parent, own if of_roots is None else own + of_roots, "sum")
 
 
 def lowered(nodes: Nodes, drop: Array) -> Array:
@@ -42,12 +45,14 @@ def lowered(nodes: Nodes, drop: Array) -> Array:
     return cast(result, nodes.level.dtype)
 
 
-def filtered_levels(nodes: Nodes, passes: Array, rule: Rule) -> Array:
+def filtered_image(tree: ImageTree, passes: Array, rule: Rule) -> Array:
+    """The image in which each pixel has its node's level after the nodes that fail are removed."""
+    nodes = tree.nodes
     keep = kept(nodes, passes, rule)
     level = lowered(nodes, drops(nodes, keep)) if rule == "subtractive" else nodes.level
     if rule == "subtractive" and nodes.has_both_polarities:
         _check_range(nodes, keep, level)
-    return backend_of(keep).inherit(nodes.parent, keep, level)
+    return take(inherit(nodes.parent, keep, level), tree.node_map)
 
 
 def _check_range(nodes: Nodes, keep: Array, level: Array) -> None:
@@ -68,7 +73,6 @@ def _check_range(nodes: Nodes, keep: Array, level: Array) -> None:
 
 def spectrum(nodes: Nodes, attribute: Array, count: Array, thresholds: Sequence[float]) -> Array:
     """Under the subtractive rule a node takes its slab of grey with it, at the first threshold that it fails."""
-    backend = backend_of(attribute)
     xp = namespace(attribute)
     limits = xp.asarray(thresholds, dtype=xp.float64, **placed(attribute))
 
@@ -79,5 +83,5 @@ def spectrum(nodes: Nodes, attribute: Array, count: Array, thresholds: Sequence[
     def slab(count: Array, level: Array, parent_level: Array) -> Array:
         return as_float(count) * float_distance(level, parent_level)
 
-    slabs = backend.pointwise(slab, count, nodes.level, nodes.parent_level())
-    return backend.scatter(backend.pointwise(first_failed, attribute), slabs, len(thresholds) + 1, "sum")[:-1]
+    slabs = pointwise(slab, count, nodes.level, nodes.parent_level())
+    return scatter(pointwise(first_failed, attribute), slabs, len(thresholds) + 1, "sum")[:-1]

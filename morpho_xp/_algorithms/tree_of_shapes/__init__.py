@@ -1,14 +1,19 @@
-"""The tree of shapes of a NumPy image: the max-tree of the order in which a front reaches it."""
+"""The tree of shapes: the max-tree of the order in which a front from the frame reaches the image.
+
+See Géraud, Carlinet, Crozet and Najman, *A quasi-linear algorithm to compute the tree of shapes of nD images* (2013).
+"""
 
 from typing import Any
 
 import numpy as np
 
 from ..._arrays.domains import Grid, Scene
-from ..._backends import backend_of
-from ..._runtime.first_use import FIRST_USE
+from ..._runtime.dispatch import primitive
 from .. import tables
 from ..attributes.nodes import Nodes
+from ..component_trees import build_component_tree
+from ..elementwise import pointwise
+from ..indexing import put
 
 
 def border_median(image: np.ndarray) -> Any:
@@ -23,17 +28,13 @@ def border_median(image: np.ndarray) -> Any:
 
 def shapes(image: np.ndarray, outside: Any) -> tuple[Nodes, np.ndarray]:
     """The nodes and each pixel's node. The image has 2 or 3 axes, no NaN, and pixels."""
-    with FIRST_USE:
-        from .cpu import order_of_faces
-
-    backend = backend_of(image)
     order = order_of_faces(*_ranked(image, outside))
-    parent, _, of_faces = backend.component_tree(Scene(order, Grid.of(order.shape, 1)), dark=False)
+    parent, _, of_faces = build_component_tree(Scene(order, Grid.of(order.shape, 1)), dark=False)
     del order
-    node_map = backend.pointwise(np.copy, of_faces[(slice(None, None, 2),) * image.ndim])
+    node_map = pointwise(np.copy, of_faces[(slice(None, None, 2),) * image.ndim])
     del of_faces
     level = np.full(parent.size, outside, image.dtype)  # only the root may have no pixel of its own
-    backend.put(level, node_map, image)
+    put(level, node_map, image)
     return Nodes(parent, level, dark=False, has_both_polarities=True), node_map
 
 
@@ -50,3 +51,8 @@ def _ranked(image: np.ndarray, outside: Any) -> tuple[np.ndarray, int, int]:
             return ranks, int(outside) - lowest, span + 1
     (values,), ranks = tables.grouped([np.append(image, image.dtype.type(outside))])
     return ranks[:-1].reshape(image.shape), int(ranks[-1]), values.size
+
+
+@primitive
+def order_of_faces(ranks: np.ndarray, outside: int, levels: int) -> np.ndarray:
+    """That order, on an image of twice the sides: the pixels are at the even indices, and their faces between them."""

@@ -4,22 +4,25 @@ import numpy as np
 
 from ..._arrays.indexing import is_root, positions
 from ..._arrays.values import cast, copy, full, namespace, select
-from ..._backends import backend_of
 from ..._common.types import Array
+from ..elementwise import pointwise
+from ..indexing import compress, put, take
+from ..scatter import scatter
+from ..sorting import sort_order
+from . import sweep_down, sweep_up
 
 
 def _preorder(parent: Array) -> Array:
     """A position for each node such that a subtree takes up a range, its root first."""
-    backend = backend_of(parent)
     xp = namespace(parent)
     size = parent.shape[0]
-    span = backend.sweep_up(parent, full(size, 1, parent.dtype, parent), "sum")
+    span = sweep_up(parent, full(size, 1, parent.dtype, parent), "sum")
     family = select(is_root(parent), size, parent)  # the roots are siblings too
-    order = backend.order([family])
-    spans = cast(backend.take(span, order), np.int64)
-    ahead = backend.scatter(order, xp.cumulative_sum(spans) - spans, size, "sum")
-    among_siblings = ahead - backend.take(backend.scatter(family, ahead, size + 1, "min"), family)
-    return backend.sweep_down(parent, cast(among_siblings, parent.dtype) + 1, "sum") - 1
+    order = sort_order([family])
+    spans = cast(take(span, order), np.int64)
+    ahead = scatter(order, xp.cumulative_sum(spans) - spans, size, "sum")
+    among_siblings = ahead - take(scatter(family, ahead, size + 1, "min"), family)
+    return sweep_down(parent, cast(among_siblings, parent.dtype) + 1, "sum") - 1
 
 
 def lowest_common_ancestors(parent: Array, a: Array, b: Array) -> Array:
@@ -28,27 +31,26 @@ def lowest_common_ancestors(parent: Array, a: Array, b: Array) -> Array:
     Between two nodes in preorder lie only descendants of their ancestor, one of them its child: the
     ancestor is the largest parent there. Those maxima come from a sparse table, one row at a time.
     """
-    backend = backend_of(parent)
     xp = namespace(parent)
     size = parent.shape[0]
     position = _preorder(parent)
-    row = backend.scatter(position, select(is_root(parent), size, parent), size, "max")
-    here = backend.take(position, a)
-    there = backend.take(position, b)
+    row = scatter(position, select(is_root(parent), size, parent), size, "max")
+    here = take(position, a)
+    there = take(position, b)
     first = xp.minimum(here, there) + 1
     length = xp.abs(here - there)
     del here, there
     found = copy(cast(a, parent.dtype))
     waiting = positions(length > 0)
     width = 1
-    first = backend.take(first, waiting)
-    length = backend.take(length, waiting)
+    first = take(first, waiting)
+    length = take(length, waiting)
     while waiting.shape[0]:
         ready = length // 2 < width
-        pairs, start, count = backend.compress(ready, waiting, first, length)
-        backend.put(found, pairs, xp.maximum(backend.take(row, start), backend.take(row, start + count - width)))
-        waiting, first, length = backend.compress(~ready, waiting, first, length)
+        pairs, start, count = compress(ready, waiting, first, length)
+        put(found, pairs, xp.maximum(take(row, start), take(row, start + count - width)))
+        waiting, first, length = compress(~ready, waiting, first, length)
         if waiting.shape[0]:
-            row = backend.pointwise(xp.maximum, row[:-width], row[width:])
+            row = pointwise(xp.maximum, row[:-width], row[width:])
             width = 2 * width
     return select(found == size, -1, found)

@@ -1,8 +1,4 @@
-"""Passes over ordered parent arrays, and between pixels and nodes.
-
-An array of indices may be the user's labels, which another thread can edit during the call. So each index is read
-once and compared with the length of the table. As an unsigned number, -1 fails the same test.
-"""
+"""Sweeps in one serial pass over the ordered parents."""
 
 import numpy as np
 

@@ -1,16 +1,14 @@
-"""Scatters, and sweeps along trees."""
+"""Sweeps by pointer doubling, with one launch for each round."""
 
 from collections.abc import Iterator
 
 import cupy
 
 from ..._arrays.indexing import is_root
-from ..._arrays.values import arange, select
+from ..._arrays.values import select
 from ..._common.types import Array, Op
 from ..._runtime.cuda.launching import Flag, Kernels
-from ..indexing.cuda import take
-from ..scatter.cuda import Merging, count, merging_kernels
-from ..union_find.cuda import flatten
+from ..scatter.cuda import Merging, bincount, merging_kernels
 
 
 def _jumps(parent: Array) -> Iterator[Array]:
@@ -26,7 +24,7 @@ def _jumps(parent: Array) -> Iterator[Array]:
         jump = doubled
 
 
-def sweep(parent: Array, values: Array, op: Op, upwards: bool) -> Array:
+def _sweep(parent: Array, values: Array, op: Op, upwards: bool) -> Array:
     """By pointer doubling: the rounds are logarithmic in the tree's depth."""
     merging = Merging(values, op)
     totals = merging.wide(values)
@@ -43,10 +41,14 @@ def climb(parent: Array, values: Array, op: Op) -> Array:
     """A sweep towards the roots in one launch, which lasts as long as the tree is deep."""
     merging = Merging(values, op)
     totals = merging.wide(values)
-    children = count(parent, parent.size, parent.dtype)
+    children = bincount(parent, parent.size, parent.dtype)
     merging_kernels(parent, totals, op).run("climb", parent.size, parent, children, totals)
     return merging.narrow(totals)
 
 
-def inherit(parent: Array, keep: Array, values: Array) -> Array:
-    return take(values, flatten(cupy.where(keep, arange(parent.size, parent), parent)))
+def sweep_up(parent: Array, values: Array, op: Op) -> Array:
+    return _sweep(parent, values, op, upwards=True)
+
+
+def sweep_down(parent: Array, values: Array, op: Op) -> Array:
+    return _sweep(parent, values, op, upwards=False)

@@ -40,7 +40,7 @@ def union_by_size(up: np.ndarray, a: int, b: int) -> int:
     return large
 
 
-def connect(edges: EdgeList) -> np.ndarray:
+def connected_components(edges: EdgeList) -> np.ndarray:
     up = np.arange(edges.size, dtype=index_dtype(edges.size))
     parallel.in_blocks(_join_edges, edges.sources.size, frozen(edges.sources), frozen(edges.targets), up)
     parallel.in_blocks(_flatten, up.size, up)
@@ -96,7 +96,7 @@ def _flatten(start: int, stop: int, up: np.ndarray) -> int:
     return roots
 
 
-def at_roots(up: np.ndarray, values: np.ndarray) -> np.ndarray:
+def values_at_roots(up: np.ndarray, values: np.ndarray) -> np.ndarray:
     out = np.empty(values.shape, values.dtype)
     parallel.in_blocks(_shorten, up.size, up, size=parallel.BLOCK // 4)
     parallel.in_blocks(_read_roots, up.size, up, bits(frozen(values)), bits(out.reshape(-1)), size=parallel.BLOCK // 4)

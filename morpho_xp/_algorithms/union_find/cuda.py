@@ -19,7 +19,7 @@ def flatten(up: Array) -> Array:
             return up
 
 
-def connect(edges: EdgeList) -> Array:
+def connected_components(edges: EdgeList) -> Array:
     index = index_dtype(edges.size)
     up = cupy.full(edges.size, -1, index)
     a, b = (dense(cast(end, index)) for end in edges[1:])
@@ -27,5 +27,5 @@ def connect(edges: EdgeList) -> Array:
     return flatten(cupy.where(up < 0, arange(edges.size, up), up))
 
 
-def at_roots(up: Array, values: Array) -> Array:
+def values_at_roots(up: Array, values: Array) -> Array:
     return take(values, flatten(up)).reshape(values.shape)

@@ -4,14 +4,14 @@ A pixel's *arrival* is its level and then its depth on that level's plateau. Pix
 by the least arrival around them. A pixel's *way* is the number of the offset to its least neighbour in that order.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..._arrays.domains import Grid, Scene
 from ..._arrays.values import equal, identity, less, select
 from ..._common.types import Array
-from ..stencils import Stencil, nothing, spreading
+from ..stencils import Stencil, apply_stencil, nothing, spreading
 
 STUCK = 254  # in place of a way: no neighbour is less
 NOWHERE = 255  # a marker, or outside the domain
@@ -32,10 +32,10 @@ def _depth_if_least(level: Array, depth: Array, least_level: Array) -> Array:
 _LEAST_DEPTH = Stencil("min", _depth_if_least, lambda here, there: _depth_if_least(there[0], there[1], here[2]))
 
 
-def relief(apply: Callable[..., Array], scene: Scene, depth: Array) -> list[Array]:
-    """The keys of that order, the most significant first. The scene shows the levels, and `apply` runs a stencil."""
-    least_level = apply(spreading("min"), scene)
-    return [scene.values, depth, least_level, apply(_LEAST_DEPTH, scene, depth, least_level)]
+def relief(scene: Scene, depth: Array) -> list[Array]:
+    """The keys of that order, the most significant first. The scene holds the filled relief."""
+    least_level = apply_stencil(spreading("min"), scene)
+    return [scene.values, depth, least_level, apply_stencil(_LEAST_DEPTH, scene, depth, least_level)]
 
 
 def _precedes(a: Sequence[Array], b: Sequence[Array], on_a_tie: bool) -> Array:

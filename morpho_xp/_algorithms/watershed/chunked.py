@@ -7,35 +7,47 @@ import numpy as np
 
 from ..._arrays.domains import Scene
 from ..._arrays.values import cast, equal, flat, namespace, select
-from ..._backends import backend_of
 from ..._common.types import Array
-from ..._engine.interface import Engine, Flood
 from ..._runtime.chunked.chunk import Chunk
 from ..._runtime.chunked.halos import with_halo
 from ..._runtime.chunked.scheme import patched
+from ..._runtime.devices import to_host
+from ..elementwise import pointwise
+from ..indexing import take
 from ..spanning_forests.chunked import Keys, Watershed, edge_order, pairs_where
+from . import Basins, descent_directions
 from .arrivals import NOWHERE, STUCK, steps_by_way
+from .generic import follow_descent, plateau_depths
 
 SHALLOW = 3  # pixels of this depth or more need only know which of their neighbours are that deep too
 
 
-def flood(engine: Engine, scene: Scene, seeds: Array, reach: int) -> Flood:
+def forest_watershed(scene: Scene, seeds: Array) -> Array:
+    return patched(Watershed(scene.grid), seeds.dtype, scene, seeds)
+
+
+def flood_watershed(scene: Scene, seeds: Array, reach: int | None) -> Basins:
+    if reach is None:
+        raise ValueError(
+            "reach must be a number of pixels to flood a Dask array, such as reach=32, got None: "
+            "a plateau may wind through all chunks"
+        )
     reach = min(reach, scene.grid.size)
     dtype = np.min_scalar_type(-reach - 2)
-    is_marker = engine.pointwise(lambda part: part != 0, seeds)
+    is_marker = pointwise(lambda part: part != 0, seeds)
     depth = with_halo(functools.partial(_depths, min(reach, SHALLOW), dtype), SHALLOW - 1, dtype, scene, is_marker)
     if reach > SHALLOW:  # the wide halo holds just two bits a pixel
-        is_deep = engine.pointwise(lambda part: part >= SHALLOW - 1, depth)
-        is_start = engine.pointwise(lambda part: part == SHALLOW - 1, depth)
+        is_deep = pointwise(lambda part: part >= SHALLOW - 1, depth)
+        is_start = pointwise(lambda part: part == SHALLOW - 1, depth)
         deeper = functools.partial(_further_depths, reach - SHALLOW + 1, dtype)
         further = with_halo(deeper, reach - SHALLOW, dtype, Scene(is_deep, scene.grid), is_start)
-        depth = engine.pointwise(lambda near, far: select(near == SHALLOW, SHALLOW - 1, near) + far, depth, further)
+        depth = pointwise(lambda near, far: select(near == SHALLOW, SHALLOW - 1, near) + far, depth, further)
     ways = with_halo(_ways, 2, np.uint8, scene, depth, is_marker)
-    return Flood(patched(Descent(scene.grid), seeds.dtype, scene, seeds, ways), depth)
+    return Basins(patched(Descent(scene.grid), seeds.dtype, scene, seeds, ways), depth)
 
 
 def _depths(reach: int, dtype: np.dtype, scene: Scene, markers: Array) -> Array:
-    depth = cast(backend_of(markers).depths(scene, markers, reach), dtype)
+    depth = cast(plateau_depths(scene, markers, reach), dtype)
     return depth if scene.inside is None else select(~scene.inside, 0, depth)
 
 
@@ -47,7 +59,7 @@ def _ways(scene: Scene, depth: Array, is_marker: Array) -> Array:
     """Numbered as in the whole grid: a halo leaves no axis of length 1 that has a neighbour along it."""
     if not scene.is_raster:
         return cast(is_marker, np.uint8)
-    return select(is_marker, NOWHERE, backend_of(depth).ways(scene, depth))
+    return select(is_marker, NOWHERE, descent_directions(scene, depth))
 
 
 class Descent(Watershed):
@@ -66,20 +78,19 @@ class Descent(Watershed):
     def _forest(self, chunk: Chunk, seeds: Array) -> Array:
         if not chunk.scene.is_raster:
             return seeds
-        ways = chunk.backend.take(chunk.beside(self._ways_in_part(chunk)), cast(chunk.others[1], np.int32))
-        return chunk.backend.descend(chunk.scene, ways, seeds, is_capped=True)
+        ways = take(chunk.beside(self._ways_in_part(chunk)), cast(chunk.others[1], np.int32))
+        return follow_descent(chunk.scene, ways, seeds, is_capped=True)
 
     def _pairs(self, chunk: Chunk, group: Array) -> tuple[np.ndarray, np.ndarray]:
         """Only a pixel on a face can have a way into another group."""
         grid = chunk.scene.grid
-        host = chunk.backend.to_host
         ways = chunk.others[1]
         offsets = np.zeros((256, grid.ndim), np.int64)
         offsets[: len(self.grid.offsets)] = np.reshape(self.grid.offsets, (-1, grid.ndim))
         sources = [np.empty(0, np.int64)]
         targets = [np.empty(0, np.int64)]
         for window in map(grid.face, chunk.sides):
-            way = host(ways[window])
+            way = to_host(ways[window])
             points = np.ix_(*(np.arange(side)[part] for side, part in zip(grid.shape, window)))
             ends = [x + offsets[way, axis] for axis, x in enumerate(points)]
             stays = np.all([(x >= 0) & (x < side) for x, side in zip(ends, grid.shape)], axis=0) & (way < STUCK)
@@ -91,7 +102,7 @@ class Descent(Watershed):
             sources.append(a)
             targets.append(b)
         a, b = np.concatenate(sources), np.concatenate(targets)
-        first, second = (host(chunk.backend.take(flat(group), chunk.beside(end))) for end in (a, b))
+        first, second = (to_host(take(flat(group), chunk.beside(end))) for end in (a, b))
         between = (first != second) & (first != -1) & (second != -1)
         return a[between], b[between]
 

@@ -17,7 +17,7 @@ def _flood_kernels(grid: Grid, level: Array) -> GridKernels:
     return GridKernels("flood.cu", grid, index_dtype(grid.size + 1), Key=level.dtype)
 
 
-def depths(scene: Scene, markers: Array, reach: int | None) -> Array:
+def grid_depths(scene: Scene, markers: Array, reach: int | None) -> Array:
     """It takes a launch for each depth at which the front is wide."""
     grid = scene.grid
     level = keys_to_read(scene.values)
@@ -40,7 +40,7 @@ def depths(scene: Scene, markers: Array, reach: int | None) -> Array:
         report_round()
 
 
-def ways(scene: Scene, depth: Array) -> Array:
+def descent_directions(scene: Scene, depth: Array) -> Array:
     level = keys_to_read(scene.values)
     kernels = _flood_kernels(scene.grid, level)
     arrivals = level, dense(scene.inside), dense(cast(depth, kernels.index))
@@ -53,7 +53,7 @@ def ways(scene: Scene, depth: Array) -> Array:
     return chosen
 
 
-def pointers(ways: Array, grid: Grid, seeds: Array) -> Array:
+def descent_pointers(ways: Array, grid: Grid, seeds: Array) -> Array:
     steps = cupy.asarray(steps_by_way(grid), index_dtype(grid.size))
     up = select(dense(seeds) != 0, 0, steps[dense(ways)])
     up += arange(grid.size, up)

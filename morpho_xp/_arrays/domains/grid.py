@@ -123,9 +123,7 @@ class Grid:
 
     def windows(self, offset: Offset) -> tuple[Window, Window]:
         """The pixels that have a neighbour at `offset`, and those neighbours."""
-        here = tuple(slice(max(0, -step), side - max(0, step)) for step, side in zip(offset, self.shape))
-        there = tuple(slice(max(0, step), side - max(0, -step)) for step, side in zip(offset, self.shape))
-        return here, there
+        return windows(self.shape, offset)
 
     def face(self, side: Side) -> Window:
         """The outermost layer of pixels on one side."""
@@ -200,3 +198,10 @@ def _periodic_axes(periodic: Any, ndim: int) -> tuple[bool, ...]:
         return (bool(periodic),) * ndim
     axes = checks.axes("periodic", periodic, ndim, "True, False or the numbers of the axes that wrap")
     return tuple(axis in axes for axis in range(ndim))
+
+
+def windows(shape: tuple[int, ...], offset: Offset) -> tuple[Window, Window]:
+    """The pixels that have a neighbour at `offset`, and those neighbours."""
+    moves = [(max(-side, min(step, side)), side) for step, side in zip(offset, shape)]
+    here = tuple(slice(max(0, -step), side - max(0, step)) for step, side in moves)
+    return here, tuple(slice(max(0, step), side - max(0, -step)) for step, side in moves)

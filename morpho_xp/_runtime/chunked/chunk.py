@@ -12,8 +12,8 @@ from ..._arrays.domains import Grid, Scene
 from ..._arrays.domains.grid import Side
 from ..._arrays.masks import has_mask
 from ..._arrays.values import beside, flat, namespace
-from ..._backends import Backend, backend_of
 from ..._common.types import Array, Shape
+from ..devices import to_host, working_on
 from ..options import on_one_thread
 from ..work_folder import Stored, fetched
 
@@ -47,10 +47,6 @@ class Chunk(NamedTuple):
     sides: tuple[Side, ...]  # beyond which it has neighbours
     notes: Stored | None = None
 
-    @property
-    def backend(self) -> Backend:
-        return backend_of(self.scene.values)
-
     def once(self, function: Callable[["Chunk"], T]) -> T:
         """The one step that both passes share. A work folder spares it the second time."""
         if self.notes and self.notes.exists():
@@ -74,7 +70,7 @@ def _checksum(blocks: list[Array]) -> int:
         table = data[:whole].view(np.uint32).reshape(-1, ROW // 4)
         sums = [table.sum(axis, np.uint64) for axis in (0, 1) if whole]
         for part in (*sums, data[whole:]):
-            checksum = zlib.crc32(backend_of(block).to_host(part).data, checksum)
+            checksum = zlib.crc32(to_host(part).data, checksum)
     return checksum
 
 
@@ -89,12 +85,12 @@ class Place(NamedTuple):
     def first_visit(self, function: Callable[[Chunk], Any], blocks: list[Array]) -> tuple[Any, int]:
         """The function's result, and a checksum."""
         blocks = _dense(blocks)
-        with backend_of(blocks[0]).working_on(blocks[0]):
+        with working_on(blocks[0]):
             return function(self._chunk(blocks)), _checksum(blocks)
 
     def second_visit(self, function: Callable[..., Array], blocks: list[Array], checksum: int, answer: Any) -> Array:
         blocks = _dense(blocks)
-        with backend_of(blocks[0]).working_on(blocks[0]):
+        with working_on(blocks[0]):
             if _checksum(blocks) != checksum:
                 raise RuntimeError(
                     "a chunk changed between its two readings: persist() the input, or use a work folder"

@@ -14,6 +14,7 @@ from ..._arrays.domains import Grid, Scene
 from ..._arrays.domains.grid import Offset, Side, Window
 from ..._arrays.values import full
 from ..._common.types import Array, DType, Shape
+from ..devices import to_host
 from .chunk import Chunk
 from .rereading import Index
 from .tasks import TwoPasses
@@ -68,7 +69,7 @@ def _shell(width: int, is_masked: bool, chunk: Chunk) -> Shell:
     arrays = _arrays(chunk, is_masked)
     for side in chunk.sides:
         window = _relative(shell.window(side, width), grid.origin)
-        shell.sides[side] = [Layers.of(chunk.backend.to_host(array[window])) for array in arrays]
+        shell.sides[side] = [Layers.of(to_host(array[window])) for array in arrays]
     return shell
 
 

@@ -10,7 +10,7 @@ import pytest
 from scipy import ndimage
 
 import morpho_xp as mx
-from morpho_xp._algorithms.active_nodes import cpu as reduction
+from morpho_xp._algorithms.active_nodes import cpu as active_nodes
 from morpho_xp._algorithms.openings.cpu import lower_bound
 from morpho_xp._algorithms.reconstruction.cpu import propagation
 from tests.support import definitions, platforms
@@ -46,14 +46,14 @@ def hand_overs(monkeypatch):
     platforms.TinyTiles(monkeypatch)
     monkeypatch.setattr(propagation, "ROUND_COST", 0)
     counts = collections.Counter()
-    reduce = reduction.reduce_to_active
+    solve = active_nodes._solve_tiles
 
-    def counted(scene, dark, criterion, bound, *sides):
+    def counted(image, tiling, grid, criterion, bound, results):
         if bound is not None and bound.undecided is not None:
             counts[bound.is_level] += 1
-        return reduce(scene, dark, criterion, bound, *sides)
+        return solve(image, tiling, grid, criterion, bound, results)
 
-    monkeypatch.setattr(reduction, "reduce_to_active", counted)
+    monkeypatch.setattr(active_nodes, "_solve_tiles", counted)
     return counts
 
 

@@ -1,6 +1,7 @@
 """Arrays stay on their device, and other libraries' arrays are welcome there."""
 
 import gc
+import runpy
 import subprocess
 import sys
 import types
@@ -97,11 +98,11 @@ def test_a_guest_gets_its_memory_back(cupy, machine, wrap):
 
 
 def test_a_part_of_a_block_may_outlive_a_guests_call(cupy, machine):
-    from morpho_xp._runtime.cuda import guests
+    from morpho_xp._runtime.cuda import foreign
 
     gc.collect()
     before = machine.memory.used
-    with cupy.cuda.using_allocator(cupy.get_default_memory_pool().malloc), guests.borrowed_memory():
+    with cupy.cuda.using_allocator(cupy.get_default_memory_pool().malloc), foreign.borrowed_memory():
         cupy.empty(4096, np.uint8)
         part = cupy.empty(512, np.uint8)
     assert machine.memory.used == before + 4096
@@ -116,11 +117,9 @@ def test_running_out_of_device_memory_points_to_chunks(gpu, machine, monkeypatch
 
 
 def test_an_old_cupy_is_refused(cupy, monkeypatch):
-    from morpho_xp._backends.cuda import CudaBackend
-
     monkeypatch.setattr(cupy, "__version__", "14.2.0")
     with pytest.raises(ImportError, match=r"14\.3 or later, got 14\.2\.0"):
-        CudaBackend()
+        runpy.run_module("morpho_xp._runtime.cuda.__init__")
 
 
 def test_the_drop_in_takes_small_arguments_from_the_gpu(gpu):

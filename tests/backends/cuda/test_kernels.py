@@ -116,9 +116,9 @@ def test_no_address_is_hot_on_a_flat_image(real_tiles, machine, job, shape, conn
 
 @pytest.mark.parametrize("visits", [0, 1, 1.5, 2.5])
 def test_a_reconstruction_can_hand_over_at_any_budget(gpu, monkeypatch, visits):
-    from morpho_xp._algorithms.active_nodes import cuda as filters
+    from morpho_xp._algorithms.reconstruction import cuda as on_cuda
 
-    monkeypatch.setattr(filters, "BUDGET", BUDGET._replace(visits=visits))
+    monkeypatch.setattr(on_cuda, "BUDGET", BUDGET._replace(visits=visits))
     for case in gpu.cases():
         marker = case.another_image()
         for method in ("dilation", "erosion"):

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...._arrays.domains import Grid, Scene
 from ...._arrays.domains.grid import RANK, Side, Window
+from ...._arrays.indexing import INACTIVE, OUTSIDE
 from ...._arrays.keys import Coding
 from ...._arrays.values import extremes, identity
 from ...._common.types import Shape
@@ -27,7 +28,7 @@ from ...component_trees.cpu.tile_tree import use_trees
 from ...indexing.cpu import take
 from ...scatter.cpu import scatter
 from ...scatter.moments import COUNT
-from .. import INACTIVE, OUTSIDE, ActiveNodes, Reduction
+from .. import ActiveNodes, ActiveTree
 from ..criterion import Criterion
 from .tile_filter import NEVER, Bound, Passing, Results, TileAttributeOpening, TileFilter
 from .tile_moments import terms_of
@@ -35,7 +36,7 @@ from .tile_moments import terms_of
 
 def reduce_to_active(
     scene: Scene, dark: bool, criterion: Criterion | None, bound: Bound | None, sides: tuple[Side, ...] = ()
-) -> Reduction:
+) -> ActiveTree:
     """A reconstruction has a bound, its marker, and no criterion."""
     image = scene.values
     tiling = tiling_of(scene.grid, sides)
@@ -68,7 +69,7 @@ def reduce_to_active(
         return found if scene.inside is None else np.where(scene.inside[window], found, OUTSIDE)
 
     draft = _Draft(out.reshape(image.shape), dark, tiling.layout, tiling.tile_shape, seams, tree.node_of)
-    return Reduction(nodes, nodes_at, draft.finish)
+    return ActiveTree(nodes, nodes_at, draft.finish)
 
 
 class _Draft(NamedTuple):

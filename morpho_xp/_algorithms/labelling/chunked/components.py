@@ -8,28 +8,29 @@ from typing import Any
 import numpy as np
 
 from ...._arrays.domains import EdgeList
+from ...._arrays.indexing import INACTIVE, OUTSIDE
 from ...._arrays.values import index_dtype
-from ...._backends import backend_of
 from ...._common.types import Array, Op
 from ...._runtime.chunked.chunk import Chunk
 from ...._runtime.chunked.faces import Faces, ends, kept_numbers, renumbered, touching
 from ...._runtime.chunked.scheme import Answer, Box, Summary
-from ...active_nodes import INACTIVE, OUTSIDE
-from .. import Regions
+from ...._runtime.devices import to_host
+from ...scatter import scatter
+from ...union_find import connected_components
+from .. import Regions, find_regions
 
 
 def outer_layers(chunk: Chunk, regions: Regions) -> Faces:
     """The node and the value of each pixel on an open side. Node i is label i + 1."""
     values, _, inside = chunk.scene
-    host = chunk.backend.to_host
     faces = {}
     for side in chunk.sides:
         window = chunk.scene.grid.face(side)
-        nodes = host(regions.labels_at(window)) - 1
+        nodes = to_host(regions.labels_at(window)) - 1
         np.putmask(nodes, nodes < 0, INACTIVE)
         if inside is not None:
-            np.putmask(nodes, ~host(inside[window]), OUTSIDE)
-        faces[side] = (nodes, np.array(host(values[window])))
+            np.putmask(nodes, ~to_host(inside[window]), OUTSIDE)
+        faces[side] = (nodes, np.array(to_host(values[window])))
     return faces
 
 
@@ -51,10 +52,9 @@ class Components:
         values = self.shares(box)
         a, b = ends(box.contacts, 0, index_dtype(box.size))
         joined = (a >= 0) & (b >= 0) & np.equal(*ends(box.contacts, 1, np.dtype(bool)))
-        backend = backend_of(values)
         joined[1:] &= ~joined[:-1] | (a[1:] != a[:-1]) | (b[1:] != b[:-1])  # repeats lie side by side
-        first = backend.connect(EdgeList(box.size, a[joined], b[joined]))
-        values = backend.scatter(first, values, box.size, self.op)
+        first = connected_components(EdgeList(box.size, a[joined], b[joined]))
+        values = scatter(first, values, box.size, self.op)
         faces = renumbered(box.faces, first)
         is_open = touching(faces, box.size)
         return open_summary(faces, is_open, values), (first, values, is_open)
@@ -95,8 +95,8 @@ class Marked(Selection):
         return values
 
     def measured(self, chunk: Chunk) -> tuple[Regions, np.ndarray]:
-        regions = chunk.backend.regions(chunk.scene, False)
-        return regions, chunk.backend.to_host(regions.holding(chunk.others[0]))[1:]
+        regions = find_regions(chunk.scene, False)
+        return regions, to_host(regions.holding(chunk.others[0]))[1:]
 
 
 class Large(Selection):
@@ -109,5 +109,5 @@ class Large(Selection):
         return self.test(values)
 
     def measured(self, chunk: Chunk) -> tuple[Regions, np.ndarray]:
-        regions = chunk.backend.regions(chunk.scene, False)
-        return regions, chunk.backend.to_host(regions.sizes())[1:]
+        regions = find_regions(chunk.scene, False)
+        return regions, to_host(regions.sizes())[1:]

@@ -9,7 +9,6 @@ import numpy as np
 
 from ...._arrays.domains import Grid, Scene
 from ...._arrays.values import index_dtype
-from ...._backends import backend_of
 from ...._common.types import Array, Op
 from ...._runtime.chunked.chunk import Chunk, task
 from ...._runtime.chunked.faces import touching
@@ -17,6 +16,10 @@ from ...._runtime.chunked.limits import Limit, Size, bytes_in
 from ...._runtime.chunked.rereading import Index, Key
 from ...._runtime.chunked.scheme import Answer, Summary, limit_of, merge_up, merges_of, send_down
 from ...._runtime.chunked.tasks import TwoPasses
+from ...._runtime.devices import to_host
+from ...scatter import scatter
+from ...sorting import sort_order
+from .. import find_regions
 from .components import Components, open_summary, outer_layers
 
 
@@ -39,9 +42,9 @@ class Numbering(Components):
 
     def summarise(self, chunk: Chunk) -> Summary:
         grid = chunk.scene.grid
-        regions = chunk.backend.regions(chunk.scene, self.background)
+        regions = find_regions(chunk.scene, self.background)
         faces = outer_layers(chunk, regions)
-        first = chunk.backend.to_host(regions.first_pixels())[1:]
+        first = to_host(regions.first_pixels())[1:]
         is_open = touching(faces, regions.total)
         row = first // max(grid.shape[-1], 1)
         starts = np.ones(first.size, bool)
@@ -52,7 +55,7 @@ class Numbering(Components):
         return open_summary(faces, is_open, first, batches)
 
     def patch(self, chunk: Chunk, answer: list[Any]) -> Array:
-        regions = chunk.backend.regions(chunk.scene, self.background)
+        regions = find_regions(chunk.scene, self.background)
         (_, numbers, sizes, is_open), (shared,) = answer
         numbers = numbers.copy()
         numbers[is_open] = shared
@@ -95,7 +98,7 @@ def _number_slab(
     limit.check_merge(Size(0, bytes_in(chunks)))
     first = np.concatenate([chunk.first for chunk in chunks])
     begun = np.concatenate(list(map(_begun, chunks, answers)))
-    order = backend_of(first).order([first])
+    order = sort_order([first])
     numbers = np.empty(first.size, np.int64)
     numbers[order] = before[slab] + np.cumsum(begun[order], dtype=np.int64) - begun[order] + 1
     numbers[begun == 0] = 0
@@ -106,7 +109,7 @@ def _number_slab(
 def _pass_numbers_up(kept: tuple[list[int], Any], parts: list[Sequence[np.ndarray]]) -> tuple[Any, Any]:
     """A merge once more, with the numbers as the components' values."""
     bounds, (first, _, is_open) = kept
-    numbers = backend_of(first).scatter(first, np.concatenate([part[0] for part in parts]), first.size, "max")
+    numbers = scatter(first, np.concatenate([part[0] for part in parts]), first.size, "max")
     return [numbers[is_open]], (bounds, (first, numbers, is_open))
 
 
@@ -114,7 +117,7 @@ def _last_of(running_counts: np.ndarray) -> np.ndarray:
     return np.array(running_counts[-1])
 
 
-def label(scene: Scene, background: Any) -> tuple[Array, Array]:
+def label_zones(scene: Scene, background: Any) -> tuple[Array, Array]:
     """The merges find each component's first pixel. Its chunk numbers it, and the merges then spread that number."""
     problem = Numbering(scene.grid, background)
     passes = TwoPasses(problem, scene)

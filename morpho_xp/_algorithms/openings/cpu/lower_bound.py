@@ -6,7 +6,6 @@ area opening of the blocks is below the opening that is asked for, and so is its
 
 import functools
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -15,6 +14,8 @@ from ...._arrays.domains.grid import Side
 from ...._arrays.values import extremes, identity
 from ...._common.types import Shape
 from ...._runtime.cpu import parallel, planes
+from ...active_nodes import final_image
+from ...active_nodes.cpu import reduce_to_active
 from ...active_nodes.cpu.tile_filter import NEVER, Bound
 from ...active_nodes.criterion import Criterion
 from ...labelling.cpu.regions import RunRegions
@@ -26,12 +27,8 @@ SIDE = 4  # of a block
 VISITS = {1: 12, 2: 9, 4: 6, 8: 4}  # a segment, by the bytes of a value: more would cost what the bound can save
 MOST_UNDECIDED = 0.8  # of the pixels: beyond that, as on noise, it is quicker to take them all
 
-Opening = Callable[[Scene, bool, Criterion], np.ndarray]
 
-
-def lower_bound(
-    scene: Scene, dark: bool, criterion: Criterion, opening: Opening, sides: tuple[Side, ...]
-) -> Bound | None:
+def find_lower_bound(scene: Scene, dark: bool, criterion: Criterion, sides: tuple[Side, ...]) -> Bound | None:
     """None where it cannot be had, or would not pay. The image goes on beyond `sides`."""
     image = scene.values
     grid = scene.grid
@@ -47,7 +44,8 @@ def lower_bound(
     pooled = _pooled(image, block, coarse.shape, np.maximum if dark else np.minimum)
     if _is_flat(pooled):
         return None
-    opened = opening(Scene(pooled, coarse), dark, Criterion((COUNT,), lambda area: area >= blocks))
+    enough_blocks = Criterion((COUNT,), lambda area: area >= blocks)
+    opened = final_image(reduce_to_active(Scene(pooled, coarse), dark, enough_blocks, None), dark, enough_blocks)
     if _is_flat(opened):  # it is the root's level, which need not be below the root of the image
         return None
     sample = image[tuple(slice(None, None, side) for side in block)]

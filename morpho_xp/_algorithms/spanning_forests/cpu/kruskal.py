@@ -8,8 +8,7 @@ from ...._runtime.cpu import parallel
 from ...._runtime.cpu.jit import AHEAD, bits, frozen, kernel, prefetch, u
 from ...._runtime.cpu.keys import from_keys, to_keys
 from ...indexing.cpu import take
-from ...sorting import cpu as sorting_cpu
-from ...sorting.cpu import sort_by_key
+from ...sorting.cpu import sort_by_key, sort_order
 from ...union_find.cpu import find, find_root
 from .pairs import edges_of, new_pairs, weighed
 from .tile_forest import solve_tiles
@@ -23,7 +22,7 @@ def _candidates(graph: PixelGraph, markers: np.ndarray | None) -> tuple[np.ndarr
 
 
 def _sorted(graph: ListedGraph) -> tuple[np.ndarray, np.ndarray]:
-    order = sorting_cpu.order(graph.keys)
+    order = sort_order(graph.keys)
     pairs = new_pairs(graph.edges.size, graph.edges.sources.size)
 
     def copy(start: int, stop: int) -> None:
@@ -71,47 +70,6 @@ def seeded_forest(graph: WeightedGraph, markers: np.ndarray) -> np.ndarray:
     out = np.empty(markers.size, markers.dtype)
     parallel.in_blocks(_spread, up.size, up, seeds, bits(out))
     return out.reshape(markers.shape)
-
-
-def canonical(parent: np.ndarray, altitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """In place: the composition spends most of its time on fresh memory."""
-    leaves = parent.size - altitude.size
-    first = altitude.size
-    place = np.empty(altitude.size, parent.dtype)
-    inner = parent[leaves:]
-    keys = to_keys(altitude) if altitude.dtype.kind == "f" else bits(altitude)
-    for span in reversed(parallel.serial_spans(altitude.size)):
-        first = _keep_canonical(*span, leaves, inner, keys, place, first)
-    parallel.in_blocks(_move_leaves, leaves, parent, leaves, place, leaves - first)
-    inner[: altitude.size - first] = inner[first:] + (leaves - first)
-    kept = from_keys(keys[first:].copy(), altitude.dtype) if altitude.dtype.kind == "f" else altitude[first:].copy()
-    return parent[: parent.size - first], kept
-
-
-@kernel
-def _keep_canonical(
-    start: int, stop: int, leaves: int, parent: np.ndarray, key: np.ndarray, place: np.ndarray, first: int
-) -> int:
-    """Move the nodes to be kept to the end, before `first`. Any other takes its parent's place."""
-    for node in range(stop - 1, start - 1, -1):
-        prefetch(place, parent[u(max(node - AHEAD, 0))] - leaves)
-        above = parent[u(node)] - leaves
-        own = key[u(node)]
-        place[u(node)] = first - 1  # which a root then finds as its parent's
-        target = place[u(above)]
-        is_kept = (above == node) | (key[u(target)] != own)
-        parent[u(first - 1)] = target
-        key[u(first - 1)] = own
-        first -= is_kept
-        place[u(node)] = first if is_kept else target
-    return first
-
-
-@kernel
-def _move_leaves(start: int, stop: int, parent: np.ndarray, leaves: int, place: np.ndarray, shift: int) -> None:
-    for leaf in range(start, stop):
-        if parent[u(leaf)] >= leaves:
-            parent[u(leaf)] = place[u(parent[u(leaf)] - leaves)] + shift
 
 
 @kernel

@@ -20,7 +20,7 @@ from ...._runtime.cpu.padding import Padding
 from ...._runtime.cpu.scans import spread_leftwards, spread_rightwards
 from ...._runtime.cpu.vectors import above, filled, lane, lane_bits, minimum, minus, plus, store
 from ...._runtime.options import thread_count
-from ...sorting.cpu import order
+from ...sorting.cpu import sort_order
 
 Scratch = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -28,29 +28,23 @@ OUTSIDE = -1
 NARROW = np.int16  # tried first: twice as many depths fit a vector, and the cache
 
 
-def on_grid(scene: Scene, markers: np.ndarray, reach: int | None) -> np.ndarray:
+def grid_depths(scene: Scene, markers: np.ndarray, reach: int | None) -> np.ndarray:
     padding = Padding(scene.grid)
-    return padding.image(padded_depths(padding, padded_keys(padding, scene), markers, scene.inside, reach))
-
-
-def padded_depths(
-    padding: Padding, level: np.ndarray, markers: np.ndarray, inside: np.ndarray | None, reach: int | None
-) -> np.ndarray:
+    level = padded_keys(padding, scene)
     for number in NARROW, index_dtype(markers.size + 2).type:
         most = np.iinfo(number).max - 1
         cap = most if reach is None else min(reach, most)
-        depth = _shallow_depths(padding, level, markers, inside, number(cap))
+        depth = _shallow_depths(padding, level, markers, scene.inside, number(cap))
         if cap > 3:
             _deepen(padding, depth)
         if cap == reach or not any(parallel.in_blocks(_holds, depth.size, depth, cap - 1)):
             break
-    return depth
+    return padding.image(depth)
 
 
-def on_graph(edges: EdgeList, depth: np.ndarray) -> np.ndarray:
-    """Lower each depth to 1 more than its neighbours', given those that are 0 or 1."""
+def graph_depths(edges: EdgeList, depth: np.ndarray) -> np.ndarray:
     sources = np.concatenate([edges.sources, edges.targets])
-    targets = np.concatenate([edges.targets, edges.sources])[order([sources])]
+    targets = np.concatenate([edges.targets, edges.sources])[sort_order([sources])]
     first = np.concatenate([[0], np.cumsum(np.bincount(sources, minlength=edges.size))])
     queue = np.empty(edges.size, np.int64)
     known = np.concatenate([np.flatnonzero(depth == each) for each in (0, 1)])

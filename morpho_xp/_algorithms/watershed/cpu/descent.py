@@ -13,22 +13,15 @@ from ...._runtime.cpu.keys import padded_keys
 from ...._runtime.cpu.padding import Padding
 from ...._runtime.cpu.vectors import filled, store
 from ..arrivals import NOWHERE, STUCK, steps_by_way
-from .depths import OUTSIDE, padded_depths
+from .depths import OUTSIDE
 
 Arrivals = tuple[np.ndarray, np.ndarray]  # levels and depths, both unsigned: the outside comes last
 
 
-def ways(scene: Scene, depth: np.ndarray) -> np.ndarray:
+def descent_directions(scene: Scene, depth: np.ndarray) -> np.ndarray:
     padding = Padding(scene.grid)
     padded = padding.padded(lambda same: same, [depth], scene.inside, np.dtype(f"i{depth.itemsize}").type(OUTSIDE))
     return _ways(padding, (padded_keys(padding, scene), bits(padded)))
-
-
-def depths_and_ways(scene: Scene, markers: np.ndarray, reach: int | None) -> tuple[np.ndarray, np.ndarray]:
-    padding = Padding(scene.grid)
-    level = padded_keys(padding, scene)
-    depth = padded_depths(padding, level, markers, scene.inside, reach)
-    return padding.image(depth), _ways(padding, (level, bits(depth)))
 
 
 def _ways(padding: Padding, arrivals: Arrivals) -> np.ndarray:
@@ -50,7 +43,7 @@ def _ways(padding: Padding, arrivals: Arrivals) -> np.ndarray:
     return padding.image(way)
 
 
-def pointers(ways: np.ndarray, grid: Grid, seeds: np.ndarray) -> np.ndarray:
+def descent_pointers(ways: np.ndarray, grid: Grid, seeds: np.ndarray) -> np.ndarray:
     up = np.empty(grid.size, index_dtype(grid.size))
     parallel.in_blocks(_point, up.size, frozen(ways), steps_by_way(grid), bits(frozen(seeds)), up)
     return up

@@ -1,0 +1,33 @@
+"""Whole arrays at once."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from ..._arrays.values import holds_negative_zero, namespace
+from ..._common.types import Array
+from . import T
+
+
+def pointwise(function: Callable[..., Array], *arrays: Array) -> Array:
+    return function(*arrays)
+
+
+def map_chunks(function: Callable[[Array], Array], array: Array) -> Array:
+    return function(array)
+
+
+def run_each(like: Array, task: Callable[[T], Array], items: Sequence[T]) -> list[Array]:
+    return [task(item) for item in items]
+
+
+def may_hold_false(flags: Array) -> bool:
+    return not bool(namespace(flags).all(flags))
+
+
+def may_hold_nan(values: Array) -> bool:
+    """The maximum is NaN if any value is, and it needs no array of flags."""
+    return 0 not in values.shape and math.isnan(float(namespace(values).max(values)))
+
+
+def may_hold_negative_zero(values: Array) -> bool:
+    return holds_negative_zero(values)

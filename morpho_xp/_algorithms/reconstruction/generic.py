@@ -1,0 +1,41 @@
+"""Reconstruction on the component tree, and of binary images by labelling."""
+
+from ..._arrays.domains import Grid, Scene
+from ..._arrays.domains.grid import Side
+from ..._arrays.values import extremes, full, identity, select
+from ..._common.types import Array
+from .. import reconstruction
+from ..active_nodes import ActiveTree, final_image
+from ..active_nodes.generic import whole_tree
+from ..elementwise import pointwise
+from ..labelling import marked_regions
+from ..stencils import border
+
+
+def reconstruct_binary(marker: Array, scene: Scene, dark: bool) -> Array:
+    return ~marked_regions(~marker, scene.showing(~scene.values)) if dark else marked_regions(marker, scene)
+
+
+def reconstruct_grey(marker: Array, scene: Scene, dark: bool, overwrite: bool) -> Array:
+    return final_image(reconstruction.tree_for_marker(scene, dark, marker), dark, None)
+
+
+def tree_for_marker(scene: Scene, dark: bool, marker: Array, sides: tuple[Side, ...] = ()) -> ActiveTree:
+    return whole_tree(scene, dark, marker)
+
+
+def reconstruct_from_border(scene: Scene, dark: bool) -> Array:
+    values, grid, inside = scene
+    if inside is not None or not isinstance(grid, Grid) or not grid.size:
+        return reconstruct_from_any_border(scene, dark)
+    marker = full(values.shape, identity(extremes(dark)[0], values.dtype), values.dtype, values)
+    for side in grid.outer_sides:
+        marker[grid.face(side)] = values[grid.face(side)]
+    return reconstruction.reconstruct(marker, scene, dark, overwrite=True)
+
+
+def reconstruct_from_any_border(scene: Scene, dark: bool) -> Array:
+    """The border is found by a stencil, so it may be that of a mask."""
+    lowest = identity(extremes(dark)[0], scene.values.dtype)
+    marker = pointwise(lambda edge, values: select(~edge, lowest, values), border(scene), scene.values)
+    return reconstruction.reconstruct(marker, scene, dark, overwrite=True)

@@ -1,1 +1,0 @@
-"""The one interface between the operators on images and whatever computes them."""
