@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._arrays.domains import Grid, Scene
-from ..._arrays.domains.grid import RANK, c_strides
+from ..._arrays.domains.grid import RANK
 from ..._arrays.keys import Coding
 from ..._runtime.cpu import parallel
 from ..._runtime.cpu.jit import kernel, s, u
@@ -72,7 +72,7 @@ def _directions(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
         border[:] = side_plane(shape, [side])
     offsets = grid.packed_offsets
     barred = (offsets[:, axis] == 2 * end - 1 for axis, end in sides)
-    return np.column_stack([offsets @ c_strides(shape), *barred]), borders
+    return np.column_stack([grid.flat_steps, *barred]), borders
 
 
 @kernel

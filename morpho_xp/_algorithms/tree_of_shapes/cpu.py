@@ -13,15 +13,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._arrays.domains import Grid
 from ..._arrays.domains.grid import c_strides
 from ..._arrays.values import index_dtype
 from ..._runtime.cpu import parallel
 from ..._runtime.cpu.jit import kernel, leading_zeros, s, step, trailing_zeros, u
+from ..._runtime.cpu.padding import Padding
 from ..._runtime.options import start_pass
 
 UNSEEN = -1
 NONE = -2  # the end of a list
-MARGIN = 2  # the frame, and a layer that counts as visited
 
 
 class Lattice(NamedTuple):
@@ -30,6 +31,15 @@ class Lattice(NamedTuple):
     to_pixels: tuple[int, ...]  # from a corner
     to_corners: tuple[int, ...]  # along each of its edges
     along_edge: tuple[int, ...]  # for each of those, a bit for each of the pixels around it
+
+
+class FaceSteps(NamedTuple):
+    """Flat steps in the framed image, for the faces across one axis."""
+
+    origin: int  # the first pixel within the frame
+    strides: tuple[int, ...]
+    across: int  # to the pixel beyond the face, or 0 for the pixels themselves
+    to_corners: tuple[int, ...]
 
 
 class Queue(NamedTuple):
@@ -47,35 +57,31 @@ class Front(NamedTuple):
 
 
 def order_of_faces(ranks: np.ndarray, outside: int, levels: int) -> np.ndarray:
-    """An image of twice the sides, with the pixels at the even places and their faces between them. All else is 0."""
-    cells = _framed(ranks, outside)
-    strides = [int(stride) for stride in c_strides(cells.shape)]
-    cells = cells.reshape(-1)
-    lattice = _lattice(strides)
-    last = _propagate(cells, lattice, sum(strides), outside, levels)
+    padding = Padding(Grid.of(tuple(side + 2 for side in ranks.shape), ranks.ndim))
+    cells = _cells(padding, ranks, outside)
+    strides = list(c_strides(padding.shape))
+    last = _propagate(cells, _lattice(strides), padding.start, outside, levels)
 
     order = np.zeros([2 * side for side in ranks.shape], np.min_scalar_type(last))
-    in_3d = (0, *strides)[-3:]
     for axis in (None, *range(ranks.ndim)):
-        places = order[tuple(slice(int(each == axis), None, 2) for each in range(ranks.ndim))]
-        places = places if ranks.ndim == 3 else places[None]
-        across = 0 if axis is None else strides[axis]
+        faces = order[tuple(slice(int(each == axis), None, 2) for each in range(ranks.ndim))]
+        faces = faces if ranks.ndim == 3 else faces[None]
         to_corners = _lattice([stride for each, stride in enumerate(strides) if each != (axis or 0)]).to_pixels
-        rows = places.shape[0] * places.shape[1]
-        arguments = (cells, MARGIN * sum(strides), in_3d, across, to_corners, places)
-        parallel.in_blocks(_list_faces, rows, *arguments, size=parallel.BLOCK // 4 // places.shape[2] + 1)
+        across = 0 if axis is None else strides[axis]
+        steps = FaceSteps(padding.start + sum(strides), (0, *strides)[-3:], across, to_corners)
+        rows = faces.shape[0] * faces.shape[1]
+        parallel.in_blocks(_list_faces, rows, cells, steps, faces, size=parallel.BLOCK // 4 // faces.shape[2] + 1)
     return order
 
 
-def _framed(ranks: np.ndarray, outside: int) -> np.ndarray:
-    """A record for each pixel and its corner, so that a visit touches few lines of the cache.
+def _cells(padding: Padding, ranks: np.ndarray, outside: int) -> np.ndarray:
+    """A record for each pixel of the framed image and its corner, so that a visit touches few lines of the cache.
 
     While a pixel is queued, its `order` is the next in its list. Its `side` is that of the front on which it was found.
+    The padding around the frame is 0, which counts as visited.
     """
-    shape = [side + 2 * MARGIN for side in ranks.shape]
-    index = index_dtype(int(np.prod(shape)))
-    cells = np.zeros(shape, [(name, index) for name in ("rank", "side", "order", "corner")])
-    framed = cells[(slice(1, -1),) * ranks.ndim]
+    cells = np.zeros(padding.size, [(name, index_dtype(padding.size)) for name in ("rank", "side", "order", "corner")])
+    framed = padding.image(cells)
     image = framed[(slice(1, -1),) * ranks.ndim]
     corners = framed[(slice(-1),) * ranks.ndim]["corner"]
 
@@ -194,21 +200,13 @@ def _advance(cells: np.ndarray, lattice: Lattice, queue: Queue, front: Front, qu
 
 
 @kernel
-def _list_faces(
-    start: int,
-    stop: int,
-    cells: np.ndarray,
-    origin: int,
-    strides: tuple[int, int, int],
-    across: int,
-    to_corners: tuple[int, ...],
-    faces: np.ndarray,
-) -> None:
+def _list_faces(start: int, stop: int, cells: np.ndarray, steps: FaceSteps, faces: np.ndarray) -> None:
     """The order of the face between each pixel and that `across` from it, which for 0 is the pixel's own.
 
     A face is reached with the earlier of its pixels. But if they lay on opposite sides of the front, a level line
     ran between them, and it was reached with its first corner.
     """
+    origin, strides, across, to_corners = steps
     for row in range(start, stop):
         z, y = divmod(row, faces.shape[1])
         first = origin + z * strides[0] + y * strides[1]

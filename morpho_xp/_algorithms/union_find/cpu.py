@@ -10,12 +10,18 @@ from ..._runtime.cpu.jit import AHEAD, bits, compare_and_swap, frozen, kernel, l
 
 @step
 def find(up: np.ndarray, member: int) -> int:
-    """The root of a set, in a forest whose roots point to themselves, halving the path to it."""
-    root = u(member)
-    while u(up[root]) != root:
-        up[root] = up[u(up[root])]
-        root = u(up[root])
-    return s(root)
+    """The root of a set, in a forest whose roots point to themselves. The path to it is halved.
+
+    That needs no lock, because a member only ever points further up its own set.
+    """
+    node = s(member)
+    while True:
+        parent = s(up[u(node)])
+        above = s(up[u(parent)])
+        if above == parent:
+            return parent
+        up[u(node)] = above
+        node = above
 
 
 @step
@@ -43,36 +49,23 @@ def union_by_size(up: np.ndarray, a: int, b: int) -> int:
 def connected_components(edges: EdgeList) -> np.ndarray:
     up = np.arange(edges.size, dtype=index_dtype(edges.size))
     parallel.in_blocks(_join_edges, edges.sources.size, frozen(edges.sources), frozen(edges.targets), up)
-    parallel.in_blocks(_flatten, up.size, up)
+    parallel.in_blocks(point_at_roots, up.size, up)
     return up
 
 
 @step
-def _find(up: np.ndarray, member: int) -> int:
-    """Halving needs no lock: a member only ever points further up its own set."""
-    node = s(member)
-    while True:
-        parent = s(up[u(node)])
-        above = s(up[u(parent)])
-        if above == parent:
-            return parent
-        up[u(node)] = above
-        node = above
-
-
-@step
-def _union(up: np.ndarray, a: int, b: int, shared: bool) -> None:
+def union(up: np.ndarray, a: int, b: int, shared: bool) -> None:
     first = s(up[u(up[u(a)])])
     second = s(up[u(up[u(b)])])
     if (up[u(first)] != first) | (up[u(second)] != second):
-        first = _find(up, first)
-        second = _find(up, second)
+        first = find(up, first)
+        second = find(up, second)
     if not shared:
         up[u(max(first, second))] = up[u(a)] = up[u(b)] = min(first, second)
         return
     while first != second and not compare_and_swap(up, max(first, second), max(first, second), min(first, second)):
-        first = _find(up, first)
-        second = _find(up, second)
+        first = find(up, first)
+        second = find(up, second)
 
 
 @kernel
@@ -80,11 +73,11 @@ def _join_edges(start: int, stop: int, sources: np.ndarray, targets: np.ndarray,
     for edge in range(start, stop):
         prefetch(up, sources[u(min(edge + AHEAD, stop - 1))])
         prefetch(up, targets[u(min(edge + AHEAD, stop - 1))])
-        _union(up, sources[u(edge)], targets[u(edge)], True)
+        union(up, sources[u(edge)], targets[u(edge)], True)
 
 
 @kernel
-def _flatten(start: int, stop: int, up: np.ndarray) -> int:
+def point_at_roots(start: int, stop: int, up: np.ndarray) -> int:
     """Point members at their roots, and count those. Halving here could undo another thread's work."""
     roots = 0
     for member in range(start, stop):

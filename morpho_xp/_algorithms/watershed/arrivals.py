@@ -20,7 +20,7 @@ NOWHERE = 255  # a marker, or outside the domain
 def steps_by_way(grid: Grid) -> np.ndarray:
     """In flat indices. It is 0 for no way."""
     steps = np.zeros(256, np.int64)
-    steps[: len(grid.offsets)] = [grid.flat_step(offset) for offset in grid.offsets]
+    steps[: len(grid.offsets)] = grid.flat_steps
     return steps
 
 

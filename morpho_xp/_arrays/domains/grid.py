@@ -110,6 +110,11 @@ class Grid:
     def flat_step(self, offset: Offset) -> int:
         return sum(step * stride for step, stride in zip(offset, c_strides(self.shape)))
 
+    @functools.cached_property
+    def flat_steps(self) -> np.ndarray:
+        """The `flat_step` of each offset."""
+        return np.array([self.flat_step(offset) for offset in self.offsets], np.int64)
+
     def unit(self, axis: int) -> Offset:
         return tuple(int(each == axis) for each in range(self.ndim))
 

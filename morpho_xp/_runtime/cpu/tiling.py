@@ -65,9 +65,20 @@ class Layout(NamedTuple):
     """What kernels know of a tiling."""
 
     shape: Shape
+    tile_shape: Shape
     strides: Shape
     padded_strides: Shape
     tile_strides: Shape  # between the numbers of neighbouring tiles
+
+
+class PaddedTiles(NamedTuple):
+    """How the tiles lie in the image when each has a halo of one pixel."""
+
+    layout: Layout
+    boxes: np.ndarray
+    margin: Shape
+    shape: Shape
+    steps: np.ndarray  # to the later neighbours of a padded pixel
 
 
 class Tiling:
@@ -78,10 +89,11 @@ class Tiling:
         shape = grid.packed_shape
         self.tile_shape = tile = cube_within(shape, CAPACITY, padding=2, longest=longest)
         counts = tuple(-(-side // each) for side, each in zip(shape, tile))
-        padded = tuple(each + 2 * (side > 1) for side, each in zip(shape, tile))
+        margin = tuple(int(side > 1) for side in shape)
+        padded = tuple(side + 2 * each for side, each in zip(tile, margin))
         padded_strides = tuple(stride * (side > 1) for stride, side in zip(c_strides(padded), shape))
         self.offsets = grid.packed_offsets
-        self.layout = Layout(shape, c_strides(shape), padded_strides, c_strides(counts))
+        self.layout = Layout(shape, tile, c_strides(shape), padded_strides, c_strides(counts))
         # Index 0 is never a pixel, and kernels write one node ahead. A lone pixel needs the room of a padded one.
         self.padded_size = max(math.prod(padded), 3) + 2
         self.tile_size = math.prod(tile)
@@ -97,6 +109,7 @@ class Tiling:
         self.all_on_seam = any(grid.shape[axis] == 1 for axis, _ in sides)
 
         steps = self.offsets @ padded_strides
+        self.padded = PaddedTiles(self.layout, self.boxes, margin, padded, steps[len(steps) // 2 :])
         # A tuple unrolls the loop over neighbours, but compiles once per length.
         self.steps: Any = tuple(steps.tolist()) if len(steps) in (4, 6, 8) else steps
 
@@ -146,3 +159,19 @@ def tiling_of(grid: Grid, sides: tuple[Side, ...] = ()) -> Tiling:
     return _remembered(
         dataclasses.replace(grid, origin=(0,) * grid.ndim) if any(grid.origin) else grid, sides, MAX_SIDE
     )
+
+
+@step
+def padded_row(padded: PaddedTiles, tile: int, row: int) -> tuple[int, int, int]:
+    """Where a row's first pixel would lie in the image, and the part of the row that is in the tile or its halo."""
+    point = row_coordinates(row, padded.shape)
+    box = padded.boxes[tile]
+    left = box[0, RANK - 1] - padded.margin[RANK - 1]
+    pixel = left
+    exists = True
+    for axis in range(RANK - 1):
+        x = box[0, axis] - padded.margin[axis] + point[axis]
+        exists &= 0 <= x < min(box[1, axis] + 1, padded.layout.shape[axis])
+        pixel += x * padded.layout.strides[axis]
+    stop = min(box[1, RANK - 1] + 1, padded.layout.shape[RANK - 1]) - left
+    return pixel, max(-left, 0), stop if exists else 0

@@ -91,13 +91,8 @@ def above(a: Vector, b: Vector) -> Any:
 
 
 @intrinsic
-def from_left(vector: Vector, span: int) -> Vector:
-    """In each pair of groups of `span` lanes, the right group takes the left one's last lane. `span` is a literal."""
-
-
-@intrinsic
-def from_right(vector: Vector, span: int) -> Vector:
-    """In each pair of groups of `span` lanes, the left group takes the right one's first lane. `span` is a literal."""
+def from_side(vector: Vector, span: int, is_from_left: bool) -> Vector:
+    """In each pair of groups of `span` lanes, one group takes the nearest lane of the other. `span` is a literal."""
 
 
 @intrinsic

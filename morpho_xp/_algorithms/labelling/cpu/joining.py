@@ -15,7 +15,7 @@ from ...._runtime.cpu.jit import kernel, s, step, trailing_zeros, u
 from ...._runtime.cpu.planes import bits_from
 from ...._runtime.cpu.tiling import row_coordinates
 from ...._runtime.cpu.words import compare, first_bits
-from ...union_find.cpu import _flatten, _union
+from ...union_find.cpu import point_at_roots, union
 from .runs import ALONG_ROW, Equality, Runs, equality_of, run_at
 
 WIDE, MOVE = RANK, RANK + 1  # in a table of directions, the columns after the offset
@@ -39,7 +39,7 @@ def label_runs(grid: Grid, runs: Runs, values: np.ndarray | None) -> tuple[np.nd
     parallel.run(lambda batch: [_join_slab(*rows, True, *work) for rows in fringes[slice(*batch)]], batches)
 
     spans = parallel.spans(up.size, parallel.BLOCK // 4 + 1)
-    first = parallel.starts(parallel.run(lambda span: _flatten(*span, up), spans))
+    first = parallel.starts(parallel.run(lambda span: point_at_roots(*span, up), spans))
     labels = np.empty_like(up)
     parallel.run(lambda block: _number_roots(*spans[block], first[block], up, labels), range(len(spans)))
     parallel.run(lambda span: _copy_from_roots(*span, up, labels), spans)
@@ -82,7 +82,7 @@ def _join_stretch(
         while contacts:
             p = pixel + trailing_zeros(contacts)
             contacts &= contacts - u(1)
-            _union(up, run_at(runs, p), run_at(runs, p + move), shared)
+            union(up, run_at(runs, p), run_at(runs, p + move), shared)
 
 
 @kernel

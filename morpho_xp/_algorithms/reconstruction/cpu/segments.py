@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...._runtime.cpu.jit import kernel, leading_zeros, s, step, trailing_zeros, u
-from ...._runtime.cpu.scans import spread_leftwards, spread_rightwards
+from ...._runtime.cpu.scans import spread
 from ...._runtime.cpu.vectors import (
     KeyReader,
     above,
@@ -107,7 +107,7 @@ def _raised(keys: np.ndarray, limit: Any, rows: RowGraph, segment: Segment) -> A
             from_the_right = maximum(from_the_right, filled(best, keys[u(right + move)]))
         best = maximum(best, facing)
     best = minimum(best, limit)
-    return maximum(spread_rightwards(best, limit, from_the_left), spread_leftwards(best, limit, from_the_right))
+    return maximum(spread(best, limit, from_the_left, True), spread(best, limit, from_the_right, False))
 
 
 @step

@@ -28,7 +28,7 @@ def weighed(graph: PixelGraph, pending: np.ndarray) -> tuple[np.ndarray, list[np
     channels = graph.values.shape[graph.grid.ndim :]
     values = graph.values.reshape(grid.size, math.prod(channels))
     directions = len(grid.forward)
-    steps = np.array([grid.flat_step(direction) for direction in grid.forward], np.int64)
+    steps = grid.flat_steps[directions:]
     ends = np.stack(
         [source := np.arange(64).repeat(directions), source + np.tile(steps, 64)]
     )  # of the edges of 64 pixels

@@ -9,9 +9,9 @@ from ...._arrays.domains.grid import RANK
 from ...._runtime.cpu import tiling
 from ...._runtime.cpu.jit import like, s, step, trailing_zeros, u
 from ...._runtime.cpu.planes import bits_from
-from ...._runtime.cpu.tiling import IMAGE, PADDED, Rows
+from ...._runtime.cpu.tiling import IMAGE, PADDED, PaddedTiles, Rows, padded_row
 from ...._runtime.cpu.words import first_bits
-from ...edge_weights.cpu import PIXEL_BITS, Frame, padded_row
+from ...edge_weights.cpu import PIXEL_BITS
 from ...sorting.cpu import TileSort, sort_items
 
 ABSENT, HALO, FREE, ON_SEAM, MARKED = range(5)  # the states of a padded tile's pixels
@@ -64,11 +64,11 @@ def _set_where(
 
 
 @step
-def _load_states(frame: Frame, tile: int, rows: Rows, planes: Planes, state: np.ndarray) -> None:
-    width = frame.shape[RANK - 1]
+def _load_states(padded: PaddedTiles, tile: int, rows: Rows, planes: Planes, state: np.ndarray) -> None:
+    width = padded.shape[RANK - 1]
     _fill(state, 0, state.size, ABSENT)
     for row in range(state.size // width):
-        _, start, stop = padded_row(frame, tile, row)
+        _, start, stop = padded_row(padded, tile, row)
         _fill(state, row * width + start, row * width + stop, HALO)
     for row in range(len(rows.table)):
         start = rows.table[row, PADDED] - 1
@@ -78,7 +78,7 @@ def _load_states(frame: Frame, tile: int, rows: Rows, planes: Planes, state: np.
         _fill(state, stop - rows.seam_right, stop, ON_SEAM)
         _set_where(planes.marked, True, rows.first + rows.table[row, IMAGE], rows.width, state, start, MARKED)
     for row in range(state.size // width if planes.inside.size else 0):
-        source, start, stop = padded_row(frame, tile, row)
+        source, start, stop = padded_row(padded, tile, row)
         _set_where(planes.inside, False, source + start, stop - start, state, row * width + start, ABSENT)
 
 
@@ -149,10 +149,10 @@ def _list_inner_edges(size: int, steps: Any, status: np.ndarray, edges: np.ndarr
 
 
 @step
-def sort_edges(frame: Frame, tile: int, rows: Rows, planes: Planes, unrolled: Any, edges: TileEdges) -> int:
+def sort_edges(padded: PaddedTiles, tile: int, rows: Rows, planes: Planes, unrolled: Any, edges: TileEdges) -> int:
     """Make `state` and `status` describe a tile that has its `keys`. Lists and counts its inner edges, in order."""
-    _load_states(frame, tile, rows, planes, edges.state)
-    lowest, highest = _find_edges(frame.steps, edges)
+    _load_states(padded, tile, rows, planes, edges.state)
+    lowest, highest = _find_edges(padded.steps, edges)
     count = _list_inner_edges(edges.state.size, unrolled, edges.status, edges.sort.items)
     sort_items(edges.sort, count, edges.keys, min(lowest, highest), highest)
     return count

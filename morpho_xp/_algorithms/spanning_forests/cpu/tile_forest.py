@@ -16,8 +16,8 @@ from ...._runtime.cpu import parallel
 from ...._runtime.cpu.arena import Arena
 from ...._runtime.cpu.jit import kernel, s, step, u
 from ...._runtime.cpu.planes import packed
-from ...._runtime.cpu.tiling import IMAGE, PADDED, Rows, Tiles, Tiling, row_start, rows_of, tiling_of
-from ...edge_weights.cpu import PIXEL_BITS, ArrayWeights, Frame, ReliefWeights, weigh_relief
+from ...._runtime.cpu.tiling import IMAGE, PADDED, PaddedTiles, Rows, Tiles, Tiling, row_start, rows_of, tiling_of
+from ...edge_weights.cpu import PIXEL_BITS, ArrayWeights, ReliefWeights, weigh_relief
 from ...sorting.cpu import TileSort
 from ...union_find.cpu import find
 from .tile_edges import DROPPED, FREE, INNER, MARKED, Planes, TileEdges, sort_edges, squares_of
@@ -35,9 +35,9 @@ class Candidates(NamedTuple):
 
 class _Work(NamedTuple):
     tiles: Tiles
-    frame: Frame
+    padded: PaddedTiles
     planes: Planes
-    unrolled: Any  # the frame's steps
+    unrolled: Any  # the steps of `padded`
     edges: TileEdges
     sets: np.ndarray
     pixels: np.ndarray
@@ -61,16 +61,16 @@ class _TileSolver:
     """One thread's working memory."""
 
     def __init__(self, graph: PixelGraph, tiling: Tiling, planes: Planes, candidates: Candidates, arena: Arena) -> None:
-        frame = Frame.of(tiling)
-        size = math.prod(frame.shape)
-        sort = TileSort.new(arena, max(tiling.tile_size * frame.steps.size + 1, size), np.uint32)
-        self.weights = (ReliefWeights.new if graph.weight == "relief" else ArrayWeights)(graph, frame, arena)
+        padded = tiling.padded
+        size = math.prod(padded.shape)
+        sort = TileSort.new(arena, max(tiling.tile_size * padded.steps.size + 1, size), np.uint32)
+        self.weights = (ReliefWeights.new if graph.weight == "relief" else ArrayWeights)(graph, padded, arena)
         keys = self.weights.keys.reshape(-1)
         squares = squares_of(tiling.offsets[len(tiling.offsets) // 2 :])
         edges = TileEdges(arena.empty(size, np.uint8), keys, arena.full(keys.size, np.uint8), squares, sort)
-        unrolled = tuple(frame.steps.tolist()) if frame.steps.size in (2, 3) else frame.steps
+        unrolled = tuple(padded.steps.tolist()) if padded.steps.size in (2, 3) else padded.steps
         sets = arena.empty((2, size + 1), np.uint16)
-        self.work = _Work(tiling.tiles, frame, planes, unrolled, edges, sets, arena.empty(size, np.int64), candidates)
+        self.work = _Work(tiling.tiles, padded, planes, unrolled, edges, sets, arena.empty(size, np.int64), candidates)
 
     def solve(self, span: tuple[int, int]) -> None:
         if isinstance(self.weights, ReliefWeights):
@@ -154,15 +154,15 @@ def _store_status(rows: Rows, steps: Any, status: np.ndarray, pending: np.ndarra
 
 @step
 def _solve_tile(tile: int, work: _Work) -> None:
-    tiles, frame, planes, unrolled, edges, sets, pixels, candidates = work
+    tiles, padded, planes, unrolled, edges, sets, pixels, candidates = work
     rows = rows_of(tiles, tile)
-    count = sort_edges(frame, tile, rows, planes, unrolled, edges)
+    count = sort_edges(padded, tile, rows, planes, unrolled, edges)
     ordered = edges.sort.items[:count]
     if candidates.owner.size:
-        _contract(ordered, frame.steps, edges.state, sets[0], sets[1], edges.status)
+        _contract(ordered, padded.steps, edges.state, sets[0], sets[1], edges.status)
         _store_owners(rows, sets[0], pixels, candidates.owner)
     else:
-        _drop_cycles(ordered, frame.steps, sets[0], edges.status)
+        _drop_cycles(ordered, padded.steps, sets[0], edges.status)
     _store_status(rows, unrolled, edges.status, candidates.pending)
 
 
@@ -174,5 +174,5 @@ def _solve_weighed_tile(tile: int, work: _Work) -> None:
 @kernel
 def _solve_relief_tiles(start: int, stop: int, weights: ReliefWeights, work: _Work) -> None:
     for tile in range(start, stop):
-        weigh_relief(tile, work.frame, weights, work.edges.sort)
+        weigh_relief(tile, work.padded, weights, work.edges.sort)
         _solve_tile(tile, work)

@@ -17,7 +17,7 @@ from ...._runtime.cpu.groups import GROUP, lane_count, load_group, load_pair, wh
 from ...._runtime.cpu.jit import kernel, step, trailing_zeros, u
 from ...._runtime.cpu.keys import padded_keys
 from ...._runtime.cpu.padding import Padding
-from ...._runtime.cpu.scans import spread_leftwards, spread_rightwards
+from ...._runtime.cpu.scans import spread
 from ...._runtime.cpu.vectors import above, filled, lane, lane_bits, minimum, minus, plus, store
 from ...._runtime.options import thread_count
 from ...sorting.cpu import sort_order
@@ -154,7 +154,7 @@ def _lowered_along_row(own: Any, before: int, heading: int, ramp: Any) -> Any:
     limit = where(is_open, filled(own, highest), blocked)
     keys = where(is_open, minus(ramp, own), blocked)
     entering = filled(own, -1 - before if before > 1 else ~highest)
-    keys = spread_rightwards(keys, limit, entering) if heading > 0 else spread_leftwards(keys, limit, entering)
+    keys = spread(keys, limit, entering, True) if heading > 0 else spread(keys, limit, entering, False)
     return where(is_open, minus(ramp, keys), own)
 
 

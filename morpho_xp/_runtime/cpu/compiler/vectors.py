@@ -43,14 +43,14 @@ def pointer_to(context: Any, builder: Any, kind: Any, array: Any, first: Any, co
     return builder.bitcast(builder.gep(array.data, [first]), vector.as_pointer())
 
 
-def _shuffled(builder: Any, a: Any, b: Any, sources: list[int]) -> Any:
-    return builder.shuffle_vector(a, b, ir.VectorType(cgutils.int32_t, len(sources))(sources))
+def _shuffled(builder: Any, vector: Any, sources: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.VectorType(cgutils.int32_t, len(sources))(sources))
 
 
 def repeated(builder: Any, value: Any, vector: Any) -> Any:
     value = value if value.type == vector.element else builder.trunc(value, vector.element)
     one = builder.insert_element(vector(None), value, cgutils.int32_t(0))
-    return _shuffled(builder, one, one, [0] * vector.count)
+    return _shuffled(builder, one, [0] * vector.count)
 
 
 @implements(vectors.lanes_of)
@@ -120,22 +120,26 @@ def _above(_: Any, a: Any, b: Any) -> Any:
     return types.uint64(a, a), generate
 
 
-def _define_shuffle(declared: Any, source: Callable[[int, int, int], int]) -> None:
-    """Lane i takes lane ``source(i, span, count)``, where `span` is a literal."""
+@implements(vectors.from_side, prefer_literal=True)
+def _from_side(_: Any, vector: Any, span: Any, is_from_left: Any) -> Any:
+    if not isinstance(span, types.IntegerLiteral):
+        return None
+    size, lanes = span.literal_value, range(vector.count)
+    left = [lane // size * size - 1 if lane & size else lane for lane in lanes]
+    right = [lane if lane & size or size >= vector.count else (lane // size + 1) * size for lane in lanes]
 
-    @implements(declared, prefer_literal=True)
-    def typed(_: Any, vector: Any, span: Any) -> Any:
-        if not isinstance(span, types.IntegerLiteral):
-            return None
-        sources = [source(lane, span.literal_value, vector.count) for lane in range(vector.count)]
-        return vector(vector, span), lambda context, builder, _, args: _shuffled(builder, args[0], args[0], sources)
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(args[2], *(_shuffled(builder, args[0], sources) for sources in (left, right)))
+
+    return vector(vector, span, types.boolean), generate
 
 
-_define_shuffle(vectors.from_left, lambda lane, span, count: lane // span * span - 1 if lane & span else lane)
-_define_shuffle(
-    vectors.from_right, lambda lane, span, count: lane if lane & span or span >= count else (lane // span + 1) * span
-)
-_define_shuffle(vectors.shifted, lambda lane, span, count: min(max(lane - span, 0), count - 1))
+@implements(vectors.shifted, prefer_literal=True)
+def _shifted(_: Any, vector: Any, span: Any) -> Any:
+    if not isinstance(span, types.IntegerLiteral):
+        return None
+    sources = [min(max(lane - span.literal_value, 0), vector.count - 1) for lane in range(vector.count)]
+    return vector(vector, span), lambda context, builder, _, args: _shuffled(builder, args[0], sources)
 
 
 def keys_of(builder: Any, words: Any, sign: Any, magnitude: Any, flip: Any) -> Any:
