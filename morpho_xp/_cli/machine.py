@@ -75,7 +75,8 @@ def warm_up(dtypes: list[np.dtype], on_gpu: bool, reporter: Reporter) -> None:
     start = time.perf_counter()
     store = _kernel_store()
     for dtype in dtypes:
-        for each in rounds.everything([dtype.name]) + (rounds.on_gpu([dtype.name]) if on_gpu else []):
+        work = rounds.everything([dtype.name]) + (rounds.on_gpu([dtype.name]) if on_gpu else [])
+        for each in work:
             each.run()
             if store.active.write_error:
                 problem = "the compiled kernels cannot be stored there: set MORPHO_XP_CACHE to a writable folder"

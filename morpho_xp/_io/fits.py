@@ -125,9 +125,13 @@ def _new_cards(output: Output) -> Iterator[tuple[str, Any]]:
         if unit := "s" if letter == "T" and size else geometry.units.get(letter):
             yield f"CUNIT{number}", unit.replace("Å", "Angstrom").encode("ascii", "replace").decode()
     present = [letter for letter in WORLD if letter in numbers and letter in geometry.spacing]
-    for row in present if geometry.is_turned else ():
-        for column in present:
-            yield f"PC{numbers[row]}_{numbers[column]}", geometry.step(column)[WORLD.index(row)] / geometry.spacing[row]
+    if geometry.is_turned:
+        for row in present:
+            for column in present:
+                yield (
+                    f"PC{numbers[row]}_{numbers[column]}",
+                    geometry.step(column)[WORLD.index(row)] / geometry.spacing[row],
+                )
 
 
 def _carried_cards(output: Output, header: Any, primary: Any) -> Iterator[Any]:

@@ -62,16 +62,19 @@ def _files_of(path: Path, dataset: Any) -> set[Path]:
     """HDF5 reads a virtual dataset's missing parts as zeros."""
     home = Path(dataset.file.filename)
     files = {home}
-    for part in dataset.virtual_sources() if dataset.is_virtual else ():
-        places = (
-            [home] if part.file_name == "." else [home.parent / part.file_name, home.parent / Path(part.file_name).name]
-        )
-        if place := next(filter(Path.is_file, places), None):
-            with library("h5py", path).File(place, "r") as file:
-                if _is_image(inner := file.get(part.dset_name)):
-                    files |= _files_of(path, inner)
-                    continue
-        raise FileError(path, f"a part of its virtual dataset is missing: {part.dset_name} in {part.file_name}")
+    if dataset.is_virtual:
+        for part in dataset.virtual_sources():
+            places = (
+                [home]
+                if part.file_name == "."
+                else [home.parent / part.file_name, home.parent / Path(part.file_name).name]
+            )
+            if place := next(filter(Path.is_file, places), None):
+                with library("h5py", path).File(place, "r") as file:
+                    if _is_image(inner := file.get(part.dset_name)):
+                        files |= _files_of(path, inner)
+                        continue
+            raise FileError(path, f"a part of its virtual dataset is missing: {part.dset_name} in {part.file_name}")
     return files
 
 

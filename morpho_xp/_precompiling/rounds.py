@@ -25,7 +25,8 @@ class Round(NamedTuple):
     library: Literal["numpy", "cupy", "dask"] = "numpy"
 
     def samples(self) -> Iterator[Sample]:
-        for shape in (*SMALL_SHAPES, LARGE_SHAPE) if self.library == "numpy" else SMALL_SHAPES[1::2]:
+        shapes = (*SMALL_SHAPES, LARGE_SHAPE) if self.library == "numpy" else SMALL_SHAPES[1::2]
+        for shape in shapes:
             yield from calls.samples(np.dtype(self.dtype), shape, self.is_varied)
 
     def results(self, sample: Sample) -> list[Any]:

@@ -15,6 +15,7 @@ from ..._runtime.devices import to_host
 from ..component_trees.chunked import merged_tree, open_nodes
 from ..indexing import put, take
 from ..scatter import bincount, scatter
+from ..scatter.moments import Moment
 from ..tree_sweeps import inherit, sweep_down, sweep_up
 from . import ActiveNodes, ActiveTree, resolve
 from .criterion import Criterion
@@ -43,6 +44,10 @@ class IncreasingFilter(NamedTuple):
     criterion: Criterion | None
     build_tree: Callable[..., ActiveTree]  # from the scene, `dark`, the criterion or marker, and the open sides
 
+    @property
+    def _moments(self) -> tuple[Moment, ...]:
+        return self.criterion.moments if self.criterion else ()
+
     def summarise(self, chunk: Chunk) -> Summary:
         return chunk.once(self._reduced)[0]
 
@@ -60,7 +65,7 @@ class IncreasingFilter(NamedTuple):
             meeting = combine(least, values[0][meets], values[1][meets])
             sure_level = combine(best, sure_level, scatter(node, meeting, size, best))
             meets_inactive[node] = True
-        ops = enumerate(moment.op for moment in self.criterion.moments) if self.criterion else ()
+        ops = enumerate(moment.op for moment in self._moments)
         moments = [scatter(node_of, np.concatenate([part.moments[i] for part in box.parts]), size, op) for i, op in ops]
         faces = renumbered(box.faces, node_of)
         known, totals = self._known(ActiveNodes(parent, level, sure_level, meets_inactive, moments), faces)
@@ -124,7 +129,7 @@ class IncreasingFilter(NamedTuple):
         )
         holder = np.where(parent == own, -1, parent)
         moments = list(map(chosen, totals.moments))
-        for moment, total in zip(self.criterion.moments if self.criterion else (), moments):
+        for moment, total in zip(self._moments, moments):
             if moment.op == "sum":  # each child brings its own again
                 total -= scatter(holder, total, total.size, "sum")
         nodes = ActiveNodes(

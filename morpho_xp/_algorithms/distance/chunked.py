@@ -40,13 +40,14 @@ def _own_gaps(chunk: Chunk) -> dict[Side, np.ndarray]:
     objects = chunk.scene.values
     xp = namespace(objects)
     gaps = {}
-    for axis, end in chunk.sides if objects.size else ():
-        length = objects.shape[axis]
-        number = np.min_scalar_type(length)
-        inwards = chunk.beside(np.arange(length, 0, -1, dtype=number)[:: -1 if end else 1].copy())
-        nearness = ~objects * xp.reshape(inwards, [-1 if each == axis else 1 for each in range(objects.ndim)])
-        nearest = to_host(xp.max(nearness, axis=axis, keepdims=True))
-        gaps[axis, end] = np.where(nearest == 0, NONE, length - nearest.astype(np.min_scalar_type(-length - 1)))
+    if objects.size:
+        for axis, end in chunk.sides:
+            length = objects.shape[axis]
+            number = np.min_scalar_type(length)
+            inwards = chunk.beside(np.arange(length, 0, -1, dtype=number)[:: -1 if end else 1].copy())
+            nearness = ~objects * xp.reshape(inwards, [-1 if each == axis else 1 for each in range(objects.ndim)])
+            nearest = to_host(xp.max(nearness, axis=axis, keepdims=True))
+            gaps[axis, end] = np.where(nearest == 0, NONE, length - nearest.astype(np.min_scalar_type(-length - 1)))
     return gaps
 
 

@@ -23,6 +23,21 @@ STRIP = 64  # lines that are copied out side by side
 SCANNED = 2048  # lines that are scanned side by side
 
 
+class Lines(NamedTuple):
+    """The lines along one axis."""
+
+    length: int
+    side_by_side: int  # the number that lie next to each other in memory
+    strip_width: int
+
+
+class Parabolas(NamedTuple):
+    weight: float  # of a squared move
+    far: Any
+    costs: np.ndarray  # of the moves of 0, 1, 2, ... pixels
+    mean_try: int
+
+
 class Strip(NamedTuple):
     """A thread's memory for some lines."""
 
@@ -40,7 +55,7 @@ def squared_distances(objects: np.ndarray, metric: Metric) -> np.ndarray:
     lines = objects.size // objects.shape[first]
     work = (bits(frozen(objects)), lines, number(metric.weights[first]), number(metric.far), squared.reshape(-1))
     width = min(SCANNED, parallel.BLOCK, max(STRIP, -(-lines // thread_count())))
-    parallel.run(lambda span: _scan(*span, *work, np.empty(width, number)), parallel.spans(lines, width), share=0.2)
+    parallel.run(lambda span: _scan(span, *work, np.empty(width, number)), parallel.spans(lines, width), share=0.2)
     for axis in others:
         lower_envelope(squared, axis, metric)
     return squared
@@ -57,7 +72,7 @@ def lower_envelope(squared: np.ndarray, axis: int, metric: Metric) -> np.ndarray
     weight = float(metric.weights[axis])
     # The tries may overshoot the line. Capped at `far`, their costs still add to any distance without overflow.
     costs = np.minimum(np.arange(margin + 2) ** 2 * weight, metric.far).astype(number)
-    work = (squared.reshape(-1), length, lines, width, costs, MEAN_TRY, weight, number(metric.far))
+    work = (squared.reshape(-1), Lines(length, lines, width), Parabolas(weight, number(metric.far), costs, MEAN_TRY))
 
     def memory(arena: Arena) -> Strip:
         size = length * width + LANES[squared.itemsize]
@@ -66,7 +81,7 @@ def lower_envelope(squared: np.ndarray, axis: int, metric: Metric) -> np.ndarray
         )
 
     spans = parallel.spans(strips, max(1, parallel.BLOCK // 4 // (length * width)))
-    parallel.run_with(memory, lambda strip, span: _spread(*span, *work, *strip), spans, share=0.4)
+    parallel.run_with(memory, lambda strip, span: _spread(*span, *work, strip), spans, share=0.4)
     return squared
 
 
@@ -83,9 +98,10 @@ def square_roots(squared: np.ndarray, metric: Metric, dtype: np.dtype) -> np.nda
 
 @kernel_of_distinct_arrays
 def _scan(
-    start: int, stop: int, objects: np.ndarray, lines: int, weight: Any, far: Any, out: np.ndarray, gap: np.ndarray
+    span: tuple[int, int], objects: np.ndarray, lines: int, weight: Any, far: Any, out: np.ndarray, gap: np.ndarray
 ) -> None:
     """The squared distance to the nearest zero of the same line, along the first axis."""
+    start, stop = span
     length = objects.size // lines
     zero = like(far, 0)
     one = like(far, 1)
@@ -165,29 +181,18 @@ def _envelope_of_line(strip: Strip, line: int, length: int, width: int, margin: 
 
 @step
 def _copy_rows(rows: int, width: int, source: np.ndarray, source_step: int, out: np.ndarray, out_step: int) -> None:
-    is_one_piece = source_step == out_step
-    for row in range(1 if is_one_piece else rows):
-        for x in range(rows * width if is_one_piece else width):
+    if source_step == out_step:  # the rows lie end to end
+        rows, width = 1, rows * width
+    for row in range(rows):
+        for x in range(width):
             out[u(row * out_step + x)] = source[u(row * source_step + x)]
 
 
 @kernel_of_distinct_arrays
-def _spread(
-    start: int,
-    stop: int,
-    squared: np.ndarray,
-    length: int,
-    lines: int,
-    full_width: int,
-    costs: np.ndarray,
-    mean_try: int,
-    weight: float,
-    far: Any,
-    given: np.ndarray,
-    lowest: np.ndarray,
-    apexes: np.ndarray,
-) -> None:
-    strip = Strip(given, lowest, apexes)
+def _spread(start: int, stop: int, squared: np.ndarray, layout: Lines, parabolas: Parabolas, strip: Strip) -> None:
+    length, lines, full_width = layout
+    weight, far, costs, mean_try = parabolas
+    given, lowest, _ = strip
     margin = costs.size - 2
     width = 0
     for number in range(start, stop):

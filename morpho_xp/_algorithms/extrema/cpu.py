@@ -39,7 +39,7 @@ def _planes(scene: Scene, dark: bool) -> tuple[np.ndarray, np.ndarray, np.ndarra
     """The pixels that nothing outdoes; those of them with a level neighbour; those with one on a slope."""
     grid = scene.grid
     image = (value_bits(scene.values), Coding.of(scene.values.dtype, dark))
-    directions, borders = _directions(grid)
+    neighbourhood = _neighbourhood(grid)
 
     def compared(among: np.ndarray, neighbours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         found = new_plane(grid.size), new_plane(grid.size)
@@ -47,7 +47,7 @@ def _planes(scene: Scene, dark: bool) -> tuple[np.ndarray, np.ndarray, np.ndarra
         def find(span: tuple[int, int]) -> None:
             start = span[0] // 64
             stop = -(-span[1] // 64)
-            _compare(start, directions, borders, *image, among, neighbours, np.empty(stop - start, np.uint64), *found)
+            _compare(start, neighbourhood, image, among, neighbours, np.empty(stop - start, np.uint64), found)
 
         parallel.run(find, word_spans(grid.size), share=0.4)
         return found
@@ -59,7 +59,7 @@ def _planes(scene: Scene, dark: bool) -> tuple[np.ndarray, np.ndarray, np.ndarra
     return plateau, tied, compared(tied, slope)[1]
 
 
-def _directions(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+def _neighbourhood(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """Planes of the pixels at each end of an axis; and for each offset its flat step, and the planes that bar it.
 
     The first long axis needs no planes, since a step beyond it leaves the array.
@@ -78,20 +78,20 @@ def _directions(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
 @kernel
 def _compare(
     start: int,
-    directions: np.ndarray,
-    borders: np.ndarray,
-    values: np.ndarray,
-    coding: Coding,
+    neighbourhood: tuple[np.ndarray, np.ndarray],
+    image: tuple[np.ndarray, Coding],
     among: np.ndarray,
     neighbours: np.ndarray,
     pairs: np.ndarray,
-    outdone: np.ndarray,
-    level: np.ndarray,
+    found: tuple[np.ndarray, np.ndarray],
 ) -> None:
     """Find the pixels `among` some that have a higher one of `neighbours`, and those that have an equal one.
 
     It does as many words from `start` on as its scratch, `pairs`, has.
     """
+    directions, borders = neighbourhood
+    values, coding = image
+    outdone, level = found
     for direction in range(len(directions)):
         move = directions[direction, 0]
         there = start + (move >> 6)
@@ -105,8 +105,9 @@ def _compare(
         if first > 0 and there + first == 0:  # the word whose neighbours begin before the image
             pairs[u(first - 1)] = neighbours[0] << u(1) << (u(63) - shift)
         for border in range(len(borders)):
-            for i in range(pairs.size if directions[direction, 1 + border] else 0):
-                pairs[i] &= ~borders[border, u(start + i)]
+            if directions[direction, 1 + border]:
+                for i in range(pairs.size):
+                    pairs[i] &= ~borders[border, u(start + i)]
         for i in range(pairs.size):
             word = u(start + i)
             wanted = pairs[i] & among[word]

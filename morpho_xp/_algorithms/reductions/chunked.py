@@ -30,11 +30,12 @@ def _on_host(value: Any) -> Any:
 def _summarise(total: Total, chunk: Chunk) -> Part:
     values, _, inside = chunk.scene
     faces = {}
-    for side in chunk.sides if total.across else ():
-        window = chunk.scene.grid.face(side)
-        domain = full(values[window].shape, True, bool, values) if inside is None else inside[window]
-        layers = (domain, *(array[window] for array in (values, *chunk.others)))
-        faces[side] = tuple(np.array(to_host(each)) for each in layers)
+    if total.across:
+        for side in chunk.sides:
+            window = chunk.scene.grid.face(side)
+            domain = full(values[window].shape, True, bool, values) if inside is None else inside[window]
+            layers = (domain, *(array[window] for array in (values, *chunk.others)))
+            faces[side] = tuple(np.array(to_host(each)) for each in layers)
     return _on_host(total.of(chunk.scene, *chunk.others)), faces
 
 

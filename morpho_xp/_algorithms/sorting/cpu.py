@@ -67,8 +67,9 @@ def sort_items(sort: TileSort, count: int, keys: np.ndarray, lowest: int, highes
         for i in range(count):
             new[u(slots[digits[i]]) + u(turns[i])] = old[i]
         old, new = new, old
-    for i in range(count if passes % 2 else 0):
-        new[i] = old[i]
+    if passes % 2:
+        for i in range(count):
+            new[i] = old[i]
 
 
 @kernel

@@ -79,7 +79,7 @@ def _widened(grid: Grid, width: int, origin: Shape, shape: Shape) -> Window:
     return tuple(slice(max(x - each, 0), min(x + length + each, side)) for x, length, each, side in axes)
 
 
-def _directions(grid: Grid) -> set[Offset]:
+def _chunk_offsets(grid: Grid) -> set[Offset]:
     """The chunks in which a pixel can have a neighbour."""
     return {direction for offset in grid.offsets for direction in itertools.product(*[{0, step} for step in offset])}
 
@@ -113,7 +113,7 @@ def with_halo(function: Callable[..., Array], width: int, dtype: DType, scene: S
     passes = TwoPasses((function, width), scene, *others)
     grid = scene.grid
     shells = passes.first_pass(functools.partial(_shell, width, passes.masked))
-    directions = _directions(grid)
+    directions = _chunk_offsets(grid)
 
     def neighbours(index: Index) -> list[Any]:
         origin = tuple(starts[i] for starts, i in zip(passes.starts, index))

@@ -24,8 +24,11 @@ def store_where(out: np.ndarray, first: int, mask: int, value: int) -> None:
 
 
 @intrinsic
-def compare_keys(a: np.ndarray, here: int, b: np.ndarray, there: int, sign: Any, magnitude: Any, flip: Any) -> Any:
-    """`compare`, with the masks of the coding."""
+def compare(a: np.ndarray, here: int, b: np.ndarray, there: int, coding: Coding) -> Any:
+    """Two words for the 64 pairs from ``a[here]`` and ``b[there]`` on: whether b is higher, and whether it is equal.
+
+    The bits of pairs that overhang an array mean nothing.
+    """
 
 
 @intrinsic
@@ -37,15 +40,6 @@ def unequal_bits(values: np.ndarray, first: int, value: int) -> Any:
 def first_bits(count: int) -> int:
     """The lowest `count` bits, at least one. All if that is more than 64."""
     return ALL >> u(max(0, 64 - count))
-
-
-@step
-def compare(a: np.ndarray, here: int, b: np.ndarray, there: int, coding: Coding) -> tuple[int, int]:
-    """For 64 pairs from ``a[here]`` and ``b[there]`` on: whether b is higher, and whether it is equal.
-
-    The bits of pairs that overhang an array mean nothing.
-    """
-    return compare_keys(a, here, b, there, coding.sign, coding.magnitude, coding.flip)
 
 
 @step

@@ -15,7 +15,6 @@ from ...._arrays.domains.grid import RANK, Side, Window
 from ...._arrays.indexing import INACTIVE, OUTSIDE
 from ...._arrays.keys import Coding
 from ...._arrays.values import extremes, identity
-from ...._common.types import Shape
 from ...._runtime.cpu import parallel
 from ...._runtime.cpu.jit import bits, kernel, like, s, trailing_zeros, u
 from ...._runtime.cpu.keys import decode, encode, from_keys, to_keys, value_bits
@@ -31,7 +30,7 @@ from ...scatter.moments import COUNT
 from .. import ActiveNodes, ActiveTree
 from ..criterion import Criterion
 from .tile_filter import NEVER, Bound, Passing, Results, TileAttributeOpening, TileFilter
-from .tile_moments import terms_of
+from .tile_moments import MomentPlan, terms_of
 
 
 def reduce_to_active(
@@ -68,7 +67,7 @@ def reduce_to_active(
         found = take(tree.node_of, np.where(local, seams.first[tiling.tiles_at(window)] + local - 1, -1), INACTIVE)
         return found if scene.inside is None else np.where(scene.inside[window], found, OUTSIDE)
 
-    draft = _Draft(out.reshape(image.shape), dark, tiling.layout, tiling.tile_shape, seams, tree.node_of)
+    draft = _Draft(out.reshape(image.shape), dark, tiling.layout, seams, tree.node_of)
     return ActiveTree(nodes, nodes_at, draft.finish)
 
 
@@ -78,7 +77,6 @@ class _Draft(NamedTuple):
     out: np.ndarray
     dark: bool
     layout: Layout
-    tile_shape: Shape
     seams: Seams
     node_of: np.ndarray  # by seam node
 
@@ -87,7 +85,7 @@ class _Draft(NamedTuple):
         solved = take(to_keys(values, self.dark), self.node_of)
         width = self.layout.shape[-1]
         rows = out.size // width if solved.size else 0
-        work = (self.layout, self.tile_shape, self.seams, solved, Coding.of(out.dtype, self.dark), bits(out))
+        work = (self.layout, self.seams, solved, Coding.of(out.dtype, self.dark), bits(out))
         parallel.in_blocks(_raise_pixels, rows, *work, size=parallel.BLOCK // width + 1)
         return self.out
 
@@ -100,8 +98,8 @@ def _solve_tiles(
     passing = Passing(doubtful.stop, bound is None, image.values[:0] if bound is None else value_bits(bound.values))
     new_filter: Callable[..., TileFilter] = functools.partial(TileFilter, image, results, passing)
     if criterion is not None and criterion.moments != (COUNT,):
-        measuring = (criterion, terms_of(criterion.moments, grid), np.ascontiguousarray(tiling.boxes[:, 0]))
-        new_filter = functools.partial(TileAttributeOpening, image, results, passing, *measuring)
+        plan = MomentPlan(terms_of(criterion.moments, grid), np.ascontiguousarray(tiling.boxes[:, 0]), doubtful.stop)
+        new_filter = functools.partial(TileAttributeOpening, image, results, passing, criterion, plan)
     # A node that is too small to pass is of no use, unless the bound is higher in it than around it.
     fewest = doubtful.start if bound is None or bound.is_level else 1
     batches = use_trees(image, tiling, fewest, new_filter, share=0.8)
@@ -124,17 +122,11 @@ def _leave_own_share(first: np.ndarray, parent: np.ndarray, totals: np.ndarray) 
 
 @kernel
 def _raise_pixels(
-    start: int,
-    stop: int,
-    layout: Layout,
-    sides: Shape,
-    seams: Seams,
-    solved: np.ndarray,
-    coding: Coding,
-    out: np.ndarray,
+    start: int, stop: int, layout: Layout, seams: Seams, solved: np.ndarray, coding: Coding, out: np.ndarray
 ) -> None:
     """By rows of the whole image, which memory delivers faster than those of tiles."""
     local = seams.local
+    sides = layout.tile_shape
     width = layout.shape[RANK - 1]
     for row in range(start, stop):
         point = row_coordinates(row, layout.shape)

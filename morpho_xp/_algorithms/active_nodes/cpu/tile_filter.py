@@ -11,7 +11,7 @@ from ...._runtime.cpu.tiling import CAPACITY, PADDED, Rows, row_start, rows_of
 from ...component_trees.cpu.tile_nodes import Batch, TileNodes, area_of, count_in, nodes_in, touches_seam
 from ...component_trees.cpu.tile_pixels import TiledImage, has_one_root, wanted_bits
 from ..criterion import Criterion
-from .tile_moments import SmallNodes, measure_small
+from .tile_moments import MomentPlan, SmallNodes, measure_small
 
 NEVER = CAPACITY + 1  # an area that no node of a tile reaches
 
@@ -58,6 +58,14 @@ class SeamNodes(NamedTuple):
     share: np.ndarray  # its area, or if there are verdicts its place
 
 
+class Resolved(NamedTuple):
+    """What a tile makes of its nodes."""
+
+    value: np.ndarray  # by node
+    seam_node: np.ndarray  # by node: the nearest listed one at or below it, or 0
+    listed: SeamNodes
+
+
 class TileFilter:
     """One thread's working memory."""
 
@@ -69,16 +77,16 @@ class TileFilter:
         self.passing = passing
         self.batch = batch
         self.verdicts = Verdicts(np.empty(0, np.uint32), np.empty(0, bool))
-        self.by_node = arena.empty(size, key_dtype), arena.empty(size, np.uint16)
         dtypes = (key_dtype, np.uint16, key_dtype, bool, np.uint32)
-        self.listed = SeamNodes(*(arena.empty(batch.pool.key.size, dtype) for dtype in dtypes))
+        listed = SeamNodes(*(arena.empty(batch.pool.key.size, dtype) for dtype in dtypes))
+        self.resolved = Resolved(arena.empty(size, key_dtype), arena.empty(size, np.uint16), listed)
 
     def __call__(self, start: int, stop: int) -> list[np.ndarray]:
         """The number of seam nodes of each tile, and the columns of those nodes."""
         counts = np.empty(stop - start, np.int64)
-        work = (self.passing, self.verdicts, *self.by_node, self.listed, self.results)
-        total = _resolve_tiles(start, self.image, self.batch, *work, counts)
-        return [counts, *[column[:total].copy() for column in self.listed]]
+        work = (self.passing, self.verdicts, self.resolved, self.results)
+        total = _resolve_tiles((start, counts), self.image, self.batch, *work)
+        return [counts, *[column[:total].copy() for column in self.resolved.listed]]
 
 
 class TileAttributeOpening(TileFilter):
@@ -90,25 +98,23 @@ class TileAttributeOpening(TileFilter):
         results: Results,
         passing: Passing,
         criterion: Criterion,
-        terms: np.ndarray,
-        corners: np.ndarray,
+        plan: MomentPlan,
         batch: Batch,
         arena: Arena,
     ) -> None:
         super().__init__(image, results, passing, batch, arena)
         pool = batch.pool.key.size
         self.criterion = criterion
-        self.terms = terms
-        self.corners = corners
+        self.plan = plan
         self.small = SmallNodes.new(arena, batch.pool.node_of.shape[1])
         self.verdicts = Verdicts(arena.empty(pool, np.uint32), arena.empty(pool, bool))
         self.verdicts.passes[0] = False
-        self.totals = arena.empty((len(terms), pool), np.int64)
+        self.totals = arena.empty((len(plan.terms), pool), np.int64)
 
     def __call__(self, start: int, stop: int) -> list[np.ndarray]:
         """The last column becomes one for each moment."""
-        work = (self.passing.least_area, self.terms, self.small, self.verdicts.place, self.totals)
-        found = measure_small(start, stop, self.image.tiles, self.corners, self.batch, *work)
+        work = (self.plan, self.small, self.verdicts.place, self.totals)
+        found = measure_small((start, stop), self.image.tiles, self.batch, *work)
         if found:
             self.verdicts.passes[1 : found + 1] = self.criterion.passes(*self.totals[:, 1 : found + 1])
         *columns, places = super().__call__(start, stop)
@@ -143,16 +149,10 @@ def _passes(nodes: TileNodes, node: int, passing: Passing) -> bool:
 
 @step
 def _resolve(
-    nodes: TileNodes,
-    count: int,
-    passing: Passing,
-    verdicts: Verdicts,
-    value: np.ndarray,
-    seam_node: np.ndarray,
-    listed: SeamNodes,
-    before: int,
+    nodes: TileNodes, count: int, passing: Passing, verdicts: Verdicts, resolved: Resolved, before: int
 ) -> int:
     """Turn the sure levels in `value` into values. Lists the seam nodes after those `before`, and counts them."""
+    value, seam_node, listed = resolved
     found = 0
     value[0] = 0
     seam_node[0] = 0
@@ -193,11 +193,13 @@ def _write_pixels(
         source = u(rows.table[row, PADDED])
         target = row_start(rows, row, out)
         row_start(rows, row, local)
-        for x in range(rows.width if has_one_root(image) else 0):
-            node = nodes.node_of[source + u(x)]
-            out[target + u(x)] = value[node]
-            local[target + u(x)] = seam_node[node]
-        for first in range(0, 0 if has_one_root(image) else rows.width, 64):
+        if has_one_root(image):
+            for x in range(rows.width):
+                node = nodes.node_of[source + u(x)]
+                out[target + u(x)] = value[node]
+                local[target + u(x)] = seam_node[node]
+            continue
+        for first in range(0, rows.width, 64):
             waiting = wanted_bits(image, rows, row, first)
             while waiting:
                 x = u(first + trailing_zeros(waiting))
@@ -209,18 +211,17 @@ def _write_pixels(
 
 @kernel
 def _resolve_tiles(
-    start: int,
+    tiles: tuple[int, np.ndarray],
     image: TiledImage,
     batch: Batch,
     passing: Passing,
     verdicts: Verdicts,
-    value: np.ndarray,
-    seam_node: np.ndarray,
-    listed: SeamNodes,
+    resolved: Resolved,
     results: Results,
-    counts: np.ndarray,
 ) -> int:
     """Write the pixels of a batch. Returns the number of its seam nodes, and puts that of each tile in `counts`."""
+    start, counts = tiles
+    value, seam_node, _ = resolved
     total = 0
     for slot in range(counts.size):
         rows = rows_of(image.tiles, start + slot)
@@ -231,7 +232,7 @@ def _resolve_tiles(
         if passing.bound.size:
             _raise_to_bound(nodes, count, image, rows, passing.bound, value)
         of_tile = Verdicts(verdicts.place[batch.first[slot] :], verdicts.passes)
-        counts[slot] = _resolve(nodes, count, passing, of_tile, value, seam_node, listed, total)
+        counts[slot] = _resolve(nodes, count, passing, of_tile, resolved, total)
         total += counts[slot]
         for node in range(count + 1):
             value[node] = decode(value[node], image.coding)

@@ -28,6 +28,12 @@ class SmallNodes(NamedTuple):
         return cls(*(arena.empty(size, dtype) for dtype in [np.uint16] * 2 + [np.uint64] + [np.int64] * 2))
 
 
+class MomentPlan(NamedTuple):
+    terms: np.ndarray  # by moment: see `terms_of`
+    corners: np.ndarray  # by tile: the coordinates of its first pixel
+    enough: int  # the area from which a node needs no moments
+
+
 def terms_of(moments: tuple[Moment, ...], grid: Grid) -> np.ndarray:
     kind: list[Any] = [(name, np.int64) for name in ("op", "power", "shift")]
     kind += [("weights", np.int64, RANK), ("origin", np.int64, RANK), ("base", np.int64)]
@@ -63,7 +69,8 @@ def _list_runs(node_of: np.ndarray, rows: Rows, small: SmallNodes) -> int:
         is_flat = True
         for x in range(rows.width):  # in vectors, which is all that a background needs
             is_flat &= node_of[source + u(x)] == node_of[source]
-        for x in range(1 if is_flat else rows.width):
+        width = 1 if is_flat else rows.width  # the first pixel stands for a flat row
+        for x in range(width):
             owner = u(small.number[node_of[source + u(x)]])
             runs[changes] = owner | u(row << ROW | x << START)
             changes += u(owner != previous)
@@ -88,8 +95,9 @@ def _tabulate(term: Any, corner: np.ndarray, rows: Rows, of_row: np.ndarray, bef
         of_row[row] = term.base
     for axis in range(RANK - 1):
         first = corner[axis] + term.origin[axis]
-        for row in range(len(rows.table) if term.weights[axis] else 0):
-            of_row[row] += power_of(first + rows.table[row, COORDINATES + axis], term.power, term.shift)
+        if term.weights[axis]:
+            for row in range(len(rows.table)):
+                of_row[row] += power_of(first + rows.table[row, COORDINATES + axis], term.power, term.shift)
 
 
 @step
@@ -125,18 +133,17 @@ def _total_all(found: int, runs: int, term: Any, small: SmallNodes, totals: np.n
 
 @kernel
 def measure_small(
-    start: int,
-    stop: int,
+    span: tuple[int, int],
     tiles: Tiles,
-    corners: np.ndarray,
     batch: Batch,
-    enough: int,
-    terms: np.ndarray,
+    plan: MomentPlan,
     small: SmallNodes,
     place: np.ndarray,
     totals: np.ndarray,
 ) -> int:
     """Count the nodes of under `enough` pixels, and give each a `place`, from 1, in each term's row of `totals`."""
+    start, stop = span
+    terms, corners, enough = plan
     before = 0
     for slot in range(stop - start):
         rows = rows_of(tiles, start + slot)
@@ -144,8 +151,10 @@ def measure_small(
         found = _list_nodes(nodes, count_in(batch, slot), enough, small)
         for node in range(count_in(batch, slot) + 1):
             place[u(batch.first[slot] + node)] = before + small.number[node] if small.number[node] else 0
-        runs = _list_runs(nodes.node_of, rows, small) if found else 0
-        for turn in range(len(terms) if found else 0):
+        if not found:
+            continue
+        runs = _list_runs(nodes.node_of, rows, small)
+        for turn in range(len(terms)):
             _tabulate(terms[turn], corners[start + slot], rows, small.of_row, small.before)
             _total_all(found, runs, terms[turn], small, totals[turn][before:])
         before += found

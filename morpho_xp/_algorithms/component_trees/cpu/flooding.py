@@ -7,7 +7,7 @@ import numpy as np
 from ...._runtime.cpu.arena import Arena
 from ...._runtime.cpu.jit import leading_zeros, s, step, u
 from ...._runtime.cpu.tiling import ON_SEAM, PADDED, Rows
-from .tile_nodes import SEAM_PIXEL, TileNodes
+from .tile_nodes import SEAM_PIXEL, TileNodes, TreeOptions
 
 LEVELS = 256
 DONE = 0  # in `level`, which is otherwise the key + 1: reached already, not to be flooded, or padding
@@ -173,8 +173,9 @@ def _total_areas(work: Flood, count: int, root: int, rows: Rows) -> None:
     node_of, parent, _, packed_area = work.found
     for row in range(len(rows.table)):
         start = u(rows.table[row, PADDED])
-        for x in range(rows.width if rows.table[row, ON_SEAM] else 0):
-            packed_area[node_of[start + u(x)]] |= SEAM_PIXEL
+        if rows.table[row, ON_SEAM]:
+            for x in range(rows.width):
+                packed_area[node_of[start + u(x)]] |= SEAM_PIXEL
         packed_area[node_of[start]] |= SEAM_PIXEL * rows.seam_left
         packed_area[node_of[start + u(rows.width - 1)]] |= SEAM_PIXEL * rows.seam_right
     for turn in range(root + 1, count + 1):
@@ -211,13 +212,13 @@ def flood(
     keys: np.ndarray,
     pixels: np.ndarray,
     rows: Rows,
-    steps: Any,
-    fewest: int,
+    options: TreeOptions,
     has_one_root: bool,
     work: Flood,
     nodes: TileNodes,
 ) -> int:
     """Returns the number of nodes."""
+    steps, fewest = options
     root = count = s(has_one_root)
     seed = 0
     left = pixels.size

@@ -40,6 +40,13 @@ class SeamEdges(NamedTuple):
     edges: np.ndarray
 
 
+class Geometry(NamedTuple):
+    layout: Layout
+    linked: tuple[int, ...]  # by axis: whether the pixels that share a face across it are neighbours
+    crossings: np.ndarray
+    boxes: np.ndarray
+
+
 class Line(NamedTuple):
     """Pixels in a row on a tile's face."""
 
@@ -63,7 +70,12 @@ def seam_edges(
     sure = sure or SureLevels(seams.key[:0], np.empty(0, bool))
     crossings = tiling.crossings[0 if sure.level.size else len(tiling.crossings) // 2 :]
     linked = tiling.grid.packed(int(tiling.grid.links(axis)) for axis in range(tiling.grid.ndim))
-    shared = (tiling.layout, linked, crossings, tiling.boxes, seams, (image.values, flags, image.coding), sure)
+    shared = (
+        Geometry(tiling.layout, linked, crossings, tiling.boxes),
+        seams,
+        (image.values, flags, image.coding),
+        sure,
+    )
     room = 2 * tiling.tile_size * (1 + len(tiling.offsets))
     dtype = edge_dtype(index_dtype(seams.key.size))
 
@@ -71,11 +83,11 @@ def seam_edges(
         return np.empty((2, RANK), np.int64), SeamEdges(arena.empty(room, seams.key.dtype), arena.empty(room, dtype))
 
     def collect(memory: tuple[np.ndarray, SeamEdges], span: tuple[int, int]) -> list[SeamEdges]:
-        face, out = memory
+        _, out = memory
         tile, stop = span
         parts = []
         while tile < stop:
-            tile, count = _list_edges(tile, stop, *shared, face, out)
+            tile, count = _list_edges(tile, stop, *shared, memory)
             parts.append(SeamEdges(out.keys[:count].copy(), out.edges[:count].copy()))
         return parts
 
@@ -190,23 +202,23 @@ def _list_line(line: Line, seams: Seams, pixels: Pixels, sure: SureLevels, out: 
 def _list_edges(
     tile: int,
     stop: int,
-    layout: Layout,
-    linked: tuple[int, ...],
-    crossings: np.ndarray,
-    boxes: np.ndarray,
+    geometry: Geometry,
     seams: Seams,
     pixels: Pixels,
     sure: SureLevels,
-    face: np.ndarray,
-    out: SeamEdges,
+    memory: tuple[np.ndarray, SeamEdges],
 ) -> tuple[int, int]:
     """List the edges of tiles while the next is sure to fit. Returns that tile, and the number of edges."""
+    layout, linked, crossings, boxes = geometry
+    face, out = memory
     count = 0
     while tile < stop and count <= out.edges.size // 2:
         count = _list_parent_links(seams, tile, out, count)
         for crossing in range(len(crossings)):
             size, to_pixel, to_tile, along = _facing(layout, boxes[tile], crossings[crossing], face)
-            for number in range(size // face[1, along] if size > 0 else 0):
+            if size <= 0:
+                continue
+            for number in range(size // face[1, along]):
                 line = Line(
                     _line_start(layout, face, along, number),
                     face[1, along],

@@ -4,7 +4,7 @@ Nodes count from 1, parents first. Node 0 stands for everything outside the doma
 roots, which spares the sweeps a branch.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,11 @@ class TileNodes(NamedTuple):
     @classmethod
     def new(cls, arena: Arena, size: int, key_dtype: np.dtype) -> "TileNodes":
         return cls(*(arena.empty(size, dtype) for dtype in (np.uint16, np.uint16, key_dtype, np.uint32)))
+
+
+class TreeOptions(NamedTuple):
+    steps: Any  # to the neighbours of a padded pixel
+    fewest: int  # a component of fewer pixels that touches no seam is left in its parent's node
 
 
 class Batch(NamedTuple):

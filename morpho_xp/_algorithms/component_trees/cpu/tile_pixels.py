@@ -91,10 +91,12 @@ def _list_above(lowest: int, rows: Rows, keys: np.ndarray, pixels: np.ndarray) -
             pixels[count + u(x)] = target + u(x)
             is_whole &= keys[target + u(x)] != lowest
             is_empty &= keys[target + u(x)] == lowest
-        for x in range(0 if is_whole | is_empty else rows.width):
-            pixels[count] = target + u(x)
-            count += u(keys[target + u(x)] != lowest)
-        count += u(rows.width if is_whole else 0)
+        if is_whole:
+            count += u(rows.width)
+        elif not is_empty:
+            for x in range(rows.width):
+                pixels[count] = target + u(x)
+                count += u(keys[target + u(x)] != lowest)
     return s(count)
 
 

@@ -12,7 +12,7 @@ from ...._runtime.cpu.jit import kernel
 from ...._runtime.cpu.tiling import Tiling, rows_of
 from ...sorting.cpu import TileSort, sort_items
 from .flooding import Flood, flood
-from .tile_nodes import SLOTS, Batch, has_room, nodes_in
+from .tile_nodes import SLOTS, Batch, TreeOptions, has_room, nodes_in
 from .tile_pixels import TiledImage, has_one_root, load_tile
 from .union_find import Sets, mark_seams, name_nodes, unite
 
@@ -33,7 +33,7 @@ class TileTrees:
             self.kernel = _unite_tiles
             work = TileSort.new(arena, size, np.uint16), Sets.new(arena, size)
         self.batch = Batch.new(arena, min(SLOTS, tiling.count), size, key_dtype)
-        self.arguments = (image, tiling.steps, fewest, keys, *work, self.batch)
+        self.arguments = (image, TreeOptions(tiling.steps, fewest), keys, work, self.batch)
 
     def build(self, start: int, stop: int) -> int:
         """Fill the batch with tiles from `start` on, and return the first that is left."""
@@ -72,22 +72,15 @@ def use_trees(
 
 @kernel
 def _flood_tiles(
-    start: int,
-    stop: int,
-    image: TiledImage,
-    steps: Any,
-    fewest: int,
-    keys: np.ndarray,
-    pixels: np.ndarray,
-    work: Flood,
-    batch: Batch,
+    start: int, stop: int, image: TiledImage, options: TreeOptions, keys: np.ndarray, memory: Any, batch: Batch
 ) -> int:
+    pixels, work = memory
     slot = 0
     while start + slot < stop and has_room(batch, slot):
         rows = rows_of(image.tiles, start + slot)
         nodes = nodes_in(batch, slot)
         listed, _, _ = load_tile(image, rows, keys, pixels, nodes)
-        count = flood(keys, pixels[:listed], rows, steps, fewest, has_one_root(image), work, nodes)
+        count = flood(keys, pixels[:listed], rows, options, has_one_root(image), work, nodes)
         batch.first[slot + 1] = batch.first[slot] + count + 1
         slot += 1
     return start + slot
@@ -95,16 +88,9 @@ def _flood_tiles(
 
 @kernel
 def _unite_tiles(
-    start: int,
-    stop: int,
-    image: TiledImage,
-    steps: Any,
-    fewest: int,
-    keys: np.ndarray,
-    sort: TileSort,
-    sets: Sets,
-    batch: Batch,
+    start: int, stop: int, image: TiledImage, options: TreeOptions, keys: np.ndarray, memory: Any, batch: Batch
 ) -> int:
+    sort, sets = memory
     slot = 0
     while start + slot < stop and has_room(batch, slot):
         rows = rows_of(image.tiles, start + slot)
@@ -113,8 +99,8 @@ def _unite_tiles(
         sort_items(sort, listed, keys, lowest, highest)
         pixels = sort.items[:listed]
         mark_seams(rows, nodes.node_of)
-        unite(pixels, steps, nodes.node_of, sets)
-        count = name_nodes(keys, pixels, sets, fewest, has_one_root(image), nodes)
+        unite(pixels, options.steps, nodes.node_of, sets)
+        count = name_nodes(keys, pixels, sets, options.fewest, has_one_root(image), nodes)
         batch.first[slot + 1] = batch.first[slot] + count + 1
         slot += 1
     return start + slot

@@ -64,8 +64,9 @@ def mark_seams(rows: Rows, set_of: np.ndarray) -> None:
         set_of[pixel] = 0
     for row in range(len(rows.table)):
         target = u(rows.table[row, PADDED])
-        for x in range(rows.width if rows.table[row, ON_SEAM] else 0):
-            set_of[target + u(x)] = SEAM_MARK
+        if rows.table[row, ON_SEAM]:
+            for x in range(rows.width):
+                set_of[target + u(x)] = SEAM_MARK
         set_of[target] |= SEAM_MARK * rows.seam_left
         set_of[target + u(rows.width - 1)] |= SEAM_MARK * rows.seam_right
 

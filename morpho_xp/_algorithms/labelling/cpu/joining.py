@@ -4,6 +4,7 @@ A set's root is its first member, so numbering the roots in order gives labels i
 """
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ...._arrays.domains import Grid
 from ...._arrays.domains.grid import RANK, c_strides
 from ...._common.types import Shape
 from ...._runtime.cpu import parallel
-from ...._runtime.cpu.jit import kernel, s, step, trailing_zeros, u
+from ...._runtime.cpu.jit import kernel, step, trailing_zeros, u
 from ...._runtime.cpu.planes import bits_from
 from ...._runtime.cpu.tiling import row_coordinates
 from ...._runtime.cpu.words import compare, first_bits
@@ -21,20 +22,26 @@ from .runs import ALONG_ROW, Equality, Runs, equality_of, run_at
 WIDE, MOVE = RANK, RANK + 1  # in a table of directions, the columns after the offset
 
 
+class RunSets(NamedTuple):
+    runs: Runs
+    equality: Equality
+    up: np.ndarray  # the union-find forest of the runs
+
+
 def label_runs(grid: Grid, runs: Runs, values: np.ndarray | None) -> tuple[np.ndarray, int]:
     """The label of each run, and the number of labels. With `values`, only equal runs are joined."""
     up = np.arange(int(runs.before[-1]) + 1, dtype=runs.before.dtype)
     shape = grid.packed_shape
     binary = values is None
     layout = (shape, c_strides(shape), grid.packed(map(int, grid.periodic)))
-    directions = _directions(grid, binary)
+    directions = _earlier_neighbours(grid, binary)
     slabs = parallel.spans(grid.size // max(shape[-1], 1), parallel.BLOCK // max(shape[-1], 1) + 1)
-    work = (layout, directions, runs, equality_of(values), up)
-    parallel.run(lambda slab: _join_slab(*slab, *slab, False, *work), slabs, share=0.3)  # no atomics needed
+    work = (layout, directions, RunSets(runs, equality_of(values), up))
+    parallel.run(lambda slab: _join_slab(slab, slab, False, *work), slabs, share=0.3)  # no atomics needed
 
     # Only a slab's first rows reach into an earlier one, unless the image wraps.
     reach = grid.size if any(grid.periodic) else int(-directions[:, MOVE].min(initial=0)) // max(shape[-1], 1) + 1
-    fringes = [(start, min(start + reach, stop), start, stop) for start, stop in slabs[not any(grid.periodic) :]]
+    fringes = [((start, min(start + reach, stop)), (start, stop)) for start, stop in slabs[not any(grid.periodic) :]]
     batches = parallel.spans(len(fringes), max(1, parallel.BLOCK // 8 // max(reach * shape[-1], 1)))
     parallel.run(lambda batch: [_join_slab(*rows, True, *work) for rows in fringes[slice(*batch)]], batches)
 
@@ -47,7 +54,7 @@ def label_runs(grid: Grid, runs: Runs, values: np.ndarray | None) -> tuple[np.nd
 
 
 @functools.lru_cache(16)
-def _directions(grid: Grid, binary: bool) -> np.ndarray:
+def _earlier_neighbours(grid: Grid, binary: bool) -> np.ndarray:
     """The offsets to earlier neighbours, whether each is done together with the two beside it, and its flat step."""
     offsets = grid.packed_offsets.tolist()
     directions = []
@@ -60,14 +67,12 @@ def _directions(grid: Grid, binary: bool) -> np.ndarray:
 
 
 @step
-def _join_stretch(
-    first: int, last: int, move: int, wide: bool, shared: bool, runs: Runs, equality: Equality, up: np.ndarray
-) -> None:
+def _join_stretch(first: int, last: int, move: int, wide: bool, shared: bool, sets: RunSets) -> None:
     """Join the runs of pixels `first` to `last` to those `move` away, once for each contact: where either starts.
 
     If `wide`, each run counts as one pixel longer, which finds the diagonal contacts too.
     """
-    values, coding = equality
+    runs, (values, coding), up = sets
     carry_here = carry_there = u(0)
     for pixel in range(first, last, 64):
         here = bits_from(runs.filled, pixel)
@@ -87,19 +92,18 @@ def _join_stretch(
 
 @kernel
 def _join_slab(
-    start: int,
-    stop: int,
-    slab_start: int,
-    slab_stop: int,
+    span: tuple[int, int],
+    slab: tuple[int, int],
     across: bool,
     layout: tuple[Shape, Shape, Shape],
     directions: np.ndarray,
-    runs: Runs,
-    equality: Equality,
-    up: np.ndarray,
+    sets: RunSets,
 ) -> None:
     """Join some rows of a slab to their neighbours within it, or to those `across` its ends."""
+    start, stop = span
+    slab_start, slab_stop = slab
     shape, strides, periodic = layout
+    runs = sets.runs
     width = layout[0][RANK - 1]
     is_straight = not across
     row = start
@@ -122,25 +126,23 @@ def _join_slab(
             exists = True
             dx = directions[direction, RANK - 1]
             wide = directions[direction, WIDE] != 0
-            for axis in range(0 if is_inner else RANK - 1):
-                wrap = (point[axis] + directions[direction, axis] < 0) - (
-                    point[axis] + directions[direction, axis] == shape[axis]
-                )
-                exists &= wrap == 0 or periodic[axis] != 0
-                move += wrap * shape[axis] * strides[axis]
+            if not is_inner:
+                for axis in range(RANK - 1):
+                    wrap = (point[axis] + directions[direction, axis] < 0) - (
+                        point[axis] + directions[direction, axis] == shape[axis]
+                    )
+                    exists &= wrap == 0 or periodic[axis] != 0
+                    move += wrap * shape[axis] * strides[axis]
             low = max(left, slab_start * width - move)
             high = min(right, slab_stop * width - move)
             if not exists or across == (low < high):
                 continue
             low, high = (left, right) if across else (low, high)
-            for wraps in range(s(wide and dx != 0), 1 + (dx != 0 and periodic[RANK - 1] != 0)):
-                first = low + (dx < 0)
-                last = high - (dx > 0)
-                if wraps:
-                    first, last = (left, left + 1) if dx < 0 else (right - 1, right)
-                _join_stretch(
-                    first, last, move + dx - wraps * dx * width, wide and not wraps, across, runs, equality, up
-                )
+            if not (wide and dx != 0):  # a wide direction has covered those beside it
+                _join_stretch(low + (dx < 0), high - (dx > 0), move + dx, wide, across, sets)
+            if dx != 0 and periodic[RANK - 1] != 0:  # the one pixel whose neighbour is at the other end of its row
+                end = left if dx < 0 else right - 1
+                _join_stretch(end, end + 1, move + dx - dx * width, False, across, sets)
 
 
 @kernel

@@ -17,7 +17,7 @@ from ...._runtime.cpu.keys import from_keys, key_reader
 from ...._runtime.cpu.vectors import LANES, KeyReader
 from ...._runtime.options import start_pass, thread_count
 from ...active_nodes.cpu.tile_filter import Bound
-from .segments import RowGraph, clip, find_below, visit_marked
+from .segments import RowGraph, SegmentQueue, clip, find_below, visit_marked
 
 ROUND_COST = 2000  # in visits: the Python between two rounds, and waking the threads
 
@@ -75,8 +75,8 @@ class Slab:
         """Returns the visits, and how many all its passes would have made at this rate."""
         before = self.turn
         first_word = self.halo * self.marks.shape[1]
-        place = (self.marks.reshape(-1), self.start - self.halo, first_word, first_word + self.words)
-        self.turn, visits, self.is_done = visit_marked(keys, image, rows, *place, before, quota)
+        queue = SegmentQueue(self.marks.reshape(-1), self.start - self.halo, first_word, first_word + self.words)
+        self.turn, visits, self.is_done = visit_marked(keys, image, rows, queue, before, quota)
         return visits, visits * self.turn / max(self.turn - before, 1)
 
     def take_marks(self, other: "Slab") -> None:

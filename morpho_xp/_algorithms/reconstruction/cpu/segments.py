@@ -41,6 +41,15 @@ class RowGraph(NamedTuple):
     wide: tuple[int, ...]
 
 
+class SegmentQueue(NamedTuple):
+    """The segments that can rise, as a bit each. One thread works on the words from `start` to `stop`."""
+
+    marks: np.ndarray
+    first_row: int  # that which the first word belongs to
+    start: int
+    stop: int
+
+
 class Segment(NamedTuple):
     kind: int  # of its row
     first: int  # pixel
@@ -183,21 +192,14 @@ def _next_marked(marks: np.ndarray, word: int, end: int, heading: int) -> int:
 
 @kernel
 def visit_marked(
-    keys: np.ndarray,
-    image: KeyReader,
-    rows: RowGraph,
-    marks: np.ndarray,
-    first_row: int,
-    start: int,
-    stop: int,
-    turn: int,
-    quota: int,
+    keys: np.ndarray, image: KeyReader, rows: RowGraph, queue: SegmentQueue, turn: int, quota: int
 ) -> tuple[int, int, bool]:
     """Go forward and backward over the words of `marks` from `start` to `stop`, for about `quota` visits.
 
     The marks begin with those of `first_row`. Each word passed is a `turn`. Returns the next turn, the work done in
     visits, and whether these words are all empty.
     """
+    marks, first_row, start, stop = queue
     count = stop - start
     first_turn = turn
     visits = 0

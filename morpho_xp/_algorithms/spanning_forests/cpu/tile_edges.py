@@ -55,12 +55,13 @@ def _set_where(
     plane: np.ndarray, is_set: bool, first: int, length: int, state: np.ndarray, target: int, value: int
 ) -> None:
     """Give a state to those of a row's pixels whose bit `is_set`, or is not. The row starts at `first` and `target`."""
-    for x in range(0, length if plane.size else 0, 64):
-        word = bits_from(plane, first + x)
-        waiting = (word if is_set else ~word) & first_bits(length - x)
-        while waiting:
-            state[u(target + x + trailing_zeros(waiting))] = value
-            waiting &= waiting - u(1)
+    if plane.size:
+        for x in range(0, length, 64):
+            word = bits_from(plane, first + x)
+            waiting = (word if is_set else ~word) & first_bits(length - x)
+            while waiting:
+                state[u(target + x + trailing_zeros(waiting))] = value
+                waiting &= waiting - u(1)
 
 
 @step
@@ -77,9 +78,10 @@ def _load_states(padded: PaddedTiles, tile: int, rows: Rows, planes: Planes, sta
         _fill(state, start, start + rows.seam_left, ON_SEAM)
         _fill(state, stop - rows.seam_right, stop, ON_SEAM)
         _set_where(planes.marked, True, rows.first + rows.table[row, IMAGE], rows.width, state, start, MARKED)
-    for row in range(state.size // width if planes.inside.size else 0):
-        source, start, stop = padded_row(padded, tile, row)
-        _set_where(planes.inside, False, source + start, stop - start, state, row * width + start, ABSENT)
+    if planes.inside.size:
+        for row in range(state.size // width):
+            source, start, stop = padded_row(padded, tile, row)
+            _set_where(planes.inside, False, source + start, stop - start, state, row * width + start, ABSENT)
 
 
 @step

@@ -89,7 +89,7 @@ def _deepen(padding: Padding, depth: np.ndarray) -> None:
         for span in spans:
             count = _list_offers(*span, steps, depth, front, offered, count)
         by_depth = np.argsort(offered[:count], kind="stable")
-        _advance(*slab, steps, front[by_depth], offered[by_depth], front, following, depth)
+        _advance(slab, steps, front[by_depth], offered[by_depth], front, following, depth)
         return count > 0
 
     def begin(memory: Scratch, slab: tuple[int, int]) -> None:
@@ -194,8 +194,7 @@ def _list_offers(
 
 @step
 def _claim(
-    start: int,
-    stop: int,
+    slab: tuple[int, int],
     pixels: np.ndarray,
     move: int,
     turn: int,
@@ -213,7 +212,7 @@ def _claim(
     while deeper:
         neighbour = pixels[u(trailing_zeros(deeper))] + move
         deeper &= deeper - u(1)
-        if start <= neighbour < stop:
+        if slab[0] <= neighbour < slab[1]:
             depth[u(neighbour)] = turn
             following[u(found)] = neighbour
             found += 1
@@ -222,8 +221,7 @@ def _claim(
 
 @kernel
 def _advance(
-    start: int,
-    stop: int,
+    slab: tuple[int, int],
     steps: np.ndarray,
     entries: np.ndarray,
     offered: np.ndarray,
@@ -247,7 +245,7 @@ def _advance(
         found = 0
         for first in range(0, count, 64):
             for move in steps:
-                found = _claim(start, stop, front[first : min(first + 64, count)], move, turn, depth, following, found)
+                found = _claim(slab, front[first : min(first + 64, count)], move, turn, depth, following, found)
         front, following = following, front
         count = found
 

@@ -53,20 +53,22 @@ def _load(builder: Any, array: Any, first: Any, vector: Any) -> Any:
     return builder.load(builder.bitcast(pointer, vector.as_pointer()), align=width)
 
 
-@implements(declared.compare_keys)
-def _compare_keys(_: Any, a: Any, here: Any, b: Any, there: Any, sign: Any, magnitude: Any, flip: Any) -> Any:
+@implements(declared.compare)
+def _compare(_: Any, a: Any, here: Any, b: Any, there: Any, coding: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = ir.VectorType(ir.IntType(a.dtype.bitwidth), 64)
 
+        masks = dict(zip(coding.fields, cgutils.unpack_tuple(builder, args[4])))
+
         def keys(array_type: Any, array: Any, pixel: Any) -> Any:
             words = _load(builder, context.make_array(array_type)(context, builder, array), pixel, vector)
-            return keys_of(builder, words, *args[4:])
+            return keys_of(builder, words, *(masks[name] for name in ("sign", "magnitude", "flip")))
 
         pair = keys(b, *args[2:4]), keys(a, *args[:2])
-        masks = [builder.bitcast(builder.icmp_unsigned(op, *pair), ir.IntType(64)) for op in (">", "==")]
-        return context.make_tuple(builder, signature.return_type, masks)
+        bits = [builder.bitcast(builder.icmp_unsigned(op, *pair), ir.IntType(64)) for op in (">", "==")]
+        return context.make_tuple(builder, signature.return_type, bits)
 
-    return types.UniTuple(types.uint64, 2)(a, types.int64, b, types.int64, *[types.uint64] * 3), generate
+    return types.UniTuple(types.uint64, 2)(a, types.int64, b, types.int64, coding), generate
 
 
 @implements(declared.unequal_bits)
