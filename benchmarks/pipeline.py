@@ -13,7 +13,7 @@ from dask.callbacks import Callback
 
 import morpho_xp as mx
 from morpho_xp._runtime.chunked.limits import bytes_in
-from morpho_xp._runtime.work_folder import Stored
+from morpho_xp._runtime.work_folder import WorkFile
 
 LEVEL = 200  # one of the 8-bit texture's, in the volumes here
 
@@ -35,7 +35,7 @@ JOBS = {
 def size_of(value):
     if isinstance(value, list):
         return sum(map(size_of, value))
-    return value.path.stat().st_size if isinstance(value, Stored) else bytes_in(value)
+    return value.path.stat().st_size if isinstance(value, WorkFile) else bytes_in(value)
 
 
 def main(job, source, out):

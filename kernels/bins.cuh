@@ -33,20 +33,20 @@ __device__ inline void merge_in_block(u64& total, u64 value) {
 // which another stream can edit. All threads of the launch call this once.
 template <class Value>
 __device__ void merge_into_bins(i64 count, const Index* bin, Value value, i64 bins, Total* totals) {
-    __shared__ Index tenant[SLOTS];  // a slot goes to the first bin that asks for it
+    __shared__ Index bin_of_slot[SLOTS];  // a slot goes to the first bin that asks for it
     __shared__ Total partial[SLOTS];
 
-    const auto hand_in = [&](Index mine, Total total) {
+    const auto flush_run = [&](Index mine, Total total) {
         if (mine < 0 || mine >= bins) return;
         const int slot = mine & (SLOTS - 1);
-        Index holder = load(tenant[slot]);
-        if (holder < 0) holder = atomicCAS(&tenant[slot], Index(-1), mine);
+        Index holder = load(bin_of_slot[slot]);
+        if (holder < 0) holder = atomicCAS(&bin_of_slot[slot], Index(-1), mine);
         if (holder < 0 || holder == mine) merge_in_block(partial[slot], total);
         else merge_into(totals[mine], total);
     };
 
     for (int slot : over_block(SLOTS)) {
-        tenant[slot] = -1;
+        bin_of_slot[slot] = -1;
         partial[slot] = 0;
     }
     __syncthreads();
@@ -54,14 +54,14 @@ __device__ void merge_into_bins(i64 count, const Index* bin, Value value, i64 bi
     Total total = 0;
     for (i64 i : over_launch(count)) {
         if (bin[i] != run) {
-            hand_in(run, total);
+            flush_run(run, total);
             run = bin[i];
             total = 0;
         }
         if (run >= 0) total = merged(total, value(i));
     }
-    hand_in(run, total);
+    flush_run(run, total);
     __syncthreads();
     for (int slot : over_block(SLOTS))
-        if (tenant[slot] >= 0) merge_into(totals[tenant[slot]], partial[slot]);
+        if (bin_of_slot[slot] >= 0) merge_into(totals[bin_of_slot[slot]], partial[slot]);
 }

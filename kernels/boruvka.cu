@@ -7,6 +7,7 @@
 //   Index  a signed type that holds edges and choices
 #include "common.cuh"
 
+// Lower `lightest`, for each component, to its lightest edge into another. Raise `unfinished` if there is such an edge.
 KERNEL pick_lightest(i64 edges, const Index* a, const Index* b, Index* lightest, int* unfinished) {
     for (i64 edge : over_launch(edges)) {
         if (a[edge] == b[edge]) continue;
@@ -43,6 +44,7 @@ KERNEL note_next(i64 vertices, i64 edges, const Index* lightest, const Index* up
         if (next[vertex] < 0 && up[vertex] != vertex && lightest[vertex] == edges) next[vertex] = choice[up[vertex]];
 }
 
+// Replace the ends of each edge between two components by their new roots in `up`.
 KERNEL rename_ends(i64 edges, const Index* up, Index* a, Index* b) {
     for (i64 edge : over_launch(edges)) {
         if (a[edge] == b[edge]) continue;

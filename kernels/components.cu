@@ -15,7 +15,7 @@ struct Edge {
     __device__ bool exists() const { return (HAS_LEVELS || key[a] == key[b]) && up[a] != OUTSIDE && up[b] != OUTSIDE; }
 
     // An edge is needless if the parallel one a `step` aside holds as high: the other three sides of their square
-    // then join its ends. Of two that are level, the earlier counts.
+    // then join its ends. Of two that are equal, the earlier counts.
     __device__ bool yields_to(Link step) const {
         const Edge other{key, up, a + step, b + step};
         if (!HAS_LEVELS) return step < 0 && key[other.a] == key[a] && other.exists();
@@ -36,8 +36,8 @@ struct Edge {
             const bool is_open = DETOURS[direction] >> axis & 1 && !(p.borders & exits(direction) & both_sides(axis));
             needed = needed && !(is_open && has_detour(MOVES[direction][axis] * stride(axis)));
         });
-        for_axes([&](int turn) {
-            const int axis = RANK - 1 - turn;
+        for_axes([&](int i) {
+            const int axis = RANK - 1 - i;
             if (axis < first_axis || !is_linked(axis) || MOVES[direction][axis]) return;
             needed = needed && (p.seams & low_side(axis) || !yields_to(-stride(axis)));
             needed = needed && (p.seams & high_side(axis) || !yields_to(stride(axis)));
@@ -55,7 +55,7 @@ __device__ inline int first_axis_aside(int direction) {
     return first;
 }
 
-// `inside` may be null, for all pixels.
+// Build each tile's forest in shared memory, and write it to `up`. `inside` may be null, for all pixels.
 KERNEL join_tiles(Grid grid, const Key* key, const bool* inside, bool has_background, Key background, Index* up) {
     __shared__ Key local_key[TILE];
     __shared__ int local_up[TILE];
@@ -70,8 +70,8 @@ KERNEL join_tiles(Grid grid, const Key* key, const bool* inside, bool has_backgr
     __syncthreads();
     tile.for_pixels([&](Pixel p) {
         if (local_up[p.place] == OUTSIDE) return;
-        for_range<0, DIRECTIONS / 2>([&](int turn) {
-            const int direction = DIRECTIONS / 2 - 1 - turn;
+        for_range<0, DIRECTIONS / 2>([&](int i) {
+            const int direction = DIRECTIONS / 2 - 1 - i;
             if (p.seams & exits(direction)) return;
             const Edge<int> edge{local_key, local_up, p.place, p.place + place_step(direction)};
             if (edge.is_needed(direction, p, first_axis_aside(direction), place_stride)) forest.join(edge.a, edge.b);
@@ -84,7 +84,7 @@ KERNEL join_tiles(Grid grid, const Key* key, const bool* inside, bool has_backgr
     });
 }
 
-// `wrapping` has the sides of the image beyond which its other end follows.
+// Join in `up` the neighbours across the seams. `wrapping` has the sides of the image beyond which its other end follows.
 KERNEL join_seams(Grid grid, Sides wrapping, const Key* key, Index* up) {
     const ImageForest forest{key, up};
     const Tile tile(grid, blockIdx.x);
@@ -121,20 +121,22 @@ struct Heads {
 // Point each pixel at its head. Storing every hop lets the pixels of a long path overtake each other.
 KERNEL find_heads(i64 pixels, const Key* key, Index* up, u32* bits) {
     for (Index pixel : over_launch(pixels)) {
-        const auto is_level = [&](Index other) { return other >= 0 && (!HAS_LEVELS || key[other] == key[pixel]); };
+        const auto is_same_level = [&](Index other) { return other >= 0 && (!HAS_LEVELS || key[other] == key[pixel]); };
         const Index above = up[pixel];
-        if (is_level(above)) {
-            for (Index next = up[above]; is_level(next); next = up[next]) store(up[pixel], next);
+        if (is_same_level(above)) {
+            for (Index next = up[above]; is_same_level(next); next = up[next]) store(up[pixel], next);
         } else if (above != OUTSIDE) {
             atomicOr(&bits[pixel >> 5], 1u << (pixel & 31));
         }
     }
 }
 
+// Write to `counts` the number of heads in each word of `bits`.
 KERNEL count_heads(i64 words, const u32* bits, Index* counts) {
     for (i64 word : over_launch(words)) counts[word] = __popc(bits[word]);
 }
 
+// Write the `parent` and the `level` of the node that each head stands for.
 KERNEL list_nodes(i64 words, const u32* bits, const Index* ends, const Key* key, const Index* up, Index* parent,
                   Key* level) {
     const Heads heads{bits, ends};

@@ -28,26 +28,27 @@ KERNEL decide(Grid grid, const Key* key, Key* bound) {
     });
 }
 
-// The 8-bit image of the undecided pixels. `sure` is 1 more than a digit that the result reaches, from a decided
+// The 8-bit image of the undecided pixels. `guaranteed` is 1 more than a digit that the result reaches, from a decided
 // neighbour or from the marker, and else 0. `inside` may be null, for all pixels.
 KERNEL cut_digits(Grid grid, const Key* key, const bool* inside, const Key* bound, int shift, bool has_marker,
-                  bool* is_undecided, u8* digit, u16* sure) {
+                  bool* is_undecided, u8* digit, u16* guaranteed) {
     Tile(grid, blockIdx.x).for_pixels([&](Pixel p) {
         is_undecided[p.index] = bound[p.index] < key[p.index];
         if (bound[p.index] == key[p.index]) return;
         const Range range(bound[p.index], shift);
-        bool is_sure = has_marker;
+        bool is_guaranteed = has_marker;
         Key reached = bound[p.index];
         grid.for_neighbours(p.index, p.borders, [&](Index q, int) {
             if (bound[q] < key[q] || (inside && !inside[q])) return;
-            is_sure = true;
+            is_guaranteed = true;
             reached = greater(reached, key[q]);
         });
         digit[p.index] = range.digit(key[p.index]);
-        sure[p.index] = is_sure ? range.digit(lesser(reached, key[p.index])) + 1 : 0;
+        guaranteed[p.index] = is_guaranteed ? range.digit(lesser(reached, key[p.index])) + 1 : 0;
     });
 }
 
+// Raise `bound` at each undecided pixel by the digit that its node has been resolved to.
 KERNEL add_digits(i64 pixels, const Index* node_map, const u8* digit_of_node, int shift, Key* bound) {
     for (i64 pixel : over_launch(pixels)) {
         if (node_map[pixel] < 0) continue;

@@ -96,8 +96,8 @@ struct Grid {
     // The sides of the image that a pixel lies on. It costs divisions, which `Tile` spares.
     __device__ Sides borders_of(Index pixel) const {
         Sides borders = 0;
-        for_axes([&](int turn) {
-            const int axis = RANK - 1 - turn;
+        for_axes([&](int i) {
+            const int axis = RANK - 1 - i;
             const Index x = pixel % shape[axis];
             pixel /= shape[axis];
             borders |= (x == 0 ? low_side(axis) : 0) | (x == shape[axis] - 1 ? high_side(axis) : 0);
@@ -128,8 +128,8 @@ struct Tile {
     Sides borders = 0;
 
     __device__ Tile(const Grid& grid, u32 number) : grid(grid) {
-        for_axes([&](int turn) {
-            const int axis = RANK - 1 - turn;
+        for_axes([&](int i) {
+            const int axis = RANK - 1 - i;
             const u32 rest = axis ? number / u32(grid.tiles[axis]) : 0;
             const Index start = Index(number - rest * u32(grid.tiles[axis])) << TILE_BITS[axis];
             const Index left = grid.shape[axis] - start;
@@ -165,7 +165,7 @@ struct Tile {
     template <class Visit>
     __device__ void for_pixels(Visit visit) const {
 #pragma unroll 1
-        for (int turn = 0; turn < TILE / THREADS; ++turn) at(threadIdx.x, turn * THREADS, visit);
+        for (int i = 0; i < TILE / THREADS; ++i) at(threadIdx.x, i * THREADS, visit);
     }
 
     // Calls ``visit(pixel, direction)`` once for each step that leaves the tile by `side` and no earlier axis.

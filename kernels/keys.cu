@@ -24,6 +24,7 @@ KERNEL encode(i64 count, const Key* values, Key flip, const bool* inside, const 
     }
 }
 
+// Replace each key by the bits of its value.
 KERNEL decode(i64 count, Key flip, Key* keys) {
     for (i64 i : over_launch(count)) {
         const Key word = keys[i] ^ flip;

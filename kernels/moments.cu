@@ -5,14 +5,15 @@
 using Total = unsigned long long;
 #include "bins.cuh"
 
-// A pixel at x creates base + Σ weight · ((x + origin)^power >> shift).
+// A pixel at x contributes base + Σ weight · ((x + origin)^power >> shift).
 struct Moment {
     i64 shape[RANK], weight[RANK], origin[RANK];
     u64 base, power, shift, flip;
 };
 
+// Merge each pixel's term of the moment into the entry of `totals` that `node` names.
 KERNEL scatter_moment(i64 pixels, const Index* node, Moment moment, u64* totals, i64 nodes) {
-    const auto created = [&](Pixel pixel) {
+    const auto term = [&](Pixel pixel) {
         u64 sum = moment.base;
 #pragma unroll
         for (int axis = RANK - 1; axis >= 0; --axis) {
@@ -23,5 +24,5 @@ KERNEL scatter_moment(i64 pixels, const Index* node, Moment moment, u64* totals,
         }
         return sum ^ moment.flip;
     };
-    merge_into_bins(pixels, node, created, nodes, totals);
+    merge_into_bins(pixels, node, term, nodes, totals);
 }

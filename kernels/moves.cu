@@ -12,6 +12,7 @@ KERNEL take(i64 count, const Word* values, i64 size, const Index* index, Word fi
     }
 }
 
+// Store each of `values` at its index in `out`. The indices are distinct.
 KERNEL put(i64 count, const Word* values, const Index* index, Word* out) {
     for (i64 i : over_launch(count)) out[index[i]] = values[i];
 }

@@ -5,6 +5,7 @@
 //   Exact   i64 or double, for their products
 #include "common.cuh"
 
+// Write to `lowest` the envelope of the parabolas that stand on `heights`. `apexes` is scratch memory.
 // `lines` lie side by side, so that neighbouring threads read neighbouring words, except along the last axis.
 KERNEL spread_parabolas(i64 count, i64 length, i64 lines, Exact weight, Square far, const Square* heights,
                         Index* apexes, Square* lowest) {
@@ -29,12 +30,12 @@ KERNEL spread_parabolas(i64 count, i64 length, i64 lines, Exact weight, Square f
     Index current = 0;
     for (Index x = 0; x < length; ++x) {
         Exact least = far;
-        for (Index turn = current; turn < kept; ++turn) {
-            const Index apex = apexes[at(turn)];
+        for (Index i = current; i < kept; ++i) {
+            const Index apex = apexes[at(i)];
             const Exact value = heights[at(apex)] + weight * (x - apex) * (x - apex);
             if (value > least) break;
             least = value;
-            current = turn;
+            current = i;
         }
         lowest[at(x)] = Square(least);
     }

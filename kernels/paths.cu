@@ -3,6 +3,7 @@
 //   Index  a signed type
 #include "common.cuh"
 
+// Write to `doubled` the ancestor twice as far away as that in `jump`, or -1. Raise `unfinished` if any node has one.
 KERNEL double_jumps(i64 nodes, const Index* jump, Index* doubled, int* unfinished) {
     for (i64 node : over_launch(nodes)) {
         doubled[node] = jump[node] < 0 ? -1 : jump[jump[node]];
@@ -23,15 +24,15 @@ KERNEL shorten_paths(i64 members, Index* up, int* unfinished) {
     }
 }
 
-// What each node of a max-tree of digits becomes: the highest digit that it or an ancestor is sure of.
+// What each node of a max-tree of digits becomes: the highest digit that it or an ancestor is guaranteed.
 //
-// A node that `passes` is sure of its own. `sure` is 1 more than a digit that its component reaches, or 0 if nothing
+// A node that `passes` is guaranteed its own. `guaranteed` is 1 more than a digit that its component reaches, or 0 if nothing
 // lies around it: then a root is a whole piece of the domain, and passes too. Either may be null.
-KERNEL settle(i64 nodes, const Index* parent, const u8* level, const bool* passes, const u16* sure, u8* result) {
+KERNEL settle(i64 nodes, const Index* parent, const u8* level, const bool* passes, const u16* guaranteed, u8* result) {
     for (Index first : over_launch(nodes)) {
         int reached = 0;
         for (Index node = first; reached < level[node]; node = parent[node]) {
-            const int around = sure ? sure[node] : 0;
+            const int around = guaranteed ? guaranteed[node] : 0;
             const bool is_root = parent[node] == node;
             const bool keeps_level = (passes && passes[node]) || (is_root && !around);
             reached = greater(reached, keeps_level ? level[node] : lesser<int>(around - 1, level[node]));

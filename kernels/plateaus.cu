@@ -3,6 +3,7 @@
 //   Key  an unsigned type
 #include "grid.cuh"
 
+// Write to `is_top` whether each pixel has no higher neighbour.
 KERNEL find_tops(Grid grid, const Key* key, const bool* inside, bool* is_top) {
     Tile(grid, blockIdx.x).for_pixels([&](Pixel p) {
         Key highest = 0;  // which is the key of the outside
@@ -11,7 +12,7 @@ KERNEL find_tops(Grid grid, const Key* key, const bool* inside, bool* is_top) {
     });
 }
 
-// A plateau leaks if one of its pixels is level with a neighbour that has a higher one.
+// A plateau leaks if one of its pixels equals a neighbour that has a higher one.
 KERNEL find_leaks(Grid grid, const Key* key, const bool* inside, const bool* is_top, const Index* label, bool* leaks) {
     Tile(grid, blockIdx.x).for_pixels([&](Pixel p) {
         if (!is_top[p.index]) return;

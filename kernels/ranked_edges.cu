@@ -10,6 +10,7 @@ __device__ void for_higher_neighbours(const Grid& grid, const Index* rank, Index
     });
 }
 
+// Write to `degree` the number of each pixel's neighbours that come before it in `pixels`.
 KERNEL count_edges(i64 count, Grid grid, const Index* pixels, const Index* rank, Index* degree) {
     for (i64 i : over_launch(count)) {
         Index edges = 0;
@@ -18,7 +19,7 @@ KERNEL count_edges(i64 count, Grid grid, const Index* pixels, const Index* rank,
     }
 }
 
-// `ends` is the running sum of the degrees.
+// Write those edges to `lower` and `higher`. `ends` is the running sum of the degrees.
 KERNEL list_edges(i64 count, Grid grid, const Index* pixels, const Index* rank, const Index* ends, Index* lower,
                   Index* higher) {
     for (i64 i : over_launch(count)) {

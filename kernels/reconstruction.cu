@@ -41,8 +41,8 @@ struct Cells {
                 offer = forward[x] = before[x].raised_by(offer);
             });
             offer = start + length < tile_side(axis) ? run[length * step].value : 0;
-            for_range<0, RUN>([&](int turn) {
-                const int x = RUN - 1 - turn;
+            for_range<0, RUN>([&](int i) {
+                const int x = RUN - 1 - i;
                 if (x >= length) return;
                 offer = Cell{forward[x], before[x].limit}.raised_by(offer);
                 run[x * step].value = offer;
@@ -91,9 +91,9 @@ KERNEL visit_tiles(Grid grid, const i64* tiles, const Key* image, Key* values, b
     bool is_stable = false;
     for (int pass = 0; pass < MOST_PASSES && !is_stable; ++pass) {
         bool changed = false;
-        for_axes([&](int turn) {
-            if (!is_linked(RANK - 1 - turn)) return;
-            cells.sweep(RANK - 1 - turn, changed);
+        for_axes([&](int i) {
+            if (!is_linked(RANK - 1 - i)) return;
+            cells.sweep(RANK - 1 - i, changed);
             __syncthreads();  // only for speed: a lost rise has set `changed`, and is found again
         });
         if (has_diagonals) tile.for_pixels([&](Pixel p) { cells.step_diagonally(p, changed); });

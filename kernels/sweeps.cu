@@ -27,6 +27,7 @@ KERNEL climb(i64 nodes, const Index* parent, Index* awaited, Total* totals) {
     }
 }
 
+// Add to `totals` how often each bin occurs.
 KERNEL count(i64 items, const Index* bin, Total* totals, i64 bins) {
     merge_into_bins(items, bin, [](i64) { return Total(1); }, bins, totals);
 }

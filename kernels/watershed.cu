@@ -31,17 +31,17 @@ KERNEL pick_edges(Grid grid, const Key* key, const bool* inside, const Index* tr
     Tile(grid, blockIdx.x).for_pixels([&](Pixel p) {
         const Index root = tree[p.index];
         if (root < 0 || (inside && !inside[p.index])) return;
-        int way = -1;
+        int chosen = -1;
         Key lowest = 0;
         grid.for_neighbours(p.index, p.borders, [&](Index q, int direction) {
-            if (tree[q] == root || (way >= 0 && key[q] >= lowest) || (inside && !inside[q])) return;
-            way = direction;
+            if (tree[q] == root || (chosen >= 0 && key[q] >= lowest) || (inside && !inside[q])) return;
+            chosen = direction;
             lowest = key[q];
         });
-        if (way < 0) return;
+        if (chosen < 0) return;
         raise_flag(*unfinished);
 
-        const i64 mine = Edge::word(p.index, way);
+        const i64 mine = Edge::word(p.index, chosen);
         i64 held = lightest[root];  // if that is stale, the swap tells
         while (held == NO_EDGE || Edge(grid, mine).is_lighter(key, Edge(grid, held))) {
             const i64 expected = held;

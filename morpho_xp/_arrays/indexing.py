@@ -1,4 +1,4 @@
-"""Arrays of indices: looking values up by them, and making them from flags."""
+"""Making arrays of indices from flags."""
 
 from .._common.types import Array
 from .values import arange, cast, index_dtype, namespace

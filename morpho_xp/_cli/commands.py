@@ -262,7 +262,8 @@ def info(
         record = machine.about_machine() if image is None else machine.about_file(image, dataset, axes, raw)
     if json:
         print(to_json(record))
-    for key, value in () if json else record.items():
+        return
+    for key, value in record.items():
         value = [f"{name} {each}" for name, each in value.items()] if isinstance(value, dict) else value
         text = ", ".join(value) if isinstance(value, list) else value
         print(f"{key:10}{'none' if text in ('', None) else text}")

@@ -3,7 +3,7 @@
 import sys
 import time
 
-from .._runtime.work_folder import Shelf
+from .._runtime.work_folder import StepFolder
 
 LOG_INTERVAL = 30  # seconds between lines when nobody is watching
 
@@ -48,7 +48,7 @@ class Reporter:
 class Tally:
     """Progress in chunks, from the files that their passes leave: true on any scheduler, and after resuming."""
 
-    def __init__(self, expected: dict[Shelf, int], reporter: Reporter) -> None:
+    def __init__(self, expected: dict[StepFolder, int], reporter: Reporter) -> None:
         self.reporter = reporter
         self.total = sum(expected.values())
         self.missing = dict(expected)
@@ -59,6 +59,10 @@ class Tally:
         start = time.monotonic()
         if not self.total or not self.reporter.is_due or start < self.next_look:
             return
-        self.missing = {shelf: self.expected[shelf] - shelf.count() for shelf, left in self.missing.items() if left}
+        self.missing = {
+            step_folder: self.expected[step_folder] - step_folder.count()
+            for step_folder, left in self.missing.items()
+            if left
+        }
         self.next_look = start + 20 * (time.monotonic() - start)  # listing folders is slow on a cluster
         self.reporter.advance(1 - sum(self.missing.values()) / self.total)

@@ -23,7 +23,7 @@ from .._io.streams import RawTarget, Stream
 from .._runtime.chunked.keeping import note_as_cheap, token_of
 from .._runtime.chunked.limits import seam_room
 from .._runtime.options import bound, working_in
-from .._runtime.work_folder import Shelf, WorkFolder
+from .._runtime.work_folder import StepFolder, WorkFolder
 from . import cutting, schedulers
 from .job import Job
 from .planning import Plan
@@ -57,7 +57,7 @@ def _each_chunk(array: Array, function: Callable[[Index, Box, np.ndarray], None]
 
 
 def _decode(stream: Stream, copy: Regrouping, index: Index, box: Box) -> None:
-    if not copy.shelf.file(index).exists():
+    if not copy.step_folder.file(index).exists():
         copy.write(index, box, stream[box])
 
 
@@ -66,8 +66,8 @@ def _write(target: Any, path: Path, _: Index, box: Box, values: np.ndarray) -> N
         target[box] = values
 
 
-def _count(shelf: Shelf, block: Array, block_id: Index) -> Array:
-    shelf.file(block_id).save(None)
+def _count(step_folder: StepFolder, block: Array, block_id: Index) -> Array:
+    step_folder.file(block_id).save(None)
     return block
 
 
@@ -143,21 +143,21 @@ class _Steps:
         """None if the disk has no room for it."""
         if self.folder is None:
             return None
-        shelf = self.folder.shelf(name)
+        step_folder = self.folder.step_folder(name)
         size = math.prod(like.shape) * like.dtype.itemsize
-        if not shelf.count() and shutil.disk_usage(shelf.path).free < 1.2 * (self.promised + size):
+        if not step_folder.count() and shutil.disk_usage(step_folder.path).free < 1.2 * (self.promised + size):
             self.reporter.say(f"{self.folder.path.parent} has no room for a scratch copy, so the job will be slower")
             return None
         self.promised += size
         if name != "result":  # whose chunks are counted already
-            self.folder.expected[shelf] = sum(1 for _ in cells(like.shape, given))
-        return Regrouping(shelf, like.shape, like.dtype, given, wanted)
+            self.folder.expected[step_folder] = sum(1 for _ in cells(like.shape, given))
+        return Regrouping(step_folder, like.shape, like.dtype, given, wanted)
 
     def _counted(self, array: Array) -> Array:
         if self.folder is None:
             return array
-        shelf = self.folder.shelf(f"counted-{uuid.uuid4().hex}", array.npartitions)
-        return da.map_blocks(_count, shelf, array, meta=_empty(array.ndim, array.dtype))
+        step_folder = self.folder.step_folder(f"counted-{uuid.uuid4().hex}", array.npartitions)
+        return da.map_blocks(_count, step_folder, array, meta=_empty(array.ndim, array.dtype))
 
     def _send(self, part: Array) -> Array:
         """The meta stays NumPy's, since only the workers need have a GPU."""
@@ -168,7 +168,7 @@ def _seen_by_all(job: Job, scheduler: Any, folder: WorkFolder, writer: Writer | 
     """A job that hands its result back whole needs no shared folder, unless it was given one."""
     if writer and writer.streams and (worker := scheduler.blind_to(draft.parent.absolute())):
         raise FileError(writer.path, f"the worker {worker} cannot see its folder: use a file system that all share")
-    worker = scheduler.blind_to(folder.shelf("seen").path)
+    worker = scheduler.blind_to(folder.step_folder("seen").path)
     if worker and job.settings.work_dir:
         raise FileError(job.settings.work_dir, f"the worker {worker} cannot see this work folder: use a shared one")
     return worker is None

@@ -1,4 +1,4 @@
-"""The one way in and out for arrays: from any library to a backend's own, and back."""
+"""Reading an argument of any array library as a NumPy, CuPy or Dask array."""
 
 import functools
 import importlib.util
@@ -65,7 +65,7 @@ def refuse_lazy(name: str, array: Array, what: str) -> None:
 
 
 def read(name: str, given: Any) -> tuple[Array, Container]:
-    """`given` as an array of real numbers in native byte order, for a backend or for Dask."""
+    """`given` as an array of real numbers in native byte order, and the kind of container that it came in."""
     array, container = _unwrap(name, given)
     dtype = numpy_dtype(array.dtype)
     if dtype.kind not in "biuf" or dtype.itemsize > 8:

@@ -111,7 +111,8 @@ def write_metaimage(path: Path, output: Output, values: np.ndarray) -> None:
     image.SetOrigin([*geometry.origin, 0][:rank])
     if abs(np.linalg.det(direction)) > 1e-3:  # a plane may stand on edge
         image.SetDirection(direction.ravel().tolist())
-    for key, value in (output.header("MetaImage") or {}).items() if output.is_grey else ():
+    header = output.header("MetaImage") if output.is_grey else None
+    for key, value in (header or {}).items():
         with contextlib.suppress(TypeError):  # text in no known encoding
             image.SetMetaData(key, value)
     # ITK goes by the exact extension, and names the data file after the header.

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._common.types import Shape
-from .._runtime.work_folder import Shelf
+from .._runtime.work_folder import StepFolder
 
 Box = tuple[slice, ...]
 Index = tuple[int, ...]
@@ -41,14 +41,14 @@ def _place_of(piece: Box, shape: Shape) -> int:
 class Regrouping:
     """Each cell of the `given` sides has a file, which holds its overlap with one `wanted` cell after another."""
 
-    shelf: Shelf
+    step_folder: StepFolder
     shape: Shape
     dtype: np.dtype
     given: Shape
     wanted: Shape
 
     def write(self, index: Index, box: Box, values: np.ndarray) -> None:
-        with self.shelf.file(index).writing() as file:
+        with self.step_folder.file(index).writing() as file:
             for _, other in cells(self.shape, self.wanted, box):
                 file.write(np.ascontiguousarray(values[_overlap(box, other)], self.dtype).data)
 
@@ -56,7 +56,7 @@ class Regrouping:
         values = np.empty(_shape_of(box), self.dtype)
         for index, other in cells(self.shape, self.given, box):
             target = values[_overlap(box, other)]
-            with self.shelf.file(index).reading() as file:
+            with self.step_folder.file(index).reading() as file:
                 file.seek(_place_of(_overlap(other, box), _shape_of(other)) * self.dtype.itemsize)
                 target[...] = np.frombuffer(file.read(target.nbytes), self.dtype).reshape(target.shape)
         return values

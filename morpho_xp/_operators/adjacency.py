@@ -4,7 +4,7 @@ import functools
 from typing import Any, Literal
 
 from .._algorithms.adjacency import Contacts, Touching
-from .._algorithms.reductions import Total, reduce_image
+from .._algorithms.reductions import Reduction, reduce_image
 from .._common import checks
 from .._common.types import Array
 from .._intake.containers import Container
@@ -39,7 +39,7 @@ def region_graph(
     weight = checks.choice("weight", weight, ("min", "mean", "max"))
     others = [] if relief is None else [each for each in call.with_gaps("relief", relief) if each is not None]
     contacts = Contacts(weight if others else None)
-    total = Total(
+    total = Reduction(
         contacts.of, contacts.merge, functools.partial(_graph, contacts, call.container.library), contacts.across
     )
     return reduce_image(total, call.scene(connectivity), *others, length=2)

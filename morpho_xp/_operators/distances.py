@@ -73,9 +73,9 @@ def split_objects(
     objects = call.nonzero()
     scene = call.scene(connectivity).within(objects)
     distance = _distances(call, objects, spacing, np.dtype(np.float32))
-    cores = regional_extrema(h_transform(scene.showing(distance), h, dark=False), dark=False)
+    cores = regional_extrema(h_transform(scene.with_values(distance), h, dark=False), dark=False)
     seeds, count = label_zones(Scene(cores, scene.domain), False)
-    relief = scene.showing(pointwise(lambda part: -part, distance))
+    relief = scene.with_values(pointwise(lambda part: -part, distance))
     del distance, cores
     return call.result(flooded(levels(relief, seeds), seeds, reach, lines)), count
 

@@ -105,4 +105,4 @@ def h_transform(scene: Scene, h: float, dark: bool) -> Scene:
     if kind(scene.values) != "f" and h != math.inf and h != int(h):
         raise ValueError(f"h must be a whole number for an image of dtype {scene.values.dtype}, got {h}")
     marker = pointwise(lambda values: shifted(values, h, up=dark), scene.values)
-    return scene.showing(reconstruct(marker, scene, dark, overwrite=True))
+    return scene.with_values(reconstruct(marker, scene, dark, overwrite=True))

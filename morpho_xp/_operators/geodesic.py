@@ -5,7 +5,7 @@ from typing import Literal
 from .._algorithms.elementwise import pointwise
 from .._algorithms.labelling import marked_regions
 from .._algorithms.reconstruction import reconstruct, reconstruct_from_border
-from .._algorithms.stencils import apply_stencil, border, spreading
+from .._algorithms.stencils import apply_stencil, border, neighbourhood_extreme
 from .._arrays.domains import Grid
 from .._arrays.values import cast, distance, kind, less_equal, namespace
 from .._common import checks
@@ -64,8 +64,12 @@ def leveling(marker: Array, image: Array, *, connectivity: Connectivity = 1, mas
     call = Arguments(image, mask)
     marker = call.grey("marker", marker)
     scene = call.scene(connectivity)
-    risen = reconstruct(apply_stencil(spreading("max"), scene.showing(marker)), scene, dark=False, overwrite=True)
-    sunk = reconstruct(apply_stencil(spreading("min"), scene.showing(marker)), scene, dark=True, overwrite=True)
+    risen = reconstruct(
+        apply_stencil(neighbourhood_extreme("max"), scene.with_values(marker)), scene, dark=False, overwrite=True
+    )
+    sunk = reconstruct(
+        apply_stencil(neighbourhood_extreme("min"), scene.with_values(marker)), scene, dark=True, overwrite=True
+    )
     return call.grey_result(call.choose(not_above(marker, scene.values), risen, sunk))
 
 
@@ -105,7 +109,7 @@ def _from_border(call: Arguments, connectivity: Connectivity, dark: bool) -> Arr
     scene = call.scene(connectivity)
     if not isinstance(scene.domain, Grid) or not scene.domain.offsets:  # only there can a piece lack a border
         edge = border(scene)
-        call.restrict(marked_regions(edge, scene.showing(edge | True)))
+        call.restrict(marked_regions(edge, scene.with_values(edge | True)))
     return reconstruct_from_border(scene, dark)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._algorithms.attributes.nodes import accumulate
 from .._algorithms.edge_weights import WEIGHTS, edge_keys, edge_numbers, list_edges
-from .._algorithms.hierarchies import Inner, Merges, canonical, reweighted
+from .._algorithms.hierarchies import InnerNodes, Merges, canonical, reweighted
 from .._arrays.domains import EdgeList, PixelGraph, Spanning
 from .._arrays.values import arange, as_float, cast, copy, distance, flat, kind, less, namespace, numpy_dtype, ordered
 from .._common import checks
@@ -18,7 +18,7 @@ from .._trees.graph import Connectivity, Graph, inner_edges, refuse_nan
 from .._trees.hierarchy import Hierarchy
 from .arguments import Arguments
 
-BY = {"area": Inner.area, "volume": Inner.volume, "dynamics": Inner.height}
+BY = {"area": InnerNodes.area, "volume": InnerNodes.volume, "dynamics": InnerNodes.height}
 
 
 @numpy_gives(Graph[NumpyArray])
@@ -154,7 +154,7 @@ def watershed_hierarchy(
     spanning = spanning_of(graph)
     parent = spanning.parent
     leaves = graph.num_vertices
-    inner = Inner(Merges.of(spanning))
+    inner = InnerNodes(Merges.of(spanning))
     if isinstance(by, str):
         values = inner.at_merge_time(BY[by](inner), increasing=True)
     elif not callable(by):

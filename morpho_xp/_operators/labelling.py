@@ -75,8 +75,8 @@ def label_with_background(
     else:
         around = call.scene(background_connectivity, name="background_connectivity")
     binary = call.nonzero()
-    objects, object_count = label_zones(scene.showing(binary), False)
-    holes, hole_count = label_zones(around.showing(binary), True)
+    objects, object_count = label_zones(scene.with_values(binary), False)
+    holes, hole_count = label_zones(around.with_values(binary), True)
     return (
         call.result(pointwise(lambda a, b: a - b, objects, holes)),
         object_count,

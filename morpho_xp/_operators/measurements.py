@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._algorithms.attributes.catalogue import info_of
-from .._algorithms.measure.table import GREYS, SHAPES, Survey
-from .._algorithms.reductions import Total, reduce_image
-from .._algorithms.stencils import Stencil, apply_stencil, nothing
+from .._algorithms.measure.table import GREYS, SHAPES, Measurement
+from .._algorithms.reductions import Reduction, reduce_image
+from .._algorithms.stencils import Stencil, all_false, apply_stencil
 from .._arrays.values import full
 from .._common import checks
 from .._common.types import Array, Spacing
@@ -24,7 +24,7 @@ _SHARED_FACES = Stencil(
     "sum",
     lambda labels: full(labels.shape, 0, np.uint8, labels),
     lambda here, there: here[0] == there[0],
-    lambda here, there: nothing(here[0]),
+    lambda here, there: all_false(here[0]),
 )
 
 
@@ -51,15 +51,20 @@ def measure(
     scene = call.scene(1)
     info = info_of(scene.grid.shape, scene.grid, spacing, dark=False)
     grey = [] if image is None else [each for each in call.with_gaps("image", image) if each is not None]
-    survey = Survey(names, info, is_masked=len(grey) > 1)
-    faces = [apply_stencil(_SHARED_FACES, scene._replace(domain=scene.grid.along([axis]))) for (axis,) in survey.faces]
+    measurement = Measurement(names, info, has_mask=len(grey) > 1)
+    faces = [
+        apply_stencil(_SHARED_FACES, scene._replace(domain=scene.grid.along([axis]))) for (axis,) in measurement.faces
+    ]
     return reduce_image(
-        Total(survey.of, survey.merge, functools.partial(_table, survey, call.container)), scene, *faces, *grey
+        Reduction(measurement.of, measurement.merge, functools.partial(_table, measurement, call.container)),
+        scene,
+        *faces,
+        *grey,
     )
 
 
-def _table(survey: Survey, container: Container, rows: Any) -> dict[str, Array]:
-    return {name: container.result(column) for name, column in survey.finish(rows).items()}
+def _table(measurement: Measurement, container: Container, rows: Any) -> dict[str, Array]:
+    return {name: container.result(column) for name, column in measurement.finish(rows).items()}
 
 
 def checked_properties(argument: str, properties: Any, has_image: bool) -> list[str]:

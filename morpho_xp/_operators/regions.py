@@ -102,7 +102,7 @@ def fill_region_holes(labels: Array, *, connectivity: Connectivity = 1, mask: Ar
         beyond = identity(least, scene.values.dtype)
         marker = apply_stencil(_next_label(best, beyond), scene, edge)
         everywhere = pointwise(lambda part: full(part.shape, beyond, part.dtype, part), scene.values)
-        return reconstruct(marker, background.showing(everywhere), dark, overwrite=True)
+        return reconstruct(marker, background.with_values(everywhere), dark, overwrite=True)
 
     def filled(part: Array, greatest: Array, least: Array) -> Array:
         return namespace(part).where((part == 0) & (greatest == least), greatest, part)

@@ -92,10 +92,10 @@ def watershed(
             if scene.inside is None
             else pointwise(lambda marks, inside: _seeds(marks, inside, dtype), markers, scene.inside)
         )
-    if method == "flood":  # with a marker in each minimum there is no lake to fill
+    if method == "flood":  # with a marker in each minimum there is no basin to fill
         return call.result(flooded(scene if markers is None else levels(scene, seeds), seeds, reach, lines))
     labels = forest_watershed(scene, seeds)
-    return call.result(_with_lines(scene.showing(labels), seeds, [scene.values]) if lines else labels)
+    return call.result(_with_lines(scene.with_values(labels), seeds, [scene.values]) if lines else labels)
 
 
 def checked_reach(reach: int | None) -> int | None:
@@ -106,14 +106,14 @@ def levels(scene: Scene, seeds: Array) -> Scene:
     """The relief with each basin that has no marker filled up."""
     highest = identity("min", scene.values.dtype)
     marker = pointwise(lambda marks, values: only_where(marks != 0, values, highest), seeds, scene.values)
-    return scene.showing(reconstruct(marker, scene, dark=True, overwrite=True))
+    return scene.with_values(reconstruct(marker, scene, dark=True, overwrite=True))
 
 
 def flooded(level: Scene, seeds: Array, reach: int | None, lines: bool) -> Array:
     labels, depth = flood_watershed(level, seeds, reach)
     if not lines:
         return labels
-    return _with_lines(level.showing(labels), seeds, arrivals.relief(level, depth))
+    return _with_lines(level.with_values(labels), seeds, arrivals.relief(level, depth))
 
 
 def _with_lines(labels: Scene, seeds: Array, relief: list[Array]) -> Array:

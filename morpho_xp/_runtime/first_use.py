@@ -1,4 +1,4 @@
-"""The lock around what happens on first use: importing a backend, and loading or compiling a kernel.
+"""The lock around what happens on first use: importing a version of an algorithm, and loading or compiling a kernel.
 
 A child that is forked in the middle of either inherits locks that no thread of its own will release. So a fork waits
 for this lock.

@@ -30,9 +30,9 @@ class Progress:
         self.done = 0
         self.is_put_off = False  # the work is, until a lazy result is computed
 
-    def start_pass(self, share: float) -> Callable[[float], Any]:
+    def start_pass(self, time_share: float) -> Callable[[float], Any]:
         """A function to tell which fraction of the new pass is done."""
-        start, span = self.claimed, share * (self.TOTAL - 1 - self.claimed)
+        start, span = self.claimed, time_share * (self.TOTAL - 1 - self.claimed)
         self.claimed += span
 
         def report(fraction: float) -> None:
@@ -143,9 +143,9 @@ def thread_count() -> int:
     return _threads.get() or int(default_threads().amount)
 
 
-def start_pass(share: float) -> Callable[[float], Any] | None:
+def start_pass(time_share: float) -> Callable[[float], Any] | None:
     progress = _progress.get()
-    return progress.start_pass(share) if progress and share else None
+    return progress.start_pass(time_share) if progress and time_share else None
 
 
 def put_off_progress() -> None:

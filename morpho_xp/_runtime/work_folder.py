@@ -39,27 +39,27 @@ def remove_folder(path: Path) -> None:
 
 
 @dataclass(frozen=True)
-class Stored:
+class WorkFile:
     """A file that is whole if it exists. Tasks hand these on in place of large values."""
 
-    shelf: "Shelf"
+    step_folder: "StepFolder"
     name: str
 
     @property
     def path(self) -> Path:
-        return self.shelf.path / self.name
+        return self.step_folder.path / self.name
 
     def exists(self) -> bool:
         return os.path.exists(self.path)
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[IO[bytes]]:
-        draft = self.shelf.path / f"{uuid.uuid4().hex}{PARTIAL}"
-        with _naming_the_cause(self.shelf.path.parent):
+        draft = self.step_folder.path / f"{uuid.uuid4().hex}{PARTIAL}"
+        with _naming_the_cause(self.step_folder.path.parent):
             try:
                 with open(draft, "wb") as file:
                     yield file
-                    if self.shelf.is_durable:
+                    if self.step_folder.is_durable:
                         file.flush()
                         os.fsync(file.fileno())
                 draft.replace(self.path)
@@ -68,7 +68,7 @@ class Stored:
 
     @contextlib.contextmanager
     def reading(self) -> Iterator[IO[bytes]]:
-        with _naming_the_cause(self.shelf.path.parent), open(self.path, "rb") as file:
+        with _naming_the_cause(self.step_folder.path.parent), open(self.path, "rb") as file:
             yield file
 
     def save(self, value: Any) -> None:
@@ -81,21 +81,21 @@ class Stored:
 
 
 def fetched(value: Any) -> Any:
-    """With the content in place of each `Stored`, also in lists."""
+    """With the content in place of each `WorkFile`, also in lists."""
     if isinstance(value, list):
         return [fetched(each) for each in value]
-    return value.load() if isinstance(value, Stored) else value
+    return value.load() if isinstance(value, WorkFile) else value
 
 
 @dataclass(frozen=True)
-class Shelf:
+class StepFolder:
     """The files of one step. Tasks never make a folder, so none returns after it was removed."""
 
     path: Path
     is_durable: bool
 
-    def file(self, index: tuple[int, ...]) -> Stored:
-        return Stored(self, ".".join(map(str, index)) or "0")
+    def file(self, index: tuple[int, ...]) -> WorkFile:
+        return WorkFile(self, ".".join(map(str, index)) or "0")
 
     def count(self) -> int:
         with _naming_the_cause(self.path.parent):
@@ -112,20 +112,22 @@ class WorkFolder:
     numbers_calls: bool = False  # else equal calls share their files
     calls: Iterator[int] = field(default_factory=itertools.count)
     reloadable: dict[str, Any] = field(default_factory=dict)  # by a Dask array's name: its equal, made from files
-    expected: dict[Shelf, int] = field(default_factory=dict)  # the number of files on the shelves that show progress
+    expected: dict[StepFolder, int] = field(
+        default_factory=dict
+    )  # the number of files in the step folders that show progress
 
     @classmethod
     def within(cls, parent: str | os.PathLike[str], **options: Any) -> "WorkFolder":
         return cls(Path(parent).absolute() / f"morpho-xp-{uuid.uuid4().hex}", **options)
 
-    def shelf(self, name: str, expected: int = 0) -> Shelf:
-        shelf = Shelf(self.path / name, self.is_durable)
+    def step_folder(self, name: str, expected: int = 0) -> StepFolder:
+        step_folder = StepFolder(self.path / name, self.is_durable)
         with _naming_the_cause(self.path):
             self.path.mkdir(0o700, parents=True, exist_ok=True)  # its pickles are run as code
-            shelf.path.mkdir(exist_ok=True)
+            step_folder.path.mkdir(exist_ok=True)
         if expected:
-            self.expected[shelf] = expected
-        return shelf
+            self.expected[step_folder] = expected
+        return step_folder
 
     def remove(self) -> None:
         remove_folder(self.path)

@@ -1,1 +1,1 @@
-"""Trees, attributes and filtering rules: the array API over the sweeps of a backend."""
+"""The public classes: trees, graphs and hierarchies, and how they are pickled."""

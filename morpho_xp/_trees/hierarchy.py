@@ -9,7 +9,7 @@ import numpy as np
 from .._algorithms.attributes.catalogue import ATTRIBUTES, info_of, measure_of
 from .._algorithms.attributes.nodes import accumulate
 from .._algorithms.elementwise import pointwise, run_each
-from .._algorithms.hierarchies import Inner, Merges
+from .._algorithms.hierarchies import InnerNodes, Merges
 from .._algorithms.indexing import compress, take
 from .._algorithms.labelling import number_regions
 from .._algorithms.scatter import bincount, first_indices, own_moment, scatter
@@ -27,7 +27,7 @@ from .._intake.reading import entry_point, read_plain, work_on
 from .graph import Graph
 from .stored import Immutable
 
-OF_ALTITUDES = {"volume": Inner.volume, "height": Inner.height, "dynamics": Inner.dynamics}
+OF_ALTITUDES = {"volume": InnerNodes.volume, "height": InnerNodes.height, "dynamics": InnerNodes.dynamics}
 OF_SHAPE = ("area", "inertia", "diagonal", "diameter", "elongation", "centroid", "bounding_box")
 
 
@@ -161,7 +161,7 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         domain = self._graph._grid or self._graph._edge_list()
         info = info_of(self._graph.shape, domain, spacing, False)
         if checks.choice("name", name, (*OF_SHAPE, *OF_ALTITUDES)) in OF_ALTITUDES:
-            inner = OF_ALTITUDES[name](Inner(self._merges)) * (info.pixel_size if name == "volume" else 1)
+            inner = OF_ALTITUDES[name](InnerNodes(self._merges)) * (info.pixel_size if name == "volume" else 1)
             return self._graph._container.result(xp.concat([full(leaves, 0, np.float64, parent), inner]))
         measure = measure_of("name", name, domain, info)
         vertices = arange(leaves, parent)
@@ -220,7 +220,7 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         row = binary.parent[:-1] - count
         child = arange(2 * count - 2, parent)
         children = [scatter(row, child, count - 1, op) for op in ("min", "max")]
-        columns = (*children, binary.weights, Inner(Merges.of(binary)).area())
+        columns = (*children, binary.weights, InnerNodes(Merges.of(binary)).area())
         return self._graph._container.result(xp.stack([as_float(column) for column in columns], axis=1))
 
     def __repr__(self) -> str:

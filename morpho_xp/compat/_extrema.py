@@ -113,7 +113,7 @@ def _local_extrema(
     structure = neighbours.connectivity(call)
     operator = mx.regional_minima if dark else mx.regional_maxima
     flags = (
-        ~neighbours.outdone(image, dark)
+        ~neighbours.has_higher_neighbour(image, dark)
         if neighbours.one_way
         else operator(image, connectivity=structure, mask=call.inside)
     )

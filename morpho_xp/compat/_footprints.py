@@ -85,7 +85,7 @@ class Footprint(NamedTuple):
             if not bool(xp.any(~exact.equal(marker, before) & (before == before))):
                 return marker
 
-    def outdone(self, image: Array, dark: bool) -> Array:
+    def has_higher_neighbour(self, image: Array, dark: bool) -> Array:
         """The pixels from which a level path, one way, leads to a higher one (or a lower)."""
         xp = exact.namespace(image)
         values = exact.ordered(image)

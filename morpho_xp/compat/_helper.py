@@ -13,7 +13,7 @@ import numpy as np
 from .._algorithms.elementwise import pointwise
 from .._algorithms.indexing import take
 from .._algorithms.labelling import marked_regions
-from .._algorithms.reductions import Total, pointwise_with_total
+from .._algorithms.reductions import Reduction, pointwise_with_total
 from .._algorithms.scatter import bincount, first_indices, scatter
 from .._algorithms.sorting import sort_order
 from .._algorithms.stencils import border
@@ -74,7 +74,9 @@ class Inputs(Arguments):
         *arrays: Array,
     ) -> Array:
         """``finish(total(*arrays), *arrays)``, where the totals of chunks combine by `merge`."""
-        whole = Total(lambda scene, *others: total(scene.values, *others), functools.partial(functools.reduce, merge))
+        whole = Reduction(
+            lambda scene, *others: total(scene.values, *others), functools.partial(functools.reduce, merge)
+        )
         return pointwise_with_total(whole, finish, np.dtype(dtype), *arrays)
 
     def spread_out(self, small: Array) -> Array:
@@ -90,7 +92,7 @@ class Inputs(Arguments):
 
     def regions_holding(self, marker: Array, labels: Array, connectivity: int) -> Array:
         """Those of one value other than 0."""
-        return marked_regions(marker, self.scene(connectivity).showing(labels))
+        return marked_regions(marker, self.scene(connectivity).with_values(labels))
 
     def outer_pixels(self) -> Array:
         """True on the faces of the array."""

@@ -77,7 +77,7 @@ def test_regrouping_between_any_two_grids(tmp_path, seed):
     rng = np.random.default_rng(seed)
     shape, given, wanted = map(tuple, rng.integers(1, 8, (3, 1 + seed % 4)).tolist())
     values = rng.integers(0, 999, shape, np.uint16)
-    copy = Regrouping(WorkFolder(tmp_path).shelf("copy"), shape, values.dtype, given, wanted)
+    copy = Regrouping(WorkFolder(tmp_path).step_folder("copy"), shape, values.dtype, given, wanted)
     for index, box in cells(shape, given):
         copy.write(index, box, values[box])
     for _, box in cells(shape, wanted):

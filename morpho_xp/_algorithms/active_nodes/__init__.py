@@ -1,8 +1,9 @@
-"""What openings and reconstructions have in common, at every scale.
+"""What openings and reconstructions have in common, in tiles and in chunks.
 
-Both give a node a level that it is sure to keep: its own if it passes the criterion, or the marker's best value
-in it. Once that reaches its own level the node is *inactive*, as Wilkinson and Roerdink call such a root, and so
-are its ancestors. A tile or a chunk need only hand on the active ones.
+Both give each node of the max-tree a *guaranteed level*, which it keeps whatever lies beyond its tile or chunk. That is
+its own level if it passes the criterion, or else the marker's highest value in it. A node whose guaranteed level has
+reached its own is *inactive*, as Wilkinson and Roerdink (2000) call it, and so are its ancestors. A tile or a chunk
+need only hand on its active nodes.
 """
 
 from collections.abc import Callable
@@ -15,17 +16,17 @@ from .criterion import Criterion
 
 
 class ActiveNodes(NamedTuple):
-    """A component tree that may lack inactive nodes. Each has its own share of the last three; None is nothing."""
+    """A component tree that may lack inactive nodes. The last three fields hold each node's own part, or None."""
 
     parent: Array
     level: Array
-    sure_level: Array | None
+    guaranteed_level: Array | None
     meets_inactive: Array | None  # so it is no root of the whole tree
     moments: list[Array]
 
 
 class ActiveTree(NamedTuple):
-    """An image reduced to `nodes`."""
+    """The active nodes of an image, with the means to find them from pixels and to go back to pixels."""
 
     nodes: ActiveNodes
     nodes_at: Callable[[Window], Array]  # of the pixels on an open side
@@ -36,7 +37,7 @@ class ActiveTree(NamedTuple):
 def resolve(
     nodes: ActiveNodes, dark: bool, criterion: Criterion | None, is_open: Array | None = None
 ) -> tuple[Array, ActiveNodes]:
-    """The value that each node is sure of, and the nodes with totals in place of their own shares.
+    """The value that each node is guaranteed, and the nodes with totals in place of their own parts.
 
     `is_open` flags the nodes that go on beyond this part of the image. Without it the values are final. The arrays of
     `nodes` may be overwritten.

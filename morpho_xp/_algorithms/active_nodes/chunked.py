@@ -1,4 +1,4 @@
-"""Openings and reconstructions: a summary holds only active nodes whose components touch a face."""
+"""Openings and reconstructions across chunks. A summary holds only the active nodes whose components touch a face."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -28,17 +28,17 @@ def _on_face_or_fork(parent: Array, faces: Faces, is_open: Array) -> Array:
     return beside(touching(faces, size), parent) | (children > 1)
 
 
-class Known(NamedTuple):
-    """The values that a tree's nodes are sure of, and the nodes that a summary asks about."""
+class PartialResult(NamedTuple):
+    """The values that a tree's nodes are guaranteed so far, and the nodes that go into its summary."""
 
     parent: Array
     level: Array
     value: Array
-    asked: Array
+    summarised: Array
 
 
 class IncreasingFilter(NamedTuple):
-    """Without a criterion, a chunk's one other array is the marker."""
+    """An opening by the criterion, or without one a reconstruction from the chunk's one other array."""
 
     dark: bool
     criterion: Criterion | None
@@ -51,11 +51,11 @@ class IncreasingFilter(NamedTuple):
     def summarise(self, chunk: Chunk) -> Summary:
         return chunk.once(self._reduced)[0]
 
-    def merge(self, box: Box) -> tuple[Summary, tuple[Known, np.ndarray]]:
+    def merge(self, box: Box) -> tuple[Summary, tuple[PartialResult, np.ndarray]]:
         best, least = extremes(self.dark)
         parent, level, node_of = merged_tree(box, self.dark)
         size = parent.size
-        sure_level = scatter(node_of, box.column(lambda part: part.sure_level), size, best)
+        guaranteed_level = scatter(node_of, box.column(lambda part: part.guaranteed_level), size, best)
         meets_inactive = scatter(node_of, box.column(lambda part: part.meets_inactive), size, "max")
         nodes = ends(box.contacts, 0, index_dtype(size))
         values = ends(box.contacts, 1, level.dtype)
@@ -63,24 +63,26 @@ class IncreasingFilter(NamedTuple):
             meets = (nodes[mine] >= 0) & (nodes[other] == INACTIVE)
             node = node_of[nodes[mine][meets]]
             meeting = combine(least, values[0][meets], values[1][meets])
-            sure_level = combine(best, sure_level, scatter(node, meeting, size, best))
+            guaranteed_level = combine(best, guaranteed_level, scatter(node, meeting, size, best))
             meets_inactive[node] = True
         ops = enumerate(moment.op for moment in self._moments)
         moments = [scatter(node_of, np.concatenate([part.moments[i] for part in box.parts]), size, op) for i, op in ops]
         faces = renumbered(box.faces, node_of)
-        known, totals = self._known(ActiveNodes(parent, level, sure_level, meets_inactive, moments), faces)
-        return self._summary(known, totals, faces), (known, node_of)
+        partial, totals = self._partial_result(
+            ActiveNodes(parent, level, guaranteed_level, meets_inactive, moments), faces
+        )
+        return self._summary(partial, totals, faces), (partial, node_of)
 
-    def send_down(self, state: tuple[Known, np.ndarray], answer: Answer | None) -> Answer:
-        known, node_of = state
-        value = known.value if answer is None else self._final(known, answer[0])
+    def send_down(self, state: tuple[PartialResult, np.ndarray], answer: Answer | None) -> Answer:
+        partial, node_of = state
+        value = partial.value if answer is None else self._final(partial, answer[0])
         return [value[node_of]]
 
     def patch(self, chunk: Chunk, answer: Answer) -> Array:
-        _, known, finish = chunk.once(self._reduced)
-        return finish(self._final(known, chunk.beside(answer[0])))
+        _, partial, finish = chunk.once(self._reduced)
+        return finish(self._final(partial, chunk.beside(answer[0])))
 
-    def _reduced(self, chunk: Chunk) -> tuple[Summary, Known, Callable[[Array], Array]]:
+    def _reduced(self, chunk: Chunk) -> tuple[Summary, PartialResult, Callable[[Array], Array]]:
         scene = chunk.scene
         goal = self.criterion or chunk.others[0]
         nodes, nodes_at, finish = self.build_tree(scene, self.dark, goal, chunk.sides)
@@ -88,42 +90,47 @@ class IncreasingFilter(NamedTuple):
         for side in chunk.sides:
             window = scene.grid.face(side)
             faces[side] = tuple(np.array(to_host(each)) for each in (nodes_at(window), scene.values[window]))
-        known, totals = self._known(nodes, faces)
-        return self._summary(known, totals, faces), known, finish
+        partial, totals = self._partial_result(nodes, faces)
+        return self._summary(partial, totals, faces), partial, finish
 
-    def _known(self, nodes: ActiveNodes, faces: Faces) -> tuple[Known, ActiveNodes]:
+    def _partial_result(self, nodes: ActiveNodes, faces: Faces) -> tuple[PartialResult, ActiveNodes]:
         is_open = open_nodes(nodes.parent, faces)
         value, totals = resolve(nodes, self.dark, self.criterion, is_open)
-        is_asked = is_open & ~equal(value, nodes.level)
+        is_summarised = is_open & ~equal(value, nodes.level)
         if self.criterion is None:
-            is_asked &= _on_face_or_fork(nodes.parent, faces, is_asked)
-        return Known(nodes.parent, nodes.level, value, positions(is_asked)), totals
+            is_summarised &= _on_face_or_fork(nodes.parent, faces, is_summarised)
+        return PartialResult(nodes.parent, nodes.level, value, positions(is_summarised)), totals
 
-    def _final(self, known: Known, answer: Array) -> Array:
+    def _final(self, partial: PartialResult, answer: Array) -> Array:
         best, least = extremes(self.dark)
-        value = copy(known.value)
-        put(value, known.asked, answer)
-        if self.criterion is None:  # for the nodes between those that were asked about
-            value = combine(least, sweep_up(known.parent, value, best), known.level)
-        return sweep_down(known.parent, value, best)
+        value = copy(partial.value)
+        put(value, partial.summarised, answer)
+        if self.criterion is None:  # for the nodes between those in the summary
+            value = combine(least, sweep_up(partial.parent, value, best), partial.level)
+        return sweep_down(partial.parent, value, best)
 
-    def _asked_ancestors(self, known: Known, is_asked: np.ndarray, number: np.ndarray) -> np.ndarray:
-        """By node, the `number` of the nearest asked one at or above it. An opening leaves none out between two."""
+    def _summarised_ancestors(
+        self, partial: PartialResult, is_summarised: np.ndarray, number: np.ndarray
+    ) -> np.ndarray:
+        """By node, the `number` of the nearest summarised one at or above it.
+
+        An opening leaves none out between two.
+        """
         if self.criterion is not None:
             return number
-        return inherit(to_host(known.parent), is_asked, number)
+        return inherit(to_host(partial.parent), is_summarised, number)
 
-    def _summary(self, known: Known, totals: ActiveNodes, faces: Faces) -> Summary:
-        asked = to_host(known.asked)
+    def _summary(self, partial: PartialResult, totals: ActiveNodes, faces: Faces) -> Summary:
+        summarised = to_host(partial.summarised)
 
         def chosen(array: Array) -> np.ndarray:
-            return to_host(take(array, known.asked))
+            return to_host(take(array, partial.summarised))
 
-        is_asked = np.zeros(known.parent.shape[0], bool)
-        is_asked[asked] = True
-        number = kept_numbers(is_asked, INACTIVE)
-        own = np.arange(asked.size, dtype=index_dtype(asked.size))
-        parent = self._asked_ancestors(known, is_asked, number)[chosen(known.parent)]
+        is_summarised = np.zeros(partial.parent.shape[0], bool)
+        is_summarised[summarised] = True
+        number = kept_numbers(is_summarised, INACTIVE)
+        own = np.arange(summarised.size, dtype=index_dtype(summarised.size))
+        parent = self._summarised_ancestors(partial, is_summarised, number)[chosen(partial.parent)]
         meets_inactive = (parent == INACTIVE) | (
             False if totals.meets_inactive is None else chosen(totals.meets_inactive)
         )
@@ -133,6 +140,6 @@ class IncreasingFilter(NamedTuple):
             if moment.op == "sum":  # each child brings its own again
                 total -= scatter(holder, total, total.size, "sum")
         nodes = ActiveNodes(
-            np.where(holder < 0, own, holder), chosen(totals.level), chosen(known.value), meets_inactive, moments
+            np.where(holder < 0, own, holder), chosen(totals.level), chosen(partial.value), meets_inactive, moments
         )
-        return Summary(asked.size, renumbered(faces, number), nodes)
+        return Summary(summarised.size, renumbered(faces, number), nodes)

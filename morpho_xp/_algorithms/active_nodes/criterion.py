@@ -22,8 +22,8 @@ class Criterion(NamedTuple):
 
     def doubtful(self, most: int) -> range:
         """The numbers of pixels, below `most`, at which shape decides: fewer fail, and more pass."""
-        fewest = _first(lambda lengths: self.passes(*(moment.of_lines(lengths) for moment in self.moments)), most)
-        return range(fewest, self.enough(most))
+        min_area = _first(lambda lengths: self.passes(*(moment.of_lines(lengths) for moment in self.moments)), most)
+        return range(min_area, self.enough(most))
 
     def enough(self, most: int) -> int:
         """The number of pixels, up to `most`, that pass in any shape."""

@@ -18,11 +18,11 @@ from .criterion import Criterion
 def resolve(
     nodes: ActiveNodes, dark: bool, criterion: Criterion | None, is_open: Array | None = None
 ) -> tuple[Array, ActiveNodes]:
-    parent, level, sure_level, meets_inactive, moments = nodes
+    parent, level, guaranteed_level, meets_inactive, moments = nodes
     best, least = extremes(dark)
     xp = namespace(level)
-    if sure_level is not None:
-        sure_level = combine(least, sweep_up(parent, sure_level, best), level)
+    if guaranteed_level is not None:
+        guaranteed_level = combine(least, sweep_up(parent, guaranteed_level, best), level)
     if criterion is not None:
         moments = run_each(parent, lambda i: sweep_up(parent, moments[i], criterion.moments[i].op), range(len(moments)))
         meets_inactive = None if meets_inactive is None else sweep_up(parent, meets_inactive, "max")
@@ -30,26 +30,26 @@ def resolve(
         whole_piece = is_root(parent)
         for flags in (meets_inactive, is_open):
             whole_piece = whole_piece if flags is None else whole_piece & ~flags
-        sure_level = xp.where(
+        guaranteed_level = xp.where(
             passes | whole_piece,
             level,
-            constant(identity(best, level.dtype), level) if sure_level is None else sure_level,
+            constant(identity(best, level.dtype), level) if guaranteed_level is None else guaranteed_level,
         )
     if is_open is None:
         moments.clear()  # the largest arrays here, and no longer needed
         nodes.moments.clear()
-    return sweep_down(parent, sure_level, best), ActiveNodes(parent, level, None, meets_inactive, moments)
+    return sweep_down(parent, guaranteed_level, best), ActiveNodes(parent, level, None, meets_inactive, moments)
 
 
 def whole_tree(scene: Scene, dark: bool, goal: Criterion | Array) -> ActiveTree:
     """All nodes of the component tree, for an opening by a criterion or a reconstruction from a marker."""
     parent, level, node_map = build_component_tree(scene, dark)
     size = parent.shape[0]
-    sure_level = None
+    guaranteed_level = None
     moments = []
     if isinstance(goal, Criterion):
         moments = [own_moment(node_map, size, scene.domain, moment) for moment in goal.moments]
     else:
-        sure_level = scatter(node_map, goal, size, extremes(dark)[0])
-    nodes = ActiveNodes(parent, level, sure_level, None, moments)
+        guaranteed_level = scatter(node_map, goal, size, extremes(dark)[0])
+    nodes = ActiveNodes(parent, level, guaranteed_level, None, moments)
     return ActiveTree(nodes, node_map.__getitem__, functools.partial(take, index=node_map))

@@ -1,4 +1,4 @@
-"""The pairs of labels that touch, as a total over an image or its chunks."""
+"""The region adjacency graph: the pairs of labels that touch, as a reduction over an image or its chunks."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple

@@ -1,9 +1,9 @@
 """The exact distance transform across chunks, however far the nearest zero is.
 
-A *seam* is the whole plane between two slabs of chunks. Of the zeros on a line across it, only the nearest on each
-side can matter on the other. So all that lies beyond a seam is a *horizon*: one gap for each pixel of the plane.
-The straight path from a pixel to its nearest zero leaves the chunk through a face, so that zero is no farther from
-the face than the face's own distances. A chunk therefore gets each horizon only within that range.
+A seam here is the whole plane between two slabs of chunks. Of the zeros on a line across it, only the nearest on each
+side can matter on the other. So all that lies beyond a seam is summarised by one gap for each pixel of the plane. The
+straight path from a pixel to its nearest zero leaves the chunk through a face, so that zero is no farther from the face
+than the face's own distances. A chunk therefore gets the gaps only within that range.
 """
 
 import functools
@@ -24,11 +24,11 @@ from ..._runtime.devices import to_host
 from . import Metric, lower_envelope, square_roots, squared_distances
 
 NONE = -1  # in place of a gap
-BATCH = 1 << 21  # pixels whose distances from a horizon are found at once
+BATCH = 1 << 21  # pixels whose distances from beyond a seam are found at once
 
 
-class Horizon(NamedTuple):
-    """Its arrays have length 1 along the side's axis."""
+class ZerosBeyond(NamedTuple):
+    """The nearest zeros beyond one side of a chunk. The arrays have length 1 along that side's axis."""
 
     side: Side  # of the chunk that sees it
     gaps: np.ndarray  # the pixels between the seam and the nearest zero
@@ -54,12 +54,12 @@ def _own_gaps(chunk: Chunk) -> dict[Side, np.ndarray]:
 def _along_line(axis: int, lengths: Shape, chunks: list[dict[Side, np.ndarray]]) -> list[list[np.ndarray]]:
     """For each seam of a line of chunks, the gaps before it and those after it."""
 
-    def seen_from(end: int, turns: range) -> list[np.ndarray]:
+    def seen_from(end: int, numbers: range) -> list[np.ndarray]:
         found: list[np.ndarray] = []
-        for turn in turns:
-            own = chunks[turn][axis, end].astype(index_dtype(sum(lengths)))
+        for number in numbers:
+            own = chunks[number][axis, end].astype(index_dtype(sum(lengths)))
             found.append(
-                np.where((own == NONE) & (found[-1] != NONE), found[-1] + lengths[turn], own) if found else own
+                np.where((own == NONE) & (found[-1] != NONE), found[-1] + lengths[number], own) if found else own
             )
         return found
 
@@ -68,13 +68,15 @@ def _along_line(axis: int, lengths: Shape, chunks: list[dict[Side, np.ndarray]])
 
 
 def _squared(gaps: Array, layers: Array, axis: int, metric: Metric) -> Array:
-    """The squared distances along `axis` from a horizon's zeros to some layers, of which the nearest is number 0."""
+    """The squared distances along `axis` from the zeros beyond a seam to some layers. The nearest layer is number 0."""
     moves = cast(gaps, metric.dtype) + cast(layers, metric.dtype) + 1
     return select(gaps == NONE, metric.far, moves * moves * metric.dtype.type(metric.weights[axis]))
 
 
-def _across_seam(axis: int, starts: list[list[int]], metric: Metric, pieces: list[list[np.ndarray]]) -> list[Horizon]:
-    """For each line of chunks in C order, the horizon of the chunk after the seam and that of the one before it."""
+def _across_seam(
+    axis: int, starts: list[list[int]], metric: Metric, pieces: list[list[np.ndarray]]
+) -> list[ZerosBeyond]:
+    """For each line of chunks in C order, the zeros for the chunk after the seam, and those for the one before it."""
     bounds = [[0, 1] if each == axis else x for each, x in enumerate(starts)]
     footprints = list(itertools.product(*[itertools.starmap(slice, itertools.pairwise(x)) for x in bounds]))
     planes = np.empty((2, *(x[-1] for x in bounds)), pieces[0][0].dtype)
@@ -85,18 +87,18 @@ def _across_seam(axis: int, starts: list[list[int]], metric: Metric, pieces: lis
     for other in (other for other in range(len(starts)) if other != axis):
         squared = lower_envelope(squared, other, metric)
     slack = math.sqrt(sum(metric.weights))  # the path need not pass through a pixel's centre
-    horizons = []
+    beyond_sides = []
     for footprint in footprints:
         farthest = math.sqrt(min(squared[footprint].max(), np.finfo(float).max)) + slack
         margins = [math.ceil(farthest / math.sqrt(weight)) for weight in metric.weights]
         window = [slice(max(part.start - each, 0), part.stop + each) for part, each in zip(footprint, margins)]
         within = tuple(slice(part.start - wide.start, part.stop - wide.start) for part, wide in zip(footprint, window))
-        horizons += [Horizon((axis, end), planes[end][tuple(window)], within) for end in (0, 1)]
-    return horizons
+        beyond_sides += [ZerosBeyond((axis, end), planes[end][tuple(window)], within) for end in (0, 1)]
+    return beyond_sides
 
 
-def _lower_from(horizon: Horizon, metric: Metric, chunk: Chunk, squared: Array) -> None:
-    (axis, end), gaps, footprint = horizon
+def _lower_from(zeros: ZerosBeyond, metric: Metric, chunk: Chunk, squared: Array) -> None:
+    (axis, end), gaps, footprint = zeros
     if (gaps == NONE).all():
         return
     xp = namespace(squared)
@@ -104,7 +106,7 @@ def _lower_from(horizon: Horizon, metric: Metric, chunk: Chunk, squared: Array) 
     others = tuple(other for other in range(squared.ndim) if other != axis)
     inwards = xp.flip(squared, axis=axis) if end else squared
 
-    # Only the layers with a pixel that is farther from the chunk's own zeros than from the horizon.
+    # Only the layers with a pixel that is farther from the chunk's own zeros than from those beyond the seam.
     least = _squared(gaps[gaps != NONE].min(keepdims=True), np.arange(length), axis, metric)
     greatest = to_host(xp.max(inwards, axis=others) if others else inwards)
     depth = int(np.flatnonzero(least < greatest).max(initial=-1)) + 1
@@ -119,28 +121,28 @@ def _lower_from(horizon: Horizon, metric: Metric, chunk: Chunk, squared: Array) 
         inwards[layers] = minimum(inwards[layers], offered)
 
 
-def _patch(metric: Metric, dtype: np.dtype, chunk: Chunk, horizons: list[Horizon]) -> Array:
+def _patch(metric: Metric, dtype: np.dtype, chunk: Chunk, beyond_sides: list[ZerosBeyond]) -> Array:
     squared = squared_distances(chunk.scene.values, metric)
-    for horizon in horizons:
-        _lower_from(horizon, metric, chunk, squared)
+    for zeros in beyond_sides:
+        _lower_from(zeros, metric, chunk, squared)
     return square_roots(squared, metric, dtype)
 
 
 def _add_seams(passes: TwoPasses, gaps: dict[Index, Key], axis: int, metric: Metric) -> list[Key]:
-    """Gives each chunk the keys ("horizon", (axis, end, *its index)). Returns those of the tasks that end last."""
+    """Gives each chunk the keys ("beyond", (axis, end, *its index)). Returns those of the tasks that end last."""
     count = passes.counts[axis]
     lines = [index for index in passes.indices() if index[axis] == 0]
 
-    def at(line: Index, turn: int) -> Index:
-        return (*line[:axis], turn, *line[axis + 1 :])
+    def at(line: Index, number: int) -> Index:
+        return (*line[:axis], number, *line[axis + 1 :])
 
     along = task(_along_line, axis, passes.arrays[0].chunks[axis])
     for line in lines:
         parts = [("gaps", (axis, *at(line, seam))) for seam in range(1, count)]
-        passes.add_parts("line", (axis, *line), parts, along, [gaps[at(line, turn)] for turn in range(count)])
+        passes.add_parts("line", (axis, *line), parts, along, [gaps[at(line, number)] for number in range(count)])
     across = task(_across_seam, axis, passes.starts, metric)
     for seam in range(1, count):
-        parts = [("horizon", (axis, end, *at(line, seam - end))) for line in lines for end in (0, 1)]
+        parts = [("beyond", (axis, end, *at(line, seam - end))) for line in lines for end in (0, 1)]
         pieces = [passes.key("gaps", (axis, *at(line, seam))) for line in lines]
         passes.add_parts("seam", (axis, seam), parts, across, pieces)
     return [passes.key("seam", (axis, seam)) for seam in range(1, count)]
@@ -152,9 +154,9 @@ def euclidean_distances(objects: Array, metric: Metric, dtype: np.dtype) -> Arra
     axes = [axis for axis, count in enumerate(passes.counts) if count > 1 and objects.size]
     last = [key for axis in axes for key in _add_seams(passes, gaps, axis, metric)]
 
-    def horizons(index: Index) -> list[Key]:
+    def beyond_sides(index: Index) -> list[Key]:
         sides = ((axis, end) for axis in axes for end in (0, 1) if 0 <= index[axis] + 2 * end - 1 < passes.counts[axis])
-        return [passes.key("horizon", (*side, *index)) for side in sides]
+        return [passes.key("beyond", (*side, *index)) for side in sides]
 
     small = passes.small(last or list(gaps.values()))
-    return passes.second_pass(functools.partial(_patch, metric, dtype), small, horizons, dtype)
+    return passes.second_pass(functools.partial(_patch, metric, dtype), small, beyond_sides, dtype)

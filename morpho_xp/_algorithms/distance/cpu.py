@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._runtime.cpu import parallel
 from ..._runtime.cpu.arena import Arena
-from ..._runtime.cpu.jit import bits, frozen, kernel_of_distinct_arrays, like, step, u
+from ..._runtime.cpu.jit import bits, inline, kernel_of_distinct_arrays, like, read_only, u
 from ..._runtime.cpu.vectors import LANES, above, filled, lanes_of, load, minimum, plus, store
 from ..._runtime.options import thread_count
 from . import Metric
@@ -53,9 +53,13 @@ def squared_distances(objects: np.ndarray, metric: Metric) -> np.ndarray:
     first, *others = [axis for axis, side in enumerate(objects.shape) if side > 1] or [0]
     number = metric.dtype.type
     lines = objects.size // objects.shape[first]
-    work = (bits(frozen(objects)), lines, number(metric.weights[first]), number(metric.far), squared.reshape(-1))
+    work = (bits(read_only(objects)), lines, number(metric.weights[first]), number(metric.far), squared.reshape(-1))
     width = min(SCANNED, parallel.BLOCK, max(STRIP, -(-lines // thread_count())))
-    parallel.run(lambda span: _scan(span, *work, np.empty(width, number)), parallel.spans(lines, width), share=0.2)
+    parallel.run(
+        lambda span: _scan_first_axis(span, *work, np.empty(width, number)),
+        parallel.spans(lines, width),
+        time_share=0.2,
+    )
     for axis in others:
         lower_envelope(squared, axis, metric)
     return squared
@@ -81,7 +85,7 @@ def lower_envelope(squared: np.ndarray, axis: int, metric: Metric) -> np.ndarray
         )
 
     spans = parallel.spans(strips, max(1, parallel.BLOCK // 4 // (length * width)))
-    parallel.run_with(memory, lambda strip, span: _spread(*span, *work, strip), spans, share=0.4)
+    parallel.run_with(memory, lambda strip, span: _envelope_of_strips(*span, *work, strip), spans, time_share=0.4)
     return squared
 
 
@@ -97,10 +101,13 @@ def square_roots(squared: np.ndarray, metric: Metric, dtype: np.dtype) -> np.nda
 
 
 @kernel_of_distinct_arrays
-def _scan(
+def _scan_first_axis(
     span: tuple[int, int], objects: np.ndarray, lines: int, weight: Any, far: Any, out: np.ndarray, gap: np.ndarray
 ) -> None:
-    """The squared distance to the nearest zero of the same line, along the first axis."""
+    """Write to `out` the squared distance to the nearest zero along the first axis, for the lines in `span`.
+
+    One scan goes forward and one backward. `gap` holds each line's distance from the last zero that was passed.
+    """
     start, stop = span
     length = objects.size // lines
     zero = like(far, 0)
@@ -118,7 +125,7 @@ def _scan(
             out[u(first + x)] = like(far, gap[x] * gap[x] * weight) if gap[x] < none else far
 
 
-@step
+@inline
 def _try_nearby(strip: Strip, size: int, width: int, costs: np.ndarray, mean_try: int) -> bool:
     """Try ever farther parabolas until none can be lower. Returns False if it gives up."""
     given = strip.given
@@ -142,14 +149,15 @@ def _try_nearby(strip: Strip, size: int, width: int, costs: np.ndarray, mean_try
     return True
 
 
-@step
+@inline
 def _is_hidden(a: int, b: int, c: int, at_a: float, at_b: float, at_c: float, weight: float) -> bool:
     """Whether the middle one of three parabolas is nowhere the lowest (Maurer, Qi and Raghavan)."""
     return (c - a) * at_b - (c - b) * at_a - (b - a) * at_c > weight * (c - a) * (c - b) * (b - a)
 
 
-@step
+@inline
 def _envelope_of_line(strip: Strip, line: int, length: int, width: int, margin: int, weight: float, far: Any) -> None:
+    """Write to `strip.lowest` the envelope of one line: first list the parabolas that show, and then evaluate them."""
     heights = strip.given[margin * width + line :]
     apexes = strip.apexes
     count = 0
@@ -169,17 +177,17 @@ def _envelope_of_line(strip: Strip, line: int, length: int, width: int, margin: 
     current = 0
     for x in range(length):
         lowest = float(far)
-        for turn in range(current, count):
-            apex = apexes[u(turn)]
+        for i in range(current, count):
+            apex = apexes[u(i)]
             value = heights[u(apex * width)] + weight * (x - apex) * (x - apex)
             if value > lowest:
                 break
             lowest = value
-            current = turn
+            current = i
         strip.lowest[u(x * width + line)] = lowest
 
 
-@step
+@inline
 def _copy_rows(rows: int, width: int, source: np.ndarray, source_step: int, out: np.ndarray, out_step: int) -> None:
     if source_step == out_step:  # the rows lie end to end
         rows, width = 1, rows * width
@@ -189,7 +197,13 @@ def _copy_rows(rows: int, width: int, source: np.ndarray, source_step: int, out:
 
 
 @kernel_of_distinct_arrays
-def _spread(start: int, stop: int, squared: np.ndarray, layout: Lines, parabolas: Parabolas, strip: Strip) -> None:
+def _envelope_of_strips(
+    start: int, stop: int, squared: np.ndarray, layout: Lines, parabolas: Parabolas, strip: Strip
+) -> None:
+    """Replace `squared` by its lower envelope along one axis, for some strips of lines.
+
+    Each strip is copied between two margins of `far`, so that nearby parabolas can be tried with no test for the ends.
+    """
     length, lines, full_width = layout
     weight, far, costs, mean_try = parabolas
     given, lowest, _ = strip
@@ -211,5 +225,6 @@ def _spread(start: int, stop: int, squared: np.ndarray, layout: Lines, parabolas
 
 @kernel_of_distinct_arrays
 def _take_roots(squared: np.ndarray, unit: float, far: float, out: np.ndarray) -> None:
+    """Write to `out` the distances that `squared` stands for."""
     for i in range(squared.size):
         out[i] = math.sqrt(np.float64(squared[i])) * unit if squared[i] < far else math.inf

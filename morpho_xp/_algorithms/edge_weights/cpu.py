@@ -9,7 +9,7 @@ from ..._arrays.domains import PixelGraph
 from ..._arrays.domains.grid import RANK
 from ..._arrays.keys import Coding
 from ..._runtime.cpu.arena import Arena
-from ..._runtime.cpu.jit import bits, like, step, u
+from ..._runtime.cpu.jit import bits, inline, like, u
 from ..._runtime.cpu.keys import encode, to_keys, value_bits
 from ..._runtime.cpu.tiling import PaddedTiles, padded_row
 from ..sorting.cpu import TileSort, sort_items
@@ -60,7 +60,7 @@ class ArrayWeights:
             keys[: weights.size] = weights if weights.dtype.kind == "u" else to_keys(weights)
 
 
-@step
+@inline
 def _rank(levels: np.ndarray, sort: TileSort, ranks: np.ndarray) -> int:
     """Keys of 16 bits from 0, in the same order, so that the two ends of an edge fit one word. Returns the highest."""
     lowest = highest = levels[0]
@@ -78,16 +78,16 @@ def _rank(levels: np.ndarray, sort: TileSort, ranks: np.ndarray) -> int:
     previous = lowest
     sort_items(sort, levels.size, levels, lowest, highest)
     pixels = sort.items[: levels.size]
-    for turn in range(pixels.size):
-        rank += u(levels[pixels[turn]] != previous)
-        previous = levels[pixels[turn]]
-        ranks[pixels[turn]] = rank
+    for i in range(pixels.size):
+        rank += u(levels[pixels[i]] != previous)
+        previous = levels[pixels[i]]
+        ranks[pixels[i]] = rank
     return rank
 
 
-@step
+@inline
 def weigh_relief(tile: int, padded: PaddedTiles, weights: ReliefWeights, sort: TileSort) -> None:
-    """By the higher end and then the lower, in as few bits as the tile's range allows."""
+    """Write the keys of a tile's edges: by the higher end and then the lower, in as few bits as its range allows."""
     values, coding, levels, ranks, keys = weights
     width = padded.shape[RANK - 1]
     for row in range(levels.size // width):

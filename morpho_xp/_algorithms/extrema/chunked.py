@@ -10,12 +10,12 @@ from ..._runtime.chunked.scheme import Box, patched
 from ..._runtime.devices import to_host
 from ..labelling import Regions
 from ..labelling.chunked.components import Selection
-from ..stencils import beats
+from ..stencils import is_higher
 from . import find_plateaus
 
 
 class Extrema(Selection):
-    """A plateau is flagged if it meets a level pixel on a slope or, across a seam, a pixel that beats it."""
+    """A plateau is flagged if it leaks within its chunk, or meets a higher or leaking pixel across a seam."""
 
     def __init__(self, dark: bool) -> None:
         self.dark = dark
@@ -31,7 +31,7 @@ class Extrema(Selection):
         flags = super().shares(box)
         for contact in box.contacts:
             for (node, here), (other, there) in (contact[:2], contact[1::-1]):
-                beaten = beats(there, here, self.dark) & (other != OUTSIDE) | (there == here) & (other == INACTIVE)
+                beaten = is_higher(there, here, self.dark) & (other != OUTSIDE) | (there == here) & (other == INACTIVE)
                 flags[node[beaten & (node >= 0)]] = True
         return flags
 

@@ -1,4 +1,4 @@
-"""Regional extrema on bit planes: as array passes, the comparisons took most of the time."""
+"""Regional extrema on bit planes, 64 comparisons at a time."""
 
 import numpy as np
 
@@ -36,7 +36,7 @@ def regional_extrema(scene: Scene, dark: bool) -> np.ndarray:
 
 
 def _planes(scene: Scene, dark: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The pixels that nothing outdoes; those of them with a level neighbour; those with one on a slope."""
+    """Three bit planes: the pixels with no higher neighbour; those of them with an equal one; and those that leak."""
     grid = scene.grid
     image = (value_bits(scene.values), Coding.of(scene.values.dtype, dark))
     neighbourhood = _neighbourhood(grid)
@@ -47,22 +47,24 @@ def _planes(scene: Scene, dark: bool) -> tuple[np.ndarray, np.ndarray, np.ndarra
         def find(span: tuple[int, int]) -> None:
             start = span[0] // 64
             stop = -(-span[1] // 64)
-            _compare(start, neighbourhood, image, among, neighbours, np.empty(stop - start, np.uint64), found)
+            _compare_neighbours(
+                start, neighbourhood, image, among, neighbours, np.empty(stop - start, np.uint64), found
+            )
 
-        parallel.run(find, word_spans(grid.size), share=0.4)
+        parallel.run(find, word_spans(grid.size), time_share=0.4)
         return found
 
     inside = full_plane(grid.size) if scene.inside is None else packed(scene.inside)
-    slope, level = compared(inside, inside)
+    slope, has_equal = compared(inside, inside)
     plateau = inside & ~slope
-    tied = plateau & level
+    tied = plateau & has_equal
     return plateau, tied, compared(tied, slope)[1]
 
 
 def _neighbourhood(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """Planes of the pixels at each end of an axis; and for each offset its flat step, and the planes that bar it.
+    """For each offset, its flat step and which borders bar it; and the bit planes of those borders.
 
-    The first long axis needs no planes, since a step beyond it leaves the array.
+    The first long axis needs none, since a step beyond it leaves the array.
     """
     shape = grid.packed_shape
     axes = [axis for axis in range(RANK) if shape[axis] > 1][1:]
@@ -76,7 +78,7 @@ def _neighbourhood(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
 
 
 @kernel
-def _compare(
+def _compare_neighbours(
     start: int,
     neighbourhood: tuple[np.ndarray, np.ndarray],
     image: tuple[np.ndarray, Coding],
@@ -85,13 +87,13 @@ def _compare(
     pairs: np.ndarray,
     found: tuple[np.ndarray, np.ndarray],
 ) -> None:
-    """Find the pixels `among` some that have a higher one of `neighbours`, and those that have an equal one.
+    """Set in the two planes `found` the pixels of `among` that have a higher one of `neighbours`, and an equal one.
 
-    It does as many words from `start` on as its scratch, `pairs`, has.
+    It does as many words from `start` on as its scratch array `pairs` has.
     """
     directions, borders = neighbourhood
     values, coding = image
-    outdone, level = found
+    has_higher, has_equal = found
     for direction in range(len(directions)):
         move = directions[direction, 0]
         there = start + (move >> 6)
@@ -113,5 +115,5 @@ def _compare(
             wanted = pairs[i] & among[word]
             if wanted:
                 higher, equal = compare(values, 64 * s(word), values, 64 * s(word) + move, coding)
-                outdone[word] = outdone[word] | wanted & higher
-                level[word] = level[word] | wanted & equal
+                has_higher[word] = has_higher[word] | wanted & higher
+                has_equal[word] = has_equal[word] | wanted & equal

@@ -1,4 +1,7 @@
-"""Najman, Cousty and Perret's post-processing of the binary partition tree, over the backend's sweeps."""
+"""Hierarchies of partitions, by post-processing the binary partition tree with sweeps.
+
+See Najman, Cousty and Perret, *Playing with Kruskal* (2013).
+"""
 
 from typing import NamedTuple
 
@@ -44,7 +47,7 @@ class Merges(NamedTuple):
         return int(self.parent.shape[0] - self.altitude.shape[0])
 
 
-class Inner:
+class InnerNodes:
     """The inner nodes of a hierarchy as a tree of their own, which halves the work of each sweep."""
 
     def __init__(self, merges: Merges) -> None:
@@ -80,8 +83,8 @@ class Inner:
         bottom = self.bottom()
         deepest = equal(bottom, take(bottom, self.parent)) & ~self.root
         node = arange(self.size, self.parent)
-        heir = scatter(select(~deepest, -1, self.parent), node, self.size, "min")
-        return inherit(self.parent, take(heir, self.parent) != node, self.height())
+        main_child = scatter(select(~deepest, -1, self.parent), node, self.size, "min")
+        return inherit(self.parent, take(main_child, self.parent) != node, self.height())
 
     def at_merge_time(self, attribute: Array, increasing: bool) -> Array:
         """The attribute of the canonical nodes. One at its parent's altitude has the best of its children's."""
@@ -124,7 +127,7 @@ def basins(edges: EdgeList, watershed: Array) -> Array:
 
 def basins_of_minima(spanning: Spanning, inside: Array | None) -> Array:
     """The labels of the watershed cut: it removes the edges that have a minimum on each side."""
-    inner = Inner(Merges.of(spanning))
+    inner = InnerNodes(Merges.of(spanning))
     holds_minimum = sweep_up(inner.parent, cast(inner.canonical, np.int32), "max")
     first = basins(spanning.edges, inner.persistence(holds_minimum) > 0)
     return number_regions(first, inside)[0]

@@ -8,7 +8,7 @@ from ..._arrays.domains import Grid
 from ..._arrays.keys import Coding
 from ..._common.types import Shape
 from ..._runtime.cpu import parallel
-from ..._runtime.cpu.jit import bits, frozen, kernel, s, step, trailing_zeros, u
+from ..._runtime.cpu.jit import bits, inline, kernel, read_only, s, trailing_zeros, u
 from ..._runtime.cpu.words import compare, first_bits, unequal
 from ..._runtime.options import thread_count
 from ..scatter.cpu import scatter_moment
@@ -47,21 +47,23 @@ def _table(index: np.ndarray, size: int, shape: Shape) -> np.ndarray:
     columns = 1 + 3 * len(shape)
     rows = index.size // shape[-1]
     parts = min(thread_count(), 4 * index.size // parallel.BLOCK, TABLES * index.size // (8 * columns * size))
-    labels = bits(frozen(index))
+    labels = bits(read_only(index))
 
     def measured(span: tuple[int, int]) -> np.ndarray:
         table = np.zeros(size * columns, np.int64)
         for start, stop in parallel.spans(span[1] - span[0], parallel.SERIAL_BLOCK // shape[-1] + 1):
-            _measure(span[0] + start, span[0] + stop, labels, Coding.of(labels.dtype), shape, np.zeros(5, int), table)
+            _measure_rows(
+                span[0] + start, span[0] + stop, labels, Coding.of(labels.dtype), shape, np.zeros(5, int), table
+            )
         return table
 
-    total, *others = parallel.run(measured, parallel.spans(rows, -(-rows // max(parts, 1))), share=0.8)
+    total, *others = parallel.run(measured, parallel.spans(rows, -(-rows // max(parts, 1))), time_share=0.8)
     for other in others:
-        parallel.in_blocks(_merge, size, columns, other, total, size=parallel.BLOCK // 8)
+        parallel.in_blocks(_merge_tables, size, columns, other, total, size=parallel.BLOCK // 8)
     return total.reshape(size, columns)
 
 
-@step
+@inline
 def _add(table: np.ndarray, place: int, total: int, first: int, last: int, side: int) -> None:
     table[u(place + SUM)] += total
     table[u(place + FIRST)] = max(table[u(place + FIRST)], side - first)
@@ -69,10 +71,13 @@ def _add(table: np.ndarray, place: int, total: int, first: int, last: int, side:
 
 
 @kernel
-def _measure(
+def _measure_rows(
     start: int, stop: int, labels: np.ndarray, coding: Coding, shape: Shape, point: np.ndarray, table: np.ndarray
 ) -> None:
-    """Of the rows from `start` to `stop`. A run also ends with each word of 64 pixels."""
+    """Add to `table` the size, the coordinate sums and the box of each run of a label, for some rows.
+
+    A run also ends with each word of 64 pixels. `point` is scratch memory.
+    """
     along = len(shape) - 1
     width = shape[along]
     columns = 1 + 3 * len(shape)
@@ -106,7 +111,8 @@ def _measure(
 
 
 @kernel
-def _merge(start: int, stop: int, columns: int, other: np.ndarray, total: np.ndarray) -> None:
+def _merge_tables(start: int, stop: int, columns: int, other: np.ndarray, total: np.ndarray) -> None:
+    """Merge some rows of the table `other` into `total`."""
     for row in range(start * columns, stop * columns, columns):
         if other[u(row)]:
             total[u(row)] += other[u(row)]

@@ -1,4 +1,4 @@
-"""The largest of an image's numbered regions, as a total over the image or its chunks."""
+"""The largest of an image's numbered regions, as a reduction over the image or its chunks."""
 
 import functools
 
@@ -9,15 +9,15 @@ from ..._arrays.values import full
 from ..._common.types import Array
 from .. import tables
 from ..indexing import compress, take
-from ..reductions import Total
+from ..reductions import Reduction
 from ..scatter import scatter
 from ..scatter.moments import COUNT
 from . import label_moments
 
 
-def largest(count: int, per_label: bool) -> Total:
+def largest(count: int, per_label: bool) -> Reduction:
     """From the regions' numbers and the labels, to the ascending numbers of those that are chosen."""
-    return Total(_sizes, _merged, functools.partial(_chosen, count, per_label))
+    return Reduction(_sizes, _merged, functools.partial(_chosen, count, per_label))
 
 
 def _sizes(scene: Scene, labels: Array) -> list[Array]:
@@ -35,9 +35,9 @@ def _merged(parts: list[list[Array]]) -> list[Array]:
 
 def _chosen(count: int, per_label: bool, table: list[Array]) -> Array:
     regions, sizes, values = table
-    family = tables.ranks([values]) if per_label else full(regions.shape, 0, np.int32, regions)
-    place = tables.ranks([family, -sizes, regions])
-    first = take(scatter(family, place, regions.shape[0], "min"), family)
+    sibling_group = tables.ranks([values]) if per_label else full(regions.shape, 0, np.int32, regions)
+    place = tables.ranks([sibling_group, -sizes, regions])
+    first = take(scatter(sibling_group, place, regions.shape[0], "min"), sibling_group)
     return compress(place - first < min(count, regions.shape[0]), regions)[0]
 
 

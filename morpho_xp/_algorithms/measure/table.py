@@ -1,4 +1,4 @@
-"""The shapes and the grey values of all labels, as a total over an image or its chunks."""
+"""The shapes and the grey values of all labels, as a reduction over an image or its chunks."""
 
 import math
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ GREYS = ("min", "max", "sum", "mean", "std")
 _ENDS: tuple[Op, Op] = ("min", "max")
 
 
-class Greys(NamedTuple):
+class GreyTotals(NamedTuple):
     """By label, the totals of an image's known values."""
 
     known: Array
@@ -37,7 +37,7 @@ class Greys(NamedTuple):
     spread: Array  # Σ (value - mean)²
 
     @classmethod
-    def of(cls, rows: Array, size: int, values: Array, has_spread: bool) -> "Greys":
+    def of(cls, rows: Array, size: int, values: Array, has_spread: bool) -> "GreyTotals":
         known = bincount(rows, size)
         total = scatter_sums(rows, values, size)
         may_wrap = values.itemsize >= 4 and kind(values) != "f"
@@ -50,10 +50,10 @@ class Greys(NamedTuple):
         least, greatest = (scatter(rows, values, size, op) for op in _ENDS)
         return cls(known, least, greatest, total, rough, spread)
 
-    def merged(self, rows: Array, size: int) -> "Greys":
+    def merged(self, rows: Array, size: int) -> "GreyTotals":
         """The spread is as in Chan, Golub and LeVeque (1983)."""
         ops: Sequence[Op] = ("sum", "min", "max", "sum", "sum", "sum")
-        whole = Greys(*(scatter(rows, column, size, op) for column, op in zip(self, ops)))
+        whole = GreyTotals(*(scatter(rows, column, size, op) for column, op in zip(self, ops)))
         shift = select(self.known == 0, 0, self.mean - whole.mean[rows])
         return whole._replace(spread=whole.spread + scatter(rows, self.known * shift * shift, size, "sum"))
 
@@ -73,18 +73,21 @@ class Greys(NamedTuple):
         return self.mean if name == "mean" else xp.sqrt(self.spread / self.known)
 
 
-class Rows(NamedTuple):
+class LabelTotals(NamedTuple):
     labels: Array
     totals: list[Array]  # by statistic
-    greys: Greys | None
+    greys: GreyTotals | None
 
 
-class Survey(NamedTuple):
-    """What is measured. Its further arrays are the shared faces by axis, and then any image and its known values."""
+class Measurement(NamedTuple):
+    """What is measured.
+
+    Its further arrays are the shared faces by axis, and then any image and the flags of its known values.
+    """
 
     properties: list[str]
     info: ImageInfo
-    is_masked: bool  # the image is
+    has_mask: bool  # whether the grey image has values that are not known
 
     @property
     def moments(self) -> list[Moment]:
@@ -103,7 +106,7 @@ class Survey(NamedTuple):
         needs = (ATTRIBUTES[name].needs(self.info) for name in self.properties if name in SHAPES)
         return dict.fromkeys([COUNT, *(each for some in needs for each in some)])
 
-    def of(self, scene: Scene, *others: Array) -> Rows:
+    def of(self, scene: Scene, *others: Array) -> LabelTotals:
         names, rows = tables.numbered(scene.values if scene.inside is None else scene.values * scene.inside)
         size = names.shape[0]
         totals = label_moments(rows, size, scene.grid, self.moments)
@@ -113,25 +116,25 @@ class Survey(NamedTuple):
         if given := others[len(self.faces) :]:
             values, *known = given
             rows = pointwise(lambda row, is_known: select(~is_known, -1, row), rows, *known) if known else rows
-            greys = Greys(*compress(is_used, *Greys.of(rows, size, values, "std" in self.properties)))
+            greys = GreyTotals(*compress(is_used, *GreyTotals.of(rows, size, values, "std" in self.properties)))
         names, *totals = compress(is_used, names, *totals)
-        return Rows(names, totals, greys)
+        return LabelTotals(names, totals, greys)
 
-    def merge(self, parts: list[Rows]) -> Rows:
+    def merge(self, parts: list[LabelTotals]) -> LabelTotals:
         (names,), rows = tables.grouped([np.concatenate([part.labels for part in parts])])
         ops = [merge_op(each, dark=False) for each in self.statistics]
         columns = tables.joined([part.totals for part in parts])
         totals = [scatter(rows, column, names.size, op) for column, op in zip(columns, ops)]
         greys = [part.greys for part in parts if part.greys]
-        return Rows(names, totals, Greys(*tables.joined(greys)).merged(rows, names.size) if greys else None)
+        return LabelTotals(names, totals, GreyTotals(*tables.joined(greys)).merged(rows, names.size) if greys else None)
 
-    def finish(self, rows: Rows) -> dict[str, Array]:
+    def finish(self, rows: LabelTotals) -> dict[str, Array]:
         totals = dict(zip(self.statistics, rows.totals))
         table = {"label": rows.labels}
         for name in self.properties:
             if rows.greys and name in GREYS:
                 table[name] = rows.greys.column(name)
-                if self.is_masked and name in _ENDS and kind(table[name]) != "f":  # integers have no NaN
+                if self.has_mask and name in _ENDS and kind(table[name]) != "f":  # integers have no NaN
                     table[name] = np.ma.masked_array(table[name], rows.greys.known == 0)
                 continue
             attribute = ATTRIBUTES[name]

@@ -10,14 +10,14 @@ from ..active_nodes.criterion import Criterion
 from ..active_nodes.generic import whole_tree
 from ..labelling import large_regions, marked_regions
 from ..scatter.moments import COUNT
-from ..stencils import NEXT_TO, apply_stencil
+from ..stencils import HAS_TRUE_NEIGHBOUR, apply_stencil
 
 
 def apply_opening(scene: Scene, dark: bool, criterion: Criterion) -> Array:
     if not is_binary_area_opening(scene, criterion):
         return final_image(openings.tree_for_criterion(scene, dark, criterion), dark, criterion)
     if dark:
-        return ~_large_objects(scene.showing(~scene.values), criterion)
+        return ~_large_objects(scene.with_values(~scene.values), criterion)
     return _large_objects(scene, criterion)
 
 
@@ -35,5 +35,5 @@ def _large_objects(scene: Scene, criterion: Criterion) -> Array:
     large = large_regions(scene, criterion.passes)
     if scene.inside is None and isinstance(scene.domain, Grid) and scene.domain.is_connected:
         return objects | True if bool(namespace(objects).all(objects)) else large
-    by_background = apply_stencil(NEXT_TO, scene.showing(~objects))
+    by_background = apply_stencil(HAS_TRUE_NEIGHBOUR, scene.with_values(~objects))
     return large | objects & ~marked_regions(by_background, scene)

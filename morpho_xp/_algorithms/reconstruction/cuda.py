@@ -13,14 +13,14 @@ from ..active_nodes.cuda import raise_by_digits
 from . import generic
 
 
-class Budget(NamedTuple):
+class TileBudget(NamedTuple):
     """Of a propagation. Real images need few visits, and a winding path thousands."""
 
     visits: float  # a tile
     rounds: float  # for each bit of the number of pixels
 
 
-BUDGET = Budget(visits=24, rounds=4)
+BUDGET = TileBudget(visits=24, rounds=4)
 
 
 def reconstruct_grey(marker: Array, scene: Scene, dark: bool, overwrite: bool) -> Array:

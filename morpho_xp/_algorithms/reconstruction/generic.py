@@ -13,7 +13,7 @@ from ..stencils import border
 
 
 def reconstruct_binary(marker: Array, scene: Scene, dark: bool) -> Array:
-    return ~marked_regions(~marker, scene.showing(~scene.values)) if dark else marked_regions(marker, scene)
+    return ~marked_regions(~marker, scene.with_values(~scene.values)) if dark else marked_regions(marker, scene)
 
 
 def reconstruct_grey(marker: Array, scene: Scene, dark: bool, overwrite: bool) -> Array:

@@ -12,7 +12,7 @@ def _itself(value: Any) -> Any:
     return value
 
 
-class Total(NamedTuple):
+class Reduction(NamedTuple):
     """A small result of a whole image: `finish` of what `merge` makes of a list of results, each `of` a part.
 
     `of` takes a part's scene and other arrays. If pairs of neighbours count, `across` is the result of those that
@@ -26,10 +26,10 @@ class Total(NamedTuple):
 
 
 @primitive
-def reduce_image(total: Total, scene: Scene, *others: Array, length: int | None = None) -> Any:
+def reduce_image(reduction: Reduction, scene: Scene, *others: Array, length: int | None = None) -> Any:
     """The result. From chunks it is one delayed value, on the host; if it is a tuple, `length` lets users unpack it."""
 
 
 @primitive
-def pointwise_with_total(total: Total, function: Callable[..., Array], dtype: DType, *arrays: Array) -> Array:
+def pointwise_with_total(reduction: Reduction, function: Callable[..., Array], dtype: DType, *arrays: Array) -> Array:
     """A pointwise ``function(the result of the reduction, *arrays)``, whose own result has `dtype`."""

@@ -15,7 +15,7 @@ from ..._runtime.chunked.rereading import Key
 from ..._runtime.chunked.scheme import merges_of
 from ..._runtime.chunked.tasks import TwoPasses
 from ..._runtime.devices import to_host
-from . import Total
+from . import Reduction
 
 Part = tuple[Any, Faces]  # the faces hold the domain, and then the arrays
 
@@ -27,50 +27,50 @@ def _on_host(value: Any) -> Any:
     return to_host(value) if getattr(value, "ndim", None) is not None else value
 
 
-def _summarise(total: Total, chunk: Chunk) -> Part:
+def _summarise(reduction: Reduction, chunk: Chunk) -> Part:
     values, _, inside = chunk.scene
     faces = {}
-    if total.across:
+    if reduction.across:
         for side in chunk.sides:
             window = chunk.scene.grid.face(side)
             domain = full(values[window].shape, True, bool, values) if inside is None else inside[window]
             layers = (domain, *(array[window] for array in (values, *chunk.others)))
             faces[side] = tuple(np.array(to_host(each)) for each in layers)
-    return _on_host(total.of(chunk.scene, *chunk.others)), faces
+    return _on_host(reduction.of(chunk.scene, *chunk.others)), faces
 
 
-def _merge(total: Total, grid: Grid, counts: Shape, is_last: bool, parts: list[Part]) -> Part:
+def _merge(reduction: Reduction, grid: Grid, counts: Shape, is_last: bool, parts: list[Part]) -> Part:
     results = [result for result, _ in parts]
     faces, contacts = stitch(grid, [faces for _, faces in parts], counts, is_last)
     for here, there, _ in contacts:
-        assert total.across
+        assert reduction.across
         both = here[0] & there[0]
-        results.append(total.across(*([array[both] for array in end[1:]] for end in (here, there))))
-    return total.merge(results), faces
+        results.append(reduction.across(*([array[both] for array in end[1:]] for end in (here, there))))
+    return reduction.merge(results), faces
 
 
-def _merged(passes: TwoPasses, total: Total) -> Key:
-    passes.first_pass(lambda chunk: _summarise(total, chunk))
+def _merged(passes: TwoPasses, reduction: Reduction) -> Key:
+    passes.first_pass(lambda chunk: _summarise(reduction, chunk))
     for box, members, counts, is_last in merges_of(passes.counts):
         parts = [passes.key("summary", member) for member in members]
-        last = passes.add("summary", box, task(_merge, total, passes.grid, counts, is_last), parts)
+        last = passes.add("summary", box, task(_merge, reduction, passes.grid, counts, is_last), parts)
     return last
 
 
-def _finish(total: Total, part: Part) -> Any:
-    return total.finish(part[0])
+def _finish(reduction: Reduction, part: Part) -> Any:
+    return reduction.finish(part[0])
 
 
-def reduce_image(total: Total, scene: Scene, *others: Array, length: int | None = None) -> Delayed:
-    passes = TwoPasses(total, scene, *others)
-    last = _merged(passes, total)
-    value = passes.value(passes.small([last]), lambda part: _finish(total, part), last)
+def reduce_image(reduction: Reduction, scene: Scene, *others: Array, length: int | None = None) -> Delayed:
+    passes = TwoPasses(reduction, scene, *others)
+    last = _merged(passes, reduction)
+    value = passes.value(passes.small([last]), lambda part: _finish(reduction, part), last)
     return Delayed(value.key, value.dask, length)
 
 
-def pointwise_with_total(total: Total, function: Callable[..., Array], dtype: DType, *arrays: Array) -> Array:
-    passes = TwoPasses((total, function, dtype), Scene(arrays[0], Grid.of(arrays[0].shape, 1)), *arrays[1:])
-    last = passes.add("whole", (0,), task(_finish, total), _merged(passes, total))
+def pointwise_with_total(reduction: Reduction, function: Callable[..., Array], dtype: DType, *arrays: Array) -> Array:
+    passes = TwoPasses((reduction, function, dtype), Scene(arrays[0], Grid.of(arrays[0].shape, 1)), *arrays[1:])
+    last = passes.add("whole", (0,), task(_finish, reduction), _merged(passes, reduction))
 
     def apply(chunk: Chunk, whole: Any) -> Array:
         return function(whole, chunk.scene.values, *chunk.others)

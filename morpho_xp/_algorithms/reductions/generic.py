@@ -5,12 +5,12 @@ from typing import Any
 
 from ..._arrays.domains import Grid, Scene
 from ..._common.types import Array, DType
-from . import Total
+from . import Reduction
 
 
-def reduce_image(total: Total, scene: Scene, *others: Array, length: int | None = None) -> Any:
-    return total.finish(total.of(scene, *others))
+def reduce_image(reduction: Reduction, scene: Scene, *others: Array, length: int | None = None) -> Any:
+    return reduction.finish(reduction.of(scene, *others))
 
 
-def pointwise_with_total(total: Total, function: Callable[..., Array], dtype: DType, *arrays: Array) -> Array:
-    return function(reduce_image(total, Scene(arrays[0], Grid.of(arrays[0].shape, 1)), *arrays[1:]), *arrays)
+def pointwise_with_total(reduction: Reduction, function: Callable[..., Array], dtype: DType, *arrays: Array) -> Array:
+    return function(reduce_image(reduction, Scene(arrays[0], Grid.of(arrays[0].shape, 1)), *arrays[1:]), *arrays)

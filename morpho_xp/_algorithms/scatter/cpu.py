@@ -5,7 +5,7 @@ import numpy as np
 from ..._arrays.domains.grid import RANK, Grid
 from ..._arrays.values import identity, index_dtype
 from ..._common.types import Op, Shape
-from ..._runtime.cpu.jit import OPS, SUM, bits, frozen, kernel, merged, power_of, s, u
+from ..._runtime.cpu.jit import OPS, SUM, bits, kernel, merged, power_of, read_only, s, u
 from ..._runtime.cpu.parallel import serial_spans
 from .moments import COUNT, Moment
 
@@ -22,12 +22,12 @@ def from_computable(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
 
 def scatter(index: np.ndarray, values: np.ndarray, size: int, op: Op) -> np.ndarray:
     totals = computable(np.full(size, identity(op, values.dtype), values.dtype))
-    index = frozen(index)
+    index = read_only(index)
     source = values.reshape(-1)
     for start, stop in serial_spans(index.size):
         part = source[start:stop]
         part = bits(part) if part.dtype == bool else part.astype(totals.dtype, copy=False)
-        _scatter(index[start:stop], frozen(part), OPS[op], totals)
+        _scatter(index[start:stop], read_only(part), OPS[op], totals)
     return from_computable(totals, values.dtype)
 
 
@@ -36,7 +36,7 @@ def scatter_moment(node_map: np.ndarray, size: int, grid: Grid, moment: Moment) 
     totals = np.full(size, start, np.int64) if start else np.zeros(size, np.int64)
     term = (moment.power, moment.shift, *moment.packed(grid))
     for span in serial_spans(node_map.size):
-        _scatter_moment(*span, frozen(node_map), grid.packed_shape, OPS[moment.op], term, totals)
+        _scatter_moment(*span, read_only(node_map), grid.packed_shape, OPS[moment.op], term, totals)
     return totals
 
 
@@ -46,14 +46,15 @@ def bincount(index: np.ndarray, size: int) -> np.ndarray:
 
 def first_indices(index: np.ndarray, size: int) -> np.ndarray:
     dtype = index_dtype(index.size)
-    places = np.full(size + 1, identity("min", dtype), dtype)
+    first_index = np.full(size + 1, identity("min", dtype), dtype)
     for span in reversed(serial_spans(index.size)):
-        _note_places(*span, frozen(index), places)
-    return places[1:]
+        _note_first_indices(*span, read_only(index), first_index)
+    return first_index[1:]
 
 
 @kernel
 def _scatter(index: np.ndarray, values: np.ndarray, op: int, totals: np.ndarray) -> None:
+    """Merge each of `values` into the entry of `totals` that `index` names."""
     for i in range(index.size):
         node = u(index[i])
         if node < u(totals.size):
@@ -70,6 +71,10 @@ def _scatter_moment(
     term: tuple[int, int, Shape, Shape, int],
     totals: np.ndarray,
 ) -> None:
+    """Merge each pixel's term of a moment into the entry of `totals` that `node_map` names.
+
+    The part of the term that depends on the row is computed once for each row.
+    """
     power, shift, weights, origin, base = term
     width = shape[RANK - 1]
     for row in range(start // width, (stop - 1) // width + 1):
@@ -85,25 +90,29 @@ def _scatter_moment(
         if op == SUM and shift == 0:  # a polynomial in x: stepping by its differences spares the multiplications
             x = first + to_x
             weight = weights[RANK - 1]
-            created = of_row + weight * power_of(x, power, 0)
-            rise, bend = (weight * (2 * x + 1), 2 * weight) if power == 2 else (weight, 0)
+            value = of_row + weight * power_of(x, power, 0)
+            difference, second_difference = (weight * (2 * x + 1), 2 * weight) if power == 2 else (weight, 0)
             for pixel in range(first, last):
                 node = u(node_map[u(pixel)])
                 if node < u(totals.size):
-                    totals[node] += created
-                created += rise
-                rise += bend
+                    totals[node] += value
+                value += difference
+                difference += second_difference
         else:
             for pixel in range(first, last):
                 node = u(node_map[u(pixel)])
                 if node < u(totals.size):
-                    created = of_row + weights[RANK - 1] * power_of(pixel + to_x, power, shift)
-                    totals[node] = merged(op, totals[node], created)
+                    value = of_row + weights[RANK - 1] * power_of(pixel + to_x, power, shift)
+                    totals[node] = merged(op, totals[node], value)
 
 
 @kernel
-def _note_places(start: int, stop: int, index: np.ndarray, places: np.ndarray) -> None:
-    """Backwards, so that the first place stays and nothing need be compared."""
+def _note_first_indices(start: int, stop: int, index: np.ndarray, first_index: np.ndarray) -> None:
+    """Write each position to the entry of `first_index` after that which `index` names there.
+
+    It goes backwards, so the first position is written last and nothing need be compared. Entry 0 takes all invalid
+    indices.
+    """
     for place in range(stop - 1, start - 1, -1):
         slot = u(index[u(place)] + 1)
-        places[slot if slot < u(places.size) else u(0)] = place
+        first_index[slot if slot < u(first_index.size) else u(0)] = place

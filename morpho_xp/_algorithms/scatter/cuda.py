@@ -11,7 +11,7 @@ from ..._runtime.cuda.launching import Kernels, as_struct
 from .moments import COUNT, Moment
 
 
-class Merging:
+class AtomicForm:
     """Values in one of the few forms that have atomics: sums of words or doubles, and maxima of keys."""
 
     def __init__(self, values: Array, op: Op) -> None:
@@ -32,7 +32,7 @@ class Merging:
 
 
 def merging_kernels(index: Array, totals: Array, op: Op) -> Kernels:
-    return Kernels("sweeps.cu", Index=index.dtype, Total=totals.dtype, IS_SUM=op == "sum")
+    return Kernels("sweeps.cu", Index=index.dtype, Reduction=totals.dtype, IS_SUM=op == "sum")
 
 
 def bincount(index: Array, size: int, dtype: DType = np.int64) -> Array:
@@ -42,12 +42,12 @@ def bincount(index: Array, size: int, dtype: DType = np.int64) -> Array:
 
 
 def scatter(index: Array, values: Array, size: int, op: Op) -> Array:
-    merging = Merging(values, op)
-    totals = merging.wide(cupy.full(size, identity(op, values.dtype), values.dtype))
+    atomic_form = AtomicForm(values, op)
+    totals = atomic_form.wide(cupy.full(size, identity(op, values.dtype), values.dtype))
     merging_kernels(index, totals, op).run(
-        "scatter", index.size, dense(index), merging.wide(values), totals, totals.size
+        "scatter", index.size, dense(index), atomic_form.wide(values), totals, totals.size
     )
-    return merging.narrow(totals)
+    return atomic_form.narrow(totals)
 
 
 def scatter_moment(node_map: Array, size: int, grid: Grid, moment: Moment) -> Array:

@@ -9,7 +9,7 @@ from ..._common.types import Op
 
 
 class Moment(NamedTuple):
-    """A pixel at x creates ``Σ (x[axis] ** power) >> shift`` over `axes`; components merge by `op`."""
+    """A pixel at x contributes ``Σ (x[axis] ** power) >> shift`` over `axes`; components merge by `op`."""
 
     axes: tuple[int, ...]
     power: int
@@ -32,4 +32,4 @@ class Moment(NamedTuple):
         return len(self.axes) * (sums[self.power] if self.op == "sum" else end**self.power) >> self.shift
 
 
-COUNT = Moment((), 0)  # each pixel creates 1
+COUNT = Moment((), 0)  # each pixel contributes 1

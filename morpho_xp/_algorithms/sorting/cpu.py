@@ -8,7 +8,7 @@ import numpy as np
 from ..._arrays.values import index_dtype
 from ..._runtime.cpu import parallel
 from ..._runtime.cpu.arena import Arena
-from ..._runtime.cpu.jit import kernel, leading_zeros, s, step, u
+from ..._runtime.cpu.jit import inline, kernel, leading_zeros, s, u
 from ..._runtime.cpu.keys import to_keys
 from ..._runtime.options import thread_count
 
@@ -16,7 +16,7 @@ DIGIT_BITS = 11
 TILE_DIGIT_BITS = 16
 
 
-@step
+@inline
 def _digit(key: int, base: int, falling: bool, shift: int, mask: int) -> int:
     return ((base - u(key) if falling else u(key) - base) >> u(shift)) & u(mask)
 
@@ -27,7 +27,7 @@ class TileSort(NamedTuple):
     items: np.ndarray
     spare: np.ndarray
     digits: np.ndarray
-    turns: np.ndarray
+    ranks: np.ndarray  # by item: how many earlier items have the same digit
     slots: np.ndarray
 
     @classmethod
@@ -35,13 +35,13 @@ class TileSort(NamedTuple):
         return cls(*(arena.empty(length, dtype) for length in [size] * 4 + [1 << TILE_DIGIT_BITS]))
 
 
-@step
+@inline
 def sort_items(sort: TileSort, count: int, keys: np.ndarray, lowest: int, highest: int) -> None:
     """Put the first `count` items in the order of ``keys[item]``, whose bounds are given.
 
     Looking the keys up is quicker than moving them along.
     """
-    old, new, digits, turns, slots = sort
+    old, new, digits, ranks, slots = sort
     span = u(highest) - u(lowest)
     varying = 64 - leading_zeros(span)
     most = min(TILE_DIGIT_BITS, 65 - leading_zeros(u(count)))  # more digits than items cost more than they save
@@ -53,19 +53,19 @@ def sort_items(sort: TileSort, count: int, keys: np.ndarray, lowest: int, highes
         used = s(min(u(mask), span >> u(shift))) + 1
         for digit in range(used):
             slots[digit] = 0
-        for i in range(count):  # each item notes its turn among its equals, so the move below waits for no counter
+        for i in range(count):  # with each item's rank noted, the move below waits for no counter
             digit_of_item = _digit(keys[old[i]], u(lowest), False, shift, mask)
-            turn = slots[digit_of_item]
+            rank = slots[digit_of_item]
             digits[i] = digit_of_item
-            turns[i] = turn
-            slots[digit_of_item] = turn + 1
+            ranks[i] = rank
+            slots[digit_of_item] = rank + 1
         total = 0
         for digit in range(used):
             items = slots[digit]
             slots[digit] = total
             total += items
         for i in range(count):
-            new[u(slots[digits[i]]) + u(turns[i])] = old[i]
+            new[u(slots[digits[i]]) + u(ranks[i])] = old[i]
         old, new = new, old
     if passes % 2:
         for i in range(count):
@@ -74,6 +74,7 @@ def sort_items(sort: TileSort, count: int, keys: np.ndarray, lowest: int, highes
 
 @kernel
 def _count_digits(keys: np.ndarray, base: int, falling: bool, shift: int, counts: np.ndarray) -> None:
+    """Add to `counts` the histogram of one digit of `keys`."""
     for i in range(keys.size):
         counts[_digit(keys[i], base, falling, shift, counts.size - 1)] += 1
 
@@ -87,6 +88,10 @@ def _distribute(
     shift: int,
     slots: np.ndarray,
 ) -> None:
+    """Move keys and items from `source` to `target`, ordered by one digit.
+
+    `slots` holds the next free position for each digit, so items with equal digits keep their order.
+    """
     keys, items = source
     new_keys, new_items = target
     for i in range(keys.size):
@@ -104,7 +109,7 @@ def sort_by_key(keys: np.ndarray, items: np.ndarray, falling: bool = False) -> t
         return keys.take(ranks), items.take(ranks)
     size = min(max(parallel.BLOCK // 4, -(-keys.size // (4 * thread_count()))), parallel.SERIAL_BLOCK)
     blocks = [slice(*span) for span in parallel.spans(keys.size, size)]
-    ranges = np.array(parallel.run(lambda block: (keys[block].min(), keys[block].max()), blocks, share=0))
+    ranges = np.array(parallel.run(lambda block: (keys[block].min(), keys[block].max()), blocks, time_share=0))
     lowest = int(ranges.min())
     highest = int(ranges.max())
     width = (highest - lowest).bit_length()
@@ -113,23 +118,23 @@ def sort_by_key(keys: np.ndarray, items: np.ndarray, falling: bool = False) -> t
 
     def sort_digit(old: tuple[np.ndarray, ...], new: tuple[np.ndarray, ...], shift: int, size: int) -> None:
         counts = np.zeros((len(blocks), 1 << size), np.int64)
-        turns = range(len(blocks))
-        parallel.run(lambda b: _count_digits(old[0][blocks[b]], base, falling, shift, counts[b]), turns)
+        numbers = range(len(blocks))
+        parallel.run(lambda b: _count_digits(old[0][blocks[b]], base, falling, shift, counts[b]), numbers)
         slots = np.ascontiguousarray(np.cumsum(counts.T).reshape(counts.T.shape).T - counts)
         parts = [(old[0][block], old[1][block]) for block in blocks]
-        parallel.run(lambda b: _distribute(parts[b], new, base, falling, shift, slots[b]), turns)
+        parallel.run(lambda b: _distribute(parts[b], new, base, falling, shift, slots[b]), numbers)
 
     current = (keys, items)
     spare = (np.empty_like(keys), np.empty_like(items))
-    for turn in range(passes):
+    for done in range(passes):
         digit_bits = -(-width // passes)
-        sort_digit(current, spare, turn * digit_bits, digit_bits)
+        sort_digit(current, spare, done * digit_bits, digit_bits)
         current, spare = spare, current
     return current
 
 
 def sort_order(keys: Sequence[np.ndarray]) -> np.ndarray:
     items = np.arange(keys[0].size, dtype=index_dtype(keys[0].size))
-    for turn, key in enumerate(reversed(keys)):
-        items = sort_by_key(to_keys(key[items] if turn else key), items)[1]
+    for done, key in enumerate(reversed(keys)):
+        items = sort_by_key(to_keys(key[items] if done else key), items)[1]
     return items

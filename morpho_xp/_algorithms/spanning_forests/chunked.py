@@ -25,7 +25,7 @@ from . import seeded_forest, spanning_forest
 Keys = tuple[np.ndarray, ...]
 
 
-class Skeleton(NamedTuple):
+class TerminalGraph(NamedTuple):
     """A summary's graph. The keys of an edge are its higher and lower value, and the pixels at its ends."""
 
     mark: np.ndarray
@@ -34,7 +34,7 @@ class Skeleton(NamedTuple):
     keys: Keys
 
 
-def _thinned(graph: Skeleton, faces: Faces) -> tuple[Summary, np.ndarray]:
+def _thinned(graph: TerminalGraph, faces: Faces) -> tuple[Summary, np.ndarray]:
     """The summary of a graph of terminals, and which of them it keeps."""
     size = graph.mark.size
     marked = graph.mark != 0
@@ -45,7 +45,7 @@ def _thinned(graph: Skeleton, faces: Faces) -> tuple[Summary, np.ndarray]:
     keep = touching(faces, size)
     keep[a] = keep[b] = True
     number = kept_numbers(keep)
-    thinned = Skeleton(graph.mark[keep], number[a], number[b], tuple(key[chosen] for key in graph.keys))
+    thinned = TerminalGraph(graph.mark[keep], number[a], number[b], tuple(key[chosen] for key in graph.keys))
     return Summary(thinned.mark.size, renumbered(faces, number), thinned), keep
 
 
@@ -68,7 +68,7 @@ def pairs_where(chunk: Chunk, test: Callable[[Window, Window], Array]) -> tuple[
     return np.concatenate(sources), np.concatenate(targets)
 
 
-class Watershed:
+class SeededForest:
     """Of the relief that the scene shows. Another order of edges overrides the methods from `_arrays` on."""
 
     def __init__(self, grid: Grid) -> None:
@@ -93,7 +93,7 @@ class Watershed:
             window = grid.face(side)
             pixels = grid.in_whole(grid.pixels_in(window), self.grid.shape)
             faces[side] = (*(np.array(to_host(array[window])) for array in arrays), pixels)
-        graph = Skeleton(to_host(mark), a[exists], b[exists], tuple(key[exists] for key in keys))
+        graph = TerminalGraph(to_host(mark), a[exists], b[exists], tuple(key[exists] for key in keys))
         return _thinned(graph, faces)[0]
 
     def merge(self, box: Box) -> tuple[Summary, tuple[np.ndarray, ...]]:
@@ -114,7 +114,7 @@ class Watershed:
         number = kept_numbers(terminal)
         owner = seeded_forest(ListedGraph(EdgeList(box.size, a, b), keys), number + 1) - 1
         between = owner[a] != owner[b]
-        graph = Skeleton(mark[terminal], owner[a[between]], owner[b[between]], tuple(key[between] for key in keys))
+        graph = TerminalGraph(mark[terminal], owner[a[between]], owner[b[between]], tuple(key[between] for key in keys))
         summary, keep = _thinned(graph, renumbered(box.faces, number))
         return summary, (owner, graph.mark, keep)
 

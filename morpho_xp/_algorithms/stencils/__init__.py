@@ -23,7 +23,8 @@ class Stencil(NamedTuple):
     earlier_term: Term | None = None  # if it differs for the neighbours that come earlier in C order
 
 
-def nothing(values: Array, *_: Array) -> Array:
+def all_false(values: Array, *_: Array) -> Array:
+    """The start of a stencil that looks for neighbours."""
     return full(values.shape, False, bool, values)
 
 
@@ -35,25 +36,25 @@ def _neighbour(here: Sequence[Array], there: Sequence[Array]) -> Array:
     return there[0]
 
 
-def spreading(op: Op) -> Stencil:
+def neighbourhood_extreme(op: Op) -> Stencil:
     """The dilation ("max") or erosion ("min") by the pixel and its neighbours."""
     return Stencil(op, _itself, _neighbour)
 
 
-NEXT_TO = Stencil("max", nothing, _neighbour)  # finds the pixels with a True neighbour
+HAS_TRUE_NEIGHBOUR = Stencil("max", all_false, _neighbour)  # finds the pixels with a True neighbour
 
 
-def beats(there: Array, here: Array, dark: bool) -> Array:
+def is_higher(there: Array, here: Array, dark: bool) -> Array:
     return less(there, here) if dark else less(here, there)
 
 
-def outdone(dark: bool) -> Stencil:
-    """Finds the pixels with a higher neighbour, or a lower one if `dark`."""
-    return Stencil("max", nothing, lambda here, there: beats(there[0], here[0], dark))
+def has_higher_neighbour(dark: bool) -> Stencil:
+    """The stencil that finds the pixels with a higher neighbour, or with a lower one if `dark`."""
+    return Stencil("max", all_false, lambda here, there: is_higher(there[0], here[0], dark))
 
 
 # Given flags, finds the pixels with a flagged neighbour of their own value.
-LEVEL_WITH = Stencil("max", nothing, lambda here, there: there[1] & equal(there[0], here[0]))
+HAS_FLAGGED_EQUAL_NEIGHBOUR = Stencil("max", all_false, lambda here, there: there[1] & equal(there[0], here[0]))
 
 
 @primitive
@@ -65,8 +66,8 @@ def border(scene: Scene) -> Array:
     """The pixels with a neighbour outside the array or the domain."""
     if isinstance(scene.domain, EdgeList):
         if scene.inside is None:
-            return nothing(scene.values)
-        return apply_stencil(NEXT_TO, Scene(~scene.inside, scene.domain))
+            return all_false(scene.values)
+        return apply_stencil(HAS_TRUE_NEIGHBOUR, Scene(~scene.inside, scene.domain))
     neighbours = len(scene.domain.offsets)  # at most 242
     counting = Stencil("sum", lambda values: full(values.shape, 0, np.uint8, values), lambda here, there: 1)
     return pointwise(lambda count: count < neighbours, apply_stencil(counting, scene))

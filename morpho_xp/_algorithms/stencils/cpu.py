@@ -31,5 +31,5 @@ def apply_stencil(stencil: Stencil, scene: Scene, *others: np.ndarray) -> np.nda
         core = tuple(slice(start - wide.start, stop - wide.start) for (start, stop), wide in zip(box, halo))
         out[tuple(itertools.starmap(slice, box))] = result[core]
 
-    parallel.run(apply, list(itertools.product(*map(parallel.spans, grid.shape, sides))), share=0.2)
+    parallel.run(apply, list(itertools.product(*map(parallel.spans, grid.shape, sides))), time_share=0.2)
     return out

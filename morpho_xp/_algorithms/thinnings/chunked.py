@@ -34,21 +34,21 @@ from ..tree_sweeps import inherit, sweep_down
 from . import Interval, rules
 
 
-class Open(NamedTuple):
+class OpenNodes(NamedTuple):
     """A summary's nodes."""
 
     parent: np.ndarray
     level: np.ndarray
     shares: Totals  # that of the entropy is a histogram
-    saved: list[np.ndarray]  # under the max rule, by interval: whether a closed descendant passes
+    has_passing_descendant: list[np.ndarray]  # under the max rule, by interval: whether a closed descendant passes
     spectrum: np.ndarray  # of all the closed nodes so far
 
 
 class Cut(NamedTuple):
-    """A tree in which the `asked` nodes are roots."""
+    """A tree in which the `summarised` nodes are roots."""
 
     nodes: Nodes
-    asked: Array
+    summarised: Array
     passes: list[Array]  # by interval
 
 
@@ -80,7 +80,7 @@ class Thinning(NamedTuple):
                     total += bincount(np.maximum(node_of[a[both]], node_of[b[both]]), nodes.size)
             return total
 
-        columns = zip(*(part.saved for part in box.parts))
+        columns = zip(*(part.has_passing_descendant for part in box.parts))
         cut, totals, values = self._cut(
             nodes, own, faces, [scatter(node_of, np.concatenate(each), nodes.size, "max") for each in columns]
         )
@@ -105,7 +105,7 @@ class Thinning(NamedTuple):
         return nodes, functools.partial(nodes.own_share, node_map, grid), faces, node_map
 
     def _cut(
-        self, whole: Nodes, own: Callable[[Statistic], Array], faces: Faces, saved: list[Array]
+        self, whole: Nodes, own: Callable[[Statistic], Array], faces: Faces, has_passing_descendant: list[Array]
     ) -> tuple[Cut, Totals, Array]:
         xp = namespace(whole.parent)
         is_open = open_nodes(whole.parent, faces)
@@ -114,7 +114,9 @@ class Thinning(NamedTuple):
         totals = nodes.totals([each for each in dict.fromkeys([COUNT, *wanted]) if each not in LOOKED_UP], own)
         values = pointwise(self.measure.formula, *nodes.columns(wanted, totals))
         passes = [interval.holds(values) & ~is_open for interval in self.intervals]
-        passes = [now | before for now, before in zip(passes, saved)] if saved else passes
+        passes = (
+            [now | before for now, before in zip(passes, has_passing_descendant)] if has_passing_descendant else passes
+        )
         if self.rule == "max":
             passes = [rules.kept(nodes, each, "max") for each in passes]
         return Cut(nodes, positions(is_open), passes), totals, values
@@ -131,11 +133,11 @@ class Thinning(NamedTuple):
     ) -> Summary:
 
         def chosen(array: Array) -> np.ndarray:
-            return to_host(take(array, cut.asked))
+            return to_host(take(array, cut.summarised))
 
-        is_asked = np.zeros(whole.size, bool)
-        is_asked[to_host(cut.asked)] = True
-        number = kept_numbers(is_asked)
+        is_summarised = np.zeros(whole.size, bool)
+        is_summarised[to_host(cut.summarised)] = True
+        number = kept_numbers(is_summarised)
         shares: Totals = {statistic: chosen(total) for statistic, total in totals.items()}
         if Grey.ENTROPY in totals:
             shares[Grey.ENTROPY] = _open_histogram(cut, own(Grey.ENTROPY))
@@ -144,8 +146,10 @@ class Thinning(NamedTuple):
             if self.thresholds
             else np.zeros(0)
         )
-        saved = list(map(chosen, cut.passes)) if self.rule == "max" else []
-        nodes = Open(number[chosen(whole.parent)], chosen(whole.level), shares, saved, so_far + closed)
+        has_passing_descendant = list(map(chosen, cut.passes)) if self.rule == "max" else []
+        nodes = OpenNodes(
+            number[chosen(whole.parent)], chosen(whole.level), shares, has_passing_descendant, so_far + closed
+        )
         return Summary(nodes.parent.size, renumbered(faces, number), nodes)
 
     def _filtered(self, cut: Cut, answer: Answer | None) -> Answer:
@@ -154,28 +158,30 @@ class Thinning(NamedTuple):
         levels = []
         drops = []
 
-        def told(array: Array, place: int) -> Array:
+        def with_answer(array: Array, place: int) -> Array:
             if answer is not None:
-                put(array, cut.asked, answer[place])
+                put(array, cut.summarised, answer[place])
             return array
 
-        for turn, keep in enumerate(cut.passes):
-            new = told(copy(level), turn)
-            if self.rule == "min":  # an asked node lives if it kept its level
+        for i, keep in enumerate(cut.passes):
+            new = with_answer(copy(level), i)
+            if self.rule == "min":  # a summarised node lives if it kept its level
                 keep = sweep_down(parent, (keep | is_root(parent)) & equal(new, level), "min")
             if self.rule == "subtractive":
-                so_far = told(full(level.shape, 0, rules.signed_sum_form(level).dtype, level), len(cut.passes) + turn)
+                so_far = with_answer(
+                    full(level.shape, 0, rules.signed_sum_form(level).dtype, level), len(cut.passes) + i
+                )
                 drops.append(rules.drops(cut.nodes, keep, so_far))
-                new = told(copy(rules.lowered(cut.nodes, drops[-1])), turn)
+                new = with_answer(copy(rules.lowered(cut.nodes, drops[-1])), i)
             levels.append(inherit(parent, keep, new))
         return levels + drops
 
 
 def _open_histogram(cut: Cut, own: Histogram) -> Histogram:
-    """That of each asked node with its closed descendants, on the host. The nodes are numbered as in a summary."""
+    """That of each summarised node with its closed descendants, on the host. The nodes are numbered as in a summary."""
     parent = cut.nodes.parent
     number = full(parent.shape, -1, parent.dtype, parent)
-    put(number, cut.asked, cast(arange(cut.asked.shape[0], parent), parent.dtype))
+    put(number, cut.summarised, cast(arange(cut.summarised.shape[0], parent), parent.dtype))
     node = take(inherit(parent, number >= 0, number), own.node)
     node, value, count = compress(node >= 0, node, own.value, own.count)
     return Histogram(*map(to_host, tables.reduced([node, value], [count], ["sum"])))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays.indexing import is_root, positions
-from ..._arrays.values import cast, equal, full, identity, namespace, select
+from ..._arrays.values import equal, full, identity, namespace, select
 from ..._common.types import Array
 from ..elementwise import pointwise
 from ..indexing import compress, put, take
@@ -23,19 +23,23 @@ class Branches(NamedTuple):
 
 
 def branches(parent: Array, node_map: Array, values: Array) -> Branches:
-    """The child of largest value is its parent's heir, and continues the branch; on a tie, the first."""
+    """The child of largest value continues its parent's branch.
+
+    Of equal children, the one with the first pixel does.
+    """
     size = parent.shape[0]
     first = sweep_up(parent, first_indices(node_map, size), "min")
-    nobody = identity("min", first.dtype)
-    family = select(is_root(parent), -1, parent)
-    largest = scatter(family, values, size, "max")
+    no_pixel = identity("min", first.dtype)
+    sibling_group = select(is_root(parent), -1, parent)
+    largest = scatter(sibling_group, values, size, "max")
 
-    def claim(first: Array, values: Array, parent: Array) -> Array:
-        return first | cast(~equal(values, take(largest, parent)), first.dtype) * nobody
+    def first_if_largest(first: Array, values: Array, parent: Array) -> Array:
+        is_largest = equal(values, take(largest, parent))
+        return select(~is_largest, no_pixel, first)
 
-    heir = scatter(family, pointwise(claim, first, values, parent), size, "min")
-    ends = pointwise(lambda first, parent: first != take(heir, parent), first, parent)
-    return Branches(inherit(parent, ends, values), first, heir == nobody)
+    main_child = scatter(sibling_group, pointwise(first_if_largest, first, values, parent), size, "min")
+    ends = pointwise(lambda first, parent: first != take(main_child, parent), first, parent)
+    return Branches(inherit(parent, ends, values), first, main_child == no_pixel)
 
 
 def strongest_leaves(found: Branches, count: int) -> Array:

@@ -17,7 +17,7 @@ from ..._arrays.domains import Grid
 from ..._arrays.domains.grid import c_strides
 from ..._arrays.values import index_dtype
 from ..._runtime.cpu import parallel
-from ..._runtime.cpu.jit import kernel, leading_zeros, s, step, trailing_zeros, u
+from ..._runtime.cpu.jit import inline, kernel, leading_zeros, s, trailing_zeros, u
 from ..._runtime.cpu.padding import Padding
 from ..._runtime.options import start_pass
 
@@ -43,7 +43,7 @@ class FaceSteps(NamedTuple):
 
 
 class Queue(NamedTuple):
-    """A list of pixels for each level."""
+    """A hierarchical queue of pixels."""
 
     first: np.ndarray
     is_used: np.ndarray  # a bit for each level
@@ -52,7 +52,7 @@ class Queue(NamedTuple):
 
 class Front(NamedTuple):
     level: int
-    heading: int  # up or down; 0 at the end
+    sign: int  # up or down; 0 at the end
     order: int
 
 
@@ -114,15 +114,15 @@ def _propagate(cells: np.ndarray, lattice: Lattice, in_frame: int, outside: int,
     front = Front(outside, 1, 0)
     report = start_pass(0.5)
     done = 0
-    while front.heading:
-        front = Front(*_advance(cells, lattice, queue, front, parallel.SERIAL_BLOCK))
+    while front.sign:
+        front = Front(*_advance_front(cells, lattice, queue, front, parallel.SERIAL_BLOCK))
         done += parallel.SERIAL_BLOCK
         if report:
             report(min(done / cells.size, 1))
     return front.order
 
 
-@step
+@inline
 def _enqueue(cells: np.ndarray, queue: Queue, pixel: int, level: int) -> None:
     cell = cells[u(pixel)]
     cell.side = s(cell.rank > level) - s(cell.rank < level)
@@ -131,8 +131,8 @@ def _enqueue(cells: np.ndarray, queue: Queue, pixel: int, level: int) -> None:
     queue.is_used[u(cell.rank) >> u(6)] |= u(1) << (u(cell.rank) & u(63))
 
 
-@step
-def _reach(cells: np.ndarray, queue: Queue, corner: int, order: int, count: int) -> int:
+@inline
+def _reach_corner(cells: np.ndarray, queue: Queue, corner: int, order: int, count: int) -> int:
     """Stack a corner, unless it has been reached. Returns the new height."""
     if cells[u(corner)].corner != UNSEEN:
         return count
@@ -141,12 +141,12 @@ def _reach(cells: np.ndarray, queue: Queue, corner: int, order: int, count: int)
     return count + 1
 
 
-@step
+@inline
 def _flood(cells: np.ndarray, lattice: Lattice, queue: Queue, pixel: int, level: int, order: int) -> None:
     """From a pixel to all the corners that edges of its level lead to. The pixels around those are queued."""
     count = 0
     for to_pixel in lattice.to_pixels:
-        count = _reach(cells, queue, pixel - to_pixel, order, count)
+        count = _reach_corner(cells, queue, pixel - to_pixel, order, count)
     while count:
         count -= 1
         corner = s(queue.corners[u(count)])
@@ -160,34 +160,38 @@ def _flood(cells: np.ndarray, lattice: Lattice, queue: Queue, pixel: int, level:
                 _enqueue(cells, queue, corner + to_pixel, level)
         for edge, around in enumerate(lattice.along_edge):
             if (not_above & around != 0) & (not_below & around != 0):
-                count = _reach(cells, queue, corner + lattice.to_corners[edge], order, count)
+                count = _reach_corner(cells, queue, corner + lattice.to_corners[edge], order, count)
 
 
-@step
-def _next_level(is_used: np.ndarray, level: int, heading: int) -> int:
+@inline
+def _next_level(is_used: np.ndarray, level: int, sign: int) -> int:
     """The nearest that has a list, or NONE. `level` itself has none."""
     word = level >> 6
     below = (u(1) << u(level & 63)) - u(1)
-    found = is_used[u(word)] & (~below if heading > 0 else below)
+    found = is_used[u(word)] & (~below if sign > 0 else below)
     while not found:
-        word += heading
+        word += sign
         if not 0 <= word < is_used.size:
             return NONE
         found = is_used[u(word)]
-    return 64 * word + (trailing_zeros(found) if heading > 0 else 63 - leading_zeros(found))
+    return 64 * word + (trailing_zeros(found) if sign > 0 else 63 - leading_zeros(found))
 
 
 @kernel
-def _advance(cells: np.ndarray, lattice: Lattice, queue: Queue, front: Front, quota: int) -> tuple[int, int, int]:
-    """Visit `quota` pixels. Keeping its heading for as long as it can, the front needs the fewest orders."""
-    level, heading, order = front
+def _advance_front(cells: np.ndarray, lattice: Lattice, queue: Queue, front: Front, quota: int) -> tuple[int, int, int]:
+    """Take `quota` pixels from the queue, write their order to `cells`, and flood from them.
+
+    Returns the new front. The front moves to another level only when its own is empty. It keeps going up, or down, for
+    as long as it can, which needs the fewest orders.
+    """
+    level, sign, order = front
     for _ in range(quota):
         if queue.first[u(level)] == NONE:
             queue.is_used[u(level >> 6)] &= ~(u(1) << u(level & 63))
-            following = _next_level(queue.is_used, level, heading)
+            following = _next_level(queue.is_used, level, sign)
             if following == NONE:
-                heading = -heading
-                following = _next_level(queue.is_used, level, heading)
+                sign = -sign
+                following = _next_level(queue.is_used, level, sign)
             if following == NONE:
                 return level, 0, order
             level = following
@@ -196,15 +200,15 @@ def _advance(cells: np.ndarray, lattice: Lattice, queue: Queue, front: Front, qu
         queue.first[u(level)] = cells[u(pixel)].order
         cells[u(pixel)].order = order
         _flood(cells, lattice, queue, pixel, level, order)
-    return level, heading, order
+    return level, sign, order
 
 
 @kernel
 def _list_faces(start: int, stop: int, cells: np.ndarray, steps: FaceSteps, faces: np.ndarray) -> None:
-    """The order of the face between each pixel and that `across` from it, which for 0 is the pixel's own.
+    """Write to `faces` the order of the face between each pixel and the one across from it, for some rows.
 
-    A face is reached with the earlier of its pixels. But if they lay on opposite sides of the front, a level line
-    ran between them, and it was reached with its first corner.
+    A face is reached with the earlier of its pixels. But if those lay on opposite sides of the front, a level line ran
+    between them, and the face was reached with its first corner.
     """
     origin, strides, across, to_corners = steps
     for row in range(start, stop):

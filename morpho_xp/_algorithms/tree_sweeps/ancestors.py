@@ -17,11 +17,11 @@ def _preorder(parent: Array) -> Array:
     xp = namespace(parent)
     size = parent.shape[0]
     span = sweep_up(parent, full(size, 1, parent.dtype, parent), "sum")
-    family = select(is_root(parent), size, parent)  # the roots are siblings too
-    order = sort_order([family])
+    sibling_group = select(is_root(parent), size, parent)  # the roots are siblings too
+    order = sort_order([sibling_group])
     spans = cast(take(span, order), np.int64)
     ahead = scatter(order, xp.cumulative_sum(spans) - spans, size, "sum")
-    among_siblings = ahead - take(scatter(family, ahead, size + 1, "min"), family)
+    among_siblings = ahead - take(scatter(sibling_group, ahead, size + 1, "min"), sibling_group)
     return sweep_down(parent, cast(among_siblings, parent.dtype) + 1, "sum") - 1
 
 

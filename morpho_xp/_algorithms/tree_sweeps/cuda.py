@@ -8,7 +8,7 @@ from ..._arrays.indexing import is_root
 from ..._arrays.values import select
 from ..._common.types import Array, Op
 from ..._runtime.cuda.launching import Flag, Kernels
-from ..scatter.cuda import Merging, bincount, merging_kernels
+from ..scatter.cuda import AtomicForm, bincount, merging_kernels
 
 
 def _jumps(parent: Array) -> Iterator[Array]:
@@ -26,24 +26,24 @@ def _jumps(parent: Array) -> Iterator[Array]:
 
 def _sweep(parent: Array, values: Array, op: Op, upwards: bool) -> Array:
     """By pointer doubling: the rounds are logarithmic in the tree's depth."""
-    merging = Merging(values, op)
-    totals = merging.wide(values)
+    atomic_form = AtomicForm(values, op)
+    totals = atomic_form.wide(values)
     for jump in _jumps(parent):
         kernels = merging_kernels(jump, totals, op)
         if upwards:
             kernels.run("scatter", jump.size, jump, totals.copy(), totals, totals.size)
         else:
             kernels.run("gather", jump.size, jump, totals.copy(), totals)
-    return merging.narrow(totals)
+    return atomic_form.narrow(totals)
 
 
 def climb(parent: Array, values: Array, op: Op) -> Array:
     """A sweep towards the roots in one launch, which lasts as long as the tree is deep."""
-    merging = Merging(values, op)
-    totals = merging.wide(values)
+    atomic_form = AtomicForm(values, op)
+    totals = atomic_form.wide(values)
     children = bincount(parent, parent.size, parent.dtype)
     merging_kernels(parent, totals, op).run("climb", parent.size, parent, children, totals)
-    return merging.narrow(totals)
+    return atomic_form.narrow(totals)
 
 
 def sweep_up(parent: Array, values: Array, op: Op) -> Array:

@@ -1,14 +1,14 @@
-"""Disjoint sets as a forest in one array, `up` (Tarjan)."""
+"""Union-find without locks, on all threads."""
 
 import numpy as np
 
 from ..._arrays.domains import EdgeList
 from ..._arrays.values import index_dtype
 from ..._runtime.cpu import parallel
-from ..._runtime.cpu.jit import AHEAD, bits, compare_and_swap, frozen, kernel, like, prefetch, s, step, u
+from ..._runtime.cpu.jit import AHEAD, bits, compare_and_swap, inline, kernel, like, prefetch, read_only, s, u
 
 
-@step
+@inline
 def find(up: np.ndarray, member: int) -> int:
     """The root of a set, in a forest whose roots point to themselves. The path to it is halved.
 
@@ -24,9 +24,9 @@ def find(up: np.ndarray, member: int) -> int:
         node = above
 
 
-@step
+@inline
 def find_root(up: np.ndarray, member: int) -> int:
-    """The root of a set, in a forest whose roots hold a negative number."""
+    """The root of a set, in a forest whose roots hold a negative number. The path to it is halved."""
     root = s(member)
     while up[u(root)] >= 0:
         parent = s(up[u(root)])
@@ -37,9 +37,12 @@ def find_root(up: np.ndarray, member: int) -> int:
     return root
 
 
-@step
+@inline
 def union_by_size(up: np.ndarray, a: int, b: int) -> int:
-    """Here that number is minus the set's size."""
+    """Attach the smaller of the sets `a` and `b` to the larger, and return its root.
+
+    A root holds minus its set's size.
+    """
     large, small = (a, b) if up[u(a)] <= up[u(b)] else (b, a)
     up[u(large)] += up[u(small)]
     up[u(small)] = large
@@ -48,13 +51,17 @@ def union_by_size(up: np.ndarray, a: int, b: int) -> int:
 
 def connected_components(edges: EdgeList) -> np.ndarray:
     up = np.arange(edges.size, dtype=index_dtype(edges.size))
-    parallel.in_blocks(_join_edges, edges.sources.size, frozen(edges.sources), frozen(edges.targets), up)
+    parallel.in_blocks(_join_edges, edges.sources.size, read_only(edges.sources), read_only(edges.targets), up)
     parallel.in_blocks(point_at_roots, up.size, up)
     return up
 
 
-@step
+@inline
 def union(up: np.ndarray, a: int, b: int, shared: bool) -> None:
+    """Join the sets of `a` and `b` under the earlier of their roots.
+
+    If `shared`, other threads may join the same sets.
+    """
     first = s(up[u(up[u(a)])])
     second = s(up[u(up[u(b)])])
     if (up[u(first)] != first) | (up[u(second)] != second):
@@ -70,6 +77,7 @@ def union(up: np.ndarray, a: int, b: int, shared: bool) -> None:
 
 @kernel
 def _join_edges(start: int, stop: int, sources: np.ndarray, targets: np.ndarray, up: np.ndarray) -> None:
+    """Join in `up` the sets of the two ends of each edge. A set's root is always its first member."""
     for edge in range(start, stop):
         prefetch(up, sources[u(min(edge + AHEAD, stop - 1))])
         prefetch(up, targets[u(min(edge + AHEAD, stop - 1))])
@@ -78,7 +86,10 @@ def _join_edges(start: int, stop: int, sources: np.ndarray, targets: np.ndarray,
 
 @kernel
 def point_at_roots(start: int, stop: int, up: np.ndarray) -> int:
-    """Point members at their roots, and count those. Halving here could undo another thread's work."""
+    """Point each member of `up` straight at its root, and return the number of roots.
+
+    It does not halve paths, which could undo another thread's work.
+    """
     roots = 0
     for member in range(start, stop):
         root = up[up[u(member)]]
@@ -92,13 +103,18 @@ def point_at_roots(start: int, stop: int, up: np.ndarray) -> int:
 def values_at_roots(up: np.ndarray, values: np.ndarray) -> np.ndarray:
     out = np.empty(values.shape, values.dtype)
     parallel.in_blocks(_shorten, up.size, up, size=parallel.BLOCK // 4)
-    parallel.in_blocks(_read_roots, up.size, up, bits(frozen(values)), bits(out.reshape(-1)), size=parallel.BLOCK // 4)
+    parallel.in_blocks(
+        _read_roots, up.size, up, bits(read_only(values)), bits(out.reshape(-1)), size=parallel.BLOCK // 4
+    )
     return out
 
 
 @kernel
 def _shorten(start: int, stop: int, up: np.ndarray) -> None:
-    """A pass cuts short all the stretches of path that lead against it, with no branch."""
+    """Point each member of `up` further along its path.
+
+    One pass in each direction shortens most paths, with no branch.
+    """
     for p in range(stop - 1, start - 1, -1):
         up[u(p)] = up[u(up[u(p)])]
     for p in range(start, stop):
@@ -107,7 +123,10 @@ def _shorten(start: int, stop: int, up: np.ndarray) -> None:
 
 @kernel
 def _read_roots(start: int, stop: int, up: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
-    """Threads may halve the same path at once: a pixel only ever points further along its own."""
+    """Write to `out` the value at each member's root.
+
+    Threads may halve the same path at once, since a member only ever points further along its own.
+    """
     for p in range(start, stop):
         root = up[u(up[u(up[u(p)])])]
         if up[u(root)] != root:

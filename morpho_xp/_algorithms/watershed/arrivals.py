@@ -1,7 +1,8 @@
 """The order in which a flood reaches pixels, and the lines between its basins.
 
-A pixel's *arrival* is its level and then its depth on that level's plateau. Pixels are ordered by arrival, and then
-by the least arrival around them. A pixel's *way* is the number of the offset to its least neighbour in that order.
+A pixel's *arrival* is its level and then its depth on that level's plateau. Pixels are ordered by arrival, and then by
+the least arrival around them. A pixel's direction of descent is the number of the offset to its least neighbour in that
+order.
 """
 
 from collections.abc import Sequence
@@ -11,14 +12,14 @@ import numpy as np
 from ..._arrays.domains import Grid, Scene
 from ..._arrays.values import equal, identity, less, select
 from ..._common.types import Array
-from ..stencils import Stencil, apply_stencil, nothing, spreading
+from ..stencils import Stencil, all_false, apply_stencil, neighbourhood_extreme
 
-STUCK = 254  # in place of a way: no neighbour is less
-NOWHERE = 255  # a marker, or outside the domain
+NO_DESCENT = 254  # in place of a direction: no neighbour is less
+NO_DIRECTION = 255  # a marker, or outside the domain
 
 
-def steps_by_way(grid: Grid) -> np.ndarray:
-    """In flat indices. It is 0 for no way."""
+def steps_by_direction(grid: Grid) -> np.ndarray:
+    """The flat step for each direction of descent. It is 0 for the two codes that are no direction."""
     steps = np.zeros(256, np.int64)
     steps[: len(grid.offsets)] = grid.flat_steps
     return steps
@@ -34,7 +35,7 @@ _LEAST_DEPTH = Stencil("min", _depth_if_least, lambda here, there: _depth_if_lea
 
 def relief(scene: Scene, depth: Array) -> list[Array]:
     """The keys of that order, the most significant first. The scene holds the filled relief."""
-    least_level = apply_stencil(spreading("min"), scene)
+    least_level = apply_stencil(neighbourhood_extreme("min"), scene)
     return [scene.values, depth, least_level, apply_stencil(_LEAST_DEPTH, scene, depth, least_level)]
 
 
@@ -46,7 +47,7 @@ def _precedes(a: Sequence[Array], b: Sequence[Array], on_a_tie: bool) -> Array:
     return precedes
 
 
-def _gives_way(here: Sequence[Array], there: Sequence[Array], is_later_pixel: bool) -> Array:
+def _is_on_line(here: Sequence[Array], there: Sequence[Array], is_later_pixel: bool) -> Array:
     label, is_marker, *relief = here
     other_label, other_is_marker, *other_relief = there
     comes_later = _precedes(other_relief, relief, on_a_tie=is_later_pixel)
@@ -56,7 +57,7 @@ def _gives_way(here: Sequence[Array], there: Sequence[Array], is_later_pixel: bo
 # From the labels, the flags of the markers and the keys of the relief: the pixels of the watershed lines.
 ON_A_LINE = Stencil(
     "max",
-    nothing,
-    lambda here, there: _gives_way(here, there, is_later_pixel=False),
-    lambda here, there: _gives_way(here, there, is_later_pixel=True),
+    all_false,
+    lambda here, there: _is_on_line(here, there, is_later_pixel=False),
+    lambda here, there: _is_on_line(here, there, is_later_pixel=True),
 )

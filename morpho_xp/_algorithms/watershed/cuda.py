@@ -10,7 +10,7 @@ from ..._runtime.cuda import launching
 from ..._runtime.cuda.arrays import dense, keys_to_read
 from ..._runtime.cuda.launching import report_round
 from ..._runtime.cuda.tiles import GridKernels
-from .arrivals import steps_by_way
+from .arrivals import steps_by_direction
 
 
 def _flood_kernels(grid: Grid, level: Array) -> GridKernels:
@@ -29,10 +29,10 @@ def grid_depths(scene: Scene, markers: Array, reach: int | None) -> Array:
     search = (cap, depth, cupy.empty(grid.size, number), queue)
     kernels.run_on_tiles("begin_depths", level, dense(scene.inside), dense(markers != 0), *search)
     while True:
-        head, tail, turn = queue.get().tolist()
-        if head == tail or turn + 1 >= cap:
+        head, tail, front_depth = queue.get().tolist()
+        if head == tail or front_depth + 1 >= cap:
             return depth
-        front = (head, number(turn), kernels.grid, level, *search)
+        front = (head, number(front_depth), kernels.grid, level, *search)
         if tail - head > launching.THREADS * launching.ITEMS:
             kernels.run("advance_front", tail - head, *front)
         else:
@@ -48,13 +48,13 @@ def descent_directions(scene: Scene, depth: Array) -> Array:
     chosen = cupy.empty(scene.grid.shape, np.uint8)
     kernels.run_on_tiles("find_least_arrivals", *arrivals, to_least)
     kernels.run_on_tiles(
-        "choose_ways", *arrivals, to_least, cupy.asarray(steps_by_way(scene.grid), kernels.index), chosen
+        "choose_directions", *arrivals, to_least, cupy.asarray(steps_by_direction(scene.grid), kernels.index), chosen
     )
     return chosen
 
 
-def descent_pointers(ways: Array, grid: Grid, seeds: Array) -> Array:
-    steps = cupy.asarray(steps_by_way(grid), index_dtype(grid.size))
-    up = select(dense(seeds) != 0, 0, steps[dense(ways)])
+def descent_pointers(directions: Array, grid: Grid, seeds: Array) -> Array:
+    steps = cupy.asarray(steps_by_direction(grid), index_dtype(grid.size))
+    up = select(dense(seeds) != 0, 0, steps[dense(directions)])
     up += arange(grid.size, up)
     return up

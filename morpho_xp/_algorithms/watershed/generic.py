@@ -11,7 +11,7 @@ from ..edge_weights import edge_keys
 from ..elementwise import pointwise
 from ..indexing import compress, edges_within, put, take
 from ..spanning_forests import seeded_forest
-from ..stencils import LEVEL_WITH, Stencil, apply_stencil, outdone
+from ..stencils import HAS_FLAGGED_EQUAL_NEIGHBOUR, Stencil, apply_stencil, has_higher_neighbour
 from ..union_find import values_at_roots
 from . import Basins, arrivals, descent_directions, descent_pointers, grid_depths
 
@@ -31,7 +31,7 @@ def flood_watershed(scene: Scene, seeds: Array, reach: int | None) -> Basins:
     if isinstance(scene.domain, Grid):  # it has no pixels
         return Basins(seeds, depth)
     ranks = tables.ranks([flat(key) for key in arrivals.relief(scene, depth)])
-    return Basins(forest_watershed(scene.showing(namespace(ranks).reshape(ranks, depth.shape)), seeds), depth)
+    return Basins(forest_watershed(scene.with_values(namespace(ranks).reshape(ranks, depth.shape)), seeds), depth)
 
 
 def plateau_depths(scene: Scene, markers: Array, reach: int | None) -> Array:
@@ -41,7 +41,7 @@ def plateau_depths(scene: Scene, markers: Array, reach: int | None) -> Array:
     size = scene.domain.size
     cap = size if reach is None else min(reach, size)
     depth = full(markers.shape, cap, index_dtype(size + 1), markers)
-    depth = select(markers != 0, 0, select(apply_stencil(outdone(dark=True), scene), min(cap, 1), depth))
+    depth = select(markers != 0, 0, select(apply_stencil(has_higher_neighbour(dark=True), scene), min(cap, 1), depth))
     if isinstance(scene.domain, Grid):
         return depth
     _, a, b = scene.domain if scene.inside is None else edges_within(scene.domain, flat(scene.inside))
@@ -62,7 +62,9 @@ def follow_descent(scene: Scene, directions: Array, seeds: Array, is_capped: boo
     """The seed in which each pixel's path of descent ends, or 0."""
     up = descent_pointers(directions, scene.grid, seeds)
     if is_capped:
-        is_stuck = pointwise(lambda direction, seed: (direction == arrivals.STUCK) & (seed == 0), directions, seeds)
+        is_stuck = pointwise(
+            lambda direction, seed: (direction == arrivals.NO_DESCENT) & (seed == 0), directions, seeds
+        )
         if bool(namespace(is_stuck).any(is_stuck)):
             _point_to_boundary(scene, is_stuck, up)
     return values_at_roots(up, seeds)
@@ -74,7 +76,7 @@ def _point_to_boundary(scene: Scene, is_stuck: Array, up: Array) -> None:
     The boundary is their neighbours of the same value that do descend, or are seeds. A spanning forest over the flat
     region chooses among those.
     """
-    is_boundary = apply_stencil(LEVEL_WITH, scene, is_stuck) & ~is_stuck
+    is_boundary = apply_stencil(HAS_FLAGGED_EQUAL_NEIGHBOUR, scene, is_stuck) & ~is_stuck
     is_boundary = is_boundary if scene.inside is None else is_boundary & scene.inside
     boundary = positions(flat(is_boundary))
     numbers = full(up.shape, 0, up.dtype, up)

@@ -1,4 +1,4 @@
-"""Who neighbours whom: a grid with its connectivity, or a list of edges."""
+"""Which pixels are neighbours: a grid with its connectivity, or a list of edges."""
 
 from typing import TypeAlias
 

@@ -1,4 +1,4 @@
-"""Graphs as the backends see them."""
+"""Graphs as the algorithms see them."""
 
 from typing import NamedTuple, TypeAlias
 

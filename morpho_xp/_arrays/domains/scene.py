@@ -1,4 +1,4 @@
-"""What every primitive works on."""
+"""The image that a primitive works on."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from .grid import Grid
 
 
 class Scene(NamedTuple):
-    """Checked values on a domain. `inside` is None where that is the whole domain."""
+    """An image's checked values, its domain, and the mask `inside`, which is None if all pixels count."""
 
     values: Array
     domain: Grid | EdgeList
@@ -24,7 +24,7 @@ class Scene(NamedTuple):
         """Whether it is a grid that has pixels, as the tuned kernels need."""
         return isinstance(self.domain, Grid) and self.domain.size > 0
 
-    def showing(self, values: Array) -> "Scene":
+    def with_values(self, values: Array) -> "Scene":
         return Scene(values, self.domain, self.inside)
 
     def within(self, region: Array) -> "Scene":

@@ -15,7 +15,7 @@ from ..._arrays.values import beside, flat, namespace
 from ..._common.types import Array, Shape
 from ..devices import to_host, working_on
 from ..options import on_one_thread
-from ..work_folder import Stored, fetched
+from ..work_folder import WorkFile, fetched
 
 T = TypeVar("T")
 ROW = 4096  # bytes, of the table whose sums make a checksum
@@ -45,7 +45,7 @@ class Chunk(NamedTuple):
     scene: Scene  # on its own part of the grid
     others: tuple[Array, ...]
     sides: tuple[Side, ...]  # beyond which it has neighbours
-    notes: Stored | None = None
+    notes: WorkFile | None = None
 
     def once(self, function: Callable[["Chunk"], T]) -> T:
         """The one step that both passes share. A work folder spares it the second time."""
@@ -75,12 +75,12 @@ def _checksum(blocks: list[Array]) -> int:
 
 
 class Place(NamedTuple):
-    """Where a chunk lies. Its blocks are the image, any other arrays, and if it `is_masked` the domain."""
+    """Where a chunk lies. Its blocks are the image, any other arrays, and if it `has_mask` the domain."""
 
     grid: Grid  # of the whole image
     origin: Shape
-    is_masked: bool
-    notes: Stored | None
+    has_mask: bool
+    notes: WorkFile | None
 
     def first_visit(self, function: Callable[[Chunk], Any], blocks: list[Array]) -> tuple[Any, int]:
         """The function's result, and a checksum."""
@@ -100,7 +100,7 @@ class Place(NamedTuple):
     def _chunk(self, blocks: list[Array]) -> Chunk:
         grid = self.grid
         values, *others = blocks
-        inside = others.pop() if self.is_masked else None
+        inside = others.pop() if self.has_mask else None
         inside = None if inside is None or bool(namespace(inside).all(inside)) else inside
         ends = [(x > 0, x + side < whole) for x, side, whole in zip(self.origin, values.shape, grid.shape)]
         sides = itertools.product(range(grid.ndim), (0, 1))

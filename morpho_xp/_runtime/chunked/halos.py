@@ -37,7 +37,7 @@ class Layers(NamedTuple):
         return np.unpackbits(packed, count=math.prod(self.shape)).view(bool).reshape(self.shape)
 
 
-class Shell(NamedTuple):
+class ChunkRim(NamedTuple):
     origin: Shape
     shape: Shape
     sides: dict[Side, list[Layers]]
@@ -56,21 +56,21 @@ def _relative(window: Window, corner: Any) -> Window:
     return tuple(slice(part.start - x, part.stop - x) for part, x in zip(window, corner))
 
 
-def _arrays(chunk: Chunk, is_masked: bool) -> list[Array]:
+def _arrays(chunk: Chunk, has_mask: bool) -> list[Array]:
     """With the domain last, if there is one."""
     values, _, inside = chunk.scene
-    domain = [full(values.shape, True, bool, values) if inside is None else inside] if is_masked else []
+    domain = [full(values.shape, True, bool, values) if inside is None else inside] if has_mask else []
     return [values, *chunk.others, *domain]
 
 
-def _shell(width: int, is_masked: bool, chunk: Chunk) -> Shell:
+def _rim_of(width: int, has_mask: bool, chunk: Chunk) -> ChunkRim:
     grid = chunk.scene.grid
-    shell = Shell(grid.origin, grid.shape, {})
-    arrays = _arrays(chunk, is_masked)
+    rim = ChunkRim(grid.origin, grid.shape, {})
+    arrays = _arrays(chunk, has_mask)
     for side in chunk.sides:
-        window = _relative(shell.window(side, width), grid.origin)
-        shell.sides[side] = [Layers.of(to_host(array[window])) for array in arrays]
-    return shell
+        window = _relative(rim.window(side, width), grid.origin)
+        rim.sides[side] = [Layers.of(to_host(array[window])) for array in arrays]
+    return rim
 
 
 def _widened(grid: Grid, width: int, origin: Shape, shape: Shape) -> Window:
@@ -85,7 +85,7 @@ def _chunk_offsets(grid: Grid) -> set[Offset]:
 
 
 def _apply(
-    function: Callable[..., Array], grid: Grid, width: int, is_masked: bool, chunk: Chunk, around: list[Shell]
+    function: Callable[..., Array], grid: Grid, width: int, has_mask: bool, chunk: Chunk, around: list[ChunkRim]
 ) -> Array:
     own = chunk.scene.grid
     wide = _widened(grid, width, own.origin, own.shape)
@@ -93,18 +93,18 @@ def _apply(
     shape = tuple(part.stop - part.start for part in wide)
     core = _relative(_widened(grid, 0, own.origin, own.shape), corner)
     padded = []
-    for array in _arrays(chunk, is_masked):
+    for array in _arrays(chunk, has_mask):
         padded.append(full(shape, 0, array.dtype, array))
         padded[-1][core] = array
-    for shell in around:
-        axis = next(axis for axis in range(grid.ndim) if shell.origin[axis] != own.origin[axis])
-        side = (axis, int(shell.origin[axis] < own.origin[axis]))
-        held = shell.window(side, width)
+    for rim in around:
+        axis = next(axis for axis in range(grid.ndim) if rim.origin[axis] != own.origin[axis])
+        side = (axis, int(rim.origin[axis] < own.origin[axis]))
+        held = rim.window(side, width)
         shared = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(held, wide))
         source = _relative(shared, [part.start for part in held])
-        for target, layers in zip(padded, shell.sides[side]):
+        for target, layers in zip(padded, rim.sides[side]):
             target[_relative(shared, corner)] = chunk.beside(layers.values()[source])
-    inside = padded.pop() if is_masked else None
+    inside = padded.pop() if has_mask else None
     return function(Scene(padded[0], grid.part(shape, corner), inside), *padded[1:])[core].copy()
 
 
@@ -112,7 +112,7 @@ def with_halo(function: Callable[..., Array], width: int, dtype: DType, scene: S
     """``function(scene, *others)``, whose value at a pixel depends on those up to `width` neighbours away."""
     passes = TwoPasses((function, width), scene, *others)
     grid = scene.grid
-    shells = passes.first_pass(functools.partial(_shell, width, passes.masked))
+    rims = passes.first_pass(functools.partial(_rim_of, width, passes.has_mask))
     directions = _chunk_offsets(grid)
 
     def neighbours(index: Index) -> list[Any]:
@@ -121,7 +121,7 @@ def with_halo(function: Callable[..., Array], width: int, dtype: DType, scene: S
         wide = zip(_widened(grid, width, origin, shape), passes.starts)
         ranges = [range(bisect.bisect(x, part.start) - 1, bisect.bisect_left(x, part.stop)) for part, x in wide]
         near = (other for other in itertools.product(*ranges) if other != index)
-        return [shells[other] for other in near if width > 1 or tuple(np.subtract(other, index)) in directions]
+        return [rims[other] for other in near if width > 1 or tuple(np.subtract(other, index)) in directions]
 
-    apply = functools.partial(_apply, function, grid, width, passes.masked)
-    return passes.second_pass(apply, passes.small(list(shells.values())), neighbours, dtype)
+    apply = functools.partial(_apply, function, grid, width, passes.has_mask)
+    return passes.second_pass(apply, passes.small(list(rims.values())), neighbours, dtype)

@@ -14,7 +14,7 @@ from dask.task_spec import Task
 from ..._arrays.lazy import meta_of
 from ..._common.types import Array
 from ..options import work_folder
-from ..work_folder import Shelf, Stored, fetched
+from ..work_folder import StepFolder, WorkFile, fetched
 from .rereading import FILES, Copy, Reading, Recipe, original_of
 
 
@@ -26,7 +26,7 @@ def token_of(*parts: Any) -> str:
     return tokenize(str(folder.path), next(folder.calls) if folder.numbers_calls else parts)
 
 
-def remembered(files: Sequence[Stored], function: Callable[..., Sequence[Any]], *args: Any) -> Sequence[Any]:
+def remembered(files: Sequence[WorkFile], function: Callable[..., Sequence[Any]], *args: Any) -> Sequence[Any]:
     """The parts that `function` gives, or else `files` with one part in each. Those are not made twice."""
     if not files:
         return function(*args)
@@ -36,12 +36,12 @@ def remembered(files: Sequence[Stored], function: Callable[..., Sequence[Any]], 
     return files
 
 
-def _is_full(shelf: Shelf, count: int) -> bool:
-    return shelf.count() == count
+def _is_full(step_folder: StepFolder, count: int) -> bool:
+    return step_folder.count() == count
 
 
-def reading(arrays: Sequence[Array], token: str, last: Shelf | None = None) -> Reading:
-    """A pass that is done once the shelf `last` has a file for each chunk."""
+def reading(arrays: Sequence[Array], token: str, last: StepFolder | None = None) -> Reading:
+    """A pass that is done once the folder `last` has a file for each chunk."""
     folder = work_folder()
     is_done = functools.partial(_is_full, last, math.prod(arrays[0].numblocks)) if last else None
     return Reading(arrays, token, folder.reloadable if folder else {}, is_done)
@@ -56,9 +56,9 @@ def only_part(function: Callable[..., Sequence[Any]]) -> Callable[..., Any]:
     return functools.partial(_only_part, function)
 
 
-def _tasks(name: str, chunks: Reading, shelf: Shelf | None) -> dict[Any, Task]:
+def _tasks(name: str, chunks: Reading, step_folder: StepFolder | None) -> dict[Any, Task]:
     def task(index: tuple[int, ...], recipe: Recipe, inputs: list[Any]) -> Task:
-        files = [shelf.file(index)] if shelf else []
+        files = [step_folder.file(index)] if step_folder else []
         return Task((name, *index), only_part(functools.partial(remembered, files, recipe)), *inputs)
 
     return {(name, *index): task(index, *chunks.recipe(index)) for index in chunks.outputs}
@@ -90,9 +90,9 @@ def reloadable(array: Array) -> Array:
     if array.name not in folder.reloadable:
         token = token_of("keep", array.name)
         kept = f"keep-{token}"
-        shelf = folder.shelf(kept, math.prod(array.numblocks))
-        chunks = reading([array], token, shelf)
-        graph = chunks.graph(files := f"{FILES}-{token}", _tasks(kept, chunks, shelf))
+        step_folder = folder.step_folder(kept, math.prod(array.numblocks))
+        chunks = reading([array], token, step_folder)
+        graph = chunks.graph(files := f"{FILES}-{token}", _tasks(kept, chunks, step_folder))
         name = f"load-{token}"
         loads = {(name, *i): (fetched, (kept, *i)) for i in np.ndindex(*array.numblocks)}
         graph = HighLevelGraph({**graph.layers, name: loads}, {**graph.dependencies, name: {files}})

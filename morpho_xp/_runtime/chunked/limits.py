@@ -27,7 +27,7 @@ class Size(NamedTuple):
     nodes: float
 
 
-class Limit(NamedTuple):
+class MergeLimit(NamedTuple):
     grid: Grid
     counts: Shape
     room: float | None  # None: whatever the process that runs the merge has

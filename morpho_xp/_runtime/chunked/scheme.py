@@ -18,7 +18,7 @@ from ..._arrays.values import index_dtype
 from ..._common.types import Array, Shape
 from .chunk import Chunk, task
 from .faces import Contact, Faces, renumbered, stitch
-from .limits import Limit, Size, bytes_in, seam_room
+from .limits import MergeLimit, Size, bytes_in, seam_room
 from .rereading import Index, Key
 from .tasks import TwoPasses
 
@@ -66,7 +66,9 @@ def _size_of(parts: list[Summary]) -> Size:
     return Size(bytes_in([part.faces for part in parts]), bytes_in([part.data for part in parts]))
 
 
-def _merge(problem: Problem, limit: Limit, counts: Shape, is_last: bool, parts: list[Summary]) -> tuple[Summary, Any]:
+def _merge(
+    problem: Problem, limit: MergeLimit, counts: Shape, is_last: bool, parts: list[Summary]
+) -> tuple[Summary, Any]:
     limit.check_merge(_size_of(parts))
     *firsts, size = [0, *itertools.accumulate(part.size for part in parts)]
     numbers = (np.arange(first, first + part.size, dtype=index_dtype(size)) for part, first in zip(parts, firsts))
@@ -85,7 +87,9 @@ def _send_down(problem: Problem, kept: tuple[list[int], Any], answer: Answer | N
 Growth = Callable[[Summary], float]  # the share of a summary's nodes whose number grows with the volume
 
 
-def _try_sample(limit: Limit, growth: Growth | None, chunks: tuple[Shape, ...], index: Index, summary: Summary) -> None:
+def _try_sample(
+    limit: MergeLimit, growth: Growth | None, chunks: tuple[Shape, ...], index: Index, summary: Summary
+) -> None:
     growing = growth(summary) if growth else 0
     if growing or limit.room is not None:
         surface = sum(nodes.size for nodes, *_ in summary.faces.values())
@@ -94,7 +98,7 @@ def _try_sample(limit: Limit, growth: Growth | None, chunks: tuple[Shape, ...], 
 
 
 class Merge(NamedTuple):
-    """Boxes are named by their level and their index in it. The chunks have level 0."""
+    """A box is named by its height in the tree of merges and its index at that height. The chunks have height 0."""
 
     box: Index
     members: list[Index]
@@ -104,19 +108,21 @@ class Merge(NamedTuple):
 
 def merges_of(counts: Shape) -> Iterator[Merge]:
     """Each after its members."""
-    for level in itertools.count():
+    for height in itertools.count():
         halved = tuple(-(-count // 2) for count in counts)
         is_last = all(count == 1 for count in halved)
         for box in np.ndindex(*halved):
             ranges = [range(2 * x, min(2 * x + 2, count)) for x, count in zip(box, counts)]
-            yield Merge((level + 1, *box), list(itertools.product([level], *ranges)), tuple(map(len, ranges)), is_last)
+            yield Merge(
+                (height + 1, *box), list(itertools.product([height], *ranges)), tuple(map(len, ranges)), is_last
+            )
         if is_last:
             return
         counts = halved
 
 
-def limit_of(passes: TwoPasses) -> Limit:
-    return Limit(passes.grid, passes.counts, seam_room.get(), holds_states=passes.folder is None)
+def limit_of(passes: TwoPasses) -> MergeLimit:
+    return MergeLimit(passes.grid, passes.counts, seam_room.get(), holds_states=passes.folder is None)
 
 
 def merge_up(passes: TwoPasses, problem: Problem, growth: Growth | None = None) -> Key:

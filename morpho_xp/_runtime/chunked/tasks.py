@@ -17,7 +17,7 @@ from ..._arrays.domains import Scene
 from ..._arrays.lazy import meta_of
 from ..._common.types import Array, DType, Shape
 from ..options import work_folder
-from ..work_folder import Shelf
+from ..work_folder import StepFolder
 from .chunk import Chunk, Place, task
 from .keeping import only_part, reading, reloadable, remembered, token_of
 from .rereading import SEAMS, Index, Key, Recipe
@@ -41,15 +41,15 @@ class TwoPasses:
 
     def __init__(self, what: Any, scene: Scene, *others: Array) -> None:
         self.grid = scene.grid
-        self.masked = scene.inside is not None
-        self.arrays = [reloadable(each) for each in (scene.values, *others, *[scene.inside] * self.masked)]
+        self.has_mask = scene.inside is not None
+        self.arrays = [reloadable(each) for each in (scene.values, *others, *[scene.inside] * self.has_mask)]
         self.counts: Shape = scene.values.numblocks
         self.starts = [[0, *itertools.accumulate(sides)] for sides in scene.values.chunks]
-        self.token = token_of(what, self.grid, self.masked, [array.name for array in self.arrays])
+        self.token = token_of(what, self.grid, self.has_mask, [array.name for array in self.arrays])
         self.folder = work_folder()
         self.tasks: dict[Key, Any] = {}
-        self._shelves: dict[str, Shelf] = {}
-        self._chunks = reading(self.arrays, self.token, self._shelf("checksum", math.prod(self.counts)))
+        self._step_folders: dict[str, StepFolder] = {}
+        self._chunks = reading(self.arrays, self.token, self._step_folder("checksum", math.prod(self.counts)))
 
     def indices(self) -> Iterator[Index]:
         return np.ndindex(*self.counts)
@@ -129,16 +129,16 @@ class TwoPasses:
 
     def _place(self, index: Index) -> Place:
         origin = tuple(starts[i] for starts, i in zip(self.starts, index))
-        notes = self._shelf("notes") if self.folder and self.folder.keeps_arrays else None
-        return Place(self.grid, origin, self.masked, notes.file(index) if notes else None)
+        notes = self._step_folder("notes") if self.folder and self.folder.keeps_arrays else None
+        return Place(self.grid, origin, self.has_mask, notes.file(index) if notes else None)
 
-    def _shelf(self, step: str, expected: int = 0) -> Shelf | None:
-        if self.folder and step not in self._shelves:
-            self._shelves[step] = self.folder.shelf(f"{step}-{self.token}", expected)
-        return self._shelves.get(step)
+    def _step_folder(self, step: str, expected: int = 0) -> StepFolder | None:
+        if self.folder and step not in self._step_folders:
+            self._step_folders[step] = self.folder.step_folder(f"{step}-{self.token}", expected)
+        return self._step_folders.get(step)
 
     def _remembered(self, parts: Sequence[tuple[str, Index]], function: Callable[..., Any]) -> Callable[..., Any]:
-        files = [shelf.file(index) for step, index in parts if (shelf := self._shelf(step))]
+        files = [step_folder.file(index) for step, index in parts if (step_folder := self._step_folder(step))]
         return functools.partial(remembered, files, function)
 
     def _split(self, key: Key, parts: Sequence[tuple[str, Index]]) -> list[Key]:

@@ -1,1 +1,1 @@
-"""How kernels are compiled, cached and run on threads, and the machine-level steps that they share."""
+"""How kernels are compiled, stored and run on threads, and the SIMD operations, keys and tiles that they share."""

@@ -20,7 +20,7 @@ import numpy as np
 from ..first_use import FIRST_USE, imported
 from ..notices import announce_compiling, mention_once
 from . import store, targets
-from .functions import Step, digest
+from .functions import InlineFunction, digest
 
 MOST_RESULTS = 4
 
@@ -85,7 +85,7 @@ def _engine() -> Any:
 _addresses: dict[str, int] = {}
 
 
-class Kernel(Step):
+class Kernel(InlineFunction):
     """A function that Python calls. It runs without the GIL, and returns nothing, an integer or a tuple of them."""
 
     def __init__(self, function: FunctionType, has_distinct_arrays: bool) -> None:

@@ -23,7 +23,7 @@ class Intrinsic:
         self.name = f"{declaration.__module__}.{declaration.__name__}"
 
 
-class Step:
+class InlineFunction:
     """A function that is inlined into each kernel that calls it."""
 
     def __init__(self, function: FunctionType) -> None:
@@ -37,7 +37,7 @@ class Step:
         """The entries of a module's namespace that the function may read."""
         return {name: namespace[name] for name in sorted(self.function.__code__.co_names) if name in namespace}
 
-    def fingerprint(self, known: dict["Step", str] | None = None) -> str:
+    def fingerprint(self, known: dict["InlineFunction", str] | None = None) -> str:
         """A digest of the function's file and of all that it names, since Numba compiles globals in as constants."""
         known = {} if known is None else known
         if self not in known:
@@ -47,9 +47,9 @@ class Step:
             known[self] = digest(repr((self.source, function.__qualname__, named, defaults)))
         return known[self]
 
-    def _described(self, value: Any, known: dict["Step", str]) -> Any:
+    def _described(self, value: Any, known: dict["InlineFunction", str]) -> Any:
         """What stands for a global in the fingerprint. It is the same in every process and version of Python."""
-        if isinstance(value, Step):
+        if isinstance(value, InlineFunction):
             return value.fingerprint(known)
         if isinstance(value, Intrinsic):
             return value.name

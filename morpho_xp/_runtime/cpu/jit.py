@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .calling import Kernel
-from .functions import Intrinsic, Step
+from .functions import InlineFunction, Intrinsic
 
 _UNSIGNED = {width: np.dtype(f"u{width}") for width in (1, 2, 4, 8)}
 AHEAD = 16  # items between a prefetch and its use
@@ -24,9 +24,9 @@ def kernel_of_distinct_arrays(function: Any) -> Any:
     return Kernel(function, has_distinct_arrays=True)
 
 
-def step(function: Any) -> Any:
-    """A part of a kernel, always inlined."""
-    return Step(function)
+def inline(function: Any) -> Any:
+    """A function that only kernels call. It is always inlined."""
+    return InlineFunction(function)
 
 
 def intrinsic(declaration: Callable[..., Any]) -> Any:
@@ -34,7 +34,7 @@ def intrinsic(declaration: Callable[..., Any]) -> Any:
     return Intrinsic(declaration)
 
 
-def frozen(array: np.ndarray) -> np.ndarray:
+def read_only(array: np.ndarray) -> np.ndarray:
     """A flat read-only view. Numba compiles once per writability, so inputs all take this form."""
     view = (array if array.flags.c_contiguous and array.flags.aligned else array.copy()).reshape(-1).view()
     view.setflags(write=False)
@@ -86,14 +86,15 @@ def compare_and_swap(array: np.ndarray, index: int, expected: int, value: int) -
     """Atomically store `value` if ``array[index]`` is `expected`, and tell whether it was."""
 
 
-@step
+@inline
 def merged(op: int, a: Any, b: Any) -> Any:
+    """Two totals combined by `op`."""
     if op == SUM:
         return a + b
     return a if a != a or (a < b if op == MIN else a > b) else b  # NaN wins, as in NumPy
 
 
-@step
+@inline
 def power_of(x: int, power: int, shift: int) -> int:
     """What coordinate `x` adds to a moment."""
     return s(u(x * x if power == 2 else x) >> u(shift))

@@ -6,14 +6,15 @@ import numpy as np
 
 from ..._arrays.domains import Scene
 from ..._arrays.keys import Coding
-from .jit import bits, frozen, kernel, like, step, u
+from .jit import bits, inline, kernel, like, read_only, u
 from .padding import Padding
 from .parallel import in_blocks
 from .vectors import KeyReader
 
 
-@step
+@inline
 def encode(value: Any, coding: Coding) -> int:
+    """The key of a value's bits."""
     sign = like(value, coding.sign)
     magnitude = like(value, coding.magnitude)
     flip = like(value, coding.flip)
@@ -21,8 +22,9 @@ def encode(value: Any, coding: Coding) -> int:
     return u(like(value, word ^ like(value, magnitude if word & sign else like(value, 0)) ^ flip))
 
 
-@step
+@inline
 def decode(key: Any, coding: Coding) -> int:
+    """The bits of the value that a key stands for."""
     sign = like(key, coding.sign)
     magnitude = like(key, coding.magnitude)
     word = like(key, u(key) ^ coding.flip)
@@ -31,20 +33,22 @@ def decode(key: Any, coding: Coding) -> int:
 
 @kernel
 def _encode_all(start: int, stop: int, values: np.ndarray, coding: Coding, keys: np.ndarray) -> None:
+    """Write the key of each of `values` from `start` to `stop`."""
     for i in range(start, stop):
         keys[u(i)] = encode(values[u(i)], coding)
 
 
 @kernel
 def _decode_all(start: int, stop: int, coding: Coding, keys: np.ndarray) -> None:
+    """Replace each of `keys` from `start` to `stop` by the bits of its value."""
     for i in range(start, stop):
         keys[u(i)] = decode(keys[u(i)], coding)
 
 
 def value_bits(values: np.ndarray) -> np.ndarray:
     """The flat bits of `values`. A bool array can hold any byte for True; those become 1."""
-    raw = bits(frozen(values))
-    return frozen(np.minimum(raw, 1)) if values.dtype == bool and raw.max(initial=0) > 1 else raw
+    raw = bits(read_only(values))
+    return read_only(np.minimum(raw, 1)) if values.dtype == bool and raw.max(initial=0) > 1 else raw
 
 
 def _signed_coding(dtype: np.dtype, dark: bool) -> Coding:
@@ -54,7 +58,7 @@ def _signed_coding(dtype: np.dtype, dark: bool) -> Coding:
 
 def key_reader(values: np.ndarray, inside: np.ndarray | None, dark: bool) -> KeyReader:
     sign, magnitude, flip = _signed_coding(values.dtype, dark)
-    flags = None if inside is None else bits(frozen(inside))
+    flags = None if inside is None else bits(read_only(inside))
     return KeyReader(value_bits(values).view(f"i{values.itemsize}"), flags, sign or None, magnitude or None, flip)
 
 
@@ -66,7 +70,7 @@ def to_keys(values: np.ndarray, dark: bool = False) -> np.ndarray:
 
 
 def padded_keys(padding: Padding, scene: Scene) -> np.ndarray:
-    """With the greatest key in the frame and outside the domain."""
+    """The keys of the image, with the greatest key in the padding and outside the domain."""
 
     def keys(values: np.ndarray) -> np.ndarray:
         return values if values.dtype.kind == "u" else to_keys(values).reshape(values.shape)

@@ -20,7 +20,7 @@ class Padding:
         self.shape = tuple(side + (axis > first and grid.crosses(axis)) for axis, side in enumerate(grid.shape))
         self.steps = np.array(grid.offsets, np.int64).reshape(-1, grid.ndim) @ c_strides(self.shape)
         self.start = int(self.steps.max(initial=0))
-        self.fringe = -(-self.start // GROUP) * GROUP  # whole groups that reach as far as any step
+        self.halo = -(-self.start // GROUP) * GROUP  # whole groups that reach as far as any step
         self.stop = self.start + -(-math.prod(self.shape) // GROUP) * GROUP
         self.size = self.stop + self.start
         self._first = first
@@ -55,7 +55,7 @@ class Padding:
 
     def in_blocks(self, kernel: Callable[..., Any], *args: Any) -> None:
         """``kernel(start, stop, *args)`` over those."""
-        parallel.run(lambda span: kernel(*span, *args), self.spans(parallel.BLOCK // 2), share=0.15)
+        parallel.run(lambda span: kernel(*span, *args), self.spans(parallel.BLOCK // 2), time_share=0.15)
 
     def _box(self, padded: np.ndarray) -> np.ndarray:
         return padded[self.start : self.start + math.prod(self.shape)].reshape(self.shape)

@@ -17,10 +17,10 @@ BLOCK = 1 << 19  # items per task of a light pass: well above the cost of a call
 SERIAL_BLOCK = 1 << 21  # items of a serial pass between two chances for Ctrl-C
 
 
-def run(task: Callable[[T], Any], items: Sequence[T], share: float = 0.03) -> list[Any]:
+def run(task: Callable[[T], Any], items: Sequence[T], time_share: float = 0.03) -> list[Any]:
     """``task(item)`` for each item.
 
-    The caller works too, and between its tasks reports progress and notices Ctrl-C. `share` is the
+    The caller works too, and between its tasks reports progress and notices Ctrl-C. `time_share` is the
     part of the operator's remaining time that this pass is expected to take.
     """
     if len(items) < 2:  # most passes over a small image
@@ -42,7 +42,7 @@ def run(task: Callable[[T], Any], items: Sequence[T], share: float = 0.03) -> li
             raise
 
     with helpers(work, min(thread_count(), len(items)) - 1):
-        work(start_pass(share))
+        work(start_pass(time_share))
     return results
 
 
@@ -52,7 +52,7 @@ def run_if_large(task: Callable[[T], Any], items: Sequence[T], size: int) -> lis
 
 
 def run_with(
-    scratch: Callable[[Arena], Any], task: Callable[[Any, T], Any], items: Sequence[T], share: float = 0.03
+    scratch: Callable[[Arena], Any], task: Callable[[Any, T], Any], items: Sequence[T], time_share: float = 0.03
 ) -> list[Any]:
     """``task(memory, item)`` for each item, where each thread has its own ``memory = scratch(arena)``."""
     arenas: list[Arena] = []
@@ -64,7 +64,7 @@ def run_with(
             memories[thread] = scratch(arena)
         return task(memories[thread], item)
 
-    results = run(with_memory, items, share)
+    results = run(with_memory, items, time_share)
     for arena in arenas:  # not after an error: a second Ctrl-C can leave a thread at work
         arena.give_back()
     return results
@@ -111,5 +111,5 @@ def concatenate(parts: Sequence[np.ndarray]) -> np.ndarray:
     def copy(span: tuple[int, int]) -> None:
         np.concatenate(parts[span[0] : span[1]], out=joined[first[span[0]] : first[span[1]]])
 
-    run(copy, spans(len(parts), max(1, len(parts) * BLOCK // max(1, joined.size))), share=0)
+    run(copy, spans(len(parts), max(1, len(parts) * BLOCK // max(1, joined.size))), time_share=0)
     return joined

@@ -10,7 +10,7 @@ from ..._arrays.domains.grid import Side, c_strides
 from ..._arrays.keys import Coding
 from ..._common.types import Shape
 from . import parallel
-from .jit import bits, frozen, kernel, step, u
+from .jit import bits, inline, kernel, read_only, u
 from .words import ALL, compare, first_bits, store_flags
 
 
@@ -34,9 +34,9 @@ def full_plane(size: int) -> np.ndarray:
 
 def packed(image: np.ndarray, background: Any = False) -> np.ndarray:
     """The plane of the pixels that differ from `background`."""
-    values = bits(frozen(image))
+    values = bits(read_only(image))
     plane = new_plane(image.size)
-    others = bits(frozen(np.full(64, background, image.dtype)))
+    others = bits(read_only(np.full(64, background, image.dtype)))
     work = (values, Coding.of(image.dtype), others, plane)
     parallel.run(lambda span: _pack(*span, *work), word_spans(image.size, 4))
     return plane
@@ -63,7 +63,7 @@ def count_of(plane: np.ndarray) -> int:
     return int(np.bitwise_count(plane).sum())
 
 
-@step
+@inline
 def bits_from(words: np.ndarray, pixel: int) -> int:
     """The bits of `pixel` and of the 63 after it."""
     word = u(pixel >> 6)
@@ -71,7 +71,7 @@ def bits_from(words: np.ndarray, pixel: int) -> int:
     return words[word] >> bit | words[word + u(1)] << u(1) << (u(63) - bit)
 
 
-@step
+@inline
 def bits_between(words: np.ndarray, start: int, stop: int) -> int:
     """The bits of up to 64 pixels from `start` on."""
     return bits_from(words, start) & first_bits(stop - start)
@@ -79,12 +79,17 @@ def bits_between(words: np.ndarray, start: int, stop: int) -> int:
 
 @kernel
 def _pack(start: int, stop: int, values: np.ndarray, coding: Coding, others: np.ndarray, plane: np.ndarray) -> None:
+    """Set the bit in `plane` of each pixel whose value differs from `others`, which holds 64 of the background.
+
+    `start` is the first pixel of a word.
+    """
     for pixel in range(start, stop, 64):
         plane[u(pixel >> 6)] = ~compare(values, pixel, others, 0, coding)[1] & first_bits(stop - pixel)
 
 
 @kernel
 def _unpack(start: int, stop: int, plane: np.ndarray, out: np.ndarray) -> None:
+    """Write each pixel's bit in `plane` to `out` as a byte. `start` is the first pixel of a word."""
     whole = stop & ~63
     for first in range(start, whole, 64):
         store_flags(out, first, plane[u(first >> 6)])
@@ -94,6 +99,7 @@ def _unpack(start: int, stop: int, plane: np.ndarray, out: np.ndarray) -> None:
 
 @kernel
 def _stripe(start: int, stop: int, period: int, length: int, plane: np.ndarray) -> None:
+    """Set `length` bits of `plane` from `start` on, and again after each `period`."""
     for first in range(start, stop, period):
         for word in range(first >> 6, (first + length + 63) >> 6):
             plane[u(word)] |= ALL << u(max(0, first - 64 * word)) & ALL >> u(max(0, 64 * word + 64 - first - length))

@@ -1,16 +1,16 @@
 """Geodesic dilation along the lanes of one vector, by Sklansky's parallel prefix."""
 
-from .jit import step
+from .jit import inline
 from .vectors import Vector, from_side, maximum, minimum
 
 
-@step
+@inline
 def _joined(keys: Vector, limit: Vector, other_keys: Vector, other_limit: Vector) -> tuple[Vector, Vector]:
     """Join a stretch of pixels to the one before it. Each has its highest key and its lowest limit."""
     return maximum(keys, minimum(other_keys, limit)), minimum(limit, other_limit)
 
 
-@step
+@inline
 def spread(keys: Vector, limit: Vector, entering: Vector, rightwards: bool) -> Vector:
     """Each lane takes the highest key to one side of it, cut to the lowest limit in between.
 

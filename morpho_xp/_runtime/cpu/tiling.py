@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._arrays.domains.grid import RANK, Grid, Side, Window, c_strides, cube_within
 from ..._common.types import Shape
-from .jit import prefetch, s, step, u
+from .jit import inline, prefetch, s, u
 from .parallel import starts
 
 CAPACITY = (1 << 16) - 2  # padded pixels
@@ -38,13 +38,14 @@ class Tiles(NamedTuple):
     places: np.ndarray  # by tile: where its table starts and stops, and the other fields of its `Rows`
 
 
-@step
+@inline
 def rows_of(tiles: Tiles, tile: int) -> Rows:
+    """The rows of the tile of that number."""
     place = tiles.places[u(tile)]
     return Rows(tiles.tables[place[0] : place[1]], place[2], place[3], place[4] != 0, place[5] != 0)
 
 
-@step
+@inline
 def row_start(rows: Rows, row: int, array: np.ndarray) -> int:
     """Where a row starts in the image. Rows are too short for the hardware to fetch ahead, so this does."""
     coming = rows.first + rows.table[u(min(row + 6, len(rows.table) - 1)), IMAGE]
@@ -53,8 +54,9 @@ def row_start(rows: Rows, row: int, array: np.ndarray) -> int:
     return u(rows.first + rows.table[u(row), IMAGE])
 
 
-@step
+@inline
 def row_coordinates(row: int, shape: Shape) -> Shape:
+    """The coordinates of a row along all axes but the last."""
     c, d = divmod(u(row), u(shape[3]))
     b, c = divmod(c, u(shape[2])) if c >= shape[2] else (u(0), c)  # division is slow, and mostly not needed
     a, b = divmod(b, u(shape[1])) if b >= shape[1] else (u(0), b)
@@ -161,7 +163,7 @@ def tiling_of(grid: Grid, sides: tuple[Side, ...] = ()) -> Tiling:
     )
 
 
-@step
+@inline
 def padded_row(padded: PaddedTiles, tile: int, row: int) -> tuple[int, int, int]:
     """Where a row's first pixel would lie in the image, and the part of the row that is in the tile or its halo."""
     point = row_coordinates(row, padded.shape)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._arrays.keys import Coding
-from .jit import intrinsic, step, u
+from .jit import inline, intrinsic, u
 
 ALL = np.uint64(2**64 - 1)
 
@@ -36,13 +36,13 @@ def unequal_bits(values: np.ndarray, first: int, value: int) -> Any:
     """Which of 64 values from `first` on are not `value`. Those beyond the array count as 0."""
 
 
-@step
+@inline
 def first_bits(count: int) -> int:
     """The lowest `count` bits, at least one. All if that is more than 64."""
     return ALL >> u(max(0, 64 - count))
 
 
-@step
+@inline
 def unequal(values: np.ndarray, first: int, stop: int, value: int) -> int:
     """Which of the unsigned values from `first` on, up to 64 and before `stop`, are not `value`."""
     return unequal_bits(values, first, u(value)) & first_bits(stop - first)

@@ -1,4 +1,4 @@
-"""The small steps that all the algorithms use: keys, moving by index, and following links."""
+"""CuPy arrays in the forms that kernels take: dense, as words, and as keys."""
 
 import cupy
 import numpy as np

@@ -107,12 +107,12 @@ KERNEL = """
         print(total(Pair(a=10, b=1)), "numba" in sys.modules)
 """
 EXTRA = """
-    from ._runtime.cpu.jit import step
+    from ._runtime.cpu.jit import inline
     from constants import TABLE
 
     OFFSET = TABLE[0]
 
-    @step
+    @inline
     def doubled(x):
         return 2 * x + TABLE[1]
 """

@@ -50,7 +50,7 @@ def hand_overs(monkeypatch):
 
     def counted(image, tiling, grid, criterion, bound, results):
         if bound is not None and bound.undecided is not None:
-            counts[bound.is_level] += 1
+            counts[bound.is_flat] += 1
         return solve(image, tiling, grid, criterion, bound, results)
 
     monkeypatch.setattr(active_nodes, "_solve_tiles", counted)

@@ -1,7 +1,7 @@
-"""Openings and reconstructions without a whole tree.
+"""The active nodes of a grid, tile by tile.
 
-A tile writes its result at once. Only its active nodes on a seam are merged, and only the
-pixels above them are raised afterwards.
+A tile writes its result at once. Only its active nodes on a seam are merged, and only the pixels above them are raised
+afterwards.
 """
 
 import functools
@@ -21,7 +21,7 @@ from ...._runtime.cpu.keys import decode, encode, from_keys, to_keys, value_bits
 from ...._runtime.cpu.tiling import Layout, Tiling, row_coordinates, tiling_of
 from ...._runtime.cpu.words import unequal
 from ...component_trees.cpu.merging import merge
-from ...component_trees.cpu.seams import Seams, SureLevels, seam_edges
+from ...component_trees.cpu.seams import GuaranteedLevels, Seams, seam_edges
 from ...component_trees.cpu.tile_pixels import TiledImage
 from ...component_trees.cpu.tile_tree import use_trees
 from ...indexing.cpu import take
@@ -29,7 +29,7 @@ from ...scatter.cpu import scatter
 from ...scatter.moments import COUNT
 from .. import ActiveNodes, ActiveTree
 from ..criterion import Criterion
-from .tile_filter import NEVER, Bound, Passing, Results, TileAttributeOpening, TileFilter
+from .tile_filter import NEVER, Bound, KeepRule, Results, TileAttributeOpening, TileFilter
 from .tile_moments import MomentPlan, terms_of
 
 
@@ -43,10 +43,10 @@ def reduce_to_active(
     tiled = TiledImage.of(scene, tiling, dark, undecided)
     new = np.zeros if tiled.wanted.size else np.empty  # tiles write only the pixels that count
     out = new(image.size, image.dtype) if bound is None or undecided is None else bound.values.reshape(-1)
-    seams, sure, shares = _solve_tiles(
+    seams, guaranteed, shares = _solve_tiles(
         tiled, tiling, scene.grid, criterion, bound, Results(bits(out), new(image.size, np.uint16))
     )
-    tree = merge(seams.key, *seam_edges(tiled, tiling, scene.inside, seams, sure))
+    tree = merge(seams.key, *seam_edges(tiled, tiling, scene.inside, seams, guaranteed))
     ops = [] if criterion is None else [moment.op for moment in criterion.moments]
 
     def own(column: int) -> np.ndarray:
@@ -55,10 +55,16 @@ def reduce_to_active(
         return scatter(tree.node_of, shares[column], tree.key.size, ops[column])
 
     lowest = to_keys(np.array([identity(extremes(dark)[0], image.dtype)], image.dtype), dark)  # key 0 may be a NaN
-    sure_level, meets_inactive = (scatter(tree.node_of, column, tree.key.size, "max") for column in sure)
-    level, sure_level = (from_keys(keys, image.dtype, dark) for keys in (tree.key, np.maximum(sure_level, lowest)))
+    guaranteed_level, meets_inactive = (scatter(tree.node_of, column, tree.key.size, "max") for column in guaranteed)
+    level, guaranteed_level = (
+        from_keys(keys, image.dtype, dark) for keys in (tree.key, np.maximum(guaranteed_level, lowest))
+    )
     nodes = ActiveNodes(
-        tree.parent, level, sure_level, meets_inactive, parallel.run_if_large(own, range(len(ops)), tree.node_of.size)
+        tree.parent,
+        level,
+        guaranteed_level,
+        meets_inactive,
+        parallel.run_if_large(own, range(len(ops)), tree.node_of.size),
     )
     shares.clear()
 
@@ -67,11 +73,11 @@ def reduce_to_active(
         found = take(tree.node_of, np.where(local, seams.first[tiling.tiles_at(window)] + local - 1, -1), INACTIVE)
         return found if scene.inside is None else np.where(scene.inside[window], found, OUTSIDE)
 
-    draft = _Draft(out.reshape(image.shape), dark, tiling.layout, seams, tree.node_of)
-    return ActiveTree(nodes, nodes_at, draft.finish)
+    results_so_far = _TileResults(out.reshape(image.shape), dark, tiling.layout, seams, tree.node_of)
+    return ActiveTree(nodes, nodes_at, results_so_far.finish)
 
 
-class _Draft(NamedTuple):
+class _TileResults(NamedTuple):
     """The tiles' own result, whose pixels above seam nodes may still rise."""
 
     out: np.ndarray
@@ -92,28 +98,31 @@ class _Draft(NamedTuple):
 
 def _solve_tiles(
     image: TiledImage, tiling: Tiling, grid: Grid, criterion: Criterion | None, bound: Bound | None, results: Results
-) -> tuple[Seams, SureLevels, list[np.ndarray]]:
+) -> tuple[Seams, GuaranteedLevels, list[np.ndarray]]:
     """Also returns each seam node's moments within its tile."""
     doubtful = range(1, NEVER) if criterion is None else criterion.doubtful(NEVER)
-    passing = Passing(doubtful.stop, bound is None, image.values[:0] if bound is None else value_bits(bound.values))
-    new_filter: Callable[..., TileFilter] = functools.partial(TileFilter, image, results, passing)
+    rule = KeepRule(doubtful.stop, bound is None, image.values[:0] if bound is None else value_bits(bound.values))
+    new_filter: Callable[..., TileFilter] = functools.partial(TileFilter, image, results, rule)
     if criterion is not None and criterion.moments != (COUNT,):
         plan = MomentPlan(terms_of(criterion.moments, grid), np.ascontiguousarray(tiling.boxes[:, 0]), doubtful.stop)
-        new_filter = functools.partial(TileAttributeOpening, image, results, passing, criterion, plan)
+        new_filter = functools.partial(TileAttributeOpening, image, results, rule, criterion, plan)
     # A node that is too small to pass is of no use, unless the bound is higher in it than around it.
-    fewest = doubtful.start if bound is None or bound.is_level else 1
-    batches = use_trees(image, tiling, fewest, new_filter, share=0.8)
-    counts, key, parent, sure_level, meets_inactive, *shares = map(parallel.concatenate, zip(*batches))
+    min_area = doubtful.start if bound is None or bound.is_flat else 1
+    batches = use_trees(image, tiling, min_area, new_filter, time_share=0.8)
+    counts, key, parent, guaranteed_level, meets_inactive, *shares = map(parallel.concatenate, zip(*batches))
     if bound is not None:  # a root here is no root of the whole tree, or else the bound says what it keeps
         meets_inactive[:] = True
     shares = [] if criterion is None else [share.astype(np.int64, copy=False) for share in shares]
     seams = Seams(results.local, parallel.starts(counts.tolist()), key, parent)
-    return seams, SureLevels(sure_level, meets_inactive), shares
+    return seams, GuaranteedLevels(guaranteed_level, meets_inactive), shares
 
 
 @kernel
 def _leave_own_share(first: np.ndarray, parent: np.ndarray, totals: np.ndarray) -> None:
-    """Take each seam node's sum out of its parent's, so that the merged tree counts it once."""
+    """Subtract in `totals` each seam node's sum from its parent's, so that the merged tree counts it once.
+
+    Parents come first, so each sum is still whole when it is subtracted.
+    """
     for tile in range(first.size - 1):
         for node in range(first[tile], first[tile + 1]):
             if parent[u(node)]:
@@ -124,7 +133,10 @@ def _leave_own_share(first: np.ndarray, parent: np.ndarray, totals: np.ndarray) 
 def _raise_pixels(
     start: int, stop: int, layout: Layout, seams: Seams, solved: np.ndarray, coding: Coding, out: np.ndarray
 ) -> None:
-    """By rows of the whole image, which memory delivers faster than those of tiles."""
+    """Raise each pixel of `out` that has a seam node to that node's key in `solved`.
+
+    It goes by rows of the whole image, which memory delivers faster than those of tiles.
+    """
     local = seams.local
     sides = layout.tile_shape
     width = layout.shape[RANK - 1]
@@ -135,10 +147,10 @@ def _raise_pixels(
             tile += s(u(point[axis]) // u(sides[axis])) * layout.tile_strides[axis] if point[axis] else 0
         tile_end = row * width + sides[RANK - 1]
         for first in range(row * width, (row + 1) * width, 64):
-            waiting = unequal(local, first, (row + 1) * width, 0)
-            while waiting:
-                pixel = first + trailing_zeros(waiting)
-                waiting &= waiting - u(1)
+            remaining = unequal(local, first, (row + 1) * width, 0)
+            while remaining:
+                pixel = first + trailing_zeros(remaining)
+                remaining &= remaining - u(1)
                 while pixel >= tile_end:
                     tile += 1
                     tile_end = tile_end + sides[RANK - 1]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._runtime.cpu.arena import Arena
-from ...._runtime.cpu.jit import kernel, step, trailing_zeros, u
+from ...._runtime.cpu.jit import inline, kernel, trailing_zeros, u
 from ...._runtime.cpu.keys import decode, encode
 from ...._runtime.cpu.tiling import CAPACITY, PADDED, Rows, row_start, rows_of
 from ...component_trees.cpu.tile_nodes import Batch, TileNodes, area_of, count_in, nodes_in, touches_seam
@@ -17,24 +17,24 @@ NEVER = CAPACITY + 1  # an area that no node of a tile reaches
 
 
 class Bound(NamedTuple):
-    """Values that the result is sure to reach. Where they reach the image, a pixel is decided."""
+    """A lower bound of the result. Where it reaches the image, a pixel is *decided*."""
 
     values: np.ndarray
     # The plane of the other pixels, if it is known. Each of them then has the values of its decided neighbours,
     # as far as the image allows, and the result may overwrite `values`.
     undecided: np.ndarray | None = None
-    is_level: bool = False  # on each component of undecided pixels
+    is_flat: bool = False  # on each component of undecided pixels
 
 
-class Passing(NamedTuple):
-    """What a node is sure of."""
+class KeepRule(NamedTuple):
+    """What guarantees a node a level."""
 
     least_area: int  # with which it keeps its level
     roots_pass: bool
     bound: np.ndarray  # by pixel: the bits of a value that it reaches; may be empty
 
 
-class Verdicts(NamedTuple):
+class NodeTests(NamedTuple):
     """Whether the small nodes of a batch pass. Both are empty if areas say all."""
 
     place: np.ndarray  # by node of the pool: its entry in `passes`
@@ -53,7 +53,7 @@ class SeamNodes(NamedTuple):
 
     key: np.ndarray
     parent: np.ndarray
-    sure_level: np.ndarray
+    guaranteed_level: np.ndarray
     meets_inactive: np.ndarray
     share: np.ndarray  # its area, or if there are verdicts its place
 
@@ -69,14 +69,14 @@ class Resolved(NamedTuple):
 class TileFilter:
     """One thread's working memory."""
 
-    def __init__(self, image: TiledImage, results: Results, passing: Passing, batch: Batch, arena: Arena) -> None:
+    def __init__(self, image: TiledImage, results: Results, rule: KeepRule, batch: Batch, arena: Arena) -> None:
         size = batch.pool.node_of.shape[1]
         key_dtype = image.values.dtype
         self.image = image
         self.results = results
-        self.passing = passing
+        self.rule = rule
         self.batch = batch
-        self.verdicts = Verdicts(np.empty(0, np.uint32), np.empty(0, bool))
+        self.tests = NodeTests(np.empty(0, np.uint32), np.empty(0, bool))
         dtypes = (key_dtype, np.uint16, key_dtype, bool, np.uint32)
         listed = SeamNodes(*(arena.empty(batch.pool.key.size, dtype) for dtype in dtypes))
         self.resolved = Resolved(arena.empty(size, key_dtype), arena.empty(size, np.uint16), listed)
@@ -84,44 +84,44 @@ class TileFilter:
     def __call__(self, start: int, stop: int) -> list[np.ndarray]:
         """The number of seam nodes of each tile, and the columns of those nodes."""
         counts = np.empty(stop - start, np.int64)
-        work = (self.passing, self.verdicts, self.resolved, self.results)
+        work = (self.rule, self.tests, self.resolved, self.results)
         total = _resolve_tiles((start, counts), self.image, self.batch, *work)
         return [counts, *[column[:total].copy() for column in self.resolved.listed]]
 
 
 class TileAttributeOpening(TileFilter):
-    """Attributes plug in as in the paper: a pixel creates moments, nodes merge them, the criterion evaluates."""
+    """The same for a criterion on moments, which is evaluated for the small nodes of a batch at once."""
 
     def __init__(
         self,
         image: TiledImage,
         results: Results,
-        passing: Passing,
+        rule: KeepRule,
         criterion: Criterion,
         plan: MomentPlan,
         batch: Batch,
         arena: Arena,
     ) -> None:
-        super().__init__(image, results, passing, batch, arena)
+        super().__init__(image, results, rule, batch, arena)
         pool = batch.pool.key.size
         self.criterion = criterion
         self.plan = plan
         self.small = SmallNodes.new(arena, batch.pool.node_of.shape[1])
-        self.verdicts = Verdicts(arena.empty(pool, np.uint32), arena.empty(pool, bool))
-        self.verdicts.passes[0] = False
+        self.tests = NodeTests(arena.empty(pool, np.uint32), arena.empty(pool, bool))
+        self.tests.passes[0] = False
         self.totals = arena.empty((len(plan.terms), pool), np.int64)
 
     def __call__(self, start: int, stop: int) -> list[np.ndarray]:
         """The last column becomes one for each moment."""
-        work = (self.plan, self.small, self.verdicts.place, self.totals)
+        work = (self.plan, self.small, self.tests.place, self.totals)
         found = measure_small((start, stop), self.image.tiles, self.batch, *work)
         if found:
-            self.verdicts.passes[1 : found + 1] = self.criterion.passes(*self.totals[:, 1 : found + 1])
+            self.tests.passes[1 : found + 1] = self.criterion.passes(*self.totals[:, 1 : found + 1])
         *columns, places = super().__call__(start, stop)
         return [*columns, *self.totals.take(places, axis=1)]
 
 
-@step
+@inline
 def _raise_to_bound(
     nodes: TileNodes, count: int, image: TiledImage, rows: Rows, bound: np.ndarray, highest: np.ndarray
 ) -> None:
@@ -130,28 +130,26 @@ def _raise_to_bound(
         source = row_start(rows, row, bound)
         target = u(rows.table[row, PADDED])
         for first in range(0, rows.width, 64):
-            waiting = wanted_bits(image, rows, row, first)
-            while waiting:
-                x = u(first + trailing_zeros(waiting))
-                waiting &= waiting - u(1)
+            remaining = wanted_bits(image, rows, row, first)
+            while remaining:
+                x = u(first + trailing_zeros(remaining))
+                remaining &= remaining - u(1)
                 node = nodes.node_of[target + x]
                 highest[node] = max(u(highest[node]), encode(bound[source + x], image.coding))
-    for turn in range(count):
-        node = u(count - turn)
+    for i in range(count):
+        node = u(count - i)
         highest[nodes.parent[node]] = max(highest[nodes.parent[node]], highest[node])
 
 
-@step
-def _passes(nodes: TileNodes, node: int, passing: Passing) -> bool:
+@inline
+def _passes(nodes: TileNodes, node: int, rule: KeepRule) -> bool:
     is_whole_piece = (nodes.parent[u(node)] == 0) & (not touches_seam(nodes, node))
-    return (area_of(nodes, node) >= passing.least_area) | (passing.roots_pass & is_whole_piece)
+    return (area_of(nodes, node) >= rule.least_area) | (rule.roots_pass & is_whole_piece)
 
 
-@step
-def _resolve(
-    nodes: TileNodes, count: int, passing: Passing, verdicts: Verdicts, resolved: Resolved, before: int
-) -> int:
-    """Turn the sure levels in `value` into values. Lists the seam nodes after those `before`, and counts them."""
+@inline
+def _resolve(nodes: TileNodes, count: int, rule: KeepRule, tests: NodeTests, resolved: Resolved, before: int) -> int:
+    """Turn the bounds in `resolved.value` into results. List the seam nodes after those `before`, and count them."""
     value, seam_node, listed = resolved
     found = 0
     value[0] = 0
@@ -159,24 +157,24 @@ def _resolve(
 
     # Invariant: each ancestor has the `value` that this tile alone can promise it. If it is still active, its
     # `seam_node` is the nearest listed node at or below it, else 0.
-    for turn in range(1, count + 1):
-        node = u(turn)
+    for i in range(1, count + 1):
+        node = u(i)
         parent = nodes.parent[node]
         key = u(nodes.key[node])
-        passes = _passes(nodes, turn, passing)
-        share = u(area_of(nodes, turn))
-        if verdicts.passes.size:
-            share = u(verdicts.place[node])
-            passes |= verdicts.passes[share]
-        sure_level = max(key * u(passes), min(u(value[node]), key), u(value[parent]))
-        is_active = sure_level < key
-        value[node] = sure_level
+        passes = _passes(nodes, i, rule)
+        share = u(area_of(nodes, i))
+        if tests.passes.size:
+            share = u(tests.place[node])
+            passes |= tests.passes[share]
+        guaranteed_level = max(key * u(passes), min(u(value[node]), key), u(value[parent]))
+        is_active = guaranteed_level < key
+        value[node] = guaranteed_level
         seam_node[node] = seam_node[parent] * is_active
-        if is_active & touches_seam(nodes, turn):
+        if is_active & touches_seam(nodes, i):
             row = u(before + found)
             listed.key[row] = key
             listed.parent[row] = seam_node[parent]
-            listed.sure_level[row] = sure_level
+            listed.guaranteed_level[row] = guaranteed_level
             listed.meets_inactive[row] = (parent != 0) & (seam_node[parent] == 0)
             listed.share[row] = share
             found += 1
@@ -184,7 +182,7 @@ def _resolve(
     return found
 
 
-@step
+@inline
 def _write_pixels(
     nodes: TileNodes, image: TiledImage, rows: Rows, value: np.ndarray, seam_node: np.ndarray, results: Results
 ) -> None:
@@ -200,10 +198,10 @@ def _write_pixels(
                 local[target + u(x)] = seam_node[node]
             continue
         for first in range(0, rows.width, 64):
-            waiting = wanted_bits(image, rows, row, first)
-            while waiting:
-                x = u(first + trailing_zeros(waiting))
-                waiting &= waiting - u(1)
+            remaining = wanted_bits(image, rows, row, first)
+            while remaining:
+                x = u(first + trailing_zeros(remaining))
+                remaining &= remaining - u(1)
                 node = nodes.node_of[source + x]
                 out[target + x] = value[node]
                 local[target + x] = seam_node[node]
@@ -214,12 +212,15 @@ def _resolve_tiles(
     tiles: tuple[int, np.ndarray],
     image: TiledImage,
     batch: Batch,
-    passing: Passing,
-    verdicts: Verdicts,
+    rule: KeepRule,
+    tests: NodeTests,
     resolved: Resolved,
     results: Results,
 ) -> int:
-    """Write the pixels of a batch. Returns the number of its seam nodes, and puts that of each tile in `counts`."""
+    """Write to `results` the pixels of a batch, and list its active seam nodes in `resolved`.
+
+    `tiles` has the first tile, and an array for the number of seam nodes of each. Returns their total.
+    """
     start, counts = tiles
     value, seam_node, _ = resolved
     total = 0
@@ -229,10 +230,10 @@ def _resolve_tiles(
         count = count_in(batch, slot)
         for node in range(count + 1):
             value[node] = 0
-        if passing.bound.size:
-            _raise_to_bound(nodes, count, image, rows, passing.bound, value)
-        of_tile = Verdicts(verdicts.place[batch.first[slot] :], verdicts.passes)
-        counts[slot] = _resolve(nodes, count, passing, of_tile, resolved, total)
+        if rule.bound.size:
+            _raise_to_bound(nodes, count, image, rows, rule.bound, value)
+        of_tile = NodeTests(tests.place[batch.first[slot] :], tests.passes)
+        counts[slot] = _resolve(nodes, count, rule, of_tile, resolved, total)
         total += counts[slot]
         for node in range(count + 1):
             value[node] = decode(value[node], image.coding)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...._arrays.domains.grid import RANK, Grid
 from ...._runtime.cpu.arena import Arena
-from ...._runtime.cpu.jit import MAX, MIN, OPS, SUM, kernel, merged, power_of, s, step, u
+from ...._runtime.cpu.jit import MAX, MIN, OPS, SUM, inline, kernel, merged, power_of, s, u
 from ...._runtime.cpu.tiling import COORDINATES, PADDED, Rows, Tiles, rows_of
 from ...component_trees.cpu.tile_nodes import Batch, TileNodes, area_of, count_in, nodes_in
 from ...scatter.moments import Moment
@@ -40,12 +40,12 @@ def terms_of(moments: tuple[Moment, ...], grid: Grid) -> np.ndarray:
     return np.array([(OPS[each.op], each.power, each.shift, *each.packed(grid)) for each in moments], kind)
 
 
-@step
+@inline
 def _field(run: int, shift: int) -> int:
     return u(run) >> u(shift) & u(0xFFFF)
 
 
-@step
+@inline
 def _list_nodes(nodes: TileNodes, count: int, enough: int, small: SmallNodes) -> int:
     found = small.number[0] = u(0)
     for node in range(1, count + 1):
@@ -57,7 +57,7 @@ def _list_nodes(nodes: TileNodes, count: int, enough: int, small: SmallNodes) ->
     return s(found)
 
 
-@step
+@inline
 def _list_runs(node_of: np.ndarray, rows: Rows, small: SmallNodes) -> int:
     """First each change of owner, which needs no branch; a run lies between two of them."""
     runs = small.runs
@@ -67,7 +67,7 @@ def _list_runs(node_of: np.ndarray, rows: Rows, small: SmallNodes) -> int:
         source = u(rows.table[row, PADDED])
         previous = u(0)
         is_flat = True
-        for x in range(rows.width):  # in vectors, which is all that a background needs
+        for x in range(rows.width):  # LLVM vectorises this, which is all that a background needs
             is_flat &= node_of[source + u(x)] == node_of[source]
         width = 1 if is_flat else rows.width  # the first pixel stands for a flat row
         for x in range(width):
@@ -77,16 +77,16 @@ def _list_runs(node_of: np.ndarray, rows: Rows, small: SmallNodes) -> int:
             previous = owner
         runs[changes] = rows.width << START
         changes += u(previous != 0)
-    for turn in range(1, s(changes)):
-        run = runs[u(turn - 1)]
-        runs[count] = run | _field(runs[u(turn)], START) << u(STOP)
+    for i in range(1, s(changes)):
+        run = runs[u(i - 1)]
+        runs[count] = run | _field(runs[u(i)], START) << u(STOP)
         count = count + u(_field(run, OWNER) != 0)
     return s(count)
 
 
-@step
+@inline
 def _tabulate(term: Any, corner: np.ndarray, rows: Rows, of_row: np.ndarray, before: np.ndarray) -> None:
-    """What a pixel creates by its row, and the running sum of what it does by its place in the row."""
+    """Tabulate a moment's term by row, and the running sum of its term by position in the row."""
     before[0] = 0
     first = corner[RANK - 1] + term.origin[RANK - 1]
     for x in range(rows.width):
@@ -100,13 +100,13 @@ def _tabulate(term: Any, corner: np.ndarray, rows: Rows, of_row: np.ndarray, bef
                 of_row[row] += power_of(first + rows.table[row, COORDINATES + axis], term.power, term.shift)
 
 
-@step
+@inline
 def _total(op: int, count: int, runs: int, small: SmallNodes, totals: np.ndarray) -> None:
-    """Each run creates its share of a moment, and nodes merge them."""
+    """Write to `totals` one moment of each small node: the sum or the extreme over its runs and its children."""
     for node in range(count + 1):
         totals[node] = 2**63 - 1 if op == MIN else 0
-    for turn in range(runs):
-        run = small.runs[turn]
+    for i in range(runs):
+        run = small.runs[i]
         owner = _field(run, OWNER)
         start = _field(run, START)
         stop = _field(run, STOP)
@@ -114,12 +114,12 @@ def _total(op: int, count: int, runs: int, small: SmallNodes, totals: np.ndarray
             start, stop = (start, start + u(1)) if op == MIN else (stop - u(1), stop)
         created = small.of_row[_field(run, ROW)] * s(stop - start) + small.before[stop] - small.before[start]
         totals[owner] = merged(op, totals[owner], created)
-    for turn in range(count):
-        node = u(count - turn)
+    for i in range(count):
+        node = u(count - i)
         totals[small.parent[node]] = merged(op, totals[small.parent[node]], totals[node])
 
 
-@step
+@inline
 def _total_all(found: int, runs: int, term: Any, small: SmallNodes, totals: np.ndarray) -> None:
     kept = totals[0]  # it belongs to the tile before, and serves here for all other nodes
     if term.op == SUM:  # a constant leaves the loops no branch
@@ -141,7 +141,10 @@ def measure_small(
     place: np.ndarray,
     totals: np.ndarray,
 ) -> int:
-    """Count the nodes of under `enough` pixels, and give each a `place`, from 1, in each term's row of `totals`."""
+    """Write to the rows of `totals` the moments of the nodes of a batch that have under `plan.enough` pixels.
+
+    Each such node gets its column, from 1, in `place`, and the others 0. Returns their number.
+    """
     start, stop = span
     terms, corners, enough = plan
     before = 0
@@ -154,8 +157,8 @@ def measure_small(
         if not found:
             continue
         runs = _list_runs(nodes.node_of, rows, small)
-        for turn in range(len(terms)):
-            _tabulate(terms[turn], corners[start + slot], rows, small.of_row, small.before)
-            _total_all(found, runs, terms[turn], small, totals[turn][before:])
+        for i in range(len(terms)):
+            _tabulate(terms[i], corners[start + slot], rows, small.of_row, small.before)
+            _total_all(found, runs, terms[i], small, totals[i][before:])
         before += found
     return before

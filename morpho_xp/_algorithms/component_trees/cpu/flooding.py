@@ -1,11 +1,11 @@
-"""The max-tree of an 8-bit tile by flooding (Lesage, Darbon and Akgül), with no sort and no recursion."""
+"""The max-tree of an 8-bit tile by flooding from a hierarchical queue (Lesage, Darbon and Akgül), with no recursion."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...._runtime.cpu.arena import Arena
-from ...._runtime.cpu.jit import leading_zeros, s, step, u
+from ...._runtime.cpu.jit import inline, leading_zeros, s, u
 from ...._runtime.cpu.tiling import ON_SEAM, PADDED, Rows
 from .tile_nodes import SEAM_PIXEL, TileNodes, TreeOptions
 
@@ -14,18 +14,18 @@ DONE = 0  # in `level`, which is otherwise the key + 1: reached already, not to 
 NODE, BATCH = range(2)  # the columns of the stack
 
 
-class Flood(NamedTuple):
+class FloodingMemory(NamedTuple):
     """Working memory. A flood leaves `level` all DONE and the queue empty, as it found them."""
 
     level: np.ndarray
-    first: np.ndarray  # the queue: for each level a list of pixels, linked through `node_of` while they wait
+    first: np.ndarray  # the hierarchical queue: each level's first pixel; the others are linked through `node_of`
     first_of_four: np.ndarray  # the same memory, to skip four empty levels at a time
     stack: np.ndarray  # the open nodes, from the root up, each with the rest of its batch
     closed: np.ndarray  # the nodes, children first
     found: TileNodes  # numbered as the flood finds them, each with the area of its own pixels
 
     @classmethod
-    def new(cls, arena: Arena, size: int) -> "Flood":
+    def new(cls, arena: Arena, size: int) -> "FloodingMemory":
         first = np.zeros(LEVELS + 4, np.uint16)
         stack = np.zeros((LEVELS + 1, 2), np.uint16)
         level = arena.full(size, np.uint16, DONE)
@@ -33,8 +33,8 @@ class Flood(NamedTuple):
         return cls(level, first, first.view(np.uint64), stack, closed, TileNodes.new(arena, size, np.dtype(np.uint8)))
 
 
-@step
-def _push(work: Flood, pixel: int) -> None:
+@inline
+def _push(work: FloodingMemory, pixel: int) -> None:
     """Queue a pixel unless it is DONE. A branch could not be predicted, so that list is just emptied again."""
     level = work.level[u(pixel)]
     work.found.node_of[u(pixel)] |= work.first[level]
@@ -43,9 +43,9 @@ def _push(work: Flood, pixel: int) -> None:
     work.first[DONE] = 0
 
 
-@step
-def _next_level(work: Flood, level: int) -> int:
-    """The highest level with waiting pixels once `level` has run dry, or DONE."""
+@inline
+def _next_level(work: FloodingMemory, level: int) -> int:
+    """The highest level with queued pixels once `level` has none, or DONE."""
     if work.first[u(level - 1)]:
         return level - 1
     word = level >> 2
@@ -54,51 +54,51 @@ def _next_level(work: Flood, level: int) -> int:
     return DONE if word < 0 else 4 * word + 3 - (leading_zeros(work.first_of_four[u(word)]) >> 4)
 
 
-@step
-def _take(work: Flood, level: int) -> int:
+@inline
+def _take(work: FloodingMemory, level: int) -> int:
     """The first pixel that waits at a level."""
     pixel = s(work.first[u(level)])
     work.first[u(level)] = work.found.node_of[u(pixel)]
     return pixel
 
 
-@step
-def _put_back(work: Flood, pixel: int, level: int) -> None:
+@inline
+def _put_back(work: FloodingMemory, pixel: int, level: int) -> None:
     work.found.node_of[u(pixel)] = work.first[u(level)]
     work.first[u(level)] = pixel
 
 
-@step
-def _highest_level_around(work: Flood, pixel: int, steps: Any) -> Any:
+@inline
+def _highest_level_around(work: FloodingMemory, pixel: int, steps: Any) -> Any:
     top = np.uint16(DONE)
     for move in steps:
         top = max(top, work.level[u(pixel + move)])
     return top
 
 
-@step
-def _neighbour_at(work: Flood, pixel: int, steps: Any, level: int) -> int:
+@inline
+def _neighbour_at(work: FloodingMemory, pixel: int, steps: Any, level: int) -> int:
     found = pixel
     for move in steps:
         found = pixel + move if work.level[u(pixel + move)] == level else found
     return found
 
 
-@step
-def _start_node(work: Flood, node: int, pixel: int, level: int) -> None:
+@inline
+def _start_node(work: FloodingMemory, node: int, pixel: int, level: int) -> None:
     work.level[u(pixel)] = DONE
     work.found.key[u(node)] = level - 1
 
 
-@step
-def _suspend(work: Flood, depth: int, node: int, area: int, batch: int) -> None:
+@inline
+def _suspend(work: FloodingMemory, depth: int, node: int, area: int, batch: int) -> None:
     work.found.packed_area[u(node)] = area
     work.stack[u(depth), NODE] = node
     work.stack[u(depth), BATCH] = batch
 
 
-@step
-def _parent_at(work: Flood, level: int, depth: int, unused: int) -> tuple[int, bool]:
+@inline
+def _parent_at(work: FloodingMemory, level: int, depth: int, unused: int) -> tuple[int, bool]:
     """The suspended node if that is at `level`, else the `unused` one; and whether it is the first."""
     suspended = s(work.stack[u(depth), NODE])
     is_resumed = (suspended != 0) & (work.found.key[u(suspended)] == level - 1)
@@ -107,8 +107,8 @@ def _parent_at(work: Flood, level: int, depth: int, unused: int) -> tuple[int, b
     return (suspended if is_resumed else unused), is_resumed
 
 
-@step
-def _flood_from(work: Flood, pixel: int, steps: Any, count: int, root: int) -> tuple[int, int]:
+@inline
+def _flood_from(work: FloodingMemory, pixel: int, steps: Any, count: int, root: int) -> tuple[int, int]:
     """Flood the piece of the domain around `pixel`. Returns the number of nodes so far, and of the piece's pixels.
 
     A level's list is taken as a whole `batch`, so that the next pixel need not wait for this one's pushes.
@@ -168,8 +168,8 @@ def _flood_from(work: Flood, pixel: int, steps: Any, count: int, root: int) -> t
             batch = s(nodes.node_of[u(pixel)])
 
 
-@step
-def _total_areas(work: Flood, count: int, root: int, rows: Rows) -> None:
+@inline
+def _total_areas(work: FloodingMemory, count: int, root: int, rows: Rows) -> None:
     node_of, parent, _, packed_area = work.found
     for row in range(len(rows.table)):
         start = u(rows.table[row, PADDED])
@@ -178,23 +178,23 @@ def _total_areas(work: Flood, count: int, root: int, rows: Rows) -> None:
                 packed_area[node_of[start + u(x)]] |= SEAM_PIXEL
         packed_area[node_of[start]] |= SEAM_PIXEL * rows.seam_left
         packed_area[node_of[start + u(rows.width - 1)]] |= SEAM_PIXEL * rows.seam_right
-    for turn in range(root + 1, count + 1):
-        node = work.closed[u(turn)]
+    for i in range(root + 1, count + 1):
+        node = work.closed[u(i)]
         packed_area[parent[node]] += packed_area[node]
 
 
-@step
-def _renumber(work: Flood, count: int, root: int, fewest: int, pixels: np.ndarray, nodes: TileNodes) -> int:
+@inline
+def _renumber(work: FloodingMemory, count: int, root: int, min_area: int, pixels: np.ndarray, nodes: TileNodes) -> int:
     """Copy the nodes to keep, parents first. Each one's `parent` in `found` becomes its new number."""
     found = work.found
     number = work.found.parent
     kept = u(root)
     number[0] = number[root] = root
-    for turn in range(count - root):
-        node = work.closed[u(count - turn)]
+    for i in range(count - root):
+        node = work.closed[u(count - i)]
         above = u(number[found.parent[node]])
         free = kept + u(1)
-        is_kept = (found.packed_area[node] >= fewest) | (found.parent[node] == 0)
+        is_kept = (found.packed_area[node] >= min_area) | (found.parent[node] == 0)
         nodes.parent[free] = above
         nodes.key[free] = found.key[node]
         nodes.packed_area[free] = found.packed_area[node]
@@ -202,28 +202,28 @@ def _renumber(work: Flood, count: int, root: int, fewest: int, pixels: np.ndarra
         kept += u(is_kept)
     for pixel in range(nodes.node_of.size):
         nodes.node_of[pixel] = root
-    for turn in range(pixels.size):
-        nodes.node_of[pixels[turn]] = number[found.node_of[pixels[turn]]]
+    for i in range(pixels.size):
+        nodes.node_of[pixels[i]] = number[found.node_of[pixels[i]]]
     return s(kept)
 
 
-@step
+@inline
 def flood(
     keys: np.ndarray,
     pixels: np.ndarray,
     rows: Rows,
     options: TreeOptions,
     has_one_root: bool,
-    work: Flood,
+    work: FloodingMemory,
     nodes: TileNodes,
 ) -> int:
-    """Returns the number of nodes."""
-    steps, fewest = options
+    """Write to `nodes` the tree of the listed `pixels` of a tile, and return the number of nodes."""
+    steps, min_area = options
     root = count = s(has_one_root)
     seed = 0
     left = pixels.size
-    for turn in range(pixels.size):
-        work.level[pixels[turn]] = keys[pixels[turn]] + 1
+    for i in range(pixels.size):
+        work.level[pixels[i]] = keys[pixels[i]] + 1
     for pixel in range(keys.size):
         work.found.node_of[pixel] = 0
     while left:
@@ -232,4 +232,4 @@ def flood(
         count, flooded = _flood_from(work, s(pixels[u(seed)]), steps, count, root)
         left -= flooded
     _total_areas(work, count, root, rows)
-    return _renumber(work, count, root, fewest, pixels, nodes)
+    return _renumber(work, count, root, min_area, pixels, nodes)

@@ -41,7 +41,7 @@ def merge(vertex_keys: np.ndarray, edge_keys: np.ndarray, edges: np.ndarray) -> 
     parallel.in_blocks(separate, size)
     links = 0
     for span in parallel.serial_spans(edges.size):
-        links = _link(*span, keys, edges, up, top, links)
+        links = _link_sets(*span, keys, edges, up, top, links)
     tops = parallel.in_blocks(lambda start, stop: top[start:stop][up[start:stop] < 0], size)
     roots = np.concatenate([top[:0], *tops])
     first = sum(parallel.in_blocks(_look_up_keys, links, edges, vertex_keys, keys))
@@ -51,15 +51,19 @@ def merge(vertex_keys: np.ndarray, edge_keys: np.ndarray, edges: np.ndarray) -> 
     tree.node_of[roots] = tree.parent[first:] = np.arange(first, first + roots.size, dtype=index)
     tree.key[first:] = vertex_keys[roots]
     for span in reversed(parallel.serial_spans(links)):
-        first = _number(*span, edges, keys, tree, first)
+        first = _number_merged_nodes(*span, edges, keys, tree, first)
     return tree
 
 
 @kernel
-def _link(
+def _link_sets(
     start: int, stop: int, keys: np.ndarray, edges: np.ndarray, up: np.ndarray, top: np.ndarray, links: int
 ) -> int:
-    """Hang the upper set's top vertex from the lower's, and record that link over an edge already read."""
+    """For each edge that joins two sets of `up`, hang the upper set's `top` vertex from the lower's.
+
+    That link is recorded over an edge that has been read, and the number of links so far is returned. Invariant: the
+    edges come with falling keys, so a set is a connected component of the vertices at or above the current key.
+    """
     for i in range(start, stop):
         coming = edges[u(min(i + AHEAD, edges.size - 1))]
         prefetch(up, coming.lower)
@@ -80,7 +84,10 @@ def _link(
 
 @kernel
 def _look_up_keys(start: int, stop: int, links: np.ndarray, vertex_keys: np.ndarray, keys: np.ndarray) -> int:
-    """Change each link's key to its upper end's, which spares the serial pass a cache miss. Counts those that rise."""
+    """Change each link's entry of `keys` to the key of its upper end, and return how many of them rise.
+
+    That spares the serial pass a cache miss.
+    """
     rising = 0
     for i in range(start, stop):
         prefetch(vertex_keys, links[u(min(i + AHEAD, stop - 1))].upper)
@@ -91,8 +98,14 @@ def _look_up_keys(start: int, stop: int, links: np.ndarray, vertex_keys: np.ndar
 
 
 @kernel
-def _number(start: int, stop: int, links: np.ndarray, keys: np.ndarray, tree: MergedTree, first: int) -> int:
-    """A vertex linked to one of the same key shares its node; any other gets the node before `first`."""
+def _number_merged_nodes(
+    start: int, stop: int, links: np.ndarray, keys: np.ndarray, tree: MergedTree, first: int
+) -> int:
+    """Write to `tree` the node of each link's upper end, and return the lowest number that is in use.
+
+    A vertex that is linked to one of the same key shares its node, and any other gets the node before `first`. It goes
+    backwards, so the lower end has its node already.
+    """
     for i in range(stop - 1, start - 1, -1):
         prefetch(tree.node_of, links[u(max(i - 2 * AHEAD, 0))].upper)
         child = u(links[u(i)].upper)

@@ -10,7 +10,7 @@ from ...._arrays.keys import Coding
 from ...._arrays.values import index_dtype
 from ...._runtime.cpu import parallel
 from ...._runtime.cpu.arena import Arena
-from ...._runtime.cpu.jit import bits, frozen, kernel, s, step, u
+from ...._runtime.cpu.jit import bits, inline, kernel, read_only, s, u
 from ...._runtime.cpu.keys import encode
 from ...._runtime.cpu.tiling import Layout, Tiling
 from .merging import edge_dtype
@@ -28,8 +28,8 @@ class Seams(NamedTuple):
     parent: np.ndarray
 
 
-class SureLevels(NamedTuple):
-    """By seam node. One that meets an inactive pixel is sure of the level at which they meet."""
+class GuaranteedLevels(NamedTuple):
+    """By seam node. One that meets an inactive pixel is guaranteed the level at which they meet."""
 
     level: np.ndarray
     meets_inactive: np.ndarray
@@ -63,24 +63,30 @@ Pixels = tuple[np.ndarray, np.ndarray, Coding]  # the values, which of them are 
 
 
 def seam_edges(
-    image: TiledImage, tiling: Tiling, inside: np.ndarray | None, seams: Seams, sure: SureLevels | None = None
+    image: TiledImage,
+    tiling: Tiling,
+    inside: np.ndarray | None,
+    seams: Seams,
+    guaranteed: GuaranteedLevels | None = None,
 ) -> SeamEdges:
-    """Without `sure` levels, all nodes on a seam must be seam nodes."""
-    flags = bits(frozen(np.empty(0, bool) if inside is None else inside))
-    sure = sure or SureLevels(seams.key[:0], np.empty(0, bool))
-    crossings = tiling.crossings[0 if sure.level.size else len(tiling.crossings) // 2 :]
+    """Without `guaranteed` levels, all nodes on a seam must be seam nodes."""
+    flags = bits(read_only(np.empty(0, bool) if inside is None else inside))
+    guaranteed = guaranteed or GuaranteedLevels(seams.key[:0], np.empty(0, bool))
+    crossings = tiling.crossings[0 if guaranteed.level.size else len(tiling.crossings) // 2 :]
     linked = tiling.grid.packed(int(tiling.grid.links(axis)) for axis in range(tiling.grid.ndim))
     shared = (
         Geometry(tiling.layout, linked, crossings, tiling.boxes),
         seams,
         (image.values, flags, image.coding),
-        sure,
+        guaranteed,
     )
-    room = 2 * tiling.tile_size * (1 + len(tiling.offsets))
+    capacity = 2 * tiling.tile_size * (1 + len(tiling.offsets))
     dtype = edge_dtype(index_dtype(seams.key.size))
 
     def scratch(arena: Arena) -> tuple[np.ndarray, SeamEdges]:
-        return np.empty((2, RANK), np.int64), SeamEdges(arena.empty(room, seams.key.dtype), arena.empty(room, dtype))
+        return np.empty((2, RANK), np.int64), SeamEdges(
+            arena.empty(capacity, seams.key.dtype), arena.empty(capacity, dtype)
+        )
 
     def collect(memory: tuple[np.ndarray, SeamEdges], span: tuple[int, int]) -> list[SeamEdges]:
         _, out = memory
@@ -96,7 +102,7 @@ def seam_edges(
     return SeamEdges(parallel.concatenate(keys), parallel.concatenate(edges))
 
 
-@step
+@inline
 def _facing(layout: Layout, box: np.ndarray, crossing: np.ndarray, face: np.ndarray) -> tuple[int, int, int, int]:
     """Put in `face` the box of the pixels that leave their tile by `crossing`.
 
@@ -125,7 +131,7 @@ def _facing(layout: Layout, box: np.ndarray, crossing: np.ndarray, face: np.ndar
     return size, to_pixel, to_tile, along
 
 
-@step
+@inline
 def _line_start(layout: Layout, face: np.ndarray, along: int, line: int) -> int:
     pixel = 0
     for axis in range(RANK - 1, -1, -1):
@@ -137,14 +143,14 @@ def _line_start(layout: Layout, face: np.ndarray, along: int, line: int) -> int:
     return pixel
 
 
-@step
+@inline
 def _write_edge(out: SeamEdges, place: int, key: int, upper: int, lower: int) -> None:
     out.keys[u(place)] = key
     out.edges[u(place)].upper = upper
     out.edges[u(place)].lower = lower
 
 
-@step
+@inline
 def _list_parent_links(seams: Seams, tile: int, out: SeamEdges, count: int) -> int:
     none = seams.first[tile] - 1
     for child in range(none + 1, seams.first[tile + 1]):
@@ -155,15 +161,17 @@ def _list_parent_links(seams: Seams, tile: int, out: SeamEdges, count: int) -> i
     return count
 
 
-@step
-def _meet_inactive(seams: Seams, sure: SureLevels, node: int, key: int) -> None:
+@inline
+def _meet_inactive(seams: Seams, guaranteed: GuaranteedLevels, node: int, key: int) -> None:
     meeting = min(u(seams.key[u(node)]), key)
-    sure.level[u(node)] = max(u(sure.level[u(node)]), meeting)
-    sure.meets_inactive[u(node)] = True
+    guaranteed.level[u(node)] = max(u(guaranteed.level[u(node)]), meeting)
+    guaranteed.meets_inactive[u(node)] = True
 
 
-@step
-def _list_line(line: Line, seams: Seams, pixels: Pixels, sure: SureLevels, out: SeamEdges, count: int) -> int:
+@inline
+def _list_line(
+    line: Line, seams: Seams, pixels: Pixels, guaranteed: GuaranteedLevels, out: SeamEdges, count: int
+) -> int:
     """List the edges from a line of pixels to their neighbours in another tile."""
     values, inside, coding = pixels
     previous = -2
@@ -180,7 +188,7 @@ def _list_line(line: Line, seams: Seams, pixels: Pixels, sure: SureLevels, out: 
         if here == line.none_here or (inside.size != 0 and inside[neighbour] == 0):
             continue
         if there == line.none_there:
-            _meet_inactive(seams, sure, here, encode(values[neighbour], coding))
+            _meet_inactive(seams, guaranteed, here, encode(values[neighbour], coding))
         elif line.to_neighbour > 0:  # the other tile sees the same edge backwards
             upper = here
             lower = there
@@ -205,10 +213,13 @@ def _list_edges(
     geometry: Geometry,
     seams: Seams,
     pixels: Pixels,
-    sure: SureLevels,
+    guaranteed: GuaranteedLevels,
     memory: tuple[np.ndarray, SeamEdges],
 ) -> tuple[int, int]:
-    """List the edges of tiles while the next is sure to fit. Returns that tile, and the number of edges."""
+    """Write the edges of the seam graph for the tiles from `tile` on, for as long as the next is sure to fit.
+
+    Returns that tile and the number of edges. A node that meets an inactive pixel has its `guaranteed` level raised.
+    """
     layout, linked, crossings, boxes = geometry
     face, out = memory
     count = 0
@@ -228,6 +239,6 @@ def _list_edges(
                     seams.first[tile] - 1,
                     seams.first[tile + to_tile] - 1,
                 )
-                count = _list_line(line, seams, pixels, sure, out, count)
+                count = _list_line(line, seams, pixels, guaranteed, out, count)
         tile += 1
     return tile, count

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...._runtime.cpu.arena import Arena
-from ...._runtime.cpu.jit import step, u
+from ...._runtime.cpu.jit import inline, u
 
 SEAM_PIXEL = 1 << 16  # in a packed area, a pixel counts 1, and this much more if it lies on a seam
 SLOTS = 24  # the most tiles in a batch: the Python between two kernels must be under 1% of the time that they take
@@ -29,7 +29,7 @@ class TileNodes(NamedTuple):
 
 class TreeOptions(NamedTuple):
     steps: Any  # to the neighbours of a padded pixel
-    fewest: int  # a component of fewer pixels that touches no seam is left in its parent's node
+    min_area: int  # a component of fewer pixels that touches no seam is left in its parent's node
 
 
 class Batch(NamedTuple):
@@ -44,28 +44,28 @@ class Batch(NamedTuple):
         return cls(TileNodes(arena.empty((slots, size), np.uint16), *columns), np.zeros(slots + 1, np.int64))
 
 
-@step
+@inline
 def nodes_in(batch: Batch, slot: int) -> TileNodes:
     pool = batch.pool
     first = batch.first[slot]
     return TileNodes(pool.node_of[slot], pool.parent[first:], pool.key[first:], pool.packed_area[first:])
 
 
-@step
+@inline
 def count_in(batch: Batch, slot: int) -> int:
     return batch.first[slot + 1] - batch.first[slot] - 1
 
 
-@step
+@inline
 def has_room(batch: Batch, slot: int) -> bool:
     return batch.first[slot] + batch.pool.node_of.shape[1] <= batch.pool.parent.size
 
 
-@step
+@inline
 def touches_seam(nodes: TileNodes, node: int) -> bool:
     return nodes.packed_area[u(node)] >= SEAM_PIXEL
 
 
-@step
+@inline
 def area_of(nodes: TileNodes, node: int) -> int:
     return nodes.packed_area[u(node)] & (SEAM_PIXEL - 1)

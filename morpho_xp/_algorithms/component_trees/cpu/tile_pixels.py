@@ -7,7 +7,7 @@ import numpy as np
 from ...._arrays.domains import Scene
 from ...._arrays.keys import Coding
 from ...._runtime.cpu import planes
-from ...._runtime.cpu.jit import like, s, step, trailing_zeros, u
+from ...._runtime.cpu.jit import inline, like, s, trailing_zeros, u
 from ...._runtime.cpu.keys import encode, value_bits
 from ...._runtime.cpu.planes import bits_between
 from ...._runtime.cpu.tiling import IMAGE, ON_SEAM, PADDED, Rows, Tiles, Tiling, row_start
@@ -30,13 +30,13 @@ class TiledImage(NamedTuple):
         return cls(tiling.tiles, value_bits(scene.values), Coding.of(scene.values.dtype, dark), wanted)
 
 
-@step
+@inline
 def has_one_root(image: TiledImage) -> bool:
     """Then a tile's root is at its lowest level, and those pixels, often most, need no work."""
     return image.wanted.size == 0
 
 
-@step
+@inline
 def wanted_bits(image: TiledImage, rows: Rows, row: int, x: int) -> int:
     """Which of the next 64 pixels of a row count."""
     if has_one_root(image):
@@ -45,7 +45,7 @@ def wanted_bits(image: TiledImage, rows: Rows, row: int, x: int) -> int:
     return bits_between(image.wanted, start + x, start + rows.width)
 
 
-@step
+@inline
 def _load_wanted(image: TiledImage, rows: Rows, keys: np.ndarray, pixels: np.ndarray) -> tuple[int, int, int]:
     count = u(0)
     lowest = like(keys[0], -1)
@@ -54,10 +54,10 @@ def _load_wanted(image: TiledImage, rows: Rows, keys: np.ndarray, pixels: np.nda
         source = row_start(rows, row, image.values)
         target = u(rows.table[row, PADDED])
         for first in range(0, rows.width, 64):
-            waiting = wanted_bits(image, rows, row, first)
-            while waiting:
-                x = u(first + trailing_zeros(waiting))
-                waiting &= waiting - u(1)
+            remaining = wanted_bits(image, rows, row, first)
+            while remaining:
+                x = u(first + trailing_zeros(remaining))
+                remaining &= remaining - u(1)
                 keys[target + x] = key = like(lowest, encode(image.values[source + x], image.coding))
                 lowest = min(lowest, key)
                 highest = max(highest, key)
@@ -66,7 +66,7 @@ def _load_wanted(image: TiledImage, rows: Rows, keys: np.ndarray, pixels: np.nda
     return s(count), min(lowest, highest), highest
 
 
-@step
+@inline
 def _load_all(image: TiledImage, rows: Rows, keys: np.ndarray) -> tuple[int, int]:
     lowest = like(keys[0], -1)
     highest = like(lowest, 0)
@@ -80,14 +80,14 @@ def _load_all(image: TiledImage, rows: Rows, keys: np.ndarray) -> tuple[int, int
     return lowest, highest
 
 
-@step
+@inline
 def _list_above(lowest: int, rows: Rows, keys: np.ndarray, pixels: np.ndarray) -> int:
     count = u(0)
     for row in range(len(rows.table)):
         target = u(rows.table[row, PADDED])
         is_whole = True
         is_empty = True
-        for x in range(rows.width):  # in vectors, which is all that most rows need
+        for x in range(rows.width):  # LLVM vectorises this, which is all that most rows need
             pixels[count + u(x)] = target + u(x)
             is_whole &= keys[target + u(x)] != lowest
             is_empty &= keys[target + u(x)] == lowest
@@ -100,7 +100,7 @@ def _list_above(lowest: int, rows: Rows, keys: np.ndarray, pixels: np.ndarray) -
     return s(count)
 
 
-@step
+@inline
 def load_tile(
     image: TiledImage, rows: Rows, keys: np.ndarray, pixels: np.ndarray, nodes: TileNodes
 ) -> tuple[int, int, int]:

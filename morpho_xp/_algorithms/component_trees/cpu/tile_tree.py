@@ -11,7 +11,7 @@ from ...._runtime.cpu.arena import Arena
 from ...._runtime.cpu.jit import kernel
 from ...._runtime.cpu.tiling import Tiling, rows_of
 from ...sorting.cpu import TileSort, sort_items
-from .flooding import Flood, flood
+from .flooding import FloodingMemory, flood
 from .tile_nodes import SLOTS, Batch, TreeOptions, has_room, nodes_in
 from .tile_pixels import TiledImage, has_one_root, load_tile
 from .union_find import Sets, mark_seams, name_nodes, unite
@@ -22,18 +22,18 @@ T = TypeVar("T")
 class TileTrees:
     """One thread's working memory."""
 
-    def __init__(self, image: TiledImage, tiling: Tiling, fewest: int, arena: Arena) -> None:
+    def __init__(self, image: TiledImage, tiling: Tiling, min_area: int, arena: Arena) -> None:
         size = tiling.padded_size
         key_dtype = image.values.dtype
         keys = arena.empty(size, key_dtype)
         if key_dtype.itemsize == 1:
             self.kernel = _flood_tiles
-            work: tuple[Any, Any] = arena.empty(size, np.uint16), Flood.new(arena, size)
+            work: tuple[Any, Any] = arena.empty(size, np.uint16), FloodingMemory.new(arena, size)
         else:
             self.kernel = _unite_tiles
             work = TileSort.new(arena, size, np.uint16), Sets.new(arena, size)
         self.batch = Batch.new(arena, min(SLOTS, tiling.count), size, key_dtype)
-        self.arguments = (image, TreeOptions(tiling.steps, fewest), keys, work, self.batch)
+        self.arguments = (image, TreeOptions(tiling.steps, min_area), keys, work, self.batch)
 
     def build(self, start: int, stop: int) -> int:
         """Fill the batch with tiles from `start` on, and return the first that is left."""
@@ -43,17 +43,17 @@ class TileTrees:
 def use_trees(
     image: TiledImage,
     tiling: Tiling,
-    fewest: int,
+    min_area: int,
     new_user: Callable[[Batch, Arena], Callable[[int, int], T]],
-    share: float,
+    time_share: float,
 ) -> list[T]:
     """Each thread's user is called with the start and stop of the tiles in its batch. Returns what they return.
 
-    A component of under `fewest` pixels that touches no seam is left in its parent's node.
+    A component of under `min_area` pixels that touches no seam is left in its parent's node.
     """
 
     def scratch(arena: Arena) -> tuple[TileTrees, Callable[[int, int], T]]:
-        trees = TileTrees(image, tiling, fewest, arena)
+        trees = TileTrees(image, tiling, min_area, arena)
         return trees, new_user(trees.batch, arena)
 
     def solve(memory: tuple[TileTrees, Callable[[int, int], T]], span: tuple[int, int]) -> list[T]:
@@ -67,13 +67,17 @@ def use_trees(
         return results
 
     spans = parallel.tapering_spans(tiling.count, SLOTS)
-    return list(itertools.chain.from_iterable(parallel.run_with(scratch, solve, spans, share)))
+    return list(itertools.chain.from_iterable(parallel.run_with(scratch, solve, spans, time_share)))
 
 
 @kernel
 def _flood_tiles(
     start: int, stop: int, image: TiledImage, options: TreeOptions, keys: np.ndarray, memory: Any, batch: Batch
 ) -> int:
+    """Write to `batch` the trees of 8-bit tiles from `start` on, by flooding.
+
+    Returns the first tile that did not fit.
+    """
     pixels, work = memory
     slot = 0
     while start + slot < stop and has_room(batch, slot):
@@ -90,6 +94,7 @@ def _flood_tiles(
 def _unite_tiles(
     start: int, stop: int, image: TiledImage, options: TreeOptions, keys: np.ndarray, memory: Any, batch: Batch
 ) -> int:
+    """Write to `batch` the trees of tiles from `start` on, by union-find. Returns the first tile that did not fit."""
     sort, sets = memory
     slot = 0
     while start + slot < stop and has_room(batch, slot):
@@ -100,7 +105,7 @@ def _unite_tiles(
         pixels = sort.items[:listed]
         mark_seams(rows, nodes.node_of)
         unite(pixels, options.steps, nodes.node_of, sets)
-        count = name_nodes(keys, pixels, sets, options.fewest, has_one_root(image), nodes)
+        count = name_nodes(keys, pixels, sets, options.min_area, has_one_root(image), nodes)
         batch.first[slot + 1] = batch.first[slot] + count + 1
         slot += 1
     return start + slot

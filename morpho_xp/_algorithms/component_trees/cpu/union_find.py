@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...._runtime.cpu.arena import Arena
-from ...._runtime.cpu.jit import s, step, u
+from ...._runtime.cpu.jit import inline, s, u
 from ...._runtime.cpu.tiling import ON_SEAM, PADDED, Rows
 from .tile_nodes import SEAM_PIXEL, TileNodes
 
@@ -32,7 +32,7 @@ class Sets(NamedTuple):
         return sets
 
 
-@step
+@inline
 def _code(member: int) -> int:
     """A set's number under its complement. Codes OR-ed together are a code only if all are the same, or 0.
 
@@ -41,12 +41,12 @@ def _code(member: int) -> int:
     return member | (member ^ u(SET_MASK)) << u(SET_BITS)
 
 
-@step
+@inline
 def _set(code: int) -> int:
     return u(code) & u(SET_MASK)
 
 
-@step
+@inline
 def _find(up: np.ndarray, member: int) -> int:
     """The code of a set's root, halving the path to it. The first steps are taken without a branch."""
     code = up[_set(up[member])]
@@ -57,7 +57,7 @@ def _find(up: np.ndarray, member: int) -> int:
     return u(code)
 
 
-@step
+@inline
 def mark_seams(rows: Rows, set_of: np.ndarray) -> None:
     """Give each pixel no set yet."""
     for pixel in range(set_of.size):
@@ -71,7 +71,7 @@ def mark_seams(rows: Rows, set_of: np.ndarray) -> None:
         set_of[target + u(rows.width - 1)] |= SEAM_MARK * rows.seam_right
 
 
-@step
+@inline
 def _codes_around(pixel: int, steps: Any, set_of: np.ndarray, up: np.ndarray) -> int:
     """The codes of the neighbours' parent sets, OR-ed together."""
     codes = u(0)
@@ -80,7 +80,7 @@ def _codes_around(pixel: int, steps: Any, set_of: np.ndarray, up: np.ndarray) ->
     return codes
 
 
-@step
+@inline
 def _oldest_root_around(pixel: int, steps: Any, set_of: np.ndarray, up: np.ndarray) -> int:
     """Its code. Each neighbour's set is left pointing straight at its own root."""
     oldest = u(0)
@@ -92,7 +92,7 @@ def _oldest_root_around(pixel: int, steps: Any, set_of: np.ndarray, up: np.ndarr
     return oldest
 
 
-@step
+@inline
 def unite(pixels: np.ndarray, steps: Any, set_of: np.ndarray, sets: Sets) -> None:
     """Join each pixel, from the highest down, to the sets of its earlier neighbours.
 
@@ -106,8 +106,8 @@ def unite(pixels: np.ndarray, steps: Any, set_of: np.ndarray, sets: Sets) -> Non
 
     # Invariant: each root set is one connected component of the pixels done so far. Its `last` pixel holds its
     # area, and is the only one of them with nothing `below` it. Set 0 and place 0 stand for none.
-    for turn in range(pixels.size):
-        place = u(pixels.size - turn)
+    for i in range(pixels.size):
+        place = u(pixels.size - i)
         pixel = s(pixels[place - u(1)])
         area = u(1) + u(set_of[u(pixel)]) * u(SEAM_PIXEL)
         codes = _codes_around(pixel, steps, set_of, up)
@@ -134,9 +134,9 @@ def unite(pixels: np.ndarray, steps: Any, set_of: np.ndarray, sets: Sets) -> Non
         last[joined] = place
 
 
-@step
+@inline
 def name_nodes(
-    keys: np.ndarray, pixels: np.ndarray, sets: Sets, fewest: int, has_one_root: bool, nodes: TileNodes
+    keys: np.ndarray, pixels: np.ndarray, sets: Sets, min_area: int, has_one_root: bool, nodes: TileNodes
 ) -> int:
     """Make one node of the linked pixels of each level, parents first. Returns the number of nodes."""
     _, _, below, packed_area = sets
@@ -151,9 +151,9 @@ def name_nodes(
     level_start = u(1)
 
     # Invariant: each lower place has its node in `node_at`, and the places from `level_start` on are at `level`.
-    for turn in range(pixels.size):
-        place = u(turn + 1)
-        pixel = pixels[turn]
+    for i in range(pixels.size):
+        place = u(i + 1)
+        pixel = pixels[i]
         level_start = place if keys[pixel] != level else level_start
         level = keys[pixel]
         link = u(below[place])
@@ -161,7 +161,7 @@ def name_nodes(
         # The next node is filled in whether it is needed or not, which spares a branch.
         nodes.parent[count + u(1)] = linked_node
         first_place[count + u(1)] = place
-        is_new = (link < level_start) & (packed_area[place] >= fewest) | (link == 0)
+        is_new = (link < level_start) & (packed_area[place] >= min_area) | (link == 0)
         count += u(is_new)
         node = count if is_new else linked_node
         node_at[place] = node

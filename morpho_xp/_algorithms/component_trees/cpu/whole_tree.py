@@ -10,7 +10,7 @@ from ...._arrays.domains import EdgeList, Scene
 from ...._arrays.values import index_dtype
 from ...._runtime.cpu import parallel
 from ...._runtime.cpu.arena import Arena
-from ...._runtime.cpu.jit import kernel, step, u
+from ...._runtime.cpu.jit import inline, kernel, u
 from ...._runtime.cpu.keys import from_keys, to_keys
 from ...._runtime.cpu.tiling import PADDED, Tiles, row_start, rows_of, tiling_of
 from ...indexing.cpu import take
@@ -21,10 +21,10 @@ from .tile_pixels import TiledImage
 from .tile_tree import use_trees
 
 TreeArrays = tuple[np.ndarray, np.ndarray, np.ndarray]
-SHARED, INNER = range(2)  # the nodes of a tile that touch a seam, and the others
+ON_A_SEAM, INNER = range(2)  # the nodes of a tile that touch a seam, and the others
 
 
-class Stored(NamedTuple):
+class BatchNodes(NamedTuple):
     """The nodes of a batch: those that touch a seam tile by tile, and then the inner ones likewise."""
 
     start: int  # the first tile
@@ -40,18 +40,18 @@ def grid_tree(scene: Scene, dark: bool) -> TreeArrays:
     index = index_dtype(scene.grid.size)
     node_map = np.empty(scene.grid.size, index)
 
-    def store(batch: Batch, number: np.ndarray, start: int, stop: int) -> Stored:
+    def store(batch: Batch, number: np.ndarray, start: int, stop: int) -> BatchNodes:
         slots = stop - start
         count = batch.first[slots] - slots
         columns = np.empty(count, image.values.dtype), np.empty(count, np.uint16)
-        stored = Stored(start, np.empty((2, slots + 1), np.int64), *columns)
-        _store(batch, image.tiles, number, stored, node_map)
+        stored = BatchNodes(start, np.empty((2, slots + 1), np.int64), *columns)
+        _store_batch(batch, image.tiles, number, stored, node_map)
         return stored
 
-    def new_user(batch: Batch, arena: Arena) -> Callable[[int, int], Stored]:
+    def new_user(batch: Batch, arena: Arena) -> Callable[[int, int], BatchNodes]:
         return functools.partial(store, batch, arena.empty(tiling.padded_size, np.uint16))
 
-    batches = use_trees(image, tiling, 1, new_user, share=0.6)
+    batches = use_trees(image, tiling, 1, new_user, time_share=0.6)
     counts = np.concatenate([each.first[:, 1:] - each.first[:, :-1] for each in batches], axis=1)
     first_on_seam, first_inner = (parallel.starts(each.tolist()) for each in counts)
     seams = Seams(
@@ -70,12 +70,12 @@ def grid_tree(scene: Scene, dark: bool) -> TreeArrays:
         np.add(merged.parent[start:stop], inner, out=parent[inner + start : inner + stop], dtype=index)
         key[inner + start : inner + stop] = merged.key[start:stop]
 
-    def number_nodes(number: np.ndarray, stored: Stored) -> None:
+    def number_nodes(number: np.ndarray, stored: BatchNodes) -> None:
         merged_node = merged.node_of[first_on_seam[stored.start] :]
         _number_nodes(stored, image.tiles, first_inner, merged_node, number, (parent, key, node_map))
 
     parallel.in_blocks(copy_merged, merged.key.size)
-    parallel.run_with(lambda arena: arena.empty(tiling.padded_size, index), number_nodes, batches, share=0.5)
+    parallel.run_with(lambda arena: arena.empty(tiling.padded_size, index), number_nodes, batches, time_share=0.5)
     return parent, from_keys(key, scene.values.dtype, dark), node_map.reshape(scene.values.shape)
 
 
@@ -101,40 +101,44 @@ def graph_tree(values: np.ndarray, graph: EdgeList, inside: np.ndarray | None, d
     return tree.parent, from_keys(tree.key, values.dtype, dark), node_map.reshape(values.shape)
 
 
-@step
+@inline
 def _count_kinds(batch: Batch, first: np.ndarray) -> None:
     slots = first.shape[1] - 1
-    first[SHARED, 0] = 0
+    first[ON_A_SEAM, 0] = 0
     for slot in range(slots):
         nodes = nodes_in(batch, slot)
         on_seam = 0
         for node in range(1, count_in(batch, slot) + 1):
             on_seam += touches_seam(nodes, node)
-        first[SHARED, slot + 1] = first[SHARED, slot] + on_seam
+        first[ON_A_SEAM, slot + 1] = first[ON_A_SEAM, slot] + on_seam
     for slot in range(slots + 1):
-        first[INNER, slot] = first[SHARED, slots] + batch.first[slot] - slot - first[SHARED, slot]
+        first[INNER, slot] = first[ON_A_SEAM, slots] + batch.first[slot] - slot - first[ON_A_SEAM, slot]
 
 
 @kernel
-def _store(batch: Batch, tiles: Tiles, number: np.ndarray, stored: Stored, node_map: np.ndarray) -> None:
+def _store_batch(batch: Batch, tiles: Tiles, number: np.ndarray, stored: BatchNodes, node_map: np.ndarray) -> None:
+    """Copy the nodes of a batch to `stored`, and write to `node_map` each pixel's node within its tile.
+
+    In each tile the nodes on a seam get the first numbers. `number` is scratch memory.
+    """
     first = stored.first
     _count_kinds(batch, first)
     number[0] = 0
     for slot in range(first.shape[1] - 1):
         nodes = nodes_in(batch, slot)
-        shared = first[SHARED, slot]
+        on_seam = first[ON_A_SEAM, slot]
         inner = first[INNER, slot]
-        before_shared = shared - 1
-        before_inner = inner - 1 - (first[SHARED, slot + 1] - shared)
-        for turn in range(1, count_in(batch, slot) + 1):
-            node = u(turn)
-            is_shared = touches_seam(nodes, turn)
-            place = shared if is_shared else inner
-            shared += is_shared
-            inner = inner + 1 - is_shared
+        before_on_seam = on_seam - 1
+        before_inner = inner - 1 - (first[ON_A_SEAM, slot + 1] - on_seam)
+        for i in range(1, count_in(batch, slot) + 1):
+            node = u(i)
+            is_on_seam = touches_seam(nodes, i)
+            place = on_seam if is_on_seam else inner
+            on_seam += is_on_seam
+            inner = inner + 1 - is_on_seam
             stored.key[u(place)] = nodes.key[node]
             stored.parent[u(place)] = number[nodes.parent[node]]
-            number[node] = place - (before_shared if is_shared else before_inner)
+            number[node] = place - (before_on_seam if is_on_seam else before_inner)
 
         rows = rows_of(tiles, stored.start + slot)
         for row in range(len(rows.table)):
@@ -146,16 +150,24 @@ def _store(batch: Batch, tiles: Tiles, number: np.ndarray, stored: Stored, node_
 
 @kernel
 def _number_nodes(
-    stored: Stored, tiles: Tiles, first_inner: np.ndarray, merged_node: np.ndarray, number: np.ndarray, tree: TreeArrays
+    stored: BatchNodes,
+    tiles: Tiles,
+    first_inner: np.ndarray,
+    merged_node: np.ndarray,
+    number: np.ndarray,
+    tree: TreeArrays,
 ) -> None:
-    """Give the nodes of a batch their final numbers. A tile's inner ones count down, so that children come first."""
+    """Write to `tree` the inner nodes of a stored batch, and give its pixels their final nodes.
+
+    A tile's inner nodes count down, so that children come before their parents.
+    """
     parent, key, node_map = tree
     first = stored.first
     first_merged = first_inner[first_inner.size - 1]
     number[0] = -1
     for slot in range(first.shape[1] - 1):
         local = u(1)
-        for place in range(first[SHARED, slot], first[SHARED, slot + 1]):
+        for place in range(first[ON_A_SEAM, slot], first[ON_A_SEAM, slot + 1]):
             number[local] = first_merged + merged_node[u(place)]
             local += u(1)
         free = first_inner[stored.start + slot + 1]

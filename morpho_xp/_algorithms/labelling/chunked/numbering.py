@@ -12,7 +12,7 @@ from ...._arrays.values import index_dtype
 from ...._common.types import Array, Op
 from ...._runtime.chunked.chunk import Chunk, task
 from ...._runtime.chunked.faces import touching
-from ...._runtime.chunked.limits import Limit, Size, bytes_in
+from ...._runtime.chunked.limits import MergeLimit, Size, bytes_in
 from ...._runtime.chunked.rereading import Index, Key
 from ...._runtime.chunked.scheme import Answer, Summary, limit_of, merge_up, merges_of, send_down
 from ...._runtime.chunked.tasks import TwoPasses
@@ -92,7 +92,7 @@ def _running_counts(counts: list[int]) -> np.ndarray:
 
 
 def _number_slab(
-    limit: Limit, slab: int, chunks: list[Batches], answers: list[Answer], before: np.ndarray
+    limit: MergeLimit, slab: int, chunks: list[Batches], answers: list[Answer], before: np.ndarray
 ) -> list[Numbered]:
     """A slab is the chunks that share a range of the first axis."""
     limit.check_merge(Size(0, bytes_in(chunks)))

@@ -1,6 +1,6 @@
-"""Connected components by lock-free union-find, over the runs of a grid or the vertices of a graph.
+"""Joining the runs of a grid that touch, by union-find.
 
-A set's root is its first member, so numbering the roots in order gives labels in C order.
+A set's root is its first run, so numbering the roots in order gives labels in C order.
 """
 
 import functools
@@ -12,7 +12,7 @@ from ...._arrays.domains import Grid
 from ...._arrays.domains.grid import RANK, c_strides
 from ...._common.types import Shape
 from ...._runtime.cpu import parallel
-from ...._runtime.cpu.jit import kernel, step, trailing_zeros, u
+from ...._runtime.cpu.jit import inline, kernel, trailing_zeros, u
 from ...._runtime.cpu.planes import bits_from
 from ...._runtime.cpu.tiling import row_coordinates
 from ...._runtime.cpu.words import compare, first_bits
@@ -37,7 +37,7 @@ def label_runs(grid: Grid, runs: Runs, values: np.ndarray | None) -> tuple[np.nd
     directions = _earlier_neighbours(grid, binary)
     slabs = parallel.spans(grid.size // max(shape[-1], 1), parallel.BLOCK // max(shape[-1], 1) + 1)
     work = (layout, directions, RunSets(runs, equality_of(values), up))
-    parallel.run(lambda slab: _join_slab(slab, slab, False, *work), slabs, share=0.3)  # no atomics needed
+    parallel.run(lambda slab: _join_slab(slab, slab, False, *work), slabs, time_share=0.3)  # no atomics needed
 
     # Only a slab's first rows reach into an earlier one, unless the image wraps.
     reach = grid.size if any(grid.periodic) else int(-directions[:, MOVE].min(initial=0)) // max(shape[-1], 1) + 1
@@ -55,7 +55,10 @@ def label_runs(grid: Grid, runs: Runs, values: np.ndarray | None) -> tuple[np.nd
 
 @functools.lru_cache(16)
 def _earlier_neighbours(grid: Grid, binary: bool) -> np.ndarray:
-    """The offsets to earlier neighbours, whether each is done together with the two beside it, and its flat step."""
+    """A row for each earlier neighbour: its offset, whether it is *wide*, and its flat step.
+
+    A wide direction also covers the two diagonal ones beside it.
+    """
     offsets = grid.packed_offsets.tolist()
     directions = []
     for *rows, dx in offsets[: len(offsets) // 2]:
@@ -66,7 +69,7 @@ def _earlier_neighbours(grid: Grid, binary: bool) -> np.ndarray:
     return np.array(directions, np.int64).reshape(-1, RANK + 2)
 
 
-@step
+@inline
 def _join_stretch(first: int, last: int, move: int, wide: bool, shared: bool, sets: RunSets) -> None:
     """Join the runs of pixels `first` to `last` to those `move` away, once for each contact: where either starts.
 
@@ -99,7 +102,11 @@ def _join_slab(
     directions: np.ndarray,
     sets: RunSets,
 ) -> None:
-    """Join some rows of a slab to their neighbours within it, or to those `across` its ends."""
+    """Join in `sets` the runs of the rows in `span` to their earlier neighbours.
+
+    These are the neighbours within `slab`, whose sets no other thread touches, or if `across` those beyond it, which
+    takes atomic operations.
+    """
     start, stop = span
     slab_start, slab_stop = slab
     shape, strides, periodic = layout
@@ -147,6 +154,7 @@ def _join_slab(
 
 @kernel
 def _number_roots(start: int, stop: int, number: int, root: np.ndarray, labels: np.ndarray) -> None:
+    """Write to `labels` the number of each run that is a `root`, counting from `number`. Other runs get garbage."""
     for run in range(start, stop):
         labels[u(run)] = number
         number += root[u(run)] == run
@@ -154,5 +162,6 @@ def _number_roots(start: int, stop: int, number: int, root: np.ndarray, labels: 
 
 @kernel
 def _copy_from_roots(start: int, stop: int, root: np.ndarray, labels: np.ndarray) -> None:
+    """Give each run in `labels` the label of its `root`. A root's own label stays as it is."""
     for run in range(start, stop):
         labels[u(run)] = labels[u(root[u(run)])]

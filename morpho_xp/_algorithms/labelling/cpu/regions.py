@@ -29,20 +29,20 @@ class RunRegions:
     def labels_at(self, window: Window) -> np.ndarray:
         pixels = self.grid.pixels_in(window)
         out = np.empty(pixels.shape, self.labels.dtype)
-        _look_up(pixels.reshape(-1), self.runs, self.labels, out.reshape(-1))
+        _look_up_labels(pixels.reshape(-1), self.runs, self.labels, out.reshape(-1))
         return out
 
     def first_pixels(self) -> np.ndarray:
         first = np.zeros(self.total + 2, np.int64)
-        met = 0
+        highest_label = 0
         for span in parallel.serial_spans(self.runs.filled.size - 1):
-            met = _find_first(*span, self.runs, self.labels, met, first)
+            highest_label = _find_first_pixels(*span, self.runs, self.labels, highest_label, first)
         return first[:-1]
 
     def sizes(self) -> np.ndarray:
         sizes = np.zeros(self.total + 1, np.int64)
         for span in parallel.serial_spans(self.runs.filled.size - 1):
-            _measure(*span, self.runs, self.labels, sizes)
+            _count_pixels(*span, self.runs, self.labels, sizes)
         return sizes
 
     def holding(self, marker: np.ndarray) -> np.ndarray:
@@ -51,7 +51,7 @@ class RunRegions:
     def holding_bits(self, marker: np.ndarray) -> np.ndarray:
         flags = np.zeros(self.total + 1, bool)
         parallel.run(
-            lambda span: _mark(*span, self.runs, marker, self.labels, bits(flags)), word_spans(self.grid.size, 2)
+            lambda span: _flag_marked(*span, self.runs, marker, self.labels, bits(flags)), word_spans(self.grid.size, 2)
         )
         return flags
 
@@ -59,7 +59,7 @@ class RunRegions:
         """The bit plane of the labels whose flag is set."""
         plane = new_plane(self.grid.size)
         parallel.run(
-            lambda span: _choose(*span, self.runs, self.labels, bits(flags), plane), word_spans(self.grid.size)
+            lambda span: _choose_runs(*span, self.runs, self.labels, bits(flags), plane), word_spans(self.grid.size)
         )
         return plane
 
@@ -69,32 +69,40 @@ class RunRegions:
             return unpacked(self.chosen(values), self.grid.shape)
         by_run = self.labels if values is None else take(values, self.labels)
         out = np.empty(self.grid.size, by_run.dtype)
-        parallel.run(lambda span: paint(*span, self.runs, by_run, out), word_spans(out.size), share=0.8)
+        parallel.run(lambda span: paint(*span, self.runs, by_run, out), word_spans(out.size), time_share=0.8)
         return out.reshape(self.grid.shape)
 
 
 @kernel
-def _look_up(pixels: np.ndarray, runs: Runs, labels: np.ndarray, out: np.ndarray) -> None:
+def _look_up_labels(pixels: np.ndarray, runs: Runs, labels: np.ndarray, out: np.ndarray) -> None:
+    """Write to `out` the label of each of `pixels`, or 0 if it lies in no run."""
     for i in range(pixels.size):
         out[i] = labels[u(run_at(runs, pixels[i])) * (bits_from(runs.filled, pixels[i]) & u(1))]
 
 
 @kernel
-def _find_first(start: int, stop: int, runs: Runs, labels: np.ndarray, met: int, first: np.ndarray) -> int:
-    """Labels first appear in their own order, so each run is written down as the next one's start."""
+def _find_first_pixels(
+    start: int, stop: int, runs: Runs, labels: np.ndarray, highest_label: int, first: np.ndarray
+) -> int:
+    """Write to `first` each label's first pixel, for some words of the runs.
+
+    Returns the highest label so far. Labels first appear in ascending order, so each run is written as the start of the
+    next label, until that one appears.
+    """
     for word in range(start, stop):
         starts = runs.starts[u(word)]
         run = u(runs.before[u(word)])
         while starts:
-            first[u(met + 1)] = 64 * word + trailing_zeros(starts)
+            first[u(highest_label + 1)] = 64 * word + trailing_zeros(starts)
             run += u(1)
-            met = max(met, labels[run])
+            highest_label = max(highest_label, labels[run])
             starts &= starts - u(1)
-    return met
+    return highest_label
 
 
 @kernel
-def _mark(start: int, stop: int, runs: Runs, marker: np.ndarray, labels: np.ndarray, flags: np.ndarray) -> None:
+def _flag_marked(start: int, stop: int, runs: Runs, marker: np.ndarray, labels: np.ndarray, flags: np.ndarray) -> None:
+    """Set the flag of each label that has a pixel in the bit plane `marker`."""
     for word in range(start >> 6, (stop + 63) >> 6):
         hits = marker[u(word)] & runs.filled[u(word)]
         hits &= runs.starts[u(word)] | ~(hits << u(1))
@@ -106,7 +114,8 @@ def _mark(start: int, stop: int, runs: Runs, marker: np.ndarray, labels: np.ndar
 
 
 @kernel
-def _measure(start: int, stop: int, runs: Runs, labels: np.ndarray, sizes: np.ndarray) -> None:
+def _count_pixels(start: int, stop: int, runs: Runs, labels: np.ndarray, sizes: np.ndarray) -> None:
+    """Add to `sizes` the pixels of each label, for some words of the runs."""
     for word in range(start, stop):
         filled = runs.filled[u(word)]
         starts = runs.starts[u(word)]
@@ -120,7 +129,8 @@ def _measure(start: int, stop: int, runs: Runs, labels: np.ndarray, sizes: np.nd
 
 
 @kernel
-def _choose(start: int, stop: int, runs: Runs, labels: np.ndarray, flags: np.ndarray, plane: np.ndarray) -> None:
+def _choose_runs(start: int, stop: int, runs: Runs, labels: np.ndarray, flags: np.ndarray, plane: np.ndarray) -> None:
+    """Write to the bit plane `plane` the pixels of the runs whose label has its flag set."""
     for word in range(start >> 6, (stop + 63) >> 6):
         filled = runs.filled[u(word)]
         starts = runs.starts[u(word)]

@@ -9,7 +9,7 @@ from ...._arrays.domains.grid import RANK
 from ...._arrays.keys import Coding
 from ...._arrays.values import index_dtype
 from ...._runtime.cpu import parallel
-from ...._runtime.cpu.jit import count_ones, kernel, s, step, u
+from ...._runtime.cpu.jit import count_ones, inline, kernel, s, u
 from ...._runtime.cpu.keys import value_bits
 from ...._runtime.cpu.planes import bits_from, full_plane, new_plane, packed, word_spans
 from ...._runtime.cpu.words import compare, store_where
@@ -46,7 +46,9 @@ def runs_of(grid: Grid, filled: np.ndarray, values: np.ndarray | None = None) ->
     width = grid.packed_shape[-1] if ALONG_ROW in grid.packed_offsets.tolist() else 1
     spans = word_spans(grid.size, 4)
     equality = equality_of(values)
-    first = parallel.starts(parallel.run(lambda span: _mark_starts(*span, width, equality, runs), spans, share=0.1))
+    first = parallel.starts(
+        parallel.run(lambda span: _mark_starts(*span, width, equality, runs), spans, time_share=0.1)
+    )
     for (start, stop), count in zip(spans[1:], first[1:]):
         runs.before[start // 64 : -(-stop // 64)] += count
     runs.before[-1] = first[-1]
@@ -65,7 +67,10 @@ def is_binary(scene: Scene, background: Any) -> bool:
 
 @kernel
 def _mark_starts(start: int, stop: int, width: int, equality: Equality, runs: Runs) -> int:
-    """A run starts with each row, after a gap, and where the value changes."""
+    """Write `runs.starts` and `runs.before` from `runs.filled`, and return the number of runs from `start` to `stop`.
+
+    A run starts with each row, after a gap, and where the value changes. `runs.before` counts from `start`.
+    """
     values, coding = equality
     for pixel in range((start + width - 1) // width * width, stop, width):
         runs.starts[u(pixel >> 6)] |= u(1) << u(pixel & 63)
@@ -84,8 +89,9 @@ def _mark_starts(start: int, stop: int, width: int, equality: Equality, runs: Ru
     return count
 
 
-@step
+@inline
 def run_at(runs: Runs, pixel: int) -> int:
+    """The number of the last run that starts at or before a pixel."""
     word = u(pixel >> 6)
     return s(runs.before[word]) + count_ones(runs.starts[word] << u(63 - (pixel & 63)))
 
@@ -97,7 +103,7 @@ _COUNTS, _MASKS = _BITS.cumsum(axis=1, dtype=np.uint8).ravel(), -_BITS.astype(np
 
 @kernel
 def paint(start: int, stop: int, runs: Runs, table: np.ndarray, out: np.ndarray) -> None:
-    """Give each pixel its run's entry in `table`, and 0 between runs."""
+    """Write to `out` each pixel's run's entry in `table`, and 0 between runs. `start` is the first pixel of a word."""
     whole = stop & ~63
     for first in range(start, whole, 64):
         word = u(first >> 6)

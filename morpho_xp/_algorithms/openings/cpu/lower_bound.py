@@ -20,7 +20,7 @@ from ...active_nodes.cpu.tile_filter import NEVER, Bound
 from ...active_nodes.criterion import Criterion
 from ...labelling.cpu.regions import RunRegions
 from ...labelling.cpu.runs import runs_of
-from ...reconstruction.cpu.propagation import Budget, Rising, row_graph
+from ...reconstruction.cpu.propagation import Budget, Propagation, row_graph
 from ...scatter.moments import COUNT
 
 SIDE = 4  # of a block
@@ -51,21 +51,21 @@ def find_lower_bound(scene: Scene, dark: bool, criterion: Criterion, sides: tupl
     sample = image[tuple(slice(None, None, side) for side in block)]
     if np.count_nonzero(sample < opened.min() if dark else sample > opened.max()) > MOST_UNDECIDED * sample.size:
         return None
-    marker = _spread(opened, block, grid.shape, identity(extremes(dark)[0], image.dtype))
-    rising = Rising.of(marker, scene, dark, overwrite=True)
-    assert rising is not None
-    rising.spend(Budget(total=VISITS[image.itemsize], fall_off=math.inf))
-    values, undecided, is_level = rising.as_bound()
+    marker = _block_marker(opened, block, grid.shape, identity(extremes(dark)[0], image.dtype))
+    propagation = Propagation.of(marker, scene, dark, overwrite=True)
+    assert propagation is not None
+    propagation.spend(Budget(total=VISITS[image.itemsize], fall_off=math.inf))
+    values, undecided, is_flat = propagation.as_bound()
     assert undecided is not None
     if planes.count_of(undecided) > MOST_UNDECIDED * grid.size:
         return None
-    if is_level:  # then a component that is too small to pass has its result already
+    if is_flat:  # then a component that is too small to pass has its result already
         regions = RunRegions(grid, runs_of(grid, undecided))
         may_pass = regions.sizes() >= criterion.doubtful(NEVER).start
         for side in sides:
             may_pass[regions.labels_at(grid.face(side))] = True
         undecided = regions.chosen(may_pass)
-    return Bound(values, undecided, is_level)
+    return Bound(values, undecided, is_flat)
 
 
 def _is_flat(image: np.ndarray) -> bool:
@@ -92,7 +92,7 @@ def _pooled(image: np.ndarray, block: Shape, shape: Shape, least: np.ufunc) -> n
     return pooled
 
 
-def _spread(pooled: np.ndarray, block: Shape, shape: Shape, lowest: object) -> np.ndarray:
+def _block_marker(pooled: np.ndarray, block: Shape, shape: Shape, lowest: object) -> np.ndarray:
     """Each block's value in its first pixel, from which the reconstruction fills it. All other pixels are `lowest`."""
     marker = np.empty(shape, pooled.dtype)
     whole = marker[tuple(slice(side * each) for side, each in zip(pooled.shape, block))]

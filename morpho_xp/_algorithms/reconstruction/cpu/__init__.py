@@ -14,7 +14,7 @@ from ...active_nodes.cpu.tile_filter import Bound
 from ...labelling.cpu.regions import RunRegions
 from .. import generic
 from . import propagation
-from .propagation import Rising
+from .propagation import Propagation
 
 
 def _reached_from(seeds: np.ndarray, scene: Scene, dark: bool) -> np.ndarray:
@@ -36,25 +36,25 @@ def reconstruct_from_border(scene: Scene, dark: bool) -> np.ndarray:
     return _reached_from(side_plane(scene.grid.shape, scene.grid.outer_sides), scene, dark)
 
 
-def _propagated(marker: np.ndarray, scene: Scene, dark: bool, overwrite: bool) -> Rising | None:
+def _propagated(marker: np.ndarray, scene: Scene, dark: bool, overwrite: bool) -> Propagation | None:
     """The marker after a budget of SIMD passes. None if the scene does not suit them."""
-    rising = Rising.of(marker, scene, dark, overwrite) if scene.is_raster else None
-    if rising:
-        rising.spend(propagation.BUDGET)
-    return rising
+    state = Propagation.of(marker, scene, dark, overwrite) if scene.is_raster else None
+    if state:
+        state.spend(propagation.BUDGET)
+    return state
 
 
 def reconstruct_grey(marker: np.ndarray, scene: Scene, dark: bool, overwrite: bool) -> np.ndarray:
-    rising = _propagated(marker, scene, dark, overwrite)
-    if rising is None:
+    state = _propagated(marker, scene, dark, overwrite)
+    if state is None:
         return generic.reconstruct_grey(marker, scene, dark, overwrite)
-    if rising.has_converged:
-        return rising.as_values()
-    return final_image(reduce_to_active(scene, dark, None, rising.as_bound()), dark, None)
+    if state.has_converged:
+        return state.as_values()
+    return final_image(reduce_to_active(scene, dark, None, state.as_bound()), dark, None)
 
 
 def tree_for_marker(scene: Scene, dark: bool, marker: np.ndarray, sides: tuple[Side, ...] = ()) -> ActiveTree:
     if not scene.is_raster:
         return generic.tree_for_marker(scene, dark, marker, sides)
-    rising = _propagated(marker, scene, dark, overwrite=False)
-    return reduce_to_active(scene, dark, None, rising.as_bound() if rising else Bound(marker), sides)
+    state = _propagated(marker, scene, dark, overwrite=False)
+    return reduce_to_active(scene, dark, None, state.as_bound() if state else Bound(marker), sides)

@@ -1,7 +1,7 @@
-"""Reconstruction without a tree, for as long as that pays.
+"""Reconstruction by propagation, for as long as that pays.
 
-Real images need two to four visits of each segment. A winding path may need thousands, so the work has a budget.
-Keys only rise towards the result: any state is a valid marker, and a thread may read another's rows at any time.
+Real images need two to four visits of each segment. A winding path may need thousands, so the work has a budget. Keys
+only rise towards the result: any state is a valid marker, and a thread may read another's rows at any time.
 """
 
 import functools
@@ -17,13 +17,13 @@ from ...._runtime.cpu.keys import from_keys, key_reader
 from ...._runtime.cpu.vectors import LANES, KeyReader
 from ...._runtime.options import start_pass, thread_count
 from ...active_nodes.cpu.tile_filter import Bound
-from .segments import RowGraph, SegmentQueue, clip, find_below, visit_marked
+from .segments import RowGraph, SegmentQueue, clip_to_image, find_below, visit_marked
 
 ROUND_COST = 2000  # in visits: the Python between two rounds, and waking the threads
 
 
 class Budget(NamedTuple):
-    """In visits a segment."""
+    """Limits on the work, in visits for each segment."""
 
     total: float
     fall_off: float  # the k-th pass may make this / k: at an even rate, a path is wound too long
@@ -68,16 +68,16 @@ class Slab:
         self.marks = np.zeros((stop - start + 2 * halo, all_of_a_row.size), np.uint64)
         self.marks[halo : halo + stop - start] = all_of_a_row
         self.words = (stop - start) * all_of_a_row.size
-        self.turn = 0
+        self.position = 0
         self.is_done = False
 
     def work(self, keys: np.ndarray, image: KeyReader, rows: RowGraph, quota: int) -> tuple[int, float]:
         """Returns the visits, and how many all its passes would have made at this rate."""
-        before = self.turn
+        before = self.position
         first_word = self.halo * self.marks.shape[1]
         queue = SegmentQueue(self.marks.reshape(-1), self.start - self.halo, first_word, first_word + self.words)
-        self.turn, visits, self.is_done = visit_marked(keys, image, rows, queue, before, quota)
-        return visits, visits * self.turn / max(self.turn - before, 1)
+        self.position, visits, self.is_done = visit_marked(keys, image, rows, queue, before, quota)
+        return visits, visits * self.position / max(self.position - before, 1)
 
     def take_marks(self, other: "Slab") -> None:
         start = max(self.start, other.start - other.halo)
@@ -102,8 +102,8 @@ def _slabs(rows: RowGraph, columns: int) -> list[Slab]:
     return [Slab(start, stop, halo, all_of_a_row) for start, stop in itertools.pairwise(bounds)]
 
 
-class Rising:
-    """A marker on its way up to its reconstruction, as keys."""
+class Propagation:
+    """The keys of a marker while they are raised towards its reconstruction."""
 
     def __init__(self, marker: np.ndarray, scene: Scene, dark: bool, overwrite: bool, rows: RowGraph) -> None:
         self.scene = scene
@@ -113,15 +113,15 @@ class Rising:
         memory = marker.reshape(-1) if overwrite and marker.flags.carray else np.empty(marker.size, marker.dtype)
         self.keys = memory.view(self.image.values.dtype)
         given = key_reader(marker, None, dark)
-        parallel.in_blocks(clip, marker.size, given, self.image, self.keys, size=max(parallel.BLOCK, 64))
+        parallel.in_blocks(clip_to_image, marker.size, given, self.image, self.keys, size=max(parallel.BLOCK, 64))
         columns = -(-rows.width // LANES[marker.itemsize])
         self.segments = rows.kind.size * columns
         self.slabs = _slabs(rows, columns)
         self.quota = max(1, min(self.segments // len(self.slabs), parallel.SERIAL_BLOCK))
 
     @classmethod
-    def of(cls, marker: np.ndarray, scene: Scene, dark: bool, overwrite: bool) -> "Rising | None":
-        """None if the grid does not suit vectors."""
+    def of(cls, marker: np.ndarray, scene: Scene, dark: bool, overwrite: bool) -> "Propagation | None":
+        """None if the grid does not suit SIMD."""
         rows = row_graph(scene.grid, scene.values.itemsize)
         return None if rows is None else cls(marker, scene, dark, overwrite, rows)
 
@@ -156,16 +156,16 @@ class Rising:
 
     def as_bound(self) -> Bound:
         """This too ends the work."""
-        is_level = self.has_converged
+        is_flat = self.has_converged
         undecided = planes.new_plane(self.keys.size)
         spans = planes.word_spans(self.keys.size)
         parallel.run(lambda span: find_below(*span, self.image, self.keys, undecided), spans)
         # One more visit of each marked segment hands the values of the decided pixels to their neighbours.
         for slab in self.slabs:
-            slab.turn = 0
-        while busy := [slab for slab in self.slabs if not slab.is_done and slab.turn < slab.words]:
+            slab.position = 0
+        while busy := [slab for slab in self.slabs if not slab.is_done and slab.position < slab.words]:
             self._round(busy, self.quota // 4 + 1)
-        return Bound(self.as_values(), undecided, is_level)
+        return Bound(self.as_values(), undecided, is_flat)
 
     def _round(self, slabs: list[Slab], quota: int) -> list[tuple[int, float]]:
-        return parallel.run(lambda slab: slab.work(self.keys, self.image, self.rows, quota), slabs, share=0)
+        return parallel.run(lambda slab: slab.work(self.keys, self.image, self.rows, quota), slabs, time_share=0)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._runtime.cpu.jit import kernel, leading_zeros, s, step, trailing_zeros, u
+from ...._runtime.cpu.jit import inline, kernel, leading_zeros, s, trailing_zeros, u
 from ...._runtime.cpu.scans import spread
 from ...._runtime.cpu.vectors import (
     KeyReader,
@@ -60,8 +60,11 @@ class Segment(NamedTuple):
 
 
 @kernel
-def clip(start: int, stop: int, marker: KeyReader, image: KeyReader, keys: np.ndarray) -> None:
-    """The keys of the marker under the image, for at least a vector of pixels. They may take the marker's place."""
+def clip_to_image(start: int, stop: int, marker: KeyReader, image: KeyReader, keys: np.ndarray) -> None:
+    """Write to `keys` the lesser of the marker and the image, for at least a vector of pixels.
+
+    `keys` may be the marker's own memory.
+    """
     lanes = lanes_of(keys)
     last = minimum(load_keys(marker, stop - lanes), load_keys(image, stop - lanes))
     for first in range(start, stop - lanes, lanes):
@@ -71,7 +74,7 @@ def clip(start: int, stop: int, marker: KeyReader, image: KeyReader, keys: np.nd
 
 @kernel
 def find_below(start: int, stop: int, image: KeyReader, keys: np.ndarray, plane: np.ndarray) -> None:
-    """Set the bits of the pixels that are below the image."""
+    """Set in the bit plane `plane` the pixels whose key is below the image."""
     lanes = lanes_of(keys)
     whole = stop - (stop - start) % lanes
     for first in range(start, whole, lanes):
@@ -80,12 +83,12 @@ def find_below(start: int, stop: int, image: KeyReader, keys: np.ndarray, plane:
         plane[u(pixel >> 6)] |= u(key_at(image, pixel) > keys[u(pixel)]) << u(pixel & 63)
 
 
-@step
+@inline
 def _widened(keys: Any) -> Any:
     return maximum(keys, maximum(shifted(keys, 1), shifted(keys, -1)))
 
 
-@step
+@inline
 def _segment(rows: RowGraph, lanes: int, first_row: int, word: int, bit: int) -> Segment:
     """A row's last segment overlaps the one before it, so that none overhangs."""
     row = word >> rows.word_bits
@@ -95,13 +98,13 @@ def _segment(rows: RowGraph, lanes: int, first_row: int, word: int, bit: int) ->
     return Segment(s(rows.kind[u(row)]), row * rows.width + x, x > 0, x + lanes < rows.width, word, bit)
 
 
-@step
+@inline
 def _beside(segment: Segment, lanes: int) -> tuple[int, int]:
     """The pixels to its left and right, or its own ends where the row has no more."""
     return segment.first - segment.has_left, segment.first + lanes - 1 + segment.has_right
 
 
-@step
+@inline
 def _raised(keys: np.ndarray, limit: Any, rows: RowGraph, segment: Segment) -> Any:
     left, right = _beside(segment, lanes_of(keys))
     best = load(keys, segment.first)
@@ -119,13 +122,13 @@ def _raised(keys: np.ndarray, limit: Any, rows: RowGraph, segment: Segment) -> A
     return maximum(spread(best, limit, from_the_left, True), spread(best, limit, from_the_right, False))
 
 
-@step
+@inline
 def _can_rise(keys: np.ndarray, image: KeyReader, pixel: int, offered: int) -> bool:
     """Not by `min`, which LLVM would turn into a branch that cannot be predicted."""
     return (offered > keys[u(pixel)]) & (key_at(image, pixel) > keys[u(pixel)])
 
 
-@step
+@inline
 def _mark_sideways(
     keys: np.ndarray, image: KeyReader, raised: Any, segment: Segment, move: int, marks: np.ndarray, word: int
 ) -> None:
@@ -142,8 +145,9 @@ def _mark_sideways(
         marks[u(word + 1)] |= u(1)
 
 
-@step
+@inline
 def _visit(keys: np.ndarray, image: KeyReader, rows: RowGraph, segment: Segment, marks: np.ndarray) -> None:
+    """Raise a segment's keys from its neighbours, and mark the neighbouring segments that can then rise."""
     own_mark = u(1) << u(segment.bit)
     marks[u(segment.word)] &= ~own_mark
     limit = load_keys(image, segment.first)
@@ -165,56 +169,56 @@ def _visit(keys: np.ndarray, image: KeyReader, rows: RowGraph, segment: Segment,
         marks[u(word)] |= u(rises) << u(segment.bit)
 
 
-@step
-def _empty_word(
+@inline
+def _visit_word(
     keys: np.ndarray, image: KeyReader, rows: RowGraph, marks: np.ndarray, first_row: int, word: int, rightwards: bool
 ) -> int:
-    """Visit the segments of one word, to and fro, until none is marked. Returns the number of visits."""
+    """Visit the segments of one word, forwards and backwards, until none is marked. Returns the number of visits."""
     visits = 0
     while marks[u(word)]:
         # Marks made meanwhile wait, or each visit's address would depend on the result of the one before.
-        waiting = marks[u(word)]
-        while waiting:
-            bit = trailing_zeros(waiting) if rightwards else 63 - leading_zeros(waiting)
-            waiting ^= u(1) << u(bit)
+        remaining = marks[u(word)]
+        while remaining:
+            bit = trailing_zeros(remaining) if rightwards else 63 - leading_zeros(remaining)
+            remaining ^= u(1) << u(bit)
             _visit(keys, image, rows, _segment(rows, lanes_of(keys), first_row, word, bit), marks)
             visits += 1
         rightwards = not rightwards
     return visits
 
 
-@step
-def _next_marked(marks: np.ndarray, word: int, end: int, heading: int) -> int:
+@inline
+def _next_marked(marks: np.ndarray, word: int, end: int, sign: int) -> int:
     while word != end and marks[u(word)] == 0:
-        word += heading
+        word += sign
     return word
 
 
 @kernel
 def visit_marked(
-    keys: np.ndarray, image: KeyReader, rows: RowGraph, queue: SegmentQueue, turn: int, quota: int
+    keys: np.ndarray, image: KeyReader, rows: RowGraph, queue: SegmentQueue, position: int, quota: int
 ) -> tuple[int, int, bool]:
-    """Go forward and backward over the words of `marks` from `start` to `stop`, for about `quota` visits.
+    """Raise `keys` by visiting marked segments, forwards and backwards over the queue, for about `quota` visits.
 
-    The marks begin with those of `first_row`. Each word passed is a `turn`. Returns the next turn, the work done in
-    visits, and whether these words are all empty.
+    `position` counts the words that have been passed. Returns the next position, the work done in visits, and whether
+    the queue is empty.
     """
     marks, first_row, start, stop = queue
     count = stop - start
-    first_turn = turn
+    first_position = position
     visits = 0
 
     # Invariant: wherever a pixel can rise from a neighbour, its segment is marked.
-    while visits + (turn - first_turn) // WORDS_A_VISIT < quota:
-        passes, done = divmod(turn, count)
-        heading = -1 if passes % 2 else 1
+    while visits + (position - first_position) // WORDS_A_VISIT < quota:
+        passes, done = divmod(position, count)
+        sign = -1 if passes % 2 else 1
         begin = stop - 1 if passes % 2 else start
-        end = begin + heading * count
-        word = _next_marked(marks, begin + heading * done, end, heading)
+        end = begin + sign * count
+        word = _next_marked(marks, begin + sign * done, end, sign)
         if done == 0 and word == end:
-            return turn + count, visits + (turn + count - first_turn) // WORDS_A_VISIT, True
+            return position + count, visits + (position + count - first_position) // WORDS_A_VISIT, True
         while word != end and visits < quota:
-            visits += _empty_word(keys, image, rows, marks, first_row, word, heading > 0)
-            word = _next_marked(marks, word + heading, end, heading)
-        turn = passes * count + (word - begin) * heading
-    return turn, visits + (turn - first_turn) // WORDS_A_VISIT, False
+            visits += _visit_word(keys, image, rows, marks, first_row, word, sign > 0)
+            word = _next_marked(marks, word + sign, end, sign)
+        position = passes * count + (word - begin) * sign
+    return position, visits + (position - first_position) // WORDS_A_VISIT, False

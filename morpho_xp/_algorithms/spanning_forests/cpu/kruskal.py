@@ -5,7 +5,7 @@ import numpy as np
 from ...._arrays.domains import ListedGraph, PixelGraph, Spanning, WeightedGraph
 from ...._arrays.values import index_dtype
 from ...._runtime.cpu import parallel
-from ...._runtime.cpu.jit import AHEAD, bits, frozen, kernel, prefetch, u
+from ...._runtime.cpu.jit import AHEAD, bits, kernel, prefetch, read_only, u
 from ...._runtime.cpu.keys import from_keys, to_keys
 from ...indexing.cpu import take
 from ...sorting.cpu import sort_by_key, sort_order
@@ -46,7 +46,7 @@ def spanning_forest(graph: WeightedGraph) -> Spanning:
     index = index_dtype(2 * size)
     up = np.empty(size, index)
     parent = np.empty(2 * size, index)
-    parallel.in_blocks(_start, size, up, parent)
+    parallel.in_blocks(_make_singletons, size, up, parent)
     count = 0
     for span in parallel.serial_spans(pairs.size):
         count = _build_tree(*span, pairs, bits(payload), up, parent, count)
@@ -64,16 +64,17 @@ def seeded_forest(graph: WeightedGraph, markers: np.ndarray) -> np.ndarray:
         pairs, keys, up = _candidates(graph, markers)
         graph = ListedGraph(edges_of(up.size, pairs), tuple(keys))
     pairs = _sorted(graph)[0]
-    seeds = bits(frozen(markers))
+    seeds = bits(read_only(markers))
     for span in parallel.serial_spans(pairs.size):
-        _grow(*span, pairs, seeds, up)
+        _grow_from_markers(*span, pairs, seeds, up)
     out = np.empty(markers.size, markers.dtype)
-    parallel.in_blocks(_spread, up.size, up, seeds, bits(out))
+    parallel.in_blocks(_copy_markers, up.size, up, seeds, bits(out))
     return out.reshape(markers.shape)
 
 
 @kernel
-def _start(start: int, stop: int, up: np.ndarray, parent: np.ndarray) -> None:
+def _make_singletons(start: int, stop: int, up: np.ndarray, parent: np.ndarray) -> None:
+    """Make each vertex a set of its own in `up`, and each node of the tree `parent` a root."""
     for vertex in range(start, stop):
         up[u(vertex)] = ~vertex
         parent[u(vertex)] = vertex
@@ -90,9 +91,10 @@ def _build_tree(
     parent: np.ndarray,
     count: int,
 ) -> int:
-    """Make a node of each edge that joins two sets, and move those edges to the front.
+    """For each edge that joins two sets of `up`, make a node in `parent`, and move the edge and its payload to the
+    front.
 
-    A set's root holds the complement of its tree node.
+    Returns the number of such edges so far. Invariant: a set's root holds the complement of its tree node.
     """
     for i in range(start, stop):
         far = pairs[u(min(i + 2 * AHEAD, pairs.size - 1))]
@@ -120,8 +122,8 @@ def _build_tree(
 
 
 @kernel
-def _grow(start: int, stop: int, pairs: np.ndarray, seeds: np.ndarray, up: np.ndarray) -> None:
-    """Join the two sets of each edge, unless both hold a marker. A marker is its set's root."""
+def _grow_from_markers(start: int, stop: int, pairs: np.ndarray, seeds: np.ndarray, up: np.ndarray) -> None:
+    """Join in `up` the two sets of each edge, unless both hold a marker. A marker is always its set's root."""
     for i in range(start, stop):
         coming = pairs[u(min(i + AHEAD, pairs.size - 1))]
         for end in (coming.source, coming.target):
@@ -137,6 +139,7 @@ def _grow(start: int, stop: int, pairs: np.ndarray, seeds: np.ndarray, up: np.nd
 
 
 @kernel
-def _spread(start: int, stop: int, up: np.ndarray, seeds: np.ndarray, out: np.ndarray) -> None:
+def _copy_markers(start: int, stop: int, up: np.ndarray, seeds: np.ndarray, out: np.ndarray) -> None:
+    """Write to `out` the seed at the root of each vertex's set."""
     for vertex in range(start, stop):
         out[u(vertex)] = seeds[u(find(up, up[u(vertex)]))]

@@ -7,7 +7,7 @@ import numpy as np
 from ...._arrays.domains import EdgeList, PixelGraph
 from ...._arrays.values import index_dtype
 from ...._runtime.cpu import parallel
-from ...._runtime.cpu.jit import bits, frozen, kernel, trailing_zeros, u
+from ...._runtime.cpu.jit import bits, kernel, read_only, trailing_zeros, u
 from ...._runtime.cpu.words import unequal
 from ...edge_weights import KEYS
 
@@ -42,9 +42,9 @@ def weighed(graph: PixelGraph, pending: np.ndarray) -> tuple[np.ndarray, list[np
 
     def collect(block: int) -> None:
         part = slice(*first[block : block + 2])
-        _collect(spans[block][0], parts[block], ends, pairs[part])
+        _list_pending(spans[block][0], parts[block], ends, pairs[part])
         at_ends = np.empty((2, pairs[part].size, *channels), values.dtype)
-        _gather(pairs[part], bits(frozen(values)), values.shape[1], *bits(at_ends).reshape(2, -1))
+        _gather_ends(pairs[part], bits(read_only(values)), values.shape[1], *bits(at_ends).reshape(2, -1))
         for key, out in zip(KEYS[graph.weight], keys):
             out[part] = key(*at_ends)
 
@@ -53,7 +53,11 @@ def weighed(graph: PixelGraph, pending: np.ndarray) -> tuple[np.ndarray, list[np
 
 
 @kernel
-def _collect(pixel: int, pending: np.ndarray, ends: np.ndarray, pairs: np.ndarray) -> None:
+def _list_pending(pixel: int, pending: np.ndarray, ends: np.ndarray, pairs: np.ndarray) -> None:
+    """Write to `pairs` the ends of each edge that is `pending`, which has a flag for each direction from `pixel` on.
+
+    `ends` has the ends of the edges of 64 pixels, so that no division is needed.
+    """
     count = u(0)
     edge = 0
     for first in range(0, pending.size, 64):
@@ -68,7 +72,10 @@ def _collect(pixel: int, pending: np.ndarray, ends: np.ndarray, pairs: np.ndarra
 
 
 @kernel
-def _gather(pairs: np.ndarray, values: np.ndarray, channels: int, sources: np.ndarray, targets: np.ndarray) -> None:
+def _gather_ends(
+    pairs: np.ndarray, values: np.ndarray, channels: int, sources: np.ndarray, targets: np.ndarray
+) -> None:
+    """Write to `sources` and `targets` the values of each channel at the two ends of `pairs`."""
     for channel in range(channels):
         for i in range(pairs.size):
             sources[u(i * channels + channel)] = values[u(pairs[i].source * channels + channel)]

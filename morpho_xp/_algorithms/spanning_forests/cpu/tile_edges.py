@@ -7,7 +7,7 @@ import numpy as np
 
 from ...._arrays.domains.grid import RANK
 from ...._runtime.cpu import tiling
-from ...._runtime.cpu.jit import like, s, step, trailing_zeros, u
+from ...._runtime.cpu.jit import inline, like, s, trailing_zeros, u
 from ...._runtime.cpu.planes import bits_from
 from ...._runtime.cpu.tiling import IMAGE, PADDED, PaddedTiles, Rows, padded_row
 from ...._runtime.cpu.words import first_bits
@@ -44,13 +44,13 @@ def squares_of(directions: np.ndarray) -> np.ndarray:
     return np.array(fit, np.int64).reshape(-1, 3)
 
 
-@step
+@inline
 def _fill(state: np.ndarray, start: int, stop: int, value: int) -> None:
     for pixel in range(start, stop):
         state[u(pixel)] = value
 
 
-@step
+@inline
 def _set_where(
     plane: np.ndarray, is_set: bool, first: int, length: int, state: np.ndarray, target: int, value: int
 ) -> None:
@@ -58,13 +58,13 @@ def _set_where(
     if plane.size:
         for x in range(0, length, 64):
             word = bits_from(plane, first + x)
-            waiting = (word if is_set else ~word) & first_bits(length - x)
-            while waiting:
-                state[u(target + x + trailing_zeros(waiting))] = value
-                waiting &= waiting - u(1)
+            remaining = (word if is_set else ~word) & first_bits(length - x)
+            while remaining:
+                state[u(target + x + trailing_zeros(remaining))] = value
+                remaining &= remaining - u(1)
 
 
-@step
+@inline
 def _load_states(padded: PaddedTiles, tile: int, rows: Rows, planes: Planes, state: np.ndarray) -> None:
     width = padded.shape[RANK - 1]
     _fill(state, 0, state.size, ABSENT)
@@ -84,7 +84,7 @@ def _load_states(padded: PaddedTiles, tile: int, rows: Rows, planes: Planes, sta
             _set_where(planes.inside, False, source + start, stop - start, state, row * width + start, ABSENT)
 
 
-@step
+@inline
 def _drop_heaviest(own: np.ndarray, other: np.ndarray, move: int, side: int, size: int, status: np.ndarray) -> None:
     """Drop each edge that comes last in a square of two edges of its own direction and two of the `other`.
 
@@ -106,7 +106,7 @@ def _drop_heaviest(own: np.ndarray, other: np.ndarray, move: int, side: int, siz
         status[corner + behind] *= not (is_last & (key != none))
 
 
-@step
+@inline
 def _find_edges(steps: np.ndarray, edges: TileEdges) -> tuple[int, int]:
     """Give each edge its first status, and return the bounds of the keys.
 
@@ -138,7 +138,7 @@ def _find_edges(steps: np.ndarray, edges: TileEdges) -> tuple[int, int]:
     return lowest, highest
 
 
-@step
+@inline
 def _list_inner_edges(size: int, steps: Any, status: np.ndarray, edges: np.ndarray) -> int:
     """The inner ones, in the order of their numbers."""
     count = u(0)
@@ -150,7 +150,7 @@ def _list_inner_edges(size: int, steps: Any, status: np.ndarray, edges: np.ndarr
     return s(count)
 
 
-@step
+@inline
 def sort_edges(padded: PaddedTiles, tile: int, rows: Rows, planes: Planes, unrolled: Any, edges: TileEdges) -> int:
     """Make `state` and `status` describe a tile that has its `keys`. Lists and counts its inner edges, in order."""
     _load_states(padded, tile, rows, planes, edges.state)

@@ -14,7 +14,7 @@ from ...._arrays.domains import PixelGraph
 from ...._arrays.values import index_dtype
 from ...._runtime.cpu import parallel
 from ...._runtime.cpu.arena import Arena
-from ...._runtime.cpu.jit import kernel, s, step, u
+from ...._runtime.cpu.jit import inline, kernel, s, u
 from ...._runtime.cpu.planes import packed
 from ...._runtime.cpu.tiling import IMAGE, PADDED, PaddedTiles, Rows, Tiles, Tiling, row_start, rows_of, tiling_of
 from ...edge_weights.cpu import PIXEL_BITS, ArrayWeights, ReliefWeights, weigh_relief
@@ -81,7 +81,7 @@ class _TileSolver:
             _solve_weighed_tile(tile, self.work)
 
 
-@step
+@inline
 def _root(up: np.ndarray, member: int) -> int:
     """`find`, which also points `member` straight at the root."""
     root = s(up[up[up[u(member)]]])  # the first steps without a branch
@@ -89,8 +89,9 @@ def _root(up: np.ndarray, member: int) -> int:
     return root
 
 
-@step
+@inline
 def _drop_cycles(edges: np.ndarray, steps: np.ndarray, up: np.ndarray, status: np.ndarray) -> None:
+    """Kruskal's algorithm on a tile's sorted edges. Each one that closes a cycle gets the status DROPPED."""
     for pixel in range(up.size):
         up[pixel] = pixel
     for i in range(edges.size):
@@ -102,11 +103,15 @@ def _drop_cycles(edges: np.ndarray, steps: np.ndarray, up: np.ndarray, status: n
         status[edges[i]] = INNER if a != b else DROPPED
 
 
-@step
+@inline
 def _contract(
     edges: np.ndarray, steps: np.ndarray, state: np.ndarray, owner: np.ndarray, joined: np.ndarray, status: np.ndarray
 ) -> None:
-    """`joined` unites the owners that the tile's edges connect, starting from all markers as one."""
+    """Attach each free pixel in `owner` to the marker or seam pixel that it follows, and drop the edges that are
+    settled.
+
+    `joined` unites the owners that the tile's edges connect, starting from all markers as one.
+    """
     joined[state.size] = state.size
     for pixel in range(state.size):
         owner[pixel] = pixel
@@ -130,7 +135,7 @@ def _contract(
             status[edges[i]] = INNER if a != b else DROPPED
 
 
-@step
+@inline
 def _store_owners(rows: Rows, owner: np.ndarray, pixels: np.ndarray, owners: np.ndarray) -> None:
     for row in range(len(rows.table)):
         for x in range(rows.width):
@@ -142,7 +147,7 @@ def _store_owners(rows: Rows, owner: np.ndarray, pixels: np.ndarray, owners: np.
             owners[target + u(x)] = pixels[u(_root(owner, source + x))]
 
 
-@step
+@inline
 def _store_status(rows: Rows, steps: Any, status: np.ndarray, pending: np.ndarray) -> None:
     for row in range(len(rows.table)):
         source = rows.table[row, PADDED] - 1
@@ -152,7 +157,7 @@ def _store_status(rows: Rows, steps: Any, status: np.ndarray, pending: np.ndarra
                 pending[u(target + x * len(steps) + direction)] = status[u((direction << PIXEL_BITS) + source + x)]
 
 
-@step
+@inline
 def _solve_tile(tile: int, work: _Work) -> None:
     tiles, padded, planes, unrolled, edges, sets, pixels, candidates = work
     rows = rows_of(tiles, tile)
@@ -168,11 +173,13 @@ def _solve_tile(tile: int, work: _Work) -> None:
 
 @kernel
 def _solve_weighed_tile(tile: int, work: _Work) -> None:
+    """Write to `work.candidates` the edges that one tile leaves pending, given its keys in `work.edges`."""
     _solve_tile(tile, work)
 
 
 @kernel
 def _solve_relief_tiles(start: int, stop: int, weights: ReliefWeights, work: _Work) -> None:
+    """Weigh the edges of some tiles of a relief, and write to `work.candidates` those that are left pending."""
     for tile in range(start, stop):
         weigh_relief(tile, work.padded, weights, work.edges.sort)
         _solve_tile(tile, work)

@@ -1,8 +1,9 @@
-"""How far each pixel lies from where the flood enters its plateau.
+"""The geodesic distance of each pixel from where the flood enters its plateau.
 
-Depths 1 and 2 come from passes over all pixels. A deeper pixel has no lower neighbour, so two such that touch are
-level: the rest needs no levels. Scans forward and backward (Rosenfeld and Pfaltz) get most depths right and none too
-low, and a breadth-first search corrects the others. Each thread has a slab, and then looks at the slabs beside it.
+Depths 1 and 2 come from passes over all pixels. A deeper pixel has no lower neighbour, so two such pixels that touch
+are equal, and the rest needs no grey levels. Raster scans forward and backward (Rosenfeld and Pfaltz) get most depths
+right and none too low, and a breadth-first search corrects the others. Each thread has a slab, and then looks at the
+slabs beside it.
 """
 
 from typing import Any
@@ -14,7 +15,7 @@ from ...._arrays.values import index_dtype
 from ...._runtime.cpu import parallel
 from ...._runtime.cpu.arena import Arena
 from ...._runtime.cpu.groups import GROUP, lane_count, load_group, load_pair, where
-from ...._runtime.cpu.jit import kernel, step, trailing_zeros, u
+from ...._runtime.cpu.jit import inline, kernel, trailing_zeros, u
 from ...._runtime.cpu.keys import padded_keys
 from ...._runtime.cpu.padding import Padding
 from ...._runtime.cpu.scans import spread
@@ -59,8 +60,8 @@ def _shallow_depths(
     """Those up to 2. All others are at the cap."""
     number = cap.dtype.type
     depth = padding.padded(lambda marks: (marks == 0) * cap, [markers], inside, number(OUTSIDE))
-    for turn in range(1, min(int(cap), 3)):
-        padding.in_blocks(_reach, padding.steps, level, turn, depth)
+    for new_depth in range(1, min(int(cap), 3)):
+        padding.in_blocks(_mark_depth, padding.steps, level, new_depth, depth)
     return depth
 
 
@@ -78,63 +79,66 @@ def _deepen(padding: Padding, depth: np.ndarray) -> None:
     in_rows = 1 in steps
 
     def scratch(arena: Arena) -> Scratch:
-        room = max(stop - start for start, stop in slabs) + 1  # only what is used takes memory
+        capacity = max(stop - start for start, stop in slabs) + 1  # only what is used takes memory
         index = index_dtype(padding.size)
-        return arena.empty(room, depth.dtype), arena.empty(room, index), arena.empty(room, index)
+        return arena.empty(capacity, depth.dtype), arena.empty(capacity, index), arena.empty(capacity, index)
 
     def search(memory: Scratch, slab: tuple[int, int], spans: list[tuple[int, int]]) -> bool:
         """From those pixels within `spans` that are too deep. Tells whether there were any."""
         offered, front, following = memory
         count = 0
         for span in spans:
-            count = _list_offers(*span, steps, depth, front, offered, count)
+            count = _list_too_deep(*span, steps, depth, front, offered, count)
         by_depth = np.argsort(offered[:count], kind="stable")
-        _advance(slab, steps, front[by_depth], offered[by_depth], front, following, depth)
+        _search_slab(slab, steps, front[by_depth], offered[by_depth], front, following, depth)
         return count > 0
 
     def begin(memory: Scratch, slab: tuple[int, int]) -> None:
-        _scan(*slab, 1, steps[steps < -1], in_rows, ramp, depth)
-        _scan(*slab, -1, steps[steps > 1], in_rows, ramp[::-1].copy(), depth)
+        _scan_depths(*slab, 1, steps[steps < -1], in_rows, ramp, depth)
+        _scan_depths(*slab, -1, steps[steps > 1], in_rows, ramp[::-1].copy(), depth)
         search(memory, slab, [slab])
 
     def correct(memory: Scratch, slab: tuple[int, int]) -> bool:
         start, stop = slab
-        low_end = min(start + padding.fringe, stop)
-        return search(memory, slab, [(start, low_end), (max(stop - padding.fringe, low_end), stop)])
+        low_end = min(start + padding.halo, stop)
+        return search(memory, slab, [(start, low_end), (max(stop - padding.halo, low_end), stop)])
 
-    parallel.run_with(scratch, begin, slabs, share=0.3)
-    while len(slabs) > 1 and any(parallel.run_with(scratch, correct, slabs, share=0)):
+    parallel.run_with(scratch, begin, slabs, time_share=0.3)
+    while len(slabs) > 1 and any(parallel.run_with(scratch, correct, slabs, time_share=0)):
         pass
 
 
-@step
-def _reached(p: int, steps: np.ndarray, level: np.ndarray, turn: int, depth: np.ndarray) -> Any:
-    """A vector of depths, at most `turn` where a pixel has a lower neighbour, or a level one of the last turn."""
+@inline
+def _marked_depths(p: int, steps: np.ndarray, level: np.ndarray, new_depth: int, depth: np.ndarray) -> Any:
+    """A vector of depths, lowered to `new_depth` where a neighbour is lower, or is equal and has the depth before."""
     own_level, own = load_pair(level, depth, p)
-    now = filled(own, turn)
+    now = filled(own, new_depth)
     if not above(own, now):
         return own
     offered = own
     for move in steps:
         there, its_depth = load_pair(level, depth, p + move)
-        was_reached = its_depth == filled(own, turn - 1)
+        was_reached = its_depth == filled(own, new_depth - 1)
         offered = where((there < own_level) | (there == own_level) & was_reached, now, offered)
     return minimum(own, offered)
 
 
 @kernel
-def _reach(start: int, stop: int, steps: np.ndarray, level: np.ndarray, turn: int, depth: np.ndarray) -> None:
-    """Each vector is stored late: a load that overlaps a fresh store has to wait for it."""
-    held = _reached(start, steps, level, turn, depth)
+def _mark_depth(start: int, stop: int, steps: np.ndarray, level: np.ndarray, new_depth: int, depth: np.ndarray) -> None:
+    """Lower `depth` to `new_depth` wherever the flood reaches a pixel at that depth.
+
+    Each vector is stored one step late, because a load that overlaps a fresh store has to wait for it.
+    """
+    held = _marked_depths(start, steps, level, new_depth, depth)
     lanes = lane_count(held)
     for p in range(start + lanes, stop, lanes):
-        following = _reached(p, steps, level, turn, depth)
+        following = _marked_depths(p, steps, level, new_depth, depth)
         store(depth, p - lanes, held)
         held = following
     store(depth, stop - lanes, held)
 
 
-@step
+@inline
 def _lowered(p: int, steps: np.ndarray, own: Any, depth: np.ndarray) -> Any:
     """A group's depths, at most 1 more than those of its neighbours that are at least 2."""
     one = filled(own, 1)
@@ -145,8 +149,8 @@ def _lowered(p: int, steps: np.ndarray, own: Any, depth: np.ndarray) -> Any:
     return least
 
 
-@step
-def _lowered_along_row(own: Any, before: int, heading: int, ramp: Any) -> Any:
+@inline
+def _lowered_along_row(own: Any, before: int, sign: int, ramp: Any) -> Any:
     """Against a ramp that rises by 1 a step, a depth is handed on unchanged. So this is a reconstruction."""
     highest = (1 << lane_bits(own) - 1) - 1
     blocked = filled(own, ~highest)
@@ -154,32 +158,38 @@ def _lowered_along_row(own: Any, before: int, heading: int, ramp: Any) -> Any:
     limit = where(is_open, filled(own, highest), blocked)
     keys = where(is_open, minus(ramp, own), blocked)
     entering = filled(own, -1 - before if before > 1 else ~highest)
-    keys = spread(keys, limit, entering, True) if heading > 0 else spread(keys, limit, entering, False)
+    keys = spread(keys, limit, entering, True) if sign > 0 else spread(keys, limit, entering, False)
     return where(is_open, minus(ramp, keys), own)
 
 
 @kernel
-def _scan(
-    start: int, stop: int, heading: int, steps: np.ndarray, in_rows: bool, ramp: np.ndarray, depth: np.ndarray
+def _scan_depths(
+    start: int, stop: int, sign: int, steps: np.ndarray, in_rows: bool, ramp: np.ndarray, depth: np.ndarray
 ) -> None:
-    """Lower the depths from the pixels that were passed: those at `steps`, and if `in_rows` those along the row."""
-    first = start if heading > 0 else stop - GROUP
+    """One raster scan, forward if `sign` is positive: lower `depth` from the neighbours that have been passed.
+
+    These are the ones at `steps`, and if `in_rows` those along the row. No depth becomes too low.
+    """
+    first = start if sign > 0 else stop - GROUP
     for group in range((stop - start) // GROUP):
-        p = first + heading * group * GROUP
+        p = first + sign * group * GROUP
         own = load_group(depth, p)
         if above(own, filled(own, 3)):
             own = _lowered(p, steps, own, depth)
             if in_rows:
-                before = depth[u(p - 1 if heading > 0 else p + GROUP)]
-                own = _lowered_along_row(own, before, heading, load_group(ramp, 0))
+                before = depth[u(p - 1 if sign > 0 else p + GROUP)]
+                own = _lowered_along_row(own, before, sign, load_group(ramp, 0))
             store(depth, p, own)
 
 
 @kernel
-def _list_offers(
+def _list_too_deep(
     start: int, stop: int, steps: np.ndarray, depth: np.ndarray, pixels: np.ndarray, offered: np.ndarray, count: int
 ) -> int:
-    """The pixels to which a neighbour offers a lesser depth, after the `count` that are listed."""
+    """Append to `pixels` and `offered` each pixel to which a neighbour offers a lesser depth.
+
+    `count` are listed already, and the new count is returned.
+    """
     for p in range(start, stop, GROUP):
         own = load_group(depth, p)
         least = _lowered(p, steps, own, depth)
@@ -192,35 +202,35 @@ def _list_offers(
     return count
 
 
-@step
-def _claim(
+@inline
+def _visit_neighbours(
     slab: tuple[int, int],
     pixels: np.ndarray,
     move: int,
-    turn: int,
+    new_depth: int,
     depth: np.ndarray,
     following: np.ndarray,
     found: int,
 ) -> int:
-    """Give depth `turn` to the deeper neighbours, one way, of up to 64 pixels, and list them after those `found`.
+    """Give `new_depth` to the deeper neighbours at `move` of up to 64 pixels, and list them after those `found`.
 
     All are read before any is written. A branch for each could not be predicted, and a store for each stalls the loads.
     """
     deeper = u(0)
     for i in range(pixels.size - 1, -1, -1):
-        deeper = deeper + deeper + u(depth[u(pixels[u(i)] + move)] > turn)
+        deeper = deeper + deeper + u(depth[u(pixels[u(i)] + move)] > new_depth)
     while deeper:
         neighbour = pixels[u(trailing_zeros(deeper))] + move
         deeper &= deeper - u(1)
         if slab[0] <= neighbour < slab[1]:
-            depth[u(neighbour)] = turn
+            depth[u(neighbour)] = new_depth
             following[u(found)] = neighbour
             found += 1
     return found
 
 
 @kernel
-def _advance(
+def _search_slab(
     slab: tuple[int, int],
     steps: np.ndarray,
     entries: np.ndarray,
@@ -229,29 +239,38 @@ def _advance(
     following: np.ndarray,
     depth: np.ndarray,
 ) -> None:
-    """Search a slab from `entries`, at ascending `offered` depths."""
-    turn = 0
+    """Lower `depth` within a slab by a breadth-first search from `entries`, which have ascending `offered` depths.
+
+    Invariant: `front` holds the pixels that have just been given `new_depth`, and all lesser depths are final.
+    """
+    new_depth = 0
     entry = 0
     count = 0
     while count or entry < entries.size:
-        turn = turn if count else offered[u(entry)]
-        while entry < entries.size and offered[u(entry)] == turn:
-            if depth[u(entries[u(entry)])] > turn:
-                depth[u(entries[u(entry)])] = turn
+        new_depth = new_depth if count else offered[u(entry)]
+        while entry < entries.size and offered[u(entry)] == new_depth:
+            if depth[u(entries[u(entry)])] > new_depth:
+                depth[u(entries[u(entry)])] = new_depth
                 front[u(count)] = entries[u(entry)]
                 count += 1
             entry += 1
-        turn += 1
+        new_depth += 1
         found = 0
         for first in range(0, count, 64):
             for move in steps:
-                found = _claim(slab, front[first : min(first + 64, count)], move, turn, depth, following, found)
+                found = _visit_neighbours(
+                    slab, front[first : min(first + 64, count)], move, new_depth, depth, following, found
+                )
         front, following = following, front
         count = found
 
 
 @kernel
 def _search_graph(first: np.ndarray, targets: np.ndarray, queue: np.ndarray, count: int, depth: np.ndarray) -> None:
+    """Lower `depth` by a breadth-first search from the `count` vertices in `queue`, which ascend in depth.
+
+    A vertex's neighbours are in `targets`, from its entry of `first` on.
+    """
     done = 0
     while done < count:
         vertex = queue[done]

@@ -1,4 +1,4 @@
-"""Handing a kernel to Numba: the steps and intrinsics that it names are replaced by Numba's own objects."""
+"""Handing a kernel to Numba: the inline functions and intrinsics that it names are replaced by Numba's own objects."""
 
 import contextlib
 from collections.abc import Callable, Iterator
@@ -8,7 +8,7 @@ from typing import Any
 import numba
 from numba.extending import intrinsic
 
-from ..functions import Intrinsic, Step, is_own_module
+from ..functions import InlineFunction, Intrinsic, is_own_module
 
 _intrinsics: dict[Intrinsic, Any] = {}
 
@@ -23,27 +23,29 @@ def implements(declared: Intrinsic, **options: Any) -> Callable[[Callable[..., A
 
 
 class Binder:
-    """It decorates each step once, so that kernels share the work of typing it."""
+    """It decorates each inline function once, so that kernels share the work of typing it."""
 
-    def __init__(self, decorate_step: Callable[[FunctionType], Any]) -> None:
-        self.decorate_step = decorate_step
-        self.steps: dict[str, Any] = {}
+    def __init__(self, decorate: Callable[[FunctionType], Any]) -> None:
+        self.decorate = decorate
+        self.decorated: dict[str, Any] = {}
 
-    def bound(self, step: Step) -> FunctionType:
+    def bound(self, function: InlineFunction) -> FunctionType:
         """A copy of the function, with globals that Numba understands."""
-        original = step.function
-        namespace = {name: self._value(step, each) for name, each in step.named_in(original.__globals__).items()}
+        original = function.function
+        namespace = {
+            name: self._value(function, each) for name, each in function.named_in(original.__globals__).items()
+        }
         namespace["__name__"] = original.__module__
         return FunctionType(original.__code__, namespace, original.__name__, original.__defaults__)
 
-    def _value(self, user: Step, value: Any) -> Any:
+    def _value(self, user: InlineFunction, value: Any) -> Any:
         if isinstance(value, Intrinsic):
             return _intrinsics[value]
-        if isinstance(value, Step):
+        if isinstance(value, InlineFunction):
             key = value.fingerprint()
-            if key not in self.steps:
-                self.steps[key] = self.decorate_step(self.bound(value))
-            return self.steps[key]
+            if key not in self.decorated:
+                self.decorated[key] = self.decorate(self.bound(value))
+            return self.decorated[key]
         if is_own_module(value):
             module = ModuleType(value.__name__)
             members = user.named_in(vars(value)).items()

@@ -5,13 +5,13 @@ from typing import Any
 
 import numba
 
-from ..functions import Step
+from ..functions import InlineFunction
 from .binding import Binder, configured
 
 _njit = functools.partial(numba.njit, nogil=True, error_model="numpy")
 _binder = Binder(functools.partial(_njit, forceinline=True))
 
 
-def compile_kernel(kernel: Step, args: tuple[Any, ...]) -> Any:
+def compile_kernel(kernel: InlineFunction, args: tuple[Any, ...]) -> Any:
     with configured(DISABLE_JIT=0):
         return _njit(tuple(map(numba.typeof, args)))(_binder.bound(kernel))
