@@ -16,10 +16,10 @@ test-gpu: $(VENV)/.test
 	$(PYTEST) -m "gpu and not slow" $(ARGS)
 
 test-processes: $(VENV)/.test
-	$(PYTEST) -m "processes and not slow" $(ARGS)
+	$(PYTEST) -m "processes and not (gpu or slow)" $(ARGS)
 
 test-peers: $(VENV)/.test
-	$(PYTEST) -m "peers and not slow" $(ARGS)
+	$(PYTEST) -m "peers and not (gpu or slow)" $(ARGS)
 
 # More than 2^31 pixels: needs 20 GB of memory.
 test-slow: $(VENV)/.test
@@ -38,7 +38,7 @@ test-oldest-dask: $(VENV)/.test
 	version=$$(sed -n 's/^dask = .*>=\([0-9.]*\).*/\1/p' pyproject.toml); \
 		$(BIN)/pip install -q --no-deps --upgrade --target $(VENV)/oldest-dask "dask==$$version" "distributed==$$version" \
 		importlib_metadata zipp urllib3
-	PYTHONPATH=$(abspath $(VENV)/oldest-dask) $(PYTEST) tests/chunked
+	PYTHONPATH=$(abspath $(VENV)/oldest-dask) $(PYTEST) tests/runtime/chunked
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

@@ -19,20 +19,9 @@ def pytest_configure():
     platforms.gpu_kind()
 
 
-# By marker, the words in a test's path or name that give it to another target than `make test`. The first match counts.
-TARGETS = {
-    "gpu": ("gpu", "cuda"),
-    "processes": ("tests/cli/", "test_processes.py", "test_pipelines.py"),
-    "peers": ("tests/compat/", "test_peers.py"),
-}
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    for item in items:
-        markers = [marker for marker, words in TARGETS.items() if any(word in item.nodeid for word in words)]
-        if markers:
-            item.add_marker(markers[0])
+def _params(kinds):
+    needs_gpu = (platforms.Gpu, platforms.ChunkedGpu)
+    return [pytest.param(name, marks=[pytest.mark.gpu] * issubclass(kind, needs_gpu)) for name, kind in kinds.items()]
 
 
 @pytest.fixture(autouse=True)
@@ -43,13 +32,13 @@ def same_locale():
     locale.setlocale(locale.LC_ALL, before)
 
 
-@pytest.fixture(params=[*IN_MEMORY, *CHUNKED])
+@pytest.fixture(params=_params(IN_MEMORY | CHUNKED))
 def on(request, monkeypatch):
     """Each backend in turn."""
     return (IN_MEMORY | CHUNKED)[request.param](monkeypatch)
 
 
-@pytest.fixture(params=IN_MEMORY)
+@pytest.fixture(params=_params(IN_MEMORY))
 def in_memory(request, monkeypatch):
     """Each backend that can hold a whole tree."""
     return IN_MEMORY[request.param](monkeypatch)

@@ -17,6 +17,8 @@ from tests.support.cases import assert_same
 from tests.support.clusters import local_cluster
 from tests.support.command import FILES_UP_TO_100_KB, start
 
+pytestmark = pytest.mark.processes
+
 IMAGE, MARKER = np.random.default_rng(0).integers(0, 12, (2, 9, 10, 11), np.uint8)
 SEEDS, COMMON = np.where(MARKER == 1, IMAGE, 0), {"connectivity": 2, "mask": MARKER != 5}
 COMMANDS = {

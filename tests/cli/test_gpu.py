@@ -14,6 +14,8 @@ from tests.support.clusters import local_cluster
 
 from .test_cli import COMMANDS, HIERARCHIES, IMAGE, files  # noqa: F401
 
+pytestmark = pytest.mark.gpu
+
 OPTIONS = "--connectivity 2 --mask mask.npy"
 
 

@@ -10,6 +10,8 @@ from PIL import Image
 import morpho_xp as mx
 from tests.support.cases import assert_same, blobs
 
+pytestmark = pytest.mark.processes
+
 GREY = blobs((6, 20, 22), np.uint8)
 LABELS = mx.label(GREY > 150)[0]
 ways = pytest.mark.parametrize("how", ["", "--chunks 4,9,12"])

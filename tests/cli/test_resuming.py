@@ -16,6 +16,8 @@ from tests.support.cases import assert_same, blobs
 from tests.support.clusters import local_cluster
 from tests.support.command import FILES_UP_TO_100_KB, start
 
+pytestmark = pytest.mark.processes
+
 VOLUME = blobs((32, 40, 40), np.uint8)
 JOB = "opening in.tif out.tif --threshold 30 --chunks 16 --mask mask.npy --work-dir work --resume"
 

@@ -24,6 +24,8 @@ from tests.support.cases import assert_same, blobs
 from tests.support.clusters import local_cluster
 from tests.support.command import start
 
+pytestmark = pytest.mark.processes
+
 VOLUME = blobs((12, 40, 36), np.uint16)
 
 

@@ -11,6 +11,8 @@ from morpho_xp._arrays import values
 from morpho_xp.compat import skimage as ours
 from tests.support.cases import assert_same
 
+pytestmark = pytest.mark.peers
+
 
 def theirs(name):
     modules = skimage.measure, skimage.segmentation, skimage.filters, skimage.morphology

@@ -12,28 +12,15 @@ import zarr
 import morpho_xp as mx
 from morpho_xp._runtime import options, resources
 from tests.support.cases import assert_same
+from tests.support.operators import ON_THE_CPU_ONLY, OPERATORS
 
-OPERATORS = {
-    "area_opening": lambda image, **common: mx.area_opening(image, 3, **common),
-    "attribute_closing": lambda image, **common: mx.attribute_closing(image, "inertia", 3, **common),
-    "rectangle_opening": lambda image, **common: mx.rectangle_opening(image, 2, **common),
-    "attribute_thinning": lambda image, **common: mx.attribute_thinning(image, "perimeter", 7, **common),
-    "attribute_profile": lambda image, **common: mx.attribute_profile(image, "std", [1], **common)[0, ...],
-    "tree": lambda image, **common: (tree := mx.max_tree(image, **common)).filter(tree.attribute("area") > 2),
-    "label": lambda image, **common: mx.label(image, **common)[0],
-    "label_with_background": lambda image, **common: mx.label_with_background(image, **common)[0],
-    "leveling": lambda image, **common: mx.leveling(image, image, **common),
-    "extended_minima": lambda image, **common: mx.extended_minima(image, 2, **common),
-    "fill_holes": mx.fill_holes,
-    "clear_border": mx.clear_border,
-    "watershed": mx.watershed,
-    "watershed_hierarchy": lambda image, **common: mx.watershed_hierarchy(mx.image_graph(image, **common)).cut(2),
-    "watershed_cut": lambda image, **common: mx.watershed_cut(mx.image_graph(image, **common)),
-    "constrained_connectivity": lambda image, **common: mx.constrained_connectivity(image, **common).cut(2),
-}
-WHOLE = ("tree", "watershed_hierarchy", "watershed_cut", "constrained_connectivity")
 IMAGE = np.random.default_rng(0).integers(0, 9, (6, 7, 5), np.uint16)
 each_operator = pytest.mark.parametrize("operator", OPERATORS.values(), ids=OPERATORS)
+
+
+def those_that(test):
+    chosen = {name: operator for name, operator in OPERATORS.items() if test(operator)}
+    return pytest.mark.parametrize("operator", chosen.values(), ids=chosen)
 
 
 @each_operator
@@ -44,26 +31,37 @@ def test_any_layout_gives_the_same_and_stays_untouched(operator):
         result = operator(image, mask=np.broadcast_to(True, IMAGE.shape))
         assert_same(result, expected)
         assert np.array_equal(image, IMAGE)
-        assert result.flags.writeable
+        assert result.flags.writeable or not operator.gives_image
         assert not np.shares_memory(result, image)
     mask = IMAGE != 4
     assert_same(operator(IMAGE, mask=np.asfortranarray(mask)), operator(IMAGE, mask=mask))
 
 
-@pytest.mark.parametrize("name", OPERATORS)
-def test_empty_images_single_pixels_and_empty_domains(on, name):
-    if name not in WHOLE or not on.is_chunked:
-        for shape in ((0,), (3, 0), (1,), (1, 1), (2, 2)):
-            image, mask = np.ones(shape, np.float32), np.full(shape, shape != (2, 2))
-            result = on(OPERATORS[name], image, mask=mask)
-            assert result.shape == shape
-            assert result.dtype != np.float32 or np.array_equal(result, image)
-    else:
-        with pytest.raises(TypeError, match=r"chunk by chunk.*compute\(\)"):
-            on(OPERATORS[name], IMAGE)
-
-
 @each_operator
+def test_empty_images_single_pixels_and_empty_domains(on, operator):
+    if operator.name in ON_THE_CPU_ONLY and not on.is_numpy:
+        with pytest.raises(TypeError, match="on the CPU"):
+            on(operator, IMAGE)
+    elif on.is_chunked and operator.needs_whole_image:
+        with pytest.raises(TypeError, match=r"chunk by chunk.*compute\(\)"):
+            on(operator, IMAGE)
+    else:
+        lines = [] if operator.name in ON_THE_CPU_ONLY else [(0,), (1,)]
+        for shape in (*lines, (3, 0), (1, 1), (2, 2)):
+            image = np.ones(shape, np.int32 if operator.takes_labels else np.float32)
+            mask = np.full(shape, shape != (2, 2))
+            if on.is_chunked and operator.name in ("measure", "region_graph"):  # these have computed their tables
+                result = operator(on.send(image), on.send(mask))
+            else:
+                result = on(operator, image, mask=mask)
+            assert_same(result, operator(image, mask=mask))
+            assert result.shape == shape or not operator.gives_image
+            is_filter = operator.takes_mask and operator.gives_image and result.dtype == np.float32
+            lowers_peaks = operator.name.startswith("h_m") and mask.any()
+            assert not is_filter or lowers_peaks or np.array_equal(result, image)
+
+
+@those_that(lambda operator: operator.takes_mask and operator.gives_image and not operator.takes_labels)
 def test_masks_nan_and_masked_arrays_mean_the_same(operator):
     image, mask = IMAGE.astype(np.float32), np.random.default_rng(1).random(IMAGE.shape) < 0.8
     expected, masked = operator(image, mask=mask), operator(np.ma.array(image, mask=~mask))

@@ -12,6 +12,8 @@ from benchmarks import jobs, workloads
 from tests.support import platforms
 from tests.support.cases import assert_same, random_graph
 
+pytestmark = pytest.mark.peers
+
 
 def crop(name):
     image = workloads.load(name)
@@ -104,6 +106,7 @@ def test_watershed_hierarchies_have_higras_saliency(in_memory, by):
 
 
 @pytest.mark.parametrize("name", ["retina_u8", "brain_f32"])
+@pytest.mark.gpu
 def test_cuda_with_real_tiles_equals_the_cpu(monkeypatch, name):
     on, image = platforms.Gpu(monkeypatch, is_tiny=False), crop(name)
     image = np.ascontiguousarray(image[:100, :110] if image.ndim == 2 else image[:22, :21, :23])

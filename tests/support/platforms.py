@@ -27,6 +27,7 @@ class Plain:
     dtypes = cases.DTYPES
     rounds = 14
     is_chunked = False
+    is_numpy = True
 
     def __init__(self, monkeypatch):
         self.monkeypatch = monkeypatch
@@ -91,6 +92,8 @@ class WideIndices(TinyTiles):
 class Gpu(Plain):
     """CuPy with tiny tiles and blocks, on a real GPU or else on the host."""
 
+    is_numpy = False
+
     def __init__(self, monkeypatch, is_tiny=True):
         self.cupy = pytest.importorskip("cupy") if gpu_kind() else pytest.skip("needs CuPy, and a GPU or gcc")
         super().__init__(monkeypatch)
@@ -118,6 +121,7 @@ class Chunked(Plain):
 
     rounds = 20
     is_chunked = True
+    is_numpy = False
 
     def __init__(self, monkeypatch):
         super().__init__(monkeypatch)

@@ -137,6 +137,7 @@ def test_refusals(call, error, message):
         call()
 
 
+@pytest.mark.gpu
 def test_a_gpu_array_is_refused(monkeypatch):
     with pytest.raises(TypeError, match="copy it to the host"):
         platforms.Gpu(monkeypatch)(mx.tree_of_shapes, RING)

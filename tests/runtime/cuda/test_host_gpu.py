@@ -12,7 +12,7 @@ import morpho_xp as mx
 from tests.support.host_gpu.instructions import UnknownInstruction
 from tests.support.host_gpu.launching import KernelFault
 
-pytestmark = pytest.mark.usefixtures("machine")
+pytestmark = [pytest.mark.gpu, pytest.mark.usefixtures("machine")]
 
 
 def launch(gpu, body, threads=4):

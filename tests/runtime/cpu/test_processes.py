@@ -11,6 +11,8 @@ import pytest
 import morpho_xp as mx
 from tests.support.cases import assert_same
 
+pytestmark = pytest.mark.processes
+
 IMAGE = np.random.default_rng(0).integers(0, 256, (600, 600), np.uint8)
 
 

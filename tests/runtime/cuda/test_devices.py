@@ -14,6 +14,8 @@ from morpho_xp.compat import skimage
 from tests.support import platforms
 from tests.support.cases import assert_same
 
+pytestmark = pytest.mark.gpu
+
 IMAGE = np.random.default_rng(0).integers(0, 9, (20, 24), np.uint8)
 
 
@@ -97,7 +99,7 @@ def test_a_guest_gets_its_memory_back(cupy, machine, wrap):
     assert machine.memory.used == before
 
 
-def test_a_part_of_a_block_may_outlive_a_guests_call(cupy, machine):
+def test_a_part_of_a_block_may_outlive_a_call_on_another_librarys_array(cupy, machine):
     from morpho_xp._runtime.cuda import foreign
 
     gc.collect()

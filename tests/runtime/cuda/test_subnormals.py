@@ -8,6 +8,8 @@ from morpho_xp.compat import skimage
 from tests.support import platforms
 from tests.support.cases import assert_same
 
+pytestmark = pytest.mark.gpu
+
 UNIT = 1e-41
 RNG = np.random.default_rng(0)
 IMAGE, OTHER = (RNG.integers(-4, 9, (2, 7, 9)) * UNIT).astype(np.float32)

@@ -8,6 +8,8 @@ from morpho_xp._algorithms.reconstruction.cuda import BUDGET
 from tests.support import cases, platforms
 from tests.support.cases import assert_same, snake
 
+pytestmark = pytest.mark.gpu
+
 JOBS = {
     "label": lambda image, **options: mx.label(image, **options)[0],
     "opening": lambda image, **options: mx.area_opening(image, 50, **options),

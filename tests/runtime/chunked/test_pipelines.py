@@ -19,6 +19,8 @@ from morpho_xp._runtime.chunked import conventions, limits
 from morpho_xp.compat import skimage
 from tests.support.cases import assert_same, blobs
 
+pytestmark = pytest.mark.processes
+
 VOLUME = blobs(24, np.uint8)
 
 
