@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any, Literal, NamedTuple
 
@@ -25,9 +26,16 @@ class Round(NamedTuple):
     library: Literal["numpy", "cupy", "dask"] = "numpy"
 
     def samples(self) -> Iterator[Sample]:
-        shapes = (*SMALL_SHAPES, LARGE_SHAPE) if self.library == "numpy" else SMALL_SHAPES[1::2]
-        for shape in shapes:
-            yield from calls.samples(np.dtype(self.dtype), shape, self.is_varied)
+        dtype = np.dtype(self.dtype)
+        if self.library == "numpy":
+            for shape in SMALL_SHAPES:
+                yield from calls.samples(dtype, shape, self.is_varied)
+            if not self.is_varied:  # the kernels that only large images reach are the same for all domains
+                yield from calls.samples(dtype, LARGE_SHAPE, False)
+        else:  # these calls are slow, and the texture chooses no other kernels for them
+            for shape in SMALL_SHAPES[1::2]:
+                domains = 2 * len(shape) - 1 if self.is_varied else 1
+                yield from itertools.islice(calls.samples(dtype, shape, self.is_varied), domains)
 
     def results(self, sample: Sample) -> list[Any]:
         with mx.options(threads=2):  # some kernels run only where there are several

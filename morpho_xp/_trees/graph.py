@@ -5,8 +5,7 @@ from typing import Any, Generic, Self, TypeAlias, overload
 
 import numpy as np
 
-from .._algorithms.edge_weights import list_edges
-from .._algorithms.edge_weights.generic import grid_edges, has_edge
+from .._algorithms.edge_weights import count_edges, grid_edges, list_edges
 from .._algorithms.indexing import compress, edges_within, take
 from .._algorithms.sorting import sort_order
 from .._algorithms.spanning_forests import seeded_forest, spanning_forest
@@ -118,12 +117,8 @@ class Graph(Immutable, Generic[ArrayT]):
         """The length of `weights` and of each array of `edges`."""
         if isinstance(self._edges, EdgeList):
             return int(self._edges.sources.shape[0])
-        values, grid, inside, _ = self._edges
-        work_on(values, self._container)
-        return sum(
-            int(namespace(values).count_nonzero(has_edge(grid, inside, direction, values)))
-            for direction in grid.forward
-        )
+        work_on(self._array, self._container)
+        return count_edges(self._edges)
 
     @property
     @entry_point
@@ -170,7 +165,7 @@ class Graph(Immutable, Generic[ArrayT]):
 
     def _edge_list(self) -> EdgeList:
         edges = self._edges
-        return edges if isinstance(edges, EdgeList) else grid_edges(edges.grid, edges.inside, edges.values)
+        return edges if isinstance(edges, EdgeList) else grid_edges(edges)
 
     def _weighted(self) -> WeightedGraph:
         if self._weights is not None:

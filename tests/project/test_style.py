@@ -27,7 +27,7 @@ def test_each_kernel_and_primitive_says_what_it_does():
 
 def test_no_loop_hides_a_condition_in_its_range():
     loops = [(file, node) for file, node in NODES if isinstance(node, ast.For) and "range(" in ast.unparse(node.iter)]
-    hiding = [(file, node.lineno) for file, node in loops if " if " in ast.unparse(node.iter)]
+    hiding = [(file, node.lineno) for file, node in loops if ast.IfExp in map(type, ast.walk(node.iter))]
     assert loops and not hiding
 
 

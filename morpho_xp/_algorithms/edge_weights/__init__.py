@@ -44,8 +44,18 @@ KEYS: dict[str, tuple[Callable[[Array, Array], Array], ...]] = {
 
 
 @primitive
+def grid_edges(graph: PixelGraph) -> EdgeList:
+    """The edges between the pixels inside the domain, ordered by source and then by target."""
+
+
+@primitive
+def count_edges(graph: PixelGraph) -> int:
+    """Their number, found without listing them."""
+
+
+@primitive
 def list_edges(graph: WeightedGraph) -> ListedGraph:
-    """The graph as a list of edges with their keys. A grid's edges are ordered by source, and then by target."""
+    """The graph as a list of edges with their keys."""
 
 
 @primitive

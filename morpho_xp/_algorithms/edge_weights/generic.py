@@ -8,7 +8,7 @@ from ..._common.types import Array
 from . import KEYS
 
 
-def has_edge(grid: Grid, inside: Array | None, offset: Offset, like: Array) -> Array:
+def _has_edge(grid: Grid, inside: Array | None, offset: Offset, like: Array) -> Array:
     """For each pixel, whether an edge leaves it by `offset`."""
     here, there = grid.windows(offset)
     flags = full(grid.shape, False, bool, like)
@@ -16,14 +16,19 @@ def has_edge(grid: Grid, inside: Array | None, offset: Offset, like: Array) -> A
     return flat(flags)
 
 
-def grid_edges(grid: Grid, inside: Array | None, like: Array) -> EdgeList:
-    """The edges within `inside`, ordered by (source, target)."""
+def count_edges(graph: PixelGraph) -> int:
+    like, grid, inside, _ = graph
+    return sum(int(namespace(like).count_nonzero(_has_edge(grid, inside, offset, like))) for offset in grid.forward)
+
+
+def grid_edges(graph: PixelGraph) -> EdgeList:
+    like, grid, inside, _ = graph
     xp = namespace(like)
     index = index_dtype(grid.size)
     if not grid.forward or not grid.size:
         return EdgeList(grid.size, full(0, 0, index, like), full(0, 0, index, like))
     directions = len(grid.forward)
-    slots = positions(flat(xp.stack([has_edge(grid, inside, direction, like) for direction in grid.forward], axis=1)))
+    slots = positions(flat(xp.stack([_has_edge(grid, inside, direction, like) for direction in grid.forward], axis=1)))
     steps = xp.concat([full(1, grid.flat_step(direction), index, like) for direction in grid.forward])
     sources = cast(slots // directions, index)
     return EdgeList(grid.size, sources, sources + xp.take(steps, slots % directions))
@@ -36,7 +41,7 @@ def edge_numbers(graph: PixelGraph, edges: EdgeList) -> Array:
     degree = full(grid.size, 0, index, graph.values)
     numbers = full(edges.sources.shape, 0, index, graph.values)
     for direction in grid.forward:
-        leaves = has_edge(grid, graph.inside, direction, graph.values)
+        leaves = _has_edge(grid, graph.inside, direction, graph.values)
         degree += cast(leaves, index)
         numbers += cast(
             xp.take(leaves, edges.sources) & (edges.targets - edges.sources > grid.flat_step(direction)), index
@@ -55,5 +60,5 @@ def edge_keys(values: Array, ndim: int, weight: str, edges: EdgeList) -> tuple[A
 def list_edges(graph: WeightedGraph) -> ListedGraph:
     if isinstance(graph, ListedGraph):
         return graph
-    edges = grid_edges(graph.grid, graph.inside, graph.values)
+    edges = grid_edges(graph)
     return ListedGraph(edges, edge_keys(graph.values, graph.grid.ndim, graph.weight, edges))

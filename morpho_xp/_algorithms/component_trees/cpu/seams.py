@@ -40,7 +40,7 @@ class SeamEdges(NamedTuple):
     edges: np.ndarray
 
 
-class Geometry(NamedTuple):
+class SeamLayout(NamedTuple):
     layout: Layout
     linked: tuple[int, ...]  # by axis: whether the pixels that share a face across it are neighbours
     crossings: np.ndarray
@@ -75,7 +75,7 @@ def seam_edges(
     crossings = tiling.crossings[0 if guaranteed.level.size else len(tiling.crossings) // 2 :]
     linked = tiling.grid.packed(int(tiling.grid.links(axis)) for axis in range(tiling.grid.ndim))
     shared = (
-        Geometry(tiling.layout, linked, crossings, tiling.boxes),
+        SeamLayout(tiling.layout, linked, crossings, tiling.boxes),
         seams,
         (image.values, flags, image.coding),
         guaranteed,
@@ -210,7 +210,7 @@ def _list_line(
 def _list_edges(
     tile: int,
     stop: int,
-    geometry: Geometry,
+    seam_layout: SeamLayout,
     seams: Seams,
     pixels: Pixels,
     guaranteed: GuaranteedLevels,
@@ -220,7 +220,7 @@ def _list_edges(
 
     Returns that tile and the number of edges. A node that meets an inactive pixel has its `guaranteed` level raised.
     """
-    layout, linked, crossings, boxes = geometry
+    layout, linked, crossings, boxes = seam_layout
     face, out = memory
     count = 0
     while tile < stop and count <= out.edges.size // 2:
