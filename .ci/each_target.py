@@ -1,10 +1,9 @@
-"""Run the release wheel's kernels for each target, and check that all give the same bits: each_target.py WHEEL
+"""Run the release wheel's kernels for each target, and check that all give the same results: each_target.py WHEEL
 
 This CPU runs x86-64-v4 through every call that the wheel was built from. The calls that reach a new kernel are made
 again under qemu-user, on a Haswell and on an Arm CPU. Debian's or Ubuntu's Python for Arm is fetched for that.
 """
 
-import hashlib
 import os
 import pickle
 import subprocess
@@ -16,17 +15,25 @@ from pathlib import Path
 MOST_BYTES = 5_000_000
 
 
-def digest_of(result):
+def arrays_in(result):
     import numpy as np
 
     if hasattr(result, "edges"):  # a graph
         result = (result.edges(), result.weights)
     if isinstance(result, dict | list | tuple):
-        return [digest_of(each) for each in (result.values() if isinstance(result, dict) else result)]
-    array = np.asarray(result)
-    if array.dtype.kind == "f":  # x86 and Arm give NaN different signs
-        array = np.where(np.isnan(array), np.nan, array)
-    return hashlib.sha256(array.tobytes()).hexdigest()
+        return [
+            array for each in (result.values() if isinstance(result, dict) else result) for array in arrays_in(each)
+        ]
+    return [np.asarray(result)]
+
+
+def is_same(found, expected):
+    """Attributes in float64 go through NumPy's `pow` and `log2`, whose last digits depend on the CPU."""
+    import numpy as np
+
+    if found.dtype == np.float64 and found.shape == expected.shape:
+        return np.allclose(found, expected, rtol=1e-14, atol=0, equal_nan=True)
+    return found.dtype == expected.dtype and np.array_equal(found, expected, equal_nan=found.dtype.kind == "f")
 
 
 def use_precompiled_only(target):
@@ -56,7 +63,7 @@ def record(target):
             before = len(unused)
             results = each.results(sample)
             if len(unused) < before:
-                calls.append((each, sample, digest_of(results)))
+                calls.append((each, sample, arrays_in(results)))
     Path("calls.pickle").write_bytes(pickle.dumps(calls))
     print(f"{target}: ran {count - len(unused)} of {count} kernels")
 
@@ -65,7 +72,9 @@ def replay(target):
     unused = use_precompiled_only(target)
     count = len(unused)
     for each, sample, expected in pickle.loads(Path("calls.pickle").read_bytes()):
-        assert digest_of(each.results(sample)) == expected, f"{target} differs in {each}"
+        pairs = enumerate(zip(arrays_in(each.results(sample)), expected, strict=True))
+        differing = [number for number, pair in pairs if not is_same(*pair)]
+        assert not differing, f"{target} differs in results {differing} of {each}"
     print(f"{target}: ran {count - len(unused)} of {count} kernels, with the same results")
 
 

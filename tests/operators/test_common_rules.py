@@ -113,7 +113,7 @@ def test_axes_of_length_one_do_not_count_towards_the_limit():
     assert_same(mx.area_opening(wide, 4, connectivity=2).squeeze(), mx.area_opening(IMAGE, 4, connectivity=2))
 
 
-@each_operator
+@those_that(lambda operator: operator.name != "image_graph")  # which puts off its work
 def test_progress_rises_to_its_total(operator):
     seen = []
     with mx.options(progress=lambda done, total: seen.append(done / total)):
