@@ -17,6 +17,7 @@ SECTIONS = {
     "threads": "scaling.threads",
     "awkward": "scaling.awkward",
     "memory": "footprint.memory",
+    "generic": "generic.gains",
     "startup": "startup.startup",
     "chunked": "chunked.overhead",
     "summaries": "chunked.summaries",

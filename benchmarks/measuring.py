@@ -69,15 +69,16 @@ class Table(NamedTuple):
 
 
 def publish(name, table, write):
-    """Print a table. If `write`, put it between its two markers on the page, or if there are none in a file."""
+    """Print a table. If `write`, put it between its two markers in the docs, or if there are none in a file."""
     print(f"\n{table}\n", flush=True)
     if not write:
         return
     start, end = f"<!-- {name} -->\n", f"<!-- end of {name} -->"
-    before, is_on_page, rest = PAGE.read_text().partition(start)
-    if is_on_page:
-        PAGE.write_text(f"{before}{start}{table}\n{rest[rest.index(end) :]}")
-        return
+    for page in PAGE.parent.glob("*.md"):
+        before, is_on_page, rest = page.read_text().partition(start)
+        if is_on_page:
+            page.write_text(f"{before}{start}{table}\n{rest[rest.index(end) :]}")
+            return
     with open(RESULTS / f"{name}.csv", "w", newline="") as file:
         rows = ([float(f"{each:.3g}") if isinstance(each, float) else each for each in row] for row in table.rows)
         csv.writer(file, lineterminator="\n").writerows([table.header, *rows])

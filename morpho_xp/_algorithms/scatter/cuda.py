@@ -32,7 +32,7 @@ class AtomicForm:
 
 
 def merging_kernels(index: Array, totals: Array, op: Op) -> Kernels:
-    return Kernels("sweeps.cu", Index=index.dtype, Reduction=totals.dtype, IS_SUM=op == "sum")
+    return Kernels("sweeps.cu", Index=index.dtype, Total=totals.dtype, IS_SUM=op == "sum")
 
 
 def bincount(index: Array, size: int, dtype: DType = np.int64) -> Array:
