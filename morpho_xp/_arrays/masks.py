@@ -10,6 +10,6 @@ def is_data_array(given: Any) -> bool:
 
 
 def has_mask(given: Any) -> bool:
-    """As NumPy's and Astropy's masked arrays have. In xarray `mask` may be a mere attribute."""
+    """Whether this is a masked array, as of NumPy or Astropy. In xarray `mask` may be a mere attribute."""
     mask = None if is_data_array(given) else getattr(given, "mask", None)
     return isinstance(mask, bool | np.bool_ | np.ndarray)

@@ -169,7 +169,7 @@ def only_where(flags: Array, values: Array, otherwise: Any) -> Array:
 
 
 def holds_negative_zero(image: Array) -> bool:
-    """Its bits are those of the least signed integer."""
+    """Whether the image holds -0.0, whose bits are those of the least signed integer."""
     if kind(image) != "f" or 0 in image.shape:
         return False
     return int(namespace(image).min(image.view(f"i{image.itemsize}"))) == -1 << 8 * image.itemsize - 1

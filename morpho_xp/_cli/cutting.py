@@ -9,7 +9,7 @@ LARGE_WRITE = 1 << 18  # bytes
 
 
 def _seams(shape: Shape, sides: Shape) -> float:
-    """For a pixel."""
+    """The number of pixels on seams, as a share of all pixels."""
     return sum(1 / side for side, length in zip(sides, shape) if side < length)
 
 

@@ -102,7 +102,7 @@ class Job:
         return [dict(zip(self.apart, index)) for index in np.ndindex(*counts)]
 
     def axes_of(self, array: Array) -> str:
-        """Of an input or of the result."""
+        """The axes of an input or of the result."""
         return next(
             each for each in (self.axes, self.output.axes, "".join(self.spatial)) if len(each) == len(array.shape)
         )
@@ -111,7 +111,7 @@ class Job:
         return tuple(each for letter, each in zip(self.axes_of(array), by_axis) if letter in SPATIAL)
 
     def chunks_of(self, source: Source, sides: Sequence[int]) -> Shape:
-        """From their `sides` in space."""
+        """The shape of a source's chunks, from their `sides` in space."""
         by_letter = dict(zip(self.spatial, sides))
         return tuple(min(by_letter.get(letter, 1), side) for letter, side in zip(self.axes_of(source), source.shape))
 

@@ -96,7 +96,7 @@ def split(
 
 
 def _integers(labels: Array, mask: Array | None) -> Array:
-    """With 0 outside the domain, where floats may have NaN or a huge no-data."""
+    """The labels as integers. They are 0 outside the domain, where floats may have NaN or a huge no-data."""
     is_known = True if labels.dtype.kind != "f" else labels == labels
     inside = is_known if mask is None else mask & is_known
     return whole_numbers(labels if inside is True else np.where(inside, labels, labels.dtype.type(0)), "labels")

@@ -33,7 +33,7 @@ def limited_by(variable: str) -> str:
 
 
 def has_driver() -> bool:
-    """Much quicker than importing CuPy."""
+    """Whether a CUDA driver is installed. Asking this way is much quicker than importing CuPy."""
     try:
         ctypes.CDLL("nvcuda.dll" if os.name == "nt" else "libcuda.so.1")
     except OSError:
@@ -60,12 +60,12 @@ def find_gpu() -> tuple[str, float]:
 
 
 def _arrays_per_pixel(job: Job) -> float:
-    """Those of one piece or chunk, each input with a mask."""
+    """The bytes per pixel of one piece or chunk: the result, and each input with a mask."""
     return sum(source.dtype.itemsize + 1 for source in job.sources.values()) + job.output.dtype.itemsize
 
 
 def _edges(job: Job) -> int:
-    """For a pixel."""
+    """The number of edges per pixel."""
     return len(Grid.of(job.piece_shape, job.connectivity).forward)
 
 

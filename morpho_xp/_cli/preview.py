@@ -17,7 +17,7 @@ _ACCENT = (1.0, 0.75, 0.0)
 
 
 def _section(job: Job, array: Array, shown: tuple[str, ...]) -> np.ndarray:
-    """Through the middle of the other spatial axes, at the first time point and channel."""
+    """A section through the middle of the other spatial axes, at the first time point and channel."""
     axes, sides = job.axes_of(array), dict(zip(job.spatial, job.piece_shape))
     box = (slice(0, sides[x], -(-sides[x] // LONGEST)) if x in shown else sides.get(x, 0) // 2 for x in axes)
     section = np.atleast_2d(array[tuple(box)])
@@ -114,9 +114,9 @@ def _draw_tables(tables: list[dict[str, np.ndarray]]) -> Figure:
     columns = min(len(names), 4)
     rows = -(-len(names) // columns)
     figure = Figure((3.3 * columns + 1, 2.6 * rows + 0.4), layout="constrained")
-    for turn, name in enumerate(names):
+    for position, name in enumerate(names):
         values = np.concatenate([table[name] for table in tables]).astype(float)
-        plot = figure.add_subplot(rows, columns, turn + 1, xlabel=name, ylabel="labels")
+        plot = figure.add_subplot(rows, columns, position + 1, xlabel=name, ylabel="labels")
         plot.hist(values[np.isfinite(values)], 40)
     return figure
 

@@ -20,7 +20,7 @@ class Reporter:
             print(message, file=sys.stderr, flush=True)
 
     def warn(self, message: str) -> None:
-        """Even when quiet."""
+        """Print a warning, even when quiet."""
         self.clear()
         print(f"morpho-xp: {message}", file=sys.stderr, flush=True)
 

@@ -76,7 +76,7 @@ class Journal:
 
     @property
     def folder(self) -> WorkFolder:
-        """Each start has its own, since tasks of an earlier one may still be running."""
+        """The work folder. Each start has its own, since tasks of an earlier one may still be running."""
         return WorkFolder(self.path / self.record["folder"], is_durable=True, numbers_calls=True)
 
     def resume(self) -> None:

@@ -53,9 +53,9 @@ def _in_memory(job: Job, chosen: Plan, arrays: dict[str, Array], reporter: Repor
     cupy = importlib.import_module("cupy") if chosen.device == "cuda" else None
     pieces = job.pieces()
 
-    def computed(turn: int) -> Any:
-        with options(progress=lambda done, total: reporter.advance((turn + done / total) / len(pieces))):
-            result = job.compute(arrays, pieces[turn], cupy.asarray if cupy else np.asarray)
+    def computed(position: int) -> Any:
+        with options(progress=lambda done, total: reporter.advance((position + done / total) / len(pieces))):
+            result = job.compute(arrays, pieces[position], cupy.asarray if cupy else np.asarray)
         return {name: to_host(each) for name, each in result.items()} if isinstance(result, dict) else to_host(result)
 
     if not job.operation.gives_image:
@@ -63,8 +63,8 @@ def _in_memory(job: Job, chosen: Plan, arrays: dict[str, Array], reporter: Repor
     if len(pieces) == 1:
         return computed(0).reshape(job.output.shape)
     out = np.empty(job.output.shape, job.output.dtype)
-    for turn, piece in enumerate(pieces):
-        out[job.box(out, piece)] = computed(turn)
+    for position, piece in enumerate(pieces):
+        out[job.box(out, piece)] = computed(position)
     return out
 
 
@@ -81,7 +81,7 @@ def _check_paths(job: Job, out: Path, preview: Path | None) -> None:
 
 
 class _GpuTooSmall(Exception):
-    """Its memory is an estimate, and other programs may take some meanwhile."""
+    """The GPU ran out of memory. The plan only estimates the need, and other programs may take some meanwhile."""
 
 
 def run(operation: Operation, name: str, out: Path, settings: Settings) -> None:

@@ -52,7 +52,7 @@ class Cluster:
             return future.result()
 
     def wait_for_workers(self) -> None:
-        """They may still be in a batch queue, so this has no end."""
+        """Wait with no time limit, because the workers may still be in a batch queue."""
         with self._watched():
             while not self._has_workers():
                 time.sleep(0.2)
@@ -100,7 +100,7 @@ class Cluster:
 
 @contextlib.contextmanager
 def threads(count: int) -> Iterator[Threads]:
-    """On leaving, no task is running any more."""
+    """A pool of threads. When the context ends, no task is running any more."""
     pool = ThreadPoolExecutor(count)
     try:
         yield Threads(pool)

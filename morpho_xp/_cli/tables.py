@@ -12,7 +12,7 @@ ROWS = 1 << 16  # that become Python numbers at once
 
 
 def write_tables(path: Path, job: Job, results: Any) -> None:
-    """One below the other, as CSV. The first columns name each one's piece."""
+    """Write the pieces' tables one below the other, as CSV. The first columns name each row's piece."""
     if job.operation.result == "spectrum":
         results = [{"threshold": np.array(job.operation.parameters["thresholds"]), "removed": each} for each in results]
     names = {"T": "time", "C": "channel", "S": "sample" if "C" in job.apart else "channel"}

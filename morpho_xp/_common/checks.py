@@ -94,7 +94,7 @@ def function(name: str, value: Any) -> Any:
 
 
 def folder(name: str, value: Any) -> Path:
-    """It need not exist yet."""
+    """Check the path of a local folder, which need not exist yet."""
     if not isinstance(value, str | os.PathLike):
         raise TypeError(f"{name} must be the path of a folder, got {value!r}")
     if not os.fspath(value) or "://" in os.fspath(value) or (os.path.exists(value) and not os.path.isdir(value)):

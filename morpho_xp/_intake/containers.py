@@ -15,7 +15,7 @@ from .._runtime.devices import foreign_memory, handed_over, working_on
 
 
 class Axes(NamedTuple):
-    """Those of an `xarray.DataArray`, with what describes its values."""
+    """The axes of an `xarray.DataArray`, with what describes its values."""
 
     dims: tuple[Any, ...]
     coords: Any

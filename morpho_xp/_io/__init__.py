@@ -101,7 +101,7 @@ class Writer:
             self._write(Path(trial, self.path.name), output._replace(shape=shape), np.zeros(shape, output.dtype))
 
     def arranged(self, values: Array) -> Array:
-        """Along the output's axes."""
+        """The values, transposed to the output's axes."""
         stored = self.output.axes
         order = sorted(range(values.ndim), key=lambda axis: stored.find(self.given.axes[axis]))
         return values.transpose(order).reshape(self.output.shape)

@@ -50,7 +50,7 @@ def describe(source: Source, attributes: Mapping[str, Any], names: Sequence[Any]
 
 
 def for_output(output: Output, carried: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of a result. It has the `carried` ones too, if its values mean the same."""
+    """The attributes of a result. They include the `carried` ones if its values mean the same."""
     has_same_axes = output.axes == output.source.stated_axes
     kept = {key: value for key, value in carried.items() if (has_same_axes if key in _OF_AXES else output.is_grey)}
     kept.pop("DIMENSION_LABELS", None)  # HDF5's own, which the writer sets

@@ -48,7 +48,7 @@ def scratch_of(draft: Path) -> Path:
 
 
 def remove_drafts(path: Path, tag: str) -> None:
-    """Those that a killed job left. One may hold what `path` was, if the job died between two renamings."""
+    """Remove the drafts of a killed job. If it died between two renamings, put the old `path` back first."""
     for folder in list(path.parent.glob(f"{PREFIX}{tag}-*")):
         if (folder / "old").exists() and (folder / "new" / path.name).exists() and not os.path.lexists(path):
             (folder / "old").rename(path)

@@ -68,7 +68,7 @@ class Geometry:
         units: Iterable[Any] | str | None = None,
         starts: Iterable[Any] = (),
     ) -> "Geometry":
-        """From a size, a unit and a start for each axis, or one unit for all. Unusable sizes are left out."""
+        """A geometry from each axis's size, unit and start, or one unit for all. Unusable sizes are left out."""
         axes = axes or ""
         listed = [units] * len(axes) if isinstance(units, str | bytes | None) else units
         named = {letter: name for letter, unit in zip(axes, listed) if (name := unit_named(unit))}
@@ -86,7 +86,7 @@ class Geometry:
 
     @classmethod
     def of_steps(cls, steps: Mapping[str, Any], origin: Any, unit: Any) -> "Geometry":
-        """From the world vector between neighbours along each axis."""
+        """A geometry from the world vector between neighbours along each axis."""
         vectors = {letter: _in_three(step) for letter, step in steps.items()}
         plain = cls.along("".join(vectors), [np.linalg.norm(each) for each in vectors.values()], unit)
         direction = {letter: tuple((vectors[letter] / size).tolist()) for letter, size in plain.spacing.items()}
@@ -110,7 +110,7 @@ class Geometry:
         return self.origin[WORLD.index(letter)] if letter in WORLD else 0.0
 
     def in_unit(self, unit: str) -> "Geometry":
-        """For a format that has only this unit. Sizes without a unit pass as they are, and those of no length go."""
+        """Convert for a format that has only this unit. Sizes without a unit stay, and those that are no lengths go."""
         if self.units and not self.unit:
             return Geometry(time_step=self.time_step)
         factor = _factor(self.unit, unit)
@@ -119,7 +119,7 @@ class Geometry:
         return replace(self, spacing=spacing, units=dict.fromkeys(self.units, unit), origin=origin)
 
     def facts(self) -> set[str]:
-        """What there is to lose."""
+        """The names of what is known, and so could be lost in another format."""
         known = {"pixel size": self.spacing, "unit": self.units, "origin": any(self.origin)}
         known |= {"orientation": self.is_turned, "time step": self.time_step}
         return {name for name, value in known.items() if value}

@@ -17,7 +17,7 @@ class Hdf5Header(NamedTuple):
 
 
 def _plain_attributes(item: Any) -> dict[str, Any]:
-    """Without references to other objects."""
+    """The item's attributes, except those that refer to other objects."""
 
     def is_plain(value: Any) -> bool:
         if isinstance(value, np.ndarray) and value.dtype.hasobject:

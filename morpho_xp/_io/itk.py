@@ -56,7 +56,7 @@ def _open(path: Path, format: str) -> Source:
 
 @contextlib.contextmanager
 def _silenced() -> Iterator[None]:
-    """MetaImage's parser prints its complaints itself."""
+    """Discard standard error for a while, because MetaImage's parser prints its complaints itself."""
     kept = os.dup(2)
     try:
         with open(os.devnull, "wb") as nowhere:

@@ -65,12 +65,12 @@ def _view(source: Source, shape: Shape, order: list[int], flipped: set[int]) -> 
     if shape == source.shape and order == sorted(order) and not flipped:
         return source
     places = dict(zip(order, (axis for axis, side in enumerate(shape) if side > 1)))
-    turn = [*order, *(axis for axis in range(len(source.shape)) if axis not in order)]
+    permutation = [*order, *(axis for axis in range(len(source.shape)) if axis not in order)]
     whole = source.shape
     inner = source.stream
 
     def turned(values: np.ndarray, sides: Shape) -> np.ndarray:
-        return np.flip(values, tuple(flipped)).transpose(turn).reshape(sides)
+        return np.flip(values, tuple(flipped)).transpose(permutation).reshape(sides)
 
     def read(_: Path, box: Any) -> np.ndarray:
         parts = [box[places[axis]] if axis in places else slice(0, 1) for axis in range(len(whole))]
@@ -87,7 +87,10 @@ def _view(source: Source, shape: Shape, order: list[int], flipped: set[int]) -> 
 
 
 def matched(role: str, other: Source, image: Source, has_named_axes: bool) -> Source:
-    """With the shape of the image, or of its spatial axes. A file that does not name its axes goes by position."""
+    """Give `other` the shape of the image or of its spatial axes.
+
+    A file that does not name its axes goes by position.
+    """
     sides = dict(zip(image.axes or "", image.shape))
     spatial = {letter: side for letter, side in sides.items() if letter in SPATIAL}
     in_turn = [axis for axis, side in enumerate(other.shape) if side > 1]

@@ -154,26 +154,26 @@ class Output(NamedTuple):
         return [axis for axis, letter in enumerate(self.source.axes or "") if letter in self.axes]
 
     def turned(self, path: Path, format: str, order: str, fills: bool = False) -> "Output":
-        """With its axes in this `order`. Only one of length 1 may go; and if it `fills`, come."""
+        """The output with its axes in this `order`. An axis of length 1 may be dropped, or added if it `fills`."""
         if any(letter not in order and side > 1 for letter, side in zip(self.axes, self.shape)):
             raise self.refuse_axes(path, format)
         axes = "".join(letter for letter in order if fills or letter in self.axes)
         return self._replace(axes=axes, shape=tuple(map(self.side, axes)))
 
     def in_c_order(self, format: str) -> "Output":
-        """For a format of named axes, whose users expect X to come last."""
+        """The output with X last, as users expect of a format with named axes."""
         spatial = [letter for letter in self.axes if letter in SPATIAL]
         if self.header(format) or spatial == sorted(spatial, key=SPATIAL.index):
             return self
         return self.turned(self.source.path, format, "TCVWZYXS")
 
     def holding(self, facts: Set[str], unit: str) -> "Output":
-        """For a format whose sizes are lengths."""
+        """Note the `facts` of geometry that a format keeps, if it stores sizes as lengths in `unit`."""
         lost = self.source.geometry.facts() - self.source.geometry.in_unit(unit).facts()
         return self._replace(holds=facts - lost)
 
     def stored_as(self, path: Path, format: str, dtypes: str) -> "Output":
-        """In the first of `dtypes` that holds every value exactly."""
+        """The output in the first of `dtypes` that holds every value exactly."""
         held = [np.dtype(name) for name in dtypes.split()]
 
         def holds(dtype: np.dtype) -> bool:

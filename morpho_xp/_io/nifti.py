@@ -73,7 +73,7 @@ def check_nifti(path: Path, output: Output) -> Output:
 
 
 def _new_image(nibabel: Any, output: Output, values: np.ndarray) -> Any:
-    """In millimetres, which most tools assume whatever the header says."""
+    """A new image in millimetres, which most tools assume whatever the header says."""
     geometry = output.source.geometry.in_unit("mm")
     affine = np.eye(4)
     affine[:3] = np.transpose([*map(geometry.step, WORLD), geometry.origin])

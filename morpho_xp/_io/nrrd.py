@@ -89,7 +89,7 @@ def check_nrrd(path: Path, output: Output) -> Output:
 
 
 def _new_header(output: Output) -> dict[str, Any]:
-    """In millimetres, which most tools assume whatever the header says. To ITK, time would be a spatial axis."""
+    """A new header in millimetres, which most tools assume in any case. To ITK, time would be a spatial axis."""
     geometry = output.source.geometry.in_unit("mm")
     spatial = [letter for letter in output.axes if letter in SPATIAL]
     header: dict[str, Any] = {"kinds": ["domain" if letter in SPATIAL else "list" for letter in output.axes]}

@@ -27,7 +27,7 @@ def _shape_of(box: Box) -> Shape:
 
 
 def _overlap(box: Box, other: Box) -> Box:
-    """Counted from the corner of `box`."""
+    """The overlap of two boxes, counted from the corner of `box`."""
     return tuple(slice(max(b.start - a.start, 0), min(a.stop, b.stop) - a.start) for a, b in zip(box, other))
 
 

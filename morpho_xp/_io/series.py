@@ -24,7 +24,7 @@ def _pattern(name: str, number: str = _NUMBER) -> str:
 
 
 def _natural(name: str) -> list[int | str]:
-    return [int(part) if turn % 2 else part.casefold() for turn, part in enumerate(re.split(r"([0-9]+)", name))]
+    return [int(part) if position % 2 else part.casefold() for position, part in enumerate(re.split(r"([0-9]+)", name))]
 
 
 def is_chosen_by_hand(request: Request) -> bool:
@@ -63,12 +63,15 @@ def _columns(names: list[str]) -> list[np.ndarray]:
 
 
 def in_order(request: Request, names: list[str]) -> tuple[list[str], str | None]:
-    """By their numbers. Also returns what is wrong with those, which is an error unless they were chosen by hand."""
+    """Sort names by their numbers, and say what is wrong with those.
+
+    That is an error unless they were chosen by hand.
+    """
     columns = _columns(names) if len(set(map(_pattern, names))) == 1 else []
     if not columns:
         return names, None
     order = np.lexsort(columns[::-1])
-    names = [names[turn] for turn in order]
+    names = [names[position] for position in order]
     steps = [np.diff(column[order]) for column in columns]
     pairs = list(itertools.pairwise(names))
     counting = [each for each in steps if (each > 0).all() or (each < 0).all()]

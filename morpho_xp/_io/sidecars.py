@@ -11,7 +11,7 @@ from .model import FileError, Source
 
 
 def on_map(column: Any, row: Any, centre: Any, unit: str | None = None) -> Geometry:
-    """From the steps to the next column and row, and the centre of the first pixel."""
+    """A map's geometry, from the steps to the next column and row and the centre of the first pixel."""
     return replace(Geometry.of_steps({"X": column, "Y": row}, centre, unit), is_map=True)
 
 

@@ -17,7 +17,7 @@ _OUR_NAME = re.compile(r"slice\d+\.tif")
 
 
 def _holds_dicom(folder: Path, names: list[str]) -> bool:
-    """Its files go by any name."""
+    """Whether the folder holds DICOM files, which may have any name."""
 
     def is_dicom(name: str) -> bool:
         with open(folder / name, "rb") as file:
@@ -85,7 +85,7 @@ def open_slices(request: Request) -> Source:
 
 
 def _one_slice(output: Output) -> Output:
-    """Slices of slices keep their header."""
+    """The output for one slice. If the source is a folder of slices too, their header is kept."""
     source = output.header("slices") or output.source
     return output._replace(shape=output.shape[1:], axes=output.axes[1:], source=source)
 
@@ -115,7 +115,7 @@ def write_slices(path: Path, output: Output, values: np.ndarray) -> None:
 
 
 def holds_more(path: Path) -> bool:
-    """Than slices that we wrote."""
+    """Whether the folder holds anything but slices that we wrote."""
     import tifffile
 
     from .tiff_writing import SOFTWARE

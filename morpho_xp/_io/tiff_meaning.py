@@ -40,8 +40,8 @@ def _tag(file: tifffile.TiffFile, tag: Any) -> tuple[Any, ...]:
 
 
 def _ome_pixels(file: tifffile.TiffFile, number: int) -> dict[str, Any]:
-    def nth(found: Any, turn: int) -> Any:
-        return found[min(turn, len(found) - 1)] if isinstance(found, list) else found
+    def nth(found: Any, position: int) -> Any:
+        return found[min(position, len(found) - 1)] if isinstance(found, list) else found
 
     pixels = nth(tifffile.xml2dict(file.ome_metadata)["OME"].get("Image", {}), number).get("Pixels", {})
     known = pixels | nth(pixels.get("Plane", {}), 0)
@@ -125,13 +125,13 @@ def _scaling(path: Path, page: Any, nodata: float | None) -> Meaning | None:
 
 
 def has_classes(page: Any, header: TiffHeader, geometry: Geometry) -> bool:
-    """On a map, a colour table is a legend."""
+    """Whether the values stand for classes, as they do on a map that has a colour table."""
     is_of_gis = geometry.is_map or bool(header.geo_tags) or NODATA_TAG in page.tags
     return page.colormap is not None and is_of_gis
 
 
 def meaning_of(path: Path, page: Any, header: TiffHeader, nodata: float | None, indices: bool) -> Meaning | None:
-    """From stored values to what they stand for, if that differs. The header forgets what is thereby applied."""
+    """The mapping from stored values to what they stand for, if any. The header forgets what is thereby applied."""
     if scaling := _scaling(path, page, nodata):
         header.of_values["gdal"] = None
         return scaling

@@ -51,8 +51,8 @@ def _strictly(path: Path, content: bytes | None = None, **flavours: Any) -> Iter
 
 def _images(file: tifffile.TiffFile) -> list[Any]:
     """A smaller page is a level of a pyramid only if it says so; else it is another image."""
-    levels = ((turn, level) for series in file.series for turn, level in enumerate(series.levels))
-    return [level for turn, level in levels if not (level.keyframe.is_mask or (turn and level.keyframe.is_reduced))]
+    levels = ((depth, level) for series in file.series for depth, level in enumerate(series.levels))
+    return [level for depth, level in levels if not (level.keyframe.is_mask or (depth and level.keyframe.is_reduced))]
 
 
 def _axes(series: Any) -> str | None:
@@ -77,7 +77,7 @@ def _mask_band(source: Source, file: tifffile.TiffFile, page: Any) -> Source | N
     """GDAL's, which is 0 where the image is not valid."""
     shape = (page.imagelength, page.imagewidth)
     few = file.pages[:32] if len(source.shape) - (page.samplesperpixel > 1) == 2 else ()
-    number = next((turn for turn, each in enumerate(few) if each.keyframe.is_mask and each.shape == shape), None)
+    number = next((index for index, each in enumerate(few) if each.keyframe.is_mask and each.shape == shape), None)
     path = source.path
 
     def load() -> np.ndarray:

@@ -91,7 +91,7 @@ def open_zarr(request: Request) -> Source:
 
 
 def holds_more(path: Path) -> bool:
-    """Coarser levels count."""
+    """Whether the store holds anything but one array. Coarser levels count as more."""
     zarr = library("zarr", path)
     entries = [entry for entry in path.iterdir() if not entry.name.startswith(".") and entry.name != "zarr.json"]
     if isinstance(zarr.open(path, mode="r"), zarr.Array):
@@ -118,7 +118,7 @@ def check_zarr(path: Path, output: Output) -> Output:
 
 
 def _new_multiscale(output: Output) -> dict[str, Any]:
-    """With one level."""
+    """The multiscale metadata of a result that has one level."""
     geometry = output.source.geometry
     geometry = geometry.in_unit(geometry.unit or "um")
     axes = []

@@ -19,7 +19,7 @@ BYTES_OF_A_PROCESS = 800 * 2**20
 
 
 class PackageBuilder(store.Store):
-    """It compiles each kernel for several targets, into a folder that several processes share."""
+    """A store that compiles each kernel for several targets, into a folder that several processes share."""
 
     def __init__(self, folder: Path, wanted: list[Target]) -> None:
         super().__init__()

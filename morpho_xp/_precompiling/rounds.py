@@ -59,7 +59,7 @@ def common() -> list[Round]:
 
 
 def everything(dtypes: Sequence[str] = ALL_DTYPES) -> list[Round]:
-    """On the CPU. That includes chunks, if Dask is installed."""
+    """The rounds that call every operator on the CPU. That includes chunks, if Dask is installed."""
     has_dask = importlib.util.find_spec("dask") is not None
     rounds = []
     for is_varied in (False, True):

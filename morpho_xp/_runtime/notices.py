@@ -12,12 +12,12 @@ LOG = logging.getLogger("morpho_xp")
 
 
 def _is_watched() -> bool:
-    """On a terminal or in a notebook."""
+    """Whether the process runs on a terminal or in a notebook."""
     return "ipykernel" in sys.modules or bool(getattr(sys.stderr, "isatty", bool)())
 
 
 def announce_compiling() -> None:
-    """Once in a process, whichever thread comes first."""
+    """Say once in a process that kernels are being compiled."""
     if _is_first_time("compiling"):
         message = "compiling kernels: this kind of call takes some seconds the first time on a machine"
         if _is_watched() and not LOG.handlers:

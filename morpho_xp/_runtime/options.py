@@ -127,7 +127,7 @@ def on_threads(count: int) -> AbstractContextManager[None]:
 
 
 def on_one_thread() -> AbstractContextManager[None]:
-    """For a task that already has its core."""
+    """A context with one thread, for a task that already has its core."""
     return bound(_threads, 1)
 
 

@@ -30,7 +30,7 @@ def _naming_the_cause(folder: Path) -> Iterator[None]:
 
 
 def remove_folder(path: Path) -> None:
-    """It is renamed first, so that a task that is still running finds no place for its file."""
+    """Remove a folder. It is renamed first, so that a task that is still running finds no place for its file."""
     aside = path.with_name(f"{path.name}-removed")
     with contextlib.suppress(OSError):
         path.rename(aside)
@@ -81,7 +81,7 @@ class WorkFile:
 
 
 def fetched(value: Any) -> Any:
-    """With the content in place of each `WorkFile`, also in lists."""
+    """The value with the content in place of each `WorkFile`, also in lists."""
     if isinstance(value, list):
         return [fetched(each) for each in value]
     return value.load() if isinstance(value, WorkFile) else value
@@ -104,7 +104,7 @@ class StepFolder:
 
 @dataclass
 class WorkFolder:
-    """It is made on first use. Only the process that builds the graphs has this object."""
+    """A folder for scratch files, made on first use. Only the process that builds the graphs has this object."""
 
     path: Path
     keeps_arrays: bool = True  # else only what is known of the seams

@@ -58,19 +58,19 @@ class ComponentTree(Immutable, Generic[ArrayT]):
     @property
     @entry_point
     def parent(self) -> ArrayT:
-        """By node. A parent comes after its children, and a root is its own parent."""
+        """Each node's parent. A parent comes after its children, and a root is its own parent."""
         return self._container.part(self._nodes.parent)
 
     @property
     @entry_point
     def level(self) -> ArrayT:
-        """By node, in the image's dtype. No node has its parent's level."""
+        """Each node's level, in the image's dtype. No node has its parent's level."""
         return self._container.part(self._nodes.level)
 
     @property
     @entry_point
     def node_map(self) -> ArrayT:
-        """By pixel, its smallest node; -1 outside the domain."""
+        """Each pixel's smallest node, or -1 outside the domain."""
         return self._container.part(self._node_map)
 
     @property
@@ -131,7 +131,7 @@ class ComponentTree(Immutable, Generic[ArrayT]):
 
     @entry_point
     def extinction(self, values: Array) -> ArrayT:
-        """By node, the value that its branch has reached where it ends, given an increasing attribute's `values`.
+        """The value that each node's branch has reached where it ends, given an increasing attribute's `values`.
 
         At each node, the child of largest value continues the branch; on a tie, the one with the first pixel in C
         order. So a peak's extinction value is the highest threshold that leaves it. See Vachier and Meyer (1995).

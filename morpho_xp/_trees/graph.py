@@ -123,7 +123,7 @@ class Graph(Immutable, Generic[ArrayT]):
     @property
     @entry_point
     def weights(self) -> ArrayT | None:
-        """By edge, or None if there are none. An image graph computes them each time."""
+        """Each edge's weight, or None if there are none. An image graph computes them each time."""
         work_on(self._array, self._container)
         if self._weights is not None:
             return self._container.part(self._weights)
@@ -216,7 +216,7 @@ Connectivity: TypeAlias = int | ArrayLike | Graph  # a rank or a number of neigh
 
 
 def inner_edges(edges: EdgeList, inside: Array | None) -> EdgeList:
-    """Those with both ends `inside`."""
+    """The edges that have both ends `inside`."""
     return edges if inside is None else edges_within(edges, flat(inside))
 
 

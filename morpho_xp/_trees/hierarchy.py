@@ -56,13 +56,13 @@ class Hierarchy(Immutable, Generic[ArrayT]):
     @property
     @entry_point
     def parent(self) -> ArrayT:
-        """By node, the leaves first. A parent comes after its children, and a root is its own parent."""
+        """Each node's parent, the leaves first. A parent comes after its children, and a root is its own parent."""
         return self._graph._container.part(self._merges.parent)
 
     @property
     @entry_point
     def altitude(self) -> ArrayT:
-        """By node: the level at which it forms, and 0 for a leaf."""
+        """The level at which each node forms, and 0 for a leaf."""
         work_on(self._merges.parent, self._graph._container)
         return self._graph._container.part(self._altitude)
 

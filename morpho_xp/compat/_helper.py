@@ -91,7 +91,7 @@ class Inputs(Arguments):
         return lazy.map_blocks(exact.beside, whole, image, meta=meta_of(image).astype(small.dtype))
 
     def regions_holding(self, marker: Array, labels: Array, connectivity: int) -> Array:
-        """Those of one value other than 0."""
+        """The marked regions, where a region is a component of one value other than 0."""
         return marked_regions(marker, self.scene(connectivity).with_values(labels))
 
     def outer_pixels(self) -> Array:

@@ -23,7 +23,7 @@ def _connectivity(call: Inputs, connectivity: Any, parent: Array = None, tree_tr
 
 
 def _diameter(tree: mx.ComponentTree) -> Array:
-    """For a tree over a graph, which knows no coordinates."""
+    """The diameter of each node of a tree over a graph, which knows no coordinates."""
     pixels = tree.node_map
     xp = exact.namespace(pixels)
     index = exact.arange(exact.flat(pixels).shape[0], pixels)

@@ -112,7 +112,7 @@ class IncreasingFilter(NamedTuple):
     def _summarised_ancestors(
         self, partial: PartialResult, is_summarised: np.ndarray, number: np.ndarray
     ) -> np.ndarray:
-        """By node, the `number` of the nearest summarised one at or above it.
+        """For each node, the `number` of the nearest summarised one at or above it.
 
         An opening leaves none out between two.
         """

@@ -17,7 +17,7 @@ Touching = tuple[Array, list[Array]]  # the labels; and by pair of them the two,
 
 
 class Contacts(NamedTuple):
-    """Its arrays are the labels, and then any relief and the flags of its known values."""
+    """The contacts between regions. It reads the labels, and then any relief and the flags of its known values."""
 
     weight: str | None
 

@@ -24,7 +24,10 @@ class Histogram(NamedTuple):
 
 
 def entropies(parent: Array, own: Histogram, area: Array) -> Array:
-    """In bits. Each value is swept up only the nodes that hold it, which are found by halving the set of values."""
+    """Each node's entropy in bits.
+
+    A value is swept up only the nodes that hold it, found by halving the set of values.
+    """
     node, value, count = compress(own.count > 0, *own)
     (distinct,), rank = tables.grouped([value])
     if distinct.shape[0] > MOST_VALUES:

@@ -66,7 +66,7 @@ def deep_tree(grid: Grid, keys: Array, inside: Array) -> Tree:
 
 
 def graph_tree(edges: EdgeList, keys: Array, inside: Array) -> Tree:
-    """`edges` must lie within the domain."""
+    """The component tree over a graph, whose `edges` must lie within the domain."""
     index = boruvka.index_for(edges.size, edges.sources.shape[0])
     lower = cupy.minimum(take(keys, edges.sources), take(keys, edges.targets))
     order = stable_order(~lower)

@@ -35,7 +35,7 @@ class Metric(NamedTuple):
 
     @property
     def far(self) -> float:
-        """In place of a squared distance, where no zero is known."""
+        """The value that stands in for a squared distance where no zero is known."""
         return FAR_INTEGER if self.dtype.kind == "i" else math.inf
 
 
@@ -46,7 +46,7 @@ def euclidean_distances(objects: Array, metric: Metric, dtype: np.dtype) -> Arra
 
 @primitive
 def squared_distances(objects: Array, metric: Metric) -> Array:
-    """Their squares in the metric's units, and `metric.far` for infinity."""
+    """The squared distances in the metric's units, with `metric.far` for infinity."""
 
 
 @primitive
@@ -56,4 +56,4 @@ def lower_envelope(squared: Array, axis: int, metric: Metric) -> Array:
 
 @primitive
 def square_roots(squared: Array, metric: Metric, dtype: np.dtype) -> Array:
-    """From squared distances to distances. May overwrite `squared`."""
+    """Turn squared distances into distances. May overwrite `squared`."""

@@ -36,7 +36,7 @@ class ZerosBeyond(NamedTuple):
 
 
 def _own_gaps(chunk: Chunk) -> dict[Side, np.ndarray]:
-    """From each open side inwards."""
+    """For each open side, how far inwards the chunk's nearest zero lies on each line, or NONE."""
     objects = chunk.scene.values
     xp = namespace(objects)
     gaps = {}

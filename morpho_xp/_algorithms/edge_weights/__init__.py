@@ -50,7 +50,7 @@ def grid_edges(graph: PixelGraph) -> EdgeList:
 
 @primitive
 def count_edges(graph: PixelGraph) -> int:
-    """Their number, found without listing them."""
+    """The number of the graph's edges, found without listing them."""
 
 
 @primitive

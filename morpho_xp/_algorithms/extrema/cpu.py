@@ -25,7 +25,7 @@ def find_plateaus(scene: Scene, dark: bool) -> tuple[Regions, np.ndarray]:
 
 
 def regional_extrema(scene: Scene, dark: bool) -> np.ndarray:
-    """Only plateaus of several pixels are labelled, and on noise those are few."""
+    """Find the regional extrema. Only plateaus of several pixels are labelled, and on noise those are few."""
     if not scene.is_raster:
         return generic.regional_extrema(scene, dark)
     plateau, tied, leaking = _planes(scene, dark)

@@ -26,12 +26,12 @@ class Regions(Protocol):
     def labels_at(self, window: Window) -> Array: ...
 
     def first_pixels(self) -> Array:
-        """By label, as flat indices."""
+        """The flat index of each label's first pixel."""
 
     def sizes(self) -> Array: ...
 
     def holding(self, marker: Array) -> Array:
-        """By label, whether it has a marked pixel."""
+        """For each label, whether it has a marked pixel."""
 
     def painted(self, values: Array) -> Array:
         """The image of one value for each label, and 0 or False for label 0."""

@@ -30,7 +30,7 @@ class PixelForest:
         self.count = int(self.ends[-1]) if grid.size else 0
 
     def numbered(self, first: int) -> Array:
-        """This ends the work: the numbers take the memory of the links."""
+        """The image of labels. It takes the memory of the links, so the forest cannot be used afterwards."""
         self.kernels.run("number_pixels", self.up.size, self.bits, self.ends, self.up.dtype.type(first), self.up)
         return self.up
 

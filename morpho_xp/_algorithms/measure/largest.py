@@ -16,7 +16,7 @@ from . import label_moments
 
 
 def largest(count: int, per_label: bool) -> Reduction:
-    """From the regions' numbers and the labels, to the ascending numbers of those that are chosen."""
+    """The reduction from the regions' numbers and the labels to the ascending numbers of the largest regions."""
     return Reduction(_sizes, _merged, functools.partial(_chosen, count, per_label))
 
 

@@ -27,7 +27,7 @@ _ENDS: tuple[Op, Op] = ("min", "max")
 
 
 class GreyTotals(NamedTuple):
-    """By label, the totals of an image's known values."""
+    """The totals of an image's known values, with one entry for each label."""
 
     known: Array
     least: Array

@@ -15,7 +15,7 @@ from ..active_nodes import ActiveTree
 
 
 def reconstruct(marker: Array, scene: Scene, dark: bool, overwrite: bool = False) -> Array:
-    """With `overwrite`, the marker's memory may be used for the result."""
+    """The reconstruction of the scene from `marker`. With `overwrite`, the result may take the marker's memory."""
     if kind(scene.values) == "b":
         return reconstruct_binary(marker, scene, dark)
     return reconstruct_grey(marker, scene, dark, overwrite)

@@ -14,7 +14,7 @@ from . import generic
 
 
 class TileBudget(NamedTuple):
-    """Of a propagation. Real images need few visits, and a winding path thousands."""
+    """The most work that a propagation may do. Real images need few visits, and a winding path thousands."""
 
     visits: float  # a tile
     rounds: float  # for each bit of the number of pixels

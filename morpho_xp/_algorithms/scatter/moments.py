@@ -17,7 +17,7 @@ class Moment(NamedTuple):
     shift: int = 0
 
     def packed(self, grid: Grid) -> tuple[tuple[int, ...], tuple[int, ...], int]:
-        """For kernels: the weight and origin of each packed axis, and what the axes of length 1 add."""
+        """The moment as kernels take it: each packed axis's weight and origin, and what the axes of length 1 add."""
         weights = grid.packed(int(axis in self.axes) for axis in range(grid.ndim))
         short = (grid.origin[axis] for axis in self.axes if grid.shape[axis] <= 1)
         base = 1 if self == COUNT else sum(x**self.power >> self.shift for x in short)

@@ -69,13 +69,13 @@ def pairs_where(chunk: Chunk, test: Callable[[Window, Window], Array]) -> tuple[
 
 
 class SeededForest:
-    """Of the relief that the scene shows. Another order of edges overrides the methods from `_arrays` on."""
+    """The seeded forest of the scene's relief. Another order of edges overrides the methods from `_arrays` on."""
 
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
 
     def summarise(self, chunk: Chunk) -> Summary:
-        """Its nodes begin with the pixels on its faces, in C order: those are all that `patch` asks about."""
+        """The summary's nodes begin with the pixels on its faces, in C order. `patch` asks about those only."""
         grid = chunk.scene.grid
         owner, mark, _ = chunk.once(self._regions)
         group = take(select(mark != 0, -2, arange(mark.shape[0], mark)), owner, -1)

@@ -47,7 +47,7 @@ def reduced(keys: Sequence[Array], columns: Sequence[Array], ops: Sequence[Op]) 
 
 
 def joined(tables: Sequence[Sequence[Array]]) -> list[Array]:
-    """One below the other."""
+    """Concatenate tables that have the same columns."""
     return [namespace(parts[0]).concat(parts) for parts in zip(*tables)]
 
 

@@ -35,7 +35,7 @@ from . import Interval, rules
 
 
 class OpenNodes(NamedTuple):
-    """A summary's nodes."""
+    """The nodes of a summary, whose components may go on in other chunks."""
 
     parent: np.ndarray
     level: np.ndarray
@@ -222,7 +222,7 @@ def apply_thinnings(
 
 
 def compute_spectrum(scene: Scene, dark: bool, measure: Measure, thresholds: Sequence[float]) -> Array:
-    """It needs the first pass only, and is a NumPy array whatever the chunks."""
+    """The pattern spectrum, as a NumPy array whatever the chunks. It needs the first pass only."""
     _check_faces(scene, measure)
     problem = Thinning(dark, measure, thresholds=thresholds)
     passes = TwoPasses(problem, scene)

@@ -15,7 +15,7 @@ from ..tree_sweeps import inherit, sweep_up
 
 
 class Branches(NamedTuple):
-    """By node."""
+    """What ranks the branches of a tree, with one entry for each node."""
 
     extinction: Array
     first: Array  # pixel of its component, in C order
@@ -43,7 +43,7 @@ def branches(parent: Array, node_map: Array, values: Array) -> Branches:
 
 
 def strongest_leaves(found: Branches, count: int) -> Array:
-    """By node, whether it is one of the `count` leaves of largest extinction value. The values are float64."""
+    """For each node, whether it is one of the `count` leaves of largest extinction value. The values are float64."""
     leaves = positions(found.is_leaf)
     weakness = -take(found.extinction, leaves)
     if count < leaves.shape[0]:  # most need no sorting

@@ -17,7 +17,7 @@ from ..indexing import put
 
 
 def border_median(image: np.ndarray) -> Any:
-    """Of two middle values, the one that occurs first, so that it does not matter which way is up."""
+    """The median of the border. Of two middle values it takes the first to occur, so that it is self-dual."""
     border = np.ones(image.shape, bool)
     border[(slice(1, -1),) * image.ndim] = False
     values = image[border]

@@ -106,7 +106,7 @@ def _lattice(strides: list[int]) -> Lattice:
 
 
 def _propagate(cells: np.ndarray, lattice: Lattice, in_frame: int, outside: int, levels: int) -> int:
-    """Returns the last order."""
+    """Give each cell its order of propagation from the frame inwards, and return the last order."""
     index = cells.dtype["order"]
     queue = Queue(np.full(levels, NONE, index), np.zeros(levels // 64 + 1, np.uint64), np.empty(cells.size, index))
     queue.first[outside] = in_frame
@@ -143,7 +143,7 @@ def _reach_corner(cells: np.ndarray, queue: Queue, corner: int, order: int, coun
 
 @inline
 def _flood(cells: np.ndarray, lattice: Lattice, queue: Queue, pixel: int, level: int, order: int) -> None:
-    """From a pixel to all the corners that edges of its level lead to. The pixels around those are queued."""
+    """Spread from a pixel to all the corners that edges of its level lead to, and queue the pixels around those."""
     count = 0
     for to_pixel in lattice.to_pixels:
         count = _reach_corner(cells, queue, pixel - to_pixel, order, count)

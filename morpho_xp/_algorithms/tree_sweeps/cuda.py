@@ -25,7 +25,7 @@ def _jumps(parent: Array) -> Iterator[Array]:
 
 
 def _sweep(parent: Array, values: Array, op: Op, upwards: bool) -> Array:
-    """By pointer doubling: the rounds are logarithmic in the tree's depth."""
+    """Sweep a tree by pointer doubling, in a number of rounds that is logarithmic in its depth."""
     atomic_form = AtomicForm(values, op)
     totals = atomic_form.wide(values)
     for jump in _jumps(parent):

@@ -40,7 +40,7 @@ def relief(scene: Scene, depth: Array) -> list[Array]:
 
 
 def _precedes(a: Sequence[Array], b: Sequence[Array], on_a_tie: bool) -> Array:
-    """By several keys, the most significant first."""
+    """Where `a` comes before `b`. Both are lists of keys, the most significant first."""
     precedes: Array = on_a_tie
     for mine, other in zip(reversed(a), reversed(b)):
         precedes = less(mine, other) | equal(mine, other) & precedes

@@ -18,7 +18,7 @@ def _flood_kernels(grid: Grid, level: Array) -> GridKernels:
 
 
 def grid_depths(scene: Scene, markers: Array, reach: int | None) -> Array:
-    """It takes a launch for each depth at which the front is wide."""
+    """The depths on a grid, with one launch for each depth at which the front is wide."""
     grid = scene.grid
     level = keys_to_read(scene.values)
     kernels = _flood_kernels(grid, level)

@@ -51,7 +51,7 @@ def plateau_depths(scene: Scene, markers: Array, reach: int | None) -> Array:
 
 
 def graph_depths(edges: EdgeList, depth: Array) -> Array:
-    """It takes a round for each depth."""
+    """The depths over a graph, with one round for each depth."""
     deepening = Stencil("min", lambda own: own, lambda here, there: there[0] + 1)
     while not bool(namespace(depth).all((lowered := apply_stencil(deepening, Scene(depth, edges))) == depth)):
         depth = lowered

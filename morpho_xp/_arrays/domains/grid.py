@@ -80,7 +80,7 @@ class Grid:
         return replace(self, offsets=_possible(offsets, self.shape))
 
     def along(self, axes: Collection[int]) -> Self:
-        """With each move cut down to its part along some axes."""
+        """The same grid, with each move cut down to its part along some axes."""
         offsets = {tuple(step * (axis in axes) for axis, step in enumerate(offset)) for offset in self.offsets}
         return replace(self, offsets=_possible(offsets, self.shape))
 
@@ -104,7 +104,7 @@ class Grid:
 
     @property
     def outer_sides(self) -> list[Side]:
-        """Those whose pixels would have neighbours beyond them."""
+        """The sides whose pixels would have neighbours beyond them."""
         return [(axis, end) for axis in range(self.ndim) if self.crosses(axis) for end in (0, 1)]
 
     def flat_step(self, offset: Offset) -> int:

@@ -22,7 +22,7 @@ class Contact(NamedTuple):
 
 
 def renumbered(faces: Faces, number: np.ndarray) -> Faces:
-    """With node i called ``number[i]``. Negative codes stay."""
+    """The faces with node i called ``number[i]``. Negative codes stay."""
     table = np.concatenate([number, np.array([-2, -1], number.dtype)])
     return {side: (table.take(nodes), *rest) for side, (nodes, *rest) in faces.items()}
 

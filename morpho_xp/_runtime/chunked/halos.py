@@ -43,7 +43,7 @@ class ChunkRim(NamedTuple):
     sides: dict[Side, list[Layers]]
 
     def window(self, side: Side, width: int) -> Window:
-        """Of the layers on one side, in the whole image."""
+        """Where the layers on one side lie in the whole image."""
         axis, end = side
         box = [slice(start, start + length) for start, length in zip(self.origin, self.shape)]
         width = min(width, self.shape[axis])
@@ -57,7 +57,7 @@ def _relative(window: Window, corner: Any) -> Window:
 
 
 def _arrays(chunk: Chunk, has_mask: bool) -> list[Array]:
-    """With the domain last, if there is one."""
+    """The chunk's arrays, with the domain last if there is one."""
     values, _, inside = chunk.scene
     domain = [full(values.shape, True, bool, values) if inside is None else inside] if has_mask else []
     return [values, *chunk.others, *domain]

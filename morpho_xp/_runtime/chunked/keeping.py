@@ -75,7 +75,7 @@ def read_afresh(array: Array) -> Array:
 
 
 def note_as_cheap(array: Array) -> Array:
-    """For an array that is quickly made from reloadable ones, or read from a file."""
+    """Note that an array need not be kept, because it is read from a file or quickly made from such arrays."""
     if folder := work_folder():
         folder.reloadable[array.name] = array
     return array

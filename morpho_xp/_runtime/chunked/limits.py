@@ -21,7 +21,7 @@ def bytes_in(value: Any) -> int:
 
 
 class Size(NamedTuple):
-    """Of summaries, in bytes."""
+    """The size of some summaries, in bytes."""
 
     faces: float
     nodes: float
@@ -45,12 +45,12 @@ class MergeLimit(NamedTuple):
         self._check(needed, "by one chunk's summary, the last merge", growing > 0)
 
     def check_merge(self, size: Size) -> None:
-        """Under a cap, since one chunk may be simpler than the others."""
+        """Under a memory cap, check each merge too, since the chunk that was sampled may be simpler than the others."""
         if self.room is not None:
             self._check(self._peak(size), "a merge", False)
 
     def _peak(self, size: Size) -> float:
-        """Each face is copied once for each neighbour that a pixel has beyond it."""
+        """The peak bytes of a merge. Each face is copied once for each neighbour that a pixel has beyond it."""
         contacts = max(sum(offset[axis] > 0 for offset in self.grid.offsets) for axis in range(self.grid.ndim))
         return 4.5 * contacts * size.faces + self.node_peak * size.nodes
 

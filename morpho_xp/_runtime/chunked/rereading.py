@@ -154,7 +154,7 @@ class Reading:
         return self._recipe(self.fused[index], self.outputs[index])
 
     def graph(self, name: str, layer: Mapping[Key, Any]) -> HighLevelGraph:
-        """With a last layer that uses the recipes. The originals are left out."""
+        """The task graph with a last layer that uses the recipes. The original tasks are left out."""
         upstream = self.upstream
         used = {upstream.layer_of[key] for key in self.shared if key in upstream.layer_of}
         layers, dependencies = upstream.graph_of(used)

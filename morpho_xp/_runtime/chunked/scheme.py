@@ -107,7 +107,7 @@ class Merge(NamedTuple):
 
 
 def merges_of(counts: Shape) -> Iterator[Merge]:
-    """Each after its members."""
+    """The merges of a grid of chunks, each after those of its members."""
     for height in itertools.count():
         halved = tuple(-(-count // 2) for count in counts)
         is_last = all(count == 1 for count in halved)

@@ -89,7 +89,7 @@ class TwoPasses:
 
     def small(self, last: Sequence[Key]) -> Delayed:
         """All tasks so far as one layer, which counts as ended once the keys in `last` are done."""
-        tokens = {self.key("done", (turn,)): (_forget, key) for turn, key in enumerate(last)}
+        tokens = {self.key("done", (position,)): (_forget, key) for position, key in enumerate(last)}
         name = f"{SEAMS}-{self.token}"
         return Delayed(name, self._chunks.graph(name, self.tasks | tokens | {name: (len, list(tokens))}))
 
@@ -143,5 +143,5 @@ class TwoPasses:
 
     def _split(self, key: Key, parts: Sequence[tuple[str, Index]]) -> list[Key]:
         keys = [self.key(*part) for part in parts]
-        self.tasks.update({part: (operator.itemgetter(turn), key) for turn, part in enumerate(keys)})
+        self.tasks.update({part: (operator.itemgetter(position), key) for position, part in enumerate(keys)})
         return keys

@@ -31,7 +31,7 @@ _Results = ctypes.c_int64 * MOST_RESULTS
 
 
 def _compiler_digest() -> str:
-    """Of the files that decide how a kernel's source becomes machine code."""
+    """A digest of the files that decide how a kernel's source becomes machine code."""
     here = Path(__file__)
     files = [here, *map(here.with_name, ("targets.py", "vectors.py", "groups.py"))]
     files += sorted(here.with_name("compiler").glob("*.py"))

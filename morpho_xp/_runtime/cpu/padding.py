@@ -26,7 +26,7 @@ class Padding:
         self._first = first
 
     def image(self, padded: np.ndarray) -> np.ndarray:
-        """A view."""
+        """A view of a padded array without its padding."""
         return self._box(padded)[tuple(map(slice, self.grid.shape))]
 
     def padded(
@@ -54,7 +54,7 @@ class Padding:
         return [(self.start + GROUP * first, self.start + GROUP * last) for first, last in groups]
 
     def in_blocks(self, kernel: Callable[..., Any], *args: Any) -> None:
-        """``kernel(start, stop, *args)`` over those."""
+        """Call ``kernel(start, stop, *args)`` in parallel, over the `spans` of the image."""
         parallel.run(lambda span: kernel(*span, *args), self.spans(parallel.BLOCK // 2), time_share=0.15)
 
     def _box(self, padded: np.ndarray) -> np.ndarray:

@@ -71,7 +71,7 @@ def run_with(
 
 
 def spans(count: int, size: int | None = None) -> list[tuple[int, int]]:
-    """As few as have at most `size` items each, all about as long."""
+    """Cut ``range(count)`` into as few spans of at most `size` items as possible, all about as long."""
     parts = -(-count // (size or BLOCK))
     return [(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
 

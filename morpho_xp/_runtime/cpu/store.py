@@ -58,7 +58,7 @@ def write(path: Path, code: bytes) -> None:
 
 
 def _checksum(path: Path, code: bytes) -> bytes:
-    """It covers the name, so that one kernel's file cannot stand in for another's."""
+    """The checksum covers the file's name, so that one kernel's file cannot stand in for another's."""
     return digest(path.name.encode() + code).encode()
 
 
@@ -107,7 +107,7 @@ def _prune_beside(in_use: Path) -> None:
 
 
 class Store:
-    """It looks in the package, then in the user's cache, and only then compiles."""
+    """The source of object code. It looks in the package, then in the user's cache, and only then compiles."""
 
     def __init__(self) -> None:
         self.write_error: OSError | None = None

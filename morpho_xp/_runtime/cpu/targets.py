@@ -52,7 +52,7 @@ def _initialize_llvm() -> None:
 
 
 def _host_features() -> set[str]:
-    """Those that the CPU has and the operating system has enabled."""
+    """The features that the CPU has and the operating system has enabled."""
     try:
         return {feature for feature, is_present in llvm.get_host_cpu_features().items() if is_present}
     except RuntimeError:

@@ -67,7 +67,7 @@ def _module(text: str, **settings: Setting) -> Any:
 
 
 class Kernels:
-    """Those of one file. Their arguments are dense arrays, None for null, ints for i64, and NumPy scalars."""
+    """The kernels of one file. Their arguments are dense arrays, None for null, ints for i64, and NumPy scalars."""
 
     def __init__(self, file: str, **settings: Setting) -> None:
         self.module = _module(source(file), THREADS=THREADS, ITEMS=THREADS * ITEMS, **settings)
@@ -82,7 +82,7 @@ class Kernels:
 
 
 def report_round() -> None:
-    """To the progress callback. The number of rounds is not known beforehand."""
+    """Report a round to the progress callback. The number of rounds is not known beforehand."""
     if report := start_pass(0.03):
         report(1)
 
@@ -94,12 +94,12 @@ class Flag:
         self.array = cupy.zeros(1, np.int32)
 
     def is_raised(self) -> bool:
-        """This waits for the round."""
+        """Wait for the round to end, and say whether it raised the flag."""
         raised = bool(self.array.get()[0])
         report_round()
         return raised
 
 
 def as_struct(numbers: Any, dtype: Any) -> np.void:
-    """For a kernel that takes a struct of these numbers by value."""
+    """Pack numbers for a kernel that takes a struct of them by value."""
     return np.void(np.array(numbers, dtype).tobytes())

@@ -16,16 +16,16 @@ ROW_BITS = 5  # a row is as wide as a warp, where the image is
 
 
 def _tile_bits(shape: Shape) -> Shape:
-    """Beyond its rows, as near to a cube as the image allows."""
+    """The log2 of a tile's sides. Apart from its rows, it is as near to a cube as the image allows."""
     bits = [0] * len(shape)
     last = len(shape) - 1
 
-    def turn(axis: int) -> tuple[bool, bool, int, int]:
+    def growth_order(axis: int) -> tuple[bool, bool, int, int]:
         is_full = 1 << bits[axis] >= shape[axis]
         return is_full, axis != last or bits[axis] >= ROW_BITS, bits[axis], -axis
 
     for _ in range(TILE_BITS):
-        bits[min(range(len(shape)), key=turn)] += 1
+        bits[min(range(len(shape)), key=growth_order)] += 1
     return tuple(bits)
 
 
@@ -35,7 +35,7 @@ def _detours(move: Shape, moves: tuple[Shape, ...], linked: Shape) -> int:
 
 
 class GridKernels(Kernels):
-    """Those of a file that includes grid.cuh. They see only the axes longer than 1."""
+    """The kernels of a file that includes grid.cuh. They see only the axes longer than 1."""
 
     def __init__(self, file: str, grid: Grid, index: DType = None, **settings: Setting) -> None:
         rank = max(1, sum(side > 1 for side in grid.shape))
@@ -69,6 +69,6 @@ class GridKernels(Kernels):
         self.launch(name, self.tiles, self.grid, *args)
 
     def chessboard(self) -> Array:
-        """By tile, whether it is black. The first is white."""
+        """For each tile, whether it is black on a chessboard. The first is white."""
         stripes = (cupy.arange(side) % 2 == 1 for side in self.layout)
         return functools.reduce(lambda board, stripe: board[..., None] ^ stripe, stripes).ravel()

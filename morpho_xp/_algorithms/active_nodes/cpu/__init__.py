@@ -99,7 +99,7 @@ class _TileResults(NamedTuple):
 def _solve_tiles(
     image: TiledImage, tiling: Tiling, grid: Grid, criterion: Criterion | None, bound: Bound | None, results: Results
 ) -> tuple[Seams, GuaranteedLevels, list[np.ndarray]]:
-    """Also returns each seam node's moments within its tile."""
+    """Filter each tile alone, and return the seam nodes with their moments within their tiles."""
     doubtful = range(1, NEVER) if criterion is None else criterion.doubtful(NEVER)
     rule = KeepRule(doubtful.stop, bound is None, image.values[:0] if bound is None else value_bits(bound.values))
     new_filter: Callable[..., TileFilter] = functools.partial(TileFilter, image, results, rule)

@@ -42,14 +42,14 @@ class NodeTests(NamedTuple):
 
 
 class Results(NamedTuple):
-    """By pixel."""
+    """The arrays that the tiles write, with one entry for each pixel."""
 
     out: np.ndarray
     local: np.ndarray  # the seam node of its tile, if any, whose answer may still raise it
 
 
 class SeamNodes(NamedTuple):
-    """Those of a batch, tile after tile."""
+    """The seam nodes of a batch, tile after tile."""
 
     key: np.ndarray
     parent: np.ndarray
@@ -67,7 +67,7 @@ class Resolved(NamedTuple):
 
 
 class TileFilter:
-    """One thread's working memory."""
+    """The filtering of a batch of tiles, with one thread's working memory."""
 
     def __init__(self, image: TiledImage, results: Results, rule: KeepRule, batch: Batch, arena: Arena) -> None:
         size = batch.pool.node_of.shape[1]

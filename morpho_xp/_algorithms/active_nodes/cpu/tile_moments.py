@@ -15,7 +15,7 @@ OWNER, ROW, START, STOP = range(0, 64, 16)  # the fields of a run
 
 
 class SmallNodes(NamedTuple):
-    """They count from 1, parents first. 0 stands for all other nodes."""
+    """The nodes that need their moments. They count from 1, parents first, and 0 stands for all other nodes."""
 
     number: np.ndarray  # by node of the tile
     parent: np.ndarray

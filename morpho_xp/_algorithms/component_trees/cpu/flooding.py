@@ -15,7 +15,7 @@ NODE, BATCH = range(2)  # the columns of the stack
 
 
 class FloodingMemory(NamedTuple):
-    """Working memory. A flood leaves `level` all DONE and the queue empty, as it found them."""
+    """The working memory of flooding. A flood leaves `level` all DONE and the queue empty, as it found them."""
 
     level: np.ndarray
     first: np.ndarray  # the hierarchical queue: each level's first pixel; the others are linked through `node_of`

@@ -29,7 +29,7 @@ class Seams(NamedTuple):
 
 
 class GuaranteedLevels(NamedTuple):
-    """By seam node. One that meets an inactive pixel is guaranteed the level at which they meet."""
+    """For each seam node, the level at which it meets an inactive pixel, and whether it meets one."""
 
     level: np.ndarray
     meets_inactive: np.ndarray
@@ -69,7 +69,7 @@ def seam_edges(
     seams: Seams,
     guaranteed: GuaranteedLevels | None = None,
 ) -> SeamEdges:
-    """Without `guaranteed` levels, all nodes on a seam must be seam nodes."""
+    """The edges between nodes across the seams. Without `guaranteed` levels, all nodes on a seam must be seam nodes."""
     flags = bits(read_only(np.empty(0, bool) if inside is None else inside))
     guaranteed = guaranteed or GuaranteedLevels(seams.key[:0], np.empty(0, bool))
     crossings = tiling.crossings[0 if guaranteed.level.size else len(tiling.crossings) // 2 :]

@@ -20,7 +20,7 @@ T = TypeVar("T")
 
 
 class TileTrees:
-    """One thread's working memory."""
+    """The building of tiles' max-trees, with one thread's working memory."""
 
     def __init__(self, image: TiledImage, tiling: Tiling, min_area: int, arena: Arena) -> None:
         size = tiling.padded_size

@@ -18,7 +18,7 @@ SEAM_MARK = 1  # as the set of a pixel still to come: it lies on a seam. Its roo
 
 
 class Sets(NamedTuple):
-    """Working memory."""
+    """The disjoint sets of one tile, which are the working memory of union-find."""
 
     up: np.ndarray  # by set: the code of its parent in the union-find forest
     last: np.ndarray  # by set: the place of its latest pixel
@@ -82,7 +82,7 @@ def _codes_around(pixel: int, steps: Any, set_of: np.ndarray, up: np.ndarray) ->
 
 @inline
 def _oldest_root_around(pixel: int, steps: Any, set_of: np.ndarray, up: np.ndarray) -> int:
-    """Its code. Each neighbour's set is left pointing straight at its own root."""
+    """The code of the oldest root among a pixel's neighbours. Each neighbour's set is left pointing at its root."""
     oldest = u(0)
     for move in steps:
         member = set_of[u(pixel + move)]

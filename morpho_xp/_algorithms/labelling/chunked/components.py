@@ -35,7 +35,7 @@ def outer_layers(chunk: Chunk, regions: Regions) -> Faces:
 
 
 def open_summary(faces: Faces, is_open: np.ndarray, values: np.ndarray, extra: Any = None) -> Summary:
-    """Of the nodes that touch a face."""
+    """The summary that keeps only the nodes that touch a face."""
     shared = values[is_open]
     return Summary(shared.size, renumbered(faces, kept_numbers(is_open)), (shared, extra))
 

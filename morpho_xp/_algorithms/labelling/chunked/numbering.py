@@ -77,7 +77,7 @@ def _batches_of(summary: Summary) -> Batches:
 
 
 def _begun(batches: Batches, answer: Answer) -> np.ndarray:
-    """By batch, the components that have their first pixel in it."""
+    """For each batch, the number of components that have their first pixel in it."""
     begun = batches.size.copy()
     begun[batches.is_open] = batches.first[batches.is_open] == answer[0]
     return begun

@@ -64,7 +64,7 @@ class RunRegions:
         return plane
 
     def painted(self, values: np.ndarray | None = None) -> np.ndarray:
-        """Without `values`, the labels themselves."""
+        """An image of each region's entry in `values`, or of the labels if there are no `values`."""
         if values is not None and values.dtype == bool:
             return unpacked(self.chosen(values), self.grid.shape)
         by_run = self.labels if values is None else take(values, self.labels)

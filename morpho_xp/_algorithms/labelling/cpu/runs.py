@@ -21,7 +21,7 @@ Equality = tuple[np.ndarray, Coding]  # the image's bits; empty if all runs are 
 
 
 class Runs(NamedTuple):
-    """Runs count from 1."""
+    """The runs of an image, as planes of bits. They count from 1."""
 
     filled: np.ndarray  # a bit for each pixel in a run
     starts: np.ndarray  # a bit for each run's first pixel

@@ -18,7 +18,7 @@ from .propagation import Propagation
 
 
 def _reached_from(seeds: np.ndarray, scene: Scene, dark: bool) -> np.ndarray:
-    """From a plane of `seeds`. As arrays of bool, the complements took as long as the labelling."""
+    """The binary reconstruction from a plane of `seeds`. Complements are taken on bits, where they cost little."""
     regions = RunRegions.of(scene, dark)
     reached = regions.chosen(regions.holding_bits(seeds))
     return unpacked(~reached if dark else reached, scene.grid.shape)

@@ -151,11 +151,11 @@ class Propagation:
                 report(spent / (spent + 2 * self.segments))
 
     def as_values(self) -> np.ndarray:
-        """This ends the work: the values take the memory of the keys."""
+        """The reconstructed image. It takes the memory of the keys, so the propagation cannot go on afterwards."""
         return from_keys(self.keys, self.scene.values.dtype, self.dark).reshape(self.scene.values.shape)
 
     def as_bound(self) -> Bound:
-        """This too ends the work."""
+        """The state so far, as a lower bound with its undecided pixels. The propagation cannot go on afterwards."""
         is_flat = self.has_converged
         undecided = planes.new_plane(self.keys.size)
         spans = planes.word_spans(self.keys.size)

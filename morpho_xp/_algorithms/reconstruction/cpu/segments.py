@@ -124,7 +124,7 @@ def _raised(keys: np.ndarray, limit: Any, rows: RowGraph, segment: Segment) -> A
 
 @inline
 def _can_rise(keys: np.ndarray, image: KeyReader, pixel: int, offered: int) -> bool:
-    """Not by `min`, which LLVM would turn into a branch that cannot be predicted."""
+    """Whether `offered` would raise the pixel. It avoids `min`, of which LLVM makes an unpredictable branch."""
     return (offered > keys[u(pixel)]) & (key_at(image, pixel) > keys[u(pixel)])
 
 

@@ -20,14 +20,14 @@ MOST_SIDES = 3  # the other directions that each direction forms squares with: m
 
 
 class Planes(NamedTuple):
-    """Of the whole image. Each is empty if there is no such thing."""
+    """Which pixels of the whole image are inside the domain or marked. A plane is empty without a mask or markers."""
 
     inside: np.ndarray
     marked: np.ndarray
 
 
 class TileEdges(NamedTuple):
-    """One thread's working memory."""
+    """One thread's working memory for weighing and sorting a tile's edges."""
 
     state: np.ndarray  # by padded pixel; unlike the tile of `Rows`, this one has no spare first entry
     keys: np.ndarray  # by edge

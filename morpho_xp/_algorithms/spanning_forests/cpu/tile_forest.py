@@ -58,7 +58,7 @@ def solve_tiles(graph: PixelGraph, markers: np.ndarray | None) -> Candidates:
 
 
 class _TileSolver:
-    """One thread's working memory."""
+    """The search for tiles' spanning forests, with one thread's working memory."""
 
     def __init__(self, graph: PixelGraph, tiling: Tiling, planes: Planes, candidates: Candidates, arena: Arena) -> None:
         padded = tiling.padded

@@ -14,7 +14,7 @@ from ...union_find.cuda import flatten
 
 
 class Rounds(NamedTuple):
-    """The names are those of kernels/boruvka.cu."""
+    """The record of Borůvka's rounds. The fields are named as in kernels/boruvka.cu."""
 
     names: Array  # of the forest's edges, in Kruskal's order
     edge_of: Array

@@ -57,7 +57,7 @@ def graph_depths(edges: EdgeList, depth: np.ndarray) -> np.ndarray:
 def _shallow_depths(
     padding: Padding, level: np.ndarray, markers: np.ndarray, inside: np.ndarray | None, cap: np.integer
 ) -> np.ndarray:
-    """Those up to 2. All others are at the cap."""
+    """A padded image of the depths up to 2. All other pixels are at the cap."""
     number = cap.dtype.type
     depth = padding.padded(lambda marks: (marks == 0) * cap, [markers], inside, number(OUTSIDE))
     for new_depth in range(1, min(int(cap), 3)):
@@ -84,7 +84,7 @@ def _deepen(padding: Padding, depth: np.ndarray) -> None:
         return arena.empty(capacity, depth.dtype), arena.empty(capacity, index), arena.empty(capacity, index)
 
     def search(memory: Scratch, slab: tuple[int, int], spans: list[tuple[int, int]]) -> bool:
-        """From those pixels within `spans` that are too deep. Tells whether there were any."""
+        """Search breadth-first from the pixels within `spans` that are too deep, and say whether there were any."""
         offered, front, following = memory
         count = 0
         for span in spans:

@@ -34,7 +34,7 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def pointer_to(context: Any, builder: Any, kind: Any, array: Any, first: Any, count: int) -> Any:
-    """To `count` entries of an array. Checked if Numba checks bounds."""
+    """A pointer to `count` entries of an array. Their range is checked if Numba checks bounds."""
     array = context.make_array(kind)(context, builder, array)
     if context.enable_boundscheck:
         for index in (first, builder.add(first, first.type(count - 1))):
