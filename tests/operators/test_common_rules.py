@@ -79,7 +79,10 @@ def test_other_libraries_get_their_own_arrays_back(operator, library):
     given = xp.asarray(image)
     result = operator(given, mask=xp.asarray(mask))
     assert type(result) is type(given)
-    assert_same(np.from_dlpack(result), operator(image, mask=mask))
+    expected = operator(image, mask=mask)
+    if library == "jax.numpy":  # by default it holds 32 bits at most
+        expected = expected.astype(pytest.importorskip("jax").dtypes.canonicalize_dtype(expected.dtype))
+    assert_same(np.from_dlpack(result), expected)
 
 
 def test_tensors_that_need_care():

@@ -17,7 +17,8 @@ def foreign_memory(array: Array) -> AbstractContextManager[Any]:
 
 
 def handed_over(array: Array) -> Array:
-    return array if array.flags.c_contiguous else array.copy()
+    # JAX takes no read-only array, and a view of one of its own arrays is read-only.
+    return array if array.flags.c_contiguous and array.flags.writeable else array.copy()
 
 
 def to_host(array: Array) -> np.ndarray:
