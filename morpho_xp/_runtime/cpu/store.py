@@ -66,6 +66,14 @@ def file_name(target: Target, symbol: str) -> str:
     return f"{target.name}.{symbol}"
 
 
+def _fastest_in(folder: Path, symbol: str) -> bytes | None:
+    """A kernel's code for the fastest target that the folder holds and this CPU can run."""
+    for target in targets.runnable():
+        if code := read(folder / file_name(target, symbol)):
+            return code
+    return None
+
+
 def describe_precompiled() -> str:
     for target in targets.runnable():
         if count := len(list(PRECOMPILED.glob(file_name(target, "*")))):
@@ -113,14 +121,11 @@ class Store:
         self.write_error: OSError | None = None
 
     def object_code(self, symbol: str, compile_for: Compile) -> bytes:
-        for target in targets.runnable():
-            if code := read(PRECOMPILED / file_name(target, symbol)):
-                return code
+        if code := _fastest_in(PRECOMPILED, symbol):
+            return code
         with contextlib.suppress(OSError):
-            folder = _cache_folder()
-            for target in targets.runnable():
-                if code := read(folder / file_name(target, symbol)):
-                    return code
+            if code := _fastest_in(_cache_folder(), symbol):
+                return code
         fastest = targets.runnable()[0]
         (code,) = compile_for([fastest])
         try:
