@@ -159,15 +159,6 @@ def select(condition: Array, value: Any, otherwise: Array) -> Array:
     return xp.where(condition, constant(value, otherwise), otherwise)
 
 
-def only_where(flags: Array, values: Array, otherwise: Any) -> Array:
-    """`select` the other way round, for flags that come in long runs: NumPy copies those thrice as fast."""
-    if not isinstance(values, np.ndarray):
-        return select(~flags, otherwise, values)
-    out = np.full(values.shape, otherwise, values.dtype)
-    np.copyto(out, values, where=flags)
-    return out
-
-
 def holds_negative_zero(image: Array) -> bool:
     """Whether the image holds -0.0, whose bits are those of the least signed integer."""
     if kind(image) != "f" or 0 in image.shape:

@@ -35,7 +35,7 @@ def region_graph(
     >>> graph.weights, mx.relabel(labels, names, mx.quasi_flat_zones(graph).cut(2))
     (array([2, 7]), array([1, 1, 1, 2]))
     """
-    call = label_image(labels, mask)
+    call = label_image(labels, mask, connectivity)
     weight = checks.choice("weight", weight, ("min", "mean", "max"))
     others = [] if relief is None else [each for each in call.with_gaps("relief", relief) if each is not None]
     contacts = Contacts(weight if others else None)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._algorithms.elementwise import may_hold_false, may_hold_nan, may_hold_negative_zero, pointwise
 from .._arrays.domains import Domain, Grid, Scene
+from .._arrays.domains.grid import check_rank
 from .._arrays.values import cast, equal, kind, left_alone, namespace, numpy_dtype
 from .._common import checks
 from .._common.types import Array, DType
@@ -26,8 +27,21 @@ def _choose(condition: Array, chosen: Array, otherwise: Array) -> Array:
 class Arguments:
     """The arrays of one call. Each NaN, masked entry or False in the mask takes a pixel out of `inside`."""
 
-    def __init__(self, image: Any, mask: Any = None, name: str = "image", container: Container | None = None) -> None:
-        """With a `container`, the image is a part of an array that has been read."""
+    def __init__(
+        self,
+        image: Any,
+        mask: Any = None,
+        connectivity: Connectivity | None = None,
+        name: str = "image",
+        container: Container | None = None,
+    ) -> None:
+        """With a `container`, the image is a part of an array that has been read.
+
+        With the `connectivity` of a grid, an image with too many axes is refused before any of its pixels is read.
+        """
+        shape = getattr(image, "shape", None)
+        if connectivity is not None and not isinstance(connectivity, Graph) and isinstance(shape, tuple):
+            check_rank(shape, name)
         self.image, self.container = read(name, image) if container is None else (image, container)
         if self.image.ndim == 0:
             raise ValueError(f"{name} must have at least one axis, got the single value {image!r}")

@@ -6,6 +6,8 @@ from typing import Any, TypeAlias
 from .._algorithms.active_nodes.criterion import Criterion
 from .._algorithms.attributes import TreeFunction
 from .._algorithms.attributes.catalogue import ATTRIBUTES, Measure, info_of, measure_of
+from .._algorithms.attributes.entropy import refuse_many_values
+from .._algorithms.attributes.statistics import Grey
 from .._algorithms.openings import apply_opening
 from .._algorithms.scatter.moments import Moment
 from .._algorithms.thinnings import Interval, apply_thinnings
@@ -38,6 +40,8 @@ def measure(
         raise ValueError(f"attribute must give one value per node, got {attribute!r}: read it with tree.attribute")
     if increasing and not ATTRIBUTES[attribute].increasing:
         raise ValueError(_not_increasing(repr(attribute)))
+    if Grey.ENTROPY in found.statistics:
+        refuse_many_values(scene)
     return found
 
 
@@ -76,7 +80,7 @@ def opening(
     mask: Array | None,
     dark: bool,
 ) -> Array:
-    call = Arguments(image, mask)
+    call = Arguments(image, mask, connectivity)
     scene = call.scene(connectivity)
     threshold = checks.real("threshold", threshold)
     found = measure(call, scene, attribute, spacing, dark, increasing=True)

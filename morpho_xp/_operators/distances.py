@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from .._algorithms.distance import Metric, euclidean_distances
+from .._algorithms.distance import Metric, euclidean_distances, relief_of_distances
 from .._algorithms.elementwise import pointwise
 from .._algorithms.extrema import regional_extrema
 from .._algorithms.labelling import label_zones
+from .._algorithms.reconstruction import reconstruct
 from .._arrays.domains import Grid, Scene
-from .._arrays.values import dtype_named, select
+from .._arrays.values import dtype_named, namespace, select
 from .._common import checks
 from .._common.types import Array, DType, NumpyArray, Spacing, numpy_gives
 from .._intake.reading import entry_point
 from .._trees.graph import Connectivity, Graph
 from .arguments import Arguments
-from .extrema import h_transform
-from .watersheds import checked_reach, flooded, levels
+from .watersheds import checked_reach, flooded
 
 
 @numpy_gives(NumpyArray)
@@ -32,8 +32,8 @@ def distance_transform(image: Array, *, spacing: Spacing = None, dtype: DType = 
     >>> mx.distance_transform([0, 1, 1, 1, 0, 1], spacing=2)
     array([0., 2., 4., 2., 0., 2.], dtype=float32)
     """
-    call = Arguments(image)
-    distance = _distances(call, call.nonzero(), spacing, _float_dtype(dtype))
+    call = Arguments(image, None, 1)
+    distance = euclidean_distances(*_objects_and_metric(call, call.nonzero(), spacing), _float_dtype(dtype))
     if call.inside is not None:
         distance = pointwise(lambda part, inside: select(~inside, math.nan, part), distance, call.inside)
     return call.result(distance)
@@ -63,29 +63,37 @@ def split_objects(
     >>> labels[5].tolist(), count
     ([0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 2, 2, 2, 2, 2, 2, 2, 2, 0], 2)
     """
-    call = Arguments(image, mask)
+    call = Arguments(image, mask, connectivity)
     if isinstance(connectivity, Graph):
         raise TypeError("connectivity must be a number or a structure, got a Graph, which has no distances")
-    if checks.number("h", h) < 0:
+    h = checks.number("h", h)
+    if h < 0:
         raise ValueError(f"h must be at least 0, got {h}")
     lines = checks.flag("lines", lines)
     reach = checked_reach(reach)
     objects = call.nonzero()
     scene = call.scene(connectivity).within(objects)
-    distance = _distances(call, objects, spacing, np.dtype(np.float32))
-    cores = regional_extrema(h_transform(scene.with_values(distance), h, dark=False), dark=False)
+    relief, marker = relief_of_distances(*_objects_and_metric(call, objects, spacing), h)
+    raised = reconstruct(marker, scene.with_values(relief), dark=True, overwrite=True)
+    cores = regional_extrema(scene.with_values(raised), dark=True)
     seeds, count = label_zones(Scene(cores, scene.domain), False)
-    relief = scene.with_values(pointwise(lambda part: -part, distance))
-    del distance, cores
-    return call.result(flooded(levels(relief, seeds), seeds, reach, lines)), count
+    # Outside its regional minima, the h-minima transform is the relief with each basin that has no seed filled up.
+    filled = pointwise(_where, cores, relief, raised)
+    del relief, marker, raised, cores
+    return call.result(flooded(scene.with_values(filled), seeds, reach, lines)), count
 
 
-def _distances(call: Arguments, objects: Array, spacing: Spacing, dtype: np.dtype) -> Array:
+def _where(flags: Array, chosen: Array, otherwise: Array) -> Array:
+    return namespace(flags).where(flags, chosen, otherwise)
+
+
+def _objects_and_metric(call: Arguments, objects: Array, spacing: Spacing) -> tuple[Array, Metric]:
+    """The objects include the pixels outside the domain, which do not count as zeros."""
     shape = Grid.of(objects.shape, 1).shape
     metric = Metric.of(shape, checks.spacing(spacing, len(shape)))
     if call.inside is not None:
         objects = pointwise(lambda part, inside: part | ~inside, objects, call.inside)
-    return euclidean_distances(objects, metric, dtype)
+    return objects, metric
 
 
 def _float_dtype(dtype: DType) -> np.dtype:

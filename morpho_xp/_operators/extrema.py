@@ -24,7 +24,7 @@ def regional_maxima(image: Array, *, connectivity: Connectivity = 1, mask: Array
     >>> mx.regional_maxima([1, 3, 3, 2, 2, 4])
     array([False,  True,  True, False, False,  True])
     """
-    call = Arguments(image, mask)
+    call = Arguments(image, mask, connectivity)
     return call.result(regional_extrema(call.scene(connectivity), dark=False))
 
 
@@ -38,7 +38,7 @@ def regional_minima(image: Array, *, connectivity: Connectivity = 1, mask: Array
     >>> mx.regional_minima([1, 3, 3, 2, 2, 4])
     array([ True, False, False,  True,  True, False])
     """
-    call = Arguments(image, mask)
+    call = Arguments(image, mask, connectivity)
     return call.result(regional_extrema(call.scene(connectivity), dark=True))
 
 
@@ -53,7 +53,7 @@ def h_maxima_transform(image: Array, h: float, *, connectivity: Connectivity = 1
     >>> mx.h_maxima_transform([0, 5, 4, 5, 0], 2)
     array([0, 3, 3, 3, 0])
     """
-    call = Arguments(image, mask)
+    call = Arguments(image, mask, connectivity)
     return call.grey_result(h_transform(call.scene(connectivity), h, dark=False).values)
 
 
@@ -65,7 +65,7 @@ def h_minima_transform(image: Array, h: float, *, connectivity: Connectivity = 1
     >>> mx.h_minima_transform([9, 4, 5, 4, 9], 2)
     array([9, 6, 6, 6, 9])
     """
-    call = Arguments(image, mask)
+    call = Arguments(image, mask, connectivity)
     return call.grey_result(h_transform(call.scene(connectivity), h, dark=True).values)
 
 
@@ -77,7 +77,7 @@ def extended_maxima(image: Array, h: float, *, connectivity: Connectivity = 1, m
     >>> mx.extended_maxima([0, 5, 4, 5, 0], 2)
     array([False,  True,  True,  True, False])
     """
-    return _extended(Arguments(image, mask), h, connectivity, dark=False)
+    return _extended(Arguments(image, mask, connectivity), h, connectivity, dark=False)
 
 
 @numpy_gives(NumpyArray)
@@ -88,7 +88,7 @@ def extended_minima(image: Array, h: float, *, connectivity: Connectivity = 1, m
     >>> mx.extended_minima([9, 4, 5, 4, 9], 2)
     array([False,  True,  True,  True, False])
     """
-    return _extended(Arguments(image, mask), h, connectivity, dark=True)
+    return _extended(Arguments(image, mask, connectivity), h, connectivity, dark=True)
 
 
 def _extended(call: Arguments, h: float, connectivity: Connectivity, dark: bool) -> Array:

@@ -38,7 +38,7 @@ def reconstruction(
     >>> mx.reconstruction([0, 4, 0, 0, 0], [5, 6, 2, 0, 7])
     array([4, 4, 2, 0, 0])
     """
-    call = Arguments(image, mask)
+    call = Arguments(image, mask, connectivity)
     method = checks.choice("method", method, ("dilation", "erosion", "self-dual"))
     marker = call.grey("marker", marker)
     scene = call.scene(connectivity)
@@ -61,7 +61,7 @@ def leveling(marker: Array, image: Array, *, connectivity: Connectivity = 1, mas
     >>> mx.leveling([3, 3, 3, 5, 5], [0, 9, 0, 6, 8])
     array([3, 3, 3, 5, 5])
     """
-    call = Arguments(image, mask)
+    call = Arguments(image, mask, connectivity)
     marker = call.grey("marker", marker)
     scene = call.scene(connectivity)
     risen = reconstruct(
@@ -85,7 +85,7 @@ def fill_holes(image: Array, *, connectivity: Connectivity = 1, mask: Array | No
     >>> mx.fill_holes([5, 1, 3, 0])
     array([5, 3, 3, 0])
     """
-    call = Arguments(image, mask)
+    call = Arguments(image, mask, connectivity)
     return call.grey_result(_from_border(call, connectivity, dark=True))
 
 
@@ -100,7 +100,7 @@ def clear_border(image: Array, *, connectivity: Connectivity = 1, mask: Array | 
     >>> mx.clear_border([4, 4, 1, 6, 1])
     array([0, 0, 0, 5, 0])
     """
-    call = Arguments(image, mask)
+    call = Arguments(image, mask, connectivity)
     reached = _from_border(call, connectivity, dark=False)
     return call.grey_result(pointwise(_difference, call.image, call.restored(reached)))
 

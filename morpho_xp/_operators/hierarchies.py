@@ -41,7 +41,7 @@ def image_graph(
     """
     rule = checks.choice("weight", weight, WEIGHTS)
     if channel_axis is None:
-        call = Arguments(image, mask)
+        call = Arguments(image, mask, connectivity)
         refuse_lazy("image", call.image, "a graph")
         values = call.image
     elif rule == "difference":

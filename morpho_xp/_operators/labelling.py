@@ -39,7 +39,7 @@ def label(
     (array([[1, 1, 0, 2],
            [0, 0, 0, 3]], dtype=int32), 3)
     """
-    call = Arguments(image, mask)
+    call = Arguments(image, mask, connectivity)
     wanted = None if dtype is None else _integer_dtype(dtype)
     scene = call.scene(connectivity, periodic)
     if isinstance(background, numbers.Real) and math.isnan(background):  # NaN is outside the domain anyway
@@ -68,7 +68,7 @@ def label_with_background(
     >>> mx.label_with_background([0, 1, 0, 1, 1])
     (array([-1,  1, -2,  2,  2], dtype=int32), 2, 2)
     """
-    call = Arguments(image, mask)
+    call = Arguments(image, mask, connectivity)
     scene = call.scene(connectivity)
     if background_connectivity is None:
         around = scene if isinstance(connectivity, Graph) else scene._replace(domain=scene.grid.dual())

@@ -46,7 +46,7 @@ def measure(
     >>> table["label"], table["area"], table["mean"]
     (array([3, 7]), array([1., 2.]), array([8., 3.]))
     """
-    call = label_image(labels)
+    call = label_image(labels, None, 1)
     names = checked_properties("properties", properties, image is not None)
     scene = call.scene(1)
     info = info_of(scene.grid.shape, scene.grid, spacing, dark=False)

@@ -148,7 +148,7 @@ def rectangle_closing(
 
 
 def _rectangle(image: Array, size: Any, connectivity: Connectivity, mask: Array | None, dark: bool) -> Array:
-    call = Arguments(image, mask)
+    call = Arguments(image, mask, connectivity)
     scene = call.scene(connectivity)
     least = checks.per_axis("size", size, call.image.ndim)
     if not isinstance(scene.domain, Grid):

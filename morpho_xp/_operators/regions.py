@@ -26,8 +26,8 @@ from .._trees.graph import Connectivity
 from .arguments import Arguments
 
 
-def label_image(labels: Array, mask: Array | None = None) -> Arguments:
-    call = Arguments(labels, mask, "labels")
+def label_image(labels: Array, mask: Array | None, connectivity: Connectivity | None) -> Arguments:
+    call = Arguments(labels, mask, connectivity, "labels")
     if kind(call.image) == "f":
         raise TypeError(f"labels must be integers or bool, got dtype {call.image.dtype}: cast it, or label it first")
     return call
@@ -54,7 +54,7 @@ def remove_small_regions(
     >>> mx.remove_small_regions([7, 7, 3, 0, 7], 2)
     array([7, 7, 0, 0, 0])
     """
-    call = label_image(labels, mask)
+    call = label_image(labels, mask, connectivity)
     threshold = checks.real("threshold", threshold)
     scene = call.scene(connectivity)
     info = info_of(call.image.shape, scene.domain, spacing, dark=False)
@@ -74,7 +74,7 @@ def keep_largest_regions(
     >>> mx.keep_largest_regions([7, 0, 7, 7, 3], per_label=True)
     array([0, 0, 7, 7, 3])
     """
-    call = label_image(labels, mask)
+    call = label_image(labels, mask, connectivity)
     total = largest(checks.integer("count", count, 0), checks.flag("per_label", per_label))
     regions = label_zones(call.scene(connectivity), 0)[0]
     return _only(call, pointwise_with_total(total, is_among, bool, regions, call.image))
@@ -91,7 +91,7 @@ def fill_region_holes(labels: Array, *, connectivity: Connectivity = 1, mask: Ar
     >>> mx.fill_region_holes([0, 7, 0, 7, 0, 3, 0])
     array([0, 7, 7, 7, 0, 3, 0])
     """
-    call = label_image(labels, mask)
+    call = label_image(labels, mask, connectivity)
     scene = call.scene(connectivity)
     edge = border(scene)
     background = scene.within(pointwise(lambda part: part == 0, scene.values))
@@ -130,7 +130,7 @@ def clear_border_regions(
     >>> mx.clear_border_regions([7, 7, 3, 0, 7, 0])
     array([0, 0, 3, 0, 7, 0])
     """
-    call = label_image(labels, mask)
+    call = label_image(labels, mask, connectivity)
     scene = call.scene(connectivity)
     edge = border(scene if axes is None else scene._replace(domain=_across(scene, axes)))
     return _only(call, pointwise(np.logical_not, marked_regions(edge, scene)))
@@ -154,7 +154,7 @@ def relabel(labels: Array, old: Array, new: Array | None = None) -> Array:
     >>> mx.relabel([7, 7, 3, 5], [3, 7]), mx.relabel([7, 7, 3, 5], [3, 7], [1, 2])
     (array([7, 7, 3, 0]), array([2, 2, 1, 0]))
     """
-    call = label_image(labels)
+    call = label_image(labels, None, None)
     dtype = numpy_dtype(call.image.dtype)
     keys = _column("old", old, call)
     values = keys if new is None else _column("new", new, call)

@@ -76,7 +76,9 @@ def attribute_thinning(
     >>> mx.attribute_thinning([0, 2, 5, 2, 0], "area", 1, upper=1, rule="subtractive")
     array([0, 0, 3, 0, 0])
     """
-    return _thinning(Arguments(image, mask), attribute, (threshold, upper), rule, spacing, connectivity, dark=False)
+    return _thinning(
+        Arguments(image, mask, connectivity), attribute, (threshold, upper), rule, spacing, connectivity, dark=False
+    )
 
 
 @numpy_gives(NumpyArray)
@@ -99,7 +101,9 @@ def attribute_thickening(
     >>> mx.attribute_thickening([9, 7, 4, 7, 9], "area", 1, upper=1)
     array([9, 9, 4, 9, 9])
     """
-    return _thinning(Arguments(image, mask), attribute, (threshold, upper), rule, spacing, connectivity, dark=True)
+    return _thinning(
+        Arguments(image, mask, connectivity), attribute, (threshold, upper), rule, spacing, connectivity, dark=True
+    )
 
 
 @numpy_gives(NumpyArray)
@@ -123,7 +127,7 @@ def extinction_filter(
     >>> mx.extinction_filter([0, 9, 0, 3, 4, 3, 0], "area", 1)
     array([0, 0, 0, 3, 4, 3, 0])
     """
-    call = Arguments(image, mask)
+    call = Arguments(image, mask, connectivity)
     refuse_lazy("image", call.image, "the tree for extinction values")
     count = checks.integer("count", count, 0)
     dark = checks.choice("polarity", polarity, ("bright", "dark")) == "dark"
@@ -154,7 +158,7 @@ def pattern_spectrum(
     >>> mx.pattern_spectrum([0, 9, 0, 4, 4, 0], "area", [2, 3])
     array([9., 8.])
     """
-    call = Arguments(image, mask)
+    call = Arguments(image, mask, connectivity)
     limits = checks.number_list("thresholds", thresholds)
     scene = call.scene(connectivity)
     dark = checks.choice("polarity", polarity, ("bright", "dark")) == "dark"
@@ -203,7 +207,7 @@ def attribute_profile(
         return namespace(call.image).stack([*reversed(layers(True)), call.image, *layers(False)])
 
     if channel_axis is None:
-        call = Arguments(image, mask)
+        call = Arguments(image, mask, connectivity)
         return call.result(profile(call), is_grey=True)
     call = Arguments(image)
     axis, channels = call.channels(channel_axis, mask)
@@ -211,7 +215,7 @@ def attribute_profile(
 
 
 def _tree(image: Array, connectivity: Connectivity, mask: Array | None, dark: bool) -> ComponentTree:
-    call = Arguments(image, mask)
+    call = Arguments(image, mask, connectivity)
     refuse_lazy("image", call.image, "a whole tree")
     scene = call.scene(connectivity)
     return ComponentTree._of(ImageTree.of(scene, dark), scene, call.container)

@@ -8,11 +8,11 @@ from .._algorithms.elementwise import pointwise
 from .._algorithms.extrema import regional_extrema
 from .._algorithms.hierarchies import basins_of_minima
 from .._algorithms.labelling import label_zones
-from .._algorithms.reconstruction import reconstruct
+from .._algorithms.reconstruction import reconstruct_from_seeds
 from .._algorithms.stencils import apply_stencil
 from .._algorithms.watershed import arrivals, flood_watershed, forest_watershed
 from .._arrays.domains import Scene
-from .._arrays.values import cast, flat, identity, index_dtype, kind, numpy_dtype, only_where, select
+from .._arrays.values import cast, flat, index_dtype, kind, numpy_dtype, select
 from .._common import checks
 from .._common.types import Array, ArrayT, NumpyArray, numpy_gives
 from .._intake.reading import entry_point, read_beside, work_on
@@ -74,7 +74,7 @@ def watershed(
     >>> mx.watershed([0, 3, 9, 4, 1], lines=True)
     array([1, 1, 0, 2, 2], dtype=int32)
     """
-    call = Arguments(image, mask)
+    call = Arguments(image, mask, connectivity)
     method = checks.choice("method", method, ("forest", "flood"))
     lines = checks.flag("lines", lines)
     if method == "flood":
@@ -92,21 +92,16 @@ def watershed(
             if scene.inside is None
             else pointwise(lambda marks, inside: _seeds(marks, inside, dtype), markers, scene.inside)
         )
-    if method == "flood":  # with a marker in each minimum there is no basin to fill
-        return call.result(flooded(scene if markers is None else levels(scene, seeds), seeds, reach, lines))
+    if method == "flood":
+        if markers is not None:  # with a marker in each minimum there is no basin to fill
+            scene = scene.with_values(reconstruct_from_seeds(seeds, scene, dark=True))
+        return call.result(flooded(scene, seeds, reach, lines))
     labels = forest_watershed(scene, seeds)
     return call.result(_with_lines(scene.with_values(labels), seeds, [scene.values]) if lines else labels)
 
 
 def checked_reach(reach: int | None) -> int | None:
     return None if reach is None else checks.integer("reach", reach, 0)
-
-
-def levels(scene: Scene, seeds: Array) -> Scene:
-    """The relief with each basin that has no marker filled up."""
-    highest = identity("min", scene.values.dtype)
-    marker = pointwise(lambda marks, values: only_where(marks != 0, values, highest), seeds, scene.values)
-    return scene.with_values(reconstruct(marker, scene, dark=True, overwrite=True))
 
 
 def flooded(level: Scene, seeds: Array, reach: int | None, lines: bool) -> Array:

@@ -10,7 +10,7 @@ from .._algorithms.attributes.catalogue import ATTRIBUTES, info_of, measure_of
 from .._algorithms.attributes.nodes import accumulate
 from .._algorithms.elementwise import pointwise, run_each
 from .._algorithms.hierarchies import InnerNodes, Merges
-from .._algorithms.indexing import compress, take
+from .._algorithms.indexing import compress, is_root, running_count, take
 from .._algorithms.labelling import number_regions
 from .._algorithms.scatter import bincount, first_indices, own_moment, scatter
 from .._algorithms.scatter.moments import Moment
@@ -19,7 +19,6 @@ from .._algorithms.spanning_forests import spanning_forest
 from .._algorithms.tree_sweeps import inherit, sweep_up
 from .._algorithms.tree_sweeps.ancestors import lowest_common_ancestors
 from .._arrays.domains import EdgeList, ListedGraph
-from .._arrays.indexing import is_root, running_count
 from .._arrays.values import arange, as_float, at_most, flat, full, identity, less, maximum, namespace, select
 from .._common import checks
 from .._common.types import OPS, Array, ArrayT, Op, RegionAttributeName, Spacing

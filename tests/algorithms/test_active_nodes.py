@@ -66,7 +66,9 @@ def test_reconstruction_at_every_budget(seed, hand_overs, monkeypatch):
         expected = definitions.reconstruction(marker, image, case.domain, method)
         for threads in (1, 3):
             for visits in BUDGETS:
-                monkeypatch.setattr(propagation, "BUDGET", propagation.Budget(visits, math.inf))
+                monkeypatch.setattr(
+                    propagation, "BUDGETS", dict.fromkeys((1, 2, 4, 8), propagation.Budget(visits, math.inf))
+                )
                 with mx.options(threads=threads):
                     assert_same(mx.reconstruction(marker, image, method=method, **case.common), expected)
     assert 4 <= hand_overs[False] <= 4 * (len(BUDGETS) - 1)
@@ -92,7 +94,7 @@ def test_a_winding_path_goes_to_the_tree(hand_overs):
 
 
 def test_the_marker_and_the_image_are_left_as_they_were(hand_overs, monkeypatch):
-    monkeypatch.setattr(propagation, "BUDGET", propagation.Budget(0, 0))
+    monkeypatch.setattr(propagation, "BUDGETS", dict.fromkeys((1, 2, 4, 8), propagation.Budget(0, 0)))
     pair = np.random.default_rng(0).integers(0, 99, (2, 20, 40), np.uint8)
     given = pair.copy()
     mx.reconstruction(*given)
@@ -152,7 +154,7 @@ def test_bounds_in_chunks(seed, visits, hand_overs, monkeypatch):
     tree = definitions.Tree(image, case.domain, False)
     monkeypatch.setattr(lower_bound, "MOST_UNDECIDED", 1)
     monkeypatch.setattr(lower_bound, "VISITS", {image.itemsize: visits})
-    monkeypatch.setattr(propagation, "BUDGET", propagation.Budget(visits, math.inf))
+    monkeypatch.setattr(propagation, "BUDGETS", dict.fromkeys((1, 2, 4, 8), propagation.Budget(visits, math.inf)))
     chunked = da.from_array(image, chunks)
     for least in (9, 33, 70):
         opened = mx.area_opening(chunked, least, **case.common).compute(scheduler="synchronous")

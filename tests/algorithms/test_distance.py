@@ -4,7 +4,7 @@ import skimage
 from scipy import ndimage
 
 import morpho_xp as mx
-from morpho_xp._algorithms.distance import cpu as euclidean
+from morpho_xp._algorithms.distance.cpu import envelopes
 from tests.support import definitions, object_definitions
 from tests.support.cases import assert_same, blobs
 
@@ -36,7 +36,7 @@ def test_objects_far_larger_than_a_chunk(on, shape):
 
 @pytest.mark.parametrize("tries", [0, 96])
 def test_the_envelope_and_the_nearby_tries_equal_scipy(monkeypatch, tries):
-    monkeypatch.setattr(euclidean, "MEAN_TRY", tries)
+    monkeypatch.setattr(envelopes, "MEAN_TRY", tries)
     for objects in skimage.data.camera() > 30, blobs((30, 70, 90), np.uint8) > 70, skimage.data.horse():
         assert_same(mx.distance_transform(objects), ndimage.distance_transform_edt(objects).astype(np.float32))
 

@@ -11,6 +11,7 @@ from morpho_xp._algorithms.openings import apply_opening
 from morpho_xp._algorithms.reconstruction import reconstruct_grey
 from morpho_xp._algorithms.scatter.moments import COUNT
 from morpho_xp._algorithms.spanning_forests import seeded_forest, spanning_forest
+from morpho_xp._algorithms.watershed import forest_watershed
 from morpho_xp._arrays.domains import EdgeList, Grid, ListedGraph, PixelGraph, Scene
 from morpho_xp._runtime import dispatch
 from tests.support import platforms
@@ -87,8 +88,8 @@ def test_weighting_edges(library, weight):
         assert isinstance(listed, ListedGraph)
         if weight == "relief":
             markers = (rng.integers(1, 9, image.shape) * (rng.random(image.shape) < 0.2)).astype(np.int32)
-            found, expected = (library.natively(seeded_forest, each, markers) for each in (listed, graph))
-            assert_same(found, expected)
+            expected = library.natively(forest_watershed, Scene(image, grid, inside), markers)
+            assert_same(library.natively(seeded_forest, listed, markers), expected)
             continue
         found, expected = (library.natively(spanning_forest, each) for each in (listed, graph))
         assert_same(found.parent, expected.parent)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays.indexing import INACTIVE, is_root, positions
+from ..._arrays.indexing import INACTIVE, positions
 from ..._arrays.values import beside, combine, copy, equal, extremes, index_dtype, select
 from ..._common.types import Array
 from ..._runtime.chunked.chunk import Chunk
@@ -13,7 +13,7 @@ from ..._runtime.chunked.faces import Faces, ends, kept_numbers, renumbered, tou
 from ..._runtime.chunked.scheme import Answer, Box, Summary
 from ..._runtime.devices import to_host
 from ..component_trees.chunked import merged_tree, open_nodes
-from ..indexing import put, take
+from ..indexing import is_root, put, take
 from ..scatter import bincount, scatter
 from ..scatter.moments import Moment
 from ..tree_sweeps import inherit, sweep_down, sweep_up

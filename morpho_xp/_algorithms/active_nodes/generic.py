@@ -3,12 +3,11 @@
 import functools
 
 from ..._arrays.domains import Scene
-from ..._arrays.indexing import is_root
 from ..._arrays.values import combine, constant, extremes, identity, namespace
 from ..._common.types import Array
 from ..component_trees import build_component_tree
 from ..elementwise import pointwise, run_each
-from ..indexing import take
+from ..indexing import is_root, take
 from ..scatter import own_moment, scatter
 from ..tree_sweeps import sweep_down, sweep_up
 from . import ActiveNodes, ActiveTree

@@ -1,17 +1,18 @@
 """The region adjacency graph: the pairs of labels that touch, as a reduction over an image or its chunks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays.domains import EdgeList, Grid, Scene
-from ..._arrays.indexing import positions
-from ..._arrays.values import as_float, cast, combine, flat, full, index_dtype, namespace, ordered
+from ..._arrays.values import as_float, cast, combine, full, index_dtype, namespace, ordered
 from ..._common.types import Array, Op
+from ..._runtime.dispatch import primitive
 from .. import tables
 from ..indexing import compress, take
-from ..scatter import bincount
+from ..measure import label_moments, labels_inside
+from ..scatter.moments import COUNT
 
 Touching = tuple[Array, list[Array]]  # the labels; and by pair of them the two, the number of contacts and any weight
 
@@ -28,15 +29,12 @@ class Contacts(NamedTuple):
         return ["sum", "min" if self.weight == "min" else "max" if self.weight == "max" else "sum"]
 
     def of(self, scene: Scene, *others: Array) -> Touching:
-        labels = scene.values if scene.inside is None else scene.values * scene.inside
-        arrays = [flat(array) for array in (labels, *others)]
-        parts = [
-            self.across(*([take(array, end) for array in arrays] for end in ends))
-            for ends in _differing(labels, scene.domain)
-        ]
+        labels = labels_inside(scene)
+        parts = list_contacts(labels, scene.domain, self, *others)
         names, rows = tables.numbered(labels)
-        (present,) = compress((bincount(rows, names.shape[0]) > 0) & (names != 0), names)
-        return self.merge([(present, parts[0][1]), *parts[1:]])
+        (areas,) = label_moments(rows, names.shape[0], _as_grid(scene), [COUNT])
+        (present,) = compress((areas > 0) & (names != 0), names)
+        return self.merge([(present, parts[0]), *((present[:0], part) for part in parts[1:])])
 
     def across(self, here: Sequence[Array], there: Sequence[Array]) -> Touching:
         counts = (here[0] != there[0]) & (here[0] != 0) & (there[0] != 0)
@@ -67,15 +65,10 @@ class Contacts(NamedTuple):
         return EdgeList(size, sources, targets), weights, names
 
 
-def _differing(labels: Array, domain: Grid | EdgeList) -> Iterator[tuple[Array, Array]]:
-    """Pairs of neighbours, among which are all that differ. The first batch may be empty."""
-    if isinstance(domain, EdgeList):
-        yield domain.sources, domain.targets
-        return
-    yield (full(0, 0, index_dtype(domain.size), labels),) * 2
-    for offset in domain.forward:
-        here, there = domain.windows(offset)
-        differs = full(domain.shape, False, bool, labels)
-        differs[here] = (labels[here] != labels[there]) & (labels[here] != 0) & (labels[there] != 0)
-        sources = positions(flat(differs))
-        yield sources, sources + domain.flat_step(offset)
+def _as_grid(scene: Scene) -> Grid:
+    return scene.domain if isinstance(scene.domain, Grid) else Grid.of((scene.domain.size,), 1)
+
+
+@primitive
+def list_contacts(labels: Array, domain: Grid | EdgeList, contacts: Contacts, *others: Array) -> list[list[Array]]:
+    """At least one table of the pairs of labels that touch. A pair may have several rows, which are still to merge."""

@@ -3,7 +3,6 @@
 Each attribute in `catalogue` is a formula over `statistics`, which `nodes` totals over any tree.
 """
 
-import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -11,6 +10,8 @@ from ..._arrays.domains import Domain, Scene
 from ..._common.types import Array
 from ..component_trees import build_component_tree
 from ..elementwise import pointwise
+from ..scatter import own_moments
+from ..scatter.moments import Moment
 from .catalogue import Measure
 from .nodes import Nodes, Totals
 from .statistics import Statistic
@@ -29,7 +30,15 @@ class ImageTree(NamedTuple):
         return cls(Nodes(parent, level, dark), node_map, scene.domain)
 
     def totals(self, statistics: Sequence[Statistic]) -> Totals:
-        return self.nodes.totals(statistics, functools.partial(self.nodes.own_share, self.node_map, self.domain))
+        moments = [each for each in dict.fromkeys(statistics) if isinstance(each, Moment)]
+        shares: Totals = dict(zip(moments, own_moments(self.node_map, self.nodes.size, self.domain, moments)))
+
+        def own(statistic: Statistic) -> Array:
+            if statistic in shares:
+                return shares.pop(statistic)
+            return self.nodes.own_share(self.node_map, self.domain, statistic)
+
+        return self.nodes.totals(statistics, own)
 
     def columns(self, measure: Measure) -> list[Array]:
         """The arguments of the measure's formula."""

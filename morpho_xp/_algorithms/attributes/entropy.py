@@ -4,15 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays.indexing import running_count
-from ..._arrays.values import arange, as_float, full, namespace
+from ..._arrays.domains import Scene
+from ..._arrays.lazy import is_lazy
+from ..._arrays.values import arange, as_float, flat, full, namespace
 from ..._common.types import Array
 from .. import tables
-from ..indexing import compress, put, take
+from ..indexing import compress, put, running_count, take
 from ..scatter import scatter
 from ..tree_sweeps import sweep_up
 
 MOST_VALUES = 256
+LONGEST_PART = 1 << 22  # pixels
 
 
 class Histogram(NamedTuple):
@@ -23,6 +25,33 @@ class Histogram(NamedTuple):
     count: Array
 
 
+def refuse_many_values(scene: Scene) -> None:
+    """Raise before a tree is built. It reads ever longer parts, so most images are refused at their first pixels.
+
+    The values of a Dask array are not known yet. Its chunks and merges are checked as they are computed.
+    """
+    if is_lazy(scene.values) or scene.values.itemsize == 1:
+        return
+    values = flat(scene.values)
+    inside = None if scene.inside is None else flat(scene.inside)
+    distinct = values[:0]
+    start = 0
+    while start < values.shape[0]:
+        part = slice(start, start + min(start + 4 * MOST_VALUES, LONGEST_PART))
+        found = values[part] if inside is None else compress(inside[part], values[part])[0]
+        (distinct,), _ = tables.grouped([namespace(values).concat([distinct, found])])
+        _check_count(distinct.shape[0])
+        start = part.stop
+
+
+def _check_count(count: int) -> None:
+    if count > MOST_VALUES:
+        raise ValueError(
+            f"the attribute 'entropy' needs an image of at most {MOST_VALUES} distinct values, "
+            f"got at least {count}: round it to 8 bits"
+        )
+
+
 def entropies(parent: Array, own: Histogram, area: Array) -> Array:
     """Each node's entropy in bits.
 
@@ -30,11 +59,7 @@ def entropies(parent: Array, own: Histogram, area: Array) -> Array:
     """
     node, value, count = compress(own.count > 0, *own)
     (distinct,), rank = tables.grouped([value])
-    if distinct.shape[0] > MOST_VALUES:
-        raise ValueError(
-            f"the attribute 'entropy' needs an image of at most {MOST_VALUES} distinct values, "
-            f"got at least {distinct.shape[0]}: round it to 8 bits"
-        )
+    _check_count(distinct.shape[0])
     entropy = full(parent.shape, 0, np.float64, parent)
 
     def add_terms(nodes: Array, parent: Array, rows: Histogram, start: int, stop: int) -> None:

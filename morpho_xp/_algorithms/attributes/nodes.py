@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays.domains import Domain, Grid
-from ..._arrays.indexing import is_root
 from ..._arrays.values import (
     arange,
     as_float,
@@ -23,7 +22,7 @@ from ..._arrays.values import (
 )
 from ..._common.types import Array, Op
 from ..elementwise import pointwise, run_each
-from ..indexing import compress, take
+from ..indexing import compress, is_root, take
 from ..scatter import bincount, own_moment, scatter
 from ..scatter.moments import COUNT, Moment
 from ..tree_sweeps import sweep_up

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import cupy
 
 from ..._arrays.domains import EdgeList, Grid, Scene
-from ..._arrays.indexing import is_root, positions, running_count
+from ..._arrays.indexing import positions
 from ..._arrays.values import arange, cast, full, index_dtype, select
 from ..._common.types import Array
 from ..._runtime.cuda.arrays import dense, from_keys, keys_to_read
 from ..._runtime.cuda.tiles import GridKernels
-from ..indexing import edges_within
+from ..indexing import edges_within, is_root, running_count
 from ..indexing.cuda import put, take
 from ..labelling.cuda import PixelForest
 from ..sorting.generic import stable_order

@@ -45,6 +45,14 @@ def euclidean_distances(objects: Array, metric: Metric, dtype: np.dtype) -> Arra
 
 
 @primitive
+def relief_of_distances(objects: Array, metric: Metric, h: float) -> tuple[Array, Array]:
+    """The negated float32 distances, and those raised by `h`, as the marker of the h-minima transform.
+
+    A version may return any two images that give the objects the same extended minima and the same order of levels.
+    """
+
+
+@primitive
 def squared_distances(objects: Array, metric: Metric) -> Array:
     """The squared distances in the metric's units, with `metric.far` for infinity."""
 

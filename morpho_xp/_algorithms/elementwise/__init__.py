@@ -25,6 +25,11 @@ def run_each(like: Array, task: Callable[[T], Array], items: Sequence[T]) -> lis
 
 
 @primitive
+def greatest(values: Array) -> Array:
+    """The maximum of an array in memory that is not empty."""
+
+
+@primitive
 def may_hold_false(flags: Array) -> bool:
     """False only if all flags are known to be True. The values of a Dask array are never known."""
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..._runtime.cpu import parallel
-from . import T
+from ..._runtime.cpu import pages, parallel
+from . import T, generic
 
 
 def pointwise(function: Callable[..., np.ndarray], *arrays: np.ndarray) -> np.ndarray:
@@ -18,7 +18,7 @@ def pointwise(function: Callable[..., np.ndarray], *arrays: np.ndarray) -> np.nd
     else:
         parts = list(arrays)
         rows = max(1, size * len(arrays[0]) // arrays[0].size)
-    out = np.empty(parts[0].shape, function(*(part[:0] for part in parts)).dtype)
+    out = pages.empty(parts[0].shape, function(*(part[:0] for part in parts)).dtype)
 
     def apply(start: int, stop: int) -> None:
         out[start:stop] = function(*(part[start:stop] for part in parts))
@@ -29,3 +29,25 @@ def pointwise(function: Callable[..., np.ndarray], *arrays: np.ndarray) -> np.nd
 
 def run_each(like: np.ndarray, task: Callable[[T], np.ndarray], items: Sequence[T]) -> list[np.ndarray]:
     return parallel.run(task, items)
+
+
+def greatest(values: np.ndarray) -> np.ndarray:
+    return np.max(_of_blocks(np.max, values))
+
+
+def may_hold_false(flags: np.ndarray) -> bool:
+    return any(_of_blocks(generic.may_hold_false, flags))
+
+
+def may_hold_nan(values: np.ndarray) -> bool:
+    return any(_of_blocks(generic.may_hold_nan, values))
+
+
+def may_hold_negative_zero(values: np.ndarray) -> bool:
+    return any(_of_blocks(generic.may_hold_negative_zero, values))
+
+
+def _of_blocks(function: Callable[[np.ndarray], T], array: np.ndarray) -> list[T]:
+    if array.size <= 2 * parallel.BLOCK:
+        return [function(array)]
+    return parallel.run(lambda block: function(array[block[1]]), parallel.windows(array.shape, parallel.BLOCK))

@@ -20,6 +20,10 @@ def run_each(like: Array, task: Callable[[T], Array], items: Sequence[T]) -> lis
     return [task(item) for item in items]
 
 
+def greatest(values: Array) -> Array:
+    return namespace(values).max(values)
+
+
 def may_hold_false(flags: Array) -> bool:
     return not bool(namespace(flags).all(flags))
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..._arrays.domains import Grid, Scene
-from ..._arrays.domains.grid import RANK
+from ..._arrays.domains import Scene
 from ..._arrays.keys import Coding
 from ..._runtime.cpu import parallel
 from ..._runtime.cpu.jit import kernel, s, u
 from ..._runtime.cpu.keys import value_bits
-from ..._runtime.cpu.planes import full_plane, new_plane, packed, side_plane, unpacked, word_spans
-from ..._runtime.cpu.words import compare
+from ..._runtime.cpu.neighbours import Neighbourhood
+from ..._runtime.cpu.planes import combine, count_of, domain_plane, new_plane, unpacked, word_spans
+from ..._runtime.cpu.words import compare, lean_coding
 from ..labelling import Regions
 from ..labelling.cpu.regions import RunRegions
 from ..labelling.cpu.runs import runs_of
@@ -29,17 +29,17 @@ def regional_extrema(scene: Scene, dark: bool) -> np.ndarray:
     if not scene.is_raster:
         return generic.regional_extrema(scene, dark)
     plateau, tied, leaking = _planes(scene, dark)
-    if leaking.any():
+    if count_of(leaking):
         regions = RunRegions(scene.grid, runs_of(scene.grid, tied))
-        plateau &= ~regions.chosen(regions.holding_bits(leaking))
+        combine(np.bitwise_xor, plateau, regions.chosen(regions.holding_bits(leaking)), out=plateau)
     return unpacked(plateau, scene.grid.shape)
 
 
 def _planes(scene: Scene, dark: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Three bit planes: the pixels with no higher neighbour; those of them with an equal one; and those that leak."""
     grid = scene.grid
-    image = (value_bits(scene.values), Coding.of(scene.values.dtype, dark))
-    neighbourhood = _neighbourhood(grid)
+    image = (value_bits(scene.values), lean_coding(scene.values.dtype, dark))
+    neighbourhood = Neighbourhood.of(grid)
 
     def compared(among: np.ndarray, neighbours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         found = new_plane(grid.size), new_plane(grid.size)
@@ -54,33 +54,17 @@ def _planes(scene: Scene, dark: bool) -> tuple[np.ndarray, np.ndarray, np.ndarra
         parallel.run(find, word_spans(grid.size), time_share=0.4)
         return found
 
-    inside = full_plane(grid.size) if scene.inside is None else packed(scene.inside)
+    inside = domain_plane(scene)
     slope, has_equal = compared(inside, inside)
-    plateau = inside & ~slope
-    tied = plateau & has_equal
+    plateau = combine(np.bitwise_xor, inside, slope, out=inside)
+    tied = combine(np.bitwise_and, plateau, has_equal, out=has_equal)
     return plateau, tied, compared(tied, slope)[1]
-
-
-def _neighbourhood(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """For each offset, its flat step and which borders bar it; and the bit planes of those borders.
-
-    The first long axis needs none, since a step beyond it leaves the array.
-    """
-    shape = grid.packed_shape
-    axes = [axis for axis in range(RANK) if shape[axis] > 1][1:]
-    sides = [(axis, end) for axis in axes for end in (0, 1)]
-    borders = np.empty((len(sides), grid.size // 64 + 2), np.uint64)
-    for border, side in zip(borders, sides):
-        border[:] = side_plane(shape, [side])
-    offsets = grid.packed_offsets
-    barred = (offsets[:, axis] == 2 * end - 1 for axis, end in sides)
-    return np.column_stack([grid.flat_steps, *barred]), borders
 
 
 @kernel
 def _compare_neighbours(
     start: int,
-    neighbourhood: tuple[np.ndarray, np.ndarray],
+    neighbourhood: Neighbourhood,
     image: tuple[np.ndarray, Coding],
     among: np.ndarray,
     neighbours: np.ndarray,

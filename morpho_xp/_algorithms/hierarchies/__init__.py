@@ -3,12 +3,12 @@
 See Najman, Cousty and Perret, *Playing with Kruskal* (2013).
 """
 
+import operator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays.domains import EdgeList, ListedGraph, Spanning
-from ..._arrays.indexing import is_root, running_count
 from ..._arrays.values import (
     arange,
     as_float,
@@ -24,7 +24,7 @@ from ..._arrays.values import (
 )
 from ..._common.types import Array
 from ..elementwise import pointwise
-from ..indexing import compress, take
+from ..indexing import compress, concatenate, is_root, running_count, take
 from ..labelling import number_regions
 from ..scatter import bincount, scatter
 from ..spanning_forests import spanning_forest
@@ -117,12 +117,14 @@ def canonical(merges: Merges) -> Merges:
     def renumbered(part: Array) -> Array:
         return namespace(part).where(part < leaves, part, take(number, select(part < leaves, -1, part - leaves)))
 
-    return Merges(pointwise(renumbered, namespace(parent).concat([parent[:leaves], above])), altitude)
+    return Merges(pointwise(renumbered, concatenate([parent[:leaves], above])), altitude)
 
 
 def basins(edges: EdgeList, watershed: Array) -> Array:
     """For each vertex, the first vertex of its piece of the spanning forest once the `watershed` edges are cut."""
-    return connected_components(EdgeList(edges.size, *compress(~watershed, edges.sources, edges.targets)))
+    return connected_components(
+        EdgeList(edges.size, *compress(pointwise(operator.invert, watershed), edges.sources, edges.targets))
+    )
 
 
 def basins_of_minima(spanning: Spanning, inside: Array | None) -> Array:
@@ -140,7 +142,7 @@ def reweighted(edges: EdgeList, weights: Array) -> Merges:
     """
     xp = namespace(weights)
     leaves = edges.size
-    watershed = ~less_equal(weights, 0)
+    watershed = pointwise(lambda part: ~less_equal(part, 0), weights)
     first = basins(edges, watershed)
     zone, zones = number_regions(first, None)
     a, b, weights = compress(watershed, edges.sources, edges.targets, weights)
@@ -154,7 +156,7 @@ def reweighted(edges: EdgeList, weights: Array) -> Merges:
     node = cast(running_count(needed), index) + (leaves - 1)
     node[:zones] = xp.where(alone, cast(compress(is_root(first), first)[0], index), node[:zones])
     above = take(node, upper.parent)
-    of_vertices = take(xp.where(alone, above[:zones], node[:zones]), zone - 1)
+    of_vertices = take(xp.where(alone, above[:zones], node[:zones]), pointwise(lambda part: part - 1, zone))
     altitude = xp.concat([full(zones, 0, weights.dtype, weights), upper.altitude])
     above, altitude = compress(needed, above, altitude)
-    return Merges(xp.concat([of_vertices, above]), altitude)
+    return Merges(concatenate([of_vertices, above]), altitude)

@@ -1,5 +1,6 @@
 """Reading and writing arrays by indices, where -1 stands for none."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from ..._arrays.domains import EdgeList
@@ -21,6 +22,21 @@ def put(target: Array, index: Array, values: Array) -> None:
 @primitive
 def compress(flags: Array, *arrays: Array) -> list[Array]:
     """The entries of each array where the flag is set."""
+
+
+@primitive
+def running_count(flags: Array) -> Array:
+    """How many of the flags up to and including each are set."""
+
+
+@primitive
+def is_root(parent: Array) -> Array:
+    """Which entries hold their own index."""
+
+
+@primitive
+def concatenate(parts: Sequence[Array]) -> Array:
+    """Flat arrays of one dtype, end to end, in a new array."""
 
 
 def edges_within(edges: EdgeList, inside: Array) -> EdgeList:

@@ -1,19 +1,27 @@
 """Indexing on all threads."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..._runtime.cpu import parallel
+from ..._arrays.values import index_dtype
+from ..._runtime.cpu import pages, parallel
 from ..._runtime.cpu.jit import bits, kernel, read_only, trailing_zeros, u
 from ..._runtime.cpu.parallel import in_blocks
 from ..._runtime.cpu.words import unequal
 
 
-def compress(flags: np.ndarray, *arrays: np.ndarray) -> list[np.ndarray]:
+def _counted_blocks(flags: np.ndarray) -> tuple[list[tuple[int, int]], np.ndarray]:
+    """Some spans, and the number of flags that are set before each and in all."""
     spans = parallel.spans(flags.size)
-    first = parallel.starts([int(np.count_nonzero(flags[start:stop])) for start, stop in spans])
-    outs = [np.empty(first[-1], array.dtype) for array in arrays]
+    counts = parallel.run_if_large(lambda span: np.count_nonzero(flags[slice(*span)]), spans, flags.size // 64)
+    return spans, parallel.starts(counts)
+
+
+def compress(flags: np.ndarray, *arrays: np.ndarray) -> list[np.ndarray]:
+    spans, first = _counted_blocks(flags)
+    outs = [pages.empty(first[-1], array.dtype) for array in arrays]
 
     def copy(block: int) -> None:
         part = slice(*spans[block])
@@ -37,7 +45,7 @@ def _compress(flags: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
 
 
 def take(values: np.ndarray, index: np.ndarray, fill: Any = 0) -> np.ndarray:
-    out = np.empty(index.size, values.dtype)
+    out = pages.empty(index.size, values.dtype)
     filler = bits(np.array([fill], values.dtype))[0]
     in_blocks(_take, index.size, bits(read_only(values)), read_only(index), filler, bits(out))
     return out.reshape(index.shape)
@@ -53,3 +61,32 @@ def _take(start: int, stop: int, values: np.ndarray, index: np.ndarray, fill: in
 
 def put(target: np.ndarray, index: np.ndarray, values: np.ndarray) -> None:
     target[index] = values
+
+
+def running_count(flags: np.ndarray) -> np.ndarray:
+    spans, first = _counted_blocks(flags)
+    out = pages.empty(flags.size, index_dtype(flags.size))
+
+    def count(block: int) -> None:
+        part = out[slice(*spans[block])]
+        part[:] = flags[slice(*spans[block])]
+        part[0] += first[block]
+        np.cumsum(part, out=part)
+
+    parallel.run(count, range(len(spans)))
+    return out
+
+
+def is_root(parent: np.ndarray) -> np.ndarray:
+    out = pages.empty(parent.size, bool)
+
+    def compare(start: int, stop: int) -> None:
+        np.equal(parent[start:stop], np.arange(start, stop, dtype=parent.dtype), out=out[start:stop])
+
+    in_blocks(compare, parent.size, size=parallel.BLOCK // 4)
+    return out
+
+
+def concatenate(parts: Sequence[np.ndarray]) -> np.ndarray:
+    blocks = [part[start:stop] for part in parts for start, stop in parallel.spans(part.size)]
+    return parallel.concatenate(blocks) if len(blocks) > 1 else np.concatenate(parts)

@@ -11,11 +11,10 @@ import numpy as np
 
 from ..._arrays.domains import Scene
 from ..._arrays.domains.grid import Window
-from ..._arrays.indexing import is_root, running_count
 from ..._arrays.values import select
 from ..._common.types import Array
 from ..._runtime.dispatch import primitive
-from ..indexing import take
+from ..indexing import is_root, running_count, take
 
 
 class Regions(Protocol):

@@ -1,13 +1,34 @@
 """Measurements of all the labels of an image at once: `table` has the columns, and `largest` ranks them by size."""
 
+import operator
 from collections.abc import Sequence
 
-from ..._arrays.domains import Grid
+from ..._arrays.domains import Grid, Scene
 from ..._common.types import Array
 from ..._runtime.dispatch import primitive
+from ..elementwise import pointwise
 from ..scatter.moments import Moment
+from .grey_totals import GreyTotals
 
 
 @primitive
 def label_moments(index: Array, size: int, grid: Grid, moments: Sequence[Moment]) -> list[Array]:
     """For each moment, its total for each of `size` labels. Those of label 0 are unspecified."""
+
+
+@primitive
+def label_greys(index: Array, areas: Array, values: Array, has_spread: bool) -> GreyTotals:
+    """The totals of `values` for each label, whose `areas` are known. Those of label 0 are unspecified.
+
+    Pixels with an index of -1 are skipped. Without `has_spread`, the spread is 0.
+    """
+
+
+@primitive
+def label_values(index: Array, areas: Array, values: Array) -> Array:
+    """The value of each label, for integer `values` that are constant on each. That of label 0 is unspecified."""
+
+
+def labels_inside(scene: Scene) -> Array:
+    """The labels, with 0 outside the domain."""
+    return scene.values if scene.inside is None else pointwise(operator.mul, scene.values, scene.inside)

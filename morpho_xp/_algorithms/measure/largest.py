@@ -12,7 +12,7 @@ from ..indexing import compress, take
 from ..reductions import Reduction
 from ..scatter import scatter
 from ..scatter.moments import COUNT
-from . import label_moments
+from . import label_moments, label_values
 
 
 def largest(count: int, per_label: bool) -> Reduction:
@@ -24,7 +24,7 @@ def _sizes(scene: Scene, labels: Array) -> list[Array]:
     """The number, the size and the label of each region."""
     names, rows = tables.numbered(scene.values)
     (sizes,) = label_moments(rows, names.shape[0], scene.grid, [COUNT])
-    values = scatter(rows, labels, names.shape[0], "max")
+    values = label_values(rows, sizes, labels)
     return compress((names != 0) & (sizes > 0), names, sizes, values)
 
 

@@ -1,14 +1,12 @@
 """The shapes and the grey values of all labels, as a reduction over an image or its chunks."""
 
-import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays.domains import Scene
-from ..._arrays.values import as_float, full, kind, namespace, select
-from ..._common.types import Array, Op
+from ..._arrays.values import kind, select
+from ..._common.types import Array
 from .. import tables
 from ..attributes import geometry
 from ..attributes.catalogue import ATTRIBUTES
@@ -16,61 +14,14 @@ from ..attributes.geometry import ImageInfo
 from ..attributes.nodes import merge_op
 from ..attributes.statistics import InnerFaces, Statistic
 from ..elementwise import pointwise
-from ..indexing import compress, take
-from ..scatter import bincount, scatter, scatter_sums
+from ..indexing import compress
+from ..scatter import scatter, scatter_sums
 from ..scatter.moments import COUNT, Moment
-from . import label_moments
+from . import label_greys, label_moments, labels_inside
+from .grey_totals import ENDS, GreyTotals
 
 SHAPES = tuple(name for name, each in ATTRIBUTES.items() if each.geometric or name == "area")
 GREYS = ("min", "max", "sum", "mean", "std")
-_ENDS: tuple[Op, Op] = ("min", "max")
-
-
-class GreyTotals(NamedTuple):
-    """The totals of an image's known values, with one entry for each label."""
-
-    known: Array
-    least: Array
-    greatest: Array
-    total: Array  # exact for integers
-    rough_total: Array  # in float64
-    spread: Array  # Σ (value - mean)²
-
-    @classmethod
-    def of(cls, rows: Array, size: int, values: Array, has_spread: bool) -> "GreyTotals":
-        known = bincount(rows, size)
-        total = scatter_sums(rows, values, size)
-        may_wrap = values.itemsize >= 4 and kind(values) != "f"
-        rough = scatter(rows, as_float(values), size, "sum") if may_wrap else as_float(total)
-        spread = full(size, 0, np.float64, rows)
-        if has_spread:
-            mean = rough / known
-            squares = pointwise(lambda row, part: (as_float(part) - take(mean, row)) ** 2, rows, values)
-            spread = scatter(rows, squares, size, "sum")
-        least, greatest = (scatter(rows, values, size, op) for op in _ENDS)
-        return cls(known, least, greatest, total, rough, spread)
-
-    def merged(self, rows: Array, size: int) -> "GreyTotals":
-        """The spread is as in Chan, Golub and LeVeque (1983)."""
-        ops: Sequence[Op] = ("sum", "min", "max", "sum", "sum", "sum")
-        whole = GreyTotals(*(scatter(rows, column, size, op) for column, op in zip(self, ops)))
-        shift = select(self.known == 0, 0, self.mean - whole.mean[rows])
-        return whole._replace(spread=whole.spread + scatter(rows, self.known * shift * shift, size, "sum"))
-
-    @property
-    def mean(self) -> Array:
-        return self.rough_total / self.known
-
-    def column(self, name: str) -> Array:
-        xp = namespace(self.known)
-        if name == "sum":
-            if kind(self.total) != "f" and bool(xp.any(abs(as_float(self.total) - self.rough_total) > 2.0**62)):
-                raise ValueError("image has a sum over one label that 64 bits cannot hold: cast it to float64")
-            return self.total
-        if name in _ENDS:
-            values = self.least if name == "min" else self.greatest
-            return select(self.known == 0, math.nan, values) if kind(values) == "f" else values
-        return self.mean if name == "mean" else xp.sqrt(self.spread / self.known)
 
 
 class LabelTotals(NamedTuple):
@@ -107,7 +58,7 @@ class Measurement(NamedTuple):
         return dict.fromkeys([COUNT, *(each for some in needs for each in some)])
 
     def of(self, scene: Scene, *others: Array) -> LabelTotals:
-        names, rows = tables.numbered(scene.values if scene.inside is None else scene.values * scene.inside)
+        names, rows = tables.numbered(labels_inside(scene))
         size = names.shape[0]
         totals = label_moments(rows, size, scene.grid, self.moments)
         totals += [scatter_sums(rows, flags, size) for flags in others[: len(self.faces)]]
@@ -116,7 +67,7 @@ class Measurement(NamedTuple):
         if given := others[len(self.faces) :]:
             values, *known = given
             rows = pointwise(lambda row, is_known: select(~is_known, -1, row), rows, *known) if known else rows
-            greys = GreyTotals(*compress(is_used, *GreyTotals.of(rows, size, values, "std" in self.properties)))
+            greys = GreyTotals(*compress(is_used, *label_greys(rows, totals[0], values, "std" in self.properties)))
         names, *totals = compress(is_used, names, *totals)
         return LabelTotals(names, totals, greys)
 
@@ -134,7 +85,7 @@ class Measurement(NamedTuple):
         for name in self.properties:
             if rows.greys and name in GREYS:
                 table[name] = rows.greys.column(name)
-                if self.has_mask and name in _ENDS and kind(table[name]) != "f":  # integers have no NaN
+                if self.has_mask and name in ENDS and kind(table[name]) != "f":  # integers have no NaN
                     table[name] = np.ma.masked_array(table[name], rows.greys.known == 0)
                 continue
             attribute = ATTRIBUTES[name]

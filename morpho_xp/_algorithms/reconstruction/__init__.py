@@ -37,5 +37,10 @@ def reconstruct_from_border(scene: Scene, dark: bool) -> Array:
 
 
 @primitive
+def reconstruct_from_seeds(seeds: Array, scene: Scene, dark: bool) -> Array:
+    """The marker is the image on the pixels where `seeds` is not 0."""
+
+
+@primitive
 def tree_for_marker(scene: Scene, dark: bool, marker: Array, sides: tuple[Side, ...] = ()) -> ActiveTree:
     """The nodes that the reconstruction still depends on, if the image goes on beyond `sides`."""

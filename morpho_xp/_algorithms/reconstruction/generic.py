@@ -2,7 +2,7 @@
 
 from ..._arrays.domains import Grid, Scene
 from ..._arrays.domains.grid import Side
-from ..._arrays.values import extremes, full, identity, select
+from ..._arrays.values import cast, extremes, full, identity, select
 from ..._common.types import Array
 from .. import reconstruction
 from ..active_nodes import ActiveTree, final_image
@@ -36,6 +36,10 @@ def reconstruct_from_border(scene: Scene, dark: bool) -> Array:
 
 def reconstruct_from_any_border(scene: Scene, dark: bool) -> Array:
     """The border is found by a stencil, so it may be that of a mask."""
+    return reconstruction.reconstruct_from_seeds(border(scene), scene, dark)
+
+
+def reconstruct_from_seeds(seeds: Array, scene: Scene, dark: bool) -> Array:
     lowest = identity(extremes(dark)[0], scene.values.dtype)
-    marker = pointwise(lambda edge, values: select(~edge, lowest, values), border(scene), scene.values)
+    marker = pointwise(lambda marks, values: select(~cast(marks, bool), lowest, values), seeds, scene.values)
     return reconstruction.reconstruct(marker, scene, dark, overwrite=True)

@@ -4,6 +4,7 @@ An index may be one of the user's labels, which another thread can edit during t
 once, and skips it unless it names a bin. That also skips -1.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 from ..._arrays.domains import Grid
@@ -31,6 +32,11 @@ def first_indices(index: Array, size: int) -> Array:
 @primitive
 def scatter_moment(node_map: Array, size: int, grid: Grid, moment: Moment) -> Array:
     """The moment of the pixels of each bin, found with no array of coordinates."""
+
+
+@primitive
+def own_moments(node_map: Array, size: int, domain: Any, moments: Sequence[Moment]) -> list[Array]:
+    """`own_moment` for each of several moments."""
 
 
 def scatter_sums(index: Array, values: Array, size: int) -> Array:

@@ -1,12 +1,17 @@
 """Scatters in the array API standard, which has none: a sort, and a segmented scan (Hillis and Steele, 1986)."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from ..._arrays.values import arange, cast, combine, flat, full, identity, namespace, select
 from ..._common.types import Array, Op
 from .. import scatter as declared
+from ..elementwise import run_each
 from ..indexing import take
 from ..sorting import sort_order
+from .moments import Moment
 
 
 def scatter(index: Array, values: Array, size: int, op: Op) -> Array:
@@ -31,3 +36,7 @@ def bincount(index: Array, size: int) -> Array:
 def first_indices(index: Array, size: int) -> Array:
     index = flat(index)
     return declared.scatter(index, arange(index.shape[0], index), size, "min")
+
+
+def own_moments(node_map: Array, size: int, domain: Any, moments: Sequence[Moment]) -> list[Array]:
+    return run_each(node_map, lambda moment: declared.own_moment(node_map, size, domain, moment), moments)

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._arrays.values import index_dtype
-from ..._runtime.cpu import parallel
+from ..._runtime.cpu import pages, parallel
 from ..._runtime.cpu.arena import Arena
 from ..._runtime.cpu.jit import inline, kernel, leading_zeros, s, u
 from ..._runtime.cpu.keys import to_keys
 from ..._runtime.options import thread_count
+from ..indexing.cpu import take
 
 DIGIT_BITS = 11
 TILE_DIGIT_BITS = 16
@@ -125,7 +126,7 @@ def sort_by_key(keys: np.ndarray, items: np.ndarray, falling: bool = False) -> t
         parallel.run(lambda b: _distribute(parts[b], new, base, falling, shift, slots[b]), numbers)
 
     current = (keys, items)
-    spare = (np.empty_like(keys), np.empty_like(items))
+    spare = (pages.empty(keys.size, keys.dtype), pages.empty(items.size, items.dtype))
     for done in range(passes):
         digit_bits = -(-width // passes)
         sort_digit(current, spare, done * digit_bits, digit_bits)
@@ -134,7 +135,7 @@ def sort_by_key(keys: np.ndarray, items: np.ndarray, falling: bool = False) -> t
 
 
 def sort_order(keys: Sequence[np.ndarray]) -> np.ndarray:
-    items = np.arange(keys[0].size, dtype=index_dtype(keys[0].size))
+    items = parallel.arange(keys[0].size, index_dtype(keys[0].size))
     for done, key in enumerate(reversed(keys)):
-        items = sort_by_key(to_keys(key[items] if done else key), items)[1]
+        items = sort_by_key(to_keys(take(key, items) if done else key), items)[1]
     return items

@@ -4,12 +4,13 @@ The markers and the pixels on faces are *terminals*. Every other vertex follows 
 all of them gives it. Of the edges between the regions so formed, only a spanning forest can matter later.
 """
 
+import abc
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays.domains import EdgeList, Grid, ListedGraph, PixelGraph
+from ..._arrays.domains import EdgeList, Grid, ListedGraph
 from ..._arrays.domains.grid import Window
 from ..._arrays.indexing import positions
 from ..._arrays.values import arange, flat, full, index_dtype, namespace, select
@@ -18,7 +19,6 @@ from ..._runtime.chunked.chunk import Chunk
 from ..._runtime.chunked.faces import Faces, kept_numbers, renumbered, touching
 from ..._runtime.chunked.scheme import Answer, Box, Summary
 from ..._runtime.devices import to_host
-from ..edge_weights import KEYS
 from ..indexing import put, take
 from . import seeded_forest, spanning_forest
 
@@ -68,7 +68,7 @@ def pairs_where(chunk: Chunk, test: Callable[[Window, Window], Array]) -> tuple[
     return np.concatenate(sources), np.concatenate(targets)
 
 
-class SeededForest:
+class SeededForest(abc.ABC):
     """The seeded forest of the scene's relief. Another order of edges overrides the methods from `_arrays` on."""
 
     def __init__(self, grid: Grid) -> None:
@@ -147,19 +147,18 @@ class SeededForest:
         owner = self._forest(chunk, xp.reshape(seeds, grid.shape)) - 1
         return owner, take(markers, terminals), first.shape[0]
 
+    @abc.abstractmethod
     def _arrays(self, chunk: Chunk) -> list[Array]:
         """What `_edges` needs of a pixel."""
-        return [chunk.scene.values]
 
+    @abc.abstractmethod
     def _edges(self, here: Sequence[np.ndarray], there: Sequence[np.ndarray]) -> tuple[np.ndarray, Keys]:
         """Which pairs of neighbours are edges, and their keys, from the `_arrays` and the index at each end."""
-        weights = (key(here[0], there[0]) for key in KEYS["relief"])
-        return np.ones(here[0].shape, bool), (*weights, *edge_order(here[-1], there[-1]))
 
+    @abc.abstractmethod
     def _forest(self, chunk: Chunk, seeds: Array) -> Array:
-        values, _, inside = chunk.scene
-        return seeded_forest(PixelGraph(values, chunk.scene.grid, inside, "relief"), seeds)
+        """The seed that each pixel of the chunk gets from the edges within it."""
 
+    @abc.abstractmethod
     def _pairs(self, chunk: Chunk, group: Array) -> tuple[np.ndarray, np.ndarray]:
         """The neighbours that may be an edge between two groups. A pixel in none has -1."""
-        return pairs_where(chunk, lambda a, b: (group[a] != group[b]) & (group[a] != -1) & (group[b] != -1))

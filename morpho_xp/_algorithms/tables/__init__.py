@@ -4,11 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._arrays.indexing import running_count
 from ..._arrays.values import beside, cast, equal, flat, full, index_dtype, kind, namespace, ordered, placed, select
 from ..._common.types import Array, Op
-from ..elementwise import pointwise
-from ..indexing import compress, put, take
+from ..elementwise import greatest, pointwise
+from ..indexing import compress, put, running_count, take
 from ..scatter import scatter
 from ..sorting import sort_order
 
@@ -59,7 +58,7 @@ def numbered(labels: Array) -> tuple[Array, Array]:
         return xp.asarray([False, True], **placed(labels)), pointwise(lambda part: cast(part, np.int32), labels)
     if not values.shape[0]:
         return full(1, 0, labels.dtype, labels), cast(labels, np.int32)
-    highest = int(xp.max(values.view(f"u{values.itemsize}")))  # the negative ones are the highest of all
+    highest = int(greatest(values.view(f"u{values.itemsize}")))  # the negative ones are the highest of all
     if highest <= min(values.shape[0] // DENSE + DENSE, np.iinfo(labels.dtype).max):
         names = cast(xp.arange(highest + 1, **placed(labels)), labels.dtype)
         index = index_dtype(highest + 1)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays.domains import Scene
-from ..._arrays.indexing import is_root, positions
+from ..._arrays.indexing import positions
 from ..._arrays.values import arange, cast, copy, equal, full, namespace
 from ..._common.types import Array, Rule
 from ..._runtime.chunked.chunk import Chunk
@@ -27,7 +27,7 @@ from ..attributes.statistics import Grey, InnerFaces, Statistic
 from ..component_trees import build_component_tree
 from ..component_trees.chunked import merged_tree, open_nodes
 from ..elementwise import pointwise
-from ..indexing import compress, put, take
+from ..indexing import compress, is_root, put, take
 from ..scatter import bincount, scatter
 from ..scatter.moments import COUNT
 from ..tree_sweeps import inherit, sweep_down

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays.indexing import is_root, positions
+from ..._arrays.indexing import positions
 from ..._arrays.values import equal, full, identity, namespace, select
 from ..._common.types import Array
 from ..elementwise import pointwise
-from ..indexing import compress, put, take
+from ..indexing import compress, is_root, put, take
 from ..scatter import first_indices, scatter
 from ..sorting import sort_order
 from ..tree_sweeps import inherit, sweep_up

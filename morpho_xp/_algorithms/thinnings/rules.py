@@ -4,13 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._arrays.indexing import is_root
 from ..._arrays.values import as_float, cast, copy, float_distance, kind, namespace, ordered, placed, select, unsigned
 from ..._common.types import Array, Rule
 from ..attributes import ImageTree
 from ..attributes.nodes import Nodes
 from ..elementwise import pointwise
-from ..indexing import take
+from ..indexing import is_root, take
 from ..scatter import scatter
 from ..tree_sweeps import inherit, sweep_down, sweep_up
 

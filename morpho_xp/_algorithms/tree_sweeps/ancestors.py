@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..._arrays.indexing import is_root, positions
+from ..._arrays.indexing import positions
 from ..._arrays.values import cast, copy, full, namespace, select
 from ..._common.types import Array
 from ..elementwise import pointwise
-from ..indexing import compress, put, take
+from ..indexing import compress, is_root, put, take
 from ..scatter import scatter
 from ..sorting import sort_order
 from . import sweep_down, sweep_up

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import cupy
 
-from ..._arrays.indexing import is_root
 from ..._arrays.values import select
 from ..._common.types import Array, Op
 from ..._runtime.cuda.launching import Flag, Kernels
+from ..indexing import is_root
 from ..scatter.cuda import AtomicForm, bincount, merging_kernels
 
 

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 
-from ..._arrays.indexing import is_root
 from ..._arrays.values import arange, combine, identity, namespace, select
 from ..._common.types import Array, Op
-from ..indexing import take
+from ..indexing import is_root, take
 from ..scatter import scatter
 from ..union_find import values_at_roots
 

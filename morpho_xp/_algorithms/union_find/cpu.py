@@ -4,8 +4,9 @@ import numpy as np
 
 from ..._arrays.domains import EdgeList
 from ..._arrays.values import index_dtype
-from ..._runtime.cpu import parallel
+from ..._runtime.cpu import pages, parallel
 from ..._runtime.cpu.jit import AHEAD, bits, compare_and_swap, inline, kernel, like, prefetch, read_only, s, u
+from ..._runtime.options import thread_count
 
 
 @inline
@@ -50,7 +51,7 @@ def union_by_size(up: np.ndarray, a: int, b: int) -> int:
 
 
 def connected_components(edges: EdgeList) -> np.ndarray:
-    up = np.arange(edges.size, dtype=index_dtype(edges.size))
+    up = parallel.arange(edges.size, index_dtype(edges.size))
     parallel.in_blocks(_join_edges, edges.sources.size, read_only(edges.sources), read_only(edges.targets), up)
     parallel.in_blocks(point_at_roots, up.size, up)
     return up
@@ -101,34 +102,71 @@ def point_at_roots(start: int, stop: int, up: np.ndarray) -> int:
 
 
 def values_at_roots(up: np.ndarray, values: np.ndarray) -> np.ndarray:
-    out = np.empty(values.shape, values.dtype)
-    parallel.in_blocks(_shorten, up.size, up, size=parallel.BLOCK // 4)
-    parallel.in_blocks(
-        _read_roots, up.size, up, bits(read_only(values)), bits(out.reshape(-1)), size=parallel.BLOCK // 4
-    )
-    return out
+    """The result takes the memory of `up` if that fits."""
+    flatten(up)
+    return values_at_parents(up, values)
+
+
+def values_at_parents(up: np.ndarray, values: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    """For a flat forest. `out` may be `values` itself. Without it, the result takes the memory of `up` if that fits."""
+    if out is None:
+        out = up.view(values.dtype) if up.itemsize == values.itemsize else pages.empty(up.size, values.dtype)
+    work = (up, bits(read_only(values)), bits(out.reshape(-1)))
+    parallel.in_blocks(_read_parents, up.size, *work, size=parallel.BLOCK // 2)
+    return out.reshape(values.shape)
+
+
+def flatten(up: np.ndarray) -> None:
+    """Point each member of the forest `up` at its root, in place. Blocks are long, so that few paths leave them."""
+    size = min(max(parallel.BLOCK // 4, -(-up.size // (2 * thread_count()))), parallel.SERIAL_BLOCK)
+    parallel.in_blocks(_jump, up.size, up, size=size)
+    parallel.in_blocks(_flatten, up.size, up, size=size)
+
+
+@inline
+def compressed_root(up: np.ndarray, member: int) -> int:
+    """The root of a set, at which the whole path from `member` is then pointed.
+
+    Unlike halving, this writes nothing but roots, so it never undoes the work of another thread.
+    """
+    root = s(member)
+    for _ in range(up.size):  # an image that is edited during a call could make a cycle
+        if up[u(root)] == root:
+            break
+        root = s(up[u(root)])
+    if up[u(root)] != root:
+        up[u(root)] = root
+    node = s(member)
+    while node != root:
+        parent = s(up[u(node)])
+        up[u(node)] = root
+        node = parent
+    return root
 
 
 @kernel
-def _shorten(start: int, stop: int, up: np.ndarray) -> None:
-    """Point each member of `up` further along its path.
-
-    One pass in each direction shortens most paths, with no branch.
+def _jump(start: int, stop: int, up: np.ndarray) -> None:
+    """Point some members of `up` further along their paths, with no branch. A pass takes a whole stretch of a path
+    that runs against its direction.
     """
-    for p in range(stop - 1, start - 1, -1):
-        up[u(p)] = up[u(up[u(p)])]
     for p in range(start, stop):
         up[u(p)] = up[u(up[u(p)])]
+    for p in range(stop - 1, start - 1, -1):
+        up[u(p)] = up[u(up[u(up[u(p)])])]
 
 
 @kernel
-def _read_roots(start: int, stop: int, up: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
-    """Write to `out` the value at each member's root.
-
-    Threads may halve the same path at once, since a member only ever points further along its own.
-    """
+def _flatten(start: int, stop: int, up: np.ndarray) -> None:
+    """Point some members of `up` at their roots."""
     for p in range(start, stop):
         root = up[u(up[u(up[u(p)])])]
         if up[u(root)] != root:
-            root = like(root, find(up, root))
-        out[u(p)] = values[u(root)]
+            root = like(root, compressed_root(up, root))
+        up[u(p)] = root
+
+
+@kernel
+def _read_parents(start: int, stop: int, up: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
+    """Write to `out` the value at each member's parent. `out` may be the memory of `up`."""
+    for p in range(start, stop):
+        out[u(p)] = values[u(up[u(p)])]

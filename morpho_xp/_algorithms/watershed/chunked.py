@@ -16,18 +16,20 @@ from ..._runtime.chunked.chunk import Chunk
 from ..._runtime.chunked.halos import with_halo
 from ..._runtime.chunked.scheme import patched
 from ..._runtime.devices import to_host
+from .. import watershed
+from ..edge_weights import KEYS
 from ..elementwise import pointwise
 from ..indexing import take
 from ..spanning_forests.chunked import Keys, SeededForest, edge_order, pairs_where
-from . import Basins, descent_directions
+from . import Basins, descent_directions, follow_descent
 from .arrivals import NO_DESCENT, NO_DIRECTION, steps_by_direction
-from .generic import follow_descent, plateau_depths
+from .generic import plateau_depths
 
 SHALLOW = 3  # pixels of this depth or more need only know which of their neighbours are that deep too
 
 
 def forest_watershed(scene: Scene, seeds: Array) -> Array:
-    return patched(SeededForest(scene.grid), seeds.dtype, scene, seeds)
+    return patched(ReliefForest(scene.grid), seeds.dtype, scene, seeds)
 
 
 def flood_watershed(scene: Scene, seeds: Array, reach: int | None) -> Basins:
@@ -64,6 +66,23 @@ def _directions(scene: Scene, depth: Array, is_marker: Array) -> Array:
     if not scene.is_raster:
         return cast(is_marker, np.uint8)
     return select(is_marker, NO_DIRECTION, descent_directions(scene, depth))
+
+
+class ReliefForest(SeededForest):
+    """An edge weighs as its higher end, and then as its lower one."""
+
+    def _arrays(self, chunk: Chunk) -> list[Array]:
+        return [chunk.scene.values]
+
+    def _edges(self, here: Sequence[np.ndarray], there: Sequence[np.ndarray]) -> tuple[np.ndarray, Keys]:
+        weights = (key(here[0], there[0]) for key in KEYS["relief"])
+        return np.ones(here[0].shape, bool), (*weights, *edge_order(here[-1], there[-1]))
+
+    def _forest(self, chunk: Chunk, seeds: Array) -> Array:
+        return watershed.forest_watershed(chunk.scene, seeds)
+
+    def _pairs(self, chunk: Chunk, group: Array) -> tuple[np.ndarray, np.ndarray]:
+        return pairs_where(chunk, lambda a, b: (group[a] != group[b]) & (group[a] != -1) & (group[b] != -1))
 
 
 class Descent(SeededForest):

@@ -27,7 +27,7 @@ def flood_watershed(scene: Scene, seeds: Array, reach: int | None) -> Basins:
     depth = plateau_depths(scene, seeds, reach)
     if scene.is_raster:
         is_capped = reach is not None and int(namespace(depth).max(depth)) >= reach
-        return Basins(follow_descent(scene, descent_directions(scene, depth), seeds, is_capped), depth)
+        return Basins(watershed.follow_descent(scene, descent_directions(scene, depth), seeds, is_capped), depth)
     if isinstance(scene.domain, Grid):  # it has no pixels
         return Basins(seeds, depth)
     ranks = tables.ranks([flat(key) for key in arrivals.relief(scene, depth)])
@@ -59,18 +59,17 @@ def graph_depths(edges: EdgeList, depth: Array) -> Array:
 
 
 def follow_descent(scene: Scene, directions: Array, seeds: Array, is_capped: bool) -> Array:
-    """The seed in which each pixel's path of descent ends, or 0."""
     up = descent_pointers(directions, scene.grid, seeds)
-    if is_capped:
-        is_stuck = pointwise(
-            lambda direction, seed: (direction == arrivals.NO_DESCENT) & (seed == 0), directions, seeds
-        )
-        if bool(namespace(is_stuck).any(is_stuck)):
-            _point_to_boundary(scene, is_stuck, up)
+    if is_capped and bool(namespace(up).any(is_stuck := stuck_pixels(directions, seeds))):
+        point_to_boundary(scene, is_stuck, up)
     return values_at_roots(up, seeds)
 
 
-def _point_to_boundary(scene: Scene, is_stuck: Array, up: Array) -> None:
+def stuck_pixels(directions: Array, seeds: Array) -> Array:
+    return pointwise(lambda direction, seed: (direction == arrivals.NO_DESCENT) & (seed == 0), directions, seeds)
+
+
+def point_to_boundary(scene: Scene, is_stuck: Array, up: Array) -> None:
     """The pixels whose depth is beyond the cap have no lesser neighbour. Point them at the boundary of that region.
 
     The boundary is their neighbours of the same value that do descend, or are seeds. A spanning forest over the flat
@@ -81,7 +80,7 @@ def _point_to_boundary(scene: Scene, is_stuck: Array, up: Array) -> None:
     boundary = positions(flat(is_boundary))
     numbers = full(up.shape, 0, up.dtype, up)
     put(numbers, boundary, boundary + 1)
-    region = PixelGraph(full(is_stuck.shape, 0, np.uint8, up), scene.grid, is_stuck | is_boundary, "relief")
-    chosen = seeded_forest(region, namespace(up).reshape(numbers, is_stuck.shape))
+    region = Scene(full(is_stuck.shape, 0, np.uint8, up), scene.grid, is_stuck | is_boundary)
+    chosen = watershed.forest_watershed(region, namespace(up).reshape(numbers, is_stuck.shape))
     pixels = positions(flat(is_stuck & (chosen != 0)))
     put(up, pixels, take(flat(chosen), pixels) - 1)

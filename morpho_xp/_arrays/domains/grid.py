@@ -26,6 +26,11 @@ def c_strides(shape: Iterable[int]) -> Shape:
     return tuple(math.prod(sides[axis + 1 :]) for axis in range(len(sides)))
 
 
+def check_rank(shape: Shape, name: str = "image") -> None:
+    if (count := sum(side > 1 for side in shape)) > RANK:
+        raise ValueError(f"{name} must have at most {RANK} axes longer than 1, got {count}: {shape}")
+
+
 def cube_within(shape: Shape, room: int, padding: int = 0, longest: float = math.inf) -> Shape:
     """Tiles of at most `room` padded pixels, as near to cubes as the shape allows, and of even size."""
     sides = [1] * len(shape)
@@ -56,8 +61,7 @@ class Grid:
 
     @classmethod
     def _checked(cls, shape: Shape, connectivity: Any, periodic: Any, name: str) -> Self:
-        if (count := sum(side > 1 for side in shape)) > RANK:
-            raise ValueError(f"image must have at most {RANK} axes longer than 1, got {count}: {shape}")
+        check_rank(shape)
         wraps = _periodic_axes(periodic, len(shape))
         # Along a periodic axis of length 1 a step comes back to where it started.
         offsets = {

@@ -1,6 +1,7 @@
 """Vectors from arrays of several dtypes, with lanes alike, so that a comparison of one can choose within another.
 
-``<``, ``==``, ``&`` and ``|`` work on them lane by lane.
+``<`` and ``==`` work on them lane by lane. Conditions cannot be combined, because LLVM would pack them into bytes and
+unpack them again, which took three times as long as a minimum of `where` does.
 """
 
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from .jit import intrinsic
 from .vectors import Vector
 
-GROUP = 16  # pixels: a whole number of any of these vectors
+GROUP = 32  # pixels: a whole number of any of these vectors
 
 
 @intrinsic
@@ -20,7 +21,7 @@ def load_group(array: np.ndarray, first: int) -> Vector:
 
 @intrinsic
 def load_pair(one: np.ndarray, other: np.ndarray, first: int) -> Any:
-    """A register from each of two arrays. The narrower is widened, since choices across widths cost shuffles."""
+    """A vector from each of two arrays. The narrower is widened, since choices across widths cost shuffles."""
 
 
 @intrinsic

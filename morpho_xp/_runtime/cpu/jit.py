@@ -95,6 +95,14 @@ def merged(op: int, a: Any, b: Any) -> Any:
 
 
 @inline
+def atomic_merge(array: np.ndarray, index: int, op: int, value: int) -> None:
+    """Merge an integer into an entry that other threads may merge into too."""
+    held = array[u(index)]
+    while not compare_and_swap(array, index, held, merged(op, held, value)):
+        held = array[u(index)]
+
+
+@inline
 def power_of(x: int, power: int, shift: int) -> int:
     """What coordinate `x` adds to a moment."""
     return s(u(x * x if power == 2 else x) >> u(shift))

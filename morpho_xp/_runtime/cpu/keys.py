@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays.domains import Scene
 from ..._arrays.keys import Coding
+from . import pages
 from .jit import bits, inline, kernel, like, read_only, u
-from .padding import Padding
 from .parallel import in_blocks
 from .vectors import KeyReader
 
@@ -19,7 +18,7 @@ def encode(value: Any, coding: Coding) -> int:
     magnitude = like(value, coding.magnitude)
     flip = like(value, coding.flip)
     word = like(value, like(value, 0) if value == sign else value)  # -0.0 is 0.0
-    return u(like(value, word ^ like(value, magnitude if word & sign else like(value, 0)) ^ flip))
+    return u(like(value, word ^ like(value, magnitude if like(value, word & sign) else like(value, 0)) ^ flip))
 
 
 @inline
@@ -51,36 +50,34 @@ def value_bits(values: np.ndarray) -> np.ndarray:
     return read_only(np.minimum(raw, 1)) if values.dtype == bool and raw.max(initial=0) > 1 else raw
 
 
-def _signed_coding(dtype: np.dtype, dark: bool) -> Coding:
+def signed_coding(dtype: np.dtype, dark: bool) -> Coding:
     coding = Coding.of(dtype, dark)
     return coding._replace(flip=coding.flip ^ np.uint64(1 << 8 * dtype.itemsize - 1))
 
 
 def key_reader(values: np.ndarray, inside: np.ndarray | None, dark: bool) -> KeyReader:
-    sign, magnitude, flip = _signed_coding(values.dtype, dark)
+    sign, magnitude, flip = signed_coding(values.dtype, dark)
     flags = None if inside is None else bits(read_only(inside))
     return KeyReader(value_bits(values).view(f"i{values.itemsize}"), flags, sign or None, magnitude or None, flip)
 
 
+def lowest_signed_key(dtype: np.dtype) -> int:
+    """The least key that a `KeyReader` gives any value. The keys below it are those of NaN."""
+    if dtype.kind != "f":
+        return -1 << 8 * dtype.itemsize - 1
+    return ~int(np.array(np.inf, dtype).view(f"i{dtype.itemsize}"))
+
+
 def to_keys(values: np.ndarray, dark: bool = False) -> np.ndarray:
     raw = value_bits(values)
-    keys = np.empty(raw.size, raw.dtype)
+    keys = pages.empty(raw.size, raw.dtype)
     in_blocks(_encode_all, keys.size, raw, Coding.of(values.dtype, dark), keys)
     return keys
 
 
-def padded_keys(padding: Padding, scene: Scene) -> np.ndarray:
-    """The keys of the image, with the greatest key in the padding and outside the domain."""
-
-    def keys(values: np.ndarray) -> np.ndarray:
-        return values if values.dtype.kind == "u" else to_keys(values).reshape(values.shape)
-
-    return padding.padded(keys, [scene.values], scene.inside, ~np.dtype(f"u{scene.values.itemsize}").type(0))
-
-
 def from_keys(keys: np.ndarray, dtype: np.dtype, dark: bool = False) -> np.ndarray:
     """The values that `keys` stand for, in the memory of `keys`. Signed keys are those of a `KeyReader`."""
-    coding = (_signed_coding if keys.dtype.kind == "i" else Coding.of)(dtype, dark)
+    coding = (signed_coding if keys.dtype.kind == "i" else Coding.of)(dtype, dark)
     if any(coding):
         in_blocks(_decode_all, keys.size, coding, bits(keys))
     return keys.view(dtype)

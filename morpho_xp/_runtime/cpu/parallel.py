@@ -7,7 +7,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..._arrays.domains.grid import Window, c_strides
+from ..._common.types import Shape
 from ..options import on_one_thread, start_pass, thread_count
+from . import pages
 from .arena import Arena
 from .threads import helpers
 
@@ -76,6 +79,17 @@ def spans(count: int, size: int | None = None) -> list[tuple[int, int]]:
     return [(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
 
 
+def windows(shape: Shape, size: int) -> list[tuple[int, Window]]:
+    """Cut a shape into windows of at most `size` consecutive pixels. Each comes with the flat index of its first."""
+    strides = c_strides(shape)
+    axis = next(axis for axis, stride in enumerate(strides) if stride <= size)
+    return [
+        ((number * shape[axis] + start) * strides[axis], (*(slice(x, x + 1) for x in point), slice(start, stop)))
+        for number, point in enumerate(itertools.product(*map(range, shape[:axis])))
+        for start, stop in spans(shape[axis], size // strides[axis])
+    ]
+
+
 def tapering_spans(count: int, size: int) -> list[tuple[int, int]]:
     """Spans of `size` items, which need little Python, and then shorter ones, so that the threads end together."""
     stops = [0]
@@ -99,6 +113,28 @@ def starts(lengths: Sequence[int]) -> np.ndarray:
     return np.array([0, *itertools.accumulate(lengths)], np.int64)
 
 
+def full(count: int, dtype: Any, value: Any) -> np.ndarray:
+    """``np.full`` in parallel."""
+    out = pages.empty(count, dtype)
+    in_blocks(lambda start, stop: out[start:stop].fill(value), count, size=max(1, BLOCK // out.itemsize))
+    return out
+
+
+def zeros(count: int, dtype: Any) -> np.ndarray:
+    """`np.zeros` would clear recycled memory on one thread."""
+    return full(count, dtype, 0)
+
+
+def arange(count: int, dtype: np.dtype) -> np.ndarray:
+    """``np.arange`` in parallel."""
+    if count < BLOCK // 4:
+        return np.arange(count, dtype=dtype)
+    out = pages.empty(count, dtype)
+    ramp = np.arange(-(-BLOCK // 8), dtype=dtype)
+    in_blocks(lambda start, stop: np.add(ramp[: stop - start], start, out=out[start:stop]), count, size=ramp.size)
+    return out
+
+
 def concatenate(parts: Sequence[np.ndarray]) -> np.ndarray:
     """``np.concatenate`` in parallel."""
     if len(parts) == 1:
@@ -106,7 +142,7 @@ def concatenate(parts: Sequence[np.ndarray]) -> np.ndarray:
     if sum(part.size for part in parts) < BLOCK:
         return np.concatenate(parts)
     first = starts([len(part) for part in parts])
-    joined = np.empty((first[-1], *parts[0].shape[1:]), parts[0].dtype)
+    joined = pages.empty((first[-1], *parts[0].shape[1:]), parts[0].dtype)
 
     def copy(span: tuple[int, int]) -> None:
         np.concatenate(parts[span[0] : span[1]], out=joined[first[span[0]] : first[span[1]]])

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from ..._arrays.domains import Scene
 from ..._arrays.domains.grid import Side, c_strides
 from ..._arrays.keys import Coding
 from ..._common.types import Shape
-from . import parallel
-from .jit import bits, inline, kernel, read_only, u
+from . import pages, parallel
+from .jit import bits, count_ones, inline, kernel, read_only, u
 from .words import ALL, compare, first_bits, store_flags
 
 
@@ -22,20 +23,26 @@ def word_spans(size: int, blocks: int = 1) -> list[tuple[int, int]]:
 
 def new_plane(size: int) -> np.ndarray:
     """A clear bit for each of `size` pixels, and a spare word, so that any 64 bits can be read."""
-    return np.zeros(size // 64 + 2, np.uint64)
+    return parallel.zeros(size // 64 + 2, np.uint64)
+
+
+def unwritten_plane(size: int) -> np.ndarray:
+    """A `new_plane` for a pass that writes the word of every pixel."""
+    plane = pages.empty(size // 64 + 2, np.uint64)
+    plane[-2:] = 0
+    return plane
 
 
 def full_plane(size: int) -> np.ndarray:
-    plane = new_plane(size)
-    plane[: size // 64] = ALL
-    plane[size // 64] = (1 << size % 64) - 1
+    plane = parallel.full(size // 64 + 2, np.uint64, ALL)
+    plane[size // 64 :] = (1 << size % 64) - 1, 0
     return plane
 
 
 def packed(image: np.ndarray, background: Any = False) -> np.ndarray:
     """The plane of the pixels that differ from `background`."""
     values = bits(read_only(image))
-    plane = new_plane(image.size)
+    plane = unwritten_plane(image.size)
     others = bits(read_only(np.full(64, background, image.dtype)))
     work = (values, Coding.of(image.dtype), others, plane)
     parallel.run(lambda span: _pack(*span, *work), word_spans(image.size, 4))
@@ -43,24 +50,48 @@ def packed(image: np.ndarray, background: Any = False) -> np.ndarray:
 
 
 def unpacked(plane: np.ndarray, shape: Shape) -> np.ndarray:
-    out = np.empty(math.prod(shape), np.uint8)
+    out = pages.empty(math.prod(shape), np.uint8)
     parallel.run(lambda span: _unpack(*span, plane, out), word_spans(out.size, 2))
     return out.view(bool).reshape(shape)
 
 
-def side_plane(shape: Shape, sides: Iterable[Side]) -> np.ndarray:
+def side_plane(shape: Shape, sides: Iterable[Side], out: np.ndarray | None = None) -> np.ndarray:
     """The outermost pixels on some sides."""
     size = math.prod(shape)
-    plane = new_plane(size)
-    for axis, end in sides:
-        stride = c_strides(shape)[axis]
-        period = shape[axis] * stride
-        _stripe(end * (period - stride), size, period, stride, plane)
+    plane = unwritten_plane(size) if out is None else out
+    strides = c_strides(shape)
+    stripes = [np.array([end * (shape[axis] - 1), shape[axis], 1]) * strides[axis] for axis, end in sides]
+    table = np.array(stripes, np.int64).reshape(-1, 3)
+    plane[-2:] = 0
+    parallel.run(lambda span: _draw_stripes(*span, table, plane), word_spans(size, 4))
     return plane
 
 
+def domain_plane(scene: Scene) -> np.ndarray:
+    return full_plane(scene.grid.size) if scene.inside is None else packed(scene.inside)
+
+
 def count_of(plane: np.ndarray) -> int:
-    return int(np.bitwise_count(plane).sum())
+    return sum(parallel.in_blocks(_count_bits, plane.size, plane, size=_words_a_task()))
+
+
+def combine(operation: np.ufunc, *planes: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """A bitwise operation in parallel."""
+
+    def apply(start: int, stop: int) -> None:
+        operation(*(plane[start:stop] for plane in planes), out=out[start:stop])
+
+    parallel.in_blocks(apply, out.size, size=_words_a_task())
+    return out
+
+
+def inverted(plane: np.ndarray) -> np.ndarray:
+    """The complement, in the plane's own memory. The bits beyond the last pixel are set."""
+    return combine(np.invert, plane, out=plane)
+
+
+def _words_a_task() -> int:
+    return -(-parallel.BLOCK // 16)
 
 
 @inline
@@ -75,6 +106,15 @@ def bits_from(words: np.ndarray, pixel: int) -> int:
 def bits_between(words: np.ndarray, start: int, stop: int) -> int:
     """The bits of up to 64 pixels from `start` on."""
     return bits_from(words, start) & first_bits(stop - start)
+
+
+@kernel
+def _count_bits(start: int, stop: int, plane: np.ndarray) -> int:
+    """The number of bits that are set in some words."""
+    count = 0
+    for word in range(start, stop):
+        count += count_ones(plane[u(word)])
+    return count
 
 
 @kernel
@@ -98,8 +138,15 @@ def _unpack(start: int, stop: int, plane: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
-def _stripe(start: int, stop: int, period: int, length: int, plane: np.ndarray) -> None:
-    """Set `length` bits of `plane` from `start` on, and again after each `period`."""
-    for first in range(start, stop, period):
-        for word in range(first >> 6, (first + length + 63) >> 6):
-            plane[u(word)] |= ALL << u(max(0, first - 64 * word)) & ALL >> u(max(0, 64 * word + 64 - first - length))
+def _draw_stripes(start: int, stop: int, stripes: np.ndarray, plane: np.ndarray) -> None:
+    """Write to `plane` which pixels lie on stripes. Each row of `stripes` has their origin, period and length."""
+    for word in range(start >> 6, (stop + 63) >> 6):
+        plane[u(word)] = 0
+    for kind in range(len(stripes)):
+        period = stripes[kind, 1]
+        for stripe in range(stripes[kind, 0] + start // period * period, stop, period):
+            first = max(stripe, start)
+            last = min(stripe + stripes[kind, 2], stop)
+            for word in range(first >> 6, (last + 63) >> 6):
+                if first < last:
+                    plane[u(word)] |= ALL << u(max(0, first - 64 * word)) & ALL >> u(max(0, 64 * word + 64 - last))

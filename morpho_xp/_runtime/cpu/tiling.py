@@ -63,6 +63,11 @@ def row_coordinates(row: int, shape: Shape) -> Shape:
     return s(a), s(b), s(c), s(d)
 
 
+def unrolled(steps: np.ndarray, lengths: tuple[int, ...] = (4, 6)) -> Any:
+    """The steps as a tuple, if they have one of these `lengths`. That unrolls a loop, but compiles once per length."""
+    return tuple(steps.tolist()) if len(steps) in lengths else steps
+
+
 class Layout(NamedTuple):
     """What kernels know of a tiling."""
 
@@ -112,8 +117,7 @@ class Tiling:
 
         steps = self.offsets @ padded_strides
         self.padded = PaddedTiles(self.layout, self.boxes, margin, padded, steps[len(steps) // 2 :])
-        # A tuple unrolls the loop over neighbours, but compiles once per length.
-        self.steps: Any = tuple(steps.tolist()) if len(steps) in (4, 6, 8) else steps
+        self.steps = unrolled(steps, (4, 6, 8))
 
     @functools.cached_property
     def tiles(self) -> Tiles:

@@ -1,6 +1,6 @@
-"""SIMD vectors of signed integers or of float64, as values in kernels.
+"""SIMD vectors of integers or of float64, as values in kernels.
 
-They are LLVM's generic vectors, which it maps to whatever the CPU has: AVX, NEON, or plain registers. They are signed
+They are LLVM's generic vectors, which it maps to whatever the CPU has: AVX, NEON, or plain registers. Keys are signed
 because AVX2 cannot compare unsigned lanes of 64 bits.
 """
 

@@ -11,6 +11,13 @@ from ..._arrays.keys import Coding
 from .jit import inline, intrinsic, u
 
 ALL = np.uint64(2**64 - 1)
+AS_BITS = Coding.of(np.dtype(np.uint8))  # for `compare` where only the equality of integers matters
+
+
+def lean_coding(dtype: np.dtype, dark: bool = False) -> Coding:
+    """A coding for `compare` alone. For integers it takes a third of the instructions, but compiles apart."""
+    coding = Coding.of(dtype, dark)
+    return coding if coding.sign else Coding(None, None, coding.flip)  # type: ignore[arg-type]
 
 
 @intrinsic

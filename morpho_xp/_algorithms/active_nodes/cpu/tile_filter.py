@@ -9,7 +9,7 @@ from ...._runtime.cpu.jit import inline, kernel, trailing_zeros, u
 from ...._runtime.cpu.keys import decode, encode
 from ...._runtime.cpu.tiling import CAPACITY, PADDED, Rows, row_start, rows_of
 from ...component_trees.cpu.tile_nodes import Batch, TileNodes, area_of, count_in, nodes_in, touches_seam
-from ...component_trees.cpu.tile_pixels import TiledImage, has_one_root, wanted_bits
+from ...component_trees.cpu.tile_pixels import TiledImage, has_one_root, stretch_start, wanted_bits
 from ..criterion import Criterion
 from .tile_moments import MomentPlan, SmallNodes, measure_small
 
@@ -127,10 +127,10 @@ def _raise_to_bound(
 ) -> None:
     """The highest key of the bound in each node's component."""
     for row in range(len(rows.table)):
-        source = row_start(rows, row, bound)
         target = u(rows.table[row, PADDED])
         for first in range(0, rows.width, 64):
             remaining = wanted_bits(image, rows, row, first)
+            source = stretch_start(rows, row, first, remaining, bound)
             while remaining:
                 x = u(first + trailing_zeros(remaining))
                 remaining &= remaining - u(1)
@@ -189,9 +189,9 @@ def _write_pixels(
     out, local = results
     for row in range(len(rows.table)):
         source = u(rows.table[row, PADDED])
-        target = row_start(rows, row, out)
-        row_start(rows, row, local)
         if has_one_root(image):
+            target = row_start(rows, row, out)
+            row_start(rows, row, local)
             for x in range(rows.width):
                 node = nodes.node_of[source + u(x)]
                 out[target + u(x)] = value[node]
@@ -199,6 +199,8 @@ def _write_pixels(
             continue
         for first in range(0, rows.width, 64):
             remaining = wanted_bits(image, rows, row, first)
+            target = stretch_start(rows, row, first, remaining, out)
+            stretch_start(rows, row, first, remaining, local)
             while remaining:
                 x = u(first + trailing_zeros(remaining))
                 remaining &= remaining - u(1)
@@ -228,6 +230,9 @@ def _resolve_tiles(
         rows = rows_of(image.tiles, start + slot)
         nodes = nodes_in(batch, slot)
         count = count_in(batch, slot)
+        counts[slot] = 0
+        if not count:  # no pixel of the tile is wanted
+            continue
         for node in range(count + 1):
             value[node] = 0
         if rule.bound.size:

@@ -224,6 +224,9 @@ def _list_edges(
     face, out = memory
     count = 0
     while tile < stop and count <= out.edges.size // 2:
+        if seams.first[tile] == seams.first[tile + 1]:  # it has no seam node
+            tile += 1
+            continue
         count = _list_parent_links(seams, tile, out, count)
         for crossing in range(len(crossings)):
             size, to_pixel, to_tile, along = _facing(layout, boxes[tile], crossings[crossing], face)

@@ -7,7 +7,7 @@ import numpy as np
 from ...._arrays.domains import Scene
 from ...._arrays.keys import Coding
 from ...._runtime.cpu import planes
-from ...._runtime.cpu.jit import inline, like, s, trailing_zeros, u
+from ...._runtime.cpu.jit import inline, leading_zeros, like, prefetch, s, trailing_zeros, u
 from ...._runtime.cpu.keys import encode, value_bits
 from ...._runtime.cpu.planes import bits_between
 from ...._runtime.cpu.tiling import IMAGE, ON_SEAM, PADDED, Rows, Tiles, Tiling, row_start
@@ -46,15 +46,25 @@ def wanted_bits(image: TiledImage, rows: Rows, row: int, x: int) -> int:
 
 
 @inline
+def stretch_start(rows: Rows, row: int, x: int, wanted: int, array: np.ndarray) -> int:
+    """`row_start`, which fetches ahead only beside the 64 pixels from `x` on, and only if any is `wanted`."""
+    if wanted:
+        coming = rows.first + rows.table[u(min(row + 6, len(rows.table) - 1)), IMAGE] + x
+        prefetch(array, coming + trailing_zeros(wanted))
+        prefetch(array, coming + 63 - leading_zeros(wanted))
+    return u(rows.first + rows.table[u(row), IMAGE])
+
+
+@inline
 def _load_wanted(image: TiledImage, rows: Rows, keys: np.ndarray, pixels: np.ndarray) -> tuple[int, int, int]:
     count = u(0)
     lowest = like(keys[0], -1)
     highest = like(lowest, 0)
     for row in range(len(rows.table)):
-        source = row_start(rows, row, image.values)
         target = u(rows.table[row, PADDED])
         for first in range(0, rows.width, 64):
             remaining = wanted_bits(image, rows, row, first)
+            source = stretch_start(rows, row, first, remaining, image.values)
             while remaining:
                 x = u(first + trailing_zeros(remaining))
                 remaining &= remaining - u(1)

@@ -8,15 +8,18 @@ import numpy as np
 
 from ...._runtime.cpu import parallel
 from ...._runtime.cpu.arena import Arena
-from ...._runtime.cpu.jit import kernel
+from ...._runtime.cpu.jit import inline, kernel
 from ...._runtime.cpu.tiling import Tiling, rows_of
 from ...sorting.cpu import TileSort, sort_items
 from .flooding import FloodingMemory, flood
-from .tile_nodes import SLOTS, Batch, TreeOptions, has_room, nodes_in
+from .tile_nodes import SLOTS, Batch, TileNodes, TreeOptions, has_room, nodes_in
 from .tile_pixels import TiledImage, has_one_root, load_tile
 from .union_find import Sets, mark_seams, name_nodes, unite
 
 T = TypeVar("T")
+
+# Flooding is 1.2 times as fast as union-find up to this many neighbours, but 1.3 to 3 times as slow with 8, 18 or 26.
+MOST_FLOODED = 6
 
 
 class TileTrees:
@@ -26,7 +29,7 @@ class TileTrees:
         size = tiling.padded_size
         key_dtype = image.values.dtype
         keys = arena.empty(size, key_dtype)
-        if key_dtype.itemsize == 1:
+        if key_dtype.itemsize == 1 and len(tiling.offsets) <= MOST_FLOODED:
             self.kernel = _flood_tiles
             work: tuple[Any, Any] = arena.empty(size, np.uint16), FloodingMemory.new(arena, size)
         else:
@@ -70,6 +73,16 @@ def use_trees(
     return list(itertools.chain.from_iterable(parallel.run_with(scratch, solve, spans, time_share)))
 
 
+@inline
+def _is_left_empty(image: TiledImage, listed: int, nodes: TileNodes) -> bool:
+    """Whether a tile has no pixel that counts. All its pixels then get node 0."""
+    if listed or has_one_root(image):
+        return False
+    for pixel in range(nodes.node_of.size):
+        nodes.node_of[pixel] = 0
+    return True
+
+
 @kernel
 def _flood_tiles(
     start: int, stop: int, image: TiledImage, options: TreeOptions, keys: np.ndarray, memory: Any, batch: Batch
@@ -84,7 +97,9 @@ def _flood_tiles(
         rows = rows_of(image.tiles, start + slot)
         nodes = nodes_in(batch, slot)
         listed, _, _ = load_tile(image, rows, keys, pixels, nodes)
-        count = flood(keys, pixels[:listed], rows, options, has_one_root(image), work, nodes)
+        count = 0
+        if not _is_left_empty(image, listed, nodes):
+            count = flood(keys, pixels[:listed], rows, options, has_one_root(image), work, nodes)
         batch.first[slot + 1] = batch.first[slot] + count + 1
         slot += 1
     return start + slot
@@ -101,11 +116,13 @@ def _unite_tiles(
         rows = rows_of(image.tiles, start + slot)
         nodes = nodes_in(batch, slot)
         listed, lowest, highest = load_tile(image, rows, keys, sort.items, nodes)
-        sort_items(sort, listed, keys, lowest, highest)
-        pixels = sort.items[:listed]
-        mark_seams(rows, nodes.node_of)
-        unite(pixels, options.steps, nodes.node_of, sets)
-        count = name_nodes(keys, pixels, sets, options.min_area, has_one_root(image), nodes)
+        count = 0
+        if not _is_left_empty(image, listed, nodes):
+            sort_items(sort, listed, keys, lowest, highest)
+            pixels = sort.items[:listed]
+            mark_seams(rows, nodes.node_of)
+            unite(pixels, options.steps, nodes.node_of, sets)
+            count = name_nodes(keys, pixels, sets, options.min_area, has_one_root(image), nodes)
         batch.first[slot + 1] = batch.first[slot] + count + 1
         slot += 1
     return start + slot

@@ -1,14 +1,16 @@
 """Connected components held as labelled runs, which answer most questions without an image of labels."""
 
+import itertools
 from typing import Any
 
 import numpy as np
 
 from ...._arrays.domains import Grid, Scene
 from ...._arrays.domains.grid import Window
-from ...._runtime.cpu import parallel
-from ...._runtime.cpu.jit import bits, count_ones, kernel, trailing_zeros, u
-from ...._runtime.cpu.planes import bits_from, new_plane, packed, unpacked, word_spans
+from ...._runtime.cpu import pages, parallel
+from ...._runtime.cpu.jit import SUM, atomic_merge, bits, count_ones, kernel, s, trailing_zeros, u
+from ...._runtime.cpu.planes import bits_from, packed, unpacked, unwritten_plane, word_spans
+from ...elementwise.cpu import pointwise
 from ...indexing.cpu import take
 from .joining import label_runs
 from .runs import Runs, find_runs, is_binary, paint, run_at
@@ -40,10 +42,15 @@ class RunRegions:
         return first[:-1]
 
     def sizes(self) -> np.ndarray:
-        sizes = np.zeros(self.total + 1, np.int64)
-        for span in parallel.serial_spans(self.runs.filled.size - 1):
-            _count_pixels(*span, self.runs, self.labels, sizes)
-        return sizes
+        """A block adds to the labels that begin in it with no lock, and to earlier ones in a second table."""
+        own, of_others = (parallel.zeros(self.total + 1, np.int64) for _ in range(2))
+        spans = word_spans(self.grid.size, 2)
+        bounds = self.runs.before[[*(start >> 6 for start, _ in spans), -1]].tolist()
+        highest = parallel.run(lambda runs: self.labels[runs[0] : runs[1] + 1].max(), list(itertools.pairwise(bounds)))
+        highest_before = np.maximum.accumulate([0, *highest]).tolist()
+        work = (self.runs, self.labels, own, of_others)
+        parallel.run(lambda block: _count_pixels(*spans[block], highest_before[block], *work), range(len(spans)))
+        return pointwise(np.add, own, of_others)
 
     def holding(self, marker: np.ndarray) -> np.ndarray:
         return self.holding_bits(packed(marker))
@@ -57,7 +64,7 @@ class RunRegions:
 
     def chosen(self, flags: np.ndarray) -> np.ndarray:
         """The bit plane of the labels whose flag is set."""
-        plane = new_plane(self.grid.size)
+        plane = unwritten_plane(self.grid.size)
         parallel.run(
             lambda span: _choose_runs(*span, self.runs, self.labels, bits(flags), plane), word_spans(self.grid.size)
         )
@@ -68,7 +75,7 @@ class RunRegions:
         if values is not None and values.dtype == bool:
             return unpacked(self.chosen(values), self.grid.shape)
         by_run = self.labels if values is None else take(values, self.labels)
-        out = np.empty(self.grid.size, by_run.dtype)
+        out = pages.empty(self.grid.size, by_run.dtype)
         parallel.run(lambda span: paint(*span, self.runs, by_run, out), word_spans(out.size), time_share=0.8)
         return out.reshape(self.grid.shape)
 
@@ -114,18 +121,30 @@ def _flag_marked(start: int, stop: int, runs: Runs, marker: np.ndarray, labels: 
 
 
 @kernel
-def _count_pixels(start: int, stop: int, runs: Runs, labels: np.ndarray, sizes: np.ndarray) -> None:
-    """Add to `sizes` the pixels of each label, for some words of the runs."""
-    for word in range(start, stop):
+def _count_pixels(
+    start: int, stop: int, highest_before: int, runs: Runs, labels: np.ndarray, own: np.ndarray, of_others: np.ndarray
+) -> None:
+    """Add the pixels of each label to `own`, or atomically to `of_others` if it is at most `highest_before`."""
+    waiting_label = waiting = 0
+    for word in range(start >> 6, (stop + 63) >> 6):
         filled = runs.filled[u(word)]
         starts = runs.starts[u(word)]
         run = u(runs.before[u(word)])
         while filled:
             before_next = ~starts & (starts - u(1))
-            sizes[u(labels[run])] += count_ones(filled & before_next)
+            label = s(labels[run])
+            count = count_ones(filled & before_next)
+            if label > highest_before:
+                own[u(label)] += count
+            elif label == waiting_label:  # mostly one huge region, whose counter all threads would fight over
+                waiting += count
+            else:
+                atomic_merge(of_others, waiting_label, SUM, waiting)
+                waiting_label, waiting = label, count
             filled = filled & ~before_next
             starts &= starts - u(1)
             run += u(1)
+    atomic_merge(of_others, waiting_label, SUM, waiting)
 
 
 @kernel

@@ -8,10 +8,10 @@ from ...._arrays.domains import Grid, Scene
 from ...._arrays.domains.grid import RANK
 from ...._arrays.keys import Coding
 from ...._arrays.values import index_dtype
-from ...._runtime.cpu import parallel
+from ...._runtime.cpu import pages, parallel
 from ...._runtime.cpu.jit import count_ones, inline, kernel, s, u
 from ...._runtime.cpu.keys import value_bits
-from ...._runtime.cpu.planes import bits_from, full_plane, new_plane, packed, word_spans
+from ...._runtime.cpu.planes import bits_from, combine, full_plane, packed, unwritten_plane, word_spans
 from ...._runtime.cpu.words import compare, store_where
 
 ALONG_ROW = [0] * (RANK - 1) + [1]
@@ -34,24 +34,29 @@ def find_runs(scene: Scene, background: Any) -> Runs:
     else:  # a bool array can hold any byte for True, so it is compared with False only
         is_true = scene.values.dtype == bool and bool(background)
         filled = packed(scene.values, False if is_true else background)
-        filled = filled ^ full_plane(scene.grid.size) if is_true else filled
+        if is_true:
+            combine(np.bitwise_xor, filled, full_plane(scene.grid.size), out=filled)
     if scene.inside is not None:
-        filled &= packed(scene.inside)
+        combine(np.bitwise_and, filled, packed(scene.inside), out=filled)
     return runs_of(scene.grid, filled, None if is_binary(scene, background) else scene.values)
 
 
 def runs_of(grid: Grid, filled: np.ndarray, values: np.ndarray | None = None) -> Runs:
     """The runs of the `filled` pixels, which also end where any `values` change."""
-    runs = Runs(filled, new_plane(grid.size), np.zeros(filled.size, index_dtype(grid.size)))
+    runs = Runs(filled, unwritten_plane(grid.size), pages.empty(filled.size, index_dtype(grid.size)))
     width = grid.packed_shape[-1] if ALONG_ROW in grid.packed_offsets.tolist() else 1
-    spans = word_spans(grid.size, 4)
+    spans = word_spans(grid.size, 2)
     equality = equality_of(values)
     first = parallel.starts(
         parallel.run(lambda span: _mark_starts(*span, width, equality, runs), spans, time_share=0.1)
     )
-    for (start, stop), count in zip(spans[1:], first[1:]):
-        runs.before[start // 64 : -(-stop // 64)] += count
-    runs.before[-1] = first[-1]
+
+    def count_from_start(block: int) -> None:
+        start, stop = spans[block]
+        runs.before[start // 64 : -(-stop // 64)] += int(first[block])
+
+    parallel.run_if_large(count_from_start, range(1, len(spans)), filled.size // 4)
+    runs.before[-(-grid.size // 64) :] = first[-1]
     return runs
 
 
@@ -72,6 +77,8 @@ def _mark_starts(start: int, stop: int, width: int, equality: Equality, runs: Ru
     A run starts with each row, after a gap, and where the value changes. `runs.before` counts from `start`.
     """
     values, coding = equality
+    for word in range(start >> 6, (stop + 63) >> 6):
+        runs.starts[u(word)] = 0
     for pixel in range((start + width - 1) // width * width, stop, width):
         runs.starts[u(pixel >> 6)] |= u(1) << u(pixel & 63)
     count = 0

@@ -1,29 +1,25 @@
 """A quick lower bound of an opening, which most pixels of a real image already reach.
 
-Replace each block of pixels by its lowest value. A component of enough blocks lies in one of enough pixels, so the
-area opening of the blocks is below the opening that is asked for, and so is its reconstruction.
+Any marker that is below the opening stays below it when it is reconstructed. For small areas the marker is the exact
+opening at some peaks. For large ones, where that would take too long, it is the opening of a pooled image.
 """
 
-import functools
 import math
-
-import numpy as np
 
 from ...._arrays.domains import Scene
 from ...._arrays.domains.grid import Side
-from ...._arrays.values import extremes, identity
-from ...._common.types import Shape
 from ...._runtime.cpu import parallel, planes
-from ...active_nodes import final_image
-from ...active_nodes.cpu import reduce_to_active
+from ...._runtime.cpu.keys import key_reader
 from ...active_nodes.cpu.tile_filter import NEVER, Bound
 from ...active_nodes.criterion import Criterion
 from ...labelling.cpu.regions import RunRegions
 from ...labelling.cpu.runs import runs_of
-from ...reconstruction.cpu.propagation import Budget, Propagation, row_graph
-from ...scatter.moments import COUNT
+from ...reconstruction.cpu.propagation import Budget, Propagation
+from ...reconstruction.cpu.rotation import Rotation
+from .peaks import peak_marker
+from .pooling import pooled_marker
 
-SIDE = 4  # of a block
+MOST_GROWN = 8192  # pixels of the area up to which peaks are grown
 VISITS = {1: 12, 2: 9, 4: 6, 8: 4}  # a segment, by the bytes of a value: more would cost what the bound can save
 MOST_UNDECIDED = 0.8  # of the pixels: beyond that, as on noise, it is quicker to take them all
 
@@ -34,26 +30,17 @@ def find_lower_bound(scene: Scene, dark: bool, criterion: Criterion, sides: tupl
     grid = scene.grid
     if scene.inside is not None or not grid.is_connected or grid.size < parallel.BLOCK // 8:
         return None
-    if row_graph(grid, image.itemsize) is None:
+    if rotation := Rotation.of(scene):
+        bound = find_lower_bound(rotation.scene(scene), dark, criterion, rotation.sides(sides, grid.ndim))
+        return bound and rotation.restored_bound(bound)
+    if not Propagation.suits(scene):
         return None
-    block = tuple(min(SIDE, side) for side in grid.shape)
-    coarse = grid.part(tuple(side // each for side, each in zip(grid.shape, block)), (0,) * grid.ndim)
-    blocks = -(-criterion.enough(grid.size) // math.prod(block))
-    if blocks >= coarse.size:
+    area = criterion.enough(grid.size)
+    is_small = area <= min(MOST_GROWN, grid.size - 1)
+    marker = peak_marker(scene, dark, area) if is_small else pooled_marker(scene, dark, area, MOST_UNDECIDED)
+    if marker is None:
         return None
-    pooled = _pooled(image, block, coarse.shape, np.maximum if dark else np.minimum)
-    if _is_flat(pooled):
-        return None
-    enough_blocks = Criterion((COUNT,), lambda area: area >= blocks)
-    opened = final_image(reduce_to_active(Scene(pooled, coarse), dark, enough_blocks, None), dark, enough_blocks)
-    if _is_flat(opened):  # it is the root's level, which need not be below the root of the image
-        return None
-    sample = image[tuple(slice(None, None, side) for side in block)]
-    if np.count_nonzero(sample < opened.min() if dark else sample > opened.max()) > MOST_UNDECIDED * sample.size:
-        return None
-    marker = _block_marker(opened, block, grid.shape, identity(extremes(dark)[0], image.dtype))
-    propagation = Propagation.of(marker, scene, dark, overwrite=True)
-    assert propagation is not None
+    propagation = Propagation(key_reader(marker, None, dark), scene, dark, marker)
     propagation.spend(Budget(total=VISITS[image.itemsize], fall_off=math.inf))
     values, undecided, is_flat = propagation.as_bound()
     assert undecided is not None
@@ -66,41 +53,3 @@ def find_lower_bound(scene: Scene, dark: bool, criterion: Criterion, sides: tupl
             may_pass[regions.labels_at(grid.face(side))] = True
         undecided = regions.chosen(may_pass)
     return Bound(values, undecided, is_flat)
-
-
-def _is_flat(image: np.ndarray) -> bool:
-    return bool(image.min() == image.max())
-
-
-def _layers_a_task(shape: Shape, block: Shape) -> int:
-    return max(1, parallel.BLOCK // (block[0] * math.prod(shape[1:])))
-
-
-def _pooled(image: np.ndarray, block: Shape, shape: Shape, least: np.ufunc) -> np.ndarray:
-    """Pixels beyond the last whole block are left out. The last axis, where NumPy is slow, has least left to do."""
-    pooled = np.empty(shape, image.dtype)
-
-    def pool(start: int, stop: int) -> None:
-        part = image[start * block[0] : stop * block[0]]
-        for axis, side in enumerate(block):
-            end = part.shape[axis] // side * side
-            layers = (part[(slice(None),) * axis + (slice(first, end, side),)] for first in range(side))
-            part = functools.reduce(least, layers)
-        pooled[start:stop] = part
-
-    parallel.in_blocks(pool, shape[0], size=_layers_a_task(image.shape, block))
-    return pooled
-
-
-def _block_marker(pooled: np.ndarray, block: Shape, shape: Shape, lowest: object) -> np.ndarray:
-    """Each block's value in its first pixel, from which the reconstruction fills it. All other pixels are `lowest`."""
-    marker = np.empty(shape, pooled.dtype)
-    whole = marker[tuple(slice(side * each) for side, each in zip(pooled.shape, block))]
-    corners = whole[tuple(slice(None, None, each) for each in block)]
-
-    def spread(start: int, stop: int) -> None:
-        marker[start * block[0] : stop * block[0]] = lowest
-        corners[start:stop] = pooled[start:stop]
-
-    parallel.in_blocks(spread, -(-shape[0] // block[0]), size=_layers_a_task(shape, block))
-    return marker

@@ -7,7 +7,10 @@ import numpy as np
 
 from ...._arrays.domains import Scene
 from ...._arrays.domains.grid import Side
-from ...._runtime.cpu.planes import packed, side_plane, unpacked
+from ...._arrays.values import extremes, identity
+from ...._runtime.cpu import parallel
+from ...._runtime.cpu.keys import key_reader
+from ...._runtime.cpu.planes import inverted, packed, side_plane, unpacked
 from ...active_nodes import ActiveTree, final_image
 from ...active_nodes.cpu import reduce_to_active
 from ...active_nodes.cpu.tile_filter import Bound
@@ -15,46 +18,84 @@ from ...labelling.cpu.regions import RunRegions
 from .. import generic
 from . import propagation
 from .propagation import Propagation
+from .rotation import Rotation
 
 
 def _reached_from(seeds: np.ndarray, scene: Scene, dark: bool) -> np.ndarray:
     """The binary reconstruction from a plane of `seeds`. Complements are taken on bits, where they cost little."""
     regions = RunRegions.of(scene, dark)
     reached = regions.chosen(regions.holding_bits(seeds))
-    return unpacked(~reached if dark else reached, scene.grid.shape)
+    return unpacked(inverted(reached) if dark else reached, scene.grid.shape)
 
 
 def reconstruct_binary(marker: np.ndarray, scene: Scene, dark: bool) -> np.ndarray:
     if not scene.is_raster:
         return generic.reconstruct_binary(marker, scene, dark)
-    return _reached_from(~packed(marker) if dark else packed(marker), scene, dark)
+    if rotation := Rotation.of(scene):
+        return rotation.restored(reconstruct_binary(rotation.array(marker), rotation.scene(scene), dark))
+    return _reached_from(inverted(packed(marker)) if dark else packed(marker), scene, dark)
 
 
 def reconstruct_from_border(scene: Scene, dark: bool) -> np.ndarray:
-    if not scene.is_raster or scene.inside is not None or scene.values.dtype != bool:
+    if rotation := Rotation.of(scene):
+        return rotation.restored(reconstruct_from_border(rotation.scene(scene), dark))
+    if not scene.is_raster or scene.inside is not None:
         return generic.reconstruct_from_border(scene, dark)
-    return _reached_from(side_plane(scene.grid.shape, scene.grid.outer_sides), scene, dark)
+    if scene.values.dtype == bool:
+        return _reached_from(side_plane(scene.grid.shape, scene.grid.outer_sides), scene, dark)
+    return reconstruct_grey(_border_marker(scene, dark), scene, dark, overwrite=True)
 
 
-def _propagated(marker: np.ndarray, scene: Scene, dark: bool, overwrite: bool) -> Propagation | None:
-    """The marker after a budget of SIMD passes. None if the scene does not suit them."""
-    state = Propagation.of(marker, scene, dark, overwrite) if scene.is_raster else None
-    if state:
-        state.spend(propagation.BUDGET)
-    return state
+def _border_marker(scene: Scene, dark: bool) -> np.ndarray:
+    image = scene.values
+    grid = scene.grid
+    marker = parallel.full(image.size, image.dtype, identity(extremes(dark)[0], image.dtype)).reshape(image.shape)
+
+    def copy_face(side: Side) -> None:
+        marker[grid.face(side)] = image[grid.face(side)]
+
+    def copy_faces(start: int, stop: int) -> None:
+        for window in (grid.face(side) for side in grid.outer_sides if side[0]):
+            marker[start:stop][window] = image[start:stop][window]
+
+    parallel.in_blocks(copy_faces, len(image), size=max(1, 2 * parallel.BLOCK * len(image) // image.size))
+    parallel.run_if_large(copy_face, [side for side in grid.outer_sides if not side[0]], image[0].size // 4)
+    return marker
+
+
+def reconstruct_from_seeds(seeds: np.ndarray, scene: Scene, dark: bool) -> np.ndarray:
+    if scene.values.dtype == bool or Rotation.of(scene) or not Propagation.suits(scene):
+        return generic.reconstruct_from_seeds(seeds, scene, dark)
+    return _finished(Propagation(key_reader(scene.values, seeds, dark), scene, dark, None))
 
 
 def reconstruct_grey(marker: np.ndarray, scene: Scene, dark: bool, overwrite: bool) -> np.ndarray:
-    state = _propagated(marker, scene, dark, overwrite)
-    if state is None:
+    if rotation := Rotation.of(scene):
+        return rotation.restored(reconstruct_grey(rotation.array(marker), rotation.scene(scene), dark, True))
+    if not Propagation.suits(scene):
         return generic.reconstruct_grey(marker, scene, dark, overwrite)
+    memory = marker if overwrite and marker.flags.carray else None
+    return _finished(Propagation(key_reader(marker, None, dark), scene, dark, memory))
+
+
+def _finished(state: Propagation) -> np.ndarray:
+    state.spend(propagation.BUDGETS[state.keys.itemsize])
     if state.has_converged:
         return state.as_values()
-    return final_image(reduce_to_active(scene, dark, None, state.as_bound()), dark, None)
+    return final_image(reduce_to_active(state.scene, state.dark, None, state.as_bound()), state.dark, None)
 
 
 def tree_for_marker(scene: Scene, dark: bool, marker: np.ndarray, sides: tuple[Side, ...] = ()) -> ActiveTree:
     if not scene.is_raster:
         return generic.tree_for_marker(scene, dark, marker, sides)
-    state = _propagated(marker, scene, dark, overwrite=False)
-    return reduce_to_active(scene, dark, None, state.as_bound() if state else Bound(marker), sides)
+    return reduce_to_active(scene, dark, None, _propagated(marker, scene, dark), sides)
+
+
+def _propagated(marker: np.ndarray, scene: Scene, dark: bool) -> Bound:
+    if rotation := Rotation.of(scene):
+        return rotation.restored_bound(_propagated(rotation.array(marker), rotation.scene(scene), dark))
+    if not Propagation.suits(scene):
+        return Bound(marker)
+    state = Propagation(key_reader(marker, None, dark), scene, dark, None)
+    state.spend(propagation.BUDGETS[state.keys.itemsize])
+    return state.as_bound()

@@ -12,8 +12,8 @@ import numpy as np
 
 from ...._arrays.domains import Grid, Scene
 from ...._arrays.domains.grid import c_strides
-from ...._runtime.cpu import parallel, planes
-from ...._runtime.cpu.keys import from_keys, key_reader
+from ...._runtime.cpu import pages, parallel, planes
+from ...._runtime.cpu.keys import from_keys, key_reader, lowest_signed_key
 from ...._runtime.cpu.vectors import LANES, KeyReader
 from ...._runtime.options import start_pass, thread_count
 from ...active_nodes.cpu.tile_filter import Bound
@@ -29,7 +29,9 @@ class Budget(NamedTuple):
     fall_off: float  # the k-th pass may make this / k: at an even rate, a path is wound too long
 
 
-BUDGET = Budget(total=32, fall_off=8)
+# By the bytes of a value: wider ones make a visit dearer, while the tree costs about the same. On 3-D noise the
+# visits grow with the volume's side, since each better path from the border lowers the whole percolating lake again.
+BUDGETS = {1: Budget(32, 8), 2: Budget(20, 5.5), 4: Budget(14, 3.7), 8: Budget(10, 3.7)}
 
 
 @functools.lru_cache(8)
@@ -58,6 +60,9 @@ def row_graph(grid: Grid, itemsize: int) -> RowGraph | None:
     return RowGraph(width, word_bits, np.ravel(kind), *steps, numbers[: len(narrow)], numbers[len(narrow) :])
 
 
+Marks = tuple[int, np.ndarray]  # those of some rows, with the number of the first
+
+
 class Slab:
     """The rows of one thread. Its marks reach a `halo` of rows further, to be handed to the slabs beside it."""
 
@@ -65,28 +70,36 @@ class Slab:
         self.start = start
         self.stop = stop
         self.halo = halo
-        self.marks = np.zeros((stop - start + 2 * halo, all_of_a_row.size), np.uint64)
-        self.marks[halo : halo + stop - start] = all_of_a_row
+        self.marks = np.empty((stop - start + 2 * halo, all_of_a_row.size), np.uint64)
+        self.all_of_a_row: np.ndarray | None = all_of_a_row  # until the first work
         self.words = (stop - start) * all_of_a_row.size
         self.position = 0
+        self.received: list[Marks] = []
         self.is_done = False
 
     def work(self, keys: np.ndarray, image: KeyReader, rows: RowGraph, quota: int) -> tuple[int, float]:
         """Returns the visits, and how many all its passes would have made at this rate."""
+        if self.all_of_a_row is not None:
+            self.marks[:] = 0
+            self._marks_of(self.start, self.stop)[:] = self.all_of_a_row
+            self.all_of_a_row = None
+        for first, marks in self.received:
+            self._marks_of(first, first + len(marks))[:] |= marks
+        self.received.clear()
         before = self.position
         first_word = self.halo * self.marks.shape[1]
         queue = SegmentQueue(self.marks.reshape(-1), self.start - self.halo, first_word, first_word + self.words)
         self.position, visits, self.is_done = visit_marked(keys, image, rows, queue, before, quota)
         return visits, visits * self.position / max(self.position - before, 1)
 
-    def take_marks(self, other: "Slab") -> None:
-        start = max(self.start, other.start - other.halo)
-        stop = min(self.stop, other.stop + other.halo)
-        given = other._marks_of(start, stop)
-        if given.any():
-            self._marks_of(start, stop)[:] |= given
-            given[:] = 0
-            self.is_done = False
+    def take_halo(self, first: int) -> Marks | None:
+        """Remove the marks of the halo from row `first` on. None if it has none."""
+        marks = self._marks_of(first, first + self.halo)
+        if not marks.any():
+            return None
+        taken = marks.copy()
+        marks[:] = 0
+        return first, taken
 
     def _marks_of(self, start: int, stop: int) -> np.ndarray:
         return self.marks[start - self.start + self.halo : stop - self.start + self.halo]
@@ -105,25 +118,28 @@ def _slabs(rows: RowGraph, columns: int) -> list[Slab]:
 class Propagation:
     """The keys of a marker while they are raised towards its reconstruction."""
 
-    def __init__(self, marker: np.ndarray, scene: Scene, dark: bool, overwrite: bool, rows: RowGraph) -> None:
+    def __init__(self, marker: KeyReader, scene: Scene, dark: bool, memory: np.ndarray | None) -> None:
+        """The keys take any `memory` that is given, which may be the marker's own."""
+        rows = row_graph(scene.grid, scene.values.itemsize)
+        assert rows is not None
+        size = scene.grid.size
         self.scene = scene
         self.dark = dark
         self.rows = rows
         self.image = key_reader(scene.values, scene.inside, dark)
-        memory = marker.reshape(-1) if overwrite and marker.flags.carray else np.empty(marker.size, marker.dtype)
-        self.keys = memory.view(self.image.values.dtype)
-        given = key_reader(marker, None, dark)
-        parallel.in_blocks(clip_to_image, marker.size, given, self.image, self.keys, size=max(parallel.BLOCK, 64))
-        columns = -(-rows.width // LANES[marker.itemsize])
+        dtype = self.image.values.dtype
+        self.keys = pages.empty(size, dtype) if memory is None else memory.reshape(-1).view(dtype)
+        floor = lowest_signed_key(scene.values.dtype)
+        parallel.in_blocks(clip_to_image, size, marker, floor, self.image, self.keys, size=max(parallel.BLOCK, 64))
+        columns = -(-rows.width // LANES[dtype.itemsize])
         self.segments = rows.kind.size * columns
         self.slabs = _slabs(rows, columns)
         self.quota = max(1, min(self.segments // len(self.slabs), parallel.SERIAL_BLOCK))
 
-    @classmethod
-    def of(cls, marker: np.ndarray, scene: Scene, dark: bool, overwrite: bool) -> "Propagation | None":
-        """None if the grid does not suit SIMD."""
-        rows = row_graph(scene.grid, scene.values.itemsize)
-        return None if rows is None else cls(marker, scene, dark, overwrite, rows)
+    @staticmethod
+    def suits(scene: Scene) -> bool:
+        """Whether the scene is a grid whose rows suit SIMD."""
+        return scene.is_raster and row_graph(scene.grid, scene.values.itemsize) is not None
 
     @property
     def has_converged(self) -> bool:
@@ -141,9 +157,6 @@ class Propagation:
             if at_this_rate + overhead > budget.fall_off * self.segments:
                 return
             done = self._round(busy, self.quota)
-            for earlier, later in itertools.pairwise(self.slabs):
-                earlier.take_marks(later)
-                later.take_marks(earlier)
             rounds += 1
             spent += sum(visits for visits, _ in done)
             at_this_rate = sum(visits for _, visits in done)
@@ -168,4 +181,17 @@ class Propagation:
         return Bound(self.as_values(), undecided, is_flat)
 
     def _round(self, slabs: list[Slab], quota: int) -> list[tuple[int, float]]:
-        return parallel.run(lambda slab: slab.work(self.keys, self.image, self.rows, quota), slabs, time_share=0)
+        """Let each of the slabs work, and then hand the marks in its halos to the slabs beside it."""
+
+        def work(slab: Slab) -> tuple[tuple[int, float], Marks | None, Marks | None]:
+            done = slab.work(self.keys, self.image, self.rows, quota)
+            return done, slab.take_halo(slab.start - slab.halo), slab.take_halo(slab.stop)
+
+        results = parallel.run(work, slabs, time_share=0)
+        for slab, (_, *halos) in zip(slabs, results):
+            for step, marks in zip((-1, 1), halos):
+                if marks:
+                    neighbour = self.slabs[self.slabs.index(slab) + step]
+                    neighbour.received.append(marks)
+                    neighbour.is_done = False
+        return [done for done, _, _ in results]

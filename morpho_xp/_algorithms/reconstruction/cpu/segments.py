@@ -60,15 +60,16 @@ class Segment(NamedTuple):
 
 
 @kernel
-def clip_to_image(start: int, stop: int, marker: KeyReader, image: KeyReader, keys: np.ndarray) -> None:
+def clip_to_image(start: int, stop: int, marker: KeyReader, floor: int, image: KeyReader, keys: np.ndarray) -> None:
     """Write to `keys` the lesser of the marker and the image, for at least a vector of pixels.
 
-    `keys` may be the marker's own memory.
+    Outside its own mask the marker has the key `floor`. `keys` may be the marker's own memory.
     """
     lanes = lanes_of(keys)
-    last = minimum(load_keys(marker, stop - lanes), load_keys(image, stop - lanes))
+    lowest = filled(load(keys, start), floor)
+    last = minimum(maximum(load_keys(marker, stop - lanes), lowest), load_keys(image, stop - lanes))
     for first in range(start, stop - lanes, lanes):
-        store(keys, first, minimum(load_keys(marker, first), load_keys(image, first)))
+        store(keys, first, minimum(maximum(load_keys(marker, first), lowest), load_keys(image, first)))
     store(keys, stop - lanes, last)
 
 

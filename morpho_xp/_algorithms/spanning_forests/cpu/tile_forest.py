@@ -17,7 +17,7 @@ from ...._runtime.cpu.arena import Arena
 from ...._runtime.cpu.jit import inline, kernel, s, u
 from ...._runtime.cpu.planes import packed
 from ...._runtime.cpu.tiling import IMAGE, PADDED, PaddedTiles, Rows, Tiles, Tiling, row_start, rows_of, tiling_of
-from ...edge_weights.cpu import PIXEL_BITS, ArrayWeights, ReliefWeights, weigh_relief
+from ...edge_weights.cpu import PIXEL_BITS, TileWeights
 from ...sorting.cpu import TileSort
 from ...union_find.cpu import find
 from .tile_edges import DROPPED, FREE, INNER, MARKED, Planes, TileEdges, sort_edges, squares_of
@@ -64,7 +64,7 @@ class _TileSolver:
         padded = tiling.padded
         size = math.prod(padded.shape)
         sort = TileSort.new(arena, max(tiling.tile_size * padded.steps.size + 1, size), np.uint32)
-        self.weights = (ReliefWeights.new if graph.weight == "relief" else ArrayWeights)(graph, padded, arena)
+        self.weights = TileWeights(graph, padded, arena)
         keys = self.weights.keys.reshape(-1)
         squares = squares_of(tiling.offsets[len(tiling.offsets) // 2 :])
         edges = TileEdges(arena.empty(size, np.uint8), keys, arena.full(keys.size, np.uint8), squares, sort)
@@ -73,12 +73,9 @@ class _TileSolver:
         self.work = _Work(tiling.tiles, padded, planes, unrolled, edges, sets, arena.empty(size, np.int64), candidates)
 
     def solve(self, span: tuple[int, int]) -> None:
-        if isinstance(self.weights, ReliefWeights):
-            _solve_relief_tiles(*span, self.weights, self.work)
-            return
         for tile in range(*span):
             self.weights(tile)
-            _solve_weighed_tile(tile, self.work)
+            _solve_tile(tile, self.work)
 
 
 @inline
@@ -157,8 +154,9 @@ def _store_status(rows: Rows, steps: Any, status: np.ndarray, pending: np.ndarra
                 pending[u(target + x * len(steps) + direction)] = status[u((direction << PIXEL_BITS) + source + x)]
 
 
-@inline
+@kernel
 def _solve_tile(tile: int, work: _Work) -> None:
+    """Write to `work.candidates` the edges that one tile leaves pending, given its keys in `work.edges`."""
     tiles, padded, planes, unrolled, edges, sets, pixels, candidates = work
     rows = rows_of(tiles, tile)
     count = sort_edges(padded, tile, rows, planes, unrolled, edges)
@@ -169,17 +167,3 @@ def _solve_tile(tile: int, work: _Work) -> None:
     else:
         _drop_cycles(ordered, padded.steps, sets[0], edges.status)
     _store_status(rows, unrolled, edges.status, candidates.pending)
-
-
-@kernel
-def _solve_weighed_tile(tile: int, work: _Work) -> None:
-    """Write to `work.candidates` the edges that one tile leaves pending, given its keys in `work.edges`."""
-    _solve_tile(tile, work)
-
-
-@kernel
-def _solve_relief_tiles(start: int, stop: int, weights: ReliefWeights, work: _Work) -> None:
-    """Weigh the edges of some tiles of a relief, and write to `work.candidates` those that are left pending."""
-    for tile in range(start, stop):
-        weigh_relief(tile, work.padded, weights, work.edges.sort)
-        _solve_tile(tile, work)

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import cupy
 
-from ...._arrays.indexing import is_root, positions
+from ...._arrays.indexing import positions
 from ...._arrays.values import arange, cast, full, index_dtype
 from ...._common.types import Array, DType
 from ...._runtime.cuda.launching import Flag, Kernels
+from ...indexing import is_root
 from ...indexing.cuda import put, take
 from ...sorting.generic import stable_order
 from ...union_find.cuda import flatten

@@ -1,6 +1,8 @@
-"""The steps of the flooding watershed, as SIMD passes over a padded copy of the image."""
+"""Both watersheds, as SIMD passes over a padded copy of the image."""
 
 from .depths import graph_depths, grid_depths
-from .descent import descent_directions, descent_pointers
+from .descent import descent_directions, flood_watershed
+from .forest import forest_watershed
+from .paths import follow_descent
 
-__all__ = ["descent_directions", "descent_pointers", "graph_depths", "grid_depths"]
+__all__ = ["descent_directions", "flood_watershed", "follow_descent", "forest_watershed", "graph_depths", "grid_depths"]

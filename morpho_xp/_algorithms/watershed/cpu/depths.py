@@ -15,32 +15,40 @@ from ...._arrays.values import index_dtype
 from ...._runtime.cpu import parallel
 from ...._runtime.cpu.arena import Arena
 from ...._runtime.cpu.groups import GROUP, lane_count, load_group, load_pair, where
-from ...._runtime.cpu.jit import inline, kernel, trailing_zeros, u
-from ...._runtime.cpu.keys import padded_keys
+from ...._runtime.cpu.jit import bits, inline, kernel, like, s, trailing_zeros, u
 from ...._runtime.cpu.padding import Padding
 from ...._runtime.cpu.scans import spread
 from ...._runtime.cpu.vectors import above, filled, lane, lane_bits, minimum, minus, plus, store
 from ...._runtime.options import thread_count
 from ...sorting.cpu import sort_order
+from .padded_relief import OUTSIDE, PaddedRelief
 
-Scratch = tuple[np.ndarray, np.ndarray, np.ndarray]
+Scratch = tuple[np.ndarray, ...]
+Span = tuple[int, int]
 
-OUTSIDE = -1
-NARROW = np.int16  # tried first: twice as many depths fit a vector, and the cache
+NARROW = np.int16  # tried first without a small reach: twice as many depths fit a vector, and the cache
+ROUND_COST = 5000  # the time of a round of searches in which nothing is found, in corrected pixels
 
 
 def grid_depths(scene: Scene, markers: np.ndarray, reach: int | None) -> np.ndarray:
-    padding = Padding(scene.grid)
-    level = padded_keys(padding, scene)
-    for number in NARROW, index_dtype(markers.size + 2).type:
+    relief = with_depths(scene, markers, reach)
+    return relief.padding.image(relief.depth)
+
+
+def with_depths(scene: Scene, markers: np.ndarray, reach: int | None) -> PaddedRelief:
+    """The padded relief with its final depths, up to `reach`."""
+    first_try = np.int8 if reach is not None and reach < np.iinfo(np.int8).max else NARROW
+    for number in first_try, index_dtype(markers.size + 2).type:
         most = np.iinfo(number).max - 1
         cap = most if reach is None else min(reach, most)
-        depth = _shallow_depths(padding, level, markers, scene.inside, number(cap))
+        padding, level, depth = relief = PaddedRelief.of(scene, markers, number(cap))
+        for new_depth in range(1, min(cap, 3)):
+            padding.in_blocks(_mark_depth, padding.unrolled, level, new_depth, bits(depth))
         if cap > 3:
             _deepen(padding, depth)
-        if cap == reach or not any(parallel.in_blocks(_holds, depth.size, depth, cap - 1)):
+        if cap == reach or markers.size < cap - 1 or not any(parallel.in_blocks(_holds, depth.size, depth, cap - 1)):
             break
-    return padding.image(depth)
+    return relief
 
 
 def graph_depths(edges: EdgeList, depth: np.ndarray) -> np.ndarray:
@@ -54,23 +62,17 @@ def graph_depths(edges: EdgeList, depth: np.ndarray) -> np.ndarray:
     return depth
 
 
-def _shallow_depths(
-    padding: Padding, level: np.ndarray, markers: np.ndarray, inside: np.ndarray | None, cap: np.integer
-) -> np.ndarray:
-    """A padded image of the depths up to 2. All other pixels are at the cap."""
-    number = cap.dtype.type
-    depth = padding.padded(lambda marks: (marks == 0) * cap, [markers], inside, number(OUTSIDE))
-    for new_depth in range(1, min(int(cap), 3)):
-        padding.in_blocks(_mark_depth, padding.steps, level, new_depth, depth)
-    return depth
-
-
 def _holds(start: int, stop: int, depth: np.ndarray, wanted: int) -> bool:
     part = depth[start:stop]
     return bool(part.max() >= wanted and (part == wanted).any())
 
 
 def _deepen(padding: Padding, depth: np.ndarray) -> None:
+    """Find the depths beyond 2.
+
+    A plateau that winds through the slabs would be corrected anew in each round. So once the rounds have used up a
+    budget that is linear in the image's size, one search of the whole image finishes the work.
+    """
     size = padding.stop - padding.start
     parts = max(1, min(thread_count(), 4 * size // parallel.BLOCK, size // (4 * padding.start + 1)))
     slabs = padding.spans(-(-size // parts))
@@ -78,53 +80,65 @@ def _deepen(padding: Padding, depth: np.ndarray) -> None:
     ramp = np.arange(GROUP, dtype=depth.dtype)
     in_rows = 1 in steps
 
-    def scratch(arena: Arena) -> Scratch:
-        capacity = max(stop - start for start, stop in slabs) + 1  # only what is used takes memory
-        index = index_dtype(padding.size)
-        return arena.empty(capacity, depth.dtype), arena.empty(capacity, index), arena.empty(capacity, index)
+    def scratch(arena: Arena, pixels: int = max(stop - start for start, stop in slabs)) -> Scratch:
+        dtypes = depth.dtype, index_dtype(padding.size), index_dtype(padding.size)
+        return tuple(arena.empty(pixels + 1, dtype) for dtype in dtypes)  # only what is used takes memory
 
-    def search(memory: Scratch, slab: tuple[int, int], spans: list[tuple[int, int]]) -> bool:
-        """Search breadth-first from the pixels within `spans` that are too deep, and say whether there were any."""
+    def search(memory: Scratch, slab: Span, spans: list[Span]) -> int:
+        """Search breadth-first from the pixels within `spans` that are too deep, and count the pixels corrected."""
         offered, front, following = memory
         count = 0
         for span in spans:
-            count = _list_too_deep(*span, steps, depth, front, offered, count)
+            count = _list_too_deep(*span, padding.unrolled, depth, front, offered, count)
         by_depth = np.argsort(offered[:count], kind="stable")
-        _search_slab(slab, steps, front[by_depth], offered[by_depth], front, following, depth)
-        return count > 0
+        return _search_slab(slab, steps, front[by_depth], offered[by_depth], front, following, depth)
 
-    def begin(memory: Scratch, slab: tuple[int, int]) -> None:
+    def begin(memory: Scratch, slab: Span) -> None:
         _scan_depths(*slab, 1, steps[steps < -1], in_rows, ramp, depth)
         _scan_depths(*slab, -1, steps[steps > 1], in_rows, ramp[::-1].copy(), depth)
         search(memory, slab, [slab])
 
-    def correct(memory: Scratch, slab: tuple[int, int]) -> bool:
+    def ends_of(slab: Span) -> list[Span]:
         start, stop = slab
         low_end = min(start + padding.halo, stop)
-        return search(memory, slab, [(start, low_end), (max(stop - padding.halo, low_end), stop)])
+        return [(start, low_end), (max(stop - padding.halo, low_end), stop)]
 
     parallel.run_with(scratch, begin, slabs, time_share=0.3)
-    while len(slabs) > 1 and any(parallel.run_with(scratch, correct, slabs, time_share=0)):
-        pass
+    budget = size // 2
+    pending = slabs if len(slabs) > 1 else []
+    while pending and budget > 0:
+        counts = parallel.run_with(scratch, lambda memory, slab: search(memory, slab, ends_of(slab)), pending, 0)
+        budget -= sum(counts) + ROUND_COST
+        changed_ends = {end for slab, count in zip(pending, counts) if count for end in slab}
+        pending = [slab for slab in slabs if changed_ends.intersection(slab)]
+    if pending:
+        ends = [end for slab in pending for end in ends_of(slab)]
+        search(scratch(Arena(), size), (padding.start, padding.stop), ends)
 
 
 @inline
-def _marked_depths(p: int, steps: np.ndarray, level: np.ndarray, new_depth: int, depth: np.ndarray) -> Any:
-    """A vector of depths, lowered to `new_depth` where a neighbour is lower, or is equal and has the depth before."""
+def _marked_depths(p: int, steps: Any, level: np.ndarray, new_depth: int, depth: np.ndarray) -> Any:
+    """A vector of depths, lowered to `new_depth` where a neighbour is lower, or is equal and has a lesser depth.
+
+    The depths are unsigned here, so that the outside has the greatest.
+    """
     own_level, own = load_pair(level, depth, p)
-    now = filled(own, new_depth)
+    outside = filled(own, s(like(depth[u(p)], OUTSIDE)))
+    now = where(own == outside, outside, filled(own, new_depth))
     if not above(own, now):
         return own
-    offered = own
+    least_level = own_level
+    least_depth = own
     for move in steps:
         there, its_depth = load_pair(level, depth, p + move)
-        was_reached = its_depth == filled(own, new_depth - 1)
-        offered = where((there < own_level) | (there == own_level) & was_reached, now, offered)
-    return minimum(own, offered)
+        least_level = minimum(least_level, there)
+        least_depth = minimum(least_depth, where(there == own_level, its_depth, outside))
+    least_depth = where(least_level == own_level, least_depth, filled(own, 0))
+    return where(least_depth < filled(own, new_depth), minimum(own, now), own)
 
 
 @kernel
-def _mark_depth(start: int, stop: int, steps: np.ndarray, level: np.ndarray, new_depth: int, depth: np.ndarray) -> None:
+def _mark_depth(start: int, stop: int, steps: Any, level: np.ndarray, new_depth: int, depth: np.ndarray) -> None:
     """Lower `depth` to `new_depth` wherever the flood reaches a pixel at that depth.
 
     Each vector is stored one step late, because a load that overlaps a fresh store has to wait for it.
@@ -139,14 +153,14 @@ def _mark_depth(start: int, stop: int, steps: np.ndarray, level: np.ndarray, new
 
 
 @inline
-def _lowered(p: int, steps: np.ndarray, own: Any, depth: np.ndarray) -> Any:
+def _lowered(p: int, steps: Any, own: Any, depth: np.ndarray) -> Any:
     """A group's depths, at most 1 more than those of its neighbours that are at least 2."""
-    one = filled(own, 1)
-    least = own
+    highest = (1 << lane_bits(own) - 1) - 1
+    turn = filled(own, highest - 1)  # adding it makes 2 the least number, and the depths below 2 the greatest
+    least = plus(filled(own, highest - 1), turn)
     for move in steps:
-        there = load_group(depth, p + move)
-        least = minimum(least, where(one < there, plus(there, one), own))
-    return least
+        least = minimum(least, plus(load_group(depth, p + move), turn))
+    return minimum(own, plus(minus(least, turn), filled(own, 1)))
 
 
 @inline
@@ -184,7 +198,7 @@ def _scan_depths(
 
 @kernel
 def _list_too_deep(
-    start: int, stop: int, steps: np.ndarray, depth: np.ndarray, pixels: np.ndarray, offered: np.ndarray, count: int
+    start: int, stop: int, steps: Any, depth: np.ndarray, pixels: np.ndarray, offered: np.ndarray, count: int
 ) -> int:
     """Append to `pixels` and `offered` each pixel to which a neighbour offers a lesser depth.
 
@@ -238,14 +252,16 @@ def _search_slab(
     front: np.ndarray,
     following: np.ndarray,
     depth: np.ndarray,
-) -> None:
+) -> int:
     """Lower `depth` within a slab by a breadth-first search from `entries`, which have ascending `offered` depths.
 
+    Returns the number of pixels that were lowered.
     Invariant: `front` holds the pixels that have just been given `new_depth`, and all lesser depths are final.
     """
     new_depth = 0
     entry = 0
     count = 0
+    lowered = 0
     while count or entry < entries.size:
         new_depth = new_depth if count else offered[u(entry)]
         while entry < entries.size and offered[u(entry)] == new_depth:
@@ -254,6 +270,7 @@ def _search_slab(
                 front[u(count)] = entries[u(entry)]
                 count += 1
             entry += 1
+        lowered += count
         new_depth += 1
         found = 0
         for first in range(0, count, 64):
@@ -263,6 +280,7 @@ def _search_slab(
                 )
         front, following = following, front
         count = found
+    return lowered
 
 
 @kernel

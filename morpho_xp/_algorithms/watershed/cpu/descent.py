@@ -4,29 +4,41 @@ from typing import Any
 
 import numpy as np
 
-from ...._arrays.domains import Grid, Scene
-from ...._arrays.values import index_dtype
-from ...._runtime.cpu import parallel
+from ...._arrays.domains import Scene
+from ...._runtime.cpu import pages, parallel
 from ...._runtime.cpu.groups import lane_count, load_pair, where
-from ...._runtime.cpu.jit import bits, inline, kernel, like, read_only, s, u
-from ...._runtime.cpu.keys import padded_keys
+from ...._runtime.cpu.jit import bits, inline, kernel, like, s, u
 from ...._runtime.cpu.padding import Padding
-from ...._runtime.cpu.vectors import filled, store
-from ..arrivals import NO_DESCENT, NO_DIRECTION, steps_by_direction
-from .depths import OUTSIDE
+from ...._runtime.cpu.vectors import above, filled, maximum, minimum, store
+from .. import Basins, generic
+from ..arrivals import NO_DESCENT, NO_DIRECTION
+from .depths import with_depths
+from .padded_relief import OUTSIDE, PaddedRelief
+from .paths import follow_descent
 
-Arrivals = tuple[np.ndarray, np.ndarray]  # levels and depths, both unsigned: the outside comes last
+Arrivals = tuple[np.ndarray, np.ndarray]  # levels and depths; those are unsigned, so that the outside comes last
+
+
+def flood_watershed(scene: Scene, seeds: np.ndarray, reach: int | None) -> Basins:
+    """The generic steps, with one padded copy of the relief for both the depths and the directions."""
+    if not scene.is_raster:
+        return generic.flood_watershed(scene, seeds, reach)
+    padding, level, depth = with_depths(scene, seeds, reach)
+    directions = _directions(padding, (level, bits(depth)))
+    del level
+    return Basins(follow_descent(scene, directions, seeds, is_capped=reach is not None), padding.image(depth))
 
 
 def descent_directions(scene: Scene, depth: np.ndarray) -> np.ndarray:
-    padding = Padding(scene.grid)
-    padded = padding.padded(lambda same: same, [depth], scene.inside, np.dtype(f"i{depth.itemsize}").type(OUTSIDE))
-    return _directions(padding, (padded_keys(padding, scene), bits(padded)))
+    number = np.dtype(f"i{max(depth.itemsize, 2)}").type
+    padding, level, padded = PaddedRelief.of(scene, None, number(0))
+    padding.image(padded)[...] |= depth  # which leaves OUTSIDE as it is
+    return _directions(padding, (level, bits(padded)))
 
 
 def _directions(padding: Padding, arrivals: Arrivals) -> np.ndarray:
     """Block by block, so that the least arrivals stay in the cache."""
-    direction = np.empty(padding.size, np.uint8)
+    direction = pages.empty(padding.size, np.uint8)
     halo = padding.halo
     spans = padding.spans(max(parallel.BLOCK // 8, min(8 * halo, padding.size // 4)))
     longest = max(stop - start for start, stop in spans) + 4 * halo
@@ -36,19 +48,11 @@ def _directions(padding: Padding, arrivals: Arrivals) -> np.ndarray:
         origin = max(start - 2 * halo, 0)
         nearby = tuple(each[origin:] for each in arrivals)
         with_halo = max(start - halo, padding.start) - origin, min(stop + halo, padding.stop) - origin
-        _find_least_arrivals(*with_halo, padding.steps, nearby, least)
-        _choose_directions(start - origin, stop - origin, padding.steps, nearby, least, direction[origin:])
+        _find_least_arrivals(*with_halo, padding.unrolled, nearby, least)
+        _choose_directions(start - origin, stop - origin, padding.unrolled, nearby, least, direction[origin:])
 
     parallel.run_with(lambda arena: tuple(arena.empty(longest, each.dtype) for each in arrivals), choose, spans, 0.3)
     return padding.image(direction)
-
-
-def descent_pointers(directions: np.ndarray, grid: Grid, seeds: np.ndarray) -> np.ndarray:
-    up = np.empty(grid.size, index_dtype(grid.size))
-    parallel.in_blocks(
-        _write_pointers, up.size, read_only(directions), steps_by_direction(grid), bits(read_only(seeds)), up
-    )
-    return up
 
 
 @inline
@@ -57,53 +61,61 @@ def _loaded(arrivals: Arrivals, first: int) -> tuple[Any, Any]:
 
 
 @inline
-def _is_earlier(a: tuple[Any, Any], b: tuple[Any, Any]) -> Any:
-    return (a[0] < b[0]) | (a[0] == b[0]) & (a[1] < b[1])
-
-
-@inline
-def _chosen(condition: Any, a: tuple[Any, Any], b: tuple[Any, Any]) -> tuple[Any, Any]:
-    return where(condition, a[0], b[0]), where(condition, a[1], b[1])
+def _last(arrivals: Arrivals, p: int) -> tuple[Any, Any]:
+    """The arrival of the outside, in every lane."""
+    level, depth = _loaded(arrivals, p)
+    highest = ~(-1 << 8 * arrivals[0].itemsize - 1)
+    return filled(level, highest), filled(depth, s(like(arrivals[1][u(p)], OUTSIDE)))
 
 
 @kernel
-def _find_least_arrivals(start: int, stop: int, steps: np.ndarray, arrivals: Arrivals, least: Arrivals) -> None:
+def _find_least_arrivals(start: int, stop: int, steps: Any, arrivals: Arrivals, least: Arrivals) -> None:
     """Write to `least` the least of the arrivals of each pixel and its neighbours."""
-    for p in range(start, stop, lane_count(_loaded(arrivals, start)[0])):
-        best = _loaded(arrivals, p)
+    _, no_depth = _last(arrivals, start)
+    for p in range(start, stop, lane_count(no_depth)):
+        own_level, own_depth = _loaded(arrivals, p)
+        level = own_level
         for move in steps:
-            there = _loaded(arrivals, p + move)
-            best = _chosen(_is_earlier(there, best), there, best)
-        store(least[0], p, best[0])
-        store(least[1], p, best[1])
+            level = minimum(level, _loaded(arrivals, p + move)[0])
+        depth = where(own_level == level, own_depth, no_depth)
+        for move in steps:
+            its_level, its_depth = _loaded(arrivals, p + move)
+            depth = minimum(depth, where(its_level == level, its_depth, no_depth))
+        store(least[0], p, level)
+        store(least[1], p, depth)
+
+
+@inline
+def _if_least(arrivals: Arrivals, p: int, wanted: tuple[Any, Any], value: Any, otherwise: Any) -> Any:
+    """`value` for the pixels from `p` on whose arrival is the `wanted` one."""
+    level, depth = _loaded(arrivals, p)
+    return maximum(where(level == wanted[0], value, otherwise), where(depth == wanted[1], value, otherwise))
 
 
 @kernel
 def _choose_directions(
-    start: int, stop: int, steps: np.ndarray, arrivals: Arrivals, least: Arrivals, directions: np.ndarray
+    start: int, stop: int, steps: Any, arrivals: Arrivals, least: Arrivals, directions: np.ndarray
 ) -> None:
-    """Write to `directions` each pixel's least neighbour, by its arrival and then by the `least` one around it."""
-    outside = s(like(arrivals[1][start], OUTSIDE))
-    for p in range(start, stop, lane_count(_loaded(arrivals, start)[0])):
-        best = _loaded(arrivals, p)
-        around_best = _loaded(least, p)
-        is_outside = best[1] == filled(best[1], outside)
-        direction = filled(best[1], NO_DESCENT)
-        for number in range(steps.size):
-            there = _loaded(arrivals, p + steps[number])
-            around = _loaded(least, p + steps[number])
-            is_tied = (there[0] == best[0]) & (there[1] == best[1])
-            is_less = _is_earlier(there, best) | is_tied & _is_earlier(around, around_best)
-            best = _chosen(is_less, there, best)
-            around_best = _chosen(is_less, around, around_best)
-            direction = where(is_less, filled(direction, number), direction)
-        store(directions, p, where(is_outside, filled(direction, NO_DIRECTION), direction))
+    """Write to `directions` each pixel's least neighbour, by its arrival and then by the `least` one around it.
 
-
-@kernel
-def _write_pointers(
-    start: int, stop: int, directions: np.ndarray, steps: np.ndarray, seeds: np.ndarray, up: np.ndarray
-) -> None:
-    """Write to `up` the flat index that each pixel descends to. A pixel with a seed points at itself."""
-    for p in range(start, stop):
-        up[u(p)] = p + steps[directions[u(p)]] * (seeds[u(p)] == 0)
+    The candidates are the pixel itself and its neighbours, if they have the least arrival. One loop finds the least
+    level around any candidate, and a second loop the first candidate with the least depth at that level.
+    """
+    no_level, no_depth = _last(arrivals, start)
+    for p in range(start, stop, lane_count(no_depth)):
+        own_depth = _loaded(arrivals, p)[1]
+        direction = where(own_depth == no_depth, filled(no_depth, NO_DIRECTION), filled(no_depth, NO_DESCENT))
+        if above(no_depth, own_depth):
+            wanted = _loaded(least, p)
+            level = wanted[0]
+            for move in steps:
+                level = minimum(level, _if_least(arrivals, p + move, wanted, _loaded(least, p + move)[0], no_level))
+            depth = _if_least(arrivals, p, wanted, where(wanted[0] == level, wanted[1], no_depth), no_depth)
+            depth = where(own_depth == no_depth, filled(depth, 0), depth)  # so that nothing is less than the outside
+            for number in range(len(steps)):
+                its_level, its_depth = _loaded(least, p + steps[number])
+                at_level = where(its_level == level, its_depth, no_depth)
+                offered = _if_least(arrivals, p + steps[number], wanted, at_level, no_depth)
+                direction = where(offered < depth, filled(direction, number), direction)
+                depth = minimum(depth, offered)
+        store(directions, p, direction)

@@ -9,9 +9,9 @@ from numba.extending import intrinsic, overload
 from .. import groups
 from ..groups import GROUP
 from .binding import implements
-from .vectors import VectorType, pointer_to
+from .vectors import VectorType, compared, pointer_to
 
-REGISTER = 256  # bits
+REGISTER = 256  # bits; with AVX2, LLVM packs the conditions of wider vectors into bytes, which is slow
 
 
 def _loaded(array: Any, vector: VectorType, context: Any, builder: Any, given: Any, first: Any) -> Any:
@@ -30,11 +30,12 @@ def _load_group(_: Any, array: Any, first: Any) -> Any:
 
 @implements(groups.load_pair)
 def _load_pair(_: Any, one: Any, other: Any, first: Any) -> Any:
-    width = max(one.dtype.bitwidth, other.dtype.bitwidth, REGISTER // GROUP)
+    width = max(one.dtype.bitwidth, other.dtype.bitwidth)
+    count = min(GROUP, REGISTER // width)
     lanes = [
         each.dtype if each.dtype.bitwidth == width else types.Integer.from_bitwidth(width) for each in (one, other)
     ]
-    pair = types.Tuple([VectorType(lane, REGISTER // width) for lane in lanes])
+    pair = types.Tuple([VectorType(lane, count) for lane in lanes])
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         both = [_loaded(*each[:2], context, builder, each[2], args[2]) for each in zip((one, other), pair, args)]
@@ -63,12 +64,8 @@ def _define(python_operator: Any, instruction: Any) -> None:
         return apply if isinstance(a, VectorType) and a == b else None
 
 
-_define(
-    operator.lt, lambda builder, lane, a, b: (builder.icmp_signed if lane.signed else builder.icmp_unsigned)("<", a, b)
-)
-_define(operator.eq, lambda builder, _, a, b: builder.icmp_unsigned("==", a, b))
-_define(operator.and_, lambda builder, _, a, b: builder.and_(a, b))
-_define(operator.or_, lambda builder, _, a, b: builder.or_(a, b))
+_define(operator.lt, lambda builder, lane, a, b: compared(builder, lane, "<", a, b))
+_define(operator.eq, lambda builder, lane, a, b: compared(builder, lane, "==", a, b))
 
 
 @implements(groups.where)

@@ -95,27 +95,34 @@ def _is_float(vector: Any) -> bool:
     return isinstance(vector.type.element, ir.DoubleType)
 
 
-def _compared(builder: Any, operator: str, a: Any, b: Any) -> Any:
-    return (builder.fcmp_ordered if _is_float(a) else builder.icmp_signed)(operator, a, b)
+def compared(builder: Any, lane: Any, operator: str, a: Any, b: Any) -> Any:
+    if lane == types.float64:
+        return builder.fcmp_ordered(operator, a, b)
+    return (builder.icmp_signed if lane.signed else builder.icmp_unsigned)(operator, a, b)
 
 
-def _lane_by_lane(operation: Callable[[Any, Any, Any], Any]) -> Any:
+def _lane_by_lane(operation: Callable[[Any, Any, Any, Any], Any]) -> Any:
     def typed(_: Any, a: Any, b: Any) -> Any:
-        return a(a, a), lambda context, builder, _, args: operation(builder, *args)
+        return a(a, a), lambda context, builder, _, args: operation(builder, a.lane, *args)
 
     return typed
 
 
-implements(vectors.maximum)(_lane_by_lane(lambda builder, a, b: builder.select(_compared(builder, ">", a, b), a, b)))
-implements(vectors.minimum)(_lane_by_lane(lambda builder, a, b: builder.select(_compared(builder, "<", a, b), a, b)))
-implements(vectors.plus)(_lane_by_lane(lambda builder, a, b: (builder.fadd if _is_float(a) else builder.add)(a, b)))
-implements(vectors.minus)(_lane_by_lane(lambda builder, a, b: (builder.fsub if _is_float(a) else builder.sub)(a, b)))
+def _extreme(operator: str) -> Any:
+    return _lane_by_lane(lambda builder, lane, a, b: builder.select(compared(builder, lane, operator, a, b), a, b))
+
+
+implements(vectors.maximum)(_extreme(">"))
+implements(vectors.minimum)(_extreme("<"))
+implements(vectors.plus)(_lane_by_lane(lambda builder, _, a, b: (builder.fadd if _is_float(a) else builder.add)(a, b)))
+implements(vectors.minus)(_lane_by_lane(lambda builder, _, a, b: (builder.fsub if _is_float(a) else builder.sub)(a, b)))
 
 
 @implements(vectors.above)
 def _above(_: Any, a: Any, b: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.zext(builder.bitcast(_compared(builder, ">", *args), ir.IntType(a.count)), ir.IntType(64))
+        is_above = compared(builder, a.lane, ">", *args)
+        return builder.zext(builder.bitcast(is_above, ir.IntType(a.count)), ir.IntType(64))
 
     return types.uint64(a, a), generate
 

@@ -58,7 +58,10 @@ def _compare(_: Any, a: Any, here: Any, b: Any, there: Any, coding: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = ir.VectorType(ir.IntType(a.dtype.bitwidth), 64)
 
-        masks = dict(zip(coding.fields, cgutils.unpack_tuple(builder, args[4])))
+        fields = zip(coding.fields, coding, cgutils.unpack_tuple(builder, args[4]))
+        masks = {name: None if kind == types.none else mask for name, kind, mask in fields}
+        if a.dtype.bitwidth == 8:  # there are no floats of this width
+            masks["sign"] = None
 
         def keys(array_type: Any, array: Any, pixel: Any) -> Any:
             words = _load(builder, context.make_array(array_type)(context, builder, array), pixel, vector)

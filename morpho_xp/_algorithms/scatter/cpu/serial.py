@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from ..._arrays.domains.grid import RANK, Grid
-from ..._arrays.values import identity, index_dtype
-from ..._common.types import Op, Shape
-from ..._runtime.cpu.jit import OPS, SUM, bits, kernel, merged, power_of, read_only, s, u
-from ..._runtime.cpu.parallel import serial_spans
-from .moments import COUNT, Moment
+from ...._arrays.domains.grid import RANK, Grid
+from ...._arrays.values import identity, index_dtype
+from ...._common.types import Op, Shape
+from ...._runtime.cpu import parallel
+from ...._runtime.cpu.jit import OPS, SUM, bits, kernel, merged, power_of, read_only, s, u
+from ...._runtime.cpu.parallel import serial_spans
+from ..moments import Moment
 
 
 def computable(values: np.ndarray) -> np.ndarray:
@@ -21,7 +22,7 @@ def from_computable(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
 
 
 def scatter(index: np.ndarray, values: np.ndarray, size: int, op: Op) -> np.ndarray:
-    totals = computable(np.full(size, identity(op, values.dtype), values.dtype))
+    totals = computable(parallel.full(size, values.dtype, identity(op, values.dtype)))
     index = read_only(index)
     source = values.reshape(-1)
     for start, stop in serial_spans(index.size):
@@ -32,16 +33,11 @@ def scatter(index: np.ndarray, values: np.ndarray, size: int, op: Op) -> np.ndar
 
 
 def scatter_moment(node_map: np.ndarray, size: int, grid: Grid, moment: Moment) -> np.ndarray:
-    start = identity(moment.op, np.dtype(np.int64))
-    totals = np.full(size, start, np.int64) if start else np.zeros(size, np.int64)
+    totals = parallel.full(size, np.int64, identity(moment.op, np.dtype(np.int64)))
     term = (moment.power, moment.shift, *moment.packed(grid))
     for span in serial_spans(node_map.size):
         _scatter_moment(*span, read_only(node_map), grid.packed_shape, OPS[moment.op], term, totals)
     return totals
-
-
-def bincount(index: np.ndarray, size: int) -> np.ndarray:
-    return scatter_moment(index, size, Grid.of((index.size,), 1), COUNT)
 
 
 def first_indices(index: np.ndarray, size: int) -> np.ndarray:

@@ -4,15 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._arrays.domains import Grid
-from ..._arrays.keys import Coding
-from ..._common.types import Shape
-from ..._runtime.cpu import parallel
-from ..._runtime.cpu.jit import bits, inline, kernel, read_only, s, trailing_zeros, u
-from ..._runtime.cpu.words import compare, first_bits, unequal
-from ..._runtime.options import thread_count
-from ..scatter.cpu import scatter_moment
-from ..scatter.moments import COUNT, Moment
+from ...._arrays.domains import Grid
+from ...._common.types import Shape
+from ...._runtime.cpu import parallel
+from ...._runtime.cpu.jit import bits, inline, kernel, read_only, s, trailing_zeros, u
+from ...._runtime.cpu.words import AS_BITS, compare, first_bits, unequal
+from ...._runtime.options import thread_count
+from ...scatter.cpu import own_moments
+from ...scatter.moments import COUNT, Moment
 
 # A label's row holds its size, and then three columns for each axis. So that all start from 0, the first
 # coordinate is held as its distance from the far end.
@@ -23,15 +22,13 @@ TABLES = 8  # bytes a pixel that the threads' tables may take together
 def label_moments(index: np.ndarray, size: int, grid: Grid, moments: Sequence[Moment]) -> list[np.ndarray]:
     long = [axis for axis, side in enumerate(grid.shape) if side > 1]
     if not long or not grid.size:
-        return [scatter_moment(index, size, grid, moment) for moment in moments]
+        return own_moments(index, size, grid, moments)
     table = _table(index, size, tuple(grid.shape[axis] for axis in long))
 
     def column(moment: Moment) -> np.ndarray:
         if moment == COUNT:
             return table[:, 0]
         axis = moment.axes[0]
-        if moment != Moment((axis,), 1, moment.op) or axis not in long:
-            return scatter_moment(index, size, grid, moment)
         place = 3 * long.index(axis)
         origin = grid.origin[axis]
         if moment.op == "sum":
@@ -40,7 +37,10 @@ def label_moments(index: np.ndarray, size: int, grid: Grid, moments: Sequence[Mo
             return origin + grid.shape[axis] - table[:, place + FIRST]
         return origin + table[:, place + LAST]
 
-    return parallel.run_if_large(column, moments, size)
+    in_table = [each for each in moments if each == COUNT or any(each == Moment((axis,), 1, each.op) for axis in long)]
+    others = [each for each in moments if each not in in_table]
+    totals = parallel.run_if_large(column, in_table, size) + own_moments(index, size, grid, others)
+    return [totals[(in_table + others).index(moment)] for moment in moments]
 
 
 def _table(index: np.ndarray, size: int, shape: Shape) -> np.ndarray:
@@ -52,9 +52,7 @@ def _table(index: np.ndarray, size: int, shape: Shape) -> np.ndarray:
     def measured(span: tuple[int, int]) -> np.ndarray:
         table = np.zeros(size * columns, np.int64)
         for start, stop in parallel.spans(span[1] - span[0], parallel.SERIAL_BLOCK // shape[-1] + 1):
-            _measure_rows(
-                span[0] + start, span[0] + stop, labels, Coding.of(labels.dtype), shape, np.zeros(5, int), table
-            )
+            _measure_rows(span[0] + start, span[0] + stop, labels, shape, np.zeros(5, int), table)
         return table
 
     total, *others = parallel.run(measured, parallel.spans(rows, -(-rows // max(parts, 1))), time_share=0.8)
@@ -72,7 +70,7 @@ def _add(table: np.ndarray, place: int, total: int, first: int, last: int, side:
 
 @kernel
 def _measure_rows(
-    start: int, stop: int, labels: np.ndarray, coding: Coding, shape: Shape, point: np.ndarray, table: np.ndarray
+    start: int, stop: int, labels: np.ndarray, shape: Shape, point: np.ndarray, table: np.ndarray
 ) -> None:
     """Add to `table` the size, the coordinate sums and the box of each run of a label, for some rows.
 
@@ -91,7 +89,7 @@ def _measure_rows(
             filled = unequal(labels, pixel, (row + 1) * width, 0)
             if not filled:
                 continue
-            goes_on = compare(labels, pixel, labels, pixel + 1, coding)[1] & first_bits(width - x) >> u(1)
+            goes_on = compare(labels, pixel, labels, pixel + 1, AS_BITS)[1] & first_bits(width - x) >> u(1)
             starts = filled & ~(goes_on << u(1))
             ends = filled & ~goes_on
             while starts:

@@ -1,0 +1,114 @@
+"""The contacts within a grid, 64 pairs of neighbours at a time.
+
+Each thread adds up the contacts in a small cache with a slot for each pair of labels. It lists a pair only when
+another takes its slot. So few rows are left to sort.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._arrays.domains import EdgeList, Grid
+from ..._runtime.cpu import parallel
+from ..._runtime.cpu.arena import Arena
+from ..._runtime.cpu.jit import OPS, kernel, merged, s, trailing_zeros, u
+from ..._runtime.cpu.keys import from_keys, key_reader, value_bits
+from ..._runtime.cpu.neighbours import Neighbourhood, forward_pairs
+from ..._runtime.cpu.planes import combine, packed, word_spans
+from ..._runtime.cpu.vectors import KeyReader, key_at
+from ..._runtime.cpu.words import AS_BITS, compare
+from ..._runtime.options import thread_count
+from . import Contacts, generic
+
+SLOT_BITS = 14
+FIRST, SECOND, COUNT, WEIGHT = range(4)  # the columns of the cache and of the list; a slot with a count of 0 is empty
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # Knuth's multiplicative hash
+
+
+class LabelledRelief(NamedTuple):
+    labels: np.ndarray  # as unsigned bits
+    counted: np.ndarray  # the bit plane of the pixels that have a label and a known relief
+    relief: KeyReader  # empty if there is none
+    op: int  # which merges the keys of the relief
+
+
+def list_contacts(
+    labels: np.ndarray, domain: Grid | EdgeList, contacts: Contacts, *others: np.ndarray
+) -> list[list[np.ndarray]]:
+    relief = others[0] if others else np.empty(0, np.uint8)
+    is_exact = contacts.weight != "mean" or (relief.dtype.kind != "f" and relief.itemsize <= 2)
+    if not isinstance(domain, Grid) or not domain.size or not is_exact:  # sums that round keep their order
+        return generic.list_contacts(labels, domain, contacts, *others)
+    counted = packed(labels)
+    for known in others[1:]:
+        combine(np.bitwise_and, counted, packed(known), out=counted)
+    image = LabelledRelief(value_bits(labels), counted, key_reader(relief, None, False), OPS[contacts.ops[-1]])
+    neighbourhood = Neighbourhood.of(domain)
+    room = (1 << SLOT_BITS) + 32 * len(domain.offsets)
+
+    def scratch(arena: Arena) -> tuple[np.ndarray, np.ndarray]:
+        return arena.empty((1 << SLOT_BITS, 4), np.int64), arena.empty((room, 4), np.int64)
+
+    def collect(memory: tuple[np.ndarray, np.ndarray], span: tuple[int, int]) -> list[np.ndarray]:
+        cache, listed = memory
+        cache[:] = 0
+        start, stop = span
+        parts = []
+        while start < stop:
+            last = min(stop, start + 64 * -(-parallel.SERIAL_BLOCK // 64))
+            start, count = _add_contacts(start, last, image, neighbourhood, cache, listed)
+            parts.append(listed[:count].copy())
+        rows = np.concatenate([*parts, cache[cache[:, COUNT] > 0]])
+        return _columns(rows, labels.dtype, relief.dtype, contacts.weight)
+
+    spans = word_spans(domain.size, min(max(1, domain.size // (thread_count() * parallel.BLOCK)), 16))
+    return parallel.run_with(scratch, collect, spans, time_share=0.7)
+
+
+def _columns(rows: np.ndarray, labels: np.dtype, relief: np.dtype, weight: str | None) -> list[np.ndarray]:
+    """The table that `Contacts.across` would make of these rows."""
+    pair = [rows[:, column].astype(labels) for column in (FIRST, SECOND)]
+    columns = [np.minimum(*pair), np.maximum(*pair), rows[:, COUNT].copy()]
+    if weight == "mean":
+        key_of_zero = 0 if relief.kind == "i" else -1 << 8 * relief.itemsize - 1
+        columns.append((rows[:, WEIGHT] - key_of_zero * rows[:, COUNT]).astype(np.float64))
+    elif weight:
+        keys = rows[:, WEIGHT].astype(f"i{relief.itemsize}")
+        columns.append(from_keys(keys, np.dtype(np.uint8) if relief.kind == "b" else relief))
+    return columns
+
+
+@kernel
+def _add_contacts(
+    start: int, stop: int, image: LabelledRelief, neighbourhood: Neighbourhood, cache: np.ndarray, listed: np.ndarray
+) -> tuple[int, int]:
+    """Add to `cache` the contacts of some pixels with their later neighbours, and list the displaced slots.
+
+    It goes on for as long as those of the next 64 pixels are sure to fit. Returns that pixel, and the number of rows.
+    """
+    labels, counted, relief, op = image
+    directions = neighbourhood.directions
+    count = 0
+    while start < stop and count + 32 * len(directions) <= len(listed):
+        for direction in range(len(directions) // 2, len(directions)):
+            move = directions[direction, 0]
+            pairs = forward_pairs(neighbourhood, direction, start >> 6, counted)
+            if pairs:
+                pairs &= ~compare(labels, start, labels, start + move, AS_BITS)[1]
+            while pairs:
+                p = start + trailing_zeros(pairs)
+                pairs &= pairs - u(1)
+                first = s(min(labels[u(p)], labels[u(p + move)]))
+                second = s(max(labels[u(p)], labels[u(p + move)]))
+                weight = max(key_at(relief, p), key_at(relief, p + move)) if relief.values.size else 0
+                slot = cache[(u(first) * GOLDEN + u(second)) * GOLDEN >> u(64 - SLOT_BITS)]
+                if (slot[FIRST] == first) & (slot[SECOND] == second) & (slot[COUNT] != 0):
+                    slot[COUNT] += 1
+                    slot[WEIGHT] = merged(op, slot[WEIGHT], weight)
+                    continue
+                for column in range(4):
+                    listed[u(count), column] = slot[column]
+                count += slot[COUNT] != 0
+                slot[FIRST], slot[SECOND], slot[COUNT], slot[WEIGHT] = first, second, 1, weight
+        start += 64
+    return start, count
