@@ -7,7 +7,7 @@ import numpy as np
 from .._algorithms.elementwise import may_hold_false, may_hold_nan, may_hold_negative_zero, pointwise
 from .._arrays.domains import Domain, Grid, Scene
 from .._arrays.domains.grid import check_rank
-from .._arrays.values import cast, equal, kind, left_alone, namespace, numpy_dtype
+from .._arrays.values import cast, equal, kind, left_alone, numpy_dtype
 from .._common import checks
 from .._common.types import Array, DType
 from .._intake.containers import Container
@@ -18,10 +18,6 @@ from .._trees.graph import Connectivity, Graph
 
 def _is_number(values: Array) -> Array:
     return values == values
-
-
-def _choose(condition: Array, chosen: Array, otherwise: Array) -> Array:
-    return namespace(chosen).where(condition, chosen, otherwise)
 
 
 class Arguments:
@@ -104,9 +100,6 @@ class Arguments:
 
     def scene(self, connectivity: Connectivity, periodic: Any = False, name: str = "connectivity") -> Scene:
         return Scene(self.image, self._domain(name, connectivity, periodic), self.inside)
-
-    def choose(self, condition: Array, chosen: Array, otherwise: Array) -> Array:
-        return pointwise(_choose, condition, chosen, otherwise)
 
     def restored(self, filtered: Array) -> Array:
         """`filtered` with the input's values outside the domain, and with the signs of the zeros that it keeps."""

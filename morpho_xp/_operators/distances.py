@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._algorithms.distance import Metric, euclidean_distances, relief_of_distances
-from .._algorithms.elementwise import pointwise
+from .._algorithms.elementwise import choose, may_hold_true, pointwise
 from .._algorithms.extrema import regional_extrema
 from .._algorithms.labelling import label_zones
 from .._algorithms.reconstruction import reconstruct
 from .._arrays.domains import Grid, Scene
-from .._arrays.values import dtype_named, namespace, select
+from .._arrays.values import dtype_named, select
 from .._common import checks
 from .._common.types import Array, DType, NumpyArray, Spacing, numpy_gives
 from .._intake.reading import entry_point
@@ -73,18 +73,19 @@ def split_objects(
     reach = checked_reach(reach)
     objects = call.nonzero()
     scene = call.scene(connectivity).within(objects)
-    relief, marker = relief_of_distances(*_objects_and_metric(call, objects, spacing), h)
+    not_zero, metric = _objects_and_metric(call, objects, spacing)
+    if not may_hold_true(objects):
+        labels, count = label_zones(Scene(objects, scene.domain), False)
+        return call.result(labels), count
+    relief, marker = relief_of_distances(not_zero, metric, h)
+    del not_zero
     raised = reconstruct(marker, scene.with_values(relief), dark=True, overwrite=True)
     cores = regional_extrema(scene.with_values(raised), dark=True)
     seeds, count = label_zones(Scene(cores, scene.domain), False)
     # Outside its regional minima, the h-minima transform is the relief with each basin that has no seed filled up.
-    filled = pointwise(_where, cores, relief, raised)
+    filled = choose(cores, relief, raised)
     del relief, marker, raised, cores
     return call.result(flooded(scene.with_values(filled), seeds, reach, lines)), count
-
-
-def _where(flags: Array, chosen: Array, otherwise: Array) -> Array:
-    return namespace(flags).where(flags, chosen, otherwise)
 
 
 def _objects_and_metric(call: Arguments, objects: Array, spacing: Spacing) -> tuple[Array, Metric]:

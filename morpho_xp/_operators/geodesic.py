@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from .._algorithms.elementwise import pointwise
+from .._algorithms.elementwise import choose, pointwise
 from .._algorithms.labelling import marked_regions
 from .._algorithms.reconstruction import reconstruct, reconstruct_from_border
 from .._algorithms.stencils import apply_stencil, border, neighbourhood_extreme
@@ -47,7 +47,7 @@ def reconstruction(
     under = not_above(marker, scene.values)
     over = not_above(scene.values, marker)
     risen = reconstruct(marker, scene.within(under), dark=False)
-    return call.grey_result(call.choose(under, risen, reconstruct(marker, scene.within(over), dark=True)))
+    return call.grey_result(choose(under, risen, reconstruct(marker, scene.within(over), dark=True)))
 
 
 @with_marker
@@ -70,7 +70,7 @@ def leveling(marker: Array, image: Array, *, connectivity: Connectivity = 1, mas
     sunk = reconstruct(
         apply_stencil(neighbourhood_extreme("min"), scene.with_values(marker)), scene, dark=True, overwrite=True
     )
-    return call.grey_result(call.choose(not_above(marker, scene.values), risen, sunk))
+    return call.grey_result(choose(not_above(marker, scene.values), risen, sunk))
 
 
 @numpy_gives(NumpyArray)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._algorithms.attributes.nodes import accumulate
 from .._algorithms.edge_weights import WEIGHTS, edge_keys, edge_numbers, list_edges
+from .._algorithms.elementwise import pointwise
 from .._algorithms.hierarchies import InnerNodes, Merges, canonical, reweighted
 from .._arrays.domains import EdgeList, PixelGraph, Spanning
 from .._arrays.values import arange, as_float, cast, copy, distance, flat, kind, less, namespace, numpy_dtype, ordered
@@ -163,7 +164,7 @@ def watershed_hierarchy(
         given = read_plain("the result of by", by(Hierarchy._of(inner.merges, graph)), parent, parent.shape)
         values = inner.at_merge_time(_importance("the result of by", given)[leaves:], increasing=False)
     parent, altitude = reweighted(spanning.edges, inner.persistence(values))
-    return Hierarchy._of(Merges(parent, as_float(altitude) if isinstance(by, str) else altitude), graph)
+    return Hierarchy._of(Merges(parent, pointwise(as_float, altitude) if isinstance(by, str) else altitude), graph)
 
 
 def _importance(name: str, values: Array) -> Array:

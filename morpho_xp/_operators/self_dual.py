@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._algorithms.elementwise import pointwise
+from .._algorithms.elementwise import choose, pointwise
 from .._arrays.values import (
     add,
     cast,
@@ -62,7 +62,7 @@ def two_domain_filter(image: Array, reference: Any, lower: Callable[..., Array],
         return region, pointwise(lambda *a: combine("min", combine("max", a[0], a[1]), a[2]), filtered, low, high)
 
     above, lowered = side("lower", reference, image)
-    return call.grey_result(call.choose(above, lowered, side("upper", image, reference)[1]))
+    return call.grey_result(choose(above, lowered, side("upper", image, reference)[1]))
 
 
 @numpy_gives(NumpyArray)

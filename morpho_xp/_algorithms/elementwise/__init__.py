@@ -15,6 +15,11 @@ def pointwise(function: Callable[..., Array], *arrays: Array) -> Array:
 
 
 @primitive
+def choose(condition: Array, chosen: Array, otherwise: Array) -> Array:
+    """``where`` between two arrays of one shape and dtype."""
+
+
+@primitive
 def map_chunks(function: Callable[[Array], Array], array: Array) -> Array:
     """`pointwise` for a function that is costly to set up, and so should get an array in memory whole."""
 
@@ -32,6 +37,11 @@ def greatest(values: Array) -> Array:
 @primitive
 def may_hold_false(flags: Array) -> bool:
     """False only if all flags are known to be True. The values of a Dask array are never known."""
+
+
+@primitive
+def may_hold_true(flags: Array) -> bool:
+    """False only if all flags are known to be False. Only those on the CPU are looked at."""
 
 
 @primitive

@@ -1,10 +1,12 @@
 """Array functions run block by block on all threads, so that their temporaries are small and stay in cache."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from ..._runtime.cpu import pages, parallel
+from ..._runtime.cpu.jit import bits, kernel_of_distinct_arrays, like, read_only, s, u
 from . import T, generic
 
 
@@ -27,6 +29,26 @@ def pointwise(function: Callable[..., np.ndarray], *arrays: np.ndarray) -> np.nd
     return out.reshape(arrays[0].shape)
 
 
+def choose(condition: np.ndarray, chosen: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
+    """NumPy's `where` takes a branch for each entry, which is five times as slow on narrow dtypes."""
+    arrays = (condition, chosen, otherwise)
+    if chosen.dtype != otherwise.dtype or not all(array.flags.c_contiguous for array in arrays):
+        return generic.choose(*arrays)
+    out = pages.empty(chosen.size, chosen.dtype)
+    parallel.in_blocks(_choose, out.size, *(bits(read_only(array)) for array in arrays), bits(out))
+    return out.reshape(chosen.shape)
+
+
+@kernel_of_distinct_arrays
+def _choose(
+    start: int, stop: int, condition: np.ndarray, chosen: np.ndarray, otherwise: np.ndarray, out: np.ndarray
+) -> None:
+    """Write to `out` the bits of `chosen` where `condition` holds, and else those of `otherwise`."""
+    for i in range(u(start), u(stop)):
+        mask = like(out[i], -s(condition[i] != 0))
+        out[i] = chosen[i] & mask | otherwise[i] & ~mask
+
+
 def run_each(like: np.ndarray, task: Callable[[T], np.ndarray], items: Sequence[T]) -> list[np.ndarray]:
     return parallel.run(task, items)
 
@@ -39,6 +61,10 @@ def may_hold_false(flags: np.ndarray) -> bool:
     return any(_of_blocks(generic.may_hold_false, flags))
 
 
+def may_hold_true(flags: np.ndarray) -> bool:
+    return any(_of_blocks(np.any, flags))
+
+
 def may_hold_nan(values: np.ndarray) -> bool:
     return any(_of_blocks(generic.may_hold_nan, values))
 
@@ -47,7 +73,7 @@ def may_hold_negative_zero(values: np.ndarray) -> bool:
     return any(_of_blocks(generic.may_hold_negative_zero, values))
 
 
-def _of_blocks(function: Callable[[np.ndarray], T], array: np.ndarray) -> list[T]:
+def _of_blocks(function: Callable[[np.ndarray], Any], array: np.ndarray) -> list[Any]:
     if array.size <= 2 * parallel.BLOCK:
         return [function(array)]
     return parallel.run(lambda block: function(array[block[1]]), parallel.windows(array.shape, parallel.BLOCK))

@@ -5,11 +5,20 @@ from collections.abc import Callable, Sequence
 
 from ..._arrays.values import holds_negative_zero, namespace
 from ..._common.types import Array
+from .. import elementwise
 from . import T
 
 
 def pointwise(function: Callable[..., Array], *arrays: Array) -> Array:
     return function(*arrays)
+
+
+def choose(condition: Array, chosen: Array, otherwise: Array) -> Array:
+    return elementwise.pointwise(_where, condition, chosen, otherwise)
+
+
+def _where(condition: Array, chosen: Array, otherwise: Array) -> Array:
+    return namespace(chosen).where(condition, chosen, otherwise)
 
 
 def map_chunks(function: Callable[[Array], Array], array: Array) -> Array:
@@ -26,6 +35,10 @@ def greatest(values: Array) -> Array:
 
 def may_hold_false(flags: Array) -> bool:
     return not bool(namespace(flags).all(flags))
+
+
+def may_hold_true(flags: Array) -> bool:
+    return True
 
 
 def may_hold_nan(values: Array) -> bool:

@@ -8,7 +8,7 @@ from ..._runtime.cpu import parallel
 from ..._runtime.cpu.jit import kernel, s, u
 from ..._runtime.cpu.keys import value_bits
 from ..._runtime.cpu.neighbours import Neighbourhood
-from ..._runtime.cpu.planes import combine, count_of, domain_plane, new_plane, unpacked, word_spans
+from ..._runtime.cpu.planes import combine, count_of, domain_plane, unpacked, unwritten_plane, word_spans
 from ..._runtime.cpu.words import compare, lean_coding
 from ..labelling import Regions
 from ..labelling.cpu.regions import RunRegions
@@ -42,7 +42,7 @@ def _planes(scene: Scene, dark: bool) -> tuple[np.ndarray, np.ndarray, np.ndarra
     neighbourhood = Neighbourhood.of(grid)
 
     def compared(among: np.ndarray, neighbours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        found = new_plane(grid.size), new_plane(grid.size)
+        found = unwritten_plane(grid.size), unwritten_plane(grid.size)
 
         def find(span: tuple[int, int]) -> None:
             start = span[0] // 64
@@ -71,13 +71,15 @@ def _compare_neighbours(
     pairs: np.ndarray,
     found: tuple[np.ndarray, np.ndarray],
 ) -> None:
-    """Set in the two planes `found` the pixels of `among` that have a higher one of `neighbours`, and an equal one.
+    """Write to the two planes `found` the pixels of `among` that have a higher one of `neighbours`, and an equal one.
 
     It does as many words from `start` on as its scratch array `pairs` has.
     """
     directions, borders = neighbourhood
     values, coding = image
     has_higher, has_equal = found
+    for word in range(start, start + pairs.size):
+        has_higher[u(word)] = has_equal[u(word)] = 0
     for direction in range(len(directions)):
         move = directions[direction, 0]
         there = start + (move >> 6)

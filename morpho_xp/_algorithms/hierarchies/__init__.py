@@ -13,6 +13,7 @@ from ..._arrays.values import (
     arange,
     as_float,
     cast,
+    constant,
     copy,
     equal,
     float_distance,
@@ -23,7 +24,7 @@ from ..._arrays.values import (
     select,
 )
 from ..._common.types import Array
-from ..elementwise import pointwise
+from ..elementwise import choose, pointwise
 from ..indexing import compress, concatenate, is_root, running_count, take
 from ..labelling import number_regions
 from ..scatter import bincount, scatter
@@ -47,6 +48,10 @@ class Merges(NamedTuple):
         return int(self.parent.shape[0] - self.altitude.shape[0])
 
 
+def _is_canonical(altitude: Array, of_parent: Array, root: Array) -> Array:
+    return root | ~equal(altitude, of_parent)
+
+
 class InnerNodes:
     """The inner nodes of a hierarchy as a tree of their own, which halves the work of each sweep."""
 
@@ -58,7 +63,7 @@ class InnerNodes:
         self.parent = pointwise(lambda parent: parent - leaves, merges.parent[leaves:])
         self.above = take(self.altitude, self.parent)
         self.root = is_root(self.parent)
-        self.canonical = pointwise(lambda a, b, root: root | ~equal(a, b), self.altitude, self.above, self.root)
+        self.canonical = pointwise(_is_canonical, self.altitude, self.above, self.root)
 
     def area(self) -> Array:
         leaves = self.merges.leaves
@@ -110,8 +115,9 @@ def canonical(merges: Merges) -> Merges:
     parent, altitude = merges
     leaves = merges.leaves
     inner = pointwise(lambda part: part - leaves, parent[leaves:])
-    keep = is_root(inner) | ~equal(altitude, take(altitude, inner))
-    number = inherit(inner, keep, cast(running_count(keep), parent.dtype) + (leaves - 1))
+    keep = pointwise(_is_canonical, altitude, take(altitude, inner), is_root(inner))
+    numbers = pointwise(lambda count: cast(count, parent.dtype) + (leaves - 1), running_count(keep))
+    number = inherit(inner, keep, numbers)
     above, altitude = compress(keep, parent[leaves:], altitude)
 
     def renumbered(part: Array) -> Array:
@@ -145,18 +151,19 @@ def reweighted(edges: EdgeList, weights: Array) -> Merges:
     watershed = pointwise(lambda part: ~less_equal(part, 0), weights)
     first = basins(edges, watershed)
     zone, zones = number_regions(first, None)
+    zone = pointwise(lambda part: part - 1, zone)
     a, b, weights = compress(watershed, edges.sources, edges.targets, weights)
-    between = EdgeList(zones, take(zone, a) - 1, take(zone, b) - 1)
+    between = EdgeList(zones, take(zone, a), take(zone, b))
     upper = canonical(Merges.of(spanning_forest(ListedGraph(between, (weights,)))))
 
     # A zone of one vertex needs no node: the vertex itself takes its place.
     index = index_dtype(2 * leaves)
-    alone = bincount(zone, zones + 1)[1:] == 1
-    needed = xp.concat([~alone, full(upper.altitude.shape, True, bool, alone)])
-    node = cast(running_count(needed), index) + (leaves - 1)
-    node[:zones] = xp.where(alone, cast(compress(is_root(first), first)[0], index), node[:zones])
+    alone = pointwise(lambda area: area == 1, bincount(zone, zones))
+    needed = concatenate([~alone, full(upper.altitude.shape, True, bool, alone)])
+    node = pointwise(lambda count: cast(count, index) + (leaves - 1), running_count(needed))
+    node[:zones] = choose(alone, cast(compress(is_root(first), first)[0], index), node[:zones])
     above = take(node, upper.parent)
-    of_vertices = take(xp.where(alone, above[:zones], node[:zones]), pointwise(lambda part: part - 1, zone))
-    altitude = xp.concat([full(zones, 0, weights.dtype, weights), upper.altitude])
+    of_vertices = take(choose(alone, above[:zones], node[:zones]), zone)
+    altitude = concatenate([xp.broadcast_to(constant(0, weights), (zones,)), upper.altitude])
     above, altitude = compress(needed, above, altitude)
     return Merges(concatenate([of_vertices, above]), altitude)

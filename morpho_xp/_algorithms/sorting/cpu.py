@@ -108,7 +108,7 @@ def sort_by_key(keys: np.ndarray, items: np.ndarray, falling: bool = False) -> t
     if keys.size <= parallel.BLOCK // 128:  # setting up the passes would take longer
         ranks = np.argsort(~keys if falling else keys, kind="stable")
         return keys.take(ranks), items.take(ranks)
-    size = min(max(parallel.BLOCK // 4, -(-keys.size // (4 * thread_count()))), parallel.SERIAL_BLOCK)
+    size = min(max(parallel.BLOCK // 16, -(-keys.size // (4 * thread_count()))), parallel.SERIAL_BLOCK)
     blocks = [slice(*span) for span in parallel.spans(keys.size, size)]
     ranges = np.array(parallel.run(lambda block: (keys[block].min(), keys[block].max()), blocks, time_share=0))
     lowest = int(ranges.min())

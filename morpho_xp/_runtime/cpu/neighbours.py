@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays.domains.grid import RANK, Grid
-from . import pages
 from .jit import inline, u
-from .planes import bits_from, side_plane
+from .planes import bits_from, side_planes
 
 
 class Neighbourhood(NamedTuple):
@@ -20,9 +19,7 @@ class Neighbourhood(NamedTuple):
         shape = grid.packed_shape
         axes = [axis for axis in range(RANK) if shape[axis] > 1][1:]
         sides = [(axis, end) for axis in axes for end in (0, 1)]
-        borders = pages.empty((len(sides), grid.size // 64 + 2), np.uint64)
-        for border, side in zip(borders, sides):
-            side_plane(shape, [side], out=border)
+        borders = side_planes(shape, [[side] for side in sides])
         barred = (grid.packed_offsets[:, axis] == 2 * end - 1 for axis, end in sides)
         return cls(np.column_stack([grid.flat_steps, *barred]), borders)
 

@@ -139,6 +139,8 @@ def concatenate(parts: Sequence[np.ndarray]) -> np.ndarray:
     """``np.concatenate`` in parallel."""
     if len(parts) == 1:
         return parts[0]
+    if parts[0].dtype.fields:  # NumPy would compare the dtypes of records, and copy them, field by field
+        return concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)
     if sum(part.size for part in parts) < BLOCK:
         return np.concatenate(parts)
     first = starts([len(part) for part in parts])

@@ -1,7 +1,7 @@
 """Sets of pixels as bit planes: one bit for each pixel, in flat C order."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,15 @@ from ..._arrays.domains import Scene
 from ..._arrays.domains.grid import Side, c_strides
 from ..._arrays.keys import Coding
 from ..._common.types import Shape
+from ..options import thread_count
 from . import pages, parallel
 from .jit import bits, count_ones, inline, kernel, read_only, u
 from .words import ALL, compare, first_bits, store_flags
 
 
 def word_spans(size: int, blocks: int = 1) -> list[tuple[int, int]]:
-    """Spans of pixels that share no word. The lightest passes take several `blocks` at a time."""
+    """Spans of pixels that share no word. The lightest passes take several `blocks` at a time, if threads are few."""
+    blocks = min(blocks, max(1, size // (2 * thread_count() * parallel.BLOCK)))
     words = parallel.spans(-(-size // 64), -(-blocks * parallel.BLOCK // 64))
     return [(64 * start, min(64 * stop, size)) for start, stop in words]
 
@@ -55,16 +57,25 @@ def unpacked(plane: np.ndarray, shape: Shape) -> np.ndarray:
     return out.view(bool).reshape(shape)
 
 
-def side_plane(shape: Shape, sides: Iterable[Side], out: np.ndarray | None = None) -> np.ndarray:
+def side_plane(shape: Shape, sides: Iterable[Side]) -> np.ndarray:
     """The outermost pixels on some sides."""
+    return side_planes(shape, [sides])[0]
+
+
+def side_planes(shape: Shape, groups: Sequence[Iterable[Side]]) -> np.ndarray:
+    """A `side_plane` for each group of sides."""
     size = math.prod(shape)
-    plane = unwritten_plane(size) if out is None else out
+    planes = pages.empty((len(groups), size // 64 + 2), np.uint64)
+    planes[:, -2:] = 0
     strides = c_strides(shape)
-    stripes = [np.array([end * (shape[axis] - 1), shape[axis], 1]) * strides[axis] for axis, end in sides]
-    table = np.array(stripes, np.int64).reshape(-1, 3)
-    plane[-2:] = 0
-    parallel.run(lambda span: _draw_stripes(*span, table, plane), word_spans(size, 4))
-    return plane
+
+    def stripes(sides: Iterable[Side]) -> np.ndarray:
+        rows = [np.array([end * (shape[axis] - 1), shape[axis], 1]) * strides[axis] for axis, end in sides]
+        return np.array(rows, np.int64).reshape(-1, 3)
+
+    work = list(zip(map(stripes, groups), planes))
+    parallel.run(lambda span: [_draw_stripes(*span, *each) for each in work], word_spans(size, 4))
+    return planes
 
 
 def domain_plane(scene: Scene) -> np.ndarray:

@@ -56,8 +56,13 @@ def _table(index: np.ndarray, size: int, shape: Shape) -> np.ndarray:
         return table
 
     total, *others = parallel.run(measured, parallel.spans(rows, -(-rows // max(parts, 1))), time_share=0.8)
-    for other in others:
-        parallel.in_blocks(_merge_tables, size, columns, other, total, size=parallel.BLOCK // 8)
+
+    def merge(start: int, stop: int) -> None:
+        for other in others:
+            _merge_tables(start, stop, columns, other, total)
+
+    if others:
+        parallel.in_blocks(merge, size, size=parallel.BLOCK // 16 // len(others) + 1)
     return total.reshape(size, columns)
 
 

@@ -5,7 +5,6 @@ only rise towards the result: any state is a valid marker, and a thread may read
 """
 
 import functools
-import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +14,10 @@ from ...._arrays.domains.grid import c_strides
 from ...._runtime.cpu import pages, parallel, planes
 from ...._runtime.cpu.keys import from_keys, key_reader, lowest_signed_key
 from ...._runtime.cpu.vectors import LANES, KeyReader
-from ...._runtime.options import start_pass, thread_count
+from ...._runtime.options import start_pass
 from ...active_nodes.cpu.tile_filter import Bound
-from .segments import RowGraph, SegmentQueue, clip_to_image, find_below, visit_marked
+from .boxes import Marks, RowBox, boxes_of, first_outer_axis
+from .segments import RowGraph, clip_to_image, find_below
 
 ROUND_COST = 2000  # in visits: the Python between two rounds, and waking the threads
 
@@ -55,64 +55,9 @@ def row_graph(grid: Grid, itemsize: int) -> RowGraph | None:
     exists = (abs(kinds[:, None] - 1 + to_rows) < 2).all(axis=2)
     moves = exists * (to_rows @ c_strides(outer))
     word_bits = ((width - 1) // (64 * LANES[itemsize])).bit_length()
-    steps = (moves * width, moves << word_bits)
+    steps = (moves * width, moves << word_bits, exists * to_rows[:, first_outer_axis(grid)])
     numbers = tuple(range(len(to_rows)))
     return RowGraph(width, word_bits, np.ravel(kind), *steps, numbers[: len(narrow)], numbers[len(narrow) :])
-
-
-Marks = tuple[int, np.ndarray]  # those of some rows, with the number of the first
-
-
-class Slab:
-    """The rows of one thread. Its marks reach a `halo` of rows further, to be handed to the slabs beside it."""
-
-    def __init__(self, start: int, stop: int, halo: int, all_of_a_row: np.ndarray) -> None:
-        self.start = start
-        self.stop = stop
-        self.halo = halo
-        self.marks = np.empty((stop - start + 2 * halo, all_of_a_row.size), np.uint64)
-        self.all_of_a_row: np.ndarray | None = all_of_a_row  # until the first work
-        self.words = (stop - start) * all_of_a_row.size
-        self.position = 0
-        self.received: list[Marks] = []
-        self.is_done = False
-
-    def work(self, keys: np.ndarray, image: KeyReader, rows: RowGraph, quota: int) -> tuple[int, float]:
-        """Returns the visits, and how many all its passes would have made at this rate."""
-        if self.all_of_a_row is not None:
-            self.marks[:] = 0
-            self._marks_of(self.start, self.stop)[:] = self.all_of_a_row
-            self.all_of_a_row = None
-        for first, marks in self.received:
-            self._marks_of(first, first + len(marks))[:] |= marks
-        self.received.clear()
-        before = self.position
-        first_word = self.halo * self.marks.shape[1]
-        queue = SegmentQueue(self.marks.reshape(-1), self.start - self.halo, first_word, first_word + self.words)
-        self.position, visits, self.is_done = visit_marked(keys, image, rows, queue, before, quota)
-        return visits, visits * self.position / max(self.position - before, 1)
-
-    def take_halo(self, first: int) -> Marks | None:
-        """Remove the marks of the halo from row `first` on. None if it has none."""
-        marks = self._marks_of(first, first + self.halo)
-        if not marks.any():
-            return None
-        taken = marks.copy()
-        marks[:] = 0
-        return first, taken
-
-    def _marks_of(self, start: int, stop: int) -> np.ndarray:
-        return self.marks[start - self.start + self.halo : stop - self.start + self.halo]
-
-
-def _slabs(rows: RowGraph, columns: int) -> list[Slab]:
-    count = rows.kind.size
-    halo = int(rows.to_pixel.max(initial=0)) // rows.width
-    worth_a_thread = count * rows.width * 4 // parallel.BLOCK
-    parts = max(1, min(thread_count(), worth_a_thread, count // max(2 * halo, 1)))
-    all_of_a_row = np.packbits(np.arange(64 << rows.word_bits) < columns, bitorder="little").view("<u8")
-    bounds = [count * part // parts for part in range(parts + 1)]
-    return [Slab(start, stop, halo, all_of_a_row) for start, stop in itertools.pairwise(bounds)]
 
 
 class Propagation:
@@ -125,7 +70,6 @@ class Propagation:
         size = scene.grid.size
         self.scene = scene
         self.dark = dark
-        self.rows = rows
         self.image = key_reader(scene.values, scene.inside, dark)
         dtype = self.image.values.dtype
         self.keys = pages.empty(size, dtype) if memory is None else memory.reshape(-1).view(dtype)
@@ -133,8 +77,8 @@ class Propagation:
         parallel.in_blocks(clip_to_image, size, marker, floor, self.image, self.keys, size=max(parallel.BLOCK, 64))
         columns = -(-rows.width // LANES[dtype.itemsize])
         self.segments = rows.kind.size * columns
-        self.slabs = _slabs(rows, columns)
-        self.quota = max(1, min(self.segments // len(self.slabs), parallel.SERIAL_BLOCK))
+        self.boxes = boxes_of(scene.grid, rows, columns)
+        self.quota = max(1, min(self.segments // len(self.boxes), parallel.SERIAL_BLOCK))
 
     @staticmethod
     def suits(scene: Scene) -> bool:
@@ -143,15 +87,15 @@ class Propagation:
 
     @property
     def has_converged(self) -> bool:
-        return all(slab.is_done for slab in self.slabs)
+        return all(box.is_done for box in self.boxes)
 
     def spend(self, budget: Budget) -> None:
-        """Work in rounds of equal length, between which the slabs exchange their marks."""
+        """Work in rounds of equal length, between which the boxes exchange their marks."""
         report = start_pass(0.6)
         rounds = spent = 0
         at_this_rate = 0.0
-        while busy := [slab for slab in self.slabs if not slab.is_done]:
-            overhead = rounds * ROUND_COST * (len(self.slabs) > 1)
+        while busy := [box for box in self.boxes if not box.is_done]:
+            overhead = rounds * ROUND_COST * (len(self.boxes) > 1)
             if spent + overhead >= budget.total * self.segments:
                 return
             if at_this_rate + overhead > budget.fall_off * self.segments:
@@ -174,24 +118,20 @@ class Propagation:
         spans = planes.word_spans(self.keys.size)
         parallel.run(lambda span: find_below(*span, self.image, self.keys, undecided), spans)
         # One more visit of each marked segment hands the values of the decided pixels to their neighbours.
-        for slab in self.slabs:
-            slab.position = 0
-        while busy := [slab for slab in self.slabs if not slab.is_done and slab.position < slab.words]:
+        for box in self.boxes:
+            box.position = 0
+        while busy := [box for box in self.boxes if not box.is_done and box.position < box.words]:
             self._round(busy, self.quota // 4 + 1)
         return Bound(self.as_values(), undecided, is_flat)
 
-    def _round(self, slabs: list[Slab], quota: int) -> list[tuple[int, float]]:
-        """Let each of the slabs work, and then hand the marks in its halos to the slabs beside it."""
+    def _round(self, boxes: list[RowBox], quota: int) -> list[tuple[int, float]]:
+        """Let each of the boxes work, and then hand the marks in its halo to the boxes around it."""
 
-        def work(slab: Slab) -> tuple[tuple[int, float], Marks | None, Marks | None]:
-            done = slab.work(self.keys, self.image, self.rows, quota)
-            return done, slab.take_halo(slab.start - slab.halo), slab.take_halo(slab.stop)
+        def work(box: RowBox) -> tuple[tuple[int, float], list[tuple[int, Marks]]]:
+            return box.work(self.keys, self.image, quota), box.take_halo()
 
-        results = parallel.run(work, slabs, time_share=0)
-        for slab, (_, *halos) in zip(slabs, results):
-            for step, marks in zip((-1, 1), halos):
-                if marks:
-                    neighbour = self.slabs[self.slabs.index(slab) + step]
-                    neighbour.received.append(marks)
-                    neighbour.is_done = False
-        return [done for done, _, _ in results]
+        results = parallel.run(work, boxes, time_share=0)
+        for _, halo in results:
+            for neighbour, marks in halo:
+                self.boxes[neighbour].receive(marks)
+        return [done for done, _ in results]

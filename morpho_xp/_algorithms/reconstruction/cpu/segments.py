@@ -36,6 +36,7 @@ class RowGraph(NamedTuple):
     kind: np.ndarray  # by row: the ends of the axes that it lies at
     to_pixel: np.ndarray  # by kind and neighbouring row: the step to it, or 0 if it is missing
     to_word: np.ndarray
+    to_layer: np.ndarray  # the part of that step along the first axis
     # The neighbouring rows, as tuples so that loops unroll. In a wide one a pixel has three neighbours, not one.
     narrow: tuple[int, ...]
     wide: tuple[int, ...]
@@ -45,9 +46,12 @@ class SegmentQueue(NamedTuple):
     """The segments that can rise, as a bit each. One thread works on the words from `start` to `stop`."""
 
     marks: np.ndarray
-    first_row: int  # that which the first word belongs to
     start: int
     stop: int
+    first_row: int  # that which the first word belongs to
+    layer: int  # the rows that it has at one place along the first axis
+    image_layer: int
+    margin: int  # the rows at each end of a layer that are another thread's
 
 
 class Segment(NamedTuple):
@@ -90,12 +94,10 @@ def _widened(keys: Any) -> Any:
 
 
 @inline
-def _segment(rows: RowGraph, lanes: int, first_row: int, word: int, bit: int) -> Segment:
+def _segment(rows: RowGraph, lanes: int, row: int, word: int, bit: int) -> Segment:
     """A row's last segment overlaps the one before it, so that none overhangs."""
-    row = word >> rows.word_bits
-    column = 64 * (word - (row << rows.word_bits)) + bit
+    column = 64 * (word & (1 << rows.word_bits) - 1) + bit
     x = min(column * lanes, rows.width - lanes)
-    row += first_row
     return Segment(s(rows.kind[u(row)]), row * rows.width + x, x > 0, x + lanes < rows.width, word, bit)
 
 
@@ -172,7 +174,7 @@ def _visit(keys: np.ndarray, image: KeyReader, rows: RowGraph, segment: Segment,
 
 @inline
 def _visit_word(
-    keys: np.ndarray, image: KeyReader, rows: RowGraph, marks: np.ndarray, first_row: int, word: int, rightwards: bool
+    keys: np.ndarray, image: KeyReader, rows: RowGraph, marks: np.ndarray, row: int, word: int, rightwards: bool
 ) -> int:
     """Visit the segments of one word, forwards and backwards, until none is marked. Returns the number of visits."""
     visits = 0
@@ -182,17 +184,24 @@ def _visit_word(
         while remaining:
             bit = trailing_zeros(remaining) if rightwards else 63 - leading_zeros(remaining)
             remaining ^= u(1) << u(bit)
-            _visit(keys, image, rows, _segment(rows, lanes_of(keys), first_row, word, bit), marks)
+            _visit(keys, image, rows, _segment(rows, lanes_of(keys), row, word, bit), marks)
             visits += 1
         rightwards = not rightwards
     return visits
 
 
 @inline
-def _next_marked(marks: np.ndarray, word: int, end: int, sign: int) -> int:
-    while word != end and marks[u(word)] == 0:
+def _next_marked(rows: RowGraph, queue: SegmentQueue, word: int, end: int, sign: int) -> tuple[int, int]:
+    """The next word with a mark of this thread's, or `end`, and the row that it belongs to."""
+    while word != end:
+        if queue.marks[u(word)]:
+            if not queue.margin:  # which spares a division
+                return word, queue.first_row + (word >> rows.word_bits)
+            layer, row = divmod(u(word >> rows.word_bits), u(queue.layer))
+            if queue.margin <= s(row) < queue.layer - queue.margin:
+                return word, queue.first_row + s(layer) * queue.image_layer + s(row)
         word += sign
-    return word
+    return word, 0
 
 
 @kernel
@@ -204,7 +213,7 @@ def visit_marked(
     `position` counts the words that have been passed. Returns the next position, the work done in visits, and whether
     the queue is empty.
     """
-    marks, first_row, start, stop = queue
+    marks, start, stop = queue[:3]
     count = stop - start
     first_position = position
     visits = 0
@@ -215,11 +224,11 @@ def visit_marked(
         sign = -1 if passes % 2 else 1
         begin = stop - 1 if passes % 2 else start
         end = begin + sign * count
-        word = _next_marked(marks, begin + sign * done, end, sign)
+        word, row = _next_marked(rows, queue, begin + sign * done, end, sign)
         if done == 0 and word == end:
             return position + count, visits + (position + count - first_position) // WORDS_A_VISIT, True
         while word != end and visits < quota:
-            visits += _visit_word(keys, image, rows, marks, first_row, word, sign > 0)
-            word = _next_marked(marks, word + sign, end, sign)
+            visits += _visit_word(keys, image, rows, marks, row, word, sign > 0)
+            word, row = _next_marked(rows, queue, word + sign, end, sign)
         position = passes * count + (word - begin) * sign
     return position, visits + (position - first_position) // WORDS_A_VISIT, False

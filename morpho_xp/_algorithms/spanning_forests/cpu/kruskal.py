@@ -101,6 +101,8 @@ def _build_tree(
         near = pairs[u(min(i + AHEAD, pairs.size - 1))]
         prefetch(up, far.source)
         prefetch(up, far.target)
+        prefetch(parent, far.source)
+        prefetch(parent, far.target)
         prefetch(up, max(up[u(near.source)], 0))
         prefetch(up, max(up[u(near.target)], 0))
         source = pairs[u(i)].source
