@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._runtime.cpu import pages, parallel
+from ..._runtime.cpu import parallel
 from ..._runtime.cpu.jit import bits, kernel_of_distinct_arrays, like, read_only, s, u
 from . import T, generic
 
@@ -20,7 +20,7 @@ def pointwise(function: Callable[..., np.ndarray], *arrays: np.ndarray) -> np.nd
     else:
         parts = list(arrays)
         rows = max(1, size * len(arrays[0]) // arrays[0].size)
-    out = pages.empty(parts[0].shape, function(*(part[:0] for part in parts)).dtype)
+    out = np.empty(parts[0].shape, function(*(part[:0] for part in parts)).dtype)
 
     def apply(start: int, stop: int) -> None:
         out[start:stop] = function(*(part[start:stop] for part in parts))
@@ -34,7 +34,7 @@ def choose(condition: np.ndarray, chosen: np.ndarray, otherwise: np.ndarray) -> 
     arrays = (condition, chosen, otherwise)
     if chosen.dtype != otherwise.dtype or not all(array.flags.c_contiguous for array in arrays):
         return generic.choose(*arrays)
-    out = pages.empty(chosen.size, chosen.dtype)
+    out = np.empty(chosen.size, chosen.dtype)
     parallel.in_blocks(_choose, out.size, *(bits(read_only(array)) for array in arrays), bits(out))
     return out.reshape(chosen.shape)
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._arrays.values import index_dtype
-from ..._runtime.cpu import pages, parallel
+from ..._runtime.cpu import parallel
 from ..._runtime.cpu.jit import bits, kernel, read_only, trailing_zeros, u
 from ..._runtime.cpu.parallel import in_blocks
 from ..._runtime.cpu.words import unequal
@@ -21,7 +21,7 @@ def _counted_blocks(flags: np.ndarray) -> tuple[list[tuple[int, int]], np.ndarra
 
 def compress(flags: np.ndarray, *arrays: np.ndarray) -> list[np.ndarray]:
     spans, first = _counted_blocks(flags)
-    outs = [pages.empty(first[-1], array.dtype) for array in arrays]
+    outs = [np.empty(first[-1], array.dtype) for array in arrays]
 
     def copy(block: int) -> None:
         part = slice(*spans[block])
@@ -45,7 +45,7 @@ def _compress(flags: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
 
 
 def take(values: np.ndarray, index: np.ndarray, fill: Any = 0) -> np.ndarray:
-    out = pages.empty(index.size, values.dtype)
+    out = np.empty(index.size, values.dtype)
     filler = bits(np.array([fill], values.dtype))[0]
     in_blocks(_take, index.size, bits(read_only(values)), read_only(index), filler, bits(out))
     return out.reshape(index.shape)
@@ -65,7 +65,7 @@ def put(target: np.ndarray, index: np.ndarray, values: np.ndarray) -> None:
 
 def running_count(flags: np.ndarray) -> np.ndarray:
     spans, first = _counted_blocks(flags)
-    out = pages.empty(flags.size, index_dtype(flags.size))
+    out = np.empty(flags.size, index_dtype(flags.size))
 
     def count(block: int) -> None:
         part = out[slice(*spans[block])]
@@ -78,7 +78,7 @@ def running_count(flags: np.ndarray) -> np.ndarray:
 
 
 def is_root(parent: np.ndarray) -> np.ndarray:
-    out = pages.empty(parent.size, bool)
+    out = np.empty(parent.size, bool)
 
     def compare(start: int, stop: int) -> None:
         np.equal(parent[start:stop], np.arange(start, stop, dtype=parent.dtype), out=out[start:stop])

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._arrays.values import index_dtype
-from ..._runtime.cpu import pages, parallel
+from ..._runtime.cpu import parallel
 from ..._runtime.cpu.arena import Arena
 from ..._runtime.cpu.jit import inline, kernel, leading_zeros, s, u
 from ..._runtime.cpu.keys import to_keys
@@ -126,7 +126,7 @@ def sort_by_key(keys: np.ndarray, items: np.ndarray, falling: bool = False) -> t
         parallel.run(lambda b: _distribute(parts[b], new, base, falling, shift, slots[b]), numbers)
 
     current = (keys, items)
-    spare = (pages.empty(keys.size, keys.dtype), pages.empty(items.size, items.dtype))
+    spare = (np.empty(keys.size, keys.dtype), np.empty(items.size, items.dtype))
     for done in range(passes):
         digit_bits = -(-width // passes)
         sort_digit(current, spare, done * digit_bits, digit_bits)

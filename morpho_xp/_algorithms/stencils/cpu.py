@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from ..._arrays.domains import Scene
-from ..._runtime.cpu import pages, parallel
+from ..._runtime.cpu import parallel
 from . import Stencil, generic
 from .generic import apply_on_grid
 
@@ -21,7 +21,7 @@ def apply_stencil(stencil: Stencil, scene: Scene, *others: np.ndarray) -> np.nda
     for axis in range(grid.ndim):
         room = parallel.BLOCK // min(scene.values.itemsize + 1, 4) * sides[axis] // math.prod(sides)
         sides[axis] = min(sides[axis], max(room, min(16, parallel.BLOCK)))
-    out = pages.empty(grid.shape, stencil.start(*(array[:0] for array in arrays)).dtype)
+    out = np.empty(grid.shape, stencil.start(*(array[:0] for array in arrays)).dtype)
 
     def apply(box: tuple[tuple[int, int], ...]) -> None:
         halo = tuple(slice(max(start - 1, 0), stop + 1) for start, stop in box)

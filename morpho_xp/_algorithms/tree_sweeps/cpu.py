@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..._common.types import Op
-from ..._runtime.cpu import pages
 from ..._runtime.cpu.jit import AHEAD, OPS, bits, kernel, merged, prefetch, read_only, u
 from ..._runtime.cpu.parallel import serial_spans
 from ..scatter.cpu.serial import computable, from_computable
@@ -24,7 +23,7 @@ def sweep_down(parent: np.ndarray, values: np.ndarray, op: Op) -> np.ndarray:
 
 
 def inherit(parent: np.ndarray, keep: np.ndarray, values: np.ndarray) -> np.ndarray:
-    out = pages.empty(values.size, values.dtype)
+    out = np.empty(values.size, values.dtype)
     for span in reversed(serial_spans(parent.size)):
         _inherit(*span, read_only(parent), bits(read_only(keep)), bits(read_only(values)), bits(out))
     return out

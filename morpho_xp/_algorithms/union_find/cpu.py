@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._arrays.domains import EdgeList
 from ..._arrays.values import index_dtype
-from ..._runtime.cpu import pages, parallel
+from ..._runtime.cpu import parallel
 from ..._runtime.cpu.jit import AHEAD, bits, compare_and_swap, inline, kernel, like, prefetch, read_only, s, u
 from ..._runtime.options import thread_count
 
@@ -110,7 +110,7 @@ def values_at_roots(up: np.ndarray, values: np.ndarray) -> np.ndarray:
 def values_at_parents(up: np.ndarray, values: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
     """For a flat forest. `out` may be `values` itself. Without it, the result takes the memory of `up` if that fits."""
     if out is None:
-        out = up.view(values.dtype) if up.itemsize == values.itemsize else pages.empty(up.size, values.dtype)
+        out = up.view(values.dtype) if up.itemsize == values.itemsize else np.empty(up.size, values.dtype)
     work = (up, bits(read_only(values)), bits(out.reshape(-1)))
     parallel.in_blocks(_read_parents, up.size, *work, size=parallel.BLOCK // 2)
     return out.reshape(values.shape)

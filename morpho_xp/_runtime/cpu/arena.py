@@ -6,10 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from . import pages
-
-SIZE = 14 << 20  # bytes
-LINE = 64
+SIZE = 14 << 20  # bytes; large enough for NumPy to ask for huge pages
+PAGE, LINE = 2 << 20, 64
 MOST_KEPT = 8
 
 _idle: collections.deque[np.ndarray] = collections.deque(maxlen=MOST_KEPT)
@@ -22,8 +20,8 @@ class Arena:
         try:
             self.block = _idle.pop()
         except IndexError:
-            self.block = pages.empty(SIZE, np.uint8)
-        self.used = 0
+            self.block = np.empty(SIZE + PAGE, np.uint8)
+        self.used = -self.block.ctypes.data % PAGE
 
     def give_back(self) -> None:
         _idle.append(self.block)

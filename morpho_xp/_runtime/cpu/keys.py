@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from ..._arrays.keys import Coding
-from . import pages
 from .jit import bits, inline, kernel, like, read_only, u
 from .parallel import in_blocks
 from .vectors import KeyReader
@@ -70,7 +69,7 @@ def lowest_signed_key(dtype: np.dtype) -> int:
 
 def to_keys(values: np.ndarray, dark: bool = False) -> np.ndarray:
     raw = value_bits(values)
-    keys = pages.empty(raw.size, raw.dtype)
+    keys = np.empty(raw.size, raw.dtype)
     in_blocks(_encode_all, keys.size, raw, Coding.of(values.dtype, dark), keys)
     return keys
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._arrays.domains.grid import RANK, Grid, c_strides
 from ..._common.types import Shape
-from . import pages, parallel
+from . import parallel
 from .groups import GROUP
 from .jit import inline
 from .tiling import row_coordinates, unrolled
@@ -57,7 +57,7 @@ class Padding:
         self, function: Callable[..., np.ndarray], arrays: list[np.ndarray], inside: np.ndarray | None, frame: Any
     ) -> np.ndarray:
         """A pointwise function of `arrays` within the domain. `frame` is a NumPy scalar, and fills all else."""
-        out = pages.empty(self.size, frame.dtype)
+        out = np.empty(self.size, frame.dtype)
         out[: self.start] = out[self.start + math.prod(self.shape) :] = frame
         layers = self.grid.shape[self._first]
         whole = self._box(out)

@@ -10,7 +10,6 @@ import numpy as np
 from ..._arrays.domains.grid import Window, c_strides
 from ..._common.types import Shape
 from ..options import on_one_thread, start_pass, thread_count
-from . import pages
 from .arena import Arena
 from .threads import helpers
 
@@ -115,7 +114,7 @@ def starts(lengths: Sequence[int]) -> np.ndarray:
 
 def full(count: int, dtype: Any, value: Any) -> np.ndarray:
     """``np.full`` in parallel."""
-    out = pages.empty(count, dtype)
+    out = np.empty(count, dtype)
     in_blocks(lambda start, stop: out[start:stop].fill(value), count, size=max(1, BLOCK // out.itemsize))
     return out
 
@@ -129,7 +128,7 @@ def arange(count: int, dtype: np.dtype) -> np.ndarray:
     """``np.arange`` in parallel."""
     if count < BLOCK // 4:
         return np.arange(count, dtype=dtype)
-    out = pages.empty(count, dtype)
+    out = np.empty(count, dtype)
     ramp = np.arange(-(-BLOCK // 8), dtype=dtype)
     in_blocks(lambda start, stop: np.add(ramp[: stop - start], start, out=out[start:stop]), count, size=ramp.size)
     return out
@@ -144,7 +143,7 @@ def concatenate(parts: Sequence[np.ndarray]) -> np.ndarray:
     if sum(part.size for part in parts) < BLOCK:
         return np.concatenate(parts)
     first = starts([len(part) for part in parts])
-    joined = pages.empty((first[-1], *parts[0].shape[1:]), parts[0].dtype)
+    joined = np.empty((first[-1], *parts[0].shape[1:]), parts[0].dtype)
 
     def copy(span: tuple[int, int]) -> None:
         np.concatenate(parts[span[0] : span[1]], out=joined[first[span[0]] : first[span[1]]])

@@ -11,7 +11,7 @@ from ..._arrays.domains.grid import Side, c_strides
 from ..._arrays.keys import Coding
 from ..._common.types import Shape
 from ..options import thread_count
-from . import pages, parallel
+from . import parallel
 from .jit import bits, count_ones, inline, kernel, read_only, u
 from .words import ALL, compare, first_bits, store_flags
 
@@ -30,7 +30,7 @@ def new_plane(size: int) -> np.ndarray:
 
 def unwritten_plane(size: int) -> np.ndarray:
     """A `new_plane` for a pass that writes the word of every pixel."""
-    plane = pages.empty(size // 64 + 2, np.uint64)
+    plane = np.empty(size // 64 + 2, np.uint64)
     plane[-2:] = 0
     return plane
 
@@ -52,7 +52,7 @@ def packed(image: np.ndarray, background: Any = False) -> np.ndarray:
 
 
 def unpacked(plane: np.ndarray, shape: Shape) -> np.ndarray:
-    out = pages.empty(math.prod(shape), np.uint8)
+    out = np.empty(math.prod(shape), np.uint8)
     parallel.run(lambda span: _unpack(*span, plane, out), word_spans(out.size, 2))
     return out.view(bool).reshape(shape)
 
@@ -65,7 +65,7 @@ def side_plane(shape: Shape, sides: Iterable[Side]) -> np.ndarray:
 def side_planes(shape: Shape, groups: Sequence[Iterable[Side]]) -> np.ndarray:
     """A `side_plane` for each group of sides."""
     size = math.prod(shape)
-    planes = pages.empty((len(groups), size // 64 + 2), np.uint64)
+    planes = np.empty((len(groups), size // 64 + 2), np.uint64)
     planes[:, -2:] = 0
     strides = c_strides(shape)
 
@@ -87,7 +87,7 @@ def count_of(plane: np.ndarray) -> int:
 
 
 def combine(operation: np.ufunc, *planes: np.ndarray, out: np.ndarray) -> np.ndarray:
-    """A bitwise operation in parallel."""
+    """An operation on each word, in parallel."""
 
     def apply(start: int, stop: int) -> None:
         operation(*(plane[start:stop] for plane in planes), out=out[start:stop])

@@ -15,7 +15,7 @@ from ...._arrays.domains.grid import RANK, Side, Window
 from ...._arrays.indexing import INACTIVE, OUTSIDE
 from ...._arrays.keys import Coding
 from ...._arrays.values import extremes, identity
-from ...._runtime.cpu import pages, parallel
+from ...._runtime.cpu import parallel
 from ...._runtime.cpu.jit import bits, kernel, like, s, trailing_zeros, u
 from ...._runtime.cpu.keys import decode, encode, from_keys, to_keys, value_bits
 from ...._runtime.cpu.tiling import Layout, Tiling, row_coordinates, tiling_of
@@ -41,7 +41,7 @@ def reduce_to_active(
     tiling = tiling_of(scene.grid, sides)
     undecided = None if bound is None else bound.undecided
     tiled = TiledImage.of(scene, tiling, dark, undecided)
-    new = parallel.zeros if tiled.wanted.size else pages.empty  # tiles write only the pixels that count
+    new = parallel.zeros if tiled.wanted.size else np.empty  # tiles write only the pixels that count
     out = new(image.size, image.dtype) if bound is None or undecided is None else bound.values.reshape(-1)
     seams, guaranteed, shares = _solve_tiles(
         tiled, tiling, scene.grid, criterion, bound, Results(bits(out), new(image.size, np.uint16))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._runtime.cpu import pages, parallel
+from ...._runtime.cpu import parallel
 from ...._runtime.cpu.jit import AHEAD, kernel, prefetch, u
 from ...sorting.cpu import sort_by_key
 from ...union_find.cpu import find_root, union_by_size
@@ -29,8 +29,8 @@ def merge(vertex_keys: np.ndarray, edge_keys: np.ndarray, edges: np.ndarray) -> 
     size = vertex_keys.size
     index = edges.dtype["upper"]
     keys, edges = sort_by_key(edge_keys, edges, falling=True)
-    up = pages.empty(size, index)
-    top = pages.empty(size, index)
+    up = np.empty(size, index)
+    top = np.empty(size, index)
     key = np.empty_like(vertex_keys)
 
     def separate(start: int, stop: int) -> None:

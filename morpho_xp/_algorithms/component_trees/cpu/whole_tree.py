@@ -8,7 +8,7 @@ import numpy as np
 
 from ...._arrays.domains import EdgeList, Scene
 from ...._arrays.values import index_dtype
-from ...._runtime.cpu import pages, parallel
+from ...._runtime.cpu import parallel
 from ...._runtime.cpu.arena import Arena
 from ...._runtime.cpu.jit import inline, kernel, u
 from ...._runtime.cpu.keys import from_keys, to_keys
@@ -38,7 +38,7 @@ def grid_tree(scene: Scene, dark: bool) -> TreeArrays:
     tiling = tiling_of(scene.grid)
     image = TiledImage.of(scene, tiling, dark)
     index = index_dtype(scene.grid.size)
-    node_map = pages.empty(scene.grid.size, index)
+    node_map = np.empty(scene.grid.size, index)
 
     def store(batch: Batch, number: np.ndarray, start: int, stop: int) -> BatchNodes:
         slots = stop - start
@@ -63,8 +63,8 @@ def grid_tree(scene: Scene, dark: bool) -> TreeArrays:
     merged = merge(seams.key, *seam_edges(image, tiling, scene.inside, seams))
 
     inner = int(first_inner[-1])
-    parent = pages.empty(inner + merged.key.size, index)
-    key = pages.empty(inner + merged.key.size, seams.key.dtype)
+    parent = np.empty(inner + merged.key.size, index)
+    key = np.empty(inner + merged.key.size, seams.key.dtype)
 
     def copy_merged(start: int, stop: int) -> None:
         np.add(merged.parent[start:stop], inner, out=parent[inner + start : inner + stop], dtype=index)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._runtime.cpu import pages, parallel
+from ...._runtime.cpu import parallel
 from ...._runtime.cpu.arena import Arena
 from ...._runtime.cpu.jit import bits, inline, kernel_of_distinct_arrays, like, read_only, u
 from ...._runtime.cpu.vectors import LANES, above, filled, lanes_of, load, minimum, plus, store
@@ -47,7 +47,7 @@ class Strip(NamedTuple):
 
 
 def squared_distances(objects: np.ndarray, metric: Metric) -> np.ndarray:
-    squared = pages.empty(objects.shape, metric.dtype)
+    squared = np.empty(objects.shape, metric.dtype)
     if not squared.size:
         return squared
     first, *others = [axis for axis, side in enumerate(objects.shape) if side > 1] or [0]
@@ -90,7 +90,7 @@ def lower_envelope(squared: np.ndarray, axis: int, metric: Metric) -> np.ndarray
 
 
 def square_roots(squared: np.ndarray, metric: Metric, dtype: np.dtype) -> np.ndarray:
-    out = squared.view(dtype) if squared.itemsize == dtype.itemsize else pages.empty(squared.shape, dtype)
+    out = squared.view(dtype) if squared.itemsize == dtype.itemsize else np.empty(squared.shape, dtype)
 
     def convert(start: int, stop: int) -> None:
         part = squared.reshape(-1)[start:stop].copy()  # a kernel cannot use vectors in place

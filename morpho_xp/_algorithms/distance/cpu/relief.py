@@ -7,7 +7,7 @@ extended minimum.
 
 import numpy as np
 
-from ...._runtime.cpu import pages, parallel
+from ...._runtime.cpu import parallel
 from ...._runtime.cpu.jit import kernel_of_distinct_arrays, u
 from .. import Metric
 from ..generic import negated_and_raised
@@ -21,7 +21,7 @@ def relief_of_distances(objects: np.ndarray, metric: Metric, h: float) -> tuple[
     table = _marker_table(squared.reshape(-1), metric, h) if metric.dtype.kind == "i" and squared.size else None
     if table is None:
         return negated_and_raised(square_roots(squared, metric, FLOAT), h)
-    relief, marker = (pages.empty(squared.size, table.dtype) for _ in range(2))
+    relief, marker = (np.empty(squared.size, table.dtype) for _ in range(2))
     parallel.in_blocks(_look_up, squared.size, squared.reshape(-1), table, relief, marker, size=parallel.BLOCK // 2)
     return relief.reshape(squared.shape), marker.reshape(squared.shape)
 

@@ -11,7 +11,7 @@ import numpy as np
 from ...._arrays.domains import Grid
 from ...._arrays.domains.grid import RANK, c_strides
 from ...._common.types import Shape
-from ...._runtime.cpu import pages, parallel
+from ...._runtime.cpu import parallel
 from ...._runtime.cpu.jit import inline, kernel, trailing_zeros, u
 from ...._runtime.cpu.planes import bits_from
 from ...._runtime.cpu.tiling import row_coordinates
@@ -47,7 +47,7 @@ def label_runs(grid: Grid, runs: Runs, values: np.ndarray | None) -> tuple[np.nd
 
     spans = parallel.spans(up.size, parallel.BLOCK // 4 + 1)
     first = parallel.starts(parallel.run(lambda span: point_at_roots(*span, up), spans))
-    labels = pages.empty(up.size, up.dtype)
+    labels = np.empty(up.size, up.dtype)
     parallel.run(lambda block: _number_roots(*spans[block], first[block], up, labels), range(len(spans)))
     parallel.run(lambda span: _copy_from_roots(*span, up, labels), spans)
     return labels, int(first[-1]) - 1  # run 0 is no run, and took label 0

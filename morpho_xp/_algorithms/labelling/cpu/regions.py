@@ -7,10 +7,10 @@ import numpy as np
 
 from ...._arrays.domains import Grid, Scene
 from ...._arrays.domains.grid import Window
-from ...._runtime.cpu import pages, parallel
+from ...._arrays.values import index_dtype
+from ...._runtime.cpu import parallel
 from ...._runtime.cpu.jit import SUM, atomic_merge, bits, count_ones, kernel, s, trailing_zeros, u
-from ...._runtime.cpu.planes import bits_from, packed, unpacked, unwritten_plane, word_spans
-from ...elementwise.cpu import pointwise
+from ...._runtime.cpu.planes import bits_from, combine, packed, unpacked, unwritten_plane, word_spans
 from ...indexing.cpu import take
 from .joining import label_runs
 from .runs import Runs, find_runs, is_binary, paint, run_at
@@ -43,14 +43,15 @@ class RunRegions:
 
     def sizes(self) -> np.ndarray:
         """A block adds to the labels that begin in it with no lock, and to earlier ones in a second table."""
-        own, of_others = (parallel.zeros(self.total + 1, np.int64) for _ in range(2))
+        own = parallel.zeros(self.total + 1, np.int64)
+        of_others = np.zeros(self.total + 1, index_dtype(self.grid.size))  # most of its pages are never written
         spans = word_spans(self.grid.size, 2)
         bounds = self.runs.before[[*(start >> 6 for start, _ in spans), -1]].tolist()
         highest = parallel.run(lambda runs: self.labels[runs[0] : runs[1] + 1].max(), list(itertools.pairwise(bounds)))
         highest_before = np.maximum.accumulate([0, *highest]).tolist()
         work = (self.runs, self.labels, own, of_others)
         parallel.run(lambda block: _count_pixels(*spans[block], highest_before[block], *work), range(len(spans)))
-        return pointwise(np.add, own, of_others)
+        return combine(np.add, own, of_others, out=own)
 
     def holding(self, marker: np.ndarray) -> np.ndarray:
         return self.holding_bits(packed(marker))
@@ -75,7 +76,7 @@ class RunRegions:
         if values is not None and values.dtype == bool:
             return unpacked(self.chosen(values), self.grid.shape)
         by_run = self.labels if values is None else take(values, self.labels)
-        out = pages.empty(self.grid.size, by_run.dtype)
+        out = np.empty(self.grid.size, by_run.dtype)
         parallel.run(lambda span: paint(*span, self.runs, by_run, out), word_spans(out.size), time_share=0.8)
         return out.reshape(self.grid.shape)
 

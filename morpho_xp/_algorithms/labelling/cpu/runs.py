@@ -8,7 +8,7 @@ from ...._arrays.domains import Grid, Scene
 from ...._arrays.domains.grid import RANK
 from ...._arrays.keys import Coding
 from ...._arrays.values import index_dtype
-from ...._runtime.cpu import pages, parallel
+from ...._runtime.cpu import parallel
 from ...._runtime.cpu.jit import count_ones, inline, kernel, s, u
 from ...._runtime.cpu.keys import value_bits
 from ...._runtime.cpu.planes import bits_from, combine, full_plane, packed, unwritten_plane, word_spans
@@ -43,7 +43,7 @@ def find_runs(scene: Scene, background: Any) -> Runs:
 
 def runs_of(grid: Grid, filled: np.ndarray, values: np.ndarray | None = None) -> Runs:
     """The runs of the `filled` pixels, which also end where any `values` change."""
-    runs = Runs(filled, unwritten_plane(grid.size), pages.empty(filled.size, index_dtype(grid.size)))
+    runs = Runs(filled, unwritten_plane(grid.size), np.empty(filled.size, index_dtype(grid.size)))
     width = grid.packed_shape[-1] if ALONG_ROW in grid.packed_offsets.tolist() else 1
     spans = word_spans(grid.size, 2)
     equality = equality_of(values)

@@ -33,7 +33,7 @@ from ...._runtime.cpu.vectors import (
     minimum,
 )
 
-BLOCK_AREAS = {1: 8, 2: 20, 3: 80}  # by axes: a block has this many times the area; measured on real images
+BLOCK_AREAS = {1: 8, 2: 20, 3: 56}  # by axes: a block has this many times the area; measured on real images
 BUCKETS = 64 * 64
 PIXEL_SHIFT = 18  # in an entry; one bit is left for the carry of the place
 WINDOW = 1 << PIXEL_SHIFT - 1  # pixels around a peak, beyond which the marks of visited pixels wrap around

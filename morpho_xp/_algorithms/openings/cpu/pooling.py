@@ -12,7 +12,7 @@ import numpy as np
 from ...._arrays.domains import Scene
 from ...._arrays.values import extremes, identity
 from ...._common.types import Shape
-from ...._runtime.cpu import pages, parallel
+from ...._runtime.cpu import parallel
 from ...active_nodes import final_image
 from ...active_nodes.cpu import reduce_to_active
 from ...active_nodes.criterion import Criterion
@@ -69,7 +69,7 @@ def _pooled(image: np.ndarray, block: Shape, shape: Shape, least: np.ufunc) -> n
 
 def _block_marker(pooled: np.ndarray, block: Shape, shape: Shape, lowest: object) -> np.ndarray:
     """Each block's value in its first pixel, from which the reconstruction fills it. All other pixels are `lowest`."""
-    marker = pages.empty(shape, pooled.dtype)
+    marker = np.empty(shape, pooled.dtype)
     whole = marker[tuple(slice(side * each) for side, each in zip(pooled.shape, block))]
     corners = whole[tuple(slice(None, None, each) for each in block)]
 

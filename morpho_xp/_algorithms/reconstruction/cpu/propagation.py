@@ -11,7 +11,7 @@ import numpy as np
 
 from ...._arrays.domains import Grid, Scene
 from ...._arrays.domains.grid import c_strides
-from ...._runtime.cpu import pages, parallel, planes
+from ...._runtime.cpu import parallel, planes
 from ...._runtime.cpu.keys import from_keys, key_reader, lowest_signed_key
 from ...._runtime.cpu.vectors import LANES, KeyReader
 from ...._runtime.options import start_pass
@@ -72,7 +72,7 @@ class Propagation:
         self.dark = dark
         self.image = key_reader(scene.values, scene.inside, dark)
         dtype = self.image.values.dtype
-        self.keys = pages.empty(size, dtype) if memory is None else memory.reshape(-1).view(dtype)
+        self.keys = np.empty(size, dtype) if memory is None else memory.reshape(-1).view(dtype)
         floor = lowest_signed_key(scene.values.dtype)
         parallel.in_blocks(clip_to_image, size, marker, floor, self.image, self.keys, size=max(parallel.BLOCK, 64))
         columns = -(-rows.width // LANES[dtype.itemsize])

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...._arrays.domains import Grid, Scene
 from ...._arrays.domains.grid import Side
-from ...._runtime.cpu import pages, parallel, planes
+from ...._runtime.cpu import parallel, planes
 from ...._runtime.cpu.jit import bits, kernel_of_distinct_arrays, read_only, u
 from ...active_nodes.cpu.tile_filter import Bound
 from .propagation import row_graph
@@ -51,7 +51,7 @@ class Rotation(NamedTuple):
         return tuple(((axis - self.axis) % ndim, end) for axis, end in sides)
 
     def array(self, array: np.ndarray) -> np.ndarray:
-        out = pages.empty(array.size, array.dtype)
+        out = np.empty(array.size, array.dtype)
         rows = math.prod(array.shape[: self.axis])
         columns = array.size // rows
         work = (rows, bits(read_only(array)), bits(out))

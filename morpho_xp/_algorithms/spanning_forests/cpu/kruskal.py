@@ -4,7 +4,7 @@ import numpy as np
 
 from ...._arrays.domains import ListedGraph, PixelGraph, Spanning, WeightedGraph
 from ...._arrays.values import index_dtype
-from ...._runtime.cpu import pages, parallel
+from ...._runtime.cpu import parallel
 from ...._runtime.cpu.jit import AHEAD, bits, kernel, prefetch, read_only, u
 from ...._runtime.cpu.keys import from_keys, to_keys
 from ...indexing.cpu import take
@@ -44,8 +44,8 @@ def spanning_forest(graph: WeightedGraph) -> Spanning:
         payload, pairs = sort_by_key(weights if weights.dtype.kind == "u" else to_keys(weights), pairs)
 
     index = index_dtype(2 * size)
-    up = pages.empty(size, index)
-    parent = pages.empty(2 * size, index)
+    up = np.empty(size, index)
+    parent = np.empty(2 * size, index)
     parallel.in_blocks(_make_singletons, size, up, parent)
     count = 0
     for span in parallel.serial_spans(pairs.size):
@@ -67,7 +67,7 @@ def seeded_forest(graph: WeightedGraph, markers: np.ndarray) -> np.ndarray:
     seeds = bits(read_only(markers))
     for span in parallel.serial_spans(pairs.size):
         _grow_from_markers(*span, pairs, seeds, up)
-    out = pages.empty(markers.size, markers.dtype)
+    out = np.empty(markers.size, markers.dtype)
     parallel.in_blocks(_copy_markers, up.size, up, seeds, bits(out))
     return out.reshape(markers.shape)
 

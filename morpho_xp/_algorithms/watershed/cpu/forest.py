@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...._arrays.domains import Scene
-from ...._runtime.cpu import pages, parallel
+from ...._runtime.cpu import parallel
 from ...._runtime.cpu.arena import Arena
 from ...._runtime.cpu.groups import lane_count, load_pair, where
 from ...._runtime.cpu.jit import bits, count_ones, inline, kernel, read_only, s, trailing_zeros, u
@@ -57,15 +57,22 @@ def forest_watershed(scene: Scene, seeds: np.ndarray) -> np.ndarray:
     slopes = packed(directions, NO_DIRECTION)
     del basins, directions, fill_level
     grow_from_seeds(parts, up)
-    labels = pages.empty(up.size, seeds.dtype)
-    work = (slopes, up, bits(read_only(seeds)), bits(labels))
-    parallel.run(lambda span: _label_basins(*span, *work), word_spans(up.size))
-    return values_at_parents(up, labels).reshape(seeds.shape)
+    return _labelled(up, slopes, seeds)
+
+
+def _labelled(up: np.ndarray, slopes: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+    """The seed of each pixel, in the memory of `up` if that fits. Only the bottoms of basins search for their roots."""
+    labels = bits(up if up.itemsize == seeds.itemsize else np.empty(up.size, seeds.dtype))
+    spans = word_spans(up.size)
+    parallel.run(lambda span: _point_bottoms_at_roots(*span, slopes, up), spans)
+    parallel.run(lambda span: _read_seeds(*span, slopes, True, up, bits(read_only(seeds)), labels), spans)
+    parallel.run(lambda span: _read_seeds(*span, slopes, False, up, read_only(labels), labels), spans)
+    return labels.view(seeds.dtype).reshape(seeds.shape)
 
 
 def _lowest_neighbours(scene: Scene) -> np.ndarray:
     padding, level, outside = PaddedRelief.of(scene, None, np.int8(0))
-    directions = pages.empty(padding.size, np.uint8)
+    directions = np.empty(padding.size, np.uint8)
     padding.in_blocks(_choose_lowest, padding.unrolled, level, bits(outside), directions)
     del level, outside
     return pointwise(np.ascontiguousarray, padding.image(directions))
@@ -218,10 +225,8 @@ def _join_or_keep(ends: np.ndarray, basins: FirstRound, outlets: Outlets) -> int
 
 
 @kernel
-def _label_basins(
-    start: int, stop: int, slopes: np.ndarray, up: np.ndarray, seeds: np.ndarray, labels: np.ndarray
-) -> None:
-    """Write to `labels` the seed of each basin, at the one pixel of it that is not in the bit plane `slopes`."""
+def _point_bottoms_at_roots(start: int, stop: int, slopes: np.ndarray, up: np.ndarray) -> None:
+    """Point each pixel of `up` that is not in the bit plane `slopes` at its root."""
     for first in range(start, stop, 64):
         bottoms = ~slopes[u(first >> 6)] & first_bits(stop - first)
         while bottoms:
@@ -231,4 +236,16 @@ def _label_basins(
             if up[u(root)] != root:
                 root = compressed_root(up, root)
             up[pixel] = root
-            labels[pixel] = seeds[u(root)]
+
+
+@kernel
+def _read_seeds(
+    start: int, stop: int, slopes: np.ndarray, of_bottoms: bool, up: np.ndarray, source: np.ndarray, labels: np.ndarray
+) -> None:
+    """Write to `labels` the entry of `source` at each parent, for the bottoms or else for the `slopes`."""
+    for first in range(start, stop, 64):
+        pixels = (~slopes[u(first >> 6)] if of_bottoms else slopes[u(first >> 6)]) & first_bits(stop - first)
+        while pixels:
+            pixel = u(first + trailing_zeros(pixels))
+            pixels &= pixels - u(1)
+            labels[pixel] = source[u(up[pixel])]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._runtime.cpu import pages, parallel
+from ...._runtime.cpu import parallel
 from ...._runtime.cpu.jit import AHEAD, inline, kernel, prefetch, s, u
 from ...indexing.cpu import take
 from ...sorting.cpu import sort_order
@@ -29,7 +29,7 @@ def grow_from_seeds(parts: list[Outlets], up: np.ndarray) -> None:
     parts.clear()
     order = sort_order([high, low])
     high = take(high, order)
-    unsorted, ends = ends, pages.empty(ends.shape, ends.dtype)
+    unsorted, ends = ends, np.empty(ends.shape, ends.dtype)
     parallel.in_blocks(_gather, order.size, unsorted, order, ends, size=parallel.BLOCK // 8)
     del unsorted, order, low
     firsts = [start for start, _ in parallel.spans(high.size, parallel.BLOCK // 16 + 1)]

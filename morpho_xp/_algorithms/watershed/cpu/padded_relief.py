@@ -6,7 +6,6 @@ import numpy as np
 
 from ...._arrays.domains import Scene
 from ...._arrays.keys import Coding
-from ...._runtime.cpu import pages
 from ...._runtime.cpu.jit import bits, inline, kernel_of_distinct_arrays, like, read_only, s, u
 from ...._runtime.cpu.keys import encode, key_reader, signed_coding
 from ...._runtime.cpu.padding import PaddedRows, Padding, padded_start
@@ -31,8 +30,8 @@ class PaddedRelief(NamedTuple):
         """The depth is 0 at any markers, and `cap` at all other pixels of the domain. It has the type of `cap`."""
         padding = Padding(scene.grid)
         values, *_ = key_reader(scene.values, None, dark=False)
-        level = pages.empty(padding.size, np.promote_types(values.dtype, np.int16 if cap.itemsize > 1 else np.int8))
-        depth = pages.empty(padding.size, cap.dtype)
+        level = np.empty(padding.size, np.promote_types(values.dtype, np.int16 if cap.itemsize > 1 else np.int8))
+        depth = np.empty(padding.size, cap.dtype)
         level[: padding.start] = np.iinfo(level.dtype).max
         depth[: padding.start] = OUTSIDE
         flags = (bits(read_only(np.empty(0, bool) if each is None else each)) for each in (markers, scene.inside))

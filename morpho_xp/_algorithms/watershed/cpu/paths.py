@@ -7,7 +7,7 @@ import numpy as np
 from ...._arrays.domains import EdgeList, Grid, ListedGraph, Scene
 from ...._arrays.domains.grid import Window, c_strides
 from ...._arrays.values import index_dtype
-from ...._runtime.cpu import pages, parallel
+from ...._runtime.cpu import parallel
 from ...._runtime.cpu.groups import GROUP, lane_count, load_pair, where
 from ...._runtime.cpu.jit import bits, kernel_of_distinct_arrays, like, read_only, s, u
 from ...._runtime.cpu.tiling import unrolled
@@ -45,7 +45,7 @@ def pointers(
 
     If `directions` is contiguous, the seeds get NO_DIRECTION in it.
     """
-    up = pages.empty(grid.size, index_dtype(grid.size))
+    up = np.empty(grid.size, index_dtype(grid.size))
     moves = Moves(unrolled(grid.flat_steps), steps_by_direction(grid), np.arange(GROUP, dtype=up.dtype))
     marks = bits(read_only(seeds))
 
