@@ -15,6 +15,7 @@ SECTIONS = {
     "sizes": "scaling.sizes",
     "labels": "scaling.labels",
     "threads": "scaling.threads",
+    "cores": "cores.serial_shares",
     "awkward": "scaling.awkward",
     "memory": "footprint.memory",
     "generic": "generic.gains",
@@ -57,12 +58,12 @@ def main():
 
     images = {name: workloads.enlarged(workloads.load(name), options.scale) for name in options.workloads}
     images |= {path.name: workloads.from_file(path) for path in options.files}
-    chosen = [job for job in jobs.JOBS if any(word in job for word in options.jobs)]
+    chosen = [job for job in jobs.ALL_JOBS if any(word in job for word in options.jobs)]
     jobs.use_threads(options.threads)
     with mx.options(threads=options.threads):
         for section in options.sections:
             if section == "peers":
-                race(options, chosen, images)
+                race(options, [job for job in chosen if job in jobs.JOBS], images)
             elif section == "release":
                 publish(section, release.race(images, chosen, options.threads), options.write)
             else:

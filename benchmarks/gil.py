@@ -12,7 +12,7 @@ import numpy as np
 from numba.extending import intrinsic
 
 import morpho_xp as mx
-from morpho_xp._algorithms.reconstruction.cpu import propagation
+from morpho_xp._algorithms.reconstruction.cpu import boxes
 from morpho_xp._runtime.cpu import parallel
 
 INTERVAL = 1e-4  # seconds between samples
@@ -68,8 +68,8 @@ def _noting_place(name, place, items_at):
 
 
 def shares(run, seconds=1.0):
-    # A reconstruction has one slab for each thread, so the one thread here is given those of two.
-    with mx.options(threads=1), mock.patch.object(propagation, "thread_count", lambda: 2):
+    # A reconstruction has one box for each thread, so the one thread here is given those of two.
+    with mx.options(threads=1), mock.patch.object(boxes, "thread_count", lambda: 2):
         run()
         _state[:] = 0
         end = time.perf_counter() + seconds

@@ -23,6 +23,8 @@ import skimage
 import morpho_xp as mx
 
 THRESHOLD = 500
+SMOOTHING = 1  # pixels: the standard deviation of the Gaussian
+COUNT_SLACK = 0.15
 THREADS = {"count": 1}  # for the peers that take it with each call
 
 
@@ -256,6 +258,27 @@ def cc3d_statistics(image):
     return Call(lambda: cc3d.statistics(labels, no_slice_conversion=True), answer, 1e-6)
 
 
+def smoothed_upper_half(image):
+    return upper_half(scipy.ndimage.gaussian_filter(image.astype(np.float32), SMOOTHING))
+
+
+def split_and_measure(image):
+    binary = smoothed_upper_half(image)
+    return Call(lambda: mx.measure(mx.split_objects(binary, h=1)[0]), lambda table: table["label"].size)
+
+
+def chain_of_peers(image):
+    """DIPlib merges basins as it floods, so its markers differ a little. Only the counts of objects are compared."""
+
+    def run():
+        distance = bioimage_cpp.distance.distance_transform(binary.view(np.uint8), number_of_threads=THREADS["count"])
+        basins = dip.Watershed(distance, binary, connectivity=1, maxDepth=1, flags={"high first", "labels"})
+        return cc3d.statistics(np.asarray(basins), no_slice_conversion=True)
+
+    binary = smoothed_upper_half(image)
+    return Call(run, lambda found: np.count_nonzero(found["voxel_counts"][1:]), COUNT_SLACK)
+
+
 def framed(image):
     """Peers get the image in our frame."""
     return np.pad(image, 1, constant_values=mx.tree_of_shapes(image).level[-1])
@@ -289,6 +312,7 @@ def higra_grain(image):
 # scikit-image's and DIPlib's take ten times as long.
 WATERSHEDS = {"bioimage-cpp": bioimage_watershed}
 JOBS = {
+    "split objects and measure": Job(split_and_measure, {"bioimage-cpp + DIPlib + cc3d": chain_of_peers}),
     "area opening": Job(
         alone(lambda image: mx.area_opening(image, THRESHOLD)),
         {
@@ -346,3 +370,18 @@ JOBS = {
         {"cc3d": cc3d_statistics},
     ),
 }
+
+
+def grey_measurements(image):
+    labels = mx.split_objects(smoothed_upper_half(image), 1)[0]
+    run = functools.partial(mx.measure, labels, ["mean", "std", "min", "max"], image=image)
+    return Call(run, lambda table: np.array(list(table.values())))
+
+
+def contacts(image):
+    run = functools.partial(mx.region_graph, mx.split_objects(smoothed_upper_half(image), 1)[0], image)
+    return Call(run, lambda pair: np.array([*pair[0].edges(), pair[0].weights]))
+
+
+# These are timed against the last release only.
+ALL_JOBS = JOBS | {"measure with an image": Job(grey_measurements, {}), "region graph": Job(contacts, {})}

@@ -10,7 +10,7 @@ from . import gil, workloads
 from .jobs import JOBS, THRESHOLD
 from .measuring import Table, best_times, geometric_mean, with_peak
 
-OURS = [job for job in JOBS if not job.startswith(("labelling, 8", "quasi", "hole", "grain"))]
+OURS = [job for job in JOBS if not job.startswith(("labelling, 8", "quasi", "hole", "grain", "split"))]
 LARGE = 16e6  # pixels
 
 

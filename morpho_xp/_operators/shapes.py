@@ -58,7 +58,7 @@ def grain_filter(image: Array, threshold: float, *, outside: float | None = None
 
 
 def _arguments(image: Array) -> Arguments:
-    call = Arguments(image)
+    call = Arguments(image, None, 1)
     refuse_beyond_cpu("image", call.image, "a tree of shapes", "use area_opening and area_closing, which run anywhere")
     if call.inside is not None:
         raise ValueError("image must have no NaN or masked pixels, which no shape could hold: fill them first")

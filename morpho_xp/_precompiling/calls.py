@@ -20,6 +20,7 @@ from .._common.types import (
 
 # Some kernels serve rows that are shorter than a SIMD vector, and some only images of many tiles.
 SMALL_SHAPES = ((5, 7), (90, 100), (5, 6, 7), (8, 30, 70))
+MEDIUM_SHAPES = ((260, 260), (14, 70, 70), (22_000, 3))
 LARGE_SHAPE = (560, 1000)
 
 
@@ -50,7 +51,7 @@ def _textures(shape: Shape) -> Iterator[np.ndarray]:
     waves = sum(np.sin(along / 5) + np.sin(along / 23) for along in np.indices(shape, sparse=True))
     smooth = (waves - np.min(waves)) / np.ptp(waves)
     yield 0.97 * smooth + 0.03 * noise
-    if shape != LARGE_SHAPE:
+    if shape in SMALL_SHAPES:
         yield np.round(4 * smooth) / 4  # wide plateaus
         yield noise
 
@@ -74,7 +75,7 @@ def samples(dtype: np.dtype, shape: Shape, is_varied: bool) -> Iterator[Sample]:
 
 
 def _openings(sample: Sample) -> Iterator[Any]:
-    for threshold in (3, 500):
+    for threshold in (3, 500, 10_000):
         yield mx.area_opening(sample.image, threshold, **sample.domain)
         yield mx.area_closing(sample.image, threshold, **sample.domain)
 
@@ -125,13 +126,16 @@ def _forest_watersheds(sample: Sample) -> Iterator[Any]:
 
 def _flood_watersheds(sample: Sample) -> Iterator[Any]:
     for markers in (None, sample.markers, sample.markers.astype(np.int64)):
-        yield mx.watershed(sample.image, markers, method="flood", reach=40, **sample.domain)
+        for reach in (40, 200):  # depths have 8 bits or 16
+            yield mx.watershed(sample.image, markers, method="flood", reach=reach, **sample.domain)
     yield mx.watershed(sample.image, sample.markers, method="flood", lines=True, reach=2, **sample.domain)
 
 
 def _splitting(sample: Sample) -> Iterator[Any]:
     for spacing in sample.spacings[:2]:
         yield mx.split_objects(sample.image, 1, spacing=spacing, **sample.domain)
+    for spacing in (17, *[1] * (sample.image.ndim - 1)), sample.spacings[-1]:  # for a relief of 16 bits, and of floats
+        yield mx.split_objects(sample.objects, 1, spacing=spacing, **sample.domain)
     yield mx.split_objects(sample.image, 1, lines=True, reach=2, **sample.domain)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import morpho_xp as mx
 
 from . import calls
-from .calls import LARGE_SHAPE, SMALL_SHAPES, Calls, Sample
+from .calls import LARGE_SHAPE, MEDIUM_SHAPES, SMALL_SHAPES, Calls, Sample
 
 COMMON_DTYPES = ("uint8", "float32", "uint16", "bool")
 ALL_DTYPES = (*COMMON_DTYPES, "float64", "int16", "int32", "int64")
@@ -28,7 +28,7 @@ class Round(NamedTuple):
     def samples(self) -> Iterator[Sample]:
         dtype = np.dtype(self.dtype)
         if self.library == "numpy":
-            for shape in SMALL_SHAPES:
+            for shape in SMALL_SHAPES + MEDIUM_SHAPES:
                 yield from calls.samples(dtype, shape, self.is_varied)
             if not self.is_varied:  # the kernels that only large images reach are the same for all domains
                 yield from calls.samples(dtype, LARGE_SHAPE, False)
@@ -38,7 +38,7 @@ class Round(NamedTuple):
                 yield from itertools.islice(calls.samples(dtype, shape, self.is_varied), domains)
 
     def results(self, sample: Sample) -> list[Any]:
-        with mx.options(threads=2):  # some kernels run only where there are several
+        with mx.options(threads=3):  # some kernels run only where there are several
             results = list(self.family(sample.converted(self._converted)))
             if self.library == "dask":
                 return importlib.import_module("dask").compute(results, scheduler="synchronous")[0]

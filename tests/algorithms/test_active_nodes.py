@@ -11,8 +11,9 @@ from scipy import ndimage
 
 import morpho_xp as mx
 from morpho_xp._algorithms.active_nodes import cpu as active_nodes
-from morpho_xp._algorithms.openings.cpu import lower_bound
-from morpho_xp._algorithms.reconstruction.cpu import propagation
+from morpho_xp._algorithms.openings.cpu import lower_bound, peaks
+from morpho_xp._algorithms.reconstruction.cpu import propagation, rotation
+from morpho_xp._arrays.domains import Grid, Scene
 from tests.support import definitions, platforms
 from tests.support.cases import DTYPES, Case, assert_same, random_case, snake, threshold_among
 
@@ -102,8 +103,13 @@ def test_the_marker_and_the_image_are_left_as_they_were(hand_overs, monkeypatch)
     assert_same(given, pair)
 
 
+@pytest.fixture(params=["peaks", "pooling"])
+def each_marker(request, monkeypatch):
+    monkeypatch.setattr(lower_bound, "MOST_GROWN", 10**6 if request.param == "peaks" else 0)
+
+
 @pytest.mark.parametrize("seed", range(len(DTYPES)))
-def test_openings_at_every_budget(seed, hand_overs, monkeypatch):
+def test_openings_at_every_budget(seed, hand_overs, each_marker, monkeypatch):
     monkeypatch.setattr(lower_bound, "MOST_UNDECIDED", 1)
     shape, connectivity = [((21, 45), 1), ((18, 64), 2), ((9, 8, 33), 1), ((130,), 1)][seed % 4]
     case = wide_case(seed + 1, shape, connectivity, masked=False)
@@ -119,7 +125,7 @@ def test_openings_at_every_budget(seed, hand_overs, monkeypatch):
             assert_same(operator(case.image, attribute, threshold, connectivity=connectivity), expected)
 
 
-def test_openings_take_both_kinds_of_bound(hand_overs, monkeypatch):
+def test_openings_take_both_kinds_of_bound(hand_overs, each_marker, monkeypatch):
     case = wide_case(1, (40, 70), 1, masked=False)
     image = case.image
     expected = definitions.Tree(image, case.domain, False).filtered(lambda node: len(node) >= 40)
@@ -130,7 +136,7 @@ def test_openings_take_both_kinds_of_bound(hand_overs, monkeypatch):
     assert hand_overs == {False: 1, True: 1}
 
 
-def test_a_bound_ignores_the_pixels_beyond_the_last_block(hand_overs):
+def test_a_bound_ignores_the_pixels_beyond_the_last_block(hand_overs, each_marker):
     image = np.full((9, 35), 5, np.uint8)
     image[:4, :8] = 9
     image[8] = 0
@@ -162,3 +168,88 @@ def test_bounds_in_chunks(seed, visits, hand_overs, monkeypatch):
     assert hand_overs.total()
     rebuilt = mx.reconstruction(marker, chunked, **case.common).compute(scheduler="synchronous")
     assert_same(rebuilt, definitions.reconstruction(marker, image, case.domain, "dilation"))
+
+
+@pytest.mark.parametrize("seed", range(2 * len(GRIDS)))
+def test_a_grown_peak_is_never_above_the_opening_and_is_exact_on_bytes(seed):
+    shape, connectivity = GRIDS[seed % len(GRIDS)]
+    case = wide_case(seed + 1, shape, connectivity, masked=False)
+    image = case.image if seed % 2 else case.rng.integers(0, 256, shape, np.uint8)
+    dark = seed % 3 == 0
+    tree = definitions.Tree(image, case.domain, dark)
+    for area in (1, 2, 17, image.size - 1):
+        opened = tree.filtered(lambda node: len(node) >= area)
+        marker = peaks.peak_marker(Scene(image, Grid.of(shape, connectivity)), dark, area)
+        assert (marker >= opened if dark else marker <= opened).all()
+        if image.dtype == np.uint8:
+            assert (marker == opened)[marker != 255 * dark].all()
+            assert (marker != 255 * dark).any() or (opened == 255 * dark).any()
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_region_may_wind_beyond_the_window_of_its_marks(turned):
+    image = (snake(301).T.copy() if turned else snake(301)) * np.uint8(9)
+    image[100:104] = 0
+    labels, _ = ndimage.label(image)
+    areas = np.bincount(labels.ravel())
+    for threshold in (100, 8000, *areas[1:3], areas[1] + 1):
+        assert_same(mx.area_opening(image, threshold), image * (areas[labels] >= threshold))
+
+
+@pytest.mark.parametrize("seed", range(1, len(DTYPES)))
+def test_many_threads_cut_a_volume_along_two_axes(seed, hand_overs):
+    shape, connectivity = [((7, 9, 33), 1), ((6, 7, 32), 3), ((2, 13, 40), 2), ((5, 6, 2, 32), 2)][seed % 4]
+    case = wide_case(seed, shape, connectivity, masked=seed % 3 == 0)
+    marker = np.where(case.rng.random(shape) < 0.003, case.image, case.image.min())
+    expected = definitions.reconstruction(marker, case.image, case.domain, "dilation")
+    for threads in (6, 12):
+        with mx.options(threads=threads):
+            assert_same(mx.reconstruction(marker, case.image, **case.common), expected)
+
+
+IN_PLANES_OF_THE_LAST_AXIS = np.zeros((3, 3, 3), bool)
+IN_PLANES_OF_THE_LAST_AXIS[:, :, 1] = True
+SHORT_ROWS = [
+    ((40, 3), 1),
+    ((5, 35, 2), 3),
+    ((33, 2, 3), 1),
+    ((4, 34, 1, 3), 2),
+    ((3, 33, 4), IN_PLANES_OF_THE_LAST_AXIS),
+]
+
+
+@pytest.mark.parametrize("seed", range(len(DTYPES)))
+def test_short_last_axes_are_moved_to_the_front(seed, hand_overs):
+    shape, connectivity = SHORT_ROWS[seed % len(SHORT_ROWS)]
+    case = wide_case(seed, shape, connectivity, masked=seed % 3 == 2)
+    image = case.image
+    assert rotation.Rotation.of(Scene(image, Grid.of(shape, connectivity)))
+    marker = np.where(case.rng.random(shape) < 0.05, image, image.min())
+    rebuilt = definitions.reconstruction(marker, image, case.domain, "dilation")
+    opened = definitions.Tree(image, case.domain, False).filtered(lambda node: len(node) >= 9)
+    filled = definitions.painted(image, definitions.from_border(image, case.domain, connectivity, dark=True))
+    for given in image, da.from_array(image, (*shape[:-1], 2)):
+        assert_same(np.asarray(mx.reconstruction(marker, given, **case.common)), rebuilt)
+        assert_same(np.asarray(mx.area_opening(given, 9, **case.common)), opened)
+        assert_same(np.asarray(mx.fill_holes(given, **case.common)), filled)
+
+
+def test_wide_noise_in_a_volume_goes_to_the_tree_after_a_few_visits(monkeypatch):
+    """Its visits would grow with the volume's side."""
+    visits = []
+    work = propagation.Propagation._round
+
+    def counted(state, *arguments):
+        done = work(state, *arguments)
+        visits.append(sum(count for count, _ in done) / state.segments)
+        return done
+
+    image = np.random.default_rng(0).random((170, 170, 170), np.float32)
+    monkeypatch.setattr(propagation.Propagation, "_round", counted)
+    with mx.options(threads=1):
+        filled = mx.fill_holes(image)
+        assert sum(visits) < 7
+        monkeypatch.setattr(propagation, "BUDGETS", {4: propagation.Budget(math.inf, math.inf)})
+        visits.clear()
+        assert_same(mx.fill_holes(image), filled)
+        assert sum(visits) > 10

@@ -67,6 +67,19 @@ def test_split_objects(on):
         assert (labels == object_definitions.watershed(-distance, seeds, domain, "flood", reach, lines)).all()
 
 
+@pytest.mark.parametrize(("radius", "spacing"), [(9, None), (40, None), (270, None), (9, (2, 1)), (9, (0.7, 1.1))])
+@pytest.mark.parametrize("h", [0, 0.4, 1, 2.5, np.inf])
+def test_splitting_equals_the_flood_of_float_distances(radius, spacing, h):
+    """The relief has 8 bits, 16 bits or floats, by the greatest distance and the spacing."""
+    y, x = np.indices((2 * radius + 60, 2 * radius + 90))
+    objects = (blobs(y.shape, np.float32) > 0.47) | (np.hypot(y - radius - 9, x - radius - 9) < radius)
+    distance = mx.distance_transform(objects, spacing=spacing)
+    seeds, count = mx.label(mx.extended_maxima(distance, h, mask=objects))
+    labels, found = mx.split_objects(objects, h, spacing=spacing)
+    assert found == count
+    assert_same(labels, mx.watershed(-distance, seeds, method="flood", reach=32, mask=objects))
+
+
 def test_touching_balls_of_coarse_slices_come_apart(on):
     z, y, x = np.indices((9, 21, 37))
     balls = np.any([(2.5 * (z - 4)) ** 2 + (y - 10) ** 2 + (x - centre) ** 2 < 90 for centre in (10, 26)], axis=0)

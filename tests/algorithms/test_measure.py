@@ -155,6 +155,21 @@ def test_a_large_offset_costs_std_no_digits_and_sums_do_not_wrap(on):
         computed(on, mx.measure, labels, ["sum"], image=np.full(40, 2**62))
 
 
+@pytest.mark.parametrize("dtype", [np.uint8, np.int32, np.float32])
+def test_floats_are_added_in_c_order_on_any_number_of_threads(dtype):
+    image = blobs((30, 100, 130), dtype)
+    labels = mx.label(image > np.quantile(image, 0.75))[0]
+    rows, values = labels.ravel(), image.ravel().astype(float)
+    area = np.bincount(rows)
+    mean = np.bincount(rows, values) / area
+    std = np.sqrt(np.bincount(rows, (values - mean[rows]) ** 2) / area)
+    for threads in (1, 2, 7):
+        with mx.options(threads=threads):
+            table = mx.measure(labels, ["mean", "std"], image=image)
+        assert_same(table["mean"], mean[1:])
+        assert_same(table["std"], std[1:])
+
+
 def test_masked_values_are_not_measured():
     table = mx.measure(np.ma.masked_equal([1, 1, 2, 9], 9), image=np.ma.masked_array([3, 100, 5, 7], [0, 1, 1, 0]))
     assert [table[name].tolist() for name in ("area", "max", "sum")] == [[2, 1], [3, None], [3, 0]]
@@ -193,6 +208,22 @@ def test_region_graph(on):
         assert list(zip(pairs, weights)) == list(
             object_definitions.touching(case.image, case.domain, relief, weight).items()
         )
+
+
+@pytest.mark.parametrize("dtype", ["bool", "int8", "uint16", "int64", "float32"])
+@pytest.mark.parametrize("weight", ["min", "mean", "max"])
+def test_a_region_graph_with_more_pairs_than_a_threads_cache_holds(dtype, weight):
+    rng = np.random.default_rng(0)
+    labels = rng.integers(-150, 150, (260, 170), np.int16).repeat(2, axis=1)
+    relief = rng.integers(-100, 100, labels.shape).astype(dtype)
+    edges = mx.Graph(labels.size, *mx.image_graph(labels).edges())
+    expected, expected_names = mx.region_graph(labels, relief, weight=weight, connectivity=edges)
+    graph, names = mx.region_graph(labels, relief, weight=weight)
+    assert graph.weights.size > 2**15
+    for found, wanted in zip(
+        (names, graph.weights, *graph.edges()), (expected_names, expected.weights, *expected.edges())
+    ):
+        assert_same(found, wanted)
 
 
 @pytest.mark.parametrize("shape", [(0,), (3, 0), (1, 1)])

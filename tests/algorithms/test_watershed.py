@@ -4,8 +4,8 @@ import skimage
 from scipy import ndimage
 
 import morpho_xp as mx
-from morpho_xp._algorithms.watershed.cpu import depths
-from tests.support import definitions, object_definitions
+from morpho_xp._algorithms.watershed.cpu import depths, paths
+from tests.support import definitions, object_definitions, platforms
 from tests.support.cases import assert_same, blobs, long_case, random_graph, snake
 
 
@@ -36,6 +36,38 @@ def test_wide_plateaus_with_and_without_a_cap(on):
         reach = case.rng.choice([1, 2, 4, 5, 9, 1000 if on.is_chunked else None])
         expected = object_definitions.watershed(case.image, markers, case.domain, "flood", reach)
         assert_same(on(mx.watershed, case.image, markers, method="flood", reach=reach, **case.common), expected)
+
+
+@pytest.mark.parametrize("share", [0, 1])
+def test_stuck_pixels_go_the_same_way_from_a_list_and_from_the_grid(monkeypatch, share):
+    tiny = platforms.TinyTiles(monkeypatch)
+    monkeypatch.setattr(paths, "FEW_STUCK", share)
+    for seed in tiny.seeds(0.4):
+        case = long_case(seed, ("uint8", "float32"))
+        markers = some_markers(case, 0.015)
+        reach = int(case.rng.choice([0, 1, 3, 5]))
+        expected = object_definitions.watershed(case.image, markers, case.domain, "flood", reach)
+        assert_same(mx.watershed(case.image, markers, method="flood", reach=reach, **case.common), expected)
+
+
+def test_the_forest_on_long_rows_with_plateaus_and_lakes(in_memory):
+    for seed in in_memory.seeds(0.7):
+        case = long_case(seed, in_memory.dtypes)
+        markers = some_markers(case, case.rng.choice([0.005, 0.03, 0.3]))
+        expected = object_definitions.watershed(case.image, markers, case.domain, "forest")
+        assert_same(in_memory(mx.watershed, case.image, markers, **case.common), expected)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.float32])
+@pytest.mark.parametrize("connectivity", [1, 3])
+def test_the_forest_of_a_volume_equals_kruskals_on_all_its_edges(dtype, connectivity):
+    image = blobs((30, 70, 130), dtype)
+    markers = mx.label(np.random.default_rng(0).random(image.shape) < 2e-4)[0]
+    edges = mx.Graph(image.size, *mx.image_graph(image, connectivity=connectivity).edges())
+    expected = mx.watershed(image, markers, connectivity=edges)
+    for threads in (1, 5):
+        with mx.options(threads=threads):
+            assert_same(mx.watershed(image, markers, connectivity=connectivity), expected)
 
 
 def test_lines_of_the_forest(on):
@@ -91,6 +123,20 @@ def test_slabs_of_threads_give_one_answer():
         with mx.options(threads=threads):
             results.append(mx.watershed(image, markers, method="flood"))
     assert_same(*results)
+
+
+def test_a_plateau_that_winds_through_all_slabs_takes_few_rounds(monkeypatch):
+    path = snake(1001).T.copy()
+    seeds = np.zeros(path.shape, np.int32)
+    seeds[0, 0], seeds[-1, -1] = 1, 2
+    corrected = []
+    search = depths._search_slab
+    monkeypatch.setattr(depths, "_search_slab", lambda *work: corrected.append(count := search(*work)) or count)
+    with mx.options(threads=7):
+        labels = mx.watershed(1 - path, seeds, mask=path != 0, method="flood")
+    assert np.bincount(labels.ravel())[1:].tolist() == [path.sum() // 2 + 1, path.sum() // 2]
+    assert len(corrected) < 1000
+    assert sum(corrected) < 4 * path.size
 
 
 def test_it_agrees_with_a_queue_on_a_photograph():

@@ -37,6 +37,20 @@ def test_any_layout_gives_the_same_and_stays_untouched(operator):
     assert_same(operator(IMAGE, mask=np.asfortranarray(mask)), operator(IMAGE, mask=mask))
 
 
+@those_that(lambda operator: operator.name not in ("relabel", "self_dual_filter", "two_domain_filter"))
+def test_too_many_axes_are_refused_before_a_pixel_is_read(operator):
+    """The operators that are left out have no neighbours of their own."""
+
+    class Unread:
+        shape = (2,) * 6
+
+        def __array__(self, *args, **kwargs):
+            raise AssertionError
+
+    with pytest.raises(ValueError, match="at most 5 axes longer than 1, got 6"):
+        operator(Unread())
+
+
 @each_operator
 def test_empty_images_single_pixels_and_empty_domains(on, operator):
     if operator.name in ON_THE_CPU_ONLY and not on.is_numpy:

@@ -30,7 +30,7 @@ def test_the_benchmark_table(job, name):
     expected, calls = ours.answer(ours.run()), [call for peer in jobs.JOBS[job].peers.values() if (call := peer(image))]
     assert calls
     for call in calls:
-        if job in ("distance transform", "measure"):  # the peers round in float32
+        if job in ("distance transform", "measure", "split objects and measure"):  # these have a stated slack
             assert jobs.agrees(call, call.run(), expected)
         else:
             np.testing.assert_array_equal(call.answer(call.run()), expected)

@@ -116,6 +116,16 @@ def test_entropy_needs_few_values(on):
         on(mx.attribute_thinning, np.arange(17.0 * 17).reshape(17, 17), "entropy", 1)
 
 
+def test_too_many_values_for_the_entropy_are_refused_before_a_tree_is_built(monkeypatch):
+    image = np.zeros((300, 300), np.uint16)
+    image[-1, :257] = np.arange(257)
+    assert mx.attribute_thinning(image, "entropy", 0, mask=image != 1).shape == image.shape
+    monkeypatch.setattr("morpho_xp._algorithms.attributes.build_component_tree", None)
+    for operator, thresholds in (mx.attribute_thickening, 1), (mx.pattern_spectrum, [1]), (mx.attribute_profile, [1]):
+        with pytest.raises(ValueError, match="at most 256 distinct values"):
+            operator(image, "entropy", thresholds)
+
+
 @pytest.mark.parametrize("op", ["sum", "min", "max"])
 def test_accumulate_and_to_image(in_memory, op):
     for case in in_memory.cases(0.3):
