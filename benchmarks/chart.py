@@ -10,7 +10,7 @@ from .measuring import PAGE
 def draw():
     text = PAGE.read_text().partition("<!-- summary -->\n")[2].partition("<!--")[0]
     rows = [[cell.strip() for cell in line.strip("|").split("|")] for line in text.splitlines()[2:]]
-    figure = Figure((8.5, 0.42 * len(rows) + 1.1), layout="constrained")
+    figure = Figure((9, 0.42 * len(rows) + 1.1), layout="constrained")
     plot = figure.subplots()
     for column, (label, colour, shift) in enumerate(
         [("8-bit", "#1f6fb2", -0.2), ("16-bit and float", "#e08a1e", 0.2)], 2

@@ -113,7 +113,9 @@ def starts(lengths: Sequence[int]) -> np.ndarray:
 
 
 def full(count: int, dtype: Any, value: Any) -> np.ndarray:
-    """``np.full`` in parallel."""
+    """``np.full``, in parallel where that takes longer than waking a thread."""
+    if count * np.dtype(dtype).itemsize <= 4 * BLOCK:
+        return np.full(count, value, dtype)
     out = np.empty(count, dtype)
     in_blocks(lambda start, stop: out[start:stop].fill(value), count, size=max(1, BLOCK // out.itemsize))
     return out

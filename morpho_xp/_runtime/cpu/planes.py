@@ -1,7 +1,7 @@
 """Sets of pixels as bit planes: one bit for each pixel, in flat C order."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -83,7 +83,7 @@ def domain_plane(scene: Scene) -> np.ndarray:
 
 
 def count_of(plane: np.ndarray) -> int:
-    return sum(parallel.in_blocks(_count_bits, plane.size, plane, size=_words_a_task()))
+    return sum(_by_words(_count_bits, plane.size, plane))
 
 
 def combine(operation: np.ufunc, *planes: np.ndarray, out: np.ndarray) -> np.ndarray:
@@ -92,7 +92,7 @@ def combine(operation: np.ufunc, *planes: np.ndarray, out: np.ndarray) -> np.nda
     def apply(start: int, stop: int) -> None:
         operation(*(plane[start:stop] for plane in planes), out=out[start:stop])
 
-    parallel.in_blocks(apply, out.size, size=_words_a_task())
+    _by_words(apply, out.size)
     return out
 
 
@@ -101,8 +101,9 @@ def inverted(plane: np.ndarray) -> np.ndarray:
     return combine(np.invert, plane, out=plane)
 
 
-def _words_a_task() -> int:
-    return -(-parallel.BLOCK // 16)
+def _by_words(task: Callable[..., Any], count: int, *args: Any) -> list[Any]:
+    spans = parallel.spans(count, -(-parallel.BLOCK // 16))
+    return parallel.run_if_large(lambda span: task(*span, *args), spans, count // 2)
 
 
 @inline

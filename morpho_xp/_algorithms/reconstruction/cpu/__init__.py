@@ -54,11 +54,12 @@ def _border_marker(scene: Scene, dark: bool) -> np.ndarray:
     def copy_face(side: Side) -> None:
         marker[grid.face(side)] = image[grid.face(side)]
 
-    def copy_faces(start: int, stop: int) -> None:
+    def copy_faces(layers: tuple[int, int]) -> None:
         for window in (grid.face(side) for side in grid.outer_sides if side[0]):
-            marker[start:stop][window] = image[start:stop][window]
+            marker[slice(*layers)][window] = image[slice(*layers)][window]
 
-    parallel.in_blocks(copy_faces, len(image), size=max(1, 2 * parallel.BLOCK * len(image) // image.size))
+    spans = parallel.spans(len(image), max(1, 2 * parallel.BLOCK * len(image) // image.size))
+    parallel.run_if_large(copy_faces, spans, image.size // 64)
     parallel.run_if_large(copy_face, [side for side in grid.outer_sides if not side[0]], image[0].size // 4)
     return marker
 
