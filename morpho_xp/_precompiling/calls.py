@@ -134,7 +134,8 @@ def _flood_watersheds(sample: Sample) -> Iterator[Any]:
 def _splitting(sample: Sample) -> Iterator[Any]:
     for spacing in sample.spacings[:2]:
         yield mx.split_objects(sample.image, 1, spacing=spacing, **sample.domain)
-    for spacing in (17, *[1] * (sample.image.ndim - 1)), sample.spacings[-1]:  # for a relief of 16 bits, and of floats
+    even = (1,) * (sample.image.ndim - 1)
+    for spacing in (17, *even), (130, *even), sample.spacings[-1]:  # for wider squared distances and reliefs
         yield mx.split_objects(sample.objects, 1, spacing=spacing, **sample.domain)
     yield mx.split_objects(sample.image, 1, lines=True, reach=2, **sample.domain)
 

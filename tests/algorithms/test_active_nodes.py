@@ -232,6 +232,9 @@ def test_short_last_axes_are_moved_to_the_front(seed, hand_overs):
         assert_same(np.asarray(mx.reconstruction(marker, given, **case.common)), rebuilt)
         assert_same(np.asarray(mx.area_opening(given, 9, **case.common)), opened)
         assert_same(np.asarray(mx.fill_holes(given, **case.common)), filled)
+    views = [np.moveaxis(np.moveaxis(each, -1, 0).copy(), 0, -1) for each in (marker, image)]
+    assert_same(mx.reconstruction(*views, **case.common), rebuilt)
+    assert_same(views[0], marker)
 
 
 def test_wide_noise_in_a_volume_goes_to_the_tree_after_a_few_visits(monkeypatch):

@@ -4,6 +4,7 @@ import skimage
 from scipy import ndimage
 
 import morpho_xp as mx
+from morpho_xp._algorithms.distance import Metric
 from morpho_xp._algorithms.distance.cpu import envelopes
 from tests.support import definitions, object_definitions
 from tests.support.cases import assert_same, blobs
@@ -41,6 +42,16 @@ def test_the_envelope_and_the_nearby_tries_equal_scipy(monkeypatch, tries):
         assert_same(mx.distance_transform(objects), ndimage.distance_transform_edt(objects).astype(np.float32))
 
 
+@pytest.mark.parametrize("tries", [0, 96])
+@pytest.mark.parametrize("spacing", [(1, 1), (3, 1), (1, 5), (127, 1)])
+def test_squares_of_16_bits_saturate(monkeypatch, tries, spacing):
+    monkeypatch.setattr(envelopes, "MEAN_TRY", tries)
+    objects = np.random.default_rng(0).random((500, 600)) > 2e-5
+    metric = Metric.of(objects.shape, spacing)._replace(dtype=np.dtype(np.int16))
+    exact = np.rint(ndimage.distance_transform_edt(objects, spacing) ** 2)
+    assert_same(envelopes.squared_distances(objects, metric), np.minimum(exact, metric.far).astype(np.int16))
+
+
 def test_squares_beyond_32_bits():
     objects = np.ones((2, 100_000), bool)
     objects[0, 0] = False
@@ -67,7 +78,21 @@ def test_split_objects(on):
         assert (labels == object_definitions.watershed(-distance, seeds, domain, "flood", reach, lines)).all()
 
 
-@pytest.mark.parametrize(("radius", "spacing"), [(9, None), (40, None), (270, None), (9, (2, 1)), (9, (0.7, 1.1))])
+@pytest.mark.parametrize(
+    ("radius", "spacing"),
+    [
+        (9, None),
+        (40, None),
+        (126, None),
+        (130, None),
+        (100, (3, 1)),
+        (9, (127, 1)),
+        (9, (1, 128)),
+        (270, None),
+        (9, (2, 1)),
+        (9, (0.7, 1.1)),
+    ],
+)
 @pytest.mark.parametrize("h", [0, 0.4, 1, 2.5, np.inf])
 def test_splitting_equals_the_flood_of_float_distances(radius, spacing, h):
     """The relief has 8 bits, 16 bits or floats, by the greatest distance and the spacing."""

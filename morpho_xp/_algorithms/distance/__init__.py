@@ -35,8 +35,8 @@ class Metric(NamedTuple):
 
     @property
     def far(self) -> float:
-        """The value that stands in for a squared distance where no zero is known."""
-        return FAR_INTEGER if self.dtype.kind == "i" else math.inf
+        """The value that stands in for a squared distance where no zero is known. Two of them add up in `dtype`."""
+        return np.iinfo(self.dtype).max // 2 if self.dtype.kind == "i" else math.inf
 
 
 @primitive

@@ -32,7 +32,7 @@ def _min(a: Array, b: Array) -> Array:
 WEIGHTS = ("difference", "max", "min", "mean")
 
 
-# The keys that order edges, the most significant first.
+# The keys that order edges, the most significant first. The CPU's tiles take one key, and `watershed` does a relief's.
 KEYS: dict[str, tuple[Callable[[Array, Array], Array], ...]] = {
     "difference": (distance,),
     "max": (_max,),

@@ -76,4 +76,5 @@ def may_hold_negative_zero(values: np.ndarray) -> bool:
 def _of_blocks(function: Callable[[np.ndarray], Any], array: np.ndarray) -> list[Any]:
     if array.size <= 2 * parallel.BLOCK:
         return [function(array)]
+    array = array.transpose(np.argsort(-np.abs(array.strides), kind="stable"))  # so that a block is compact in memory
     return parallel.run(lambda block: function(array[block[1]]), parallel.windows(array.shape, parallel.BLOCK))

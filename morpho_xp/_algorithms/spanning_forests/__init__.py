@@ -1,4 +1,4 @@
-"""Minimum spanning forests, from which come the hierarchies and the forest watershed.
+"""Minimum spanning forests, from which come the hierarchies and the watershed cuts.
 
 Edges are ordered by their keys and then by their numbers, so the forest is unique. See Najman, Cousty and Perret,
 *Playing with Kruskal* (2013).

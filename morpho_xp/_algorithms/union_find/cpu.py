@@ -146,8 +146,9 @@ def compressed_root(up: np.ndarray, member: int) -> int:
 
 @kernel
 def _jump(start: int, stop: int, up: np.ndarray) -> None:
-    """Point some members of `up` further along their paths, with no branch. A pass takes a whole stretch of a path
-    that runs against its direction.
+    """Point some members of `up` further along their paths, with no branch.
+
+    One pass takes a whole stretch of a path that runs against the direction of that pass.
     """
     for p in range(start, stop):
         up[u(p)] = up[u(up[u(p)])]

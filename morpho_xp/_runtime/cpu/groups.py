@@ -1,7 +1,7 @@
 """Vectors from arrays of several dtypes, with lanes alike, so that a comparison of one can choose within another.
 
-``<`` and ``==`` work on them lane by lane. Conditions cannot be combined, because LLVM would pack them into bytes and
-unpack them again, which took three times as long as a minimum of `where` does.
+``<`` and ``==`` work on them lane by lane. Conditions have no ``&`` or ``|``, because LLVM may pack such combinations
+into bytes and unpack them again. A minimum or a maximum of several `where` is quicker.
 """
 
 from typing import Any

@@ -128,7 +128,7 @@ def zeros(count: int, dtype: Any) -> np.ndarray:
 
 def arange(count: int, dtype: np.dtype) -> np.ndarray:
     """``np.arange`` in parallel."""
-    if count < BLOCK // 4:
+    if count < BLOCK // 2:
         return np.arange(count, dtype=dtype)
     out = np.empty(count, dtype)
     ramp = np.arange(-(-BLOCK // 8), dtype=dtype)

@@ -18,7 +18,8 @@ from .words import ALL, compare, first_bits, store_flags
 
 def word_spans(size: int, blocks: int = 1) -> list[tuple[int, int]]:
     """Spans of pixels that share no word. The lightest passes take several `blocks` at a time, if threads are few."""
-    blocks = min(blocks, max(1, size // (2 * thread_count() * parallel.BLOCK)))
+    if size > 16 * parallel.BLOCK:  # on less, the threads that more tasks would wake cost more than they save
+        blocks = min(blocks, max(1, size // (2 * thread_count() * parallel.BLOCK)))
     words = parallel.spans(-(-size // 64), -(-blocks * parallel.BLOCK // 64))
     return [(64 * start, min(64 * stop, size)) for start, stop in words]
 

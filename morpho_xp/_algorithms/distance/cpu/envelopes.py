@@ -112,17 +112,18 @@ def _scan_first_axis(
     length = objects.size // lines
     zero = like(far, 0)
     one = like(far, 1)
-    none = like(far, length)  # no gap is as long
+    none = like(far, min(length, math.sqrt(far / weight) + 1))  # no gap is as long, or its square is beyond `far`
     gap[:] = none
     for first in range(start, objects.size, lines):
         for x in range(stop - start):
-            gap[x] = min(like(far, gap[x] + one), none) if objects[u(first + x)] else zero
-            out[u(first + x)] = gap[x]
+            further = min(like(far, gap[x] + one), none)
+            gap[x] = out[u(first + x)] = further if objects[u(first + x)] else zero
     gap[:] = none
     for first in range(start + (length - 1) * lines, -1, -lines):
         for x in range(stop - start):
-            gap[x] = min(like(far, gap[x] + one), out[u(first + x)])
-            out[u(first + x)] = like(far, gap[x] * gap[x] * weight) if gap[x] < none else far
+            gap[x] = nearest = min(like(far, gap[x] + one), out[u(first + x)])
+            squared = like(far, like(far, nearest * nearest) * weight)
+            out[u(first + x)] = squared if nearest < none else far
 
 
 @inline
@@ -176,7 +177,7 @@ def _envelope_of_line(strip: Strip, line: int, length: int, width: int, margin: 
 
     current = 0
     for x in range(length):
-        lowest = float(far)
+        lowest = math.inf
         for i in range(current, count):
             apex = apexes[u(i)]
             value = heights[u(apex * width)] + weight * (x - apex) * (x - apex)
@@ -184,7 +185,7 @@ def _envelope_of_line(strip: Strip, line: int, length: int, width: int, margin: 
                 break
             lowest = value
             current = i
-        strip.lowest[u(x * width + line)] = lowest
+        strip.lowest[u(x * width + line)] = min(lowest, float(far))
 
 
 @inline

@@ -5,10 +5,13 @@ to the next level of the relief towards the minimum. That changes no connected c
 extended minimum.
 """
 
+import math
+
 import numpy as np
 
 from ...._runtime.cpu import parallel
 from ...._runtime.cpu.jit import kernel_of_distinct_arrays, u
+from ...elementwise.cpu import greatest
 from .. import Metric
 from ..generic import negated_and_raised
 from .envelopes import square_roots, squared_distances
@@ -17,8 +20,8 @@ FLOAT = np.dtype(np.float32)
 
 
 def relief_of_distances(objects: np.ndarray, metric: Metric, h: float) -> tuple[np.ndarray, np.ndarray]:
-    squared = squared_distances(objects, metric)
-    table = _marker_table(squared.reshape(-1), metric, h) if metric.dtype.kind == "i" and squared.size else None
+    squared, highest = _narrowest_squares(objects, metric)
+    table = _marker_table(int(highest), metric, h) if highest <= np.iinfo(np.uint16).max else None
     if table is None:
         return negated_and_raised(square_roots(squared, metric, FLOAT), h)
     relief, marker = (np.empty(squared.size, table.dtype) for _ in range(2))
@@ -26,16 +29,30 @@ def relief_of_distances(objects: np.ndarray, metric: Metric, h: float) -> tuple[
     return relief.reshape(squared.shape), marker.reshape(squared.shape)
 
 
-def _marker_table(squared: np.ndarray, metric: Metric, h: float) -> np.ndarray | None:
-    """The marker for each squared distance. None if 16 bits do not hold those, or if two give the same float."""
-    greatest = int(max(parallel.in_blocks(lambda start, stop: squared[start:stop].max(), squared.size)))
-    if greatest > np.iinfo(np.uint16).max:
-        return None
-    distances = square_roots(np.arange(greatest + 1, dtype=squared.dtype), metric, FLOAT)
+def _narrowest_squares(objects: np.ndarray, metric: Metric) -> tuple[np.ndarray, float]:
+    """The squared distances, and the greatest of them. That is infinite unless they are integers.
+
+    Most objects are thin, so 16 bits are tried first. Those saturate at their `far`.
+    """
+    if metric.dtype.kind != "i" or not objects.size:
+        return squared_distances(objects, metric), math.inf
+    narrow = metric._replace(dtype=np.dtype(np.int16))
+    if max(metric.weights) < narrow.far:
+        squared = squared_distances(objects, narrow)
+        if (highest := int(greatest(squared))) < narrow.far:
+            return squared, highest
+        del squared
+    squared = squared_distances(objects, metric)
+    return squared, int(greatest(squared))
+
+
+def _marker_table(highest: int, metric: Metric, h: float) -> np.ndarray | None:
+    """The marker for each squared distance up to the `highest`. None if two of those give the same float."""
+    distances = square_roots(np.arange(highest + 1, dtype=metric.dtype), metric, FLOAT)
     if not (distances[:-1] < distances[1:]).all() or distances[-1] == np.inf:
         return None
     lowered = np.searchsorted(distances, distances - FLOAT.type(h))
-    return ~lowered.astype(np.min_scalar_type(greatest))
+    return ~lowered.astype(np.min_scalar_type(highest))
 
 
 @kernel_of_distinct_arrays

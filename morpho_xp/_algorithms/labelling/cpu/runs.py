@@ -45,7 +45,7 @@ def runs_of(grid: Grid, filled: np.ndarray, values: np.ndarray | None = None) ->
     """The runs of the `filled` pixels, which also end where any `values` change."""
     runs = Runs(filled, unwritten_plane(grid.size), np.empty(filled.size, index_dtype(grid.size)))
     width = grid.packed_shape[-1] if ALONG_ROW in grid.packed_offsets.tolist() else 1
-    spans = word_spans(grid.size, 2)
+    spans = word_spans(grid.size, 4)
     equality = equality_of(values)
     first = parallel.starts(
         parallel.run(lambda span: _mark_starts(*span, width, equality, runs), spans, time_share=0.1)

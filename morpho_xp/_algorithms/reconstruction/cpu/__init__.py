@@ -72,7 +72,9 @@ def reconstruct_from_seeds(seeds: np.ndarray, scene: Scene, dark: bool) -> np.nd
 
 def reconstruct_grey(marker: np.ndarray, scene: Scene, dark: bool, overwrite: bool) -> np.ndarray:
     if rotation := Rotation.of(scene):
-        return rotation.restored(reconstruct_grey(rotation.array(marker), rotation.scene(scene), dark, True))
+        rotated = rotation.array(marker)
+        overwrite = overwrite or not np.may_share_memory(rotated, marker)
+        return rotation.restored(reconstruct_grey(rotated, rotation.scene(scene), dark, overwrite))
     if not Propagation.suits(scene):
         return generic.reconstruct_grey(marker, scene, dark, overwrite)
     memory = marker if overwrite and marker.flags.carray else None

@@ -51,6 +51,9 @@ class Rotation(NamedTuple):
         return tuple(((axis - self.axis) % ndim, end) for axis, end in sides)
 
     def array(self, array: np.ndarray) -> np.ndarray:
+        """The rotated array in C order. It is a view if the memory has that order already."""
+        if (view := array.transpose(self._rotated(tuple(range(array.ndim))))).flags.c_contiguous:
+            return view
         out = np.empty(array.size, array.dtype)
         rows = math.prod(array.shape[: self.axis])
         columns = array.size // rows

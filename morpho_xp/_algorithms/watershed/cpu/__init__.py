@@ -1,4 +1,4 @@
-"""Both watersheds, as SIMD passes over a padded copy of the image."""
+"""Both watersheds: SIMD passes over a padded copy of the image choose directions, which pointers then follow."""
 
 from .depths import graph_depths, grid_depths
 from .descent import descent_directions, flood_watershed
