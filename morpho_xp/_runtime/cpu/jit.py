@@ -87,6 +87,12 @@ def compare_and_swap(array: np.ndarray, index: int, expected: int, value: int) -
 
 
 @inline
+def fill_range(array: np.ndarray, start: int, stop: int, value: Any) -> None:
+    for i in range(start, stop):
+        array[u(i)] = value
+
+
+@inline
 def merged(op: int, a: Any, b: Any) -> Any:
     """Two totals combined by `op`."""
     if op == SUM:

@@ -1,6 +1,6 @@
 """A quick lower bound of an opening, which most pixels of a real image already reach.
 
-Any marker that is below the opening stays below it when it is reconstructed. For small areas the marker is the exact
+Any marker that is below the opening stays below it when it is reconstructed. For small areas the marker is the
 opening at some peaks. For large ones, where that would take too long, it is the opening of a pooled image.
 """
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...._arrays.domains.grid import RANK
 from ...._runtime.cpu import tiling
-from ...._runtime.cpu.jit import inline, like, s, trailing_zeros, u
+from ...._runtime.cpu.jit import fill_range, inline, like, s, trailing_zeros, u
 from ...._runtime.cpu.planes import bits_from
 from ...._runtime.cpu.tiling import IMAGE, PADDED, PaddedTiles, Rows, padded_row
 from ...._runtime.cpu.words import first_bits
@@ -45,12 +45,6 @@ def squares_of(directions: np.ndarray) -> np.ndarray:
 
 
 @inline
-def _fill(state: np.ndarray, start: int, stop: int, value: int) -> None:
-    for pixel in range(start, stop):
-        state[u(pixel)] = value
-
-
-@inline
 def _set_where(
     plane: np.ndarray, is_set: bool, first: int, length: int, state: np.ndarray, target: int, value: int
 ) -> None:
@@ -67,16 +61,16 @@ def _set_where(
 @inline
 def _load_states(padded: PaddedTiles, tile: int, rows: Rows, planes: Planes, state: np.ndarray) -> None:
     width = padded.shape[RANK - 1]
-    _fill(state, 0, state.size, ABSENT)
+    fill_range(state, 0, state.size, ABSENT)
     for row in range(state.size // width):
         _, start, stop = padded_row(padded, tile, row)
-        _fill(state, row * width + start, row * width + stop, HALO)
+        fill_range(state, row * width + start, row * width + stop, HALO)
     for row in range(len(rows.table)):
         start = rows.table[row, PADDED] - 1
         stop = start + rows.width
-        _fill(state, start, stop, ON_SEAM if rows.table[row, tiling.ON_SEAM] else FREE)
-        _fill(state, start, start + rows.seam_left, ON_SEAM)
-        _fill(state, stop - rows.seam_right, stop, ON_SEAM)
+        fill_range(state, start, stop, ON_SEAM if rows.table[row, tiling.ON_SEAM] else FREE)
+        fill_range(state, start, start + rows.seam_left, ON_SEAM)
+        fill_range(state, stop - rows.seam_right, stop, ON_SEAM)
         _set_where(planes.marked, True, rows.first + rows.table[row, IMAGE], rows.width, state, start, MARKED)
     if planes.inside.size:
         for row in range(state.size // width):

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...._arrays.domains import Scene
 from ...._arrays.keys import Coding
-from ...._runtime.cpu.jit import bits, inline, kernel_of_distinct_arrays, like, read_only, s, u
+from ...._runtime.cpu.jit import bits, fill_range, kernel_of_distinct_arrays, like, read_only, s, u
 from ...._runtime.cpu.keys import encode, key_reader, signed_coding
 from ...._runtime.cpu.padding import PaddedRows, Padding, padded_start
 
@@ -40,12 +40,6 @@ class PaddedRelief(NamedTuple):
         return cls(padding, level, depth)
 
 
-@inline
-def _fill(array: np.ndarray, start: int, stop: int, value: Any) -> None:
-    for i in range(start, stop):
-        array[u(i)] = value
-
-
 @kernel_of_distinct_arrays
 def _pad_rows(
     start: int, stop: int, rows: PaddedRows, relief: Unpadded, cap: Any, level: np.ndarray, depth: np.ndarray
@@ -65,7 +59,7 @@ def _pad_rows(
             for x in range(u(width)):
                 depth[target + x] = like(cap, 0) if markers[source + x] else cap
         else:
-            _fill(depth, following, following + width, cap)
+            fill_range(depth, following, following + width, cap)
         if inside.size:
             for x in range(u(width)):
                 is_outside = like(cap, -s(inside[source + x] == 0))
@@ -73,5 +67,5 @@ def _pad_rows(
                 level[target + x] = max(level[target + x], like(greatest, ~greatest ^ is_outside))
         row_end = following + width
         following = padded_start(rows, row + 1)
-        _fill(level, row_end, following, greatest)
-        _fill(depth, row_end, following, outside)
+        fill_range(level, row_end, following, greatest)
+        fill_range(depth, row_end, following, outside)
