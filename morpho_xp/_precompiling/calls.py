@@ -20,7 +20,7 @@ from .._common.types import (
 
 # Some kernels serve rows that are shorter than a SIMD vector, and some only images of many tiles.
 SMALL_SHAPES = ((5, 7), (90, 100), (5, 6, 7), (8, 30, 70))
-MEDIUM_SHAPES = ((260, 260), (14, 70, 70), (22_000, 3))
+MEDIUM_SHAPES = ((260, 260), (14, 70, 70), (17_000, 4))
 LARGE_SHAPE = (560, 1000)
 
 
