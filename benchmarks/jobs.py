@@ -25,6 +25,7 @@ import morpho_xp as mx
 THRESHOLD = 500
 SMOOTHING = 1  # pixels: the standard deviation of the Gaussian
 COUNT_SLACK = 0.15
+COUNT_MARGIN = 1  # objects beyond that share, for images that have only a handful
 THREADS = {"count": 1}  # for the peers that take it with each call
 
 
@@ -32,12 +33,13 @@ class Call(NamedTuple):
     run: Callable
     answer: Callable = np.asarray  # the result in a form that all contenders share; None if there is none
     slack: float = 0  # relative
+    margin: float = 0  # absolute
 
 
 def agrees(call, result, expected):
     answer = call.answer(result)
     return np.array_equal(answer, expected) or (
-        call.slack and np.allclose(answer, expected, call.slack, call.slack / 10)
+        call.slack and np.allclose(answer, expected, call.slack, call.margin or call.slack / 10)
     )
 
 
@@ -276,7 +278,7 @@ def chain_of_peers(image):
         return cc3d.statistics(np.asarray(basins), no_slice_conversion=True)
 
     binary = smoothed_upper_half(image)
-    return Call(run, lambda found: np.count_nonzero(found["voxel_counts"][1:]), COUNT_SLACK)
+    return Call(run, lambda found: np.count_nonzero(found["voxel_counts"][1:]), COUNT_SLACK, COUNT_MARGIN)
 
 
 def framed(image):
