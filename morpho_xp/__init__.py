@@ -1,5 +1,6 @@
 """Fast, exact connected morphological operators for NumPy, CuPy and Dask."""
 
+from ._files import preview, read, write
 from ._operators.adjacency import region_graph
 from ._operators.distances import distance_transform, split_objects
 from ._operators.extrema import (
@@ -89,7 +90,9 @@ __all__ = [
     "minimum_spanning_tree",
     "options",
     "pattern_spectrum",
+    "preview",
     "quasi_flat_zones",
+    "read",
     "reconstruction",
     "rectangle_closing",
     "rectangle_opening",
@@ -105,6 +108,7 @@ __all__ = [
     "watershed",
     "watershed_cut",
     "watershed_hierarchy",
+    "write",
 ]
 
 # Pickles name an object by its module. This one is public, so they survive a move of the private ones.

@@ -8,6 +8,7 @@ import threading
 import warnings
 from typing import Any, NoReturn
 
+from .._runtime.notices import printable
 from .._runtime.resources import STOPPING
 
 FAILED, BAD_USAGE = 1, 2
@@ -32,7 +33,7 @@ def _stop_again(lost: Any) -> None:
 
 
 def _complain(message: object, status: int) -> int:
-    print(f"morpho-xp: {' '.join(str(message).split())}", file=sys.stderr)
+    print(f"morpho-xp: {printable(' '.join(str(message).split()))}", file=sys.stderr)
     return status
 
 

@@ -15,7 +15,7 @@ from .._algorithms.attributes.catalogue import ATTRIBUTES
 from .._common import checks
 from .._common.rounding import eased
 from .._common.types import Array
-from .._runtime.notices import logged_to
+from .._runtime.notices import logged_to, printable
 from . import machine
 from .app import In, Out, app, command
 from .job import Operation, UsageError, as_usage, numbers
@@ -256,17 +256,18 @@ def info(
     dataset: Annotated[str | None, Option(metavar="NAME", help="Which image, if IN holds several.")] = None,
     json: Annotated[bool, Option("--json", help="Print one record.")] = False,
     raw: Annotated[str | None, Option(metavar="SHAPE:DTYPE", help="As for the operators.")] = None,
+    channel: Annotated[str | None, Option(metavar="C", help="As for the operators.")] = None,
 ) -> None:
     """Describe this machine's backends, or a file from its header."""
-    with as_usage():
-        record = machine.about_machine() if image is None else machine.about_file(image, dataset, axes, raw)
+    with as_usage(), logged_to(Reporter(quiet=False).say):
+        record = machine.about_machine() if image is None else machine.about_file(image, dataset, axes, raw, channel)
     if json:
         print(to_json(record))
         return
     for key, value in record.items():
         value = [f"{name} {each}" for name, each in value.items()] if isinstance(value, dict) else value
         text = ", ".join(value) if isinstance(value, list) else value
-        print(f"{key:10}{'none' if text in ('', None) else text}")
+        print(printable(f"{key:10}{'none' if text in ('', None) else text}"))
 
 
 @app.command()

@@ -13,7 +13,9 @@ from .._arrays.domains import Grid
 from .._arrays.values import exactly, index_dtype
 from .._common import checks
 from .._common.types import Array, Shape
-from .._io.model import CHANNELS, SPATIAL, FileError, Output, Source
+from .._common.units import are_of_one_kind
+from .._io.errors import FileError
+from .._io.model import CHANNELS, SPATIAL, Output, Source
 from .._operators.arguments import common_dtype
 from .settings import Settings
 from .work import Work
@@ -27,6 +29,8 @@ class UsageError(Exception):
 def as_usage() -> Iterator[None]:
     try:
         yield
+    except FileError:
+        raise
     except (TypeError, ValueError) as error:
         raise UsageError(error) from None
 
@@ -63,14 +67,22 @@ class Job:
         self.operation = operation
         self.name = name
         self.settings = settings
+        others = {**operation.second, **({"mask": settings.mask} if settings.mask else {})}
         with as_usage():
-            self.image = image = _io.open_source(
-                name, settings.dataset, raw=settings.raw, indices=operation.takes_objects
-            )
-            self.axes = axes = _io.choose_axes(image, settings.axes)
+            image = _io.open_source(name, settings.dataset, raw=settings.raw, indices=operation.takes_objects)
+            _io.choose_axes(image, settings.axes)
+            opened = [
+                _io.open_source(other, indices=role not in ("marker", "values")) for role, other in others.items()
+            ]
+            if settings.channel is not None:
+                for source in opened:  # one without names has the image's axes, if it has as many
+                    source.axes = source.axes or (image.axes if len(source.shape) == len(image.shape) else None)
+                image, *opened = _io.select_channel([image, *opened], settings.channel)
+            self.image = image
+            self.axes = axes = image.axes or ""
             self.spatial = [letter for letter in axes if letter in SPATIAL]
             self.piece_shape = tuple(side for letter, side in zip(axes, image.shape) if letter in SPATIAL)
-            self.connectivity = self._connectivity(settings.connectivity)
+            self.connectivity = settings.connectivity
             Grid.of(self.piece_shape, self.connectivity, name="--connectivity")
             self.spacing = self._spacing(settings.spacing)
         self.colour = (
@@ -78,14 +90,21 @@ class Job:
         )
         self.apart = [letter for letter in axes if letter not in SPATIAL and letter != self.colour]
         self.sources = {"image": image}
-        for role, other in {**operation.second, **({"mask": settings.mask} if settings.mask else {})}.items():
-            with as_usage():
-                source = _io.open_source(other, indices=role not in ("marker", "values"))
-            self.sources[role] = _io.matched(role, source, image, bool(settings.axes or image.stated_axes))
+        has_named_axes = bool(settings.axes or image.stated_axes)
+        for role, source in zip(others, opened):
+            for part, each in self._by_channel(role, source).items():
+                self.sources[part] = _io.matched(role, each, image, has_named_axes)
         for role, source in list(self.sources.items()):
             if source.valid:
                 self.sources[f"mask of the {role}"] = _io.matched("mask band", source.valid, image, True)
-        self.output = self._output()
+        self.output = self._output()._replace(levels=settings.levels)
+
+    def _by_channel(self, role: str, source: Source) -> dict[str, Source]:
+        """Grey values with more channels than the labels are measured in each, as "values 0", "values 1" and so on."""
+        count = source.side(source.channel_axis or "C")
+        if role != "values" or count == 1 or self.image.side(self.image.channel_axis or "C") > 1:
+            return {role: source}
+        return {f"{role} {number}": _io.select_channel([source], str(number))[0] for number in range(count)}
 
     def by_letter(self, option: str, values: list[Any]) -> list[Any]:
         """For each spatial axis in the array's order, its entry of `values`, which are in the order Z, Y, X."""
@@ -132,16 +151,19 @@ class Job:
             if role == "markers":
                 parts[role] = whole_numbers(part if valid is None else part * valid, role)
                 continue
-            if role in ("values", "mask of the values"):  # a gap in them is none in the labels
-                valid = valid if role == "values" else part != 0
-                parts["values"] = parts["values"] if valid is None else np.where(valid, parts["values"], np.nan)
+            if (values := role.removeprefix("mask of the ")).startswith("values"):  # their gaps are none in the labels
+                valid = valid if role == values else part != 0
+                parts[values] = parts[values] if valid is None else np.where(valid, parts[values], np.nan)
                 continue
             if role.startswith("mask"):
                 valid = (part != 0) & (part == part) & (True if valid is None else valid)
             if valid is not None:
                 valid = valid.any(axis=colour_axis) if valid.ndim > len(self.spatial) else valid
                 inside = valid if inside is None else inside & valid
-        second = next((send(parts[role]) for role in self.operation.second), colour_axis)
+        if channels := [send(part) for role, part in parts.items() if role.startswith("values ")]:
+            second: Any = channels
+        else:
+            second = next((send(parts[role]) for role in self.operation.second), colour_axis)
         common = {"connectivity": self.connectivity, "mask": None if inside is None else send(inside)}
         return self.operation.apply(send(parts["image"]), second, self.spacing, **common)
 
@@ -152,37 +174,52 @@ class Job:
                 if text is None
                 else checks.spacing(self.by_letter("--spacing", numbers("--spacing", text)), len(self.spatial))
             )
-        known = self.image.geometry.spacing
-        if missing := [x for x, side in zip(self.spatial, self.piece_shape) if x not in known and side > 1]:
-            raise FileError(
-                self.image.path, f"it gives no pixel size along {', '.join(missing)}: use --spacing with numbers"
+        image = self.image
+        geometry = image.geometry
+        long = [letter for letter, side in zip(self.spatial, self.piece_shape) if side > 1]
+        if missing := [letter for letter in long if letter not in geometry.spacing]:
+            cause = image.size_note or f"it gives no pixel size along {', '.join(missing)}"
+            raise FileError(image.path, f"{cause}: use --spacing with numbers")
+        units = {letter: geometry.units.get(letter) for letter in long}
+        listed = ", ".join(f"{unit or 'no unit'} along {letter}" for letter, unit in units.items())
+        if not are_of_one_kind(units.values()):
+            if self.operation.name in ("distance", "split"):
+                raise FileError(image.path, f"no distance runs over {listed}: use --spacing with numbers")
+            image.notes.append(f"its pixel sizes are no lengths of one kind, but in {listed}")
+        elif geometry.is_map and "deg" in units.values():
+            image.notes.append(
+                "its pixel size is in degrees, which are no lengths: project the map to measure in metres"
             )
-        return tuple(known.get(letter, 1.0) for letter in self.spatial)
-
-    def _connectivity(self, given: int) -> int:
-        """The neighbours of a plane, also where it is stored as a volume of one layer."""
-        is_plane = sum(side > 1 for side in self.piece_shape) <= 2 < len(self.piece_shape)
-        return {4: 1, 8: 2}[given] if is_plane and given in (4, 8) and given > len(self.piece_shape) else given
+        sizes = geometry.unsheared_spacing(self.spatial)
+        if any(size != geometry.spacing[letter] for letter, size in sizes.items()):
+            image.notes.append("its grid is sheared: volumes are right, but lengths are measured as if it were not")
+        if image.size_note:
+            image.notes.append(image.size_note)
+            image.size_note = None
+        return tuple(sizes.get(letter, 1.0) for letter in self.spatial)
 
     def _output(self) -> Output:
         image, result, pixels = self.image, self.operation.result, math.prod(self.piece_shape)
         axes = self.axes.replace(self.colour, "")
         shape = tuple(side for letter, side in zip(self.axes, image.shape) if letter in axes)
+        grey = Output(shape, image.dtype, axes, image, is_grey=True, has_classes=image.has_classes)
+        classes = grey._replace(is_grey=False, has_classes=True)
         if marker := self.sources.get("marker"):
             try:
-                return Output(shape, common_dtype("the marker", marker.dtype, image.dtype), axes, image, True)
+                return grey._replace(dtype=common_dtype("the marker", marker.dtype, image.dtype))
             except TypeError as error:
                 raise FileError(marker.path, str(error)) from None
         if markers := self.sources.get("markers"):
             given = np.dtype(np.int32) if markers.dtype.kind == "f" else markers.dtype
             dtype = given if given == np.uint64 else np.promote_types(given, index_dtype(pixels))
-            return Output(shape, dtype, axes, image, False, {"b": 1, "u": 256**given.itemsize - 1}.get(given.kind))
+            return classes._replace(dtype=dtype, largest={"b": 1, "u": 256**given.itemsize - 1}.get(given.kind))
         if result == "labels":
-            return Output(shape, index_dtype(pixels), axes, image, False, pixels)
+            return classes._replace(dtype=index_dtype(pixels), largest=pixels)
         if result == "distances":
-            return Output(shape, np.dtype(np.float32), axes, image, False, is_measured=True)
-        keeps_values = result in ("grey", "cleaned")
-        return Output(shape, image.dtype if keeps_values else np.dtype(bool), axes, image, keeps_values)
+            return classes._replace(dtype=np.dtype(np.float32), has_classes=False)
+        if result == "cleaned":
+            return grey._replace(has_classes=True)
+        return grey if result == "grey" else classes._replace(dtype=np.dtype(bool))
 
 
 def whole_numbers(values: Array, what: str) -> Array:

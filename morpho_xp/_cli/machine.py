@@ -10,7 +10,7 @@ import numpy as np
 import morpho_xp as mx
 
 from .. import _io
-from .._io.model import FileError
+from .._io.errors import FileError
 from .._precompiling import rounds
 from .._runtime.first_use import imported
 from .._runtime.options import default_threads
@@ -23,7 +23,10 @@ OPTIONAL = (
     "dask",
     "distributed",
     "zarr",
+    "xarray",
     "h5py",
+    "hdf5plugin",
+    "pydicom",
     "nibabel",
     "mrcfile",
     "pynrrd",
@@ -61,12 +64,18 @@ def about_machine() -> dict[str, Any]:
     }
 
 
-def about_file(name: str, dataset: str | None, axes: str | None, raw: str | None) -> dict[str, Any]:
+def about_file(
+    name: str, dataset: str | None, axes: str | None, raw: str | None, channel: str | None
+) -> dict[str, Any]:
     source, doubt = _io.open_source(name, dataset, raw=raw), {}
     try:
         _io.choose_axes(source, axes)
     except FileError as error:
         doubt = {"note": error.problem}
+    if channel is not None:
+        (source,) = _io.select_channel([source], channel)
+    for note in (*source.notes, source.size_note):
+        _io.remark(source.path, note)
     return describe(source) | {"bytes": source.bytes, "streams": source.stream is not None} | doubt
 
 

@@ -155,7 +155,8 @@ def measure(
         names = checked_properties("--properties", [name.strip() for name in properties.split(",")], image is not None)
 
     def apply(labels: Array, values: Array | None, spacing: Any, mask: Array | None, **_: Any) -> Any:
-        return mx.measure(_integers(labels, mask), names, image=values, spacing=spacing)
+        grey = {"image": np.stack(values), "channel_axis": 0} if isinstance(values, list) else {"image": values}
+        return mx.measure(_integers(labels, mask), names, spacing=spacing, **grey)
 
     second = {} if image is None else {"values": image}
     operation = Operation("measure", {"properties": names}, apply, "table", REGIONS, second, takes_objects=True)

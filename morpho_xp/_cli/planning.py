@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 from .._arrays.domains.grid import Grid
 from .._io import Writer
-from .._io.model import FileError, library
+from .._io.cutting import LARGEST_CHUNK, chunks_within
+from .._io.errors import FileError, library
 from .._runtime.options import thread_count
 from .._runtime.resources import memory_limit, size_text, usable_memory
-from .cutting import chunks_within
 from .job import Job, UsageError, numbers
 from .settings import Device
 
 RESERVE = 200 * 2**20  # for the compiler, the libraries and each thread's tiles
-LARGEST_CHUNK, SMALLEST_CHUNK = 256**3, 32**3
+SMALLEST_CHUNK = 32**3
 
 
 class Plan(NamedTuple):
@@ -114,7 +114,7 @@ def plan(job: Job, writer: Writer | None) -> Plan:
     size, threads = (LARGEST_CHUNK, threads) if settings.scheduler else _fitted(job, chunks, threads, spare)
     if spare < 0 or not threads:
         if unstreamed:
-            raise refuse(f"{next(iter(unstreamed)).name} cannot be streamed, as Zarr, HDF5, .npy and TIFF can")
+            raise refuse(f"{next(iter(unstreamed)).name} cannot be streamed, as Zarr, HDF5, .npy, FITS and TIFF can")
         raise refuse("these chunks would not fit" if chunks else "even chunks would not fit")
     library("dask.array", job.image.path, "dask")
     stream = job.image.stream

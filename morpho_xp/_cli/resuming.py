@@ -13,7 +13,8 @@ from typing import Any
 
 from .. import __version__
 from .._io.drafts import remove_drafts
-from .._io.model import SPATIAL, FileError, Source, blamed_on
+from .._io.errors import FileError, blamed_on
+from .._io.model import SPATIAL, Source
 from .._runtime.work_folder import WorkFolder, remove_folder
 from .job import Job
 from .planning import Plan
@@ -37,7 +38,8 @@ def _state_of(path: Path) -> str:
 
 
 def _describe(source: Source) -> list[Any]:
-    return [str(source.path.resolve()), [_state_of(path) for path in (source.path, *source.other_files)]]
+    """Of a store at a URL, only the address is known."""
+    return [str(source.path.resolve() if source.files else source.path), list(map(_state_of, source.files))]
 
 
 def _code() -> str:
@@ -53,7 +55,7 @@ def _identity(job: Job) -> dict[str, Any]:
     given = job.operation.parameters | job.operation.second
     given |= {
         name: getattr(settings, name)
-        for name in ("connectivity", "mask", "spacing", "axes", "dataset", "raw", "chunks")
+        for name in ("connectivity", "mask", "spacing", "axes", "dataset", "raw", "chunks", "channel", "levels")
     }
     about |= {f"the parameter {name}": repr(value) for name, value in given.items()}
     return about | {"the input's name": job.name}

@@ -3,6 +3,7 @@
 import dataclasses
 import importlib
 import json
+import re
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -14,9 +15,11 @@ import numpy as np
 from .. import __version__, options
 from .._common import checks
 from .._common.types import Array
-from .._io import Writer
+from .._io import Writer, remark
 from .._io.drafts import drafted, scratch_of
-from .._io.model import FileError, Source, blamed_on, library
+from .._io.errors import FileError, blamed_on, library
+from .._io.formats import refuse_dataset_as_output
+from .._io.model import Source
 from .._runtime.devices import to_host
 from .._runtime.notices import logged_to
 from .._runtime.options import default_threads
@@ -40,6 +43,7 @@ def describe(source: Source) -> dict[str, Any]:
     geometry = source.geometry
     about |= {"axes": source.axes, "spacing": dict(geometry.spacing), "units": dict(geometry.units)}
     about |= {"origin": geometry.origin, "direction": dict(geometry.direction), "nodata": source.nodata}
+    about |= {"channels": source.channel_names} if source.channel_names else {}
     return about | {"values": "classes" if source.has_classes else "measurements"}
 
 
@@ -69,12 +73,15 @@ def _in_memory(job: Job, chosen: Plan, arrays: dict[str, Array], reporter: Repor
 
 
 def _check_paths(job: Job, out: Path, preview: Path | None) -> None:
+    refuse_dataset_as_output(out)
+    if not job.operation.gives_image and job.settings.levels:
+        raise UsageError(f"--levels is for an OME-Zarr image, and {job.operation.name} writes a table")
     if not job.operation.gives_image and out.suffix.lower() != ".csv":
         raise UsageError(f"a {job.operation.result} is written as .csv, got {out}")
     if preview is not None:
         if preview.suffix.lower() != ".png" or preview.resolve() in (
             out.resolve(),
-            *(each.path.resolve() for each in job.sources.values()),
+            *(file.resolve() for each in job.sources.values() for file in each.files[:1]),
         ):
             raise UsageError(f"--preview needs a .png file of its own, got {preview}")
         library("matplotlib", preview, "plot")
@@ -87,7 +94,7 @@ class _GpuTooSmall(Exception):
 def run(operation: Operation, name: str, out: Path, settings: Settings) -> None:
     if empty := [key for key, value in vars(settings).items() if value == ""]:
         raise UsageError(f"--{empty[0].replace('_', '-')} is empty, as from a variable that is not set")
-    if not out.name:
+    if not out.name or re.match(r"\w{2,}:/", str(out)):
         raise UsageError(f"OUT must name a file or a new folder, got {str(out)!r}")
     if settings.resume and settings.work_dir is None:
         raise UsageError("--resume needs the --work-dir of the run that it goes on with")
@@ -142,13 +149,17 @@ def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None
         stack.callback(reporter.clear)
         journal = stack.enter_context(journal_of(job, out)) if settings.work_dir else None
         if journal and journal.is_finished:
+            if writer:
+                writer.register()
             reporter.say(f"{out}: the earlier run had finished it")
             return
         tag = journal.tag if journal else None
         picture = settings.preview and stack.enter_context(drafted(settings.preview, settings.overwrite, tag))
         if writer:
             writer.check_replacing(list(job.sources.values()), settings.overwrite)
-        draft = stack.enter_context(drafted(out, settings.overwrite, tag, replaces_folder=writer is not None))
+        draft = stack.enter_context(
+            writer.drafted(settings.overwrite, tag) if writer else drafted(out, settings.overwrite, tag)
+        )
         chosen = plan(job, writer)
         if writer:
             writer.rehearse(draft.parent)
@@ -181,18 +192,19 @@ def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None
                 preview.draw(picture, job, job.image.read() if image is None else image, result)
         if journal:
             journal.note_written(draft)
-    _remark(job, writer, reporter)
+    with logged_to(reporter.say):
+        _remark(job, writer)
     _report(job, chosen, out, clock.seconds, reporter)
 
 
-def _remark(job: Job, writer: Writer | None, reporter: Reporter) -> None:
+def _remark(job: Job, writer: Writer | None) -> None:
     for source in job.sources.values():
         for note in source.notes:
-            reporter.say(f"{source.path}: {note}")
+            remark(source.path, note)
     if job.image.has_classes and job.operation.result == "grey":
-        reporter.say(f"{job.image.path}: its values are classes, which {job.operation.name} has taken for grey levels")
-    if writer and (lost := writer.losses()):
-        reporter.say(f"{writer.path}: it cannot hold the input's {', '.join(lost)}")
+        remark(job.image.path, f"its values are classes, which {job.operation.name} has taken for grey levels")
+    if writer:
+        writer.report_losses()
 
 
 def _report(job: Job, chosen: Plan, out: Path, seconds: dict[str, float], reporter: Reporter) -> None:

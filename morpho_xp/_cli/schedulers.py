@@ -11,7 +11,7 @@ from typing import Any
 
 from dask.callbacks import Callback
 
-from .._io.model import FileError, blamed_on, library
+from .._io.errors import FileError, blamed_on, library
 from .planning import find_gpu
 
 CONNECT_SECONDS = 30

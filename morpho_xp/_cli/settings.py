@@ -33,6 +33,12 @@ class Settings:
     dataset: Annotated[
         str | None, Option(metavar="NAME", help="Which image, if IN holds several. For any file: FILE::NAME.")
     ] = None
+    channel: Annotated[
+        str | None, Option(metavar="C", help="Use one channel of each input, by its number from 0 or by its name.")
+    ] = None
+    levels: Annotated[
+        int | None, Option(min=1, max=32, metavar="N", help="Write OUT as an OME-Zarr pyramid of N levels.")
+    ] = None
     raw: Annotated[
         str | None, Option(metavar="SHAPE:DTYPE", help="IN has no header, and is this, as in 100,512,512:uint16.")
     ] = None

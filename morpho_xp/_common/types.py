@@ -8,7 +8,7 @@ import numpy as np
 Array: TypeAlias = Any
 DType: TypeAlias = Any
 Namespace: TypeAlias = Any
-Spacing: TypeAlias = float | Sequence[float] | np.ndarray | None
+Spacing: TypeAlias = float | Sequence[float] | np.ndarray | Literal["coords"] | None
 Shape: TypeAlias = tuple[int, ...]
 Op: TypeAlias = Literal["sum", "min", "max"]
 OPS = ("sum", "min", "max")

@@ -2,6 +2,7 @@
 
 import importlib
 import math
+import numbers
 from contextlib import nullcontext
 from typing import Any, NamedTuple, Self
 
@@ -10,8 +11,10 @@ import numpy as np
 
 from .._arrays.masks import is_data_array
 from .._arrays.values import equal, exactly, namespace, numpy_dtype
-from .._common.types import Array
+from .._common.types import Array, Shape, Spacing
 from .._runtime.devices import foreign_memory, handed_over, working_on
+from .coordinates import spacing_of
+from .label_marks import marked_as_labels
 
 
 class Axes(NamedTuple):
@@ -90,6 +93,33 @@ class Container(NamedTuple):
     def image(self, array: Array, is_grey: bool = False) -> Array:
         """A result with a value for each pixel."""
         return self.labelled(self.unlabelled(array, is_grey), is_grey)
+
+    def label_image(self, array: Array) -> Array:
+        return marked_as_labels(self.image(array))
+
+    def no_data(self, dtype: Any) -> Any:
+        """The value of `dtype` that a DataArray's `_FillValue` puts outside the domain, unless that is none or NaN.
+
+        A comparison may inherit the attribute from its operand, so it means nothing on a bool array.
+        """
+        value = self.axes.attrs.get("_FillValue") if self.axes else None
+        if value is None or numpy_dtype(dtype).kind == "b":
+            return None
+        value = np.ravel(value)[0].item() if isinstance(value, np.ndarray | np.generic) and value.size == 1 else value
+        if not isinstance(value, numbers.Real):
+            raise TypeError(f"the attribute _FillValue must be a number, got {value!r}")
+        with np.errstate(over="ignore"):
+            return exactly(value, dtype) if value == value else None
+
+    def spacing(self, given: Spacing, shape: Shape) -> Spacing:
+        """The argument `spacing` for an image of `shape`, with numbers in place of "coords"."""
+        if not isinstance(given, str):
+            return given
+        if given != "coords":
+            raise ValueError(f"spacing must be numbers or 'coords', got {given!r}")
+        if self.axes is None:
+            raise ValueError("spacing='coords' needs a DataArray with coordinates, got a plain array")
+        return spacing_of(self.axes.dims, self.axes.coords, shape)
 
     def unlabelled(self, array: Array, is_grey: bool) -> Array:
         if self.hidden is None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._arrays.lazy import is_lazy, meta_of
 from .._arrays.masks import has_mask, is_data_array
-from .._arrays.values import beside, numpy_dtype
+from .._arrays.values import beside, equal, numpy_dtype
 from .._common.types import Array, Shape
 from .._runtime.devices import foreign_memory, to_host, working_on
 from .._runtime.first_use import imported
@@ -95,9 +95,11 @@ def read_beside(name: str, given: Any, first: Array, *shapes: Shape) -> tuple[Ar
 def read_plain(name: str, given: Any, first: Array, *shapes: Shape, unused: Callable[[], Array] | None = None) -> Array:
     """`read_beside` for an argument in which a masked entry has no meaning, unless it goes `unused`."""
     array, container = read_beside(name, given, first, *shapes)
-    if container.hidden is not None and container.hidden.any():
+    no_data = container.no_data(array.dtype)
+    hidden = container.hidden if no_data is None else equal(array, no_data)
+    if hidden is not None and hidden.any():
         spare = unused() if unused else None
-        if spare is None or array.shape[: spare.ndim] != spare.shape or container.hidden[~spare].any():
+        if spare is None or array.shape[: spare.ndim] != spare.shape or hidden[~spare].any():
             raise ValueError(f"{name} must have no masked entries inside the domain: fill them first")
     return array
 

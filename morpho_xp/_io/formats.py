@@ -1,73 +1,84 @@
 """The table of formats. Their modules load on first use, to keep short jobs short."""
 
 import importlib
-import math
 import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from .model import SPATIAL, FileError, Request, Source, blamed_on
-from .streams import raw_stream
-from .zarr_stores import is_store
+from . import unread
+from .errors import FileError
+from .zarr_nodes import is_labels_group, is_store
 
 
 class Format(NamedTuple):
-    """Functions by "module.name". `create` gives a target that is filled box by box, and stands in for `write`."""
+    """The functions of a format, each as "module.name"."""
 
     name: str
     extensions: str
     open: str
-    check: str | None = None
+    check: str | None = None  # gives the output as the format will hold it, or refuses it
     write: str | None = None
-    create: str | None = None
+    create: str | None = None  # gives a target that is filled box by box, and stands in for `write`
+    finish: str | None = None  # adds to the header what only the values could tell
     holds_more: str | None = None  # than one image
 
 
+def _own(module: str, **functions: str) -> dict[str, str]:
+    return {role: f"{module}.{name}" for role, name in functions.items()}
+
+
 SLICES = Format(
-    "slices", "", "slices.open_slices", "slices.check_slices", "slices.write_slices", None, "slices.holds_more"
+    "slices",
+    "",
+    **_own("slices", open="open_slices", check="check_slices", write="write_slices", holds_more="holds_more"),
 )
 ZARR = Format(
     "Zarr",
     ".zarr",
-    "zarr_stores.open_zarr",
-    "zarr_stores.check_zarr",
-    None,
-    "zarr_stores.create_zarr",
-    "zarr_stores.holds_more",
+    **_own("zarr_reading", open="open_zarr", holds_more="holds_more"),
+    **_own("zarr_writing", check="check_zarr", create="create_zarr", finish="finish_zarr"),
 )
-_TIFF = ("tiff_writing.check_tiff", "tiff_writing.write_tiff", "tiff_writing.create_tiff", "tiff_reading.holds_more")
+DICOM = Format("DICOM", ".dcm .dicom .ima", "dicom_files.open_dicom")
+_TIFF = _own("tiff_reading", open="open_tiff", holds_more="holds_more")
+_TIFF |= _own("tiff_writing", check="check_tiff", write="write_tiff", create="create_tiff", finish="finish_tiff")
+_FITS = _own("fits_reading", open="open_fits", holds_more="holds_more")
+_FITS |= _own("fits_writing", check="check_fits", write="write_fits")
+_HDF5 = _own("hdf5", open="open_hdf5", check="check_hdf5", create="create_hdf5", finish="finish_hdf5")
 _MRC = " ".join(
     name + end
     for end in ("", ".gz", ".bz2")
     for name in (".mrc", ".map", ".mrcs", ".rec", ".st", ".ali", ".preali", ".ccp4")
 )
-_FITS = " ".join(name + end for end in ("", ".gz") for name in (".fits", ".fit", ".fts"))
 FORMATS = (
-    Format("TIFF", ".tif .tiff .btf .tf8 .tf2 .gtiff .geotiff", "tiff_reading.open_tiff", *_TIFF),
+    Format("TIFF", ".tif .tiff .btf .tf8 .tf2 .gtiff .geotiff", **_TIFF),
     Format("TIFF", ".lsm .stk .svs .qptiff", "tiff_reading.open_tiff"),
     Format("PNG", ".png", "pictures.open_picture", "pictures.check_png", "pictures.write_png"),
     Format("JPEG", ".jpg .jpeg .jpe .jfif", "pictures.open_picture"),
     Format("BMP", ".bmp", "pictures.open_picture"),
-    Format("NumPy", ".npy", "arrays.open_npy", None, "arrays.write_npy", "arrays.create_npy"),
-    Format("NumPy", ".npy.gz", "arrays.open_npy", None, "arrays.write_npy"),
-    Format("NumPy archive", ".npz", "arrays.open_npz", None, "arrays.write_npz", None, "arrays.holds_more"),
+    Format("NumPy", ".npy", **_own("arrays", open="open_npy", write="write_npy", create="create_npy")),
+    Format("NumPy", ".npy.gz", **_own("arrays", open="open_npy", write="write_npy")),
+    Format("NumPy archive", ".npz", **_own("arrays", open="open_npz", write="write_npz", holds_more="holds_more")),
     Format("NIfTI", ".nii .nii.gz", "nifti.open_nifti", "nifti.check_nifti", "nifti.write_nifti"),
     Format("Analyze", ".hdr .img .hdr.gz .img.gz .nii.bz2", "nifti.open_nifti"),
     Format("MGH", ".mgz .mgh", "nifti.open_nifti"),
     Format("MRC", _MRC, "mrc.open_mrc", "mrc.check_mrc", "mrc.write_mrc"),
     Format("NRRD", ".nrrd .nhdr", "nrrd.open_nrrd", "nrrd.check_nrrd", "nrrd.write_nrrd"),
-    Format("MetaImage", ".mha .mhd", "itk.open_metaimage", "itk.check_metaimage", "itk.write_metaimage"),
-    Format("DICOM", ".dcm .dicom .ima", "itk.open_dicom_file"),
-    Format("FITS", _FITS, "fits.open_fits", "fits.check_fits", "fits.write_fits", None, "fits.holds_more"),
-    Format("FITS", ".fz .fits.bz2", "fits.open_fits"),
     Format(
-        "HDF5", ".h5 .hdf5 .hdf .he5", "hdf5.open_hdf5", "hdf5.check_hdf5", None, "hdf5.create_hdf5", "hdf5.holds_more"
+        "MetaImage",
+        ".mha .mhd",
+        **_own("metaimage", open="open_metaimage", check="check_metaimage", write="write_metaimage"),
     ),
-    Format("HDF5", ".nxs .nx .nx5 .nc .nc4 .hspy", "hdf5.open_hdf5"),
+    DICOM,
+    Format("FITS", ".fits .fit .fts", **_FITS, create="fits_writing.create_fits"),
+    Format("FITS", ".fits.gz .fit.gz .fts.gz", **_FITS),
+    Format("FITS", ".fz .fits.bz2", "fits_reading.open_fits"),
+    Format("HDF5", ".h5 .hdf5 .hdf .he5", **_HDF5, holds_more="hdf5.holds_more"),
+    Format("HDF5", ".nxs .nx .nx5 .hspy", "hdf5.open_hdf5"),
+    Format("HDF5", ".nc .nc4 .nc3 .cdf", "netcdf.open_netcdf"),
+    Format("Imaris", ".ims", "imaris.open_imaris"),
     ZARR,
-    Format("slices", ".zip", "slices.open_slices"),
+    Format("Zarr", ".ozx", ZARR.open),
+    Format("slices", ".zip", "slices.open_archive"),
 )
 
 
@@ -76,72 +87,53 @@ def call(function: str, *args: Any) -> Any:
     return getattr(importlib.import_module(f".{module}", __package__), name)(*args)
 
 
-def format_of(path: Path) -> Format:
-    for format in FORMATS:
-        if path.name.lower().endswith(tuple(format.extensions.split())):
-            return format
-    if path.suffix.lower() in (".raw", ".vol", ".bin", ".dat"):
-        advice = "give the header (.nhdr, .mhd) that describes them, or for the input --raw SHAPE:DTYPE"
-        raise FileError(path, f"raw values have no shape or type: {advice}")
-    known = " ".join(format.extensions.split()[0] for format in FORMATS)
-    raise FileError(path, f"its extension is none that is known: {known}")
+def _by_extension(path: Path) -> Format | None:
+    return next((each for each in FORMATS if path.name.lower().endswith(tuple(each.extensions.split()))), None)
+
+
+def _unknown_extension(path: Path) -> FileError:
+    known = " ".join(dict.fromkeys(format.extensions.split()[0] for format in FORMATS))
+    return FileError(path, f"its extension is none that is known: {known}")
+
+
+def format_to_read(path: Path) -> Format:
+    """DICOM files often have no extension, and so are known by their content."""
+    if path.is_dir():
+        if is_store(path):
+            return ZARR
+        if advice := unread.advice_by_content(path):
+            raise FileError(path, advice)
+        return SLICES
+    if format := _by_extension(path):
+        return format
+    if unread.is_dicom(path):
+        return DICOM
+    if advice := unread.advice_by_name(path) or unread.advice_by_content(path):
+        raise FileError(path, advice)
+    raise _unknown_extension(path)
+
+
+def refuse_dataset_as_output(path: Path) -> None:
+    """Adding to a file in place could damage what it holds, and FILE::NAME must not become the name of a new file."""
+    file, separator, _ = str(path).partition("::")
+    if separator and file and (_by_extension(Path(file)) or Path(file).is_file() or is_store(Path(file))):
+        advice = "write a new file, or labels as IMAGE.ome.zarr/labels/NAME"
+        raise FileError(path, f"a result cannot be added as a dataset to {Path(file).name}: {advice}")
 
 
 def format_to_write(path: Path) -> Format:
-    """A name such as scan_0.5um has no extension either."""
-    if not re.fullmatch(r"\.[A-Za-z]\w*", path.suffix):
+    refuse_dataset_as_output(path)
+    if is_labels_group(path.parent) and _by_extension(path) in (None, ZARR):
+        return ZARR
+    if not re.fullmatch(r"\.[A-Za-z]\w*", path.suffix):  # a name such as scan_0.5um has no extension either
         if store := next(filter(is_store, path.absolute().parents), None):
-            raise FileError(
-                path, f"it would put TIFF slices into the Zarr store {store.name}: write a .zarr beside that"
-            )
+            advice = f"write a .zarr beside that, or labels as {store.name}/labels/NAME"
+            raise FileError(path, f"it would put TIFF slices into the Zarr store {store.name}: {advice}")
         return SLICES
-    format = format_of(path)
-    if not (format.write or format.create):
-        raise FileError(path, f"{path.suffix} is read but not written: write .tif, .nii, .png or .h5 instead")
+    format = _by_extension(path)
+    if format is None and not unread.advice_by_name(path):
+        raise _unknown_extension(path)
+    if format is None or not (format.write or format.create):
+        verdict = "read but not written" if format else "not written"
+        raise FileError(path, f"{path.suffix} is {verdict}: write .tif, .nii, .nhdr, .h5 or .zarr instead")
     return format
-
-
-def _open_raw(path: Path, layout: str) -> Source:
-    try:
-        sides, name = layout.rsplit(":", 1)
-        shape = tuple(int(side) for side in re.split("[,x×]", sides.lower()))
-        dtype = np.dtype(name.strip())
-    except (TypeError, ValueError):
-        shape = ()
-    if not shape or min(shape) < 1:
-        raise ValueError(f"--raw needs SHAPE:DTYPE, as in 100,512,512:uint16, or :'>u2' if big-endian; got {layout!r}")
-    with blamed_on(path, "read"):
-        if (size := path.stat().st_size) != (needed := math.prod(shape) * dtype.itemsize):
-            raise FileError(path, f"it has {size:,} bytes, but --raw {layout} means {needed:,}")
-        return Source(
-            path, "raw", shape, dtype, lambda: np.fromfile(path, dtype), stream=raw_stream(path, 0, shape, dtype)
-        )
-
-
-def open_source(name: str | Path, dataset: str | None = None, indices: bool = False, raw: str | None = None) -> Source:
-    """Read a header. `name` may be FILE::DATASET."""
-    path = Path(name)
-    if "::" in str(name) and not path.exists():
-        name, _, dataset = str(name).rpartition("::")
-        path = Path(name)
-    if name == "" or dataset == "":
-        raise ValueError("the name of a file or of its image is empty, as from a variable that is not set")
-    if raw is not None:
-        source = _open_raw(path, raw)
-    else:
-        with blamed_on(path, "read"):
-            path.stat()
-            format = (ZARR if is_store(path) else SLICES) if path.is_dir() else format_of(path)
-            source = call(format.open, Request(path, dataset, indices))
-    if source.dtype.kind not in "biuf" or source.dtype.itemsize > 8:
-        raise FileError(path, f"its values are {source.dtype}, not real numbers of up to 64 bits")
-    if not source.shape or 0 in source.shape:
-        raise FileError(path, f"it holds no image: its shape is {source.shape}")
-    source.dtype = np.dtype(source.dtype.name)
-    if source.axes and len(source.axes) != len(source.shape):
-        raise FileError(path, f"its header is damaged: it names {len(source.axes)} axes of {len(source.shape)}")
-    if source.axes and not set(source.axes) & set(SPATIAL):
-        source.axes = None
-        source.doubt = "its header calls no axis spatial"
-    source.stated_axes = source.axes
-    return source

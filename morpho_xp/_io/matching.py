@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._common.types import Shape
+from .errors import FileError
 from .geometry import SPATIAL
-from .model import FileError, Source
+from .model import Source
 from .streams import Stream
 
 
@@ -86,6 +87,23 @@ def _view(source: Source, shape: Shape, order: list[int], flipped: set[int]) -> 
     return view
 
 
+def _remark_on_place(role: str, other: Source, image: Source) -> None:
+    """Pixels are matched by their indices, so a file that states another place gets a note."""
+    here, there = image.geometry, other.geometry
+    if not (here.spacing and there.spacing) or _by_direction(role, other, image)[0]:
+        return
+    sides = {letter: side for letter, side in _long_axes(image, image.stated_axes).items() if letter in SPATIAL}
+    codes = {each.crs.text for each in (here, there) if each.crs and (each.crs.text or "").startswith("EPSG")}
+    if len(codes) > 1:
+        difference = f"reference system ({' and '.join(sorted(map(str, codes)))})"
+    elif here.lies_apart_from(there, sides or dict.fromkeys(here.spacing, 2)):
+        difference = "pixel size or origin"
+    else:
+        return
+    problem = f"the {role} has another {difference} than {image.path.name}, but is matched to it pixel by pixel"
+    other.notes.append(f"{problem}: resample it if it lies elsewhere")
+
+
 def matched(role: str, other: Source, image: Source, has_named_axes: bool) -> Source:
     """Give `other` the shape of the image or of its spatial axes.
 
@@ -103,6 +121,8 @@ def matched(role: str, other: Source, image: Source, has_named_axes: bool) -> So
             problem = f"the {role} has axes {other.stated_axes} and the image names none: give those with --axes"
             raise FileError(other.path, problem)
         if orders:
+            if image.stated_axes in (None, image.axes):
+                _remark_on_place(role, other, image)
             return _view(other, tuple(target.values()), orders[0], flipped)
     shapes = " or ".join(dict.fromkeys(str(tuple(each.values())) for each in (sides, spatial)))
     named = f" along {other.stated_axes}, where the image has {image.axes}" if other.stated_axes else ""

@@ -1,22 +1,18 @@
 """What every format gives and takes."""
 
-import errno
 import hashlib
-import importlib
 import math
 import os
 import re
-from collections.abc import Callable, Collection, Iterator, Set
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Mapping, Set
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._common.types import Shape
-from .._runtime.work_folder import WorkFolderError
+from .errors import FileError, blamed_on
 from .geometry import SPATIAL, Geometry
 
 CHANNELS = "CS"  # S: the samples of a colour pixel
@@ -24,52 +20,15 @@ LETTERS = SPATIAL + "T" + CHANNELS
 PLAIN_TYPES = "uint8 int8 uint16 int16 uint32 int32 uint64 int64 float32 float64"  # all but bool and float16
 SIZES = frozenset({"pixel size", "unit"})
 PLACE = SIZES | {"origin", "orientation"}
+CHANNEL_NAMES = "channel names"
 
 
-class FileError(Exception):
-    """A failure that a user can act on."""
+class Url(str):
+    """The address of a store that fsspec reaches. A `Path` would merge its slashes."""
 
-    def __init__(self, path: Path | str, problem: str) -> None:
-        super().__init__(path, problem)  # so that it survives the way from a worker
-        self.path, self.problem = path, problem
-
-    def __str__(self) -> str:
-        return f"{self.path}: {self.problem}"
-
-
-def _cause(error: Exception, doing: str) -> str:
-    """A reader's own words help only where they name what it lacks."""
-    words = " ".join(str(error).split())[:300]
-    if isinstance(error, OSError) and error.strerror:
-        return os.strerror(error.errno or 0) if error.errno in errno.errorcode else error.strerror
-    if (
-        doing != "read"
-        or isinstance(error, WorkFolderError)
-        or re.search("(?i)support|requires the|not implemented|codec|plugin", words)
-    ):
-        return words or type(error).__name__
-    if re.search("(?i)truncat|ended before|enough bytes|EOF|expected \\d+ bytes|size of the data", words):
-        return "it is truncated"
-    return "it is damaged, or not what its name says"
-
-
-@contextmanager
-def blamed_on(path: Path | str, doing: str) -> Iterator[None]:
-    """Libraries raise anything at a damaged file. Turn it into one line that names the file."""
-    try:
-        yield
-    except (FileError, MemoryError):
-        raise
-    except Exception as error:
-        raise FileError(path, f"cannot {doing} it: {_cause(error, doing)}") from error
-
-
-def library(name: str, path: Path | str, extra: str = "io") -> ModuleType:
-    try:
-        return importlib.import_module(name)
-    except ImportError:
-        package = {"nrrd": "pynrrd"}.get(name, name.partition(".")[0])
-        raise FileError(path, f'this needs {package}. In a clone of morpho-xp, run: pip install ".[{extra}]"') from None
+    @property
+    def name(self) -> str:
+        return self.rstrip("/").rpartition("/")[2]
 
 
 class Request(NamedTuple):
@@ -77,23 +36,32 @@ class Request(NamedTuple):
     dataset: str | None = None  # which array, if the file has several
     indices: bool = False  # whether a palette image stands for its indices, as markers do
     is_slice: bool = False  # one of a folder's
+    level: int = 0  # of a pyramid
 
-    def choose(self, names: Collection[str]) -> str:
+    def choose(self, names: Collection[str], descriptions: Mapping[str, str] | None = None) -> str:
         if not names:
             raise FileError(self.path, "it holds no image")
         wanted = next(iter(names)) if self.dataset is None and len(names) == 1 else (self.dataset or "").strip("/")
         if wanted not in names:
-            listed = ", ".join([*names][:8]) + ", ..." * (len(names) > 8)
+            about = descriptions or {}
+            shown = [f"{name} ({about[name]})" if about.get(name) else name for name in names]
+            listed = ", ".join(shown[:20]) + ", ..." * (len(names) > 20)
             cause = f"it has no image {self.dataset!r}" if self.dataset else f"it holds {len(names)} images"
             raise FileError(self.path, f"{cause}: choose among {listed} with --dataset NAME, or as FILE::NAME")
         return wanted
+
+    def checked_level(self, count: int) -> int:
+        if self.level >= count:
+            levels = "only level 0" if count == 1 else f"levels 0 to {count - 1}"
+            raise FileError(self.path, f"it has {levels}, and no level {self.level}")
+        return self.level
 
 
 @dataclass
 class Source:
     """An image as its header describes it, before any pixel is read."""
 
-    path: Path
+    path: Any  # a Path, or a Url
     format: str
     shape: Shape
     dtype: np.dtype
@@ -107,9 +75,38 @@ class Source:
     stated_axes: str | None = None  # the file's own, whatever --axes says
     has_classes: bool = False  # else its values are measurements
     valid: "Source | None" = None  # a mask that it brings
+    channel_names: list[str] | None = None
+    level: int = 0  # of its pyramid
+    attributes: dict[str, Any] = field(default_factory=dict)  # that describe its values, such as their unit
+    coordinates: dict[str, Any] = field(default_factory=dict)  # by axis: values and attributes that no geometry holds
     own_facts: set[str] = field(default_factory=set)  # that only its own format can hold
+    unkept: set[str] = field(default_factory=set)  # facts that no output holds
     notes: list[str] = field(default_factory=list)  # for the log
+    size_note: str | None = None  # what was assumed of the pixel size; logged only where that is used
     other_files: tuple[Path, ...] = ()  # that hold its values
+
+    @property
+    def files(self) -> list[Path]:
+        """Those on this machine."""
+        return [each for each in (self.path, *self.other_files) if isinstance(each, Path)]
+
+    @property
+    def channel_axis(self) -> str | None:
+        return next((letter for letter in CHANNELS if letter in (self.axes or "")), None)
+
+    def assume_millimetres(self) -> None:
+        """Give the usual unit to sizes that have none, unless they are those that stand for nothing known."""
+        geometry = self.geometry
+        if geometry.units or not geometry.spacing:
+            return
+        if geometry.is_identity:
+            self.size_note = "its pixel size is 1 with no unit, which is what programs write if they know none"
+        else:
+            self.size_note = "it states no unit of length, so its pixel size is taken to be in mm"
+            self.geometry = replace(geometry, units=dict.fromkeys(geometry.spacing, "mm"))
+
+    def side(self, letter: str) -> int:
+        return dict(zip(self.axes or "", self.shape)).get(letter, 1)
 
     @property
     def bytes(self) -> int:
@@ -132,7 +129,9 @@ class Output(NamedTuple):
     holds: Set[str] | None = None  # the facts that its format keeps; None: all if that is the source's, else none
     unnamed: str = ""  # the axes that will not say what they are
     data_file: str | None = None  # the name of a second file, with the values
-    is_measured: bool = False  # though not grey, its values are no classes
+    has_classes: bool = False  # its values are labels or flags, and no measurements
+    levels: int | None = None  # of a pyramid, if they were asked for
+    layout: Any = None  # what the format's check has decided, for its writer
 
     def header(self, format: str) -> Any:
         return self.source.header if self.source.format == format else None
@@ -144,9 +143,17 @@ class Output(NamedTuple):
     def nodata(self) -> float | None:
         return self.source.nodata if self.is_grey else None
 
+    def late_nodata(self, has_nan: bool) -> float | None:
+        """The no-data that is marked after writing: NaN if the values hold it, or the source's if it is not finite."""
+        if self.nodata is None:
+            return math.nan if has_nan else None
+        return None if math.isfinite(self.nodata) else self.nodata
+
     @property
-    def has_classes(self) -> bool:
-        return self.source.has_classes if self.is_grey else not self.is_measured
+    def channel_names(self) -> list[str] | None:
+        """The source's, if the result has the same channels."""
+        names = self.source.channel_names
+        return names if names and (self.source.channel_axis or "?") in self.axes else None
 
     @property
     def kept_axes(self) -> list[int]:
@@ -199,9 +206,29 @@ class Output(NamedTuple):
         )
 
 
+class Summary(NamedTuple):
+    """What a header says of the values, and so can say only after they are written."""
+
+    has_nan: bool = False
+    low: float = math.inf
+    high: float = -math.inf
+
+    @classmethod
+    def of(cls, values: np.ndarray, with_range: bool) -> "Summary":
+        has_nan = values.dtype.kind == "f" and bool(np.isnan(values.min()))
+        if not with_range:
+            return cls(has_nan)
+        return cls(has_nan, float(np.fmin.reduce(values, None)), float(np.fmax.reduce(values, None)))
+
+    @classmethod
+    def merged(cls, parts: Iterable["Summary"]) -> "Summary":
+        has_nan, low, high = zip(*parts)
+        return cls(any(has_nan), float(np.fmin.reduce(low)), float(np.fmax.reduce(high)))
+
+
 def letters(names: Any) -> str | None:
     """The axes, if each name is a known letter or word."""
-    words = {"TIME": "T", "CHANNEL": "C", "CHANNELS": "C", "BAND": "C", "DEPTH": "Z"}
+    words = {"TIME": "T", "CHANNEL": "C", "CHANNELS": "C", "BAND": "C", "BANDS": "C", "DEPTH": "Z"}
     words |= {"LAT": "Y", "LATITUDE": "Y", "LON": "X", "LONGITUDE": "X"}
     names = () if names is None else names.decode() if isinstance(names, bytes) else names
     given = [(name.decode() if isinstance(name, bytes) else str(name)).upper().rstrip("^") for name in names]

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .errors import FileError, library
 from .geometry import SPATIAL, WORLD, Geometry
-from .model import SIZES, FileError, Output, Request, Source, library
+from .model import SIZES, Output, Request, Source
 from .streams import raw_stream
 
 _OF_GRID = ("nxstart", "nystart", "nzstart", "mx", "my", "mz", "cella", "cellb", "mapc", "mapr", "maps", "origin")

@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
-from .geometry import WORLD, Geometry, seconds
-from .model import PLACE, PLAIN_TYPES, FileError, Output, Request, Source, library
+from .._common.units import seconds
+from .errors import FileError, complaints_of, library
+from .geometry import WORLD, Geometry
+from .model import PLACE, PLAIN_TYPES, Output, Request, Source
 
 _FLIP = np.diag([-1.0, -1, 1, 1])  # its x and y grow to the right and the front
 
 
 def _geometry(image: Any, is_nifti: bool) -> Geometry:
+    """The sizes have no unit if the header states none."""
     header = image.header
     zooms = header.get_zooms()
-    length, time = header.get_xyzt_units() if is_nifti else ("mm", "ms")
-    unit = "mm" if length == "unknown" else length
+    unit, time = header.get_xyzt_units() if is_nifti else ("mm", "ms")
     axes = WORLD[: image.ndim]
     if (header["sform_code"] or header["qform_code"]) if is_nifti else hasattr(header, "get_vox2ras"):
         affine = _FLIP @ image.affine
@@ -25,7 +27,7 @@ def _geometry(image: Any, is_nifti: bool) -> Geometry:
         exact = {
             x: float(zoom) for x, zoom in zip(axes, zooms) if np.isclose(zoom, geometry.spacing.get(x, -1), 1e-5, 0)
         }
-        geometry = replace(geometry, spacing={**geometry.spacing, **exact})
+        geometry = replace(geometry, spacing={**geometry.spacing, **exact}, signs=(-1, -1, 1))
     else:
         geometry = Geometry.along(axes, zooms, unit)
     return replace(geometry, time_step=seconds(zooms[3], time) if len(zooms) > 3 else None)
@@ -34,7 +36,8 @@ def _geometry(image: Any, is_nifti: bool) -> Geometry:
 def open_nifti(request: Request) -> Source:
     path = request.path
     nibabel = library("nibabel", path)
-    image = nibabel.load(path, mmap=False)
+    with complaints_of("nibabel.global") as complaints:
+        image = nibabel.load(path, mmap=False)
     if not isinstance(image, nibabel.spatialimages.SpatialImage):
         raise FileError(path, "it is CIFTI, whose values lie on surfaces and lists of voxels, and not on a grid")
     data = image.dataobj
@@ -43,6 +46,10 @@ def open_nifti(request: Request) -> Source:
     source.shape = tuple(map(int, image.shape))
     source.axes = "XYZTC"[: image.ndim] if image.ndim <= 5 else None
     source.geometry = _geometry(image, is_nifti)
+    source.assume_millimetres()
+    if source.side("T") > 1 and not source.geometry.time_step and image.header.get_zooms()[3] != 1:
+        source.own_facts.add("step along T, which has no unit of time")
+    source.notes += [f"nibabel warns: {each}" for each in complaints]
     source.header = image
     source.other_files = tuple(Path(each.filename) for each in image.file_map.values() if Path(each.filename).exists())
     source.has_classes = is_nifti and image.header.get_intent()[0] in ("label", "neuroname")

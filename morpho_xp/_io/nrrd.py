@@ -1,12 +1,16 @@
 """NRRD with its header attached or apart, in pynrrd's order: the fastest axis first."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from .geometry import SPATIAL, Geometry, unit_named
-from .model import PLACE, PLAIN_TYPES, Output, Request, Source, data_file_for, letters, library, text_of
+from .._common.units import unit_named
+from .._runtime.notices import printable
+from .errors import library
+from .geometry import SPATIAL, Geometry
+from .model import PLACE, PLAIN_TYPES, Output, Request, Source, data_file_for, letters, text_of
 
 _BY_AXIS = {"spacings", "thicknesses", "axis mins", "axis maxs", "centerings", "centers", "labels", "units", "kinds"}
 _BY_AXIS |= {"space directions"}
@@ -38,7 +42,7 @@ def _axes(header: dict[str, Any]) -> str | None:
 
 def _geometry(header: dict[str, Any], axes: str) -> Geometry:
     if "space directions" not in header:
-        return Geometry.along(axes, header.get("spacings", ()), header.get("units"), header.get("axis mins", ()))
+        return Geometry.along(axes, header.get("spacings", ()), header.get("units"), header.get("axis mins", ()), True)
     space = header.get("space", "").lower()
     signs = _SIGNS.get("".join(word[0] for word in space.split("-"))[:3] if "-" in space else space[:3])
     unit = next(map(unit_named, header.get("space units", ())), None) or ("mm" if signs else None)
@@ -48,7 +52,8 @@ def _geometry(header: dict[str, Any], axes: str) -> Geometry:
 
     rows = zip(axes, header["space directions"])
     steps = {letter: in_world(row) for letter, row in rows if letter in SPATIAL and row is not None}
-    return Geometry.of_steps(steps, in_world(header["space origin"]) if "space origin" in header else (), unit)
+    origin = in_world(header["space origin"]) if "space origin" in header else ()
+    return replace(Geometry.of_steps(steps, origin, unit), signs=signs or (1, 1, 1))
 
 
 def _data_files(path: Path, header: dict[str, Any]) -> tuple[Path, ...]:
@@ -112,7 +117,7 @@ def _in_ascii(value: Any) -> Any:
         return list(map(_in_ascii, value))
     if not isinstance(value, str):
         return value
-    return value.replace("µ", "u").replace("μ", "u").encode("ascii", "backslashreplace").decode()
+    return printable(value).replace("µ", "u").replace("μ", "u").encode("ascii", "backslashreplace").decode()
 
 
 def write_nrrd(path: Path, output: Output, values: np.ndarray) -> None:

@@ -6,8 +6,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from .model import CHANNELS, FileError, Output, Request, Source, library
-from .sidecars import read_sidecars
+from .errors import FileError, library
+from .maps import read_sidecars
+from .model import CHANNELS, Output, Request, Source
 
 _PNG = b"\x89PNG\r\n\x1a\n"
 

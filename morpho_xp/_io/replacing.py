@@ -6,28 +6,26 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from . import formats
-from .drafts import check_target
-from .model import FileError, Output, Source
+from .errors import FileError
+from .model import Output, Source
+from .opening import open_source
+from .zarr_nodes import is_store
 
 
 def _is_among(path: Path, others: Sequence[Path]) -> bool:
     return any(other.exists() and path.samefile(other) for other in others)
 
 
-def check_replacing(
-    path: Path, format: formats.Format, output: Output, inputs: Sequence[Source], overwrite: bool
-) -> None:
-    check_target(path, overwrite)
-    if any(
-        path.resolve() in each.resolve().parents for source in inputs for each in (source.path, *source.other_files)
-    ):
+def check_replacing(path: Path, format: formats.Format, output: Output, inputs: Sequence[Source]) -> None:
+    if any(path.resolve() in file.resolve().parents for source in inputs for file in source.files):
         raise FileError(path, "it holds an input and other data, which replacing it would lose")
-    others = [file for source in inputs if source.path.resolve() != path.resolve() for file in source.other_files]
+    distinct = [source for source in inputs if source.files and source.path.resolve() != path.resolve()]
+    others = [file for source in distinct for file in source.other_files]
     if path.exists():
         if _is_among(path, others):
             raise FileError(path, "it holds a part of an input, which replacing it would lose")
         if _holds_more(path, format):
-            if path.is_dir() and not formats.is_store(path):
+            if path.is_dir() and not is_store(path):
                 raise FileError(path, "it is a folder of other files, which even --overwrite will not remove")
             raise FileError(
                 path, "it holds other data than one image, which replacing it would lose: choose a new name"
@@ -35,7 +33,7 @@ def check_replacing(
     if output.data_file and os.path.lexists(data := path.with_name(output.data_file)):
         own: Sequence[Path] = ()
         with contextlib.suppress(FileError):
-            own = formats.open_source(path).other_files
+            own = open_source(path).other_files
         if not data.exists() or not _is_among(data, own) or _is_among(data, others):
             raise FileError(
                 path, f"its values would go to {data.name}, which belongs to another file: choose a new name"
@@ -45,7 +43,7 @@ def check_replacing(
 def _holds_more(path: Path, format: formats.Format) -> bool:
     """A file that its own library cannot open holds nothing."""
     if path.is_dir():
-        format = formats.ZARR if formats.is_store(path) else formats.SLICES
+        format = formats.ZARR if is_store(path) else formats.SLICES
     try:
         return bool(format.holds_more and formats.call(format.holds_more, path))
     except (FileError, PermissionError, BlockingIOError):

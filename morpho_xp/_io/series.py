@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .model import FileError, Request
+from .errors import FileError
+from .model import Request
 
 KINDS = {".tif": "tif", ".tiff": "tif", ".png": "png", ".jpg": "jpg", ".jpeg": "jpg", ".bmp": "bmp"}
 _UNREAD = (".jp2", ".j2k", ".gif", ".webp", ".pgm", ".tga", ".exr", ".dcm")  # they still make a series
@@ -23,7 +24,7 @@ def _pattern(name: str, number: str = _NUMBER) -> str:
     return f"{re.sub(number, '#', _stem(name)).casefold()}.{KINDS.get(suffix, suffix[1:])}"
 
 
-def _natural(name: str) -> list[int | str]:
+def natural_order(name: str) -> list[int | str]:
     return [int(part) if position % 2 else part.casefold() for position, part in enumerate(re.split(r"([0-9]+)", name))]
 
 
@@ -34,7 +35,7 @@ def is_chosen_by_hand(request: Request) -> bool:
 def members(request: Request, names: list[str]) -> list[str]:
     """The pictures whose names differ in their numbers only. An unnumbered one beside them is a stray."""
     names = [name for name in names if not any(part.startswith((".", "__MACOSX")) for part in Path(name).parts)]
-    pictures = sorted((name for name in names if Path(name).suffix.lower() in (*KINDS, *_UNREAD)), key=_natural)
+    pictures = sorted((name for name in names if Path(name).suffix.lower() in (*KINDS, *_UNREAD)), key=natural_order)
     groups: dict[str, list[str]] = {}
     for name in pictures:
         groups.setdefault(_pattern(name), []).append(name)

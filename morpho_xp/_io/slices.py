@@ -8,10 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from . import series
-from .model import FileError, Output, Request, Source, blamed_on
+from . import series, unread
+from .errors import FileError, blamed_on
+from .formats import DICOM, ZARR, call
+from .model import Output, Request, Source, Summary
 from .pictures import open_picture
 from .streams import Stream
+from .zarr_nodes import root_in_archive
 
 _OUR_NAME = re.compile(r"slice\d+\.tif")
 
@@ -20,8 +23,7 @@ def _holds_dicom(folder: Path, names: list[str]) -> bool:
     """Whether the folder holds DICOM files, which may have any name."""
 
     def is_dicom(name: str) -> bool:
-        with open(folder / name, "rb") as file:
-            return file.read(132)[128:] == b"DICM" or name.lower().endswith(".dcm")
+        return name.lower().endswith(".dcm") or unread.is_dicom(folder / name)
 
     others = [name for name in sorted(names) if Path(name).suffix.lower() not in series.KINDS and name[0] != "."]
     return any(map(is_dicom, others[:9])) and len(others) >= len(names) - len(others)
@@ -40,16 +42,28 @@ def _open_slice(request: Request, name: str) -> Source:
         return open_tiff(Request(path, None, request.indices, True), content)
 
 
-def open_slices(request: Request) -> Source:
-    if request.path.is_dir():
-        names = [entry.name for entry in request.path.iterdir() if entry.is_file()]
-        if _holds_dicom(request.path, names):
-            from .itk import open_dicom_series
+def open_archive(request: Request) -> Source:
+    """A zip archive holds slices or a Zarr store."""
+    with zipfile.ZipFile(request.path) as archive:
+        names = archive.namelist()
+        if root_in_archive(names) is not None:
+            return call(ZARR.open, request)
+        others = [name for name in names if Path(name).suffix.lower() not in series.KINDS and name[-1] != "/"]
+        for name in others[:9] * (2 * len(others) > len(names)):
+            with archive.open(name) as file:
+                if file.read(132)[128:] == b"DICM" or name.lower().endswith(".dcm"):
+                    raise FileError(request.path, "it is a zip archive of DICOM files: unpack it, and give the folder")
+    return _open_series(request, names)
 
-            return open_dicom_series(request)
-    else:
-        with zipfile.ZipFile(request.path) as archive:
-            names = archive.namelist()
+
+def open_slices(request: Request) -> Source:
+    names = [entry.name for entry in request.path.iterdir() if entry.is_file()]
+    if _holds_dicom(request.path, names) or "DICOMDIR" in map(str.upper, names):
+        return call(DICOM.open, request)
+    return _open_series(request, names)
+
+
+def _open_series(request: Request, names: list[str]) -> Source:
     names = series.members(request, names)
     first = _open_slice(request, names[0])
     if len(first.other_files) > 1:  # one OME image, which says itself where each file belongs
@@ -80,8 +94,9 @@ def open_slices(request: Request) -> Source:
     axes = None if first.axes is None or "Z" in first.axes else f"Z{first.axes}"
     stream = Stream(request.path, shape, dtype, read, (1, *first.shape))
     source = Source(request.path, "slices", shape, dtype, lambda: read(request.path, (slice(None),)), axes)
-    about = {name: getattr(first, name) for name in ("geometry", "nodata", "has_classes", "own_facts")}
-    return replace(source, stream=stream, header=first, notes=[doubt] if doubt else [], **about)
+    kept = ("geometry", "nodata", "has_classes", "own_facts", "unkept", "size_note", "channel_names")
+    about = {name: getattr(first, name) for name in kept}
+    return replace(source, stream=stream, header=first, notes=[*first.notes, *filter(None, [doubt])], **about)
 
 
 def _one_slice(output: Output) -> Output:
@@ -107,11 +122,14 @@ def check_slices(path: Path, output: Output) -> Output:
 
 
 def write_slices(path: Path, output: Output, values: np.ndarray) -> None:
-    from .tiff_writing import write_tiff
+    from .tiff_writing import finish_tiff, write_tiff
 
     path.mkdir()
+    summary = Summary.of(values, with_range=False)
     for number, layer in enumerate(values):
-        write_tiff(path / f"slice{number:0{max(4, len(str(len(values))))}}.tif", _one_slice(output), layer)
+        file = path / f"slice{number:0{max(4, len(str(len(values))))}}.tif"
+        write_tiff(file, _one_slice(output), layer)
+        finish_tiff(file, _one_slice(output), summary)
 
 
 def holds_more(path: Path) -> bool:

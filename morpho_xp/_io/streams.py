@@ -11,21 +11,23 @@ import numpy as np
 
 from .._arrays.domains.grid import c_strides
 from .._common.types import Shape
-from .model import FileError, blamed_on
+from .errors import FileError, blamed_on
 
 
 @dataclass
 class Stream:
     """``read(path, box)`` opens the file anew for each box, so this holds no handle."""
 
-    path: Path
+    path: Any  # a Path, or a Url
     shape: Shape
     dtype: np.dtype
     read: Callable[[Path, Any], Any]
     stored: Shape | None = None  # the blocks that are decoded whole
 
     def __post_init__(self) -> None:
-        self.path, self.dtype = self.path.absolute(), np.dtype(self.dtype.name)  # workers have their own directory
+        self.dtype = np.dtype(self.dtype.name)
+        if isinstance(self.path, Path):
+            self.path = self.path.absolute()  # workers have their own directory
 
     @property
     def ndim(self) -> int:

@@ -1,22 +1,35 @@
-"""What a TIFF's tags and descriptions say of its pixels' places and values."""
+"""What a TIFF's tags and descriptions say of its values, and what of them an output keeps."""
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
+from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
 
-from .geometry import WORLD, Geometry, seconds, unit_named
-from .model import FileError
+from . import geotiff
+from .geometry import Geometry
+from .geotiff import GDAL_TAG, GEO_TAGS, NODATA_TAG
 from .pictures import colours_of
-from .sidecars import on_map
 
-SCALE_TAG, TIEPOINT_TAG, MATRIX_TAG, GDAL_TAG, NODATA_TAG = 33550, 33922, 34264, 42112, 42113
-GEO_TAGS = (SCALE_TAG, TIEPOINT_TAG, MATRIX_TAG, 34735, 34736, 34737, 50844)
-_EDITORS_DPI = (1, 72, 96)
+# The tags that say how pixels are stored, or that we read and write again.
+_OF_STORAGE = {*range(254, 269), 270, *range(273, 285), *range(290, 298), 305, 317, 320, *range(322, 326), 330}
+_OF_STORAGE |= {
+    *range(338, 342),
+    347,
+    *range(512, 533),
+    32997,
+    32998,
+    50674,
+    50838,
+    50839,
+    GDAL_TAG,
+    NODATA_TAG,
+    *GEO_TAGS,
+}
+_OF_IMAGEJ = {"Overlays": "overlays", "ROI": "overlays", "LUTs": "display tables", "Labels": "slice labels"}
 
 Meaning = Callable[[np.ndarray], np.ndarray]
 
@@ -50,7 +63,16 @@ def _ome_pixels(file: tifffile.TiffFile, number: int) -> dict[str, Any]:
     }
     channels = pixels.get("Channel", [])
     names = [each.get("Name") for each in (channels if isinstance(channels, list) else [channels])]
-    return found | ({"Channel": {"Name": list(map(str, names))}} if names and all(names) else {})
+    return found | (
+        {"Channel": {"Name": _channel_names(file, number)}} if any(each is not None for each in names) else {}
+    )
+
+
+def _channel_names(file: tifffile.TiffFile, number: int) -> list[str]:
+    """As they are written: tifffile would make numbers of such names as 0488."""
+    images = ElementTree.fromstring(file.ome_metadata).findall("{*}Image")
+    channels = images[min(number, len(images) - 1)].findall("{*}Pixels/{*}Channel")
+    return [channel.get("Name", "") for channel in channels]
 
 
 def header_of(file: tifffile.TiffFile, page: Any, number: int) -> TiffHeader:
@@ -64,64 +86,21 @@ def header_of(file: tifffile.TiffFile, page: Any, number: int) -> TiffHeader:
     return TiffHeader(resolution, geo, imagej, _ome_pixels(file, number) if file.is_ome else None, of_values)
 
 
-def _on_map(page: Any) -> Geometry | None:
-    scale, tiepoint, matrix = (page.tags.valueof(tag) for tag in (SCALE_TAG, TIEPOINT_TAG, MATRIX_TAG))
-    if matrix:
-        column, row, _, corner = np.reshape(matrix, (4, 4))[:2].T
-    elif scale:
-        column, row = np.diag([scale[0], -scale[1]])
-        corner = np.array(tiepoint[3:5]) - tiepoint[0] * column - tiepoint[1] * row if tiepoint else np.zeros(2)
-    else:
-        return None
-    keys = {key: value for key, _, _, value in np.reshape(page.tags.valueof(34735, ()), (-1, 4))[1:].tolist()}
-    unit = "deg" if keys.get(1024) == 2 else "m" if keys.get(3076) == 9001 else None
-    return on_map(column, row, corner if keys.get(1025) == 2 else corner + (column + row) / 2, unit)
+def channel_names(file: tifffile.TiffFile, page: Any, header: TiffHeader) -> list[str] | None:
+    if file.is_lsm:
+        return (file.lsm_metadata.get("ChannelColors") or {}).get("ColorNames") or None
+    return (header.ome or {}).get("Channel", {}).get("Name") or geotiff.band_names(page)
 
 
-def _of_imagej(about: dict[str, Any], pixel: list[float]) -> Geometry:
-    """ImageJ leaves out a depth of 1, and counts the origin in pixels."""
-    depth = about.get("spacing", 1 if about.get("images", 1) > 1 else None)
-    sizes = [*pixel, depth]
-    units = [about.get(key, about.get("unit")) for key in ("unit", "yunit", "zunit")]
-    starts = [-about.get(f"{letter}origin", 0) * (size or 0) for letter, size in zip("xyz", sizes)]
-    time_step = seconds(about.get("finterval"), about.get("tunit", "s"))
-    return replace(Geometry.along(WORLD, sizes, units, starts), time_step=time_step)
-
-
-def geometry_of(page: Any, header: TiffHeader) -> Geometry:
-    if (ome := header.ome) is not None:
-        units = [ome.get(f"PhysicalSize{letter}Unit", "um") for letter in WORLD]
-        sized = Geometry.along(WORLD, [ome.get(f"PhysicalSize{letter}") for letter in WORLD], units)
-        places = [(ome.get(f"Position{letter}", 0), ome.get(f"Position{letter}Unit", units[0])) for letter in WORLD]
-        starts = [Geometry.along("X", [1], unit, [place]).in_unit(sized.unit or "").origin[0] for place, unit in places]
-        time_step = seconds(ome.get("TimeIncrement"), ome.get("TimeIncrementUnit", "s"))
-        return replace(sized, origin=tuple(starts), time_step=time_step)
-    if placed := _on_map(page):
-        return placed
-    sizes = [1 / each for each in page.resolution] if header.resolution else []
-    if header.imagej is not None and ("unit" in header.imagej or sizes not in ([], [1, 1])):
-        unit = {2: "inch", 3: "cm"}.get(page.resolutionunit) if sizes else None
-        return _of_imagej({"unit": unit} | header.imagej, sizes or [1, 1])
-    unit = unit_named({2: "inch", 3: "cm", 4: "mm", 5: "um"}.get(page.resolutionunit))
-    dpi = page.resolution[0] * (2.54 if unit == "cm" else 1)
-    if not sizes or (sizes[0] == sizes[1] and (sizes[0] == 1 or any(abs(dpi - each) < 0.1 for each in _EDITORS_DPI))):
-        return Geometry()
-    return Geometry.along("XY", sizes, unit)
-
-
-def _scaling(path: Path, page: Any, nodata: float | None) -> Meaning | None:
-    """GDAL's scale and offset, which it leaves out for a band that has none. No-data becomes NaN."""
-    text = page.tags.valueof(GDAL_TAG) or ""
-    found = []
-    for role, plain in (("scale", 1.0), ("offset", 0.0)):
-        numbers = [float(each) for each in re.findall(rf'role="{role}"[^>]*>([^<]+)<', text)]
-        found.append({*numbers, *[plain] * (len(numbers) < page.samplesperpixel)})
-    if found == [{1}, {0}]:
-        return None
-    if max(map(len, found)) > 1:
-        raise FileError(path, "its bands have different scales: apply them first, as with gdal_translate -unscale")
-    (scale,), (offset,) = found
-    return lambda values: np.where(values == nodata, np.nan, values.astype(np.float64) * scale + offset)
+def unkept(file: tifffile.TiffFile, page: Any) -> set[str]:
+    """What the file holds beside its image, and no output of ours does."""
+    found = {name for key, name in _OF_IMAGEJ.items() if key in (file.imagej_metadata or ())}
+    if file.is_ome and re.search(r"<(\w+:)?(\w+Annotation|ROI|Instrument)\b", file.ome_metadata):
+        found.add("annotations")
+    names = {tag.name for tag in page.tags if tag.code not in _OF_STORAGE}
+    if page.description and not (file.is_ome or file.is_imagej or page.is_shaped):
+        names.add("ImageDescription")
+    return found | ({f"tags ({', '.join(sorted(names))})"} if names else set())
 
 
 def has_classes(page: Any, header: TiffHeader, geometry: Geometry) -> bool:
@@ -132,7 +111,7 @@ def has_classes(page: Any, header: TiffHeader, geometry: Geometry) -> bool:
 
 def meaning_of(path: Path, page: Any, header: TiffHeader, nodata: float | None, indices: bool) -> Meaning | None:
     """The mapping from stored values to what they stand for, if any. The header forgets what is thereby applied."""
-    if scaling := _scaling(path, page, nodata):
+    if scaling := geotiff.scaling(path, page, nodata):
         header.of_values["gdal"] = None
         return scaling
     if (imagej := header.imagej) is not None:  # whose colour tables are for display only

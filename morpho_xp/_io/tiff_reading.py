@@ -1,7 +1,7 @@
-"""Reading TIFF: plain, ImageJ, OME, BigTIFF and GeoTIFF."""
+"""Reading TIFF: plain, ImageJ, OME, BigTIFF, GeoTIFF and the microscopes' own."""
 
 import io
-import logging
+import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,48 +11,62 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from . import tiff_meaning
-from .model import LETTERS, FileError, Request, Source, library
-from .sidecars import read_sidecars
+from . import geotiff, tiff_meaning, tiff_sizes
+from .errors import FileError, complaints_of, library, relay
+from .maps import read_sidecars
+from .model import LETTERS, Request, Source
 from .streams import Stream, raw_stream
+from .tiff_meaning import TiffHeader
 
-
-@contextmanager
-def _complaints() -> Iterator[list[str]]:
-    """tifffile reads what it can of a damaged file, and only logs the rest."""
-    complaints: list[str] = []
-
-    def note(record: logging.LogRecord) -> bool:
-        complaints.append(record.getMessage())
-        return False
-
-    logger = logging.getLogger("tifffile")
-    logger.addFilter(note)
-    try:
-        yield complaints
-    finally:
-        logger.removeFilter(note)
+_DAMAGE = "invalid (page )?offset|corrupt|missing|failed to (read|reshape)|no pages|Tag 270.*offset|ParseError"
+_NOT_THE_IMAGE = ("Thumbnail", "Label", "Macro")  # a slide scanner's names
 
 
 @contextmanager
 def _strictly(path: Path, content: bytes | None = None, **flavours: Any) -> Iterator[tifffile.TiffFile]:
+    """tifffile reads what it can of a damaged file, and only logs the rest."""
     given = path if content is None else io.BytesIO(content)
-    with _complaints() as complaints, tifffile.TiffFile(given, **flavours) as file:
+    with complaints_of("tifffile") as complaints, tifffile.TiffFile(given, **flavours) as file:
         yield file
     for complaint in complaints:
         if lost := re.search(r"failed to read '(.+?)', raised FileNotFound", complaint):
             raise FileError(path, f"a file of its OME image is missing: {lost[1]}")
-        if re.search(
-            "invalid (page )?offset|corrupt|missing|failed to (read|reshape)|no pages|Tag 270.*offset|ParseError",
-            complaint,
-        ):
+        if re.search(_DAMAGE, complaint):
             raise FileError(path, f"it is truncated or damaged: {re.sub('<.*?> ', '', complaint)}")
+    relay(path.absolute(), "tifffile", [each for each in complaints if "GDAL_NODATA" not in each])  # we parse that
 
 
 def _images(file: tifffile.TiffFile) -> list[Any]:
     """A smaller page is a level of a pyramid only if it says so; else it is another image."""
     levels = ((depth, level) for series in file.series for depth, level in enumerate(series.levels))
     return [level for depth, level in levels if not (level.keyframe.is_mask or (depth and level.keyframe.is_reduced))]
+
+
+def _is_secondary(series: Any) -> bool:
+    """Whether it is an overview or a thumbnail of another image."""
+    is_of_scanner = series.kind in ("svs", "qpi") and series.name in _NOT_THE_IMAGE
+    return is_of_scanner or series.keyframe.is_reduced
+
+
+def _pyramid(file: tifffile.TiffFile, series: Any) -> list[Any]:
+    """The image and its overviews, largest first. tifffile finds those whose factor is 2, 3 or 4."""
+    levels = [each for each in series.levels if each is series or file.is_svs or each.keyframe.is_reduced]
+    if not file.is_lsm and sum(not _is_secondary(each) for each in _images(file)) == 1:
+        reduced = (level for each in file.series for level in each.levels if level.keyframe.is_reduced)
+        alike = (
+            x for x in reduced if (x.axes, x.dtype) == (series.axes, series.dtype) and x.name not in _NOT_THE_IMAGE
+        )
+        levels += [each for each in alike if not any(each is level for level in levels)]
+    return sorted(levels, key=lambda each: -math.prod(each.shape))
+
+
+def _choose(request: Request, file: tifffile.TiffFile) -> int:
+    """The number of an image. Overviews and thumbnails have numbers too, but need no choosing against."""
+    images = {str(number): each for number, each in enumerate(_images(file))}
+    main = {name: each for name, each in images.items() if not _is_secondary(each)}
+    candidates = images if request.dataset or not main else main
+    about = {name: f"{each.name} {'×'.join(map(str, each.shape))}".strip() for name, each in candidates.items()}
+    return int(request.choose(candidates, about))
 
 
 def _axes(series: Any) -> str | None:
@@ -101,23 +115,51 @@ def _flavours(request: Request, content: bytes | None) -> tuple[Path, dict[str, 
     return path, {"is_shaped": False, "is_imagej": False} if is_stack else {}
 
 
+def _describe_place(source: Source, file: tifffile.TiffFile, page: Any, header: TiffHeader) -> None:
+    if header.ome is not None:
+        source.geometry = tiff_sizes.of_ome(header.ome)
+    elif placed := geotiff.place_of(page):
+        source.geometry = placed
+    elif header.imagej is None and (stated := tiff_sizes.of_microscope(file)) is not None:
+        source.geometry = stated
+        source.header = None  # an output then gets a flavour that holds the size
+    else:
+        source.geometry, source.size_note = tiff_sizes.of_resolution(page, header.imagej, bool(header.resolution))
+
+
+def _as_overview(source: Source, finest: Any, overview: Any) -> None:
+    """The tags of the finest level describe its own pixels."""
+    sides = dict(zip(finest.axes, finest.shape))
+    factors = {x: sides[x] / side for x, side in zip(overview.axes, overview.shape) if x in "ZYX" and x in sides}
+    source.geometry = source.geometry.coarsened(factors)
+    source.header = None
+    source.valid = None
+
+
 def open_tiff(request: Request, content: bytes | None = None) -> Source:
     path, flavours = _flavours(request, content)
 
     def read(path: Path, box: Any = None) -> np.ndarray:
         with _strictly(path, content, **flavours) as file:
+            series = _images(file)[number]
+            series = _pyramid(file, series)[level] if level else series
+            geotiff.mend_gaps(series.keyframe, nodata)
             if box is None:
-                values = _images(file)[number].asarray()
+                values = series.asarray()
             else:
-                with _images(file)[number].aszarr(level=0) as store:
+                with series.aszarr(level=0) as store:
                     values = library("zarr", path).open(store, mode="r")[box]
         return meaning(values) if meaning else values
 
     with _strictly(path, content, **flavours) as file:
+        number = _choose(request, file)
         images = _images(file)
-        number = int(request.choose([str(number) for number in range(len(images))]))
-        series = images[number]
-        page = series.keyframe
+        pyramid = _pyramid(file, images[number]) if request.level else [images[number]]
+        level = request.checked_level(len(pyramid))
+        series = pyramid[level]
+        is_overview = not level and series.keyframe.is_reduced and not _is_secondary(images[0])
+        finest = images[0] if is_overview else images[number]
+        page = finest.keyframe
         last = file.pages[len(file.pages) - 1]
         if page.compression not in tifffile.TIFF.DECOMPRESSORS or page.predictor not in tifffile.TIFF.UNPREDICTORS:
             library("imagecodecs", path)
@@ -126,22 +168,29 @@ def open_tiff(request: Request, content: bytes | None = None) -> Source:
         header = tiff_meaning.header_of(file, page, number)
         stored = np.dtype(file.byteorder + series.dtype.char)
         source = Source(path, "TIFF", tuple(series.shape), stored, lambda: read(path), _axes(series), header=header)
-        source.geometry = tiff_meaning.geometry_of(page, header)
+        _describe_place(source, file, page, header)
         source.other_files = tuple(sorted(_files_of(series)))
         if not request.is_slice:
             read_sidecars(source)
             source.valid = _mask_band(source, file, page)
-        if nodata := page.tags.valueof(tiff_meaning.NODATA_TAG):
-            source.nodata = float(nodata.replace(",", "."))
+        if series is not finest:
+            _as_overview(source, finest, series)
+        source.level = level
+        source.nodata = nodata = geotiff.nodata_of(page)
+        source.channel_names = tiff_meaning.channel_names(file, page, header)
+        source.unkept = tiff_meaning.unkept(file, page)
         source.has_classes = tiff_meaning.has_classes(page, header, source.geometry)
-        meaning = tiff_meaning.meaning_of(path, page, header, source.nodata, request.indices or source.has_classes)
+        page = series.keyframe if is_overview else page  # a thumbnail has its own kind of values
+        meaning = tiff_meaning.meaning_of(path, page, header, nodata, request.indices or source.has_classes)
         if source.has_classes:
             header.of_values["colormap"] = page.colormap
+        page = series.keyframe
         offset = series.dataoffset if page.is_final and not (meaning or content or series.is_multifile) else None
         block = ((1,) * len(source.shape) + tuple(page.chunks))[-len(source.shape) :]
 
-    facts = {"coordinate reference system": any(code >= 34735 for code, *_ in header.geo_tags)}
-    facts |= {"calibration of the values": "cf" in (header.imagej or ()), "colour table": source.has_classes}
+    facts = {"colour table": source.has_classes, "calibration of the values": "cf" in (header.imagej or ())}
+    facts["ground control points"] = bool(header.geo_tags) and not source.geometry.is_map
+    facts["description of the values"] = "Info" in (header.imagej or ()) or bool(header.of_values["gdal"])
     source.own_facts = {name for name, is_stated in facts.items() if is_stated}
     sample = meaning(np.zeros((), stored)) if meaning else np.zeros((), stored)
     source.dtype = sample.dtype
@@ -159,7 +208,7 @@ def open_tiff(request: Request, content: bytes | None = None) -> Source:
 
 def holds_more(path: Path) -> bool:
     """Smaller copies count, and so do the other files of an OME set."""
-    with _complaints(), tifffile.TiffFile(path) as file:
+    with complaints_of("tifffile"), tifffile.TiffFile(path) as file:
         if "BinaryOnly" in (file.ome_metadata or "") or any(each.is_multifile for each in file.series):
             return True
         return not _is_stack_of_pages(file) and sum(len(each.levels) for each in file.series) > 1

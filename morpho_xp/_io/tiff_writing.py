@@ -2,16 +2,20 @@
 
 import math
 import re
+import struct
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tifffile
 
-from .geometry import WORLD, Geometry
-from .model import PLACE, SIZES, Output
+from .._runtime.notices import printable
+from . import geotiff
+from .geometry import CRS, WORLD
+from .geotiff import GDAL_TAG, KEYS_TAG, NODATA_TAG
+from .model import CHANNEL_NAMES, PLACE, SIZES, Output, Summary
 from .streams import RawTarget
-from .tiff_meaning import GDAL_TAG, MATRIX_TAG, NODATA_TAG, TiffHeader
+from .tiff_meaning import TiffHeader
 
 SOFTWARE = "morpho-xp"
 _IMAGEJ_TYPES = ("uint8", "uint16", "int16", "int32", "uint32", "float32")
@@ -30,9 +34,13 @@ def _suits_ome(axes: str) -> bool:
 
 
 def _axes(output: Output) -> str:
-    """Three or four channels at the end are the samples of a pixel."""
-    are_samples = output.axes.endswith("YXC") and "S" not in output.axes and output.shape[-1] in (3, 4)
-    return output.axes[:-1] + "S" if are_samples else output.axes
+    """Channels become the samples of a pixel if they are a map's bands, or three or four at the end."""
+    axes, stated = output.axes, output.source.stated_axes or ""
+    if output.header("TIFF") and stated in ("YXS", "SYX") and len(axes) == 3 and axes.find("YX") == stated.find("YX"):
+        return stated  # whatever --axes has called the bands
+    are_bands = output.source.geometry.is_map and axes in ("CYX", "YXC")
+    are_colours = axes.endswith("YXC") and "S" not in axes and output.shape[-1] in (3, 4)
+    return axes.replace("C", "S") if are_bands or are_colours else axes
 
 
 def _flavour(path: Path, output: Output) -> str:
@@ -46,7 +54,11 @@ def _flavour(path: Path, output: Output) -> str:
         return "OME"
     if header and header.imagej is None and header.ome is None:
         return "plain"
-    if not (header or geometry.spacing) or geometry.is_map:
+    if geometry.is_map:
+        return "plain"
+    if not header and output.is_grey and output.channel_names and suits_ome:
+        return "OME"
+    if not (header or geometry.spacing or geometry.time_step):
         return "plain"
     return "ImageJ" if suits_imagej else "OME" if suits_ome else "plain"
 
@@ -69,18 +81,18 @@ def check_tiff(path: Path, output: Output) -> Output:
         output = output.stored_as(path, "OME-TIFF", _OME_TYPES)
     elif output.dtype == bool and (flavour == "ImageJ" or "S" in _axes(output)):
         output = output._replace(dtype=np.dtype(np.uint8))
+    held = {"no-data value"}
+    if (flavour == "OME" and "C" in _axes(output)) or (flavour == "plain" and "S" in _axes(output)):
+        held.add(CHANNEL_NAMES)
     if flavour != "plain":
-        return output.holding(SIZES | {"origin", "time step", "no-data value"}, "um")
+        return output.holding(held | SIZES | {"origin", "time step"}, "um")
+    geometry = output.source.geometry
     if header and header.imagej is None and header.ome is None:
-        return output._replace(holds=PLACE | {"no-data value"})
-    return output._replace(holds={"no-data value"} | (PLACE - {"unit"} if output.source.geometry.is_map else set()))
-
-
-def _map_tag(geometry: Geometry) -> tuple[Any, ...]:
-    column, row = geometry.step("X"), geometry.step("Y")
-    matrix = np.diag([0.0, 0, 0, 1])
-    matrix[:2, [0, 1, 3]] = np.transpose([column, row, geometry.origin - (column + row) / 2])[:2]
-    return MATRIX_TAG, "d", 16, matrix.ravel().tolist(), True
+        return output._replace(holds=held | PLACE | {CRS})
+    if geometry.is_map:
+        held |= PLACE | {CRS} if geotiff.geo_keys_for(geometry) else PLACE - {"unit"}
+        held -= set() if geometry.spacing.keys() <= {"X", "Y"} else {"pixel size"}
+    return output._replace(holds=held)
 
 
 def _sample_options(output: Output, header: TiffHeader | None) -> dict[str, Any]:
@@ -102,9 +114,9 @@ def _sample_options(output: Output, header: TiffHeader | None) -> dict[str, Any]
     return {"photometric": "rgb" if is_rgb else "minisblack", "extrasamples": extra, "planarconfig": planes}
 
 
-def _ome_metadata(output: Output, header: TiffHeader | None) -> dict[str, Any]:
+def _ome_metadata(output: Output) -> dict[str, Any]:
     geometry = output.source.geometry
-    geometry = geometry.in_unit("um" if geometry.unit in (None, "inch") else geometry.unit)
+    geometry = geometry.in_unit("um" if geometry.unit in (None, "inch", "ft") else geometry.unit)
     unit = (geometry.unit or "reference frame").replace("um", "µm")
     axes = _axes(output)
     about: dict[str, Any] = {"axes": axes}
@@ -120,9 +132,8 @@ def _ome_metadata(output: Output, header: TiffHeader | None) -> dict[str, Any]:
             step = geometry.spacing.get("Z", 0) * (letter == "Z")
             about["Plane"][f"Position{letter}"] = [geometry.start(letter) + step * depth for depth in depths]
             about["Plane"][f"Position{letter}Unit"] = [unit] * len(depths)
-    channels = (header.ome or {}).get("Channel") if header else None
-    if channels and output.is_grey and len(channels["Name"]) == output.side("C"):
-        about["Channel"] = channels
+    if (names := output.channel_names) and output.is_grey and len(names) == output.side("C") and "C" in axes:
+        about["Channel"] = {"Name": list(map(printable, names))}
     return dict(sorted(about.items()))
 
 
@@ -157,16 +168,20 @@ def _options(path: Path, output: Output) -> dict[str, Any]:
     options["bigtiff"] = math.prod(output.shape) * output.dtype.itemsize > 2**32 - 2**25
     flavour = _flavour(path, output)
     if flavour == "OME":
-        options |= {"ome": True, "metadata": _ome_metadata(output, header)}
+        options |= {"ome": True, "metadata": _ome_metadata(output)}
     elif flavour == "ImageJ":
         options |= _imagej_options(output, header)
     tags = list(header.geo_tags) if header else []
-    if output.source.geometry.is_map and not any(code < 34735 for code, *_ in tags):
-        tags.append(_map_tag(output.source.geometry))
+    if output.source.geometry.is_map and not any(code < KEYS_TAG for code, *_ in tags):
+        tags += geotiff.tags_for(output.source.geometry)
     if output.nodata is not None:
         tags.append((NODATA_TAG, "s", 0, str(output.nodata).removesuffix(".0"), True))
     if output.is_grey and header and (text := header.of_values["gdal"]):
         tags.append((GDAL_TAG, "s", 0, re.sub('<Item name="STATISTICS_.*?</Item>', "", text).encode(), True))
+    elif output.is_grey and output.channel_names and "S" in _axes(output):
+        tags.append(
+            (GDAL_TAG, "s", 0, geotiff.band_names_text(list(map(printable, output.channel_names))).encode(), True)
+        )
     return options | {"extratags": [*tags, *options.get("extratags", ())]}
 
 
@@ -181,3 +196,25 @@ def write_tiff(path: Path, output: Output, values: np.ndarray) -> None:
         tifffile.imwrite(path, values, **_options(path, output))
     else:
         create_tiff(path, output, None)[(slice(None),) * values.ndim] = values
+
+
+def finish_tiff(path: Path, output: Output, summary: Summary) -> None:
+    """Name NaN as the no-data of a result that holds it.
+
+    The first directory has no room for another tag, so a longer copy of it is appended, and the header points there.
+    """
+    if output.nodata is not None or not summary.has_nan:
+        return
+    with open(path, "r+b") as file:
+        is_big = file.read(4)[2] == 43
+        pointer, count, entry = map(struct.Struct, ("<Q", "<Q", "<HHQ8s") if is_big else ("<I", "<H", "<HHI4s"))
+        file.seek(pointer.size)
+        file.seek(*pointer.unpack(file.read(pointer.size)))
+        entries = list(entry.iter_unpack(file.read(entry.size * count.unpack(file.read(count.size))[0])))
+        entries.append((NODATA_TAG, tifffile.DATATYPE.ASCII, 4, b"nan"))
+        directory = count.pack(len(entries)) + b"".join(entry.pack(*each) for each in sorted(entries))
+        following = file.read(pointer.size)
+        end = file.seek(0, 2)
+        file.write(bytes(end % 2) + directory + following)
+        file.seek(pointer.size)
+        file.write(pointer.pack(end + end % 2))

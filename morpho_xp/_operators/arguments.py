@@ -9,8 +9,9 @@ from .._arrays.domains import Domain, Grid, Scene
 from .._arrays.domains.grid import check_rank
 from .._arrays.values import cast, equal, kind, left_alone, numpy_dtype
 from .._common import checks
-from .._common.types import Array, DType
+from .._common.types import Array, DType, Spacing
 from .._intake.containers import Container
+from .._intake.label_marks import marked_as_labels
 from .._intake.reading import read, read_beside, refuse_graph_on_chunks, work_on
 from .._runtime.devices import aligned_with, delivered, without_empty_chunks
 from .._trees.graph import Connectivity, Graph
@@ -21,7 +22,7 @@ def _is_number(values: Array) -> Array:
 
 
 class Arguments:
-    """The arrays of one call. Each NaN, masked entry or False in the mask takes a pixel out of `inside`."""
+    """The arrays of one call. Each NaN, no-data, masked entry or False in the mask takes a pixel out of `inside`."""
 
     def __init__(
         self,
@@ -44,7 +45,7 @@ class Arguments:
         work_on(self.image, self.container)
         self.image = without_empty_chunks(self.image)
         self.inside: Array | None = None
-        self._leave_out(self.image, self._aligned(self.container.hidden))
+        self._leave_out(self.image, self._gaps(self.image, self.container))
         self._apply_mask(mask)
 
     def channels(self, channel_axis: Any, mask: Any) -> tuple[int, list["Arguments"]]:
@@ -58,9 +59,10 @@ class Arguments:
             self._apply_mask(mask)
             mask = None
         calls = []
+        axes = self.container.axes and self.container.axes.without(axis)._replace(attrs={})
         for channel in range(shape[axis]):
             place = (*[slice(None)] * axis, channel)
-            call = Arguments(self.image[place], mask, container=Container(self.container.library))
+            call = Arguments(self.image[place], mask, container=Container(self.container.library, axes=axes))
             if self.inside is not None:
                 call.restrict(self.inside[place])
             calls.append(call)
@@ -91,6 +93,9 @@ class Arguments:
         same = numpy_dtype(values.dtype) == dtype
         return values if same else pointwise(lambda part: cast(part, dtype), values)
 
+    def spacing(self, given: Spacing) -> Spacing:
+        return self.container.spacing(given, self.image.shape)
+
     def nonzero(self) -> Array:
         return self.image if kind(self.image) == "b" else pointwise(lambda part: ~equal(part, 0), self.image)
 
@@ -113,8 +118,14 @@ class Arguments:
         return self.result(self.restored(filtered), is_grey=True)
 
     def cleaned_result(self, labels: Array) -> Array:
-        """A label image keeps its input outside the domain, as a grey one does, but not what describes its values."""
-        return self.result(self.restored(labels))
+        """A label image keeps its input outside the domain, as a grey one does. Of its attributes, no-data stays."""
+        result = self.result(self.restored(labels))
+        if (no_data := self.container.no_data(self.image.dtype)) is not None:
+            result.attrs["_FillValue"] = no_data
+        return marked_as_labels(result) if kind(labels) in "iu" else result
+
+    def label_result(self, labels: Array) -> Array:
+        return marked_as_labels(self.result(labels))
 
     def result(self, image: Array, is_grey: bool = False) -> Array:
         return self.container.labelled(delivered(self.container.unlabelled(image, is_grey)), is_grey)
@@ -129,7 +140,16 @@ class Arguments:
     def _beside(self, name: str, given: Any) -> tuple[Array, Array | None]:
         shape = self.image.shape
         values, container = read_beside(name, self.container.matched(name, given, shape), self.image, shape)
-        return self._aligned(values), self._aligned(container.hidden)
+        values = self._aligned(values)
+        return values, self._gaps(values, container)
+
+    def _gaps(self, values: Array, container: Container) -> Array | None:
+        """The flags of the entries that are masked or equal to the no-data value, if there can be any."""
+        hidden = self._aligned(container.hidden)
+        if (no_data := container.no_data(values.dtype)) is None:
+            return hidden
+        is_gap = pointwise(lambda part: equal(part, no_data), values)
+        return is_gap if hidden is None else hidden | is_gap
 
     def _aligned(self, array: Array | None) -> Array:
         return None if array is None else aligned_with(self.image, array)

@@ -29,7 +29,7 @@ ScalarAttribute: TypeAlias = ScalarName | AttributeFunction
 def measure(
     call: Arguments, scene: Scene, attribute: Any, spacing: Spacing, dark: bool, increasing: bool = False
 ) -> Measure | TreeFunction:
-    info = info_of(scene.values.shape, scene.domain, spacing, dark)
+    info = info_of(scene.values.shape, scene.domain, call.spacing(spacing), dark)
     if callable(attribute):
         refuse_lazy("image", scene.values, "the tree for an attribute function")
         evaluate = _checked(attribute, increasing)
@@ -45,11 +45,11 @@ def measure(
     return found
 
 
-def passing(attribute: Any, spacing: Spacing, ndim: int, lower: float, upper: float | None = None) -> Interval:
+def passing(call: Arguments, attribute: Any, spacing: Spacing, lower: float, upper: float | None = None) -> Interval:
     """Given an attribute that has been checked. A function may use the spacing too."""
     if not callable(attribute) and not ATTRIBUTES[attribute].uses_spacing:
         return Interval(lower, upper)
-    sides = checks.spacing(spacing, ndim)
+    sides = checks.spacing(call.spacing(spacing), call.image.ndim)
     return Interval(eased(lower, sides), None if upper is None else eased(upper, sides, up=True))
 
 
@@ -84,7 +84,7 @@ def opening(
     scene = call.scene(connectivity)
     threshold = checks.real("threshold", threshold)
     found = measure(call, scene, attribute, spacing, dark, increasing=True)
-    wanted = passing(attribute, spacing, call.image.ndim, threshold)
+    wanted = passing(call, attribute, spacing, threshold)
     if not isinstance(found, Measure) or not all(isinstance(each, Moment) for each in found.statistics):
         return call.grey_result(apply_thinnings(scene, dark, found, [wanted], "max")[0])
     moments = tuple(each for each in found.statistics if isinstance(each, Moment))

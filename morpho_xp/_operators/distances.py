@@ -76,7 +76,7 @@ def split_objects(
     not_zero, metric = _objects_and_metric(call, objects, spacing)
     if not may_hold_true(objects):
         labels, count = label_zones(Scene(objects, scene.domain), False)
-        return call.result(labels), count
+        return call.label_result(labels), count
     relief, marker = relief_of_distances(not_zero, metric, h)
     del not_zero
     raised = reconstruct(marker, scene.with_values(relief), dark=True, overwrite=True)
@@ -85,13 +85,13 @@ def split_objects(
     # Outside its regional minima, the h-minima transform is the relief with each basin that has no seed filled up.
     filled = choose(cores, relief, raised)
     del relief, marker, raised, cores
-    return call.result(flooded(scene.with_values(filled), seeds, reach, lines)), count
+    return call.label_result(flooded(scene.with_values(filled), seeds, reach, lines)), count
 
 
 def _objects_and_metric(call: Arguments, objects: Array, spacing: Spacing) -> tuple[Array, Metric]:
     """The objects include the pixels outside the domain, which do not count as zeros."""
     shape = Grid.of(objects.shape, 1).shape
-    metric = Metric.of(shape, checks.spacing(spacing, len(shape)))
+    metric = Metric.of(shape, checks.spacing(call.spacing(spacing), len(shape)))
     if call.inside is not None:
         objects = pointwise(lambda part, inside: part | ~inside, objects, call.inside)
     return objects, metric

@@ -10,7 +10,20 @@ from .._algorithms.edge_weights import WEIGHTS, edge_keys, edge_numbers, list_ed
 from .._algorithms.elementwise import pointwise
 from .._algorithms.hierarchies import InnerNodes, Merges, canonical, reweighted
 from .._arrays.domains import EdgeList, PixelGraph, Spanning
-from .._arrays.values import arange, as_float, cast, copy, distance, flat, kind, less, namespace, numpy_dtype, ordered
+from .._arrays.values import (
+    arange,
+    as_float,
+    cast,
+    copy,
+    distance,
+    equal,
+    flat,
+    kind,
+    less,
+    namespace,
+    numpy_dtype,
+    ordered,
+)
 from .._common import checks
 from .._common.types import Array, ArrayLike, ArrayT, Importance, NumpyArray, numpy_gives
 from .._intake.containers import Container
@@ -82,6 +95,8 @@ def _with_channels(image: Array, channel_axis: Any, mask: Array | None) -> tuple
     call = Arguments(values[..., 0], mask, container=Container(container.library, hidden, axes=axes))
     if kind(values) == "f":
         call.restrict(xp.all(values == values, axis=-1))
+    if (no_data := container.no_data(values.dtype)) is not None:
+        call.restrict(xp.all(~equal(values, no_data), axis=-1))
     return call, values
 
 

@@ -47,7 +47,7 @@ def label(
     if background is not None:
         background = exactly(checks.number("background", background), call.image.dtype)
     labels, count = label_zones(scene, background)
-    return call.result(labels if wanted is None else cast_labels(labels, count, wanted)), count
+    return call.label_result(labels if wanted is None else cast_labels(labels, count, wanted)), count
 
 
 @numpy_gives(tuple[NumpyArray, int, int])
@@ -78,7 +78,7 @@ def label_with_background(
     objects, object_count = label_zones(scene.with_values(binary), False)
     holes, hole_count = label_zones(around.with_values(binary), True)
     return (
-        call.result(pointwise(lambda a, b: a - b, objects, holes)),
+        call.label_result(pointwise(lambda a, b: a - b, objects, holes)),
         object_count,
         hole_count,
     )

@@ -57,7 +57,7 @@ def remove_small_regions(
     call = label_image(labels, mask, connectivity)
     threshold = checks.real("threshold", threshold)
     scene = call.scene(connectivity)
-    info = info_of(call.image.shape, scene.domain, spacing, dark=False)
+    info = info_of(call.image.shape, scene.domain, call.spacing(spacing), dark=False)
     least = eased(threshold, info.spacing)
     return _only(call, large_regions(scene, lambda count: geometry.area(info, count) >= least))
 

@@ -51,6 +51,7 @@ def grain_filter(image: Array, threshold: float, *, outside: float | None = None
     """
     call = _arguments(image)
     threshold = checks.real("threshold", threshold)
+    spacing = call.spacing(spacing)
     threshold = eased(threshold, checks.spacing(spacing, call.image.ndim))
     tree = _tree(call, outside)
     area = measure_of("attribute", "area", tree.domain, info_of(call.image.shape, tree.domain, spacing, dark=False))

@@ -165,7 +165,7 @@ def pattern_spectrum(
     if limits != sorted(limits):
         raise ValueError(f"thresholds must ascend, got {limits}")
     found = measure(call, scene, attribute, spacing, dark)
-    limits = sorted(passing(attribute, spacing, call.image.ndim, each).lower for each in limits)
+    limits = sorted(passing(call, attribute, spacing, each).lower for each in limits)
     return call.container.result(compute_spectrum(scene, dark, found, limits))
 
 
@@ -201,7 +201,7 @@ def attribute_profile(
 
         def layers(dark: bool) -> list[Array]:
             found = measure(call, scene, attribute, spacing, dark)
-            intervals = [passing(attribute, spacing, call.image.ndim, each) for each in limits]
+            intervals = [passing(call, attribute, spacing, each) for each in limits]
             return [call.restored(layer) for layer in apply_thinnings(scene, dark, found, intervals, rule)]
 
         return namespace(call.image).stack([*reversed(layers(True)), call.image, *layers(False)])
@@ -238,5 +238,5 @@ def _thinning(
         raise ValueError(f"upper must be at least the threshold {threshold}, got {upper}")
     scene = call.scene(connectivity)
     found = measure(call, scene, attribute, spacing, dark)
-    wanted = passing(attribute, spacing, call.image.ndim, threshold, upper)
+    wanted = passing(call, attribute, spacing, threshold, upper)
     return call.grey_result(apply_thinnings(scene, dark, found, [wanted], rule)[0])

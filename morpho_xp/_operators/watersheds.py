@@ -12,7 +12,7 @@ from .._algorithms.reconstruction import reconstruct_from_seeds
 from .._algorithms.stencils import apply_stencil
 from .._algorithms.watershed import arrivals, flood_watershed, forest_watershed
 from .._arrays.domains import Scene
-from .._arrays.values import cast, flat, index_dtype, kind, numpy_dtype, select
+from .._arrays.values import cast, equal, flat, index_dtype, kind, numpy_dtype, select
 from .._common import checks
 from .._common.types import Array, ArrayT, NumpyArray, numpy_gives
 from .._intake.reading import entry_point, read_beside, work_on
@@ -40,6 +40,8 @@ def watershed_cut(graph: Graph[ArrayT], markers: Array | None = None) -> ArrayT:
     markers, container = read_beside("markers", markers, graph._array, graph.shape, (graph.num_vertices,))
     _check(markers)
     markers = markers if container.hidden is None else markers * ~container.hidden
+    if (no_data := container.no_data(markers.dtype)) is not None:
+        markers = markers * ~equal(markers, no_data)
     seeds = _seeds(flat(markers), graph._inside, _label_dtype(markers, graph.num_vertices))
     return graph._labels(graph._seeded_forest(seeds))
 
@@ -95,9 +97,9 @@ def watershed(
     if method == "flood":
         if markers is not None:  # with a marker in each minimum there is no basin to fill
             scene = scene.with_values(reconstruct_from_seeds(seeds, scene, dark=True))
-        return call.result(flooded(scene, seeds, reach, lines))
+        return call.label_result(flooded(scene, seeds, reach, lines))
     labels = forest_watershed(scene, seeds)
-    return call.result(_with_lines(scene.with_values(labels), seeds, [scene.values]) if lines else labels)
+    return call.label_result(_with_lines(scene.with_values(labels), seeds, [scene.values]) if lines else labels)
 
 
 def checked_reach(reach: int | None) -> int | None:

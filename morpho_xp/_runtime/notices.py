@@ -11,6 +11,11 @@ from typing import Any
 LOG = logging.getLogger("morpho_xp")
 
 
+def printable(text: str) -> str:
+    """The text on one line, and with no codes that a terminal would obey. It may come from a file's header."""
+    return "".join(sign if sign.isprintable() else " " if sign.isspace() else ascii(sign)[1:-1] for sign in text)
+
+
 def _is_watched() -> bool:
     """Whether the process runs on a terminal or in a notebook."""
     return "ipykernel" in sys.modules or bool(getattr(sys.stderr, "isatty", bool)())
@@ -29,7 +34,7 @@ def announce_compiling() -> None:
 def mention_once(topic: str, message: str) -> None:
     """Log a warning, unless this process has logged one on that topic."""
     if _is_first_time(topic):
-        LOG.warning(message)
+        LOG.warning(printable(message))
 
 
 def _is_first_time(topic: str) -> bool:

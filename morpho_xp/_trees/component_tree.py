@@ -201,7 +201,8 @@ class ComponentTree(Immutable, Generic[ArrayT]):
         return self._container.result(totals)
 
     def _attribute(self, name: AttributeName, spacing: Spacing) -> Array:
-        info = info_of(self._node_map.shape, self._domain, spacing, self._nodes.dark)
+        shape = self._node_map.shape
+        info = info_of(shape, self._domain, self._container.spacing(spacing, shape), self._nodes.dark)
         measure = measure_of("name", name, self._domain, info)
         if self._nodes.has_both_polarities:
             _check_for_shapes(name, measure, self._nodes.level)

@@ -186,7 +186,7 @@ class Graph(Immutable, Generic[ArrayT]):
         return given if is_flat else self._container.matched(name, given, self.shape)
 
     def _labels(self, labels: Array) -> Array:
-        return self._container.image(namespace(labels).reshape(labels, self.shape))
+        return self._container.label_image(namespace(labels).reshape(labels, self.shape))
 
     def _checked(self, weights: Array) -> Array:
         weights = read_plain("weights", weights, self._array, (self.num_edges,))

@@ -158,7 +158,8 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         work_on(parent, self._graph._container)
         xp = namespace(parent)
         domain = self._graph._grid or self._graph._edge_list()
-        info = info_of(self._graph.shape, domain, spacing, False)
+        shape = self._graph.shape
+        info = info_of(shape, domain, self._graph._container.spacing(spacing, shape), False)
         if checks.choice("name", name, (*OF_SHAPE, *OF_ALTITUDES)) in OF_ALTITUDES:
             inner = OF_ALTITUDES[name](InnerNodes(self._merges)) * (info.pixel_size if name == "volume" else 1)
             return self._graph._container.result(xp.concat([full(leaves, 0, np.float64, parent), inner]))

@@ -11,7 +11,8 @@ import tifffile
 
 import morpho_xp as mx
 from morpho_xp._algorithms.active_nodes.chunked import IncreasingFilter
-from morpho_xp._cli import Stopped, planning, resuming, streaming
+from morpho_xp._cli import Stopped, planning, resuming
+from morpho_xp._io import transfers
 from tests.support.cases import assert_same, blobs
 from tests.support.clusters import local_cluster
 from tests.support.command import FILES_UP_TO_100_KB, start
@@ -86,7 +87,7 @@ def test_kills_at_seeded_moments(run, cluster, seed, command, out, is_remote):
     assert not list(Path().glob(".morpho*"))
 
 
-def interrupt(run, monkeypatch, line=JOB, where=(streaming, "_write")):
+def interrupt(run, monkeypatch, line=JOB, where=(transfers, "_write")):
     def stop(*_):
         raise Stopped("SIGTERM")
 

@@ -16,8 +16,8 @@ import tifffile
 import zarr
 
 import morpho_xp as mx
-from morpho_xp._cli import cutting, planning, progress, schedulers, streaming
-from morpho_xp._io import streams, zarr_stores
+from morpho_xp._cli import planning, progress, schedulers, streaming
+from morpho_xp._io import cutting, streams, transfers, zarr_targets
 from morpho_xp._io.regrouping import Regrouping, cells
 from morpho_xp._runtime.work_folder import WorkFolder
 from tests.support.cases import assert_same, blobs
@@ -68,8 +68,8 @@ def test_each_stored_block_is_decoded_once(run, monkeypatch, name, chunks):
 
 def test_without_room_for_copies_the_job_goes_on(run, monkeypatch):
     slices("slices")
-    usage = streaming.shutil.disk_usage(".")._replace(free=0)
-    monkeypatch.setattr(streaming.shutil, "disk_usage", lambda _: usage)
+    usage = transfers.shutil.disk_usage(".")._replace(free=0)
+    monkeypatch.setattr(transfers.shutil, "disk_usage", lambda _: usage)
     assert "no room for a scratch copy" in run("opening slices out.tif --threshold 9 --chunks 16").err
     assert_same(tifffile.imread("out.tif"), mx.area_opening(VOLUME, 9))
 
@@ -138,9 +138,8 @@ def test_floats_that_will_not_fit_are_refused_with_the_way_out(run, monkeypatch)
 
 
 def test_a_removed_draft_is_not_made_again(tmp_path):
-    target = zarr_stores.ZarrTarget(
-        tmp_path / "a/b", zarr.create_array(tmp_path / "a/b", shape=(4, 4), dtype="u1", chunks=(2, 2))
-    )
+    zarr.create_array(tmp_path / "a/b", shape=(4, 4), dtype="u1", chunks=(2, 2))
+    target = zarr_targets.ZarrTarget(tmp_path / "a/b")
     target[:2, :2] = 7
     assert target[:1, :].tolist() == [[7, 7, 0, 0]]
     (tmp_path / "a").rename(tmp_path / "gone")

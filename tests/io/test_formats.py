@@ -77,9 +77,23 @@ FORMATS = {
 }
 
 
+@pytest.mark.parametrize("chunks", [None, 5, "auto"])
+@pytest.mark.parametrize("name", FORMATS)
+def test_read_and_write(name, chunks):
+    write, read = FORMATS[name]
+    write(name, VOLUME)
+    image = mx.read(name, chunks=chunks)
+    assert (image.chunks is None) == (chunks is None)
+    assert_same(image.values, VOLUME)
+    mx.write(f"out {name}", image[1:] + 1)
+    assert_same(mx.read(f"out {name}").values, VOLUME[1:] + 1)
+    mx.write(f"like {name}", image.data + 1, like=name)
+    assert_same(read(f"like {name}").astype("=u2", casting="equiv"), VOLUME + 1)
+
+
 @pytest.mark.parametrize("options", ["", "--chunks 5"])
 @pytest.mark.parametrize("name", FORMATS)
-def test_read_and_write(run, name, options):
+def test_the_command_line_reads_and_writes(run, name, options):
     write, read = FORMATS[name]
     write(name, VOLUME)
     run(f"opening --threshold 4 {options}", name, f"out {name}")

@@ -19,6 +19,7 @@ from astropy.wcs import WCS
 from ome_zarr_models import open_ome_zarr
 from PIL import Image
 
+import morpho_xp as mx
 from tests.support.cases import assert_same
 
 VOLUME = np.random.default_rng(0).permutation(210).reshape(5, 6, 7).astype(np.uint8)  # Z, Y, X
@@ -218,6 +219,17 @@ def test_every_pair_of_formats(run, source):
                 check(read(f"out-{target}"))
 
 
+@pytest.mark.parametrize("source", [name for name, (write, _) in FORMATS.items() if write])
+def test_every_pair_of_formats_from_python(source, caplog):
+    FORMATS[source][0](source)
+    image = mx.area_opening(mx.read(source, chunks=4 if source == "a.nii.gz" else None) + 0, 0)
+    for target, (_, read) in FORMATS.items():
+        if read:
+            mx.write(f"out-{target}", image)
+            check(read(f"out-{target}"))
+    assert "cannot hold" not in caplog.text
+
+
 TURNED = np.array([[0, -0.6, 0.8], [1, 0, 0], [0, 0.8, 0.6]])
 
 
@@ -233,6 +245,31 @@ def test_an_orientation_is_kept_or_said_to_be_lost(run, source):
         )
     assert "input's orientation, origin, pixel size, unit\n" in run(f"opening {source} out.npy --threshold 0").err
     assert_same(np.load("out.npy"), VOLUME if source == "a.mha" else VOLUME.T)
+
+
+@pytest.mark.parametrize("direction", [np.eye(3), np.diag([-1.0, 1, -1]), TURNED], ids=["plain", "flipped", "turned"])
+@pytest.mark.parametrize("source", ["a.nii.gz", "a.nrrd", "a.mha"])
+@pytest.mark.parametrize(
+    "box",
+    [
+        {"z": slice(1, 4), "y": slice(2, None), "x": slice(3, 6)},
+        {"y": slice(1, None, 2), "x": slice(None, None, 3)},
+        {"z": slice(2, 3), "x": slice(None, None, -1)},
+    ],
+    ids=["crop", "thinned", "reversed"],
+)
+def test_each_pixel_of_a_slice_is_written_at_its_place(source, direction, box):
+    write_itk(source, direction)
+    whole = sitk.ReadImage(source)
+    part = mx.read(source).isel(box)
+    for target in ("out.nii", "out.nrrd", "out.mha"):
+        mx.write(target, part * 1)
+        found = sitk.ReadImage(target)
+        for index in np.ndindex(found.GetSize()):
+            before = np.argwhere(found[index] == VOLUME)[0][::-1].tolist()  # each value occurs once
+            np.testing.assert_allclose(
+                found.TransformIndexToPhysicalPoint(index), whole.TransformIndexToPhysicalPoint(before), atol=1e-7
+            )
 
 
 @pytest.mark.parametrize("target", ["a.nii", "a.nrrd", "a.mha", "a.ome.tif", "a.ome.zarr", "a.h5", "a.fits"])

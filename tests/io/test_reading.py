@@ -20,7 +20,7 @@ from astropy.io import fits
 from PIL import Image
 
 import morpho_xp as mx
-from morpho_xp._io import fits as our_fits
+from morpho_xp._io import fits_writing as our_fits
 from tests.support.cases import assert_same
 
 from .test_geometry import VOLUME, write_imagej, write_itk
@@ -28,13 +28,8 @@ from .test_geometry import VOLUME, write_imagej, write_itk
 PLANE = VOLUME[0]
 
 
-@pytest.fixture
-def read(run):
-    def read(name, *options):
-        run("opening --threshold 0 --overwrite", name, "read.npy", *options)
-        return np.load("read.npy")
-
-    return read
+def read(name, **options):
+    return mx.read(name, **options).values
 
 
 def folder(names, home="scan"):
@@ -90,7 +85,7 @@ def test_overwrite_spares_what_is_more_than_one_image(run, name):
 @pytest.mark.parametrize(
     "name", ["a.fits", "a.h5", "a.npz", "a.ome.zarr", "a.nhdr", "a.mhd", "scan_0.5um", "é.nhdr", " a\nb.mhd"]
 )
-def test_our_own_output_can_be_replaced_even_in_place(run, read, name):
+def test_our_own_output_can_be_replaced_even_in_place(run, name):
     write_imagej("first.tif")
     run("opening first.tif --threshold 0", name)
     expected = mx.area_opening(read(name), 9)
@@ -164,7 +159,7 @@ def test_an_empty_option_is_an_error(run, option):
         [f"s{z}_t{t}.tif" for z, t in enumerate((59, 4, 11, 30, 2))],
     ],
 )
-def test_slices_are_stacked_by_their_numbers(read, names):
+def test_slices_are_stacked_by_their_numbers(names):
     folder(names, "my scan.v2 [é]")
     Image.fromarray(PLANE[:2]).save("my scan.v2 [é]/preview1.jpg")
     assert_same(read("my scan.v2 [é]"), VOLUME)
@@ -180,15 +175,15 @@ def test_slices_are_stacked_by_their_numbers(read, names):
         (["rec0.gif", "rec1.gif", "rec2.gif", "s0.tif", "s1.tif"], "rec#.gif, s#.tif", "s#.tif", [3, 4]),
     ],
 )
-def test_a_doubtful_folder_names_the_cause_and_the_option(run, read, names, cause, choice, layers):
+def test_a_doubtful_folder_names_the_cause_and_the_option(run, names, cause, choice, layers):
     folder(names)
     error = run("label scan out.npy", status=1).err
     assert (cause in error, "--dataset" in error) == (True, True)
-    assert_same(read("scan", "--dataset", choice), VOLUME[list(layers)])
+    assert_same(read("scan", dataset=choice), VOLUME[list(layers)])
 
 
 @pytest.mark.parametrize("has_one_description", [False, True])
-def test_an_ome_image_in_many_files(run, read, has_one_description):
+def test_an_ome_image_in_many_files(run, has_one_description):
     os.mkdir("scan")
     ids = [f"urn:uuid:00000000-0000-4000-8000-00000000000{z}" for z in range(5)]
     planes = (
@@ -205,13 +200,13 @@ def test_an_ome_image_in_many_files(run, read, has_one_description):
         tifffile.imwrite(f"scan/{z}.ome.tif", VOLUME[4 - z], description=f"{start}{body}</OME>", metadata=None)
     for name in ("scan", "scan/2.ome.tif"):
         assert_same(read(name), VOLUME)
-        assert_same(read(name, "--chunks", "4"), VOLUME)
+        assert_same(read(name, chunks=4), VOLUME)
     run("label scan/2.ome.tif scan/2.ome.tif --overwrite", status=1)
     os.remove("scan/3.ome.tif")
     assert "missing" in run("label scan out.npy", status=1).err
 
 
-def test_other_extensions_and_formats(read):
+def test_other_extensions_and_formats():
     for name in ("a.st", "a.ali", "a.ccp4"):
         mrcfile.write(name, VOLUME)
     fits.HDUList([fits.PrimaryHDU(), fits.CompImageHDU(VOLUME)]).writeto("a.fits.fz")
@@ -226,16 +221,17 @@ def test_other_extensions_and_formats(read):
     assert_same(read("pages.tif::3"), VOLUME[3])
 
 
-@pytest.mark.parametrize("options", [(), ("--chunks", "4")])
-def test_a_volume_without_a_header(run, read, options):
+@pytest.mark.parametrize("chunks", [None, 4])
+def test_a_volume_without_a_header(run, chunks):
     VOLUME.astype(">u2").tofile("a.raw")
-    assert_same(read("a.raw", "--raw", "5x6x7:>u2", *options), VOLUME.astype(np.uint16))
+    assert_same(read("a.raw", raw="5x6x7:>u2", chunks=chunks), VOLUME.astype(np.uint16))
+    assert_same(read("a.raw", raw=((5, 6, 7), ">u2"), chunks=chunks), VOLUME.astype(np.uint16))
     assert "--raw SHAPE:DTYPE" in run("label a.raw out.npy", status=1).err
     assert "420 bytes" in run("label a.raw out.npy --raw 5,6,7:uint8", status=1).err
     assert "SHAPE:DTYPE" in run("info a.raw --raw 5,6,7", status=2).err
 
 
-def test_links_in_hdf5(run, read):
+def test_links_in_hdf5(run):
     hdf5("data.h5", x=VOLUME)
     hdf5("outer.h5", y=h5py.ExternalLink("data.h5", "x"))
     hdf5("soft.h5", **{"deep/x": VOLUME, "y": h5py.SoftLink("/deep/x")})
@@ -290,17 +286,17 @@ def test_a_named_mask_on_an_image_without_names(run):
 @pytest.mark.parametrize(
     "patch", [{212: b"D\0\0\0"}, {208: bytes(8)}, {152: struct.pack("<ii", 1146047817, 0), 80: bytes(4)}]
 )
-def test_old_mrc_headers_with_unsigned_bytes(read, patch):
+def test_old_mrc_headers_with_unsigned_bytes(patch):
     mrcfile.write("a.rec", VOLUME.view(np.int8))
     with open("a.rec", "r+b") as file:
         for place, content in ({76: struct.pack("<ff", 0, 209), 88: bytes(4), 108: bytes(4)} | patch).items():
             file.seek(place)
             file.write(content)
     assert_same(read("a.rec"), VOLUME)
-    assert_same(read("a.rec", "--chunks", "4"), VOLUME)
+    assert_same(read("a.rec", chunks=4), VOLUME)
 
 
-def test_imagejs_calibration(run, read):
+def test_imagejs_calibration(run):
     tifffile.imwrite(
         "ct.tif", PLANE + np.uint16(32700), description="ImageJ=1.54f\ncf=0\nc0=-32768.0\nc1=1.0\n", metadata=None
     )

@@ -18,6 +18,7 @@ _runtime
 _algorithms _intake
 _trees
 _operators _io
+_files
 __init__
 compat _precompiling
 _cli

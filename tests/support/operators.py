@@ -82,5 +82,5 @@ class Operator(NamedTuple):
 OPERATORS = {
     name: Operator(name, inspect.signature(getattr(mx, name)).parameters)
     for name in mx.__all__
-    if name.islower() and name != "options"
+    if name.islower() and name not in ("options", "read", "write", "preview")
 }

@@ -27,18 +27,19 @@ GREYS = ("min", "max", "sum", "mean", "std")
 class LabelTotals(NamedTuple):
     labels: Array
     totals: list[Array]  # by statistic
-    greys: GreyTotals | None
+    greys: list[GreyTotals]  # by channel
 
 
 class Measurement(NamedTuple):
     """What is measured.
 
-    Its further arrays are the shared faces by axis, and then any image and the flags of its known values.
+    Its further arrays are the shared faces by axis, and then each channel with any flags of its known values.
     """
 
     properties: list[str]
     info: ImageInfo
-    has_mask: bool  # whether the grey image has values that are not known
+    has_mask: tuple[bool, ...]  # for each channel of the grey image, whether it has values that are not known
+    numbers_channels: bool = False  # in the names of their columns
 
     @property
     def moments(self) -> list[Moment]:
@@ -63,11 +64,13 @@ class Measurement(NamedTuple):
         totals = label_moments(rows, size, scene.grid, self.moments)
         totals += [scatter_sums(rows, flags, size) for flags in others[: len(self.faces)]]
         is_used = (names != 0) & (totals[0] > 0)
-        greys = None
-        if given := others[len(self.faces) :]:
-            values, *known = given
-            rows = pointwise(lambda row, is_known: select(~is_known, -1, row), rows, *known) if known else rows
-            greys = GreyTotals(*compress(is_used, *label_greys(rows, totals[0], values, "std" in self.properties)))
+        greys = []
+        given = iter(others[len(self.faces) :])
+        for has_mask in self.has_mask:
+            values = next(given)
+            known = pointwise(lambda row, is_known: select(~is_known, -1, row), rows, next(given)) if has_mask else rows
+            found = label_greys(known, totals[0], values, "std" in self.properties)
+            greys.append(GreyTotals(*compress(is_used, *found)))
         names, *totals = compress(is_used, names, *totals)
         return LabelTotals(names, totals, greys)
 
@@ -76,21 +79,29 @@ class Measurement(NamedTuple):
         ops = [merge_op(each, dark=False) for each in self.statistics]
         columns = tables.joined([part.totals for part in parts])
         totals = [scatter(rows, column, names.size, op) for column, op in zip(columns, ops)]
-        greys = [part.greys for part in parts if part.greys]
-        return LabelTotals(names, totals, GreyTotals(*tables.joined(greys)).merged(rows, names.size) if greys else None)
+        channels = zip(*(part.greys for part in parts))
+        return LabelTotals(
+            names, totals, [GreyTotals(*tables.joined(each)).merged(rows, names.size) for each in channels]
+        )
 
     def finish(self, rows: LabelTotals) -> dict[str, Array]:
         totals = dict(zip(self.statistics, rows.totals))
         table = {"label": rows.labels}
         for name in self.properties:
-            if rows.greys and name in GREYS:
-                table[name] = rows.greys.column(name)
-                if self.has_mask and name in ENDS and kind(table[name]) != "f":  # integers have no NaN
-                    table[name] = np.ma.masked_array(table[name], rows.greys.known == 0)
-                continue
-            attribute = ATTRIBUTES[name]
-            table |= self._columns(name, [totals[each] for each in attribute.needs(self.info)])
+            if name in GREYS:
+                table |= self._grey_columns(name, rows.greys)
+            else:
+                table |= self._columns(name, [totals[each] for each in ATTRIBUTES[name].needs(self.info)])
         return table
+
+    def _grey_columns(self, name: str, greys: list[GreyTotals]) -> dict[str, Array]:
+        columns = {}
+        for channel, (totals, has_mask) in enumerate(zip(greys, self.has_mask)):
+            column = totals.column(name)
+            if has_mask and name in ENDS and kind(column) != "f":  # integers have no NaN
+                column = np.ma.masked_array(column, totals.known == 0)
+            columns[f"{name}_{channel}" if self.numbers_channels else name] = column
+        return columns
 
     def _columns(self, name: str, totals: list[Array]) -> dict[str, Array]:
         if name == "bounding_box":

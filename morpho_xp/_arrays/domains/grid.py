@@ -184,6 +184,9 @@ def _offsets(name: str, connectivity: Any, shape: Shape) -> list[Offset]:
     if isinstance(connectivity, numbers.Integral) and not isinstance(connectivity, bool):
         counts = _NEIGHBOUR_COUNTS.get(ndim, {})
         rank = counts.get(int(connectivity), int(connectivity))
+        if rank > ndim:  # the count may be that of fewer axes, if the others have length 1
+            fewer = range(sum(side > 1 for side in shape), ndim)
+            rank = next((each[rank] for axes in fewer if rank in (each := _NEIGHBOUR_COUNTS.get(axes, {}))), rank)
         if not 1 <= rank <= ndim:
             allowed = ", ".join(map(str, [*range(1, ndim + 1), *counts]))
             raise ValueError(f"{name} must be one of {allowed} for a {ndim}-D image, got {connectivity}")

@@ -6,6 +6,7 @@ from .._arrays.domains.grid import cube_within
 from .._common.types import Shape
 
 LARGE_WRITE = 1 << 18  # bytes
+LARGEST_CHUNK = 256**3  # pixels
 
 
 def _seams(shape: Shape, sides: Shape) -> float:
@@ -13,11 +14,8 @@ def _seams(shape: Shape, sides: Shape) -> float:
     return sum(1 / side for side, length in zip(sides, shape) if side < length)
 
 
-def chunks_within(shape: Shape, room: int, stored: Shape | None) -> Shape:
-    """Whole blocks of the store, unless that more than doubles the seams of cubes."""
-    cube = cube_within(shape, room)
-    if stored is None:
-        return cube
+def _whole_blocks(shape: Shape, room: int, stored: Shape) -> Shape:
+    """As many blocks of the store as fit in `room` pixels, near to a cube, but at least one."""
     sides = list(map(min, stored, shape))
     growing = set(range(len(shape)))
     while growing := {axis for axis in growing if sides[axis] < shape[axis]}:
@@ -27,8 +25,22 @@ def chunks_within(shape: Shape, room: int, stored: Shape | None) -> Shape:
             growing.remove(axis)
         else:
             sides[axis] = longer
-    suits = math.prod(sides) <= room and _seams(shape, tuple(sides)) <= 2 * _seams(shape, cube)
-    return tuple(sides) if suits else cube
+    return tuple(sides)
+
+
+def chunks_within(shape: Shape, room: int, stored: Shape | None) -> Shape:
+    """Whole blocks of the store, unless that more than doubles the seams of cubes."""
+    cube = cube_within(shape, room)
+    if stored is None:
+        return cube
+    sides = _whole_blocks(shape, room, stored)
+    suits = math.prod(sides) <= room and _seams(shape, sides) <= 2 * _seams(shape, cube)
+    return sides if suits else cube
+
+
+def chunks_of_whole_blocks(shape: Shape, stored: Shape | None) -> Shape:
+    """Chunks for a reader that has no scratch copy, and so would decode a block again for each chunk that cuts it."""
+    return cube_within(shape, LARGEST_CHUNK) if stored is None else _whole_blocks(shape, LARGEST_CHUNK, stored)
 
 
 def is_aligned(shape: Shape, chunks: Shape, stored: Shape) -> bool:

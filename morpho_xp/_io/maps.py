@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .errors import FileError
 from .geometry import Geometry
-from .model import FileError, Source
+from .model import Source
 
 
 def on_map(column: Any, row: Any, centre: Any, unit: str | None = None) -> Geometry:
