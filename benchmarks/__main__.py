@@ -23,6 +23,7 @@ SECTIONS = {
     "chunked": "chunked.overhead",
     "summaries": "chunked.summaries",
     "volumes": "chunked.volumes",
+    "writing": "files.writing",
     "counts": "gpu_counts.counts",
     "object-counts": "gpu_counts.object_counts",
     "gpu": "gpu.gpu_times",

@@ -5,13 +5,13 @@ perpendicular to them all.
 """
 
 import json
-import warnings
 from typing import Any
 
 import numpy as np
 
 from .._intake.coordinates import DIRECTION, STEP
 from .._io import geotiff
+from .._io.errors import catching_warnings
 from .._io.geometry import SPATIAL, WORLD, Geometry, world_axis
 from .._io.model import Source
 
@@ -72,7 +72,7 @@ def _as_dates(xarray: Any, dim: str, values: np.ndarray, about: dict[str, Any]) 
     """A calendar that xarray cannot decode stays in numbers."""
     given = xarray.Dataset(coords={dim: (dim, values, about)})
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with catching_warnings(action="ignore"):
             return xarray.decode_cf(given, decode_timedelta=False)[dim].variable
     except (ValueError, ImportError, OverflowError):
         return given[dim].variable

@@ -61,6 +61,9 @@ def _axes_as_in(model: Source, shape: Shape, own: str | None) -> str:
     sides = dict(zip(model.axes or "", model.shape))
     if own and all(sides.get(x, 1) == side for x, side in zip(own, shape) if x in SPATIAL):
         return own
+    is_alike = len(shape) == len(sides) and all(x in CHANNELS or sides[x] == side for x, side in zip(sides, shape))
+    if is_alike and not own:
+        return "".join(sides)
     for dropped in () if own else ("", CHANNELS, "T", CHANNELS + "T"):
         for least in (1, 2):  # axes of length 1 may be left out
             kept = {letter: side for letter, side in sides.items() if letter not in dropped and side >= least}
@@ -81,7 +84,7 @@ def _output(image: Any, like: Any, values: Array, nodata: float | None) -> Outpu
     is_named = own is not None and not str(image.dims[0]).startswith("dim_")
     axes = _axes_as_in(model, shape, own.axes if own and is_named else None)
     # Only the geometry is taken from the model. Its header has that most exactly, but fits only its own axes.
-    has_header = (nodata is None and axes == model.axes) or model.format == "FITS"
+    has_header = (nodata is None and (axes, shape) == (model.axes, model.shape)) or model.format == "FITS"
     has_header &= [letter for letter in model.axes or "" if letter in axes] == list(axes)
     unkept = {fact for fact in model.unkept if "coordinate" in fact}
     source = replace(model, nodata=nodata, valid=None, attributes={}, channel_names=None, unkept=unkept)

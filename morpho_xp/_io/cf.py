@@ -1,7 +1,6 @@
 """The CF conventions, which netCDF, xarray's Zarr and NeXus share in part: packed values, no-data and coordinates."""
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +10,7 @@ import numpy as np
 
 from .._common.units import seconds, unit_named
 from .._intake.coordinates import even_step
-from .errors import library
+from .errors import catching_warnings, library
 from .geometry import CRS, SPATIAL, Crs, Geometry
 from .model import Source, letters
 
@@ -78,7 +77,7 @@ def decode_values(source: Source, attributes: dict[str, Any]) -> None:
         return
     is_scaled = bool(packing.keys() - {"_Unsigned"})
     # A mark may be given with either sign, so it is compared as the bits that are stored.
-    with warnings.catch_warnings(action="ignore"):
+    with catching_warnings(action="ignore"):
         stored_marks = np.array(marks).astype(source.dtype.name)
     if source.dtype.kind in "iu":
         stored_marks = stored_marks[[mark % 1 == 0 and abs(mark) < 256**source.dtype.itemsize for mark in marks]]

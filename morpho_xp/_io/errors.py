@@ -6,6 +6,7 @@ import logging
 import os
 import re
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,6 +18,11 @@ from .._runtime.work_folder import WorkFolderError
 
 DAMAGED = "it is damaged, or not what its name says"
 _PACKAGES = {"nrrd": "pynrrd"}
+# The filters of warnings and of a logger belong to the whole process.
+_WARNINGS, _FILTERS = threading.RLock(), threading.Lock()
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_WARNINGS.acquire, after_in_parent=_WARNINGS.release, after_in_child=_WARNINGS.release)
 
 
 class FileError(OSError, ValueError):
@@ -80,6 +86,13 @@ def library(name: str, path: Path | str, extra: str = "io") -> ModuleType:
 
 
 @contextmanager
+def catching_warnings(**options: Any) -> Iterator[Any]:
+    """`warnings.catch_warnings` for one thread at a time, since two would restore each other's filters."""
+    with _WARNINGS, warnings.catch_warnings(**options) as caught:
+        yield caught
+
+
+@contextmanager
 def complaints_of(logger_name: str) -> Iterator[list[str]]:
     """Collect the warnings that a library logs in this thread, which would otherwise not name the file."""
     complaints: list[str] = []
@@ -100,9 +113,6 @@ def complaints_of(logger_name: str) -> Iterator[list[str]]:
     finally:
         with _FILTERS:
             logger.filters = [each for each in logger.filters if each is not is_passed_on]
-
-
-_FILTERS = threading.Lock()
 
 
 def relay(path: Path | str, name: str, complaints: list[str]) -> None:

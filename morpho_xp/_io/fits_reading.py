@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import library
+from .errors import catching_warnings, library
 from .fits_headers import FitsHeader
 from .geometry import WORLD, Geometry
 from .model import Request, Source, letters
@@ -63,7 +63,7 @@ def _place(source: Source, header: Any) -> None:
     linear = library("astropy.io.fits", source.path).Header(
         [card for card in header.cards if re.fullmatch(r"(CDELT|CROTA|CRVAL|CRPIX)\d|(CD|PC)\d+_?\d+", card.keyword)]
     )
-    with warnings.catch_warnings(action="ignore"):
+    with catching_warnings(action="ignore"):
         system = library("astropy.wcs", source.path).WCS(linear, fix=False)
         matrix = np.eye(max(len(order), system.naxis))
         matrix[: system.naxis, : system.naxis] = system.pixel_scale_matrix
@@ -112,7 +112,7 @@ def _stream(path: Path, file: Any, number: int, dtype: np.dtype) -> Stream | Non
 
 def open_fits(request: Request) -> Source:
     path = request.path
-    with warnings.catch_warnings():  # what else astropy warns of becomes a note
+    with catching_warnings():  # what else astropy warns of becomes a note
         warnings.filterwarnings("error", ".*truncated")
         with _opened(path) as file:
             number = _choose(request, file)
@@ -123,7 +123,7 @@ def open_fits(request: Request) -> Source:
             stream = _stream(path, file, number, dtype)
 
     def load() -> np.ndarray:
-        with warnings.catch_warnings(action="ignore"):
+        with catching_warnings(action="ignore"):
             warnings.filterwarnings("error", ".*truncated")
             with _opened(path) as file:
                 return file[number].data
@@ -137,6 +137,6 @@ def open_fits(request: Request) -> Source:
 
 
 def holds_more(path: Path) -> bool:
-    with warnings.catch_warnings(action="ignore"), _opened(path) as file:
+    with catching_warnings(action="ignore"), _opened(path) as file:
         filled = [unit for unit in file if unit.header.get("NAXIS")]
         return len(filled) > 1 or len(file) > 2 or any(not unit.is_image for unit in filled)

@@ -2,14 +2,13 @@
 
 import gzip
 import math
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .errors import library
+from .errors import catching_warnings, library
 from .geometry import SPATIAL, WORLD
 from .model import PLACE, PLAIN_TYPES, Output
 from .streams import RawTarget
@@ -61,7 +60,7 @@ def _unit(path: Path, output: Output, values: np.ndarray) -> Any:
 
 def write_fits(path: Path, output: Output, values: np.ndarray) -> None:
     opener = gzip.open if path.suffix.lower() == ".gz" else open
-    with warnings.catch_warnings(action="ignore"), opener(path, "wb") as file:
+    with catching_warnings(action="ignore"), opener(path, "wb") as file:
         _unit(path, output, values).writeto(file, output_verify="silentfix+ignore")
 
 
@@ -81,7 +80,7 @@ class _OffsetTarget(RawTarget):
 
 def create_fits(path: Path, output: Output, _: Any) -> RawTarget:
     """Astropy makes the header for one pixel, and then it is given the true shape."""
-    with warnings.catch_warnings(action="ignore"):
+    with catching_warnings(action="ignore"):
         unit = _unit(path, output, np.zeros((1,) * len(output.shape), output.dtype))
         unit.verify("silentfix+ignore")
         unit.header.update({f"NAXIS{number}": side for number, side in enumerate(output.shape[::-1], 1)})

@@ -1,12 +1,11 @@
 """MRC maps, in mrcfile's order: sections, rows, columns."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .errors import FileError, library
+from .errors import FileError, catching_warnings, library
 from .geometry import SPATIAL, WORLD, Geometry
 from .model import SIZES, Output, Request, Source
 from .streams import raw_stream
@@ -38,7 +37,7 @@ def open_mrc(request: Request) -> Source:
     mrcfile = library("mrcfile", path)
 
     def opened(**options: Any) -> Any:
-        with warnings.catch_warnings(action="ignore"):
+        with catching_warnings(action="ignore"):
             return mrcfile.open(path, permissive=True, **options)  # older programs write other stamps
 
     with opened(header_only=True) as file:

@@ -3,7 +3,6 @@
 import math
 import os
 import re
-import threading
 import warnings
 from pathlib import Path
 from urllib.parse import unquote
@@ -12,13 +11,12 @@ import numpy as np
 
 from .._runtime.notices import LOG, printable
 from . import unread
-from .errors import DAMAGED, FileError, blamed_on
+from .errors import DAMAGED, FileError, blamed_on, catching_warnings
 from .formats import ZARR, call, format_to_read
 from .model import LETTERS, SPATIAL, Request, Source, Url
 from .streams import raw_stream
 
 _OF_A_LIBRARY_ITSELF = (DeprecationWarning, FutureWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
-_WARNINGS = threading.RLock()  # the filters of warnings belong to the whole process
 
 
 def _open_raw(path: Path, layout: str) -> Source:
@@ -74,7 +72,7 @@ def open_source(
     """Read a header. `name` may be FILE::DATASET. What the format's library warns of becomes a note."""
     path, dataset = _split(str(name), dataset)
     request = Request(path, dataset, indices, level=level)  # type: ignore[arg-type]
-    with _WARNINGS, warnings.catch_warnings(record=True, action="always") as caught:
+    with catching_warnings(record=True, action="always") as caught:
         warnings.filterwarnings("ignore", "numpy.* size changed")  # harmless, on importing a compiled library
         source = _open_header(request) if raw is None else _open_raw(Path(path), raw)
     said = (each for each in caught if not issubclass(each.category, _OF_A_LIBRARY_ITSELF))

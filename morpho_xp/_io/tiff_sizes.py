@@ -24,7 +24,7 @@ def of_ome(pixels: dict[str, Any]) -> Geometry:
 
 def _of_stk(about: dict[str, Any]) -> Geometry:
     """MetaMorph keeps its last calibration in the file also when that is turned off."""
-    if not about.get("SpatialCalibration"):
+    if about.get("SpatialCalibration") == 0 or "XCalibration" not in about:
         return Geometry()
     depths = set(np.ravel(about.get("ZDistance", ())).tolist())
     sizes = [about.get("XCalibration"), about.get("YCalibration"), depths.pop() if len(depths) == 1 else None]
@@ -89,7 +89,7 @@ def of_resolution(page: Any, imagej: dict[str, Any] | None, has_resolution: bool
     note = None
     if resolution == (1, 1) and "unit" not in about:
         geometry = Geometry()
-    elif (dpi := _print_dpi(resolution, unit_named(unit))) and (imagej is None or unit_named(unit) == "inch"):
+    elif (dpi := _print_dpi(resolution, unit_named(unit))) and ("unit" not in about or unit_named(unit) == "inch"):
         geometry = Geometry()
         note = (
             None

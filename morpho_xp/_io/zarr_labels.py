@@ -3,7 +3,6 @@
 import contextlib
 import json
 import os
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +11,7 @@ import numpy as np
 
 from .._common.types import Shape
 from . import ome_zarr
-from .errors import FileError, blamed_on, library
+from .errors import FileError, blamed_on, catching_warnings, library
 from .geometry import SPATIAL, Geometry
 from .model import Output
 from .ome_zarr import Multiscale, Transform
@@ -124,5 +123,5 @@ def registered(labels: Path) -> Iterator[None]:
             if not is_store(above):
                 break
             if _is_consolidated(above):
-                with warnings.catch_warnings(action="ignore"):  # of the draft's folder, and of its own standing
+                with catching_warnings(action="ignore"):  # of the draft's folder, and of its own standing
                     zarr.consolidate_metadata(above)

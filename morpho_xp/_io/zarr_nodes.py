@@ -6,7 +6,7 @@ import zipfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .errors import FileError, MissingFile, library
+from .errors import FileError, MissingFile, catching_warnings, library
 from .model import Url
 
 METADATA = ("zarr.json", ".zarray", ".zgroup", ".zattrs", ".zmetadata")
@@ -117,6 +117,6 @@ class Node(NamedTuple):
 
     def members(self) -> dict[str, Any]:
         """Zarr's objects for everything below this group, by path."""
-        with warnings.catch_warnings():
+        with catching_warnings():
             warnings.filterwarnings("ignore", "Object at .* is not recognized")  # a stray file
             return dict(sorted(self.item.members(max_depth=None), key=lambda pair: pair[0]))

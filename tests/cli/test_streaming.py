@@ -16,7 +16,7 @@ import tifffile
 import zarr
 
 import morpho_xp as mx
-from morpho_xp._cli import planning, progress, schedulers, streaming
+from morpho_xp._cli import planning, progress, schedulers
 from morpho_xp._io import cutting, streams, transfers, zarr_targets
 from morpho_xp._io.regrouping import Regrouping, cells
 from morpho_xp._runtime.work_folder import WorkFolder

@@ -11,9 +11,10 @@ from tests.support.cases import assert_same
 
 IMAGE = np.random.default_rng(0).integers(0, 5, (9, 11)).astype(np.int16)
 SPACING = (0.3, 0.1)
+Y, X = 4e6 - 0.3 * np.arange(9), 5e5 + 0.1 * np.arange(11)
 
 
-def placed(values=IMAGE, y=(4e6 - 0.3 * np.arange(9), "um"), x=(5e5 + 0.1 * np.arange(11), "µm")):
+def placed(values=IMAGE, y=(Y, "um"), x=(X, "µm")):
     coords = {dim: (dim, each[0], {"units": each[1]}) for dim, each in {"y": y, "x": x}.items() if each}
     return xr.DataArray(values, coords, ("y", "x"))
 
@@ -87,7 +88,7 @@ def test_coords_that_give_no_size_are_refused(image, words):
         lambda image: mx.watershed(image),
         lambda image: mx.distance_transform(image),
         lambda image: mx.remove_small_regions(image, 2),
-        lambda image: mx.reconstruction(image, image * 0 + 9),
+        lambda image: mx.reconstruction(image, image),
     ],
 )
 def test_a_fill_value_is_outside_the_domain(call, chunks):

@@ -260,7 +260,8 @@ def test_channels_levels_and_labels_from_the_command_line(run, options):
     assert (validated("out.zarr"), mx.read("out.zarr", level=1).shape) == ("Image", (5, 7, 9))
     for channel, columns in (("", {"mean_0": 0, "mean_1": 1}), ("--channel GFP", {"mean": 1})):
         run(
-            f"measure a.ome.zarr/labels/cells a.csv --image a.ome.zarr --properties mean --overwrite {channel} {options}"
+            f"measure a.ome.zarr/labels/cells a.csv --image a.ome.zarr --overwrite {channel} {options}",
+            "--properties=mean",
         )
         table = np.genfromtxt("a.csv", delimiter=",", names=True)
         assert table.dtype.names == ("label", *columns)

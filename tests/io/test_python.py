@@ -331,7 +331,7 @@ def test_text_from_a_header_stays_text(run):
         found = mx.read(target)
         assert_same(found.transpose(*image.dims).values, VOLUME[:2])
         if "c" in found.coords:
-            assert [each.split("\x1b")[0].split("\\x1b")[0] for each in found.c.values] == [name[:13], "0488"]
+            assert [each.split("\x1b")[0].split("\\x1b")[0] for each in found.c.values] == [name[:14], "0488"]
         outcome = run(f"info {target}")
         assert "\x1b" not in outcome.out + outcome.err and "\nimages" not in outcome.out
     assert "\x1b" not in run("label a.h5 out.npy --channel none", status=1).err

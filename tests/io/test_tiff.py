@@ -150,7 +150,7 @@ def write_lsm(name):
 def write_stk(name):
     """One page, and the other planes after its pixels. The calibration is in a table of offsets."""
     planes = [each for _ in VOLUME for each in (2, 1, 2451545, 0, 2451545, 0)]  # the distance in Z, and two dates
-    tags = [(33628, "2I", 4, (0,) * 8, True), (33629, "2I", 15, planes, True)]
+    tags = [(33628, "I", 8, (0,) * 8, True), (33629, "2I", 15, planes, True)]
     tifffile.imwrite(name, VOLUME[0], metadata=None, extratags=tags, resolution=(300, 300))
     with tifffile.TiffFile(name) as file:
         table, count = file.pages.first.tags[33628], file.pages.first.tags[33629].offset + 4
@@ -161,6 +161,8 @@ def write_stk(name):
         file.write(np.uint32([1, 4, 1, 2, 2]).tobytes() + b"um")
         file.seek(table.valueoffset)
         file.write(np.uint32([3, 1, 4, end, 5, end + 8, 6, end + 16]).tobytes())
+        file.seek(table.offset + 4)
+        file.write(np.uint32(4).tobytes())  # it counts pairs
         file.seek(count)
         file.write(np.uint32(len(VOLUME)).tobytes())
 
