@@ -178,7 +178,7 @@ class Job:
         geometry = image.geometry
         long = [letter for letter, side in zip(self.spatial, self.piece_shape) if side > 1]
         if missing := [letter for letter in long if letter not in geometry.spacing]:
-            cause = image.size_note or f"it gives no pixel size along {', '.join(missing)}"
+            cause = " and ".join(filter(None, [f"it gives no pixel size along {', '.join(missing)}", image.size_note]))
             raise FileError(image.path, f"{cause}: use --spacing with numbers")
         units = {letter: geometry.units.get(letter) for letter in long}
         listed = ", ".join(f"{unit or 'no unit'} along {letter}" for letter, unit in units.items())

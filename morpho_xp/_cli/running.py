@@ -222,6 +222,7 @@ def _report(job: Job, chosen: Plan, out: Path, seconds: dict[str, float], report
     reporter.say(f"{out}: {what} in {seconds['total']:.2f} s, {', '.join(how)}")
     if settings.json:
         parameters = job.operation.parameters | {"connectivity": settings.connectivity, "spacing": job.spacing}
+        parameters |= {name: value for name in ("channel", "levels") if (value := getattr(settings, name)) is not None}
         record: dict[str, Any] = {"command": job.operation.name, "version": __version__, "parameters": parameters}
         record |= {"inputs": {role: describe(source) for role, source in job.sources.items()}, "output": str(out)}
         record |= {

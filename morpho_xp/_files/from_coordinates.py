@@ -124,7 +124,7 @@ def source_of(array: Any) -> Source:
         source.unkept.add(f"auxiliary coordinates ({', '.join(others)})")
     if FITS_HEADER in array.coords:
         source.format, source.header = "FITS", _fits_header(array)
-        if source.header is None or any("-" in str(source.header.cards.get(f"CTYPE{n}", "")) for n in range(1, 10)):
+        if source.header is None or source.header.point_on_sky:
             source.own_facts.add(_WCS)
     if array.dtype != bool:
         texts = {key: array.attrs.get(key) for key in ("units", "long_name", "standard_name")}

@@ -58,8 +58,9 @@ def describe(
         source.geometry = stated
     elif len(axes) == len(coordinates):
         cf.place(source, axes, coordinates, grid_mapping)
-    if cf.text(attributes.get("coordinates")).strip() not in ("", cf.text(attributes.get("grid_mapping"))):
-        source.unkept.add(f"auxiliary coordinates ({cf.text(attributes['coordinates'])})")
+    mappings = (cf.text(attributes.get("grid_mapping")), "spatial_ref")
+    if others := [name for name in cf.text(attributes.get("coordinates")).split() if name not in mappings]:
+        source.unkept.add(f"auxiliary coordinates ({', '.join(others)})")
     if isinstance(channels := attributes.get("channel_names"), list | np.ndarray):
         source.channel_names = [cf.text(each) for each in channels]
     cf.decode_values(source, attributes)

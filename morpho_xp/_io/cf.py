@@ -16,6 +16,7 @@ from .model import Source, letters
 
 OF_PACKING = ("scale_factor", "add_offset", "_Unsigned")
 OF_NO_DATA = ("_FillValue", "missing_value")
+NETCDF_FILL = 9.969209968386869e36  # what netCDF reads for floats that were never written
 _OF_RANGE = ("valid_range", "valid_min", "valid_max")
 _BY_STANDARD_NAME = {"time": "T", "latitude": "Y", "longitude": "X"}
 _BY_STANDARD_NAME |= {"projection_y_coordinate": "Y", "projection_x_coordinate": "X"}

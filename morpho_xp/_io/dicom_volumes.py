@@ -184,9 +184,8 @@ def volume_of(path: Path, frames: Sequence[Frame]) -> Source:
         raise FileError(path, f"{_name(lacking)} has no position, though other slices of its series have")
     is_one_file = len({frame.path for frame in frames}) == 1
     # A file of several frames may state one position for all, which then orders nothing.
-    has_positions = bool(placed) and not (
-        is_one_file and len({id(x.tags["ImagePositionPatient"]) for x in frames}) == 1
-    )
+    is_shared = is_one_file and len({id(frame.tags["ImagePositionPatient"]) for frame in placed}) == 1
+    has_positions = bool(placed) and (not is_shared or "TemporalPositionIndex" in first.tags)
     places = _by_position(frames, normal) if has_positions else _by_number(path, frames, source.notes)
     grid, time_step = _grid(path, places, source)
     if is_one_file and not has_positions and len(frames) > 1 and "FrameTime" in first.tags:  # a cine loop

@@ -20,6 +20,12 @@ class FitsHeader(NamedTuple):
         inherited = [card for card in given if card.keyword in ("", "COMMENT", "HISTORY") or card.keyword not in header]
         return cls(type(header)([*inherited, *header.copy(strip=True).cards]), tuple(range(ndim, 0, -1)))
 
+    @property
+    def point_on_sky(self) -> list[float]:
+        """The reference point of its projection, if it has one."""
+        numbers = [number for number in range(1, 10) if "-" in str(self.cards.get(f"CTYPE{number}", ""))]
+        return [self.cards.get(f"CRVAL{number}", 0.0) for number in numbers]
+
     def along(self, axes: Sequence[int]) -> "FitsHeader":
         """The header of an array that has only these axes, in this order."""
         return self._replace(numbers=tuple(self.numbers[axis] for axis in axes))

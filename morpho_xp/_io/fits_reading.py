@@ -67,14 +67,22 @@ def _place(source: Source, header: Any) -> None:
         system = library("astropy.wcs", source.path).WCS(linear, fix=False)
         matrix = np.eye(max(len(order), system.naxis))
         matrix[: system.naxis, : system.naxis] = system.pixel_scale_matrix
-    sizes = [np.linalg.norm(column) if is_stated else None for column, is_stated in zip(matrix.T, stated)]
+    sizes = np.linalg.norm(matrix, axis=0) * np.where(np.diag(matrix) < 0, -1, 1)
     is_sky = ["-" in str(header.get(f"CTYPE{number}", "")) for number in range(1, len(order) + 1)]
-    source.geometry = Geometry.along(order, sizes, [unit or "deg" * sky for unit, sky in zip(units, is_sky)])
+    value, pixel = ([header.get(f"{key}{n}", 0) for n in range(1, len(matrix) + 1)] for key in ("CRVAL", "CRPIX"))
+    # A projection of the sky is linear only in the offsets from its reference point.
+    starts = [(0 if sky else first) + (1 - at) * size for sky, first, at, size in zip(is_sky, value, pixel, sizes)]
+    source.geometry = Geometry.along(
+        order,
+        [size if is_stated else None for size, is_stated in zip(sizes, stated)],
+        [unit or "deg" * sky for unit, sky in zip(units, is_sky)],
+        [start if f"CRPIX{number}" in header else None for number, start in enumerate(starts, 1)],
+        is_signed=True,
+    )
     spatial = [axis for axis, letter in enumerate(order) if letter in WORLD]
     if any(is_sky) or len({units[axis] for axis in spatial}) > 1 or not all(stated[axis] for axis in spatial):
         source.own_facts.add("world coordinate system")
         return
-    value, pixel = ([header.get(f"{key}{n}", 0) for n in range(1, len(matrix) + 1)] for key in ("CRVAL", "CRPIX"))
     origin = (value + matrix @ (1 - np.array(pixel)))[spatial] if f"CRVAL{spatial[0] + 1}" in header else ()
     placed = Geometry.of_steps({order[axis]: matrix[spatial, axis] for axis in spatial}, origin, units[spatial[0]])
     source.geometry = replace(placed, time_step=source.geometry.time_step)

@@ -126,7 +126,8 @@ def format_to_write(path: Path) -> Format:
     if is_labels_group(path.parent) and _by_extension(path) in (None, ZARR):
         return ZARR
     if not re.fullmatch(r"\.[A-Za-z]\w*", path.suffix):  # a name such as scan_0.5um has no extension either
-        if store := next(filter(is_store, path.absolute().parents), None):
+        parents = path.absolute().parents
+        if store := next((x for x in parents if is_store(x) and (x == parents[0] or x.suffix == ".zarr")), None):
             advice = f"write a .zarr beside that, or labels as {store.name}/labels/NAME"
             raise FileError(path, f"it would put TIFF slices into the Zarr store {store.name}: {advice}")
         return SLICES

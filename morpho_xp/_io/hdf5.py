@@ -10,10 +10,8 @@ import numpy as np
 
 from . import attributes, cf
 from .errors import FileError, library
-from .model import Output, Request, Source, Summary
+from .model import Output, Request, Source, ValueSummary
 from .streams import RawTarget, Stream
-
-_NETCDF_FILL = 9.969209968386869e36  # what netCDF reads for floats that were never written
 
 
 class Hdf5Header(NamedTuple):
@@ -175,7 +173,7 @@ def open_hdf5(request: Request) -> Source:
         coordinates = [_coordinate(scale, side) for (_, scale), side in zip(dimensions, shape)]
         mapping = file[groups[-1]].get(cf.text(about.get("grid_mapping")) or "spatial_ref")
         grid_mapping = None if mapping is None else _plain_attributes(mapping)
-        if dtype.kind == "f" and np.isclose(float(dataset.fillvalue), _NETCDF_FILL):
+        if dtype.kind == "f" and np.isclose(float(dataset.fillvalue), cf.NETCDF_FILL) and "missing_value" not in about:
             about.setdefault("_FillValue", dataset.fillvalue)
         needs_plugins = check_filters(path, dataset)
         files = _files_of(path, dataset)
@@ -228,7 +226,7 @@ def create_hdf5(path: Path, output: Output, _: Any) -> RawTarget:
         return RawTarget(path, dataset.id.get_offset(), output.shape, output.dtype)
 
 
-def finish_hdf5(path: Path, output: Output, summary: Summary) -> None:
+def finish_hdf5(path: Path, output: Output, summary: ValueSummary) -> None:
     if (mark := output.late_nodata(summary.has_nan)) is not None:
         with open(path, "r+b") as handle, library("h5py", path).File(handle, "r+") as file:
             file[(output.header("HDF5") or Hdf5Header("data", {}, {})).name].attrs["_FillValue"] = output.dtype.type(

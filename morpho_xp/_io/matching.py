@@ -94,8 +94,11 @@ def _remark_on_place(role: str, other: Source, image: Source) -> None:
         return
     sides = {letter: side for letter, side in _long_axes(image, image.stated_axes).items() if letter in SPATIAL}
     codes = {each.crs.text for each in (here, there) if each.crs and (each.crs.text or "").startswith("EPSG")}
+    points = [getattr(each.header, "point_on_sky", []) for each in (image, other)]
     if len(codes) > 1:
         difference = f"reference system ({' and '.join(sorted(map(str, codes)))})"
+    elif all(points) and (len(points[0]) != len(points[1]) or not np.allclose(points[0], points[1], 0, 1e-9)):
+        difference = "reference point on the sky"
     elif here.lies_apart_from(there, sides or dict.fromkeys(here.spacing, 2)):
         difference = "pixel size or origin"
     else:

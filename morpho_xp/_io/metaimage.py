@@ -74,7 +74,7 @@ def open_metaimage(request: Request) -> Source:
     with open(path, "rb") as file:
         start = file.read(1 << 16)
     if re.search(rb"(?m)^Element(Spacing|Size) *=", start):
-        source.assume_millimetres()
+        source.assume_millimetres(is_the_rule=True)
     else:  # ITK would make it 1
         source.geometry = replace(source.geometry, spacing={}, direction={})
     found = re.search(rb"(?m)^ElementDataFile *= *(.*?)\r?\n", start)

@@ -94,15 +94,20 @@ class Source:
     def channel_axis(self) -> str | None:
         return next((letter for letter in CHANNELS if letter in (self.axes or "")), None)
 
-    def assume_millimetres(self) -> None:
-        """Give the usual unit to sizes that have none, unless they are those that stand for nothing known."""
+    def assume_millimetres(self, is_the_rule: bool = False) -> None:
+        """Give the usual unit to sizes that have none, unless they are those that stand for nothing known.
+
+        If that `is_the_rule` of a format that has no field for a unit, it needs no note.
+        """
         geometry = self.geometry
         if geometry.units or not geometry.spacing:
             return
         if geometry.is_identity:
             self.size_note = "its pixel size is 1 with no unit, which is what programs write if they know none"
         else:
-            self.size_note = "it states no unit of length, so its pixel size is taken to be in mm"
+            self.size_note = (
+                None if is_the_rule else "it states no unit of length, so its pixel size is taken to be in mm"
+            )
             self.geometry = replace(geometry, units=dict.fromkeys(geometry.spacing, "mm"))
 
     def side(self, letter: str) -> int:
@@ -206,7 +211,7 @@ class Output(NamedTuple):
         )
 
 
-class Summary(NamedTuple):
+class ValueSummary(NamedTuple):
     """What a header says of the values, and so can say only after they are written."""
 
     has_nan: bool = False
@@ -214,14 +219,14 @@ class Summary(NamedTuple):
     high: float = -math.inf
 
     @classmethod
-    def of(cls, values: np.ndarray, with_range: bool) -> "Summary":
+    def of(cls, values: np.ndarray, with_range: bool) -> "ValueSummary":
         has_nan = values.dtype.kind == "f" and bool(np.isnan(values.min()))
         if not with_range:
             return cls(has_nan)
         return cls(has_nan, float(np.fmin.reduce(values, None)), float(np.fmax.reduce(values, None)))
 
     @classmethod
-    def merged(cls, parts: Iterable["Summary"]) -> "Summary":
+    def merged(cls, parts: Iterable["ValueSummary"]) -> "ValueSummary":
         has_nan, low, high = zip(*parts)
         return cls(any(has_nan), float(np.fmin.reduce(low)), float(np.fmax.reduce(high)))
 

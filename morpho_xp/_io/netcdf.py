@@ -39,6 +39,8 @@ def open_netcdf(request: Request) -> Source:
         coordinates = [None if x is None or x.ndim > 1 else cf.Coordinate(np.array(x.values), x.attrs) for x in found]
         mapping = file.variables.get(cf.text(about.get("grid_mapping")) or "spatial_ref")
         grid_mapping = None if mapping is None else dict(mapping.attrs)
+    if dtype.kind == "f" and not about.keys() & set(cf.OF_NO_DATA):
+        about["_FillValue"] = dtype.type(cf.NETCDF_FILL)
 
     def read(path: Path, box: Any) -> np.ndarray:
         with _opened(path) as file:

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime.notices import mention_once
 from . import series, unread
 from .errors import FileError, blamed_on
 from .formats import DICOM, ZARR, call
-from .model import Output, Request, Source, Summary
+from .model import Output, Request, Source, ValueSummary
 from .pictures import open_picture
 from .streams import Stream
 from .zarr_nodes import root_in_archive
@@ -63,6 +64,10 @@ def open_slices(request: Request) -> Source:
     return _open_series(request, names)
 
 
+def _calibration(source: Source) -> tuple[Any, ...]:
+    return source.geometry.spacing, source.geometry.units, str(source.nodata)
+
+
 def _open_series(request: Request, names: list[str]) -> Source:
     names = series.members(request, names)
     first = _open_slice(request, names[0])
@@ -73,7 +78,7 @@ def _open_series(request: Request, names: list[str]) -> Source:
     names, doubt = series.in_order(request, names)
     first = _open_slice(request, names[0])
     shape, dtype = (len(names), *first.shape), np.dtype(first.dtype.name)
-    layout = (first.shape, dtype)
+    layout, calibration = (first.shape, dtype), _calibration(first)
 
     def one(path: Path, name: str) -> np.ndarray:
         source = _open_slice(request._replace(path=path), name)
@@ -81,6 +86,9 @@ def _open_series(request: Request, names: list[str]) -> Source:
             raise FileError(
                 source.path, f"it is {source.shape} {source.dtype.name}, but {names[0]} is {layout[0]} {dtype}"
             )
+        if _calibration(source) != calibration:
+            unlike = f"{path}: not all of its slices have the pixel size and no-data of {names[0]}, which count for all"
+            mention_once(unlike, unlike)
         return source.read()
 
     def read(path: Path, box: Any) -> np.ndarray:
@@ -125,7 +133,7 @@ def write_slices(path: Path, output: Output, values: np.ndarray) -> None:
     from .tiff_writing import finish_tiff, write_tiff
 
     path.mkdir()
-    summary = Summary.of(values, with_range=False)
+    summary = ValueSummary.of(values, with_range=False)
     for number, layer in enumerate(values):
         file = path / f"slice{number:0{max(4, len(str(len(values))))}}.tif"
         write_tiff(file, _one_slice(output), layer)

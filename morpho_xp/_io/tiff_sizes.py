@@ -94,7 +94,7 @@ def of_resolution(page: Any, imagej: dict[str, Any] | None, has_resolution: bool
         note = (
             None
             if dpi in _EDITORS_DPI
-            else f"its resolution of {dpi} dpi is taken for a print's, and gives no pixel size"
+            else f"its resolution of {dpi} dpi is taken for a print's, and not for a pixel size"
         )
     elif imagej is not None:
         geometry, note = _of_imagej(about | {"unit": unit}, sizes)

@@ -1,5 +1,6 @@
 """Writing TIFF, in the flavour of the source, or else in one that holds its geometry."""
 
+import html
 import math
 import re
 import struct
@@ -11,9 +12,10 @@ import tifffile
 
 from .._runtime.notices import printable
 from . import geotiff
+from .errors import FileError
 from .geometry import CRS, WORLD
 from .geotiff import GDAL_TAG, KEYS_TAG, NODATA_TAG
-from .model import CHANNEL_NAMES, PLACE, SIZES, Output, Summary
+from .model import CHANNEL_NAMES, PLACE, SIZES, Output, ValueSummary
 from .streams import RawTarget
 from .tiff_meaning import TiffHeader
 
@@ -23,6 +25,7 @@ _IMAGEJ_PLACE = re.compile("[yzt]?unit|spacing|finterval|fps|[xyz]origin|mode")
 _IMAGEJ_VALUES = re.compile(r"cf|c\d|vunit")
 _OME_TYPES = "uint8 int8 uint16 int16 uint32 int32 float32 float64"
 _IMAGEJ_ORDER = "TZCYXS"
+_NAME_TO_COME = "morpho-xp channel {}"
 
 
 def _is_named_ome(path: Path) -> bool:
@@ -64,6 +67,8 @@ def _flavour(path: Path, output: Output) -> str:
 
 
 def check_tiff(path: Path, output: Output) -> Output:
+    if len(output.shape) < 2:
+        raise FileError(path, "TIFF cannot hold an image of one axis: write .npy, .h5 or .zarr instead")
     header = output.header("TIFF")
     if not header and not re.search("(S?YX|YXS)$", _axes(output)):
         output = output.turned(path, "TIFF", "TVWZCYXS")
@@ -133,7 +138,7 @@ def _ome_metadata(output: Output) -> dict[str, Any]:
             about["Plane"][f"Position{letter}"] = [geometry.start(letter) + step * depth for depth in depths]
             about["Plane"][f"Position{letter}Unit"] = [unit] * len(depths)
     if (names := output.channel_names) and output.is_grey and len(names) == output.side("C") and "C" in axes:
-        about["Channel"] = {"Name": list(map(printable, names))}
+        about["Channel"] = {"Name": [_NAME_TO_COME.format(number) for number in range(len(names))]}
     return dict(sorted(about.items()))
 
 
@@ -185,9 +190,20 @@ def _options(path: Path, output: Output) -> dict[str, Any]:
     return options | {"extratags": [*tags, *options.get("extratags", ())]}
 
 
+def _name_channels(path: Path, names: list[str]) -> None:
+    """Put the names into OME's description afterwards, since not every version of tifffile escapes all of XML."""
+    quoted = {
+        f'"{_NAME_TO_COME.format(number)}"': f'"{html.escape(printable(name))}"' for number, name in enumerate(names)
+    }
+    text = tifffile.tiffcomment(path)
+    tifffile.tiffcomment(path, re.sub("|".join(quoted), lambda found: quoted[found[0]], text).encode())
+
+
 def create_tiff(path: Path, output: Output, _: Any) -> RawTarget:
     dtype = np.dtype(np.uint8) if output.dtype == bool else output.dtype  # bits cannot be written box by box
     offset, _ = tifffile.imwrite(path, shape=output.shape, dtype=dtype, returnoffset=True, **_options(path, output))
+    if output.channel_names and _flavour(path, output) == "OME":
+        _name_channels(path, output.channel_names)
     return RawTarget(path, offset, output.shape, dtype)
 
 
@@ -198,7 +214,7 @@ def write_tiff(path: Path, output: Output, values: np.ndarray) -> None:
         create_tiff(path, output, None)[(slice(None),) * values.ndim] = values
 
 
-def finish_tiff(path: Path, output: Output, summary: Summary) -> None:
+def finish_tiff(path: Path, output: Output, summary: ValueSummary) -> None:
     """Name NaN as the no-data of a result that holds it.
 
     The first directory has no room for another tag, so a longer copy of it is appended, and the header points there.

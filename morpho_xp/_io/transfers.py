@@ -21,7 +21,7 @@ from .._runtime.notices import LOG
 from .._runtime.work_folder import StepFolder, WorkFolder
 from . import cutting
 from .errors import blamed_on
-from .model import SPATIAL, Source, Summary
+from .model import SPATIAL, Source, ValueSummary
 from .regrouping import Box, Index, Regrouping, cells
 from .streams import RawTarget, Stream
 from .writer import Writer
@@ -67,7 +67,9 @@ def _on_host(function: Callable[[Index, Box, np.ndarray], Any], index: Index, bo
     return function(index, box, to_host(values))
 
 
-def _write(target: Any, path: Path, summarise: Callable[..., Summary], _: Index, box: Box, values: Array) -> Summary:
+def _write(
+    target: Any, path: Path, summarise: Callable[..., ValueSummary], _: Index, box: Box, values: Array
+) -> ValueSummary:
     with blamed_on(path, "write"):
         target[box] = values
     return summarise(values)
@@ -119,7 +121,7 @@ class Transfers:
             self.graphs.append(_each_chunk(result, functools.partial(_on_host, copy.write)))
             result = self.counted(lazy(copy.read, result.shape, result.dtype, boxes))
         write = functools.partial(_on_host, functools.partial(_write, target, writer.path, writer.summarise))
-        self.graphs.append(_each_chunk(result, write, merge=Summary.merged))
+        self.graphs.append(_each_chunk(result, write, merge=ValueSummary.merged))
         return target
 
     def run(self, compute: Callable[[Delayed], Any] = _COMPUTE) -> Any:

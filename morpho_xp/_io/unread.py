@@ -24,6 +24,7 @@ _BY_EXTENSIONS = {
     ".n5": _N5,
     ".vgi .vgl .xtekct .xtekvolume .pca .pcr .pcj .log .ctprofile.xml": _SIDECAR,
     ".raw .vol .bin .dat": _RAW,
+    ".gz .bz2 .tar .tgz .7z .rar": "it is an archive: unpack it, and give the file or the folder that it holds",
     ".grib .grib2 .grb .grb2 .jp2 .vrt": f"it is in a format that GDAL reads: {_GDAL}",
 }
 _BY_START = {

@@ -14,7 +14,7 @@ from .drafts import check_target, drafted
 from .errors import FileError, blamed_on
 from .formats import ZARR, call, format_to_write
 from .geometry import WORLD
-from .model import CHANNEL_NAMES, CHANNELS, Output, Source, Summary
+from .model import CHANNEL_NAMES, CHANNELS, Output, Source, ValueSummary
 from .opening import remark
 from .replacing import check_replacing
 from .zarr_nodes import is_labels_group
@@ -55,9 +55,9 @@ class Writer:
         return self.format.create is not None
 
     @property
-    def summarise(self) -> Callable[[np.ndarray], Summary]:
+    def summarise(self) -> Callable[[np.ndarray], ValueSummary]:
         """OME-Zarr names its channels together with their display range."""
-        return functools.partial(Summary.of, with_range=self.format is ZARR and bool(self.output.channel_names))
+        return functools.partial(ValueSummary.of, with_range=self.format is ZARR and bool(self.output.channel_names))
 
     def check_replacing(self, inputs: Sequence[Source], overwrite: bool) -> None:
         if not self.is_in_labels_group or self.path.parent.is_dir():
@@ -100,7 +100,7 @@ class Writer:
         with blamed_on(self.path, "write"):
             return call("pyramids.tasks_by_level", draft, self.output, self.path) if self.format is ZARR else []
 
-    def finish(self, draft: Path, summary: Summary) -> None:
+    def finish(self, draft: Path, summary: ValueSummary) -> None:
         if summary.has_nan and (nodata := self.output.nodata) is not None and nodata == nodata:
             remark(self.path, f"it holds NaN, beside the no-data value {nodata:g} that its header names")
         if self.format.finish:

@@ -14,7 +14,7 @@ from .._common.units import LONG_NAMES
 from . import attributes, ome_zarr
 from .errors import FileError, library
 from .geometry import Geometry
-from .model import SPATIAL, Output, Summary
+from .model import SPATIAL, Output, ValueSummary
 from .ome_zarr import Transform
 from .pyramids import Level, halved_levels
 from .zarr_labels import LabelledImage
@@ -26,7 +26,7 @@ _NO_HEADER = ZarrHeader(3, {}, None, {})
 _COLOURS = ("00FFFF", "FF00FF", "FFFF00", "FF0000", "00FF00", "0000FF")
 
 
-class Layout(NamedTuple):
+class ZarrLayout(NamedTuple):
     zarr_format: int
     levels: list[Level]
     ome: dict[str, Any] | None = None  # the attributes of the image's group; None for a plain array
@@ -46,7 +46,7 @@ def _axes_and_transforms(output: Output, geometry: Geometry, levels: list[Level]
     return axes, [Transform(scale * block, origin + scale * (block - 1) / 2) for block in blocks]
 
 
-def _ome_layout(output: Output, version: str, levels: list[Level], entry: dict[str, Any]) -> Layout:
+def _ome_layout(output: Output, version: str, levels: list[Level], entry: dict[str, Any]) -> ZarrLayout:
     header = output.header("Zarr") or _NO_HEADER
     is_labels = output.has_classes and output.dtype.kind in "iu"
     if header.multiscale and "name" in header.multiscale.entry:
@@ -60,7 +60,7 @@ def _ome_layout(output: Output, version: str, levels: list[Level], entry: dict[s
     if is_labels:
         about["image-label"] = legend | ({"version": version} if version == "0.4" else {})
     about["multiscales"] = [entry]
-    return Layout(2 if version == "0.4" else 3, levels, ome_zarr.group_attributes(version, about))
+    return ZarrLayout(2 if version == "0.4" else 3, levels, ome_zarr.group_attributes(version, about))
 
 
 def _as_own_image(output: Output) -> Output:
@@ -107,7 +107,7 @@ def check_zarr(path: Path, output: Output) -> Output:
     header = output.header("Zarr") or _NO_HEADER
     is_added = is_labels_group(path.parent)
     if not (is_added or output.levels or header.multiscale or path.name.lower().endswith(".ome.zarr")):
-        return output.in_c_order("Zarr")._replace(holds=attributes.HELD, layout=Layout(header.version, []))
+        return output.in_c_order("Zarr")._replace(holds=attributes.HELD, layout=ZarrLayout(header.version, []))
     axes = set(output.axes)
     if len(axes & set(SPATIAL)) < 2 or axes >= {"C", "S"} or axes & set("VW"):
         raise output.refuse_axes(path, "OME-Zarr")
@@ -118,7 +118,7 @@ def check_zarr(path: Path, output: Output) -> Output:
 def create_zarr(path: Path, output: Output, chunks: Shape | None) -> Any:
     """The finest level. Without `chunks` it is written at once, for which Zarr uses its own threads."""
     zarr = library("zarr", path)
-    layout: Layout = output.layout
+    layout: ZarrLayout = output.layout
     path = path.absolute()
     names = list((output.axes.replace("S", "C") if layout.ome else output.axes).lower())
     # The sizes of an OME-Zarr image differ from level to level, and stand in its group.
@@ -147,14 +147,15 @@ def create_zarr(path: Path, output: Output, chunks: Shape | None) -> Any:
     return ZarrTarget(path / "0") if chunks else arrays[0]
 
 
-def finish_zarr(path: Path, output: Output, summary: Summary) -> None:
+def finish_zarr(path: Path, output: Output, summary: ValueSummary) -> None:
     """Mark NaN as xarray does, and name the channels where viewers look, which needs the range of their values."""
     zarr = library("zarr", path)
-    layout: Layout = output.layout
+    layout: ZarrLayout = output.layout
     if (mark := output.late_nodata(summary.has_nan)) is not None:
         word = "NaN" if mark != mark else "Infinity" if mark > 0 else "-Infinity"
         stored = base64.b64encode(struct.pack("<d", mark)).decode() if layout.zarr_format == 3 else word
-        for name in map(str, range(len(layout.levels))) if layout.ome else [""]:
+        names = [str(number) for number in range(len(layout.levels))] or [""]  # a plain array has no levels
+        for name in names:
             zarr.open_array(path.absolute() / name, mode="r+").attrs["_FillValue"] = stored
     about = ome_zarr.ome_attributes(layout.ome or {})
     if layout.ome and output.is_grey and output.channel_names and "omero" not in about:

@@ -222,6 +222,8 @@ def test_a_velocity_is_not_a_length(run):
     fits.writeto("a.fits", VOLUME, fits.Header(cards))
     assert "m/s along Z, deg along Y" in run("distance a.fits out.fits --spacing file", status=1).err
     assert "m/s along Z" in run("opening a.fits out.fits --threshold 9 --spacing file").err
+    fits.writeto("far.fits", VOLUME, fits.Header(cards | {"CRVAL1": 12.0}))
+    assert "another reference point on the sky" in run("label a.fits out.npy --mask far.fits").err
     with pytest.raises(ValueError, match="units of one kind, got m/s along 'z'"):
         mx.distance_transform(mx.read("a.fits"), spacing="coords")
 

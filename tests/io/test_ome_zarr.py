@@ -277,7 +277,9 @@ def test_channels_levels_and_labels_from_the_command_line(run, options):
 
 @pytest.mark.peers
 @pytest.mark.parametrize("version", VERSIONS)
-def test_napari_opens_our_labels_as_labels(version):
+def test_napari_opens_our_labels_as_labels(version, monkeypatch):
+    os.makedirs("deep/er")  # its reader makes a Zarr group of the folder two above a label image
+    monkeypatch.chdir("deep/er")
     with warnings.catch_warnings(action="ignore"):
         reader = pytest.importorskip("napari_ome_zarr")
         write_image("a.ome.zarr", version)

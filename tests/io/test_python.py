@@ -259,6 +259,7 @@ def test_a_slice_of_the_sky_stays_where_it_is(matrix, chunks):
     fits.writeto("a.fits", VOLUME, fits.Header(SKY | matrix))
     sky = WCS(fits.getheader("a.fits"))
     image = mx.read("a.fits", chunks=chunks)
+    assert (image.z.values[:2].tolist(), float(image.x[2] + image.x[3])) == ([34, 100], pytest.approx(0))
     for part in (image[1:, 1::2, :0:-3], image.isel(y=2), image.transpose("y", "z", "x")):
         mx.write("out.fits", part + 0, overwrite=True)
         values, header = fits.getdata("out.fits", header=True, memmap=False)

@@ -158,7 +158,7 @@ def write_stk(name):
         file.seek(0, 2)
         file.write(VOLUME[1:].tobytes())
         end = file.tell()
-        file.write(np.uint32([1, 4, 1, 2, 2]).tobytes() + b"um")
+        file.write(np.uint32([1, 4, 1, 2, 3]).tobytes() + b"um\0")
         file.seek(table.valueoffset)
         file.write(np.uint32([3, 1, 4, end, 5, end + 8, 6, end + 16]).tobytes())
         file.seek(table.offset + 4)
@@ -205,6 +205,13 @@ def test_lost_tags_overlays_and_annotations_are_named(run):
     lost = {"tags.tif": "tags (65001, ImageDescription)", "overlays.tif": "overlays", "notes.ome.tif": "annotations"}
     for name, words in lost.items():
         assert f"cannot hold the input's {words}\n" in run(f"opening {name} out.tif --threshold 0 --overwrite").err
+
+
+def test_slices_of_unlike_pixel_sizes_are_remarked_on(tmp_path, caplog):
+    for z in range(3):
+        tifffile.imwrite(f"{z}.tif", VOLUME[z], imagej=True, resolution=(2 + z, 2), metadata={"unit": "um"})
+    assert sizes(mx.read(tmp_path))["x"] == (0.5, "um")
+    assert "not all of its slices have the pixel size and no-data of 0.tif" in caplog.text
 
 
 def test_a_warning_of_tifffile_is_passed_on(caplog):
