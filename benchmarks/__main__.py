@@ -23,6 +23,8 @@ SECTIONS = {
     "chunked": "chunked.overhead",
     "summaries": "chunked.summaries",
     "volumes": "chunked.volumes",
+    "linkage": "linkage.merging",
+    "morphometry": "morphometry.against_itk",
     "writing": "files.writing",
     "counts": "gpu_counts.counts",
     "object-counts": "gpu_counts.object_counts",

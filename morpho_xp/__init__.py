@@ -13,6 +13,7 @@ from ._operators.extrema import (
 )
 from ._operators.geodesic import clear_border, fill_holes, leveling, reconstruction
 from ._operators.hierarchies import (
+    average_linkage,
     binary_partition_tree,
     constrained_connectivity,
     image_graph,
@@ -66,6 +67,7 @@ __all__ = [
     "attribute_profile",
     "attribute_thickening",
     "attribute_thinning",
+    "average_linkage",
     "binary_partition_tree",
     "clear_border",
     "clear_border_regions",

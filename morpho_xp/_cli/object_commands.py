@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 import morpho_xp as mx
 
-from .._algorithms.measure.table import GREYS, SHAPES
+from .._algorithms.measure.table import OF_IMAGE, SHAPES
 from .._common import checks
 from .._common.types import Array
 from .._operators.measurements import DEFAULT, checked_properties
@@ -62,8 +62,7 @@ def distance(settings: Settings, image: In, out: Out) -> None:
     """Give each pixel its distance to the nearest 0."""
 
     def apply(image: Array, _: Any, spacing: Any, mask: Array | None, **__: Any) -> Array:
-        known = image if mask is None else np.where(mask, image, np.float32(np.nan))
-        return mx.distance_transform(known, spacing=spacing)
+        return mx.distance_transform(image, spacing=spacing, mask=mask)
 
     run(Operation("distance", {}, apply, "distances", DISTANCE, takes_objects=True), image, out, settings)
 
@@ -147,16 +146,17 @@ def measure(
     settings: Settings,
     labels: Labels,
     out: Annotated[Path, Argument(metavar="OUT.csv", help="One row for each label.")],
-    image: Annotated[str | None, Option(metavar="FILE", help=f"Grey values, for {', '.join(GREYS)}.")] = None,
+    image: Annotated[str | None, Option(metavar="FILE", help=f"Grey values, for {', '.join(OF_IMAGE)}.")] = None,
     properties: Annotated[str, Option(metavar="LIST", help=f"From those and {', '.join(SHAPES)}.")] = ",".join(DEFAULT),
 ) -> None:
     """Write a table of the objects in LABELS. Axes are numbered in the order that info shows."""
     with as_usage():
-        names = checked_properties("--properties", [name.strip() for name in properties.split(",")], image is not None)
+        listed = [name.strip() for name in properties.split(",")]
+        names = checked_properties("--properties", listed, image is not None, has_coordinates=False)
 
-    def apply(labels: Array, values: Array | None, spacing: Any, mask: Array | None, **_: Any) -> Any:
+    def apply(labels: Array, values: Array | None, spacing: Any, connectivity: int, mask: Array | None) -> Any:
         grey = {"image": np.stack(values), "channel_axis": 0} if isinstance(values, list) else {"image": values}
-        return mx.measure(_integers(labels, mask), names, spacing=spacing, **grey)
+        return mx.measure(_integers(labels, mask), names, spacing=spacing, connectivity=connectivity, **grey)
 
     second = {} if image is None else {"values": image}
     operation = Operation("measure", {"properties": names}, apply, "table", REGIONS, second, takes_objects=True)

@@ -16,6 +16,14 @@ def _was_single(value: float) -> bool:
     return float(single) == value != float(str(single))
 
 
+def ratio(length: float, unit: float) -> float:
+    """The quotient of two lengths, as a short decimal if only their rounding keeps it from being one."""
+    quotient = length / unit
+    short = float(f"{quotient:.5g}")
+    slack = OF_SINGLES if _was_single(unit) or _was_single(length) else OF_DOUBLES
+    return short if abs(short - quotient) <= slack * quotient else quotient
+
+
 def eased(threshold: float, spacing: Sequence[float], up: bool = False) -> float:
     """A little lower, or higher. In pixels nothing was rounded, and it stays as it is."""
     if all(side == 1 for side in spacing):

@@ -50,13 +50,27 @@ class Axes(NamedTuple):
         """`given` with these dims first, repeated along those that it lacks."""
         missing = {dim: side for dim, side in zip(self.dims, shape) if dim not in given.dims}
         if missing and not set(given.dims) <= set(self.dims):
-            if any(all(str(dim).startswith("dim_") for dim in dims) for dims in (given.dims, self.dims)):
-                return given  # one of them was never named
+            if _is_nameless(given.dims) or _is_nameless(self.dims):
+                return given
             raise ValueError(f"{name} must have the image's dims {self.dims}, got {given.dims}")
         for dim in self.dims:
             if dim in given.indexes and dim in self.coords and not _agree(given[dim].values, self.coords[dim].values):
                 raise ValueError(f"{name} must have the image's coordinates along {dim!r}, got others: reindex it")
         return given.reset_coords(drop=True).expand_dims(missing).transpose(*self.dims, ...)
+
+    def check_same_grid(self, name: str, image: "Axes") -> None:
+        """A graph numbers the pixels of the image that it was made of, so these must lie as they did there."""
+        if len(self.dims) != len(image.dims) or any(_is_nameless(each.dims) for each in (self, image)):
+            return
+        if self.dims != image.dims:
+            raise ValueError(f"{name} must be a Graph of the image's dims {image.dims}, got {self.dims}: transpose one")
+        for dim in self.dims:
+            if (
+                dim in self.coords
+                and dim in image.coords
+                and not _agree(self.coords[dim].values, image.coords[dim].values)
+            ):
+                raise ValueError(f"{name} must be a Graph of the image's coordinates along {dim!r}, got others")
 
     def stored(self) -> dict[str, Any]:
         coords = {name: (each.dims, each.values, dict(each.attrs)) for name, each in self.coords.items()}
@@ -65,6 +79,11 @@ class Axes(NamedTuple):
     @classmethod
     def restored(cls, state: dict[str, Any]) -> Self:
         return cls(**state | {"coords": importlib.import_module("xarray").Coordinates(state["coords"])})
+
+
+def _is_nameless(dims: tuple[Any, ...]) -> bool:
+    """Whether these are the dims that xarray makes up."""
+    return all(str(dim).startswith("dim_") for dim in dims)
 
 
 def _agree(one: np.ndarray, other: np.ndarray) -> bool:

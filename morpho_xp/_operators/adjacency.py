@@ -3,13 +3,18 @@
 import functools
 from typing import Any, Literal
 
-from .._algorithms.adjacency import Contacts, Touching
+from .._algorithms.adjacency import Contacts, PairWeight, SharedSurface, Touching
+from .._algorithms.elementwise import pointwise
+from .._algorithms.measure.crofton import areas_of_pairs
 from .._algorithms.reductions import Reduction, reduce_image
+from .._arrays.domains import Grid, Scene
+from .._arrays.values import full
 from .._common import checks
-from .._common.types import Array
+from .._common.types import Array, Spacing
 from .._intake.containers import Container
 from .._intake.reading import entry_point
 from .._trees.graph import Connectivity, Graph, refuse_nan
+from .arguments import Arguments, split_along
 from .regions import label_image
 
 
@@ -18,35 +23,101 @@ def region_graph(
     labels: Array,
     relief: Array | None = None,
     *,
-    weight: Literal["min", "mean", "max"] = "min",
+    weight: Literal["min", "mean", "max", "surface"] = "min",
+    edge_axis: int | None = None,
+    spacing: Spacing = None,
     connectivity: Connectivity = 1,
     mask: Array | None = None,
 ) -> Any:
     """A `Graph` with a vertex for each label other than 0, ascending, and an edge for each pair that touches.
 
-    It returns the graph and the label of each vertex; for a Dask array, as one delayed value on the host. An edge's
-    `weight` is taken over the pairs of neighbours between its two labels, of each pair's higher `relief`: "min" is
-    the pass between two basins. Pairs with a NaN or masked relief do not count. Without a relief it is the number of
-    pairs. `relabel` paints a cut of the graph's hierarchy, which is how a volume beyond memory gets one. It costs a
-    pass over the neighbours and a sort of those pairs. See Meyer (1994).
+    `relabel` paints a cut of the graph's hierarchy, which is how a volume beyond memory gets one.
 
+    Parameters
+    ----------
+    labels : array of integers
+        The regions. They need not be connected.
+    relief : array, optional
+        A pair of neighbours has the higher of its two values. Pairs with a NaN or masked relief do not count. Without
+        a relief, an edge's weight is its number of pairs.
+    weight : {"min", "mean", "max", "surface"}
+        What is taken over the pairs between two labels: "min" is the pass between two basins. "surface" takes no
+        relief, and is Crofton's estimate of the area that they share, or in 2-D of the length.
+    edge_axis : int, optional
+        The relief has this further axis, and holds the values of the pairs themselves. Entry k along it is for a pixel
+        and its predecessor along axis k, as in a network's affinities: pass ``1 - affinities``. It needs a
+        connectivity of 1.
+    spacing : number, sequence or "coords", optional
+        The pixel size, for the "surface".
+    connectivity, mask
+        Which pixels are neighbours, and which count, as for every operator.
+
+    Returns
+    -------
+    graph : Graph
+        Its `sizes` are the number of pairs behind each edge.
+    names : array
+        The label of each vertex. For a Dask array, the two are one delayed value on the host.
+
+    Notes
+    -----
+    It costs a pass over the neighbours and a sort of the pairs of labels. See Meyer (1994).
+
+    Examples
+    --------
     >>> labels = np.array([5, 5, 8, 9])
     >>> graph, names = mx.region_graph(labels, [0, 1, 2, 7])
     >>> graph.weights, mx.relabel(labels, names, mx.quasi_flat_zones(graph).cut(2))
     (array([2, 7]), array([1, 1, 1, 2]))
     """
     call = label_image(labels, mask, connectivity)
-    weight = checks.choice("weight", weight, ("min", "mean", "max"))
-    others = [] if relief is None else [each for each in call.with_gaps("relief", relief) if each is not None]
-    contacts = Contacts(weight if others else None)
+    weight = checks.choice("weight", weight, ("min", "mean", "max", "surface"))
+    scene = call.scene(connectivity)
+    sizes = checks.spacing(call.spacing(spacing), call.image.ndim)
+    others: list[Array] = []
+    if relief is None and edge_axis is not None:
+        raise ValueError(f"edge_axis needs a relief, got {edge_axis} and none")
+    if weight == "surface":
+        contacts = Contacts(PairWeight(None), _shared_surface(scene, sizes, relief))
+        scene = call.scene(call.image.ndim)  # the estimate needs every direction
+    elif edge_axis is not None:
+        contacts, others = Contacts(PairWeight(weight, is_of_later=True)), _by_axis(call, scene, relief, edge_axis)
+    else:
+        others = [] if relief is None else [each for each in call.with_gaps("relief", relief) if each is not None]
+        contacts = Contacts(PairWeight(weight if others else None))
     total = Reduction(
         contacts.of, contacts.merge, functools.partial(_graph, contacts, call.container.library), contacts.across
     )
-    return reduce_image(total, call.scene(connectivity), *others, length=2)
+    return reduce_image(total, scene, *others, length=2)
+
+
+def _shared_surface(scene: Scene, spacing: tuple[float, ...], relief: Array | None) -> SharedSurface:
+    if relief is not None:
+        raise ValueError("relief must be None for weight='surface', which depends on the labels alone")
+    if not isinstance(scene.domain, Grid) or scene.grid.ndim not in (2, 3):
+        came = f"{scene.grid.ndim} axes" if isinstance(scene.domain, Grid) else "a Graph"
+        raise ValueError(f"weight='surface' needs a grid of 2 or 3 axes, got {came}")
+    return SharedSurface(areas_of_pairs(spacing), scene.grid.offsets)
+
+
+def _by_axis(call: Arguments, scene: Scene, relief: Array, edge_axis: int) -> list[Array]:
+    """The relief for each axis, and then the flags of the known values of each, unless all are known."""
+    if not isinstance(scene.domain, Grid) or any(sum(map(abs, offset)) > 1 for offset in scene.grid.offsets):
+        raise ValueError("connectivity must be 1 with an edge_axis, which has no values for other pairs")
+    parts = split_along("relief", relief, "edge_axis", edge_axis)
+    if len(parts) != call.image.ndim:
+        raise ValueError(
+            f"relief must have one entry along edge_axis for each of {call.image.ndim} axes, got {len(parts)}"
+        )
+    values, known = zip(*(call.with_gaps("relief", part) for part in parts))
+    if all(each is None for each in known):
+        return list(values)
+    everywhere = pointwise(lambda part: full(part.shape, True, bool, part), call.image)
+    return [*values, *(everywhere if each is None else each for each in known)]
 
 
 def _graph(contacts: Contacts, library: str | None, touching: Touching) -> tuple[Graph, Array]:
-    edges, weights, labels = contacts.finish(touching)
+    edges, weights, sizes, labels = contacts.finish(touching)
     refuse_nan("the mean of relief", weights)
     container = Container(library)
-    return Graph._of(edges, weights, container, (edges.size,), None), container.result(labels)
+    return Graph._of(edges, weights, container, (edges.size,), None, sizes), container.result(labels)

@@ -175,8 +175,20 @@ class Arguments:
         shape = self.image.shape
         if np.prod(shape) != size or (shape != connectivity.shape and 1 not in (len(shape), len(connectivity.shape))):
             raise ValueError(f"image must have one value per vertex, shape {connectivity.shape}, got {shape}")
+        if (own := self.container.axes) and (theirs := connectivity._container.axes) and len(shape) > 1:
+            theirs.check_same_grid(name, own)
         read_beside(name, connectivity._array, self.image)
         return connectivity._edge_list()
+
+
+def split_along(name: str, given: Any, axis_name: str, axis: Any) -> list[Any]:
+    """The layers of an argument along an axis. Each is in the same kind of container, and so keeps its mask or dims."""
+    values = read(name, given)[0]
+    (axis,) = checks.axes(axis_name, [axis], values.ndim, "the number of an axis")
+    if not values.shape[axis]:
+        raise ValueError(f"{axis_name} must name an axis that is not empty, got {axis} of shape {values.shape}")
+    whole = given if hasattr(given, "shape") else values
+    return [whole[(*[slice(None)] * axis, layer, ...)] for layer in range(values.shape[axis])]
 
 
 def common_dtype(name: str, given: np.dtype, image: np.dtype) -> np.dtype:

@@ -9,10 +9,12 @@ from .._algorithms.attributes.nodes import accumulate
 from .._algorithms.edge_weights import WEIGHTS, edge_keys, edge_numbers, list_edges
 from .._algorithms.elementwise import pointwise
 from .._algorithms.hierarchies import InnerNodes, Merges, canonical, reweighted
-from .._arrays.domains import EdgeList, PixelGraph, Spanning
+from .._algorithms.linkage import merge_by_mean
+from .._arrays.domains import EdgeList, ListedGraph, PixelGraph, Spanning
 from .._arrays.values import (
     arange,
     as_float,
+    beside,
     cast,
     copy,
     distance,
@@ -28,6 +30,7 @@ from .._common import checks
 from .._common.types import Array, ArrayLike, ArrayT, Importance, NumpyArray, numpy_gives
 from .._intake.containers import Container
 from .._intake.reading import entry_point, read, read_beside, read_plain, refuse_lazy, work_on
+from .._runtime.devices import to_host
 from .._trees.graph import Connectivity, Graph, inner_edges, refuse_nan
 from .._trees.hierarchy import Hierarchy
 from .arguments import Arguments
@@ -100,10 +103,14 @@ def _with_channels(image: Array, channel_axis: Any, mask: Array | None) -> tuple
     return call, values
 
 
-def spanning_of(graph: Any) -> Spanning:
+def _work_on_graph(graph: Any) -> None:
     if not isinstance(graph, Graph):
         raise TypeError(f"graph must be a Graph, got {type(graph).__name__}: make one with image_graph or Graph")
     work_on(graph._array, graph._container)
+
+
+def spanning_of(graph: Any) -> Spanning:
+    _work_on_graph(graph)
     return graph._spanning_forest()
 
 
@@ -133,6 +140,46 @@ def binary_partition_tree(graph: Graph[ArrayT]) -> Hierarchy[ArrayT]:
     array([4, 3, 3, 4, 4], dtype=int32)
     """
     return Hierarchy._of(Merges.of(spanning_of(graph)), graph)
+
+
+@entry_point
+def average_linkage(graph: Graph[ArrayT]) -> Hierarchy[ArrayT]:
+    """Repeatedly merge the two adjacent clusters whose edges have the least mean weight.
+
+    One weak edge cannot join two clusters, as it does in `binary_partition_tree`. So this suits supervoxels, whose
+    boundaries have gaps.
+
+    Parameters
+    ----------
+    graph : Graph
+        The mean is weighted by its `sizes`, if it has any. For regions, use ``region_graph(..., weight="mean")``.
+
+    Returns
+    -------
+    Hierarchy
+        A binary tree, with a node for each merge in their order. Its altitude is that mean, as float64. On a tie, the
+        pair with the least edge number goes first.
+
+    Notes
+    -----
+    It takes O(E log E) time for E edges. It is sequential, so a graph on a GPU is solved on the host, and the result
+    is returned on the GPU. See Sokal and Michener (1958).
+
+    Examples
+    --------
+    >>> graph = mx.Graph(3, [0, 1, 0], [1, 2, 2], [1, 2, 8], sizes=[1, 2, 1])
+    >>> mx.average_linkage(graph).altitude
+    array([0., 0., 0., 1., 4.])
+    """
+    _work_on_graph(graph)
+    weighted = graph._weighted()
+    edges, (weights,) = weighted if isinstance(weighted, ListedGraph) else list_edges(weighted)
+    weights = to_host(weights).astype(np.float64)
+    if weights.size and (weights.min(), weights.max()) == (-np.inf, np.inf):
+        raise ValueError("graph must have weights that have a mean, got infinities of both signs")
+    sizes = np.ones(weights.size) if graph._sizes is None else to_host(graph._sizes).astype(np.float64)
+    merges = merge_by_mean(EdgeList(edges.size, to_host(edges.sources), to_host(edges.targets)), weights, sizes)
+    return Hierarchy._of(Merges(*(beside(each, graph._array) for each in merges)), graph)
 
 
 @entry_point

@@ -7,14 +7,19 @@ from typing import Any
 import numpy as np
 
 from .._algorithms.attributes.catalogue import info_of
-from .._algorithms.measure.table import GREYS, SHAPES, Measurement
+from .._algorithms.measure import neighbour_codes
+from .._algorithms.measure.table import GREYS, OF_BALL, OF_BOUNDARY, OF_IMAGE, SHAPES, Measurement
 from .._algorithms.reductions import Reduction, reduce_image
 from .._algorithms.stencils import Stencil, all_false, apply_stencil
+from .._arrays.domains import Grid
 from .._arrays.values import full
 from .._common import checks
 from .._common.types import Array, Spacing
 from .._intake.containers import Container
-from .._intake.reading import entry_point, read
+from .._intake.coordinates import frame_of
+from .._intake.reading import entry_point
+from .._trees.graph import Connectivity, Graph
+from .arguments import split_along
 from .regions import label_image
 
 DEFAULT = ("area", "centroid", "bounding_box")
@@ -36,29 +41,72 @@ def measure(
     image: Array | None = None,
     spacing: Spacing = None,
     channel_axis: int | None = None,
+    connectivity: Connectivity = 1,
+    mask: Array | None = None,
 ) -> Any:
     """A table with a row for each label other than 0, ascending: a dict of columns, ready for `pandas.DataFrame`.
 
-    After "label" come the `properties`: "area", "centroid" (a column for each axis), "bounding_box" (a start and a
-    stop for each, in pixels), "inertia", "diagonal", "diameter", "elongation", "perimeter" and "complexity", as
-    defined for `attribute_thinning`. An `image` adds "min", "max", "sum", "mean" and "std" of its values that are
-    neither NaN nor masked: those that `properties` names, or else all five. With a `channel_axis`, the image has
-    that one axis more, and each channel gets its own columns, such as "mean_0".
+    Parameters
+    ----------
+    labels : array of integers
+        The pixels of one label are one object, whether they are connected or not.
+    properties : sequence of str
+        The columns after "label". "centroid" has one for each axis, and "bounding_box" a start and a stop for each, in
+        pixels. "area", "inertia", "diagonal", "diameter", "elongation", "perimeter" and "complexity" are as defined
+        for `attribute_thinning`; that perimeter counts pixel faces.
 
-    For a Dask array it returns one delayed table, on the host. Time and memory are linear in pixels and labels. See
-    Wilkinson and Roerdink (2000).
+        In 2-D and 3-D, "surface" is Crofton's estimate of the true contour length or surface area, with the image's
+        border as background. "equivalent_diameter" is that of the ball of equal area, and "sphericity" is that ball's
+        surface over the object's. "euler_number" counts pieces, less tunnels, plus cavities; in 2-D, less holes.
 
+        "axis_length" gives the axes of the ellipsoid of equal covariance, longest first. "orientation" is the unit
+        vector of the longest, whose first component other than 0 is positive. "position" is the centroid in the
+        coordinates of a DataArray, with a column for each dim.
+    image : array, optional
+        It adds "min", "max", "sum", "mean" and "std" of its values that are neither NaN nor masked: those that
+        `properties` names, or else all five. "weighted_centroid" is the centroid with those values as weights.
+    spacing : number, sequence or "coords", optional
+        The pixel size.
+    channel_axis : int, optional
+        The image has this one axis more, and each channel gets its own columns, such as "mean_0".
+    connectivity : int or structure
+        That of the objects, for the "euler_number". It must then be 1 or full.
+    mask : bool array, optional
+        Pixels outside it belong to no label.
+
+    Returns
+    -------
+    dict of arrays
+        For a Dask array it is one delayed table, on the host.
+
+    Notes
+    -----
+    Time and memory are linear in pixels and labels. See Wilkinson and Roerdink (2000), and for the surface Legland,
+    Kiêu and Devaux (2007).
+
+    Examples
+    --------
     >>> table = mx.measure([0, 7, 7, 3], ["area", "mean"], image=[1, 2, 4, 8])
     >>> table["label"], table["area"], table["mean"]
     (array([3, 7]), array([1., 2.]), array([8., 3.]))
     """
-    call = label_image(labels, None, 1)
+    call = label_image(labels, mask, 1)
     names = checked_properties("properties", properties, image is not None)
     scene = call.scene(1)
     info = info_of(scene.grid.shape, scene.grid, call.spacing(spacing), dark=False)
     channels = [call.with_gaps("image", each) for each in _channels(image, channel_axis)]
     grey = [each for channel in channels for each in channel if each is not None]
-    measurement = Measurement(names, info, tuple(known is not None for _, known in channels), channel_axis is not None)
+    if (flat := [name for name in names if name in OF_BALL]) and scene.grid.ndim not in (2, 3):
+        raise ValueError(f"labels must have 2 or 3 axes for {flat[0]!r}, got shape {scene.grid.shape}")
+    measurement = Measurement(
+        names,
+        info,
+        has_mask=tuple(known is not None for _, known in channels),
+        numbers_channels=channel_axis is not None,
+        is_fully_connected=_is_full(scene.grid, connectivity, "euler_number" in names),
+        frame=_frame(call.container) if "position" in names else None,
+    )
+    codes = [neighbour_codes(call.scene(scene.grid.ndim))] if measurement.has_any(OF_BOUNDARY) else []
     faces = [
         apply_stencil(_SHARED_FACES, scene._replace(domain=scene.grid.along([axis]))) for (axis,) in measurement.faces
     ]
@@ -66,34 +114,47 @@ def measure(
         Reduction(measurement.of, measurement.merge, functools.partial(_table, measurement, call.container)),
         scene,
         *faces,
+        *codes,
         *grey,
     )
 
 
+def _is_full(by_faces: Grid, connectivity: Connectivity, is_used: bool) -> bool:
+    """Whether the connectivity is full. If it `is_used`, it must be either that or 1."""
+    offsets = None if isinstance(connectivity, Graph) else Grid.of(by_faces.shape, connectivity).offsets
+    is_full = offsets == Grid.of(by_faces.shape, by_faces.ndim).offsets
+    if is_used and not is_full and offsets != by_faces.offsets:
+        raise ValueError(f"connectivity must be 1 or full for 'euler_number', got {connectivity!r}")
+    return is_full
+
+
+def _frame(container: Container) -> dict[str, tuple[float, float]]:
+    if container.axes is None:
+        raise ValueError(
+            "labels must be a DataArray with coordinates for 'position', got a plain array: use 'centroid'"
+        )
+    return frame_of(container.axes.dims, container.axes.coords)
+
+
 def _channels(image: Any, channel_axis: Any) -> list[Any]:
-    """Each channel in the image's own kind of container, so that it keeps its mask or its dims."""
     if channel_axis is None:
         return [] if image is None else [image]
     if image is None:
         raise ValueError(f"channel_axis needs an image, got {channel_axis} and none")
-    values = read("image", image)[0]
-    (axis,) = checks.axes("channel_axis", [channel_axis], values.ndim, "the number of an axis")
-    if not values.shape[axis]:
-        raise ValueError(f"channel_axis must have channels, got {channel_axis} of shape {values.shape}")
-    whole = image if hasattr(image, "shape") else values
-    return [whole[(*[slice(None)] * axis, channel, ...)] for channel in range(values.shape[axis])]
+    return split_along("image", image, "channel_axis", channel_axis)
 
 
 def _table(measurement: Measurement, container: Container, rows: Any) -> dict[str, Array]:
     return {name: container.result(column) for name, column in measurement.finish(rows).items()}
 
 
-def checked_properties(argument: str, properties: Any, has_image: bool) -> list[str]:
+def checked_properties(argument: str, properties: Any, has_image: bool, has_coordinates: bool = True) -> list[str]:
     if not np.iterable(properties):
         raise TypeError(f"{argument} must be a sequence of names, got {properties!r}")
     listed = [properties] if isinstance(properties, str) else [name for name in properties if name != "label"]
-    names = [checks.choice(f"each of {argument}", name, SHAPES + GREYS) for name in listed]
-    greys = [name for name in names if name in GREYS]
+    known = (*SHAPES, *["position"] * has_coordinates, *OF_IMAGE)
+    names = [checks.choice(f"each of {argument}", name, known) for name in listed]
+    greys = [name for name in names if name in OF_IMAGE]
     if greys and not has_image:
         raise ValueError(f"{argument} names {greys[0]!r}, which needs an image, got none")
     return list(dict.fromkeys([*names, *(GREYS if has_image and not greys else ())]))

@@ -169,6 +169,7 @@ def _measurements(sample: Sample) -> Iterator[Any]:
     for labels in _label_images(sample):
         yield mx.measure(labels)
         yield mx.measure(labels, of_shape)
+        yield mx.measure(labels, ("surface", "axis_length", "weighted_centroid"), image=sample.image)
         yield mx.measure(labels, ("mean", "std", "min", "max", "sum"), image=sample.image)
 
 
@@ -224,7 +225,7 @@ def _hierarchies(sample: Sample) -> Iterator[Any]:
     hierarchies = [mx.constrained_connectivity(sample.image, **sample.domain)]
     for graph in graphs:
         yield mx.minimum_spanning_tree(graph), mx.watershed_cut(graph)
-        hierarchies += [mx.binary_partition_tree(graph), mx.quasi_flat_zones(graph)]
+        hierarchies += [mx.binary_partition_tree(graph), mx.quasi_flat_zones(graph), mx.average_linkage(graph)]
         hierarchies += [mx.watershed_hierarchy(graph, by) for by in get_args(Importance)]
     yield mx.watershed_cut(graphs[0], sample.markers)
     for hierarchy in hierarchies:

@@ -1,12 +1,11 @@
 """The public max-tree, min-tree and tree of shapes."""
 
 import math
-from collections.abc import Callable
 from typing import Any, Generic, Self
 
 from .._algorithms.attributes import ImageTree
 from .._algorithms.attributes.catalogue import ATTRIBUTES, Measure, info_of, measure_of
-from .._algorithms.attributes.nodes import Nodes, accumulate, by_column
+from .._algorithms.attributes.nodes import Nodes, accumulate
 from .._algorithms.attributes.statistics import Grey
 from .._algorithms.indexing import take, take_rows
 from .._algorithms.thinnings.extinction import branches
@@ -19,6 +18,7 @@ from .._common.types import OPS, Array, ArrayT, AttributeName, Op, Rule, Spacing
 from .._intake.containers import Container
 from .._intake.reading import entry_point, read_plain, work_on
 from .graph import refuse_nan
+from .node_values import Sweep, by_node, swept
 from .stored import Immutable, restore_domain, store_domain
 
 
@@ -175,7 +175,7 @@ class ComponentTree(Immutable, Generic[ArrayT]):
         array([0, 3, 3, 1])
         """
         work_on(self._node_map, self._container)
-        values = self._by_node(values)
+        values = by_node(self._nodes.parent, values)
         held = fill if fill != fill and kind(values) == "f" else exactly(checks.number("fill", fill), values.dtype)
         if held is None:
             raise ValueError(f"fill must be a value of dtype {values.dtype}, got {fill}")
@@ -187,18 +187,8 @@ class ComponentTree(Immutable, Generic[ArrayT]):
         name = "tree of shapes" if self._nodes.has_both_polarities else "min-tree" if self._nodes.dark else "max-tree"
         return f"<ComponentTree: {name} of shape {self._node_map.shape} with {self.num_nodes} nodes>"
 
-    def _by_node(self, values: Array) -> Array:
-        values = read_plain("values", values, self._node_map)
-        if values.shape[:1] != (self.num_nodes,):
-            raise ValueError(f"values must have one row for each of {self.num_nodes} nodes, got {values.shape}")
-        return values
-
-    def _swept(self, sweep: Callable[[Array, Array, Op], Array], values: Array, op: Op) -> Array:
-        work_on(self._node_map, self._container)
-        op = checks.choice("op", op, OPS)
-        parent = self._nodes.parent
-        totals = by_column(self._by_node(values), self.num_nodes, op, lambda column: sweep(parent, copy(column), op))
-        return self._container.result(totals)
+    def _swept(self, sweep: Sweep, values: Array, op: Op) -> Array:
+        return swept(sweep, self._nodes.parent, self._container, values, op)
 
     def _attribute(self, name: AttributeName, spacing: Spacing) -> Array:
         shape = self._node_map.shape

@@ -23,7 +23,8 @@ class Graph(Immutable, Generic[ArrayT]):
 
     Self-loops, parallel edges and several pieces are allowed. A graph is the input of the hierarchies,
     and can be any operator's `connectivity`. The arrays are checked and copied, in linear time. For a
-    grid use `image_graph`, which stores no edges.
+    grid use `image_graph`, which stores no edges. The positive `sizes` say how much each edge counts in a mean, as in
+    `average_linkage`.
 
     >>> graph = mx.Graph(4, [0, 1, 2], [1, 2, 3], [5.0, 1.0, 3.0])
     >>> mx.quasi_flat_zones(graph).cut(3)
@@ -32,20 +33,41 @@ class Graph(Immutable, Generic[ArrayT]):
 
     _edges: EdgeList | PixelGraph
     _weights: Array | None  # None in an image graph that weighs its own edges
+    _sizes: Array | None
     _container: Container
     _shape: Shape
     _inside: Array | None  # flat
 
     @overload
     def __init__(
-        self: "Graph[NumpyArray]", num_vertices: int, sources: np.ndarray, targets: Array, weights: Array | None = None
+        self: "Graph[NumpyArray]",
+        num_vertices: int,
+        sources: np.ndarray,
+        targets: Array,
+        weights: Array | None = None,
+        *,
+        sizes: Array | None = None,
     ) -> None: ...
     @overload
     def __init__(
-        self: "Graph[Any]", num_vertices: int, sources: OtherArray, targets: Array, weights: Array | None = None
+        self: "Graph[Any]",
+        num_vertices: int,
+        sources: OtherArray,
+        targets: Array,
+        weights: Array | None = None,
+        *,
+        sizes: Array | None = None,
     ) -> None: ...
     @entry_point
-    def __init__(self, num_vertices: int, sources: Array, targets: Array, weights: Array | None = None) -> None:
+    def __init__(
+        self,
+        num_vertices: int,
+        sources: Array,
+        targets: Array,
+        weights: Array | None = None,
+        *,
+        sizes: Array | None = None,
+    ) -> None:
         size = checks.integer("num_vertices", num_vertices, 0)
         first, container = read("sources", sources)
         refuse_lazy("sources", first, "a graph")
@@ -58,6 +80,7 @@ class Graph(Immutable, Generic[ArrayT]):
             _edges=EdgeList(size, **ends), _container=Container(container.library), _shape=(size,), _inside=None
         )
         vars(self).update(_weights=None if weights is None else self._checked(weights))
+        vars(self).update(_sizes=None if sizes is None else self._checked_sizes(sizes))
 
     @classmethod
     def _of(
@@ -67,10 +90,11 @@ class Graph(Immutable, Generic[ArrayT]):
         container: Container,
         shape: Shape,
         inside: Array | None,
+        sizes: Array | None = None,
     ) -> Self:
         graph = object.__new__(cls)
         vars(graph).update(_edges=edges, _weights=weights, _container=container, _shape=shape)
-        vars(graph).update(_inside=None if inside is None else flat(inside))
+        vars(graph).update(_sizes=sizes, _inside=None if inside is None else flat(inside))
         return graph
 
     @classmethod
@@ -129,6 +153,12 @@ class Graph(Immutable, Generic[ArrayT]):
             return self._container.part(self._weights)
         return self._container.result(list_edges(self._edges).keys[0]) if isinstance(self._edges, PixelGraph) else None
 
+    @property
+    @entry_point
+    def sizes(self) -> ArrayT | None:
+        """How much each edge counts, or None if all count alike. In a `region_graph`, its number of pixel pairs."""
+        return None if self._sizes is None else self._container.part(self._sizes)
+
     @entry_point
     def edges(self) -> tuple[ArrayT, ArrayT]:
         """The sources and the targets. An image graph lists them each time, ordered by (source, target).
@@ -143,13 +173,13 @@ class Graph(Immutable, Generic[ArrayT]):
 
     @entry_point
     def with_weights(self, weights: Array) -> Self:
-        """The same vertices and edges with other weights, one for each edge.
+        """The same vertices, edges and sizes with other weights, one for each edge.
 
         >>> mx.image_graph([1, 5, 2]).with_weights([9, 0]).weights
         array([9, 0])
         """
         work_on(self._array, self._container)
-        return self._of(self._edges, self._checked(weights), self._container, self._shape, self._inside)
+        return self._of(self._edges, self._checked(weights), self._container, self._shape, self._inside, self._sizes)
 
     def __repr__(self) -> str:
         return f"<Graph: {self.num_vertices} vertices of shape {self.shape}>"
@@ -193,8 +223,14 @@ class Graph(Immutable, Generic[ArrayT]):
         refuse_nan("weights", weights)
         return copy(weights)
 
+    def _checked_sizes(self, sizes: Array) -> Array:
+        sizes = copy(read_plain("sizes", sizes, self._array, (self.num_edges,)))
+        if count := int(namespace(sizes).count_nonzero(~((sizes > 0) & (sizes < math.inf)))):
+            raise ValueError(f"sizes must be positive and finite, got {count} that are not")
+        return sizes
+
     def _stored(self) -> dict[str, Any]:
-        state = {"weights": self._weights, "shape": self._shape, "inside": self._inside}
+        state = {"weights": self._weights, "shape": self._shape, "inside": self._inside, "sizes": self._sizes}
         state |= self._container.stored()
         if isinstance(self._edges, EdgeList):
             return {**state, "domain": store_domain(self._edges)}
@@ -209,7 +245,7 @@ class Graph(Immutable, Generic[ArrayT]):
             shaped = None if inside is None else namespace(inside).reshape(inside, shape)
             edges = PixelGraph(state["values"], edges, shaped, state["weight"])
         container = Container.restored(state)
-        vars(self).update(vars(self._of(edges, state["weights"], container, shape, inside)))
+        vars(self).update(vars(self._of(edges, state["weights"], container, shape, inside, state.get("sizes"))))
 
 
 Connectivity: TypeAlias = int | ArrayLike | Graph  # a rank or a number of neighbours, a structure, or a graph

@@ -16,7 +16,7 @@ from .._algorithms.scatter import bincount, first_indices, own_moment, scatter
 from .._algorithms.scatter.moments import Moment
 from .._algorithms.sorting import sort_order
 from .._algorithms.spanning_forests import spanning_forest
-from .._algorithms.tree_sweeps import inherit, sweep_up
+from .._algorithms.tree_sweeps import inherit, sweep_down, sweep_up
 from .._algorithms.tree_sweeps.ancestors import lowest_common_ancestors
 from .._arrays.domains import EdgeList, ListedGraph
 from .._arrays.values import arange, as_float, at_most, flat, full, identity, less, maximum, namespace, select
@@ -24,6 +24,7 @@ from .._common import checks
 from .._common.types import OPS, Array, ArrayT, Op, RegionAttributeName, Spacing
 from .._intake.reading import entry_point, read_plain, work_on
 from .graph import Graph
+from .node_values import Sweep, swept
 from .stored import Immutable
 
 OF_ALTITUDES = {"volume": InnerNodes.volume, "height": InnerNodes.height, "dynamics": InnerNodes.dynamics}
@@ -195,6 +196,24 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         return self._graph._container.result(accumulate(parent, arange(leaves, parent), rows, op))
 
     @entry_point
+    def accumulate_nodes(self, values: Array, op: Op = "sum") -> ArrayT:
+        """The "sum", "min" or "max" of per-node `values` over each node and its descendants, in linear time.
+
+        >>> mx.quasi_flat_zones(mx.image_graph([0, 1, 5])).accumulate_nodes([1, 1, 1, 1, 1])
+        array([1, 1, 1, 3, 5])
+        """
+        return self._swept(sweep_up, values, op)
+
+    @entry_point
+    def propagate(self, values: Array, op: Op = "sum") -> ArrayT:
+        """The "sum", "min" or "max" of per-node `values` over each node and its ancestors, in linear time.
+
+        >>> mx.quasi_flat_zones(mx.image_graph([0, 1, 5])).propagate([1, 1, 1, 1, 1])
+        array([3, 3, 2, 2, 1])
+        """
+        return self._swept(sweep_down, values, op)
+
+    @entry_point
     def to_linkage(self) -> ArrayT:
         """SciPy's linkage matrix. A node with more than two children becomes several rows. O(n log n).
 
@@ -230,6 +249,9 @@ class Hierarchy(Immutable, Generic[ArrayT]):
     def _altitude(self) -> Array:
         inner = self._merges.altitude
         return namespace(inner).concat([full(self.num_leaves, 0, inner.dtype, inner), inner])
+
+    def _swept(self, sweep: Sweep, values: Array, op: Op) -> Array:
+        return swept(sweep, self._merges.parent, self._graph._container, values, op)
 
     def _merge_altitude(self, a: Array, b: Array) -> Array:
         return take(self._altitude, lowest_common_ancestors(self._merges.parent, a, b))

@@ -58,6 +58,37 @@ def test_squares_beyond_32_bits():
     assert_same(mx.distance_transform(objects, dtype=float), ndimage.distance_transform_edt(objects))
 
 
+def test_distances_along_some_axes_and_within_a_mask(on):
+    for case in on.cases(0.7):
+        objects = case.rng.random(case.image.shape) > case.rng.choice([0.05, 0.3])
+        axes = np.flatnonzero(case.rng.random(objects.ndim) < 0.6).tolist()
+        spacing = case.rng.choice([0.1, 1, 3], objects.ndim).tolist()
+        inside = np.ones(objects.shape, bool) if case.mask is None else case.mask
+        expected = np.where(inside, object_definitions.distances(~objects & inside, spacing, axes), np.nan)
+        result = on(mx.distance_transform, objects, spacing=spacing, dtype=np.float64, axes=axes, mask=case.mask)
+        np.testing.assert_allclose(result, expected, 1e-14, strict=True)
+
+
+@pytest.mark.parametrize("unit", [0.1, 0.7, 1e-6, 4.5, np.float32(0.3), 1e30])
+@pytest.mark.parametrize("spacing", [(1, 1), (3, 1), (1, 2.5)])
+def test_splitting_is_the_same_in_any_unit(unit, spacing):
+    objects = blobs((150, 170), np.float32) > 0.5
+    for h in (1, 2, 3):  # many necks are exactly this much thinner
+        expected = mx.split_objects(objects, h, spacing=spacing)[0]
+        assert_same(mx.split_objects(objects, h * unit, spacing=[side * unit for side in spacing])[0], expected)
+
+
+def test_under_an_in_plane_structure_each_slice_is_split_alone(on):
+    stack = blobs((4, 30, 40), np.float32) > 0.5
+    in_plane = np.zeros((3, 3, 3), bool)
+    in_plane[1] = True
+    labels, count = on(mx.split_objects, stack, 1, connectivity=in_plane)
+    alone = [mx.split_objects(plane, 1, connectivity=2) for plane in stack]
+    firsts = np.cumsum([0, *(count for _, count in alone)])
+    assert count == firsts[-1]
+    assert (labels == [np.where(each, each + first, 0) for (each, _), first in zip(alone, firsts)]).all()
+
+
 def test_a_masked_pixel_is_no_zero():
     result = mx.distance_transform(np.ma.masked_array([0, 1, 0, 1], [0, 0, 1, 0]))
     assert result.tolist() == [0, 1, None, 3]
@@ -69,7 +100,9 @@ def test_split_objects(on):
         image = ndimage.uniform_filter(case.rng.random(shape), 3) > 0.42
         inside = np.ones(shape, bool) if case.mask is None else case.mask
         h, reach, lines = case.rng.choice([0, 0.3, 1]), int(case.rng.choice([2, 32])), case.rng.random() < 0.3
-        distance = object_definitions.distances(~image & inside).astype(np.float32)
+        structure = np.ones((3,) * len(shape)) if np.ndim(case.connectivity) == 0 else case.connectivity
+        crossed = [axis for axis in range(len(shape)) if np.take(structure, 0, axis).any()]
+        distance = object_definitions.distances(~image & inside, axes=crossed).astype(np.float32)
         domain = definitions.grid_domain(shape, case.connectivity, image & inside)
         cores = definitions.extrema(definitions.h_transform(distance, np.float32(h), domain, False), domain, False)
         seeds = definitions.label(cores, domain)
@@ -98,8 +131,9 @@ def test_splitting_equals_the_flood_of_float_distances(radius, spacing, h):
     """The relief has 8 bits, 16 bits or floats, by the greatest distance and the spacing."""
     y, x = np.indices((2 * radius + 60, 2 * radius + 90))
     objects = (blobs(y.shape, np.float32) > 0.47) | (np.hypot(y - radius - 9, x - radius - 9) < radius)
-    distance = mx.distance_transform(objects, spacing=spacing)
-    seeds, count = mx.label(mx.extended_maxima(distance, h, mask=objects))
+    unit = min(spacing or [1])  # in which it works, so that no other unit can round a tie differently
+    distance = mx.distance_transform(objects, spacing=spacing and np.divide(spacing, unit))
+    seeds, count = mx.label(mx.extended_maxima(distance, h / unit, mask=objects))
     labels, found = mx.split_objects(objects, h, spacing=spacing)
     assert found == count
     assert_same(labels, mx.watershed(-distance, seeds, method="flood", reach=32, mask=objects))

@@ -1,5 +1,6 @@
 """The flood and the operators on objects, as their definitions say. Nothing here imports the library."""
 
+import itertools
 import math
 from collections import defaultdict
 from fractions import Fraction
@@ -42,10 +43,13 @@ def watershed(image, markers, domain, method, reach=None, lines=False):
     return np.array(labels, markers.dtype).reshape(image.shape)
 
 
-def distances(is_zero, spacing=1):
+def distances(is_zero, spacing=1, axes=None):
+    """To the nearest zero that differs from the pixel only along `axes`."""
     points = np.argwhere(np.ones(is_zero.shape, bool))
     moves = (points[:, None] - np.argwhere(is_zero)) * np.asarray(spacing, float)
-    return np.sqrt((moves**2).sum(axis=2).min(axis=1, initial=np.inf)).reshape(is_zero.shape)
+    others = [axis for axis in range(is_zero.ndim) if axes is not None and axis not in axes]
+    squared = np.where(moves[..., others].any(axis=2), np.inf, (moves**2).sum(axis=2))
+    return np.sqrt(squared.min(axis=1, initial=np.inf)).reshape(is_zero.shape)
 
 
 def regions(labels, domain):
@@ -103,3 +107,36 @@ def touching(labels, domain, relief, weight):
             pairs[tuple(sorted((values[a], values[b])))].append(relief is None or max(heights[a], heights[b]))
     merge = {"min": min, "max": max, "mean": lambda found: float(sum(map(Fraction, found)) / len(found))}
     return {pair: len(found) if relief is None else merge[weight](found) for pair, found in sorted(pairs.items())}
+
+
+def touching_by_edges(labels, inside, relief, weight):
+    """By pair of labels, its weight and its number of pairs. `relief[k]` is for a pixel and the one before along k."""
+    pairs = defaultdict(list)
+    for later, axis in itertools.product(np.ndindex(labels.shape), range(labels.ndim)):
+        earlier = tuple(x - (each == axis) for each, x in enumerate(later))
+        ends, value = (labels[earlier].item(), labels[later].item()), relief[axis][later].item()
+        if later[axis] and inside[earlier] and inside[later] and all(ends) and len(set(ends)) == 2 and value == value:
+            pairs[tuple(sorted(ends))].append(value)
+    merge = {"min": min, "max": max, "mean": lambda found: sum(found) / len(found)}[weight]
+    return {pair: (merge(found), len(found)) for pair, found in sorted(pairs.items())}
+
+
+def average_linkage(size, sources, targets, weights, sizes):
+    """The parent and the altitude of each node."""
+    cluster, parent, altitude = list(range(size)), list(range(size)), [0.0] * size
+    while True:
+        between = defaultdict(list)
+        for edge, (a, b) in enumerate(zip(sources, targets)):
+            if cluster[a] != cluster[b]:
+                between[frozenset((cluster[a], cluster[b]))].append(edge)
+        if not between:
+            return parent, altitude
+        means = {
+            pair: sum(Fraction(weights[e]) * sizes[e] for e in edges) / sum(sizes[e] for e in edges)
+            for pair, edges in between.items()
+        }
+        pair = min(between, key=lambda pair: (means[pair], between[pair][0]))
+        node = len(parent)
+        parent = [node if each in pair else above for each, above in enumerate(parent)] + [node]
+        cluster = [node if each in pair else each for each in cluster]
+        altitude.append(float(means[pair]))

@@ -40,7 +40,13 @@ AS_ARRAY = {
     **dict.fromkeys(("label", "label_with_background", "split_objects"), lambda results: results[0]),
     **dict.fromkeys(("max_tree", "min_tree", "tree_of_shapes"), _filtered),
     **dict.fromkeys(
-        ("binary_partition_tree", "constrained_connectivity", "quasi_flat_zones", "watershed_hierarchy"),
+        (
+            "average_linkage",
+            "binary_partition_tree",
+            "constrained_connectivity",
+            "quasi_flat_zones",
+            "watershed_hierarchy",
+        ),
         lambda hierarchy: hierarchy.cut(2),
     ),
 }

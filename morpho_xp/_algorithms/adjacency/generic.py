@@ -7,14 +7,13 @@ from ..._arrays.indexing import positions
 from ..._arrays.values import flat, full, index_dtype
 from ..._common.types import Array
 from ..indexing import take
-from . import Contacts
+from . import PairWeight
 
 
-def list_contacts(labels: Array, domain: Grid | EdgeList, contacts: Contacts, *others: Array) -> list[list[Array]]:
+def list_contacts(labels: Array, domain: Grid | EdgeList, weight: PairWeight, *others: Array) -> list[list[Array]]:
     arrays = [flat(array) for array in (labels, *others)]
     return [
-        contacts.across(*([take(array, end) for array in arrays] for end in ends))[1]
-        for ends in _differing(labels, domain)
+        weight.table(*([take(array, end) for array in arrays] for end in ends)) for ends in _differing(labels, domain)
     ]
 
 

@@ -21,9 +21,11 @@ class Metric(NamedTuple):
     weights: tuple[float, ...]
     unit: float
     dtype: np.dtype  # of squared distances
+    skipped: tuple[int, ...] = ()  # the axes along which nothing is measured
 
     @classmethod
-    def of(cls, shape: Shape, spacing: tuple[float, ...]) -> "Metric":
+    def of(cls, shape: Shape, spacing: tuple[float, ...], skipped: tuple[int, ...] = ()) -> "Metric":
+        shape = tuple(1 if axis in skipped else side for axis, side in enumerate(shape))
         unit = min((size for size, side in zip(spacing, shape) if side > 1), default=1.0)
         ratios = [size / unit if side > 1 else 1.0 for size, side in zip(spacing, shape)]
         weights = tuple(ratio * ratio for ratio in ratios)
@@ -31,7 +33,7 @@ class Metric(NamedTuple):
         if greatest * max(shape) == math.inf:
             raise ValueError(f"spacing must have sizes whose squared ratio a float can hold, got {spacing}")
         is_whole = greatest < FAR_INTEGER and all(weight.is_integer() for weight in weights)
-        return cls(weights, unit, np.dtype(np.int32 if is_whole else np.float64))
+        return cls(weights, unit, np.dtype(np.int32 if is_whole else np.float64), skipped)
 
     @property
     def far(self) -> float:

@@ -84,13 +84,14 @@ def _across_seam(
         planes[:, *footprint] = piece
 
     squared = np.minimum(*(_squared(plane, np.zeros((), int), axis, metric) for plane in planes))
-    for other in (other for other in range(len(starts)) if other != axis):
+    for other in (other for other in range(len(starts)) if other not in (axis, *metric.skipped)):
         squared = lower_envelope(squared, other, metric)
     slack = math.sqrt(sum(metric.weights))  # the path need not pass through a pixel's centre
     beyond_sides = []
     for footprint in footprints:
         farthest = math.sqrt(min(squared[footprint].max(), np.finfo(float).max)) + slack
         margins = [math.ceil(farthest / math.sqrt(weight)) for weight in metric.weights]
+        margins = [0 if each in metric.skipped else margin for each, margin in enumerate(margins)]
         window = [slice(max(part.start - each, 0), part.stop + each) for part, each in zip(footprint, margins)]
         within = tuple(slice(part.start - wide.start, part.stop - wide.start) for part, wide in zip(footprint, window))
         beyond_sides += [ZerosBeyond((axis, end), planes[end][tuple(window)], within) for end in (0, 1)]
@@ -114,7 +115,7 @@ def _lower_from(zeros: ZerosBeyond, metric: Metric, chunk: Chunk, squared: Array
     for start in range(0, depth, batch := max(1, BATCH // gaps.size)):
         numbers = np.arange(start, min(start + batch, depth))
         offered = _squared(gaps, chunk.beside(np.expand_dims(numbers, others)), axis, metric)
-        for other in others:
+        for other in (other for other in others if other not in metric.skipped):
             offered = lower_envelope(offered, other, metric)
             offered = copy(offered[(*[slice(None)] * other, footprint[other])])
         layers = (*[slice(None)] * axis, slice(start, start + numbers.size))
@@ -151,7 +152,9 @@ def _add_seams(passes: TwoPasses, gaps: dict[Index, Key], axis: int, metric: Met
 def euclidean_distances(objects: Array, metric: Metric, dtype: np.dtype) -> Array:
     passes = TwoPasses(("distances", metric, dtype), Scene(objects, Grid.of(objects.shape, 1)))
     gaps = passes.first_pass(_own_gaps)
-    axes = [axis for axis, count in enumerate(passes.counts) if count > 1 and objects.size]
+    axes = [
+        axis for axis, count in enumerate(passes.counts) if count > 1 and objects.size and axis not in metric.skipped
+    ]
     last = [key for axis in axes for key in _add_seams(passes, gaps, axis, metric)]
 
     def beyond_sides(index: Index) -> list[Key]:

@@ -27,7 +27,7 @@ def negated_and_raised(distances: Array, h: float) -> tuple[Array, Array]:
 def squared_distances(objects: Array, metric: Metric) -> Array:
     squared = select(objects, metric.far, full(objects.shape, 0, metric.dtype, objects))
     for axis in range(objects.ndim):
-        if objects.shape[axis] > 1:
+        if objects.shape[axis] > 1 and axis not in metric.skipped:
             squared = lower_envelope(squared, axis, metric)
     return squared
 

@@ -3,7 +3,10 @@
 import operator
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..._arrays.domains import Grid, Scene
+from ..._arrays.values import beside
 from ..._common.types import Array
 from ..._runtime.dispatch import primitive
 from ..elementwise import pointwise
@@ -27,6 +30,27 @@ def label_greys(index: Array, areas: Array, values: Array, has_spread: bool) -> 
 @primitive
 def label_values(index: Array, areas: Array, values: Array) -> Array:
     """The value of each label, for integer `values` that are constant on each. That of label 0 is unspecified."""
+
+
+@primitive
+def neighbour_codes(scene: Scene) -> Array:
+    """The uint16 codes of `boundaries`, in a fully connected 2-D or 3-D scene. Those of label 0 are unspecified."""
+
+
+@primitive
+def label_code_counts(index: Array, size: int, codes: Array, counts: np.ndarray) -> list[Array]:
+    """For each column of `counts`, the sum over each label of the entries at its pixels' codes."""
+
+
+@primitive
+def label_products(index: Array, size: int, grid: Grid) -> list[Array]:
+    """For each of the `pairs_of_axes`, the sum over each label of the product of the two coordinates, modulo 2^64."""
+
+
+def coordinates_along(axis: int, grid: Grid, like: Array) -> Array:
+    """The coordinate of each pixel in the whole image, as an array that broadcasts to the grid."""
+    along = np.arange(grid.shape[axis], dtype=np.int64) + grid.origin[axis]
+    return beside(along.reshape([-1 if each == axis else 1 for each in range(grid.ndim)]), like)
 
 
 def labels_inside(scene: Scene) -> Array:

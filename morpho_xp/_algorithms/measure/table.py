@@ -1,12 +1,14 @@
 """The shapes and the grey values of all labels, as a reduction over an image or its chunks."""
 
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays.domains import Scene
-from ..._arrays.values import kind, select
+from ..._arrays.values import as_float, beside, kind, select
 from ..._common.types import Array
+from ..._runtime.devices import to_host
 from .. import tables
 from ..attributes import geometry
 from ..attributes.catalogue import ATTRIBUTES
@@ -17,29 +19,51 @@ from ..elementwise import pointwise
 from ..indexing import compress
 from ..scatter import scatter, scatter_sums
 from ..scatter.moments import COUNT, Moment
-from . import label_greys, label_moments, labels_inside
+from . import (
+    boundaries,
+    coordinates_along,
+    label_code_counts,
+    label_greys,
+    label_moments,
+    label_products,
+    labels_inside,
+    principal_axes,
+)
 from .grey_totals import ENDS, GreyTotals
 
-SHAPES = tuple(name for name, each in ATTRIBUTES.items() if each.geometric or name == "area")
+OF_BOUNDARY = ("surface", "sphericity", "euler_number")
+OF_BALL = (*OF_BOUNDARY, "equivalent_diameter")  # these need 2 or 3 axes
+OF_AXES = ("axis_length", "orientation")
+SHAPES = (*(name for name, each in ATTRIBUTES.items() if each.geometric or name == "area"), *OF_BALL, *OF_AXES)
 GREYS = ("min", "max", "sum", "mean", "std")
+OF_IMAGE = (*GREYS, "weighted_centroid")
+_NEEDS_THOSE_OF = {"position": ("centroid",), **dict.fromkeys(OF_AXES, ("centroid", "bounding_box"))}
 
 
 class LabelTotals(NamedTuple):
+    """Each array has an entry for each label."""
+
     labels: Array
     totals: list[Array]  # by statistic
     greys: list[GreyTotals]  # by channel
+    code_counts: list[Array]  # by column of `boundaries.counts_by_code`
+    products: list[Array]  # by pair of axes
+    weighted: list[Array]  # the sums of grey value × coordinate, by channel and then by axis
 
 
 class Measurement(NamedTuple):
     """What is measured.
 
-    Its further arrays are the shared faces by axis, and then each channel with any flags of its known values.
+    Its further arrays are the shared faces by axis, any neighbour codes, and then each channel with any flags of its
+    known values.
     """
 
     properties: list[str]
     info: ImageInfo
     has_mask: tuple[bool, ...]  # for each channel of the grey image, whether it has values that are not known
     numbers_channels: bool = False  # in the names of their columns
+    is_fully_connected: bool = False  # for the Euler number
+    frame: Mapping[str, tuple[float, float]] | None = None  # for "position": by dim, its first coordinate and its step
 
     @property
     def moments(self) -> list[Moment]:
@@ -55,44 +79,101 @@ class Measurement(NamedTuple):
 
     @property
     def _needs(self) -> dict[Statistic, None]:
-        needs = (ATTRIBUTES[name].needs(self.info) for name in self.properties if name in SHAPES)
+        names = (each for name in self.properties for each in _NEEDS_THOSE_OF.get(name, [name]))
+        needs = (ATTRIBUTES[name].needs(self.info) for name in names if name in SHAPES and name in ATTRIBUTES)
         return dict.fromkeys([COUNT, *(each for some in needs for each in some)])
+
+    def has_any(self, names: Iterable[str]) -> bool:
+        return not set(self.properties).isdisjoint(names)
 
     def of(self, scene: Scene, *others: Array) -> LabelTotals:
         names, rows = tables.numbered(labels_inside(scene))
         size = names.shape[0]
-        totals = label_moments(rows, size, scene.grid, self.moments)
-        totals += [scatter_sums(rows, flags, size) for flags in others[: len(self.faces)]]
+        grid = scene.grid
+        given = iter(others)
+        totals = label_moments(rows, size, grid, self.moments)
+        totals += [scatter_sums(rows, next(given), size) for _ in self.faces]
         is_used = (names != 0) & (totals[0] > 0)
-        greys = []
-        given = iter(others[len(self.faces) :])
+        code_counts, products, greys, weighted = [], [], [], []
+        if self.has_any(OF_BOUNDARY):
+            counts = boundaries.counts_by_code(grid.ndim, self.is_fully_connected)
+            code_counts = compress(is_used, *label_code_counts(rows, size, next(given), counts))
+        if self.has_any(OF_AXES):
+            products = compress(is_used, *label_products(rows, size, grid))
         for has_mask in self.has_mask:
             values = next(given)
             known = pointwise(lambda row, is_known: select(~is_known, -1, row), rows, next(given)) if has_mask else rows
             found = label_greys(known, totals[0], values, "std" in self.properties)
             greys.append(GreyTotals(*compress(is_used, *found)))
+            if "weighted_centroid" in self.properties:
+                terms = (as_float(values) * as_float(coordinates_along(axis, grid, rows)) for axis in self.info.axes)
+                weighted += compress(is_used, *(scatter(known, each, size, "sum") for each in terms))
         names, *totals = compress(is_used, names, *totals)
-        return LabelTotals(names, totals, greys)
+        return LabelTotals(names, totals, greys, code_counts, products, weighted)
 
     def merge(self, parts: list[LabelTotals]) -> LabelTotals:
-        (names,), rows = tables.grouped([np.concatenate([part.labels for part in parts])])
+        labels, totals, greys, *sums = zip(*parts)
+        (names,), rows = tables.grouped([np.concatenate(labels)])
         ops = [merge_op(each, dark=False) for each in self.statistics]
-        columns = tables.joined([part.totals for part in parts])
-        totals = [scatter(rows, column, names.size, op) for column, op in zip(columns, ops)]
-        channels = zip(*(part.greys for part in parts))
         return LabelTotals(
-            names, totals, [GreyTotals(*tables.joined(each)).merged(rows, names.size) for each in channels]
+            names,
+            [scatter(rows, column, names.size, op) for column, op in zip(tables.joined(totals), ops)],
+            [GreyTotals(*tables.joined(channel)).merged(rows, names.size) for channel in zip(*greys)],
+            *([scatter(rows, column, names.size, "sum") for column in tables.joined(each)] for each in sums),
         )
 
     def finish(self, rows: LabelTotals) -> dict[str, Array]:
         totals = dict(zip(self.statistics, rows.totals))
+        axes = self._axes(totals, rows.products) if self.has_any(OF_AXES) else {}
         table = {"label": rows.labels}
         for name in self.properties:
             if name in GREYS:
                 table |= self._grey_columns(name, rows.greys)
+            elif name in OF_BALL:
+                table[name] = self._of_ball(name, geometry.area(self.info, totals[COUNT]), rows.code_counts)
+            elif name in OF_AXES:
+                table |= {f"{name}_{axis}": beside(column, rows.labels) for axis, column in enumerate(axes[name])}
+            elif name == "weighted_centroid":
+                table |= self._weighted_centroids(rows)
+            elif name == "position":
+                table |= self._positions(totals)
             else:
                 table |= self._columns(name, [totals[each] for each in ATTRIBUTES[name].needs(self.info)])
         return table
+
+    def _of_ball(self, name: str, area: Array, code_counts: list[Array]) -> Array:
+        ndim = len(self.info.shape)
+        if name == "equivalent_diameter":
+            return boundaries.equivalent_diameter(area, ndim)
+        *changes, euler_number = code_counts
+        if name == "euler_number":
+            return euler_number
+        surface = boundaries.surface(self.info.spacing, changes)
+        return surface if name == "surface" else boundaries.sphericity(area, surface, ndim)
+
+    def _axes(self, totals: dict[Statistic, Array], products: list[Array]) -> dict[str, np.ndarray]:
+        """The eigenvectors are found on the host, so that each device gives the same."""
+        count, *sums = (to_host(totals[each]) for each in geometry.first_moments(self.info))
+        box = [to_host(totals[each]) for each in geometry.box_moments(self.info)]
+        for first, last in zip(box[::2], box[1::2]):
+            if (count * ((last - first) / 2 + 1) ** 2 >= geometry.WORD).any():
+                raise ValueError("labels has an object so large that 64 bits may not hold the moments for its axes")
+        matrices = principal_axes.covariances(self.info.spacing, count, sums, list(map(to_host, products)))
+        return dict(zip(OF_AXES, principal_axes.lengths_and_orientation(matrices)))
+
+    def _weighted_centroids(self, rows: LabelTotals) -> dict[str, Array]:
+        """NaN where the weights add up to 0."""
+        columns = {}
+        for axis, size in enumerate(self.info.spacing):
+            for channel, (greys, total) in enumerate(zip(rows.greys, rows.weighted[axis :: len(self.info.shape)])):
+                name = f"weighted_centroid_{axis}" + f"_{channel}" * self.numbers_channels
+                columns[name] = total / select(greys.rough_total == 0, np.nan, greys.rough_total) * size
+        return columns
+
+    def _positions(self, totals: dict[Statistic, Array]) -> dict[str, Array]:
+        count, *sums = (as_float(totals[each]) for each in geometry.first_moments(self.info))
+        frame = (self.frame or {}).items()
+        return {f"position_{dim}": first + total / count * step for (dim, (first, step)), total in zip(frame, sums)}
 
     def _grey_columns(self, name: str, greys: list[GreyTotals]) -> dict[str, Array]:
         columns = {}

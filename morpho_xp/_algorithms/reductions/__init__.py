@@ -1,6 +1,6 @@
 """Small results of a whole image, such as tables, that can be merged from those of its parts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ..._arrays.domains import Scene
@@ -16,13 +16,13 @@ class Reduction(NamedTuple):
     """A small result of a whole image: `finish` of what `merge` makes of a list of results, each `of` a part.
 
     `of` takes a part's scene and other arrays. If pairs of neighbours count, `across` is the result of those that
-    lie in two parts. It takes the flat arrays at one end of them, and then those at the other.
+    lie in two parts. It takes the flat arrays at one end of them, those at the other, and the offset between.
     """
 
     of: Callable[..., Any]
     merge: Callable[[list[Any]], Any]
     finish: Callable[[Any], Any] = _itself
-    across: Callable[[Sequence[Array], Sequence[Array]], Any] | None = None
+    across: Callable[..., Any] | None = None
 
 
 @primitive

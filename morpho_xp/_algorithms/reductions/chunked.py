@@ -1,8 +1,9 @@
 """Small results of a whole image, merged on the host from those of its chunks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
+import dask.array as da
 import numpy as np
 from dask.delayed import Delayed
 
@@ -18,6 +19,20 @@ from ..._runtime.devices import to_host
 from . import Reduction
 
 Part = tuple[Any, Faces]  # the faces hold the domain, and then the arrays
+
+
+class DelayedResult(Delayed):
+    """A delayed value that Dask optimises as it does arrays.
+
+    `dask.compute` groups its arguments by their optimisers, and returns them in the order of those groups. So a plain
+    delayed value between two arrays would change places with the second.
+    """
+
+    __slots__ = ()
+    __dask_optimize__ = vars(da.Array)["__dask_optimize__"]
+
+    def __iter__(self) -> Iterator["DelayedResult"]:
+        return (DelayedResult(part.key, part.dask) for part in super().__iter__())
 
 
 def _on_host(value: Any) -> Any:
@@ -42,10 +57,10 @@ def _summarise(reduction: Reduction, chunk: Chunk) -> Part:
 def _merge(reduction: Reduction, grid: Grid, counts: Shape, is_last: bool, parts: list[Part]) -> Part:
     results = [result for result, _ in parts]
     faces, contacts = stitch(grid, [faces for _, faces in parts], counts, is_last)
-    for here, there, _ in contacts:
+    for here, there, _, offset in contacts:
         assert reduction.across
         both = here[0] & there[0]
-        results.append(reduction.across(*([array[both] for array in end[1:]] for end in (here, there))))
+        results.append(reduction.across(*([array[both] for array in end[1:]] for end in (here, there)), offset))
     return reduction.merge(results), faces
 
 
@@ -65,7 +80,7 @@ def reduce_image(reduction: Reduction, scene: Scene, *others: Array, length: int
     passes = TwoPasses(reduction, scene, *others)
     last = _merged(passes, reduction)
     value = passes.value(passes.small([last]), lambda part: _finish(reduction, part), last)
-    return Delayed(value.key, value.dask, length)
+    return DelayedResult(value.key, value.dask, length)
 
 
 def pointwise_with_total(reduction: Reduction, function: Callable[..., Array], dtype: DType, *arrays: Array) -> Array:

@@ -101,7 +101,7 @@ class SeededForest(abc.ABC):
         index = index_dtype(box.size + 1)
         edges = [(box.pointers(lambda part: part.sources), box.pointers(lambda part: part.targets))]
         all_keys = [part.keys for part in box.parts]
-        for (a, *here), (b, *there), _ in box.contacts:
+        for (a, *here), (b, *there), *_ in box.contacts:
             exists, keys = self._edges(here, there)
             exists = exists & (a >= 0) & (b >= 0)
             edges.append((a[exists], b[exists]))

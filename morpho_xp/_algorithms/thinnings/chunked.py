@@ -74,7 +74,7 @@ class Thinning(NamedTuple):
                 return rows._replace(node=node_of[box.pointers(lambda part: part.shares[statistic].node)])
             shares = box.column(lambda part: part.shares[statistic])
             total = scatter(node_of, shares, nodes.size, merge_op(statistic, self.dark))
-            for (a, *_), (b, *_), axis in box.contacts:
+            for (a, *_), (b, *_), axis, _ in box.contacts:
                 if isinstance(statistic, InnerFaces) and statistic.axis == axis:
                     both = (a >= 0) & (b >= 0)
                     total += bincount(np.maximum(node_of[a[both]], node_of[b[both]]), nodes.size)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays.domains import Grid
-from ..._arrays.domains.grid import Side
+from ..._arrays.domains.grid import Offset, Side
 from ..._arrays.values import index_dtype
 
 # For each open side, one or more arrays over its pixels. The first holds their nodes, or negative codes.
@@ -19,6 +19,7 @@ class Contact(NamedTuple):
     here: tuple[np.ndarray, ...]
     there: tuple[np.ndarray, ...]
     axis: int | None  # that which the pairs share a face across, if they do
+    offset: Offset  # from here to there
 
 
 def renumbered(faces: Faces, number: np.ndarray) -> Faces:
@@ -48,7 +49,7 @@ def _contacts(
         here, there = grid.part(before[0].shape, grid.origin).windows(tuple(np.subtract(sideways, rolled).tolist()))
         moved = [np.roll(array, np.negative(rolled), range(grid.ndim)) if any(rolled) else array for array in after]
         straight = None if any(sideways) else axis
-        yield Contact(tuple(a[here].ravel() for a in before), tuple(a[there].ravel() for a in moved), straight)
+        yield Contact(tuple(a[here].ravel() for a in before), tuple(a[there].ravel() for a in moved), straight, offset)
 
 
 def stitch(grid: Grid, boxes: list[Faces], counts: Sequence[int], is_last: bool) -> tuple[Faces, list[Contact]]:

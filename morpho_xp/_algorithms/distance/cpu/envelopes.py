@@ -14,7 +14,7 @@ from ...._runtime.cpu.arena import Arena
 from ...._runtime.cpu.jit import bits, inline, kernel_of_distinct_arrays, like, read_only, u
 from ...._runtime.cpu.vectors import LANES, above, filled, lanes_of, load, minimum, plus, store
 from ...._runtime.options import thread_count
-from .. import Metric
+from .. import Metric, generic
 
 FARTHEST_TRY = 256  # pixels; a multiple of TRIES
 MEAN_TRY = 96  # from about here on the envelope is quicker
@@ -51,6 +51,8 @@ def squared_distances(objects: np.ndarray, metric: Metric) -> np.ndarray:
     if not squared.size:
         return squared
     first, *others = [axis for axis, side in enumerate(objects.shape) if side > 1] or [0]
+    if first in metric.skipped:  # the scan needs its axis outermost
+        return generic.squared_distances(objects, metric)
     number = metric.dtype.type
     lines = objects.size // objects.shape[first]
     work = (bits(read_only(objects)), lines, number(metric.weights[first]), number(metric.far), squared.reshape(-1))
@@ -61,7 +63,8 @@ def squared_distances(objects: np.ndarray, metric: Metric) -> np.ndarray:
         time_share=0.2,
     )
     for axis in others:
-        lower_envelope(squared, axis, metric)
+        if axis not in metric.skipped:
+            lower_envelope(squared, axis, metric)
     return squared
 
 

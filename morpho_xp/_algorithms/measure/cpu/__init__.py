@@ -2,5 +2,6 @@
 
 from .greys import label_greys, label_values
 from .moments import label_moments
+from .shapes import label_code_counts, label_products, neighbour_codes
 
-__all__ = ["label_greys", "label_moments", "label_values"]
+__all__ = ["label_code_counts", "label_greys", "label_moments", "label_products", "label_values", "neighbour_codes"]

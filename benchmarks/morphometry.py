@@ -1,0 +1,42 @@
+"""A table with surfaces, Euler numbers and axes, against SimpleITK's."""
+
+import dask.array as da
+import numpy as np
+import SimpleITK as sitk
+
+import morpho_xp as mx
+
+from . import jobs
+from .measuring import Table, best_times, geometric_mean, with_peak
+
+PROPERTIES = ["area", "centroid", "bounding_box", "surface", "sphericity", "euler_number", "axis_length", "orientation"]
+
+
+def _theirs(image):
+    shapes = sitk.LabelShapeStatisticsImageFilter()
+    shapes.ComputeFeretDiameterOff()
+    shapes.ComputePerimeterOn()
+    shapes.Execute(image)
+    return shapes
+
+
+def against_itk(images):
+    rows = []
+    for name, image in images.items():
+        labels = mx.split_objects(jobs.smoothed_upper_half(image), 1)[0]
+        given = sitk.GetImageFromArray(labels.view(np.uint32))
+        chunked = da.from_array(labels, [-(-side // 2) for side in labels.shape], name=False)
+        mx.measure(labels, PROPERTIES)  # loads the kernels
+        table, peak = with_peak(lambda: mx.measure(labels, PROPERTIES))
+        shapes = _theirs(given)
+        np.testing.assert_allclose(table["surface"], [shapes.GetPerimeter(n) for n in table["label"].tolist()], 2e-3)
+        np.testing.assert_equal(mx.measure(chunked, PROPERTIES).compute(), table)
+        runs = [lambda: mx.measure(labels, PROPERTIES), lambda: _theirs(given)]
+        ours, peer, in_chunks = best_times([*runs, lambda: mx.measure(chunked, PROPERTIES).compute()], rounds=5)
+        rows.append(
+            [name, len(table["label"]), 1e9 * ours / labels.size, peer / ours, in_chunks / ours, peak / labels.size]
+        )
+    rows.append(["geometric mean", None, *(geometric_mean([row[n] for row in rows]) for n in (2, 3, 4)), None])
+    return Table(
+        ["Image", "Labels", "ns/px", "SimpleITK's time / ours", "In chunks / in memory", "Peak bytes/px"], rows
+    )

@@ -1,0 +1,27 @@
+"""A user's values for the nodes of a component tree or a hierarchy."""
+
+from collections.abc import Callable
+
+from .._algorithms.attributes.nodes import by_column
+from .._arrays.values import copy
+from .._common import checks
+from .._common.types import OPS, Array, Op
+from .._intake.containers import Container
+from .._intake.reading import read_plain, work_on
+
+Sweep = Callable[[Array, Array, Op], Array]
+
+
+def by_node(parent: Array, values: Array) -> Array:
+    values = read_plain("values", values, parent)
+    if values.shape[:1] != parent.shape:
+        raise ValueError(f"values must have one row for each of {parent.shape[0]} nodes, got {values.shape}")
+    return values
+
+
+def swept(sweep: Sweep, parent: Array, container: Container, values: Array, op: Op) -> Array:
+    """Each column of the values, merged up or down the tree."""
+    work_on(parent, container)
+    op = checks.choice("op", op, OPS)
+    totals = by_column(by_node(parent, values), parent.shape[0], op, lambda column: sweep(parent, copy(column), op))
+    return container.result(totals)
