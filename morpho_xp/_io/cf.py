@@ -10,7 +10,7 @@ import numpy as np
 
 from .._common.units import seconds, unit_named
 from .._intake.coordinates import even_step
-from .errors import catching_warnings, library
+from .errors import FileError, catching_warnings, library
 from .geometry import CRS, SPATIAL, Crs, Geometry
 from .model import Source, letters
 
@@ -54,12 +54,17 @@ def _unpacked(path: Path, values: np.ndarray, attributes: Mapping[str, Any]) -> 
     return decoded["values"].values.reshape(np.shape(values))
 
 
-def _packing(attributes: Mapping[str, Any]) -> dict[str, Any]:
-    """The attributes that change the values, with scalars for the arrays of one entry that netCDF stores."""
-    found = {key: attributes[key] for key in OF_PACKING if key in attributes}
-    if "_Unsigned" in found:
-        found["_Unsigned"] = text(found["_Unsigned"]).lower()
-    return {key: np.ravel(value)[0] if isinstance(value, np.ndarray) else value for key, value in found.items()}
+def _packing(path: Path, attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """The attributes that change the values, as scalars. A scale of 1 with an offset of 0 changes none."""
+    found: dict[str, Any] = {}
+    for key in ("scale_factor", "add_offset"):
+        if key in attributes:
+            if len(numbers(attributes, key)) != 1:
+                raise FileError(path, f"its {key} is not one number, so its true values are not known")
+            found[key] = attributes[key] if np.isscalar(attributes[key]) else np.ravel(attributes[key])[0]
+    if (found.get("scale_factor", 1), found.get("add_offset", 0)) == (1, 0):
+        found = {}
+    return found | ({"_Unsigned": text(attributes["_Unsigned"]).lower()} if "_Unsigned" in attributes else {})
 
 
 def decode_values(source: Source, attributes: dict[str, Any]) -> None:
@@ -68,7 +73,7 @@ def decode_values(source: Source, attributes: dict[str, Any]) -> None:
     Integers that are not scaled stay integers, with one no-data value, where xarray would make floats with NaN.
     """
     path = source.path
-    packing = _packing(attributes)
+    packing = _packing(path, attributes)
     marks = [mark for key in OF_NO_DATA for mark in numbers(attributes, key)]
     marks = list(dict.fromkeys(mark for mark in marks if mark == mark)) or marks[:1]
     source.nodata = marks[0] if marks else None
@@ -130,7 +135,7 @@ def place(source: Source, axes: str, coordinates: Sequence[Coordinate | None], g
             else:
                 source.unkept.add(f"coordinates along {letter}")
             continue
-        if packing := _packing(about):
+        if packing := _packing(source.path, about):
             values = _unpacked(source.path, values, packing)
         unit = text(about.get("units"))
         steps[letter], units[letter], starts[letter] = even_step(values), re.split(" since ", unit)[0], values[0]

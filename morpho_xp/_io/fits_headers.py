@@ -10,6 +10,14 @@ _OF_TWO_AXES = re.compile(r"(PC|CD)0*(\d)_0*(\d)([A-Z]?)")
 _OF_DISTORTION = re.compile(r"([AB])P?_(\d+)_(\d+)")  # the SIP convention
 
 
+def number_in(cards: Any, key: str) -> float:
+    """Some programs put numbers in quotes. One that is absent or no number has the standard's default of 0."""
+    try:
+        return float(cards.get(key, 0))
+    except (TypeError, ValueError):
+        return 0.0
+
+
 class FitsHeader(NamedTuple):
     cards: Any  # astropy's header, with those of an empty primary unit
     numbers: tuple[int, ...]  # for each axis of the array, its number in the cards
@@ -24,7 +32,7 @@ class FitsHeader(NamedTuple):
     def point_on_sky(self) -> list[float]:
         """The reference point of its projection, if it has one."""
         numbers = [number for number in range(1, 10) if "-" in str(self.cards.get(f"CTYPE{number}", ""))]
-        return [self.cards.get(f"CRVAL{number}", 0.0) for number in numbers]
+        return [number_in(self.cards, f"CRVAL{number}") for number in numbers]
 
     def along(self, axes: Sequence[int]) -> "FitsHeader":
         """The header of an array that has only these axes, in this order."""
@@ -39,7 +47,7 @@ class FitsHeader(NamedTuple):
         cards = self.cards.copy()
         systems = {match[3][-1:].strip("0123456789") for key in cards if (match := _OF_ONE_AXIS.fullmatch(key))}
         for system in systems if (start, step) != (0, 1) else ():
-            cards[f"CRPIX{number}{system}"] = (cards.get(f"CRPIX{number}{system}", 0) - 1 - start) / step + 1
+            cards[f"CRPIX{number}{system}"] = (number_in(cards, f"CRPIX{number}{system}") - 1 - start) / step + 1
             if step != 1:
                 _scale_column(cards, number, system, step)
         for key in list(cards) if number <= 2 else ():

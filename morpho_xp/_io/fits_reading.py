@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .errors import catching_warnings, library
-from .fits_headers import FitsHeader
+from .fits_headers import FitsHeader, number_in
 from .geometry import WORLD, Geometry
 from .model import Request, Source, letters
 from .streams import Stream, raw_stream
@@ -69,7 +69,7 @@ def _place(source: Source, header: Any) -> None:
         matrix[: system.naxis, : system.naxis] = system.pixel_scale_matrix
     sizes = np.linalg.norm(matrix, axis=0) * np.where(np.diag(matrix) < 0, -1, 1)
     is_sky = ["-" in str(header.get(f"CTYPE{number}", "")) for number in range(1, len(order) + 1)]
-    value, pixel = ([header.get(f"{key}{n}", 0) for n in range(1, len(matrix) + 1)] for key in ("CRVAL", "CRPIX"))
+    value, pixel = ([number_in(header, f"{key}{n}") for n in range(1, len(matrix) + 1)] for key in ("CRVAL", "CRPIX"))
     # A projection of the sky is linear only in the offsets from its reference point.
     starts = [(0 if sky else first) + (1 - at) * size for sky, first, at, size in zip(is_sky, value, pixel, sizes)]
     source.geometry = Geometry.along(

@@ -173,8 +173,13 @@ def open_hdf5(request: Request) -> Source:
         coordinates = [_coordinate(scale, side) for (_, scale), side in zip(dimensions, shape)]
         mapping = file[groups[-1]].get(cf.text(about.get("grid_mapping")) or "spatial_ref")
         grid_mapping = None if mapping is None else _plain_attributes(mapping)
-        if dtype.kind == "f" and np.isclose(float(dataset.fillvalue), cf.NETCDF_FILL) and "missing_value" not in about:
-            about.setdefault("_FillValue", dataset.fillvalue)
+        with contextlib.suppress(RuntimeError):  # a dataset may have no fill value at all
+            if (
+                dtype.kind == "f"
+                and "missing_value" not in about
+                and np.isclose(float(dataset.fillvalue), cf.NETCDF_FILL)
+            ):
+                about.setdefault("_FillValue", dataset.fillvalue)
         needs_plugins = check_filters(path, dataset)
         files = _files_of(path, dataset)
 

@@ -121,7 +121,7 @@ def _describe_place(source: Source, file: tifffile.TiffFile, page: Any, header: 
     elif placed := geotiff.place_of(page):
         source.geometry = placed
     elif header.imagej is None and (stated := tiff_sizes.of_microscope(file)) is not None:
-        source.geometry = stated
+        source.geometry, source.size_note = stated
         source.header = None  # an output then gets a flavour that holds the size
     else:
         source.geometry, source.size_note = tiff_sizes.of_resolution(page, header.imagej, bool(header.resolution))

@@ -31,8 +31,16 @@ def _of_stk(about: dict[str, Any]) -> Geometry:
     return Geometry.along(WORLD, sizes, about.get("CalibrationUnits"))
 
 
-def of_microscope(file: Any) -> Geometry | None:
-    """The size in a maker's own tags, if the file has such. Its resolution is then that of a print."""
+def of_microscope(file: Any) -> tuple[Geometry, str | None] | None:
+    """The size in a maker's own tags and a note on it, if the file has such. Its resolution is then that of a print."""
+    try:
+        geometry = _of_maker(file)
+    except (AttributeError, KeyError, TypeError, ValueError):
+        return Geometry(), "the pixel size in its microscope's tags cannot be read"
+    return None if geometry is None else (geometry, None)
+
+
+def _of_maker(file: Any) -> Geometry | None:
     if file.is_lsm:
         about = file.lsm_metadata
         sizes = [*(about[f"VoxelSize{letter}"] for letter in WORLD), about["TimeIntervall"]]

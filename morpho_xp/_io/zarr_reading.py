@@ -1,6 +1,7 @@
 """Reading Zarr: plain arrays, xarray's datasets and OME-Zarr images."""
 
 import base64
+import contextlib
 import re
 import struct
 from pathlib import Path
@@ -91,6 +92,14 @@ def _dimension_names(array: Node) -> list[Any]:
     return list(getattr(array.item.metadata, "dimension_names", None) or array.attributes.get("_ARRAY_DIMENSIONS", ()))
 
 
+def _number_in(text: str) -> float | None:
+    with contextlib.suppress(ValueError):
+        return float(text)
+    with contextlib.suppress(ValueError, struct.error):
+        return struct.unpack("<d", base64.b64decode(text))[0]
+    return None
+
+
 def _with_fill_value(array: Node, is_in_dataset: bool) -> dict[str, Any]:
     """The attributes, with xarray's no-data as a number.
 
@@ -100,8 +109,7 @@ def _with_fill_value(array: Node, is_in_dataset: bool) -> dict[str, Any]:
     fill_value = array.item.metadata.fill_value
     is_of_xarray = "_ARRAY_DIMENSIONS" in about and array.item.metadata.zarr_format == 2
     if isinstance(stored := about.get("_FillValue"), str):
-        is_word = stored.lstrip("+-") in ("NaN", "Infinity")
-        about["_FillValue"] = float(stored) if is_word else struct.unpack("<d", base64.b64decode(stored))[0]
+        about["_FillValue"] = _number_in(stored)
     elif stored is None and is_of_xarray and fill_value is not None and (is_in_dataset or fill_value != 0):
         about["_FillValue"] = np.asarray(fill_value).item()
     return about
@@ -141,6 +149,8 @@ def open_zarr(request: Request) -> Source:
     chosen = _choose(request, Node.named(path))
     node, level = _array_and_level(request, chosen)
     array = node.item
+    if level and not chosen.is_group and len(level.multiscale.axes) != array.ndim:
+        level = None  # the array was named, and can be read though its image's header does not fit it
     names = _dimension_names(node)
     dataset = node.parent() if names and not level else None
     of_group = ome_zarr.ome_attributes(level.group.attributes) if level else {}

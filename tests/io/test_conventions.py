@@ -117,6 +117,19 @@ def test_dates_uneven_levels_and_bounds(run, name, caplog):
     assert "coordinates along T, coordinates along Z" in run(f"label {name} out.h5").err
 
 
+def test_odd_attributes_are_read_or_named():
+    odd = {"_FillValue": "7", "scale_factor": 1.0, "add_offset": 0.0}
+    zarr.create_array("a.zarr", data=VOLUME, attributes=odd)
+    assert (mx.read("a.zarr").dtype, mx.read("a.zarr").attrs) == (np.uint8, {"_FillValue": 7})
+    zarr.create_array("b.zarr", data=VOLUME, attributes={"scale_factor": [1, 2]})
+    with pytest.raises(OSError, match="scale_factor is not one number"):
+        mx.read("b.zarr")
+    fits.writeto(
+        "a.fits", VOLUME[0], fits.Header({"CTYPE1": "RA---TAN", "CDELT1": 2.0, "CRVAL1": "83.6", "CRPIX1": "2"})
+    )
+    assert mx.read("a.fits").x.values[:2].tolist() == [-2, 0]
+
+
 def test_a_fill_value_of_0_is_no_mark_outside_a_dataset():
     zarr.create_array("a.zarr", data=VOLUME, zarr_format=2, attributes={"_ARRAY_DIMENSIONS": list("zyx")})
     assert mx.read("a.zarr").attrs == {}

@@ -191,6 +191,12 @@ def test_a_prints_resolution_is_no_pixel_size(run, resolution, unit, imagej):
     assert "dpi is taken for a print's" in run("opening a.tif out.npy --threshold 1 --spacing file", status=1).err
 
 
+def test_a_microscopes_garbled_size_is_named(caplog):
+    tifffile.imwrite("a.tif", VOLUME[0], metadata=None, extratags=[(34682, "s", 0, "[Scan]\r\nPixelWidth=wide", True)])
+    assert not mx.read("a.tif").coords
+    assert "microscope's tags cannot be read" in caplog.text
+
+
 def test_a_cameras_resolution_is_a_pixel_size():
     tifffile.imwrite("a.tif", VOLUME[0], resolution=(20000, 20000), resolutionunit="centimeter")
     assert sizes(mx.read("a.tif")) == dict.fromkeys("yx", (5e-5, "cm"))

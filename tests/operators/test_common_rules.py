@@ -72,7 +72,8 @@ def test_empty_images_single_pixels_and_empty_domains(on, operator):
             assert result.shape == shape or not operator.gives_image
             is_filter = operator.takes_mask and operator.gives_image and result.dtype == np.float32
             lowers_peaks = operator.name.startswith("h_m") and mask.any()
-            assert not is_filter or lowers_peaks or np.array_equal(result, image)
+            expected = np.where(mask, np.inf, np.nan) if operator.name == "distance_transform" else image
+            assert not is_filter or lowers_peaks or np.array_equal(result, expected, equal_nan=True)
 
 
 @those_that(lambda operator: operator.takes_mask and operator.gives_image and not operator.takes_labels)
@@ -83,7 +84,8 @@ def test_masks_nan_and_masked_arrays_mean_the_same(operator):
     assert_same(masked.data, expected)
     is_grey = expected.dtype == np.float32
     assert_same(operator(np.where(mask, image, np.nan)), np.where(mask, expected, np.nan) if is_grey else expected)
-    assert_same(expected[~mask], image[~mask] if is_grey else np.zeros_like(expected[~mask]))
+    outside = np.full_like(image, np.nan) if operator.name == "distance_transform" else image
+    assert_same(expected[~mask], outside[~mask] if is_grey else np.zeros_like(expected[~mask]))
 
 
 @each_operator
