@@ -198,9 +198,9 @@ def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None
 
 
 def _remark(job: Job, writer: Writer | None) -> None:
-    for source in job.sources.values():
-        for note in source.notes:
-            remark(source.path, note)
+    # The channels of one file are several sources, with the same notes.
+    for path, note in dict.fromkeys((source.path, note) for source in job.sources.values() for note in source.notes):
+        remark(path, note)
     if job.image.has_classes and job.operation.result == "grey":
         remark(job.image.path, f"its values are classes, which {job.operation.name} has taken for grey levels")
     if writer:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays.lazy import is_delayed
 from .._arrays.masks import is_data_array
 from .._arrays.values import numpy_dtype
 from .._common.types import Array
@@ -34,7 +35,7 @@ def preview(image: Any, result: Any) -> Any:
     values, container = read("image", image)
     if not values.ndim or 0 in values.shape:
         raise ValueError(f"image must have pixels along at least one axis, got shape {values.shape}")
-    if type(result).__module__ == "dask.delayed":
+    if is_delayed(result):
         result = result.compute()
     if isinstance(result, dict):
         return figures.of_tables([{name: to_host(read(name, column)[0]) for name, column in result.items()}])

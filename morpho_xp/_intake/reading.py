@@ -10,7 +10,7 @@ from typing import Any, ParamSpec, TypeVar
 import array_api_compat
 import numpy as np
 
-from .._arrays.lazy import is_lazy, meta_of
+from .._arrays.lazy import is_delayed, is_lazy, meta_of
 from .._arrays.masks import has_mask, is_data_array
 from .._arrays.values import beside, equal, numpy_dtype
 from .._common.types import Array, Shape
@@ -132,7 +132,7 @@ def _unwrap(name: str, given: Any) -> tuple[Array, Container]:
         raise TypeError(
             f"{name} must be an array, got the pair (labels, count) that label returns: pass its first item"
         )
-    if type(given).__module__ == "dask.delayed":
+    if is_delayed(given):
         raise TypeError(f"{name} must be an array, got a delayed value: compute it first")
     if is_data_array(given):
         array, container = _unwrap(name, given.data)

@@ -149,6 +149,8 @@ def test_results_that_are_computed_together_keep_their_order():
     graph, names = mx.region_graph(labels)
     found = dask.compute(labels, mx.measure(labels), count, names, labels + 1, graph, scheduler="synchronous")
     assert [type(each) for each in found] == [np.ndarray, dict, type(found[2]), np.ndarray, np.ndarray, mx.Graph]
+    with pytest.raises(TypeError, match="got a delayed value: compute it first"):
+        mx.relabel(labels, names)
     assert [found[2].tolist(), found[3].tolist(), found[4].tolist()] == [2, [1, 2], [2, 2, 1, 3]]
 
 
