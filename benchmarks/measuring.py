@@ -21,13 +21,20 @@ def seconds(run):
     return time.perf_counter() - start
 
 
-def best_times(runs, budget=0.8, rounds=9):
+def cpu_seconds(run):
+    """The time of all threads together."""
+    start = time.process_time()
+    run()
+    return time.process_time() - start
+
+
+def best_times(runs, budget=0.8, rounds=9, clock=seconds):
     """The least time of each. They take turns, so that a slow spell of the machine hits all alike."""
     times = [[] for _ in runs]
     for turn in range(rounds):
         for run, taken in zip(runs, times):
             if turn < 2 or sum(taken) < budget:
-                taken.append(seconds(run))
+                taken.append(clock(run))
     return [min(taken) for taken in times]
 
 
@@ -45,6 +52,17 @@ def with_peak(run):
         before = status_bytes("VmRSS")
     result = run()
     return result, np.nan if before is None else status_bytes("VmHWM") - before
+
+
+def in_two_chunks_an_axis(array):
+    import dask.array as da
+
+    return da.from_array(array, [-(-side // 2) for side in array.shape], name=False)
+
+
+def cpu_time_ratio(run, reference):
+    taken, base = best_times([run, reference], rounds=5, clock=cpu_seconds)
+    return taken / base
 
 
 def geometric_mean(values):

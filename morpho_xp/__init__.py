@@ -2,7 +2,7 @@
 
 from ._files import preview, read, write
 from ._operators.adjacency import region_graph
-from ._operators.distances import distance_transform, split_objects
+from ._operators.distances import distance_transform, expand_labels, local_thickness, split_objects
 from ._operators.extrema import (
     extended_maxima,
     extended_minima,
@@ -73,6 +73,7 @@ __all__ = [
     "clear_border_regions",
     "constrained_connectivity",
     "distance_transform",
+    "expand_labels",
     "extended_maxima",
     "extended_minima",
     "extinction_filter",
@@ -86,6 +87,7 @@ __all__ = [
     "label",
     "label_with_background",
     "leveling",
+    "local_thickness",
     "max_tree",
     "measure",
     "min_tree",

@@ -1,6 +1,7 @@
 """Thresholds in physical units. A shape that is exactly at one passes, however its spacing was rounded."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 
 import numpy as np
 
@@ -16,12 +17,23 @@ def _was_single(value: float) -> bool:
     return float(single) == value != float(str(single))
 
 
+def _is_quotient(simple: float, length: float, unit: float) -> bool:
+    """Whether only the rounding of two lengths keeps their quotient from being this number."""
+    slack = OF_SINGLES if _was_single(unit) or _was_single(length) else OF_DOUBLES
+    return abs(simple - length / unit) <= slack * (length / unit)
+
+
 def ratio(length: float, unit: float) -> float:
     """The quotient of two lengths, as a short decimal if only their rounding keeps it from being one."""
-    quotient = length / unit
-    short = float(f"{quotient:.5g}")
-    slack = OF_SINGLES if _was_single(unit) or _was_single(length) else OF_DOUBLES
-    return short if abs(short - quotient) <= slack * quotient else quotient
+    short = float(f"{length / unit:.5g}")
+    return short if _is_quotient(short, length, unit) else length / unit
+
+
+def simple_fraction(length: float, unit: float) -> Fraction:
+    """The quotient of two lengths, with a small denominator if only their rounding keeps it from having one."""
+    exact = Fraction(length) / Fraction(unit)
+    simple = (exact.limit_denominator(most) for most in (10, 100, 1000, 10_000))
+    return next((each for each in simple if _is_quotient(float(each), length, unit)), exact)
 
 
 def eased(threshold: float, spacing: Sequence[float], up: bool = False) -> float:

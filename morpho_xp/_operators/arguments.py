@@ -84,6 +84,13 @@ class Arguments:
         values, hidden = self._beside(name, given)
         return values if hidden is None else pointwise(np.multiply, values, ~hidden)
 
+    def flags(self, name: str, given: Any) -> Array:
+        """A bool image, whose masked entries count as False."""
+        flags = self.filled(name, given)
+        if kind(flags) != "b":
+            raise TypeError(f"{name} must be a bool array, got dtype {flags.dtype}: compare it, as in {name} != 0")
+        return flags
+
     def with_gaps(self, name: str, given: Any) -> tuple[Array, Array | None]:
         """A second image, and the flags of its values, unless none is NaN or masked. The domain stays as it is."""
         values, hidden = self._beside(name, given)
@@ -132,10 +139,7 @@ class Arguments:
 
     def _apply_mask(self, mask: Any) -> None:
         if mask is not None:
-            mask = self.filled("mask", mask)
-            if kind(mask) != "b":
-                raise TypeError(f"mask must be a bool array, got dtype {mask.dtype}: compare it, as in mask != 0")
-            self.restrict(mask)
+            self.restrict(self.flags("mask", mask))
 
     def _beside(self, name: str, given: Any) -> tuple[Array, Array | None]:
         shape = self.image.shape

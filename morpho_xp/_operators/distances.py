@@ -1,4 +1,4 @@
-"""The distance transform, and splitting objects by it."""
+"""Distances, and what is built on them: expanding labels, local thickness and splitting objects."""
 
 import math
 from collections.abc import Sequence
@@ -6,19 +6,28 @@ from typing import Any
 
 import numpy as np
 
-from .._algorithms.distance import Metric, euclidean_distances, relief_of_distances
+from .._algorithms.distance import (
+    Metric,
+    distances_per_label,
+    euclidean_distances,
+    expanded_labels,
+    relief_of_distances,
+    squared_distances,
+)
 from .._algorithms.elementwise import choose, may_hold_true, pointwise
 from .._algorithms.extrema import regional_extrema
 from .._algorithms.labelling import label_zones
-from .._algorithms.reconstruction import reconstruct
+from .._algorithms.reconstruction import reconstruct, reconstruct_from_seeds
+from .._algorithms.thickness import largest_diameters
 from .._arrays.domains import Grid, Scene
-from .._arrays.values import dtype_named, select
+from .._arrays.values import dtype_named, equal, kind, select
 from .._common import checks
 from .._common.rounding import ratio
-from .._common.types import Array, DType, NumpyArray, Spacing, numpy_gives
+from .._common.types import Array, DType, NumpyArray, Spacing, numpy_gives, on_labels
 from .._intake.reading import entry_point
 from .._trees.graph import Connectivity, Graph
 from .arguments import Arguments
+from .regions import label_image
 from .watersheds import checked_reach, flooded
 
 
@@ -29,28 +38,164 @@ def distance_transform(
     *,
     spacing: Spacing = None,
     dtype: DType = None,
+    per_label: bool = False,
     axes: int | Sequence[int] | None = None,
     mask: Array | None = None,
 ) -> Array:
-    """The exact Euclidean distance from each pixel to the nearest one that is 0; infinite if there is none.
+    """The exact Euclidean distance from each pixel to the nearest one that is 0.
 
-    The result is float32, or float64 if `dtype` says so. Neither the border nor a pixel outside the domain (NaN,
-    masked, or False in `mask`) counts as a zero, and the latter get NaN. With `axes` it measures along those only, so
-    that slices or time points are independent. Linear time; in chunks, more for objects that are wider than a chunk.
-    See Saito and Toriwaki (1994), and Maurer, Qi and Raghavan (2003).
+    Parameters
+    ----------
+    image : array
+        The objects are the pixels that are not 0. The border of the array does not count as a zero.
+    spacing : float or sequence of float, optional
+        The size of a pixel along each axis.
+    dtype : {float32, float64}, optional
+        The dtype of the result, by default float32.
+    per_label : bool, optional
+        Measure from each pixel that is not 0 to the nearest pixel of any other value, so that touching labels have a
+        boundary between them.
+    axes : int or sequence of int, optional
+        Measure along these axes only, so that slices or time points are independent.
+    mask : array of bool, optional
+        Distances are neither measured from nor to the pixels where it is False, but they pass over them. The same
+        holds for NaN and masked pixels.
 
+    Returns
+    -------
+    array
+        The distances. They are infinite if there is nothing to measure to, and NaN outside the mask.
+
+    Notes
+    -----
+    It takes linear time. In chunks it takes more for objects that are wider than a chunk. See Saito and Toriwaki
+    (1994), and Maurer, Qi and Raghavan (2003).
+
+    Examples
+    --------
     >>> mx.distance_transform([0, 1, 1, 1, 0, 1], spacing=2)
     array([0., 2., 4., 2., 0., 2.], dtype=float32)
+    >>> mx.distance_transform([0, 7, 7, 7, 3, 3], per_label=True)
+    array([0., 1., 2., 1., 1., 2.], dtype=float32)
     """
     call = Arguments(image, mask, 1)
     shape = Grid.of(call.image.shape, 1).shape
     measured = range(len(shape)) if axes is None else checks.axes("axes", axes, len(shape))
     skipped = tuple(axis for axis in range(len(shape)) if axis not in measured)
     metric = Metric.of(shape, checks.spacing(call.spacing(spacing), len(shape)), skipped)
-    distance = euclidean_distances(_with_outside(call, call.nonzero()), metric, _float_dtype(dtype))
-    if call.inside is not None:
-        distance = pointwise(lambda part, inside: select(~inside, math.nan, part), distance, call.inside)
-    return call.result(distance)
+    dtype = _float_dtype(dtype)
+    if checks.flag("per_label", per_label) and kind(call.image) != "b":
+        labels = pointwise(_as_labels, call.image) if kind(call.image) == "f" else call.image
+        distance = distances_per_label(labels, call.inside, metric, dtype)
+    else:
+        distance = euclidean_distances(_with_outside(call, call.nonzero()), metric, dtype)
+    return call.result(_filled_outside(call, distance, math.nan))
+
+
+@on_labels
+@entry_point
+def expand_labels(
+    labels: Array, distance: float | None = None, *, spacing: Spacing = None, mask: Array | None = None
+) -> Array:
+    """Grow labels into the background, without overlap.
+
+    Parameters
+    ----------
+    labels : array of int
+        The background is 0.
+    distance : float, optional
+        A pixel of the background takes the nearest label if the Euclidean distance to it is at most this. By default
+        there is no limit, which gives the Voronoi partition. On a tie, the least label wins.
+    spacing : float or sequence of float, optional
+        The size of a pixel along each axis, in the unit of `distance`.
+    mask : array of bool, optional
+        Only the pixels where it is True give or take labels. The others keep their values. Distance is still measured
+        in a straight line; to grow around obstacles, use `watershed` with ``method="flood"``.
+
+    Returns
+    -------
+    array
+        The expanded labels, in the dtype of `labels`.
+
+    Notes
+    -----
+    It takes linear time. In chunks it takes more where labels grow farther than the width of a chunk. See Maurer, Qi
+    and Raghavan (2003).
+
+    Examples
+    --------
+    >>> mx.expand_labels([7, 0, 0, 0, 3, 0, 0, 0], 2)
+    array([7, 7, 3, 3, 3, 3, 3, 0])
+    """
+    call = label_image(labels, mask, 1)
+    distance = math.inf if distance is None else checks.real("distance", distance)
+    if distance < 0:
+        raise ValueError(f"distance must be at least 0, got {distance}")
+    shape = call.image.shape
+    metric = Metric.in_integers(shape, checks.spacing(call.spacing(spacing), len(shape)), distance)
+    sources = call.image if call.inside is None else pointwise(np.multiply, call.image, call.inside)
+    expanded = expanded_labels(call.cast(sources, np.uint8) if kind(sources) == "b" else sources, metric)
+    return call.cleaned_result(call.cast(expanded, call.image.dtype))
+
+
+@numpy_gives(NumpyArray)
+@entry_point
+def local_thickness(
+    image: Array,
+    *,
+    spacing: Spacing = None,
+    dtype: DType = None,
+    inlets: Array | None = None,
+    connectivity: Connectivity = 1,
+) -> Array:
+    """The diameter of the largest ball that fits in the object and covers each pixel.
+
+    With ``d`` the `distance_transform`, it is twice the greatest ``d[c]`` over the pixels ``c`` that are less than
+    ``d[c]`` away. Its histogram is the distribution of pore sizes, or of wall thicknesses.
+
+    Parameters
+    ----------
+    image : array
+        The objects are the pixels that are not 0. A ball may reach beyond the border of the array. It may also cover
+        NaN and masked pixels, but is not centred on one.
+    spacing : float or sequence of float, optional
+        The size of a pixel along each axis.
+    dtype : {float32, float64}, optional
+        The dtype of the result, by default float32.
+    inlets : array of bool, optional
+        Count only the balls that can travel to their place from a pixel where this is True, as in porosimetry.
+    connectivity : int or array of bool, optional
+        The steps by which the centre of a ball travels from the inlets.
+
+    Returns
+    -------
+    array
+        The diameters. They are 0 on the background and wherever no ball gets to, infinite if there is no background,
+        and NaN at NaN pixels. Distances run between the centres of pixels, so a wall of one pixel has a thickness of 2.
+
+    Notes
+    -----
+    The result is exact. A ball that no neighbour's ball contains costs a test for each row that it meets. So the worst
+    case, for N pixels in n dimensions and a largest radius of R pixels, is O(N R^(n-1)). See Hildebrand and
+    Rüegsegger (1997).
+
+    Examples
+    --------
+    >>> pores = [1, 0, 1, 1, 1, 0, 1, 1, 1, 1, 1, 0]
+    >>> mx.local_thickness(pores)
+    array([2., 0., 4., 4., 4., 0., 6., 6., 6., 6., 6., 0.], dtype=float32)
+    >>> mx.local_thickness(pores, inlets=np.arange(12) == 6)
+    array([0., 0., 0., 0., 0., 0., 2., 2., 2., 2., 2., 0.], dtype=float32)
+    """
+    call = Arguments(image, None, _on_a_grid(connectivity))
+    scene = call.scene(connectivity)
+    dtype = _float_dtype(dtype)
+    metric = Metric.in_integers(scene.grid.shape, checks.spacing(call.spacing(spacing), scene.grid.ndim))
+    inlets = None if inlets is None else call.flags("inlets", inlets)
+    squared = _filled_outside(call, squared_distances(_with_outside(call, call.nonzero()), metric), 0)
+    if inlets is not None:
+        squared = reconstruct_from_seeds(inlets, Scene(squared, scene.domain), dark=False)
+    return call.result(_filled_outside(call, largest_diameters(squared, metric, dtype), math.nan))
 
 
 @numpy_gives(tuple[NumpyArray, int])
@@ -79,9 +224,7 @@ def split_objects(
     >>> labels[5].tolist(), count
     ([0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 2, 2, 2, 2, 2, 2, 2, 2, 0], 2)
     """
-    call = Arguments(image, mask, connectivity)
-    if isinstance(connectivity, Graph):
-        raise TypeError("connectivity must be a number or a structure, got a Graph, which has no distances")
+    call = Arguments(image, mask, _on_a_grid(connectivity))
     h = checks.real("h", h)
     if h < 0:
         raise ValueError(f"h must be at least 0, got {h}")
@@ -113,6 +256,23 @@ def _in_least_pixel_size(grid: Grid, spacing: tuple[float, ...], h: float) -> tu
 def _with_outside(call: Arguments, objects: Array) -> Array:
     """The pixels outside the domain do not count as zeros."""
     return objects if call.inside is None else pointwise(lambda part, inside: part | ~inside, objects, call.inside)
+
+
+def _filled_outside(call: Arguments, values: Array, fill: float) -> Array:
+    if call.inside is None:
+        return values
+    return pointwise(lambda part, inside: select(~inside, fill, part), values, call.inside)
+
+
+def _as_labels(floats: Array) -> Array:
+    """Integers that are equal, and 0, where the floats are."""
+    return floats.view(f"u{floats.itemsize}") * ~equal(floats, 0)
+
+
+def _on_a_grid(connectivity: Connectivity) -> Connectivity:
+    if isinstance(connectivity, Graph):
+        raise TypeError("connectivity must be a number or a structure, got a Graph, which has no distances")
+    return connectivity
 
 
 def _float_dtype(dtype: DType) -> np.dtype:

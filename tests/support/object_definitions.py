@@ -52,6 +52,48 @@ def distances(is_zero, spacing=1, axes=None):
     return np.sqrt(squared.min(axis=1, initial=np.inf)).reshape(is_zero.shape)
 
 
+def _squared_distances(shape, spacing):
+    """Between all pairs of pixels, as integers, and the scale of their lengths. Spacings are taken as decimals."""
+    sizes = [Fraction(str(size)) for size in np.broadcast_to(spacing, len(shape))]
+    scale = math.lcm(*(size.denominator for size in sizes))
+    points = np.argwhere(np.ones(shape, bool))
+    weights = [int(size * scale) ** 2 for size in sizes]
+    return (points[:, None] - points) ** 2 @ np.array(weights, int if max(weights) < 2**40 else object), scale
+
+
+def distances_per_label(labels, inside, spacing=1, axes=None):
+    result = np.where(inside, 0.0, np.nan)
+    for label in np.unique(labels[inside & (labels != 0)]):
+        own = inside & (labels == label)
+        result[own] = distances(inside & ~own, spacing, axes)[own]
+    return result
+
+
+def expand_labels(labels, inside, distance=None, spacing=1):
+    squared, scale = _squared_distances(labels.shape, spacing)
+    limit = math.inf if distance is None else (Fraction(str(distance)) * scale) ** 2
+    sources = np.flatnonzero(inside & (labels != 0))
+    result = labels.copy()
+    for pixel in np.flatnonzero(inside & (labels == 0)) if sources.size else ():
+        if (least := int(squared[pixel, sources].min())) <= limit:
+            result.flat[pixel] = labels.ravel()[sources[squared[pixel, sources] == least]].min()
+    return result
+
+
+def local_thickness(image, spacing=1, travel=None):
+    """`travel` maps the squared radii of the balls to those that can get there."""
+    squared, scale = _squared_distances(image.shape, spacing)
+    is_number = image == image
+    beyond = squared.max(initial=0) + 1
+    radii = np.where(is_number.ravel(), squared[:, image.ravel() == 0].min(axis=1, initial=beyond), 0)
+    if travel:
+        levels, ranks = np.unique([0, *radii], return_inverse=True)
+        radii = levels[travel(ranks[1:].reshape(image.shape)).ravel()]
+    largest = np.where(squared < radii, radii, 0).max(axis=1, initial=0)
+    diameters = np.where(largest == beyond, np.inf, 2 * np.sqrt(largest.astype(float)) / scale)
+    return np.where(is_number, diameters.reshape(image.shape), np.nan)
+
+
 def regions(labels, domain):
     values = numbers(labels)
     return components(domain, [p for p in domain if values[p]], lambda p, q: values[p] == values[q])

@@ -2,48 +2,40 @@
 
 The squared distance is a sum over the axes. So along each axis in turn, a pixel takes the lower envelope of the
 parabolas that stand on the pixels of its line. Squared distances are exact integers wherever the spacing allows.
+
+The pixels to which distance is measured are the *sources*. If they have labels, each parabola carries that of its own.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._common.types import Array, Shape
+from ..._common.types import Array
 from ..._runtime.dispatch import primitive
+from .metric import Metric
 
-FAR_INTEGER = 2**30 - 1  # two of these add up within int32
 
+class Nearest(NamedTuple):
+    """What is known at each pixel about the nearest sources. A field that an operator does not need is None."""
 
-class Metric(NamedTuple):
-    """A move of k pixels along an axis adds ``k² × weights[axis]``. The distance is `unit` times the root."""
-
-    weights: tuple[float, ...]
-    unit: float
-    dtype: np.dtype  # of squared distances
-    skipped: tuple[int, ...] = ()  # the axes along which nothing is measured
-
-    @classmethod
-    def of(cls, shape: Shape, spacing: tuple[float, ...], skipped: tuple[int, ...] = ()) -> "Metric":
-        shape = tuple(1 if axis in skipped else side for axis, side in enumerate(shape))
-        unit = min((size for size, side in zip(spacing, shape) if side > 1), default=1.0)
-        ratios = [size / unit if side > 1 else 1.0 for size, side in zip(spacing, shape)]
-        weights = tuple(ratio * ratio for ratio in ratios)
-        greatest = sum(weight * side**2 for weight, side in zip(weights, shape))
-        if greatest * max(shape) == math.inf:
-            raise ValueError(f"spacing must have sizes whose squared ratio a float can hold, got {spacing}")
-        is_whole = greatest < FAR_INTEGER and all(weight.is_integer() for weight in weights)
-        return cls(weights, unit, np.dtype(np.int32 if is_whole else np.float64), skipped)
-
-    @property
-    def far(self) -> float:
-        """The value that stands in for a squared distance where no zero is known. Two of them add up in `dtype`."""
-        return np.iinfo(self.dtype).max // 2 if self.dtype.kind == "i" else math.inf
+    distance: Array  # to the nearest source; squared, unless it is along one axis and counted in pixels
+    label: Array | None = None  # of that source; the least if several are equally near
+    second_distance: Array | None = None  # to the nearest source with another label than that
 
 
 @primitive
 def euclidean_distances(objects: Array, metric: Metric, dtype: np.dtype) -> Array:
     """The distance from each pixel to the nearest False one, or infinity if there is none."""
+
+
+@primitive
+def distances_per_label(labels: Array, inside: Array | None, metric: Metric, dtype: np.dtype) -> Array:
+    """The distance from each pixel that is not 0 to the nearest of another value. Only pixels `inside` count."""
+
+
+@primitive
+def expanded_labels(labels: Array, metric: Metric) -> Array:
+    """The nearest label other than 0, or 0 if none is within the metric's limit."""
 
 
 @primitive
@@ -60,8 +52,29 @@ def squared_distances(objects: Array, metric: Metric) -> Array:
 
 
 @primitive
+def nearest_labels(labels: Array, metric: Metric) -> Nearest:
+    """`expanded_labels` of an array in memory, with the squared distances."""
+
+
+@primitive
 def lower_envelope(squared: Array, axis: int, metric: Metric) -> Array:
     """For each pixel, the least over its line of ``squared + the squared move``. May overwrite `squared`."""
+
+
+@primitive
+def labelled_envelope(nearest: Nearest, axis: int, metric: Metric) -> Nearest:
+    """`lower_envelope` with the label of the lowest parabola. May overwrite `nearest`.
+
+    A second distance is lowered to the lowest of the parabolas that have another label.
+    """
+
+
+@primitive
+def lower_to_run_ends(squared: Array | None, labels: Array, axis: int, metric: Metric) -> Array:
+    """Lower each value to the squared distance to the nearest other label on its line. May overwrite `squared`.
+
+    None stands for 0 on the background, and `metric.far` elsewhere.
+    """
 
 
 @primitive

@@ -15,6 +15,7 @@ from ...._runtime.cpu.jit import bits, inline, kernel_of_distinct_arrays, like, 
 from ...._runtime.cpu.vectors import LANES, above, filled, lanes_of, load, minimum, plus, store
 from ...._runtime.options import thread_count
 from .. import Metric, generic
+from .parabolas import Lines, Parabolas, add_parabola, copy_rows, lowest_at, strip_at
 
 FARTHEST_TRY = 256  # pixels; a multiple of TRIES
 MEAN_TRY = 96  # from about here on the envelope is quicker
@@ -23,19 +24,9 @@ STRIP = 64  # lines that are copied out side by side
 SCANNED = 2048  # lines that are scanned side by side
 
 
-class Lines(NamedTuple):
-    """The lines along one axis."""
-
-    length: int
-    side_by_side: int  # the number that lie next to each other in memory
-    strip_width: int
-
-
-class Parabolas(NamedTuple):
-    weight: float  # of a squared move
-    far: Any
+class Tries(NamedTuple):
     costs: np.ndarray  # of the moves of 0, 1, 2, ... pixels
-    mean_try: int
+    mean: int  # the number for a vector of pixels, above which the envelope is taken
 
 
 class Strip(NamedTuple):
@@ -71,15 +62,12 @@ def squared_distances(objects: np.ndarray, metric: Metric) -> np.ndarray:
 def lower_envelope(squared: np.ndarray, axis: int, metric: Metric) -> np.ndarray:
     squared = np.ascontiguousarray(squared)
     number = metric.dtype.type
-    length = squared.shape[axis]
-    lines = math.prod(squared.shape[axis + 1 :])  # that lie side by side
-    width = min(lines, STRIP)
-    strips = math.prod(squared.shape[:axis]) * -(-lines // width)
+    lines = Lines.of(squared.shape, axis, STRIP)
+    length, _, width = lines
     margin = min(FARTHEST_TRY, -(-length // TRIES) * TRIES)
-    weight = float(metric.weights[axis])
     # The tries may overshoot the line. Capped at `far`, their costs still add to any distance without overflow.
-    costs = np.minimum(np.arange(margin + 2) ** 2 * weight, metric.far).astype(number)
-    work = (squared.reshape(-1), Lines(length, lines, width), Parabolas(weight, number(metric.far), costs, MEAN_TRY))
+    costs = np.minimum(_costs(metric.weights[axis], margin + 2), metric.far).astype(number)
+    work = (squared.reshape(-1), lines, Parabolas.of(metric, axis, length), Tries(costs, MEAN_TRY))
 
     def memory(arena: Arena) -> Strip:
         size = length * width + LANES[squared.itemsize]
@@ -87,9 +75,14 @@ def lower_envelope(squared: np.ndarray, axis: int, metric: Metric) -> np.ndarray
             arena.empty(size + 2 * margin * width, number), arena.empty(size, number), arena.empty(length, int)
         )
 
-    spans = parallel.spans(strips, max(1, parallel.BLOCK // 4 // (length * width)))
+    spans = lines.spans_of_strips(squared.size)
     parallel.run_with(memory, lambda strip, span: _envelope_of_strips(*span, *work, strip), spans, time_share=0.4)
     return squared
+
+
+def _costs(weight: float, count: int) -> np.ndarray:
+    """The costs of the moves of 0 to ``count - 1`` pixels. Large weights need Python's unbounded integers."""
+    return np.arange(count, dtype=object if isinstance(weight, int) and weight > 2**40 else int) ** 2 * weight
 
 
 def square_roots(squared: np.ndarray, metric: Metric, dtype: np.dtype) -> np.ndarray:
@@ -97,7 +90,7 @@ def square_roots(squared: np.ndarray, metric: Metric, dtype: np.dtype) -> np.nda
 
     def convert(start: int, stop: int) -> None:
         part = squared.reshape(-1)[start:stop].copy()  # a kernel cannot use vectors in place
-        _take_roots(part, metric.unit, float(metric.far), out.reshape(-1)[start:stop])
+        _take_roots(part, metric.unit, metric.dtype.type(metric.far), out.reshape(-1)[start:stop])
 
     parallel.in_blocks(convert, squared.size, size=parallel.BLOCK // 8)
     return out
@@ -154,81 +147,50 @@ def _try_nearby(strip: Strip, size: int, width: int, costs: np.ndarray, mean_try
 
 
 @inline
-def _is_hidden(a: int, b: int, c: int, at_a: float, at_b: float, at_c: float, weight: float) -> bool:
-    """Whether the middle one of three parabolas is nowhere the lowest (Maurer, Qi and Raghavan)."""
-    return (c - a) * at_b - (c - b) * at_a - (b - a) * at_c > weight * (c - a) * (c - b) * (b - a)
-
-
-@inline
-def _envelope_of_line(strip: Strip, line: int, length: int, width: int, margin: int, weight: float, far: Any) -> None:
+def _envelope_of_line(strip: Strip, line: int, width: int, margin: int, parabolas: Parabolas) -> None:
     """Write to `strip.lowest` the envelope of one line: first list the parabolas that show, and then evaluate them."""
     heights = strip.given[margin * width + line :]
-    apexes = strip.apexes
+    weight, far, _ = parabolas
+    length = strip.apexes.size
     count = 0
     for x in range(length):
-        height = heights[u(x * width)]
-        if height >= far:
-            continue
-        while count > 1:
-            a = apexes[u(count - 2)]
-            b = apexes[u(count - 1)]
-            if not _is_hidden(a, b, x, heights[u(a * width)], heights[u(b * width)], height, weight):
-                break
-            count -= 1
-        apexes[u(count)] = x
-        count += 1
-
+        count = add_parabola(heights, width, x, strip.apexes, count, parabolas)
+    apexes = strip.apexes[:count]
     current = 0
     for x in range(length):
-        lowest = math.inf
-        for i in range(current, count):
-            apex = apexes[u(i)]
-            value = heights[u(apex * width)] + weight * (x - apex) * (x - apex)
-            if value > lowest:
-                break
-            lowest = value
-            current = i
-        strip.lowest[u(x * width + line)] = min(lowest, float(far))
-
-
-@inline
-def _copy_rows(rows: int, width: int, source: np.ndarray, source_step: int, out: np.ndarray, out_step: int) -> None:
-    if source_step == out_step:  # the rows lie end to end
-        rows, width = 1, rows * width
-    for row in range(rows):
-        for x in range(width):
-            out[u(row * out_step + x)] = source[u(row * source_step + x)]
+        lowest = far
+        if count:
+            lowest, current = lowest_at(heights, width, x, apexes, current, weight)
+        strip.lowest[u(x * width + line)] = min(lowest, far)
 
 
 @kernel_of_distinct_arrays
 def _envelope_of_strips(
-    start: int, stop: int, squared: np.ndarray, layout: Lines, parabolas: Parabolas, strip: Strip
+    start: int, stop: int, squared: np.ndarray, lines: Lines, parabolas: Parabolas, tries: Tries, strip: Strip
 ) -> None:
     """Replace `squared` by its lower envelope along one axis, for some strips of lines.
 
     Each strip is copied between two margins of `far`, so that nearby parabolas can be tried with no test for the ends.
     """
-    length, lines, full_width = layout
-    weight, far, costs, mean_try = parabolas
+    length, step, _ = lines
     given, lowest, _ = strip
-    margin = costs.size - 2
-    width = 0
+    margin = tries.costs.size - 2
+    last_width = 0
     for number in range(start, stop):
-        layer, column = divmod(number, (lines + full_width - 1) // full_width)
-        if width != min(full_width, lines - column * full_width):
-            width = min(full_width, lines - column * full_width)
+        first, width = strip_at(lines, number)
+        if width != last_width:
+            last_width = width
             for i in range(given.size):
-                given[i] = far
-        in_image = squared[layer * length * lines + column * full_width :]
-        _copy_rows(length, width, in_image, lines, given[margin * width :], width)
-        if not _try_nearby(strip, length * width, width, costs, mean_try):
+                given[i] = parabolas.far
+        copy_rows(length, width, squared[first:], step, given[margin * width :], width)
+        if not _try_nearby(strip, length * width, width, tries.costs, tries.mean):
             for line in range(width):
-                _envelope_of_line(strip, line, length, width, margin, weight, far)
-        _copy_rows(length, width, lowest, width, in_image, lines)
+                _envelope_of_line(strip, line, width, margin, parabolas)
+        copy_rows(length, width, lowest, width, squared[first:], step)
 
 
 @kernel_of_distinct_arrays
-def _take_roots(squared: np.ndarray, unit: float, far: float, out: np.ndarray) -> None:
+def _take_roots(squared: np.ndarray, unit: float, far: Any, out: np.ndarray) -> None:
     """Write to `out` the distances that `squared` stands for."""
     for i in range(squared.size):
         out[i] = math.sqrt(np.float64(squared[i])) * unit if squared[i] < far else math.inf

@@ -1,0 +1,168 @@
+"""The tasks that tell each chunk of the sources beyond its sides.
+
+The straight path from a pixel to its nearest source leaves the chunk through a face, so that source is no farther from
+the face than the face's own distances. A chunk therefore gets the gaps of a seam only within that range.
+"""
+
+import functools
+import itertools
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ...._arrays.domains import Scene
+from ...._arrays.domains.grid import Side, Window
+from ...._arrays.values import copy, namespace
+from ...._common.types import Array, DType
+from ...._runtime.chunked.chunk import Chunk, task
+from ...._runtime.chunked.rereading import Index, Key
+from ...._runtime.chunked.tasks import TwoPasses
+from ...._runtime.devices import to_host
+from .. import Metric, Nearest
+from ..generic import spread_along
+from .gaps import Sources, each_field, for_every_label, gaps_along_line, gaps_of_side, is_missing, nearer, squared_at
+
+BATCH = 1 << 21  # pixels whose distances from beyond a seam are found at once
+
+
+class Transform(Protocol):
+    """One of the distance transforms, in the steps that a chunk takes."""
+
+    @property
+    def metric(self) -> Metric: ...
+
+    def sources(self, scene: Scene) -> Sources: ...
+
+    def within(self, scene: Scene) -> Nearest:
+        """What the pixels know of the chunk's own sources, in new arrays."""
+
+    def result(self, nearest: Nearest) -> Array: ...
+
+
+class SourcesBeyond(NamedTuple):
+    """The nearest sources beyond one side of a chunk. The arrays have length 1 along that side's axis."""
+
+    side: Side  # of the chunk that sees them
+    gaps: Nearest
+    footprint: Window  # of the chunk, in `gaps`
+
+
+def _wanted(nearest: Nearest) -> Array:
+    """The distance beyond which no source matters."""
+    return nearest.distance if nearest.second_distance is None else nearest.second_distance
+
+
+def _own_gaps(transform: Transform, chunk: Chunk) -> dict[Side, Nearest]:
+    sources = transform.sources(chunk.scene)
+    sides = [side for side in chunk.sides if side[0] not in transform.metric.skipped and chunk.scene.values.size]
+    return {side: gaps_of_side(sources, side) for side in sides}
+
+
+def _joined(pieces: list[Nearest], footprints: list[Window]) -> Nearest:
+    shape = [part.stop for part in footprints[-1]]
+    plane = each_field(lambda field: np.empty(shape, field.dtype), pieces[0])
+    for footprint, piece in zip(footprints, pieces):
+        _write(plane, footprint, piece)
+    return plane
+
+
+def _write(target: Nearest, window: Window, values: Nearest) -> None:
+    for field, value in zip(target, values):
+        if field is not None:
+            field[window] = value
+
+
+def _part(nearest: Nearest, window: Window) -> Nearest:
+    return each_field(lambda field: field[window], nearest)
+
+
+def _across_seam(
+    axis: int, starts: list[list[int]], metric: Metric, has_mask: bool, pieces: list[list[Nearest]]
+) -> list[SourcesBeyond]:
+    """For each line of chunks in C order, the sources for the chunk after the seam, and those for the one before it."""
+    bounds = [[0, 1] if each == axis else x for each, x in enumerate(starts)]
+    footprints = list(itertools.product(*[itertools.starmap(slice, itertools.pairwise(x)) for x in bounds]))
+    planes = [_joined([piece[end] for piece in pieces], footprints) for end in (0, 1)]
+    if planes[0].second_distance is not None and not has_mask:
+        planes = for_every_label(*planes)
+
+    on_seam = nearer(*(squared_at(plane, np.zeros((), int), axis, metric) for plane in planes))
+    on_seam = Nearest(on_seam.distance) if on_seam.second_distance is None else on_seam
+    for other in metric.axes(on_seam.distance.shape):
+        on_seam = spread_along(on_seam, other, metric)
+    slack = math.sqrt(sum(metric.weights))  # the path need not pass through a pixel's centre
+    beyond_sides = []
+    for footprint in footprints:
+        farthest = math.sqrt(min(_wanted(on_seam)[footprint].max(), np.finfo(float).max)) + slack
+        margins = [math.ceil(farthest / math.sqrt(weight)) for weight in metric.weights]
+        margins = [0 if each in metric.skipped else margin for each, margin in enumerate(margins)]
+        window = tuple(slice(max(part.start - each, 0), part.stop + each) for part, each in zip(footprint, margins))
+        within = tuple(slice(part.start - wide.start, part.stop - wide.start) for part, wide in zip(footprint, window))
+        beyond_sides += [SourcesBeyond((axis, end), _part(planes[end], window), within) for end in (0, 1)]
+    return beyond_sides
+
+
+def _lower_from(beyond: SourcesBeyond, metric: Metric, chunk: Chunk, nearest: Nearest) -> None:
+    (axis, end), gaps, footprint = beyond
+    least_gap = gaps.distance.reshape(-1).min(keepdims=True)
+    if is_missing(least_gap).all():
+        return
+    xp = namespace(nearest.distance)
+    others = tuple(other for other in range(nearest.distance.ndim) if other != axis)
+    inwards = each_field(lambda field: xp.flip(field, axis=axis), nearest) if end else nearest
+
+    # Only the layers with a pixel that is as far from the chunk's own sources as from those beyond the seam.
+    least = squared_at(Nearest(least_gap), np.arange(nearest.distance.shape[axis]), axis, metric).distance
+    greatest = to_host(xp.max(_wanted(inwards), axis=others) if others else _wanted(inwards))
+    depth = int(np.flatnonzero((least <= greatest) & (least < metric.far)).max(initial=-1)) + 1
+    gaps = each_field(chunk.beside, gaps)
+    for start in range(0, depth, batch := max(1, BATCH // gaps.distance.size)):
+        numbers = np.arange(start, min(start + batch, depth))
+        offered = squared_at(gaps, chunk.beside(np.expand_dims(numbers, others)), axis, metric)
+        for other in metric.axes(gaps.distance.shape):
+            offered = spread_along(offered, other, metric)
+            offered = each_field(copy, _part(offered, (*[slice(None)] * other, footprint[other])))
+        layers = (*[slice(None)] * axis, slice(start, start + numbers.size))
+        _write(inwards, layers, nearer(_part(inwards, layers), offered))
+
+
+def _patch(transform: Transform, chunk: Chunk, beyond_sides: list[SourcesBeyond]) -> Array:
+    nearest = transform.within(chunk.scene)
+    for beyond in beyond_sides:
+        _lower_from(beyond, transform.metric, chunk, nearest)
+    return transform.result(nearest)
+
+
+def _add_seams(passes: TwoPasses, gaps: dict[Index, Key], axis: int, metric: Metric) -> list[Key]:
+    """Gives each chunk the keys ("beyond", (axis, end, *its index)). Returns those of the tasks that end last."""
+    count = passes.counts[axis]
+    lines = [index for index in passes.indices() if index[axis] == 0]
+
+    def at(line: Index, number: int) -> Index:
+        return (*line[:axis], number, *line[axis + 1 :])
+
+    along = task(gaps_along_line, axis, passes.arrays[0].chunks[axis])
+    for line in lines:
+        parts = [("gaps", (axis, *at(line, seam))) for seam in range(1, count)]
+        passes.add_parts("line", (axis, *line), parts, along, [gaps[at(line, number)] for number in range(count)])
+    across = task(_across_seam, axis, passes.starts, metric, passes.has_mask)
+    for seam in range(1, count):
+        parts = [("beyond", (axis, end, *at(line, seam - end))) for line in lines for end in (0, 1)]
+        pieces = [passes.key("gaps", (axis, *at(line, seam))) for line in lines]
+        passes.add_parts("seam", (axis, seam), parts, across, pieces)
+    return [passes.key("seam", (axis, seam)) for seam in range(1, count)]
+
+
+def across_chunks(transform: Transform, scene: Scene, dtype: DType) -> Array:
+    passes = TwoPasses((type(transform).__name__, transform), scene)
+    gaps = passes.first_pass(functools.partial(_own_gaps, transform))
+    axes = [axis for axis in transform.metric.axes(scene.values.shape) if passes.counts[axis] > 1]
+    last = [key for axis in axes for key in _add_seams(passes, gaps, axis, transform.metric)]
+
+    def beyond_sides(index: Index) -> list[Key]:
+        sides = ((axis, end) for axis in axes for end in (0, 1) if 0 <= index[axis] + 2 * end - 1 < passes.counts[axis])
+        return [passes.key("beyond", (*side, *index)) for side in sides]
+
+    small = passes.small(last or list(gaps.values()))
+    return passes.second_pass(functools.partial(_patch, transform), small, beyond_sides, dtype)

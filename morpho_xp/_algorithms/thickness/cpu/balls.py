@@ -1,0 +1,82 @@
+"""Dropping the balls that a neighbour's ball contains, a row at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._arrays.values import index_dtype
+from ...._runtime.cpu import parallel
+from ...._runtime.cpu.jit import inline, kernel_of_distinct_arrays, like, read_only, u
+from .. import Balls
+from ..containment import Containment
+
+
+class RowMemory(NamedTuple):
+    point: np.ndarray  # the coordinates of the row
+    bins: np.ndarray
+    needed: np.ndarray  # by each pixel, of the neighbours of one kind
+
+
+def uncontained_balls(squared: np.ndarray, containment: Containment) -> Balls:
+    flat = read_only(squared)
+    width = int(containment.sides[-1])
+    index = index_dtype(max(squared.shape))
+
+    def of_rows(start: int, stop: int) -> Balls:
+        kept = np.zeros((stop - start) * width, np.uint8)
+        memory = RowMemory(np.empty_like(containment.sides), np.empty(width, np.int32), np.empty(width, flat.dtype))
+        _flag_balls(start, stop, flat, containment, memory, kept)
+        pixels = np.flatnonzero(kept.view(bool)) + start * width
+        return Balls(np.stack(np.unravel_index(pixels, squared.shape), axis=1, dtype=index), flat[pixels])
+
+    parts = parallel.in_blocks(of_rows, flat.size // width, size=max(1, parallel.BLOCK // 4 // width))
+    return Balls(*map(parallel.concatenate, zip(*parts)))
+
+
+@inline
+def _neighbouring_row(point: np.ndarray, step: np.ndarray, sides: np.ndarray) -> int:
+    """The number of the row that a step leads to, or -1 if that is outside the array."""
+    row = 0
+    for axis in range(sides.size - 1):
+        x = point[axis] + step[axis]
+        if not 0 <= x < sides[axis]:
+            return -1
+        row = row * sides[axis] + x
+    return row
+
+
+@kernel_of_distinct_arrays
+def _flag_balls(
+    start: int, stop: int, squared: np.ndarray, containment: Containment, memory: RowMemory, kept: np.ndarray
+) -> None:
+    """Set the flags in `kept`, which begin with row `start` and are all clear, of the balls that are not contained."""
+    sides, steps, kinds, shift, least_norm, table = containment
+    point, bins, needed = memory
+    width = sides[-1]
+    for row in range(start, stop):
+        radii = squared[row * width : (row + 1) * width]
+        flags = kept[(row - start) * width :]
+        left = 0
+        right = width
+        while left < right and radii[u(left)] == 0:
+            left += 1
+        while left < right and radii[u(right - 1)] == 0:
+            right -= 1
+        rest = row
+        for axis in range(sides.size - 2, -1, -1):
+            rest, point[axis] = divmod(rest, sides[axis])
+        for x in range(left, right):
+            own = radii[u(x)] >> shift
+            bins[u(x)] = own + (radii[u(x)] > least_norm[u(own)])
+            flags[u(x)] = radii[u(x)] > 0
+
+        for number in range(kinds.size):
+            if number == 0 or kinds[number] != kinds[number - 1]:
+                by_bin = table[kinds[number]]
+                for x in range(left, right):  # the neighbour's ball must be the larger, whatever the image cuts off
+                    needed[u(x)] = max(by_bin[u(bins[u(x)])], like(radii[u(x)], radii[u(x)] + 1))
+            other = _neighbouring_row(point, steps[number], sides)
+            if other >= 0:
+                move = steps[number, -1]
+                for x in range(max(left, -move), min(right, width - move)):
+                    flags[u(x)] &= np.uint8(squared[u(other * width + move + x)] < needed[u(x)])
