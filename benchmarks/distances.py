@@ -10,7 +10,9 @@ import skimage
 import morpho_xp as mx
 
 from . import jobs
-from .measuring import Table, best_times, cpu_time_ratio, geometric_mean, in_two_chunks_an_axis, with_peak
+from .measuring import Table, best_times, cpu_time_ratio, geometric_mean, in_two_chunks_an_axis, seconds, with_peak
+
+PATIENCE = 1  # seconds; a peer that takes longer is timed once
 
 
 def _row(name, ours, theirs, image, check):
@@ -18,8 +20,11 @@ def _row(name, ours, theirs, image, check):
     chunked = in_two_chunks_an_axis(image)
     np.testing.assert_array_equal(ours(chunked).compute(), ours(image))
     result, peak = with_peak(lambda: ours(image))
-    note = check(result, theirs(image))
-    taken, peer = best_times([lambda: ours(image), lambda: theirs(image)], rounds=5)
+    results = []
+    once = seconds(lambda: results.append(theirs(image)))
+    note = check(result, results.pop())
+    peer = once if once > PATIENCE else min(once, *best_times([lambda: theirs(image)], rounds=5))
+    (taken,) = best_times([lambda: ours(image)], rounds=5)
     in_chunks = cpu_time_ratio(lambda: ours(chunked).compute(), lambda: ours(image))
     row = [name, note, 1e9 * taken / image.size, peer / taken, in_chunks, peak / image.size]
     print(*row, flush=True)

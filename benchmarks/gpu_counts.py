@@ -13,6 +13,7 @@ SIDE = 128
 SECTOR = 32  # bytes
 COLUMNS = {"Instructions": ",.0f", "Bytes moved": ".0f", "Peak bytes": ".1f", "Sorted": ".1g", "Launches": ".0f"}
 COLUMNS["Sectors a load"] = ".1f"
+SHAPES = ["surface", "sphericity", "euler_number", "axis_length"]
 
 
 def blobs(side=SIDE):
@@ -57,6 +58,10 @@ def calls_on(volume):
     }
 
 
+def _merged(labels, relief):
+    return mx.average_linkage(mx.region_graph(labels, relief, weight="mean")[0]).cut(100)
+
+
 def calls_on_objects(volume):
     narrow, _, objects = forms_of(volume)
     labels = mx.label(objects)[0]
@@ -64,6 +69,9 @@ def calls_on_objects(volume):
     return {
         "Flood, few markers": (lambda *both: mx.watershed(*both, method="flood"), narrow, jobs.seeds(narrow)),
         "`distance_transform`": (mx.distance_transform, objects),
+        "Distances per label": (lambda image: mx.distance_transform(image, per_label=True), basins),
+        "`expand_labels`": (mx.expand_labels, labels),
+        "`local_thickness`": (mx.local_thickness, objects),
         "`split_objects`": (lambda image: mx.split_objects(image, 1)[0], objects),
         "`remove_small_regions`": (lambda image: mx.remove_small_regions(image, jobs.THRESHOLD), labels),
         "`keep_largest_regions`": (mx.keep_largest_regions, labels),
@@ -71,6 +79,8 @@ def calls_on_objects(volume):
         "`clear_border_regions`": (mx.clear_border_regions, labels),
         "`relabel`": (lambda image: mx.relabel(image, [1, 3, 5]), labels),
         "`measure`": (lambda image: mx.measure(image)["area"], labels),
+        "`measure`, surfaces and axes": (lambda image: mx.measure(image, SHAPES)["euler_number"], labels),
+        "`region_graph` and `average_linkage`": (_merged, basins, narrow),
         "`region_graph`": (lambda *both: mx.region_graph(*both)[0].weights, basins, narrow),
     }
 

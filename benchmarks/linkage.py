@@ -6,14 +6,15 @@ import numpy as np
 import morpho_xp as mx
 
 from . import workloads
-from .measuring import Table, best_times, with_peak
+from .measuring import Table, best_times, cpu_time_ratio, in_two_chunks_an_axis, with_peak
 
 FEWEST = 50_000  # supervoxels
 REGIONS = 100
 
 
 def _ours(labels, relief):
-    graph = mx.region_graph(labels, relief, weight="mean")[0]
+    found = mx.region_graph(labels, relief, weight="mean")
+    graph = (found if isinstance(found, tuple) else found.compute())[0]
     return graph, mx.average_linkage(graph).cut(regions=REGIONS)
 
 
@@ -64,13 +65,14 @@ def merging(images):
             _check(labels, relief)
             (graph, _), peak = with_peak(lambda: _ours(labels, relief))
             ours, peer = best_times([lambda: _ours(labels, relief), lambda: _theirs(labels, relief)], rounds=3)
+            chunked = list(map(in_two_chunks_an_axis, (labels, relief)))
+            in_chunks = cpu_time_ratio(lambda: _ours(*chunked), lambda: _ours(labels, relief))
             edges = graph.num_edges
-            rows.append([name, graph.num_vertices, edges, ours, 1e9 * ours / edges, peer / ours, peak / edges])
+            rows.append([name, graph.num_vertices, edges, 1e9 * ours / edges, peer / ours, in_chunks, peak / edges])
     for size in (10**4, 10**5, 10**6):
         graph = _wheel(size)
         (taken,), edges = best_times([lambda: mx.average_linkage(graph)]), graph.num_edges
         peak = with_peak(lambda: mx.average_linkage(graph))[1]
-        rows.append(["one hub, linkage alone", size, edges, taken, 1e9 * taken / edges, None, peak / edges])
-    return Table(
-        ["Graph", "Vertices", "Edges", "Seconds", "ns/edge", "bioimage-cpp's time / ours", "Peak bytes/edge"], rows
-    )
+        rows.append(["one hub, linkage alone", size, edges, 1e9 * taken / edges, None, None, peak / edges])
+    ratios = ["bioimage-cpp's time / ours", "CPU time in chunks / in memory"]
+    return Table(["Graph", "Vertices", "Edges", "ns/edge", *ratios, "Peak bytes/edge"], rows)

@@ -38,9 +38,9 @@ def _complain(message: object, status: int) -> int:
 
 
 def run(arguments: list[str]) -> int:
-    from . import commands, object_commands  # noqa: F401
+    from . import commands, distance_commands, object_commands  # noqa: F401
     from .app import app
-    from .job import UsageError
+    from .operation import UsageError
 
     try:
         return app(arguments or ["--help"], prog_name="morpho-xp", standalone_mode=False) or (

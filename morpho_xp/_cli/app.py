@@ -1,6 +1,6 @@
 """The program, and what all its commands share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,12 +16,21 @@ app = Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+REFUSED = "This command does not take it."
+
 In = Annotated[str, Argument(metavar="IN", help="The image: a file, a Zarr store or a folder of slices.")]
 Out = Annotated[Path, Argument(metavar="OUT", help="The result. Its extension chooses the format.")]
+Labels = Annotated[str, Argument(metavar="LABELS", help="A label image; 0 is background.")]
+Above = Annotated[float | None, Option(metavar="T", help="The objects are the pixels above this value.")]
+Below = Annotated[float | None, Option(metavar="T", help="They are those below this, or with --above between both.")]
 
 
-def command(name: str, help: str | None = None) -> Callable[[Callable[..., None]], Any]:
-    return lambda function: app.command(name, help=help)(with_settings(function))
+def command(
+    name: str, help: str | None = None, unused: Sequence[str] = (), notes: dict[str, str] | None = None
+) -> Callable[[Callable[..., None]], Any]:
+    """Add a command with the shared settings. `notes` are added to their help, which also says which are `unused`."""
+    remarks = dict.fromkeys(unused, "It changes nothing for this command.") | (notes or {})
+    return lambda function: app.command(name, help=help)(with_settings(function, remarks))
 
 
 def _show_version(wanted: bool) -> None:

@@ -17,8 +17,8 @@ from .._common.rounding import eased
 from .._common.types import Array
 from .._runtime.notices import logged_to, printable
 from . import machine
-from .app import In, Out, app, command
-from .job import Operation, UsageError, as_usage, numbers
+from .app import REFUSED, Above, Below, In, Out, app, command
+from .operation import Bounds, Operation, UsageError, as_usage, numbers
 from .planning import find_gpu
 from .progress import Reporter
 from .running import run, to_json
@@ -29,18 +29,23 @@ Marker = Annotated[str, Argument(metavar="MARKER", help="An image of the same sh
 Threshold = Annotated[float, Option(metavar="T", help="Structures whose attribute is below this are removed.")]
 Upper = Annotated[float | None, Option(metavar="T", help="Those above this are removed too.")]
 Contrast = Annotated[float | None, Option("--h", min=0, metavar="H", help="Ignore those of less contrast than this.")]
+Residue = Annotated[bool, Option("--residue", help="Write the absolute difference from the input.")]
+Thresholds = Annotated[str, Option(metavar="10,100,1000", help="Ascending.")]
 
 INCREASING = [name for name, each in ATTRIBUTES.items() if each.increasing]
 SCALAR = [name for name, each in ATTRIBUTES.items() if not each.per_axis]
 Increasing = Annotated[str, Option(metavar="A", help=f"One of {', '.join(INCREASING)}.")]
 Scalar = Annotated[str, Option(metavar="A", help=f"One of {', '.join(SCALAR)}.")]
 Rule = StrEnum("Rule", ["direct", "min", "max", "subtractive"])
+RuleOption = Annotated[Rule, Option(help="What becomes of structures within a removed one.")]
 Method = StrEnum("Method", ["dilation", "erosion", "self-dual"])
 Polarity = StrEnum("Polarity", ["bright", "dark"])
 By = StrEnum("By", ["area", "volume", "dynamics", "quasi-flat", "constrained"])
 
 
-def _filter(name: str, operator: Callable[..., Array], allowed: list[str], **parameters: Any) -> Operation:
+def _filter(
+    name: str, operator: Callable[..., Array], allowed: list[str], residue: bool, **parameters: Any
+) -> Operation:
     with as_usage():
         attribute = checks.choice("--attribute", parameters["attribute"], allowed)
         threshold, upper = checks.real("--threshold", parameters["threshold"]), parameters.get("upper")
@@ -53,14 +58,27 @@ def _filter(name: str, operator: Callable[..., Array], allowed: list[str], **par
         lambda image, _, spacing, **common: operator(image, **parameters, spacing=spacing, **common),
         "grey",
         work,
+        writes_residue=residue,
     )
 
 
 def _add_filters(opening: str, thinning: str, what: str) -> None:
     @command(opening, f"Remove {what} structures that are small, by area or another increasing attribute.")
-    def by_size(settings: Settings, image: In, out: Out, threshold: Threshold, attribute: Increasing = "area") -> None:
+    def by_size(
+        settings: Settings,
+        image: In,
+        out: Out,
+        threshold: Threshold,
+        attribute: Increasing = "area",
+        residue: Residue = False,
+    ) -> None:
         operator = getattr(mx, f"attribute_{opening}")
-        run(_filter(opening, operator, INCREASING, attribute=attribute, threshold=threshold), image, out, settings)
+        run(
+            _filter(opening, operator, INCREASING, residue, attribute=attribute, threshold=threshold),
+            image,
+            out,
+            settings,
+        )
 
     @command(thinning, f"Remove {what} structures by shape, such as all that are not elongated.")
     def by_shape(
@@ -70,18 +88,21 @@ def _add_filters(opening: str, thinning: str, what: str) -> None:
         attribute: Scalar,
         threshold: Threshold,
         upper: Upper = None,
-        rule: Annotated[Rule, Option(help="What becomes of structures within a removed one.")] = Rule.direct,
+        rule: RuleOption = Rule.direct,
+        residue: Residue = False,
     ) -> None:
         parameters = {"attribute": attribute, "threshold": threshold, "upper": upper, "rule": str(rule)}
-        run(_filter(thinning, getattr(mx, f"attribute_{thinning}"), SCALAR, **parameters), image, out, settings)
+        run(
+            _filter(thinning, getattr(mx, f"attribute_{thinning}"), SCALAR, residue, **parameters), image, out, settings
+        )
 
 
 _add_filters("opening", "thinning", "bright")
 _add_filters("closing", "thickening", "dark")
 
 
-@command("grain")
-def grain(settings: Settings, image: In, out: Out, threshold: Threshold) -> None:
+@command("grain", notes=dict.fromkeys(["connectivity", "mask", "chunks", "scheduler"], REFUSED))
+def grain(settings: Settings, image: In, out: Out, threshold: Threshold, residue: Residue = False) -> None:
     """Remove small shapes, bright and dark alike. It runs in memory, on the CPU."""
     with as_usage():
         checks.real("--threshold", threshold)
@@ -92,78 +113,76 @@ def grain(settings: Settings, image: In, out: Out, threshold: Threshold) -> None
         known = image if mask is None else np.ma.masked_array(image, ~mask)
         return np.asarray(mx.grain_filter(known, threshold, spacing=spacing))
 
-    run(
-        Operation("grain", {"threshold": threshold}, apply, "grey", SHAPES, whole=True, has_gpu=False),
-        image,
-        out,
-        settings,
-    )
+    parameters = {"threshold": threshold}
+    operation = Operation("grain", parameters, apply, "grey", SHAPES, whole=True, has_gpu=False, writes_residue=residue)
+    run(operation, image, out, settings)
 
 
-@command("reconstruct")
+@command("reconstruct", unused=["spacing"])
 def reconstruct(
     settings: Settings,
     marker: Marker,
     image: In,
     out: Out,
     method: Annotated[Method, Option(help="Spread under the image, over it, or both.")] = Method.dilation,
+    residue: Residue = False,
 ) -> None:
     """Spread MARKER as far as IN lets it."""
 
     def apply(image: Array, marker: Array, _: Any, **common: Any) -> Array:
         return mx.reconstruction(marker, image, method=cast(Any, method.value), **common)
 
-    run(Operation("reconstruct", {"method": method}, apply, "grey", GEODESIC, {"marker": marker}), image, out, settings)
+    second = {"marker": marker}
+    operation = Operation("reconstruct", {"method": method}, apply, "grey", GEODESIC, second, writes_residue=residue)
+    run(operation, image, out, settings)
 
 
-@command("leveling")
-def leveling(settings: Settings, marker: Marker, image: In, out: Out) -> None:
+@command("leveling", unused=["spacing"])
+def leveling(settings: Settings, marker: Marker, image: In, out: Out, residue: Residue = False) -> None:
     """Simplify IN towards MARKER, such as a blurred copy, keeping contours sharp."""
 
     def apply(image: Array, marker: Array, _: Any, **common: Any) -> Array:
         return mx.leveling(marker, image, **common)
 
-    run(Operation("leveling", {}, apply, "grey", GEODESIC, {"marker": marker}), image, out, settings)
+    operation = Operation("leveling", {}, apply, "grey", GEODESIC, {"marker": marker}, writes_residue=residue)
+    run(operation, image, out, settings)
 
 
-@command("label")
-def label(
-    settings: Settings,
-    image: In,
-    out: Out,
-    background: Annotated[float, Option(metavar="V", help="The value that gets no label; nan for none.")] = 0,
-    periodic: Annotated[bool, Option("--periodic", help="Opposite sides of the image touch.")] = False,
+@command("fill-holes", unused=["spacing"])
+def fill_holes(
+    settings: Settings, image: In, out: Out, above: Above = None, below: Below = None, residue: Residue = False
 ) -> None:
-    """Number the connected regions of equal value, from 1."""
-    parameters: dict[str, Any] = {"background": background, "periodic": periodic}
+    """Fill the dark regions that do not reach the border. For labels, use clean."""
+
+    def apply(image: Array, *_: Any, **common: Any) -> Array:
+        return mx.fill_holes(image, **common)
+
+    bounds = Bounds.checked(above, below)
+    result: Any = "bool" if bounds.is_given else "grey"
     run(
-        Operation(
-            "label",
-            parameters,
-            lambda image, *_, **common: mx.label(image, **parameters, **common)[0],
-            "labels",
-            LABELLING,
-        ),
+        Operation("fill-holes", {}, apply, result, GEODESIC, bounds=bounds, writes_residue=residue),
         image,
         out,
         settings,
     )
 
 
-def _add_from_border(name: str, operator: Callable[..., Array], help: str) -> None:
-    @command(name, help)
-    def from_border(settings: Settings, image: In, out: Out) -> None:
-        run(
-            Operation(name, {}, lambda image, *_, **common: operator(image, **common), "grey", GEODESIC),
-            image,
-            out,
-            settings,
-        )
+@command("clear-border", unused=["spacing"])
+def clear_border(settings: Settings, image: In, out: Out, residue: Residue = False) -> None:
+    """Remove the bright structures that touch the border. For labels, use clean."""
+
+    def apply(image: Array, *_: Any, **common: Any) -> Array:
+        return mx.clear_border(image, **common)
+
+    run(Operation("clear-border", {}, apply, "grey", GEODESIC, writes_residue=residue), image, out, settings)
 
 
 def _add_extrema(name: str, what: str) -> None:
-    @command(name, f"Mark the regional {name}: plateaus with no {what} neighbour.")
+    @command(name, f"Mark the regional {name}: plateaus with no {what} neighbour.", unused=["spacing"])
     def extrema(settings: Settings, image: In, out: Out, h: Contrast = None) -> None:
+        with as_usage():
+            checks.real("--h", h or 0)
+
         def apply(image: Array, *_: Any, **common: Any) -> Array:
             return (
                 getattr(mx, f"regional_{name}")(image, **common)
@@ -174,17 +193,14 @@ def _add_extrema(name: str, what: str) -> None:
         run(Operation(name, {"h": h}, apply, "bool", LABELLING if h is None else GEODESIC), image, out, settings)
 
 
-_add_from_border(
-    "fill-holes", mx.fill_holes, "Fill the dark regions that do not reach the border. For labels, use clean."
-)
-_add_from_border(
-    "clear-border", mx.clear_border, "Remove the bright structures that touch the border. For labels, use clean."
-)
 _add_extrema("maxima", "higher")
 _add_extrema("minima", "lower")
 
 
-@command("segment")
+@command(
+    "segment",
+    notes={"spacing": "It matters only to --level, by area or volume.", "chunks": REFUSED, "scheduler": REFUSED},
+)
 def segment(
     settings: Settings,
     image: In,
@@ -223,25 +239,46 @@ def segment(
     )
 
 
-@command("spectrum")
+def _checked_thresholds(text: str) -> list[float]:
+    with as_usage():
+        limits = checks.number_list("--thresholds", numbers("--thresholds", text))
+    if limits != sorted(limits):
+        raise UsageError(f"--thresholds must ascend, got {text}")
+    return limits
+
+
+@command("profile")
+def profile(
+    settings: Settings, image: In, out: Out, attribute: Scalar, thresholds: Thresholds, rule: RuleOption = Rule.direct
+) -> None:
+    """Write an attribute profile, whose layers are the channels of OUT.
+
+    For each channel of IN they are its thickenings, from the largest threshold down, the channel itself, and its
+    thinnings.
+    """
+    with as_usage():
+        parameters: dict[str, Any] = {"attribute": checks.choice("--attribute", attribute, SCALAR), "rule": str(rule)}
+    parameters["thresholds"] = _checked_thresholds(thresholds)
+
+    def apply(image: Array, _: Any, spacing: Any, **common: Any) -> Array:
+        return mx.attribute_profile(image, **parameters, spacing=spacing, **common)
+
+    run(Operation("profile", parameters, apply, "profile", TREE), image, out, settings)
+
+
+@command("spectrum", notes={"levels": REFUSED})
 def spectrum(
     settings: Settings,
     image: In,
     out: Annotated[Path, Argument(metavar="OUT.csv", help="One row for each threshold.")],
     attribute: Scalar,
-    thresholds: Annotated[str, Option(metavar="10,100,1000", help="Ascending.")],
+    thresholds: Thresholds,
     polarity: Annotated[Polarity, Option(help="Which structures to measure.")] = Polarity.bright,
 ) -> None:
     """Measure how much grey lies in structures of each size or shape."""
     with as_usage():
-        limits = checks.number_list("--thresholds", numbers("--thresholds", thresholds))
-        parameters = {
-            "attribute": checks.choice("--attribute", attribute, SCALAR),
-            "thresholds": limits,
-            "polarity": str(polarity),
-        }
-    if limits != sorted(limits):
-        raise UsageError(f"--thresholds must ascend, got {thresholds}")
+        parameters: dict[str, Any] = {"attribute": checks.choice("--attribute", attribute, SCALAR)}
+    parameters |= {"thresholds": _checked_thresholds(thresholds), "polarity": str(polarity)}
 
     def apply(image: Array, _: Any, spacing: Any, **common: Any) -> Array:
         return mx.pattern_spectrum(image, **parameters, spacing=spacing, **common)

@@ -1,65 +1,26 @@
 """A job as its headers describe it: checked, and cut into the pieces that are processed apart."""
 
+import dataclasses
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from .. import _io
+from .._algorithms.measure.table import OF_IMAGE
 from .._arrays.domains import Grid
-from .._arrays.values import exactly, index_dtype
+from .._arrays.values import index_dtype
 from .._common import checks
 from .._common.types import Array, Shape
 from .._common.units import are_of_one_kind
 from .._io.errors import FileError
-from .._io.model import CHANNELS, SPATIAL, Output, Source
+from .._io.model import CHANNEL_NAMES, CHANNELS, SPATIAL, Output, Source
 from .._operators.arguments import common_dtype
+from .operation import Operation, UsageError, as_usage, numbers
 from .settings import Settings
-from .work import Work
 
-
-class UsageError(Exception):
-    pass
-
-
-@contextmanager
-def as_usage() -> Iterator[None]:
-    try:
-        yield
-    except FileError:
-        raise
-    except (TypeError, ValueError) as error:
-        raise UsageError(error) from None
-
-
-def numbers(option: str, text: str, kind: Callable[[str], Any] = float) -> list[Any]:
-    try:
-        return [kind(each) for each in text.split(",")]
-    except ValueError:
-        raise UsageError(f"{option} needs numbers with commas between them, got {text!r}") from None
-
-
-@dataclass
-class Operation:
-    """`apply(image, second, spacing, connectivity=, mask=)` on one piece."""
-
-    name: str
-    parameters: dict[str, Any]
-    apply: Callable[..., Array]
-    result: Literal["grey", "labels", "bool", "cleaned", "distances", "spectrum", "table"]
-    work: Work
-    second: dict[str, str] = field(default_factory=dict)  # the file of the "marker", "markers" or "values"
-    whole: bool = False  # it cannot be chunked
-    takes_colour: bool = False  # the channels together
-    has_gpu: bool = True
-    takes_objects: bool = False  # so a palette stands for its indices, and 0 is background even if it is no-data
-
-    @property
-    def gives_image(self) -> bool:
-        return self.result not in ("spectrum", "table")
+_GREY_ROLES = ("marker", "values", "relief")  # in any other, a palette stands for its indices
 
 
 class Job:
@@ -71,9 +32,7 @@ class Job:
         with as_usage():
             image = _io.open_source(name, settings.dataset, raw=settings.raw, indices=operation.takes_objects)
             _io.choose_axes(image, settings.axes)
-            opened = [
-                _io.open_source(other, indices=role not in ("marker", "values")) for role, other in others.items()
-            ]
+            opened = [_io.open_source(other, indices=role not in _GREY_ROLES) for role, other in others.items()]
             if settings.channel is not None:
                 for source in opened:  # one without names has the image's axes, if it has as many
                     source.axes = source.axes or (image.axes if len(source.shape) == len(image.shape) else None)
@@ -97,7 +56,13 @@ class Job:
         for role, source in list(self.sources.items()):
             if source.valid:
                 self.sources[f"mask of the {role}"] = _io.matched("mask band", source.valid, image, True)
-        self.output = self._output()._replace(levels=settings.levels)
+        self.arguments = operation.by_axes(self.spatial) if operation.by_axes else {}
+        output = self._output()
+        self.output = (_residue_of(output) if operation.writes_residue else output)._replace(levels=settings.levels)
+
+    @property
+    def measures_grey(self) -> bool:
+        return any(name in OF_IMAGE for name in self.operation.properties or ())
 
     def _by_channel(self, role: str, source: Source) -> dict[str, Source]:
         """Grey values with more channels than the labels are measured in each, as "values 0", "values 1" and so on."""
@@ -137,36 +102,6 @@ class Job:
     def box(self, array: Array, piece: dict[str, int]) -> tuple[Any, ...]:
         return tuple(piece.get(letter, slice(None)) for letter in self.axes_of(array))
 
-    def compute(self, arrays: dict[str, Array], piece: dict[str, int], send: Callable[[Array], Array]) -> Array:
-        parts = {role: array[self.box(array, piece)] for role, array in arrays.items()}
-        colour_axis = (
-            [letter for letter in self.axes if letter not in self.apart].index(self.colour) if self.colour else None
-        )
-        inside = None
-        for role, part in parts.items():
-            nodata = self.sources[role].nodata
-            nodata = None if nodata is None or math.isnan(nodata) else exactly(nodata, part.dtype)
-            is_background = nodata == 0 and role == "image" and self.operation.takes_objects
-            valid = None if nodata is None or is_background else part != nodata
-            if role == "markers":
-                parts[role] = whole_numbers(part if valid is None else part * valid, role)
-                continue
-            if (values := role.removeprefix("mask of the ")).startswith("values"):  # their gaps are none in the labels
-                valid = valid if role == values else part != 0
-                parts[values] = parts[values] if valid is None else np.where(valid, parts[values], np.nan)
-                continue
-            if role.startswith("mask"):
-                valid = (part != 0) & (part == part) & (True if valid is None else valid)
-            if valid is not None:
-                valid = valid.any(axis=colour_axis) if valid.ndim > len(self.spatial) else valid
-                inside = valid if inside is None else inside & valid
-        if channels := [send(part) for role, part in parts.items() if role.startswith("values ")]:
-            second: Any = channels
-        else:
-            second = next((send(parts[role]) for role in self.operation.second), colour_axis)
-        common = {"connectivity": self.connectivity, "mask": None if inside is None else send(inside)}
-        return self.operation.apply(send(parts["image"]), second, self.spacing, **common)
-
     def _spacing(self, text: str | None) -> tuple[float, ...] | None:
         if text != "file":
             return (
@@ -183,7 +118,7 @@ class Job:
         units = {letter: geometry.units.get(letter) for letter in long}
         listed = ", ".join(f"{unit or 'no unit'} along {letter}" for letter, unit in units.items())
         if not are_of_one_kind(units.values()):
-            if self.operation.name in ("distance", "split"):
+            if self.operation.needs_lengths:
                 raise FileError(image.path, f"no distance runs over {listed}: use --spacing with numbers")
             image.notes.append(f"its pixel sizes are no lengths of one kind, but in {listed}")
         elif geometry.is_map and "deg" in units.values():
@@ -217,18 +152,28 @@ class Job:
             return classes._replace(dtype=index_dtype(pixels), largest=pixels)
         if result == "distances":
             return classes._replace(dtype=np.dtype(np.float32), has_classes=False)
+        if result == "profile":
+            return self._profile(grey)
         if result == "cleaned":
             return grey._replace(has_classes=True)
         return grey if result == "grey" else classes._replace(dtype=np.dtype(bool))
 
+    def _profile(self, grey: Output) -> Output:
+        """The layers of all channels lie along one channel axis, which the input's header does not describe."""
+        image = self.image
+        channels = math.prod(image.side(letter) for letter in self.apart if letter != "T")
+        times = {"T": image.side("T")} if "T" in self.apart else {}
+        sides = times | {"C": channels * self.operation.layers} | dict(zip(self.spatial, self.piece_shape))
+        shape, axes = tuple(sides.values()), "".join(sides)
+        unkept = image.unkept | ({CHANNEL_NAMES} if image.channel_names else set())
+        coordinates = {letter: each for letter, each in image.coordinates.items() if letter not in CHANNELS}
+        model = dataclasses.replace(
+            image, format="array", shape=shape, axes=axes, channel_names=None, coordinates=coordinates, unkept=unkept
+        )
+        return grey._replace(shape=shape, axes=axes, source=model)
 
-def whole_numbers(values: Array, what: str) -> Array:
-    """Programs such as ImageJ store labels as floats."""
-    if values.dtype.kind != "f":
-        return values
-    if hasattr(values, "map_blocks"):
-        return values.map_blocks(whole_numbers, what, meta=np.empty((0,) * values.ndim, np.int32))
-    labels = values.clip(-(2**30), 2**30).astype(np.int32)
-    if not (labels == values).all():
-        raise ValueError(f"the {what} must be whole numbers below 2^30")
-    return labels
+
+def _residue_of(output: Output) -> Output:
+    """A difference is unsigned, and has neither the offset nor the no-data of the values."""
+    dtype = np.dtype(f"u{output.dtype.itemsize}") if output.dtype.kind == "i" else output.dtype
+    return output._replace(dtype=dtype, is_grey=False, has_classes=dtype.kind == "b")

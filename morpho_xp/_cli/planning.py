@@ -12,7 +12,8 @@ from .._io.cutting import LARGEST_CHUNK, chunks_within
 from .._io.errors import FileError, library
 from .._runtime.options import thread_count
 from .._runtime.resources import memory_limit, size_text, usable_memory
-from .job import Job, UsageError, numbers
+from .job import Job
+from .operation import UsageError, numbers
 from .settings import Device
 
 RESERVE = 200 * 2**20  # for the compiler, the libraries and each thread's tiles
@@ -61,7 +62,10 @@ def find_gpu() -> tuple[str, float]:
 
 def _arrays_per_pixel(job: Job) -> float:
     """The bytes per pixel of one piece or chunk: the result, and each input with a mask."""
-    return sum(source.dtype.itemsize + 1 for source in job.sources.values()) + job.output.dtype.itemsize
+    operation = job.operation
+    results = 2 * operation.layers - 1 + operation.writes_residue  # layers are copied into their stack
+    inputs = sum(source.dtype.itemsize + 1 for source in job.sources.values()) + 2 * operation.is_thresholded
+    return inputs + results * job.output.dtype.itemsize
 
 
 def _edges(job: Job) -> int:

@@ -106,8 +106,12 @@ class Journal:
         self.record = {"identity": _identity(self.job), "inputs": self._inputs(), "folder": uuid.uuid4().hex}
         self._note(chunks=chunks or None, device=plan.device)
 
-    def note_written(self, draft: Path) -> None:
-        self._note(written=_state_of(draft))
+    def note_written(self, draft: Path, table: Path | None) -> None:
+        self._note(written=_state_of(draft), table=table and _state_of(table))
+
+    def has_written(self, table: Path) -> bool:
+        """The job was ended after it had put its table in place, and before its output."""
+        return table.exists() and self.record.get("table") == _state_of(table)
 
     def _inputs(self) -> dict[str, Any]:
         return {f"the {role} {source.path}": _describe(source) for role, source in self.job.sources.items()}
@@ -159,7 +163,7 @@ def journal_of(job: Job, out: Path) -> Iterator[Journal]:
         journal.path.mkdir(0o700, parents=True, exist_ok=True)
     with _locked(journal.path):
         try:
-            for path in filter(None, (out, job.settings.preview)):
+            for path in filter(None, (out, job.settings.preview, job.operation.table)):
                 remove_drafts(path, journal.tag)
             if job.settings.resume:
                 with blamed_on(journal.path, "read"):

@@ -1,6 +1,7 @@
 """Running a job from its headers to its files and its record."""
 
 import dataclasses
+import functools
 import importlib
 import json
 import re
@@ -19,18 +20,22 @@ from .._io import Writer, remark
 from .._io.drafts import drafted, scratch_of
 from .._io.errors import FileError, blamed_on, library
 from .._io.formats import refuse_dataset_as_output
-from .._io.model import Source
+from .._io.model import SPATIAL, Source
 from .._runtime.devices import to_host
 from .._runtime.notices import logged_to
 from .._runtime.options import default_threads
 from .._runtime.resources import SeamsTooLarge, memory_limit
 from .._runtime.work_folder import WorkFolder, WorkFolderError
-from .job import Job, Operation, UsageError, as_usage
+from .job import Job
+from .operation import Operation, UsageError, as_usage
+from .pieces import Backend, Results, assembled, compute
 from .planning import Plan, limited_by, plan
 from .progress import Reporter
 from .resuming import journal_of
 from .settings import Device, Settings
-from .tables import write_tables
+from .tables import check_properties, write_tables
+
+SAMPLED = 2**16  # pixels that tell a grey image from a binary one
 
 
 def describe(source: Source) -> dict[str, Any]:
@@ -52,24 +57,48 @@ def to_json(record: dict[str, Any]) -> str:
     return json.dumps(json.loads(json.dumps(record, default=str), parse_constant=str))
 
 
-def _in_memory(job: Job, chosen: Plan, arrays: dict[str, Array], reporter: Reporter) -> Any:
-    """The image, or a spectrum or table for each piece."""
-    cupy = importlib.import_module("cupy") if chosen.device == "cuda" else None
+def _in_memory(job: Job, chosen: Plan, arrays: dict[str, Array], reporter: Reporter) -> Results:
+    """The image, and a spectrum or table for each piece."""
+    backend = Backend(importlib.import_module("cupy").asarray if chosen.device == "cuda" else np.asarray)
     pieces = job.pieces()
+    is_filled = job.operation.gives_image and job.operation.result != "profile" and len(pieces) > 1
+    out = np.empty(job.output.shape, job.output.dtype) if is_filled else None  # stacking would hold all twice
+    images: list[np.ndarray] = []
+    tables: list[Any] = []
 
-    def computed(position: int) -> Any:
-        with options(progress=lambda done, total: reporter.advance((position + done / total) / len(pieces))):
-            result = job.compute(arrays, pieces[position], cupy.asarray if cupy else np.asarray)
-        return {name: to_host(each) for name, each in result.items()} if isinstance(result, dict) else to_host(result)
+    def report(position: int, done: float, total: float) -> None:
+        reporter.advance((position + done / total) / len(pieces))
 
-    if not job.operation.gives_image:
-        return list(map(computed, range(len(pieces))))
-    if len(pieces) == 1:
-        return computed(0).reshape(job.output.shape)
-    out = np.empty(job.output.shape, job.output.dtype)
     for position, piece in enumerate(pieces):
-        out[job.box(out, piece)] = computed(position)
-    return out
+        with options(progress=functools.partial(report, position)):
+            image, table = compute(job, arrays, piece, backend)
+        if isinstance(table, dict):
+            tables.append({name: to_host(column) for name, column in table.items()})
+        elif table is not None:
+            tables.append(to_host(table))
+        if out is not None:
+            out[job.box(out, piece)] = to_host(image)
+        elif image is not None:
+            images.append(to_host(image))
+        del image
+    if images:
+        out = images[0].reshape(job.output.shape) if len(images) == 1 else assembled(job, images)
+    return Results(out, tables or None)
+
+
+def _remark_on_grey(job: Job, image: Array | None) -> None:
+    """Warn of a missing threshold. Of an image that is not in memory, only a part of the middle slice is read."""
+    if job.operation.bounds is None or job.operation.is_thresholded or job.image.has_classes:
+        return
+    if image is None:
+        image = job.image.read()
+    elif not isinstance(image, np.ndarray):
+        shown = sorted(job.spatial, key=SPATIAL.index)[-2:]
+        middles = zip(job.axes, (side // 2 for side in job.image.shape))
+        image = image[tuple(slice(max(x - 512, 0), x + 512) if axis in shown else x for axis, x in middles)]
+    if np.unique(image.flat[:: image.size // SAMPLED | 1]).size > 2:
+        advice = "if it is a grey image, choose its objects with --above T or --below T"
+        remark(job.image.path, f"it has more than two values, and no threshold was given: {advice}")
 
 
 def _check_paths(job: Job, out: Path, preview: Path | None) -> None:
@@ -78,6 +107,10 @@ def _check_paths(job: Job, out: Path, preview: Path | None) -> None:
         raise UsageError(f"--levels is for an OME-Zarr image, and {job.operation.name} writes a table")
     if not job.operation.gives_image and out.suffix.lower() != ".csv":
         raise UsageError(f"a {job.operation.result} is written as .csv, got {out}")
+    if (table := job.operation.table) and table.suffix.lower() != ".csv":
+        raise UsageError(f"--table is written as .csv, got {table}")
+    if table and out.resolve() in table.resolve().parents:
+        raise UsageError(f"--table must not lie within OUT, which is replaced as a whole, got {table}")
     if preview is not None:
         if preview.suffix.lower() != ".png" or preview.resolve() in (
             out.resolve(),
@@ -145,6 +178,7 @@ def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None
         stack.enter_context(logged_to(reporter.say))
         job = Job(operation, name, settings)
         _check_paths(job, out, settings.preview)
+        check_properties(job)
         writer = Writer(out, job.output) if operation.gives_image else None
         stack.callback(reporter.clear)
         journal = stack.enter_context(journal_of(job, out)) if settings.work_dir else None
@@ -160,6 +194,10 @@ def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None
         draft = stack.enter_context(
             writer.drafted(settings.overwrite, tag) if writer else drafted(out, settings.overwrite, tag)
         )
+        table = None if writer else draft
+        if operation.table:  # it is put in place first, since a job whose output is in place has finished
+            overwrite = settings.overwrite or bool(journal and journal.has_written(operation.table))
+            table = stack.enter_context(drafted(operation.table, overwrite, tag))
         chosen = plan(job, writer)
         if writer:
             writer.rehearse(draft.parent)
@@ -170,6 +208,7 @@ def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None
                 from . import streaming
 
                 image = job.image.stream
+                _remark_on_grey(job, image)
                 scratch = WorkFolder(scratch_of(draft), keeps_arrays=False, numbers_calls=True)
                 with clock.timing("compute"):
                     result = streaming.run(job, chosen, writer, draft, journal.folder if journal else scratch, reporter)
@@ -177,21 +216,22 @@ def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None
                 with clock.timing("read"):
                     arrays = {role: source.read() for role, source in job.sources.items()}
                 image = arrays["image"]
+                _remark_on_grey(job, image)
                 with clock.timing("compute"):
                     result = _in_memory(job, chosen, arrays, reporter)
                 if writer:
                     with clock.timing("write"):
-                        writer.write(draft, result)
-        if not writer:
-            with blamed_on(out, "write"):
-                write_tables(draft, job, result)
+                        writer.write(draft, result.image)
+        if table:
+            with blamed_on(operation.table or out, "write"):
+                write_tables(table, job, result.table)
         if settings.preview and picture:
             from . import preview
 
             with blamed_on(settings.preview, "draw"):
                 preview.draw(picture, job, job.image.read() if image is None else image, result)
         if journal:
-            journal.note_written(draft)
+            journal.note_written(draft, table)
     with logged_to(reporter.say):
         _remark(job, writer)
     _report(job, chosen, out, clock.seconds, reporter)
@@ -201,7 +241,7 @@ def _remark(job: Job, writer: Writer | None) -> None:
     # The channels of one file are several sources, with the same notes.
     for path, note in dict.fromkeys((source.path, note) for source in job.sources.values() for note in source.notes):
         remark(path, note)
-    if job.image.has_classes and job.operation.result == "grey":
+    if job.image.has_classes and job.operation.result in ("grey", "profile"):
         remark(job.image.path, f"its values are classes, which {job.operation.name} has taken for grey levels")
     if writer:
         writer.report_losses()

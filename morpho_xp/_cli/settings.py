@@ -1,12 +1,13 @@
 """The options that all operators share."""
 
+import copy
 import dataclasses
 import functools
 import inspect
 from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from typer import Option
 
@@ -61,10 +62,20 @@ class Settings:
     quiet: Annotated[bool, Option("--quiet", help="Print errors only.")] = False
 
 
-def with_settings(command: Callable[..., None]) -> Callable[..., None]:
+def _with_note(parameter: inspect.Parameter, note: str | None) -> inspect.Parameter:
+    if note is None:
+        return parameter
+    kind, option = get_args(parameter.annotation)
+    option = copy.copy(option)
+    option.help = f"{option.help} {note}"
+    return parameter.replace(annotation=Annotated[kind, option])
+
+
+def with_settings(command: Callable[..., None], notes: dict[str, str]) -> Callable[..., None]:
     """Show the parser one option for each setting, in place of the command's first parameter."""
     own = list(inspect.signature(command).parameters.values())[1:]
-    shared = [each.replace(kind=each.KEYWORD_ONLY) for each in inspect.signature(Settings).parameters.values()]
+    settings = inspect.signature(Settings).parameters
+    shared = [_with_note(each.replace(kind=each.KEYWORD_ONLY), notes.get(name)) for name, each in settings.items()]
 
     @functools.wraps(command)
     def parsed(**values: Any) -> None:

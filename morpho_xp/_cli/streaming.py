@@ -4,6 +4,7 @@ import functools
 import importlib
 import math
 import uuid
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -17,12 +18,14 @@ from .._common.types import Array
 from .._io import Writer
 from .._io.errors import FileError
 from .._io.transfers import Transfers, empty
-from .._runtime.chunked.keeping import note_as_cheap
+from .._runtime.chunked.keeping import note_as_cheap, reloadable
 from .._runtime.chunked.limits import seam_room
+from .._runtime.devices import to_host
 from .._runtime.options import bound, working_in
 from .._runtime.work_folder import WorkFolder
-from . import schedulers
+from . import pieces, schedulers
 from .job import Job
+from .pieces import Backend, Results
 from .planning import Plan
 from .progress import Reporter, Tally
 
@@ -36,33 +39,27 @@ def _to_gpu(block: np.ndarray) -> Array:
     return importlib.import_module("cupy").asarray(block)
 
 
-def _to_host(block: Array) -> np.ndarray:
-    return block.get()
-
-
-def _result(job: Job, plan: Plan, transfers: Transfers) -> Array:
-    """The image, or a spectrum or table for each piece."""
+def _results(job: Job, plan: Plan, transfers: Transfers, compute: Callable[[Any], Any]) -> Results:
+    """The image, and a spectrum or table for each piece; all lazy."""
 
     def send(part: Array) -> Array:
         """The meta stays NumPy's, since only the workers need have a GPU."""
         return part.map_blocks(_to_gpu, meta=empty(part.ndim, part.dtype)) if plan.device == "cuda" else part
 
+    def fetch(value: Delayed) -> Any:
+        transfers.run(compute)
+        return compute(value)
+
     arrays = {
         role: note_as_cheap(transfers.read(role, source, job.axes_of(source), job.chunks_of(source, plan.chunks or ())))
         for role, source in job.sources.items()
     }
-    results = [job.compute(arrays, piece, send) for piece in job.pieces()]
-    if not job.operation.gives_image:
-        return da.stack(results) if job.operation.result == "spectrum" else _listed(results)
-    for letter in job.apart[::-1]:  # the last of them varies fastest
-        count = job.image.shape[job.axes.index(letter)]
-        later = job.apart[job.apart.index(letter) :]
-        axis = [each for each in job.axes if each in job.spatial or each in later].index(letter)
-        results = [da.stack(results[start : start + count], axis) for start in range(0, len(results), count)]
-    (result,) = results
-    if plan.device == "cuda":
-        result = result.map_blocks(_to_host, meta=empty(result.ndim, result.dtype))
-    return transfers.counted(result)
+    backend = Backend(send, fetch, reloadable)
+    images, tables = zip(*(pieces.compute(job, arrays, piece, backend) for piece in job.pieces()))
+    if job.operation.result == "spectrum":
+        return Results(None, da.stack(tables))
+    image = transfers.counted(pieces.assembled(job, list(images))) if job.operation.gives_image else None
+    return Results(image, None if job.operation.properties is None else _listed(list(tables)))
 
 
 def _seen_by_all(job: Job, scheduler: Any, folder: WorkFolder, writer: Writer | None, draft: Path) -> bool:
@@ -75,8 +72,8 @@ def _seen_by_all(job: Job, scheduler: Any, folder: WorkFolder, writer: Writer | 
     return worker is None
 
 
-def run(job: Job, plan: Plan, writer: Writer | None, draft: Path, folder: WorkFolder, reporter: Reporter) -> Array:
-    """Write the result to `draft`, and return what reads it back. Without a writer, return the tables."""
+def run(job: Job, plan: Plan, writer: Writer | None, draft: Path, folder: WorkFolder, reporter: Reporter) -> Results:
+    """Write the image to `draft`. Return what reads it back, and the tables."""
     with ExitStack() as stack:
         scheduler: schedulers.Cluster | schedulers.Threads
         if job.settings.scheduler:
@@ -87,15 +84,16 @@ def run(job: Job, plan: Plan, writer: Writer | None, draft: Path, folder: WorkFo
             scheduler = stack.enter_context(schedulers.threads(plan.threads))
         shared = folder if _seen_by_all(job, scheduler, folder, writer, draft) else None
         transfers = Transfers(shared, math.prod(job.image.shape) * job.output.dtype.itemsize)
-        with working_in(shared), bound(seam_room, plan.seam_room):
-            result = _result(job, plan, transfers)
-            target = transfers.write(result, writer, draft) if writer and writer.streams else None
         compute = functools.partial(scheduler.compute, tick=Tally(folder.expected, reporter).tick)
+        with working_in(shared), bound(seam_room, plan.seam_room):
+            image, tables = _results(job, plan, transfers, compute)
+            target = transfers.write(image, writer, draft) if writer and writer.streams else None
         if writer and target is not None:
             transfers.finish(writer, draft, compute)
-            return writer.read_back(target)
-        transfers.run(compute)
-        values = compute(result)
-    if writer:
-        writer.write(draft, values)
-    return values
+            image = writer.read_back(target)
+        else:
+            transfers.run(compute)
+            if writer and image is not None:
+                image = compute(image.map_blocks(to_host, meta=empty(image.ndim, image.dtype)))
+                writer.write(draft, image)
+        return Results(image, None if tables is None else compute(tables))

@@ -52,8 +52,8 @@ def _panels(kind: str, image: np.ndarray, nodata: float | None, result: np.ndarr
     grey = {"cmap": "gray", "vmin": low, "vmax": high}
     if result is None:
         return [("input", _label_colours(image), {}) if kind == "labels" else ("input", before, grey)]
-    if kind == "distances":
-        return [("input", before, grey), ("distance", np.ma.masked_invalid(result), {"cmap": "magma"})]
+    if kind in ("distances", "residue"):
+        return [("input", before, grey), (kind.removesuffix("s"), np.ma.masked_invalid(result), {"cmap": "magma"})]
     if kind == "cleaned":
         return [
             ("input", _label_colours(image), {}),
@@ -85,7 +85,7 @@ def _panels(kind: str, image: np.ndarray, nodata: float | None, result: np.ndarr
 
 
 def of_images(image: Shown, result: Shown | None, kind: str, spacing: Mapping[str, float]) -> Figure:
-    """A row for each section. `kind` is "grey", "labels", "cleaned", "bool" or "distances"."""
+    """A row for each section. `kind` is "grey", "labels", "cleaned", "bool", "distances" or "residue"."""
     sides = {letter: side for letter, side in zip(image.axes, image.values.shape) if letter in SPATIAL}
     names = sorted(sides, key=SPATIAL.index)[-3:]
     views: list[Any] = list(itertools.combinations(names, 2))[::-1] or [tuple(names)]
@@ -98,7 +98,7 @@ def of_images(image: Shown, result: Shown | None, kind: str, spacing: Mapping[st
         for plot, (title, picture, style) in zip(row, panels):
             drawn = plot.imshow(picture, extent=(0, 1, ratio, 0), **style)
             plot.set(title=title + f", {''.join(view)}" * (len(views) > 1), xticks=[], yticks=[])
-        if kind in ("grey", "distances"):
+        if kind in ("grey", "distances", "residue"):
             figure.colorbar(drawn, cax=plot.inset_axes((1.03, 0, 0.04, 1)))
     return figure
 

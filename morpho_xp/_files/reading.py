@@ -20,7 +20,7 @@ from .._io.model import Source
 from .arguments import errors_in_python_words, in_python_words, path_text
 from .to_coordinates import coordinates_of, dims_of
 
-_NOT_WORTH_A_WARNING = {"description of the values", "colour table", "world coordinate system"}
+_NOT_WORTH_A_WARNING = {"description of the values", "world coordinate system"}
 
 
 def _layout(raw: Any) -> str | None:
@@ -73,6 +73,7 @@ def _without_invalid(source: Source, values: Array, sides: Shape | None) -> Arra
     assert source.valid and source.axes
     plane = [source.axes.index(letter) if letter in source.axes else None for letter in "YX"]
     if None in plane:
+        source.unkept.add("mask band")
         return values
     valid = _values(source.valid, sides and tuple(sides[axis or 0] for axis in plane))
     valid = valid[tuple(slice(None) if letter in "YX" else None for letter in source.axes)]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._intake.coordinates import DIRECTION, STEP
+from .._intake.coordinates import DIRECTION, STEP, frame_of
 from .._io import geotiff
 from .._io.errors import catching_warnings
 from .._io.geometry import SPATIAL, WORLD, Geometry, world_axis
@@ -53,6 +53,13 @@ def _along_space(source: Source) -> tuple[dict[str, Any], np.ndarray]:
             about |= {DIRECTION: direction.tolist()} if letter in geometry.direction else {}
         coordinates[letter] = (start + step * np.arange(source.side(letter)), about | {STEP: float(step)})
     return coordinates, np.where(abs(offset) > 1e-12 * abs(origin).max(), offset, 0.0)
+
+
+def spatial_frame(source: Source) -> dict[str, tuple[float, float]]:
+    """For each spatial dim, the first of the coordinates that `coordinates_of` gives it, and their step."""
+    listed = {letter: each for letter, each in source.coordinates.items() if len(each[0]) == source.side(letter)}
+    coordinates = {letter.lower(): np.asarray(each[0]) for letter, each in (_along_space(source)[0] | listed).items()}
+    return frame_of([letter.lower() for letter in source.axes or "" if letter in SPATIAL], coordinates)
 
 
 def _of_map(geometry: Geometry) -> dict[str, Any]:

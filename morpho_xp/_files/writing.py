@@ -15,7 +15,7 @@ from .._arrays.masks import is_data_array
 from .._arrays.values import exactly, numpy_dtype
 from .._common import checks
 from .._common.types import Array, Shape
-from .._intake.containers import Container
+from .._intake.containers import Container, is_nameless
 from .._intake.label_marks import is_marked_as_labels
 from .._intake.reading import read
 from .._io.drafts import scratch_of
@@ -81,7 +81,7 @@ def _output(image: Any, like: Any, values: Array, nodata: float | None) -> Outpu
         source = own or Source(IN_MEMORY, "array", shape, dtype, list, axes_of([None] * len(shape), shape, dtype))
         return Output(shape, dtype, source.axes or "", replace(source, nodata=nodata), is_grey=True)
     model = _model(like)
-    is_named = own is not None and not str(image.dims[0]).startswith("dim_")
+    is_named = own is not None and not is_nameless(image.dims[:1])
     axes = _axes_as_in(model, shape, own.axes if own and is_named else None)
     # Only the geometry is taken from the model. Its header has that most exactly, but fits only its own axes.
     has_header = (nodata is None and (axes, shape) == (model.axes, model.shape)) or model.format == "FITS"

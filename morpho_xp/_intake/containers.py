@@ -50,7 +50,7 @@ class Axes(NamedTuple):
         """`given` with these dims first, repeated along those that it lacks."""
         missing = {dim: side for dim, side in zip(self.dims, shape) if dim not in given.dims}
         if missing and not set(given.dims) <= set(self.dims):
-            if _is_nameless(given.dims) or _is_nameless(self.dims):
+            if is_nameless(given.dims) or is_nameless(self.dims):
                 return given
             raise ValueError(f"{name} must have the image's dims {self.dims}, got {given.dims}")
         for dim in self.dims:
@@ -60,7 +60,7 @@ class Axes(NamedTuple):
 
     def check_same_grid(self, name: str, image: "Axes") -> None:
         """A graph numbers the pixels of the image that it was made of, so these must lie as they did there."""
-        if len(self.dims) != len(image.dims) or any(_is_nameless(each.dims) for each in (self, image)):
+        if len(self.dims) != len(image.dims) or any(is_nameless(each.dims) for each in (self, image)):
             return
         if self.dims != image.dims:
             raise ValueError(f"{name} must be a Graph of the image's dims {image.dims}, got {self.dims}: transpose one")
@@ -81,7 +81,7 @@ class Axes(NamedTuple):
         return cls(**state | {"coords": importlib.import_module("xarray").Coordinates(state["coords"])})
 
 
-def _is_nameless(dims: tuple[Any, ...]) -> bool:
+def is_nameless(dims: tuple[Any, ...]) -> bool:
     """Whether these are the dims that xarray makes up."""
     return all(str(dim).startswith("dim_") for dim in dims)
 

@@ -53,11 +53,11 @@ def perpendicular_shares(directions: Sequence[Any]) -> list[float]:
     return [1.0 if share > 1 - 1e-6 else float(share) for share in shares]
 
 
-def frame_of(dims: Sequence[Any], coords: Any) -> dict[str, tuple[float, float]]:
+def frame_of(dims: Sequence[Any], coordinates: dict[Any, np.ndarray]) -> dict[str, tuple[float, float]]:
     """For each dim, its first coordinate and its signed step, in its own unit."""
     frame = {}
     for dim in dims:
-        values = coords[dim].values if dim in coords else np.empty(0, str)
+        values = coordinates.get(dim, np.empty(0, str))
         if (step := even_step(values, None if values.size > 1 else 1.0)) is None:
             raise ValueError(f"the property 'position' needs evenly spaced numbers as the coordinates along {dim!r}")
         frame[str(dim)] = float(values[0]) if values.size else 0.0, step

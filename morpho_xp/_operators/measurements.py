@@ -19,7 +19,7 @@ from .._intake.containers import Container
 from .._intake.coordinates import frame_of
 from .._intake.reading import entry_point
 from .._trees.graph import Connectivity, Graph
-from .arguments import split_along
+from .arguments import Arguments, split_along
 from .regions import label_image
 
 DEFAULT = ("area", "centroid", "bounding_box")
@@ -31,6 +31,10 @@ _SHARED_FACES = Stencil(
     lambda here, there: here[0] == there[0],
     lambda here, there: all_false(here[0]),
 )
+
+
+class Channels(list[Array]):
+    """An image for each channel. A plain list would be one image."""
 
 
 @entry_point
@@ -92,9 +96,23 @@ def measure(
     """
     call = label_image(labels, mask, 1)
     names = checked_properties("properties", properties, image is not None)
+    frame = _frame(call.container) if "position" in names else None
+    return measured(call, names, _channels(image, channel_axis), spacing, connectivity, frame)
+
+
+def measured(
+    call: Arguments,
+    names: list[str],
+    image: Array | Channels | None,
+    spacing: Spacing,
+    connectivity: Connectivity,
+    frame: dict[str, tuple[float, float]] | None,
+) -> Any:
+    """`measure` for checked properties. `frame` has the first coordinate and the step along each dim."""
     scene = call.scene(1)
     info = info_of(scene.grid.shape, scene.grid, call.spacing(spacing), dark=False)
-    channels = [call.with_gaps("image", each) for each in _channels(image, channel_axis)]
+    images = [] if image is None else image if isinstance(image, Channels) else [image]
+    channels = [call.with_gaps("image", each) for each in images]
     grey = [each for channel in channels for each in channel if each is not None]
     if (flat := [name for name in names if name in OF_BALL]) and scene.grid.ndim not in (2, 3):
         raise ValueError(f"labels must have 2 or 3 axes for {flat[0]!r}, got shape {scene.grid.shape}")
@@ -102,9 +120,9 @@ def measure(
         names,
         info,
         has_mask=tuple(known is not None for _, known in channels),
-        numbers_channels=channel_axis is not None,
+        numbers_channels=isinstance(image, Channels),
         is_fully_connected=_is_full(scene.grid, connectivity, "euler_number" in names),
-        frame=_frame(call.container) if "position" in names else None,
+        frame=frame,
     )
     codes = [neighbour_codes(call.scene(scene.grid.ndim))] if measurement.has_any(OF_BOUNDARY) else []
     faces = [
@@ -133,26 +151,27 @@ def _frame(container: Container) -> dict[str, tuple[float, float]]:
         raise ValueError(
             "labels must be a DataArray with coordinates for 'position', got a plain array: use 'centroid'"
         )
-    return frame_of(container.axes.dims, container.axes.coords)
+    dims, coords = container.axes.dims, container.axes.coords
+    return frame_of(dims, {dim: coords[dim].values for dim in dims if dim in coords})
 
 
-def _channels(image: Any, channel_axis: Any) -> list[Any]:
+def _channels(image: Any, channel_axis: Any) -> Any:
     if channel_axis is None:
-        return [] if image is None else [image]
+        return image
     if image is None:
         raise ValueError(f"channel_axis needs an image, got {channel_axis} and none")
-    return split_along("image", image, "channel_axis", channel_axis)
+    return Channels(split_along("image", image, "channel_axis", channel_axis))
 
 
 def _table(measurement: Measurement, container: Container, rows: Any) -> dict[str, Array]:
     return {name: container.result(column) for name, column in measurement.finish(rows).items()}
 
 
-def checked_properties(argument: str, properties: Any, has_image: bool, has_coordinates: bool = True) -> list[str]:
+def checked_properties(argument: str, properties: Any, has_image: bool) -> list[str]:
     if not np.iterable(properties):
         raise TypeError(f"{argument} must be a sequence of names, got {properties!r}")
     listed = [properties] if isinstance(properties, str) else [name for name in properties if name != "label"]
-    known = (*SHAPES, *["position"] * has_coordinates, *OF_IMAGE)
+    known = (*SHAPES, "position", *OF_IMAGE)
     names = [checks.choice(f"each of {argument}", name, known) for name in listed]
     greys = [name for name in names if name in OF_IMAGE]
     if greys and not has_image:

@@ -118,6 +118,21 @@ def _distances(sample: Sample) -> Iterator[Any]:
         yield mx.distance_transform(sample.image, spacing=spacing, dtype=np.float64)
 
 
+def _label_distances(sample: Sample) -> Iterator[Any]:
+    mask = sample.domain.get("mask")
+    for labels in (sample.labels, sample.labels.astype(np.uint16)):
+        for spacing in (None, sample.spacings[-1]):
+            yield mx.distance_transform(labels, spacing=spacing, per_label=True, mask=mask)
+            yield mx.expand_labels(labels, 3, spacing=spacing, mask=mask)
+        yield mx.expand_labels(labels, spacing=sample.spacings[2], mask=mask)  # which needs 64 bits
+
+
+def _thickness(sample: Sample) -> Iterator[Any]:
+    for spacing in (None, sample.spacings[-1]):
+        yield mx.local_thickness(sample.objects, spacing=spacing)
+    yield mx.local_thickness(sample.objects, inlets=sample.markers != 0)
+
+
 def _forest_watersheds(sample: Sample) -> Iterator[Any]:
     for markers in (None, sample.markers, sample.markers.astype(np.int64)):
         yield mx.watershed(sample.image, markers, **sample.domain)
@@ -178,6 +193,11 @@ def _region_graphs(sample: Sample) -> Iterator[Any]:
         yield mx.region_graph(labels, **sample.domain)
         for weight in ("min", "mean"):
             yield mx.region_graph(labels, sample.image, weight=weight, **sample.domain)
+
+
+def _merging(sample: Sample) -> Iterator[Any]:
+    graph, names = mx.region_graph(sample.labels, sample.image, weight="mean", **sample.domain)
+    yield mx.relabel(sample.labels, names, mx.average_linkage(graph).cut(1))
 
 
 def _thinnings(sample: Sample) -> Iterator[Any]:
@@ -243,19 +263,22 @@ def _shapes(sample: Sample) -> Iterator[Any]:
 
 Calls = Callable[[Sample], Iterator[Any]]
 
-COMMON: tuple[Calls, ...] = (
+_COMMON_ON_CHUNKS: tuple[Calls, ...] = (
     _openings,
     _flood_watersheds,
     _reconstructions,
     _forest_watersheds,
     _attribute_openings,
     _distances,
+    _label_distances,
+    _thickness,
     _measurements,
     _extrema,
     _labels,
     _splitting,
     _clean_up,
 )
-ON_CHUNKS: tuple[Calls, ...] = (*COMMON, _wide_label_holes, _region_graphs, _thinnings, _self_dual_filters)
-ON_GPU: tuple[Calls, ...] = (*ON_CHUNKS, _component_trees, _hierarchies)
+COMMON: tuple[Calls, ...] = (*_COMMON_ON_CHUNKS, _merging)
+ON_CHUNKS: tuple[Calls, ...] = (*_COMMON_ON_CHUNKS, _wide_label_holes, _region_graphs, _thinnings, _self_dual_filters)
+ON_GPU: tuple[Calls, ...] = (*ON_CHUNKS, _merging, _component_trees, _hierarchies)
 ALL: tuple[Calls, ...] = (*ON_GPU, _shapes)

@@ -21,6 +21,13 @@ pytestmark = pytest.mark.processes
 
 IMAGE, MARKER = np.random.default_rng(0).integers(0, 12, (2, 9, 10, 11), np.uint8)
 SEEDS, COMMON = np.where(MARKER == 1, IMAGE, 0), {"connectivity": 2, "mask": MARKER != 5}
+
+
+def merged(labels, relief, regions):
+    graph, names = mx.region_graph(labels, relief, weight="mean", connectivity=2)
+    return mx.relabel(labels, names, mx.average_linkage(graph).cut(regions=regions)).astype(np.int32)
+
+
 COMMANDS = {
     "opening in.tif --threshold 9": lambda: mx.area_opening(IMAGE, 9, **COMMON),
     "closing in.tif --threshold 5 --attribute diagonal --spacing 2,1,1": lambda: mx.attribute_closing(
@@ -49,6 +56,14 @@ COMMANDS = {
     "distance in.tif --spacing 2,1,1": lambda: mx.distance_transform(
         np.where(COMMON["mask"], IMAGE, np.nan), spacing=(2, 1, 1)
     ),
+    "distance in.tif --per-label": lambda: mx.distance_transform(IMAGE, per_label=True, mask=COMMON["mask"]),
+    "thickness in.tif --below 11 --inlets seeds.npy": lambda: mx.local_thickness(
+        np.where(COMMON["mask"], IMAGE < 11, np.nan), inlets=SEEDS != 0, connectivity=2
+    ),
+    "expand seeds.npy --distance 2 --spacing 2,1,1": lambda: mx.expand_labels(
+        SEEDS, 2, spacing=(2, 1, 1), mask=COMMON["mask"]
+    ).astype(np.float32),
+    "merge in.tif marker.npy --regions 4": lambda: merged(IMAGE * COMMON["mask"], MARKER, 4),
     "split in.tif --h 0.3 --above 1 --lines": lambda: mx.split_objects(IMAGE > 1, 0.3, lines=True, **COMMON)[0],
     "clean in.tif --min-size 6 --spacing 2,1,1": lambda: mx.remove_small_regions(IMAGE, 3, **COMMON),
     "clean seeds.npy --largest 2 --per-label": lambda: mx.keep_largest_regions(

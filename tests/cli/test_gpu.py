@@ -57,6 +57,8 @@ def test_auto_takes_the_gpu(run):
         "watershed --chunks 20,20,32",
         "watershed --method flood --lines",
         "distance",
+        "distance --per-label",
+        "thickness --above 9",
         "split --above 100 --h 0.5",
         "thinning --attribute elongation --threshold 0.3",
         "segment --by volume --regions 5",

@@ -17,6 +17,7 @@ JOBS = {
     "watershed": mx.watershed,
     "flood": lambda image: mx.watershed(image, _from_the_end(image) != 0, method="flood"),
     "distance": mx.distance_transform,
+    "thickness": mx.local_thickness,
     "tree": lambda image: (tree := mx.max_tree(image)).to_image(tree.attribute("inertia")),
     "graph": lambda image: mx.watershed_cut(mx.image_graph(image)),
 }

@@ -25,7 +25,8 @@ class ToZeros(NamedTuple):
         return Nearest(distance.squared_distances(scene.values, self.metric))
 
     def result(self, nearest: Nearest) -> Array:
-        return nearest.distance if self.dtype is None else distance.square_roots(nearest.distance, *self)
+        squared = nearest.distance
+        return squared if self.dtype is None else distance.square_roots(squared, self.metric, self.dtype)
 
 
 class ToNearestLabel(NamedTuple):

@@ -38,7 +38,7 @@ def nearest_labels(labels: np.ndarray, metric: Metric) -> Nearest:
     )
 
 
-def expanded_labels(labels: np.ndarray, metric: Metric) -> np.ndarray:
+def expanded_labels(labels: np.ndarray, metric: Metric) -> Any:
     packing = _packed(labels, metric)
     return generic.nearest_labels(labels, metric).label if packing is None else _low_bits(packing, labels.dtype)
 
