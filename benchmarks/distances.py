@@ -37,8 +37,14 @@ def _table(rows, note, peer):
     return Table(header, [*rows, ["geometric mean", None, *means, None]])
 
 
-def _labels(image):
-    return mx.split_objects(jobs.smoothed_upper_half(image), 1)[0]
+def _binary(images):
+    """The bright phase of each image. One whose pixels nearly all have one value has no phases, and is left out."""
+    phases = {name: jobs.smoothed_upper_half(image) for name, image in images.items()}
+    return {name: bright for name, bright in phases.items() if bright.any() and not bright.all()}
+
+
+def split_objects_of(images):
+    return {name: mx.split_objects(bright, 1)[0] for name, bright in _binary(images).items()}
 
 
 def thickness(images):
@@ -50,11 +56,9 @@ def thickness(images):
 
     theirs = functools.partial(localthickness.local_thickness, scale=1)
     rows = []
-    for name, image in images.items():
-        bright = jobs.smoothed_upper_half(image)
+    for name, bright in _binary(images).items():
         for phase, objects in ("bright", bright), ("dark", ~bright):
-            if not bright.all():  # as where most pixels have the least value; the peer cannot take an infinite ball
-                rows.append(_row(f"{name}, {phase}", mx.local_thickness, theirs, objects, check))
+            rows.append(_row(f"{name}, {phase}", mx.local_thickness, theirs, objects, check))
     return _table(rows, "Largest radius", "localthickness")
 
 
@@ -65,15 +69,14 @@ def per_label(images):
 
     ours = functools.partial(mx.distance_transform, per_label=True)
     theirs = functools.partial(edt.edt, parallel=jobs.THREADS["count"])
-    rows = [_row(name, ours, theirs, _labels(image), check) for name, image in images.items()]
+    rows = [_row(name, ours, theirs, labels, check) for name, labels in split_objects_of(images).items()]
     return _table(rows, "Greatest distance", "edt")
 
 
 def expansion(images):
     """By 5 pixels, and without a limit. The peer breaks ties otherwise, so ties are left out of the check."""
     rows = []
-    for name, image in images.items():
-        labels = _labels(image)
+    for name, labels in split_objects_of(images).items():
         for distance in (5, np.inf):
 
             def check(least, theirs):

@@ -5,7 +5,7 @@ import SimpleITK as sitk
 
 import morpho_xp as mx
 
-from . import jobs
+from .distances import split_objects_of
 from .measuring import Table, best_times, cpu_time_ratio, geometric_mean, in_two_chunks_an_axis, with_peak
 
 PROPERTIES = ["area", "centroid", "bounding_box", "surface", "sphericity", "euler_number", "axis_length", "orientation"]
@@ -21,8 +21,7 @@ def _theirs(image):
 
 def against_itk(images):
     rows = []
-    for name, image in images.items():
-        labels = mx.split_objects(jobs.smoothed_upper_half(image), 1)[0]
+    for name, labels in split_objects_of(images).items():
         given = sitk.GetImageFromArray(labels.view(np.uint32))
         chunked = in_two_chunks_an_axis(labels)
         mx.measure(labels, PROPERTIES)  # loads the kernels

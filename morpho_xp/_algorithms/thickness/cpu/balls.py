@@ -6,7 +6,7 @@ import numpy as np
 
 from ...._arrays.values import index_dtype
 from ...._runtime.cpu import parallel
-from ...._runtime.cpu.jit import inline, kernel_of_distinct_arrays, like, read_only, u
+from ...._runtime.cpu.jit import bits, inline, kernel_of_distinct_arrays, like, read_only, u
 from .. import Balls
 from ..containment import Containment
 
@@ -20,17 +20,27 @@ class RowMemory(NamedTuple):
 def uncontained_balls(squared: np.ndarray, containment: Containment) -> Balls:
     flat = read_only(squared)
     width = int(containment.sides[-1])
-    index = index_dtype(max(squared.shape))
+    kept = np.zeros((flat.size // width, width), bool)
 
-    def of_rows(start: int, stop: int) -> Balls:
-        kept = np.zeros((stop - start) * width, np.uint8)
+    def flag(span: tuple[int, int]) -> int:
         memory = RowMemory(np.empty_like(containment.sides), np.empty(width, np.int32), np.empty(width, flat.dtype))
-        _flag_balls(start, stop, flat, containment, memory, kept)
-        pixels = np.flatnonzero(kept.view(bool)) + start * width
-        return Balls(np.stack(np.unravel_index(pixels, squared.shape), axis=1, dtype=index), flat[pixels])
+        _flag_balls(*span, flat, containment, memory, bits(kept[slice(*span)]).reshape(-1))
+        return int(np.count_nonzero(kept[slice(*span)]))
 
-    parts = parallel.in_blocks(of_rows, flat.size // width, size=max(1, parallel.BLOCK // 4 // width))
-    return Balls(*map(parallel.concatenate, zip(*parts)))
+    spans = parallel.spans(len(kept), max(1, parallel.BLOCK // 8 // width))
+    starts = parallel.starts(parallel.run(flag, spans, time_share=0.1))
+    centres = np.empty((starts[-1], squared.ndim), index_dtype(max(squared.shape)))
+    radii = np.empty(starts[-1], flat.dtype)
+
+    def collect(number: int) -> None:
+        start, stop = spans[number]
+        pixels = np.flatnonzero(kept[start:stop]) + start * width
+        own = slice(starts[number], starts[number + 1])
+        np.stack(np.unravel_index(pixels, squared.shape), axis=1, out=centres[own])
+        radii[own] = flat[pixels]
+
+    parallel.run(collect, range(len(spans)))
+    return Balls(centres, radii)
 
 
 @inline

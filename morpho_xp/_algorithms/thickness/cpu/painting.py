@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...._arrays.domains.grid import c_strides
+from ...._arrays.values import index_dtype
 from ...._runtime.cpu import parallel
 from ...._runtime.cpu.arena import Arena
 from ...._runtime.cpu.jit import fill_range, inline, kernel_of_distinct_arrays, leading_zeros, s, trailing_zeros, u
@@ -78,14 +79,23 @@ def paint_balls(balls: Balls, metric: Metric, out: np.ndarray) -> None:
 
     def paint_tile(canvas: Canvas, corner: tuple[int, ...]) -> None:
         tile = Tile(np.array(corner), np.minimum(sides, np.subtract(shape, corner)), np.array(c_strides(shape)))
-        found = np.empty(GROUP * _count_groups(boxes, tile), np.int64)
-        found = found[: _list_balls(centres, radii, weights, boxes, tile, found)]
-        found = found[np.argsort(radii[found])[::-1]]
-        own = Balls(centres.take(found, axis=0), radii[found])
-        _paint_tile(own, tile, costs, canvas, np.empty((2, found.size + 1), np.int64), out.reshape(-1))
+        own = _balls_of_tile(Balls(centres, radii), weights, boxes, tile)
+        _paint_tile(own, tile, costs, canvas, np.empty((2, GROUP + 1), np.int64), out.reshape(-1))
 
     corners = itertools.product(*(range(0, whole, side) for whole, side in zip(shape, sides.tolist())))
     parallel.run_with(memory, paint_tile, list(corners), time_share=0.9)
+
+
+def _balls_of_tile(balls: Balls, weights: np.ndarray, boxes: np.ndarray, tile: Tile) -> Balls:
+    """Those that meet it, from the largest down."""
+    centres, radii = balls
+    found = np.empty(GROUP * _count_groups(boxes, tile), index_dtype(radii.size))
+    found = found[: _list_balls(centres, radii, weights, boxes, tile, found)]
+    found = found[np.argsort(radii[found])[::-1]]
+    own = Balls(np.empty((found.size, centres.shape[1]), centres.dtype), radii[found])
+    for start, stop in parallel.spans(found.size, 1 << 14):  # `take` copies its indices into 64 bits
+        own.centres[start:stop] = centres.take(found[start:stop], axis=0)
+    return own
 
 
 def _with_long_axes_last(centres: np.ndarray, metric: Metric, shape: tuple[int, ...]) -> tuple[Any, Any, Any]:
@@ -241,6 +251,23 @@ def _clear(canvas: Canvas, height: int, width: int, first_column: int, last_colu
     fill_range(canvas.clearances, min(start, width + 2 * MARGIN - 1) * height, max(stop, 1) * height, 0)
 
 
+@inline
+def _list_discs(balls: Balls, start: int, z: int, corner: np.ndarray, weights: np.ndarray, discs: np.ndarray) -> int:
+    """Of a group of balls, write to `discs` the number and the squared radius in slice `z` of those that meet it."""
+    centres, radii = balls
+    count = 0
+    for ball in range(start, min(start + GROUP, radii.size)):
+        move = centres[u(ball), -3] - corner[-3] - z
+        squared = radii[u(ball)] - weights[-3] * move * move
+        for axis in range(corner.size - 3):
+            move = centres[u(ball), axis] - corner[axis]
+            squared -= weights[axis] * move * move
+        discs[0, u(count)] = ball
+        discs[1, u(count)] = squared
+        count += squared > 0  # with no branch, which could not be predicted
+    return count
+
+
 @kernel_of_distinct_arrays
 def _paint_tile(balls: Balls, tile: Tile, costs: Costs, canvas: Canvas, discs: np.ndarray, out: np.ndarray) -> None:
     """Write a tile of `out`, from its balls in descending order. `discs` is scratch memory."""
@@ -255,22 +282,13 @@ def _paint_tile(balls: Balls, tile: Tile, costs: Costs, canvas: Canvas, discs: n
         last_column = max(last_column, x - corner[-1])
 
     for z in range(sides[-3]):
-        count = 0
-        for ball in range(radii.size):
-            move = centres[u(ball), -3] - corner[-3] - z
-            squared = radii[u(ball)] - costs.weights[-3] * move * move
-            for axis in range(corner.size - 3):
-                move = centres[u(ball), axis] - corner[axis]
-                squared -= costs.weights[axis] * move * move
-            discs[0, u(count)] = ball
-            discs[1, u(count)] = squared
-            count += squared > 0
         _clear(canvas, sides[-2], sides[-1], first_column, last_column)
-        for disc in range(count):
-            ball = u(discs[0, u(disc)])
-            y = centres[ball, -2] - corner[-2]
-            x = centres[ball, -1] - corner[-1]
-            _paint_disc(y, x, discs[1, u(disc)], radii[ball], tile, costs, canvas)
+        for start in range(0, radii.size, GROUP):
+            for disc in range(_list_discs(balls, start, z, corner, costs.weights, discs)):
+                ball = u(discs[0, u(disc)])
+                y = centres[ball, -2] - corner[-2]
+                x = centres[ball, -1] - corner[-1]
+                _paint_disc(y, x, discs[1, u(disc)], radii[ball], tile, costs, canvas)
         for row in range(sides[-2]):
             for x in range(sides[-1]):
                 out[u(first + z * strides[-3] + row * strides[-2] + x)] = canvas.pixels[row, x]
