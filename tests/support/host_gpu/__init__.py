@@ -11,7 +11,7 @@ import shutil
 import sys
 
 from . import driver
-from .building import CACHE
+from .building import CACHE, precompile_headers
 from .launching import Machine
 from .memory import Memory
 
@@ -38,5 +38,6 @@ def start():
     import cupy
 
     driver.replace_sorts(cupy, machine)
+    precompile_headers(cupy.cuda.compiler)
     cupy.cuda.set_allocator(None)  # in a pool, an overrun would land in the next array unseen
     return machine

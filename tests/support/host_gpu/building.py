@@ -1,9 +1,12 @@
 """C source to a loaded library, through a cache on disk."""
 
+import atexit
 import ctypes
 import hashlib
 import os
+import re
 import subprocess
+import tempfile
 import uuid
 from pathlib import Path
 
@@ -12,6 +15,24 @@ from morpho_xp._runtime.cpu.store import cache_root
 HERE = Path(__file__).parent
 CACHE = cache_root() / "host-gpu"
 FLAGS = ("-shared", "-fPIC", "-pipe", "-fwrapv", "-fno-strict-aliasing", "-ffp-contract=off")
+
+
+def precompile_headers(compiler):
+    """NVRTC spends most of its time on CuPy's headers. From 12.8 on it can keep them parsed, for one set of options."""
+    if compiler.nvrtc.getVersion() < (12, 8):
+        return
+    compile = compiler._NVRTCProgram.compile
+    scratch = tempfile.TemporaryDirectory()
+    atexit.register(scratch.cleanup)
+
+    def with_headers_kept(program, options=(), log_stream=None):
+        if head := re.match(r"(\s*#include .*)+", program.src):
+            folder = Path(scratch.name, hashlib.sha256(repr((head[0], options)).encode()).hexdigest()[:24])
+            folder.mkdir(exist_ok=True)
+            options = (*options, "-pch", f"-pch-dir={folder}")
+        return compile(program, options, log_stream)
+
+    compiler._NVRTCProgram.compile = with_headers_kept
 
 
 def library(source, *flags, mode=os.RTLD_LOCAL):
