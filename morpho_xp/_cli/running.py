@@ -98,7 +98,7 @@ def _remark_on_grey(job: Job, image: Array | None) -> None:
         image = image[tuple(slice(max(x - 512, 0), x + 512) if axis in shown else x for axis, x in middles)]
     if np.unique(image.flat[:: image.size // SAMPLED | 1]).size > 2:
         advice = "if it is a grey image, choose its objects with --above T or --below T"
-        remark(job.image.path, f"it has more than two values, and no threshold was given: {advice}")
+        job.image.notes.append(f"it has more than two values, and no threshold was given: {advice}")
 
 
 def _check_paths(job: Job, out: Path, preview: Path | None) -> None:
