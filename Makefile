@@ -21,9 +21,9 @@ test-processes: $(VENV)/.test
 test-peers: $(VENV)/.test
 	$(PYTEST) -m "peers and not (gpu or slow)" $(ARGS)
 
-# More than 2^31 pixels: needs 20 GB of memory.
+# Every operator on GPU chunks and with 64-bit indices there; and more than 2^31 pixels, which needs 20 GB of memory.
 test-slow: $(VENV)/.test
-	$(BIN)/pytest -q -m slow
+	$(BIN)/pytest -q -m slow $(ARGS)
 
 # The oldest versions that pyproject.toml allows. Typer, Matplotlib and Zarr of that age warn under later helpers.
 test-oldest:

@@ -20,8 +20,10 @@ def pytest_configure():
 
 
 def _params(kinds):
-    needs_gpu = (platforms.Gpu, platforms.ChunkedGpu)
-    return [pytest.param(name, marks=[pytest.mark.gpu] * issubclass(kind, needs_gpu)) for name, kind in kinds.items()]
+    """Each variant of the GPU compiles hundreds of kernels of its own, so only the plain one is not slow."""
+    gpu, slow = pytest.mark.gpu, pytest.mark.slow
+    marks = {"gpu": [gpu], "wide-gpu": [gpu, slow], "dask-gpu": [gpu, slow]}
+    return [pytest.param(name, marks=marks.get(name, [])) for name in kinds]
 
 
 @pytest.fixture(autouse=True)

@@ -22,12 +22,12 @@ class Backend(NamedTuple):
     keep: Callable[[Array], Array] = lambda array: array  # an array that is used twice
 
 
-class Results(NamedTuple):
+class Outputs(NamedTuple):
     image: Array  # None if the result is a table
     table: Any  # or a spectrum; of a whole job, one for each piece
 
 
-def compute(job: Job, arrays: dict[str, Array], piece: dict[str, int], backend: Backend) -> Results:
+def compute(job: Job, arrays: dict[str, Array], piece: dict[str, int], backend: Backend) -> Outputs:
     operation, send = job.operation, backend.send
     parts = {role: array[job.box(array, piece)] for role, array in arrays.items()}
     colour_axis = [letter for letter in job.axes if letter not in job.apart].index(job.colour) if job.colour else None
@@ -48,13 +48,13 @@ def compute(job: Job, arrays: dict[str, Array], piece: dict[str, int], backend: 
         second = backend.fetch(operation.survey(image, second, job.spacing, **common))
     result = operation.apply(image, second, job.spacing, **common)
     if operation.result == "spectrum":
-        return Results(None, result)
+        return Outputs(None, result)
     if operation.result == "table":
-        return Results(None, table_of(job, result, second))
+        return Outputs(None, table_of(job, result, second))
     if operation.table:
         result = backend.keep(result)
-        return Results(result, table_of(job, result, send(scan) if job.measures_grey else None))
-    return Results(pointwise(_residue, result, image) if operation.writes_residue else result, None)
+        return Outputs(result, table_of(job, result, send(scan) if job.measures_grey else None))
+    return Outputs(pointwise(_residue, result, image) if operation.writes_residue else result, None)
 
 
 def _both(flags: Array | None, others: Array) -> Array:

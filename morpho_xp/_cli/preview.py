@@ -6,10 +6,10 @@ from .._common.types import Array
 from .._files import figures
 from .._runtime.notices import printable
 from .job import Job
-from .pieces import Results
+from .pieces import Outputs
 
 
-def draw(path: Path, job: Job, image: Array, results: Results) -> None:
+def draw(path: Path, job: Job, image: Array, results: Outputs) -> None:
     operation = job.operation
     title = f"{operation.name} of {job.image.path.name}"
     if operation.gives_image:

@@ -28,7 +28,7 @@ from .._runtime.resources import SeamsTooLarge, memory_limit
 from .._runtime.work_folder import WorkFolder, WorkFolderError
 from .job import Job
 from .operation import Operation, UsageError, as_usage
-from .pieces import Backend, Results, assembled, compute
+from .pieces import Backend, Outputs, assembled, compute
 from .planning import Plan, limited_by, plan
 from .progress import Reporter
 from .resuming import journal_of
@@ -57,7 +57,7 @@ def to_json(record: dict[str, Any]) -> str:
     return json.dumps(json.loads(json.dumps(record, default=str), parse_constant=str))
 
 
-def _in_memory(job: Job, chosen: Plan, arrays: dict[str, Array], reporter: Reporter) -> Results:
+def _in_memory(job: Job, chosen: Plan, arrays: dict[str, Array], reporter: Reporter) -> Outputs:
     """The image, and a spectrum or table for each piece."""
     backend = Backend(importlib.import_module("cupy").asarray if chosen.device == "cuda" else np.asarray)
     pieces = job.pieces()
@@ -83,7 +83,7 @@ def _in_memory(job: Job, chosen: Plan, arrays: dict[str, Array], reporter: Repor
         del image
     if images:
         out = images[0].reshape(job.output.shape) if len(images) == 1 else assembled(job, images)
-    return Results(out, tables or None)
+    return Outputs(out, tables or None)
 
 
 def _remark_on_grey(job: Job, image: Array | None) -> None:

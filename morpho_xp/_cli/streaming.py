@@ -25,7 +25,7 @@ from .._runtime.options import bound, working_in
 from .._runtime.work_folder import WorkFolder
 from . import pieces, schedulers
 from .job import Job
-from .pieces import Backend, Results
+from .pieces import Backend, Outputs
 from .planning import Plan
 from .progress import Reporter, Tally
 
@@ -39,7 +39,7 @@ def _to_gpu(block: np.ndarray) -> Array:
     return importlib.import_module("cupy").asarray(block)
 
 
-def _results(job: Job, plan: Plan, transfers: Transfers, compute: Callable[[Any], Any]) -> Results:
+def _results(job: Job, plan: Plan, transfers: Transfers, compute: Callable[[Any], Any]) -> Outputs:
     """The image, and a spectrum or table for each piece; all lazy."""
 
     def send(part: Array) -> Array:
@@ -57,9 +57,9 @@ def _results(job: Job, plan: Plan, transfers: Transfers, compute: Callable[[Any]
     backend = Backend(send, fetch, reloadable)
     images, tables = zip(*(pieces.compute(job, arrays, piece, backend) for piece in job.pieces()))
     if job.operation.result == "spectrum":
-        return Results(None, da.stack(tables))
+        return Outputs(None, da.stack(tables))
     image = transfers.counted(pieces.assembled(job, list(images))) if job.operation.gives_image else None
-    return Results(image, None if job.operation.properties is None else _listed(list(tables)))
+    return Outputs(image, None if job.operation.properties is None else _listed(list(tables)))
 
 
 def _seen_by_all(job: Job, scheduler: Any, folder: WorkFolder, writer: Writer | None, draft: Path) -> bool:
@@ -72,7 +72,7 @@ def _seen_by_all(job: Job, scheduler: Any, folder: WorkFolder, writer: Writer | 
     return worker is None
 
 
-def run(job: Job, plan: Plan, writer: Writer | None, draft: Path, folder: WorkFolder, reporter: Reporter) -> Results:
+def run(job: Job, plan: Plan, writer: Writer | None, draft: Path, folder: WorkFolder, reporter: Reporter) -> Outputs:
     """Write the image to `draft`. Return what reads it back, and the tables."""
     with ExitStack() as stack:
         scheduler: schedulers.Cluster | schedulers.Threads
@@ -96,4 +96,4 @@ def run(job: Job, plan: Plan, writer: Writer | None, draft: Path, folder: WorkFo
             if writer and image is not None:
                 image = compute(image.map_blocks(to_host, meta=empty(image.ndim, image.dtype)))
                 writer.write(draft, image)
-        return Results(image, None if tables is None else compute(tables))
+        return Outputs(image, None if tables is None else compute(tables))

@@ -4,8 +4,7 @@ import skimage
 from scipy import ndimage
 
 import morpho_xp as mx
-from morpho_xp._algorithms.thickness import containment
-from morpho_xp._algorithms.thickness.cpu import painting
+from morpho_xp._algorithms.thickness.cpu import containment, painting
 from tests.support import definitions, object_definitions
 from tests.support.cases import assert_same, blobs
 

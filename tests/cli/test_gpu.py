@@ -42,7 +42,14 @@ def test_auto_takes_the_gpu(run):
     assert "free" in run("info").out
 
 
-@pytest.mark.parametrize("connectivity", [1, 3])
+@pytest.mark.parametrize(
+    ("dtype", "connectivity"),
+    [
+        ("uint8", 1),
+        ("float32", 3),
+        *(pytest.param(*each, marks=pytest.mark.slow) for each in [("uint8", 3), ("float32", 1)]),
+    ],
+)
 @pytest.mark.parametrize(
     "line",
     [
@@ -64,7 +71,6 @@ def test_auto_takes_the_gpu(run):
         "segment --by volume --regions 5",
     ],
 )
-@pytest.mark.parametrize("dtype", ["uint8", "float32"])
 def test_the_estimate_covers_the_memory_on_noise(run, machine, monkeypatch, line, connectivity, dtype):
     np.save("noise.npy", np.random.default_rng(0).uniform(0, 256, (20, 20, 40)).astype(dtype))
     estimates = []

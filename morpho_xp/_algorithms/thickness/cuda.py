@@ -14,8 +14,7 @@ from ..._common.types import Array
 from ..._runtime.cuda.arrays import dense
 from ..._runtime.cuda.launching import Kernels, as_struct
 from ..distance import Metric
-from . import Balls
-from .containment import Containment
+from . import Balls, Containment
 
 BALLS_IN_A_BLOCK = 8
 

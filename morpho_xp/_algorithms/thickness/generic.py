@@ -6,8 +6,7 @@ from ..._arrays.values import beside, index_dtype, namespace
 from ..._common.types import Array, Shape
 from ..distance import Metric, square_roots
 from ..elementwise import greatest
-from . import Balls, paint_balls, uncontained_balls
-from .containment import Containment
+from . import Balls, containment_table, paint_balls, uncontained_balls
 
 
 def largest_diameters(squared: Array, metric: Metric, dtype: np.dtype) -> Array:
@@ -18,7 +17,7 @@ def balls_that_matter(squared: Array, whole_shape: Shape, metric: Metric) -> Bal
     """Those of a part of an image, in that part's coordinates."""
     largest = int(greatest(squared)) if squared.size else 0
     if 0 < largest < metric.far:
-        return uncontained_balls(squared, Containment.of(largest, squared.shape, whole_shape, metric))
+        return uncontained_balls(squared, containment_table(np.array(squared.shape), whole_shape, largest, metric))
     count = int(largest > 0)  # where there is no background, one ball covers all
     centres = np.zeros((count, squared.ndim), index_dtype(max(whole_shape)))
     return Balls(beside(centres, squared), beside(np.full(count, largest, metric.dtype), squared))

@@ -26,7 +26,7 @@ from .gaps import Sources, each_field, for_every_label, gaps_along_line, gaps_of
 BATCH = 1 << 21  # pixels whose distances from beyond a seam are found at once
 
 
-class Transform(Protocol):
+class DistanceTransform(Protocol):
     """One of the distance transforms, in the steps that a chunk takes."""
 
     @property
@@ -53,7 +53,7 @@ def _wanted(nearest: Nearest) -> Array:
     return nearest.distance if nearest.second_distance is None else nearest.second_distance
 
 
-def _own_gaps(transform: Transform, chunk: Chunk) -> dict[Side, Nearest]:
+def _own_gaps(transform: DistanceTransform, chunk: Chunk) -> dict[Side, Nearest]:
     sources = transform.sources(chunk.scene)
     sides = [side for side in chunk.sides if side[0] not in transform.metric.skipped and chunk.scene.values.size]
     return {side: gaps_of_side(sources, side) for side in sides}
@@ -127,7 +127,7 @@ def _lower_from(beyond: SourcesBeyond, metric: Metric, chunk: Chunk, nearest: Ne
         _write(inwards, layers, nearer(_part(inwards, layers), offered))
 
 
-def _patch(transform: Transform, chunk: Chunk, beyond_sides: list[SourcesBeyond]) -> Array:
+def _patch(transform: DistanceTransform, chunk: Chunk, beyond_sides: list[SourcesBeyond]) -> Array:
     nearest = transform.within(chunk.scene)
     for beyond in beyond_sides:
         _lower_from(beyond, transform.metric, chunk, nearest)
@@ -154,7 +154,7 @@ def _add_seams(passes: TwoPasses, gaps: dict[Index, Key], axis: int, metric: Met
     return [passes.key("seam", (axis, seam)) for seam in range(1, count)]
 
 
-def across_chunks(transform: Transform, scene: Scene, dtype: DType) -> Array:
+def across_chunks(transform: DistanceTransform, scene: Scene, dtype: DType) -> Array:
     passes = TwoPasses((type(transform).__name__, transform), scene)
     gaps = passes.first_pass(functools.partial(_own_gaps, transform))
     axes = [axis for axis in transform.metric.axes(scene.values.shape) if passes.counts[axis] > 1]

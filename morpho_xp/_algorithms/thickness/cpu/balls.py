@@ -7,8 +7,7 @@ import numpy as np
 from ...._arrays.values import index_dtype
 from ...._runtime.cpu import parallel
 from ...._runtime.cpu.jit import bits, inline, kernel_of_distinct_arrays, like, read_only, u
-from .. import Balls
-from ..containment import Containment
+from .. import Balls, Containment
 
 
 class RowMemory(NamedTuple):
