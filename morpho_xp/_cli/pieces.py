@@ -9,10 +9,12 @@ import numpy as np
 from .._algorithms.elementwise import pointwise
 from .._arrays.values import cast, distance, exactly
 from .._common.types import Array
+from .._io.model import SPATIAL
 from .._operators.measurements import Channels
 from .job import Job
 from .tables import table_of
 
+SAMPLED = 2**16  # pixels that tell a grey image from a binary one
 _WITH_GAPS = ("values", "relief")  # the roles whose no-data takes no pixel out of the domain
 
 
@@ -88,6 +90,19 @@ def _take_out_no_data(job: Job, parts: dict[str, Array], colour_axis: int | None
             valid = valid.any(axis=colour_axis) if valid.ndim > len(job.spatial) else valid
             inside = valid if inside is None else inside & valid
     return inside
+
+
+def note_if_grey(job: Job, image: Array, fetch: Callable[[Array], np.ndarray]) -> None:
+    """Warn of a missing threshold. Of an image in chunks, only the middle of the middle slice is looked at."""
+    if job.operation.bounds is None or job.operation.is_thresholded or job.image.has_classes:
+        return
+    if not isinstance(image, np.ndarray):
+        shown = sorted(job.spatial, key=SPATIAL.index)[-2:]
+        middles = zip(job.axes, (side // 2 for side in image.shape))
+        image = fetch(image[tuple(slice(max(x - 128, 0), x + 128) if axis in shown else x for axis, x in middles)])
+    if np.unique(image.flat[:: image.size // SAMPLED | 1]).size > 2:
+        advice = "if it is a grey image, choose its objects with --above T or --below T"
+        job.image.notes.append(f"it has more than two values, and no threshold was given: {advice}")
 
 
 def assembled(job: Job, images: list[Array]) -> Array:

@@ -50,19 +50,15 @@ class Tally:
 
     def __init__(self, expected: dict[StepFolder, int], reporter: Reporter) -> None:
         self.reporter = reporter
-        self.total = sum(expected.values())
-        self.missing = dict(expected)
-        self.expected = expected
+        self.expected = expected  # it grows while the graphs are built
+        self.full: set[StepFolder] = set()
         self.next_look = 0.0
 
     def tick(self) -> None:
         start = time.monotonic()
-        if not self.total or not self.reporter.is_due or start < self.next_look:
+        if not self.expected or not self.reporter.is_due or start < self.next_look:
             return
-        self.missing = {
-            step_folder: self.expected[step_folder] - step_folder.count()
-            for step_folder, left in self.missing.items()
-            if left
-        }
+        missing = {folder: count - folder.count() for folder, count in self.expected.items() if folder not in self.full}
+        self.full.update(folder for folder, left in missing.items() if not left)
         self.next_look = start + 20 * (time.monotonic() - start)  # listing folders is slow on a cluster
-        self.reporter.advance(1 - sum(self.missing.values()) / self.total)
+        self.reporter.advance(1 - sum(missing.values()) / sum(self.expected.values()))

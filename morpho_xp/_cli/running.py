@@ -20,7 +20,7 @@ from .._io import Writer, remark
 from .._io.drafts import drafted, scratch_of
 from .._io.errors import FileError, blamed_on, library
 from .._io.formats import refuse_dataset_as_output
-from .._io.model import SPATIAL, Source
+from .._io.model import Source
 from .._runtime.devices import to_host
 from .._runtime.notices import logged_to
 from .._runtime.options import default_threads
@@ -28,14 +28,12 @@ from .._runtime.resources import SeamsTooLarge, memory_limit
 from .._runtime.work_folder import WorkFolder, WorkFolderError
 from .job import Job
 from .operation import Operation, UsageError, as_usage
-from .pieces import Backend, Outputs, assembled, compute
+from .pieces import Backend, Outputs, assembled, compute, note_if_grey
 from .planning import Plan, limited_by, plan
 from .progress import Reporter
 from .resuming import journal_of
 from .settings import Device, Settings
 from .tables import check_properties, write_tables
-
-SAMPLED = 2**16  # pixels that tell a grey image from a binary one
 
 
 def describe(source: Source) -> dict[str, Any]:
@@ -81,24 +79,10 @@ def _in_memory(job: Job, chosen: Plan, arrays: dict[str, Array], reporter: Repor
         elif image is not None:
             images.append(to_host(image))
         del image
+    note_if_grey(job, arrays["image"], backend.fetch)
     if images:
         out = images[0].reshape(job.output.shape) if len(images) == 1 else assembled(job, images)
     return Outputs(out, tables or None)
-
-
-def _remark_on_grey(job: Job, image: Array | None) -> None:
-    """Warn of a missing threshold. Of an image that is not in memory, only a part of the middle slice is read."""
-    if job.operation.bounds is None or job.operation.is_thresholded or job.image.has_classes:
-        return
-    if image is None:
-        image = job.image.read()
-    elif not isinstance(image, np.ndarray):
-        shown = sorted(job.spatial, key=SPATIAL.index)[-2:]
-        middles = zip(job.axes, (side // 2 for side in job.image.shape))
-        image = image[tuple(slice(max(x - 512, 0), x + 512) if axis in shown else x for axis, x in middles)]
-    if np.unique(image.flat[:: image.size // SAMPLED | 1]).size > 2:
-        advice = "if it is a grey image, choose its objects with --above T or --below T"
-        job.image.notes.append(f"it has more than two values, and no threshold was given: {advice}")
 
 
 def _check_paths(job: Job, out: Path, preview: Path | None) -> None:
@@ -208,7 +192,6 @@ def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None
                 from . import streaming
 
                 image = job.image.stream
-                _remark_on_grey(job, image)
                 scratch = WorkFolder(scratch_of(draft), keeps_arrays=False, numbers_calls=True)
                 with clock.timing("compute"):
                     result = streaming.run(job, chosen, writer, draft, journal.folder if journal else scratch, reporter)
@@ -216,7 +199,6 @@ def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None
                 with clock.timing("read"):
                     arrays = {role: source.read() for role, source in job.sources.items()}
                 image = arrays["image"]
-                _remark_on_grey(job, image)
                 with clock.timing("compute"):
                     result = _in_memory(job, chosen, arrays, reporter)
                 if writer:

@@ -39,7 +39,16 @@ def _to_gpu(block: np.ndarray) -> Array:
     return importlib.import_module("cupy").asarray(block)
 
 
-def _results(job: Job, plan: Plan, transfers: Transfers, compute: Callable[[Any], Any]) -> Outputs:
+def _inputs(job: Job, plan: Plan, transfers: Transfers) -> dict[str, Array]:
+    return {
+        role: note_as_cheap(transfers.read(role, source, job.axes_of(source), job.chunks_of(source, plan.chunks or ())))
+        for role, source in job.sources.items()
+    }
+
+
+def _results(
+    job: Job, plan: Plan, arrays: dict[str, Array], transfers: Transfers, compute: Callable[[Any], Any]
+) -> Outputs:
     """The image, and a spectrum or table for each piece; all lazy."""
 
     def send(part: Array) -> Array:
@@ -50,10 +59,6 @@ def _results(job: Job, plan: Plan, transfers: Transfers, compute: Callable[[Any]
         transfers.run(compute)
         return compute(value)
 
-    arrays = {
-        role: note_as_cheap(transfers.read(role, source, job.axes_of(source), job.chunks_of(source, plan.chunks or ())))
-        for role, source in job.sources.items()
-    }
     backend = Backend(send, fetch, reloadable)
     images, tables = zip(*(pieces.compute(job, arrays, piece, backend) for piece in job.pieces()))
     if job.operation.result == "spectrum":
@@ -86,7 +91,8 @@ def run(job: Job, plan: Plan, writer: Writer | None, draft: Path, folder: WorkFo
         transfers = Transfers(shared, math.prod(job.image.shape) * job.output.dtype.itemsize)
         compute = functools.partial(scheduler.compute, tick=Tally(folder.expected, reporter).tick)
         with working_in(shared), bound(seam_room, plan.seam_room):
-            image, tables = _results(job, plan, transfers, compute)
+            arrays = _inputs(job, plan, transfers)
+            image, tables = _results(job, plan, arrays, transfers, compute)
             target = transfers.write(image, writer, draft) if writer and writer.streams else None
         if writer and target is not None:
             transfers.finish(writer, draft, compute)
@@ -96,4 +102,5 @@ def run(job: Job, plan: Plan, writer: Writer | None, draft: Path, folder: WorkFo
             if writer and image is not None:
                 image = compute(image.map_blocks(to_host, meta=empty(image.ndim, image.dtype)))
                 writer.write(draft, image)
+        pieces.note_if_grey(job, arrays["image"], functools.partial(scheduler.compute, tick=lambda: None))
         return Outputs(image, None if tables is None else compute(tables))
