@@ -113,7 +113,7 @@ def volumes(_):
             source = zarr.create_array(paths[0], shape=shape, dtype=dtype, chunks=block.shape, overwrite=True)
             for index in np.ndindex(*source.cdata_shape):
                 source.blocks[index] = np.flip(block, [axis for axis, x in enumerate(index) if x % 2])
-            taken, peak, tasks, largest, merge, kept = json.loads(subprocess.check_output(command))
+            taken, peak, tasks, kept, read = json.loads(subprocess.check_output(command))
             pipeline.JOBS[job](block[:128, :128, :128])
             volume = source[...]
             start = time.process_time()
@@ -122,9 +122,9 @@ def volumes(_):
             assert np.array_equal(zarr.open(paths[1])[...], expected)
             if job == "split and measure":
                 np.testing.assert_equal(dict(np.load(f"{paths[1]}.npz")), mx.measure(expected))
-        figures = (taken, 1e9 * taken / volume.size, taken / in_memory, peak / 2**30, tasks, largest / 1e6, merge / 1e6)
-        rows.append([f"{job}, {volume.nbytes / 2**30:g} GiB of {dtype.__name__}", *figures, kept / volume.size])
+        figures = (taken, 1e9 * taken / volume.size, taken / in_memory, peak / 2**30, tasks, kept / volume.size)
+        rows.append([f"{job}, {volume.nbytes / 2**30:g} GiB of {dtype.__name__}", *figures, read / volume.size])
         print(rows[-1], flush=True)
         del volume, expected
-    header = ["CPU seconds", "CPU ns/voxel", "/ CPU time in memory", "Peak GiB", "Tasks a chunk", "Largest input, MB"]
-    return Table(["Zarr to Zarr", *header, "Of a merge, MB", "Work folder, bytes/voxel"], rows)
+    header = ["CPU seconds", "CPU ns/voxel", "/ CPU time in memory", "Peak GiB", "Tasks a chunk"]
+    return Table(["Zarr to Zarr", *header, "Work folder at its peak, bytes/voxel", "Read from it"], rows)

@@ -1,6 +1,8 @@
 """One job from Zarr to Zarr in a process of its own, which prints its figures. Its arguments are JOB IN OUT."""
 
+import contextlib
 import json
+import os
 import re
 import sys
 import time
@@ -12,8 +14,8 @@ import zarr
 from dask.callbacks import Callback
 
 import morpho_xp as mx
-from morpho_xp._runtime.chunked.limits import bytes_in
-from morpho_xp._runtime.work_folder import WorkFile
+from morpho_xp._runtime import frames
+from morpho_xp._runtime.chunked.rereading import SEAMS
 
 LEVEL = 200  # one of the 8-bit texture's, in the volumes here
 
@@ -32,31 +34,35 @@ JOBS = {
 }
 
 
-def size_of(value):
-    if isinstance(value, list):
-        return sum(map(size_of, value))
-    return value.path.stat().st_size if isinstance(value, WorkFile) else bytes_in(value)
+def size_of(folder):
+    """Stages are removed meanwhile."""
+    total = 0
+    for file in folder.glob("*/*/*"):
+        with contextlib.suppress(FileNotFoundError):
+            total += file.stat().st_size
+    return total
 
 
 def main(job, source, out):
     """Only the single operator has no work folder."""
-    inputs = {}
-
-    def note(key, _, state):
-        inputs[key] = size_of([state["cache"][each] for each in state["dependencies"][key]])
-
     work = Path(out).with_name("work")
+    sizes, read = [0], []
+    read_value = frames.read_value
+    frames.read_value = lambda file: read.append(os.fstat(file.fileno()).st_size) or read_value(file)
+
+    def note(key, *_):
+        if str(key).startswith(SEAMS):  # a pass ends, and may remove its input
+            sizes.append(size_of(work))
+
     with mx.options(work_dir=None if job == "area opening" else work), Callback(pretask=note):
         result = JOBS[job](da.from_zarr(source))
         target = zarr.create_array(out, shape=result.shape, dtype=result.dtype, chunks=result.chunksize, overwrite=True)
         da.store(result, target, lock=False, num_workers=2)
         if job == "split and measure":
             np.savez(f"{out}.npz", **mx.measure(da.from_zarr(out)).compute(num_workers=2))
-        kept = sum(file.stat().st_size for file in work.rglob("*"))
+        sizes.append(size_of(work))
     peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024
-    merge = max(size for key, size in inputs.items() if "merge" in str(key))
-    tasks = len(result.dask) / result.npartitions
-    print(json.dumps([time.process_time(), peak, tasks, max(inputs.values()), merge, kept]))
+    print(json.dumps([time.process_time(), peak, len(result.dask) / result.npartitions, max(sizes), sum(read)]))
 
 
 if __name__ == "__main__":

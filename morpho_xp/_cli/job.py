@@ -14,7 +14,7 @@ from .._arrays.values import index_dtype
 from .._common import checks
 from .._common.types import Array, Shape
 from .._common.units import are_of_one_kind
-from .._io.errors import FileError
+from .._io.errors import FileError, blamed_on
 from .._io.model import CHANNEL_NAMES, CHANNELS, SPATIAL, Output, Source
 from .._operators.arguments import common_dtype
 from .operation import Operation, UsageError, as_usage, numbers
@@ -56,6 +56,7 @@ class Job:
         for role, source in list(self.sources.items()):
             if source.valid:
                 self.sources[f"mask of the {role}"] = _io.matched("mask band", source.valid, image, True)
+        self.input_states = self._input_states()
         self.arguments = operation.by_axes(self.spatial) if operation.by_axes else {}
         output = self._output()
         self.output = (_residue_of(output) if operation.writes_residue else output)._replace(levels=settings.levels)
@@ -63,6 +64,19 @@ class Job:
     @property
     def measures_grey(self) -> bool:
         return any(name in OF_IMAGE for name in self.operation.properties or ())
+
+    def check_inputs_are_unchanged(self) -> None:
+        """A result from an input that changed during the job might be half of one image and half of another."""
+        for name, state in self._input_states().items():
+            if state != self.input_states[name]:
+                raise FileError(self.image.path, f"{name} has changed during the job, so no result was written")
+
+    def _input_states(self) -> dict[str, list[str]]:
+        states = {}
+        for role, source in self.sources.items():
+            with blamed_on(source.path, "read"):
+                states[f"the {role} {source.path}"] = source.state()
+        return states
 
     def _by_channel(self, role: str, source: Source) -> dict[str, Source]:
         """Grey values with more channels than the labels are measured in each, as "values 0", "values 1" and so on."""

@@ -21,7 +21,6 @@ _WITH_GAPS = ("values", "relief")  # the roles whose no-data takes no pixel out 
 class Backend(NamedTuple):
     send: Callable[[Array], Array]  # to the device
     fetch: Callable[[Any], Any] = lambda value: value  # a small result, which may be delayed
-    keep: Callable[[Array], Array] = lambda array: array  # an array that is used twice
 
 
 class Outputs(NamedTuple):
@@ -54,7 +53,6 @@ def compute(job: Job, arrays: dict[str, Array], piece: dict[str, int], backend: 
     if operation.result == "table":
         return Outputs(None, table_of(job, result, second))
     if operation.table:
-        result = backend.keep(result)
         return Outputs(result, table_of(job, result, send(scan) if job.measures_grey else None))
     return Outputs(pointwise(_residue, result, image) if operation.writes_residue else result, None)
 

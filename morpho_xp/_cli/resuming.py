@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import hashlib
 import json
 import os
 import shutil
@@ -11,47 +10,20 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from .. import __version__
 from .._io.drafts import remove_drafts
 from .._io.errors import FileError, blamed_on
-from .._io.model import SPATIAL, Source
+from .._io.model import SPATIAL
+from .._runtime.identity import code_version, digest_of, state_of
 from .._runtime.work_folder import WorkFolder, remove_folder
 from .job import Job
 from .planning import Plan
 from .settings import Device
 
-_OURS = ("morpho-xp-", ".morpho-xp-")  # folders that may lie within an input's
-
-
-def _digest(value: Any) -> str:
-    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
-
-
-def _state_of(path: Path) -> str:
-    """The sizes and times of a file, or of all in a folder. Renaming it changes none."""
-    files: list[Path] = []
-    for folder, inner, names in os.walk(path):
-        inner[:] = [name for name in inner if not name.startswith(_OURS)]
-        files += (Path(folder, name) for name in names)
-    found = ((file.relative_to(path).parts, file.stat()) for file in files or [path])
-    return _digest(sorted((name, stat.st_size, stat.st_mtime_ns) for name, stat in found))
-
-
-def _describe(source: Source) -> list[Any]:
-    """Of a store at a URL, only the address is known."""
-    return [str(source.path.resolve() if source.files else source.path), list(map(_state_of, source.files))]
-
-
-def _code() -> str:
-    """The files are in no lasting format, and two clones may share a version number."""
-    package = Path(__file__).parents[1]
-    return f"{__version__} {_digest([path.read_bytes() for path in sorted(package.rglob('*.py'))])}"
-
 
 def _identity(job: Job) -> dict[str, Any]:
     """All that decides the result, under the names that a refusal uses."""
     settings = job.settings
-    about = {"the version of morpho-xp": _code(), "the command": job.operation.name}
+    about = {"the version of morpho-xp": code_version(), "the command": job.operation.name}
     given = job.operation.parameters | job.operation.second
     given |= {
         name: getattr(settings, name)
@@ -74,7 +46,7 @@ class Journal:
     @property
     def is_finished(self) -> bool:
         """The job was ended just after it had put its output in place."""
-        return self.out.exists() and self.record.get("written") == _state_of(self.out)
+        return self.out.exists() and self.record.get("written") == state_of(self.out)
 
     @property
     def folder(self) -> WorkFolder:
@@ -91,7 +63,7 @@ class Journal:
         self._compare(self.record["identity"], _identity(job))
         if self.is_finished:  # it may have replaced its input
             return
-        self._compare(self.record["inputs"], self._inputs())
+        self._compare(self.record["inputs"], self.job.input_states)
         device = Device(self.record["device"])
         if job.settings.device not in (Device.auto, device):
             self._refuse("the device")
@@ -103,18 +75,15 @@ class Journal:
         self._empty()
         by_letter = dict(zip(self.job.spatial, plan.chunks or ()))
         chunks = ",".join(str(by_letter[letter]) for letter in SPATIAL if letter in by_letter)
-        self.record = {"identity": _identity(self.job), "inputs": self._inputs(), "folder": uuid.uuid4().hex}
+        self.record = {"identity": _identity(self.job), "inputs": self.job.input_states, "folder": uuid.uuid4().hex}
         self._note(chunks=chunks or None, device=plan.device)
 
     def note_written(self, draft: Path, table: Path | None) -> None:
-        self._note(written=_state_of(draft), table=table and _state_of(table))
+        self._note(written=state_of(draft), table=table and state_of(table))
 
     def has_written(self, table: Path) -> bool:
         """The job was ended after it had put its table in place, and before its output."""
-        return table.exists() and self.record.get("table") == _state_of(table)
-
-    def _inputs(self) -> dict[str, Any]:
-        return {f"the {role} {source.path}": _describe(source) for role, source in self.job.sources.items()}
+        return table.exists() and self.record.get("table") == state_of(table)
 
     def _compare(self, before: dict[str, Any], now: dict[str, Any]) -> None:
         for name in now | before:
@@ -158,7 +127,7 @@ def _locked(folder: Path) -> Iterator[None]:
 @contextlib.contextmanager
 def journal_of(job: Job, out: Path) -> Iterator[Journal]:
     """The folder stays unless the job succeeds, or has not begun."""
-    journal = Journal(job, out, _digest(out.resolve()))
+    journal = Journal(job, out, digest_of(out.resolve()))
     with blamed_on(journal.path.parent, "write"):
         journal.path.mkdir(0o700, parents=True, exist_ok=True)
     with _locked(journal.path):

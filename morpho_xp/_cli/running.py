@@ -147,11 +147,14 @@ def _explained(job: Job, chosen: Plan, out: Path) -> Iterator[None]:
         if chosen.device == "cuda" and job.settings.device == Device.auto:
             raise _GpuTooSmall from None
         raise FileError(path, f"out of memory ({error}): ask for more, or use smaller --chunks") from None
-    except FileError:
+    except FileError as error:
+        if not all(file.exists() for source in job.sources.values() for file in source.files[:1]):
+            raise FileError(path, "an input has gone during the job, or a worker cannot see it") from error
         raise
     except WorkFolderError as error:
         raise (error if job.settings.work_dir else FileError(out, f"cannot write it: {error}")) from None
     except Exception as error:
+        job.check_inputs_are_unchanged()
         raise FileError(path, f"{job.operation.name} failed: {error}") from error
 
 
@@ -204,6 +207,7 @@ def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None
                 if writer:
                     with clock.timing("write"):
                         writer.write(draft, result.image)
+        job.check_inputs_are_unchanged()
         if table:
             with blamed_on(operation.table or out, "write"):
                 write_tables(table, job, result.table)

@@ -1,6 +1,7 @@
 """Where a job's tasks run: on this machine's threads, or on a Dask cluster that is watched meanwhile."""
 
 import contextlib
+import functools
 import logging
 import os
 import time
@@ -12,14 +13,17 @@ from typing import Any
 from dask.callbacks import Callback
 
 from .._io.errors import FileError, blamed_on, library
+from .._runtime.chunked.conventions import memory_limit_of
+from .._runtime.resources import usable_memory
+from . import workers
 from .planning import find_gpu
 
 CONNECT_SECONDS = 30
 PATIENCE = 10  # seconds without a worker before that is said
 
 
-def _sees(path: Path) -> bool:
-    return path.is_dir()
+def _room(dask_worker: Any) -> float:
+    return min(usable_memory(), memory_limit_of(dask_worker))
 
 
 class Threads:
@@ -33,6 +37,12 @@ class Threads:
     def blind_to(self, path: Path) -> str | None:
         return None
 
+    def watch_inputs(self, paths: list[Path]) -> None:
+        pass
+
+    def least_memory(self) -> float | None:
+        return None
+
 
 class Cluster:
     def __init__(self, client: Any, address: str, warn: Callable[[str], None]) -> None:
@@ -40,6 +50,8 @@ class Cluster:
         self.address = address
         self.warn = warn
         self.idle_since: float | None = None
+        self.inputs: list[Path] = []
+        self.checked: set[str] = set()  # workers
 
     def compute(self, collection: Any, tick: Callable[[], None]) -> Any:
         with self._watched():
@@ -48,6 +60,7 @@ class Cluster:
                 with contextlib.suppress(TimeoutError):
                     future.exception(timeout=0.5)
                 self._has_workers()
+                self._check_new_workers()
                 tick()
             return future.result()
 
@@ -56,11 +69,25 @@ class Cluster:
         with self._watched():
             while not self._has_workers():
                 time.sleep(0.2)
+            workers.check_code(self.address, self._ask_scheduler)
+            self._check_new_workers()
+
+    def watch_inputs(self, paths: list[Path]) -> None:
+        """Check that all workers see these files: now, and those that join later."""
+        self.inputs = paths
+        self.checked.clear()
+        with self._watched():
+            self._check_new_workers()
+
+    def least_memory(self) -> float | None:
+        """The bytes that each worker may use."""
+        with self._watched():
+            return min(self.client.run(_room).values(), default=None)
 
     def blind_to(self, path: Path) -> str | None:
         """A worker that cannot see it, if any."""
         with self._watched():
-            return next((worker for worker, sees in self.client.run(_sees, path).items() if not sees), None)
+            return workers.blind_to(path, self.client.run)
 
     def check_gpus(self) -> None:
         with self._watched():
@@ -69,6 +96,27 @@ class Cluster:
             if not free:
                 problem = f"--device cuda needs a working GPU on each worker, but on {worker} {name}"
                 raise FileError(self.address, problem)
+
+    def _check_new_workers(self) -> None:
+        if new := sorted(self.client.nthreads().keys() - self.checked):
+            ask = functools.partial(self._ask_workers, new)
+            workers.check_code(self.address, ask)
+            for path in self.inputs:
+                if worker := workers.blind_to(path, ask):
+                    raise FileError(path, f"{worker} cannot see it: use a file system that all share")
+            self.checked.update(new)
+
+    def _ask_workers(self, chosen: list[str], function: Any, *args: Any) -> dict[str, Any]:
+        """An error is returned. A worker that has just been lost is left out: Dask repeats its tasks."""
+        answers = self.client.run(function, *args, workers=chosen, on_error="return")
+        return {f"the worker {name}": each for name, each in answers.items() if not isinstance(each, OSError)}
+
+    def _ask_scheduler(self, function: Any, *args: Any) -> dict[str, Any]:
+        """It unpickles the graph, so it needs the same code too."""
+        try:
+            return {"the scheduler": self.client.run_on_scheduler(function, *args)}
+        except ImportError as error:
+            return {"the scheduler": error}
 
     def _has_workers(self) -> bool:
         if self.client.status != "running":

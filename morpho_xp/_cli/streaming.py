@@ -13,12 +13,12 @@ import dask.array as da
 import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import List, Task, TaskRef
 
 from .._common.types import Array
 from .._io import Writer
 from .._io.errors import FileError
 from .._io.transfers import Transfers, empty
-from .._runtime.chunked.keeping import note_as_cheap, reloadable
 from .._runtime.chunked.limits import seam_room
 from .._runtime.devices import to_host
 from .._runtime.options import bound, working_in
@@ -32,7 +32,8 @@ from .progress import Reporter, Tally
 
 def _listed(values: list[Delayed]) -> Delayed:
     name = f"list-{uuid.uuid4().hex}"
-    return Delayed(name, HighLevelGraph.from_collections(name, {name: (list, [each.key for each in values])}, values))
+    task = Task(name, list, List(*(TaskRef(each.key) for each in values)))
+    return Delayed(name, HighLevelGraph.from_collections(name, {name: task}, values))
 
 
 def _to_gpu(block: np.ndarray) -> Array:
@@ -41,7 +42,7 @@ def _to_gpu(block: np.ndarray) -> Array:
 
 def _inputs(job: Job, plan: Plan, transfers: Transfers) -> dict[str, Array]:
     return {
-        role: note_as_cheap(transfers.read(role, source, job.axes_of(source), job.chunks_of(source, plan.chunks or ())))
+        role: transfers.read(role, source, job.axes_of(source), job.chunks_of(source, plan.chunks or ()))
         for role, source in job.sources.items()
     }
 
@@ -59,7 +60,7 @@ def _results(
         transfers.run(compute)
         return compute(value)
 
-    backend = Backend(send, fetch, reloadable)
+    backend = Backend(send, fetch)
     images, tables = zip(*(pieces.compute(job, arrays, piece, backend) for piece in job.pieces()))
     if job.operation.result == "spectrum":
         return Outputs(None, da.stack(tables))
@@ -87,10 +88,13 @@ def run(job: Job, plan: Plan, writer: Writer | None, draft: Path, folder: WorkFo
                 scheduler.check_gpus()
         else:
             scheduler = stack.enter_context(schedulers.threads(plan.threads))
+        scheduler.watch_inputs(
+            [each.files[0].absolute() for each in job.sources.values() if each.stream and each.files]
+        )
         shared = folder if _seen_by_all(job, scheduler, folder, writer, draft) else None
         transfers = Transfers(shared, math.prod(job.image.shape) * job.output.dtype.itemsize)
         compute = functools.partial(scheduler.compute, tick=Tally(folder.expected, reporter).tick)
-        with working_in(shared), bound(seam_room, plan.seam_room):
+        with working_in(shared), bound(seam_room, plan.seam_room or scheduler.least_memory()):
             arrays = _inputs(job, plan, transfers)
             image, tables = _results(job, plan, arrays, transfers, compute)
             target = transfers.write(image, writer, draft) if writer and writer.streams else None

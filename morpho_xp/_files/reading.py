@@ -2,6 +2,7 @@
 
 import importlib
 import numbers
+import uuid
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -14,9 +15,11 @@ from .._common import checks
 from .._common.types import Array, Shape
 from .._intake.label_marks import marked_as_labels
 from .._io import cutting
-from .._io.errors import FileError, library
+from .._io.errors import FileError, blamed_on, library
 from .._io.geometry import SPATIAL
 from .._io.model import Source
+from .._runtime.identity import digest_of
+from .._runtime.resuming import inputs_read
 from .arguments import errors_in_python_words, in_python_words, path_text
 from .to_coordinates import coordinates_of, dims_of
 
@@ -61,21 +64,26 @@ def _sides(chunks: Any, source: Source, dims: tuple[str, ...]) -> Shape:
     )
 
 
-def _values(source: Source, sides: Shape | None) -> Array:
+def _values(source: Source, sides: Shape | None, what: str) -> Array:
+    """`what` tells the images of one file apart. A lazy array has the same name for as long as the file is the same."""
     if sides is None:
         return source.read()
     library("dask.array", source.path, "dask")
-    return importlib.import_module(".._io.transfers", __package__).lazy_source(source, sides)
+    with blamed_on(source.path, "read"):
+        path, state = source.state()
+    name = f"read-{digest_of([path, state, what, sides]) if source.files else uuid.uuid4().hex}"
+    inputs_read[name] = f"{path} {what}".strip(), state
+    return importlib.import_module(".._io.transfers", __package__).lazy_source(source, sides, name)
 
 
-def _without_invalid(source: Source, values: Array, sides: Shape | None) -> Array:
+def _without_invalid(source: Source, values: Array, sides: Shape | None, what: str) -> Array:
     """What a mask band leaves out becomes no-data, or NaN if the image has no such value."""
     assert source.valid and source.axes
     plane = [source.axes.index(letter) if letter in source.axes else None for letter in "YX"]
     if None in plane:
         source.unkept.add("mask band")
         return values
-    valid = _values(source.valid, sides and tuple(sides[axis or 0] for axis in plane))
+    valid = _values(source.valid, sides and tuple(sides[axis or 0] for axis in plane), f"{what} (mask band)")
     valid = valid[tuple(slice(None) if letter in "YX" else None for letter in source.axes)]
     if source.nodata is None:
         source.nodata = np.nan
@@ -119,8 +127,11 @@ def read(path: Any, dataset: Any, level: Any, chunks: Any, raw: Any, axes: Any) 
                 source.nodata = exactly(source.nodata, source.dtype)
         elif source.dtype.kind != "f":
             source.nodata = None
-        values = _values(source, sides)
-        values = _without_invalid(source, values, sides) if source.valid else values
+        chosen = {"dataset": dataset, "level": level or None, "raw": _layout(raw)}
+        what = " ".join(f"{key}={value}" for key, value in chosen.items() if value is not None)
+        what = f"{name.rpartition('::')[2] * ('::' in name)} {what}".strip()
+        values = _values(source, sides, what)
+        values = _without_invalid(source, values, sides, what) if source.valid else values
         described = source if source.axes else replace(source, format="")
         image = xarray.DataArray(values, coordinates_of(xarray, described), dims, attrs=dict(source.attributes))
     image.name = None  # else it would be that of a Dask array

@@ -210,6 +210,7 @@ def volume_of(path: Path, frames: Sequence[Frame]) -> Source:
     source.axes = axes + "YXS"[: len(first.pixels.shape)]
     source.stream = _stream(path, grid, source.dtype)
     source.load = lambda: _read(grid, source.dtype, (slice(None),) * grid.ndim)
+    source.own_parts = tuple(dict.fromkeys(frame.path for frame in frames))
     source.other_files = tuple(dict.fromkeys(frame.path for frame in frames if frame.path != path.absolute()))
     return source
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._common.types import Shape
+from .._runtime.identity import digest_of, state_of
 from .errors import FileError, blamed_on
 from .geometry import SPATIAL, Geometry
 
@@ -84,11 +85,17 @@ class Source:
     notes: list[str] = field(default_factory=list)  # for the log
     size_note: str | None = None  # what was assumed of the pixel size; logged only where that is used
     other_files: tuple[Path, ...] = ()  # that hold its values
+    own_parts: tuple[Path, ...] | None = None  # of a folder that may hold other things too
 
     @property
     def files(self) -> list[Path]:
         """Those on this machine."""
         return [each for each in (self.path, *self.other_files) if isinstance(each, Path)]
+
+    def state(self) -> list[str]:
+        """It changes when the values do. Of a store at a URL, only the address is known."""
+        parts = self.files if self.own_parts is None else self.own_parts
+        return [str(self.path.resolve() if self.files else self.path), digest_of(list(map(state_of, parts)))]
 
     @property
     def channel_axis(self) -> str | None:

@@ -1,17 +1,21 @@
 """An array in scratch files, written in boxes of one shape and read in boxes of another, each in large pieces."""
 
 import itertools
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._common.types import Shape
+from .._runtime.frames import read_frames, write_frames
 from .._runtime.work_folder import StepFolder
 
 Box = tuple[slice, ...]
 Index = tuple[int, ...]
+
+
+def cell_at(shape: Shape, sides: Shape, index: Index) -> Box:
+    return tuple(slice(i * side, min((i + 1) * side, length)) for i, side, length in zip(index, sides, shape))
 
 
 def cells(shape: Shape, sides: Shape, within: Box | None = None) -> Iterator[tuple[Index, Box]]:
@@ -19,7 +23,7 @@ def cells(shape: Shape, sides: Shape, within: Box | None = None) -> Iterator[tup
     within = within or tuple(slice(0, length) for length in shape)
     ranges = (range(part.start // side, -(-part.stop // side)) for part, side in zip(within, sides))
     for index in itertools.product(*ranges):
-        yield index, tuple(slice(i * side, min((i + 1) * side, length)) for i, side, length in zip(index, sides, shape))
+        yield index, cell_at(shape, sides, index)
 
 
 def _shape_of(box: Box) -> Shape:
@@ -31,15 +35,18 @@ def _overlap(box: Box, other: Box) -> Box:
     return tuple(slice(max(b.start - a.start, 0), min(a.stop, b.stop) - a.start) for a, b in zip(box, other))
 
 
-def _place_of(piece: Box, shape: Shape) -> int:
-    """The number of values before a piece, when a grid's pieces follow each other in C order."""
-    sides = _shape_of(piece)
-    return sum(math.prod(sides[:axis]) * part.start * math.prod(shape[axis + 1 :]) for axis, part in enumerate(piece))
+def _number_within(box: Box, sides: Shape, cell: Box) -> int:
+    """The place of a cell among those that `cells` gives within a box."""
+    number = 0
+    for part, side, own in zip(box, sides, cell):
+        first = part.start // side
+        number = number * (-(-part.stop // side) - first) + own.start // side - first
+    return number
 
 
 @dataclass(frozen=True)
 class Regrouping:
-    """Each cell of the `given` sides has a file, which holds its overlap with one `wanted` cell after another."""
+    """Each cell of the `given` sides has a file, with a frame for its overlap with each `wanted` cell."""
 
     step_folder: StepFolder
     shape: Shape
@@ -48,15 +55,16 @@ class Regrouping:
     wanted: Shape
 
     def write(self, index: Index, box: Box, values: np.ndarray) -> None:
+        pieces = (values[_overlap(box, other)] for _, other in cells(self.shape, self.wanted, box))
         with self.step_folder.file(index).writing() as file:
-            for _, other in cells(self.shape, self.wanted, box):
-                file.write(np.ascontiguousarray(values[_overlap(box, other)], self.dtype).data)
+            write_frames(file, (np.ascontiguousarray(piece, self.dtype).view(np.uint8) for piece in pieces))
 
     def read(self, box: Box) -> np.ndarray:
+        """One of the `wanted` cells."""
         values = np.empty(_shape_of(box), self.dtype)
         for index, other in cells(self.shape, self.given, box):
             target = values[_overlap(box, other)]
             with self.step_folder.file(index).reading() as file:
-                file.seek(_place_of(_overlap(other, box), _shape_of(other)) * self.dtype.itemsize)
-                target[...] = np.frombuffer(file.read(target.nbytes), self.dtype).reshape(target.shape)
+                (content,) = read_frames(file, [_number_within(other, self.wanted, box)])
+            target[...] = content.view(self.dtype).reshape(target.shape)
         return values

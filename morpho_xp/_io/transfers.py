@@ -13,16 +13,18 @@ import dask.array as da
 import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Task, TaskRef
 
 from .._common.types import Array, Shape
 from .._runtime.chunked.keeping import token_of
+from .._runtime.chunked.stages import Stage, array_of
 from .._runtime.devices import to_host
 from .._runtime.notices import LOG
 from .._runtime.work_folder import StepFolder, WorkFolder
 from . import cutting
 from .errors import blamed_on
 from .model import SPATIAL, Source, ValueSummary
-from .regrouping import Box, Index, Regrouping, cells
+from .regrouping import Box, Index, Regrouping, cell_at, cells
 from .streams import RawTarget, Stream
 from .writer import Writer
 
@@ -33,29 +35,46 @@ def empty(ndim: int, dtype: np.dtype) -> np.ndarray:
     return np.empty((0,) * ndim, dtype)
 
 
-def lazy(read: Callable[[Box], np.ndarray], shape: Shape, dtype: np.dtype, sides: Shape) -> Array:
-    """An array with one task for each chunk, which calls `read`."""
-    name = f"read-{token_of(uuid.uuid4().hex)}"
-    tasks = {(name, *index): (functools.partial(read, box),) for index, box in cells(shape, sides)}
-    return da.Array(tasks, name, sides, meta=empty(len(shape), dtype), shape=shape)
+def _read_cell(read: Callable[[Box], np.ndarray], shape: Shape, sides: Shape, index: Index) -> np.ndarray:
+    return read(cell_at(shape, sides, index))
 
 
-def lazy_source(source: Source, sides: Shape) -> Array:
+def lazy(read: Callable[[Box], np.ndarray], shape: Shape, dtype: np.dtype, sides: Shape, name: str = "") -> Array:
+    """An array each of whose chunks calls `read`. No pass copies it into a work folder."""
+    stage = Stage(name or f"read-{token_of(uuid.uuid4().hex)}", functools.partial(_read_cell, read, shape, sides))
+    return array_of(stage, [], da.core.normalize_chunks(sides, shape), empty(len(shape), dtype))
+
+
+def lazy_source(source: Source, sides: Shape, name: str = "") -> Array:
     """A format that cannot be read in parts is read by one task, and then cut."""
     if source.stream is not None:
-        return lazy(source.stream.__getitem__, source.shape, source.dtype, sides)
-    return lazy(lambda _: source.read(), source.shape, source.dtype, source.shape).rechunk(sides)
+        return lazy(source.stream.__getitem__, source.shape, source.dtype, sides, name)
+    return lazy(lambda _: source.read(), source.shape, source.dtype, source.shape, name).rechunk(sides)
 
 
-def _all_of(tasks: dict[Index, tuple[Any, ...]], *arrays: Array, merge: Callable[[list[Any]], Any] = len) -> Delayed:
+def _count_of(*results: Any) -> int:
+    return len(results)
+
+
+def _merged_summaries(*summaries: ValueSummary) -> ValueSummary:
+    return ValueSummary.merged(list(summaries))
+
+
+def _all_of(calls: dict[Index, Any], array: Array | None = None, merge: Callable[..., Any] = _count_of) -> Delayed:
+    """With an `array`, each function gets the chunk of its index."""
     name = f"write-{uuid.uuid4().hex}"
-    layer: dict[Any, Any] = {(name, *index): task for index, task in tasks.items()}
-    return Delayed(name, HighLevelGraph.from_collections(name, layer | {name: (merge, list(layer))}, arrays))
+    arrays = [] if array is None else [array]
+    layer: dict[Any, Task] = {
+        (name, *index): Task((name, *index), call, *(TaskRef((each.name, *index)) for each in arrays))
+        for index, call in calls.items()
+    }
+    layer[name] = Task(name, merge, *map(TaskRef, layer))
+    return Delayed(name, HighLevelGraph.from_collections(name, layer, arrays))
 
 
 def _each_chunk(array: Array, function: Callable[[Index, Box, Array], Any], **options: Any) -> Delayed:
     chunks = cells(array.shape, array.chunksize)
-    return _all_of({i: (functools.partial(function, i, box), (array.name, *i)) for i, box in chunks}, array, **options)
+    return _all_of({index: functools.partial(function, index, box) for index, box in chunks}, array, **options)
 
 
 def _decode(stream: Stream, copy: Regrouping, index: Index, box: Box) -> None:
@@ -103,9 +122,7 @@ class Transfers:
         if stream.stored and not _suits_every_pass(source, axes, sides):
             boxes = cutting.boxes_to_read(stream.shape, sides, stream.stored)
             if copy := self._copy(name, stream, boxes, sides):
-                tasks = {
-                    i: (functools.partial(_decode, stream, copy, i, box),) for i, box in cells(stream.shape, boxes)
-                }
+                tasks = {i: functools.partial(_decode, stream, copy, i, box) for i, box in cells(stream.shape, boxes)}
                 self.graphs.append(_all_of(tasks))
                 return lazy(copy.read, stream.shape, stream.dtype, sides)
         return lazy_source(source, sides)
@@ -121,7 +138,7 @@ class Transfers:
             self.graphs.append(_each_chunk(result, functools.partial(_on_host, copy.write)))
             result = self.counted(lazy(copy.read, result.shape, result.dtype, boxes))
         write = functools.partial(_on_host, functools.partial(_write, target, writer.path, writer.summarise))
-        self.graphs.append(_each_chunk(result, write, merge=ValueSummary.merged))
+        self.graphs.append(_each_chunk(result, write, merge=_merged_summaries))
         return target
 
     def run(self, compute: Callable[[Delayed], Any] = _COMPUTE) -> Any:
@@ -135,7 +152,7 @@ class Transfers:
         """Write the result, then each coarser level of a pyramid, and then the rest of the header."""
         summary = self.run(compute)
         for tasks in writer.coarser_levels(draft):
-            compute(_all_of({(number,): (task,) for number, task in enumerate(tasks)}))
+            compute(_all_of({(number,): task for number, task in enumerate(tasks)}))
         writer.finish(draft, summary)
 
     def counted(self, array: Array) -> Array:

@@ -161,6 +161,8 @@ def open_zarr(request: Request) -> Source:
     source = Source(path, "Zarr", array.shape, array.dtype, lambda: array[...], header=header)
     source.axes = level.multiscale.letters if level else None
     source.stream = Stream(path, array.shape, array.dtype, lambda _, box: array[box], array.chunks)
+    if isinstance(root := getattr(array.store, "root", None), Path):  # a folder, and no archive or URL
+        source.own_parts = (root / array.path,)
     coordinates = [_coordinate(dataset, name, side) for name, side in zip(names, array.shape)] if dataset else []
     mapping = dataset and dataset.child(cf.text(about.get("grid_mapping")) or "spatial_ref")
     attributes.describe(source, about, names, coordinates, mapping.attributes if mapping else None)

@@ -1,5 +1,6 @@
 """The one place where an operator's images, mask and connectivity are checked and normalised."""
 
+import operator
 from typing import Any
 
 import numpy as np
@@ -108,7 +109,7 @@ class Arguments:
 
     def restrict(self, region: Array) -> None:
         if may_hold_false(region):
-            self.inside = region if self.inside is None else self.inside & region
+            self.inside = region if self.inside is None else pointwise(operator.and_, self.inside, region)
 
     def scene(self, connectivity: Connectivity, periodic: Any = False, name: str = "connectivity") -> Scene:
         return Scene(self.image, self._domain(name, connectivity, periodic), self.inside)

@@ -12,6 +12,7 @@ from typing import Any, ParamSpec, TypeVar
 from .._common import checks
 from .notices import bar_for_dask, progress_bar
 from .resources import Limit, cpu_limit
+from .resuming import resumable_folder
 from .work_folder import WorkFolder
 
 P = ParamSpec("P")
@@ -68,6 +69,7 @@ def options(
     threads: int | None = None,
     progress: Callback | bool | None = None,
     work_dir: str | os.PathLike[str] | None = None,
+    resume: bool = False,
 ) -> Iterator[None]:
     """Scope the number of threads, the report of progress and a work folder to a ``with`` block, in this thread only.
 
@@ -82,6 +84,10 @@ def options(
     again. Compute within the block: leaving it removes their files. It defaults to ``MORPHO_XP_WORK_DIR``, whose
     files last until the process ends. A setting left out is inherited from the enclosing block.
 
+    With ``resume=True``, the files in ``work_dir`` stay if the block is left by an error or the process is killed. The
+    same program, run again, goes on from them. It is an error if this library or a file opened by `read` has changed
+    meanwhile. A change to a store that was opened otherwise goes unnoticed.
+
     >>> seen = []
     >>> with mx.options(threads=1, progress=lambda done, total: seen.append(done / total)):
     ...     _ = mx.area_opening([1, 5, 1], 2)
@@ -91,11 +97,15 @@ def options(
     threads = _threads.get() if threads is None else checks.integer("threads", threads, 1)
     if progress is not None and not callable(progress):
         progress = checks.flag("progress", progress, "True, False or a function")
+    if checks.flag("resume", resume) and work_dir is None:
+        raise ValueError("resume needs the work_dir of the run that it goes on with, got none")
     with ExitStack() as stack:
         if progress is True and _callback.get() is not True and "dask" in sys.modules:
             stack.enter_context(bar_for_dask())
         progress = _callback.get() if progress is None else progress
-        if work_dir is not None:
+        if resume:
+            stack.enter_context(working_in(stack.enter_context(resumable_folder(checks.folder("work_dir", work_dir)))))
+        elif work_dir is not None:
             folder = WorkFolder.within(checks.folder("work_dir", work_dir))
             stack.callback(folder.remove)
             stack.enter_context(working_in(folder))

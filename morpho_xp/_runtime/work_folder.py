@@ -3,15 +3,18 @@
 import contextlib
 import itertools
 import os
-import pickle
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
+from . import frames
+from .identity import code_version
+
 PARTIAL = ".partial"
+DAMAGED = "damaged"  # a file that is left in a work folder once it has lost another
 
 
 class WorkFolderError(OSError):
@@ -54,6 +57,8 @@ class WorkFile:
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[IO[bytes]]:
+        if (own := code_version()) != self.step_folder.code:
+            raise WorkFolderError(f"a worker has the version {own} of morpho-xp, and the job {self.step_folder.code}")
         draft = self.step_folder.path / f"{uuid.uuid4().hex}{PARTIAL}"
         with _naming_the_cause(self.step_folder.path.parent):
             try:
@@ -68,16 +73,25 @@ class WorkFile:
 
     @contextlib.contextmanager
     def reading(self) -> Iterator[IO[bytes]]:
-        with _naming_the_cause(self.step_folder.path.parent), open(self.path, "rb") as file:
-            yield file
+        """A damaged file is removed, so that the next attempt makes it again."""
+        folder = self.step_folder.path.parent
+        try:
+            with _naming_the_cause(folder), open(self.path, "rb") as file:
+                yield file
+        except frames.DamagedFrames as error:
+            with _naming_the_cause(folder):
+                (folder / DAMAGED).touch()
+                self.path.unlink(missing_ok=True)
+            problem = f"was damaged ({error}), and has been removed: resuming makes it again"
+            raise WorkFolderError(f"the work file {self.path} {problem}") from None
 
     def save(self, value: Any) -> None:
         with self.writing() as file:
-            pickle.dump(value, file, protocol=5)
+            frames.write_value(file, value)
 
     def load(self) -> Any:
         with self.reading() as file:
-            return pickle.load(file)
+            return frames.read_value(file)
 
 
 def fetched(value: Any) -> Any:
@@ -93,6 +107,7 @@ class StepFolder:
 
     path: Path
     is_durable: bool
+    code: str  # the version that may write here
 
     def file(self, index: tuple[int, ...]) -> WorkFile:
         return WorkFile(self, ".".join(map(str, index)) or "0")
@@ -100,6 +115,25 @@ class StepFolder:
     def count(self) -> int:
         with _naming_the_cause(self.path.parent):
             return sum(not name.endswith(PARTIAL) for name in os.listdir(self.path))
+
+    def has_damaged_neighbour(self) -> bool:
+        """If so, that this folder is full does not show that the other results of its pass are there."""
+        return (self.path.parent / DAMAGED).exists()
+
+    def add_name(self, name: str) -> None:
+        with _naming_the_cause(self.path.parent):
+            (self.path / name).touch()
+
+    def remove_name(self, name: str) -> None:
+        with contextlib.suppress(OSError):
+            (self.path / name).unlink()
+
+    def empty(self) -> None:
+        with _naming_the_cause(self.path.parent):
+            names = os.listdir(self.path)
+        for name in names:
+            if not name.endswith(PARTIAL):
+                self.remove_name(name)
 
 
 @dataclass
@@ -111,17 +145,19 @@ class WorkFolder:
     is_durable: bool = False  # its files must survive a machine's crash
     numbers_calls: bool = False  # else equal calls share their files
     calls: Iterator[int] = field(default_factory=itertools.count)
+    arrays: Iterator[int] = field(default_factory=itertools.count)  # numbers for those that read a stage
     reloadable: dict[str, Any] = field(default_factory=dict)  # by a Dask array's name: its equal, made from files
-    expected: dict[StepFolder, int] = field(
-        default_factory=dict
-    )  # the number of files in the step folders that show progress
+    expected: dict[StepFolder, int] = field(default_factory=dict)  # the files of the step folders that show progress
+    used: set[Path] = field(default_factory=set)  # its step folders
+    check_inputs: Callable[[Iterable[str]], None] | None = None  # of the names of an array's layers
 
     @classmethod
     def within(cls, parent: str | os.PathLike[str], **options: Any) -> "WorkFolder":
         return cls(Path(parent).absolute() / f"morpho-xp-{uuid.uuid4().hex}", **options)
 
     def step_folder(self, name: str, expected: int = 0) -> StepFolder:
-        step_folder = StepFolder(self.path / name, self.is_durable)
+        step_folder = StepFolder(self.path / name, self.is_durable, code_version())
+        self.used.add(step_folder.path)
         with _naming_the_cause(self.path):
             self.path.mkdir(0o700, parents=True, exist_ok=True)  # its pickles are run as code
             step_folder.path.mkdir(exist_ok=True)

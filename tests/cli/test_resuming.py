@@ -125,7 +125,7 @@ def test_the_planned_chunks_hold_for_a_later_run(run, monkeypatch):
         (lambda _: f"{JOB} --device cuda", "the device"),
         (lambda _: np.save("mask.npy", VOLUME > 99), "the mask mask.npy"),
         (lambda _: tifffile.imwrite("in.tif", VOLUME[::-1], compression="zlib"), "the image in.tif"),
-        (lambda patch: patch.setattr(resuming, "__version__", "99"), "the version"),
+        (lambda patch: patch.setattr(resuming, "code_version", lambda: "99"), "the version"),
     ],
 )
 def test_a_change_is_refused_and_nothing_is_lost(run, monkeypatch, change, named):

@@ -16,7 +16,7 @@ import tifffile
 import zarr
 
 import morpho_xp as mx
-from morpho_xp._cli import planning, progress, schedulers
+from morpho_xp._cli import planning, progress, schedulers, workers
 from morpho_xp._io import cutting, streams, transfers, zarr_targets
 from morpho_xp._io.regrouping import Regrouping, cells
 from morpho_xp._runtime.work_folder import WorkFolder
@@ -186,7 +186,7 @@ def test_a_cluster_without_workers_is_said_once(run, monkeypatch):
 def test_folders_that_a_worker_cannot_see(run, monkeypatch):
     with local_cluster(1, processes=False) as cluster:
         common = f"--chunks 20 --scheduler {cluster.scheduler_address}"
-        monkeypatch.setattr(schedulers, "_sees", _sees_no_scratch)
+        monkeypatch.setattr(workers, "_sees", _sees_no_scratch)
         assert "work: the worker tcp" in run(f"label in.npy out.npz --work-dir work {common}", status=1).err
         assert "out.npy: the worker tcp" in run(f"label in.npy out.npy {common}", status=1).err
         run(f"label in.npy out.npz {common}")

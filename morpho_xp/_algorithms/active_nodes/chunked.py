@@ -49,7 +49,7 @@ class IncreasingFilter(NamedTuple):
         return self.criterion.moments if self.criterion else ()
 
     def summarise(self, chunk: Chunk) -> Summary:
-        return chunk.once(self._reduced)[0]
+        return self._reduced(chunk)[0]
 
     def merge(self, box: Box) -> tuple[Summary, tuple[PartialResult, np.ndarray]]:
         best, least = extremes(self.dark)
@@ -79,7 +79,7 @@ class IncreasingFilter(NamedTuple):
         return [value[node_of]]
 
     def patch(self, chunk: Chunk, answer: Answer) -> Array:
-        _, partial, finish = chunk.once(self._reduced)
+        _, partial, finish = self._reduced(chunk)
         return finish(self._final(partial, chunk.beside(answer[0])))
 
     def _reduced(self, chunk: Chunk) -> tuple[Summary, PartialResult, Callable[[Array], Array]]:

@@ -1,15 +1,14 @@
 """A task for each chunk."""
 
+import functools
 from collections.abc import Callable
 
-import dask.array as da
 import numpy as np
-from dask.highlevelgraph import HighLevelGraph
 
 from ..._arrays.lazy import meta_of
 from ..._common.types import Array
-from ..._runtime.chunked.chunk import native, task
-from ..._runtime.chunked.keeping import note_as_cheap, reloadable, token_of
+from ..._runtime.chunked.chunk import native
+from ..._runtime.chunked.keeping import chunk_by_chunk
 from ..._runtime.devices import working_on
 from .. import elementwise
 
@@ -21,14 +20,9 @@ def _on_blocks(function: Callable[..., Array], *blocks: Array) -> Array:
 
 
 def pointwise(function: Callable[..., Array], *arrays: Array) -> Array:
-    arrays = tuple(map(reloadable, arrays))
     with np.errstate(all="ignore"):
         meta = meta_of(arrays[0]).astype(function(*(np.empty(0, array.dtype) for array in arrays)).dtype)
-    name = f"pointwise-{token_of(function, [array.name for array in arrays])}"
-    blocks = {(name, *i): [(array.name, *i) for array in arrays] for i in np.ndindex(*arrays[0].numblocks)}
-    tasks = {key: (task(_on_blocks, function), *inputs) for key, inputs in blocks.items()}
-    graph = HighLevelGraph.from_collections(name, tasks, arrays)
-    return note_as_cheap(da.Array(graph, name, arrays[0].chunks, meta=meta))
+    return chunk_by_chunk("pointwise", functools.partial(_on_blocks, function), arrays, meta)
 
 
 def _unknown(array: Array) -> bool:

@@ -1,5 +1,8 @@
 """Reconstruction on the component tree, and of binary images by labelling."""
 
+import functools
+import operator
+
 from ..._arrays.domains import Grid, Scene
 from ..._arrays.domains.grid import Side
 from ..._arrays.values import cast, extremes, full, identity, select
@@ -13,7 +16,10 @@ from ..stencils import border
 
 
 def reconstruct_binary(marker: Array, scene: Scene, dark: bool) -> Array:
-    return ~marked_regions(~marker, scene.with_values(~scene.values)) if dark else marked_regions(marker, scene)
+    if not dark:
+        return marked_regions(marker, scene)
+    inverted = functools.partial(pointwise, operator.invert)
+    return inverted(marked_regions(inverted(marker), scene.with_values(inverted(scene.values))))
 
 
 def reconstruct_grey(marker: Array, scene: Scene, dark: bool, overwrite: bool) -> Array:

@@ -12,13 +12,13 @@ from ..._arrays.values import full
 from ..._common.types import Array, DType, Shape
 from ..._runtime.chunked.chunk import Chunk, task
 from ..._runtime.chunked.faces import Faces, stitch
-from ..._runtime.chunked.rereading import Key
+from ..._runtime.chunked.plan import Part
 from ..._runtime.chunked.scheme import merges_of
 from ..._runtime.chunked.tasks import TwoPasses
 from ..._runtime.devices import to_host
 from . import Reduction
 
-Part = tuple[Any, Faces]  # the faces hold the domain, and then the arrays
+Partial = tuple[Any, Faces]  # the faces hold the domain, and then the arrays
 
 
 class DelayedResult(Delayed):
@@ -42,7 +42,7 @@ def _on_host(value: Any) -> Any:
     return to_host(value) if getattr(value, "ndim", None) is not None else value
 
 
-def _summarise(reduction: Reduction, chunk: Chunk) -> Part:
+def _summarise(reduction: Reduction, chunk: Chunk) -> Partial:
     values, _, inside = chunk.scene
     faces = {}
     if reduction.across:
@@ -54,7 +54,7 @@ def _summarise(reduction: Reduction, chunk: Chunk) -> Part:
     return _on_host(reduction.of(chunk.scene, *chunk.others)), faces
 
 
-def _merge(reduction: Reduction, grid: Grid, counts: Shape, is_last: bool, parts: list[Part]) -> Part:
+def _merge(reduction: Reduction, grid: Grid, counts: Shape, is_last: bool, parts: list[Partial]) -> Partial:
     results = [result for result, _ in parts]
     faces, contacts = stitch(grid, [faces for _, faces in parts], counts, is_last)
     for here, there, _, offset in contacts:
@@ -64,15 +64,15 @@ def _merge(reduction: Reduction, grid: Grid, counts: Shape, is_last: bool, parts
     return reduction.merge(results), faces
 
 
-def _merged(passes: TwoPasses, reduction: Reduction) -> Key:
+def _merged(passes: TwoPasses, reduction: Reduction) -> Part:
     passes.first_pass(lambda chunk: _summarise(reduction, chunk))
     for box, members, counts, is_last in merges_of(passes.counts):
-        parts = [passes.key("summary", member) for member in members]
+        parts = [("summary", member) for member in members]
         last = passes.add("summary", box, task(_merge, reduction, passes.grid, counts, is_last), parts)
     return last
 
 
-def _finish(reduction: Reduction, part: Part) -> Any:
+def _finish(reduction: Reduction, part: Partial) -> Any:
     return reduction.finish(part[0])
 
 

@@ -77,7 +77,7 @@ class SeededForest(abc.ABC):
     def summarise(self, chunk: Chunk) -> Summary:
         """The summary's nodes begin with the pixels on its faces, in C order. `patch` asks about those only."""
         grid = chunk.scene.grid
-        owner, mark, _ = chunk.once(self._regions)
+        owner, mark, _ = self._regions(chunk)
         group = take(select(mark != 0, -2, arange(mark.shape[0], mark)), owner, -1)
         arrays = [owner, *self._arrays(chunk)]
 
@@ -126,7 +126,7 @@ class SeededForest(abc.ABC):
         return [take(mark, owner)]
 
     def patch(self, chunk: Chunk, answer: Answer) -> Array:
-        owner, mark, on_faces = chunk.once(self._regions)
+        owner, mark, on_faces = self._regions(chunk)
         mark[:on_faces] = chunk.beside(answer[0][:on_faces])
         return take(mark, owner)
 

@@ -13,7 +13,8 @@ from ..._arrays.domains import Grid, Scene
 from ..._arrays.values import index_dtype, namespace
 from ..._common.types import Array, Shape
 from ..._runtime.chunked.chunk import Chunk, task
-from ..._runtime.chunked.tasks import TwoPasses
+from ..._runtime.chunked.plan import Part
+from ..._runtime.chunked.tasks import TwoPasses, summary_of
 from ..._runtime.devices import to_host
 from ..distance import Metric
 from . import Balls
@@ -45,7 +46,7 @@ def _leaves(balls: Balls, metric: Metric, chunk: Chunk) -> np.ndarray:
 
 
 def _leaving_balls(shape: Shape, metric: Metric, chunk: Chunk) -> Balls:
-    balls = chunk.once(functools.partial(_own_balls, shape, metric))
+    balls = _own_balls(shape, metric, chunk)
     return _chosen(balls, _leaves(balls, metric, chunk))
 
 
@@ -69,22 +70,31 @@ def _send_along(axis: int, line: Shape, starts: list[list[int]], metric: Metric,
 
 def _paint(shape: Shape, metric: Metric, dtype: np.dtype, chunk: Chunk, received: Balls) -> Array:
     """The balls that a chunk receives include those that leave it."""
-    own = chunk.once(functools.partial(_own_balls, shape, metric))
+    own = _own_balls(shape, metric, chunk)
     centres, radii = _joined([_chosen(own, ~_leaves(own, metric, chunk)), received])
     centres -= np.array(chunk.scene.grid.origin, centres.dtype)
     memory = namespace(chunk.scene.values).empty_like(chunk.scene.values)
     return painted_diameters(Balls(chunk.beside(centres), chunk.beside(radii)), memory, metric, dtype)
 
 
+def _balls_of(axis: int | None, index: Shape) -> Part:
+    """Those that a chunk has once they have travelled along an axis, or before any."""
+    return summary_of(index) if axis is None else ("balls", (axis, *index))
+
+
 def largest_diameters(squared: Array, metric: Metric, dtype: np.dtype) -> Array:
     shape = squared.shape
     passes = TwoPasses(("thickness", metric, dtype), Scene(squared, Grid.of(shape, 1)))
-    balls = passes.first_pass(functools.partial(_leaving_balls, shape, metric))
+    passes.first_pass(functools.partial(_leaving_balls, shape, metric))
+    sent_along = None
     for axis in (axis for axis, count in enumerate(passes.counts) if count > 1):
         for line in (index for index in passes.indices() if index[axis] == 0):
             members = [(*line[:axis], number, *line[axis + 1 :]) for number in range(passes.counts[axis])]
-            parts = [("balls", (axis, *member)) for member in members]
-            send = task(_send_along, axis, line, passes.starts, metric)
-            balls.update(zip(members, passes.add_parts("line", (axis, *line), parts, send, [*map(balls.get, members)])))
-    paint = functools.partial(_paint, shape, metric, dtype)
-    return passes.second_pass(paint, passes.small(list(balls.values())), balls.__getitem__, dtype)
+            given, received = ([_balls_of(each, member) for member in members] for each in (sent_along, axis))
+            passes.add_parts(
+                "line", (axis, *line), received, task(_send_along, axis, line, passes.starts, metric), given
+            )
+        sent_along = axis
+    balls_of = functools.partial(_balls_of, sent_along)
+    small = passes.small(list(map(balls_of, passes.indices())))
+    return passes.second_pass(functools.partial(_paint, shape, metric, dtype), small, balls_of, dtype)

@@ -4,7 +4,7 @@ import functools
 import itertools
 import zlib
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,9 +15,8 @@ from ..._arrays.values import beside, flat, namespace
 from ..._common.types import Array, Shape
 from ..devices import to_host, working_on
 from ..options import on_one_thread
-from ..work_folder import WorkFile, fetched
+from ..work_folder import fetched
 
-T = TypeVar("T")
 ROW = 4096  # bytes, of the table whose sums make a checksum
 
 
@@ -45,16 +44,6 @@ class Chunk(NamedTuple):
     scene: Scene  # on its own part of the grid
     others: tuple[Array, ...]
     sides: tuple[Side, ...]  # beyond which it has neighbours
-    notes: WorkFile | None = None
-
-    def once(self, function: Callable[["Chunk"], T]) -> T:
-        """The one step that both passes share. A work folder spares it the second time."""
-        if self.notes and self.notes.exists():
-            return self.notes.load()
-        result = function(self)
-        if self.notes:
-            self.notes.save(result)
-        return result
 
     def beside(self, array: np.ndarray) -> Array:
         """A summary's array on the chunk's device."""
@@ -80,7 +69,6 @@ class Place(NamedTuple):
     grid: Grid  # of the whole image
     origin: Shape
     has_mask: bool
-    notes: WorkFile | None
 
     def first_visit(self, function: Callable[[Chunk], Any], blocks: list[Array]) -> tuple[Any, int]:
         """The function's result, and a checksum."""
@@ -105,7 +93,7 @@ class Place(NamedTuple):
         ends = [(x > 0, x + side < whole) for x, side, whole in zip(self.origin, values.shape, grid.shape)]
         sides = itertools.product(range(grid.ndim), (0, 1))
         is_open = tuple((a, end) for a, end in sides if grid.crosses(a) and (ends[a][end] or grid.periodic[a]))
-        return Chunk(Scene(values, grid.part(values.shape, self.origin), inside), tuple(others), is_open, self.notes)
+        return Chunk(Scene(values, grid.part(values.shape, self.origin), inside), tuple(others), is_open)
 
 
 def _dense(blocks: list[Array]) -> list[Array]:

@@ -4,6 +4,7 @@ import bisect
 import functools
 import itertools
 import math
+import operator
 import zlib
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -16,8 +17,9 @@ from ..._arrays.values import full
 from ..._common.types import Array, DType, Shape
 from ..devices import to_host
 from .chunk import Chunk
+from .plan import Layout, Part
 from .rereading import Index
-from .tasks import TwoPasses
+from .tasks import TwoPasses, summary_of
 
 
 class Layers(NamedTuple):
@@ -79,9 +81,10 @@ def _widened(grid: Grid, width: int, origin: Shape, shape: Shape) -> Window:
     return tuple(slice(max(x - each, 0), min(x + length + each, side)) for x, length, each, side in axes)
 
 
-def _chunk_offsets(grid: Grid) -> set[Offset]:
+@functools.cache
+def _chunk_offsets(offsets: tuple[Offset, ...]) -> set[Offset]:
     """The chunks in which a pixel can have a neighbour."""
-    return {direction for offset in grid.offsets for direction in itertools.product(*[{0, step} for step in offset])}
+    return {direction for offset in offsets for direction in itertools.product(*[{0, step} for step in offset])}
 
 
 def _apply(
@@ -108,20 +111,21 @@ def _apply(
     return function(Scene(padded[0], grid.part(shape, corner), inside), *padded[1:])[core].copy()
 
 
+def _rims_around(layout: Layout, width: int, index: Index) -> list[Part]:
+    grid, starts, _ = layout
+    origin = tuple(each[i] for each, i in zip(starts, index))
+    shape = tuple(each[i + 1] - each[i] for each, i in zip(starts, index))
+    wide = zip(_widened(grid, width, origin, shape), starts)
+    ranges = [range(bisect.bisect(x, part.start) - 1, bisect.bisect_left(x, part.stop)) for part, x in wide]
+    near = (other for other in itertools.product(*ranges) if other != index)
+    directions = _chunk_offsets(grid.offsets)
+    return [summary_of(other) for other in near if width > 1 or tuple(map(operator.sub, other, index)) in directions]
+
+
 def with_halo(function: Callable[..., Array], width: int, dtype: DType, scene: Scene, *others: Array) -> Array:
     """``function(scene, *others)``, whose value at a pixel depends on those up to `width` neighbours away."""
     passes = TwoPasses((function, width), scene, *others)
-    grid = scene.grid
-    rims = passes.first_pass(functools.partial(_rim_of, width, passes.has_mask))
-    directions = _chunk_offsets(grid)
-
-    def neighbours(index: Index) -> list[Any]:
-        origin = tuple(starts[i] for starts, i in zip(passes.starts, index))
-        shape = tuple(sides[i] for sides, i in zip(scene.values.chunks, index))
-        wide = zip(_widened(grid, width, origin, shape), passes.starts)
-        ranges = [range(bisect.bisect(x, part.start) - 1, bisect.bisect_left(x, part.stop)) for part, x in wide]
-        near = (other for other in itertools.product(*ranges) if other != index)
-        return [rims[other] for other in near if width > 1 or tuple(np.subtract(other, index)) in directions]
-
-    apply = functools.partial(_apply, function, grid, width, passes.has_mask)
-    return passes.second_pass(apply, passes.small(list(rims.values())), neighbours, dtype)
+    passes.first_pass(functools.partial(_rim_of, width, passes.has_mask))
+    apply = functools.partial(_apply, function, scene.grid, width, passes.has_mask)
+    around = functools.partial(_rims_around, Layout(scene.grid, passes.starts, passes.has_mask), width)
+    return passes.second_pass(apply, passes.small(), around, dtype)

@@ -1,21 +1,26 @@
-"""Names for tasks, and keeping their results in the work folder, if there is one."""
+"""Names for tasks, and the arrays that a pass reads: from the work folder if there is one, or else afresh."""
 
 import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import dask
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
+from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
-from dask.task_spec import Task
+from dask.task_spec import Task, TaskRef
 
 from ..._arrays.lazy import meta_of
 from ..._common.types import Array
 from ..options import work_folder
-from ..work_folder import StepFolder, WorkFile, fetched
-from .rereading import FILES, Copy, Reading, Recipe, original_of
+from ..work_folder import StepFolder, WorkFile, WorkFolder
+from .chunk import task
+from .conventions import is_read_from_a_store
+from .rereading import FILES, SEAMS, Copy, Index, Reading, Recipe, original_of
+from .stages import Stage, StageLayer, add_reader, array_of, end_pass, stages_of
 
 
 def token_of(*parts: Any) -> str:
@@ -37,7 +42,7 @@ def remembered(files: Sequence[WorkFile], function: Callable[..., Sequence[Any]]
 
 
 def _is_full(step_folder: StepFolder, count: int) -> bool:
-    return step_folder.count() == count
+    return step_folder.count() == count and not step_folder.has_damaged_neighbour()
 
 
 def reading(arrays: Sequence[Array], token: str, last: StepFolder | None = None) -> Reading:
@@ -57,15 +62,17 @@ def only_part(function: Callable[..., Sequence[Any]]) -> Callable[..., Any]:
 
 
 def _tasks(name: str, chunks: Reading, step_folder: StepFolder | None) -> dict[Any, Task]:
-    def task(index: tuple[int, ...], recipe: Recipe, inputs: list[Any]) -> Task:
+    def chunk_task(index: tuple[int, ...], recipe: Recipe, inputs: list[Any]) -> Task:
         files = [step_folder.file(index)] if step_folder else []
         return Task((name, *index), only_part(functools.partial(remembered, files, recipe)), *inputs)
 
-    return {(name, *index): task(index, *chunks.recipe(index)) for index in chunks.outputs}
+    return {(name, *index): chunk_task(index, *chunks.recipe(index)) for index in chunks.outputs}
 
 
 def read_afresh(array: Array) -> Array:
     """A copy whose chunks are not begun before the passes that they wait for have ended."""
+    if _is_stage(array) and _folder_for_arrays():  # its chunks wait for those anyway
+        return array
     token = token_of("result", array.name)
     name = f"result-{token}"
     chunks = reading([array], token)
@@ -74,27 +81,70 @@ def read_afresh(array: Array) -> Array:
     )
 
 
-def note_as_cheap(array: Array) -> Array:
-    """Note that an array need not be kept, because it is read from a file or quickly made from such arrays."""
-    if folder := work_folder():
-        folder.reloadable[array.name] = array
-    return array
+def _folder_for_arrays() -> WorkFolder | None:
+    folder = work_folder()
+    return folder if folder and folder.keeps_arrays else None
+
+
+def _is_stage(array: Array) -> bool:
+    return isinstance(array.dask.layers.get(array.name), StageLayer)
 
 
 def reloadable(array: Array) -> Array:
-    """The same values. With a work folder they are computed once, and then come from its files."""
-    folder = work_folder()
+    """The same values. With a work folder they are a stage, which is computed once unless it is read from a store."""
     array = original_of(array)
-    if folder is None or not folder.keeps_arrays:
+    if (folder := _folder_for_arrays()) is None:
         return array
+    if folder.check_inputs:
+        folder.check_inputs(array.dask.layers)
+    if _is_stage(array):
+        return array
+    if is_read_from_a_store(array):
+        read = Stage(array.name, functools.partial(_computed, array.dask, array.name))
+        return array_of(read, [], array.chunks, meta_of(array))
     if array.name not in folder.reloadable:
-        token = token_of("keep", array.name)
-        kept = f"keep-{token}"
-        step_folder = folder.step_folder(kept, math.prod(array.numblocks))
-        chunks = reading([array], token, step_folder)
-        graph = chunks.graph(files := f"{FILES}-{token}", _tasks(kept, chunks, step_folder))
-        name = f"load-{token}"
-        loads = {(name, *i): (fetched, (kept, *i)) for i in np.ndindex(*array.numblocks)}
-        graph = HighLevelGraph({**graph.layers, name: loads}, {**graph.dependencies, name: {files}})
-        folder.reloadable[array.name] = note_as_cheap(da.Array(graph, name, array.chunks, meta=meta_of(array)))
+        folder.reloadable[array.name] = _kept(array, folder)
     return folder.reloadable[array.name]
+
+
+def _computed(graph: HighLevelGraph, name: str, index: Index) -> Array:
+    return dask.get(graph.cull({(name, *index)}), (name, *index), callbacks=[])
+
+
+def _end_keeping(name: str, stages: list[Stage], *_: Any) -> None:
+    end_pass(name, stages)
+
+
+def _kept(array: Array, folder: WorkFolder) -> Array:
+    """Only the user's tasks can make these chunks, so their files are never removed."""
+    token = token_of("keep", array.name)
+    name = f"keep-{token}"
+    files = folder.step_folder(name, math.prod(array.numblocks))
+    chunks = reading([array], token, files)
+    tasks = _tasks(name, chunks, files)
+    read = [layer.stage for layer in array.dask.layers.values() if isinstance(layer, StageLayer)]
+    add_reader(name, read)
+    key = f"{SEAMS}-{name}"
+    end = Task(key, functools.partial(_end_keeping, name, read), *map(TaskRef, tasks))
+    graph = chunks.graph(layer := f"{FILES}-{token}", tasks)
+    graph = HighLevelGraph({**graph.layers, key: {key: end}}, {**graph.dependencies, key: {layer}})
+    return array_of(Stage(f"load-{token}", None, files=files), [Delayed(key, graph)], array.chunks, meta_of(array))
+
+
+def _without_index(function: Callable[..., Array], _: Index, *blocks: Array) -> Array:
+    return function(*blocks)
+
+
+def chunk_by_chunk(kind: str, function: Callable[..., Array], arrays: Sequence[Array], meta: Array) -> Array:
+    """The array of ``function(*blocks)``, which is cheap enough to be repeated for each pass."""
+    arrays = list(map(reloadable, arrays))
+    name = f"{kind}-{token_of(function, [array.name for array in arrays])}"
+    if _folder_for_arrays():
+        stages, earlier = stages_of(arrays)
+        stage = Stage(name, functools.partial(_without_index, task(function)), stages)
+        return array_of(stage, earlier, arrays[0].chunks, meta)
+    tasks = {
+        (name, *index): Task((name, *index), task(function), *(TaskRef((array.name, *index)) for array in arrays))
+        for index in np.ndindex(*arrays[0].numblocks)
+    }
+    return da.Array(HighLevelGraph.from_collections(name, tasks, arrays), name, arrays[0].chunks, meta=meta)

@@ -172,7 +172,8 @@ class Reading:
             layers[self._renamed(source)] = MaterializedLayer(tasks, upstream.layers[source].annotations)
             dependencies[self._renamed(source)].discard(self._renamed(source))
         if copies:
-            layers[gate] = MaterializedLayer({gate: (functools.partial(_open_gate, self.is_done), earlier)})
+            opening = Task(gate, functools.partial(_open_gate, self.is_done), *map(TaskRef, earlier))
+            layers[gate] = MaterializedLayer({gate: opening})
             dependencies[gate] = set(earlier)
         last = used | set(map(self._renamed, copies))
         return HighLevelGraph({**layers, name: layer}, {**dependencies, name: last})

@@ -3,7 +3,6 @@
 import collections
 import errno
 import os
-import pickle
 import subprocess
 import sys
 
@@ -15,6 +14,7 @@ from dask.callbacks import Callback
 
 import morpho_xp as mx
 from morpho_xp._algorithms.active_nodes.chunked import IncreasingFilter
+from morpho_xp._runtime import frames
 from morpho_xp._runtime.chunked import conventions, limits
 from morpho_xp.compat import skimage
 from tests.support.cases import assert_same, blobs
@@ -97,7 +97,6 @@ def test_a_slice_does_not_repeat_the_first_pass(chunks, tmp_path, monkeypatch):
         result = mx.area_opening(source.lazy(chunks).rechunk(12), 50)
         first = result[:5].compute()
         monkeypatch.setattr(IncreasingFilter, "summarise", None)
-        monkeypatch.setattr(IncreasingFilter, "_reduced", None)
         assert_same(np.concatenate([first, result[5:].compute()]), mx.area_opening(VOLUME, 50))
     assert source.readings == 1
 
@@ -133,7 +132,7 @@ def test_a_full_work_folder_is_named(tmp_path, monkeypatch):
 
     with mx.options(work_dir=tmp_path), pytest.raises(OSError, match=r"work folder .*: No space left"):
         result = mx.area_opening(da.from_array(VOLUME, 12), 50)
-        monkeypatch.setattr(pickle, "dump", full)
+        monkeypatch.setattr(frames, "write_frames", full)
         result.compute()
 
 

@@ -16,8 +16,9 @@ from ...._arrays.domains.grid import Side, Window
 from ...._arrays.values import copy, namespace
 from ...._common.types import Array, DType
 from ...._runtime.chunked.chunk import Chunk, task
-from ...._runtime.chunked.rereading import Index, Key
-from ...._runtime.chunked.tasks import TwoPasses
+from ...._runtime.chunked.plan import Part
+from ...._runtime.chunked.rereading import Index
+from ...._runtime.chunked.tasks import TwoPasses, summary_of
 from ...._runtime.devices import to_host
 from .. import Metric, Nearest
 from ..generic import spread_along
@@ -134,8 +135,8 @@ def _patch(transform: DistanceTransform, chunk: Chunk, beyond_sides: list[Source
     return transform.result(nearest)
 
 
-def _add_seams(passes: TwoPasses, gaps: dict[Index, Key], axis: int, metric: Metric) -> list[Key]:
-    """Gives each chunk the keys ("beyond", (axis, end, *its index)). Returns those of the tasks that end last."""
+def _add_seams(passes: TwoPasses, axis: int, metric: Metric) -> list[Part]:
+    """Gives each chunk the parts ("beyond", (axis, end, *its index)). Returns those of the tasks that end last."""
     count = passes.counts[axis]
     lines = [index for index in passes.indices() if index[axis] == 0]
 
@@ -145,24 +146,24 @@ def _add_seams(passes: TwoPasses, gaps: dict[Index, Key], axis: int, metric: Met
     along = task(gaps_along_line, axis, passes.arrays[0].chunks[axis])
     for line in lines:
         parts = [("gaps", (axis, *at(line, seam))) for seam in range(1, count)]
-        passes.add_parts("line", (axis, *line), parts, along, [gaps[at(line, number)] for number in range(count)])
+        passes.add_parts("line", (axis, *line), parts, along, [summary_of(at(line, number)) for number in range(count)])
     across = task(_across_seam, axis, passes.starts, metric, passes.has_mask)
     for seam in range(1, count):
         parts = [("beyond", (axis, end, *at(line, seam - end))) for line in lines for end in (0, 1)]
-        pieces = [passes.key("gaps", (axis, *at(line, seam))) for line in lines]
+        pieces = [("gaps", (axis, *at(line, seam))) for line in lines]
         passes.add_parts("seam", (axis, seam), parts, across, pieces)
-    return [passes.key("seam", (axis, seam)) for seam in range(1, count)]
+    return [("seam", (axis, seam)) for seam in range(1, count)]
 
 
 def across_chunks(transform: DistanceTransform, scene: Scene, dtype: DType) -> Array:
     passes = TwoPasses((type(transform).__name__, transform), scene)
-    gaps = passes.first_pass(functools.partial(_own_gaps, transform))
+    passes.first_pass(functools.partial(_own_gaps, transform))
     axes = [axis for axis in transform.metric.axes(scene.values.shape) if passes.counts[axis] > 1]
-    last = [key for axis in axes for key in _add_seams(passes, gaps, axis, transform.metric)]
+    small = passes.small([name for axis in axes for name in _add_seams(passes, axis, transform.metric)])
+    counts = passes.counts
 
-    def beyond_sides(index: Index) -> list[Key]:
-        sides = ((axis, end) for axis in axes for end in (0, 1) if 0 <= index[axis] + 2 * end - 1 < passes.counts[axis])
-        return [passes.key("beyond", (*side, *index)) for side in sides]
+    def beyond_sides(index: Index) -> list[Part]:
+        sides = ((axis, end) for axis in axes for end in (0, 1) if 0 <= index[axis] + 2 * end - 1 < counts[axis])
+        return [("beyond", (*side, *index)) for side in sides]
 
-    small = passes.small(last or list(gaps.values()))
     return passes.second_pass(functools.partial(_patch, transform), small, beyond_sides, dtype)

@@ -13,7 +13,8 @@ from ...._common.types import Array, Op
 from ...._runtime.chunked.chunk import Chunk, task
 from ...._runtime.chunked.faces import touching
 from ...._runtime.chunked.limits import MergeLimit, Size, bytes_in
-from ...._runtime.chunked.rereading import Index, Key
+from ...._runtime.chunked.plan import Part
+from ...._runtime.chunked.rereading import Index
 from ...._runtime.chunked.scheme import Answer, Summary, limit_of, merge_up, merges_of, send_down
 from ...._runtime.chunked.tasks import TwoPasses
 from ...._runtime.devices import to_host
@@ -124,12 +125,12 @@ def label_zones(scene: Scene, background: Any) -> tuple[Array, Array]:
     merge_up(passes, problem)
     send_down(passes, problem)
 
-    def keys(step: str, boxes: list[Index]) -> list[Key]:
-        return [passes.key(step, box) for box in boxes]
+    def keys(step: str, boxes: list[Index]) -> list[Part]:
+        return [(step, box) for box in boxes]
 
     slabs = [[(0, slab, *rest) for rest in np.ndindex(*passes.counts[1:])] for slab in range(passes.counts[0])]
     for chunk in itertools.chain(*slabs):
-        passes.add("batches", chunk, task(_batches_of), passes.key("summary", chunk))
+        passes.add("batches", chunk, task(_batches_of), ("summary", chunk))
     known = [(keys("batches", slab), keys("answer", slab)) for slab in slabs]
     counts = [passes.add("count", (n,), task(_count_slab), *each) for n, each in enumerate(known)]
     before = passes.add("counts", (0,), task(_running_counts), counts)
@@ -137,12 +138,12 @@ def label_zones(scene: Scene, background: Any) -> tuple[Array, Array]:
         number = task(_number_slab, limit_of(passes), n)
         passes.add_parts("number", (n,), [("own", chunk) for chunk in slab], number, *known[n], before)
     for box, members, _, _ in merges_of(passes.counts):
-        given = passes.key("state", box), keys("own", members)
+        given = ("state", box), keys("own", members)
         passes.add_parts("spread", box, [("own", box), ("spreading", box)], task(_pass_numbers_up), *given)
     small = passes.small(send_down(passes, problem, "spreading", "label"))
 
-    def answer(index: Index) -> list[Key]:
-        return [passes.key(step, (0, *index)) for step in ("own", "label")]
+    def answer(index: Index) -> list[Part]:
+        return [(step, (0, *index)) for step in ("own", "label")]
 
     labels = passes.second_pass(problem.patch, small, answer, index_dtype(scene.grid.size))
     return labels, passes.whole(small, _last_of, before, (), np.empty((), np.int64))

@@ -1,0 +1,32 @@
+"""Digests that tell whether code or files have changed."""
+
+import functools
+import hashlib
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+_OURS = ("morpho-xp-", ".morpho-xp-")  # folders that may lie within an input's
+
+
+def digest_of(value: Any) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
+
+
+@functools.cache
+def code_version() -> str:
+    """With a digest of the source: work files are in no lasting format, and two clones may share a number."""
+    package = Path(__file__).parents[1]
+    source = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(package.rglob("*.py"))))
+    return f"{sys.modules[package.name].__version__} {source.hexdigest()[:16]}"
+
+
+def state_of(path: Path) -> str:
+    """The sizes and times of a file, or of all in a folder. Renaming it changes none."""
+    files: list[Path] = []
+    for folder, inner, names in os.walk(path):
+        inner[:] = [name for name in inner if not name.startswith(_OURS)]
+        files += (Path(folder, name) for name in names)
+    found = ((file.relative_to(path).parts, file.stat()) for file in files or [path])
+    return digest_of(sorted((name, stat.st_size, stat.st_mtime_ns) for name, stat in found))

@@ -1,0 +1,116 @@
+"""No wrong result with status 0: damaged work files, changing inputs, and workers that do not fit the job."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import dask
+import numpy as np
+import pytest
+import tifffile
+
+import morpho_xp as mx
+from morpho_xp._cli import workers
+from morpho_xp._io import transfers
+from morpho_xp._io.streams import Stream
+from tests.support.cases import assert_same, blobs
+from tests.support.clusters import local_cluster
+
+from .test_resuming import interrupt
+
+pytestmark = pytest.mark.processes
+
+VOLUME = blobs((16, 32, 32), np.uint8)
+
+
+@pytest.fixture(autouse=True)
+def files(run):
+    np.save("in.npy", VOLUME)
+    tifffile.imwrite("in.tif", VOLUME, compression="zlib")
+
+
+@pytest.mark.parametrize("step", ["keep", "answer", "checksum", "image", "result"])
+def test_a_damaged_work_file_never_reaches_the_output(run, monkeypatch, step):
+    line = "opening in.tif out.tif --threshold 50 --chunks 16 --work-dir work --resume"
+    interrupt(run, monkeypatch, line, (transfers, "_write"))
+    file = min(Path("work").glob(f"*/*/{step}*/0*"))
+    with open(file, "r+b") as opened:
+        opened.seek(file.stat().st_size // 2)
+        opened.write(bytes(8))
+    if step not in ("keep", "result"):  # those two are made again at once
+        for chunk in Path("work").glob("*/*/keep*/*"):  # or the damaged file would not be read
+            chunk.unlink()
+        assert file.parent.name in run(line, status=1).err
+    run(line)
+    assert_same(tifffile.imread("out.tif"), mx.area_opening(VOLUME, 50))
+
+
+@pytest.mark.parametrize("line", ["split in.npy out.npy --above 99 --h 1", "measure in.npy out.csv"])
+@pytest.mark.parametrize("folder", ["", "--work-dir work"])
+def test_an_input_that_is_replaced_fails_the_job(run, monkeypatch, line, folder):
+    read = Stream.__getitem__
+
+    def read_and_replace(stream, box):
+        monkeypatch.setattr(Stream, "__getitem__", read)
+        values = read(stream, box)
+        np.save("in.npy", VOLUME[::-1])
+        return values
+
+    monkeypatch.setattr(Stream, "__getitem__", read_and_replace)
+    assert "has changed during the job" in run(f"{line} --chunks 16 --threads 1 {folder}", status=1).err
+    assert not list(Path().glob("out.*"))
+
+
+def test_what_others_write_beside_an_input_is_no_change(run, monkeypatch):
+    run("opening in.npy scan.ome.zarr --threshold 1")
+    run("opening in.npy slices --threshold 1")
+    write = transfers._write
+
+    def write_and_log(*arguments):
+        for folder in ("scan.ome.zarr", "slices"):
+            with open(f"{folder}/job.log", "a") as log:
+                log.write("another line\n")
+        return write(*arguments)
+
+    monkeypatch.setattr(transfers, "_write", write_and_log)
+    run("label scan.ome.zarr a.zarr --above 99 --chunks 16")
+    run("label slices b.zarr --above 99 --chunks 16")
+    assert_same(mx.read("a.zarr").values.squeeze(), mx.label(VOLUME > 99)[0])
+
+
+def test_a_merge_beyond_a_workers_memory_is_refused(run):
+    np.save("wide.npy", blobs((2, 256, 256), np.uint8))
+    never_paused = {f"distributed.worker.memory.{each}": False for each in ("target", "spill", "pause", "terminate")}
+    with dask.config.set(never_paused), local_cluster(1, processes=False, memory_limit="2MB") as cluster:
+        log = run(f"watershed wide.npy out.zarr --chunks 1,128,128 --scheduler {cluster.scheduler_address}", status=1)
+    assert "needs about" in log.err
+
+
+def test_a_worker_that_cannot_see_the_input_is_named(run, monkeypatch):
+    monkeypatch.setattr(workers, "blind_to", lambda path, ask: next(iter(ask(int))) if path.name == "in.npy" else None)
+    with local_cluster(1, processes=False) as cluster:
+        log = run(f"label in.npy out.zarr --chunks 16 --scheduler {cluster.scheduler_address}", status=1).err
+    assert "in.npy: the worker tcp://127.0.0.1" in log
+
+
+@pytest.mark.parametrize(
+    ("line", "words"), [("__version__ = '0.0.1'", "has the version 0.0.1"), ("import missing", "cannot import")]
+)
+def test_a_worker_with_other_code_is_refused(run, line, words):
+    shutil.copytree(Path(mx.__file__).parent, "other/morpho_xp", ignore=shutil.ignore_patterns("__pycache__"))
+    with open("other/morpho_xp/__init__.py", "a") as file:
+        file.write(f"{line}\n")
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--no-nanny"]
+    with local_cluster(0, processes=False) as cluster:
+        start = [sys.executable, "-m", "dask", "worker", cluster.scheduler_address, "--nthreads", "1", *local]
+        environment = os.environ | {"PYTHONPATH": str(Path("other").absolute())}
+        with subprocess.Popen(start, env=environment, stderr=subprocess.DEVNULL) as worker:
+            try:
+                options = f"--chunks 16 --quiet --scheduler {cluster.scheduler_address}"
+                cluster.wait_for_workers(1, timeout=60)
+                log = run(f"label in.npy out.zarr {options}", status=1).err
+            finally:
+                worker.kill()
+    assert words in log
