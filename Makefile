@@ -21,7 +21,7 @@ test-processes: $(VENV)/.test
 test-peers: $(VENV)/.test
 	$(PYTEST) -m "peers and not (gpu or slow)" $(ARGS)
 
-# Every operator on GPU chunks and with 64-bit indices there; and more than 2^31 pixels, which needs 20 GB of memory.
+# A whole warm-up, the GPU in chunks and with 64-bit indices, and more than 2^31 pixels, which needs 20 GB of memory.
 test-slow: $(VENV)/.test
 	$(BIN)/pytest -q -m slow $(ARGS)
 

@@ -120,7 +120,8 @@ def _distances(sample: Sample) -> Iterator[Any]:
 
 def _label_distances(sample: Sample) -> Iterator[Any]:
     mask = sample.domain.get("mask")
-    for labels in (sample.labels, sample.labels.astype(np.uint16)):
+    narrow = [sample.image] if sample.image.dtype.kind in "iu" else []
+    for labels in (sample.labels, *narrow):
         for spacing in (None, sample.spacings[-1]):
             yield mx.distance_transform(labels, spacing=spacing, per_label=True, mask=mask)
             yield mx.expand_labels(labels, 3, spacing=spacing, mask=mask)

@@ -35,7 +35,8 @@ def read_frames(file: IO[bytes], numbers: Iterable[int] | None = None) -> list[n
     stored, sizes = _table(file).T.tolist()
     decompressor = zstandard.ZstdDecompressor()
     contents = []
-    for number in range(len(sizes)) if numbers is None else numbers:
+    wanted = range(len(sizes)) if numbers is None else numbers
+    for number in wanted:
         file.seek(sum(stored[:number]))
         content = np.empty(sizes[number], np.uint8)
         reader = decompressor.stream_reader(file.read(stored[number]))

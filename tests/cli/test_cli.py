@@ -240,6 +240,7 @@ def test_a_running_cluster_does_the_work(run):
     assert_same(tifffile.imread("out.tif"), mx.area_opening(IMAGE, 9))
 
 
+@pytest.mark.slow
 def test_warmup_leaves_nothing_to_compile(run):
     run("warmup --dtypes uint8 --device cpu")
     np.save("large.npy", np.tile(IMAGE, (5, 5, 5)))

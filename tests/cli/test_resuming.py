@@ -1,5 +1,6 @@
 """--work-dir and --resume."""
 
+import contextlib
 import os
 import signal
 import time
@@ -34,10 +35,8 @@ def finished_files():
     found = {}
     for folder, _, names in os.walk("work"):
         for path in (Path(folder, name) for name in names if name[0].isdigit() and "partial" not in name):
-            try:
+            with contextlib.suppress(FileNotFoundError):  # its stage, or the job, has ended
                 found[path] = path.stat().st_ino, path.stat().st_mtime_ns
-            except FileNotFoundError:  # the job is ending
-                return {}
     return found
 
 
@@ -63,9 +62,9 @@ def test_kills_at_seeded_moments(run, cluster, seed, command, out, is_remote):
     line += f" --scheduler {cluster.scheduler_address}" * is_remote
     before = {}
     for number in rng.permutation([signal.SIGKILL, signal.SIGKILL, signal.SIGTERM, signal.SIGUSR1, signal.SIGHUP]):
-        goal = len(before) + rng.integers(1, 140)
+        goal = rng.integers(1, 140)
         job = start(line)
-        while len(finished_files()) < goal and job.poll() is None:
+        while len(finished_files().keys() - before.keys()) < goal and job.poll() is None:
             time.sleep(0.01)
         job.send_signal(number)
         if is_remote and number == signal.SIGKILL and seed:
@@ -76,7 +75,7 @@ def test_kills_at_seeded_moments(run, cluster, seed, command, out, is_remote):
         if number != signal.SIGKILL:
             assert error.endswith("no partial result was left; --resume goes on from here\n")
         now = finished_files()
-        redone = [path for path in before if now[path] != before[path]]
+        redone = [path for path in before if now.get(path, before[path]) != before[path]]
         assert len(redone) <= 2 * 9  # those of the tasks that were running, each with a file for up to nine parts
         before = now
     assert before
@@ -170,7 +169,7 @@ def test_one_job_at_a_time_has_a_folder(run, monkeypatch):
 
 
 def test_a_full_work_folder_is_one_line_and_the_job_goes_on_later(run):
-    np.save("large.npy", volume := np.tile(VOLUME, (3, 3, 3)))
+    np.save("large.npy", volume := np.random.default_rng(0).integers(0, 256, (96, 120, 120), np.uint8))
     line = "opening large.npy out.zarr --threshold 9 --chunks 64 --work-dir work --resume"
     error = start(line, limit=FILES_UP_TO_100_KB).communicate()[1]
     assert (error.count("\n"), "cannot use the work folder" in error) == (1, True)

@@ -21,7 +21,7 @@ from ..options import work_folder
 from ..work_folder import StepFolder, WorkFile
 from .chunk import Chunk, task
 from .keeping import remembered
-from .plan import Layout, Part, Step, each_part, parts_of_visit
+from .plan import ChunkLayout, Part, Step, each_part, parts_of_visit
 from .rereading import SEAMS, Index
 from .stages import Stage, add_reader, after, array_of, chunks_of, end_pass, stages_of
 
@@ -40,7 +40,7 @@ class Files(NamedTuple):
 
 class FirstPass(NamedTuple):
     stages: tuple[Stage, ...]
-    layout: Layout
+    layout: ChunkLayout
     function: Callable[[Chunk], Any]
     files: Files
 
@@ -50,7 +50,7 @@ class FirstPass(NamedTuple):
 
 
 class SecondPass(NamedTuple):
-    layout: Layout
+    layout: ChunkLayout
     function: Callable[..., Array]
     parts: Callable[[Index], Any]
     files: Files
@@ -118,7 +118,7 @@ def _in_rounds(steps: list[Step]) -> list[list[Step]]:
 
 
 class BatchedGraph:
-    def __init__(self, arrays: list[Array], layout: Layout, token: str) -> None:
+    def __init__(self, arrays: list[Array], layout: ChunkLayout, token: str) -> None:
         folder = work_folder()
         assert folder
         self.folder = folder

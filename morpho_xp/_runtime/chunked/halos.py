@@ -17,7 +17,7 @@ from ..._arrays.values import full
 from ..._common.types import Array, DType, Shape
 from ..devices import to_host
 from .chunk import Chunk
-from .plan import Layout, Part
+from .plan import ChunkLayout, Part
 from .rereading import Index
 from .tasks import TwoPasses, summary_of
 
@@ -111,7 +111,7 @@ def _apply(
     return function(Scene(padded[0], grid.part(shape, corner), inside), *padded[1:])[core].copy()
 
 
-def _rims_around(layout: Layout, width: int, index: Index) -> list[Part]:
+def _rims_around(layout: ChunkLayout, width: int, index: Index) -> list[Part]:
     grid, starts, _ = layout
     origin = tuple(each[i] for each, i in zip(starts, index))
     shape = tuple(each[i + 1] - each[i] for each, i in zip(starts, index))
@@ -127,5 +127,5 @@ def with_halo(function: Callable[..., Array], width: int, dtype: DType, scene: S
     passes = TwoPasses((function, width), scene, *others)
     passes.first_pass(functools.partial(_rim_of, width, passes.has_mask))
     apply = functools.partial(_apply, function, scene.grid, width, passes.has_mask)
-    around = functools.partial(_rims_around, Layout(scene.grid, passes.starts, passes.has_mask), width)
+    around = functools.partial(_rims_around, ChunkLayout(scene.grid, passes.starts, passes.has_mask), width)
     return passes.second_pass(apply, passes.small(), around, dtype)

@@ -17,7 +17,7 @@ from ..options import work_folder
 from ..work_folder import StepFolder
 from .chunk import Chunk, Place, task
 from .keeping import only_part, reading, remembered
-from .plan import Layout, Part, Step, parts_of_visit
+from .plan import ChunkLayout, Part, Step, parts_of_visit
 from .rereading import SEAMS, Index, Key, Recipe
 
 
@@ -33,7 +33,7 @@ def _forget(*_: Any) -> None:
 class LinkedGraph:
     """With a scratch folder, the small results wait in its files, and the tasks hand on the names of those."""
 
-    def __init__(self, arrays: list[Array], layout: Layout, token: str) -> None:
+    def __init__(self, arrays: list[Array], layout: ChunkLayout, token: str) -> None:
         self.arrays = arrays
         self.layout = layout
         self.token = token

@@ -30,7 +30,7 @@ def parts_of_visit(index: Index) -> list[Part]:
     return [("summary", (0, *index)), ("checksum", index)]
 
 
-class Layout(NamedTuple):
+class ChunkLayout(NamedTuple):
     grid: Grid
     starts: list[list[int]]  # of the chunks, by axis
     has_mask: bool

@@ -18,7 +18,7 @@ from .batched import BatchedGraph
 from .chunk import Chunk, task
 from .keeping import reloadable, token_of
 from .linked import LinkedGraph
-from .plan import Layout, Part, Step
+from .plan import ChunkLayout, Part, Step
 from .rereading import Index
 
 
@@ -38,7 +38,7 @@ class TwoPasses:
         self.token = token_of(what, self.grid, self.has_mask, [array.name for array in self.arrays])
         self.folder = work_folder()
         kind = BatchedGraph if self.folder and self.folder.keeps_arrays else LinkedGraph
-        self._graph = kind(self.arrays, Layout(self.grid, self.starts, self.has_mask), self.token)
+        self._graph = kind(self.arrays, ChunkLayout(self.grid, self.starts, self.has_mask), self.token)
 
     def indices(self) -> Iterator[Index]:
         return itertools.product(*map(range, self.counts))
