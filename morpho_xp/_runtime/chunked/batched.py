@@ -9,6 +9,7 @@ import graphlib
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,7 +50,8 @@ class FirstPass(NamedTuple):
         return remembered(self.files.of(parts_of_visit(index)), lambda: summarise(chunks_of(self.stages, index)))
 
 
-class SecondPass(NamedTuple):
+@dataclass(frozen=True)
+class SecondPass:
     layout: ChunkLayout
     function: Callable[..., Array]
     parts: Callable[[Index], Any]
@@ -167,10 +169,10 @@ class BatchedGraph:
         meta: Array,
     ) -> Array:
         name = f"patch-{self.token}"
-        folders = (self.folder.step_folder(f"{kind}-{self.token}") for kind in ("keep", "readers"))
+        files, readers = (self.folder.step_folder(f"{kind}-{self.token}") for kind in ("keep", "readers"))
         make = SecondPass(self.layout, function, parts, self.files)
         add_reader(name, self.stages)
-        stage = Stage(name, make, self.stages, *folders, added_axes=len(chunks) - len(self.layout.counts))
+        stage = Stage(name, make, self.stages, files, readers, added_axes=len(chunks) - len(self.layout.counts))
         return array_of(stage, [small], chunks, meta)
 
     def _make_folder(self, step: str, expected: int = 0) -> None:
