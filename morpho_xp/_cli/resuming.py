@@ -30,7 +30,7 @@ def _identity(job: Job) -> dict[str, Any]:
         for name in ("connectivity", "mask", "spacing", "axes", "dataset", "raw", "chunks", "channel", "levels")
     }
     about |= {f"the parameter {name}": repr(value) for name, value in given.items()}
-    return about | {"the input's name": job.name}
+    return about | {"the input's name": job.name, "the pixel size": repr(job.spacing)}
 
 
 class Journal:

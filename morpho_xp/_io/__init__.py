@@ -5,7 +5,7 @@ The command line and the functions `read` and `write` are two thin layers over w
 
 from .channels import select_channel
 from .matching import matched
-from .opening import choose_axes, open_source, remark
+from .opening import choose_axes, open_source, remark, split_name
 from .writer import Writer
 
-__all__ = ["Writer", "choose_axes", "matched", "open_source", "remark", "select_channel"]
+__all__ = ["Writer", "choose_axes", "matched", "open_source", "remark", "select_channel", "split_name"]

@@ -36,7 +36,7 @@ def _open_raw(path: Path, layout: str) -> Source:
         )
 
 
-def _split(name: str, dataset: str | None) -> tuple[Path | Url, str | None]:
+def split_name(name: str, dataset: str | None) -> tuple[Path | Url, str | None]:
     """The location and the dataset in FILE::DATASET. Chained URLs and IPv6 addresses have such colons too."""
     location, separator, inner = name.rpartition("::")
     if separator and not os.path.exists(name) and not re.search(r"://|^[0-9a-f:]*\]", inner):
@@ -70,7 +70,7 @@ def open_source(
     name: str | Path, dataset: str | None = None, indices: bool = False, raw: str | None = None, level: int = 0
 ) -> Source:
     """Read a header. `name` may be FILE::DATASET. What the format's library warns of becomes a note."""
-    path, dataset = _split(str(name), dataset)
+    path, dataset = split_name(str(name), dataset)
     request = Request(path, dataset, indices, level=level)  # type: ignore[arg-type]
     with catching_warnings(record=True, action="always") as caught:
         warnings.filterwarnings("ignore", "numpy.* size changed")  # harmless, on importing a compiled library

@@ -104,7 +104,7 @@ def _open_series(request: Request, names: list[str]) -> Source:
     source = Source(request.path, "slices", shape, dtype, lambda: read(request.path, (slice(None),)), axes)
     kept = ("geometry", "nodata", "has_classes", "own_facts", "unkept", "size_note", "channel_names")
     about = {name: getattr(first, name) for name in kept}
-    about["own_parts"] = tuple(request.path / name for name in names)
+    about["own_parts"] = tuple(request.path / name for name in names) if request.path.is_dir() else None
     return replace(source, stream=stream, header=first, notes=[*first.notes, *filter(None, [doubt])], **about)
 
 

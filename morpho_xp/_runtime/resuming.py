@@ -1,6 +1,6 @@
 """A work folder that outlives a failed program, so that the same program can go on from it.
 
-Its steps are named after their arguments and inputs. So a changed call finds no files, and two programs can share it.
+Its steps are named after their arguments and inputs. So a changed call finds no files, and starts afresh.
 """
 
 import contextlib
@@ -14,7 +14,7 @@ from .work_folder import DAMAGED, WorkFolder, WorkFolderError, remove_folder
 
 NAME = "morpho-xp-resumable"
 
-inputs_read: dict[str, tuple[str, str]] = {}  # by the name of a Dask array: the file that it reads, and that's state
+inputs_read: dict[str, tuple[str, str]] = {}  # by the name of a Dask array: what it reads, and the state of that
 
 
 def _compare(folder: WorkFolder, what: str, now: str) -> None:

@@ -1,6 +1,7 @@
 """--work-dir and --resume."""
 
 import contextlib
+import json
 import os
 import signal
 import time
@@ -148,6 +149,20 @@ def test_a_changed_slice_or_data_file_is_refused(run, monkeypatch):
         interrupt(run, monkeypatch, line)
         os.utime(part, (0, 0))
         assert f"the image {name} has changed" in run(line, status=1).err
+
+
+def test_a_changed_pixel_size_beside_the_array_is_refused(run, monkeypatch):
+    run("opening in.tif scan.ome.zarr --threshold 1")
+    header = Path("scan.ome.zarr/zarr.json")
+    about = json.loads(header.read_text())
+    multiscale = about["attributes"]["ome"]["multiscales"][0]
+    line = "distance scan.ome.zarr out.npy --spacing file --chunks 16 --work-dir work --resume"
+    multiscale["datasets"][0]["coordinateTransformations"][0]["scale"][-3:] = [3, 2, 2]
+    header.write_text(json.dumps(about))
+    interrupt(run, monkeypatch, line)
+    multiscale["datasets"][0]["coordinateTransformations"][0]["scale"][-3:] = [5, 2, 2]
+    header.write_text(json.dumps(about))
+    assert "the pixel size has changed" in run(line, status=1).err
 
 
 @pytest.mark.parametrize("out", ["out.tif", "in.tif --overwrite"])
