@@ -127,7 +127,7 @@ def read(path: Any, dataset: Any, level: Any, chunks: Any, raw: Any, axes: Any) 
                 source.nodata = exactly(source.nodata, source.dtype)
         elif source.dtype.kind != "f":
             source.nodata = None
-        chosen = {"dataset": _io.split_name(name)[1] or dataset, "level": level or None, "raw": _layout(raw)}
+        chosen = {"dataset": _io.split_name(name, dataset)[1], "level": level or None, "raw": _layout(raw)}
         what = " ".join(f"{key}={value}" for key, value in chosen.items() if value is not None)
         values = _values(source, sides, what)
         values = _without_invalid(source, values, sides, what) if source.valid else values
