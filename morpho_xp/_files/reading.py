@@ -119,7 +119,8 @@ def read(path: Any, dataset: Any, level: Any, chunks: Any, raw: Any, axes: Any) 
         raise TypeError(f"axes must be letters, such as 'zyx', got {axes!r}")
     with errors_in_python_words():
         xarray = library("xarray", name)
-        source = _io.open_source(name, None if dataset is None else str(dataset), raw=_layout(raw), level=level)
+        wanted = None if dataset is None else str(dataset)
+        source = _io.open_source(name, wanted, raw=_layout(raw), level=level)
         dims = _settle_axes(source, axes)
         sides = None if chunks is None else _sides(chunks, source, dims)
         if source.nodata is not None and source.nodata == source.nodata:
@@ -127,7 +128,7 @@ def read(path: Any, dataset: Any, level: Any, chunks: Any, raw: Any, axes: Any) 
                 source.nodata = exactly(source.nodata, source.dtype)
         elif source.dtype.kind != "f":
             source.nodata = None
-        chosen = {"dataset": _io.split_name(name, dataset)[1], "level": level or None, "raw": _layout(raw)}
+        chosen = {"dataset": _io.split_name(name, wanted)[1], "level": level or None, "raw": _layout(raw)}
         what = " ".join(f"{key}={value}" for key, value in chosen.items() if value is not None)
         values = _values(source, sides, what)
         values = _without_invalid(source, values, sides, what) if source.valid else values
