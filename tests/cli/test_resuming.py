@@ -64,7 +64,7 @@ def test_kills_at_seeded_moments(run, cluster, seed, command, out, is_remote):
     before = {}
     for number in rng.permutation([signal.SIGKILL, signal.SIGKILL, signal.SIGTERM, signal.SIGUSR1, signal.SIGHUP]):
         goal = rng.integers(1, 140)
-        job = start(line)
+        job = start(line, "import signal; signal.signal(signal.SIGHUP, signal.SIG_DFL)")  # also under nohup
         while len(finished_files().keys() - before.keys()) < goal and job.poll() is None:
             time.sleep(0.01)
         job.send_signal(number)
@@ -75,6 +75,10 @@ def test_kills_at_seeded_moments(run, cluster, seed, command, out, is_remote):
             break
         if number != signal.SIGKILL:
             assert error.endswith("no partial result was left; --resume goes on from here\n")
+        deadline = time.monotonic() + 30
+        while cluster.scheduler.tasks and time.monotonic() < deadline:  # their files would count for the next job
+            time.sleep(0.05)
+        time.sleep(0.5 * is_remote)  # and so would those of the tasks that are still running
         now = finished_files()
         redone = [path for path in before if now.get(path, before[path]) != before[path]]
         assert len(redone) <= 2 * 9  # those of the tasks that were running, each with a file for up to nine parts
