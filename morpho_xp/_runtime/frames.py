@@ -69,9 +69,15 @@ def _unpacked(packed: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 class _Pickler(pickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
-        """Flags take a bit each, which leaves an eighth to compress."""
-        if type(value) is np.ndarray and value.dtype == bool and value.size >= SMALL:
+        """Flags take a bit each, and integers as few bytes as they need. That leaves less to compress."""
+        if type(value) is not np.ndarray or value.size < SMALL:
+            return NotImplemented
+        if value.dtype == bool:
             return _unpacked, (np.packbits(value), value.shape)
+        if value.dtype.kind in "iu" and value.itemsize > 2:
+            narrow = np.promote_types(np.min_scalar_type(value.min()), np.min_scalar_type(value.max()))
+            if narrow.itemsize < value.itemsize:
+                return np.asarray, (value.astype(narrow), value.dtype)
         return NotImplemented
 
 

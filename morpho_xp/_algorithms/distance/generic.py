@@ -32,6 +32,22 @@ def negated_and_raised(distances: Array, h: float) -> tuple[Array, Array]:
     return relief, pointwise(lambda part: shifted(part, h, up=True), relief)
 
 
+def marker_table(highest: float, metric: Metric, h: float) -> np.ndarray | None:
+    """The marker for each squared distance up to the `highest`, if their complements can be a relief of 8 or 16 bits.
+
+    Squared distances are in the same order as distances, unless two give the same float. The marker is rounded to the
+    next level of the relief towards the minimum. That changes no connected component of any threshold, and so no
+    extended minimum.
+    """
+    if highest > np.iinfo(np.uint16).max:
+        return None
+    distances = distance.square_roots(np.arange(int(highest) + 1, dtype=metric.dtype), metric, np.dtype(np.float32))
+    if not (distances[:-1] < distances[1:]).all() or distances[-1] == np.inf:
+        return None
+    lowered = np.searchsorted(distances, distances - np.float32(h))
+    return ~lowered.astype(np.min_scalar_type(int(highest)))
+
+
 def far_except(is_source: Array, metric: Metric) -> Array:
     """The squared distances before any axis has been measured along."""
     if metric.dtype.kind == "i":  # a product is several times as fast as a selection

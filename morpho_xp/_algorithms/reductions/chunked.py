@@ -68,7 +68,7 @@ def _merged(passes: TwoPasses, reduction: Reduction) -> Part:
     passes.first_pass(lambda chunk: _summarise(reduction, chunk))
     for box, members, counts, is_last in merges_of(passes.counts):
         parts = [("summary", member) for member in members]
-        last = passes.add("summary", box, task(_merge, reduction, passes.grid, counts, is_last), parts)
+        last = passes.add("summary", box, task(_merge, reduction, passes.layout.grid, counts, is_last), parts)
     return last
 
 

@@ -22,9 +22,9 @@ from ..options import work_folder
 from ..work_folder import StepFolder, WorkFile
 from .chunk import Chunk, task
 from .keeping import remembered
-from .plan import ChunkLayout, Part, Step, each_part, parts_of_visit
+from .plan import ChunkLayout, Part, Step, each_part, summary_of
 from .rereading import SEAMS, Index
-from .stages import Stage, add_reader, after, array_of, chunks_of, end_pass, stages_of
+from .stages import Stage, add_reader, after, array_of, chunks_of, end_pass, first_of, stages_of, with_files
 
 FEWEST_TASKS = 512  # of a pass, before chunks are batched: enough to occupy a cluster
 LARGEST_BATCH = 16  # chunks; a task then takes some seconds, against a millisecond of the scheduler's
@@ -45,9 +45,11 @@ class FirstPass(NamedTuple):
     function: Callable[[Chunk], Any]
     files: Files
 
-    def visit(self, index: Index) -> Sequence[WorkFile]:
-        summarise = task(self.layout.place(index).first_visit, self.function)
-        return remembered(self.files.of(parts_of_visit(index)), lambda: summarise(chunks_of(self.stages, index)))
+    def visit(self, index: Index) -> WorkFile:
+        file = self.files.of(summary_of(index))
+        if not file.exists():
+            file.save(task(self.layout.place(index).visit, self.function)(chunks_of(self.stages, index)))
+        return file
 
 
 @dataclass(frozen=True)
@@ -58,14 +60,12 @@ class SecondPass:
     files: Files
 
     def __call__(self, index: Index, *blocks: Array) -> Array:
-        index = index[len(index) - len(self.layout.starts) :]
-        patch = task(self.layout.place(index).second_visit, self.function)
-        return patch(list(blocks), self.files.of(("checksum", index)), self.files.of(self.parts(index)))
+        return task(self.layout.place(index).visit, self.function)(list(blocks), self.files.of(self.parts(index)))
 
 
 def _try_middle(trial: Callable[[Index, Any], None], first_pass: FirstPass) -> FirstPass:
     middle = first_pass.layout.middle
-    task(trial, middle)(first_pass.visit(middle)[0])
+    task(trial, middle)(first_pass.visit(middle))
     return first_pass
 
 
@@ -82,10 +82,6 @@ def _end_first_pass(name: str, first_pass: FirstPass, *_: Any) -> Files:
 def _take_steps(steps: list[Step], files: Files) -> None:
     for step in steps:
         remembered(files.of(step.parts), step.function, *map(files.of, step.inputs))
-
-
-def _end_round(files: Files, *_: Any) -> Files:
-    return files
 
 
 def _round(name: str, start: Delayed, batches: list[Callable[[Any], Any]], end: Callable[..., Any]) -> Delayed:
@@ -134,8 +130,7 @@ class BatchedGraph:
 
     def first_pass(self, function: Callable[[Chunk], Any], trial: Callable[[Index, Any], None] | None) -> None:
         chunks = range(math.prod(self.layout.counts))
-        self._make_folder("summary")
-        self._make_folder("checksum", len(chunks))
+        self._make_folder("summary", len(chunks))
         name = f"summarise-{self.token}"
         add_reader(name, self.stages)
         start = after(f"start-{self.token}", FirstPass(self.stages, self.layout, function, self.files), self.earlier)
@@ -154,7 +149,7 @@ class BatchedGraph:
         count = self.tasks_in_a_pass if self.tasks_in_a_pass < FEWEST_TASKS else -(-self.tasks_in_a_pass // 8)
         for number, steps in enumerate(_in_rounds(self.steps)):
             batches: list[Any] = [functools.partial(_take_steps, batch) for batch in _batches(steps, count)]
-            ended = _round(f"{steps[0].name[0]}-{number}-{self.token}", ended, batches, _end_round)
+            ended = _round(f"{steps[0].name[0]}-{number}-{self.token}", ended, batches, first_of)
         return ended
 
     def reference(self, part: Part, small: Delayed) -> Any:
@@ -168,12 +163,9 @@ class BatchedGraph:
         chunks: tuple[Shape, ...],
         meta: Array,
     ) -> Array:
-        name = f"patch-{self.token}"
-        files, readers = (self.folder.step_folder(f"{kind}-{self.token}") for kind in ("keep", "readers"))
         make = SecondPass(self.layout, function, parts, self.files)
-        add_reader(name, self.stages)
-        stage = Stage(name, make, self.stages, files, readers, added_axes=len(chunks) - len(self.layout.counts))
-        return array_of(stage, [small], chunks, meta)
+        stage = Stage(f"patch-{self.token}", make, self.stages, added_axes=len(chunks) - len(self.layout.counts))
+        return array_of(with_files(stage, self.folder, self.token), [small], chunks, meta)
 
     def _make_folder(self, step: str, expected: int = 0) -> None:
         if step not in self.files.by_step:

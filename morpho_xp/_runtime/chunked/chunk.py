@@ -50,16 +50,17 @@ class Chunk(NamedTuple):
         return beside(array, self.scene.values)
 
 
-def _checksum(blocks: list[Array]) -> int:
+def checksum_of(blocks: list[Array]) -> int:
     """The sums of a table's rows and columns stand for it, so that little leaves a GPU."""
     checksum = 0
-    for block in blocks:
-        data = flat(block if isinstance(block, np.ndarray) else block.copy()).view(np.uint8)  # a copy is aligned
-        whole = data.size // ROW * ROW
-        table = data[:whole].view(np.uint32).reshape(-1, ROW // 4)
-        sums = [table.sum(axis, np.uint64) for axis in (0, 1) if whole]
-        for part in (*sums, data[whole:]):
-            checksum = zlib.crc32(to_host(part).data, checksum)
+    for block in _dense(blocks):
+        with working_on(block):
+            data = flat(block if isinstance(block, np.ndarray) else block.copy()).view(np.uint8)  # a copy is aligned
+            whole = data.size // ROW * ROW
+            table = data[:whole].view(np.uint32).reshape(-1, ROW // 4)
+            sums = [table.sum(axis, np.uint64) for axis in (0, 1) if whole]
+            for part in (*sums, data[whole:]):
+                checksum = zlib.crc32(to_host(part).data, checksum)
     return checksum
 
 
@@ -70,20 +71,11 @@ class Place(NamedTuple):
     origin: Shape
     has_mask: bool
 
-    def first_visit(self, function: Callable[[Chunk], Any], blocks: list[Array]) -> tuple[Any, int]:
-        """The function's result, and a checksum."""
+    def visit(self, function: Callable[..., Any], blocks: list[Array], *answer: Any) -> Any:
+        """The function of the chunk, and in a second pass of what it is told about the others."""
         blocks = _dense(blocks)
         with working_on(blocks[0]):
-            return function(self._chunk(blocks)), _checksum(blocks)
-
-    def second_visit(self, function: Callable[..., Array], blocks: list[Array], checksum: int, answer: Any) -> Array:
-        blocks = _dense(blocks)
-        with working_on(blocks[0]):
-            if _checksum(blocks) != checksum:
-                raise RuntimeError(
-                    "a chunk changed between its two readings: persist() the input, or use a work folder"
-                )
-            return function(self._chunk(blocks), answer)
+            return function(self._chunk(blocks), *answer)
 
     def _chunk(self, blocks: list[Array]) -> Chunk:
         grid = self.grid

@@ -17,9 +17,9 @@ from ..._arrays.values import full
 from ..._common.types import Array, DType, Shape
 from ..devices import to_host
 from .chunk import Chunk
-from .plan import ChunkLayout, Part
+from .plan import ChunkLayout, Part, summary_of
 from .rereading import Index
-from .tasks import TwoPasses, summary_of
+from .tasks import TwoPasses
 
 
 class Layers(NamedTuple):
@@ -125,7 +125,7 @@ def _rims_around(layout: ChunkLayout, width: int, index: Index) -> list[Part]:
 def with_halo(function: Callable[..., Array], width: int, dtype: DType, scene: Scene, *others: Array) -> Array:
     """``function(scene, *others)``, whose value at a pixel depends on those up to `width` neighbours away."""
     passes = TwoPasses((function, width), scene, *others)
-    passes.first_pass(functools.partial(_rim_of, width, passes.has_mask))
-    apply = functools.partial(_apply, function, scene.grid, width, passes.has_mask)
-    around = functools.partial(_rims_around, ChunkLayout(scene.grid, passes.starts, passes.has_mask), width)
+    passes.first_pass(functools.partial(_rim_of, width, passes.layout.has_mask))
+    apply = functools.partial(_apply, function, scene.grid, width, passes.layout.has_mask)
+    around = functools.partial(_rims_around, passes.layout, width)
     return passes.second_pass(apply, passes.small(), around, dtype)

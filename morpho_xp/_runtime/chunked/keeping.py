@@ -17,10 +17,10 @@ from ..._arrays.lazy import meta_of
 from ..._common.types import Array
 from ..options import work_folder
 from ..work_folder import StepFolder, WorkFile, WorkFolder
-from .chunk import task
+from .chunk import checksum_of, task
 from .conventions import is_read_from_a_store
 from .rereading import FILES, SEAMS, Copy, Index, Reading, Recipe, original_of
-from .stages import Stage, StageLayer, add_reader, array_of, end_pass, stages_of
+from .stages import Stage, StageLayer, add_reader, array_of, end_pass, stages_of, with_files
 
 
 def token_of(*parts: Any) -> str:
@@ -97,18 +97,37 @@ def reloadable(array: Array) -> Array:
         return array
     if folder.check_inputs:
         folder.check_inputs(array.dask.layers)
-    if _is_stage(array):
-        return array
-    if is_read_from_a_store(array):
-        read = Stage(array.name, functools.partial(_computed, array.dask, array.name))
-        return array_of(read, [], array.chunks, meta_of(array))
-    if array.name not in folder.reloadable:
+    if array.name in folder.reloadable:
+        return folder.reloadable[array.name]
+    if read := _reader_of(array):
+        checksums = folder.step_folder(f"checksum-{token_of('checksum', array.name)}")
+        stage = Stage(array.name, functools.partial(_read_unchanged, read, checksums))
+        folder.reloadable[array.name] = array_of(stage, [], array.chunks, meta_of(array))
+    elif not _is_stage(array):
         folder.reloadable[array.name] = _kept(array, folder)
-    return folder.reloadable[array.name]
+    return folder.reloadable.get(array.name, array)
+
+
+def _reader_of(array: Array) -> Callable[[Index], Array] | None:
+    """What gets a chunk of an input that comes straight from a store or a file."""
+    if _is_stage(array):
+        stage = array.dask.layers[array.name].stage
+        return None if stage.inputs else stage.make
+    return functools.partial(_computed, array.dask, array.name) if is_read_from_a_store(array) else None
 
 
 def _computed(graph: HighLevelGraph, name: str, index: Index) -> Array:
     return dask.get(graph.cull({(name, *index)}), (name, *index), callbacks=[])
+
+
+def _read_unchanged(read: Callable[[Index], Array], checksums: StepFolder, index: Index) -> Array:
+    block = read(index)
+    checksum, file = checksum_of([block]), checksums.file(index)
+    if not file.exists():
+        file.save(checksum)
+    elif file.load() != checksum:
+        raise RuntimeError(f"the input has changed during the job: its chunk {index} differs between two readings")
+    return block
 
 
 def _end_keeping(name: str, stages: list[Stage], *_: Any) -> None:
@@ -135,13 +154,20 @@ def _without_index(function: Callable[..., Array], _: Index, *blocks: Array) -> 
     return function(*blocks)
 
 
+def _stored_bits(array: Array) -> int:
+    return 1 if array.dtype == bool else 8 * array.dtype.itemsize
+
+
 def chunk_by_chunk(kind: str, function: Callable[..., Array], arrays: Sequence[Array], meta: Array) -> Array:
-    """The array of ``function(*blocks)``, which is cheap enough to be repeated for each pass."""
+    """The array of ``function(*blocks)``. Each pass repeats that, unless the result is far less to read back."""
     arrays = list(map(reloadable, arrays))
-    name = f"{kind}-{token_of(function, [array.name for array in arrays])}"
-    if _folder_for_arrays():
+    token = token_of(function, [array.name for array in arrays])
+    name = f"{kind}-{token}"
+    if folder := _folder_for_arrays():
         stages, earlier = stages_of(arrays)
-        stage = Stage(name, functools.partial(_without_index, task(function)), stages)
+        stage = Stage(name, functools.partial(_without_index, task(function)), stages, is_pointwise=True)
+        if sum(map(_stored_bits, arrays)) > 2 * _stored_bits(meta):
+            stage = with_files(stage, folder, token)
         return array_of(stage, earlier, arrays[0].chunks, meta)
     tasks = {
         (name, *index): Task((name, *index), task(function), *(TaskRef((array.name, *index)) for array in arrays))

@@ -15,15 +15,29 @@ from dask.task_spec import List, Task, TaskRef
 from ..._common.types import Array, Shape
 from ..options import work_folder
 from ..work_folder import StepFolder
-from .chunk import Chunk, Place, task
+from .chunk import Chunk, Place, checksum_of, task
 from .keeping import only_part, reading, remembered
-from .plan import ChunkLayout, Part, Step, parts_of_visit
+from .plan import ChunkLayout, Part, Step, summary_of
 from .rereading import SEAMS, Index, Key, Recipe
+
+
+def _parts_of_visit(index: Index) -> list[Part]:
+    """What the first pass leaves of a chunk."""
+    return [summary_of(index), ("checksum", index)]
 
 
 def _first_visit(place: Place, function: Callable[[Chunk], Any], recipe: Recipe, *values: Any) -> tuple[Any, int]:
     """The recipe's tasks are the user's, and run under the user's settings."""
-    return task(place.first_visit, function)(recipe(*values))
+    blocks = recipe(*values)
+    return task(place.visit, function)(blocks), task(checksum_of)(blocks)
+
+
+def _second_visit(
+    place: Place, function: Callable[..., Array], blocks: list[Array], checksum: int, answer: Any
+) -> Array:
+    if checksum_of(blocks) != checksum:
+        raise RuntimeError("a chunk changed between its two readings: persist() the input, or use a work folder")
+    return place.visit(function, blocks, answer)
 
 
 def _forget(*_: Any) -> None:
@@ -46,12 +60,12 @@ class LinkedGraph:
         middle = self.layout.middle
         if trial:
             key = self._key(("trial", middle))
-            self.tasks[key] = Task(key, task(trial, middle), self._referred(parts_of_visit(middle)[0]))
+            self.tasks[key] = Task(key, task(trial, middle), self._referred(summary_of(middle)))
         for index in np.ndindex(*self.layout.counts):
             recipe, inputs = self._chunks.recipe(index)
             inputs += [self._referred(("trial", middle))] if trial and index != middle else []
             visit = functools.partial(_first_visit, self.layout.place(index), function, recipe)
-            self._add(("summarise", index), parts_of_visit(index), visit, inputs)
+            self._add(("summarise", index), _parts_of_visit(index), visit, inputs)
 
     def add(self, step: Step) -> None:
         self._add(step.name, step.parts, step.function, list(map(self._referred, step.inputs)))
@@ -80,7 +94,7 @@ class LinkedGraph:
         for index in np.ndindex(*self.layout.counts):
             key = (name, *[0] * (len(chunks) - len(index)), *index)
             blocks = List(*(TaskRef((array.name, *index)) for array in self.arrays))
-            visit = task(self.layout.place(index).second_visit, function)
+            visit = task(_second_visit, self.layout.place(index), function)
             tasks[key] = Task(key, visit, blocks, self._referred(("checksum", index)), self._referred(parts(index)))
         return da.Array(HighLevelGraph.from_collections(name, tasks, [*self.arrays, small]), name, chunks, meta=meta)
 

@@ -25,9 +25,9 @@ def each_part(function: Callable[[Part], Any], parts: Any) -> Any:
     return [each_part(function, each) for each in parts] if isinstance(parts, list) else function(parts)
 
 
-def parts_of_visit(index: Index) -> list[Part]:
+def summary_of(index: Index) -> Part:
     """What the first pass leaves of a chunk."""
-    return [("summary", (0, *index)), ("checksum", index)]
+    return "summary", (0, *index)
 
 
 class ChunkLayout(NamedTuple):

@@ -123,7 +123,7 @@ def merges_of(counts: Shape) -> Iterator[Merge]:
 
 
 def limit_of(passes: TwoPasses) -> MergeLimit:
-    return MergeLimit(passes.grid, passes.counts, seam_room.get(), holds_states=passes.folder is None)
+    return MergeLimit(passes.layout.grid, passes.counts, seam_room.get(), holds_states=passes.folder is None)
 
 
 def merge_up(passes: TwoPasses, problem: Problem, growth: Growth | None = None) -> Part:

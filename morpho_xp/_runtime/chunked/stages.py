@@ -20,7 +20,7 @@ from dask.task_spec import Task, TaskRef
 
 from ..._common.types import Array, Shape
 from ..options import work_folder
-from ..work_folder import StepFolder, WorkFolderError
+from ..work_folder import StepFolder, WorkFolder, WorkFolderError
 from .rereading import SEAMS, Index
 
 
@@ -32,6 +32,7 @@ class Stage:
     files: StepFolder | None = None  # which keep its chunks, once they are made
     readers: StepFolder | None = None  # a file for each that will read it; without any, its own files are removed
     added_axes: int = 0  # before those of its inputs
+    is_pointwise: bool = False  # if so, no pass has read its inputs before
 
     def chunk(self, index: Index, known: dict[str, Array] | None = None) -> Array:
         """`known` holds the chunks of this index that have been got already."""
@@ -47,7 +48,8 @@ class Stage:
         if self.files:
             with contextlib.suppress(WorkFolderError):
                 return self.files.file(index).load()
-        block = self.make(index, *(each.chunk(index[self.added_axes :], known) for each in self.inputs))
+        place = index[self.added_axes :]
+        block = self.make(place, *(each.chunk(place, known) for each in self.inputs))
         if self.files:
             self.files.file(index).save(block)
         return block
@@ -106,18 +108,24 @@ def remove_reader(name: str, stages: Sequence[Stage]) -> None:
 def end_pass(name: str, stages: Sequence[Stage]) -> None:
     """A pass has read these stages. It has thus made all their chunks, and they need their own inputs no more."""
     for stage in _removable(stages):
-        remove_reader(stage.name, stage.inputs)
+        (end_pass if stage.is_pointwise else remove_reader)(stage.name, stage.inputs)
     remove_reader(name, stages)
 
 
-def _first(value: Any, *_: Any) -> Any:
+def with_files(stage: Stage, folder: WorkFolder, token: str) -> Stage:
+    """The same stage, whose chunks are kept until their last reader has ended."""
+    add_reader(stage.name, stage.inputs)
+    return replace(stage, files=folder.step_folder(f"keep-{token}"), readers=folder.step_folder(f"readers-{token}"))
+
+
+def first_of(value: Any, *_: Any) -> Any:
     return value
 
 
 def after(name: str, value: Any, earlier: Sequence[Delayed]) -> Delayed:
     """A task that gives `value` once the `earlier` ones have ended. It then travels to each worker only once."""
     key = f"{SEAMS}-{name}"
-    task = Task(key, functools.partial(_first, value), *(TaskRef(each.key) for each in earlier))
+    task = Task(key, functools.partial(first_of, value), *(TaskRef(each.key) for each in earlier))
     return Delayed(key, HighLevelGraph.from_collections(key, {key: task}, earlier))
 
 

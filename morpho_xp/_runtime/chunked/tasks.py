@@ -18,7 +18,7 @@ from .batched import BatchedGraph
 from .chunk import Chunk, task
 from .keeping import reloadable, token_of
 from .linked import LinkedGraph
-from .plan import ChunkLayout, Part, Step
+from .plan import ChunkLayout, Part, Step, summary_of
 from .rereading import Index
 
 
@@ -30,15 +30,15 @@ class TwoPasses:
     """Small results from each chunk, any steps on those, and each chunk once more. `what` tells calls apart."""
 
     def __init__(self, what: Any, scene: Scene, *others: Array) -> None:
-        self.grid = scene.grid
-        self.has_mask = scene.inside is not None
-        self.arrays = [reloadable(each) for each in (scene.values, *others, *[scene.inside] * self.has_mask)]
+        has_mask = scene.inside is not None
+        self.arrays = [reloadable(each) for each in (scene.values, *others, *[scene.inside] * has_mask)]
         self.counts: Shape = scene.values.numblocks
-        self.starts = [[0, *itertools.accumulate(sides)] for sides in scene.values.chunks]
-        self.token = token_of(what, self.grid, self.has_mask, [array.name for array in self.arrays])
+        starts = [[0, *itertools.accumulate(sides)] for sides in scene.values.chunks]
+        self.layout = ChunkLayout(scene.grid, starts, has_mask)
+        self.token = token_of(what, scene.grid, has_mask, [array.name for array in self.arrays])
         self.folder = work_folder()
         kind = BatchedGraph if self.folder and self.folder.keeps_arrays else LinkedGraph
-        self._graph = kind(self.arrays, ChunkLayout(self.grid, self.starts, self.has_mask), self.token)
+        self._graph = kind(self.arrays, self.layout, self.token)
 
     def indices(self) -> Iterator[Index]:
         return itertools.product(*map(range, self.counts))
@@ -95,7 +95,3 @@ class TwoPasses:
     def _total(self, key: Any, small: Delayed, function: Callable[..., Any], part: Part) -> HighLevelGraph:
         total = Task(key, task(function), self._graph.reference(part, small))
         return HighLevelGraph.from_collections(f"total-{self.token}", {key: total}, [small])
-
-
-def summary_of(index: Index) -> Part:
-    return "summary", (0, *index)

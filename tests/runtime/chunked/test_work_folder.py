@@ -78,12 +78,32 @@ def test_a_store_is_not_copied(tmp_path):
             assert not kept(tmp_path / "work")
 
 
+@pytest.mark.parametrize("opened", [da.from_zarr, lambda path: mx.read(path, chunks=12).data])
+def test_a_store_that_changes_between_passes_is_an_error(tmp_path, opened):
+    store = zarr.create_array(tmp_path / "scan.zarr", data=VOLUME, chunks=(12,) * 3)
+    with mx.options(work_dir=tmp_path / "work"):
+        labels, count = mx.label(opened(tmp_path / "scan.zarr"))
+        count.compute()
+        store[20, 20, 20] += 1
+        with pytest.raises(RuntimeError, match=r"the input has changed during the job: its chunk \(1, 1, 1\)"):
+            labels.compute()
+
+
+@pytest.mark.parametrize("dtype", ["i4", ">i4", "u4", "i8", "u8"])
+@pytest.mark.parametrize("ends", [(0, 255), (0, 256), (-1, 128), (-(2**31), 5), (-1, 2**32), (0, 2**64 - 1)])
+def test_integers_come_back_from_a_file_in_their_own_dtype(dtype, ends):
+    limits = np.iinfo(dtype)
+    values = np.tile(np.array([min(max(end, limits.min), limits.max) for end in ends], dtype), (64, 64)).T
+    frames.write_value(file := io.BytesIO(), values)
+    np.testing.assert_array_equal(frames.read_value(file), values, strict=True)
+
+
 def test_each_stage_is_made_once_and_removed_after_its_last_reader(tmp_path, patches):
     counts = []
     with mx.options(work_dir=tmp_path), Callback(posttask=lambda *_: counts.append(len(kept(tmp_path)))):
         labels = objects_of(da.from_array(VOLUME, 12))
         assert_same(labels.compute(scheduler="synchronous"), objects_of(VOLUME))
-        made = len(kept(tmp_path, "readers-*"))
+        made = len(kept(tmp_path, "summary-*"))
         assert len(patches) == 8 * made
         assert max(counts) < 8 * made
         assert counts[-1] == 8 * 3  # the thresholded scan, and the labels and flags whose product is the result
@@ -149,13 +169,13 @@ def test_a_worker_with_other_code_writes_no_file(tmp_path, monkeypatch):
 PROGRAM = """if True:
     import os, sys, numpy as np, morpho_xp as mx
     from morpho_xp._runtime.chunked.chunk import Place
-    visits, visit = [], Place.first_visit
-    def first_visit(*arguments):
-        visits.append(None)
-        if len(visits) == int(sys.argv[1]):
+    visits, visit = [], Place.visit
+    def first_visit(place, function, blocks, *answer):
+        visits.extend([] if answer else [None])
+        if visits and len(visits) == int(sys.argv[1]):
             os._exit(9)
-        return visit(*arguments)
-    Place.first_visit = first_visit
+        return visit(place, function, blocks, *answer)
+    Place.visit = first_visit
     scan = mx.read("scan.npy", chunks=12)
     with mx.options(work_dir="work", resume=True):
         pieces, _ = mx.split_objects(mx.fill_holes(scan > 130), h=1)

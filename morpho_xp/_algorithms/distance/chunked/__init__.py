@@ -8,9 +8,9 @@ from ...._arrays.domains import Grid, Scene
 from ...._arrays.values import copy, full, select
 from ...._common.types import Array
 from ... import distance
-from .. import Metric, Nearest
-from ..generic import squared_distances_per_label
+from .. import Metric, Nearest, generic
 from .gaps import Sources
+from .relief import narrowest_relief
 from .seams import across_chunks
 
 
@@ -52,7 +52,7 @@ class ToOtherLabels(NamedTuple):
 
     def within(self, scene: Scene) -> Nearest:
         labels = scene.values
-        squared = squared_distances_per_label(labels, scene.inside, self.metric)
+        squared = generic.squared_distances_per_label(labels, scene.inside, self.metric)
         if not self.has_mask:
             return Nearest(squared)
         return Nearest(full(labels.shape, 0, squared.dtype, labels), copy(labels), squared)
@@ -68,6 +68,12 @@ def _scene(values: Array, inside: Array | None = None) -> Scene:
 
 def euclidean_distances(objects: Array, metric: Metric, dtype: np.dtype) -> Array:
     return across_chunks(ToZeros(metric, dtype), _scene(objects), dtype)
+
+
+def relief_of_distances(objects: Array, metric: Metric, h: float) -> tuple[Array, Array]:
+    if metric.dtype.kind != "i":
+        return generic.relief_of_distances(objects, metric, h)
+    return narrowest_relief(squared_distances(objects, metric), metric, h)
 
 
 def squared_distances(objects: Array, metric: Metric) -> Array:

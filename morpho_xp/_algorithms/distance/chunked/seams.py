@@ -16,9 +16,9 @@ from ...._arrays.domains.grid import Side, Window
 from ...._arrays.values import copy, namespace
 from ...._common.types import Array, DType
 from ...._runtime.chunked.chunk import Chunk, task
-from ...._runtime.chunked.plan import Part
+from ...._runtime.chunked.plan import Part, summary_of
 from ...._runtime.chunked.rereading import Index
-from ...._runtime.chunked.tasks import TwoPasses, summary_of
+from ...._runtime.chunked.tasks import TwoPasses
 from ...._runtime.devices import to_host
 from .. import Metric, Nearest
 from ..generic import spread_along
@@ -147,7 +147,7 @@ def _add_seams(passes: TwoPasses, axis: int, metric: Metric) -> list[Part]:
     for line in lines:
         parts = [("gaps", (axis, *at(line, seam))) for seam in range(1, count)]
         passes.add_parts("line", (axis, *line), parts, along, [summary_of(at(line, number)) for number in range(count)])
-    across = task(_across_seam, axis, passes.starts, metric, passes.has_mask)
+    across = task(_across_seam, axis, passes.layout.starts, metric, passes.layout.has_mask)
     for seam in range(1, count):
         parts = [("beyond", (axis, end, *at(line, seam - end))) for line in lines for end in (0, 1)]
         pieces = [("gaps", (axis, *at(line, seam))) for line in lines]

@@ -1,9 +1,4 @@
-"""The relief of the distances in narrow integers, which halves the time and the memory of all the steps that follow.
-
-Squared distances are in the same order as distances, so their complements serve as the relief. The marker is rounded
-to the next level of the relief towards the minimum. That changes no connected component of any threshold, and so no
-extended minimum.
-"""
+"""The relief of the distances in narrow integers, which halves the time and the memory of all the steps that follow."""
 
 import math
 
@@ -13,7 +8,7 @@ from ...._runtime.cpu import parallel
 from ...._runtime.cpu.jit import kernel_of_distinct_arrays, u
 from ...elementwise.cpu import greatest
 from .. import Metric
-from ..generic import negated_and_raised
+from ..generic import marker_table, negated_and_raised
 from .envelopes import square_roots, squared_distances
 
 FLOAT = np.dtype(np.float32)
@@ -21,7 +16,7 @@ FLOAT = np.dtype(np.float32)
 
 def relief_of_distances(objects: np.ndarray, metric: Metric, h: float) -> tuple[np.ndarray, np.ndarray]:
     squared, highest = _narrowest_squares(objects, metric)
-    table = _marker_table(int(highest), metric, h) if highest <= np.iinfo(np.uint16).max else None
+    table = marker_table(highest, metric, h)
     if table is None:
         return negated_and_raised(square_roots(squared, metric, FLOAT), h)
     relief, marker = (np.empty(squared.size, table.dtype) for _ in range(2))
@@ -44,15 +39,6 @@ def _narrowest_squares(objects: np.ndarray, metric: Metric) -> tuple[np.ndarray,
         del squared
     squared = squared_distances(objects, metric)
     return squared, int(greatest(squared))
-
-
-def _marker_table(highest: int, metric: Metric, h: float) -> np.ndarray | None:
-    """The marker for each squared distance up to the `highest`. None if two of those give the same float."""
-    distances = square_roots(np.arange(highest + 1, dtype=metric.dtype), metric, FLOAT)
-    if not (distances[:-1] < distances[1:]).all() or distances[-1] == np.inf:
-        return None
-    lowered = np.searchsorted(distances, distances - FLOAT.type(h))
-    return ~lowered.astype(np.min_scalar_type(highest))
 
 
 @kernel_of_distinct_arrays
