@@ -83,6 +83,14 @@ def _bytes_on_gpu(job: Job, chunks: list[int] | None) -> float:
     return pixels * (job.operation.work.on_gpu(itemsize, _edges(job), bool(chunks)) + _arrays_per_pixel(job))
 
 
+def bytes_in_work_folder(job: Job) -> float:
+    """Grey values compress to about half. A table or a spectrum keeps only summaries."""
+    if not job.operation.gives_image:
+        return 0
+    is_grey = job.operation.result in ("grey", "profile")
+    return math.prod(job.output.shape) * (job.output.dtype.itemsize / 2 if is_grey else job.operation.work.in_folder)
+
+
 def plan(job: Job, writer: Writer | None) -> Plan:
     settings, pixels, threads = job.settings, math.prod(job.piece_shape), thread_count()
     chunks = job.by_letter("--chunks", numbers("--chunks", settings.chunks, int)) if settings.chunks else None

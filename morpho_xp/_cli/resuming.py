@@ -14,9 +14,10 @@ from .._io.drafts import remove_drafts
 from .._io.errors import FileError, blamed_on
 from .._io.model import SPATIAL
 from .._runtime.identity import code_version, digest_of, state_of
+from .._runtime.resources import size_text
 from .._runtime.work_folder import WorkFolder, remove_folder
 from .job import Job
-from .planning import Plan
+from .planning import Plan, bytes_in_work_folder
 from .settings import Device
 
 
@@ -70,9 +71,13 @@ class Journal:
         job.settings = dataclasses.replace(job.settings, chunks=self.record["chunks"], device=device)
 
     def begin(self, plan: Plan) -> None:
-        if self.record.get("chunks"):
+        goes_on = bool(self.record.get("chunks"))
+        if not goes_on:
+            self._empty()
+        if plan.chunks:
+            self._check_room()
+        if goes_on:
             return
-        self._empty()
         by_letter = dict(zip(self.job.spatial, plan.chunks or ()))
         chunks = ",".join(str(by_letter[letter]) for letter in SPATIAL if letter in by_letter)
         self.record = {"identity": _identity(self.job), "inputs": self.job.input_states, "folder": uuid.uuid4().hex}
@@ -84,6 +89,14 @@ class Journal:
     def has_written(self, table: Path) -> bool:
         """The job was ended after it had put its table in place, and before its output."""
         return table.exists() and self.record.get("table") == state_of(table)
+
+    def _check_room(self) -> None:
+        needed, room = bytes_in_work_folder(self.job), shutil.disk_usage(self.path).free
+        if needed > room:  # what an earlier run has left is part of the need, but is slow to add up
+            room += sum(file.stat().st_size for file in self.path.glob("*/*/*"))
+        if needed > room:
+            figures = f"needs about {size_text(needed)}, and its disk has {size_text(room)} for it"
+            raise FileError(self.path.parent, f"the work folder {figures}: free some, or choose another --work-dir")
 
     def _compare(self, before: dict[str, Any], now: dict[str, Any]) -> None:
         for name in now | before:

@@ -19,6 +19,7 @@ from .._common.types import Array
 from .._io import Writer
 from .._io.errors import FileError
 from .._io.transfers import Transfers, empty
+from .._runtime.chunked.keeping import chunk_by_chunk
 from .._runtime.chunked.limits import seam_room
 from .._runtime.devices import to_host
 from .._runtime.options import bound, working_in
@@ -54,7 +55,7 @@ def _results(
 
     def send(part: Array) -> Array:
         """The meta stays NumPy's, since only the workers need have a GPU."""
-        return part.map_blocks(_to_gpu, meta=empty(part.ndim, part.dtype)) if plan.device == "cuda" else part
+        return chunk_by_chunk("send", _to_gpu, [part], empty(part.ndim, part.dtype)) if plan.device == "cuda" else part
 
     def fetch(value: Delayed) -> Any:
         transfers.run(compute)

@@ -12,6 +12,7 @@ class Work(NamedTuple):
     gpu_by_edge: Rates = (0, 0, 0)  # more for each edge that leaves a pixel, where they are listed
     chunks_build_trees: bool = False
     cpu_by_edge: float = 1  # more for each edge beyond three, and five times that in chunks
+    in_folder: float = 0.5  # the compressed stages of labels or distances at their peak, for real scans
 
     def on_cpu(self, itemsize: int, edges: int, is_chunked: bool) -> float:
         diagonals = self.cpu_by_edge * max(edges - 3, 0)
@@ -32,14 +33,14 @@ def _rate(rates: Rates, itemsize: int) -> float:
 OPENING = Work((6, 12, 60), (10, 24, 80), (60, 70, 80), chunks_build_trees=True)
 GEODESIC = Work((10, 18, 40), (12, 24, 60), (30, 40, 50), chunks_build_trees=True)
 TREE = Work((24, 50, 110), (24, 50, 125), (90, 130, 150), (0, 9, 9))
-LABELLING = Work((9, 9, 9), (32, 36, 38), (14, 16, 20), cpu_by_edge=0)
-FOREST = Work((20, 24, 32), (32, 36, 38), (30, 32, 36))
+LABELLING = Work((9, 9, 9), (32, 36, 38), (14, 16, 20), cpu_by_edge=0, in_folder=0.3)
+FOREST = Work((20, 24, 32), (32, 36, 38), (30, 32, 36), in_folder=1)
 HIERARCHY = Work((75, 85, 110), (0, 0, 0), (110, 110, 130), (36, 40, 52))
-FLOOD = Work((34, 34, 52), (40, 48, 76), (34, 40, 56), chunks_build_trees=True)
+FLOOD = Work((34, 34, 52), (40, 48, 76), (34, 40, 56), chunks_build_trees=True, in_folder=1)
 DISTANCE = Work((10, 10, 10), (24, 24, 24), (30, 30, 30), cpu_by_edge=0)
 LABELLED_DISTANCE = Work((36, 36, 40), (56, 60, 72), (56, 60, 72), cpu_by_edge=0)
-THICKNESS = Work((40, 40, 40), (70, 70, 70), (64, 64, 64), cpu_by_edge=0)
-SPLIT = Work((56, 56, 56), (110, 110, 110), (64, 64, 64), chunks_build_trees=True)
+THICKNESS = Work((40, 40, 40), (70, 70, 70), (64, 64, 64), cpu_by_edge=0, in_folder=1)
+SPLIT = Work((56, 56, 56), (110, 110, 110), (64, 64, 64), chunks_build_trees=True, in_folder=1.5)
 REGIONS = Work((24, 32, 48), (36, 48, 72), (48, 52, 64), chunks_build_trees=True)
 MERGING = Work((120, 120, 120), (160, 160, 160), (60, 60, 60), (60, 60, 60), cpu_by_edge=11)
 LARGEST = Work((84, 84, 84), (96, 96, 96), (96, 96, 96), cpu_by_edge=0)

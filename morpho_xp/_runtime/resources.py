@@ -122,4 +122,6 @@ def usable_memory() -> float:
 
 
 def size_text(count: float) -> str:
-    return f"{count / 2**30:,.1f} GiB" if count >= 2**30 else f"{count / 2**20:,.0f} MiB"
+    if count >= 2**30:
+        return f"{count / 2**30:,.1f} GiB"
+    return f"{count / 2**20:,.0f} MiB" if abs(count) >= 2**20 else f"{count / 2**10:,.0f} KiB"

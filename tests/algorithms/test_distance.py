@@ -1,3 +1,4 @@
+import dask.array as da
 import numpy as np
 import pytest
 import skimage
@@ -137,6 +138,9 @@ def test_splitting_equals_the_flood_of_float_distances(radius, spacing, h):
     labels, found = mx.split_objects(objects, h, spacing=spacing)
     assert found == count
     assert_same(labels, mx.watershed(-distance, seeds, method="flood", reach=32, mask=objects))
+    if h in (0.4, np.inf):  # one chunk holds the greatest distance, which decides for all
+        chunked = mx.split_objects(da.from_array(objects, (2 * radius, -1)), h, spacing=spacing, lines=h < 1)[0]
+        assert_same(chunked.compute(), mx.split_objects(objects, h, spacing=spacing, lines=h < 1)[0])
 
 
 def test_touching_balls_of_coarse_slices_come_apart(on):

@@ -10,6 +10,7 @@ import dask
 import numpy as np
 import pytest
 import tifffile
+import xarray
 
 import morpho_xp as mx
 from morpho_xp._cli import workers
@@ -88,6 +89,33 @@ def test_a_merge_beyond_a_workers_memory_is_refused(run):
     assert "needs about" in log.err
 
 
+def test_a_work_folder_beyond_its_disk_is_refused_before_any_pixel_is_read(run, monkeypatch):
+    line = "split in.npy out.zarr --above 99 --h 1 --chunks 16 --work-dir work --resume"
+    usage = shutil.disk_usage(".")
+
+    def with_free(count):
+        monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=count))
+
+    with_free(20_000)
+    with monkeypatch.context() as patch:
+        patch.delattr(Stream, "__getitem__")
+        assert "work: the work folder needs about 24 KiB, and its disk has 20 KiB" in run(line, status=1).err
+    assert not os.listdir("work")
+    with_free(30_000)
+    interrupt(run, monkeypatch, line, (transfers, "_write"))
+    with_free(20_000)  # since the job's own files have taken some
+    run(line)
+    assert_same(mx.read("out.zarr").values, mx.split_objects(VOLUME > 99, 1)[0])
+
+
+def test_the_work_folder_of_a_split_is_small_and_holds_no_copy_of_a_channel(run, monkeypatch):
+    scan = blobs((128, 128, 64), np.uint16)
+    mx.write("scan.ome.zarr", xarray.DataArray(np.stack([scan, scan]), dims=tuple("czyx")))
+    line = f"split scan.ome.zarr out.zarr --channel 1 --above {np.median(scan)} --h 1 --chunks 128 --work-dir work"
+    interrupt(run, monkeypatch, f"{line} --table out.csv", (transfers, "_write"))
+    assert sum(file.stat().st_size for file in Path("work").glob("*/*/*/*")) < scan.nbytes / 2
+
+
 def test_a_worker_that_cannot_see_the_input_is_named(run, monkeypatch):
     monkeypatch.setattr(workers, "blind_to", lambda path, ask: next(iter(ask(int))) if path.name == "in.npy" else None)
     with local_cluster(1, processes=False) as cluster:
@@ -98,7 +126,9 @@ def test_a_worker_that_cannot_see_the_input_is_named(run, monkeypatch):
 @pytest.mark.parametrize(
     ("line", "words"), [("__version__ = '0.0.1'", "has the version 0.0.1"), ("import missing", "cannot import")]
 )
-def test_a_worker_with_other_code_is_refused(run, line, words):
+def test_a_worker_with_other_code_is_refused_also_on_resuming(run, monkeypatch, line, words):
+    job = "label in.npy out.zarr --chunks 16 --quiet --work-dir work --resume"
+    interrupt(run, monkeypatch, job, (transfers, "_write"))
     shutil.copytree(Path(mx.__file__).parent, "other/morpho_xp", ignore=shutil.ignore_patterns("__pycache__"))
     with open("other/morpho_xp/__init__.py", "a") as file:
         file.write(f"{line}\n")
@@ -108,9 +138,8 @@ def test_a_worker_with_other_code_is_refused(run, line, words):
         environment = os.environ | {"PYTHONPATH": str(Path("other").absolute())}
         with subprocess.Popen(start, env=environment, stderr=subprocess.DEVNULL) as worker:
             try:
-                options = f"--chunks 16 --quiet --scheduler {cluster.scheduler_address}"
                 cluster.wait_for_workers(1, timeout=60)
-                log = run(f"label in.npy out.zarr {options}", status=1).err
+                log = run(f"{job} --scheduler {cluster.scheduler_address}", status=1).err
             finally:
                 worker.kill()
     assert words in log

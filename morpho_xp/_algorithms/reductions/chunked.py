@@ -1,9 +1,8 @@
 """Small results of a whole image, merged on the host from those of its chunks."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
-import dask.array as da
 import numpy as np
 from dask.delayed import Delayed
 
@@ -11,6 +10,7 @@ from ..._arrays.domains import Grid, Scene
 from ..._arrays.values import full
 from ..._common.types import Array, DType, Shape
 from ..._runtime.chunked.chunk import Chunk, task
+from ..._runtime.chunked.conventions import DelayedResult
 from ..._runtime.chunked.faces import Faces, stitch
 from ..._runtime.chunked.plan import Part
 from ..._runtime.chunked.scheme import merges_of
@@ -19,20 +19,6 @@ from ..._runtime.devices import to_host
 from . import Reduction
 
 Partial = tuple[Any, Faces]  # the faces hold the domain, and then the arrays
-
-
-class DelayedResult(Delayed):
-    """A delayed value that Dask optimises as it does arrays.
-
-    `dask.compute` groups its arguments by their optimisers, and returns them in the order of those groups. So a plain
-    delayed value between two arrays would change places with the second.
-    """
-
-    __slots__ = ()
-    __dask_optimize__ = vars(da.Array)["__dask_optimize__"]
-
-    def __iter__(self) -> Iterator["DelayedResult"]:
-        return (DelayedResult(part.key, part.dask) for part in super().__iter__())
 
 
 def _on_host(value: Any) -> Any:

@@ -1,8 +1,51 @@
-"""What we need to know of Dask and it does not promise. Tests hold the oldest and the newest Dask to each of these."""
+"""All that we rely on in Dask and that it does not promise. Tests hold the oldest and the newest Dask to each item."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
+
+import dask.array as da
+import dask.core
+from dask.delayed import Delayed
+from dask.highlevelgraph import MaterializedLayer
+
+
+def needs_of(tasks: Mapping[Any, Any], key: Any) -> list[Any]:
+    """The keys that a task refers to. A user's task may still be a tuple, in which only Dask can find them."""
+    return [each for each in dict.fromkeys(dask.core.get_dependencies(tasks, key, as_list=True)) if each != key]
+
+
+def is_data(task: Any) -> bool:
+    return not dask.core.istask(task)
+
+
+def run_tasks(tasks: Mapping[Any, Any], keys: list[Any], known: dict[Any, Any]) -> Sequence[Any]:
+    """The values of `keys`, computed in this thread with no scheduler. The tasks may refer to `known` ones."""
+    return dask.core.get(tasks, keys, dict(known))
+
+
+class OwnLayer(MaterializedLayer):
+    """A layer whose attributes stay with it in every graph that is built on it, and are not sent to the scheduler.
+
+    Its tasks may be any mapping, of which Dask takes only those that a result needs.
+    """
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return MaterializedLayer, (self.mapping, self.annotations)
+
+
+class DelayedResult(Delayed):
+    """A delayed value that Dask optimises as it does arrays.
+
+    `dask.compute` groups its arguments by their optimisers, and returns them in the order of those groups. So a plain
+    delayed value between two arrays would change places with the second.
+    """
+
+    __slots__ = ()
+    __dask_optimize__ = vars(da.Array)["__dask_optimize__"]
+
+    def __iter__(self) -> Iterator["DelayedResult"]:
+        return (DelayedResult(part.key, part.dask) for part in super().__iter__())
 
 
 def is_output_of_a_shuffle(needs: Sequence[Any]) -> bool:
@@ -10,10 +53,19 @@ def is_output_of_a_shuffle(needs: Sequence[Any]) -> bool:
     return any(isinstance(key, str) and key.startswith("shuffle-barrier-") for key in needs)
 
 
-def is_read_from_a_store(array: Any) -> bool:
+def before_slicing(array: Any) -> str:
+    """The name of the array of which this one is a slice or a transpose, or else its own."""
+    name, graph = array.name, array.dask
+    while name.startswith(("getitem-", "transpose-")) and len(graph.dependencies.get(name, ())) == 1:
+        if graph.layers[name].annotations:
+            break
+        (name,) = graph.dependencies[name]
+    return name
+
+
+def reads_a_store(graph: Any, name: str) -> bool:
     """`from_zarr`, and `from_array` of all but a NumPy array, give one layer over another that holds the store."""
-    layers = array.dask.layers
-    return set(layers) == {array.name, f"original-{array.name}"} and not layers[array.name].annotations
+    return graph.dependencies.get(name) == {f"original-{name}"} and not graph.layers[name].annotations
 
 
 def memory_limit_of(worker: Any) -> float:

@@ -18,7 +18,7 @@ from ..._common.types import Array
 from ..options import work_folder
 from ..work_folder import StepFolder, WorkFile, WorkFolder
 from .chunk import checksum_of, task
-from .conventions import is_read_from_a_store
+from .conventions import before_slicing, reads_a_store
 from .rereading import FILES, SEAMS, Copy, Index, Reading, Recipe, original_of
 from .stages import Stage, StageLayer, add_reader, array_of, end_pass, stages_of, with_files
 
@@ -109,11 +109,12 @@ def reloadable(array: Array) -> Array:
 
 
 def _reader_of(array: Array) -> Callable[[Index], Array] | None:
-    """What gets a chunk of an input that comes straight from a store or a file."""
-    if _is_stage(array):
-        stage = array.dask.layers[array.name].stage
-        return None if stage.inputs else stage.make
-    return functools.partial(_computed, array.dask, array.name) if is_read_from_a_store(array) else None
+    """What gets a chunk of an input that comes straight from a store or a file, or of a slice of one."""
+    name = before_slicing(array)
+    layer = array.dask.layers.get(name)
+    if isinstance(layer, StageLayer) and layer.stage.make and not layer.stage.inputs:
+        return layer.stage.make if name == array.name else functools.partial(_computed, array.dask, array.name)
+    return functools.partial(_computed, array.dask, array.name) if reads_a_store(array.dask, name) else None
 
 
 def _computed(graph: HighLevelGraph, name: str, index: Index) -> Array:

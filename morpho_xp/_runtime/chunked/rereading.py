@@ -14,12 +14,11 @@ from typing import Any
 
 import dask
 import numpy as np
-from dask.core import get, get_dependencies, istask
 from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
 from dask.task_spec import Alias, Task, TaskRef
 
 from ..._common.types import Array
-from .conventions import is_output_of_a_shuffle
+from .conventions import OwnLayer, is_data, is_output_of_a_shuffle, needs_of, run_tasks
 
 Index = tuple[int, ...]
 Key = Any
@@ -30,15 +29,12 @@ FILES = "morpho-xp-files"
 MOST_FUSED = 2  # chunks of one array that a task may gather, and still compute itself
 
 
-class Copy(MaterializedLayer):
+class Copy(OwnLayer):
     """The layer of an array that is a copy of `original`."""
 
     def __init__(self, tasks: dict[Key, Any], original: Array) -> None:
         super().__init__(tasks)
         self.original = original
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return MaterializedLayer, (self.mapping, self.annotations)
 
 
 def original_of(array: Array) -> Array:
@@ -57,7 +53,7 @@ class Recipe:
     def __call__(self, *values: Any) -> list[Any]:
         known = dict(zip(self.needs, values))
         wanted = [key for key in self.outputs if key in self.tasks]
-        known.update(zip(wanted, get(self.tasks, wanted, dict(known))))
+        known.update(zip(wanted, run_tasks(self.tasks, wanted, known)))
         return [known[key] for key in self.outputs]
 
 
@@ -95,8 +91,7 @@ class _Upstream:
             if (other := self._stand_in(_name_of(key))) is not None:
                 self._include(other)
                 self.tasks[key] = Alias(key, (other.name, *key[1:]))
-            found = get_dependencies(self.tasks, key, as_list=True)
-            self._needs[key] = [each for each in dict.fromkeys(found) if each != key]
+            self._needs[key] = needs_of(self.tasks, key)
         return self._needs[key]
 
     def is_shared(self, key: Key) -> bool:
@@ -104,7 +99,7 @@ class _Upstream:
         if key not in self.tasks or str(self.layer_of[key]).startswith((SEAMS, FILES)):
             return True
         needs = self.needs(key)
-        return is_output_of_a_shuffle(needs) if needs else not istask(self.tasks[key])
+        return is_output_of_a_shuffle(needs) if needs else is_data(self.tasks[key])
 
     def graph_of(self, names: set[str]) -> tuple[dict[str, Layer], dict[str, set[str]]]:
         """These layers, and all that they depend on."""

@@ -15,12 +15,13 @@ from typing import Any
 
 import dask.array as da
 from dask.delayed import Delayed
-from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
+from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 
 from ..._common.types import Array, Shape
 from ..options import work_folder
 from ..work_folder import StepFolder, WorkFolder, WorkFolderError
+from .conventions import OwnLayer
 from .rereading import SEAMS, Index
 
 
@@ -152,16 +153,13 @@ class _ChunkTasks(Mapping[Any, Task]):
         return math.prod(self.counts)
 
 
-class StageLayer(MaterializedLayer):
+class StageLayer(OwnLayer):
     """The layer of an array that is a stage. Its chunks can be got once the tasks in `earlier` have ended."""
 
     def __init__(self, tasks: _ChunkTasks, stage: Stage, earlier: Sequence[Delayed]) -> None:
         super().__init__(tasks)
         self.stage = stage
         self.earlier = earlier
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return MaterializedLayer, (self.mapping, self.annotations)
 
 
 def array_of(stage: Stage, earlier: Sequence[Delayed], chunks: tuple[Shape, ...], meta: Array) -> Array:

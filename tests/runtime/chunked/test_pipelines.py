@@ -15,7 +15,7 @@ from dask.callbacks import Callback
 import morpho_xp as mx
 from morpho_xp._algorithms.active_nodes.chunked import IncreasingFilter
 from morpho_xp._runtime import frames
-from morpho_xp._runtime.chunked import conventions, limits
+from morpho_xp._runtime.chunked import limits
 from morpho_xp.compat import skimage
 from tests.support.cases import assert_same, blobs
 
@@ -172,12 +172,6 @@ def test_inputs_from_any_kind_of_task(client):
     overlapped = chunked.map_overlap(np.copy, 2, meta=VOLUME[:0])
     for image in (da.concatenate(halves), scattered, overlapped, chunked + (chunked.max() - VOLUME.max())):
         assert_same(client.compute(mx.area_opening(image, 50)).result(60), mx.area_opening(VOLUME, 50))
-
-
-def test_a_workers_memory_is_known(client):
-    limits = {worker["memory_limit"] for worker in client.scheduler_info()["workers"].values()}
-    assert client.submit(conventions.worker_memory).result() in limits
-    assert conventions.worker_memory() is None
 
 
 @pytest.mark.parametrize("has_folder", [False, True])

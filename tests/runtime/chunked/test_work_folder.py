@@ -18,7 +18,7 @@ from dask.task_spec import GraphNode
 
 import morpho_xp as mx
 from morpho_xp._runtime import frames, resuming, work_folder
-from morpho_xp._runtime.chunked import batched, conventions, stages
+from morpho_xp._runtime.chunked import batched, stages
 from tests.support.cases import assert_same, blobs
 
 pytestmark = pytest.mark.processes
@@ -71,10 +71,10 @@ def test_no_task_is_a_tuple(tmp_path, has_folder):
 
 def test_a_store_is_not_copied(tmp_path):
     store = zarr.create_array(tmp_path / "scan.zarr", data=VOLUME, chunks=(12,) * 3)
-    assert not conventions.is_read_from_a_store(da.from_zarr(store) + 1)
     for scan in da.from_zarr(store), da.from_array(store, 12), mx.read(tmp_path / "scan.zarr", chunks=12).data:
         with mx.options(work_dir=tmp_path / "work"):
             np.testing.assert_equal(mx.measure(scan, image=scan).compute(), mx.measure(VOLUME, image=VOLUME))
+            assert_same(mx.label(scan[3:, 5].T)[1].compute(), np.array(mx.label(VOLUME[3:, 5].T)[1]))
             assert not kept(tmp_path / "work")
 
 
