@@ -1,8 +1,4 @@
-"""The tasks that tell each chunk of the sources beyond its sides.
-
-The straight path from a pixel to its nearest source leaves the chunk through a face, so that source is no farther from
-the face than the face's own distances. A chunk therefore gets the gaps of a seam only within that range.
-"""
+"""The tasks that tell each chunk of the sources beyond its sides."""
 
 import functools
 import itertools
@@ -13,7 +9,7 @@ import numpy as np
 
 from ...._arrays.domains import Scene
 from ...._arrays.domains.grid import Side, Window
-from ...._arrays.values import copy, namespace
+from ...._arrays.values import copy, full, namespace
 from ...._common.types import Array, DType
 from ...._runtime.chunked.chunk import Chunk, task
 from ...._runtime.chunked.plan import Part, summary_of
@@ -23,8 +19,10 @@ from ...._runtime.devices import to_host
 from .. import Metric, Nearest
 from ..generic import spread_along
 from .gaps import Sources, each_field, for_every_label, gaps_along_line, gaps_of_side, is_missing, nearer, squared_at
+from .windows import SeamFeatures, within_reach
 
 BATCH = 1 << 21  # pixels whose distances from beyond a seam are found at once
+WIDE = 1.5  # windows that cover a seam more often than this are worth narrowing
 
 
 class DistanceTransform(Protocol):
@@ -46,7 +44,7 @@ class SourcesBeyond(NamedTuple):
 
     side: Side  # of the chunk that sees them
     gaps: Nearest
-    footprint: Window  # of the chunk, in `gaps`
+    footprint: Window  # of the chunk, from the corner of `gaps`; it may lie beside them
 
 
 def _wanted(nearest: Nearest) -> Array:
@@ -80,28 +78,54 @@ def _part(nearest: Nearest, window: Window) -> Nearest:
 
 def _across_seam(
     axis: int, starts: list[list[int]], metric: Metric, has_mask: bool, pieces: list[list[Nearest]]
-) -> list[SourcesBeyond]:
+) -> list[SourcesBeyond | None]:
     """For each line of chunks in C order, the sources for the chunk after the seam, and those for the one before it."""
     bounds = [[0, 1] if each == axis else x for each, x in enumerate(starts)]
     footprints = list(itertools.product(*[itertools.starmap(slice, itertools.pairwise(x)) for x in bounds]))
     planes = [_joined([piece[end] for piece in pieces], footprints) for end in (0, 1)]
-    if planes[0].second_distance is not None and not has_mask:
+    if ends_runs := planes[0].second_distance is not None and not has_mask:
         planes = for_every_label(*planes)
 
     on_seam = nearer(*(squared_at(plane, np.zeros((), int), axis, metric) for plane in planes))
     on_seam = Nearest(on_seam.distance) if on_seam.second_distance is None else on_seam
     for other in metric.axes(on_seam.distance.shape):
         on_seam = spread_along(on_seam, other, metric)
-    slack = math.sqrt(sum(metric.weights))  # the path need not pass through a pixel's centre
-    beyond_sides = []
-    for footprint in footprints:
-        farthest = math.sqrt(min(_wanted(on_seam)[footprint].max(), np.finfo(float).max)) + slack
-        margins = [math.ceil(farthest / math.sqrt(weight)) for weight in metric.weights]
-        margins = [0 if each in metric.skipped else margin for each, margin in enumerate(margins)]
-        window = tuple(slice(max(part.start - each, 0), part.stop + each) for part, each in zip(footprint, margins))
+    windows = [within_reach(footprint, _wanted(on_seam), metric) for footprint in footprints]
+    features = None
+    if on_seam.second_distance is None and sum(map(_size, windows)) > WIDE * on_seam.distance.size:
+        features = SeamFeatures([plane.distance for plane in planes], axis, metric)
+
+    beyond_sides: list[SourcesBeyond | None] = []
+    for footprint, window in zip(footprints, windows):
+        window = features.narrowed(window, footprint) if features else window
         within = tuple(slice(part.start - wide.start, part.stop - wide.start) for part, wide in zip(footprint, window))
-        beyond_sides += [SourcesBeyond((axis, end), _part(planes[end], window), within) for end in (0, 1)]
+        for end in (0, 1):  # a run may end on the seam itself, which is as near from both sides
+            matters = _size(window) and (not features or features.matters(end, footprint, on_a_tie=ends_runs))
+            beyond_sides.append(SourcesBeyond((axis, end), _part(planes[end], window), within) if matters else None)
     return beyond_sides
+
+
+def _size(window: Window) -> int:
+    return math.prod(part.stop - part.start for part in window)
+
+
+def _spread_onto(offered: Nearest, axis: int, part: slice, metric: Metric) -> Nearest:
+    """What the sources offer along one axis to a `part` of it, which may reach beyond their arrays."""
+    shape = offered.distance.shape
+    before, after = max(-part.start, 0), max(part.stop - shape[axis], 0)
+
+    def along(start: int, stop: int) -> Window:
+        return (*[slice(None)] * axis, slice(before + start, before + stop))
+
+    if before or after:
+        longer = (*shape[:axis], before + shape[axis] + after, *shape[axis + 1 :])
+        fills = zip(offered, (metric.far, 0, metric.far))
+        padded = Nearest(*(None if field is None else full(longer, fill, field.dtype, field) for field, fill in fills))
+        _write(padded, along(0, shape[axis]), offered)
+        offered = padded
+    if offered.distance.shape[axis] == 1:
+        return offered
+    return each_field(copy, _part(spread_along(offered, axis, metric), along(part.start, part.stop)))
 
 
 def _lower_from(beyond: SourcesBeyond, metric: Metric, chunk: Chunk, nearest: Nearest) -> None:
@@ -118,19 +142,19 @@ def _lower_from(beyond: SourcesBeyond, metric: Metric, chunk: Chunk, nearest: Ne
     greatest = to_host(xp.max(_wanted(inwards), axis=others) if others else _wanted(inwards))
     depth = int(np.flatnonzero((least <= greatest) & (least < metric.far)).max(initial=-1)) + 1
     gaps = each_field(chunk.beside, gaps)
-    for start in range(0, depth, batch := max(1, BATCH // gaps.distance.size)):
+    for start in range(0, depth, batch := max(1, BATCH // max(gaps.distance.size, _size(footprint)))):
         numbers = np.arange(start, min(start + batch, depth))
         offered = squared_at(gaps, chunk.beside(np.expand_dims(numbers, others)), axis, metric)
-        for other in metric.axes(gaps.distance.shape):
-            offered = spread_along(offered, other, metric)
-            offered = each_field(copy, _part(offered, (*[slice(None)] * other, footprint[other])))
+        for other in others:
+            if other not in metric.skipped:
+                offered = _spread_onto(offered, other, footprint[other], metric)
         layers = (*[slice(None)] * axis, slice(start, start + numbers.size))
         _write(inwards, layers, nearer(_part(inwards, layers), offered))
 
 
-def _patch(transform: DistanceTransform, chunk: Chunk, beyond_sides: list[SourcesBeyond]) -> Array:
+def _patch(transform: DistanceTransform, chunk: Chunk, beyond_sides: list[SourcesBeyond | None]) -> Array:
     nearest = transform.within(chunk.scene)
-    for beyond in beyond_sides:
+    for beyond in filter(None, beyond_sides):
         _lower_from(beyond, transform.metric, chunk, nearest)
     return transform.result(nearest)
 
