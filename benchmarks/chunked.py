@@ -1,16 +1,10 @@
-"""Dask: against memory and tilewise-ccl, the size of summaries, and volumes from Zarr to Zarr."""
+"""Dask: against memory and tilewise-ccl, and the size of summaries."""
 
-import json
 import pickle
-import subprocess
-import sys
-import tempfile
-import time
 
 import dask.array as da
 import numpy as np
 import tilewise_ccl
-import zarr
 
 import morpho_xp as mx
 from morpho_xp._algorithms.active_nodes import chunked as increasing
@@ -23,20 +17,18 @@ from morpho_xp._algorithms.thinnings import chunked as thinning
 from morpho_xp._arrays.domains import Grid, Scene
 from morpho_xp._runtime.chunked.chunk import Chunk
 
-from . import jobs, pipeline
+from . import jobs
 from .footprint import textured
 from .measuring import Table, best_times, seconds, with_peak
 
-SMALL, LARGE = (256, 512, 512), (512, 1024, 1024)
-VOLUMES = [("area opening", np.uint16, LARGE), ("split and measure", np.uint16, LARGE)]
-VOLUMES += [("pipeline", np.uint16, SMALL), ("pipeline", np.uint16, LARGE), ("pipeline", np.float32, SMALL)]
+LEVEL = 200  # of 16 bits, for one of the 8-bit texture's
 
 
 def noisy(volume, dtype):
     if dtype == np.uint8:
         return volume
     values = volume + np.random.default_rng(0).standard_normal(volume.shape, np.float32)
-    return ((values + 5) * pipeline.LEVEL).clip(0).astype(dtype) if dtype == np.uint16 else values
+    return ((values + 5) * LEVEL).clip(0).astype(dtype) if dtype == np.uint16 else values
 
 
 CALLS = {  # of an image, a marker below it, its upper half and seeds
@@ -98,33 +90,3 @@ def summaries(_):
             [dtype.__name__, *(f"{len(pickle.dumps(each)) / 1e6:.1f} MB, {each.size:,} nodes" for each in found)]
         )
     return Table(["Summary of a 256³ chunk", "Area opening", "Elongation thinning"], rows)
-
-
-def volumes(_):
-    rows = []
-    for job, dtype, shape in VOLUMES:
-        block = noisy(textured((256,) * 3), dtype)
-        block = block if dtype == np.uint16 else (block + 5) * pipeline.LEVEL
-        with tempfile.TemporaryDirectory() as folder:
-            paths = [f"{folder}/{name}.zarr" for name in ("in", "out")]
-            command = [sys.executable, "-m", "benchmarks.pipeline", job, *paths]
-            zarr.create_array(paths[0], data=block[:128, :128, :128], chunks=(64,) * 3)
-            subprocess.check_output(command)  # fills the compile cache
-            source = zarr.create_array(paths[0], shape=shape, dtype=dtype, chunks=block.shape, overwrite=True)
-            for index in np.ndindex(*source.cdata_shape):
-                source.blocks[index] = np.flip(block, [axis for axis, x in enumerate(index) if x % 2])
-            taken, peak, tasks, kept, read = json.loads(subprocess.check_output(command))
-            pipeline.JOBS[job](block[:128, :128, :128])
-            volume = source[...]
-            start = time.process_time()
-            expected = pipeline.JOBS[job](volume)
-            in_memory = time.process_time() - start
-            assert np.array_equal(zarr.open(paths[1])[...], expected)
-            if job == "split and measure":
-                np.testing.assert_equal(dict(np.load(f"{paths[1]}.npz")), mx.measure(expected))
-        figures = (taken, 1e9 * taken / volume.size, taken / in_memory, peak / 2**30, tasks, kept / volume.size)
-        rows.append([f"{job}, {volume.nbytes / 2**30:g} GiB of {dtype.__name__}", *figures, read / volume.size])
-        print(rows[-1], flush=True)
-        del volume, expected
-    header = ["CPU seconds", "CPU ns/voxel", "/ CPU time in memory", "Peak GiB", "Tasks a chunk"]
-    return Table(["Zarr to Zarr", *header, "Work folder at its peak, bytes/voxel", "Read from it"], rows)

@@ -1,4 +1,4 @@
-"""One job from Zarr to Zarr in a process of its own, which prints its figures. Its arguments are JOB IN OUT."""
+"""One job from Zarr to Zarr in a process of its own, which prints its figures. Its arguments are JOB LEVEL IN OUT."""
 
 import contextlib
 import json
@@ -14,24 +14,17 @@ import zarr
 from dask.callbacks import Callback
 
 import morpho_xp as mx
+from morpho_xp._arrays import values
 from morpho_xp._runtime import frames
 from morpho_xp._runtime.chunked.rereading import SEAMS
 
-LEVEL = 200  # one of the 8-bit texture's, in the volumes here
+
+def objects(scan, level):
+    pieces = mx.remove_small_regions(mx.split_objects(mx.fill_holes(scan > level), h=1)[0], 100)
+    return pieces, mx.measure(pieces, image=scan)
 
 
-def pipeline(image):
-    opened = mx.area_opening(image, 50)
-    solid = mx.fill_holes(opened > 120 * LEVEL)
-    markers = mx.label(mx.extended_minima(opened, 5 * LEVEL, mask=solid))[0]
-    return mx.watershed(opened, markers, mask=solid)
-
-
-JOBS = {
-    "area opening": lambda image: mx.area_opening(image, 500),
-    "pipeline": pipeline,
-    "split and measure": lambda image: mx.split_objects(image > 190 * LEVEL, 1)[0],
-}
+JOBS = {"opening": lambda scan, _: (mx.area_opening(scan, 500), {}), "objects": objects}
 
 
 def size_of(folder):
@@ -43,8 +36,10 @@ def size_of(folder):
     return total
 
 
-def main(job, source, out):
-    """Only the single operator has no work folder."""
+def main(job, level, source, out):
+    """Only the objects have a work folder. Their labels get 64 bits, as from 2^31 voxels on."""
+    scan = da.from_zarr(source)
+    values.WIDE_INDEX_FROM = scan.size
     work = Path(out).with_name("work")
     sizes, read = [0], []
     read_value = frames.read_value
@@ -54,15 +49,17 @@ def main(job, source, out):
         if str(key).startswith(SEAMS):  # a pass ends, and may remove its input
             sizes.append(size_of(work))
 
-    with mx.options(work_dir=None if job == "area opening" else work), Callback(pretask=note):
-        result = JOBS[job](da.from_zarr(source))
+    with mx.options(work_dir=work if job == "objects" else None), Callback(pretask=note):
+        result, table = JOBS[job](scan, float(level))
         target = zarr.create_array(out, shape=result.shape, dtype=result.dtype, chunks=result.chunksize, overwrite=True)
+        start = time.process_time()
+        if job == "objects":
+            np.savez(f"{out}.npz", **table.compute(num_workers=2))
+        passes = time.process_time() - start
         da.store(result, target, lock=False, num_workers=2)
-        if job == "split and measure":
-            np.savez(f"{out}.npz", **mx.measure(da.from_zarr(out)).compute(num_workers=2))
         sizes.append(size_of(work))
     peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024
-    print(json.dumps([time.process_time(), peak, len(result.dask) / result.npartitions, max(sizes), sum(read)]))
+    print(json.dumps([time.process_time(), passes, peak, max(sizes), sum(read)]))
 
 
 if __name__ == "__main__":

@@ -8,6 +8,9 @@ import dask.array as da
 import dask.core
 from dask.delayed import Delayed
 from dask.highlevelgraph import MaterializedLayer
+from dask.task_spec import GraphNode
+
+_PLAIN_STEPS = {"getitem", "transpose", "gt", "ge", "lt", "le", "eq", "ne"}  # as they begin the names of their layers
 
 
 def needs_of(tasks: Mapping[Any, Any], key: Any) -> list[Any]:
@@ -22,6 +25,18 @@ def is_data(task: Any) -> bool:
 def run_tasks(tasks: Mapping[Any, Any], keys: list[Any], known: dict[Any, Any]) -> Sequence[Any]:
     """The values of `keys`, computed in this thread with no scheduler. The tasks may refer to `known` ones."""
     return dask.core.get(tasks, keys, dict(known))
+
+
+def tasks_behind(graph: Any, key: Any) -> dict[Any, Any]:
+    """The tasks that make one chunk of an input. The graph's own `cull` would look at those of all other chunks too."""
+    tasks, waiting = {}, [key]
+    while waiting:
+        key = waiting.pop()
+        layer = graph.layers.get(key[0]) if isinstance(key, tuple) else None
+        source = graph if layer is None or layer.is_materialized() else layer.cull({key}, set())[0]
+        tasks[key] = task = source[key]
+        waiting += task.dependencies if isinstance(task, GraphNode) else ()  # anything else is the store
+    return tasks
 
 
 class OwnLayer(MaterializedLayer):
@@ -53,10 +68,10 @@ def is_output_of_a_shuffle(needs: Sequence[Any]) -> bool:
     return any(isinstance(key, str) and key.startswith("shuffle-barrier-") for key in needs)
 
 
-def before_slicing(array: Any) -> str:
-    """The name of the array of which this one is a slice or a transpose, or else its own."""
+def before_plain_steps(array: Any) -> str:
+    """The name of the array that this one comes from by slices, transposes and comparisons with numbers alone."""
     name, graph = array.name, array.dask
-    while name.startswith(("getitem-", "transpose-")) and len(graph.dependencies.get(name, ())) == 1:
+    while name.partition("-")[0] in _PLAIN_STEPS and len(graph.dependencies.get(name, ())) == 1:
         if graph.layers[name].annotations:
             break
         (name,) = graph.dependencies[name]

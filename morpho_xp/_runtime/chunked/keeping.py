@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
@@ -18,7 +17,7 @@ from ..._common.types import Array
 from ..options import work_folder
 from ..work_folder import StepFolder, WorkFile, WorkFolder
 from .chunk import checksum_of, task
-from .conventions import before_slicing, reads_a_store
+from .conventions import before_plain_steps, reads_a_store, run_tasks, tasks_behind
 from .rereading import FILES, SEAMS, Copy, Index, Reading, Recipe, original_of
 from .stages import Stage, StageLayer, add_reader, array_of, end_pass, stages_of, with_files
 
@@ -100,8 +99,10 @@ def reloadable(array: Array) -> Array:
     if array.name in folder.reloadable:
         return folder.reloadable[array.name]
     if read := _reader_of(array):
-        checksums = folder.step_folder(f"checksum-{token_of('checksum', array.name)}")
-        stage = Stage(array.name, functools.partial(_read_unchanged, read, checksums))
+        token = token_of("input", array.name)
+        stage = Stage(array.name, functools.partial(_read_unchanged, read, folder.step_folder(f"checksum-{token}")))
+        if array.dtype == bool and before_plain_steps(array) != array.name:  # a threshold, which is far less to read
+            stage = with_files(stage, folder, token)
         folder.reloadable[array.name] = array_of(stage, [], array.chunks, meta_of(array))
     elif not _is_stage(array):
         folder.reloadable[array.name] = _kept(array, folder)
@@ -109,8 +110,8 @@ def reloadable(array: Array) -> Array:
 
 
 def _reader_of(array: Array) -> Callable[[Index], Array] | None:
-    """What gets a chunk of an input that comes straight from a store or a file, or of a slice of one."""
-    name = before_slicing(array)
+    """What gets a chunk of an input that comes straight from a store or a file, or of its slice or threshold."""
+    name = before_plain_steps(array)
     layer = array.dask.layers.get(name)
     if isinstance(layer, StageLayer) and layer.stage.make and not layer.stage.inputs:
         return layer.stage.make if name == array.name else functools.partial(_computed, array.dask, array.name)
@@ -118,7 +119,7 @@ def _reader_of(array: Array) -> Callable[[Index], Array] | None:
 
 
 def _computed(graph: HighLevelGraph, name: str, index: Index) -> Array:
-    return dask.get(graph.cull({(name, *index)}), (name, *index), callbacks=[])
+    return run_tasks(tasks_behind(graph, (name, *index)), [(name, *index)], {})[0]
 
 
 def _read_unchanged(read: Callable[[Index], Array], checksums: StepFolder, index: Index) -> Array:

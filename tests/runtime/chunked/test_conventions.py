@@ -61,12 +61,12 @@ def test_the_output_of_a_shuffle_is_known(client):
         assert conventions.is_output_of_a_shuffle(needs) == (method == "p2p")
 
 
-def test_slices_and_transposes_are_known():
+def test_slices_transposes_and_thresholds_are_known():
     array = da.ones((4, 4, 4), chunks=2)
-    for view in array, array[1], array[1:, ::2].T, array.T[0][1:]:
-        assert conventions.before_slicing(view) == array.name
-    for other in array + 1, (array + 1)[0], array[array[:, 0, 0].astype(int)]:
-        assert conventions.before_slicing(other) != array.name
+    for view in array, array[1], array[1:, ::2].T, array.T[0][1:], array > 1, array[0] <= 2, array != 3:
+        assert conventions.before_plain_steps(view) == array.name
+    for other in array + 1, (array + 1)[0], array > array[0], array[array[:, 0, 0].astype(int)]:
+        assert conventions.before_plain_steps(other) != array.name
 
 
 def test_a_store_is_known(tmp_path):
@@ -75,6 +75,20 @@ def test_a_store_is_known(tmp_path):
         annotated = da.from_array(store, 1)
     arrays = da.from_zarr(store), da.from_array(store, 2), da.from_zarr(store) + 1, da.ones(4), annotated
     assert [conventions.reads_a_store(each.dask, each.name) for each in arrays] == [True, True, False, False, False]
+
+
+def test_one_chunk_of_an_input_is_made_without_the_tasks_of_the_others(tmp_path):
+    values = np.arange(60).reshape(6, 10)
+    stored = da.from_zarr(zarr.create_array(tmp_path / "scan.zarr", data=values, chunks=(2, 2)))
+    conventions.tasks_behind(stored.dask, (stored.name, 0, 0))
+    assert not stored.dask.layers[stored.name].is_materialized()
+    for step in (lambda x: x.T > 9), (lambda x: x[:4] == 1), (lambda x: x[[5, 0, 0]]), (lambda x: x[1, None, ::-1]):
+        array = step(stored)
+        key = (array.name, 0, 0)
+        tasks = conventions.tasks_behind(array.dask, key)
+        assert sum(each[0] == stored.name for each in tasks) <= 2
+        (chunk,) = conventions.run_tasks(tasks, [key], {})
+        np.testing.assert_array_equal(chunk, step(values)[: array.chunks[0][0], : array.chunks[1][0]])
 
 
 def test_a_workers_memory_is_known(client):

@@ -98,6 +98,15 @@ def test_integers_come_back_from_a_file_in_their_own_dtype(dtype, ends):
     np.testing.assert_array_equal(frames.read_value(file), values, strict=True)
 
 
+def test_a_threshold_of_a_store_has_no_tasks_of_its_own(tmp_path):
+    scan = da.from_zarr(zarr.create_array(tmp_path / "scan.zarr", data=VOLUME, chunks=(12,) * 3))
+    with mx.options(work_dir=tmp_path / "work"):
+        sizes = [len(mx.label(image)[1].dask) for image in (scan, scan > 130)]
+        assert sizes[0] == sizes[1]
+        for part in np.s_[:], np.s_[[13, 2, 2, 20]], np.s_[::-2, 5]:
+            assert_same(mx.label(scan[part] > 130)[0].compute(), mx.label(VOLUME[part] > 130)[0])
+
+
 def test_each_stage_is_made_once_and_removed_after_its_last_reader(tmp_path, patches):
     counts = []
     with mx.options(work_dir=tmp_path), Callback(posttask=lambda *_: counts.append(len(kept(tmp_path)))):
