@@ -40,7 +40,7 @@ class SeamFeatures:
         before, after = map(self._feature_transform, gaps)
         self.squared = before.distance, after.distance
         self.least = np.minimum(*self.squared)
-        self.feature = np.where(before.distance <= after.distance, before.label, after.label)
+        self.feature: np.ndarray = np.where(before.distance <= after.distance, before.label, after.label)
 
     def _feature_transform(self, gaps: np.ndarray) -> Nearest:
         heights = np.where(is_missing(gaps), np.inf, (gaps + 0.5) ** 2 * self.metric.weights[self.axis])
