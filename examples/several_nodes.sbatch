@@ -1,5 +1,5 @@
 #!/bin/bash
-# One volume on a Dask cluster that lives as long as the job. Not yet tried under SLURM.
+# One volume on a Dask cluster that lives as long as the job. It has run under SLURM on one node only.
 # Dask has no access control by default: keep it on the cluster's private network, or set up TLS.
 #SBATCH --nodes=8
 #SBATCH --ntasks-per-node=1
@@ -20,14 +20,16 @@ until [ -s "$cluster" ]; do
     sleep 0.2
 done
 
+# Two workers a node, since the last merge must fit in one: for 8,000³ voxels, use nodes of 192 GB or more.
 # srun does not inherit --cpus-per-task in every version of SLURM.
 cpus=${SLURM_CPUS_PER_TASK:-32}
 srun --cpus-per-task="$cpus" dask worker --scheduler-file "$cluster" --interface ib0 --no-dashboard \
-    --nworkers $(((cpus + 3) / 4)) --nthreads 4 &
+    --nworkers 2 --nthreads $(((cpus + 1) / 2)) &
 workers=$!
 
 # If the time runs out, submit this script again: it goes on from the work folder.
-morpho-xp opening scan.zarr opened.zarr --threshold 500 --scheduler "$cluster" --work-dir work --resume &
+morpho-xp split scan.zarr grains.zarr --above 100 --h 1 --min-size 100 --table grains.csv \
+    --scheduler "$cluster" --work-dir work --resume &
 job=$!
 trap 'kill "$job"; wait "$job"' USR1 TERM
 while kill -0 "$job" 2> /dev/null; do

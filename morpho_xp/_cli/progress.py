@@ -58,7 +58,8 @@ class Tally:
         start = time.monotonic()
         if not self.expected or not self.reporter.is_due or start < self.next_look:
             return
-        missing = {folder: count - folder.count() for folder, count in self.expected.items() if folder not in self.full}
+        unfinished = {folder: count for folder, count in self.expected.items() if folder not in self.full}
+        missing = {folder: max(count - folder.count(), 0) for folder, count in unfinished.items()}  # merges add more
         self.full.update(folder for folder, left in missing.items() if not left)
         self.next_look = start + 20 * (time.monotonic() - start)  # listing folders is slow on a cluster
         self.reporter.advance(1 - sum(missing.values()) / sum(self.expected.values()))

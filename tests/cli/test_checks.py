@@ -13,7 +13,7 @@ import tifffile
 import xarray
 
 import morpho_xp as mx
-from morpho_xp._cli import workers
+from morpho_xp._cli import progress, workers
 from morpho_xp._io import transfers
 from morpho_xp._io.streams import Stream
 from tests.support.cases import assert_same, blobs
@@ -114,6 +114,16 @@ def test_the_work_folder_of_a_split_is_small_and_holds_no_copy_of_a_channel(run,
     line = f"split scan.ome.zarr out.zarr --channel 1 --above {np.median(scan)} --h 1 --chunks 128 --work-dir work"
     interrupt(run, monkeypatch, f"{line} --table out.csv", (transfers, "_write"))
     assert sum(file.stat().st_size for file in Path("work").glob("*/*/*/*")) < scan.nbytes / 2
+
+
+def test_progress_with_a_work_folder_ends_at_the_whole(run, monkeypatch):
+    shares = []
+    monkeypatch.setattr(progress, "LOG_INTERVAL", 0)
+    monkeypatch.setattr(progress.Tally, "next_look", property(lambda _: 0, lambda *_: None), raising=False)
+    monkeypatch.setattr(progress.Reporter, "advance", lambda _, share: shares.append(share))
+    run("label in.npy out.zarr --above 99 --chunks 8 --threads 1 --work-dir work")
+    assert shares == sorted(shares)
+    assert shares[-1] == 1
 
 
 def test_a_worker_that_cannot_see_the_input_is_named(run, monkeypatch):

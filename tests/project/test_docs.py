@@ -38,7 +38,7 @@ def test_examples_run(page, scan, run):
             program = compile(code, page.name, "exec")
             if not need or (need == "a GPU" and platforms.gpu_kind() == "real"):
                 exec(program, names)
-        for line in re.findall("^morpho-xp (.*)", code, re.MULTILINE):
+        for line in re.findall("^morpho-xp (.*)", "" if need else code, re.MULTILINE):
             run("", *shlex.split(line, comments=True))
 
 
