@@ -11,8 +11,8 @@ from .measuring import Table
 
 SIDE = 128
 SECTOR = 32  # bytes
-COLUMNS = {"Instructions": ",.0f", "Bytes moved": ".0f", "Peak bytes": ".1f", "Sorted": ".1g", "Launches": ".0f"}
-COLUMNS["Sectors a load"] = ".1f"
+COLUMNS = {"Instructions": ",.0f", "Issue slots": ",.0f", "Bytes moved": ".0f", "Bytes requested": ".0f"}
+COLUMNS |= {"Peak bytes": ".1f", "Sorted": ".1g", "Launches": ".0f", "Syncs": ".0f"}
 SHAPES = ["surface", "sphericity", "euler_number", "axis_length"]
 
 
@@ -103,9 +103,14 @@ def figures(name, volume, calls):
     for job, (call, *arrays) in calls(volume).items():
         tally = counted(call, *arrays)
         total = tally.total
-        each_voxel = (total["instructions"], SECTOR * total["sectors"], tally.peak, tally.sorted)
-        rows[job] = [each / volume.size for each in each_voxel]
-        rows[job] += [total["launches"], total["load_sectors"] / total["loads"], tally.hottest]
+        work = (
+            total["instructions"],
+            total["issue_slots"],
+            SECTOR * total["sectors"],
+            SECTOR * total["requested_sectors"],
+        )
+        rows[job] = [each / volume.size for each in (*work, tally.peak, tally.sorted)]
+        rows[job] += [total["launches"], tally.syncs, tally.hottest]
         print(name, job, np.round(rows[job], 2).tolist(), flush=True)
     return rows
 

@@ -56,9 +56,36 @@ def test_counts_of_a_known_kernel(gpu, machine):
     for step, sectors in ((1, 8), (8, 64)):
         with machine.counting() as tally:
             kernel((1,), (64,), (x, y, np.int32(step)))
-        assert [tally.total[name] for name in ("sectors", "loads", "load_sectors")] == [sectors + 1, 2, sectors]
+        counts = [tally.total[name] for name in ("sectors", "requests", "requested_sectors")]
+        assert counts == [sectors + 1, 4, sectors + 2]
+        assert tally.total["issue_slots"] == tally.total["instructions"]
         assert tally.hottest == 64
         assert 5 * 64 < tally.total["instructions"] < 20 * 64
+
+
+def test_a_warp_issues_for_its_slowest_lane_and_then_goes_on_as_one(gpu, machine):
+    body = "int y = x[0]; for (int i = 0; i < (threadIdx.x == 3) * 900; ++i) y = y * y + i; x[1 + (y == 7)] = y;"
+    with machine.counting() as tally:
+        launch(gpu, body, threads=32)
+    assert tally.total["issue_slots"] > 20 * tally.total["instructions"]
+    assert tally.total["requests"] == 2 * 2
+    assert (tally.syncs, tally.most_blocks, tally.peak) == (1, 2, 512)
+
+
+def test_only_a_plain_load_can_miss_what_another_block_wrote(gpu):
+    body = "if (blockIdx.x) { atomicExch(x, 1); atomicExch(x + 1, 1); } else if (atomicAdd(x + 1, 0)) x[2] = 5 + LOAD;"
+    seen = [{launch(gpu, body.replace("LOAD", load), 1)[2] for _ in range(200)} for load in ("*x", "*(volatile int*)x")]
+    assert seen == [{0, 5, 6}, {0, 6}]
+
+
+def test_it_refuses_what_a_card_refuses(gpu):
+    with pytest.raises(gpu.cupy.cuda.compiler.CompileException, match="too much shared data"):
+        launch(gpu, "__shared__ int s[12289]; s[x[0]] = 1; __syncthreads(); x[0] = s[x[1]];")
+    kernel = gpu.cupy.RawKernel('extern "C" __global__ void trial() {}', "trial")
+    kernel((1,), (1024,), (), shared_mem=48 << 10)
+    for blocks, threads, shared in [(1, 1025, 0), ((1, 65536), 1, 0), (1, (1, 1, 65), 0), (1, 1, 49 << 10)]:
+        with pytest.raises(KernelFault, match="no GPU"):
+            kernel(tuple(np.ravel(blocks)), tuple(np.ravel(threads)), (), shared_mem=shared)
 
 
 @pytest.mark.parametrize("status", [0, 3])
@@ -94,13 +121,14 @@ CALLS = {
     "boruvka.cu": lambda x: mx.binary_partition_tree(mx.image_graph(x)).parent,
 }
 BREAKS = [
-    *(("components.cu", BARRIER, turn) for turn in range(2)),
+    *(("components.cu", BARRIER, turn) for turn in range(4)),
     ("components.cu", r"atomicCAS(?=\(&slot)", 0),
     ("components.cu", "atomicOr", 0),
     *(("reconstruction.cu", BARRIER, turn) for turn in (0, 2)),  # the one between is for speed
     *(("sweeps.cu", BARRIER, turn) for turn in range(2)),
     *(("sweeps.cu", r"atomicAdd(?=\(&)", turn) for turn in (0, 1, 3)),
     ("sweeps.cu", "atomicMax", 0),
+    ("sweeps.cu", r"load(?=\(totals)", 0),
     ("watershed.cu", r"atomicCAS(?=\(&)", 0),
     ("boruvka.cu", "atomicMin", 0),
 ]
@@ -138,12 +166,12 @@ def test_the_unbroken_kernels_pass_these_checks(gpu, few_launches, file):
 
 
 @pytest.mark.parametrize(("file", "pattern", "turn"), BREAKS)
-def test_a_removed_barrier_or_a_plain_atomic_is_caught(gpu, few_launches, monkeypatch, file, pattern, turn):
+def test_a_removed_barrier_or_a_plain_atomic_or_load_is_caught(gpu, few_launches, monkeypatch, file, pattern, turn):
     from morpho_xp._runtime.cuda import launching
 
     source = launching.source
     found = list(re.finditer(pattern, source(file)))[turn]
-    replacement = "" if pattern == BARRIER else found[0].replace("atomic", "plain")
+    replacement = found[0].replace("atomic", "plain") if "atomic" in pattern else ""
     broken = PLAIN + found.string[: found.start()] + replacement + found.string[found.end() :]
     monkeypatch.setattr(launching, "source", lambda name: broken if name == file else source(name))
     assert not is_right(gpu, file)

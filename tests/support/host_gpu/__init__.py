@@ -1,6 +1,6 @@
 """Real CuPy without a GPU: NVRTC compiles as ever, and the PTX that it gives is translated to C and run on the host.
 
-Not real here: Thrust's sort, CUB, streams, the weak order of memory, and all that concerns time.
+Not real here: Thrust's sort, CUB, streams, the reordering of accesses to memory, and all that concerns time.
 """
 
 import ctypes
@@ -11,7 +11,7 @@ import shutil
 import sys
 
 from . import driver
-from .building import CACHE, precompile_headers
+from .building import CACHE, assemble_our_kernels, precompile_headers
 from .launching import Machine
 from .memory import Memory
 
@@ -31,13 +31,14 @@ def is_possible():
 def start():
     """Call it before CuPy is imported. It holds for the rest of the process, and returns the machine."""
     assert "cupy" not in sys.modules, "CuPy was imported before the host GPU started"
-    os.environ.update(CUPY_COMPILE_WITH_PTX="1", CUPY_ACCELERATORS="", CUPY_CACHE_DIR=str(CACHE / "cupy"))
+    os.environ.update(CUPY_COMPILE_WITH_PTX="1", CUPY_ACCELERATORS="", CUPY_CACHE_DIR=str(CACHE / "assembled"))
     machine = Machine(Memory())
-    current = driver.replace_runtime(importlib.import_module("cupy_backends.cuda.api.runtime"), machine.memory)
+    current = driver.replace_runtime(importlib.import_module("cupy_backends.cuda.api.runtime"), machine)
     driver.replace_driver(importlib.import_module("cupy_backends.cuda.api.driver"), machine, current)
     import cupy
 
     driver.replace_sorts(cupy, machine)
     precompile_headers(cupy.cuda.compiler)
+    assemble_our_kernels(cupy.cuda.compiler)
     cupy.cuda.set_allocator(None)  # in a pool, an overrun would land in the next array unseen
     return machine

@@ -35,6 +35,18 @@ def precompile_headers(compiler):
     compiler._NVRTCProgram.compile = with_headers_kept
 
 
+def assemble_our_kernels(compiler):
+    """PTX knows no limits. So each module without CuPy's headers also becomes machine code, which is thrown away."""
+    compile = compiler._NVRTCProgram.compile
+
+    def assembled(program, options=(), log_stream=None):
+        if "#include" not in program.src:
+            options = tuple(each.replace("-arch=compute_", "-arch=sm_") for each in options)
+        return compile(program, options, log_stream)
+
+    compiler._NVRTCProgram.compile = assembled
+
+
 def library(source, *flags, mode=os.RTLD_LOCAL):
     """Calls into it keep the GIL, so that one kernel runs at a time."""
     source = source.replace('#include "machine.h"', (HERE / "machine.h").read_text())

@@ -35,8 +35,9 @@ class _Current(threading.local):
     device = 0
 
 
-def replace_runtime(runtime, memory):
+def replace_runtime(runtime, machine):
     """Returns what holds the current device."""
+    memory = machine.memory
     current = _Current()
 
     def malloc(size):
@@ -45,6 +46,8 @@ def replace_runtime(runtime, memory):
         return memory.allocate(size, current.device)
 
     def copy(target, source, size, *_):
+        if machine.tally and memory.holds(source) and not memory.holds(target):
+            machine.tally.syncs += 1
         ctypes.memmove(target, source, size)
 
     def fill(target, byte, size, *_):

@@ -68,13 +68,10 @@ class Instruction:
         if "param" in self.modifiers:
             return f"{kind} *p = ({kind} *)({address});"
         space = _SPACES.get(self.one_of(_SPACES), "GENERIC")
-        site = 0
-        if self.name == "ld" and space in ("GLOBAL", "GENERIC"):
-            visits = self.scope.reserve(1)
-            site = f"++r[{visits}] << 16 | {visits}"
+        self.scope.sites += 1
         pause = self.scope.pause("RACING") if access == "ATOMIC" or "volatile" in self.modifiers else ""
         size = count * _width(kind) // 8
-        return f"{pause} {kind} *p = host_gpu_locate(t, {space}, {address}, {size}, {access}, {site});"
+        return f"{pause} {kind} *p = host_gpu_locate(t, {space}, {address}, {size}, {access}, {self.scope.sites});"
 
 
 def meaning(instruction):
@@ -262,7 +259,7 @@ def _leading_zeros(i):
 
 @_means("bra", "uni")
 def _branch(i):
-    return f"goto {i.operands[0]};"
+    return i.scope.jump(i.scope.flow.labels[i.operands[0]])
 
 
 @_means("ret exit")

@@ -4,6 +4,7 @@ import collections
 import contextlib
 import ctypes
 import functools
+import math
 import os
 from ctypes import c_uint32, c_uint64, c_void_p
 
@@ -11,7 +12,9 @@ from . import ptx
 from .building import HERE, library
 from .memory import SIZE
 
-COUNTS = ("instructions", "sectors", "loads", "load_sectors", "hottest")
+COUNTS = ("instructions", "issue_slots", "sectors", "requests", "requested_sectors", "hottest")
+MOST_BLOCKS = (2**31 - 1, 65535, 65535)
+MOST_THREADS = (1024, 1024, 64)
 
 
 class KernelFault(Exception):
@@ -42,7 +45,9 @@ class Tally:
         self.by_kernel = collections.defaultdict(collections.Counter)
         self.hottest = 0  # the most writes, atomics and uncached reads of one address in one launch
         self.sorted = 0  # items
-        self.peak = 0  # bytes
+        self.peak = 0  # bytes, as CuPy's pool holds them
+        self.syncs = 0  # copies to the host, each of which waits for the device
+        self.most_blocks = 0  # in one launch
 
     @property
     def total(self):
@@ -50,7 +55,10 @@ class Tally:
 
 
 class Machine:
-    """Threads switch at each barrier, atomic and volatile access, in an order that changes with each launch."""
+    """Warps switch at each barrier, atomic and volatile access, in an order that changes with each launch.
+
+    In half of the launches a warp's lanes run in lockstep, and in the others apart. Plain loads may be stale.
+    """
 
     def __init__(self, memory):
         self.memory = memory
@@ -61,17 +69,23 @@ class Machine:
 
     @contextlib.contextmanager
     def counting(self):
-        """Here threads take strict turns, so that the counts repeat."""
+        """Here warps run in lockstep and take strict turns, so that the counts repeat."""
+        import cupy
+
         before = self.memory.peak = self.memory.used
         self.tally = tally = Tally()
+        pool = cupy.cuda.MemoryPool()
         try:
-            yield tally
+            with cupy.cuda.using_allocator(pool.malloc):
+                yield tally
         finally:
             self.tally = None
             tally.peak = self.memory.peak - before
+            pool.free_all_blocks()
 
     def launch(self, module, name, blocks, threads, dynamic_bytes, device, arguments):
-        if min(*blocks, *threads) < 1 or blocks[0] >= 2**31 or threads[0] * threads[1] * threads[2] > 1024:
+        sides = zip((*blocks, *threads), (*MOST_BLOCKS, *MOST_THREADS))
+        if not all(1 <= side <= most for side, most in sides) or math.prod(threads) > MOST_THREADS[0]:
             raise KernelFault(f"{name}: no GPU launches {blocks} blocks of {threads} threads")
         self.seed += 1
         memory = (self.memory.start, SIZE, self.memory.pages.ctypes.data)
@@ -82,3 +96,4 @@ class Machine:
         if self.tally:
             self.tally.by_kernel[name].update({each: getattr(launch, each) for each in COUNTS[:-1]}, launches=1)
             self.tally.hottest = max(self.tally.hottest, launch.hottest)
+            self.tally.most_blocks = max(self.tally.most_blocks, math.prod(blocks))

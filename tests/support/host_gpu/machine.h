@@ -12,7 +12,7 @@ typedef float f32;
 typedef double f64;
 
 // Why a thread hands control back.
-typedef enum { RACING, AT_BARRIER, AT_WARP_BARRIER, EXITED } Pause;
+typedef enum { AT_JUMP, RACING, AT_BARRIER, AT_WARP_BARRIER, EXITED } Pause;
 typedef enum { GENERIC, GLOBAL, SHARED, PRIVATE } Space;
 typedef enum { READ, RACY_READ, WRITE, ATOMIC } Access;
 
@@ -26,7 +26,7 @@ typedef struct {
 } Place;
 
 typedef struct {
-    int resume_at;
+    u32 resume_at, rank;  // see flow.py
     u32 number, tid[3];
     const Place *place;
     u32 warp_mask;     // the lanes that it waits for
@@ -43,10 +43,11 @@ typedef struct {
     u32 constant_bytes;
 } Kernel;
 
-// Checks and counts an access. `site` names the instruction, and how often this thread has come to it.
+// Checks and counts an access. `site` names the instruction.
 void *host_gpu_locate(Thread *, Space, u64 address, u32 bytes, Access, u64 site);
 _Noreturn void host_gpu_fail(const char *what);
-extern u64 host_gpu_most_instructions;
+
+#define JUMP(block, order) { t->resume_at = block; t->rank = order; return AT_JUMP; }
 
 #define BITS_OF(F, U)                                                      \
     static inline F to_##F(u64 x) { union { U u; F f; } v = {x}; return v.f; } \

@@ -48,6 +48,9 @@ class Memory:
         self.pages[first : first + size // PAGE + 1] = (0, 0)
         self._space.madvise(mmap.MADV_DONTNEED, first * PAGE, size)
 
+    def holds(self, address):
+        return 0 <= address - self.start < SIZE
+
     def device_of(self, address):
         return int(self.pages[(address - self.start) // PAGE]["device"])
 

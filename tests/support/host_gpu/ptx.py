@@ -2,6 +2,7 @@
 
 import re
 
+from .flow import Flow
 from .instructions import Instruction, UnknownInstruction, meaning
 
 SHARED_ARRAY = 1 << 20  # as in machine.h
@@ -18,12 +19,15 @@ for _axis, _letter in enumerate("xyz"):
 class Scope:
     """What each name of a kernel is in C."""
 
-    def __init__(self, parameters):
+    def __init__(self, parameters, flow):
         self.names = _FIXED | {name: f"(u64)t->place->arguments[{i}]" for i, name in enumerate(parameters)}
         self.words = 0
         self.shared = [0]  # the first is the dynamic array
         self.constants = bytearray()
-        self.pauses = 0
+        self.flow = flow
+        self.block = 0  # the one that is being translated
+        self.pauses = len(flow.blocks)  # where a thread resumes, after the numbers of the blocks
+        self.sites = 0  # of accesses to memory
 
     def reserve(self, words):
         self.words += words
@@ -62,6 +66,9 @@ class Scope:
             return f"({operand.rstrip('U')}ull)"
         return self.register(operand)
 
+    def jump(self, target):
+        return f"JUMP({target}, {self.flow.rank_of_jump(self.block, target)});"
+
     def pause(self, why):
         self.pauses += 1
         return f"t->resume_at = {self.pauses}; return {why}; case {self.pauses}:;"
@@ -84,8 +91,6 @@ def _statements(body):
 
 
 def _line(statement, scope):
-    if statement.endswith(":"):
-        return f'{statement} if (*count > host_gpu_most_instructions) host_gpu_fail("a loop without an end");'
     if re.match(r"\.(reg|local|shared|pragma|param)\b", statement):
         return ""
     guard, rest = statement[1:].split(None, 1) if statement[0] == "@" else (None, statement)
@@ -93,21 +98,30 @@ def _line(statement, scope):
     return f"++*count; if ({scope.bits(guard)}) {{ {code} }}" if guard else f"++*count; {{ {code} }}"
 
 
+def _lines(scope):
+    for number, statements in enumerate(scope.flow.blocks):
+        scope.block = number
+        yield f"case {scope.block}: t->rank = {scope.flow.rank[scope.block]};"
+        yield from (_line(statement, scope) for statement in statements)
+        if scope.block + 1 < len(scope.flow.blocks):
+            yield scope.jump(scope.block + 1)
+
+
 def translate(module, name):
     module = re.sub("//.*", "", module)
     entry = re.search(rf"\.entry\s+{re.escape(name)}\s*\(([^)]*)\)[^{{]*", module)
     body = _body(module, entry.end())
-    scope = Scope(re.findall(r"([\w$]+)(?:\[\d+\])?\s*(?:,|$)", entry[1].strip()))
+    scope = Scope(re.findall(r"([\w$]+)(?:\[\d+\])?\s*(?:,|$)", entry[1].strip()), Flow(_statements(body)))
     outside_kernels = "\n".join(re.findall(r"(?m)^\..*", module))
     for variable in _VARIABLE.finditer(outside_kernels + "\n".join(re.findall(r"(?m)^\s*\..*", body))):
         if re.search(rf"(?<![\w$]){re.escape(variable['name'])}(?![\w$])", body):
             scope.declare(**variable.groupdict())
-    lines = "\n".join(_line(statement, scope) for statement in _statements(body))
+    lines = "\n".join(_lines(scope))
     return f"""#include "machine.h"
 static const _Alignas(16) char constants[] = {{{", ".join(map(str, scope.constants))}}};
 static Pause resume(Thread *restrict t, u64 *restrict count) {{
 u64 *r = t->r;
-switch (t->resume_at) {{ case 0:;
+switch (t->resume_at) {{
 {lines}
 }}
 return EXITED;
