@@ -59,6 +59,9 @@ __device__ T lesser(T a, T b) { return a < b ? a : b; }
 template <class T>
 __device__ T greater(T a, T b) { return a < b ? b : a; }
 
+__device__ inline int lowest_bit(u32 bits) { return __popc(~bits & (bits - 1)); }
+__device__ inline int highest_bit(u32 bits) { return 31 - __clz(bits); }
+
 // CUDA has no signed 64-bit forms of these.
 __device__ inline i64 atomicCAS(i64* word, i64 expected, i64 value) {
     return i64(atomicCAS(reinterpret_cast<u64*>(word), u64(expected), u64(value)));

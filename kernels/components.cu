@@ -59,9 +59,11 @@ __device__ inline int first_axis_aside(int direction) {
 KERNEL join_tiles(Grid grid, const Key* key, const bool* inside, bool has_background, Key background, Index* up) {
     __shared__ Key local_key[TILE];
     __shared__ int local_up[TILE];
+    __shared__ JoinQueue<TileForest, u16, 2 * TILE> queue;
     const TileForest forest{local_key, local_up};
     const Tile tile(grid, blockIdx.x);
 
+    queue.clear();
     tile.for_pixels([&](Pixel p) {
         const bool is_wanted = (!inside || inside[p.index]) && !(has_background && key[p.index] == background);
         local_key[p.place] = key[p.index];
@@ -74,9 +76,10 @@ KERNEL join_tiles(Grid grid, const Key* key, const bool* inside, bool has_backgr
             const int direction = DIRECTIONS / 2 - 1 - i;
             if (p.seams & exits(direction)) return;
             const Edge<int> edge{local_key, local_up, p.place, p.place + place_step(direction)};
-            if (edge.is_needed(direction, p, first_axis_aside(direction), place_stride)) forest.join(edge.a, edge.b);
+            if (edge.is_needed(direction, p, first_axis_aside(direction), place_stride)) queue.add(forest, edge.a, edge.b);
         });
     });
+    queue.join_all(forest);
     __syncthreads();
     tile.for_pixels([&](Pixel p) {
         const int above = local_up[p.place];
@@ -86,10 +89,13 @@ KERNEL join_tiles(Grid grid, const Key* key, const bool* inside, bool has_backgr
 
 // Join in `up` the neighbours across the seams. `wrapping` has the sides of the image beyond which its other end follows.
 KERNEL join_seams(Grid grid, Sides wrapping, const Key* key, Index* up) {
+    __shared__ JoinQueue<ImageForest, Index, TILE / 2> queue;
     const ImageForest forest{key, up};
     const Tile tile(grid, blockIdx.x);
     const auto stride = [&](int axis) { return grid.stride(axis); };
 
+    queue.clear();
+    if (HAS_LEVELS) __syncthreads();
     for_axes([&](int axis) {
         if (tile.borders & ~wrapping & high_side(axis)) return;
         tile.for_exits(axis, high_side(axis), [&](Pixel p, int direction) {
@@ -101,9 +107,10 @@ KERNEL join_seams(Grid grid, Sides wrapping, const Key* key, Index* up) {
                 other += MOVES[direction][each] * distance * stride(each);
             });
             const Edge<Index> edge{key, up, p.index, other};
-            if (edge.is_needed(direction, p, 0, stride)) forest.join(edge.a, edge.b);
+            if (edge.is_needed(direction, p, 0, stride)) queue.add(forest, edge.a, edge.b);
         });
     });
+    queue.join_all(forest);
 }
 
 // The heads, a bit for each pixel, and the running sum of their counts by word.
@@ -142,7 +149,7 @@ KERNEL list_nodes(i64 words, const u32* bits, const Index* ends, const Key* key,
     const Heads heads{bits, ends};
     for (i64 word : over_launch(words)) {
         for (u32 left = bits[word]; left; left &= left - 1) {
-            const Index head = Index(32 * word) + __popc(~left & (left - 1));
+            const Index head = Index(32 * word) + lowest_bit(left);
             const Index node = ends[word] - __popc(left);
             const Index above = up[head];
             parent[node] = above == ROOT ? node : heads.number(above, up[above]);

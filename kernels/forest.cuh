@@ -32,22 +32,56 @@ struct Forest {
         return of;
     }
 
-    // Zip the two paths to the root. Invariant: the forest would be right if `a` and `b` were joined.
+    // One step of zipping the two paths to the root, which ends once `a` and `b` are equal.
+    // Invariant: the forest would be right if they were joined.
+    __device__ void zip(Node& a, Node& b) const {
+        if (a < b) exchange(a, b);
+        Link& slot = up[pixel(a)];
+        const Node above = parent(a);
+        if (level(above) < level(b)) {  // b belongs between the two
+            if (atomicCAS(&slot, link(above), link(b)) != link(above)) return;
+        } else if (level(above) == level(a)) {
+            const Node next = parent(above);
+            if (level(next) == level(a)) store(slot, link(next));  // no swap is aimed at a link within a level
+        }
+        a = above == ROOT ? b : above;
+    }
+
     __device__ void join(Link first, Link second) const {
-        Node a = node(first);
-        Node b = node(second);
-        while (a != b) {
-            if (a < b) exchange(a, b);
-            Link& slot = up[pixel(a)];
-            const Node above = parent(a);
-            if (level(above) < level(b)) {  // b belongs between the two
-                if (atomicCAS(&slot, link(above), link(b)) != link(above)) continue;
-                if (above == ROOT) return;
-            } else if (level(above) == level(a)) {
-                const Node next = parent(above);
-                if (level(next) == level(a)) store(slot, link(next));  // no swap is aimed at a link within a level
-            }
-            a = above;
+        for (Node a = node(first), b = node(second); a != b;) zip(a, b);
+    }
+};
+
+// The pairs that a block is yet to join, in shared memory. Joins in a max-tree differ much in length, so a lane takes
+// its next one at once, and does not wait for the others of its warp. Without levels, or without room, none is queued.
+template <class AnyForest, class End, int ROOM>
+struct JoinQueue {
+    struct alignas(2 * sizeof(End)) Pair { End a, b; } pairs[HAS_LEVELS ? ROOM : 1];
+    int added, taken;
+
+    __device__ void clear() {
+        if (HAS_LEVELS && threadIdx.x == 0) added = taken = 0;
+    }
+
+    template <class Link>
+    __device__ void add(const AnyForest& forest, Link a, Link b) {
+        const int place = HAS_LEVELS ? atomicAdd(&added, 1) : ROOM;
+        if (place < ROOM) pairs[place] = {End(a), End(b)};
+        else forest.join(a, b);
+    }
+
+    // All threads of the block must call it.
+    __device__ void join_all(const AnyForest& forest) {
+        if (!HAS_LEVELS) return;
+        __syncthreads();
+        const int count = lesser(added, ROOM);
+        for (decltype(forest.node(0)) a = 0, b = 0;; forest.zip(a, b)) {
+            if (a != b) continue;
+            const int place = atomicAdd(&taken, 1);
+            if (place >= count) return;
+            const Pair pair = pairs[place];
+            a = forest.node(pair.a);
+            b = forest.node(pair.b);
         }
     }
 };

@@ -1,6 +1,7 @@
 // One axis of the Euclidean distance transforms: a thread finds the lower envelope of the parabolas on one line.
 //
 //   Index    a signed type that holds a coordinate
+//   Apex     the narrowest such type, for arrays of coordinates
 //   Square   int, i64 or double, for squared distances
 //   Exact    i64 or double, for their products
 //   Label    an unsigned type for the bits of a label
@@ -31,7 +32,7 @@ struct Envelope {
     Exact weight;
     Square far;
     const Square* heights;
-    Index* apexes;
+    Apex* apexes;
     Index count = 0, current = 0;
 
     // Where parabola b comes to lie below parabola a, times twice the weight, and rounded down.
@@ -59,7 +60,7 @@ struct Envelope {
         Exact least = 0;
         for (Index first = current, i = first; i < count; ++i) {
             const Index apex = apexes[at(i)];
-            const Exact value = heights[at(apex)] + weight * (x - apex) * (x - apex);
+            const Exact value = heights[at(apex)] + weight * (i64(x - apex) * (x - apex));
             if (i > first && value > least) break;
             visit(apex, i > first && value == least);
             least = value;
@@ -70,18 +71,21 @@ struct Envelope {
     __device__ Square lowest(Index x) { return lowest(x, [](Index, bool) {}); }
 };
 
-// Write to `lowest` the envelope of the parabolas that stand on `heights`.
-KERNEL spread_parabolas(Lines lines, Exact weight, Square far, const Square* heights, Index* apexes, Square* lowest) {
+// On the lines that are due, lower `lowest` to the envelope of the parabolas that stand on `heights`.
+KERNEL spread_parabolas(Lines lines, Exact weight, Square far, const bool* is_due, const Square* heights, Apex* apexes,
+                        Square* lowest) {
     const Line at(lines);
+    if (!at.length || !is_due[i64(blockIdx.x) * THREADS + threadIdx.x]) return;
     Envelope envelope{at, weight, far, heights, apexes};
     for (Index x = 0; x < at.length; ++x) envelope.add(x);
-    for (Index x = 0; x < at.length; ++x) lowest[at(x)] = envelope.lowest(x);
+    for (Index x = 0; x < at.length && envelope.count; ++x) lowest[at(x)] = lesser(lowest[at(x)], envelope.lowest(x));
 }
 
-// The same with the label of the lowest parabola; on a tie, the one that is least once `flip` is applied to its bits.
+// Write to `lowest` that envelope, and to `nearest` the label of the lowest parabola;
+// on a tie, the one that is least once `flip` is applied to its bits.
 // Unless `second` is null, lower it to the lowest parabola of another label. `winners` is scratch memory for that.
 KERNEL spread_labels(Lines lines, Exact weight, Square far, const Square* heights, const Label* labels, u64 flip,
-                     Index* apexes, Index* winners, Square* lowest, Label* nearest, Square* second) {
+                     Apex* apexes, Apex* winners, Square* lowest, Label* nearest, Square* second) {
     const Line at(lines);
     Envelope envelope{at, weight, far, heights, apexes};
     for (Index x = 0; x < at.length; ++x) envelope.add(x);
@@ -118,7 +122,7 @@ KERNEL lower_to_run_ends(Lines lines, Exact weight, Square far, const Label* lab
         if (start == 0 && stop == at.length) return;
         for (Index x = start; x < stop; ++x) {
             const Index gap = lesser(start ? x - start + 1 : at.length, stop < at.length ? stop - x : at.length);
-            squared[at(x)] = lesser(squared[at(x)], Square(weight * gap * gap));
+            squared[at(x)] = lesser(squared[at(x)], Square(weight * (i64(gap) * gap)));
         }
     }
 }

@@ -8,6 +8,9 @@
 constexpr int MOST_PASSES = 24;  // of one visit: a path that winds more waits for the next
 constexpr int RUN = 8;           // cells of a line that a thread holds in registers
 
+// Rows are one cell apart, so that threads on a column use different banks. Rows of two would not fit then.
+constexpr bool IS_PADDED = TILE_BITS[RANK - 1] > 1;
+
 using Value = decltype(Key() + 0u);  // narrower words would cost a conversion at each step
 
 struct alignas(2 * sizeof(Value)) Cell {
@@ -19,8 +22,7 @@ struct alignas(2 * sizeof(Value)) Cell {
 struct Cells {
     Cell* cells;
 
-    // Rows are one cell apart, so that threads on a column use different banks.
-    __device__ static int slot(int place) { return place + (place >> TILE_BITS[RANK - 1]); }
+    __device__ static constexpr int slot(int place) { return place + IS_PADDED * (place >> TILE_BITS[RANK - 1]); }
     __device__ Cell& operator[](int place) const { return cells[slot(place)]; }
 
     // Each thread carries values along a run of cells, there and back.
@@ -66,7 +68,7 @@ struct Cells {
 
 // Visit the `tiles`, and note those that are due in the next round.
 KERNEL visit_tiles(Grid grid, const i64* tiles, const Key* image, Key* values, bool* is_due) {
-    __shared__ Cell memory[TILE + (TILE >> TILE_BITS[RANK - 1])];
+    __shared__ Cell memory[Cells::slot(TILE)];
     __shared__ int changed_at[2];  // by parity, so that no thread overwrites what a slower one is yet to read
     const Cells cells{memory};
     const u32 number = u32(tiles[blockIdx.x]);

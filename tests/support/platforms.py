@@ -11,6 +11,7 @@ from morpho_xp._runtime.cpu import parallel, tiling
 from . import cases, host_gpu
 
 TINY_GPU = {"launching.THREADS": 8, "launching.ITEMS": 3, "tiles.TILE_BITS": 4, "tiles.ROW_BITS": 1}
+TINY_DISTANCES = {"TRIES": 2, "TILE": 12, "WIDEST": 2}
 
 
 @functools.cache
@@ -99,6 +100,8 @@ class Gpu(Plain):
         super().__init__(monkeypatch)
         for name, value in TINY_GPU.items() if is_tiny else ():
             monkeypatch.setattr(f"morpho_xp._runtime.cuda.{name}", value)
+        for name, value in TINY_DISTANCES.items() if is_tiny else ():
+            monkeypatch.setattr(f"morpho_xp._algorithms.distance.cuda.{name}", value)
 
     def send(self, array):
         return self.cupy.asarray(array)

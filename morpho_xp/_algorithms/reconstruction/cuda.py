@@ -18,9 +18,11 @@ class TileBudget(NamedTuple):
 
     visits: float  # a tile
     rounds: float  # for each bit of the number of pixels
+    crossings: float  # more rounds, for a front to cross the image so many times
 
 
-BUDGET = TileBudget(visits=24, rounds=4)
+BUDGET = TileBudget(visits=24, rounds=4, crossings=4)
+ROUND = 64  # visits of tiles that take as long as the wait for one round does
 
 
 def reconstruct_grey(marker: Array, scene: Scene, dark: bool, overwrite: bool) -> Array:
@@ -43,7 +45,8 @@ def _propagate(grid: Grid, keys: Array, rising: Array) -> bool:
     is_due = kernels.chessboard()
     tiles = cupy.flatnonzero(~is_due)
     visits = 0
-    for _ in range(int(BUDGET.rounds * grid.size.bit_length())):
+    crossing_rounds = min(BUDGET.crossings * sum(kernels.layout), kernels.tiles / ROUND)
+    for _ in range(int(BUDGET.rounds * grid.size.bit_length() + crossing_rounds)):
         visits += tiles.size
         if visits > BUDGET.visits * kernels.tiles:
             break

@@ -16,9 +16,9 @@ from ..options import start_pass
 THREADS = 256  # in a block
 ITEMS = 8  # of a linear pass, for each thread
 PATIENCE = 0.3  # seconds
-OPTIONS = ("--std=c++17",)
+OPTIONS = ("--std=c++17", "--fmad=false")  # a fused product and sum would round otherwise than on the CPU
 
-_C_TYPES = {"int32": "int", "int64": "long long", "float64": "double"}
+_C_TYPES = {"int16": "short", "int32": "int", "int64": "long long", "float32": "float", "float64": "double"}
 _C_TYPES |= {"uint8": "unsigned char", "uint16": "unsigned short", "uint32": "unsigned", "uint64": "unsigned long long"}
 
 Setting = np.dtype | bool | int | tuple[Any, ...]

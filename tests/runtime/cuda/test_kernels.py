@@ -142,6 +142,21 @@ def test_an_opening_is_right_whichever_bytes_differ(gpu, dtype):
             assert_same(result, mx.attribute_opening(image, attribute, threshold, **common))
 
 
+@pytest.mark.parametrize("shape", [(40, 40, 2), (1100, 2), (600, 3)])
+def test_short_rows_of_wide_values_fit_in_shared_memory(real_tiles, shape):
+    image = np.random.default_rng(0).random(shape)
+    assert_same(real_tiles(mx.reconstruction, image / 2, image), mx.reconstruction(image / 2, image))
+
+
+@pytest.mark.parametrize("spacing", [(2.5, 0.7, 0.9), (0.3, 1.1, 0.1), (1, 3, 2)])
+@pytest.mark.parametrize(("shape", "zeros"), [((16, 24, 24), 0.004), ((70, 3, 150), 0.0002)])
+def test_distances_round_as_on_the_cpu(real_tiles, shape, zeros, spacing):
+    objects = np.random.default_rng(0).random(shape) > zeros
+    for options in {}, {"per_label": True}:
+        options |= {"spacing": spacing, "dtype": np.float64}
+        assert_same(real_tiles(mx.distance_transform, objects, **options), mx.distance_transform(objects, **options))
+
+
 def test_a_path_that_winds_within_one_tile(real_tiles):
     image = cases.snake(63).T.copy()
     assert_same(real_tiles(JOBS["reconstruction"], image), image)

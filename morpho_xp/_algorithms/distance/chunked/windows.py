@@ -13,6 +13,7 @@ import numpy as np
 
 from ...._arrays.domains.grid import Window
 from ...._arrays.values import index_dtype
+from ...._common.types import Array
 from .. import Metric, Nearest, labelled_envelope
 from .gaps import is_missing
 
@@ -40,7 +41,7 @@ class SeamFeatures:
         before, after = map(self._feature_transform, gaps)
         self.squared = before.distance, after.distance
         self.least = np.minimum(*self.squared)
-        self.feature: np.ndarray = np.where(before.distance <= after.distance, before.label, after.label)
+        self.feature: Array = np.where(before.distance <= after.distance, before.label, after.label)
 
     def _feature_transform(self, gaps: np.ndarray) -> Nearest:
         heights = np.where(is_missing(gaps), np.inf, (gaps + 0.5) ** 2 * self.metric.weights[self.axis])

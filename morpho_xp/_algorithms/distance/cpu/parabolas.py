@@ -87,7 +87,7 @@ def add_parabola(heights: np.ndarray, step: int, x: int, apexes: np.ndarray, cou
 @inline
 def height_at(heights: np.ndarray, step: int, apex: int, x: int, weight: Any) -> Any:
     """The height at `x` of the parabola that stands on `apex`."""
-    return heights[u(apex * step)] + weight * (x - apex) * (x - apex)
+    return heights[u(apex * step)] + weight * ((x - apex) * (x - apex))
 
 
 @inline
