@@ -38,7 +38,7 @@ def _complain(message: object, status: int) -> int:
 
 
 def run(arguments: list[str]) -> int:
-    from . import commands, distance_commands, object_commands  # noqa: F401
+    from . import checking, commands, distance_commands, object_commands  # noqa: F401
     from .app import app
     from .operation import UsageError
 

@@ -37,7 +37,7 @@ OPTIONAL = (
 )
 
 
-def _version(package: str) -> str | None:
+def version_of(package: str) -> str | None:
     try:
         return importlib.metadata.version(package)
     except importlib.metadata.PackageNotFoundError:
@@ -49,9 +49,9 @@ def _kernel_store() -> Any:
 
 
 def about_machine() -> dict[str, Any]:
-    (name, free), versions = find_gpu(), {package: _version(package) for package in OPTIONAL}
+    (name, free), versions = find_gpu(), {package: version_of(package) for package in OPTIONAL}
     memory, threads, store = memory_limit(), default_threads(), _kernel_store()
-    versions_in_use = f"numba {_version('numba')}, numpy {np.__version__}"
+    versions_in_use = f"numba {version_of('numba')}, numpy {np.__version__}"
     return {
         "version": mx.__version__,
         "cpu": f"{threads.amount:.0f} threads{limited_by(threads.variable)}, {versions_in_use}",

@@ -18,6 +18,10 @@ from .settings import Device
 
 RESERVE = 200 * 2**20  # for the compiler, the libraries and each thread's tiles
 SMALLEST_CHUNK = 32**3
+# Assumed, not measured: importing CuPy and loading kernels, and copying a byte there and a result back.
+GPU_START_SECONDS = 2
+GPU_COPY_SECONDS = 0.2e-9
+GPU_MARGIN = 2  # times that the CPU must take longer than those, since the GPU has the work to do too
 
 
 class Plan(NamedTuple):
@@ -26,6 +30,7 @@ class Plan(NamedTuple):
     chunks: list[int] | None  # by spatial axis
     threads: int
     seam_room: float | None = None  # bytes for one merge
+    gpu_bytes: float = 0  # for one chunk, if the device is a GPU
 
 
 def limited_by(variable: str) -> str:
@@ -157,27 +162,30 @@ def _bytes_to_decode(job: Job) -> int:
     return max((4 * math.prod(map(min, each.stored, each.shape)) * each.dtype.itemsize for each in streams), default=0)
 
 
+def _is_quick_on_cpu(job: Job, chunks: list[int] | None, threads: int) -> bool:
+    """Whether the CPU would be done before a GPU could pay for its start and its copies. Chunks are visited twice."""
+    visited = math.prod(job.piece_shape) * len(job.pieces()) * (2 if chunks else 1)
+    copying = (job.image.dtype.itemsize + job.output.dtype.itemsize) * GPU_COPY_SECONDS
+    on_cpu = visited * job.operation.work.nanoseconds * 1e-9 / threads
+    return on_cpu < GPU_MARGIN * (GPU_START_SECONDS + visited * copying)
+
+
 def _on_a_device(job: Job, chunks: list[int] | None, threads: int) -> Plan:
-    settings = job.settings
+    settings, on_cpu = job.settings, Plan("cpu", "", chunks, threads)
     if not job.operation.has_gpu and settings.device == Device.cuda:
         raise UsageError(f"{job.operation.name} runs on the CPU only, so it takes no --device cuda")
-    if (
-        not job.operation.has_gpu
-        or settings.device == Device.cpu
-        or (settings.device == Device.auto and settings.scheduler)
-    ):
-        return Plan("cpu", "", chunks, threads)
+    if not job.operation.has_gpu or settings.device == Device.cpu:
+        return on_cpu
+    if settings.device == Device.auto and (settings.scheduler or _is_quick_on_cpu(job, chunks, threads)):
+        return on_cpu
+    needed = _bytes_on_gpu(job, chunks)
+    on_gpu = on_cpu._replace(device="cuda", gpu_bytes=max(needed, 1))
     if settings.scheduler:  # this may be a login node: the workers are asked for their GPUs
-        return Plan("cuda", "", chunks, 1)
+        return on_gpu
     name, free = find_gpu()
-    on_gpu = _bytes_on_gpu(job, chunks)
     if settings.device == Device.cuda and not free:
         raise FileError(job.image.path, f"--device cuda needs a working GPU, but {name}")
-    if settings.device == Device.cuda or on_gpu <= free:
-        return Plan("cuda", name, chunks, 1 if chunks else threads)
-    return Plan(
-        "cpu",
-        f"the job needs about {size_text(on_gpu)}, and {name} has {size_text(free)} free" if free else "no GPU",
-        chunks,
-        threads,
-    )
+    if settings.device == Device.cuda or needed <= free:
+        return on_gpu._replace(reason=name)
+    too_small = f"the job needs about {size_text(needed)}, and {name} has {size_text(free)} free"
+    return on_cpu._replace(reason=too_small if free else "no GPU")

@@ -238,7 +238,7 @@ def _report(job: Job, chosen: Plan, out: Path, seconds: dict[str, float], report
     how = [f"device {chosen.device}" + f" ({chosen.reason})" * bool(chosen.reason)]
     if settings.scheduler:
         how.append(f"cluster {settings.scheduler}")
-    elif chosen.device == "cpu":
+    elif chosen.device == "cpu" or chosen.chunks:
         count, variable = (0, "") if settings.threads else default_threads()
         how.append(f"{chosen.threads} threads{limited_by(variable if count == chosen.threads else '')}")
     if chosen.chunks:

@@ -43,7 +43,7 @@ class Settings:
     raw: Annotated[
         str | None, Option(metavar="SHAPE:DTYPE", help="IN has no header, and is this, as in 100,512,512:uint16.")
     ] = None
-    device: Annotated[Device, Option(help="auto takes a working GPU if the job fits.")] = Device.auto
+    device: Annotated[Device, Option(help="auto takes a working GPU if the job fits and is long enough.")] = Device.auto
     threads: Annotated[int | None, Option(min=1, metavar="N", help="Default: the CPUs that the job was given.")] = None
     chunks: Annotated[str | None, Option(metavar="N|Z,Y,X", help="Stream the image in chunks of this size.")] = None
     scheduler: Annotated[str | None, Option(metavar="ADDRESS|FILE", help="Run the chunks on this Dask cluster.")] = None

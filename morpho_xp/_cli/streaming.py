@@ -1,7 +1,6 @@
 """A job in chunks: its passes, between the graphs that read its inputs and write its output."""
 
 import functools
-import importlib
 import math
 import uuid
 from collections.abc import Callable
@@ -10,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import dask.array as da
-import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
@@ -18,10 +16,8 @@ from dask.task_spec import List, Task, TaskRef
 from .._common.types import Array
 from .._io import Writer
 from .._io.errors import FileError
-from .._io.transfers import Transfers, empty
-from .._runtime.chunked.keeping import chunk_by_chunk
-from .._runtime.chunked.limits import seam_room
-from .._runtime.devices import to_host
+from .._io.transfers import Transfers
+from .._runtime.chunked.limits import gpu_bytes, seam_room
 from .._runtime.options import bound, working_in
 from .._runtime.work_folder import WorkFolder
 from . import pieces, schedulers
@@ -37,10 +33,6 @@ def _listed(values: list[Delayed]) -> Delayed:
     return Delayed(name, HighLevelGraph.from_collections(name, {name: task}, values))
 
 
-def _to_gpu(block: np.ndarray) -> Array:
-    return importlib.import_module("cupy").asarray(block)
-
-
 def _inputs(job: Job, plan: Plan, transfers: Transfers) -> dict[str, Array]:
     return {
         role: transfers.read(role, source, job.axes_of(source), job.chunks_of(source, plan.chunks or ()))
@@ -48,20 +40,14 @@ def _inputs(job: Job, plan: Plan, transfers: Transfers) -> dict[str, Array]:
     }
 
 
-def _results(
-    job: Job, plan: Plan, arrays: dict[str, Array], transfers: Transfers, compute: Callable[[Any], Any]
-) -> Outputs:
+def _results(job: Job, arrays: dict[str, Array], transfers: Transfers, compute: Callable[[Any], Any]) -> Outputs:
     """The image, and a spectrum or table for each piece; all lazy."""
-
-    def send(part: Array) -> Array:
-        """The meta stays NumPy's, since only the workers need have a GPU."""
-        return chunk_by_chunk("send", _to_gpu, [part], empty(part.ndim, part.dtype)) if plan.device == "cuda" else part
 
     def fetch(value: Delayed) -> Any:
         transfers.run(compute)
         return compute(value)
 
-    backend = Backend(send, fetch)
+    backend = Backend(lambda part: part, fetch)  # each pass takes its chunk to a GPU, and back
     images, tables = zip(*(pieces.compute(job, arrays, piece, backend) for piece in job.pieces()))
     if job.operation.result == "spectrum":
         return Outputs(None, da.stack(tables))
@@ -95,9 +81,10 @@ def run(job: Job, plan: Plan, writer: Writer | None, draft: Path, folder: WorkFo
         shared = folder if _seen_by_all(job, scheduler, folder, writer, draft) else None
         transfers = Transfers(shared, math.prod(job.image.shape) * job.output.dtype.itemsize)
         compute = functools.partial(scheduler.compute, tick=Tally(folder.expected, reporter).tick)
-        with working_in(shared), bound(seam_room, plan.seam_room or scheduler.least_memory()):
+        room = plan.seam_room or scheduler.least_memory()
+        with working_in(shared), bound(seam_room, room), bound(gpu_bytes, plan.gpu_bytes):
             arrays = _inputs(job, plan, transfers)
-            image, tables = _results(job, plan, arrays, transfers, compute)
+            image, tables = _results(job, arrays, transfers, compute)
             target = transfers.write(image, writer, draft) if writer and writer.streams else None
         if writer and target is not None:
             transfers.finish(writer, draft, compute)
@@ -105,7 +92,7 @@ def run(job: Job, plan: Plan, writer: Writer | None, draft: Path, folder: WorkFo
         else:
             transfers.run(compute)
             if writer and image is not None:
-                image = compute(image.map_blocks(to_host, meta=empty(image.ndim, image.dtype)))
+                image = compute(image)
                 writer.write(draft, image)
         pieces.note_if_grey(job, arrays["image"], functools.partial(scheduler.compute, tick=lambda: None))
         return Outputs(image, None if tables is None else compute(tables))

@@ -1,4 +1,7 @@
-"""The bytes a pixel that each kind of job takes beyond its files' arrays. Measured on noisy volumes, with a margin."""
+"""The time and the bytes that each kind of job takes for a pixel.
+
+The bytes in memory are those beyond its files' arrays, as measured on noisy volumes, with a margin.
+"""
 
 from typing import NamedTuple
 
@@ -6,6 +9,7 @@ Rates = tuple[float, float, float]  # for values of 1, 2 and more bytes
 
 
 class Work(NamedTuple):
+    nanoseconds: float  # of one thread for a pixel of a typical scan
     cpu: Rates
     cpu_in_chunks: Rates
     gpu: Rates
@@ -30,18 +34,18 @@ def _rate(rates: Rates, itemsize: int) -> float:
 
 
 # On the CPU an opening of floats mostly takes 5, but 54 at a threshold that no tile can reach.
-OPENING = Work((6, 12, 60), (10, 24, 80), (60, 70, 80), chunks_build_trees=True)
-GEODESIC = Work((10, 18, 40), (12, 24, 60), (30, 40, 50), chunks_build_trees=True)
-TREE = Work((24, 50, 110), (24, 50, 125), (90, 130, 150), (0, 9, 9))
-LABELLING = Work((9, 9, 9), (32, 36, 38), (14, 16, 20), cpu_by_edge=0, in_folder=0.3)
-FOREST = Work((20, 24, 32), (32, 36, 38), (30, 32, 36), in_folder=1)
-HIERARCHY = Work((75, 85, 110), (0, 0, 0), (110, 110, 130), (36, 40, 52))
-FLOOD = Work((34, 34, 52), (40, 48, 76), (34, 40, 56), chunks_build_trees=True, in_folder=1)
-DISTANCE = Work((10, 10, 10), (24, 24, 24), (30, 30, 30), cpu_by_edge=0)
-LABELLED_DISTANCE = Work((36, 36, 40), (56, 60, 72), (56, 60, 72), cpu_by_edge=0)
-THICKNESS = Work((40, 40, 40), (70, 70, 70), (64, 64, 64), cpu_by_edge=0, in_folder=1)
-SPLIT = Work((56, 56, 56), (110, 110, 110), (64, 64, 64), chunks_build_trees=True, in_folder=1.5)
-REGIONS = Work((24, 32, 48), (36, 48, 72), (48, 52, 64), chunks_build_trees=True)
-MERGING = Work((120, 120, 120), (160, 160, 160), (60, 60, 60), (60, 60, 60), cpu_by_edge=11)
-LARGEST = Work((84, 84, 84), (96, 96, 96), (96, 96, 96), cpu_by_edge=0)
-SHAPES = Work((70, 90, 125), (0, 0, 0), (0, 0, 0))
+OPENING = Work(15, (6, 12, 60), (10, 24, 80), (60, 70, 80), chunks_build_trees=True)
+GEODESIC = Work(6, (10, 18, 40), (12, 24, 60), (30, 40, 50), chunks_build_trees=True)
+TREE = Work(50, (24, 50, 110), (24, 50, 125), (90, 130, 150), (0, 9, 9))
+LABELLING = Work(3, (9, 9, 9), (32, 36, 38), (14, 16, 20), cpu_by_edge=0, in_folder=0.3)
+FOREST = Work(30, (20, 24, 32), (32, 36, 38), (30, 32, 36), in_folder=1)
+HIERARCHY = Work(200, (75, 85, 110), (0, 0, 0), (110, 110, 130), (36, 40, 52))
+FLOOD = Work(25, (34, 34, 52), (40, 48, 76), (34, 40, 56), chunks_build_trees=True, in_folder=1)
+DISTANCE = Work(6, (10, 10, 10), (24, 24, 24), (30, 30, 30), cpu_by_edge=0)
+LABELLED_DISTANCE = Work(15, (36, 36, 40), (56, 60, 72), (56, 60, 72), cpu_by_edge=0)
+THICKNESS = Work(50, (40, 40, 40), (70, 70, 70), (64, 64, 64), cpu_by_edge=0, in_folder=1)
+SPLIT = Work(30, (56, 56, 56), (110, 110, 110), (64, 64, 64), chunks_build_trees=True, in_folder=1.5)
+REGIONS = Work(6, (24, 32, 48), (36, 48, 72), (48, 52, 64), chunks_build_trees=True)
+MERGING = Work(15, (120, 120, 120), (160, 160, 160), (60, 60, 60), (60, 60, 60), cpu_by_edge=11)
+LARGEST = Work(6, (84, 84, 84), (96, 96, 96), (96, 96, 96), cpu_by_edge=0)
+SHAPES = Work(400, (70, 90, 125), (0, 0, 0), (0, 0, 0))

@@ -159,6 +159,7 @@ def test_overwrite_replaces_files_and_stores_but_no_other_folder(run):
 def test_devices(run, monkeypatch):
     monkeypatch.setattr(planning, "find_gpu", lambda: ("there is no CUDA driver", 0))
     assert "no CUDA driver" in run("label in.tif out.tif --device cuda", status=1).err
+    monkeypatch.setattr(planning, "GPU_MARGIN", 0)
     assert "device cpu (no GPU)" in run("label in.tif out.tif").err
     monkeypatch.setattr(planning, "find_gpu", lambda: ("a small GPU", 1000))
     assert "device cpu (the job needs" in run("label in.tif out.tif --overwrite").err

@@ -1,13 +1,17 @@
 """The command line on a GPU."""
 
+import json
 import threading
+import time
+from pathlib import Path
 
 import numpy as np
 import pytest
 import tifffile
 
 import morpho_xp as mx
-from morpho_xp._cli import planning
+from morpho_xp._cli import checking, families, planning
+from morpho_xp._runtime.chunked.chunk import Place
 from tests.support import host_gpu, platforms
 from tests.support.cases import assert_same
 from tests.support.clusters import local_cluster
@@ -37,9 +41,66 @@ def test_each_command(run, line):
         assert_same(np.load("out.npy"), (COMMANDS | HIERARCHIES)[line]())
 
 
-def test_auto_takes_the_gpu(run):
-    assert "device cuda" in run("spectrum in.tif out.csv --attribute area --thresholds 2,10").err
+def test_auto_takes_the_gpu_if_that_pays(run, monkeypatch):
+    monkeypatch.setattr(planning, "GPU_START_SECONDS", 0)
+    assert "device cuda" in run("spectrum in.tif out.csv --attribute area --thresholds 2,10 --threads 2").err
+    assert "device cpu" in run("label in.tif out.tif --threads 64").err  # the copies alone would take longer
     assert "free" in run("info").out
+
+
+@pytest.mark.parametrize("chunks", ["", "--chunks 6"])
+def test_a_small_file_never_asks_for_a_gpu(run, monkeypatch, chunks):
+    monkeypatch.setattr(planning, "has_driver", pytest.fail)
+    assert "device cpu" in run(f"watershed in.tif out.tif {chunks}").err
+
+
+@pytest.mark.parametrize(("capacity", "at_once"), [(16 << 30, 6), (0, 1)])
+def test_chunks_use_all_threads_and_as_many_gpus_as_hold_them(run, machine, monkeypatch, capacity, at_once):
+    from morpho_xp._runtime.cuda import leases
+
+    devices, busy, most = set(), [], [0]
+    worked_on = Place._worked_on
+
+    def noted(place, function, blocks, answer):
+        devices.add(blocks[0].device.id)
+        busy.append(None)
+        time.sleep(0.02)
+        most[0] = max(most[0], len(busy))
+        busy.pop()
+        return worked_on(place, function, blocks, answer)
+
+    leases._places.cache_clear()
+    monkeypatch.setattr(leases, "_free_bytes", lambda device: capacity)
+    monkeypatch.setattr(Place, "_worked_on", noted)
+    record = json.loads(run("label in.tif out.npy --chunks 3 --device cuda --threads 8 --json").out)
+    leases._places.cache_clear()
+    assert_same(np.load("out.npy"), mx.label(IMAGE)[0])
+    assert record["threads"] == 8
+    assert (devices, most[0] <= at_once) == ({0, 1} if capacity else {0}, True)
+
+
+def test_the_check_passes_and_uses_every_file_of_kernels(run, monkeypatch):
+    from morpho_xp._runtime.cuda import launching
+
+    used, source = set(), launching.source
+    monkeypatch.setattr(launching, "source", lambda name: used.add(name) or source(name))
+    record = json.loads(run("check --size 20 --json").out)
+    assert (record["device"], record["equal"], len(record["families"])) == ("cuda", True, len(families.FAMILIES))
+    assert all(each["peak_bytes"] > 20**3 for each in record["families"])
+    assert used == {path.name for path in Path(mx.__file__).parents[1].glob("kernels/*.cu")}
+
+
+@pytest.mark.parametrize(("new", "words"), [("sqrt(double(square + 1))", "NO"), ("root(square)", "CompileException")])
+def test_the_check_fails_on_a_broken_kernel(run, monkeypatch, new, words):
+    from morpho_xp._runtime.cuda import launching
+
+    source = launching.source
+    monkeypatch.setattr(launching, "source", lambda name: source(name).replace("sqrt(double(square))", new))
+    monkeypatch.setattr(checking, "FAMILIES", {name: families.FAMILIES[name] for name in ("distances", "extrema")})
+    outcome = run("check --size 20 --device cuda --json" if words != "NO" else "check --size 20", status=1)
+    assert outcome.err.endswith("result for: distances\n")
+    assert words in outcome.out
+    assert "extrema" in outcome.out
 
 
 @pytest.mark.parametrize(
@@ -83,6 +144,7 @@ def test_the_estimate_covers_the_memory_on_noise(run, machine, monkeypatch, line
 
 @pytest.mark.parametrize("chunks", ["", "--chunks 6"])
 def test_auto_goes_on_with_the_cpu_if_the_gpu_fills_up(run, machine, monkeypatch, chunks):
+    monkeypatch.setattr(planning, "GPU_MARGIN", 0)
     monkeypatch.setattr(planning, "find_gpu", lambda: ("a GPU that others use", 2**30))
     monkeypatch.setattr(machine.memory, "capacity", machine.memory.used + 1200)
     assert "out of memory" in run(f"watershed in.tif out.tif --device cuda {chunks}", status=1).err

@@ -14,6 +14,7 @@ from ..._arrays.masks import has_mask
 from ..._arrays.values import beside, flat, namespace
 from ..._common.types import Array, Shape
 from ..devices import to_host, working_on
+from ..first_use import imported
 from ..options import on_one_thread
 from ..work_folder import fetched
 
@@ -70,10 +71,17 @@ class Place(NamedTuple):
     grid: Grid  # of the whole image
     origin: Shape
     has_mask: bool
+    gpu_bytes: float = 0  # if not 0, the blocks are on the host, and the work on them takes this much of a GPU
 
     def visit(self, function: Callable[..., Any], blocks: list[Array], *answer: Any) -> Any:
         """The function of the chunk, and in a second pass of what it is told about the others."""
-        blocks = _dense(blocks)
+        if not self.gpu_bytes:
+            return self._worked_on(function, _dense(blocks), answer)
+        with imported("._runtime.cuda.leases").chunk_on_a_gpu(_dense(blocks), self.gpu_bytes) as sent:
+            result = self._worked_on(function, sent, answer)
+            return to_host(result) if answer else result  # a summary is on the host already
+
+    def _worked_on(self, function: Callable[..., Any], blocks: list[Array], answer: tuple[Any, ...]) -> Any:
         with working_on(blocks[0]):
             return function(self._chunk(blocks), *answer)
 

@@ -112,7 +112,7 @@ def _apply(
 
 
 def _rims_around(layout: ChunkLayout, width: int, index: Index) -> list[Part]:
-    grid, starts, _ = layout
+    grid, starts = layout.grid, layout.starts
     origin = tuple(each[i] for each, i in zip(starts, index))
     shape = tuple(each[i + 1] - each[i] for each, i in zip(starts, index))
     wide = zip(_widened(grid, width, origin, shape), starts)

@@ -12,6 +12,7 @@ from ..resources import SeamsTooLarge, size_text, usable_memory
 from .conventions import worker_memory
 
 seam_room: ContextVar[float | None] = ContextVar("seam_room", default=None)  # bytes for a merge, under a cap
+gpu_bytes: ContextVar[float] = ContextVar("gpu_bytes", default=0)  # of one chunk, if passes take theirs to a GPU
 
 
 def bytes_in(value: Any) -> int:

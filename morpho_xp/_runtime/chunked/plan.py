@@ -34,6 +34,7 @@ class ChunkLayout(NamedTuple):
     grid: Grid
     starts: list[list[int]]  # of the chunks, by axis
     has_mask: bool
+    gpu_bytes: float
 
     @property
     def counts(self) -> Shape:
@@ -44,4 +45,6 @@ class ChunkLayout(NamedTuple):
         return tuple(count // 2 for count in self.counts)
 
     def place(self, index: Index) -> Place:
-        return Place(self.grid, tuple(starts[i] for starts, i in zip(self.starts, index)), self.has_mask)
+        return Place(
+            self.grid, tuple(starts[i] for starts, i in zip(self.starts, index)), self.has_mask, self.gpu_bytes
+        )

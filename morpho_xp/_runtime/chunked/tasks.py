@@ -17,6 +17,7 @@ from ..options import work_folder
 from .batched import BatchedGraph
 from .chunk import Chunk, task
 from .keeping import reloadable, token_of
+from .limits import gpu_bytes
 from .linked import LinkedGraph
 from .plan import ChunkLayout, Part, Step, summary_of
 from .rereading import Index
@@ -34,7 +35,7 @@ class TwoPasses:
         self.arrays = [reloadable(each) for each in (scene.values, *others, *[scene.inside] * has_mask)]
         self.counts: Shape = scene.values.numblocks
         starts = [[0, *itertools.accumulate(sides)] for sides in scene.values.chunks]
-        self.layout = ChunkLayout(scene.grid, starts, has_mask)
+        self.layout = ChunkLayout(scene.grid, starts, has_mask, gpu_bytes.get())
         self.token = token_of(what, scene.grid, has_mask, [array.name for array in self.arrays])
         self.folder = work_folder()
         kind = BatchedGraph if self.folder and self.folder.keeps_arrays else LinkedGraph
