@@ -22,7 +22,7 @@ class TileBudget(NamedTuple):
 
 
 BUDGET = TileBudget(visits=24, rounds=4, crossings=4)
-ROUND = 64  # visits of tiles that take as long as the wait for one round does
+ROUND = 80  # visits of tiles that take as long as the wait for one round does
 
 
 def reconstruct_grey(marker: Array, scene: Scene, dark: bool, overwrite: bool) -> Array:
