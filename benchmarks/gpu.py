@@ -51,9 +51,10 @@ def _cupy_measures(given):
     from cupyx.scipy import ndimage
 
     index = cupy.arange(1, int(given.labels.max()) + 1)
-    ndimage.center_of_mass(given.objects, given.labels, index)
+    ones = given.objects.astype(np.int32)  # it is slower on bool
+    ndimage.center_of_mass(ones, given.labels, index)
     ndimage.find_objects(given.labels)
-    return ndimage.sum_labels(given.objects, given.labels, index)
+    return ndimage.sum_labels(ones, given.labels, index)
 
 
 def _peers():

@@ -54,7 +54,11 @@ def cluster():
 
 @pytest.mark.parametrize(
     ("seed", "command", "out", "is_remote"),
-    [(0, "minima --h 9", "out.zarr", True), (1, "watershed", "out.tif", True), (2, "fill-holes", "out.npy", False)],
+    [
+        (0, "minima --h 9", "out.zarr", True),
+        pytest.param(1, "watershed", "out.tif", True, marks=pytest.mark.slow),
+        (2, "fill-holes", "out.npy", False),
+    ],
 )
 def test_kills_at_seeded_moments(run, cluster, seed, command, out, is_remote):
     rng = np.random.default_rng(seed)

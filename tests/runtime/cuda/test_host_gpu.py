@@ -141,7 +141,7 @@ def few_launches(machine, monkeypatch):
     numbers = itertools.count()
 
     def limited(*args):
-        if next(numbers) > 20_000:
+        if next(numbers) > 5_000:
             raise KernelFault("rounds without an end")
         launch(*args)
 

@@ -52,7 +52,7 @@ def real_tiles(monkeypatch):
     return platforms.Gpu(monkeypatch, is_tiny=False)
 
 
-@pytest.mark.parametrize("architecture", ["60", "90"])
+@pytest.mark.parametrize("architecture", [pytest.param("60", marks=pytest.mark.slow), "90"])
 def test_every_file_compiles_to_machine_code(real_tiles, monkeypatch, architecture):
     from cuda.bindings import nvrtc
 
