@@ -21,7 +21,7 @@ from .._runtime.resources import size_text
 from .app import app
 from .families import FAMILIES, Scan, made_up_scan
 from .machine import version_of
-from .planning import find_gpu
+from .planning import gpu_if_wanted
 from .progress import Reporter
 from .settings import Device
 
@@ -132,15 +132,12 @@ def _line(outcome: Outcome) -> str:
 
 
 def _device(wanted: Device) -> OnThreads | OnGpu:
-    if wanted == Device.cpu:
-        return OnThreads()
-    name, free = find_gpu()
+    name, free = gpu_if_wanted(wanted)
     if free:
         return OnGpu(name, free)
-    if wanted == Device.cuda:
-        raise RuntimeError(f"--device cuda needs a working GPU, but {name}")
     threads = OnThreads()
-    threads.about["cuda"] = f"not checked: {name}"
+    if wanted == Device.auto:
+        threads.about["cuda"] = f"not checked: {name}"
     return threads
 
 

@@ -19,7 +19,7 @@ from .._runtime.notices import logged_to, printable
 from . import machine
 from .app import REFUSED, Above, Below, In, Out, app, command
 from .operation import Bounds, Operation, UsageError, as_usage, numbers
-from .planning import find_gpu
+from .planning import gpu_if_wanted
 from .progress import Reporter
 from .running import run, to_json
 from .settings import Device, Settings
@@ -318,9 +318,7 @@ def warmup(
     """Compile the kernels that the package lacks, once, before a job array starts."""
     with as_usage():
         types = [np.dtype(name.strip()) for name in dtypes.split(",")]
-    name, free = ("", 0) if device == Device.cpu else find_gpu()
-    if device == Device.cuda and not free:
-        raise RuntimeError(f"--device cuda needs a working GPU, but {name}")
+    _, free = gpu_if_wanted(device)
     reporter = Reporter(quiet)
     with logged_to(reporter.say):
         machine.warm_up(types, bool(free), reporter)

@@ -65,6 +65,14 @@ def find_gpu() -> tuple[str, float]:
         return f"CUDA does not work: {error}", 0
 
 
+def gpu_if_wanted(device: Device) -> tuple[str, float]:
+    """`find_gpu` for a command that has no job. It is an error if `device` asks for one and there is none."""
+    name, free = ("", 0) if device == Device.cpu else find_gpu()
+    if device == Device.cuda and not free:
+        raise RuntimeError(f"--device cuda needs a working GPU, but {name}")
+    return name, free
+
+
 def _arrays_per_pixel(job: Job) -> float:
     """The bytes per pixel of one piece or chunk: the result, and each input with a mask."""
     operation = job.operation

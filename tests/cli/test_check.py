@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from morpho_xp._cli import checking, families
+from morpho_xp._cli import checking, families, planning
 from morpho_xp._runtime.options import thread_count
 
 
@@ -25,6 +25,6 @@ def test_a_result_that_depends_on_the_threads_fails(run, monkeypatch):
 
 def test_a_missing_gpu_is_named(run, monkeypatch):
     monkeypatch.setattr(checking, "FAMILIES", {})
-    monkeypatch.setattr(checking, "find_gpu", lambda: ("there is no CUDA driver", 0))
+    monkeypatch.setattr(planning, "find_gpu", lambda: ("there is no CUDA driver", 0))
     assert "not checked: there is no CUDA driver" in run("check --size 8").out
     assert "needs a working GPU, but there is no CUDA driver" in run("check --device cuda", status=1).err

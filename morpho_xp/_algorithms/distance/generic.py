@@ -10,6 +10,8 @@ from .. import distance
 from ..elementwise import pointwise
 from . import Metric, Nearest, labelled_envelope, lower_envelope, lower_to_run_ends
 
+FLOAT = np.dtype(np.float32)  # of the distances that `split_objects` floods
+
 
 def euclidean_distances(objects: Array, metric: Metric, dtype: np.dtype) -> Array:
     return distance.square_roots(distance.squared_distances(objects, metric), metric, dtype)
@@ -24,7 +26,7 @@ def expanded_labels(labels: Array, metric: Metric) -> Array:
 
 
 def relief_of_distances(objects: Array, metric: Metric, h: float) -> tuple[Array, Array]:
-    return negated_and_raised(distance.euclidean_distances(objects, metric, np.dtype(np.float32)), h)
+    return negated_and_raised(distance.euclidean_distances(objects, metric, FLOAT), h)
 
 
 def negated_and_raised(distances: Array, h: float) -> tuple[Array, Array]:
@@ -41,10 +43,10 @@ def marker_table(highest: float, metric: Metric, h: float) -> np.ndarray | None:
     """
     if highest > np.iinfo(np.uint16).max:
         return None
-    distances = distance.square_roots(np.arange(int(highest) + 1, dtype=metric.dtype), metric, np.dtype(np.float32))
+    distances = distance.square_roots(np.arange(int(highest) + 1, dtype=metric.dtype), metric, FLOAT)
     if not (distances[:-1] < distances[1:]).all() or distances[-1] == np.inf:
         return None
-    lowered = np.searchsorted(distances, distances - np.float32(h))
+    lowered = np.searchsorted(distances, distances - FLOAT.type(h))
     return ~lowered.astype(np.min_scalar_type(int(highest)))
 
 

@@ -22,7 +22,7 @@ class TileBudget(NamedTuple):
 
 
 BUDGET = TileBudget(visits=24, rounds=4, crossings=4)
-ROUND = 80  # visits of tiles that take as long as the wait for one round does
+ROUND = 80  # visits of tiles that the wait for one round is assumed to be worth
 
 
 def reconstruct_grey(marker: Array, scene: Scene, dark: bool, overwrite: bool) -> Array:

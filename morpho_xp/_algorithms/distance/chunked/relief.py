@@ -15,9 +15,7 @@ from ... import distance
 from ...elementwise import greatest, pointwise
 from ...reductions import Reduction, pointwise_with_total
 from .. import Metric
-from ..generic import marker_table
-
-FLOAT = np.dtype(np.float32)
+from ..generic import FLOAT, marker_table
 
 
 def _highest(scene: Scene) -> int:

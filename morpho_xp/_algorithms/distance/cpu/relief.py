@@ -8,10 +8,8 @@ from ...._runtime.cpu import parallel
 from ...._runtime.cpu.jit import kernel_of_distinct_arrays, u
 from ...elementwise.cpu import greatest
 from .. import Metric
-from ..generic import marker_table, negated_and_raised
+from ..generic import FLOAT, marker_table, negated_and_raised
 from .envelopes import square_roots, squared_distances
-
-FLOAT = np.dtype(np.float32)
 
 
 def relief_of_distances(objects: np.ndarray, metric: Metric, h: float) -> tuple[np.ndarray, np.ndarray]:
