@@ -33,6 +33,7 @@ SECTIONS = {
     "writing": "files.writing",
     "counts": "gpu_counts.counts",
     "object-counts": "gpu_counts.object_counts",
+    "tree-counts": "gpu_counts.tree_counts",
     "gpu": "gpu.gpu_times",
 }
 

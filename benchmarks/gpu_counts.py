@@ -85,6 +85,25 @@ def calls_on_objects(volume):
     }
 
 
+def _opening_in_chunks(image):
+    """In eight chunks, whose counts add up."""
+    if isinstance(image, np.ndarray):
+        return mx.area_opening(image, jobs.THRESHOLD)
+    import dask.array as da
+
+    chunked = da.from_array(image, image.shape[0] // 2, asarray=False, name=False)
+    return mx.area_opening(chunked, jobs.THRESHOLD).compute(scheduler="synchronous")
+
+
+def calls_on_trees(volume):
+    narrow, wide, _ = forms_of(volume)
+    return {
+        "Area opening in 8 chunks, 16-bit": (_opening_in_chunks, wide),
+        "`binary_partition_tree`": (lambda image: mx.binary_partition_tree(mx.image_graph(image)).parent, narrow),
+        "`max_tree`, 16-bit": (lambda image: (tree := mx.max_tree(image)).to_image(tree.attribute("area")), wide),
+    }
+
+
 def counted(call, *arrays):
     """With the result checked against the CPU's."""
     machine = host_gpu.start()
@@ -131,3 +150,7 @@ def counts(images, calls=calls_on, side=SIDE):
 def object_counts(images):
     """On smaller volumes: these jobs have many launches, which are slow on the host."""
     return counts(images, calls_on_objects, SIDE // 2)
+
+
+def tree_counts(images):
+    return counts(images, calls_on_trees, 3 * SIDE // 4)

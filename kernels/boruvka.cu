@@ -1,64 +1,114 @@
-// Borůvka's rounds, recorded so that Kruskal's tree follows from them.
+// Borůvka's rounds on unsorted edges, and Kruskal's tree from their record.
 //
-// Edges come sorted, so an edge's number is its weight. `a` and `b` hold the components of its ends. A component
-// is named by a vertex, and each edge of the forest by the vertex whose component it hooked onto another.
-// A *choice* is twice that name, plus the end from which the edge was picked.
+// Each round numbers its components anew, and drops those that have no edge left. The components of all rounds form
+// *Borůvka's tree*, whose leaves are the vertices. For each of its nodes, `picked` is the lightest edge that leaves
+// it, and `above` is its component in the next round.
 //
-//   Index  a signed type that holds edges and choices
+//   Node   a signed type that holds twice the vertices
+//   Index  one that also holds the edges
+//   Key    an unsigned type
 #include "common.cuh"
 
-// Lower `lightest`, for each component, to its lightest edge into another. Raise `unfinished` if there is such an edge.
-KERNEL pick_lightest(i64 edges, const Index* a, const Index* b, Index* lightest, int* unfinished) {
-    for (i64 edge : over_launch(edges)) {
-        if (a[edge] == b[edge]) continue;
-        // Reading first spares a large component nearly all of its atomics.
-        if (edge < lightest[a[edge]]) atomicMin(&lightest[a[edge]], Index(edge));
-        if (edge < lightest[b[edge]]) atomicMin(&lightest[b[edge]], Index(edge));
-        raise_flag(*unfinished);
+constexpr int NONE = -1;
+
+// Edges are ordered by their keys and then by their numbers. A grid has `directions` edges for each pixel, not all of
+// which exist, and `targets` holds the step in each direction. A list has no directions, and all its edges exist.
+struct Edges {
+    const Key* key;
+    const bool* exists;
+    const Index* sources;
+    const Index* targets;
+    i64 directions;
+
+    __device__ Index source(Index edge) const { return directions ? edge / Index(directions) : sources[edge]; }
+
+    __device__ Index target(Index edge) const {
+        return directions ? source(edge) + targets[edge % Index(directions)] : targets[edge];
+    }
+
+    __device__ bool is_lighter(Index edge, Index other) const {
+        return other == NONE || key[edge] < key[other] || (key[edge] == key[other] && edge < other);
+    }
+
+    // Comparing first spares a large component nearly all of its atomics. A stale value is only ever too heavy.
+    __device__ void offer(Index edge, Index& lightest) const {
+        for (Index seen = lightest; is_lighter(edge, seen);) {
+            const Index found = atomicCAS(&lightest, seen, edge);
+            if (found == seen) return;
+            seen = found;
+        }
+    }
+};
+
+// Find the lightest edge that leaves each component. `picked` starts as NONE.
+KERNEL pick_lightest(i64 count, Edges edges, const Node* component, Index* picked) {
+    for (Index edge : over_launch(count)) {
+        if (edges.directions && !edges.exists[edge]) continue;
+        const Node a = component[edges.source(edge)], b = component[edges.target(edge)];
+        if (a == b) continue;
+        edges.offer(edge, picked[a]);
+        edges.offer(edge, picked[b]);
     }
 }
 
-// Of two components that pick the same edge, the smaller name stays a root.
-// A component with no edge left gets a choice of its own, beyond those of the edges.
-KERNEL hook(i64 vertices, i64 edges, const Index* a, const Index* b, const Index* lightest, Index* up,
-            Index* edge_of, Index* choice) {
-    for (i64 vertex : over_launch(vertices)) {
-        const Index me = Index(vertex), edge = lightest[me];
-        if (edge == edges) {
-            choice[me] = Index(2 * vertices) + me;
-            continue;
-        }
-        const Index other = a[edge] == me ? b[edge] : a[edge];
-        const bool stays = lightest[other] == edge && me < other;
-        choice[me] = 2 * (stays ? other : me) + (b[edge] == me);
-        if (!stays) {
+// Point each component at the other end of its edge. Of two that picked the same edge, the first stays a root, and
+// `goes_on` flags it to stand for its tree in the next round.
+KERNEL hook(i64 components, Edges edges, const Node* component, const Index* picked, Node* up, Node* goes_on,
+            bool* is_in_forest) {
+    for (Node me : over_launch(components)) {
+        const Index edge = picked[me];
+        up[me] = me;
+        goes_on[me] = 0;
+        if (edge == NONE) continue;
+        const Node first = component[edges.source(edge)];
+        const Node other = first == me ? component[edges.target(edge)] : first;
+        if (picked[other] == edge && me < other) {
+            goes_on[me] = 1;
+        } else {
             up[me] = other;
-            edge_of[me] = edge;
+            is_in_forest[edge] = true;
         }
     }
 }
 
-// For each edge of the last round, note what its component picked in this one. -1 means not yet noted.
-KERNEL note_next(i64 vertices, i64 edges, const Index* lightest, const Index* up, const Index* choice, Index* next) {
-    for (i64 vertex : over_launch(vertices))
-        if (next[vertex] < 0 && up[vertex] != vertex && lightest[vertex] == edges) next[vertex] = choice[up[vertex]];
+// Replace each root in `up` by its number in the next round. `ends` is the running sum of `goes_on`.
+KERNEL renumber(i64 components, const Index* picked, const Node* ends, Node* up) {
+    for (Node me : over_launch(components)) up[me] = picked[me] == NONE ? NONE : ends[up[me]] - 1;
 }
 
-// Replace the ends of each edge between two components by their new roots in `up`.
-KERNEL rename_ends(i64 edges, const Index* up, Index* a, Index* b) {
-    for (i64 edge : over_launch(edges)) {
-        if (a[edge] == b[edge]) continue;
-        a[edge] = up[a[edge]];
-        b[edge] = up[b[edge]];
+// Move each vertex to its component of the next round.
+KERNEL contract(i64 vertices, const Node* above, Node* component) {
+    for (Node vertex : over_launch(vertices))
+        if (component[vertex] != NONE) component[vertex] = above[component[vertex]];
+}
+
+// In Kruskal's tree an edge lies on the *chain* of the first component above it that picked a heavier edge, or none.
+// `rank` is each forest edge's place in Kruskal's order. `chain` is written in that order, and `picked_rank` gets the
+// rank of each component's edge. Each step leads to a later round, so the walk is logarithmic.
+KERNEL find_chains(i64 count, Edges edges, const Index* forest, const Node* rank, const Index* picked,
+                   const Node* above, Node* picked_rank, Node* chain) {
+    for (i64 i : over_launch(count)) {
+        const Index edge = forest[i];
+        Node a = edges.source(edge);
+        for (Node b = edges.target(edge); a != b; a = above[a], b = above[b]) {
+            if (picked[a] == edge) picked_rank[a] = rank[i];
+            if (picked[b] == edge) picked_rank[b] = rank[i];
+        }
+        while (!edges.is_lighter(edge, picked[a])) a = above[a];
+        chain[rank[i]] = a;
     }
 }
 
-// In Kruskal's tree an edge lies on the chain that hangs from the first heavier edge along its notes.
-// Each note leads to a later round, so the walk is logarithmic.
-KERNEL find_chains(i64 count, i64 vertices, const Index* names, const Index* edge_of, const Index* next, Index* chain) {
-    for (i64 i : over_launch(count)) {
-        Index choice = next[names[i]];
-        while (choice < 2 * vertices && edge_of[choice / 2] < edge_of[names[i]]) choice = next[choice / 2];
-        chain[i] = choice;
+// Write the parents of Kruskal's tree, whose first nodes are the vertices. `order` lists the ranks chain by chain.
+// Along a chain each edge is the parent of the one before, and the last hangs from the edge that its component picked.
+KERNEL link_chains(i64 nodes, i64 vertices, const Node* order, const Node* chain, const Node* picked_rank,
+                   Node* parent) {
+    for (Node i : over_launch(nodes)) {
+        const bool is_leaf = i < vertices;
+        const Node node = is_leaf ? i : Node(vertices) + order[i - vertices];
+        const Node component = is_leaf ? i : chain[node - vertices];
+        const bool is_last = is_leaf || i + 1 == nodes || chain[order[i + 1 - vertices]] != component;
+        const Node rank = is_last ? picked_rank[component] : order[i + 1 - vertices];
+        parent[node] = rank == NONE ? node : Node(vertices) + rank;
     }
 }

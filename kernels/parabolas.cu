@@ -19,7 +19,7 @@ struct Line {
     Index length;
 
     __device__ Line(Lines lines) : step(lines.side_by_side) {
-        const i64 number = i64(blockIdx.x) * THREADS + threadIdx.x;
+        const i64 number = i64(blockIdx.x) * blockDim.x + threadIdx.x;
         first = number / step * lines.length * step + number % step;
         length = number < lines.count ? lines.length : 0;
     }
@@ -75,7 +75,7 @@ struct Envelope {
 KERNEL spread_parabolas(Lines lines, Exact weight, Square far, const bool* is_due, const Square* heights, Apex* apexes,
                         Square* lowest) {
     const Line at(lines);
-    if (!at.length || !is_due[i64(blockIdx.x) * THREADS + threadIdx.x]) return;
+    if (!at.length || !is_due[i64(blockIdx.x) * blockDim.x + threadIdx.x]) return;
     Envelope envelope{at, weight, far, heights, apexes};
     for (Index x = 0; x < at.length; ++x) envelope.add(x);
     for (Index x = 0; x < at.length && envelope.count; ++x) lowest[at(x)] = lesser(lowest[at(x)], envelope.lowest(x));

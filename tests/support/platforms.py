@@ -153,6 +153,8 @@ class ChunkedGpu(Chunked):
     def __init__(self, monkeypatch):
         super().__init__(monkeypatch)
         self.gpu = Gpu(monkeypatch)
+        # Tiny chunks are all face, so most would otherwise take the whole tree.
+        monkeypatch.setattr("morpho_xp._algorithms.active_nodes.cuda.open_pixels.MOST_ON_HOST", 0.7)
 
     def send(self, array):
         return super().send(array).map_blocks(self.gpu.send, meta=self.gpu.send(array[(slice(0),) * array.ndim]))

@@ -49,7 +49,10 @@ class IncreasingFilter(NamedTuple):
         return self.criterion.moments if self.criterion else ()
 
     def summarise(self, chunk: Chunk) -> Summary:
-        return self._reduced(chunk)[0]
+        tree, faces = self._tree_and_faces(chunk)
+        values, grid = chunk.scene.values, chunk.scene.grid
+        faces = {side: (nodes, np.array(to_host(values[grid.face(side)]))) for side, (nodes,) in faces.items()}
+        return self._summary(*self._partial_result(tree.nodes, faces), faces)
 
     def merge(self, box: Box) -> tuple[Summary, tuple[PartialResult, np.ndarray]]:
         best, least = extremes(self.dark)
@@ -79,19 +82,14 @@ class IncreasingFilter(NamedTuple):
         return [value[node_of]]
 
     def patch(self, chunk: Chunk, answer: Answer) -> Array:
-        _, partial, finish = self._reduced(chunk)
-        return finish(self._final(partial, chunk.beside(answer[0])))
+        tree, faces = self._tree_and_faces(chunk)
+        partial, _ = self._partial_result(tree.nodes, faces)
+        return tree.finish(self._final(partial, beside(answer[0], partial.value)))
 
-    def _reduced(self, chunk: Chunk) -> tuple[Summary, PartialResult, Callable[[Array], Array]]:
-        scene = chunk.scene
-        goal = self.criterion or chunk.others[0]
-        nodes, nodes_at, finish = self.build_tree(scene, self.dark, goal, chunk.sides)
-        faces = {}
-        for side in chunk.sides:
-            window = scene.grid.face(side)
-            faces[side] = tuple(np.array(to_host(each)) for each in (nodes_at(window), scene.values[window]))
-        partial, totals = self._partial_result(nodes, faces)
-        return self._summary(partial, totals, faces), partial, finish
+    def _tree_and_faces(self, chunk: Chunk) -> tuple[ActiveTree, Faces]:
+        """The chunk's active nodes, and the node of each pixel on its open sides."""
+        tree = self.build_tree(chunk.scene, self.dark, self.criterion or chunk.others[0], chunk.sides)
+        return tree, {side: (np.array(to_host(tree.nodes_at(chunk.scene.grid.face(side)))),) for side in chunk.sides}
 
     def _partial_result(self, nodes: ActiveNodes, faces: Faces) -> tuple[PartialResult, ActiveNodes]:
         is_open = open_nodes(nodes.parent, faces)

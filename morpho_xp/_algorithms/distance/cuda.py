@@ -18,6 +18,8 @@ from .generic import far_except
 TRIES = 32  # pixels to each side
 TILE = 2048  # pixels, without those that it reads beyond its own
 WIDEST = 16  # columns of a tile
+ENOUGH_BLOCKS = 256  # to give work to each multiprocessor: the few lines of a plane go into smaller blocks
+FEWEST_THREADS = 16  # in such a block
 LONGEST_COLUMN = 2**16  # a search for the nearest zero takes a step for each 32 pixels
 
 
@@ -50,7 +52,9 @@ def _for_each_line(name: str, shape: Shape, axis: int, metric: Metric, label_byt
         "parabolas.cu", **types, Label=np.dtype(f"u{label_bytes}"), DIVIDES=metric.overflows_along(length)
     )
     lines = launching.as_struct([count, length, math.prod(shape[axis + 1 :])], np.int64)
-    kernels.launch(name, -(-count // launching.THREADS), lines, weight, metric.dtype.type(metric.far), *arguments)
+    threads = min(launching.THREADS, max(FEWEST_THREADS, count // ENOUGH_BLOCKS // FEWEST_THREADS * FEWEST_THREADS))
+    far = metric.dtype.type(metric.far)
+    kernels.launch(name, -(-count // threads), lines, weight, far, *arguments, threads=threads)
 
 
 def squared_distances(objects: Array, metric: Metric) -> Array:

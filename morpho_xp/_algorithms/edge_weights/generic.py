@@ -8,7 +8,7 @@ from ..._common.types import Array
 from . import KEYS
 
 
-def _has_edge(grid: Grid, inside: Array | None, offset: Offset, like: Array) -> Array:
+def has_edge(grid: Grid, inside: Array | None, offset: Offset, like: Array) -> Array:
     """For each pixel, whether an edge leaves it by `offset`."""
     here, there = grid.windows(offset)
     flags = full(grid.shape, False, bool, like)
@@ -18,7 +18,7 @@ def _has_edge(grid: Grid, inside: Array | None, offset: Offset, like: Array) -> 
 
 def count_edges(graph: PixelGraph) -> int:
     like, grid, inside, _ = graph
-    return sum(int(namespace(like).count_nonzero(_has_edge(grid, inside, offset, like))) for offset in grid.forward)
+    return sum(int(namespace(like).count_nonzero(has_edge(grid, inside, offset, like))) for offset in grid.forward)
 
 
 def grid_edges(graph: PixelGraph) -> EdgeList:
@@ -28,7 +28,7 @@ def grid_edges(graph: PixelGraph) -> EdgeList:
     if not grid.forward or not grid.size:
         return EdgeList(grid.size, full(0, 0, index, like), full(0, 0, index, like))
     directions = len(grid.forward)
-    slots = positions(flat(xp.stack([_has_edge(grid, inside, direction, like) for direction in grid.forward], axis=1)))
+    slots = positions(flat(xp.stack([has_edge(grid, inside, direction, like) for direction in grid.forward], axis=1)))
     steps = xp.concat([full(1, grid.flat_step(direction), index, like) for direction in grid.forward])
     sources = cast(slots // directions, index)
     return EdgeList(grid.size, sources, sources + xp.take(steps, slots % directions))
@@ -41,7 +41,7 @@ def edge_numbers(graph: PixelGraph, edges: EdgeList) -> Array:
     degree = full(grid.size, 0, index, graph.values)
     numbers = full(edges.sources.shape, 0, index, graph.values)
     for direction in grid.forward:
-        leaves = _has_edge(grid, graph.inside, direction, graph.values)
+        leaves = has_edge(grid, graph.inside, direction, graph.values)
         degree += cast(leaves, index)
         numbers += cast(
             xp.take(leaves, edges.sources) & (edges.targets - edges.sources > grid.flat_step(direction)), index

@@ -5,11 +5,14 @@ from typing import NamedTuple
 import cupy
 
 from ..._arrays.domains import Grid, Scene
+from ..._arrays.domains.grid import Side
 from ..._common.types import Array
 from ..._runtime.cuda.arrays import from_keys, keys_to_read, to_keys
 from ..._runtime.cuda.launching import report_round
 from ..._runtime.cuda.tiles import GridKernels
-from ..active_nodes.cuda import raise_by_digits
+from ..active_nodes import ActiveTree
+from ..active_nodes.cuda.digits import raise_by_digits
+from ..active_nodes.cuda.open_pixels import tree_above
 from . import generic
 
 
@@ -34,6 +37,13 @@ def reconstruct_grey(marker: Array, scene: Scene, dark: bool, overwrite: bool) -
     if not _propagate(scene.grid, keys, result):
         raise_by_digits(scene, keys, result, None)
     return from_keys(result, values.dtype, dark).reshape(values.shape)
+
+
+def tree_for_marker(scene: Scene, dark: bool, marker: Array, sides: tuple[Side, ...] = ()) -> ActiveTree:
+    if not scene.is_raster:
+        return generic.tree_for_marker(scene, dark, marker, sides)
+    bound = reconstruct_grey(marker, scene, dark, overwrite=False)
+    return tree_above(bound, scene, dark, marker, sides)
 
 
 def _propagate(grid: Grid, keys: Array, rising: Array) -> bool:

@@ -23,6 +23,14 @@ class Moment(NamedTuple):
         base = 1 if self == COUNT else sum(x**self.power >> self.shift for x in short)
         return weights, grid.packed(grid.origin), base
 
+    def of_pixels(self, grid: Grid, pixels: np.ndarray) -> np.ndarray:
+        """What each of some pixels, given by their flat indices, contributes."""
+        total = np.full(pixels.size, self == COUNT, np.int64)
+        coordinates = np.unravel_index(pixels, grid.shape)
+        for axis in self.axes:
+            total += (coordinates[axis] + grid.origin[axis]) ** self.power >> self.shift
+        return total
+
     def of_lines(self, lengths: np.ndarray) -> np.ndarray:
         """The totals of diagonal lines from the origin. A shifted sum is near enough for its use."""
         if self == COUNT:

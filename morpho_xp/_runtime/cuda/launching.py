@@ -72,9 +72,9 @@ class Kernels:
     def __init__(self, file: str, **settings: Setting) -> None:
         self.module = _module(source(file), THREADS=THREADS, ITEMS=THREADS * ITEMS, **settings)
 
-    def launch(self, name: str, blocks: int, *args: Any) -> None:
+    def launch(self, name: str, blocks: int, *args: Any, threads: int | None = None) -> None:
         if blocks:  # CUDA refuses an empty launch
-            self.module.get_function(name)((blocks,), (THREADS,), args)
+            self.module.get_function(name)((blocks,), (threads or THREADS,), args)
 
     def run(self, name: str, count: int, *args: Any) -> None:
         """A linear pass over `count` items, which is the kernel's first argument."""

@@ -130,7 +130,7 @@ BREAKS = [
     ("sweeps.cu", "atomicMax", 0),
     ("sweeps.cu", r"load(?=\(totals)", 0),
     ("watershed.cu", r"atomicCAS(?=\(&)", 0),
-    ("boruvka.cu", "atomicMin", 0),
+    ("boruvka.cu", r"atomicCAS(?=\(&)", 0),
 ]
 
 

@@ -142,6 +142,53 @@ def test_an_opening_is_right_whichever_bytes_differ(gpu, dtype):
             assert_same(result, mx.attribute_opening(image, attribute, threshold, **common))
 
 
+@pytest.mark.parametrize("most_on_host", [0, 1])
+def test_chunks_hand_their_open_pixels_to_the_host(gpu, monkeypatch, most_on_host):
+    chunked = platforms.ChunkedGpu(monkeypatch)
+    monkeypatch.setattr("morpho_xp._algorithms.active_nodes.cuda.open_pixels.MOST_ON_HOST", most_on_host)
+    rng = np.random.default_rng(most_on_host)
+    for turn in range(3 + 5 * most_on_host):
+        image, marker = rng.integers(0, 5 + 600 * (turn % 2), (2, 13, 15), np.uint16)
+        common = {"connectivity": 1 + turn // 2 % 2, "mask": rng.random(image.shape) < 0.8 if turn % 3 == 2 else None}
+        calls = [
+            (mx.area_opening, image, 3 + 4 * turn),
+            (mx.attribute_closing, image, "diagonal", 4),
+            (mx.reconstruction, marker // 2, image),
+        ]
+        for operator, *args in calls:
+            assert_same(chunked(operator, *args, **common), operator(*args, **common))
+
+
+def test_an_opening_in_chunks_sorts_nothing_on_the_device(real_tiles, machine):
+    import dask.array as da
+
+    image = np.random.default_rng(0).integers(0, 2**16, (96, 96), np.uint16)
+    chunks = da.from_array(real_tiles.send(image), 48, asarray=False, name=False)
+    with machine.counting() as tally:
+        result = mx.area_opening(chunks, 20).compute(scheduler="synchronous")
+    assert_same(result.get(), mx.area_opening(image, 20))
+    assert tally.sorted == 0
+    assert tally.syncs <= 30 * chunks.npartitions
+
+
+def test_a_binary_partition_tree_sorts_only_its_forest(real_tiles, machine):
+    image = np.random.default_rng(0).integers(0, 256, (12, 12, 12), np.uint8)
+    with machine.counting() as tally:
+        result = real_tiles(lambda x: mx.binary_partition_tree(mx.image_graph(x, connectivity=3)).parent, image)
+    assert_same(result, mx.binary_partition_tree(mx.image_graph(image, connectivity=3)).parent)
+    assert tally.sorted <= 2 * image.size
+
+
+def test_the_distances_of_a_large_plane_fill_the_card(real_tiles, machine, monkeypatch):
+    """No kernel runs: only the sizes of the launches are noted."""
+    from morpho_xp._runtime.cuda import launching
+
+    blocks = []
+    monkeypatch.setattr(launching.Kernels, "launch", lambda _, name, count, *args, **__: blocks.append(count))
+    mx.distance_transform(real_tiles.cupy.empty((4096, 4096), bool))
+    assert min(blocks) >= 256
+
+
 @pytest.mark.parametrize("shape", [(40, 40, 2), (1100, 2), (600, 3)])
 def test_short_rows_of_wide_values_fit_in_shared_memory(real_tiles, shape):
     image = np.random.default_rng(0).random(shape)

@@ -1,81 +1,137 @@
-"""Kruskal's tree from Borůvka's rounds, which are parallel and number at most log2(vertices)."""
+"""Kruskal's tree from Borůvka's rounds, which are parallel and number at most log2(vertices).
 
-from typing import NamedTuple
+The rounds read the edges where they lie, and only those of the forest are sorted. Names are as in kernels/boruvka.cu.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
 
 import cupy
+import numpy as np
 
+from ...._arrays.domains import EdgeList, Grid
+from ...._arrays.domains.grid import Offset
 from ...._arrays.indexing import positions
-from ...._arrays.values import arange, cast, full, index_dtype
+from ...._arrays.values import cast, index_dtype
 from ...._common.types import Array, DType
-from ...._runtime.cuda.launching import Flag, Kernels
-from ...indexing import is_root
+from ...._runtime.cuda.arrays import dense, keys_to_read
+from ...._runtime.cuda.launching import Kernels, as_struct, report_round
+from ...edge_weights.generic import has_edge
 from ...indexing.cuda import put, take
 from ...sorting.generic import stable_order
 from ...union_find.cuda import flatten
 
+NONE = -1
+
+
+class Edges(NamedTuple):
+    """The edges of a list, or of a grid. A grid's ends are not stored: edge e leaves pixel ``e // directions``."""
+
+    vertices: int
+    weights: Array
+    keys: Array
+    exists: Array | None
+    sources: Array | None
+    targets: Array  # of a grid, the step in each direction
+
+    @classmethod
+    def of_list(cls, edges: EdgeList, weights: Array) -> Self:
+        index = index_dtype(max(2 * edges.size - 1, weights.size))
+        return cls(edges.size, weights, keys_to_read(weights), None, *(dense(cast(end, index)) for end in edges[1:]))
+
+    @classmethod
+    def of_grid(cls, grid: Grid, inside: Array | None, values: Array, weigh: Callable[[Array, Array], Array]) -> Self:
+        """`values` has a row for each pixel, and `weigh` takes those at the two ends of edges."""
+        no_weights = weigh(values[:0], values[:0])
+        if not grid.forward or not grid.size:
+            return cls.of_list(EdgeList(grid.size, cupy.empty(0, np.int32), cupy.empty(0, np.int32)), no_weights)
+
+        def weights_towards(offset: Offset) -> Array:
+            return weigh(values, cupy.roll(values, -grid.flat_step(offset), 0))
+
+        weights = _by_pixel(weights_towards, grid, no_weights.dtype)
+        exists = _by_pixel(lambda offset: has_edge(grid, inside, offset, values), grid, bool)
+        steps = [grid.flat_step(offset) for offset in grid.forward]
+        index = index_dtype(max(2 * grid.size - 1, weights.size))
+        return cls(grid.size, weights, keys_to_read(weights), exists, None, cupy.asarray(np.array(steps, index)))
+
+    @property
+    def directions(self) -> int:
+        return self.targets.size if self.sources is None else 0
+
+    @property
+    def node_dtype(self) -> np.dtype:
+        return index_dtype(2 * self.vertices - 1)
+
+    def ends(self, numbers: Array) -> EdgeList:
+        if self.sources is None:
+            sources = numbers // self.directions
+            targets = sources + take(self.targets, numbers % self.directions)
+        else:
+            sources, targets = take(self.sources, numbers), take(self.targets, numbers)
+        index = index_dtype(self.vertices)
+        return EdgeList(self.vertices, cast(sources, index), cast(targets, index))
+
+    def run(self, name: str, count: int, *args: Any) -> None:
+        """A linear pass of a kernel. Where `args` has these edges, it gets them as a struct."""
+        pointers = [0 if array is None else array.data.ptr for array in self[2:]]
+        struct = as_struct([*pointers, self.directions], np.uint64)
+        kernels = Kernels("boruvka.cu", Index=self.targets.dtype, Node=self.node_dtype, Key=self.keys.dtype)
+        kernels.run(name, count, *(struct if each is self else each for each in args))
+
+
+def _by_pixel(in_direction: Callable[[Offset], Array], grid: Grid, dtype: DType) -> Array:
+    """For each pixel in turn, its entry for each direction. One transposition costs less than many strided writes."""
+    rows = cupy.empty((len(grid.forward), grid.size), dtype)
+    for row, offset in zip(rows, grid.forward):
+        row[...] = in_direction(offset)
+    return dense(rows.T)
+
 
 class Rounds(NamedTuple):
-    """The record of Borůvka's rounds. The fields are named as in kernels/boruvka.cu."""
+    """The forest's edges, in the order of their numbers, and Borůvka's tree."""
 
-    names: Array  # of the forest's edges, in Kruskal's order
-    edge_of: Array
-    first: Array  # each vertex's own choice
-    next: Array
-
-
-def index_for(vertices: int, edges: int) -> DType:
-    return index_dtype(max(3 * vertices, edges + 1))
+    forest: Array
+    picked: Array
+    above: Array
 
 
-def run_rounds(size: int, a: Array, b: Array) -> Rounds:
-    """`a` and `b` are the ends of the sorted edges, in the dtype of `index_for`. Overwrites them."""
-    edges = a.shape[0]
-    index = a.dtype
-    up = cast(arange(size, a), index)
-    edge_of = full(size, -1, index, a)
-    noted = full(size, -1, index, a)
-    first = None
-    kernels = Kernels("boruvka.cu", Index=index)
-    while True:
-        unfinished = Flag()
-        lightest = full(size, edges, index, a)
-        choice = cupy.empty(size, index)
-        kernels.run("pick_lightest", edges, a, b, lightest, unfinished.array)
-        kernels.run("hook", size, edges, a, b, lightest, up, edge_of, choice)
-        kernels.run("note_next", size, edges, lightest, up, choice, noted)
-        kernels.run("rename_ends", edges, flatten(up), a, b)
-        first = choice if first is None else first
-        if not unfinished.is_raised():
-            break
-    hooked = cast(positions(~is_root(up)), index)
-    return Rounds(take(hooked, stable_order(take(edge_of, hooked))), edge_of, first, noted)
+def run_rounds(edges: Edges) -> Rounds:
+    count = edges.vertices
+    component = cupy.arange(count, dtype=edges.node_dtype)
+    is_in_forest = cupy.zeros(edges.keys.size, bool)
+    all_picked = cupy.empty(2 * count, edges.targets.dtype)  # each round at least halves the components
+    all_above = cupy.empty(2 * count, edges.node_dtype)
+    nodes = 0
+    while count:
+        picked, above = all_picked[nodes : nodes + count], all_above[nodes : nodes + count]
+        ends = all_above[nodes + count : nodes + 2 * count]  # scratch, in the room of the later rounds
+        picked.fill(NONE)
+        edges.run("pick_lightest", edges.keys.size, edges, component, picked)
+        edges.run("hook", count, edges, component, picked, above, ends, is_in_forest)
+        cupy.cumsum(ends, dtype=ends.dtype, out=ends)
+        edges.run("renumber", count, picked, ends, flatten(above))
+        edges.run("contract", edges.vertices, above, component)
+        nodes += count
+        above += nodes  # the tree numbers its nodes round after round
+        count = int(ends[-1])
+        report_round()
+    return Rounds(cast(positions(is_in_forest), all_picked.dtype), all_picked[:nodes], all_above[:nodes])
 
 
-def forest_edges(rounds: Rounds) -> Array:
-    return take(rounds.edge_of, rounds.names)
-
-
-def binary_tree(rounds: Rounds) -> Array:
-    """Along a chain each edge is the parent of the one before, and the last hangs from the chain's own edge."""
-    names = rounds.names
-    size = rounds.first.shape[0]
-    count = names.shape[0]
-    index = index_dtype(2 * rounds.first.shape[0])
-    inner = cast(arange(count, names), index) + size
-    node_of = full(size, -1, index, names)
-    put(node_of, names, inner)
-
-    def chosen_node(choice: Array, otherwise: Array) -> Array:
-        is_edge = choice < 2 * size
-        return cupy.where(is_edge, take(node_of, cupy.where(is_edge, choice // 2, -1)), otherwise)
-
-    chain = cupy.empty_like(names)
-    Kernels("boruvka.cu", Index=names.dtype).run("find_chains", count, size, names, rounds.edge_of, rounds.next, chain)
-    order = stable_order(chain)
-    chain = take(chain, order)
-    node = take(inner, order)
-    above = chosen_node(chain, node)
-    if count:
-        above[:-1] = cupy.where(chain[:-1] == chain[1:], node[1:], above[:-1])
-    put(inner, order, above)
-    return cupy.concatenate([chosen_node(rounds.first, cast(arange(size, names), index)), inner])
+def binary_tree(edges: Edges) -> tuple[Array, Array]:
+    """The parents of Kruskal's tree, and the numbers of the forest's edges in Kruskal's order."""
+    forest, picked, above = run_rounds(edges)
+    node = edges.node_dtype
+    order = stable_order(take(edges.keys, forest))
+    rank = cupy.empty(forest.size, node)
+    put(rank, order, cupy.arange(forest.size, dtype=node))
+    picked_rank = cupy.full(picked.size, NONE, node)
+    chain = cupy.empty_like(rank)
+    edges.run("find_chains", forest.size, edges, forest, rank, picked, above, picked_rank, chain)
+    forest = take(forest, order)
+    del order, rank, picked, above
+    order = cast(stable_order(chain), node)
+    parent = cupy.empty(edges.vertices + forest.size, node)
+    edges.run("link_chains", parent.size, edges.vertices, order, chain, picked_rank, parent)
+    return cast(parent, index_dtype(2 * edges.vertices)), forest

@@ -7,16 +7,16 @@ result, and each further byte needs a max-tree only of the pixels that are still
 import cupy
 import numpy as np
 
-from ..._arrays.domains import Grid, Scene
-from ..._arrays.values import cast
-from ..._common.types import Array
-from ..._runtime.cuda.arrays import dense
-from ..._runtime.cuda.launching import Kernels
-from ..._runtime.cuda.tiles import GridKernels
-from ..component_trees.cuda import Tree, shallow_tree
-from ..scatter.cuda import scatter, scatter_moment
-from ..tree_sweeps.cuda import climb
-from .criterion import Criterion
+from ...._arrays.domains import Grid, Scene
+from ...._arrays.values import cast
+from ...._common.types import Array
+from ...._runtime.cuda.arrays import dense
+from ...._runtime.cuda.launching import Kernels
+from ...._runtime.cuda.tiles import GridKernels
+from ...component_trees.cuda import Tree, shallow_tree
+from ...scatter.cuda import scatter, scatter_moment
+from ...tree_sweeps.cuda import climb
+from ..criterion import Criterion
 
 
 def raise_by_digits(scene: Scene, keys: Array, bound: Array, criterion: Criterion | None) -> None:
