@@ -153,4 +153,4 @@ def object_counts(images):
 
 
 def tree_counts(images):
-    return counts(images, calls_on_trees, 3 * SIDE // 4)
+    return counts(images, calls_on_trees, SIDE // 2)

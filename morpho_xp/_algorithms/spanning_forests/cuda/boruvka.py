@@ -129,8 +129,9 @@ def binary_tree(edges: Edges) -> tuple[Array, Array]:
     picked_rank = cupy.full(picked.size, NONE, node)
     chain = cupy.empty_like(rank)
     edges.run("find_chains", forest.size, edges, forest, rank, picked, above, picked_rank, chain)
+    del rank, picked, above
     forest = take(forest, order)
-    del order, rank, picked, above
+    del order
     order = cast(stable_order(chain), node)
     parent = cupy.empty(edges.vertices + forest.size, node)
     edges.run("link_chains", parent.size, edges.vertices, order, chain, picked_rank, parent)
