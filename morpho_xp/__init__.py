@@ -1,5 +1,6 @@
 """Fast, exact connected morphological operators for NumPy, CuPy and Dask."""
 
+from ._common.docstrings import publish as _publish
 from ._files import preview, read, write
 from ._operators.adjacency import region_graph
 from ._operators.distances import distance_transform, expand_labels, local_thickness, split_objects
@@ -55,7 +56,7 @@ from ._trees.component_tree import ComponentTree
 from ._trees.graph import Graph
 from ._trees.hierarchy import Hierarchy
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "ComponentTree",
     "Graph",
@@ -115,6 +116,4 @@ __all__ = [
     "write",
 ]
 
-# Pickles name an object by its module. This one is public, so they survive a move of the private ones.
-for _name in __all__:
-    globals()[_name].__module__ = __name__
+_publish(map(globals().get, __all__), __name__)

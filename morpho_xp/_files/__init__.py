@@ -28,7 +28,7 @@ def read(
         A file, a folder of slices or of DICOM files, or a Zarr store, which may be at an fsspec URL.
     dataset : str or int, optional
         Which image, if the file has several. The path may say so too, as in ``"scan.h5::raw"``.
-    level : int
+    level : int, optional
         The level of a pyramid, with that level's pixel size. The finest is 0.
     chunks : int, sequence, dict or "auto", optional
         Give a Dask array, and read no pixel yet. One number is the side along each spatial axis, and -1 is a whole
@@ -50,10 +50,18 @@ def read(
     OSError
         If the file is missing or cannot be read rightly. The message names the file and the cause.
 
+    See Also
+    --------
+    write : Write an image with its geometry.
+
     Notes
     -----
     The time and memory are linear in the pixels that are read. NIfTI, NRRD, MetaImage, pictures and files that are
     compressed as a whole are read at once, also with `chunks`.
+
+    References
+    ----------
+    $Moore2023
 
     Examples
     --------
@@ -99,7 +107,7 @@ def write(
         and label images that `read` gave are marked, also after slicing.
     levels : int, optional
         Write an OME-Zarr pyramid of so many levels: means of grey values, or picked pixels of labels.
-    overwrite : bool
+    overwrite : bool, optional
         Whether an existing file may be replaced. One that holds more than the image never is.
 
     Raises
@@ -109,10 +117,18 @@ def write(
     OSError
         If the format cannot hold the values or the axes, or the file cannot be written.
 
+    See Also
+    --------
+    read : Read an image with its geometry.
+
     Notes
     -----
     A Dask array is computed once. For Zarr, TIFF, HDF5, FITS and .npy it is written chunk by chunk, in the memory of a
     few chunks for each thread. For the other formats it is computed whole.
+
+    References
+    ----------
+    $Moore2023
 
     Examples
     --------
@@ -149,9 +165,17 @@ def preview(image: Array, result: Any = None) -> Any:
     matplotlib.figure.Figure
         For a volume it has the three sections through the centre, at the first time point and channel.
 
+    See Also
+    --------
+    write : Save the result for a viewer.
+
     Notes
     -----
     Of a Dask array, only the chunks in those sections are computed.
+
+    References
+    ----------
+    $Hunter2007
 
     Examples
     --------

@@ -29,28 +29,28 @@ def region_graph(
     connectivity: Connectivity = 1,
     mask: Array | None = None,
 ) -> Any:
-    """A `Graph` with a vertex for each label other than 0, ascending, and an edge for each pair that touches.
+    """Make the graph of the labels that touch.
 
-    `relabel` paints a cut of the graph's hierarchy, which is how a volume beyond memory gets one.
+    It has a vertex for each label other than 0, in ascending order. It fits in memory long after the volume does not,
+    and `relabel` paints a cut of its hierarchy.
 
     Parameters
     ----------
-    labels : array of integers
-        The regions. They need not be connected.
+    labels : array of int
+        The regions, with 0 as background. They need not be connected.
     relief : array, optional
-        A pair of neighbours has the higher of its two values. Pairs with a NaN or masked relief do not count. Without
-        a relief, an edge's weight is its number of pairs.
-    weight : {"min", "mean", "max", "surface"}
+        A pair of neighbours has the higher of its two values. Pairs with a NaN or masked relief do not count. Without a
+        relief, an edge's weight is its number of pairs.
+    weight : {"min", "mean", "max", "surface"}, optional
         What is taken over the pairs between two labels: "min" is the pass between two basins. "surface" takes no
         relief, and is Crofton's estimate of the area that they share, or in 2-D of the length.
     edge_axis : int, optional
         The relief has this further axis, and holds the values of the pairs themselves. Entry k along it is for a pixel
-        and its predecessor along axis k, as in a network's affinities: pass ``1 - affinities``. It needs a
-        connectivity of 1.
-    spacing : number, sequence or "coords", optional
-        The pixel size, for the "surface".
-    connectivity, mask
-        Which pixels are neighbours, and which count, as for every operator.
+        and its predecessor along axis k, as in a network's affinities: pass ``1 - affinities``. It needs a connectivity
+        of 1.
+    $spacing
+    $connectivity
+    $mask
 
     Returns
     -------
@@ -59,9 +59,19 @@ def region_graph(
     names : array
         The label of each vertex. For a Dask array, the two are one delayed value on the host.
 
+    See Also
+    --------
+    average_linkage, quasi_flat_zones : Hierarchies of the graph.
+    relabel : Paint a value for each vertex back into the image.
+
     Notes
     -----
-    It costs a pass over the neighbours and a sort of the pairs of labels. See Meyer (1994).
+    It costs a pass over the neighbours and a sort of the pairs of labels.
+
+    References
+    ----------
+    $Meyer1994
+    $Legland2007
 
     Examples
     --------

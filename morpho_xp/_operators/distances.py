@@ -42,14 +42,13 @@ def distance_transform(
     axes: int | Sequence[int] | None = None,
     mask: Array | None = None,
 ) -> Array:
-    """The exact Euclidean distance from each pixel to the nearest one that is 0.
+    """Compute the exact Euclidean distance from each pixel to the nearest one that is 0.
 
     Parameters
     ----------
     image : array
         The objects are the pixels that are not 0. The border of the array does not count as a zero.
-    spacing : float or sequence of float, optional
-        The size of a pixel along each axis.
+    $spacing
     dtype : {float32, float64}, optional
         The dtype of the result, by default float32.
     per_label : bool, optional
@@ -58,18 +57,29 @@ def distance_transform(
     axes : int or sequence of int, optional
         Measure along these axes only, so that slices or time points are independent.
     mask : array of bool, optional
-        Distances are neither measured from nor to the pixels where it is False, but they pass over them. The same
-        holds for NaN and masked pixels.
+        Distances are neither measured from nor to the pixels where it is False, but they pass over them. The same holds
+        for NaN and masked pixels.
 
     Returns
     -------
     array
         The distances. They are infinite if there is nothing to measure to, and NaN outside the mask.
 
+    See Also
+    --------
+    local_thickness : The thickness of a wall, or the size of a pore.
+    expand_labels : The nearest label.
+
     Notes
     -----
-    It takes linear time. In chunks it takes more for objects that are wider than a chunk. See Saito and Toriwaki
-    (1994), and Maurer, Qi and Raghavan (2003).
+    This is not a thickness: it is small near the surface of any object, however thick.
+
+    It takes linear time. In chunks it takes more for objects that are wider than a chunk.
+
+    References
+    ----------
+    $Saito1994
+    $Maurer2003
 
     Examples
     --------
@@ -101,26 +111,32 @@ def expand_labels(
 
     Parameters
     ----------
-    labels : array of int
-        The background is 0.
+    $labels
     distance : float, optional
         A pixel of the background takes the nearest label if the Euclidean distance to it is at most this. By default
         there is no limit, which gives the Voronoi partition. On a tie, the least label wins.
-    spacing : float or sequence of float, optional
-        The size of a pixel along each axis, in the unit of `distance`.
+    $spacing
     mask : array of bool, optional
         Only the pixels where it is True give or take labels. The others keep their values. Distance is still measured
-        in a straight line; to grow around obstacles, use `watershed` with ``method="flood"``.
+        in a straight line.
 
     Returns
     -------
     array
         The expanded labels, in the dtype of `labels`.
 
+    See Also
+    --------
+    watershed : Grow labels around obstacles, with ``method="flood"``.
+    distance_transform : The distance itself.
+
     Notes
     -----
-    It takes linear time. In chunks it takes more where labels grow farther than the width of a chunk. See Maurer, Qi
-    and Raghavan (2003).
+    It takes linear time. In chunks it takes more where labels grow farther than the width of a chunk.
+
+    References
+    ----------
+    $Maurer2003
 
     Examples
     --------
@@ -148,7 +164,7 @@ def local_thickness(
     inlets: Array | None = None,
     connectivity: Connectivity = 1,
 ) -> Array:
-    """The diameter of the largest ball that fits in the object and covers each pixel.
+    """Compute the diameter of the largest ball that fits in the object and covers each pixel.
 
     With ``d`` the `distance_transform`, it is twice the greatest ``d[c]`` over the pixels ``c`` that are less than
     ``d[c]`` away. Its histogram is the distribution of pore sizes, or of wall thicknesses.
@@ -158,14 +174,13 @@ def local_thickness(
     image : array
         The objects are the pixels that are not 0. A ball may reach beyond the border of the array. It may also cover
         NaN and masked pixels, but is not centred on one.
-    spacing : float or sequence of float, optional
-        The size of a pixel along each axis.
+    $spacing
     dtype : {float32, float64}, optional
         The dtype of the result, by default float32.
     inlets : array of bool, optional
         Count only the balls that can travel to their place from a pixel where this is True, as in porosimetry.
     connectivity : int or array of bool, optional
-        The steps by which the centre of a ball travels from the inlets.
+        The steps by which the centre of a ball travels from the inlets, given as for `label`.
 
     Returns
     -------
@@ -173,11 +188,19 @@ def local_thickness(
         The diameters. They are 0 on the background and wherever no ball gets to, infinite if there is no background,
         and NaN at NaN pixels. Distances run between the centres of pixels, so a wall of one pixel has a thickness of 2.
 
+    See Also
+    --------
+    distance_transform : The distance to the surface.
+    pattern_spectrum : The distribution of sizes in a grey image.
+
     Notes
     -----
     The result is exact. A ball that no neighbour's ball contains costs a test for each row that it meets. So the worst
-    case, for N pixels in n dimensions and a largest radius of R pixels, is O(N R^(n-1)). See Hildebrand and
-    Rüegsegger (1997).
+    case, for N pixels in n dimensions and a largest radius of R pixels, is O(N R^(n-1)).
+
+    References
+    ----------
+    $Hildebrand1997
 
     Examples
     --------
@@ -210,14 +233,48 @@ def split_objects(
     connectivity: Connectivity = 1,
     mask: Array | None = None,
 ) -> tuple[Array, Any]:
-    """Separate the touching objects (not 0) of an image at their necks. Returns labels and their count.
+    """Separate touching objects at their necks, and label them.
 
-    Two objects come apart if both are more than `h` thicker, by radius, than the neck between them. It floods the
-    negated `distance_transform` from that distance's `extended_maxima`, and costs as much as those three. The labels
-    are numbered by the first pixels of these maxima. Distance is measured only along the axes that `connectivity`
-    crosses, and the result is the same in any unit of length. See `watershed` for `lines` and `reach`, and Soille
-    (2003).
+    This floods the negated `distance_transform` from that distance's `extended_maxima`. Distance is measured only along
+    the axes that `connectivity` crosses, and the result is the same in any unit of length.
 
+    Parameters
+    ----------
+    image : array
+        The objects are the pixels that are not 0.
+    h : float
+        Two objects come apart if the radius of each exceeds that of the neck between them by more than this. It is in
+        pixels, or in the units of `spacing`.
+    $spacing
+    $lines
+    reach : int or None, optional
+        The distance in pixels up to which basins share a plateau, as in `watershed`.
+    connectivity : int or array of bool, optional
+        Which pixels are neighbours, given as for `label`.
+    $mask
+
+    Returns
+    -------
+    labels : array of int
+        The labels, numbered by the first pixels of the maxima.
+    count : int
+        The number of objects. For a Dask array it is lazy too.
+
+    See Also
+    --------
+    watershed : Separate objects from markers of your own.
+    measure : Make a table of the objects.
+
+    Notes
+    -----
+    It costs a distance transform, a reconstruction and a watershed.
+
+    References
+    ----------
+    $Soille2003
+
+    Examples
+    --------
     >>> y, x = np.indices((11, 19))
     >>> discs = (np.hypot(y - 5, x - 5) < 5) | (np.hypot(y - 5, x - 13) < 5)
     >>> labels, count = mx.split_objects(discs, 1)

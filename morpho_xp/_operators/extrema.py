@@ -17,10 +17,36 @@ from .arguments import Arguments
 @numpy_gives(NumpyArray)
 @entry_point
 def regional_maxima(image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
-    """True on the flat zones that have no higher neighbour. A constant image is one.
+    """Find the flat zones that have no higher neighbour.
 
-    It costs two passes over the neighbours and one labelling. See Géraud (2005).
+    A flat zone is a connected set of pixels of one value. A constant image is one regional maximum.
 
+    Parameters
+    ----------
+    $image
+    $connectivity
+    $mask
+
+    Returns
+    -------
+    array of bool
+        True on the maxima, and False outside the mask.
+
+    See Also
+    --------
+    regional_minima : The same for minima.
+    extended_maxima : Only the maxima that stand out by some contrast.
+
+    Notes
+    -----
+    It costs two passes over the neighbours and one labelling.
+
+    References
+    ----------
+    $Geraud2005
+
+    Examples
+    --------
     >>> mx.regional_maxima([1, 3, 3, 2, 2, 4])
     array([False,  True,  True, False, False,  True])
     """
@@ -31,10 +57,36 @@ def regional_maxima(image: Array, *, connectivity: Connectivity = 1, mask: Array
 @numpy_gives(NumpyArray)
 @entry_point
 def regional_minima(image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
-    """True on the flat zones that have no lower neighbour: the dual of `regional_maxima`, at the same cost.
+    """Find the flat zones that have no lower neighbour.
 
-    See Géraud (2005).
+    A flat zone is a connected set of pixels of one value. A constant image is one regional minimum.
 
+    Parameters
+    ----------
+    $image
+    $connectivity
+    $mask
+
+    Returns
+    -------
+    array of bool
+        True on the minima, and False outside the mask.
+
+    See Also
+    --------
+    regional_maxima : The same for maxima.
+    extended_minima : Only the minima of some depth.
+
+    Notes
+    -----
+    It costs two passes over the neighbours and one labelling.
+
+    References
+    ----------
+    $Geraud2005
+
+    Examples
+    --------
     >>> mx.regional_minima([1, 3, 3, 2, 2, 4])
     array([ True, False, False,  True,  True, False])
     """
@@ -45,11 +97,37 @@ def regional_minima(image: Array, *, connectivity: Connectivity = 1, mask: Array
 @numpy_gives(NumpyArray)
 @entry_point
 def h_maxima_transform(image: Array, h: float, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
-    """Lower each peak by `h`, which removes those of less contrast.
+    """Lower each peak by `h`, which removes the peaks of less contrast.
 
-    It is the reconstruction of ``image - h``, saturating, under the image, and costs as much. For an
-    integer image `h` is a whole number. See Soille (2003).
+    This is the reconstruction of ``image - h`` under the image. The subtraction stops at the dtype's least value.
 
+    Parameters
+    ----------
+    $image
+    h : float
+        The contrast, at least 0. For an image of integers it must be a whole number.
+    $connectivity
+    $mask
+
+    Returns
+    -------
+    $filtered
+
+    See Also
+    --------
+    extended_maxima : The positions of the peaks that remain.
+    h_minima_transform : The same for basins.
+
+    Notes
+    -----
+    It costs one `reconstruction`.
+
+    References
+    ----------
+    $Soille2003
+
+    Examples
+    --------
     >>> mx.h_maxima_transform([0, 5, 4, 5, 0], 2)
     array([0, 3, 3, 3, 0])
     """
@@ -60,8 +138,37 @@ def h_maxima_transform(image: Array, h: float, *, connectivity: Connectivity = 1
 @numpy_gives(NumpyArray)
 @entry_point
 def h_minima_transform(image: Array, h: float, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
-    """Raise each basin by `h`: the dual of `h_maxima_transform`, at the same cost. See Soille (2003).
+    """Raise each basin by `h`, which removes the basins of less depth.
 
+    This is the reconstruction by erosion of ``image + h``. The addition stops at the dtype's greatest value.
+
+    Parameters
+    ----------
+    $image
+    h : float
+        The depth, at least 0. For an image of integers it must be a whole number.
+    $connectivity
+    $mask
+
+    Returns
+    -------
+    $filtered
+
+    See Also
+    --------
+    extended_minima : The positions of the basins that remain.
+    h_maxima_transform : The same for peaks.
+
+    Notes
+    -----
+    It costs one `reconstruction`.
+
+    References
+    ----------
+    $Soille2003
+
+    Examples
+    --------
     >>> mx.h_minima_transform([9, 4, 5, 4, 9], 2)
     array([9, 6, 6, 6, 9])
     """
@@ -72,8 +179,39 @@ def h_minima_transform(image: Array, h: float, *, connectivity: Connectivity = 1
 @numpy_gives(NumpyArray)
 @entry_point
 def extended_maxima(image: Array, h: float, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
-    """The regional maxima of `h_maxima_transform`, at the cost of both. See Soille (2003).
+    """Find the peaks whose contrast is more than `h`.
 
+    These are the regional maxima of `h_maxima_transform`. Each holds all that is within `h` of its summit, so noise
+    does not split it. They make good markers for a watershed.
+
+    Parameters
+    ----------
+    $image
+    h : float
+        The contrast, at least 0.
+    $connectivity
+    $mask
+
+    Returns
+    -------
+    array of bool
+        True on the peaks, and False outside the mask.
+
+    See Also
+    --------
+    extended_minima : The same for basins.
+    regional_maxima : Every peak, however low.
+
+    Notes
+    -----
+    It costs one `reconstruction` and `regional_maxima`.
+
+    References
+    ----------
+    $Soille2003
+
+    Examples
+    --------
     >>> mx.extended_maxima([0, 5, 4, 5, 0], 2)
     array([False,  True,  True,  True, False])
     """
@@ -83,8 +221,39 @@ def extended_maxima(image: Array, h: float, *, connectivity: Connectivity = 1, m
 @numpy_gives(NumpyArray)
 @entry_point
 def extended_minima(image: Array, h: float, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
-    """The regional minima of `h_minima_transform`, at the cost of both. See Soille (2003).
+    """Find the basins whose depth is more than `h`.
 
+    These are the regional minima of `h_minima_transform`. Each holds all that is within `h` of its bottom, so noise
+    does not split it. They make good markers for a watershed.
+
+    Parameters
+    ----------
+    $image
+    h : float
+        The depth, at least 0.
+    $connectivity
+    $mask
+
+    Returns
+    -------
+    array of bool
+        True on the basins, and False outside the mask.
+
+    See Also
+    --------
+    extended_maxima : The same for peaks.
+    watershed : Grow the labelled basins until they meet.
+
+    Notes
+    -----
+    It costs one `reconstruction` and `regional_minima`.
+
+    References
+    ----------
+    $Soille2003
+
+    Examples
+    --------
     >>> mx.extended_minima([9, 4, 5, 4, 9], 2)
     array([False,  True,  True,  True, False])
     """

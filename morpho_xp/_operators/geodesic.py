@@ -29,12 +29,44 @@ def reconstruction(
     connectivity: Connectivity = 1,
     mask: Array | None = None,
 ) -> Array:
-    """Spread `marker` as far as it can go under `image` ("dilation") or over it ("erosion").
+    """Spread a marker as far as it can go under an image, or over it.
 
-    A marker that crosses the image is first clipped to it. "self-dual" dilates within ``marker <= image``
-    and erodes within ``marker >= image``. A marker of another dtype is promoted with the image, if that is
-    exact. The time is nearly linear, however long the paths. See Vincent (1993) and Géraud (2005).
+    For bool images, reconstruction by dilation keeps the objects that the marker touches.
 
+    Parameters
+    ----------
+    marker : array
+        The start, of the image's shape. Where it crosses the image, it is first clipped to it. If its dtype differs,
+        both are promoted to one that holds all their values.
+    image : array
+        The limit of the spreading. Much of the literature calls it the mask.
+    method : {"dilation", "erosion", "self-dual"}, optional
+        "dilation" raises the marker under the image, and "erosion" lowers it over the image. "self-dual" dilates within
+        ``marker <= image`` and erodes within ``marker >= image``.
+    $connectivity
+    $mask
+
+    Returns
+    -------
+    array
+        The reconstruction, which keeps the image's values outside the mask.
+
+    See Also
+    --------
+    fill_holes, clear_border, h_maxima_transform : Reconstructions from the usual markers.
+    leveling : Move the image towards a marker from both sides.
+
+    Notes
+    -----
+    The time is nearly linear in the pixels, however long the paths are.
+
+    References
+    ----------
+    $Vincent1993a
+    $Geraud2005
+
+    Examples
+    --------
     >>> mx.reconstruction([0, 4, 0, 0, 0], [5, 6, 2, 0, 7])
     array([4, 4, 2, 0, 0])
     """
@@ -53,11 +85,41 @@ def reconstruction(
 @with_marker
 @entry_point
 def leveling(marker: Array, image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
-    """Simplify `image` towards `marker`, such as a blurred copy, keeping the contours that remain sharp.
+    """Simplify an image towards a marker, and keep the remaining contours sharp.
 
-    It is the limit of ``g = max(min(image, dilate(g)), erode(g))`` from ``g = marker``, and treats bright
-    and dark alike. It costs two reconstructions. See Meyer (1998) and Géraud (2005).
+    This is the limit of ``g = max(min(image, dilate(g)), erode(g))``, starting from ``g = marker``. It treats bright
+    and dark structures alike.
 
+    Parameters
+    ----------
+    marker : array
+        A simpler version of the image, such as a blurred copy. If its dtype differs, both are promoted to one that
+        holds all their values.
+    $image
+    $connectivity
+    $mask
+
+    Returns
+    -------
+    array
+        The leveling, which keeps the image's values outside the mask.
+
+    See Also
+    --------
+    reconstruction : The same from one side only.
+    grain_filter : Remove small bright and dark structures without a marker.
+
+    Notes
+    -----
+    It costs two reconstructions.
+
+    References
+    ----------
+    $Meyer1998
+    $Geraud2005
+
+    Examples
+    --------
     >>> mx.leveling([3, 3, 3, 5, 5], [0, 9, 0, 6, 8])
     array([3, 3, 3, 5, 5])
     """
@@ -76,12 +138,37 @@ def leveling(marker: Array, image: Array, *, connectivity: Connectivity = 1, mas
 @numpy_gives(NumpyArray)
 @entry_point
 def fill_holes(image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
-    """Raise each dark region that does not reach the border to the level at which it would spill.
+    """Raise each dark region that does not reach the border to the level at which it spills.
 
-    `connectivity` is that of the holes. The border is the pixels with a neighbour outside the array or the
-    domain; a piece of the domain without one is left as it is. It costs one reconstruction, or one labelling
-    for a bool image. It reads values as grey levels: for a label image use `fill_region_holes`. See Soille (2003).
+    In a bool image this fills the holes of the objects, and in an elevation model it fills the sinks. The border is the
+    pixels with a neighbour outside the array or the mask. A piece of the mask that has no border is left as it is.
 
+    Parameters
+    ----------
+    $image
+    $connectivity
+        Here it is the connectivity of the holes.
+    $mask
+
+    Returns
+    -------
+    $filtered
+
+    See Also
+    --------
+    fill_region_holes : For label images, whose values are not grey levels.
+    area_closing : Fill only the small dark regions, at the border too.
+
+    Notes
+    -----
+    It costs one reconstruction, or one labelling for a bool image.
+
+    References
+    ----------
+    $Soille2003
+
+    Examples
+    --------
     >>> mx.fill_holes([5, 1, 3, 0])
     array([5, 3, 3, 0])
     """
@@ -92,11 +179,41 @@ def fill_holes(image: Array, *, connectivity: Connectivity = 1, mask: Array | No
 @numpy_gives(NumpyArray)
 @entry_point
 def clear_border(image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
-    """Remove what is connected to the border: the image minus its reconstruction from there.
+    """Remove the bright structures that are connected to the border.
 
-    The border and the cost are as in `fill_holes`. A difference that a signed dtype cannot hold raises
-    ValueError. It reads values as grey levels: for a label image use `clear_border_regions`. See Soille (2003).
+    The result is the image minus its reconstruction from the border, so a grey image also loses its background. The
+    border is the pixels with a neighbour outside the array or the mask.
 
+    Parameters
+    ----------
+    $image
+    $connectivity
+    $mask
+
+    Returns
+    -------
+    $filtered
+
+    Raises
+    ------
+    ValueError
+        If a signed dtype cannot hold the difference.
+
+    See Also
+    --------
+    clear_border_regions : For label images, whose values are not grey levels.
+    fill_holes : The counterpart for dark structures.
+
+    Notes
+    -----
+    It costs one reconstruction, or one labelling for a bool image.
+
+    References
+    ----------
+    $Soille2003
+
+    Examples
+    --------
     >>> mx.clear_border([4, 4, 1, 6, 1])
     array([0, 0, 0, 5, 0])
     """

@@ -48,11 +48,39 @@ def image_graph(
     connectivity: Connectivity = 1,
     mask: Array | None = None,
 ) -> Graph:
-    """The graph whose vertices are the pixels and whose edges join neighbours, weighed from their values.
+    """Make the graph whose vertices are the pixels and whose edges join neighbours.
 
-    "difference" is ``|a - b|``: exact and unsigned for integers, and Euclidean over a `channel_axis`.
-    The graph holds a copy of the image and no list of edges. See Najman, Cousty and Perret (2013).
+    Parameters
+    ----------
+    $whole_image
+    weight : {"difference", "max", "min", "mean"}, optional
+        How an edge is weighted from the values at its ends. "difference" is ``|a - b|``, which is exact and unsigned
+        for integers. The others suit an image that is already a gradient or a boundary map.
+    channel_axis : int, optional
+        The axis of the channels. The weight is then the Euclidean distance between two colours.
+    $connectivity
+    $mask
 
+    Returns
+    -------
+    Graph
+        The graph. Pixels outside the mask are vertices without edges.
+
+    See Also
+    --------
+    watershed_hierarchy, quasi_flat_zones : Hierarchies of the graph.
+    region_graph : The graph of the regions of a label image.
+
+    Notes
+    -----
+    It costs a copy of the image, since the edges are not stored.
+
+    References
+    ----------
+    $Najman2013
+
+    Examples
+    --------
     >>> mx.image_graph([[1, 2], [4, 8]], weight="max").weights
     array([2, 4, 8, 8])
     """
@@ -116,10 +144,31 @@ def spanning_of(graph: Any) -> Spanning:
 
 @entry_point
 def minimum_spanning_tree(graph: Graph[ArrayT]) -> ArrayT:
-    """The numbers of the edges of the minimum spanning forest, in Kruskal's order: by weight, then number.
+    """Find the edges of the minimum spanning tree, or of the forest if the graph has several pieces.
 
-    It costs a sort of the edges and a union-find. See Kruskal (1956).
+    Parameters
+    ----------
+    $graph
 
+    Returns
+    -------
+    array of int
+        The numbers of the edges in Kruskal's order: by weight, and then by number.
+
+    See Also
+    --------
+    binary_partition_tree : The merges that these edges make.
+
+    Notes
+    -----
+    It costs a sort of the edges and a union-find.
+
+    References
+    ----------
+    $Kruskal1956
+
+    Examples
+    --------
     >>> mx.minimum_spanning_tree(mx.Graph(3, [0, 1, 0], [1, 2, 2], [5, 1, 3]))
     array([1, 2], dtype=int32)
     """
@@ -132,10 +181,32 @@ def minimum_spanning_tree(graph: Graph[ArrayT]) -> ArrayT:
 
 @entry_point
 def binary_partition_tree(graph: Graph[ArrayT]) -> Hierarchy[ArrayT]:
-    """The merges of Kruskal's algorithm: node ``num_leaves + i`` is edge i of `minimum_spanning_tree`.
+    """Record the merges of Kruskal's algorithm, which is single linkage clustering.
 
-    It costs the same. This is single linkage. See Najman, Cousty and Perret (2013).
+    Parameters
+    ----------
+    $graph
 
+    Returns
+    -------
+    Hierarchy
+        A binary tree, whose node ``num_leaves + i`` is edge i of `minimum_spanning_tree`.
+
+    See Also
+    --------
+    quasi_flat_zones : The same, with merges of equal altitude as one node.
+    average_linkage : Merge by the mean of the edges between two clusters.
+
+    Notes
+    -----
+    It costs the same as `minimum_spanning_tree`.
+
+    References
+    ----------
+    $Najman2013
+
+    Examples
+    --------
     >>> mx.binary_partition_tree(mx.image_graph([0, 4, 5])).parent
     array([4, 3, 3, 4, 4], dtype=int32)
     """
@@ -152,7 +223,8 @@ def average_linkage(graph: Graph[ArrayT]) -> Hierarchy[ArrayT]:
     Parameters
     ----------
     graph : Graph
-        The mean is weighted by its `sizes`, if it has any. For regions, use ``region_graph(..., weight="mean")``.
+        A graph with weights. The mean is weighted by its `sizes`, if it has any. For regions, use
+        ``region_graph(..., weight="mean")``.
 
     Returns
     -------
@@ -160,10 +232,19 @@ def average_linkage(graph: Graph[ArrayT]) -> Hierarchy[ArrayT]:
         A binary tree, with a node for each merge in their order. Its altitude is that mean, as float64. On a tie, the
         pair with the least edge number goes first.
 
+    See Also
+    --------
+    region_graph : The graph of the supervoxels.
+    binary_partition_tree : Single linkage.
+
     Notes
     -----
-    It takes O(E log E) time for E edges. It is sequential, so a graph on a GPU is solved on the host, and the result
-    is returned on the GPU. See Sokal and Michener (1958).
+    It takes O(E log E) time for E edges. It is sequential, so a graph on a GPU is solved on the host, and the result is
+    returned on the GPU.
+
+    References
+    ----------
+    $Sokal1958
 
     Examples
     --------
@@ -184,10 +265,34 @@ def average_linkage(graph: Graph[ArrayT]) -> Hierarchy[ArrayT]:
 
 @entry_point
 def quasi_flat_zones(graph: Graph[ArrayT]) -> Hierarchy[ArrayT]:
-    """The α-tree: at altitude α, the regions that edges of weight at most α connect.
+    """Build the hierarchy of quasi-flat zones, also known as the α-tree.
 
-    It costs a `binary_partition_tree` and linear passes. See Najman, Cousty and Perret (2013).
+    At the altitude α, its regions are those that the edges of weight at most α connect.
 
+    Parameters
+    ----------
+    $graph
+
+    Returns
+    -------
+    Hierarchy
+        The zones at every altitude.
+
+    See Also
+    --------
+    constrained_connectivity : Zones whose range of values is bounded too.
+    watershed_hierarchy : Merge by the size or the depth of basins.
+
+    Notes
+    -----
+    It costs a `binary_partition_tree` and a few linear passes.
+
+    References
+    ----------
+    $Najman2013
+
+    Examples
+    --------
     >>> mx.quasi_flat_zones(mx.image_graph([0, 1, 2, 7])).cut(1)
     array([1, 1, 1, 2], dtype=int32)
     """
@@ -199,12 +304,35 @@ def watershed_hierarchy(
     graph: Graph[ArrayT],
     by: Importance | Callable[[Hierarchy[ArrayT]], Array] | ArrayLike = "area",
 ) -> Hierarchy[ArrayT]:
-    """Watershed basins, merged in the order in which they become unimportant.
+    """Merge the basins of a watershed in the order of their importance.
 
-    `by` is "area", "volume" or "dynamics"; or a function that gives each node of the binary partition
-    tree a value of at least 0; or a rank for each vertex, where the markers of higher rank last longer and 0 is
-    no marker. It costs a `binary_partition_tree` and linear passes. See Najman, Cousty and Perret (2013).
+    Parameters
+    ----------
+    $graph
+    by : {"area", "volume", "dynamics"}, callable or array, optional
+        What makes a basin important. A function gets the binary partition tree, and gives each node a value of at least
+        0. An array holds a rank for each vertex, where 0 is no marker and the markers of higher rank last longer.
 
+    Returns
+    -------
+    Hierarchy
+        The segmentations at every scale. None is finer than the basins, but for that into single vertices.
+
+    See Also
+    --------
+    Hierarchy.cut : Take one segmentation.
+    watershed_cut : Only the finest basins.
+
+    Notes
+    -----
+    It costs a `binary_partition_tree` and a few linear passes.
+
+    References
+    ----------
+    $Najman2013
+
+    Examples
+    --------
     >>> mx.watershed_hierarchy(mx.image_graph([0, 0, 0, 9, 9, 8, 8])).cut(regions=2)
     array([1, 1, 1, 2, 2, 2, 2], dtype=int32)
     """
@@ -240,10 +368,35 @@ def _importance(name: str, values: Array) -> Array:
 @numpy_gives(Hierarchy[NumpyArray])
 @entry_point
 def constrained_connectivity(image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Hierarchy:
-    """Quasi-flat zones that cannot drift: ``cut(k)`` gives the largest α-zones with α <= k and range <= k.
+    """Build the hierarchy of the quasi-flat zones whose range of values is bounded.
 
-    It costs `quasi_flat_zones` and linear passes. See Soille (2008).
+    A plain quasi-flat zone can drift along a slow ramp from black to white, and these cannot.
 
+    Parameters
+    ----------
+    $whole_image
+    $connectivity
+    $mask
+
+    Returns
+    -------
+    Hierarchy
+        Its ``cut(k)`` gives the largest α-zones in which both α and the range of values are at most k.
+
+    See Also
+    --------
+    quasi_flat_zones : The zones without a bound on their range.
+
+    Notes
+    -----
+    It costs `quasi_flat_zones` and a few linear passes.
+
+    References
+    ----------
+    $Soille2008
+
+    Examples
+    --------
     >>> mx.constrained_connectivity([0, 1, 2, 3, 5, 7, 9]).cut(3)
     array([1, 1, 1, 1, 2, 3, 4], dtype=int32)
     """

@@ -28,13 +28,52 @@ def label(
     connectivity: Connectivity = 1,
     mask: Array | None = None,
 ) -> tuple[Array, Any]:
-    """Number the regions of equal value from 1, by their first pixel in C order. Returns labels and their count.
+    """Number the connected regions of equal value.
 
-    Pixels of value `background` get 0; with None, every flat zone is labelled. `periodic` is True or the
-    axes that wrap around. The labels are int32, or int64 from 2^31 pixels on, unless `dtype` names another
-    integer type; one too narrow raises OverflowError. For a Dask array the count is lazy too. Nearly
-    linear time. See Géraud (2005).
+    The labels count from 1, in the C order of each region's first pixel.
 
+    Parameters
+    ----------
+    image : array
+        A bool image, or any image whose regions have one value each.
+    background : float or None, optional
+        The value whose pixels get the label 0. With None, every flat zone is labelled.
+    periodic : bool, int or sequence of int, optional
+        The axes that wrap around, or True for all.
+    dtype : dtype, optional
+        The integer dtype of the labels. By default it is int32, or int64 from 2^31 pixels on.
+    $connectivity
+    $mask
+
+    Returns
+    -------
+    labels : array of int
+        The label of each pixel, and 0 outside the mask.
+    count : int
+        The number of regions. For a Dask array it is lazy too.
+
+    Raises
+    ------
+    OverflowError
+        If `dtype` cannot hold the count.
+
+    See Also
+    --------
+    measure : Make a table of the regions.
+    split_objects : Also separate the objects that touch.
+    label_with_background : Also number the pieces of the background.
+
+    Notes
+    -----
+    The time is nearly linear in the pixels.
+
+    References
+    ----------
+    $Rosenfeld1966
+    $Geraud2005
+
+    Examples
+    --------
     >>> mx.label([[3, 3, 0, 3], [0, 0, 0, 4]])
     (array([[1, 1, 0, 2],
            [0, 0, 0, 3]], dtype=int32), 3)
@@ -59,12 +98,42 @@ def label_with_background(
     background_connectivity: Connectivity | None = None,
     mask: Array | None = None,
 ) -> tuple[Array, Any, Any]:
-    """Number the objects (not 0) from 1 and the pieces of background from -1. Returns labels and both counts.
+    """Number the objects from 1, and the pieces of the background from -1.
 
-    By default the background has the dual connectivity: full if the objects' is 1, else 1. A structure's
-    dual stays within the axes that it crosses, and a Graph is its own. It costs two labellings. See
-    Géraud (2005).
+    Parameters
+    ----------
+    image : array
+        The objects are the pixels that are not 0.
+    $connectivity
+    background_connectivity : int, array of bool or Graph, optional
+        The connectivity of the background. By default it is the dual one: all neighbours if the objects' is 1, and
+        otherwise 1. The dual of a structure stays within the axes that it crosses, and a Graph is its own dual.
+    $mask
 
+    Returns
+    -------
+    labels : array of int
+        Positive on the objects, negative on the background, and 0 outside the mask.
+    objects : int
+        The number of objects.
+    holes : int
+        The number of pieces of the background, the outer ones included.
+
+    See Also
+    --------
+    label : Number only the objects.
+    measure : It gives the Euler number of each object.
+
+    Notes
+    -----
+    It costs two labellings.
+
+    References
+    ----------
+    $Geraud2005
+
+    Examples
+    --------
     >>> mx.label_with_background([0, 1, 0, 1, 1])
     (array([-1,  1, -2,  2,  2], dtype=int32), 2, 2)
     """

@@ -48,16 +48,17 @@ def measure(
     connectivity: Connectivity = 1,
     mask: Array | None = None,
 ) -> Any:
-    """A table with a row for each label other than 0, ascending: a dict of columns, ready for `pandas.DataFrame`.
+    """Make a table with a row for each label.
 
     Parameters
     ----------
-    labels : array of integers
-        The pixels of one label are one object, whether they are connected or not.
-    properties : sequence of str
+    labels : array of int
+        The background is 0. The pixels of one label are one object, whether they are connected or not.
+    properties : sequence of str, optional
         The columns after "label". "centroid" has one for each axis, and "bounding_box" a start and a stop for each, in
-        pixels. "area", "inertia", "diagonal", "diameter", "elongation", "perimeter" and "complexity" are as defined
-        for `attribute_thinning`; that perimeter counts pixel faces.
+        pixels. "area", "inertia", "diagonal", "diameter", "elongation", "perimeter" and "complexity" are as defined for
+        `attribute_thinning`. That perimeter counts pixel faces and is not a surface: a ball's is 1.5 times its true
+        surface.
 
         In 2-D and 3-D, "surface" is Crofton's estimate of the true contour length or surface area, with the image's
         border as background. "equivalent_diameter" is that of the ball of equal area, and "sphericity" is that ball's
@@ -69,24 +70,33 @@ def measure(
     image : array, optional
         It adds "min", "max", "sum", "mean" and "std" of its values that are neither NaN nor masked: those that
         `properties` names, or else all five. "weighted_centroid" is the centroid with those values as weights.
-    spacing : number, sequence or "coords", optional
-        The pixel size.
+    $spacing
     channel_axis : int, optional
         The image has this one axis more, and each channel gets its own columns, such as "mean_0".
-    connectivity : int or structure
+    connectivity : int or array of bool, optional
         That of the objects, for the "euler_number". It must then be 1 or full.
-    mask : bool array, optional
-        Pixels outside it belong to no label.
+    mask : array of bool, optional
+        The pixels where it is False belong to no label.
 
     Returns
     -------
     dict of arrays
-        For a Dask array it is one delayed table, on the host.
+        The columns, ready for `pandas.DataFrame`, with the labels in ascending order. For a Dask array it is one
+        delayed table, on the host.
+
+    See Also
+    --------
+    relabel : Keep the objects that you choose from the table.
+    region_graph : Measure the contacts between the objects.
 
     Notes
     -----
-    Time and memory are linear in pixels and labels. See Wilkinson and Roerdink (2000), and for the surface Legland,
-    Kiêu and Devaux (2007).
+    Time and memory are linear in pixels and labels.
+
+    References
+    ----------
+    $Wilkinson2000
+    $Legland2007
 
     Examples
     --------

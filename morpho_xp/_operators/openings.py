@@ -31,13 +31,41 @@ def area_opening(
     connectivity: Connectivity = 1,
     mask: Array | None = None,
 ) -> Array:
-    """Flatten the bright structures whose area is below `threshold`, and move no contour.
+    """Remove the bright structures whose area is below a threshold.
 
-    Each pixel falls to the highest level at which its connected component is large enough. Areas are in
-    pixels, or in the units of `spacing`. The time is nearly linear in the pixels, whatever the threshold.
-    It reads values as grey levels: for a label image use `remove_small_regions`. See Vincent (1993), and
-    Wilkinson and Roerdink (2000).
+    Each pixel falls to the highest level at which its connected component is large enough. No contour is moved or
+    blurred.
 
+    Parameters
+    ----------
+    $image
+    threshold : float
+        The least area that is kept, in pixels or in the units of `spacing`. In 3-D it is a volume.
+    $spacing
+    $connectivity
+    $mask
+
+    Returns
+    -------
+    $filtered
+
+    See Also
+    --------
+    area_closing : The same for dark structures.
+    attribute_opening : The same by length, contrast or another attribute.
+    remove_small_regions : For label images, whose values are not grey levels.
+
+    Notes
+    -----
+    The time is nearly linear in the pixels, whatever the threshold.
+
+    References
+    ----------
+    $Vincent1993b
+    $Wilkinson2000
+
+    Examples
+    --------
     >>> mx.area_opening([0, 9, 0, 5, 6, 0], 2)
     array([0, 0, 0, 5, 5, 0])
     """
@@ -54,10 +82,43 @@ def area_closing(
     connectivity: Connectivity = 1,
     mask: Array | None = None,
 ) -> Array:
-    """Fill the dark structures whose area is below `threshold`: the dual of `area_opening`, at the same cost.
+    """Fill the dark structures whose area is below a threshold.
 
-    See Vincent (1993).
+    Each pixel rises to the lowest level at which its connected component is large enough. This is the dual of
+    `area_opening`.
 
+    Parameters
+    ----------
+    $image
+    threshold : float
+        The least area that is kept, in pixels or in the units of `spacing`. In 3-D it is a volume.
+    $spacing
+    $connectivity
+    $mask
+
+    Returns
+    -------
+    $filtered
+
+    See Also
+    --------
+    area_opening : The same for bright structures.
+    fill_holes : Fill dark structures of any size that do not reach the border.
+
+    Notes
+    -----
+    The edge of the image acts as a wall, so a dark region that is cut by it is filled like any other. For an elevation
+    model, where water leaves over the edge, use `fill_holes`.
+
+    The time is nearly linear in the pixels, whatever the threshold.
+
+    References
+    ----------
+    $Vincent1993b
+    $Wilkinson2000
+
+    Examples
+    --------
     >>> mx.area_closing([9, 0, 9, 4, 3, 9], 2)
     array([9, 9, 9, 4, 4, 9])
     """
@@ -75,12 +136,40 @@ def attribute_opening(
     connectivity: Connectivity = 1,
     mask: Array | None = None,
 ) -> Array:
-    """Flatten the bright structures whose increasing `attribute` is below `threshold`.
+    """Remove the bright structures whose increasing attribute is below a threshold.
 
-    `attribute` is "area", "inertia", "diagonal" or "diameter", which need no tree; or "volume", "height"
-    or an increasing function of a `ComponentTree`, which build one. For the others use
-    `attribute_thinning`. Nearly linear time. See Breen and Jones (1996), and Wilkinson and Roerdink (2000).
+    An attribute is increasing if it is never smaller on a component than on a part of it.
 
+    Parameters
+    ----------
+    $image
+    $increasing_attribute
+    $threshold
+    $spacing
+    $connectivity
+    $mask
+
+    Returns
+    -------
+    $filtered
+
+    See Also
+    --------
+    attribute_closing : The same for dark structures.
+    attribute_thinning : For attributes that are not increasing, such as those of shape.
+
+    Notes
+    -----
+    The time is nearly linear in the pixels. "volume", "height" and functions need a whole max-tree, and so more memory
+    than the others.
+
+    References
+    ----------
+    $Breen1996
+    $Wilkinson2000
+
+    Examples
+    --------
     >>> mx.attribute_opening([0, 2, 2, 2, 0, 7, 0], "height", 3)
     array([0, 0, 0, 0, 0, 7, 0])
     """
@@ -98,10 +187,39 @@ def attribute_closing(
     connectivity: Connectivity = 1,
     mask: Array | None = None,
 ) -> Array:
-    """Fill the dark structures whose increasing `attribute` is below `threshold`.
+    """Fill the dark structures whose increasing attribute is below a threshold.
 
-    The dual of `attribute_opening`, at the same cost. See Breen and Jones (1996).
+    This is the dual of `attribute_opening`.
 
+    Parameters
+    ----------
+    $image
+    $increasing_attribute
+    $threshold
+    $spacing
+    $connectivity
+    $mask
+
+    Returns
+    -------
+    $filtered
+
+    See Also
+    --------
+    attribute_opening : The same for bright structures.
+    attribute_thickening : For attributes that are not increasing, such as those of shape.
+
+    Notes
+    -----
+    It costs the same as `attribute_opening`. The edge of the image acts as a wall, as in `area_closing`.
+
+    References
+    ----------
+    $Breen1996
+    $Wilkinson2000
+
+    Examples
+    --------
     >>> mx.attribute_closing([9, 1, 9, 5, 5, 9], "diameter", 2)
     array([9, 9, 9, 5, 5, 9])
     """
@@ -117,10 +235,34 @@ def rectangle_opening(
     connectivity: Connectivity = 1,
     mask: Array | None = None,
 ) -> Array:
-    """Keep the bright structures whose bounding box reaches ``size[i]`` pixels along some axis i.
+    """Remove the bright structures whose bounding box is small along every axis.
 
-    `size` is one number, or one for each axis. Nearly linear time. See Wilkinson and Roerdink (2000).
+    Parameters
+    ----------
+    $image
+    $size
+    $connectivity
+    $mask
 
+    Returns
+    -------
+    $filtered
+
+    See Also
+    --------
+    rectangle_closing : The same for dark structures.
+    attribute_opening : By the longest side or the diagonal of the bounding box.
+
+    Notes
+    -----
+    The time is nearly linear in the pixels.
+
+    References
+    ----------
+    $Wilkinson2000
+
+    Examples
+    --------
     >>> mx.rectangle_opening([[5, 5, 0, 7], [0, 0, 0, 7]], (3, 2))
     array([[5, 5, 0, 0],
            [0, 0, 0, 0]])
@@ -137,10 +279,33 @@ def rectangle_closing(
     connectivity: Connectivity = 1,
     mask: Array | None = None,
 ) -> Array:
-    """Keep the dark structures whose bounding box reaches ``size[i]`` pixels along some axis i.
+    """Fill the dark structures whose bounding box is small along every axis.
 
-    The dual of `rectangle_opening`, at the same cost. See Wilkinson and Roerdink (2000).
+    Parameters
+    ----------
+    $image
+    $size
+    $connectivity
+    $mask
 
+    Returns
+    -------
+    $filtered
+
+    See Also
+    --------
+    rectangle_opening : The same for bright structures.
+
+    Notes
+    -----
+    The time is nearly linear in the pixels.
+
+    References
+    ----------
+    $Wilkinson2000
+
+    Examples
+    --------
     >>> mx.rectangle_closing([9, 1, 9, 5, 5, 9], 2)
     array([9, 9, 9, 5, 5, 9])
     """

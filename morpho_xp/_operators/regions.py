@@ -47,10 +47,38 @@ def remove_small_regions(
     connectivity: Connectivity = 1,
     mask: Array | None = None,
 ) -> Array:
-    """Clear each region, a connected set of one label, whose area is below `threshold`.
+    """Clear the regions of a label image whose area is below a threshold.
 
-    It costs one labelling. See Géraud (2005).
+    A region is a connected set of pixels of one label.
 
+    Parameters
+    ----------
+    $labels
+    threshold : float
+        The least area that is kept, in pixels or in the units of `spacing`. In 3-D it is a volume.
+    $spacing
+    $connectivity
+    $mask
+
+    Returns
+    -------
+    $cleaned
+
+    See Also
+    --------
+    keep_largest_regions : Keep a number of regions instead.
+    area_opening : The same for grey images.
+
+    Notes
+    -----
+    It costs one labelling.
+
+    References
+    ----------
+    $Geraud2005
+
+    Examples
+    --------
     >>> mx.remove_small_regions([7, 7, 3, 0, 7], 2)
     array([7, 7, 0, 0, 0])
     """
@@ -67,10 +95,38 @@ def remove_small_regions(
 def keep_largest_regions(
     labels: Array, count: int = 1, *, per_label: bool = False, connectivity: Connectivity = 1, mask: Array | None = None
 ) -> Array:
-    """Keep the `count` largest regions, in all or of each label. Of equal ones, the first in C order wins.
+    """Keep only the largest regions of a label image.
 
-    It costs one labelling, and a sort of the regions. See Géraud (2005).
+    A region is a connected set of pixels of one label.
 
+    Parameters
+    ----------
+    $labels
+    count : int, optional
+        The number of regions to keep. Of equal ones, the first in C order wins.
+    per_label : bool, optional
+        Keep that many regions of each label, and not in all.
+    $connectivity
+    $mask
+
+    Returns
+    -------
+    $cleaned
+
+    See Also
+    --------
+    remove_small_regions : Choose the regions by a threshold.
+
+    Notes
+    -----
+    It costs one labelling, and a sort of the regions.
+
+    References
+    ----------
+    $Geraud2005
+
+    Examples
+    --------
     >>> mx.keep_largest_regions([7, 0, 7, 7, 3], per_label=True)
     array([0, 0, 7, 7, 3])
     """
@@ -83,11 +139,35 @@ def keep_largest_regions(
 @on_labels
 @entry_point
 def fill_region_holes(labels: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
-    """Fill each piece of background that does not reach the border and touches one label only, with that label.
+    """Fill each piece of the background that one label encloses, with that label.
 
-    `connectivity` is that of the holes, and the border is as in `fill_holes`. It costs two passes over the neighbours
-    and two reconstructions. See Soille (2003).
+    A piece is left if it touches two labels, or has a neighbour outside the array or the mask.
 
+    Parameters
+    ----------
+    $labels
+    $connectivity
+        Here it is the connectivity of the holes.
+    $mask
+
+    Returns
+    -------
+    $cleaned
+
+    See Also
+    --------
+    fill_holes : The same for bool and grey images.
+
+    Notes
+    -----
+    It costs two passes over the neighbours and two reconstructions.
+
+    References
+    ----------
+    $Soille2003
+
+    Examples
+    --------
     >>> mx.fill_region_holes([0, 7, 0, 7, 0, 3, 0])
     array([0, 7, 7, 7, 0, 3, 0])
     """
@@ -122,11 +202,37 @@ def _next_label(op: Op, at_border: Any) -> Stencil:
 def clear_border_regions(
     labels: Array, *, axes: int | Sequence[int] | None = None, connectivity: Connectivity = 1, mask: Array | None = None
 ) -> Array:
-    """Clear the regions that reach the border, as `fill_holes` defines it, or only its part across `axes`.
+    """Clear the regions of a label image that reach the border.
 
-    For a thin stack, ``axes=(1, 2)`` spares what touches the first and last slice. It costs one labelling. See
-    Soille (2003).
+    The border is the pixels with a neighbour outside the array or the mask. Objects that it cuts would bias a table.
 
+    Parameters
+    ----------
+    $labels
+    axes : int or sequence of int, optional
+        Only the border across these axes counts. For a thin stack, ``axes=(1, 2)`` spares what touches the first or the
+        last slice.
+    $connectivity
+    $mask
+
+    Returns
+    -------
+    $cleaned
+
+    See Also
+    --------
+    clear_border : The same for bool and grey images.
+
+    Notes
+    -----
+    It costs one labelling.
+
+    References
+    ----------
+    $Soille2003
+
+    Examples
+    --------
     >>> mx.clear_border_regions([7, 7, 3, 0, 7, 0])
     array([0, 0, 3, 0, 7, 0])
     """
@@ -146,11 +252,37 @@ def _across(scene: Scene, axes: int | Sequence[int]) -> Grid:
 @on_labels
 @entry_point
 def relabel(labels: Array, old: Array, new: Array | None = None) -> Array:
-    """Map ``old[i]`` to ``new[i]``, or without `new` to itself, and all else to 0. The dtype stays.
+    """Give labels new values, and clear those that are not listed.
 
-    So it keeps the rows chosen from a table of `measure`, or paints a cut of a `region_graph`. `old` and `new` are
-    in memory, also for a Dask array. Linear time, or a binary search for each pixel if the labels are sparse.
+    This keeps the objects that were chosen from a table of `measure`, or paints a cut of a `region_graph`.
 
+    Parameters
+    ----------
+    $labels
+    old : sequence of int
+        The labels to keep. They are in memory, also if `labels` is a Dask array.
+    new : sequence of int, optional
+        The value that each of them gets. By default each keeps its own.
+
+    Returns
+    -------
+    array
+        The new labels, in the dtype of `labels`.
+
+    See Also
+    --------
+    measure, region_graph : The usual sources of `old` and `new`.
+
+    Notes
+    -----
+    It takes linear time, or a binary search for each pixel if the labels are sparse.
+
+    References
+    ----------
+    $Soille2003
+
+    Examples
+    --------
     >>> mx.relabel([7, 7, 3, 5], [3, 7]), mx.relabel([7, 7, 3, 5], [3, 7], [1, 2])
     (array([7, 7, 3, 0]), array([2, 2, 1, 0]))
     """

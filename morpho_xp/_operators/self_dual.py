@@ -34,12 +34,36 @@ from .geodesic import not_above
 @numpy_gives(NumpyArray)
 @entry_point
 def two_domain_filter(image: Array, reference: Any, lower: Callable[..., Array], upper: Callable[..., Array]) -> Array:
-    """Move the image towards `reference`, an array or a number, with one filter on each side of it.
+    """Move an image towards a reference, with one filter on each side of it.
 
-    ``lower(image, mask=image >= reference)`` acts where the image is above the reference, and
-    ``upper(image, mask=image <= reference)`` where it is below. The result stays between the two. It costs
-    the two filters. See Géraud (2005).
+    Parameters
+    ----------
+    $image
+    $reference
+    lower : callable
+        It is called as ``lower(image, mask=image >= reference)``, and acts where the image is above the reference.
+    upper : callable
+        It is called as ``upper(image, mask=image <= reference)``, and acts where the image is below the reference.
 
+    Returns
+    -------
+    array
+        The filtered image, which lies between the image and the reference.
+
+    See Also
+    --------
+    self_dual_filter : One opening for both sides.
+
+    Notes
+    -----
+    It costs the two filters.
+
+    References
+    ----------
+    $Geraud2005
+
+    Examples
+    --------
     >>> from functools import partial
     >>> small = partial(mx.area_opening, threshold=2), partial(mx.area_closing, threshold=2)
     >>> mx.two_domain_filter([5, 9, 5, 5, 0, 5, 8, 8], 5, *small)
@@ -68,12 +92,37 @@ def two_domain_filter(image: Array, reference: Any, lower: Callable[..., Array],
 @numpy_gives(NumpyArray)
 @entry_point
 def self_dual_filter(image: Array, opening: Callable[[Array], Array], *, reference: Any = 0) -> Array:
-    """Apply `opening` to what lies above `reference` and, mirrored, to what lies below.
+    """Apply one opening to what lies above a reference and, mirrored, to what lies below.
 
-    The result is ``reference + opening(max(image - reference, 0)) - opening(max(reference - image, 0))``.
-    Integer differences are passed unsigned, so they cannot overflow. It costs the two openings. See Heijmans
-    and Keshet (2002), and Géraud (2005).
+    Parameters
+    ----------
+    $image
+    opening : callable
+        A function from an image to its opening. It gets the differences of integers as unsigned, so they cannot
+        overflow.
+    $reference
 
+    Returns
+    -------
+    array
+        ``reference + opening(max(image - reference, 0)) - opening(max(reference - image, 0))``.
+
+    See Also
+    --------
+    grain_filter : A self-dual filter that needs no reference.
+    two_domain_filter : Another filter for each side.
+
+    Notes
+    -----
+    It costs the two openings.
+
+    References
+    ----------
+    $Heijmans2002
+    $Geraud2005
+
+    Examples
+    --------
     >>> mx.self_dual_filter([0, 7, 0, -3, -3, 0, -9], lambda part: mx.area_opening(part, 2))
     array([ 0,  0,  0, -3, -3,  0,  0])
     """

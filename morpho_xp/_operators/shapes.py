@@ -21,12 +21,36 @@ from .arguments import Arguments
 @numpy_gives(ComponentTree[NumpyArray])
 @entry_point
 def tree_of_shapes(image: Array, *, outside: float | None = None) -> ComponentTree:
-    """The tree of an image's bright and dark components, each with its holes filled. It is self-dual.
+    """Build the tree of an image's bright and dark structures together.
 
-    The image, 2-D or 3-D and on the CPU, lies in a frame of value `outside`, which is the root's level. By default
-    that is the median of the border. A shape holds values on both sides of its level, so it has no "volume" or
-    "height". Nearly linear time, of which about half is on one core. See Géraud, Carlinet, Crozet and Najman (2013).
+    Its nodes, the shapes, are the connected components of the upper and lower level sets with their holes filled.
+    Inverting the image gives the same tree.
 
+    Parameters
+    ----------
+    $plain_image
+    $outside
+
+    Returns
+    -------
+    ComponentTree
+        The tree. A shape holds values on both sides of its level, so it has no "volume" or "height".
+
+    See Also
+    --------
+    grain_filter : Remove its small shapes.
+    max_tree, min_tree : The trees of one polarity.
+
+    Notes
+    -----
+    The time is nearly linear in the pixels, and about half of it is spent on one core.
+
+    References
+    ----------
+    $Geraud2013
+
+    Examples
+    --------
     >>> ring = np.pad([[9, 9, 9], [9, 0, 9], [9, 9, 9]], 1, constant_values=4)
     >>> tree = mx.tree_of_shapes(ring)
     >>> tree.level, tree.attribute("area")
@@ -39,11 +63,38 @@ def tree_of_shapes(image: Array, *, outside: float | None = None) -> ComponentTr
 @numpy_gives(NumpyArray)
 @entry_point
 def grain_filter(image: Array, threshold: float, *, outside: float | None = None, spacing: Spacing = None) -> Array:
-    """Remove the shapes whose area, holes included, is below `threshold`: bright and dark alike, in one step.
+    """Remove the small bright and dark structures in one step.
 
-    It is self-dual and idempotent, and commutes with any increasing change of contrast. It costs one
-    `tree_of_shapes`, which explains `outside`. See Caselles and Monasse (2002).
+    The filter is self-dual and idempotent, and it commutes with any increasing change of contrast.
 
+    Parameters
+    ----------
+    $plain_image
+    threshold : float
+        The least area that is kept, holes included, in pixels or in the units of `spacing`.
+    $outside
+    $spacing
+
+    Returns
+    -------
+    array
+        The filtered image, in the dtype of `image`.
+
+    See Also
+    --------
+    tree_of_shapes : The tree that it filters.
+    area_opening, area_closing : One polarity at a time, also on a GPU and in chunks.
+
+    Notes
+    -----
+    It costs one `tree_of_shapes`.
+
+    References
+    ----------
+    $Caselles2002
+
+    Examples
+    --------
     >>> mx.grain_filter([[5, 5, 5, 5, 5], [5, 9, 5, 0, 5], [5, 5, 5, 0, 5]], 2)
     array([[5, 5, 5, 5, 5],
            [5, 5, 5, 0, 5],

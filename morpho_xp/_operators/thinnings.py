@@ -22,11 +22,38 @@ from .attribute_filters import IncreasingAttribute, ScalarAttribute, measure, pa
 @numpy_gives(ComponentTree[NumpyArray])
 @entry_point
 def max_tree(image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> ComponentTree:
-    """The tree of the connected components of ``image >= h``, for all h. Its leaves are the regional maxima.
+    """Build the tree of the bright structures of an image.
 
-    Nearly linear time, on all cores. See Salembier, Oliveras and Garrido (1998), and Lesage, Darbon
-    and Akgül (2007).
+    Its nodes are the connected components of ``image >= h`` for all h, and its leaves are the regional maxima.
+    Astronomers know it as the dendrogram.
 
+    Parameters
+    ----------
+    $whole_image
+    $connectivity
+    $mask
+
+    Returns
+    -------
+    ComponentTree
+        The tree, which can be measured and filtered many times.
+
+    See Also
+    --------
+    min_tree, tree_of_shapes : The trees of the dark structures, and of both kinds.
+    attribute_thinning : Build the tree and filter it in one call.
+
+    Notes
+    -----
+    The time is nearly linear in the pixels, and all cores are used.
+
+    References
+    ----------
+    $Salembier1998
+    $Lesage2006
+
+    Examples
+    --------
     >>> tree = mx.max_tree([1, 5, 5, 1])
     >>> tree.parent, tree.level
     (array([1, 1], dtype=int32), array([5, 1]))
@@ -37,10 +64,35 @@ def max_tree(image: Array, *, connectivity: Connectivity = 1, mask: Array | None
 @numpy_gives(ComponentTree[NumpyArray])
 @entry_point
 def min_tree(image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> ComponentTree:
-    """The tree of the connected components of ``image <= h``: the dual of `max_tree`, at the same cost.
+    """Build the tree of the dark structures of an image.
 
-    See Salembier, Oliveras and Garrido (1998).
+    Its nodes are the connected components of ``image <= h`` for all h, and its leaves are the regional minima.
 
+    Parameters
+    ----------
+    $whole_image
+    $connectivity
+    $mask
+
+    Returns
+    -------
+    ComponentTree
+        The tree, which can be measured and filtered many times.
+
+    See Also
+    --------
+    max_tree, tree_of_shapes : The trees of the bright structures, and of both kinds.
+
+    Notes
+    -----
+    It costs the same as `max_tree`.
+
+    References
+    ----------
+    $Salembier1998
+
+    Examples
+    --------
     >>> mx.min_tree([5, 1, 1, 5]).level
     array([1, 5])
     """
@@ -60,19 +112,44 @@ def attribute_thinning(
     connectivity: Connectivity = 1,
     mask: Array | None = None,
 ) -> Array:
-    """Remove the bright structures whose `attribute` is below `threshold`, or above `upper`.
+    """Remove the bright structures whose attribute lies outside a range.
 
-    `attribute` is a built-in name or a function from a `ComponentTree` to one value per node. A removed
-    node takes the level of its nearest kept ancestor. The `rule` says which nodes are kept:
+    The attribute need not be increasing, so this can filter by shape. The pixels of a removed node take the level of
+    its nearest kept ancestor.
 
-    - "direct": those that pass.
-    - "min": those that pass, along with all their ancestors.
-    - "max": those that pass or have a descendant that does.
-    - "subtractive": those that pass, each lowered by the heights of its removed ancestors.
+    Parameters
+    ----------
+    $image
+    $attribute
+    $threshold
+    $upper
+    $rule
+    $spacing
+    $connectivity
+    $mask
 
-    It costs one `max_tree` and a few linear passes. See Breen and Jones (1996), and Urbach and
-    Wilkinson (2002).
+    Returns
+    -------
+    $filtered
 
+    See Also
+    --------
+    attribute_thickening : The same for dark structures.
+    attribute_opening : Quicker, for increasing attributes.
+    max_tree : Build the tree once, to try many thresholds.
+
+    Notes
+    -----
+    It costs one `max_tree` and a few linear passes.
+
+    References
+    ----------
+    $Breen1996
+    $Urbach2002
+    $Lesage2006
+
+    Examples
+    --------
     >>> mx.attribute_thinning([0, 2, 5, 2, 0], "area", 1, upper=1, rule="subtractive")
     array([0, 0, 3, 0, 0])
     """
@@ -94,10 +171,40 @@ def attribute_thickening(
     connectivity: Connectivity = 1,
     mask: Array | None = None,
 ) -> Array:
-    """Remove the dark structures whose `attribute` is below `threshold`, or above `upper`.
+    """Remove the dark structures whose attribute lies outside a range.
 
-    The dual of `attribute_thinning`, at the same cost. See Breen and Jones (1996).
+    This is the dual of `attribute_thinning`.
 
+    Parameters
+    ----------
+    $image
+    $attribute
+    $threshold
+    $upper
+    $rule
+    $spacing
+    $connectivity
+    $mask
+
+    Returns
+    -------
+    $filtered
+
+    See Also
+    --------
+    attribute_thinning : The same for bright structures.
+    attribute_closing : Quicker, for increasing attributes.
+
+    Notes
+    -----
+    It costs one `min_tree` and a few linear passes.
+
+    References
+    ----------
+    $Breen1996
+
+    Examples
+    --------
     >>> mx.attribute_thickening([9, 7, 4, 7, 9], "area", 1, upper=1)
     array([9, 9, 4, 9, 9])
     """
@@ -118,12 +225,42 @@ def extinction_filter(
     connectivity: Connectivity = 1,
     mask: Array | None = None,
 ) -> Array:
-    """Keep the `count` regional maxima (or if "dark", minima) of largest extinction value, and flatten the others.
+    """Keep the strongest peaks, and flatten the others.
 
-    Unlike an opening it needs no threshold, and leaves the kept peaks their full height. `attribute` is an increasing
-    one: see `ComponentTree.extinction`. Ties go by first pixel. It costs one `max_tree` and a few linear
-    passes. See Vachier and Meyer (1995), and Ghamisi and others (2016).
+    The strength of a peak is its extinction value: the highest threshold at which an opening would leave it. Unlike an
+    opening, this filter needs no threshold, and the kept peaks have their full height.
 
+    Parameters
+    ----------
+    $whole_image
+    $increasing_attribute
+    count : int
+        The number of regional extrema to keep. On a tie, the one with the first pixel in C order wins.
+    $polarity
+    $spacing
+    $connectivity
+    $mask
+
+    Returns
+    -------
+    $filtered
+
+    See Also
+    --------
+    ComponentTree.extinction : The extinction values themselves.
+    attribute_opening : Remove peaks by a threshold.
+
+    Notes
+    -----
+    It costs one `max_tree` and a few linear passes.
+
+    References
+    ----------
+    $Vachier1995
+    $Ghamisi2016
+
+    Examples
+    --------
     >>> mx.extinction_filter([0, 9, 0, 3, 4, 3, 0], "area", 1)
     array([0, 0, 0, 3, 4, 3, 0])
     """
@@ -150,11 +287,42 @@ def pattern_spectrum(
     connectivity: Connectivity = 1,
     mask: Array | None = None,
 ) -> Array:
-    """How much grey each of the ascending `thresholds` removes beyond the one before, as float64.
+    """Measure how the grey volume of an image is distributed over an attribute.
 
-    The filter is the subtractive thinning, or thickening if `polarity` is "dark". It costs one tree,
-    whatever the number of thresholds. See Urbach, Roerdink and Wilkinson (2007).
+    By area this is a distribution of sizes, or granulometry, and by elongation one of shapes. The filter behind it is
+    the thinning with the subtractive rule.
 
+    Parameters
+    ----------
+    $image
+    $attribute
+    thresholds : sequence of float
+        The thresholds, in ascending order.
+    $polarity
+    $spacing
+    $connectivity
+    $mask
+
+    Returns
+    -------
+    array of float64
+        For each threshold, the sum of the grey values that it removes beyond the one before.
+
+    See Also
+    --------
+    attribute_profile : The filtered images themselves.
+    local_thickness : The distribution of sizes in a bool image.
+
+    Notes
+    -----
+    It costs one tree, whatever the number of thresholds.
+
+    References
+    ----------
+    $Urbach2007
+
+    Examples
+    --------
     >>> mx.pattern_spectrum([0, 9, 0, 4, 4, 0], "area", [2, 3])
     array([9., 8.])
     """
@@ -182,12 +350,45 @@ def attribute_profile(
     connectivity: Connectivity = 1,
     mask: Array | None = None,
 ) -> Array:
-    """Stack the thickenings (largest threshold first), the image and the thinnings on a new first axis.
+    """Stack the thickenings and thinnings of an image, as features for a classifier.
 
-    With a `channel_axis`, each channel is filtered apart, and `spacing`, `connectivity` and `mask` are those of one
-    channel. It costs two trees for each, and one linear pass per layer. See Dalla Mura, Benediktsson, Waske and
-    Bruzzone (2010).
+    Parameters
+    ----------
+    $image
+    $attribute
+    thresholds : sequence of float
+        The thresholds, in any order.
+    $rule
+    $spacing
+    channel_axis : int, optional
+        The axis of the channels, which are filtered apart. `spacing`, `connectivity` and `mask` are then those of one
+        channel.
+    $connectivity
+    $mask
 
+    Returns
+    -------
+    array
+        Along a new first axis: the thickenings from the largest threshold down, the image, and the thinnings from the
+        least threshold up.
+
+    See Also
+    --------
+    attribute_thinning, attribute_thickening : One layer of the profile.
+    pattern_spectrum : One number for each threshold.
+
+    Notes
+    -----
+    What remote sensing calls the "moment of inertia" is "elongation" here. Our "inertia" is not normalised by the area.
+
+    It costs two trees for each channel, and one linear pass for each layer.
+
+    References
+    ----------
+    $DallaMura2010
+
+    Examples
+    --------
     >>> mx.attribute_profile([3, 0, 3, 9, 3], "area", [2])
     array([[3, 3, 3, 9, 9],
            [3, 0, 3, 9, 3],

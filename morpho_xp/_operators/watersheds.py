@@ -23,11 +23,35 @@ from .hierarchies import spanning_of
 
 @entry_point
 def watershed_cut(graph: Graph[ArrayT], markers: Array | None = None) -> ArrayT:
-    """Labels of the basins of an edge-weighted graph: one for each minimum, or for each value of `markers`.
+    """Label the basins of a graph with weighted edges.
 
-    With integer `markers` (0 = none) it is the minimum spanning forest rooted in them; what no marker
-    reaches is 0. It costs about one `minimum_spanning_tree`. See Cousty, Bertrand, Najman and Couprie (2009).
+    Parameters
+    ----------
+    $graph
+    markers : array of int, optional
+        A label for each vertex, where 0 is none. The result is then the minimum spanning forest that is rooted in them.
+        By default each minimum of the graph has a basin.
 
+    Returns
+    -------
+    array of int
+        The label of each vertex, or 0 if no marker reaches it.
+
+    See Also
+    --------
+    watershed : The basins of an image.
+    watershed_hierarchy : The basins at every scale.
+
+    Notes
+    -----
+    It costs about one `minimum_spanning_tree`.
+
+    References
+    ----------
+    $Cousty2009
+
+    Examples
+    --------
     >>> graph = mx.image_graph([0, 1, 5, 6, 8])
     >>> mx.watershed_cut(graph), mx.watershed_cut(graph, [0, 0, 7, 0, 9])
     (array([1, 1, 2, 2, 2], dtype=int32), array([7, 7, 7, 7, 9]))
@@ -58,19 +82,52 @@ def watershed(
     connectivity: Connectivity = 1,
     mask: Array | None = None,
 ) -> Array:
-    """Label the basins of the relief `image` from integer `markers` (0 = none), by default its regional minima.
+    """Divide a relief into the basins of its markers.
 
-    Use ``method="flood"``. It is flooding with a queue (Meyer, 1994), so basins share a plateau or a lake by
-    distance, and it differs from scikit-image on 1 to 6% of the pixels. On a Dask array it needs a `reach`: the
-    distance, in pixels, beyond which a plateau is no longer shared out.
+    Most users want ``method="flood"``.
 
-    The default, "forest", is the minimum spanning forest of Cousty, Bertrand, Najman and Couprie (2009). It gives most
-    of a plateau or lake to the basin that comes first in C order: on 8-bit gradients, a quarter to a half of the
-    pixels differ from a flood's. The two agree where no values tie and each minimum has a marker.
+    Parameters
+    ----------
+    image : array
+        The relief, such as a gradient, a boundary map or a negated distance transform.
+    markers : array of int, optional
+        The label of each basin on some of its pixels, and 0 elsewhere. By default each regional minimum has a basin.
+    method : {"forest", "flood"}, optional
+        "flood" gives the result of Meyer's flooding algorithm up to ties, so basins share a plateau or a lake by
+        distance. "forest" is the minimum spanning forest, which gives most of a plateau or a lake to the basin that
+        comes first in C order. The two agree if no values tie and each minimum has a marker.
+    $lines
+    reach : int, optional
+        For "flood": the distance in pixels beyond which a plateau is divided as by "forest". A Dask array needs it, and
+        by default there is no limit.
+    $connectivity
+    $mask
 
-    With `lines`, one pixel of each pair between two basins becomes 0. Markers keep their values, in int32 or their
-    own wider type; what none reaches is 0. Nearly linear time.
+    Returns
+    -------
+    array of int
+        The labels, in int32 or the wider dtype of the markers. What no marker reaches is 0.
 
+    See Also
+    --------
+    split_objects : Separate touching objects, with markers that it finds itself.
+    extended_minima : Markers that ignore noise.
+    watershed_hierarchy : The basins at every scale.
+
+    Notes
+    -----
+    On an elevation model, a marker at a river gauge does not give the gauge's catchment: it also floods the valley
+    downstream. That takes flow routing.
+
+    The time is nearly linear in the pixels.
+
+    References
+    ----------
+    $Meyer1994
+    $Cousty2009
+
+    Examples
+    --------
     >>> mx.watershed([0, 0, 0, 0, 0, 0], [1, 0, 0, 0, 0, 2], method="flood")
     array([1, 1, 1, 2, 2, 2])
     >>> mx.watershed([0, 3, 9, 4, 1], lines=True)

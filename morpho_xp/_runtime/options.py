@@ -64,30 +64,53 @@ def bound(variable: ContextVar[Any], value: Any) -> Iterator[None]:
 
 
 @contextmanager
-def options(
+def options(  # numpydoc ignore=YD01
     *,
     threads: int | None = None,
     progress: Callback | bool | None = None,
     work_dir: str | os.PathLike[str] | None = None,
     resume: bool = False,
 ) -> Iterator[None]:
-    """Scope the number of threads, the report of progress and a work folder to a ``with`` block, in this thread only.
+    """Set the threads, the report of progress and the work folder within a ``with`` block.
 
-    ``threads`` defaults to ``MORPHO_XP_THREADS``, else to the least that the affinity mask, the cgroup quota,
-    ``OMP_NUM_THREADS``, ``NUMBA_NUM_THREADS`` and a batch scheduler allow. It never changes a result.
+    The settings hold in this thread only. One that is left out is inherited from the enclosing block. None changes a
+    result.
 
-    ``progress=True`` shows a bar, in a terminal or a notebook, for each operator and for what Dask computes on a local
-    scheduler. A function ``progress(done, total)`` is called on the calling thread; within an operator ``done`` never
-    falls and ends at ``total``. An exception that it raises cancels the operator. It hears nothing of Dask's work.
+    Parameters
+    ----------
+    threads : int, optional
+        The number of threads. The default is ``MORPHO_XP_THREADS``, or else the least that the affinity mask, the
+        cgroup quota, ``OMP_NUM_THREADS``, ``NUMBA_NUM_THREADS`` and a batch scheduler allow.
+    progress : bool or callable, optional
+        True shows a bar, in a terminal or a notebook, for each operator and for what Dask computes on a local
+        scheduler.
 
-    In ``work_dir``, a folder that all workers see, operators on Dask arrays keep what they would otherwise compute
-    again. Compute within the block: leaving it removes their files. It defaults to ``MORPHO_XP_WORK_DIR``, whose
-    files last until the process ends. A setting left out is inherited from the enclosing block.
+        A function ``progress(done, total)`` is called on the calling thread. Within an operator, ``done`` never falls
+        and ends at ``total``. An exception that it raises cancels the operator. It hears nothing of Dask's work.
+    work_dir : str or path, optional
+        A folder that all workers see, where operators on Dask arrays keep what they would otherwise compute again.
+        Compute within the block, since leaving it removes their files. The default is ``MORPHO_XP_WORK_DIR``, whose
+        files last until the process ends.
+    resume : bool, optional
+        Keep the files in `work_dir` if the block is left by an error or the process is killed. The same program, run
+        again, goes on from them. It is an error if this library or a file opened by `read` has changed meanwhile. A
+        change to a store that was opened otherwise goes unnoticed.
 
-    With ``resume=True``, the files in ``work_dir`` stay if the block is left by an error or the process is killed. The
-    same program, run again, goes on from them. It is an error if this library or a file opened by `read` has changed
-    meanwhile. A change to a store that was opened otherwise goes unnoticed.
+    Returns
+    -------
+    context manager
+        The block in which the settings hold.
 
+    See Also
+    --------
+    read : Open a file as a Dask array.
+
+    References
+    ----------
+    $Rocklin2015
+
+    Examples
+    --------
     >>> seen = []
     >>> with mx.options(threads=1, progress=lambda done, total: seen.append(done / total)):
     ...     _ = mx.area_opening([1, 5, 1], 2)

@@ -23,11 +23,26 @@ from .stored import Immutable, restore_domain, store_domain
 
 
 class ComponentTree(Immutable, Generic[ArrayT]):
-    """The nested connected components of an image's level sets, from `max_tree`, `min_tree` or `tree_of_shapes`.
+    """The nested connected components of an image's level sets.
 
-    Build it once and filter it many times: each method costs time linear in nodes and pixels. It is
-    immutable and picklable. See Salembier, Oliveras and Garrido (1998).
+    It comes from `max_tree`, `min_tree` or `tree_of_shapes`. Build it once, and filter it many times. It is immutable,
+    and can be pickled.
 
+    See Also
+    --------
+    attribute_thinning : Build a tree and filter it in one call.
+    Hierarchy : A tree of partitions.
+
+    Notes
+    -----
+    Each method takes time that is linear in the nodes and pixels.
+
+    References
+    ----------
+    $Salembier1998
+
+    Examples
+    --------
     >>> tree = mx.max_tree([0, 3, 3, 1, 2])
     >>> tree.to_image(tree.attribute("area"))
     array([5., 2., 2., 4., 1.])
@@ -80,11 +95,32 @@ class ComponentTree(Immutable, Generic[ArrayT]):
 
     @entry_point
     def attribute(self, name: AttributeName, *, spacing: Spacing = None) -> ArrayT:
-        """A built-in attribute of each node's component, as float64.
+        """Compute a built-in attribute of each node's component.
 
-        "centroid" has one column per axis. "bounding_box" has shape (nodes, axes, 2) and holds the
-        start and stop of each axis in pixels, as int64.
+        Parameters
+        ----------
+        name : str
+            One of "area", "volume", "height", "inertia", "diagonal", "diameter", "elongation", "perimeter",
+            "complexity", "mean", "std", "entropy", "centroid" and "bounding_box".
+        $spacing
 
+        Returns
+        -------
+        array
+            One float64 for each node. "centroid" has a column for each axis. "bounding_box" has the shape (nodes, axes,
+            2), and holds the start and the stop along each axis in pixels, as int64.
+
+        See Also
+        --------
+        ComponentTree.accumulate : Make an attribute of your own.
+        ComponentTree.filter : Remove nodes by an attribute.
+
+        References
+        ----------
+        $Breen1996
+
+        Examples
+        --------
         >>> mx.max_tree([0, 3, 3, 0]).attribute("volume")
         array([6., 6.])
         """
@@ -93,10 +129,29 @@ class ComponentTree(Immutable, Generic[ArrayT]):
 
     @entry_point
     def accumulate(self, values: Array, op: Op = "sum") -> ArrayT:
-        """The "sum", "min" or "max" of per-pixel `values` over each node's whole component.
+        """Total the values of the pixels over each node's whole component.
 
-        Trailing axes are kept. Sums are taken in 64 bits.
+        Parameters
+        ----------
+        values : array
+            A value for each pixel. Further axes at the end are kept.
+        $op
 
+        Returns
+        -------
+        array
+            The total for each node.
+
+        See Also
+        --------
+        ComponentTree.accumulate_nodes : The same for values of the nodes.
+
+        References
+        ----------
+        $Salembier1998
+
+        Examples
+        --------
         >>> mx.max_tree([0, 3, 3, 0]).accumulate([1, 10, 20, 2], "sum")
         array([30, 33])
         """
@@ -112,8 +167,28 @@ class ComponentTree(Immutable, Generic[ArrayT]):
 
     @entry_point
     def accumulate_nodes(self, values: Array, op: Op = "sum") -> ArrayT:
-        """The "sum", "min" or "max" of per-node `values` over each node and its descendants, as in `accumulate`.
+        """Total the values of the nodes over each node and its descendants.
 
+        Parameters
+        ----------
+        $node_values
+        $op
+
+        Returns
+        -------
+        array
+            The total for each node.
+
+        See Also
+        --------
+        ComponentTree.propagate : The same over the ancestors.
+
+        References
+        ----------
+        $Salembier1998
+
+        Examples
+        --------
         >>> mx.max_tree([0, 3, 1, 2]).accumulate_nodes([1, 1, 1, 1]).max()
         np.int64(4)
         """
@@ -121,8 +196,28 @@ class ComponentTree(Immutable, Generic[ArrayT]):
 
     @entry_point
     def propagate(self, values: Array, op: Op = "sum") -> ArrayT:
-        """The "sum", "min" or "max" of per-node `values` over each node and its ancestors, as in `accumulate`.
+        """Total the values of the nodes over each node and its ancestors.
 
+        Parameters
+        ----------
+        $node_values
+        $op
+
+        Returns
+        -------
+        array
+            The total for each node.
+
+        See Also
+        --------
+        ComponentTree.accumulate_nodes : The same over the descendants.
+
+        References
+        ----------
+        $Salembier1998
+
+        Examples
+        --------
         >>> tree = mx.max_tree([0, 3, 1, 2])
         >>> tree.to_image(tree.propagate([1, 1, 1, 1]))
         array([1, 3, 2, 3])
@@ -131,11 +226,31 @@ class ComponentTree(Immutable, Generic[ArrayT]):
 
     @entry_point
     def extinction(self, values: Array) -> ArrayT:
-        """The value that each node's branch has reached where it ends, given an increasing attribute's `values`.
+        """Find the value that each node's branch has reached where it ends.
 
-        At each node, the child of largest value continues the branch; on a tie, the one with the first pixel in C
-        order. So a peak's extinction value is the highest threshold that leaves it. See Vachier and Meyer (1995).
+        At each node, the child of largest value continues the branch. On a tie it is the one with the first pixel in C
+        order. So a peak's extinction value is the highest threshold that leaves it.
 
+        Parameters
+        ----------
+        values : array
+            An increasing attribute, with a value for each node.
+
+        Returns
+        -------
+        array
+            The extinction value of each node.
+
+        See Also
+        --------
+        extinction_filter : Keep the peaks of largest extinction value.
+
+        References
+        ----------
+        $Vachier1995
+
+        Examples
+        --------
         >>> tree = mx.max_tree([0, 3, 3, 1, 9])
         >>> tree.to_image(tree.extinction(tree.attribute("area")))
         array([5., 5., 5., 5., 1.])
@@ -150,8 +265,30 @@ class ComponentTree(Immutable, Generic[ArrayT]):
 
     @entry_point
     def filter(self, keep: Array, rule: Rule = "direct") -> ArrayT:
-        """The image without the nodes that `keep` and `rule` remove. See `attribute_thinning` for the rules.
+        """Make the image without some of the nodes.
 
+        Parameters
+        ----------
+        keep : array of bool
+            Whether each node passes. A root always does.
+        $rule
+
+        Returns
+        -------
+        array
+            The image, in which the pixels of a removed node have the level of its nearest kept ancestor.
+
+        See Also
+        --------
+        ComponentTree.attribute : The usual source of `keep`.
+
+        References
+        ----------
+        $Salembier1998
+        $Urbach2002
+
+        Examples
+        --------
         >>> tree = mx.max_tree([0, 3, 3, 1, 2])
         >>> tree.filter(tree.attribute("area") >= 2)
         array([0, 3, 3, 1, 1])
@@ -168,8 +305,29 @@ class ComponentTree(Immutable, Generic[ArrayT]):
 
     @entry_point
     def to_image(self, values: Array, *, fill: float = 0) -> ArrayT:
-        """Give each pixel the entry of its smallest node, and `fill` outside the domain. Trailing axes are kept.
+        """Give each pixel the value of its smallest node.
 
+        Parameters
+        ----------
+        $node_values
+        fill : float, optional
+            The value of the pixels outside the mask.
+
+        Returns
+        -------
+        array
+            An image, with any further axes of `values`.
+
+        See Also
+        --------
+        ComponentTree.propagate : Hand a node's value down to its descendants first.
+
+        References
+        ----------
+        $Salembier1998
+
+        Examples
+        --------
         >>> tree = mx.max_tree([0, 3, 3, 1])
         >>> tree.to_image(tree.level)
         array([0, 3, 3, 1])

@@ -19,13 +19,37 @@ from .stored import Immutable, restore_domain, store_domain
 
 
 class Graph(Immutable, Generic[ArrayT]):
-    """An undirected graph: edge i joins ``sources[i]`` and ``targets[i]`` with ``weights[i]``.
+    """An undirected graph, given as a list of edges.
 
-    Self-loops, parallel edges and several pieces are allowed. A graph is the input of the hierarchies,
-    and can be any operator's `connectivity`. The arrays are checked and copied, in linear time. For a
-    grid use `image_graph`, which stores no edges. The positive `sizes` say how much each edge counts in a mean, as in
-    `average_linkage`.
+    It is the input of the hierarchies, and can be the `connectivity` of an operator. Self-loops, parallel edges and
+    several pieces are allowed.
 
+    Parameters
+    ----------
+    num_vertices : int
+        The vertices are numbered from 0 to one less than this.
+    sources, targets : array of int
+        The two ends of each edge.
+    weights : array, optional
+        The weight of each edge, which the hierarchies need.
+    sizes : array, optional
+        A positive number for each edge, which says how much it counts in `average_linkage`.
+
+    See Also
+    --------
+    image_graph : The graph of an image's pixels, which stores no edges.
+    region_graph : The graph of the labels that touch.
+
+    Notes
+    -----
+    The arrays are checked and copied, in linear time.
+
+    References
+    ----------
+    $Najman2013
+
+    Examples
+    --------
     >>> graph = mx.Graph(4, [0, 1, 2], [1, 2, 3], [5.0, 1.0, 3.0])
     >>> mx.quasi_flat_zones(graph).cut(3)
     array([1, 2, 2, 2], dtype=int32)
@@ -100,11 +124,33 @@ class Graph(Immutable, Generic[ArrayT]):
     @classmethod
     @entry_point
     def from_sparse(cls, matrix: Any) -> Self:
-        """The graph of a square SciPy or CuPy sparse matrix, with edges ordered by (source, target).
+        """Make the graph of a sparse adjacency matrix.
 
-        Each stored entry is an edge, a stored zero too. Entries (i, j) and (j, i) are one edge if they
-        are equal, else two.
+        Parameters
+        ----------
+        matrix : sparse matrix
+            A square matrix of SciPy or CuPy. Each stored entry is an edge, a stored zero too. The entries (i, j) and
+            (j, i) are one edge if they are equal, and otherwise two.
 
+        Returns
+        -------
+        Graph
+            The graph, with its edges in the order of (source, target).
+
+        See Also
+        --------
+        Graph : Make a graph from a list of edges.
+
+        Notes
+        -----
+        It costs a sort of the entries.
+
+        References
+        ----------
+        $Najman2013
+
+        Examples
+        --------
         >>> import scipy.sparse
         >>> mx.Graph.from_sparse(scipy.sparse.csr_array([[0, 2], [2, 0]])).weights
         array([2])
@@ -132,7 +178,7 @@ class Graph(Immutable, Generic[ArrayT]):
 
     @property
     def num_vertices(self) -> int:
-        """Pixels outside an image's domain count too, as vertices without edges."""
+        """The number of vertices. Pixels outside an image's mask count too, as vertices without edges."""
         return math.prod(self.shape)
 
     @property
@@ -161,8 +207,29 @@ class Graph(Immutable, Generic[ArrayT]):
 
     @entry_point
     def edges(self) -> tuple[ArrayT, ArrayT]:
-        """The sources and the targets. An image graph lists them each time, ordered by (source, target).
+        """List the ends of the edges.
 
+        Returns
+        -------
+        sources : array of int
+            One end of each edge. The edges of an image graph are in the order of (source, target).
+        targets : array of int
+            The other end.
+
+        See Also
+        --------
+        Graph.with_weights : Give the edges weights that you compute from their ends.
+
+        Notes
+        -----
+        An image graph lists them anew each time, in linear time.
+
+        References
+        ----------
+        $Najman2013
+
+        Examples
+        --------
         >>> mx.image_graph([[1, 2], [3, 4]]).edges()
         (array([0, 0, 1, 2], dtype=int32), array([1, 2, 3, 3], dtype=int32))
         """
@@ -173,8 +240,28 @@ class Graph(Immutable, Generic[ArrayT]):
 
     @entry_point
     def with_weights(self, weights: Array) -> Self:
-        """The same vertices, edges and sizes with other weights, one for each edge.
+        """Make a graph with the same vertices, edges and sizes, and other weights.
 
+        Parameters
+        ----------
+        weights : array
+            A weight for each edge, in the order of `edges`. It is copied.
+
+        Returns
+        -------
+        Graph
+            The new graph.
+
+        See Also
+        --------
+        Graph.edges : The ends of the edges.
+
+        References
+        ----------
+        $Najman2013
+
+        Examples
+        --------
         >>> mx.image_graph([1, 5, 2]).with_weights([9, 0]).weights
         array([9, 0])
         """

@@ -34,8 +34,23 @@ OF_SHAPE = ("area", "inertia", "diagonal", "diameter", "elongation", "centroid",
 class Hierarchy(Immutable, Generic[ArrayT]):
     """Nested partitions of a graph's vertices, as a tree whose leaves are those vertices.
 
-    It is immutable and picklable. See Najman, Cousty and Perret (2013).
+    It is immutable, and can be pickled.
 
+    See Also
+    --------
+    watershed_hierarchy, quasi_flat_zones, constrained_connectivity : Hierarchies of images.
+    binary_partition_tree, average_linkage : Hierarchical clustering.
+
+    Notes
+    -----
+    A method takes time that is linear in the nodes, unless it says otherwise.
+
+    References
+    ----------
+    $Najman2013
+
+    Examples
+    --------
     >>> zones = mx.quasi_flat_zones(mx.image_graph([0, 1, 5, 6]))
     >>> zones.parent, zones.altitude
     (array([4, 4, 5, 5, 6, 6, 6], dtype=int32), array([0, 0, 0, 0, 1, 1, 4], dtype=uint64))
@@ -78,10 +93,34 @@ class Hierarchy(Immutable, Generic[ArrayT]):
 
     @entry_point
     def cut(self, level: float | None = None, *, regions: int | None = None) -> ArrayT:
-        """Labels: with the nodes of altitude <= `level` merged, or the coarsest cut with at least `regions`.
+        """Take one partition out of the hierarchy.
 
-        Nodes of one altitude merge together, so a cut may have more regions than asked for. Linear time.
+        Give either `level` or `regions`.
 
+        Parameters
+        ----------
+        level : float, optional
+            Merge the nodes whose altitude is at most this.
+        regions : int, optional
+            Take the coarsest partition with at least so many regions. Nodes of one altitude merge together, so there
+            may be more.
+
+        Returns
+        -------
+        array of int
+            The label of each vertex, from 1, and 0 outside the mask.
+
+        See Also
+        --------
+        relabel : Paint the cut of a region graph into its image.
+        Hierarchy.contours : See all partitions at once.
+
+        References
+        ----------
+        $Najman2013
+
+        Examples
+        --------
         >>> zones = mx.quasi_flat_zones(mx.image_graph([0, 1, 5, 6, 20]))
         >>> zones.cut(1), zones.cut(regions=2)
         (array([1, 1, 2, 2, 3], dtype=int32), array([1, 1, 1, 1, 2], dtype=int32))
@@ -103,8 +142,27 @@ class Hierarchy(Immutable, Generic[ArrayT]):
 
     @entry_point
     def saliency(self) -> ArrayT:
-        """For each of the graph's edges, the altitude at which its ends merge. O(n log n), whatever the depth.
+        """Find the altitude at which the two ends of each edge merge.
 
+        Returns
+        -------
+        array
+            A value for each of the graph's edges.
+
+        See Also
+        --------
+        Hierarchy.contours : The same as a picture.
+
+        Notes
+        -----
+        It takes O(n log n) time, whatever the depth of the tree.
+
+        References
+        ----------
+        $Najman2013
+
+        Examples
+        --------
         >>> mx.watershed_hierarchy(mx.image_graph([0, 0, 5, 5, 5])).saliency()
         array([0., 2., 0., 0.])
         """
@@ -113,11 +171,28 @@ class Hierarchy(Immutable, Generic[ArrayT]):
 
     @entry_point
     def contours(self) -> ArrayT:
-        """The saliency of a 2-D or 3-D grid as a picture of side 2n - 1, with the pixels at even coordinates.
+        """Draw the saliency of a 2-D or 3-D image as a picture of its contours.
 
-        Pixels are 0, a face between two holds the altitude at which they merge, and a corner holds
-        the largest of its faces. A face between pixels that never merge is 0. O(n log n).
+        Returns
+        -------
+        array
+            A picture of side 2n - 1, with the pixels at even coordinates, where it is 0. A face between two pixels
+            holds the altitude at which they merge, or 0 if they never do. A corner holds the largest of its faces.
 
+        See Also
+        --------
+        Hierarchy.saliency : The same as a value for each edge.
+
+        Notes
+        -----
+        It takes O(n log n) time.
+
+        References
+        ----------
+        $Najman2013
+
+        Examples
+        --------
         >>> mx.quasi_flat_zones(mx.image_graph([[0, 7], [0, 7]])).contours().tolist()
         [[0, 7, 0], [0, 7, 0], [0, 7, 0]]
         """
@@ -144,13 +219,33 @@ class Hierarchy(Immutable, Generic[ArrayT]):
 
     @entry_point
     def attribute(self, name: RegionAttributeName, *, spacing: Spacing = None) -> ArrayT:
-        """An attribute of each node's region, in linear time.
+        """Compute an attribute of each node's region.
 
-        "area" counts its vertices. "volume" sums area × (parent's altitude - own) over its inner nodes.
-        "height" runs from its lowest inner node to its parent, and "dynamics" is the height at which that
-        minimum meets a deeper one. Image graphs also have "inertia", "diagonal", "diameter",
-        "elongation", "centroid" and "bounding_box", as in `ComponentTree.attribute`.
+        Parameters
+        ----------
+        name : str
+            "area" counts its vertices. "volume" sums area × (parent's altitude - own) over its inner nodes. "height"
+            runs from its lowest inner node to its parent, and "dynamics" is the height at which that minimum meets a
+            deeper one. Image graphs also have "inertia", "diagonal", "diameter", "elongation", "centroid" and
+            "bounding_box".
+        $spacing
 
+        Returns
+        -------
+        array
+            The attribute of each node.
+
+        See Also
+        --------
+        ComponentTree.attribute : It gives the attributes of shape in the same form.
+        Hierarchy.accumulate : Make an attribute of your own.
+
+        References
+        ----------
+        $Najman2013
+
+        Examples
+        --------
         >>> mx.quasi_flat_zones(mx.image_graph([0, 1, 5])).attribute("area")
         array([1., 1., 1., 2., 3.])
         """
@@ -176,8 +271,29 @@ class Hierarchy(Immutable, Generic[ArrayT]):
 
     @entry_point
     def accumulate(self, values: Array, op: Op = "sum") -> ArrayT:
-        """The "sum", "min" or "max" of per-vertex `values` over each node's region. Trailing axes are kept.
+        """Total the values of the vertices over each node's region.
 
+        Parameters
+        ----------
+        values : array
+            A value for each vertex, flat or in the graph's shape. Further axes at the end are kept.
+        $op
+
+        Returns
+        -------
+        array
+            The total for each node.
+
+        See Also
+        --------
+        Hierarchy.accumulate_nodes : The same for values of the nodes.
+
+        References
+        ----------
+        $Najman2013
+
+        Examples
+        --------
         >>> mx.quasi_flat_zones(mx.image_graph([0, 1, 5])).accumulate([7, 8, 9], "max")
         array([7, 8, 9, 8, 9])
         """
@@ -197,8 +313,28 @@ class Hierarchy(Immutable, Generic[ArrayT]):
 
     @entry_point
     def accumulate_nodes(self, values: Array, op: Op = "sum") -> ArrayT:
-        """The "sum", "min" or "max" of per-node `values` over each node and its descendants, in linear time.
+        """Total the values of the nodes over each node and its descendants.
 
+        Parameters
+        ----------
+        $node_values
+        $op
+
+        Returns
+        -------
+        array
+            The total for each node.
+
+        See Also
+        --------
+        Hierarchy.propagate : The same over the ancestors.
+
+        References
+        ----------
+        $Najman2013
+
+        Examples
+        --------
         >>> mx.quasi_flat_zones(mx.image_graph([0, 1, 5])).accumulate_nodes([1, 1, 1, 1, 1])
         array([1, 1, 1, 3, 5])
         """
@@ -206,8 +342,28 @@ class Hierarchy(Immutable, Generic[ArrayT]):
 
     @entry_point
     def propagate(self, values: Array, op: Op = "sum") -> ArrayT:
-        """The "sum", "min" or "max" of per-node `values` over each node and its ancestors, in linear time.
+        """Total the values of the nodes over each node and its ancestors.
 
+        Parameters
+        ----------
+        $node_values
+        $op
+
+        Returns
+        -------
+        array
+            The total for each node.
+
+        See Also
+        --------
+        Hierarchy.accumulate_nodes : The same over the descendants.
+
+        References
+        ----------
+        $Najman2013
+
+        Examples
+        --------
         >>> mx.quasi_flat_zones(mx.image_graph([0, 1, 5])).propagate([1, 1, 1, 1, 1])
         array([3, 3, 2, 2, 1])
         """
@@ -215,10 +371,29 @@ class Hierarchy(Immutable, Generic[ArrayT]):
 
     @entry_point
     def to_linkage(self) -> ArrayT:
-        """SciPy's linkage matrix. A node with more than two children becomes several rows. O(n log n).
+        """Convert the hierarchy to SciPy's linkage matrix.
 
-        Its observations are the vertices inside the domain, in order. They must be connected.
+        Its observations are the vertices inside the mask, in their order. They must be connected.
 
+        Returns
+        -------
+        array of float64
+            A row for each merge of two clusters. A node with more than two children becomes several rows.
+
+        See Also
+        --------
+        Hierarchy.cut : Take one partition without SciPy.
+
+        Notes
+        -----
+        It takes O(n log n) time.
+
+        References
+        ----------
+        $Najman2013
+
+        Examples
+        --------
         >>> mx.binary_partition_tree(mx.image_graph([0, 1, 5])).to_linkage()
         array([[0., 1., 1., 2.],
                [2., 3., 4., 3.]])

@@ -20,8 +20,40 @@ def _footprint(image: Array, footprint: Any, offset: Any = None) -> Footprint:
 def reconstruction(
     seed: Array, mask: Array, method: str = "dilation", footprint: Any = None, offset: Any = None
 ) -> Array:
-    """`morpho_xp.reconstruction` with scikit-image's arguments: all neighbours by default, and a float result.
+    """Reconstruct an image from a seed, as in scikit-image.
 
+    Parameters
+    ----------
+    seed : array
+        The marker. It must be at most `mask` for a dilation, and at least `mask` for an erosion.
+    mask : array
+        The image that limits the spreading.
+    method : {"dilation", "erosion"}, optional
+        Whether the seed rises or falls.
+    $footprint
+    offset : sequence of int, optional
+        The position of the footprint's centre, by default its middle.
+
+    Returns
+    -------
+    array of float
+        The reconstruction, as float32 for a mask of float16 or float32, and otherwise as float64.
+
+    See Also
+    --------
+    morpho_xp.reconstruction : It keeps the dtype.
+
+    Notes
+    -----
+    With a symmetric footprint, the time is nearly linear in the pixels.
+
+    References
+    ----------
+    $Vincent1993a
+    $Walt2014
+
+    Examples
+    --------
     >>> reconstruction(np.array([0, 4, 0, 0]), np.array([5, 6, 2, 7]))
     array([4., 4., 2., 2.])
     """
@@ -82,8 +114,35 @@ def _h_extrema(image: Array, h: float, footprint: Any, dark: bool) -> Array:
 
 @entry_point
 def h_maxima(image: Array, h: float, footprint: Any = None) -> Array:
-    """1, as uint8, on the maxima of contrast at least `h`. It costs one reconstruction.
+    """Find the maxima whose contrast is at least `h`, as in scikit-image.
 
+    Parameters
+    ----------
+    $image
+    h : float
+        The contrast, more than 0.
+    $footprint
+
+    Returns
+    -------
+    array of uint8
+        1 on the maxima, and 0 elsewhere.
+
+    See Also
+    --------
+    morpho_xp.extended_maxima : It marks all that is within `h` of a summit.
+
+    Notes
+    -----
+    It costs one reconstruction.
+
+    References
+    ----------
+    $Soille2003
+    $Walt2014
+
+    Examples
+    --------
     >>> h_maxima(np.array([0, 5, 4, 6, 0]), 2)
     array([0, 0, 0, 1, 0], dtype=uint8)
     """
@@ -92,8 +151,35 @@ def h_maxima(image: Array, h: float, footprint: Any = None) -> Array:
 
 @entry_point
 def h_minima(image: Array, h: float, footprint: Any = None) -> Array:
-    """The dual of `h_maxima`.
+    """Find the minima whose depth is at least `h`, as in scikit-image.
 
+    Parameters
+    ----------
+    $image
+    h : float
+        The depth, more than 0.
+    $footprint
+
+    Returns
+    -------
+    array of uint8
+        1 on the minima, and 0 elsewhere.
+
+    See Also
+    --------
+    morpho_xp.extended_minima : It marks all that is within `h` of a bottom.
+
+    Notes
+    -----
+    It costs one reconstruction.
+
+    References
+    ----------
+    $Soille2003
+    $Walt2014
+
+    Examples
+    --------
     >>> h_minima(np.array([9, 4, 5, 3, 9]), 2)
     array([0, 0, 0, 1, 0], dtype=uint8)
     """
@@ -154,8 +240,37 @@ def local_maxima(
     indices: bool = False,
     allow_borders: bool = True,
 ) -> Any:
-    """`morpho_xp.regional_maxima` with scikit-image's arguments: all neighbours by default, and none if all is level.
+    """Find the regional maxima, as in scikit-image.
 
+    A constant image has none.
+
+    Parameters
+    ----------
+    $image
+    $footprint
+    $rank
+    $indices
+    $allow_borders
+
+    Returns
+    -------
+    array of bool, or tuple of arrays
+        True on the maxima, or their coordinates.
+
+    See Also
+    --------
+    morpho_xp.regional_maxima : It also takes a mask.
+
+    Notes
+    -----
+    It costs about one labelling.
+
+    References
+    ----------
+    $Walt2014
+
+    Examples
+    --------
     >>> local_maxima(np.array([4, 1, 3, 3, 2]), allow_borders=False, indices=True)
     (array([2, 3]),)
     """
@@ -170,8 +285,37 @@ def local_minima(
     indices: bool = False,
     allow_borders: bool = True,
 ) -> Any:
-    """The dual of `local_maxima`.
+    """Find the regional minima, as in scikit-image.
 
+    A constant image has none.
+
+    Parameters
+    ----------
+    $image
+    $footprint
+    $rank
+    $indices
+    $allow_borders
+
+    Returns
+    -------
+    array of bool, or tuple of arrays
+        True on the minima, or their coordinates.
+
+    See Also
+    --------
+    morpho_xp.regional_minima : It also takes a mask.
+
+    Notes
+    -----
+    It costs about one labelling.
+
+    References
+    ----------
+    $Walt2014
+
+    Examples
+    --------
     >>> local_minima(np.array([4, 1, 3, 3, 2]))
     array([False,  True, False, False,  True])
     """

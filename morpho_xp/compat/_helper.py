@@ -22,6 +22,7 @@ from .._arrays.domains import Grid, Scene
 from .._arrays.domains.grid import windows
 from .._arrays.lazy import is_lazy, meta_of
 from .._common import checks
+from .._common.docstrings import publish
 from .._common.types import Array, DType
 from .._intake.reading import entry_point, read_plain
 from .._operators.arguments import Arguments
@@ -38,6 +39,7 @@ __all__ = [
     "exact",
     "first_indices",
     "meta_of",
+    "publish",
     "scatter",
     "sort_order",
     "take",

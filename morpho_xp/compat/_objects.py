@@ -24,8 +24,37 @@ DEPRECATED: Any = _Deprecated()
 def label(
     label_image: Array, background: float | None = None, return_num: bool = False, connectivity: int | None = None
 ) -> Any:
-    """`morpho_xp.label` with scikit-image's arguments: all neighbours by default, and int64 unless the image is bool.
+    """Number the connected regions of equal value, as in scikit-image.
 
+    Parameters
+    ----------
+    label_image : array
+        The image whose regions are numbered.
+    background : float, optional
+        The value whose pixels get the label 0, by default 0.
+    return_num : bool, optional
+        Whether to return the number of regions too.
+    $rank
+
+    Returns
+    -------
+    array of int, or tuple
+        The labels, as int64 unless the image is bool. With `return_num`, the labels and their count.
+
+    See Also
+    --------
+    morpho_xp.label : It also takes a mask and periodic axes.
+
+    Notes
+    -----
+    The time is nearly linear in the pixels.
+
+    References
+    ----------
+    $Walt2014
+
+    Examples
+    --------
     >>> label(np.array([[1, 0], [0, 1]]), return_num=True)
     (array([[1, 0],
            [0, 1]]), 1)
@@ -75,8 +104,38 @@ def into(out: Array | None, result: Array) -> Array:
 def remove_small_objects(
     ar: Array, min_size: Any = DEPRECATED, connectivity: int = 1, *, max_size: float = 64, out: Array | None = None
 ) -> Array:
-    """Remove the objects of a bool image, or the labels of an integer one, of up to `max_size` pixels. Linear time.
+    """Remove the small objects of a bool image or the small labels of an integer one, as in scikit-image.
 
+    Parameters
+    ----------
+    ar : array of bool or int
+        The objects. All pixels of one integer label are one object, connected or not.
+    min_size : int, optional
+        A deprecated name of `max_size`.
+    $faces_by_default
+    max_size : int, optional
+        The objects of up to so many pixels are removed.
+    $out
+
+    Returns
+    -------
+    array
+        The image without those objects.
+
+    See Also
+    --------
+    morpho_xp.remove_small_regions : It goes by connected regions, and takes a pixel size.
+
+    Notes
+    -----
+    The time is nearly linear in the pixels.
+
+    References
+    ----------
+    $Walt2014
+
+    Examples
+    --------
     >>> remove_small_objects(np.array([1, 0, 2, 0, 2]), max_size=1)
     array([0, 0, 2, 0, 2])
     """
@@ -108,8 +167,38 @@ def remove_small_holes(
     max_size: float = 64,
     out: Array | None = None,
 ) -> Array:
-    """Fill the pieces of background of up to `max_size` pixels. The result is bool. It costs a labelling.
+    """Fill the small pieces of the background, as in scikit-image.
 
+    Parameters
+    ----------
+    ar : array of bool or int
+        The objects are the pixels that are not 0.
+    area_threshold : int, optional
+        A deprecated name of `max_size`.
+    $faces_by_default
+    max_size : int, optional
+        The pieces of up to so many pixels are filled.
+    $out
+
+    Returns
+    -------
+    array of bool
+        The objects with those pieces added.
+
+    See Also
+    --------
+    morpho_xp.area_closing : It also takes grey images.
+
+    Notes
+    -----
+    It costs one labelling.
+
+    References
+    ----------
+    $Walt2014
+
+    Examples
+    --------
     >>> remove_small_holes(np.array([True, False, True, False, False]), max_size=1)
     array([ True,  True,  True, False, False])
     """

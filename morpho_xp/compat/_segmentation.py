@@ -43,11 +43,45 @@ def watershed(
     compactness: float = 0,
     watershed_line: bool = False,
 ) -> Array:
-    """`morpho_xp.watershed` by its "flood", with scikit-image's arguments. `compactness` must be 0.
+    """Flood a relief from markers, as in scikit-image up to ties.
 
-    scikit-image breaks its last ties by the order of a queue, so 1 to 6% of the pixels differ. A Dask array needs a
-    `reach`, which only `morpho_xp.watershed` takes.
+    Parameters
+    ----------
+    image : array
+        The relief. A Dask array is refused, since it needs a `reach`, which only `morpho_xp.watershed` takes.
+    markers : array of int or int, optional
+        The label of each basin on some of its pixels, or a number of evenly spaced markers. By default each local
+        minimum has a basin.
+    $faces_by_default
+    offset : sequence of int, optional
+        The position of the centre, if `connectivity` is an array.
+    mask : array, optional
+        Only the pixels where it is not 0 are flooded.
+    compactness : float, optional
+        It must be 0, since the compact watershed is no connected operator.
+    watershed_line : bool, optional
+        Whether to put a line of zeros between the basins.
 
+    Returns
+    -------
+    array
+        The labels, in the dtype of the markers.
+
+    See Also
+    --------
+    morpho_xp.watershed : With ``method="flood"`` it gives these labels.
+
+    Notes
+    -----
+    The time is nearly linear in the pixels.
+
+    References
+    ----------
+    $Meyer1994
+    $Walt2014
+
+    Examples
+    --------
     >>> watershed(np.zeros(6), np.array([1, 0, 0, 0, 0, 2], np.uint8))
     array([1, 1, 1, 2, 2, 2], dtype=uint8)
     """
@@ -99,10 +133,41 @@ def _frame(call: Inputs, width: int) -> Array:
 def clear_border(
     labels: Array, buffer_size: int = 0, bgval: float = 0, mask: Array | None = None, *, out: Array | None = None
 ) -> Array:
-    """Give `bgval` to the regions within `buffer_size` pixels of the border, or that reach beyond `mask`.
+    """Clear the regions at the border of a label image, as in scikit-image.
 
-    Regions have all neighbours. It costs one labelling.
+    Diagonal pixels are neighbours too.
 
+    Parameters
+    ----------
+    labels : array
+        The label image.
+    buffer_size : int, optional
+        The regions within so many pixels of the border are cleared too.
+    bgval : float, optional
+        The value that the cleared regions get.
+    mask : array of bool, optional
+        Clear the regions that reach beyond it, instead of those at the border.
+    $out
+
+    Returns
+    -------
+    array
+        The labels without those regions.
+
+    See Also
+    --------
+    morpho_xp.clear_border_regions : It can spare the border across some axes.
+
+    Notes
+    -----
+    It costs one labelling.
+
+    References
+    ----------
+    $Walt2014
+
+    Examples
+    --------
     >>> clear_border(np.array([1, 1, 2, 0]))
     array([0, 0, 2, 0])
     """
@@ -135,8 +200,33 @@ def clear_border(
 
 @entry_point
 def apply_hysteresis_threshold(image: Array, low: Array | float, high: Array | float) -> Array:
-    """The regions above `low` that somewhere are above `high`. Each is a number or an array. It costs one labelling.
+    """Find the regions above one threshold that somewhere exceed a higher one, as in scikit-image.
 
+    Parameters
+    ----------
+    $image
+    low, high : float or array
+        The two thresholds, for all pixels or for each.
+
+    Returns
+    -------
+    array of bool
+        True on those regions.
+
+    See Also
+    --------
+    morpho_xp.reconstruction : It gives the same from ``image > high`` and ``image > low``.
+
+    Notes
+    -----
+    It costs one labelling.
+
+    References
+    ----------
+    $Walt2014
+
+    Examples
+    --------
     >>> apply_hysteresis_threshold(np.array([2, 3, 0, 2]), 1, 2)
     array([ True,  True, False, False])
     """

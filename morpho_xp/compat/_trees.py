@@ -60,8 +60,36 @@ def _is_dark(call: Inputs, by_default: bool, parent: Array, tree_traverser: Arra
 def area_opening(
     image: Array, area_threshold: float = 64, connectivity: Any = 1, parent: Array = None, tree_traverser: Array = None
 ) -> Array:
-    """`morpho_xp.area_opening` with scikit-image's arguments. A given tree decides connectivity and polarity.
+    """Remove the bright structures of small area, as in scikit-image.
 
+    Parameters
+    ----------
+    $image
+    area_threshold : float, optional
+        The least number of pixels that is kept.
+    $faces_by_default
+    $given_tree
+
+    Returns
+    -------
+    array
+        The filtered image, in the dtype of `image`.
+
+    See Also
+    --------
+    morpho_xp.area_opening : It also takes a mask and a pixel size.
+
+    Notes
+    -----
+    The time is nearly linear in the pixels.
+
+    References
+    ----------
+    $Vincent1993b
+    $Walt2014
+
+    Examples
+    --------
     >>> area_opening(np.array([0, 9, 0, 5, 6]), 2)
     array([0, 0, 0, 5, 5])
     """
@@ -72,8 +100,36 @@ def area_opening(
 def area_closing(
     image: Array, area_threshold: float = 64, connectivity: Any = 1, parent: Array = None, tree_traverser: Array = None
 ) -> Array:
-    """`morpho_xp.area_closing` with scikit-image's arguments. A given tree is that of the inverted image.
+    """Fill the dark structures of small area, as in scikit-image.
 
+    Parameters
+    ----------
+    $image
+    area_threshold : float, optional
+        The least number of pixels that is kept.
+    $faces_by_default
+    $given_tree
+
+    Returns
+    -------
+    array
+        The filtered image, in the dtype of `image`.
+
+    See Also
+    --------
+    morpho_xp.area_closing : It also takes a mask and a pixel size.
+
+    Notes
+    -----
+    The time is nearly linear in the pixels.
+
+    References
+    ----------
+    $Vincent1993b
+    $Walt2014
+
+    Examples
+    --------
     >>> area_closing(np.array([9, 0, 9, 4, 3]), 2)
     array([9, 9, 9, 4, 4])
     """
@@ -88,8 +144,36 @@ def diameter_opening(
     parent: Array = None,
     tree_traverser: Array = None,
 ) -> Array:
-    """`morpho_xp.attribute_opening` by diameter, with scikit-image's arguments.
+    """Remove the short bright structures, as in scikit-image.
 
+    Parameters
+    ----------
+    $image
+    diameter_threshold : float, optional
+        The least length that is kept, as the longest side of the bounding box in pixels.
+    $faces_by_default
+    $given_tree
+
+    Returns
+    -------
+    array
+        The filtered image, in the dtype of `image`.
+
+    See Also
+    --------
+    morpho_xp.attribute_opening : It takes other attributes too.
+
+    Notes
+    -----
+    The time is nearly linear in the pixels.
+
+    References
+    ----------
+    $Breen1996
+    $Walt2014
+
+    Examples
+    --------
     >>> diameter_opening(np.array([0, 9, 0, 5, 6]), 2)
     array([0, 0, 0, 5, 5])
     """
@@ -104,8 +188,36 @@ def diameter_closing(
     parent: Array = None,
     tree_traverser: Array = None,
 ) -> Array:
-    """`morpho_xp.attribute_closing` by diameter, with scikit-image's arguments.
+    """Fill the short dark structures, as in scikit-image.
 
+    Parameters
+    ----------
+    $image
+    diameter_threshold : float, optional
+        The least length that is kept, as the longest side of the bounding box in pixels.
+    $faces_by_default
+    $given_tree
+
+    Returns
+    -------
+    array
+        The filtered image, in the dtype of `image`.
+
+    See Also
+    --------
+    morpho_xp.attribute_closing : It takes other attributes too.
+
+    Notes
+    -----
+    The time is nearly linear in the pixels.
+
+    References
+    ----------
+    $Breen1996
+    $Walt2014
+
+    Examples
+    --------
     >>> diameter_closing(np.array([9, 0, 9, 4, 3]), 2)
     array([9, 9, 9, 4, 4])
     """
@@ -114,10 +226,35 @@ def diameter_closing(
 
 @entry_point
 def max_tree(image: Array, connectivity: Any = 1) -> tuple[Array, Array]:
-    """`morpho_xp.max_tree` in scikit-image's form: each pixel's parent, and the pixels sorted by value.
+    """Build the max-tree in scikit-image's form, where a node's first pixel stands for it.
 
-    A node's first pixel stands for it. It costs the tree and a sort.
+    Parameters
+    ----------
+    $whole_image
+    $faces_by_default
 
+    Returns
+    -------
+    parent : array of int64
+        The flat index of each pixel's parent, in the image's shape.
+    tree_traverser : array of int64
+        The flat indices of the pixels, sorted by value.
+
+    See Also
+    --------
+    morpho_xp.max_tree : It gives a tree with attributes and filters.
+
+    Notes
+    -----
+    It costs the tree and a sort of the pixels.
+
+    References
+    ----------
+    $Salembier1998
+    $Walt2014
+
+    Examples
+    --------
     >>> max_tree(np.array([1, 5, 5, 0]))
     (array([3, 0, 1, 3]), array([3, 0, 1, 2]))
     """
@@ -138,8 +275,33 @@ def max_tree(image: Array, connectivity: Any = 1) -> tuple[Array, Array]:
 def max_tree_local_maxima(
     image: Array, connectivity: Any = 1, parent: Array = None, tree_traverser: Array = None
 ) -> Array:
-    """The regional maxima as uint64 labels, from the highest down. It costs about two labellings.
+    """Label the regional maxima from the highest down, as in scikit-image.
 
+    Parameters
+    ----------
+    $image
+    $faces_by_default
+    $given_tree
+
+    Returns
+    -------
+    array of uint64
+        The label of each maximum, and 0 elsewhere.
+
+    See Also
+    --------
+    morpho_xp.regional_maxima : It gives the maxima as bool.
+
+    Notes
+    -----
+    It costs about two labellings.
+
+    References
+    ----------
+    $Walt2014
+
+    Examples
+    --------
     >>> max_tree_local_maxima(np.array([3, 0, 7, 7, 1]))
     array([2, 0, 1, 1, 0], dtype=uint64)
     """

@@ -4,6 +4,7 @@ Change ``from skimage.morphology import area_opening`` to ``from morpho_xp.compa
 """
 
 from ._extrema import h_maxima, h_minima, local_maxima, local_minima, reconstruction
+from ._helper import publish as _publish
 from ._objects import label, remove_small_holes, remove_small_objects
 from ._segmentation import apply_hysteresis_threshold, clear_border, watershed
 from ._trees import area_closing, area_opening, diameter_closing, diameter_opening, max_tree, max_tree_local_maxima
@@ -28,5 +29,4 @@ __all__ = [
     "watershed",
 ]
 
-for _name in __all__:
-    globals()[_name].__module__ = __name__
+_publish(map(globals().get, __all__), __name__)

@@ -1,6 +1,6 @@
 """Attribute thinnings: filters by a test that need not be increasing, and so need the whole tree.
 
-See Lesage, Darbon and Akgül, *An efficient algorithm for connected attribute thinnings and thickenings* (2007).
+See Lesage, Darbon and Akgül, *An efficient algorithm for connected attribute thinnings and thickenings* (2006).
 """
 
 from collections.abc import Sequence
