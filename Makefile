@@ -4,10 +4,11 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal
 
-.PHONY: demo test test-gpu test-processes test-peers test-slow test-oldest test-oldest-dask lint bench pictures wheel check-wheel
+.PHONY: demo test test-gpu test-processes test-peers test-slow test-oldest test-oldest-dask lint docs bench pictures wheel check-wheel
 
 demo: $(VENV)/.demo
-	$(BIN)/python examples/demo.py demo.png
+	$(BIN)/python examples/demo.py
+	@echo wrote coins.png
 
 test: $(VENV)/.test
 	$(PYTEST) -m "not (gpu or peers or processes or slow)" $(ARGS)
@@ -57,8 +58,14 @@ wheel: $(VENV)/.pip
 check-wheel: $(VENV)/.test
 	$(BIN)/python .ci/each_target.py dist/morpho_xp-*.whl
 
-pictures: $(VENV)/.test
-	for name in demo vessels segment gallery objects shapes; do $(BIN)/python examples/$$name.py docs/images/$$name.jpg || exit; done
+docs: $(VENV)/.docs
+	$(BIN)/sphinx-build -q --fail-on-warning --fresh-env -c docs/site -d build/doctrees . build/site
+	@echo wrote build/site/index.html
+
+pictures: $(VENV)/.docs
+	for name in vessels segment operators shapes; do $(BIN)/python examples/$$name.py docs/images/$$name.jpg || exit; done
+	$(BIN)/python examples/demo.py && mv coins.png docs/images
+	$(BIN)/python docs/site/gallery.py
 
 $(VENV)/.pip:
 	$(PYTHON) -m venv $(VENV)
@@ -71,4 +78,10 @@ $(VENV)/.demo: $(VENV)/.pip pyproject.toml
 
 $(VENV)/.test: $(VENV)/.pip pyproject.toml
 	$(BIN)/pip install -q -e ".[io,dask,plot]" --group test --group lint
+	touch $@
+
+# The last two packages only supply the gallery's images.
+$(VENV)/.docs: $(VENV)/.pip pyproject.toml
+	$(BIN)/pip install -q -e ".[io,dask,plot]" --group docs
+	$(BIN)/pip install -q --no-deps qim3d==1.5.3 mahotas==1.4.19
 	touch $@

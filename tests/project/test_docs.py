@@ -19,7 +19,7 @@ from tests.support import platforms
 from tests.support.public import public_objects
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]  # the site runs the gallery
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -42,18 +42,28 @@ def test_examples_run(page, scan, run):
             run("", *shlex.split(line, comments=True))
 
 
-@each_page
+@pytest.mark.parametrize("page", [*PAGES, *sorted(ROOT.glob("docs/gallery/*.md"))], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
         assert (page.parent / target).exists()
 
 
-@pytest.mark.parametrize("name", ["demo", "vessels", "segment", "gallery", "objects", "shapes"])
+@pytest.mark.parametrize("name", ["vessels", "segment", "operators", "shapes"])
 def test_example_scripts_draw_their_pictures(name, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "examples")
     monkeypatch.setattr(sys, "argv", [name, str(tmp_path / "picture.png")])
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
     assert (tmp_path / "picture.png").stat().st_size > 50_000
+
+
+def test_the_demo_is_the_example_of_the_readme():
+    example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
+    statements = [each for each in (ROOT / "examples/demo.py").read_text().splitlines()[1:] if each]
+    assert sorted(statements) == sorted(filter(None, example.splitlines()))
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {mx.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 def test_batch_scripts(scan):
