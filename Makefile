@@ -3,15 +3,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal
+DEFINITIONS := tests/algorithms tests/trees
 
-.PHONY: demo test test-gpu test-processes test-peers test-slow test-oldest test-oldest-dask lint docs bench pictures wheel check-wheel
+.PHONY: demo test test-interfaces test-gpu test-processes test-peers test-slow test-oldest test-oldest-dask lint docs bench pictures wheel check-wheel
 
 demo: $(VENV)/.demo
 	$(BIN)/python examples/demo.py
 	@echo wrote coins.png
 
-test: $(VENV)/.test
-	$(PYTEST) -m "not (gpu or peers or processes or slow)" $(ARGS)
+test: $(VENV)/.quick-test
+	$(PYTEST) -m "not (gpu or peers or processes or slow)" $(DEFINITIONS) $(ARGS)
+
+test-interfaces: $(VENV)/.test
+	$(PYTEST) -m "not (gpu or peers or processes or slow)" $(addprefix --ignore ,$(DEFINITIONS)) $(ARGS)
 
 test-gpu: $(VENV)/.test
 	$(PYTEST) -m "gpu and not slow" $(ARGS)
@@ -32,7 +36,7 @@ test-oldest:
 	sed -n '/^dependencies/,/^\[project.scripts/p' pyproject.toml | grep -o '"[^"]*>=[^"]*"' \
 		| sed 's/"//g; s/\[.*\]//; s/>=/==/' > $(VENV)-oldest/oldest.txt
 	printf 'click<8.3\npyparsing<3.3\nnumcodecs<0.16.4\n' >> $(VENV)-oldest/oldest.txt
-	PIP_CONSTRAINT=$(VENV)-oldest/oldest.txt $(MAKE) test test-gpu test-processes test-peers VENV=$(VENV)-oldest
+	PIP_CONSTRAINT=$(VENV)-oldest/oldest.txt $(MAKE) test test-interfaces test-gpu test-processes test-peers VENV=$(VENV)-oldest
 
 # Quicker: the tests of chunks, with only Dask at its oldest.
 test-oldest-dask: $(VENV)/.test
@@ -76,9 +80,13 @@ $(VENV)/.demo: $(VENV)/.pip pyproject.toml
 	$(BIN)/pip install -q -e . --group demo
 	touch $@
 
+$(VENV)/.quick-test: $(VENV)/.pip pyproject.toml
+	$(BIN)/pip install -q -e ".[dask]" --group quick-test
+	touch $@
+
 $(VENV)/.test: $(VENV)/.pip pyproject.toml
 	$(BIN)/pip install -q -e ".[io,dask,plot]" --group test --group lint
-	touch $@
+	touch $@ $(VENV)/.quick-test
 
 # The last two packages only supply the gallery's images.
 $(VENV)/.docs: $(VENV)/.pip pyproject.toml

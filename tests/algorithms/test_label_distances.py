@@ -1,6 +1,5 @@
 """Distances per label, and the expansion of labels."""
 
-import edt
 import numpy as np
 import pytest
 import skimage
@@ -63,6 +62,8 @@ def test_a_masked_gap_hides_no_label(on):
 @pytest.mark.parametrize("tries", [0, 96])
 @pytest.mark.parametrize("spacing", [(1, 1, 1), (2.5, 1, 1)])
 def test_distances_per_label_equal_edt(monkeypatch, tries, spacing):
+    import edt
+
     monkeypatch.setattr(envelopes, "MEAN_TRY", tries)
     labels = cells((30, 70, 600))
     result = mx.distance_transform(labels, per_label=True, spacing=spacing)

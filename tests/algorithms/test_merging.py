@@ -6,7 +6,6 @@ import pickle
 
 import dask
 import dask.array as da
-import higra
 import numpy as np
 import pytest
 import xarray as xr
@@ -118,6 +117,8 @@ def test_average_linkage_of_pixels_and_of_odd_weights():
 
 @pytest.mark.peers
 def test_average_linkage_equals_higra_where_there_are_no_ties():
+    import higra
+
     relief = blobs((16, 40, 50), np.float32) + np.random.default_rng(0).random((16, 40, 50)) / 9
     graph, names = mx.region_graph(mx.watershed(relief), relief, weight="mean")
     graph = graph.with_weights(graph.weights + np.random.default_rng(1).random(graph.num_edges) / 1e3)

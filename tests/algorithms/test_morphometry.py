@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 import pytest
-import SimpleITK as sitk
 import skimage
 import xarray as xr
 
@@ -99,6 +98,8 @@ def test_a_ball_is_spherical_within_two_percent(spacing, radius):
 @pytest.mark.peers
 @pytest.mark.parametrize("name", ["coins", "volume"])
 def test_the_table_equals_those_of_simpleitk_and_scikit_image(name):
+    import SimpleITK as sitk
+
     labels = mx.label(skimage.data.coins() > 110 if name == "coins" else blobs((40, 50, 60), np.float32) > 0.53)[0]
     table = mx.measure(labels, ["surface", "sphericity", "euler_number", "axis_length"], connectivity=labels.ndim)
     shapes = sitk.LabelShapeStatisticsImageFilter()

@@ -1,6 +1,7 @@
 """The places where an operator can run. A test calls through one of these, and sees NumPy arrays only."""
 
 import functools
+import sys
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ import pytest
 from morpho_xp._arrays import values
 from morpho_xp._runtime.cpu import parallel, tiling
 
-from . import cases, host_gpu
+from . import cases
 
 TINY_GPU = {"launching.THREADS": 8, "launching.ITEMS": 3, "tiles.TILE_BITS": 4, "tiles.ROW_BITS": 1}
 TINY_DISTANCES = {"TRIES": 2, "TILE": 12, "WIDEST": 2}
@@ -17,6 +18,10 @@ TINY_DISTANCES = {"TRIES": 2, "TILE": 12, "WIDEST": 2}
 @functools.cache
 def gpu_kind():
     """One of "real", "host" and None. The first call must come before CuPy is imported."""
+    if sys.platform != "linux":
+        return None
+    from . import host_gpu
+
     if host_gpu.has_real_gpu():
         return "real"
     return "host" if host_gpu.is_possible() and host_gpu.start() else None

@@ -1,10 +1,8 @@
 import dask.array as da
-import higra as hg
 import numpy as np
 import pytest
 
 import morpho_xp as mx
-from benchmarks import jobs, workloads
 from tests.support import definitions, shape_definitions
 from tests.support.cases import assert_same
 
@@ -30,8 +28,13 @@ def test_extinction_filter(in_memory, name):
         assert_same(result, shape_definitions.extinction_filter(tree, values, count))
 
 
+@pytest.mark.peers
 def test_the_maxima_have_higras_dynamics():
     """Higra's branches follow the highest peak whatever the attribute, so only the heights are comparable."""
+    import higra as hg
+
+    from benchmarks import jobs, workloads
+
     image = workloads.load("sky_u16")[:200, :200]
     theirs, levels = hg.component_tree_max_tree(jobs.higra_graph(image), jobs.signed(image))
     expected = hg.attribute_dynamics(theirs, levels, False)

@@ -1,7 +1,6 @@
 import pickle
 
 import dask.array as da
-import higra as hg
 import numpy as np
 import pytest
 
@@ -70,7 +69,10 @@ def test_a_shape_that_sinks_below_the_dtype_is_refused(dtype):
         tree.filter(tree.attribute("area") != 9, "subtractive")
 
 
+@pytest.mark.peers
 def test_against_higra_in_any_frame(cpu):
+    import higra as hg
+
     for image, rng in images(cpu, extreme=False):
         outside = rng.choice([0, 1, 40])
         image = image.astype(np.int32)
