@@ -3,19 +3,18 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal
-DEFINITIONS := tests/algorithms tests/trees
 
-.PHONY: demo test test-interfaces test-gpu test-processes test-peers test-slow test-oldest test-oldest-dask lint docs bench pictures wheel check-wheel
+.PHONY: demo test test-rest test-gpu test-processes test-peers test-slow test-oldest test-oldest-dask lint docs bench pictures wheel check-wheel
 
 demo: $(VENV)/.demo
 	$(BIN)/python examples/demo.py
 	@echo wrote coins.png
 
 test: $(VENV)/.quick-test
-	$(PYTEST) -m "not (gpu or peers or processes or slow)" $(DEFINITIONS) $(ARGS)
+	$(PYTEST) -m "quick and not (gpu or peers or processes or slow)" tests/algorithms tests/trees $(ARGS)
 
-test-interfaces: $(VENV)/.test
-	$(PYTEST) -m "not (gpu or peers or processes or slow)" $(addprefix --ignore ,$(DEFINITIONS)) $(ARGS)
+test-rest: $(VENV)/.test
+	$(PYTEST) -m "not (quick or gpu or peers or processes or slow)" $(ARGS)
 
 test-gpu: $(VENV)/.test
 	$(PYTEST) -m "gpu and not slow" $(ARGS)
@@ -36,14 +35,14 @@ test-oldest:
 	sed -n '/^dependencies/,/^\[project.scripts/p' pyproject.toml | grep -o '"[^"]*>=[^"]*"' \
 		| sed 's/"//g; s/\[.*\]//; s/>=/==/' > $(VENV)-oldest/oldest.txt
 	printf 'click<8.3\npyparsing<3.3\nnumcodecs<0.16.4\n' >> $(VENV)-oldest/oldest.txt
-	PIP_CONSTRAINT=$(VENV)-oldest/oldest.txt $(MAKE) test test-interfaces test-gpu test-processes test-peers VENV=$(VENV)-oldest
+	PIP_CONSTRAINT=$(VENV)-oldest/oldest.txt $(MAKE) test test-rest test-gpu test-processes test-peers VENV=$(VENV)-oldest
 
 # Quicker: the tests of chunks, with only Dask at its oldest.
 test-oldest-dask: $(VENV)/.test
 	version=$$(sed -n 's/^dask = .*>=\([0-9.]*\).*/\1/p' pyproject.toml); \
 		$(BIN)/pip install -q --no-deps --upgrade --target $(VENV)/oldest-dask "dask==$$version" "distributed==$$version" \
 		importlib_metadata zipp urllib3
-	PYTHONPATH=$(abspath $(VENV)/oldest-dask) $(PYTEST) tests/runtime/chunked
+	PYTHONPATH=$(abspath $(VENV)/oldest-dask) $(PYTEST) tests/runtime/chunked $(ARGS)
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

@@ -19,6 +19,16 @@ def pytest_configure():
     platforms.gpu_kind()
 
 
+def pytest_itemcollected(item):
+    """`make test` has the operators against their definitions. It leaves out what compiles many more kernels."""
+    is_of_internals = item.path.stem in ("test_active_nodes", "test_generic_versions", "test_wide_objects")
+    has_wide_indices = "wide-indices" in item.name or "WideIndices" in item.name
+    if item.path.parent.name in ("algorithms", "trees") and not is_of_internals and not has_wide_indices:
+        item.add_marker("quick")
+    if item.path.parent.name == "compat" and item.get_closest_marker("gpu"):  # the drop-ins have no kernels of their own
+        item.add_marker("slow")
+
+
 def _params(kinds):
     """Each variant of the GPU compiles hundreds of kernels of its own, so only the plain one is not slow."""
     gpu, slow = pytest.mark.gpu, pytest.mark.slow

@@ -142,7 +142,7 @@ def test_an_opening_is_right_whichever_bytes_differ(gpu, dtype):
             assert_same(result, mx.attribute_opening(image, attribute, threshold, **common))
 
 
-@pytest.mark.parametrize("most_on_host", [0, 1])
+@pytest.mark.parametrize("most_on_host", [pytest.param(0, marks=pytest.mark.slow), 1])
 def test_chunks_hand_their_open_pixels_to_the_host(gpu, monkeypatch, most_on_host):
     chunked = platforms.ChunkedGpu(monkeypatch)
     monkeypatch.setattr("morpho_xp._algorithms.active_nodes.cuda.open_pixels.MOST_ON_HOST", most_on_host)
