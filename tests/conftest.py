@@ -25,8 +25,8 @@ def pytest_itemcollected(item):
     has_wide_indices = "wide-indices" in item.name or "WideIndices" in item.name
     if item.path.parent.name in ("algorithms", "trees") and not is_of_internals and not has_wide_indices:
         item.add_marker("quick")
-    if item.path.parent.name == "compat" and item.get_closest_marker("gpu"):  # the drop-ins have no kernels of their own
-        item.add_marker("slow")
+    if item.path.parent.name == "compat" and item.get_closest_marker("gpu"):
+        item.add_marker("slow")  # the drop-ins have no kernels of their own
 
 
 def _params(kinds):
