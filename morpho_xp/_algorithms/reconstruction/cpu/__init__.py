@@ -16,8 +16,7 @@ from ...active_nodes.cpu import reduce_to_active
 from ...active_nodes.cpu.tile_filter import Bound
 from ...labelling.cpu.regions import RunRegions
 from .. import generic
-from . import propagation
-from .propagation import Propagation
+from .propagation import Propagation, budget_for
 from .rotation import Rotation
 
 
@@ -82,7 +81,7 @@ def reconstruct_grey(marker: np.ndarray, scene: Scene, dark: bool, overwrite: bo
 
 
 def _finished(state: Propagation) -> np.ndarray:
-    state.spend(propagation.BUDGETS[state.keys.itemsize])
+    state.spend(budget_for(state.scene))
     if state.has_converged:
         return state.as_values()
     return final_image(reduce_to_active(state.scene, state.dark, None, state.as_bound()), state.dark, None)
@@ -100,5 +99,5 @@ def _propagated(marker: np.ndarray, scene: Scene, dark: bool) -> Bound:
     if not Propagation.suits(scene):
         return Bound(marker)
     state = Propagation(key_reader(marker, None, dark), scene, dark, None)
-    state.spend(propagation.BUDGETS[state.keys.itemsize])
+    state.spend(budget_for(state.scene))
     return state.as_bound()

@@ -34,6 +34,12 @@ class Budget(NamedTuple):
 BUDGETS = {1: Budget(32, 8), 2: Budget(20, 5.5), 4: Budget(14, 3.7), 8: Budget(10, 3.7)}
 
 
+def budget_for(scene: Scene) -> Budget:
+    """In 2-D it pays to go on, so there every dtype has the greatest budget."""
+    is_volume = sum(side > 1 for side in scene.grid.shape) > 2
+    return BUDGETS[scene.values.itemsize if is_volume else 1]
+
+
 @functools.lru_cache(8)
 def row_graph(grid: Grid, itemsize: int) -> RowGraph | None:
     """None unless the rows are linked, fill a vector, and meet each other in one pixel or in three."""
