@@ -44,7 +44,7 @@ def broken_commands(old, new):
 
 
 def test_each_release_is_recorded():
-    assert {"cd40590", "bb25e02"} <= {folder.name for folder in RELEASES}
+    assert {"cd40590", "bb25e02", "0.2.0"} <= {folder.name for folder in RELEASES}
 
 
 @each_release
