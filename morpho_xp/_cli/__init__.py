@@ -37,11 +37,18 @@ def _complain(message: object, status: int) -> int:
     return status
 
 
-def run(arguments: list[str]) -> int:
+def load_app() -> Any:
+    """The Typer application with all its commands, which register themselves when their modules are imported."""
     from . import checking, commands, distance_commands, object_commands  # noqa: F401
     from .app import app
+
+    return app
+
+
+def run(arguments: list[str]) -> int:
     from .operation import UsageError
 
+    app = load_app()
     try:
         return app(arguments or ["--help"], prog_name="morpho-xp", standalone_mode=False) or (
             0 if arguments else BAD_USAGE

@@ -15,9 +15,7 @@ import numpy as np
 import typer
 
 import morpho_xp as mx
-import morpho_xp._cli.commands
-import morpho_xp._cli.object_commands
-from morpho_xp._cli.app import app
+from morpho_xp._cli import load_app
 from tests.support.public import public_objects
 
 HERE = Path(__file__).parent
@@ -109,7 +107,7 @@ def flags():
             "choices": list(map(str, kind)) if isinstance(kind, enum.EnumType) else [],
         }
 
-    program = typer.main.get_command(app)
+    program = typer.main.get_command(load_app())
     commands = {"": program, **program.commands}
     return {name: [described(command, each) for each in command.params] for name, command in commands.items()}
 
