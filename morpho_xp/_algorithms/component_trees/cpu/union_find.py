@@ -27,8 +27,10 @@ class Sets(NamedTuple):
 
     @classmethod
     def new(cls, arena: Arena, size: int) -> "Sets":
-        sets = cls(*(arena.empty(size, dtype) for dtype in (np.uint32, np.uint16, np.uint16, np.uint32)))
-        sets.up[: SEAM_MARK + 1] = sets.last[0] = sets.packed_area[0] = 0
+        # `unite` also reads entries of `up` that belong to no set. Each must be 0 or a code, so as to equal no mixture.
+        up = arena.full(size, np.uint32)
+        sets = cls(up, *(arena.empty(size, dtype) for dtype in (np.uint16, np.uint16, np.uint32)))
+        sets.last[0] = sets.packed_area[0] = 0
         return sets
 
 
