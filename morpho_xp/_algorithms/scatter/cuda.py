@@ -4,6 +4,7 @@ import cupy
 import numpy as np
 
 from ..._arrays.domains import Grid
+from ..._arrays.domains.grid import rank_of
 from ..._arrays.values import as_float, cast, identity, index_dtype
 from ..._common.types import Array, DType, Op
 from ..._runtime.cuda.arrays import dense, from_keys, to_keys, words
@@ -53,7 +54,7 @@ def scatter(index: Array, values: Array, size: int, op: Op) -> Array:
 def scatter_moment(node_map: Array, size: int, grid: Grid, moment: Moment) -> Array:
     if moment == COUNT:
         return bincount(node_map, size)
-    rank = max(1, sum(side > 1 for side in grid.shape))
+    rank = max(1, rank_of(grid.shape))
     weights, origin, base = moment.packed(grid)
     flip = np.iinfo(np.int64).max if moment.op == "min" else 0  # turns the least into the greatest
     fields = [*grid.packed_shape[-rank:], *weights[-rank:], *origin[-rank:], base, moment.power, moment.shift, flip]

@@ -26,8 +26,13 @@ def c_strides(shape: Iterable[int]) -> Shape:
     return tuple(math.prod(sides[axis + 1 :]) for axis in range(len(sides)))
 
 
+def rank_of(shape: Shape) -> int:
+    """The number of axes that are longer than 1."""
+    return sum(side > 1 for side in shape)
+
+
 def check_rank(shape: Shape, name: str = "image") -> None:
-    if (count := sum(side > 1 for side in shape)) > RANK:
+    if (count := rank_of(shape)) > RANK:
         raise ValueError(f"{name} must have at most {RANK} axes longer than 1, got {count}: {shape}")
 
 
@@ -185,7 +190,7 @@ def _offsets(name: str, connectivity: Any, shape: Shape) -> list[Offset]:
         counts = _NEIGHBOUR_COUNTS.get(ndim, {})
         rank = counts.get(int(connectivity), int(connectivity))
         if rank > ndim:  # the count may be that of fewer axes, if the others have length 1
-            fewer = range(sum(side > 1 for side in shape), ndim)
+            fewer = range(rank_of(shape), ndim)
             rank = next((each[rank] for axes in fewer if rank in (each := _NEIGHBOUR_COUNTS.get(axes, {}))), rank)
         if not 1 <= rank <= ndim:
             allowed = ", ".join(map(str, [*range(1, ndim + 1), *counts]))

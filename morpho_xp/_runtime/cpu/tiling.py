@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays.domains.grid import RANK, Grid, Side, Window, c_strides, cube_within
+from ..._arrays.domains.grid import RANK, Grid, Side, Window, c_strides, cube_within, rank_of
 from ..._common.types import Shape
 from .jit import inline, prefetch, s, u
 from .parallel import starts
@@ -138,7 +138,7 @@ class Tiling:
 
     def tiles_at(self, window: Window) -> np.ndarray:
         """The tile of each pixel in a window of the grid."""
-        long = iter(range(RANK - sum(side > 1 for side in self.grid.shape), RANK))
+        long = iter(range(RANK - rank_of(self.grid.shape), RANK))
         axes = [next(long) if side > 1 else 0 for side in self.grid.shape]
         points = np.ix_(*(np.arange(side)[part] for side, part in zip(self.grid.shape, window)))
         return np.asarray(

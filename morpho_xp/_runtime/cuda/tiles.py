@@ -7,6 +7,7 @@ from typing import Any
 import cupy
 
 from ..._arrays.domains import Grid
+from ..._arrays.domains.grid import rank_of
 from ..._arrays.values import index_dtype
 from ..._common.types import Array, DType, Shape
 from .launching import Kernels, Setting, as_struct
@@ -38,7 +39,7 @@ class GridKernels(Kernels):
     """The kernels of a file that includes grid.cuh. They see only the axes longer than 1."""
 
     def __init__(self, file: str, grid: Grid, index: DType = None, **settings: Setting) -> None:
-        rank = max(1, sum(side > 1 for side in grid.shape))
+        rank = max(1, rank_of(grid.shape))
         shape = grid.packed_shape[-rank:]
         moves = tuple(map(tuple, grid.packed_offsets[:, -rank:].tolist()))
         bits = _tile_bits(shape)

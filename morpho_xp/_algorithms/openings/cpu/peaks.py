@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...._arrays.domains import Grid, Scene
-from ...._arrays.domains.grid import RANK, c_strides, cube_within
+from ...._arrays.domains.grid import RANK, c_strides, cube_within, rank_of
 from ...._arrays.values import extremes, identity
 from ...._common.types import Shape
 from ...._runtime.cpu import parallel
@@ -98,7 +98,7 @@ def peak_marker(scene: Scene, dark: bool, area: int) -> np.ndarray:
 @functools.lru_cache(8)
 def _blocks(grid: Grid, area: int, lanes: int) -> Blocks:
     *outer, width = shape = grid.packed_shape
-    axes = sum(side > 1 for side in shape)
+    axes = rank_of(shape)
     size = max(area * BLOCK_AREAS[min(axes, 3)], 4 * lanes)
     along = min(max(1, round(cube_within(shape, size)[-1] / lanes)), width // lanes) * lanes
     block = (*cube_within(tuple(outer), max(1, size // along)), along)
@@ -114,7 +114,7 @@ def _growth(grid: Grid, area: int, dtype: np.dtype) -> Growth:
     ends = [np.array([0, *[1] * (side - 2), 2][:side], np.uint8) for side in shape[:-1]]
     by_row = sum(np.ix_(*(end * stride for end, stride in zip(ends, c_strides([3] * RANK)))))
     exists = (abs(np.indices([3] * RANK).reshape(RANK, -1).T[:, None] - 1 + offsets) < 2).all(axis=2)
-    side = int(WINDOW ** (1 / sum(side > 1 for side in shape)))
+    side = int(WINDOW ** (1 / rank_of(shape)))
     in_window = offsets @ [min(each, WINDOW) for each in c_strides([side] * RANK)]
     steps = (grid.flat_steps << PIXEL_SHIFT) + in_window % WINDOW
     precision = next(each for each in range(11, 0, -1) if (max(bits - each, 0) + 1) << each <= BUCKETS)

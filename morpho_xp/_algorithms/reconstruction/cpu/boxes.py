@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ...._arrays.domains.grid import RANK, Grid
+from ...._arrays.domains.grid import RANK, Grid, rank_of
 from ...._runtime.cpu import parallel
 from ...._runtime.cpu.vectors import KeyReader
 from ...._runtime.options import thread_count
@@ -25,7 +25,7 @@ _IN_NEIGHBOUR = {-1: slice(-1, None), 0: slice(None), 1: slice(0, 1)}
 
 def first_outer_axis(grid: Grid) -> int:
     """The first packed axis that is longer than 1, or the last but one in a single row."""
-    return min(RANK - sum(side > 1 for side in grid.shape), RANK - 2)
+    return min(RANK - rank_of(grid.shape), RANK - 2)
 
 
 class RowBox:

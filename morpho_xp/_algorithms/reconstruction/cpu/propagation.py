@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._arrays.domains import Grid, Scene
-from ...._arrays.domains.grid import c_strides
+from ...._arrays.domains.grid import c_strides, rank_of
 from ...._runtime.cpu import parallel, planes
 from ...._runtime.cpu.keys import from_keys, key_reader, lowest_signed_key
 from ...._runtime.cpu.vectors import LANES, KeyReader
@@ -36,7 +36,7 @@ BUDGETS = {1: Budget(32, 8), 2: Budget(20, 5.5), 4: Budget(14, 3.7), 8: Budget(1
 
 def budget_for(scene: Scene) -> Budget:
     """In 2-D it pays to go on, so there every dtype has the greatest budget."""
-    is_volume = sum(side > 1 for side in scene.grid.shape) > 2
+    is_volume = rank_of(scene.grid.shape) > 2
     return BUDGETS[scene.values.itemsize if is_volume else 1]
 
 
