@@ -24,7 +24,7 @@ from .functions import InlineFunction, digest
 
 MOST_RESULTS = 4
 
-_ARRAY_FIELDS = object.__basicsize__  # an array's data, rank, shape and strides follow Python's header, in every NumPy
+_ARRAY_FIELDS = object.__basicsize__  # an array's data, rank, shape and strides follow Python's header
 _C_ORDER, _FORTRAN_ORDER, _WRITABLE = 0x1, 0x2, 0x400
 _Entry = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_char_p, ctypes.c_void_p)
 _Results = ctypes.c_int64 * MOST_RESULTS
@@ -73,6 +73,17 @@ def _described(kind: Any) -> tuple[Any, str]:
     return (getattr(kind[0], "_fields", None), kind[1]), ""
 
 
+@functools.cache
+def _has_expected_array_layout() -> bool:
+    """Whether NumPy's C struct has its fields where the kernels' entries read them."""
+    known = np.empty((2, 3, 5), np.int16)
+    data, rank, shape, strides = (ctypes.c_uint64 * 4).from_address(id(known) + _ARRAY_FIELDS)
+    # NumPy keeps the shape and the strides in one block. No pointer is followed unless these look like that.
+    if (data, rank & 0xFFFFFFFF, strides - shape) != (known.ctypes.data, known.ndim, 8 * known.ndim):
+        return False
+    return tuple((ctypes.c_int64 * 6).from_address(shape)) == known.shape + known.strides
+
+
 def _is_set(variable: str) -> bool:
     return os.environ.get(variable, "").strip() not in ("", "0")
 
@@ -116,6 +127,8 @@ class Kernel(InlineFunction):
             return self._versions[signature]
 
     def _linked(self, signature: tuple[Any, ...], args: tuple[Any, ...]) -> Callable[..., Any]:
+        if not _has_expected_array_layout():
+            raise RuntimeError(f"the arrays of NumPy {np.__version__} have an unknown layout in memory")
         described = [_described(kind) for kind in signature]
         checks_bounds = _is_set("NUMBA_BOUNDSCHECK")
         key = digest(repr((_COMPILER, self.fingerprint(), described, self.has_distinct_arrays, checks_bounds)))
@@ -149,12 +162,12 @@ class Kernel(InlineFunction):
         return call
 
     def _plainly_compiled(self, args: tuple[Any, ...], cause: Exception) -> Callable[..., Any]:
-        """Making object files needs private parts of Numba, which a new version may change. This needs none."""
+        """Making object files needs private parts of Numba and NumPy, which may change. This needs none."""
         dispatcher = imported(f"{__package__}.compiler.plain").compile_kernel(self, args)
         version = imported("numba").__version__
         mention_once(
             "fallback",
             f"kernels cannot be stored with Numba {version} ({type(cause).__name__}: {cause}), so each "
-            "process compiles those that are not in the package",
+            "process compiles those that it cannot load",
         )
         return lambda words, args: dispatcher(*args)

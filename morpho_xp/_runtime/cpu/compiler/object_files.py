@@ -9,7 +9,8 @@ from ..calling import Kernel
 from ..targets import Target
 from .lowering import ADDRESS_IN_PROCESS, lower
 
-_IN_EVERY_PROCESS = ("memcpy", "memmove", "memset", "sqrt")  # from the C library
+# From the C library. LLVM calls the last only on macOS, whose C library has it.
+_IN_EVERY_PROCESS = ("memcpy", "memmove", "memset", "sqrt", "memset_pattern16")
 
 
 def compile_kernel(
