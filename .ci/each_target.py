@@ -94,7 +94,7 @@ def arm_python(folder):
     python = (root / "usr/bin/python3").resolve()
     platform = ["--python-version", python.name.removeprefix("python"), "--only-binary=:all:"]
     platform += [f"--platform=manylinux{each}_aarch64" for each in ("2014", "_2_27", "_2_28")]
-    packages = ["numpy", "llvmlite", "array-api-compat", "dask[array]"]
+    packages = ["numpy", "llvmlite", "psutil", "dask[array]"]
     pip = [sys.executable, "-m", "pip", "install", "-q", "--target", folder / "site"]
     subprocess.run([*pip, *platform, *packages], check=True)
     return ["qemu-aarch64", "-L", root, "-cpu", "cortex-a72", python]

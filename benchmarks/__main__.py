@@ -34,7 +34,6 @@ SECTIONS = {
     "counts": "gpu_counts.counts",
     "object-counts": "gpu_counts.object_counts",
     "tree-counts": "gpu_counts.tree_counts",
-    "gpu": "gpu.gpu_times",
 }
 
 

@@ -17,7 +17,7 @@ from morpho_xp._algorithms.thinnings import chunked as thinning
 from morpho_xp._arrays.domains import Grid, Scene
 from morpho_xp._runtime.chunked.chunk import Chunk
 
-from . import jobs
+from . import workloads
 from .footprint import textured
 from .measuring import Table, best_times, seconds, with_peak
 
@@ -44,7 +44,7 @@ CALLS = {  # of an image, a marker below it, its upper half and seeds
 def in_eight_chunks(side, dtype):
     """The arguments of `CALLS`, in memory and chunked."""
     volume = noisy(textured((side,) * 3), dtype)
-    arrays = volume, jobs.below(volume), volume > np.median(volume), jobs.seeds(volume)
+    arrays = volume, workloads.below(volume), volume > np.median(volume), workloads.seeds(volume)
     return arrays, [da.from_array(each, side // 2, name=False) for each in arrays]
 
 
@@ -64,7 +64,7 @@ def overhead(_):
     def theirs():
         return tilewise_ccl.label_array(chunked[2], connectivity=1, max_threads=2).compute()
 
-    assert np.array_equal(jobs.in_first_order(theirs()), CALLS["label"](*arrays).ravel())
+    assert np.array_equal(workloads.in_first_order(theirs()), CALLS["label"](*arrays).ravel())
     ours, peer = best_times([lambda: CALLS["label"](*chunked).compute(), theirs])
     rows.append(["label, 256³: tilewise-ccl's time / ours", peer / ours, None])
     many = da.zeros((20 * 256,) * 3, dtype=np.uint8, chunks=256)

@@ -24,7 +24,7 @@ CORES = 64
 def calls(image):
     binary = jobs.smoothed_upper_half(image)
     labels = mx.split_objects(binary, 1)[0]
-    seeds = jobs.seeds(image)
+    seeds = workloads.seeds(image)
     return {
         "area opening": lambda: mx.area_opening(image, jobs.THRESHOLD),
         "elongation thinning": lambda: mx.attribute_thinning(image, "elongation", 0.5),

@@ -24,11 +24,11 @@ def memory(images):
     calls = {
         "area opening": (lambda image, _: mx.area_opening(image, 500), None, 1),
         "elongation thinning": (lambda image, _: mx.attribute_thinning(image, "elongation", 0.5), None, 1),
-        "reconstruction": (lambda image, marker: mx.reconstruction(marker, image), jobs.below, 1),
+        "reconstruction": (lambda image, marker: mx.reconstruction(marker, image), workloads.below, 1),
         "hole filling": (lambda image, _: mx.fill_holes(image), None, 1),
         "binary partition tree": (lambda image, _: mx.binary_partition_tree(mx.image_graph(image)).altitude, None, 14),
-        "watershed, forest": (mx.watershed, jobs.seeds, 4),
-        "watershed, flood": (lambda image, markers: mx.watershed(image, markers, method="flood"), jobs.seeds, 4),
+        "watershed, forest": (mx.watershed, workloads.seeds, 4),
+        "watershed, flood": (lambda image, markers: mx.watershed(image, markers, method="flood"), workloads.seeds, 4),
         "distance transform": (
             lambda _, objects: mx.distance_transform(objects),
             lambda x: jobs.upper_half(x).view("u1"),

@@ -54,7 +54,7 @@ def calls_on(volume):
         "Area opening, 16-bit": (lambda image: mx.area_opening(image, jobs.THRESHOLD), wide),
         "`watershed`": (mx.watershed, narrow),
         "`watershed`, 26 neighbours": (lambda image: mx.watershed(image, connectivity=26), narrow),
-        "`watershed`, few markers": (mx.watershed, narrow, jobs.seeds(narrow)),
+        "`watershed`, few markers": (mx.watershed, narrow, workloads.seeds(narrow)),
     }
 
 
@@ -65,9 +65,9 @@ def _merged(labels, relief):
 def calls_on_objects(volume):
     narrow, _, objects = forms_of(volume)
     labels = mx.label(objects)[0]
-    basins = mx.watershed(narrow, jobs.seeds(narrow), method="flood")
+    basins = mx.watershed(narrow, workloads.seeds(narrow), method="flood")
     return {
-        "Flood, few markers": (lambda *both: mx.watershed(*both, method="flood"), narrow, jobs.seeds(narrow)),
+        "Flood, few markers": (lambda *both: mx.watershed(*both, method="flood"), narrow, workloads.seeds(narrow)),
         "`distance_transform`": (mx.distance_transform, objects),
         "Distances per label": (lambda image: mx.distance_transform(image, per_label=True), basins),
         "`expand_labels`": (mx.expand_labels, labels),

@@ -22,6 +22,8 @@ import skimage
 
 import morpho_xp as mx
 
+from .workloads import below, in_first_order, seeds
+
 THRESHOLD = 500
 SMOOTHING = 1  # pixels: the standard deviation of the Gaussian
 COUNT_SLACK = 0.15
@@ -119,13 +121,6 @@ def pylena_max_tree(image):
     return build and Call(build, lambda tree: canonical_tree(np.asarray(tree.parent), np.asarray(tree.nodemap)))
 
 
-def below(image):
-    """A marker a tenth of the range below the image."""
-    lowest, highest = image.min().item(), image.max().item()
-    step = image.dtype.type((highest - lowest) / 10)
-    return np.minimum(np.maximum(image, lowest + step) - step, image)
-
-
 def simpleitk_reconstruction(image):
     images = [sitk.GetImageFromArray(each) for each in (below(image), image)]
     # It takes floats within a few last digits of each other for equal.
@@ -159,12 +154,6 @@ def voids_filling(image):
 def bioimage_watershed(image):
     """It takes floats only, and cuts them to 65,536 levels."""
     return Call(functools.partial(bioimage_cpp.segmentation.watershed, image.astype(np.float32), seeds(image)), None)
-
-
-def in_first_order(labels):
-    labels, first = labels.ravel(), np.full(int(labels.max()) + 1, labels.size)
-    first[labels[::-1]], first[0] = np.arange(labels.size)[::-1], -1
-    return np.argsort(np.argsort(first, kind="stable"))[labels]
 
 
 def labelling(full, prepare=upper_half):
@@ -221,15 +210,6 @@ def merge_levels(image, tree, altitude):
         nodes = tree.parents()[nodes]
         rows += [altitude[nodes].astype(np.float32), area[nodes].astype(np.float32)]
     return np.stack(rows)
-
-
-def seeds(image):
-    """One marker for each thousand pixels, at random, none next to another."""
-    markers, rng = np.zeros(image.shape, np.int32), np.random.default_rng(0)
-    lattice = markers[(slice(1, -1, 2),) * image.ndim]
-    chosen = rng.choice(lattice.size, max(2, image.size // 1000), replace=False)
-    lattice[np.unravel_index(chosen, lattice.shape)] = np.arange(1, chosen.size + 1)
-    return markers
 
 
 def with_second(function, second, answer=np.asarray):

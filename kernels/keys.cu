@@ -1,18 +1,18 @@
 // Keys are unsigned and in the order of the values, or the reverse. Comparing them, unlike floats, does not depend
 // on whether the device flushes subnormals.
 //
-//   Key       an unsigned type as wide as the values
-//   IS_BOOL   then any byte but 0 stands for True
-//   INFINITY  its bits, or 0 unless the values are floats
+//   Key            an unsigned type as wide as the values
+//   IS_BOOL        then any byte but 0 stands for True
+//   INFINITY_BITS  those of +inf, or 0 unless the values are floats
 #include "common.cuh"
 
-constexpr Key SIGN = INFINITY ? Key(1) << (8 * sizeof(Key) - 1) : 0;
-constexpr Key MAGNITUDE = INFINITY ? SIGN - 1 : 0;
+constexpr Key SIGN = INFINITY_BITS ? Key(1) << (8 * sizeof(Key) - 1) : 0;
+constexpr Key MAGNITUDE = INFINITY_BITS ? SIGN - 1 : 0;
 
 __device__ inline Key key_of(Key word, Key flip) {
     if (IS_BOOL) word = word != 0;
     if (word == SIGN) word = 0;                       // -0.0 is 0.0
-    if ((word & MAGNITUDE) > INFINITY) return ~Key(0);  // NaN wins every maximum, as in NumPy
+    if ((word & MAGNITUDE) > INFINITY_BITS) return ~Key(0);  // NaN wins every maximum, as in NumPy
     return word ^ (word & SIGN ? MAGNITUDE : 0) ^ flip;
 }
 

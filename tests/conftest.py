@@ -6,7 +6,7 @@ import pytest
 
 from morpho_xp._runtime import notices
 
-from .support import platforms
+from .support import optional, platforms
 from .support.command import run  # noqa: F401
 
 IN_MEMORY = {"numpy": platforms.Plain, "tiny-tiles": platforms.TinyTiles, "wide-indices": platforms.WideIndices}
@@ -14,7 +14,13 @@ IN_MEMORY |= {"gpu": platforms.Gpu, "wide-gpu": platforms.WideGpu}
 CHUNKED = {"dask": platforms.Chunked, "dask-gpu": platforms.ChunkedGpu}
 
 
-def pytest_configure():
+def pytest_addoption(parser):
+    parser.addoption("--skip-missing", action="store_true", help="skip the tests that need a package that is missing")
+
+
+def pytest_configure(config):
+    if config.getoption("--skip-missing"):
+        config.pluginmanager.register(optional.SkipMissingPackages())
     notices.announce_compiling()  # or it would fall to whichever test compiles first
     platforms.gpu_kind()
 

@@ -2,13 +2,12 @@
 
 import importlib
 
-import array_api_compat
-
 from .._common.types import Array
+from .libraries import is_dask_array
 
 
 def is_lazy(array: Array) -> bool:
-    return array_api_compat.is_dask_array(array)
+    return is_dask_array(array)
 
 
 def is_delayed(given: object) -> bool:

@@ -3,10 +3,10 @@
 import functools
 from typing import Any
 
-import array_api_compat
 import numpy as np
 
 from .._common.types import Array
+from .libraries import is_cupy_array
 
 # A sum of two float32 that is rounded to float64 first rounds to the same float32.
 _FORMULAS = {
@@ -25,7 +25,7 @@ __device__ float narrowed(double x) { float y; asm("cvt.rn.f32.f64 %0, %1;" : "=
 
 
 def would_flush(array: Array, dtype: np.dtype) -> bool:
-    return isinstance(array.dtype, np.dtype) and dtype == np.float32 and array_api_compat.is_cupy_array(array)
+    return isinstance(array.dtype, np.dtype) and dtype == np.float32 and is_cupy_array(array)
 
 
 @functools.cache

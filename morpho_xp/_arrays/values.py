@@ -5,19 +5,25 @@ Compare, add and cast them with these functions, not with operators: see `subnor
 
 import functools
 import math
+import sys
 from typing import Any
 
-import array_api_compat
 import numpy as np
 
 from .._common.types import Array, DType, Namespace, Op
 from . import subnormals
+from .libraries import is_cupy_array, is_dask_array
 
 WIDE_INDEX_FROM = 2**31
 
 
 def namespace(array: Array) -> Namespace:
-    return np if isinstance(array, np.ndarray | np.generic) else array_api_compat.array_namespace(array)
+    """The module with the array's functions. CuPy's and Dask's follow NumPy, and any other the array API standard."""
+    if isinstance(array, np.ndarray | np.generic):
+        return np
+    if is_cupy_array(array):
+        return sys.modules["cupy"]
+    return sys.modules["dask.array"] if is_dask_array(array) else array.__array_namespace__()
 
 
 def numpy_dtype(dtype: DType) -> np.dtype:
@@ -112,7 +118,7 @@ def summable(array: Array) -> Array:
 
 
 def copy(array: Array) -> Array:
-    return namespace(array).asarray(array, copy=True)
+    return array.copy() if is_dask_array(array) else namespace(array).asarray(array, copy=True)
 
 
 def _binary(name: str, a: Array, b: Array) -> Array:
@@ -179,25 +185,31 @@ def constant(value: Any, like: Array) -> Array:
     return full((), value, like.dtype, like)
 
 
-def placed(like: Array) -> dict[str, Any]:
-    """The keyword that puts a new array on the device of `like`."""
-    return {} if isinstance(like, np.ndarray | np.generic) else {"device": array_api_compat.device(like)}
+def _created(function: str, like: Array, *args: Any, **options: Any) -> Array:
+    """A new array on the device of `like`, from the function of that name in its library."""
+    create = getattr(namespace(like), function)
+    if not isinstance(like.dtype, np.dtype):
+        return create(*args, **options, device=like.device)
+    if is_cupy_array(like):
+        with sys.modules["cupy"].cuda.Device(like.device.id):
+            return create(*args, **options)
+    return create(*args, **options)
 
 
 def beside(array: Array, like: Array) -> Array:
     """A small array on the device of `like`."""
-    return namespace(like).asarray(array, **placed(like))
+    return _created("asarray", like, array)
 
 
 def full(shape: Any, value: Any, dtype: DType, like: Array) -> Array:
     if subnormals.would_flush(like, dtype):
         return full(shape, np.float32(value).view(np.uint32), np.uint32, like).view(np.float32)
-    return namespace(like).full(shape, value, dtype=_dtype_beside(dtype, like), **placed(like))
+    return _created("full", like, shape, value, dtype=_dtype_beside(dtype, like))
 
 
 def arange(count: int, like: Array) -> Array:
     """0 .. count - 1 as indices, on the device of `like`."""
-    return namespace(like).arange(count, dtype=_dtype_beside(index_dtype(count), like), **placed(like))
+    return _created("arange", like, count, dtype=_dtype_beside(index_dtype(count), like))
 
 
 def flat(array: Array) -> Array:

@@ -1,6 +1,7 @@
 """The command line: a thin layer over the library, for batch jobs."""
 
 import gc
+import io
 import os
 import signal
 import sys
@@ -71,6 +72,8 @@ def main() -> NoReturn:
     for number in stopping:
         signal.signal(number, _stop)
     sys.unraisablehook = _stop_again
+    if isinstance(sys.stdout, io.TextIOWrapper):  # on Windows a pipe has a code page, which lacks most letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     if not sys.warnoptions:
         warnings.simplefilter("ignore")  # the readers' remarks about their own future are not the user's business
     gc.set_threshold(200_000)  # the imports make many objects and no garbage: this spares a short job a tenth

@@ -1,7 +1,6 @@
 """The commands that are about the machine: `info` and `warmup`."""
 
 import importlib.metadata
-import math
 import time
 from typing import Any
 
@@ -55,7 +54,7 @@ def about_machine() -> dict[str, Any]:
     return {
         "version": mx.__version__,
         "cpu": f"{threads.amount:.0f} threads{limited_by(threads.variable)}, {versions_in_use}",
-        "memory": size_text(memory.amount) + limited_by(memory.variable) if math.isfinite(memory.amount) else "unknown",
+        "memory": size_text(memory.amount) + limited_by(memory.variable),
         "cuda": f"{name}, {size_text(free)} free" if free else f"not available: {name}",
         "kernels": store.describe_precompiled(),
         "cache": str(store.cache_root()),

@@ -135,7 +135,7 @@ def plan(job: Job, writer: Writer | None) -> Plan:
         raise refuse(f"{job.operation.name} cannot run in chunks")
     unstreamed = {source.path: 2 * source.bytes for source in job.sources.values() if source.stream is None}
     unstreamed |= {writer.path: 2 * result} if writer and not writer.streams else {}
-    spare = min(room - sum(unstreamed.values()), 2.0**60)
+    spare = room - sum(unstreamed.values())
     size, threads = (LARGEST_CHUNK, threads) if settings.scheduler else _fitted(job, chunks, threads, spare)
     if spare < 0 or not threads:
         if unstreamed:

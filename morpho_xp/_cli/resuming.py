@@ -14,6 +14,7 @@ from .._io.drafts import remove_drafts
 from .._io.errors import FileError, blamed_on
 from .._io.model import SPATIAL
 from .._runtime.identity import code_version, digest_of, state_of
+from .._runtime.locks import locked
 from .._runtime.resources import size_text
 from .._runtime.work_folder import WorkFolder, remove_folder
 from .job import Job
@@ -125,16 +126,17 @@ class Journal:
 
 @contextlib.contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    with open(folder / "lock", "w") as file:
+    with contextlib.ExitStack() as stack:
         try:
-            import fcntl
-
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            stack.enter_context(locked(folder / "lock", wait=False))
         except BlockingIOError:
             raise FileError(folder, "another job is writing the same output from this work folder") from None
-        except (ImportError, OSError):  # some file systems have no locks
-            pass
-        yield
+        try:
+            yield
+        finally:
+            stack.close()
+            with contextlib.suppress(OSError):  # on Windows, the lock has kept an emptied folder until now
+                folder.rmdir()
 
 
 @contextlib.contextmanager

@@ -6,11 +6,11 @@ import numbers
 from contextlib import nullcontext
 from typing import Any, NamedTuple, Self
 
-import array_api_compat
 import numpy as np
 
+from .._arrays.lazy import is_lazy
 from .._arrays.masks import is_data_array
-from .._arrays.values import equal, exactly, namespace, numpy_dtype
+from .._arrays.values import copy, equal, exactly, namespace, numpy_dtype
 from .._common.types import Array, Shape, Spacing
 from .._runtime.devices import foreign_memory, handed_over, working_on
 from .coordinates import spacing_of
@@ -143,7 +143,7 @@ class Container(NamedTuple):
     def unlabelled(self, array: Array, is_grey: bool) -> Array:
         if self.hidden is None:
             return self.result(array, is_grey)
-        if not array_api_compat.is_dask_array(array):
+        if not is_lazy(array):
             hidden = np.broadcast_to(self.hidden, array.shape).copy()
             return masked(array, hidden, self.fill_value if is_grey else 0)
         source = self.fill_value.rechunk(array.chunks[array.ndim - self.hidden.ndim :])
@@ -164,7 +164,7 @@ class Container(NamedTuple):
             view.flags.writeable = False
             return view
         with working_on(array), foreign_memory(array) if self.library else nullcontext():
-            return self.result(namespace(array).asarray(array, copy=True))
+            return self.result(copy(array))
 
     def stored(self) -> dict[str, Any]:
         axes = self.axes and self.axes.stored()

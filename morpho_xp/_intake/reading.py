@@ -7,10 +7,10 @@ from contextlib import ExitStack
 from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar
 
-import array_api_compat
 import numpy as np
 
 from .._arrays.lazy import is_delayed, is_lazy, meta_of
+from .._arrays.libraries import is_cupy_array, is_torch_tensor
 from .._arrays.masks import has_mask, is_data_array
 from .._arrays.values import beside, equal, numpy_dtype
 from .._common.types import Array, Shape
@@ -117,7 +117,7 @@ def _place(array: Array, exact: bool) -> str:
     array = meta_of(array) if is_lazy(array) else array
     if isinstance(array, np.ndarray):
         return "cpu"
-    return str(array_api_compat.device(array)) if exact else "gpu"
+    return str(array.device) if exact else "gpu"
 
 
 def _is_labels_and_counts(given: Any) -> bool:
@@ -146,10 +146,10 @@ def _unwrap(name: str, given: Any) -> tuple[Array, Container]:
         plain = np.empty((0,) * given.ndim, given.dtype)
         return given.map_blocks(np.ma.getdata, meta=plain), Container(None, lazy.getmaskarray(given), given)
     if not isinstance(given, np.ndarray | np.generic):
-        if array_api_compat.is_cupy_array(given):
+        if is_cupy_array(given):
             return given, Container()
-        if hasattr(given, "__dlpack_device__") and array_api_compat.is_array_api_obj(given):
-            library = "torch" if array_api_compat.is_torch_array(given) else given.__array_namespace__().__name__
+        if hasattr(given, "__dlpack_device__") and (is_torch_tensor(given) or hasattr(given, "__array_namespace__")):
+            library = "torch" if is_torch_tensor(given) else given.__array_namespace__().__name__
             return _through_dlpack(name, given), Container(library)
         if hasattr(given, "__cuda_array_interface__"):  # such an object has no way to take a result back
             return _foreign_arrays(name).from_interface(given), Container("cupy")

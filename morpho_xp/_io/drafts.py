@@ -2,10 +2,11 @@
 
 import os
 import signal
-import tempfile
+import stat
 import threading
+import uuid
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from .._runtime.resources import STOPPING
@@ -13,6 +14,7 @@ from .._runtime.work_folder import remove_folder
 from .errors import ExistingFile, FileError, MissingFile, blamed_on
 
 PREFIX = ".morpho-xp-partial-"
+KEPT = "morpho-xp-result-"
 
 
 def check_target(path: Path, overwrite: bool) -> None:
@@ -20,6 +22,27 @@ def check_target(path: Path, overwrite: bool) -> None:
         raise MissingFile(path, f"its folder {path.parent} does not exist")
     if os.path.lexists(path) and not overwrite:
         raise ExistingFile(path, "it exists already: add --overwrite to replace it")
+
+
+def _check_replaceable(path: Path) -> None:
+    """Refuse an old output that renaming will not replace, as far as that can be known before the work."""
+    if not os.path.lexists(path):
+        return
+    if os.path.ismount(path):
+        raise FileError(path, "it is a mount point, which cannot be replaced: choose a name within it")
+    if (os.name == "nt" or path.is_dir()) and not path.is_symlink() and not os.access(path, os.W_OK):
+        raise FileError(path, "it is read-only, so it cannot be replaced")
+    folder = path.parent.stat()
+    if folder.st_mode & stat.S_ISVTX and os.geteuid() not in (0, folder.st_uid, path.lstat().st_uid):
+        raise FileError(path, "it belongs to another user, so it cannot be replaced in this folder")
+    try:
+        path.rename(path)
+    except PermissionError:  # on Windows
+        raise FileError(path, "another program has it open, so it cannot be replaced: close it there") from None
+
+
+class UnplacedResult(FileError):
+    """A result is whole, but could not be moved to its name."""
 
 
 @contextmanager
@@ -70,35 +93,64 @@ def drafted(
 ) -> Iterator[Path]:
     """A path of the same name to write to. Whatever else is written beside it moves into place with it.
 
-    The move happens within the context `placing`, which may make the target's folder.
+    The move happens within the context `placing`, which may make the target's folder. If it fails, the result is kept.
     """
     home = path.parent.parent if placing and not path.parent.exists() else path.parent
     if home == path.parent:
         check_target(path, overwrite)
+        with blamed_on(path, "write"):
+            _check_replaceable(path)
     was_folder = path.is_dir()
     if was_folder and not replaces_folder:
         raise FileError(path, "it is a folder of other files, which even --overwrite will not remove")
+    token = uuid.uuid4().hex[:8]
+    folder = home / (f"{PREFIX}{tag}-{token}" if tag else f"{PREFIX}{token}")
+    new, is_unplaced = folder / "new", False
     with blamed_on(path, "write"):
-        folder = Path(tempfile.mkdtemp(prefix=f"{PREFIX}{tag}-" if tag else PREFIX, dir=home))
-    new, old = folder / "new", folder / "old"
+        folder.mkdir(0o777 if os.name == "nt" else 0o700)  # on Windows, the result would keep a private access list
     try:
         with blamed_on(path, "write"):
             new.mkdir()
-        yield new / path.name
+        try:
+            yield new / path.name
+        except UnplacedResult as error:  # of another of the job's results, so this one is whole too
+            is_unplaced = True
+            kept = _kept(new, home / f"{KEPT}{token}") / path.name
+            raise UnplacedResult(error.path, f"{error.problem}, and so is {kept}") from error
         with blamed_on(path, "write"):
             _flush(new)
-            entries = sorted(new.iterdir(), key=lambda entry: entry.name == path.name)  # a header after its data
-            with _undisturbed(), placing() if placing else nullcontext():
-                for entry in entries:
-                    target = path.with_name(entry.name)
-                    check_target(target, overwrite)
-                    if target.is_dir() and not (was_folder and target == path):
-                        raise FileError(target, "a folder of that name has appeared meanwhile")
-                for entry in entries:
-                    _replace(entry, path.with_name(entry.name), old)
+        try:
+            with blamed_on(path, "write"), _undisturbed(), placing() if placing else nullcontext():
+                _place(new, path, overwrite, was_folder)
+        except FileError as error:
+            if not os.path.lexists(new / path.name):
+                raise
+            is_unplaced = True
+            kept = _kept(new, home / f"{KEPT}{token}") / path.name
+            raise UnplacedResult(error.path, f"{error.problem}; the finished result is kept as {kept}") from error
     finally:
         with _undisturbed():
-            remove_folder(folder)
+            if not (is_unplaced and (new.exists() or (folder / "old").exists())):
+                remove_folder(folder)
+
+
+def _kept(new: Path, visible: Path) -> Path:
+    """The folder of a finished result, renamed if possible so that no later run takes it for a draft."""
+    with suppress(OSError):
+        return new.rename(visible)
+    return new
+
+
+def _place(new: Path, path: Path, overwrite: bool, was_folder: bool) -> None:
+    entries = sorted(new.iterdir(), key=lambda entry: entry.name == path.name)  # a header after its data
+    for entry in entries:
+        target = path.with_name(entry.name)
+        check_target(target, overwrite)
+        _check_replaceable(target)
+        if target.is_dir() and not (was_folder and target == path):
+            raise FileError(target, "a folder of that name has appeared meanwhile")
+    for entry in entries:
+        _replace(entry, path.with_name(entry.name), new.with_name("old"))
 
 
 def _replace(draft: Path, target: Path, aside: Path) -> None:

@@ -17,7 +17,7 @@ from .._runtime.notices import mention_once, printable
 from .._runtime.work_folder import WorkFolderError
 
 DAMAGED = "it is damaged, or not what its name says"
-_PACKAGES = {"nrrd": "pynrrd"}
+_PACKAGES = {"nrrd": "pynrrd", "aiohttp_retry": "aiohttp-retry"}
 # The filters of warnings and of a logger belong to the whole process.
 _WARNINGS, _FILTERS = threading.RLock(), threading.Lock()
 
@@ -47,8 +47,25 @@ class ExistingFile(FileError, FileExistsError):
     pass
 
 
+def http_status(error: BaseException | None) -> int:
+    """The status of the server's answer that led to an error, or 0. fsspec turns some into FileNotFoundError."""
+    if error is None:
+        return 0
+    is_answer = type(error).__module__.startswith("aiohttp") and hasattr(error, "status")
+    return error.status if is_answer else http_status(error.__cause__)  # type: ignore[attr-defined]
+
+
+def is_server_fault(error: BaseException) -> bool:
+    """Whether a server has failed, and so has not said if a file exists."""
+    status = http_status(error)
+    is_unanswered = isinstance(error, TimeoutError | ConnectionError) or type(error).__module__.startswith("aiohttp")
+    return status in (408, 429) or status >= 500 if status else is_unanswered
+
+
 def _cause(error: Exception, doing: str) -> str:
     """A reader's own words help only where they name what it lacks."""
+    if status := http_status(error):
+        return f"its server answers with status {status}" + ", also when asked again" * is_server_fault(error)
     words = " ".join(str(error).split())[:300]
     if isinstance(error, OSError) and error.strerror:
         return os.strerror(error.errno or 0) if error.errno in errno.errorcode else error.strerror
@@ -73,7 +90,7 @@ def blamed_on(path: Path | str, doing: str) -> Iterator[None]:
     except (FileError, MemoryError):
         raise
     except Exception as error:
-        kind = MissingFile if isinstance(error, FileNotFoundError) else FileError
+        kind = MissingFile if isinstance(error, FileNotFoundError) and not is_server_fault(error) else FileError
         raise kind(path, f"cannot {doing} it: {_cause(error, doing)}") from error
 
 

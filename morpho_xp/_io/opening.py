@@ -5,7 +5,6 @@ import os
 import re
 import warnings
 from pathlib import Path
-from urllib.parse import unquote
 
 import numpy as np
 
@@ -44,7 +43,9 @@ def split_name(name: str, dataset: str | None) -> tuple[Path | Url, str | None]:
     if name == "" or dataset == "":
         raise ValueError("the name of a file or of its image is empty, as from a variable that is not set")
     if name.startswith("file://"):
-        return Path(unquote(name.removeprefix("file://"))), dataset
+        from urllib.request import url2pathname  # slow to import
+
+        return Path(url2pathname(name.removeprefix("file:").removeprefix("//localhost"))), dataset
     return (Url(name) if re.match(r"(\w+::)*\w{2,}://", name) else Path(name)), dataset
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from . import geotiff, tiff_meaning, tiff_sizes
+from . import geotiff, tiff_meaning, tiff_segments, tiff_sizes
 from .errors import FileError, complaints_of, library, relay
 from .maps import read_sidecars
 from .model import LETTERS, Request, Source
@@ -146,9 +146,10 @@ def open_tiff(request: Request, content: bytes | None = None) -> Source:
             geotiff.mend_gaps(series.keyframe, nodata)
             if box is None:
                 values = series.asarray()
+            elif offset is None:
+                values = tiff_segments.read_box(series, box)
             else:
-                with series.aszarr(level=0) as store:
-                    values = library("zarr", path).open(store, mode="r")[box]
+                values = raw_stream(path, offset, tuple(series.shape), stored)[box]
         return meaning(values) if meaning else values
 
     with _strictly(path, content, **flavours) as file:
@@ -185,8 +186,8 @@ def open_tiff(request: Request, content: bytes | None = None) -> Source:
         if source.has_classes:
             header.of_values["colormap"] = page.colormap
         page = series.keyframe
-        offset = series.dataoffset if page.is_final and not (meaning or content or series.is_multifile) else None
-        block = ((1,) * len(source.shape) + tuple(page.chunks))[-len(source.shape) :]
+        offset = series.dataoffset if page.is_final and not (content or series.is_multifile) else None
+        block = tiff_segments.block_shape(series) if offset is None else None
 
     facts = {"colour table": source.has_classes, "calibration of the values": "cf" in (header.imagej or ())}
     facts["ground control points"] = bool(header.geo_tags) and not source.geometry.is_map
@@ -199,7 +200,7 @@ def open_tiff(request: Request, content: bytes | None = None) -> Source:
     if sample.ndim:  # a palette adds an axis
         source.shape += (3,)
         source.axes = source.axes and source.axes + "S"
-    elif offset is None:
+    elif offset is None or meaning:
         source.stream = Stream(path, source.shape, source.dtype, read, block)
     else:
         source.stream = raw_stream(path, offset, source.shape, stored)

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._common.types import Shape
+from .._runtime.locks import locked
 from . import ome_zarr
 from .errors import FileError, blamed_on, catching_warnings, library
 from .geometry import SPATIAL, Geometry
@@ -86,19 +86,6 @@ class LabelledImage(NamedTuple):
         return levels
 
 
-@contextlib.contextmanager
-def _one_at_a_time(folder: Path) -> Iterator[None]:
-    """Jobs that add labels to one image at once would each drop the other's from the list."""
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(ImportError, OSError):  # some file systems have no locks
-            import fcntl
-
-            handle = os.open(folder, os.O_RDONLY)
-            stack.callback(os.close, handle)
-            fcntl.flock(handle, fcntl.LOCK_EX)
-        yield
-
-
 def _is_consolidated(group: Path) -> bool:
     if (group / "zarr.json").is_file():
         return bool(json.loads((group / "zarr.json").read_bytes()).get("consolidated_metadata"))
@@ -111,7 +98,7 @@ def registered(labels: Path) -> Iterator[None]:
     zarr = library("zarr", labels)
     labels = labels.absolute()
     version = LabelledImage.of(labels).version
-    with _one_at_a_time(labels.parents[1]):
+    with locked(labels.parents[1]):  # jobs that add labels at once would each drop the other's from the list
         group = zarr.open_group(
             labels.parent, mode="a", zarr_format=2 if version == "0.4" else 3, use_consolidated=False
         )

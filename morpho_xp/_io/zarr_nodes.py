@@ -3,10 +3,11 @@
 import contextlib
 import warnings
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .errors import FileError, MissingFile, catching_warnings, library
+from .errors import FileError, MissingFile, catching_warnings, is_server_fault, library
 from .model import Url
 
 METADATA = ("zarr.json", ".zarray", ".zgroup", ".zattrs", ".zmetadata")
@@ -30,6 +31,16 @@ def root_in_archive(names: list[str]) -> str | None:
     return min((folder for folder, _, name in found if name in _MARKS), key=len, default=None)
 
 
+@contextlib.contextmanager
+def _unless_absent(kind: type[Exception] | tuple[()]) -> Iterator[None]:
+    """Suppress this kind of error, except from a failing server: what it did not send may be a pixel size."""
+    try:
+        yield
+    except kind as error:
+        if is_server_fault(error):
+            raise
+
+
 class Node(NamedTuple):
     """An array or a group, with the way to those around it."""
 
@@ -41,10 +52,9 @@ class Node(NamedTuple):
     def at(cls, location: Path | Url, inner: str = "") -> "Node":
         zarr = library("zarr", location)
         if isinstance(location, Url):
-            library("fsspec", location)
-            if "http" in location.partition("://")[0]:
-                library("aiohttp", location)
-            store: Any = str(location)
+            from .zarr_remote import RemoteStore
+
+            store: Any = RemoteStore.at(location)
         elif location.is_file():
             store = zarr.storage.ZipStore(location.absolute(), mode="r")
         else:
@@ -62,10 +72,11 @@ class Node(NamedTuple):
         if isinstance(location, Url):
             try:
                 return cls.at(Url(location.rstrip("/")))
-            except FileNotFoundError:
-                raise MissingFile(
-                    location, "no Zarr array or group answers there, and only Zarr is read from a URL"
-                ) from None
+            except FileNotFoundError as error:
+                if is_server_fault(error):
+                    raise
+                problem = "no Zarr array or group answers there, or access is forbidden; only Zarr is read from a URL"
+                raise MissingFile(location, problem) from None
         if location.is_dir():
             return cls.at(location)
         with zipfile.ZipFile(location) as archive:
@@ -93,7 +104,7 @@ class Node(NamedTuple):
         if not name.strip("/") or {".", ".."} & set(name.split("/")):
             return None
         name = name.strip("/")
-        with contextlib.suppress(FileNotFoundError):
+        with _unless_absent(FileNotFoundError):
             if self._is_in_archive:
                 return Node.at(self.location, f"{self.inner}/{name}".strip("/"))
             if isinstance(self.location, Url):
@@ -105,7 +116,7 @@ class Node(NamedTuple):
 
     def parent(self) -> "Node | None":
         """The group that holds this node, if there is one that can be opened."""
-        with contextlib.suppress(Exception):  # a server may refuse anything above the store, in any way
+        with _unless_absent(Exception):  # a server may refuse anything above the store, in any way
             if self._is_in_archive:
                 return Node.at(self.location, self.inner.rpartition("/")[0]) if self.inner else None
             if isinstance(self.location, Url):
@@ -117,6 +128,7 @@ class Node(NamedTuple):
 
     def members(self) -> dict[str, Any]:
         """Zarr's objects for everything below this group, by path."""
-        with catching_warnings():
+        with catching_warnings(), _unless_absent(Exception if isinstance(self.location, Url) else ()):
             warnings.filterwarnings("ignore", "Object at .* is not recognized")  # a stray file
             return dict(sorted(self.item.members(max_depth=None), key=lambda pair: pair[0]))
+        return {}  # the server refuses to list

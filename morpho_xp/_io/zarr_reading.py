@@ -103,7 +103,8 @@ def _number_in(text: str) -> float | None:
 def _with_fill_value(array: Node, is_in_dataset: bool) -> dict[str, Any]:
     """The attributes, with xarray's no-data as a number.
 
-    In Zarr 2 that is the array's fill value, though other programs leave a 0 there. In Zarr 3 a float is in Base64.
+    In Zarr 2 that is the array's fill value, though other programs, and morpho-xp before 0.3, leave a 0 there.
+    In Zarr 3 a float is in Base64.
     """
     about = array.attributes
     fill_value = array.item.metadata.fill_value
@@ -154,7 +155,8 @@ def open_zarr(request: Request) -> Source:
     names = _dimension_names(node)
     dataset = node.parent() if names and not level else None
     of_group = ome_zarr.ome_attributes(level.group.attributes) if level else {}
-    about = _with_fill_value(node, dataset is not None)
+    is_variable = dataset is not None and not node.name.lower().endswith(".zarr")  # else a store of its own
+    about = _with_fill_value(node, is_variable)
     header = ZarrHeader(
         array.metadata.zarr_format, about, level.multiscale if level and chosen.is_group else None, of_group
     )

@@ -28,7 +28,8 @@ class ZarrTarget:
         zarr = library("zarr", self.path)
         buffer = library("zarr.buffer.cpu", self.path).Buffer
         files = {name: buffer.from_bytes(content) for name, content in self.metadata.items()}
-        zarr.open_array(zarr.storage.MemoryStore(files), mode="r+")[box] = values
+        array = zarr.open_array(zarr.storage.MemoryStore(files), mode="r+")
+        array.with_config({"write_empty_chunks": array.metadata.fill_value is None})[box] = values
         for name in files.keys() - self.metadata.keys():
             for folder in reversed(Path(name).parents[:-1]):
                 (self.path / folder).mkdir(exist_ok=True)

@@ -131,6 +131,8 @@ def create_zarr(path: Path, output: Output, chunks: Shape | None) -> Any:
         options["dimension_names"] = names
     else:
         about["_ARRAY_DIMENSIONS"] = names
+        # xarray takes Zarr 2's fill value for no-data. Without one, a chunk that is left out has no defined values.
+        options |= {"fill_value": None, "config": {"write_empty_chunks": True}}
         if layout.ome:
             options["chunk_key_encoding"] = {"name": "v2", "separator": "/"}
     spatial = tuple(side if letter in SPATIAL else 1 for letter, side in zip(output.axes, output.shape))

@@ -1,15 +1,14 @@
 """Filling a folder with kernels for the package, on all cores."""
 
-import contextlib
 import gc
 import logging
 import multiprocessing
-from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from .._runtime.cpu import store, targets
 from .._runtime.cpu.targets import Target
+from .._runtime.locks import locked
 from .._runtime.notices import LOG
 from .._runtime.resources import usable_cpus, usable_memory
 from . import rounds
@@ -29,25 +28,14 @@ class PackageBuilder(store.Store):
 
     def object_code(self, symbol: str, compile_for: store.Compile) -> bytes:
         path = self.folder / store.file_name(self.own, symbol)
-        with _locked(self.folder / ".locks" / symbol):
+        (self.folder / ".locks").mkdir(parents=True, exist_ok=True)
+        with locked(self.folder / ".locks" / symbol):  # another process may be compiling the same kernel
             if code := store.read(path):
                 return code
             codes = dict(zip(self.wanted, compile_for(self.wanted)))
             for target, code in codes.items():
                 store.write(self.folder / store.file_name(target, symbol), code)
             return codes[self.own]
-
-
-@contextlib.contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    """Wait for a process that is compiling the same kernel. Where files cannot be locked, both compile it."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("w") as file:
-        with contextlib.suppress(ImportError, OSError):
-            import fcntl
-
-            fcntl.flock(file, fcntl.LOCK_EX)
-        yield
 
 
 class _Failing(logging.Handler):

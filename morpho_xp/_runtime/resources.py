@@ -1,9 +1,9 @@
 """The CPUs, the memory and the time that this process may use, under affinity, cgroups and batch schedulers."""
 
-import contextlib
 import functools
 import math
 import os
+import re
 import signal
 from collections.abc import Iterator
 from pathlib import Path
@@ -74,46 +74,56 @@ def _positive(variable: str) -> int | None:
     return number if number > 0 else None
 
 
+def _tasks_on_node() -> int:
+    """How many tasks of this SLURM step share this node. A list such as "4(x2),3" has a number for each node."""
+    runs = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ.get("SLURM_STEP_TASKS_PER_NODE", ""))
+    node = _positive("SLURM_NODEID") or 0
+    for tasks, nodes in runs:
+        node -= int(nodes or 1)
+        if node < 0:
+            return max(1, int(tasks))
+    return 1
+
+
 def cpu_limit() -> Limit:
     cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    limits = [Limit(count, variable) for variable in CPU_VARIABLES if (count := _positive(variable))]
-    return min([Limit(max(1, min(cpus, _cpu_quota()))), *limits])
+    counts = {variable: count for variable in CPU_VARIABLES if (count := _positive(variable))}
+    if "SLURM_CPUS_ON_NODE" in counts:
+        counts["SLURM_CPUS_ON_NODE"] = max(1, counts["SLURM_CPUS_ON_NODE"] // _tasks_on_node())
+    return min([Limit(max(1, min(cpus, _cpu_quota()))), *map(Limit, counts.values(), counts)])
 
 
 def usable_cpus() -> int:
     return int(cpu_limit().amount)
 
 
-def _memory_from_schedulers() -> Iterator[Limit]:
-    cpus = _positive("SLURM_CPUS_ON_NODE") or _positive("SLURM_CPUS_PER_TASK") or 1
+def _memory_from_schedulers(tasks: int) -> Iterator[Limit]:
+    cpus = _positive("SLURM_CPUS_ON_NODE") or (_positive("SLURM_CPUS_PER_TASK") or 1) * tasks
     units = {"SLURM_MEM_PER_NODE": 2**20, "SLURM_MEM_PER_CPU": 2**20 * cpus, "PBS_RESC_MEM": 1, "LSB_CG_MEMLIMIT": 1}
-    return (Limit(count * unit, variable) for variable, unit in units.items() if (count := _positive(variable)))
+    return (Limit(count * unit / tasks, variable) for variable, unit in units.items() if (count := _positive(variable)))
 
 
-def _kibibytes(path: str, field: str) -> float:
-    words = read_words(Path(path))
-    return 1024 * int(words[words.index(field) + 1]) if field in words else math.nan
+def _memory_from_cgroups(tasks: int) -> Iterator[Limit]:
+    for group in cgroups("memory"):
+        limits = (word for name in ("memory.max", "memory.limit_in_bytes") for word in read_words(group / name))
+        sharing = 1 if group.name.startswith("task_") else tasks  # SLURM's name for the group of one task
+        yield from (Limit(int(limit) / sharing) for limit in limits if limit.isdigit())
 
 
 def memory_limit() -> Limit:
     """The bytes that this process can still take: the least that the machine, cgroups, rlimits and schedulers give."""
-    own = {field: _kibibytes("/proc/self/status", f"{field}:") for field in ("RssAnon", "VmSize", "VmData")}
-    rooms = [math.inf, _kibibytes("/proc/meminfo", "MemAvailable:")]
-    with contextlib.suppress(ValueError, OSError, AttributeError):
-        rooms.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for group in cgroups("memory"):
-        limits = (word for name in ("memory.max", "memory.limit_in_bytes") for word in read_words(group / name))
-        rooms += (int(limit) - own["RssAnon"] for limit in limits if limit.isdigit())
-    with contextlib.suppress(ImportError):
-        import resource
+    import psutil
 
-        for kind, used in ((resource.RLIMIT_AS, own["VmSize"]), (resource.RLIMIT_DATA, own["VmData"])):
-            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-                rooms.append(limit - used)
-    taken = 0 if math.isnan(own["RssAnon"]) else own["RssAnon"]
-    candidates = [Limit(room) for room in rooms if not math.isnan(room)]
-    candidates += [Limit(amount - taken, variable) for amount, variable in _memory_from_schedulers()]
-    amount, variable = min(candidates)
+    process, tasks = psutil.Process(), _tasks_on_node()
+    own = process.memory_info()
+    taken = own.rss - getattr(own, "shared", 0)  # on Linux, without the pages of files, which can be dropped
+    limits = (*_memory_from_cgroups(tasks), *_memory_from_schedulers(tasks))
+    rooms = [Limit(psutil.virtual_memory().available / tasks), *(Limit(total - taken, name) for total, name in limits)]
+    if hasattr(process, "rlimit"):
+        for kind, used in ((psutil.RLIMIT_AS, own.vms), (psutil.RLIMIT_DATA, own.data)):
+            if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                rooms.append(Limit(limit - used))
+    amount, variable = min(rooms)
     return Limit(max(0, amount), variable)
 
 

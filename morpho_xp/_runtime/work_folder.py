@@ -32,8 +32,16 @@ def _naming_the_cause(folder: Path) -> Iterator[None]:
         raise WorkFolderError(f"cannot use the work folder {folder}: {error.strerror or error}") from None
 
 
+def _without_length_limit(path: Path) -> Path:
+    """Windows refuses paths of over 260 characters unless they have this prefix, and work files add up to 147."""
+    if os.name != "nt" or (text := os.path.abspath(path)).startswith("\\\\?\\"):
+        return path
+    return Path("\\\\?\\UNC" + text[1:] if text.startswith("\\\\") else "\\\\?\\" + text)
+
+
 def remove_folder(path: Path) -> None:
     """Remove a folder. It is renamed first, so that a task that is still running finds no place for its file."""
+    path = _without_length_limit(path)
     aside = path.with_name(f"{path.name}-removed")
     with contextlib.suppress(OSError):
         path.rename(aside)
@@ -156,10 +164,10 @@ class WorkFolder:
         return cls(Path(parent).absolute() / f"morpho-xp-{uuid.uuid4().hex}", **options)
 
     def step_folder(self, name: str, expected: int = 0) -> StepFolder:
-        step_folder = StepFolder(self.path / name, self.is_durable, code_version())
+        step_folder = StepFolder(_without_length_limit(self.path) / name, self.is_durable, code_version())
         self.used.add(step_folder.path)
         with _naming_the_cause(self.path):
-            self.path.mkdir(0o700, parents=True, exist_ok=True)  # its pickles are run as code
+            step_folder.path.parent.mkdir(0o700, parents=True, exist_ok=True)  # its pickles are run as code
             step_folder.path.mkdir(exist_ok=True)
         if expected:
             self.expected[step_folder] = expected

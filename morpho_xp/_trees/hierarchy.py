@@ -10,7 +10,7 @@ from .._algorithms.attributes.catalogue import ATTRIBUTES, info_of, measure_of
 from .._algorithms.attributes.nodes import accumulate
 from .._algorithms.elementwise import pointwise, run_each
 from .._algorithms.hierarchies import InnerNodes, Merges
-from .._algorithms.indexing import compress, is_root, running_count, take
+from .._algorithms.indexing import compress, is_root, running_count, running_sum, take
 from .._algorithms.labelling import number_regions
 from .._algorithms.scatter import bincount, first_indices, own_moment, scatter
 from .._algorithms.scatter.moments import Moment
@@ -442,7 +442,7 @@ class Hierarchy(Immutable, Generic[ArrayT]):
             raise ValueError(f"regions must be at most {most}, the number of vertices, got {regions}")
         order = sort_order([altitude])
         children = bincount(select(is_root(parent), -1, parent), self.num_nodes)[leaves:]
-        allowed = int(xp.count_nonzero(xp.cumulative_sum(take(children, order) - 1) <= most - regions))
+        allowed = int(xp.count_nonzero(running_sum(take(children, order) - 1) <= most - regions))
         if allowed == math.prod(altitude.shape):
             return full(altitude.shape, True, bool, parent)
         return less(altitude, take(altitude, order[allowed : allowed + 1]))

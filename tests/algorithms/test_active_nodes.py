@@ -4,7 +4,6 @@ import collections
 import functools
 import math
 
-import dask.array as da
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -16,6 +15,7 @@ from morpho_xp._algorithms.reconstruction.cpu import propagation, rotation
 from morpho_xp._arrays.domains import Grid, Scene
 from tests.support import definitions, platforms
 from tests.support.cases import DTYPES, Case, assert_same, random_case, snake, threshold_among
+from tests.support.optional import da
 
 # Each connectivity in 2-D and 3-D. A row's last segment overlaps the one before it, or just fits.
 GRIDS = [

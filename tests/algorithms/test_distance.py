@@ -1,4 +1,3 @@
-import dask.array as da
 import numpy as np
 import pytest
 import skimage
@@ -9,6 +8,7 @@ from morpho_xp._algorithms.distance import Metric
 from morpho_xp._algorithms.distance.cpu import envelopes
 from tests.support import definitions, object_definitions
 from tests.support.cases import assert_same, blobs
+from tests.support.optional import da
 
 
 def test_distances(on):

@@ -1,6 +1,5 @@
 """The generic versions, on a strict array API namespace, on NumPy and on CuPy, against the native versions."""
 
-import array_api_strict
 import numpy as np
 import pytest
 
@@ -16,6 +15,7 @@ from morpho_xp._arrays.domains import EdgeList, Grid, ListedGraph, PixelGraph, S
 from morpho_xp._runtime import dispatch
 from tests.support import platforms
 from tests.support.cases import assert_same, random_case
+from tests.support.optional import array_api_strict
 
 DTYPES = ("bool", "uint8", "int16", "uint64", "int64", "float32", "float64")  # the standard has no float16
 

@@ -4,8 +4,6 @@ import itertools
 import math
 import pickle
 
-import dask
-import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
@@ -14,6 +12,7 @@ from scipy.spatial import SphericalVoronoi
 import morpho_xp as mx
 from tests.support import object_definitions
 from tests.support.cases import assert_same, blobs, random_graph
+from tests.support.optional import da, dask
 
 from .test_measure import computed, label_cases, lazily
 

@@ -1,8 +1,11 @@
 """The command line on a GPU."""
 
+import contextlib
 import json
+import sys
 import threading
 import time
+import types
 from pathlib import Path
 
 import numpy as np
@@ -34,11 +37,12 @@ def machine():
     return host_gpu.start() if platforms.gpu_kind() == "host" else pytest.skip("needs CuPy on the host")
 
 
-@pytest.mark.parametrize("line", COMMANDS | HIERARCHIES)
-def test_each_command(run, line):
-    for chunks in ("", "--chunks 6")[: 1 + (line in COMMANDS)]:
-        assert "device cuda" in run(f"{line} out.npy {OPTIONS} --device cuda --overwrite {chunks}").err
-        assert_same(np.load("out.npy"), (COMMANDS | HIERARCHIES)[line]())
+@pytest.mark.parametrize(
+    ("line", "chunks"), [(line, "") for line in COMMANDS | HIERARCHIES] + [(line, "--chunks 6") for line in COMMANDS]
+)
+def test_each_command(run, line, chunks):
+    assert "device cuda" in run(f"{line} out.npy {OPTIONS} --device cuda {chunks}").err
+    assert_same(np.load("out.npy"), (COMMANDS | HIERARCHIES)[line]())
 
 
 def test_auto_takes_the_gpu_if_that_pays(run, monkeypatch):
@@ -69,11 +73,11 @@ def test_chunks_use_all_threads_and_as_many_gpus_as_hold_them(run, machine, monk
         busy.pop()
         return worked_on(place, function, blocks, answer)
 
-    leases._places.cache_clear()
+    leases._slots.cache_clear()
     monkeypatch.setattr(leases, "_free_bytes", lambda device: capacity)
     monkeypatch.setattr(Place, "_worked_on", noted)
     record = json.loads(run("label in.tif out.npy --chunks 3 --device cuda --threads 8 --json").out)
-    leases._places.cache_clear()
+    leases._slots.cache_clear()
     assert_same(np.load("out.npy"), mx.label(IMAGE)[0])
     assert record["threads"] == 8
     assert (devices, most[0] <= at_once) == ({0, 1} if capacity else {0}, True)
@@ -171,3 +175,31 @@ def test_only_the_workers_need_a_gpu(run, machine, monkeypatch):
     assert on_main
     assert not any(on_main)
     assert_same(tifffile.imread("out.tif"), COMMANDS["watershed in.tif --markers seeds.npy"]())
+
+
+def test_each_chunk_at_work_has_a_stream_of_its_own():
+    import cupy
+
+    from morpho_xp._runtime.cuda import leases
+
+    leases._slots.cache_clear()
+    with contextlib.ExitStack() as stack:
+        streams = set()
+        for _ in range(leases.AT_ONCE):
+            stack.enter_context(leases.chunk_on_a_gpu([IMAGE], 1))
+            streams.add(id(cupy.cuda.get_current_stream()))
+    assert len(streams - {id(cupy.cuda.get_current_stream())}) == leases.AT_ONCE
+
+
+def test_a_worker_of_dask_cuda_uses_its_own_card_only(run, machine, monkeypatch):
+    from morpho_xp._runtime.cuda import leases
+
+    devices, allocate = set(), machine.memory.allocate
+    monkeypatch.setattr(machine.memory, "allocate", lambda size, device: devices.add(device) or allocate(size, device))
+    monkeypatch.setitem(sys.modules, "dask_cuda", types.ModuleType("dask_cuda"))
+    leases._slots.cache_clear()
+    with local_cluster(1, processes=False) as cluster:
+        run(f"label in.tif out.npy --chunks 3 --device cuda --scheduler {cluster.scheduler_address}")
+    leases._slots.cache_clear()
+    assert devices == {0}
+    assert_same(np.load("out.npy"), mx.label(IMAGE)[0])

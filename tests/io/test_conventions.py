@@ -252,3 +252,22 @@ def test_a_mask_or_image_that_lies_elsewhere_is_remarked_on(run):
         for line in ("label a.nii out.nii --mask", "measure a.nii out.csv --image"):
             is_remarked = "another pixel size or origin" in run(f"{line} {name} --overwrite").err
             assert is_remarked == (not name.endswith(".tif"))
+
+
+@pytest.mark.parametrize("chunks", ["", "--chunks 2"])
+def test_zeros_of_a_zarr_2_output_stay_values(run, chunks):
+    image = np.pad(np.full((3, 3), 9, np.uint8), 2)
+    zarr.create_array("in.zarr", data=image, zarr_format=2)
+    zarr.create_group("data.zarr", zarr_format=2)
+    run(f"opening in.zarr data.zarr/opened.zarr --threshold 2 {chunks}")
+    stored = zarr.open_array("data.zarr/opened.zarr")
+    assert stored.nchunks_initialized == stored.nchunks
+    assert_same(xr.open_zarr("data.zarr", consolidated=False)["opened.zarr"].values, image)
+    assert "_FillValue" not in mx.read("data.zarr/opened.zarr").attrs
+
+
+def test_zeros_of_a_zarr_2_output_of_release_0_2_stay_values(run):
+    image, group = np.pad(np.zeros((3, 3), np.uint8), 2, constant_values=9), zarr.create_group("a.zarr", zarr_format=2)
+    group.create_array("opened.zarr", data=image, fill_value=0, attributes={"_ARRAY_DIMENSIONS": ["y", "x"]})
+    run("closing a.zarr/opened.zarr closed.npy --threshold 50")
+    assert (np.load("closed.npy") == 9).all()

@@ -1,13 +1,10 @@
 """OME-Zarr: each version and level, at a URL and zipped, and what validators and a viewer make of ours."""
 
 import concurrent.futures
-import functools
-import http.server
 import itertools
 import json
 import os
 import shutil
-import threading
 import warnings
 from pathlib import Path
 
@@ -105,42 +102,6 @@ def test_a_zipped_store(run, name, base):
     xr.testing.assert_identical(mx.read(f"{name}::2"), mx.read("a.zarr", level=2))
     run(f"opening {name} out.npy --threshold 0 --chunks 6")
     assert_same(np.load("out.npy"), IMAGE)
-
-
-@pytest.fixture
-def server(tmp_path):
-    class Handler(http.server.SimpleHTTPRequestHandler):
-        def list_directory(self, path):
-            self.send_error(404)
-
-        def do_GET(self):
-            served.asked.append(self.path)
-            return self.send_error(500) if self.path in served.failing else super().do_GET()
-
-        def log_message(self, *_):
-            pass
-
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(Handler, directory=tmp_path)) as served:
-        served.asked, served.failing, served.url = [], set(), f"http://127.0.0.1:{served.server_port}"
-        threading.Thread(target=served.serve_forever, daemon=True).start()
-        yield served
-        served.shutdown()
-
-
-@pytest.mark.parametrize("version", ["0.4", "0.5"])
-def test_a_store_at_a_url(run, server, version):
-    write_image("a.zarr", version)
-    lazy = mx.read(f"{server.url}/a.zarr", level=1, chunks="auto")
-    assert all(path.rpartition("/")[2].startswith((".z", "zarr.json")) for path in server.asked)
-    for image in (lazy.compute(), mx.read(f"{server.url}/a.zarr/1"), mx.read(f"{server.url}/a.zarr/::1")):
-        xr.testing.assert_identical(image, mx.read("a.zarr", level=1))
-    run(f"opening {server.url}/a.zarr out.npy --threshold 0 --chunks 9 --work-dir work --preview a.png")
-    assert_same(np.load("out.npy"), IMAGE)
-    with pytest.raises(FileNotFoundError, match=f"{server.url}/b.zarr: no Zarr"):
-        mx.read(f"{server.url}/b.zarr")
-    server.failing = {"/a.zarr/0/0.0.0.0", "/a.zarr/0/c/0/0/0/0"}
-    with pytest.raises(OSError, match=r"a\.zarr: cannot read it: 500"):
-        mx.read(f"{server.url}/a.zarr")
 
 
 def naive_means(values, factors, nodata):

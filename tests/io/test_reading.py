@@ -308,7 +308,8 @@ def test_imagejs_calibration(run):
     run("label a.tif labels.tif")
     for name, expected in (("out.tif", 2), ("labels.tif", None)):
         with tifffile.TiffFile(name) as file:
-            assert (file.imagej_metadata.get("c1"), file.imagej_metadata["unit"]) == (expected, "\\u00B5m")
+            assert file.imagej_metadata.get("c1") == expected
+            assert "unit=\\u00B5m" in file.pages[0].description
     assert "calibration" in run("opening a.tif out.nrrd --threshold 0").err
 
 

@@ -4,6 +4,8 @@ import functools
 import itertools
 
 import h5py
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import scipy.ndimage
@@ -192,12 +194,16 @@ def test_other_programs_limits_on_threads_hold_where_ours_is_not_set(monkeypatch
         {"SLURM_MEM_PER_NODE": "600"},
         {"SLURM_MEM_PER_CPU": "200", "SLURM_CPUS_PER_TASK": "3"},
         {"SLURM_MEM_PER_CPU": "100", "SLURM_CPUS_PER_TASK": "3", "SLURM_CPUS_ON_NODE": "6"},
+        {"SLURM_MEM_PER_CPU": "600", "SLURM_CPUS_ON_NODE": "8", "SLURM_STEP_TASKS_PER_NODE": "8"},
+        {"SLURM_MEM_PER_NODE": "1800", "SLURM_STEP_TASKS_PER_NODE": "4(x2),3", "SLURM_NODEID": "2"},
+        {"SLURM_MEM_PER_NODE": "600", "SLURM_TASKS_PER_NODE": "8"},  # the batch script itself is alone
         {"PBS_RESC_MEM": str(600 * 2**20)},
         {"LSB_CG_MEMLIMIT": hex(600 * 2**20)},
     ],
 )
 def test_a_schedulers_limit_on_memory_holds_and_is_named(monkeypatch, run, variables):
-    monkeypatch.setattr(resources, "_kibibytes", lambda path, field: 2**20 if "self" in path else 2**40)
+    monkeypatch.setattr("psutil.Process.memory_info", lambda _: SimpleNamespace(rss=2**20, vms=0, data=0))
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=2**40))
     for name, value in variables.items():
         monkeypatch.setenv(name, value)
     limiting = next(iter(variables))

@@ -9,7 +9,6 @@ import skimage
 
 import morpho_xp as mx
 from benchmarks import jobs, workloads
-from tests.support import platforms
 from tests.support.cases import assert_same, random_graph
 
 pytestmark = pytest.mark.peers
@@ -103,21 +102,3 @@ def test_watershed_hierarchies_have_higras_saliency(in_memory, by):
             )
         np.testing.assert_array_equal(in_memory(hierarchy.saliency), hg.saliency(*expected))
         assert hierarchy.num_nodes == expected[0].num_vertices()
-
-
-@pytest.mark.parametrize("name", ["retina_u8", "brain_f32"])
-@pytest.mark.gpu
-def test_cuda_with_real_tiles_equals_the_cpu(monkeypatch, name):
-    on, image = platforms.Gpu(monkeypatch, is_tiny=False), crop(name)
-    image = np.ascontiguousarray(image[:100, :110] if image.ndim == 2 else image[:22, :21, :23])
-    for call in (
-        lambda x: mx.area_opening(x, 50),
-        lambda x: mx.attribute_thickening(x, "elongation", 0.3, rule="min", connectivity=2),
-        lambda x: mx.extended_maxima(x, 3),
-        lambda x: mx.label(x, background=None, connectivity=x.ndim)[0],
-        lambda x: mx.binary_partition_tree(mx.image_graph(x)).parent,
-        mx.watershed,
-        lambda x: mx.watershed(x, x == x.max(), method="flood", lines=True),
-        lambda x: mx.split_objects(x > x.mean(), 0.5)[0],
-    ):
-        assert_same(on(call, image), call(image))

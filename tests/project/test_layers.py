@@ -96,7 +96,7 @@ def version_of(module):
 def test_operators_and_trees_know_no_version_and_cannot_ask_whether_an_array_is_chunked():
     for module in (each for each in IMPORTS if each.startswith(("_operators/", "_trees/"))):
         assert not [each for each in IMPORTS[module] if version_of(each) or each == "_arrays/lazy"], module
-        assert not {"dask", "cupy", "array_api_compat"} & LIBRARIES[module], module
+        assert not {"dask", "cupy"} & LIBRARIES[module], module
         assert "is_lazy" not in vars(importlib.import_module(f"morpho_xp.{module.replace('/', '.')}")), module
 
 

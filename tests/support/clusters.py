@@ -1,6 +1,6 @@
 """Dask clusters that listen on loopback only."""
 
-import distributed
+from tests.support.optional import distributed
 
 
 def local_cluster(workers, **options):

@@ -1,10 +1,10 @@
-import dask.array as da
 import numpy as np
 import pytest
 
 import morpho_xp as mx
 from tests.support import definitions, shape_definitions
 from tests.support.cases import assert_same
+from tests.support.optional import da
 
 from .test_trees import both_trees
 

@@ -1,12 +1,12 @@
 import pickle
 
-import dask.array as da
 import numpy as np
 import pytest
 
 import morpho_xp as mx
 from tests.support import platforms
 from tests.support.cases import DTYPES, assert_same, random_case
+from tests.support.optional import da
 from tests.support.shape_definitions import Shapes, border_median
 
 from .test_trees import RULES, SCALAR, members

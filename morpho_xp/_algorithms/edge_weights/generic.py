@@ -5,6 +5,7 @@ from ..._arrays.domains.grid import Offset
 from ..._arrays.indexing import positions
 from ..._arrays.values import cast, flat, full, index_dtype, namespace
 from ..._common.types import Array
+from ..indexing import running_sum
 from . import KEYS
 
 
@@ -46,7 +47,7 @@ def edge_numbers(graph: PixelGraph, edges: EdgeList) -> Array:
         numbers += cast(
             xp.take(leaves, edges.sources) & (edges.targets - edges.sources > grid.flat_step(direction)), index
         )
-    return numbers + xp.take(xp.cumulative_sum(degree, dtype=degree.dtype) - degree, edges.sources)
+    return numbers + xp.take(running_sum(degree) - degree, edges.sources)
 
 
 def edge_keys(values: Array, ndim: int, weight: str, edges: EdgeList) -> tuple[Array, ...]:

@@ -25,6 +25,11 @@ def compress(flags: Array, *arrays: Array) -> list[Array]:
 
 
 @primitive
+def running_sum(counts: Array) -> Array:
+    """The sum of the counts up to and including each, in their own dtype."""
+
+
+@primitive
 def running_count(flags: Array) -> Array:
     """How many of the flags up to and including each are set."""
 

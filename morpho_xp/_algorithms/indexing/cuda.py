@@ -21,3 +21,8 @@ def take(values: Array, index: Array, fill: object = 0) -> Array:
 def put(target: Array, index: Array, values: Array) -> None:
     source = words(cast(values, target.dtype))
     Kernels("moves.cu", Index=index.dtype, Word=source.dtype).run("put", index.size, source, dense(index), target)
+
+
+def running_sum(counts: Array) -> Array:
+    """With no axis, since before CuPy 14.3 only the flat scan is right beyond 2^31 elements. It is also the faster."""
+    return cupy.cumsum(counts, dtype=counts.dtype)

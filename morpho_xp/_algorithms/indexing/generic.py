@@ -18,9 +18,12 @@ def compress(flags: Array, *arrays: Array) -> list[Array]:
     return [indexing.take(array, chosen) for array in arrays]
 
 
+def running_sum(counts: Array) -> Array:
+    return namespace(counts).cumulative_sum(counts, dtype=counts.dtype)
+
+
 def running_count(flags: Array) -> Array:
-    counts = cast(flags, index_dtype(flags.shape[0]))
-    return namespace(flags).cumulative_sum(counts, dtype=counts.dtype)
+    return indexing.running_sum(cast(flags, index_dtype(flags.shape[0])))
 
 
 def is_root(parent: Array) -> Array:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._arrays.values import beside, cast, equal, flat, full, index_dtype, kind, namespace, ordered, placed, select
+from ..._arrays.values import arange, beside, cast, equal, flat, full, index_dtype, kind, namespace, ordered, select
 from ..._common.types import Array, Op
 from ..elementwise import greatest, pointwise
 from ..indexing import compress, put, running_count, take
@@ -55,12 +55,12 @@ def numbered(labels: Array) -> tuple[Array, Array]:
     xp = namespace(labels)
     values = flat(labels)
     if kind(labels) == "b":
-        return xp.asarray([False, True], **placed(labels)), pointwise(lambda part: cast(part, np.int32), labels)
+        return beside(np.array([False, True]), labels), pointwise(lambda part: cast(part, np.int32), labels)
     if not values.shape[0]:
         return full(1, 0, labels.dtype, labels), cast(labels, np.int32)
     highest = int(greatest(values.view(f"u{values.itemsize}")))  # the negative ones are the highest of all
     if highest <= min(values.shape[0] // DENSE + DENSE, np.iinfo(labels.dtype).max):
-        names = cast(xp.arange(highest + 1, **placed(labels)), labels.dtype)
+        names = cast(arange(highest + 1, labels), labels.dtype)
         index = index_dtype(highest + 1)
         return names, labels.view(f"i{labels.itemsize}") if labels.itemsize >= index.itemsize else cast(labels, index)
     starts = _changes([values])

@@ -6,7 +6,7 @@ from ..._arrays.indexing import positions
 from ..._arrays.values import cast, copy, full, namespace, select
 from ..._common.types import Array
 from ..elementwise import pointwise
-from ..indexing import compress, is_root, put, take
+from ..indexing import compress, is_root, put, running_sum, take
 from ..scatter import scatter
 from ..sorting import sort_order
 from . import sweep_down, sweep_up
@@ -14,13 +14,12 @@ from . import sweep_down, sweep_up
 
 def _preorder(parent: Array) -> Array:
     """A position for each node such that a subtree takes up a range, its root first."""
-    xp = namespace(parent)
     size = parent.shape[0]
     span = sweep_up(parent, full(size, 1, parent.dtype, parent), "sum")
     sibling_group = select(is_root(parent), size, parent)  # the roots are siblings too
     order = sort_order([sibling_group])
     spans = cast(take(span, order), np.int64)
-    ahead = scatter(order, xp.cumulative_sum(spans) - spans, size, "sum")
+    ahead = scatter(order, running_sum(spans) - spans, size, "sum")
     among_siblings = ahead - take(scatter(sibling_group, ahead, size + 1, "min"), sibling_group)
     return sweep_down(parent, cast(among_siblings, parent.dtype) + 1, "sum") - 1
 

@@ -21,7 +21,7 @@ def words(array: Array) -> Array:
 def _coding(dtype: np.dtype, dark: bool) -> tuple[Kernels, np.generic]:
     word = np.dtype(f"u{dtype.itemsize}")
     infinity = int(np.array(np.inf, dtype).view(word)) if dtype.kind == "f" else 0
-    kernels = Kernels("keys.cu", Key=word, IS_BOOL=dtype.kind == "b", INFINITY=infinity)
+    kernels = Kernels("keys.cu", Key=word, IS_BOOL=dtype.kind == "b", INFINITY_BITS=infinity)
     return kernels, word.type(Coding.of(dtype, dark).flip)
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import queue
+import sys
 import threading
 from collections.abc import Iterator
 
@@ -25,28 +26,44 @@ def _free_bytes(device: int) -> int:
         return 0
 
 
+def _own_devices() -> range:
+    """A worker of dask-cuda sees all of its node's cards, with its own first."""
+    if "dask_cuda" in sys.modules:
+        with contextlib.suppress(KeyError, ValueError):  # this is no worker
+            sys.modules["distributed"].get_worker()
+            return range(1)
+    return range(cupy.cuda.runtime.getDeviceCount())
+
+
+@functools.cache
+def _stream(device: int, number: int) -> cupy.cuda.Stream:
+    """Streams are reused, because CuPy's pool keeps the freed memory of each apart."""
+    with cupy.cuda.Device(device):
+        return cupy.cuda.Stream(non_blocking=True)
+
+
 @functools.lru_cache(maxsize=1)
-def _places(chunk_bytes: float) -> "queue.SimpleQueue[int]":
-    """Each GPU's number, once for each chunk that it holds. If none holds one, the emptiest may still try."""
-    free = list(map(_free_bytes, range(cupy.cuda.runtime.getDeviceCount())))
-    fitting = [device for n in range(1, AT_ONCE + 1) for device, room in enumerate(free) if n * chunk_bytes <= room]
-    places: queue.SimpleQueue[int] = queue.SimpleQueue()
-    for device in fitting or [free.index(max(free))]:
-        places.put(device)
-    return places
+def _slots(chunk_bytes: float) -> "queue.SimpleQueue[tuple[int, int]]":
+    """A device and a stream's number for each chunk that fits. If none fits, the emptiest device may still try one."""
+    free = list(map(_free_bytes, _own_devices()))
+    fitting = [(device, n) for n in range(AT_ONCE) for device, room in enumerate(free) if (n + 1) * chunk_bytes <= room]
+    slots: queue.SimpleQueue[tuple[int, int]] = queue.SimpleQueue()
+    for slot in fitting or [(free.index(max(free)), 0)]:
+        slots.put(slot)
+    return slots
 
 
 @contextlib.contextmanager
 def chunk_on_a_gpu(blocks: list[np.ndarray], chunk_bytes: float) -> Iterator[list[Array]]:
-    """Wait until a GPU has room for the work on one more chunk, and copy the blocks there for as long as it lasts."""
+    """Wait until a GPU has room for one more chunk, and copy the blocks there. The work has a stream to itself."""
     with _counting:
-        places = _places(chunk_bytes)
-    device = places.get()
+        slots = _slots(chunk_bytes)
+    device, number = slots.get()
     sent: list[Array] = []
     try:
-        with cupy.cuda.Device(device):
+        with cupy.cuda.Device(device), _stream(device, number):
             sent += map(cupy.asarray, blocks)
             yield sent
     finally:
         sent.clear()
-        places.put(device)
+        slots.put((device, number))

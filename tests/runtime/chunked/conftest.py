@@ -1,7 +1,7 @@
-import distributed
 import pytest
 
 from tests.support.clusters import local_cluster
+from tests.support.optional import distributed
 
 
 @pytest.fixture(scope="module")

@@ -119,8 +119,8 @@ def test_running_out_of_device_memory_points_to_chunks(gpu, machine, monkeypatch
 
 
 def test_an_old_cupy_is_refused(cupy, monkeypatch):
-    monkeypatch.setattr(cupy, "__version__", "14.2.0")
-    with pytest.raises(ImportError, match=r"14\.3 or later, got 14\.2\.0"):
+    monkeypatch.setattr(cupy, "__version__", "14.1.0")
+    with pytest.raises(ImportError, match=r"14\.1\.1 or later, got 14\.1\.0"):
         runpy.run_module("morpho_xp._runtime.cuda.__init__")
 
 

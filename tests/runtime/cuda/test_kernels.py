@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import morpho_xp as mx
+from benchmarks import workloads
 from morpho_xp._algorithms.reconstruction.cuda import BUDGET
 from tests.support import cases, platforms
 from tests.support.cases import assert_same, snake
@@ -207,3 +208,20 @@ def test_distances_round_as_on_the_cpu(real_tiles, shape, zeros, spacing):
 def test_a_path_that_winds_within_one_tile(real_tiles):
     image = cases.snake(63).T.copy()
     assert_same(real_tiles(JOBS["reconstruction"], image), image)
+
+
+@pytest.mark.parametrize("name", ["retina_u8", "brain_f32"])
+def test_cuda_with_real_tiles_equals_the_cpu(monkeypatch, name):
+    on, image = platforms.Gpu(monkeypatch, is_tiny=False), workloads.load(name)
+    image = np.ascontiguousarray(image[500:600, 500:610] if image.ndim == 2 else image[60:82, 90:111, 70:93])
+    for call in (
+        lambda x: mx.area_opening(x, 50),
+        lambda x: mx.attribute_thickening(x, "elongation", 0.3, rule="min", connectivity=2),
+        lambda x: mx.extended_maxima(x, 3),
+        lambda x: mx.label(x, background=None, connectivity=x.ndim)[0],
+        lambda x: mx.binary_partition_tree(mx.image_graph(x)).parent,
+        mx.watershed,
+        lambda x: mx.watershed(x, x == x.max(), method="flood", lines=True),
+        lambda x: mx.split_objects(x > x.mean(), 0.5)[0],
+    ):
+        assert_same(on(call, image), call(image))

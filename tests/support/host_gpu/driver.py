@@ -1,7 +1,9 @@
 """CuPy's calls to the CUDA runtime, the driver and Thrust, answered on the host. There are two devices."""
 
 import ctypes
+import itertools
 import threading
+import time
 
 import numpy as np
 
@@ -22,9 +24,9 @@ ATTRIBUTES = {  # by cudaDeviceAttr
 }
 # All work is done when its call returns, so there is nothing to wait for, and any number serves as a handle.
 IDLE = ["_ensure_context", "deviceSynchronize", "streamSynchronize", "streamWaitEvent", "streamDestroy"]
-IDLE += ["eventRecord", "eventSynchronize", "eventDestroy"]
+IDLE += ["eventSynchronize"]
 ZERO = ["deviceCanAccessPeer", "streamIsCapturing", "streamQuery", "eventQuery", "pointerGetMemoryType"]
-HANDLES = ["eventCreate", "eventCreateWithFlags", "streamCreate", "streamCreateWithFlags", "streamCreateWithPriority"]
+HANDLES = ["streamCreate", "streamCreateWithFlags", "streamCreateWithPriority"]
 
 
 def _always(value):
@@ -53,7 +55,7 @@ def replace_runtime(runtime, machine):
     def fill(target, byte, size, *_):
         ctypes.memset(target, byte, size)
 
-    pinned = {}
+    pinned, events, handles = {}, {}, itertools.count(16)
 
     def pin(size, _):
         block = np.empty(size, np.uint8)
@@ -73,6 +75,11 @@ def replace_runtime(runtime, machine):
         "runtimeGetVersion": _always(VERSION),
         "memGetInfo": lambda: (memory.capacity - memory.used, memory.capacity),
         "pointerGetAttributes": lambda address: runtime.PointerAttributes(memory.device_of(address), address, 0, 2),
+        "eventCreate": lambda: next(handles),
+        "eventCreateWithFlags": lambda _: next(handles),
+        "eventRecord": lambda event, _: events.update({event: time.perf_counter()}),
+        "eventDestroy": lambda event: events.pop(event, None) and None,
+        "eventElapsedTime": lambda start, end: 1e3 * (events[end] - events[start]),
         "malloc": malloc,
         "free": memory.free,
         "hostAlloc": pin,

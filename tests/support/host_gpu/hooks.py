@@ -29,6 +29,12 @@ static long long as_number(PyObject *result, long long on_error) {
     Py_XDECREF(result);
     return number;
 }
+
+static float as_float(PyObject *result) {
+    const float number = result ? PyFloat_AsDouble(result) : 0;
+    Py_XDECREF(result);
+    return number;
+}
 """
 _ON_ERROR = {"int": -1, "intptr_t": 0, "size_t": 0, "void": 0}  # by what a function returns
 
@@ -45,7 +51,8 @@ def _trampoline(name, signature):
     codes = "".join("O" if kind == "PyObject *" else "L" for kind in kinds)
     values = "".join(f", a{i}" if code == "O" else f", (long long)a{i}" for i, code in enumerate(codes))
     called = f'call({name}_in_python, "({codes})"{values})'
-    returned = called if result == "PyObject *" else f"({result})as_number({called}, {_ON_ERROR[result]})"
+    converted = {"PyObject *": called, "float": f"as_float({called})"}
+    returned = converted.get(result) or f"({result})as_number({called}, {_ON_ERROR[result]})"
     return f"PyObject *{name}_in_python;\n{result} {name}_hook({declared}) {{ return {returned}; }}\n"
 
 
