@@ -2,16 +2,21 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+INSTALL ?= $(BIN)/pip install -q
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal
+QUICK := -m "quick and not (gpu or peers or processes or slow)" tests/algorithms tests/trees
+OUT ?= build/gpu-report
+MINUTES ?= 10
 
-.PHONY: demo test test-rest test-gpu test-processes test-peers test-slow test-oldest test-oldest-dask lint docs bench pictures wheel check-wheel
+.PHONY: demo test test-rest test-gpu test-processes test-peers test-bounds test-slow test-windows fuzz gpu-report
+.PHONY: test-oldest test-oldest-dask test-oldest-cupy lint docs bench pictures wheel check-wheel
 
 demo: $(VENV)/.demo
 	$(BIN)/python examples/demo.py
 	@echo wrote coins.png
 
 test: $(VENV)/.quick-test
-	$(PYTEST) -m "quick and not (gpu or peers or processes or slow)" tests/algorithms tests/trees $(ARGS)
+	$(PYTEST) $(QUICK) $(ARGS)
 
 test-rest: $(VENV)/.test
 	$(PYTEST) -m "not (quick or gpu or peers or processes or slow)" $(ARGS)
@@ -24,6 +29,21 @@ test-processes: $(VENV)/.test
 
 test-peers: $(VENV)/.test
 	$(PYTEST) -m "peers and not (gpu or slow)" $(ARGS)
+
+# The one stage whose kernels check each index. They are compiled apart from those that users get.
+test-bounds: $(VENV)/.test
+	NUMBA_BOUNDSCHECK=1 $(PYTEST) -m "bounds and not slow" $(ARGS)
+
+fuzz: $(VENV)/.test
+	$(BIN)/python -m tests.fuzz $(MINUTES) $(ARGS)
+
+# It installs nothing, since GPU nodes often have no network.
+gpu-report:
+	$(PYTHON) -m benchmarks.gpu_report $(OUT) $(FILES) $(ARGS)
+
+test-windows: $(VENV)/.pip
+	$(INSTALL) uv
+	PATH=$(abspath $(BIN)):$$PATH .ci/windows $(ARGS)
 
 # A whole warm-up, the GPU in chunks and with 64-bit indices, and more than 2^31 pixels, which needs 20 GB of memory.
 test-slow: $(VENV)/.test
@@ -40,9 +60,14 @@ test-oldest:
 # Quicker: the tests of chunks, with only Dask at its oldest.
 test-oldest-dask: $(VENV)/.test
 	version=$$(sed -n 's/^dask = .*>=\([0-9.]*\).*/\1/p' pyproject.toml); \
-		$(BIN)/pip install -q --no-deps --upgrade --target $(VENV)/oldest-dask "dask==$$version" "distributed==$$version" \
+		$(INSTALL) --no-deps --upgrade --target $(VENV)/oldest-dask "dask==$$version" "distributed==$$version" \
 		importlib_metadata zipp urllib3
 	PYTHONPATH=$(abspath $(VENV)/oldest-dask) $(PYTEST) tests/runtime/chunked $(ARGS)
+
+test-oldest-cupy: $(VENV)/.test
+	version=$$(sed -n 's/^cuda12 = .*>=\([0-9.]*\).*/\1/p' pyproject.toml); \
+		$(INSTALL) --no-deps --upgrade --target $(VENV)/oldest-cupy "cupy-cuda12x==$$version"
+	PYTHONPATH=$(abspath $(VENV)/oldest-cupy) $(PYTEST) -m "gpu and quick and not slow" $(ARGS)
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
@@ -76,19 +101,19 @@ $(VENV)/.pip:
 	touch $@
 
 $(VENV)/.demo: $(VENV)/.pip pyproject.toml
-	$(BIN)/pip install -q -e . --group demo
+	$(INSTALL) -e . --group demo
 	touch $@
 
 $(VENV)/.quick-test: $(VENV)/.pip pyproject.toml
-	$(BIN)/pip install -q -e ".[dask]" --group quick-test
+	$(INSTALL) -e ".[dask]" --group quick-test
 	touch $@
 
 $(VENV)/.test: $(VENV)/.pip pyproject.toml
-	$(BIN)/pip install -q -e ".[io,dask,plot]" --group test --group lint
+	$(INSTALL) -e ".[io,dask,plot]" --group test --group lint
 	touch $@ $(VENV)/.quick-test
 
 # The last two packages only supply the gallery's images.
 $(VENV)/.docs: $(VENV)/.pip pyproject.toml
-	$(BIN)/pip install -q -e ".[io,dask,plot]" --group docs
-	$(BIN)/pip install -q --no-deps qim3d==1.5.3 mahotas==1.4.19
+	$(INSTALL) -e ".[io,dask,plot]" --group docs
+	$(INSTALL) --no-deps qim3d==1.5.3 mahotas==1.4.19
 	touch $@

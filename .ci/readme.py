@@ -34,3 +34,10 @@ assert not Path("cache").exists(), "something was compiled"
 assert example.stdout.startswith("24 objects"), example.stdout
 assert all(Path(name).stat().st_size > 10_000 for name in ("coins.png", "preview.png"))
 print("the README works")
+
+# With the extra for chunks, which changes no kernel.
+subprocess.run(["pip", "install", "-q", "dask[array]"], env=environment, check=True)
+subprocess.run(["python", "../.ci/chunked_command.py"], env=environment | {"PYTHONPROFILEIMPORTTIME": ""}, check=True)
+assert not Path("cache").exists(), "the command in chunks compiled " + ", ".join(
+    x.name for x in Path("cache").glob("*/*")
+)

@@ -1,4 +1,4 @@
-# This workflow has not been run yet, and the library has not been tried on macOS or Windows.
+# This workflow has not been run yet.
 name: CI
 
 on:
@@ -17,7 +17,9 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
-          python-version: "3.11"
+          python-version: |
+            3.11
+            3.12
       - run: .ci/run
 
   # The tests of `make test`, without make, which Windows lacks.

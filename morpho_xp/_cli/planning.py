@@ -10,6 +10,7 @@ from .._arrays.domains.grid import Grid
 from .._io import Writer
 from .._io.cutting import LARGEST_CHUNK, chunks_within
 from .._io.errors import FileError, library
+from .._io.limits import check_chunks
 from .._runtime.options import thread_count
 from .._runtime.resources import memory_limit, size_text, usable_memory
 from .job import Job
@@ -145,6 +146,7 @@ def plan(job: Job, writer: Writer | None) -> Plan:
     stream = job.image.stream
     stored = job.spatial_part(stream, stream.stored) if stream and stream.stored else None
     chosen = _on_a_device(job, chunks or list(chunks_within(job.piece_shape, size, stored)), threads)
+    check_chunks(job.image.path, job.piece_shape, chosen.chunks or ())
     # Up to eight merges, each three eighths as large as the last one, run at once. A quarter is for chunks.
     merges = max(1, 3 / 8 * min(threads, 8))
     return chosen if settings.scheduler else chosen._replace(seam_room=0.75 * spare / merges)

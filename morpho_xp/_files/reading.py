@@ -14,7 +14,7 @@ from .._arrays.values import exactly
 from .._common import checks
 from .._common.types import Array, Shape
 from .._intake.label_marks import marked_as_labels
-from .._io import cutting
+from .._io import cutting, limits
 from .._io.errors import FileError, blamed_on, library
 from .._io.geometry import SPATIAL
 from .._io.model import Source
@@ -68,6 +68,7 @@ def _values(source: Source, sides: Shape | None, what: str) -> Array:
     """`what` tells the images of one file apart. A lazy array has the same name for as long as the file is the same."""
     if sides is None:
         return source.read()
+    limits.check_chunks(source.path, source.shape, sides)
     library("dask.array", source.path, "dask")
     with blamed_on(source.path, "read"):
         path, state = source.state()
@@ -133,7 +134,8 @@ def read(path: Any, dataset: Any, level: Any, chunks: Any, raw: Any, axes: Any) 
         values = _values(source, sides, what)
         values = _without_invalid(source, values, sides, what) if source.valid else values
         described = source if source.axes else replace(source, format="")
-        image = xarray.DataArray(values, coordinates_of(xarray, described), dims, attrs=dict(source.attributes))
+        with blamed_on(source.path, "read"):
+            image = xarray.DataArray(values, coordinates_of(xarray, described), dims, attrs=dict(source.attributes))
     image.name = None  # else it would be that of a Dask array
     if source.nodata is not None:
         image.attrs["_FillValue"] = image.dtype.type(source.nodata)

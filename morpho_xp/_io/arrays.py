@@ -1,6 +1,7 @@
 """NumPy's own files."""
 
 import gzip
+import math
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
+from .limits import check_room, expansion_of
 from .model import Output, Request, Source
 from .streams import RawTarget, raw_stream
 
@@ -33,6 +35,7 @@ def open_npy(request: Request) -> Source:
         (shape, fortran, dtype), offset = _header(file), file.tell()
     is_raw = _opener(path) is open and dtype.kind in "biuf"
     stream = raw_stream(path, offset, shape, dtype, "F" if fortran else "C") if is_raw else None
+    check_room(path, math.prod(shape) * dtype.itemsize, [path], expansion_of(path))
     return Source(path, "NumPy", shape, dtype, load, stream=stream)
 
 
@@ -56,6 +59,7 @@ def open_npz(request: Request) -> Source:
         name = request.choose(names)
         with archive.open(f"{name}.npy") as file:
             shape, _, dtype = _header(file)
+    check_room(request.path, math.prod(shape) * dtype.itemsize, [request.path], expansion_of(request.path))
 
     def load() -> np.ndarray:
         with np.load(request.path, allow_pickle=False) as archive:

@@ -12,6 +12,7 @@ import numpy as np
 
 from .errors import FileError, library
 from .geometry import WORLD, Geometry
+from .limits import DEFLATE, check_room
 from .model import PLACE, PLAIN_TYPES, Output, Request, Source, data_file_for, text_of
 
 
@@ -88,6 +89,7 @@ def open_metaimage(request: Request) -> Source:
         needed = int(packed[1]) if packed else 0 if re.search(rb"CompressedData *= *[Tt]", start) else source.bytes
         if size < needed:
             raise FileError(data, f"it is truncated: {size:,} bytes of {needed:,}")
+        check_room(path, source.bytes, [data], DEFLATE)
         source.other_files = (data,)
     return source
 

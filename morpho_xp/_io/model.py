@@ -13,6 +13,7 @@ import numpy as np
 
 from .._common.types import Shape
 from .._runtime.identity import digest_of, state_of
+from .._runtime.resources import size_text, usable_memory
 from .errors import FileError, blamed_on
 from .geometry import SPATIAL, Geometry
 
@@ -22,6 +23,7 @@ PLAIN_TYPES = "uint8 int8 uint16 int16 uint32 int32 uint64 int64 float32 float64
 SIZES = frozenset({"pixel size", "unit"})
 PLACE = SIZES | {"origin", "orientation"}
 CHANNEL_NAMES = "channel names"
+_SURELY_FITS = 1 << 26  # bytes, below which the free memory is not asked for
 
 
 class Url(str):
@@ -125,6 +127,9 @@ class Source:
         return math.prod(self.shape) * self.dtype.itemsize
 
     def read(self) -> np.ndarray:
+        if self.bytes > _SURELY_FITS and self.bytes > (room := usable_memory()):
+            figures = f"its shape {self.shape} takes {size_text(self.bytes)}, and {size_text(room)} of memory are free"
+            raise FileError(self.path, f"{figures}: read it in chunks")
         with blamed_on(self.path, "read"):
             return np.asarray(self.load()).astype(self.dtype, copy=False).reshape(self.shape)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from .errors import FileError, catching_warnings, library
 from .geometry import SPATIAL, WORLD, Geometry
+from .limits import check_room, expansion_of
 from .model import SIZES, Output, Request, Source
 from .streams import raw_stream
 
@@ -66,6 +67,7 @@ def open_mrc(request: Request) -> Source:
         source.own_facts.add("angles of the cell")
     if path.suffix.lower() not in (".gz", ".bz2"):
         source.stream = raw_stream(path, 1024 + int(header.nsymbt), shape, dtype)
+    check_room(path, source.bytes, [path], expansion_of(path))
     return source
 
 

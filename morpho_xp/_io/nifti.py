@@ -1,5 +1,6 @@
 """NIfTI 1 and 2, and for reading Analyze and MGH, in nibabel's order: X, Y, Z, time, components."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from numpy.lib.recfunctions import structured_to_unstructured
 from .._common.units import seconds
 from .errors import FileError, complaints_of, library
 from .geometry import WORLD, Geometry
+from .limits import check_room, expansion_of
 from .model import PLACE, PLAIN_TYPES, Output, Request, Source
 
 _FLIP = np.diag([-1.0, -1, 1, 1])  # its x and y grow to the right and the front
@@ -52,6 +54,12 @@ def open_nifti(request: Request) -> Source:
     source.notes += [f"nibabel warns: {each}" for each in complaints]
     source.header = image
     source.other_files = tuple(Path(each.filename) for each in image.file_map.values() if Path(each.filename).exists())
+    check_room(
+        path,
+        math.prod(source.shape) * data.dtype.itemsize,
+        source.other_files,
+        max(map(expansion_of, source.other_files)),
+    )
     source.has_classes = is_nifti and image.header.get_intent()[0] in ("label", "neuroname")
     if colours := data.dtype.names:
         source.shape += (len(colours),)

@@ -1,5 +1,6 @@
 """NRRD with its header attached or apart, in pynrrd's order: the fastest axis first."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
@@ -10,6 +11,7 @@ from .._common.units import unit_named
 from .._runtime.notices import printable
 from .errors import library
 from .geometry import SPATIAL, Geometry
+from .limits import DEFLATE, check_room
 from .model import PLACE, PLAIN_TYPES, Output, Request, Source, data_file_for, letters, text_of
 
 _BY_AXIS = {"spacings", "thicknesses", "axis mins", "axis maxs", "centerings", "centers", "labels", "units", "kinds"}
@@ -17,6 +19,7 @@ _BY_AXIS |= {"space directions"}
 _OF_SPACE = {"space", "space dimension", "space origin", "space units", "encoding"}
 _OF_STORAGE = {"data file", "datafile", "line skip", "lineskip", "byte skip", "byteskip", "content"}
 _OF_STORAGE |= {"min", "max", "old min", "old max"}
+_EXPANSIONS = {"raw": 1, "gzip": DEFLATE, "gz": DEFLATE, "bzip2": math.inf, "bz2": math.inf}  # text has at most 8
 _SIGNS = {"ras": (-1, -1, 1), "las": (1, -1, 1), "lps": (1, 1, 1)}
 
 
@@ -76,6 +79,7 @@ def open_nrrd(request: Request) -> Source:
     dtype = np.dtype(nrrd.reader._determine_datatype(header))
     source = Source(path, "NRRD", shape, dtype, load, axes, _geometry(header, axes or "XYZ"), header=header)
     source.other_files = _data_files(path, header)
+    check_room(path, source.bytes, source.other_files or [path], _EXPANSIONS.get(header["encoding"], 8))
     source.has_classes = "Segment0_ID" in header or "Segment0_Name" in header
     source.doubt = "its header does not give the kinds of its axes"
     return source

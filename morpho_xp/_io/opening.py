@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from .._runtime.notices import LOG, printable
-from . import unread
+from . import limits, unread
 from .errors import DAMAGED, FileError, blamed_on, catching_warnings
 from .formats import ZARR, call, format_to_read
 from .model import LETTERS, SPATIAL, Request, Source, Url
@@ -82,8 +82,7 @@ def open_source(
         request.checked_level(1)
     if source.dtype.kind not in "biuf" or source.dtype.itemsize > 8:
         raise FileError(path, f"its values are {source.dtype}, not real numbers of up to 64 bits")
-    if not source.shape or 0 in source.shape:
-        raise FileError(path, f"it holds no image: its shape is {source.shape}")
+    limits.check_shape(path, source.shape)
     source.dtype = np.dtype(source.dtype.name)
     if source.axes and len(source.axes) != len(source.shape):
         raise FileError(path, f"its header is damaged: it names {len(source.axes)} axes of {len(source.shape)}")
@@ -122,6 +121,7 @@ def choose_axes(source: Source, given: str | None = None) -> str:
     else:
         axes = "TCZYX"[-len(shape) :]
     source.axes = axes
+    limits.check_planes(source.path, math.prod(side for letter, side in zip(axes, shape) if letter not in SPATIAL))
     if source.channel_names and len(source.channel_names) != source.side(source.channel_axis or "C"):
         source.channel_names = None
         source.unkept.add("channel names")

@@ -7,6 +7,7 @@ from typing import IO, Any
 import numpy as np
 
 from .errors import FileError, library
+from .limits import DEFLATE, check_room
 from .maps import read_sidecars
 from .model import CHANNELS, Output, Request, Source
 
@@ -63,6 +64,8 @@ def open_picture(request: Request, content: bytes | None = None) -> Source:
     dtype = np.dtype(bool if mode == "1" else np.uint16 if is_deep else np.uint8)
     shape, axes = ((*shape, samples), "YXS") if samples > 1 else (shape, "YX")
     source = Source(path, format or "", shape, dtype, load, axes, header=dpi)
+    if format == "PNG" and content is None:
+        check_room(path, shape[0] * shape[1] * start[24] / 8, [path], DEFLATE)
     if not request.is_slice:
         read_sidecars(source)
     return source

@@ -32,7 +32,7 @@ BUDGETS = [0, 0.01, 0.3, 0.6, 1, 1.5, 2, 3, 4, 6, 9, 14, math.inf]
 
 def wide_case(seed, shape, connectivity, masked):
     """Smooth enough for values to travel, and with walls for them to go round."""
-    case = random_case(seed)
+    case = random_case(np.random.default_rng(seed), [DTYPES[seed % len(DTYPES)]])
     rng = case.rng
     levels = np.sort(case.image[case.image == case.image])
     relief = functools.reduce(np.add, (rng.normal(size=shape).cumsum(axis) for axis in range(len(shape))))

@@ -8,22 +8,25 @@ from morpho_xp._algorithms.distance import Metric
 from morpho_xp._algorithms.distance.cpu import envelopes
 from tests.support import definitions, object_definitions
 from tests.support.cases import assert_same, blobs
+from tests.support.drawing import property_test
 from tests.support.optional import da
 
 
+@property_test()
 def test_distances(on):
-    for case in on.cases():
-        image = np.where(case.rng.random(case.image.shape) < case.rng.choice([0, 0.02, 0.3]), False, case.image)
-        expected = np.where(image == image, object_definitions.distances(image == 0), np.nan)
-        assert_same(on(mx.distance_transform, image), expected.astype(np.float32))
+    case = on.case()
+    image = np.where(case.rng.random(case.image.shape) < case.rng.choice([0, 0.02, 0.3]), False, case.image)
+    expected = np.where(image == image, object_definitions.distances(image == 0), np.nan)
+    assert_same(on(mx.distance_transform, image), expected.astype(np.float32))
 
 
+@property_test(0.7)
 def test_distances_with_a_spacing(on):
-    for case in on.cases(0.7):
-        objects = case.rng.random(case.image.shape) > case.rng.choice([0.02, 0.2])
-        spacing = case.rng.choice([0.1, 0.2, 1, 2.7, 3, 40], objects.ndim).tolist()
-        result = on(mx.distance_transform, objects, spacing=spacing, dtype=np.float64)
-        np.testing.assert_allclose(result, object_definitions.distances(~objects, spacing), 1e-14, strict=True)
+    case = on.case()
+    objects = case.rng.random(case.image.shape) > case.rng.choice([0.02, 0.2])
+    spacing = case.rng.choice([0.1, 0.2, 1, 2.7, 3, 40], objects.ndim).tolist()
+    result = on(mx.distance_transform, objects, spacing=spacing, dtype=np.float64)
+    np.testing.assert_allclose(result, object_definitions.distances(~objects, spacing), 1e-14, strict=True)
 
 
 @pytest.mark.parametrize("shape", [(700,), (3, 600), (90, 70), (130, 2), (23, 19, 21), (5, 7, 140)])
@@ -59,15 +62,16 @@ def test_squares_beyond_32_bits():
     assert_same(mx.distance_transform(objects, dtype=float), ndimage.distance_transform_edt(objects))
 
 
+@property_test(0.7)
 def test_distances_along_some_axes_and_within_a_mask(on):
-    for case in on.cases(0.7):
-        objects = case.rng.random(case.image.shape) > case.rng.choice([0.05, 0.3])
-        axes = np.flatnonzero(case.rng.random(objects.ndim) < 0.6).tolist()
-        spacing = case.rng.choice([0.1, 1, 3], objects.ndim).tolist()
-        inside = np.ones(objects.shape, bool) if case.mask is None else case.mask
-        expected = np.where(inside, object_definitions.distances(~objects & inside, spacing, axes), np.nan)
-        result = on(mx.distance_transform, objects, spacing=spacing, dtype=np.float64, axes=axes, mask=case.mask)
-        np.testing.assert_allclose(result, expected, 1e-14, strict=True)
+    case = on.case()
+    objects = case.rng.random(case.image.shape) > case.rng.choice([0.05, 0.3])
+    axes = np.flatnonzero(case.rng.random(objects.ndim) < 0.6).tolist()
+    spacing = case.rng.choice([0.1, 1, 3], objects.ndim).tolist()
+    inside = np.ones(objects.shape, bool) if case.mask is None else case.mask
+    expected = np.where(inside, object_definitions.distances(~objects & inside, spacing, axes), np.nan)
+    result = on(mx.distance_transform, objects, spacing=spacing, dtype=np.float64, axes=axes, mask=case.mask)
+    np.testing.assert_allclose(result, expected, 1e-14, strict=True)
 
 
 @pytest.mark.parametrize("unit", [0.1, 0.7, 1e-6, 4.5, np.float32(0.3), 1e30])
@@ -95,21 +99,22 @@ def test_a_masked_pixel_is_no_zero():
     assert result.tolist() == [0, 1, None, 3]
 
 
+@property_test(0.3)
 def test_split_objects(on):
-    for case in on.cases(0.3):
-        shape = case.image.shape
-        image = ndimage.uniform_filter(case.rng.random(shape), 3) > 0.42
-        inside = np.ones(shape, bool) if case.mask is None else case.mask
-        h, reach, lines = case.rng.choice([0, 0.3, 1]), int(case.rng.choice([2, 32])), case.rng.random() < 0.3
-        structure = np.ones((3,) * len(shape)) if np.ndim(case.connectivity) == 0 else case.connectivity
-        crossed = [axis for axis in range(len(shape)) if np.take(structure, 0, axis).any()]
-        distance = object_definitions.distances(~image & inside, axes=crossed).astype(np.float32)
-        domain = definitions.grid_domain(shape, case.connectivity, image & inside)
-        cores = definitions.extrema(definitions.h_transform(distance, np.float32(h), domain, False), domain, False)
-        seeds = definitions.label(cores, domain)
-        labels, count = on(mx.split_objects, image, h, reach=reach, lines=lines, **case.common)
-        assert count == seeds.max(initial=0)
-        assert (labels == object_definitions.watershed(-distance, seeds, domain, "flood", reach, lines)).all()
+    case = on.case()
+    shape = case.image.shape
+    image = ndimage.uniform_filter(case.rng.random(shape), 3) > 0.42
+    inside = np.ones(shape, bool) if case.mask is None else case.mask
+    h, reach, lines = case.rng.choice([0, 0.3, 1]), int(case.rng.choice([2, 32])), case.rng.random() < 0.3
+    structure = np.ones((3,) * len(shape)) if np.ndim(case.connectivity) == 0 else case.connectivity
+    crossed = [axis for axis in range(len(shape)) if np.take(structure, 0, axis).any()]
+    distance = object_definitions.distances(~image & inside, axes=crossed).astype(np.float32)
+    domain = definitions.grid_domain(shape, case.connectivity, image & inside)
+    cores = definitions.extrema(definitions.h_transform(distance, np.float32(h), domain, False), domain, False)
+    seeds = definitions.label(cores, domain)
+    labels, count = on(mx.split_objects, image, h, reach=reach, lines=lines, **case.common)
+    assert count == seeds.max(initial=0)
+    assert (labels == object_definitions.watershed(-distance, seeds, domain, "flood", reach, lines)).all()
 
 
 @pytest.mark.parametrize(

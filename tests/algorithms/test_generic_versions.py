@@ -61,7 +61,7 @@ def library(request, monkeypatch):
 
 def scenes():
     for seed in range(2 * len(DTYPES)):
-        case = random_case(seed, DTYPES)
+        case = random_case(np.random.default_rng(seed), [DTYPES[seed % len(DTYPES)]])
         image = np.where(case.image == case.image, case.image, np.zeros((), case.image.dtype))
         if image.dtype.kind == "f":  # CuPy's own functions take subnormal numbers for zero
             image[abs(image) < 1e-30] = 0

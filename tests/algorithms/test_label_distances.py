@@ -10,6 +10,7 @@ from morpho_xp._algorithms.distance.cpu import envelopes
 from morpho_xp._algorithms.distance.cpu import labels as labelled
 from tests.support import object_definitions
 from tests.support.cases import assert_same, blobs
+from tests.support.drawing import property_test
 
 SIZES = [1, 1, 1, 2, 0.7, 1.3, 0.123456789]  # the last is in no simple ratio to the others
 
@@ -26,20 +27,19 @@ def cells(shape):
     return mx.watershed(ndimage.gaussian_filter(relief, 2)) * (relief < 0.62)
 
 
+@property_test()
 def test_distances_per_label(on):
-    for case in on.cases():
-        shape = case.image.shape
-        wide = case.image[np.ix_(*(np.arange(side) // case.rng.integers(1, 5) for side in shape))]
-        image = np.where(case.rng.random(shape) < case.rng.choice([0, 0.03]), False, wide)
-        inside = (image == image) & (
-            True if case.mask is None else case.rng.random(shape) < case.rng.choice([0.2, 0.8])
-        )
-        axes = None if case.rng.random() < 0.7 else np.flatnonzero(case.rng.random(len(shape)) < 0.6).tolist()
-        spacing = 1 if case.rng.random() < 0.5 else case.rng.choice(SIZES, len(shape)).tolist()
-        options = {"spacing": spacing, "axes": axes, "mask": None if case.mask is None else inside}
-        result = on(mx.distance_transform, image, per_label=True, dtype=np.float64, **options)
-        expected = object_definitions.distances_per_label(image, inside, spacing, axes)
-        np.testing.assert_allclose(result, expected, 1e-14, strict=True)
+    case = on.case()
+    shape = case.image.shape
+    wide = case.image[np.ix_(*(np.arange(side) // case.rng.integers(1, 5) for side in shape))]
+    image = np.where(case.rng.random(shape) < case.rng.choice([0, 0.03]), False, wide)
+    inside = (image == image) & (True if case.mask is None else case.rng.random(shape) < case.rng.choice([0.2, 0.8]))
+    axes = None if case.rng.random() < 0.7 else np.flatnonzero(case.rng.random(len(shape)) < 0.6).tolist()
+    spacing = 1 if case.rng.random() < 0.5 else case.rng.choice(SIZES, len(shape)).tolist()
+    options = {"spacing": spacing, "axes": axes, "mask": None if case.mask is None else inside}
+    result = on(mx.distance_transform, image, per_label=True, dtype=np.float64, **options)
+    expected = object_definitions.distances_per_label(image, inside, spacing, axes)
+    np.testing.assert_allclose(result, expected, 1e-14, strict=True)
 
 
 @pytest.mark.parametrize("share", [1, 0.9, 0.01])
@@ -70,14 +70,15 @@ def test_distances_per_label_equal_edt(monkeypatch, tries, spacing):
     np.testing.assert_allclose(result, edt.edt(labels, anisotropy=spacing), 1e-6)
 
 
+@property_test()
 def test_expand_labels(on):
-    for case in on.cases():
-        labels = sparse_labels(case)
-        spacing = 1 if case.rng.random() < 0.5 else case.rng.choice(SIZES, labels.ndim).tolist()
-        distance = case.rng.choice([None, None, 0, 1, 1.4, 2, 2.6, 3])
-        inside = np.ones(labels.shape, bool) if case.mask is None else case.mask
-        result = on(mx.expand_labels, labels, distance, spacing=spacing, mask=case.mask)
-        assert_same(result, object_definitions.expand_labels(labels, inside, distance, spacing))
+    case = on.case()
+    labels = sparse_labels(case)
+    spacing = 1 if case.rng.random() < 0.5 else case.rng.choice(SIZES, labels.ndim).tolist()
+    distance = case.rng.choice([None, None, 0, 1, 1.4, 2, 2.6, 3])
+    inside = np.ones(labels.shape, bool) if case.mask is None else case.mask
+    result = on(mx.expand_labels, labels, distance, spacing=spacing, mask=case.mask)
+    assert_same(result, object_definitions.expand_labels(labels, inside, distance, spacing))
 
 
 @pytest.mark.parametrize("spacing", [1, (0.123456789, 1)])

@@ -4,6 +4,7 @@ import pytest
 import morpho_xp as mx
 from tests.support import definitions
 from tests.support.cases import assert_same, long_case
+from tests.support.drawing import property_test
 
 
 def assert_labels(actual, expected):
@@ -12,35 +13,37 @@ def assert_labels(actual, expected):
 
 
 @pytest.mark.parametrize("background", [0, None, "present"])
+@property_test()
 def test_label(on, background):
-    for case in on.cases():
-        value = case.another_image().flat[0].item() if background == "present" else background
-        periodic = [axis for axis in range(case.image.ndim) if case.rng.random() < 0.25]
-        domain = definitions.grid_domain(case.image.shape, case.connectivity, case.inside, periodic)
-        labels, count = on(mx.label, case.image, background=value, periodic=periodic, **case.common)
-        assert_labels(labels, definitions.label(case.image, domain, value))
-        assert count == labels.max()
+    case = on.case()
+    value = case.another_image().flat[0].item() if background == "present" else background
+    periodic = [axis for axis in range(case.image.ndim) if case.rng.random() < 0.25]
+    domain = definitions.grid_domain(case.image.shape, case.connectivity, case.inside, periodic)
+    labels, count = on(mx.label, case.image, background=value, periodic=periodic, **case.common)
+    assert_labels(labels, definitions.label(case.image, domain, value))
+    assert count == labels.max()
 
 
 @pytest.mark.parametrize("periodic", [False, True])
+@property_test(0.3)
 def test_binary_rows_longer_than_a_word(on, periodic):
-    for seed in on.seeds(0.3):
-        rng = np.random.default_rng(seed)
-        shape = (*rng.integers(1, 5, rng.integers(0, 3)).tolist(), int(rng.integers(60, 200)))
-        image, connectivity = rng.random(shape) < rng.choice([0.2, 0.5, 0.97]), int(rng.integers(1, len(shape) + 1))
-        domain = definitions.grid_domain(shape, connectivity, periodic=range(len(shape) * periodic))
-        labels = on(mx.label, image, connectivity=connectivity, periodic=periodic)[0]
-        assert_labels(labels, definitions.label(image, domain))
+    rng = on.rng
+    shape = (*rng.integers(1, 5, rng.integers(0, 3)).tolist(), int(rng.integers(60, 200)))
+    image, connectivity = rng.random(shape) < rng.choice([0.2, 0.5, 0.97]), int(rng.integers(1, len(shape) + 1))
+    domain = definitions.grid_domain(shape, connectivity, periodic=range(len(shape) * periodic))
+    labels = on(mx.label, image, connectivity=connectivity, periodic=periodic)[0]
+    assert_labels(labels, definitions.label(image, domain))
 
 
+@property_test(0.5)
 def test_label_with_background(on):
-    for case in on.cases(0.5, structures=False):
-        binary, dual = case.image != 0, case.image.ndim if case.connectivity == 1 else 1
-        objects = definitions.label(binary, case.domain)
-        holes = definitions.label(~binary, definitions.grid_domain(binary.shape, dual, case.inside))
-        labels, object_count, hole_count = on(mx.label_with_background, case.image, **case.common)
-        assert_labels(labels, objects - holes)
-        assert (object_count, hole_count) == (objects.max(), holes.max())
+    case = on.case(structures=False)
+    binary, dual = case.image != 0, case.image.ndim if case.connectivity == 1 else 1
+    objects = definitions.label(binary, case.domain)
+    holes = definitions.label(~binary, definitions.grid_domain(binary.shape, dual, case.inside))
+    labels, object_count, hole_count = on(mx.label_with_background, case.image, **case.common)
+    assert_labels(labels, objects - holes)
+    assert (object_count, hole_count) == (objects.max(), holes.max())
 
 
 def test_the_background_can_have_any_connectivity():
@@ -75,8 +78,9 @@ def test_more_than_two_billion_pixels():
     assert (labels.dtype, count, labels[-1, 5], labels[-1, -1]) == (np.int64, 2, 1, 2)
 
 
+@property_test(0.5)
 def test_long_rows(in_memory):
-    for case in (long_case(seed, in_memory.dtypes) for seed in in_memory.seeds(0.5)):
-        for image in (case.image, case.image != case.image.flat[0]):
-            labels = in_memory(mx.label, image, connectivity=case.connectivity, mask=case.inside)[0]
-            assert_labels(labels, definitions.label(image, case.domain))
+    case = in_memory.case(make=long_case)
+    for image in (case.image, case.image != case.image.flat[0]):
+        labels = in_memory(mx.label, image, connectivity=case.connectivity, mask=case.inside)[0]
+        assert_labels(labels, definitions.label(image, case.domain))

@@ -6,6 +6,7 @@ from scipy import ndimage
 import morpho_xp as mx
 from tests.support import definitions, object_definitions
 from tests.support.cases import assert_same, blobs, long_case, random_case, random_graph
+from tests.support.drawing import property_test
 
 SHAPES = [
     "area",
@@ -20,17 +21,15 @@ SHAPES = [
 ]
 
 
-def label_cases(on, share=0.6, make=random_case):
+def label_case(on, make=random_case):
     """With labels that are small, or sparse, negative and huge, and much background."""
-    for seed in on.seeds(share):
-        print("seed", seed)
-        case = make(seed, [each for each in on.dtypes if "float" not in each])
-        labels = case.image
-        if labels.dtype != bool and case.rng.random() < 0.4:
-            labels = (np.unique(labels, return_inverse=True)[1].reshape(labels.shape) % 5).astype(labels.dtype)
-        if case.rng.random() < 0.5:
-            labels = np.where(case.rng.random(labels.shape) < 0.7, labels.flat[0], labels)
-        yield case._replace(image=labels * (case.rng.random(labels.shape) < 0.75))
+    case = on.case([each for each in on.dtypes if "float" not in each], make)
+    labels = case.image
+    if labels.dtype != bool and case.rng.random() < 0.4:
+        labels = (np.unique(labels, return_inverse=True)[1].reshape(labels.shape) % 5).astype(labels.dtype)
+    if case.rng.random() < 0.5:
+        labels = np.where(case.rng.random(labels.shape) < 0.7, labels.flat[0], labels)
+    return case._replace(image=labels * (case.rng.random(labels.shape) < 0.75))
 
 
 def computed(on, function, *args, **options):
@@ -46,26 +45,29 @@ def lazily(on):
     return on
 
 
+@property_test(0.6)
 def test_remove_small_regions(on):
-    for case in label_cases(on):
-        count = int(case.rng.choice([2, 3, 5, 1000]))
-        small = [each for each in object_definitions.regions(case.image, case.domain) if len(each) < count]
-        result = on(mx.remove_small_regions, case.image, count * 2**case.image.ndim, spacing=2, **case.common)
-        assert_same(result, object_definitions.without(case.image, small))
+    case = label_case(on)
+    count = int(case.rng.choice([2, 3, 5, 1000]))
+    small = [each for each in object_definitions.regions(case.image, case.domain) if len(each) < count]
+    result = on(mx.remove_small_regions, case.image, count * 2**case.image.ndim, spacing=2, **case.common)
+    assert_same(result, object_definitions.without(case.image, small))
 
 
+@property_test(0.6)
 def test_keep_largest_regions(on):
-    for case in label_cases(on):
-        count, per_label = int(case.rng.choice([0, 1, 1, 3, 2**40])), case.rng.random() < 0.5
-        result = on(mx.keep_largest_regions, case.image, count, per_label=per_label, **case.common)
-        assert_same(result, object_definitions.keep_largest(case.image, case.domain, count, per_label))
+    case = label_case(on)
+    count, per_label = int(case.rng.choice([0, 1, 1, 3, 2**40])), case.rng.random() < 0.5
+    result = on(mx.keep_largest_regions, case.image, count, per_label=per_label, **case.common)
+    assert_same(result, object_definitions.keep_largest(case.image, case.domain, count, per_label))
 
 
+@property_test(0.6)
 def test_fill_region_holes(on):
-    for case in label_cases(on):
-        edge = object_definitions.border(case.image.shape, case.domain, case.connectivity)
-        expected = object_definitions.fill_holes(case.image, case.domain, edge)
-        assert_same(on(mx.fill_region_holes, case.image, **case.common), expected)
+    case = label_case(on)
+    edge = object_definitions.border(case.image.shape, case.domain, case.connectivity)
+    expected = object_definitions.fill_holes(case.image, case.domain, edge)
+    assert_same(on(mx.fill_region_holes, case.image, **case.common), expected)
 
 
 @pytest.mark.parametrize("dtype", ["int8", "uint8", "uint64"])
@@ -75,37 +77,40 @@ def test_holes_in_the_labels_at_the_ends_of_a_dtype(on, dtype):
     assert on(mx.fill_region_holes, labels).tolist() == [0, low, low, low, 0, high, high, high, high, 0]
 
 
+@property_test(0.6)
 def test_clear_border_regions(on):
-    for case in label_cases(on):
-        axes = None if case.rng.random() < 0.4 else np.flatnonzero(case.rng.random(case.image.ndim) < 0.5).tolist()
-        edge = object_definitions.border(case.image.shape, case.domain, case.connectivity, axes)
-        cut = [each for each in object_definitions.regions(case.image, case.domain) if each & edge]
-        result = on(mx.clear_border_regions, case.image, axes=axes, **case.common)
-        assert_same(result, object_definitions.without(case.image, cut))
+    case = label_case(on)
+    axes = None if case.rng.random() < 0.4 else np.flatnonzero(case.rng.random(case.image.ndim) < 0.5).tolist()
+    edge = object_definitions.border(case.image.shape, case.domain, case.connectivity, axes)
+    cut = [each for each in object_definitions.regions(case.image, case.domain) if each & edge]
+    result = on(mx.clear_border_regions, case.image, axes=axes, **case.common)
+    assert_same(result, object_definitions.without(case.image, cut))
 
 
+@property_test(0.3)
 def test_regions_on_a_graph(in_memory):
-    for rng in map(np.random.default_rng, in_memory.seeds(0.3)):
-        size, sources, targets, _ = random_graph(rng)
-        labels, domain = rng.integers(-1, 2, size), definitions.graph_domain(size, sources, targets)
-        graph = in_memory(mx.Graph, size, sources, targets)
-        expected = object_definitions.keep_largest(labels, domain, 2, True)
-        assert_same(in_memory(mx.keep_largest_regions, labels, 2, per_label=True, connectivity=graph), expected)
-        expected = object_definitions.fill_holes(labels, domain, set())
-        assert_same(in_memory(mx.fill_region_holes, labels, connectivity=graph), expected)
-        weights = in_memory.fetch(in_memory(mx.region_graph, labels, connectivity=graph)[0].weights)
-        assert weights.sum() == (labels[sources] * labels[targets] == -1).sum()
+    rng = in_memory.rng
+    size, sources, targets, _ = random_graph(rng)
+    labels, domain = rng.integers(-1, 2, size), definitions.graph_domain(size, sources, targets)
+    graph = in_memory(mx.Graph, size, sources, targets)
+    expected = object_definitions.keep_largest(labels, domain, 2, True)
+    assert_same(in_memory(mx.keep_largest_regions, labels, 2, per_label=True, connectivity=graph), expected)
+    expected = object_definitions.fill_holes(labels, domain, set())
+    assert_same(in_memory(mx.fill_region_holes, labels, connectivity=graph), expected)
+    weights = in_memory.fetch(in_memory(mx.region_graph, labels, connectivity=graph)[0].weights)
+    assert weights.sum() == (labels[sources] * labels[targets] == -1).sum()
 
 
+@property_test(0.6)
 def test_relabel(on):
-    for case in label_cases(on):
-        names = definitions.numbers(np.unique(case.image))
-        old = [names[i] for i in case.rng.permutation(len(names))[: case.rng.integers(0, 6)]]
-        new = [names[i] for i in case.rng.integers(0, len(names), len(old))]
-        for given in (None, new):
-            table = dict(zip(old, old if given is None else given))
-            values = {p: table.get(value, 0) for p, value in enumerate(definitions.numbers(case.image))}
-            assert_same(on(mx.relabel, case.image, old, given), definitions.painted(case.image, values))
+    case = label_case(on)
+    names = definitions.numbers(np.unique(case.image))
+    old = [names[i] for i in case.rng.permutation(len(names))[: case.rng.integers(0, 6)]]
+    new = [names[i] for i in case.rng.integers(0, len(names), len(old))]
+    for given in (None, new):
+        table = dict(zip(old, old if given is None else given))
+        values = {p: table.get(value, 0) for p, value in enumerate(definitions.numbers(case.image))}
+        assert_same(on(mx.relabel, case.image, old, given), definitions.painted(case.image, values))
 
 
 def test_relabel_neither_wraps_nor_guesses():
@@ -123,28 +128,30 @@ def test_relabel_neither_wraps_nor_guesses():
 
 
 @pytest.mark.parametrize("make", [random_case, long_case])
+@property_test(0.4)
 def test_measure(on, make):
-    for case in label_cases(lazily(on), 0.4, make):
-        spacing = case.rng.choice([0.5, 1, 3], case.image.ndim).tolist()
-        expected = object_definitions.table(case.image, SHAPES, spacing)
-        table = computed(on, mx.measure, case.image, SHAPES, spacing=spacing)
-        assert_same(table.pop("label"), np.array(list(expected), case.image.dtype))
-        np.testing.assert_allclose(np.ravel(list(table.values()), "F"), np.ravel(list(expected.values())), 1e-12)
+    case = label_case(lazily(on), make)
+    spacing = case.rng.choice([0.5, 1, 3], case.image.ndim).tolist()
+    expected = object_definitions.table(case.image, SHAPES, spacing)
+    table = computed(on, mx.measure, case.image, SHAPES, spacing=spacing)
+    assert_same(table.pop("label"), np.array(list(expected), case.image.dtype))
+    np.testing.assert_allclose(np.ravel(list(table.values()), "F"), np.ravel(list(expected.values())), 1e-12)
 
 
+@property_test(0.4)
 def test_measure_an_image(on):
-    for case in label_cases(lazily(on), 0.4):
-        dtype = case.rng.choice(["bool", "uint8", "int32", "float16", "float32"])
-        image = case.rng.integers(0, 200, case.image.shape).astype(dtype)
-        if image.dtype.kind == "f":
-            image[case.rng.random(image.shape) < 0.3] = np.nan
-        table = computed(on, mx.measure, case.image, ["area"], image=image)
-        assert list(table) == ["label", "area", "min", "max", "sum", "mean", "std"]
-        for row, name in enumerate(table["label"]):
-            values = image[(case.image == name) & (image == image)].astype(float)
-            for column in list(table)[2:]:
-                expected = getattr(np, column)(values) if values.size or column == "sum" else np.nan
-                np.testing.assert_allclose(table[column][row], expected, 1e-12, 1e-12)
+    case = label_case(lazily(on))
+    dtype = case.rng.choice(["bool", "uint8", "int32", "float16", "float32"])
+    image = case.rng.integers(0, 200, case.image.shape).astype(dtype)
+    if image.dtype.kind == "f":
+        image[case.rng.random(image.shape) < 0.3] = np.nan
+    table = computed(on, mx.measure, case.image, ["area"], image=image)
+    assert list(table) == ["label", "area", "min", "max", "sum", "mean", "std"]
+    for row, name in enumerate(table["label"]):
+        values = image[(case.image == name) & (image == image)].astype(float)
+        for column in list(table)[2:]:
+            expected = getattr(np, column)(values) if values.size or column == "sum" else np.nan
+            np.testing.assert_allclose(table[column][row], expected, 1e-12, 1e-12)
 
 
 def test_a_large_offset_costs_std_no_digits_and_sums_do_not_wrap(on):
@@ -195,19 +202,20 @@ def test_clean_up_equals_scipy_and_scikit_image():
     assert_same(mx.remove_small_regions(labels, 9), skimage.morphology.remove_small_objects(labels, max_size=8))
 
 
+@property_test(0.6)
 def test_region_graph(on):
-    for case in label_cases(lazily(on)):
-        relief = case.rng.integers(0, 99, case.image.shape).astype(case.rng.choice(["uint8", "float32"]))
-        relief = np.where(relief < 9, np.nan, relief) if relief.dtype.kind == "f" else relief
-        relief, weight = (None if case.rng.random() < 0.25 else relief), case.rng.choice(["min", "mean", "max"])
-        graph, names = computed(on, mx.region_graph, case.image, relief, weight=weight, **case.common)
-        assert_same(names, np.unique(case.image[case.inside & (case.image != 0)]))
-        sources, targets, weights = (each.tolist() for each in (*graph.edges(), graph.weights))
-        pairs = zip(names[sources].tolist(), names[targets].tolist())
-        assert graph.num_vertices == names.size
-        assert list(zip(pairs, weights)) == list(
-            object_definitions.touching(case.image, case.domain, relief, weight).items()
-        )
+    case = label_case(lazily(on))
+    relief = case.rng.integers(0, 99, case.image.shape).astype(case.rng.choice(["uint8", "float32"]))
+    relief = np.where(relief < 9, np.nan, relief) if relief.dtype.kind == "f" else relief
+    relief, weight = (None if case.rng.random() < 0.25 else relief), case.rng.choice(["min", "mean", "max"])
+    graph, names = computed(on, mx.region_graph, case.image, relief, weight=weight, **case.common)
+    assert_same(names, np.unique(case.image[case.inside & (case.image != 0)]))
+    sources, targets, weights = (each.tolist() for each in (*graph.edges(), graph.weights))
+    pairs = zip(names[sources].tolist(), names[targets].tolist())
+    assert graph.num_vertices == names.size
+    assert list(zip(pairs, weights)) == list(
+        object_definitions.touching(case.image, case.domain, relief, weight).items()
+    )
 
 
 @pytest.mark.parametrize("dtype", ["bool", "int8", "uint16", "int64", "float32"])

@@ -12,9 +12,10 @@ from scipy.spatial import SphericalVoronoi
 import morpho_xp as mx
 from tests.support import object_definitions
 from tests.support.cases import assert_same, blobs, random_graph
+from tests.support.drawing import property_test
 from tests.support.optional import da, dask
 
-from .test_measure import computed, label_cases, lazily
+from .test_measure import computed, label_case, lazily
 
 
 def rows_of(graph, names):
@@ -23,26 +24,28 @@ def rows_of(graph, names):
     return dict(zip(pairs, zip(graph.weights.tolist(), graph.sizes.tolist())))
 
 
+@property_test(0.3)
 def test_sizes_are_the_numbers_of_pairs(on):
-    for case in label_cases(lazily(on), 0.3):
-        relief = case.rng.random(case.image.shape)
-        found = rows_of(*computed(on, mx.region_graph, case.image, relief, weight="mean", **case.common))
-        means = object_definitions.touching(case.image, case.domain, relief, "mean")
-        counts = object_definitions.touching(case.image, case.domain, None, None)
-        assert found == {pair: (pytest.approx(means[pair], 1e-12), counts[pair]) for pair in counts}
+    case = label_case(lazily(on))
+    relief = case.rng.random(case.image.shape)
+    found = rows_of(*computed(on, mx.region_graph, case.image, relief, weight="mean", **case.common))
+    means = object_definitions.touching(case.image, case.domain, relief, "mean")
+    counts = object_definitions.touching(case.image, case.domain, None, None)
+    assert found == {pair: (pytest.approx(means[pair], 1e-12), counts[pair]) for pair in counts}
 
 
+@property_test(0.6)
 def test_a_relief_of_edge_values(on):
-    for case in label_cases(lazily(on)):
-        rng, shape = case.rng, case.image.shape
-        relief = rng.integers(0, 99, (len(shape), *shape)).astype(rng.choice(["uint8", "int32", "float32"]))
-        if relief.dtype.kind == "f" and rng.random() < 0.5:
-            relief[0][relief[0] < 20] = np.nan
-        weight, axis = rng.choice(["min", "mean", "max"]), int(rng.integers(0, len(shape) + 1))
-        given = np.ascontiguousarray(np.moveaxis(relief, 0, axis))
-        found = computed(on, mx.region_graph, case.image, given, weight=weight, edge_axis=axis, mask=case.mask)
-        expected = object_definitions.touching_by_edges(case.image, case.inside, relief, weight)
-        assert list(rows_of(*found).items()) == list(expected.items())
+    case = label_case(lazily(on))
+    rng, shape = case.rng, case.image.shape
+    relief = rng.integers(0, 99, (len(shape), *shape)).astype(rng.choice(["uint8", "int32", "float32"]))
+    if relief.dtype.kind == "f" and rng.random() < 0.5:
+        relief[0][relief[0] < 20] = np.nan
+    weight, axis = rng.choice(["min", "mean", "max"]), int(rng.integers(0, len(shape) + 1))
+    given = np.ascontiguousarray(np.moveaxis(relief, 0, axis))
+    found = computed(on, mx.region_graph, case.image, given, weight=weight, edge_axis=axis, mask=case.mask)
+    expected = object_definitions.touching_by_edges(case.image, case.inside, relief, weight)
+    assert list(rows_of(*found).items()) == list(expected.items())
 
 
 def crofton(labels, spacing):
@@ -62,16 +65,17 @@ def crofton(labels, spacing):
     return found
 
 
+@property_test(0.2)
 def test_shared_surfaces(on):
     lazily(on)
-    for rng in map(np.random.default_rng, on.seeds(0.2)):
-        labels = rng.integers(0, 9, rng.integers(1, 6, rng.integers(2, 4)), np.int32)
-        spacing, connectivity = rng.choice([0.3, 1, 2.5], labels.ndim).tolist(), int(rng.integers(1, 3))
-        common = {"connectivity": connectivity, "mask": rng.random(labels.shape) < 0.9}
-        found = rows_of(*computed(on, mx.region_graph, labels, weight="surface", spacing=spacing, **common))
-        areas = crofton(labels * common["mask"], spacing)
-        counts = rows_of(*mx.region_graph(labels, **common))
-        assert found == {pair: (pytest.approx(areas[pair], 1e-9), size) for pair, (_, size) in counts.items()}
+    rng = on.rng
+    labels = rng.integers(0, 9, rng.integers(1, 6, rng.integers(2, 4)), np.int32)
+    spacing, connectivity = rng.choice([0.3, 1, 2.5], labels.ndim).tolist(), int(rng.integers(1, 3))
+    common = {"connectivity": connectivity, "mask": rng.random(labels.shape) < 0.9}
+    found = rows_of(*computed(on, mx.region_graph, labels, weight="surface", spacing=spacing, **common))
+    areas = crofton(labels * common["mask"], spacing)
+    counts = rows_of(*mx.region_graph(labels, **common))
+    assert found == {pair: (pytest.approx(areas[pair], 1e-9), size) for pair, (_, size) in counts.items()}
 
 
 @pytest.mark.parametrize("spacing", [(1, 1), (3, 1), (1, 1, 1), (3, 1, 1), (1, 1, 3)])
@@ -93,15 +97,16 @@ def test_a_mean_of_floats_does_not_depend_on_the_threads():
     assert len(set(found)) == 1
 
 
+@property_test(2)
 def test_average_linkage(in_memory):
-    for rng in map(np.random.default_rng, in_memory.seeds(2)):
-        size, sources, targets, weights = random_graph(rng, int(rng.choice([2, 4, 100])))
-        sizes = rng.integers(1, 4, sources.size) if rng.random() < 0.7 else None
-        hierarchy = mx.average_linkage(in_memory(mx.Graph, size, sources, targets, weights, sizes=sizes))
-        counts = [1] * sources.size if sizes is None else sizes.tolist()
-        parent, altitude = object_definitions.average_linkage(size, sources, targets, weights.tolist(), counts)
-        assert in_memory.fetch(hierarchy.parent).tolist() == parent
-        assert in_memory.fetch(hierarchy.altitude).tolist() == altitude
+    rng = in_memory.rng
+    size, sources, targets, weights = random_graph(rng, int(rng.choice([2, 4, 100])))
+    sizes = rng.integers(1, 4, sources.size) if rng.random() < 0.7 else None
+    hierarchy = mx.average_linkage(in_memory(mx.Graph, size, sources, targets, weights, sizes=sizes))
+    counts = [1] * sources.size if sizes is None else sizes.tolist()
+    parent, altitude = object_definitions.average_linkage(size, sources, targets, weights.tolist(), counts)
+    assert in_memory.fetch(hierarchy.parent).tolist() == parent
+    assert in_memory.fetch(hierarchy.altitude).tolist() == altitude
 
 
 def test_average_linkage_of_pixels_and_of_odd_weights():
@@ -131,17 +136,18 @@ def test_average_linkage_equals_higra_where_there_are_no_ties():
 
 
 @pytest.mark.parametrize("op", ["sum", "min", "max"])
+@property_test(0.2)
 def test_values_of_nodes_go_up_and_down_a_hierarchy(in_memory, op):
-    for rng in map(np.random.default_rng, in_memory.seeds(0.2)):
-        hierarchy = mx.quasi_flat_zones(in_memory(mx.Graph, *random_graph(rng)))
-        parent = in_memory.fetch(hierarchy.parent)
-        is_ancestor = np.eye(parent.size, dtype=bool)  # or the node itself
-        for node in reversed(range(parent.size)):
-            is_ancestor[node] |= is_ancestor[parent[node]]
-        values = rng.integers(-9, 9, (parent.size, 2))
-        for method, relation in ((hierarchy.accumulate_nodes, is_ancestor.T), (hierarchy.propagate, is_ancestor)):
-            expected = [getattr(values[row], op)(axis=0).tolist() for row in relation]
-            assert in_memory(method, values, op).tolist() == expected
+    rng = in_memory.rng
+    hierarchy = mx.quasi_flat_zones(in_memory(mx.Graph, *random_graph(rng)))
+    parent = in_memory.fetch(hierarchy.parent)
+    is_ancestor = np.eye(parent.size, dtype=bool)  # or the node itself
+    for node in reversed(range(parent.size)):
+        is_ancestor[node] |= is_ancestor[parent[node]]
+    values = rng.integers(-9, 9, (parent.size, 2))
+    for method, relation in ((hierarchy.accumulate_nodes, is_ancestor.T), (hierarchy.propagate, is_ancestor)):
+        expected = [getattr(values[row], op)(axis=0).tolist() for row in relation]
+        assert in_memory(method, values, op).tolist() == expected
 
 
 def test_results_that_are_computed_together_keep_their_order():

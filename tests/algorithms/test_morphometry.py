@@ -10,20 +10,21 @@ import xarray as xr
 
 import morpho_xp as mx
 from tests.support.cases import assert_same, blobs
+from tests.support.drawing import property_test
 
-from .test_measure import computed, label_cases, lazily
+from .test_measure import computed, label_case, lazily
 from .test_merging import crofton
 
 
-def flat_cases(on, share):
+def flat_case(on):
     """2-D and 3-D labels that are small or huge, with a mask and a spacing."""
-    for rng in map(np.random.default_rng, lazily(on).seeds(share)):
-        shape = rng.integers(1, 8, rng.integers(2, 4))
-        shape[-1] = rng.choice([shape[-1], 70], p=[0.85, 0.15])
-        names = np.array([0, 1, 2, 3] if rng.random() < 0.5 else [0, -7, 2**40, 5], np.int64)
-        labels = rng.choice(names, shape, p=rng.dirichlet([1, 4, 1, 0.3]))
-        mask = rng.random(shape) < 0.9 if rng.random() < 0.4 else None
-        yield labels, mask, rng.choice([0.3, 1, 2.5], len(shape)).tolist()
+    rng = lazily(on).rng
+    shape = rng.integers(1, 8, rng.integers(2, 4))
+    shape[-1] = rng.choice([shape[-1], 70], p=[0.85, 0.15])
+    names = np.array([0, 1, 2, 3] if rng.random() < 0.5 else [0, -7, 2**40, 5], np.int64)
+    labels = rng.choice(names, shape, p=rng.dirichlet([1, 4, 1, 0.3]))
+    mask = rng.random(shape) < 0.9 if rng.random() < 0.4 else None
+    return labels, mask, rng.choice([0.3, 1, 2.5], len(shape)).tolist()
 
 
 def euler_number(pixels, is_full):
@@ -38,40 +39,42 @@ def euler_number(pixels, is_full):
 
 
 @pytest.mark.parametrize("is_full", [False, True])
+@property_test(0.2)
 def test_surfaces_and_euler_numbers(on, is_full):
-    for labels, mask, spacing in flat_cases(on, 0.2):
-        names = ["surface", "sphericity", "equivalent_diameter", "euler_number"]
-        ndim = labels.ndim
-        table = computed(on, mx.measure, labels, names, spacing=spacing, mask=mask, connectivity=ndim if is_full else 1)
-        labels = labels if mask is None else labels * mask
-        assert_same(table["label"], np.unique(labels[labels != 0]))
-        for row, label in enumerate(table["label"]):
-            surface = 2 * crofton(labels == label, spacing)[0, 1]  # which has seen each pair from within only
-            area = (labels == label).sum() * math.prod(spacing)
-            radius = math.sqrt(area / math.pi) if ndim == 2 else (area * 3 / 4 / math.pi) ** (1 / 3)
-            expected = [surface, ndim * area / radius / surface, 2 * radius]
-            np.testing.assert_allclose([table[name][row] for name in names[:3]], expected, 1e-9)
-            assert table["euler_number"][row] == euler_number(np.argwhere(labels == label), is_full)
+    labels, mask, spacing = flat_case(on)
+    names = ["surface", "sphericity", "equivalent_diameter", "euler_number"]
+    ndim = labels.ndim
+    table = computed(on, mx.measure, labels, names, spacing=spacing, mask=mask, connectivity=ndim if is_full else 1)
+    labels = labels if mask is None else labels * mask
+    assert_same(table["label"], np.unique(labels[labels != 0]))
+    for row, label in enumerate(table["label"]):
+        surface = 2 * crofton(labels == label, spacing)[0, 1]  # which has seen each pair from within only
+        area = (labels == label).sum() * math.prod(spacing)
+        radius = math.sqrt(area / math.pi) if ndim == 2 else (area * 3 / 4 / math.pi) ** (1 / 3)
+        expected = [surface, ndim * area / radius / surface, 2 * radius]
+        np.testing.assert_allclose([table[name][row] for name in names[:3]], expected, 1e-9)
+        assert table["euler_number"][row] == euler_number(np.argwhere(labels == label), is_full)
 
 
+@property_test(0.4)
 def test_axes_and_weighted_centroids(on):
-    for case in label_cases(lazily(on), 0.4):
-        labels, ndim = case.image, case.image.ndim
-        spacing = case.rng.choice([0.3, 1, 2.5], ndim)
-        image = np.where(case.rng.random(labels.shape) < 0.9, case.rng.random(labels.shape), np.nan)
-        names = ["axis_length", "orientation", "weighted_centroid"]
-        table = computed(on, mx.measure, labels, names, image=image, spacing=spacing.tolist(), mask=case.mask)
-        lengths, orientations, centroids = (np.transpose([table[f"{x}_{n}"] for n in range(ndim)]) for x in names)
-        for row, label in enumerate(table["label"]):
-            own = (labels == label) & case.inside
-            points, weights = np.argwhere(own) * spacing, np.nan_to_num(image[own])
-            covariance = np.atleast_2d(np.cov(points.T, bias=True)) if len(points) > 1 else np.zeros((ndim, ndim))
-            variances = np.linalg.eigvalsh(covariance)[::-1]
-            np.testing.assert_allclose(lengths[row] ** 2, 4 * (ndim + 2) * variances, 1e-9, 1e-9)
-            vector = orientations[row]
-            np.testing.assert_allclose(covariance @ vector, variances[0] * vector, 1e-9, 1e-9)
-            assert (np.linalg.norm(vector), vector[vector != 0][0] > 0) == (pytest.approx(1), True)
-            np.testing.assert_allclose(centroids[row], weights @ points / weights.sum() if weights.any() else np.nan)
+    case = label_case(lazily(on))
+    labels, ndim = case.image, case.image.ndim
+    spacing = case.rng.choice([0.3, 1, 2.5], ndim)
+    image = np.where(case.rng.random(labels.shape) < 0.9, case.rng.random(labels.shape), np.nan)
+    names = ["axis_length", "orientation", "weighted_centroid"]
+    table = computed(on, mx.measure, labels, names, image=image, spacing=spacing.tolist(), mask=case.mask)
+    lengths, orientations, centroids = (np.transpose([table[f"{x}_{n}"] for n in range(ndim)]) for x in names)
+    for row, label in enumerate(table["label"]):
+        own = (labels == label) & case.inside
+        points, weights = np.argwhere(own) * spacing, np.nan_to_num(image[own])
+        covariance = np.atleast_2d(np.cov(points.T, bias=True)) if len(points) > 1 else np.zeros((ndim, ndim))
+        variances = np.linalg.eigvalsh(covariance)[::-1]
+        np.testing.assert_allclose(lengths[row] ** 2, 4 * (ndim + 2) * variances, 1e-9, 1e-9)
+        vector = orientations[row]
+        np.testing.assert_allclose(covariance @ vector, variances[0] * vector, 1e-9, 1e-9)
+        assert (np.linalg.norm(vector), vector[vector != 0][0] > 0) == (pytest.approx(1), True)
+        np.testing.assert_allclose(centroids[row], weights @ points / weights.sum() if weights.any() else np.nan)
 
 
 def test_a_shape_has_the_same_axes_wherever_it_lies():

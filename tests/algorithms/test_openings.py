@@ -4,46 +4,51 @@ import pytest
 import morpho_xp as mx
 from tests.support import definitions
 from tests.support.cases import assert_same, threshold_among
+from tests.support.drawing import property_test
 
 INCREASING = ("area", "inertia", "diagonal", "diameter", "volume", "height")
 polarities = pytest.mark.parametrize("dark", [False, True])
 
 
 @polarities
+@property_test()
 def test_area(on, dark):
-    for case in on.cases():
-        threshold = int(case.rng.choice([0, 2, 3, 5, 9, 30, 10_000]))
-        expected = definitions.Tree(case.image, case.domain, dark).filtered(lambda node: len(node) >= threshold)
-        assert_same(on(mx.area_closing if dark else mx.area_opening, case.image, threshold, **case.common), expected)
+    case = on.case()
+    threshold = int(case.rng.choice([0, 2, 3, 5, 9, 30, 10_000]))
+    expected = definitions.Tree(case.image, case.domain, dark).filtered(lambda node: len(node) >= threshold)
+    assert_same(on(mx.area_closing if dark else mx.area_opening, case.image, threshold, **case.common), expected)
 
 
 @pytest.mark.parametrize("attribute", INCREASING)
+@property_test(0.5)
 def test_attribute(on, attribute):
-    for case in on.cases(0.5, extreme=attribute != "volume"):
-        dark, spacing = case.rng.random() < 0.5, case.rng.choice([0.5, 1, 1, 3], case.image.ndim).tolist()
-        tree = definitions.Tree(case.image, case.domain, dark)
-        values = {node: tree.attribute(attribute, node, spacing) for node in tree.nodes}
-        threshold = threshold_among(case.rng, values.values())
-        operator = mx.attribute_closing if dark else mx.attribute_opening
-        result = on(operator, case.image, attribute, threshold, spacing=spacing, **case.common)
-        assert_same(result, tree.filtered(lambda node: values[node] >= threshold, "max"))
+    case = on.case(extreme=attribute != "volume")
+    dark, spacing = case.rng.random() < 0.5, case.rng.choice([0.5, 1, 1, 3], case.image.ndim).tolist()
+    tree = definitions.Tree(case.image, case.domain, dark)
+    values = {node: tree.attribute(attribute, node, spacing) for node in tree.nodes}
+    threshold = threshold_among(case.rng, values.values())
+    operator = mx.attribute_closing if dark else mx.attribute_opening
+    result = on(operator, case.image, attribute, threshold, spacing=spacing, **case.common)
+    assert_same(result, tree.filtered(lambda node: values[node] >= threshold, "max"))
 
 
 @polarities
+@property_test(0.5)
 def test_rectangle(on, dark):
-    for case in on.cases(0.5):
-        size, tree = case.rng.integers(2, 6, case.image.ndim), definitions.Tree(case.image, case.domain, dark)
-        expected = tree.filtered(lambda node: (np.diff(tree.attribute("bounding_box", node)).ravel() >= size).any())
-        operator = mx.rectangle_closing if dark else mx.rectangle_opening
-        assert_same(on(operator, case.image, size.tolist(), **case.common), expected)
+    case = on.case()
+    size, tree = case.rng.integers(2, 6, case.image.ndim), definitions.Tree(case.image, case.domain, dark)
+    expected = tree.filtered(lambda node: (np.diff(tree.attribute("bounding_box", node)).ravel() >= size).any())
+    operator = mx.rectangle_closing if dark else mx.rectangle_opening
+    assert_same(on(operator, case.image, size.tolist(), **case.common), expected)
 
 
 @pytest.mark.parametrize("attribute", INCREASING[:4])
+@property_test(0.3)
 def test_the_max_rule_equals_the_direct_opening(on, attribute):
-    for case in on.cases(0.3):
-        threshold = case.rng.uniform(1, 8)
-        opened = on(mx.attribute_opening, case.image, attribute, threshold, **case.common)
-        assert_same(on(mx.attribute_thinning, case.image, attribute, threshold, rule="max", **case.common), opened)
+    case = on.case()
+    threshold = case.rng.uniform(1, 8)
+    opened = on(mx.attribute_opening, case.image, attribute, threshold, **case.common)
+    assert_same(on(mx.attribute_thinning, case.image, attribute, threshold, rule="max", **case.common), opened)
 
 
 @pytest.mark.parametrize(

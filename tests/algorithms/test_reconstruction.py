@@ -6,25 +6,28 @@ import pytest
 import morpho_xp as mx
 from tests.support import definitions
 from tests.support.cases import assert_same, long_case, snake
+from tests.support.drawing import property_test
 
 polarities = pytest.mark.parametrize("dark", [False, True])
 
 
 @pytest.mark.parametrize("method", ["dilation", "erosion", "self-dual"])
+@property_test()
 def test_reconstruction(on, method):
-    for case in on.cases():
-        marker = case.another_image()
-        if case.rng.random() < 0.5:  # few seeds, so that they travel far
-            marker[case.rng.random(marker.shape) < 0.9] = marker.max() if method == "erosion" else marker.min()
-        expected = definitions.reconstruction(marker, case.image, case.domain, method)
-        assert_same(on(mx.reconstruction, marker, case.image, method=method, **case.common), expected)
+    case = on.case()
+    marker = case.another_image()
+    if case.rng.random() < 0.5:  # few seeds, so that they travel far
+        marker[case.rng.random(marker.shape) < 0.9] = marker.max() if method == "erosion" else marker.min()
+    expected = definitions.reconstruction(marker, case.image, case.domain, method)
+    assert_same(on(mx.reconstruction, marker, case.image, method=method, **case.common), expected)
 
 
+@property_test(0.7)
 def test_leveling(on):
-    for case in on.cases(0.7):
-        marker = case.another_image()
-        expected = definitions.leveling(marker, case.image, case.domain)
-        assert_same(on(mx.leveling, marker, case.image, **case.common), expected)
+    case = on.case()
+    marker = case.another_image()
+    expected = definitions.leveling(marker, case.image, case.domain)
+    assert_same(on(mx.leveling, marker, case.image, **case.common), expected)
 
 
 def test_the_algebra_of_levelings():
@@ -39,36 +42,40 @@ def test_the_algebra_of_levelings():
 
 
 @polarities
+@property_test(0.7)
 def test_regional_extrema(on, dark):
-    for case in on.cases(0.7):
-        result = on(mx.regional_minima if dark else mx.regional_maxima, case.image, **case.common)
-        assert_same(result, definitions.extrema(case.image, case.domain, dark))
+    case = on.case()
+    result = on(mx.regional_minima if dark else mx.regional_maxima, case.image, **case.common)
+    assert_same(result, definitions.extrema(case.image, case.domain, dark))
 
 
 @polarities
+@property_test(0.5)
 def test_h_transforms_and_extended_extrema(on, dark):
     transform, extended = (
         (mx.h_minima_transform, mx.extended_minima) if dark else (mx.h_maxima_transform, mx.extended_maxima)
     )
-    for case in on.cases(0.5):
-        h = int(case.rng.choice([0, 1, 7, 200, 300]))
-        expected = definitions.h_transform(case.image, h, case.domain, dark)
-        assert_same(on(transform, case.image, h, **case.common), expected)
-        assert_same(on(extended, case.image, h, **case.common), definitions.extrema(expected, case.domain, dark))
+    case = on.case()
+    h = int(case.rng.choice([0, 1, 7, 200, 300]))
+    expected = definitions.h_transform(case.image, h, case.domain, dark)
+    assert_same(on(transform, case.image, h, **case.common), expected)
+    assert_same(on(extended, case.image, h, **case.common), definitions.extrema(expected, case.domain, dark))
 
 
+@property_test(0.7)
 def test_fill_holes(on):
-    for case in on.cases(0.7):
-        filled = definitions.from_border(case.image, case.domain, case.connectivity, dark=True)
-        assert_same(on(mx.fill_holes, case.image, **case.common), definitions.painted(case.image, filled))
+    case = on.case()
+    filled = definitions.from_border(case.image, case.domain, case.connectivity, dark=True)
+    assert_same(on(mx.fill_holes, case.image, **case.common), definitions.painted(case.image, filled))
 
 
+@property_test(0.7)
 def test_clear_border(on):
-    for case in on.cases(0.7, extreme=False):
-        reached = definitions.from_border(case.image, case.domain, case.connectivity, dark=False)
-        values = definitions.numbers(case.image)
-        expected = definitions.painted(case.image, {p: values[p] - below for p, below in reached.items()})
-        assert_same(on(mx.clear_border, case.image, **case.common), expected)
+    case = on.case(extreme=False)
+    reached = definitions.from_border(case.image, case.domain, case.connectivity, dark=False)
+    values = definitions.numbers(case.image)
+    expected = definitions.painted(case.image, {p: values[p] - below for p, below in reached.items()})
+    assert_same(on(mx.clear_border, case.image, **case.common), expected)
 
 
 def test_a_contrast_beyond_a_signed_dtype_is_refused():
@@ -92,29 +99,29 @@ def test_markers_are_promoted_exactly_or_refused():
         mx.reconstruction(np.zeros(3), np.zeros(3, np.int64))
 
 
+@property_test(0.4)
 def test_two_domain_filter(on):
     lower, upper = (functools.partial(each, threshold=4) for each in (mx.area_opening, mx.area_closing))
-    for case in on.cases(0.4):
-        image, reference = case.image, case.another_image()
-        above, below = (
-            definitions.grid_domain(image.shape, 1, side) for side in (image >= reference, image <= reference)
-        )
-        opened = definitions.Tree(image, above, False).filtered(lambda node: len(node) >= 4)
-        closed = definitions.Tree(image, below, True).filtered(lambda node: len(node) >= 4)
-        expected = np.where(image > reference, np.maximum(opened, reference), np.minimum(closed, reference))
-        assert_same(on(mx.two_domain_filter, image, reference, lower, upper), expected)
+    case = on.case()
+    image, reference = case.image, case.another_image()
+    above, below = (definitions.grid_domain(image.shape, 1, side) for side in (image >= reference, image <= reference))
+    opened = definitions.Tree(image, above, False).filtered(lambda node: len(node) >= 4)
+    closed = definitions.Tree(image, below, True).filtered(lambda node: len(node) >= 4)
+    expected = np.where(image > reference, np.maximum(opened, reference), np.minimum(closed, reference))
+    assert_same(on(mx.two_domain_filter, image, reference, lower, upper), expected)
 
 
+@property_test(0.4)
 def test_self_dual_filter(on):
-    for case in on.cases(0.4, extreme=False):
-        image, reference = case.image, case.another_image().flat[0].item()
-        domain, difference = definitions.grid_domain(image.shape, 1, image == image), image.astype(float) - reference
-        above, below = (
-            definitions.Tree(np.maximum(side, 0), domain, False).filtered(lambda node: len(node) >= 3)
-            for side in (difference, -difference)
-        )
-        result = on(mx.self_dual_filter, image, functools.partial(mx.area_opening, threshold=3), reference=reference)
-        assert_same(result, (reference + above - below).astype(image.dtype))
+    case = on.case(extreme=False)
+    image, reference = case.image, case.another_image().flat[0].item()
+    domain, difference = definitions.grid_domain(image.shape, 1, image == image), image.astype(float) - reference
+    above, below = (
+        definitions.Tree(np.maximum(side, 0), domain, False).filtered(lambda node: len(node) >= 3)
+        for side in (difference, -difference)
+    )
+    result = on(mx.self_dual_filter, image, functools.partial(mx.area_opening, threshold=3), reference=reference)
+    assert_same(result, (reference + above - below).astype(image.dtype))
 
 
 def test_self_dual_differences_do_not_overflow():
@@ -125,7 +132,8 @@ def test_self_dual_differences_do_not_overflow():
 
 
 @pytest.mark.parametrize("dark", [False, True])
+@property_test(0.5)
 def test_regional_extrema_on_long_rows(in_memory, dark):
-    for case in (long_case(seed, in_memory.dtypes) for seed in in_memory.seeds(0.5)):
-        result = in_memory(mx.regional_minima if dark else mx.regional_maxima, case.image, **case.common)
-        assert_same(result, definitions.extrema(case.image, case.domain, dark))
+    case = in_memory.case(make=long_case)
+    result = in_memory(mx.regional_minima if dark else mx.regional_maxima, case.image, **case.common)
+    assert_same(result, definitions.extrema(case.image, case.domain, dark))

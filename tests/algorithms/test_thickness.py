@@ -7,6 +7,7 @@ import morpho_xp as mx
 from morpho_xp._algorithms.thickness.cpu import containment, painting
 from tests.support import definitions, object_definitions
 from tests.support.cases import assert_same, blobs
+from tests.support.drawing import property_test
 
 SIZES = [1, 1, 1, 2, 0.7, 1.3, 0.123456789]  # the last is in no simple ratio to the others
 
@@ -32,24 +33,26 @@ def by_painting(objects, spacing=None):
     return (2 * np.sqrt(largest)).astype(np.float32)
 
 
+@property_test(0.6)
 def test_local_thickness(on, tiles):
-    for case in on.cases(0.6):
-        image = np.where(case.rng.random(case.image.shape) < case.rng.choice([0, 0.02, 0.2]), False, case.image)
-        spacing = 1 if case.rng.random() < 0.5 else case.rng.choice(SIZES, image.ndim).tolist()
-        result = on(mx.local_thickness, image, spacing=spacing, dtype=np.float64)
-        np.testing.assert_allclose(result, object_definitions.local_thickness(image, spacing), 1e-12, strict=True)
+    case = on.case()
+    image = np.where(case.rng.random(case.image.shape) < case.rng.choice([0, 0.02, 0.2]), False, case.image)
+    spacing = 1 if case.rng.random() < 0.5 else case.rng.choice(SIZES, image.ndim).tolist()
+    result = on(mx.local_thickness, image, spacing=spacing, dtype=np.float64)
+    np.testing.assert_allclose(result, object_definitions.local_thickness(image, spacing), 1e-12, strict=True)
 
 
+@property_test(0.3)
 def test_balls_travel_from_the_inlets(on):
-    for case in on.cases(0.3):
-        pores = case.rng.random(case.image.shape) > case.rng.choice([0.05, 0.25])
-        inlets = case.rng.random(pores.shape) < 0.05
-        domain = definitions.grid_domain(pores.shape, case.connectivity)
-        expected = object_definitions.local_thickness(
-            pores, travel=lambda radii: definitions.reconstruction(radii * inlets, radii, domain)
-        )
-        result = on(mx.local_thickness, pores, inlets=inlets, connectivity=case.connectivity)
-        assert_same(result, expected.astype(np.float32))
+    case = on.case()
+    pores = case.rng.random(case.image.shape) > case.rng.choice([0.05, 0.25])
+    inlets = case.rng.random(pores.shape) < 0.05
+    domain = definitions.grid_domain(pores.shape, case.connectivity)
+    expected = object_definitions.local_thickness(
+        pores, travel=lambda radii: definitions.reconstruction(radii * inlets, radii, domain)
+    )
+    result = on(mx.local_thickness, pores, inlets=inlets, connectivity=case.connectivity)
+    assert_same(result, expected.astype(np.float32))
 
 
 @pytest.mark.parametrize("shape", [(700,), (3, 400), (41, 50), (130, 2), (11, 12, 13), (30, 1, 30, 1)])

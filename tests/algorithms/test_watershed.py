@@ -7,6 +7,7 @@ import morpho_xp as mx
 from morpho_xp._algorithms.watershed.cpu import depths, paths
 from tests.support import definitions, object_definitions, platforms
 from tests.support.cases import assert_same, blobs, long_case, random_graph, snake
+from tests.support.drawing import property_test
 
 
 def some_markers(case, share):
@@ -20,42 +21,47 @@ def two_discs():
 
 
 @pytest.mark.parametrize("lines", [False, True])
+@property_test(0.6)
 def test_the_flood(on, lines):
-    for case in on.cases(0.4 if lines else 0.8):
-        markers = some_markers(case, case.rng.choice([0.04, 0.2]))
-        reach = case.rng.choice([0, 1, 2, 3, 4, 6, 10**12] + [None] * 4 * (not on.is_chunked))
-        expected = object_definitions.watershed(case.image, markers, case.domain, "flood", reach, lines)
-        result = on(mx.watershed, case.image, markers, method="flood", reach=reach, lines=lines, **case.common)
-        assert_same(result, expected)
+    case = on.case()
+    markers = some_markers(case, case.rng.choice([0.04, 0.2]))
+    reach = case.rng.choice([0, 1, 2, 3, 4, 6, 10**12] + [None] * 4 * (not on.is_chunked))
+    expected = object_definitions.watershed(case.image, markers, case.domain, "flood", reach, lines)
+    result = on(mx.watershed, case.image, markers, method="flood", reach=reach, lines=lines, **case.common)
+    assert_same(result, expected)
 
 
+@property_test(0.4)
 def test_wide_plateaus_with_and_without_a_cap(on):
-    for seed in on.seeds(0.4):
-        case = long_case(seed, ("uint8", "float32"))
-        markers = some_markers(case, 0.015)
-        reach = case.rng.choice([1, 2, 4, 5, 9, 1000 if on.is_chunked else None])
-        expected = object_definitions.watershed(case.image, markers, case.domain, "flood", reach)
-        assert_same(on(mx.watershed, case.image, markers, method="flood", reach=reach, **case.common), expected)
+    case = on.case(("uint8", "float32"), long_case)
+    markers = some_markers(case, 0.015)
+    reach = case.rng.choice([1, 2, 4, 5, 9, 1000 if on.is_chunked else None])
+    expected = object_definitions.watershed(case.image, markers, case.domain, "flood", reach)
+    assert_same(on(mx.watershed, case.image, markers, method="flood", reach=reach, **case.common), expected)
+
+
+@pytest.fixture
+def tiny(monkeypatch):
+    return platforms.TinyTiles(monkeypatch)
 
 
 @pytest.mark.parametrize("share", [0, 1])
-def test_stuck_pixels_go_the_same_way_from_a_list_and_from_the_grid(monkeypatch, share):
-    tiny = platforms.TinyTiles(monkeypatch)
+@property_test(0.4)
+def test_stuck_pixels_go_the_same_way_from_a_list_and_from_the_grid(tiny, monkeypatch, share):
     monkeypatch.setattr(paths, "FEW_STUCK", share)
-    for seed in tiny.seeds(0.4):
-        case = long_case(seed, ("uint8", "float32"))
-        markers = some_markers(case, 0.015)
-        reach = int(case.rng.choice([0, 1, 3, 5]))
-        expected = object_definitions.watershed(case.image, markers, case.domain, "flood", reach)
-        assert_same(mx.watershed(case.image, markers, method="flood", reach=reach, **case.common), expected)
+    case = tiny.case(("uint8", "float32"), long_case)
+    markers = some_markers(case, 0.015)
+    reach = int(case.rng.choice([0, 1, 3, 5]))
+    expected = object_definitions.watershed(case.image, markers, case.domain, "flood", reach)
+    assert_same(mx.watershed(case.image, markers, method="flood", reach=reach, **case.common), expected)
 
 
+@property_test(0.7)
 def test_the_forest_on_long_rows_with_plateaus_and_lakes(in_memory):
-    for seed in in_memory.seeds(0.7):
-        case = long_case(seed, in_memory.dtypes)
-        markers = some_markers(case, case.rng.choice([0.005, 0.03, 0.3]))
-        expected = object_definitions.watershed(case.image, markers, case.domain, "forest")
-        assert_same(in_memory(mx.watershed, case.image, markers, **case.common), expected)
+    case = in_memory.case(make=long_case)
+    markers = some_markers(case, case.rng.choice([0.005, 0.03, 0.3]))
+    expected = object_definitions.watershed(case.image, markers, case.domain, "forest")
+    assert_same(in_memory(mx.watershed, case.image, markers, **case.common), expected)
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.float32])
@@ -70,31 +76,34 @@ def test_the_forest_of_a_volume_equals_kruskals_on_all_its_edges(dtype, connecti
             assert_same(mx.watershed(image, markers, connectivity=connectivity), expected)
 
 
+@property_test(0.4)
 def test_lines_of_the_forest(on):
-    for case in on.cases(0.4):
-        markers = some_markers(case, 0.3)
-        expected = object_definitions.watershed(case.image, markers, case.domain, "forest", lines=True)
-        assert_same(on(mx.watershed, case.image, markers, lines=True, **case.common), expected)
+    case = on.case()
+    markers = some_markers(case, 0.3)
+    expected = object_definitions.watershed(case.image, markers, case.domain, "forest", lines=True)
+    assert_same(on(mx.watershed, case.image, markers, lines=True, **case.common), expected)
 
 
+@property_test(0.3)
 def test_the_default_markers_are_the_minima(on):
-    for case in on.cases(0.3):
-        markers = definitions.label(definitions.extrema(case.image, case.domain, True), case.domain)
-        expected = object_definitions.watershed(case.image, markers, case.domain, "flood", 5)
-        assert (on(mx.watershed, case.image, method="flood", reach=5, **case.common) == expected).all()
+    case = on.case()
+    markers = definitions.label(definitions.extrema(case.image, case.domain, True), case.domain)
+    expected = object_definitions.watershed(case.image, markers, case.domain, "flood", 5)
+    assert (on(mx.watershed, case.image, method="flood", reach=5, **case.common) == expected).all()
 
 
+@property_test(0.5)
 def test_the_flood_on_a_graph(in_memory):
-    for rng in map(np.random.default_rng, in_memory.seeds(0.5)):
-        size, sources, targets, _ = random_graph(rng)
-        sources, targets = np.unique(np.sort([sources, targets], axis=0), axis=1)  # numbered as the oracle's
-        image, inside = rng.integers(0, 3, size), rng.random(size) < 0.9
-        markers = rng.integers(1, 4, size) * (rng.random(size) < 0.15)
-        domain = definitions.graph_domain(size, sources, targets, inside)
-        options = {"reach": rng.choice([None, 0, 1, 2]), "lines": rng.random() < 0.5}
-        graph = in_memory(mx.Graph, size, sources, targets)
-        result = in_memory(mx.watershed, image, markers, method="flood", connectivity=graph, mask=inside, **options)
-        assert_same(result, object_definitions.watershed(image, markers, domain, "flood", **options))
+    rng = in_memory.rng
+    size, sources, targets, _ = random_graph(rng)
+    sources, targets = np.unique(np.sort([sources, targets], axis=0), axis=1)  # numbered as the oracle's
+    image, inside = rng.integers(0, 3, size), rng.random(size) < 0.9
+    markers = rng.integers(1, 4, size) * (rng.random(size) < 0.15)
+    domain = definitions.graph_domain(size, sources, targets, inside)
+    options = {"reach": rng.choice([None, 0, 1, 2]), "lines": rng.random() < 0.5}
+    graph = in_memory(mx.Graph, size, sources, targets)
+    result = in_memory(mx.watershed, image, markers, method="flood", connectivity=graph, mask=inside, **options)
+    assert_same(result, object_definitions.watershed(image, markers, domain, "flood", **options))
 
 
 def test_two_equal_discs_get_half_each(on):

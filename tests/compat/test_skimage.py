@@ -20,7 +20,7 @@ def theirs(name):
 
 
 def images(on, share=0.25, dtypes=("uint8", "int16", "float32", "float64")):
-    for seed in on.seeds(share):
+    for seed in range(max(2, int(on.rounds * share))):
         rng = np.random.default_rng(seed)
         shape = rng.integers(3, 7, 3) if seed % 3 == 0 else rng.integers(4, 12, 2)
         yield rng.integers(0, rng.choice([3, 9, 60]), shape).astype(rng.choice(dtypes)), rng

@@ -2,10 +2,9 @@
 
 import functools
 import itertools
-
-import h5py
 from types import SimpleNamespace
 
+import h5py
 import numpy as np
 import pytest
 import scipy.ndimage

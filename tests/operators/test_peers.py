@@ -67,7 +67,7 @@ def test_watershed_equals_scikit_image_when_all_values_differ(name):
 
 
 def connected_graphs(on):
-    for seed in on.seeds(0.3):
+    for seed in range(max(2, int(on.rounds * 0.3))):
         size, sources, targets, weights = random_graph(rng := np.random.default_rng(seed))
         path = rng.permutation(size := size + 2)
         weights = np.concatenate([weights, rng.integers(0, 4, size - 1)])

@@ -1,4 +1,4 @@
-"""Seeded random images with everything that can vary: dtype, shape, connectivity, mask and NaN."""
+"""Random images with everything that can vary: dtype, shape, connectivity, mask and NaN."""
 
 import math
 from typing import Any, NamedTuple
@@ -7,10 +7,10 @@ import numpy as np
 from scipy import ndimage
 
 from . import definitions
+from .drawing import LONGEST
 
 DTYPES = ("bool", "uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64")
 DTYPES += ("float16", "float32", "float64", "uint8", "float32")
-LONGEST = {1: 40, 2: 10, 3: 5, 4: 4, 5: 3}
 
 
 class Case(NamedTuple):
@@ -49,11 +49,10 @@ def _levels(rng, dtype, count, extreme):
     return rng.integers(max(lowest, -50), 60, count).astype(dtype)
 
 
-def random_case(seed, dtypes=DTYPES, extreme=True, structures=True):
+def random_case(rng, dtypes=DTYPES, extreme=True, structures=True):
     """`extreme` allows infinities and the ends of integer ranges."""
-    rng = np.random.default_rng(seed)
-    dtype, ndim = np.dtype(dtypes[seed % len(dtypes)]), int(rng.choice([1, 2, 2, 2, 3, 3, 3, 4, 5]))
-    shape = tuple(np.maximum(*rng.integers(1, LONGEST[ndim] + 1, (2, ndim))).tolist())
+    dtype, ndim = np.dtype(rng.choice(dtypes)), int(rng.choice([1, 2, 2, 2, 3, 3, 3, 4, 5]))
+    shape = tuple(int(max(rng.integers(1, LONGEST[ndim] + 1) for _ in range(2))) for _ in range(ndim))
     image = rng.choice(_levels(rng, dtype, rng.choice([2, 4, 12, 40]), extreme and rng.random() < 0.4), shape)
     if dtype.kind == "f" and rng.random() < 0.3:
         image[rng.random(shape) < 0.15] = np.nan
@@ -64,13 +63,11 @@ def random_case(seed, dtypes=DTYPES, extreme=True, structures=True):
     return Case(image, connectivity, rng.random(shape) < 0.8 if rng.random() < 0.35 else None, rng)
 
 
-def long_case(seed, dtypes=DTYPES):
+def long_case(rng, dtypes=DTYPES):
     """With rows and planes that fill words of 64 pixels exactly, fall short of them or overrun them."""
-    case, shapes = (
-        random_case(seed, dtypes, structures=False),
-        [(200,), (5, 64), (4, 131), (70, 3), (4, 9, 15), (3, 2, 65)],
-    )
-    image = case.rng.choice(case.image.ravel(), shape := shapes[seed % len(shapes)])
+    case = random_case(rng, dtypes, structures=False)
+    shape = [(200,), (5, 64), (4, 131), (70, 3), (4, 9, 15), (3, 2, 65)][rng.integers(6)]
+    image = rng.choice(case.image.ravel(), shape)
     image = np.where(case.rng.random(shape) < case.rng.choice([0, 0.6, 0.95]), image.flat[0], image)
     mask = None if case.mask is None else case.rng.random(shape) < 0.9
     return Case(image, int(case.rng.integers(1, len(shape) + 1)), mask, case.rng)
@@ -88,6 +85,25 @@ def threshold_among(rng, values):
     values = np.unique([value for value in values if np.isfinite(value)])
     clear = np.flatnonzero(np.diff(values) > 1e-6 * np.maximum(abs(values[1:]), 1))
     return float(values[(i := rng.choice(clear))] + values[i + 1]) / 2 if clear.size else -1e300
+
+
+def _unaligned(array):
+    moved = np.empty(array.nbytes + 1, np.uint8)[1:].view(array.dtype).reshape(array.shape)
+    moved[...] = array
+    return moved
+
+
+# Each gives an equal array that lies otherwise in memory.
+LAYOUTS = {
+    "as given": lambda array: array,
+    "Fortran order": np.asfortranarray,
+    "first axis last": lambda array: np.moveaxis(np.moveaxis(array, 0, -1).copy(), -1, 0),
+    "reversed": lambda array: np.flip(np.flip(array).copy()),
+    "strided": lambda array: array.repeat(2, -1)[..., ::2],
+    "big-endian": lambda array: array.astype(array.dtype.newbyteorder(">")),
+    "read-only": lambda array: np.broadcast_to(array, array.shape),
+    "unaligned": _unaligned,
+}
 
 
 def snake(side, dtype=np.uint8):

@@ -2,7 +2,9 @@
 
 import functools
 import sys
+import tempfile
 
+import hypothesis
 import numpy as np
 import pytest
 
@@ -37,19 +39,16 @@ class Plain:
 
     def __init__(self, monkeypatch):
         self.monkeypatch = monkeypatch
+        self.rng = np.random.default_rng(0)  # in a `property_test`, Hypothesis draws for it
 
-    def seeds(self, share=1.0):
-        """Each platform tries different cases."""
-        first = sum(type(self).__name__.encode()) * 1000
-        return range(first, first + max(2, int(self.rounds * share)))
-
-    def cases(self, share=1.0, **options):
-        for seed in self.seeds(share):
-            print("seed", seed)
-            yield cases.random_case(seed, self.dtypes, **options)
+    def case(self, dtypes=None, make=cases.random_case, **options):
+        case = make(self.rng, dtypes or self.dtypes, **options)
+        hypothesis.note(f"image={case.image!r}\nconnectivity={case.connectivity!r}\nmask={case.mask!r}")
+        return case
 
     def send(self, array):
-        return array
+        is_plain = type(array) is np.ndarray and array.ndim and array.size
+        return cases.LAYOUTS[self.rng.choice(list(cases.LAYOUTS))](array) if is_plain else array
 
     def fetch(self, array):
         assert isinstance(array, np.ndarray)
@@ -127,17 +126,18 @@ class WideGpu(Gpu):
 class Chunked(Plain):
     """Dask, with irregular chunks, many of them one pixel thick, and different for each argument."""
 
-    rounds = 20
+    rounds = 12
     is_chunked = True
     is_numpy = False
 
     def __init__(self, monkeypatch):
         super().__init__(monkeypatch)
-        self.rng = np.random.default_rng(0)
         monkeypatch.setattr(tiling, "MAX_SIDE", 3)
 
     def chunks(self, shape):
-        cuts = (self.rng.integers(0, side + 1, self.rng.integers(0, (7, 4, 3, 2, 2)[len(shape) - 1])) for side in shape)
+        cuts = (
+            self.rng.integers(0, side + 1, self.rng.integers(0, (7, 4, 3, 2, 2, 2)[len(shape) - 1])) for side in shape
+        )
         return tuple(tuple(np.diff(np.unique([0, *each, side])).tolist()) or (0,) for each, side in zip(cuts, shape))
 
     def send(self, array):
@@ -149,6 +149,14 @@ class Chunked(Plain):
         result = np.asarray(array.compute(scheduler="synchronous"))
         assert result.dtype == array.dtype
         return result
+
+
+class ChunkedInFolder(Chunked):
+    """The same with a work folder, through which tasks hand on their results."""
+
+    def __init__(self, monkeypatch):
+        super().__init__(monkeypatch)
+        monkeypatch.setenv("MORPHO_XP_WORK_DIR", tempfile.gettempdir())
 
 
 class ChunkedGpu(Chunked):

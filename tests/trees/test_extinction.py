@@ -4,28 +4,31 @@ import pytest
 import morpho_xp as mx
 from tests.support import definitions, shape_definitions
 from tests.support.cases import assert_same
+from tests.support.drawing import property_test
 from tests.support.optional import da
 
 from .test_trees import both_trees
 
 
 @pytest.mark.parametrize("name", ["area", "height", "diameter"])
+@property_test(0.3)
 def test_extinction_values(in_memory, name):
-    for case in in_memory.cases(0.3, extreme=False):
-        tree, expected, nodes = both_trees(in_memory, case)
-        values = in_memory(tree.attribute, name).astype(case.rng.choice(["f4", "f8"]))
-        wanted = shape_definitions.extinction(expected, dict(zip(nodes, values)))
-        assert_same(in_memory(tree.extinction, values), np.array([wanted[node] for node in nodes], values.dtype))
+    case = in_memory.case(extreme=False)
+    tree, expected, nodes = both_trees(in_memory, case)
+    values = in_memory(tree.attribute, name).astype(case.rng.choice(["f4", "f8"]))
+    wanted = shape_definitions.extinction(expected, dict(zip(nodes, values)))
+    assert_same(in_memory(tree.extinction, values), np.array([wanted[node] for node in nodes], values.dtype))
 
 
 @pytest.mark.parametrize("name", ["area", "volume", "height"])
+@property_test(0.3)
 def test_extinction_filter(in_memory, name):
-    for case in in_memory.cases(0.3, extreme=False):
-        polarity, count = case.rng.choice(["bright", "dark"]), case.rng.choice([0, 1, 2, 5, 2**70])
-        tree = definitions.Tree(case.image, case.domain, polarity == "dark")
-        values = {node: tree.attribute(name, node) for node in tree.nodes}
-        result = in_memory(mx.extinction_filter, case.image, name, count, polarity=polarity, **case.common)
-        assert_same(result, shape_definitions.extinction_filter(tree, values, count))
+    case = in_memory.case(extreme=False)
+    polarity, count = case.rng.choice(["bright", "dark"]), case.rng.choice([0, 1, 2, 5, 2**70])
+    tree = definitions.Tree(case.image, case.domain, polarity == "dark")
+    values = {node: tree.attribute(name, node) for node in tree.nodes}
+    result = in_memory(mx.extinction_filter, case.image, name, count, polarity=polarity, **case.common)
+    assert_same(result, shape_definitions.extinction_filter(tree, values, count))
 
 
 @pytest.mark.peers
@@ -45,17 +48,18 @@ def test_the_maxima_have_higras_dynamics():
 
 
 @pytest.mark.parametrize("op", ["sum", "min", "max"])
+@property_test(0.3)
 def test_totals_over_descendants_and_ancestors(in_memory, op):
-    for case in in_memory.cases(0.3):
-        tree, _, nodes = both_trees(in_memory, case)
-        values = case.rng.integers(0, 256, (len(nodes), 2)).astype(case.rng.choice(["u1", "f4", "i8", "?"]))
-        for method, is_related in (tree.accumulate_nodes, frozenset.issuperset), (tree.propagate, frozenset.issubset):
-            rows = [values[[is_related(node, other) for other in nodes]] for node in nodes]
-            expected = [getattr(np, op)(each, 0).tolist() for each in rows]
-            assert in_memory(method, values, op).tolist() == expected
-            column = values[:, 0].copy()
-            assert in_memory(method, column, op).tolist() == [row[0] for row in expected]
-            assert_same(column, values[:, 0])
+    case = in_memory.case()
+    tree, _, nodes = both_trees(in_memory, case)
+    values = case.rng.integers(0, 256, (len(nodes), 2)).astype(case.rng.choice(["u1", "f4", "i8", "?"]))
+    for method, is_related in (tree.accumulate_nodes, frozenset.issuperset), (tree.propagate, frozenset.issubset):
+        rows = [values[[is_related(node, other) for other in nodes]] for node in nodes]
+        expected = [getattr(np, op)(each, 0).tolist() for each in rows]
+        assert in_memory(method, values, op).tolist() == expected
+        column = values[:, 0].copy()
+        assert in_memory(method, column, op).tolist() == [row[0] for row in expected]
+        assert_same(column, values[:, 0])
 
 
 @pytest.mark.parametrize(

@@ -9,27 +9,30 @@ import scipy.sparse
 import morpho_xp as mx
 from tests.support import definitions
 from tests.support.cases import assert_same, random_graph
+from tests.support.drawing import property_test
 
 WEIGH = {"difference": definitions.gap, "max": max, "min": min, "mean": lambda a, b: (a + b) / 2}
 
 
-def graphs(on, share=0.5):
-    """Image graphs and listed ones, each with its vertices, edges and weights by the definition."""
-    for case in on.cases(share, extreme=False):
-        weight, values = str(case.rng.choice(list(WEIGH))), definitions.numbers(case.image)
-        edges = definitions.edges_of(case.domain)
-        graph = on(mx.image_graph, case.image, weight=weight, **case.common)
-        yield graph, list(case.domain), edges, [WEIGH[weight](values[a], values[b]) for a, b in edges]
-        size, sources, targets, weights = random_graph(case.rng)
+def random_graph_case(on):
+    """An image graph or a listed one, with its vertices, edges and weights by the definition."""
+    if on.rng.random() < 0.5:
+        size, sources, targets, weights = random_graph(on.rng)
         graph = on(mx.Graph, size, sources, targets, weights)
-        yield graph, range(size), list(zip(sources.tolist(), targets.tolist())), weights.tolist()
+        return graph, range(size), list(zip(sources.tolist(), targets.tolist())), weights.tolist()
+    case = on.case(extreme=False)
+    weight, values = str(case.rng.choice(list(WEIGH))), definitions.numbers(case.image)
+    edges = definitions.edges_of(case.domain)
+    graph = on(mx.image_graph, case.image, weight=weight, **case.common)
+    return graph, list(case.domain), edges, [WEIGH[weight](values[a], values[b]) for a, b in edges]
 
 
+@property_test(1.0)
 def test_edges_and_weights(in_memory):
-    for graph, _, edges, weights in graphs(in_memory):
-        assert list(zip(*in_memory(graph.edges))) == edges
-        assert in_memory.fetch(graph.weights).tolist() == weights
-        assert graph.num_edges == len(edges)
+    graph, _, edges, weights = random_graph_case(in_memory)
+    assert list(zip(*in_memory(graph.edges))) == edges
+    assert in_memory.fetch(graph.weights).tolist() == weights
+    assert graph.num_edges == len(edges)
 
 
 def test_differences_are_exact_at_the_ends_of_a_range(in_memory):
@@ -49,84 +52,83 @@ def test_channels_are_euclidean(in_memory, axis):
     assert in_memory(mx.minimum_spanning_tree, graph).tolist() == definitions.kruskal(56, edges, weights)[0]
 
 
+@property_test(2.0)
 def test_spanning_tree_and_binary_tree(in_memory):
-    for graph, _, edges, weights in graphs(in_memory, 1):
-        chosen, parent, _ = definitions.kruskal(graph.num_vertices, edges, weights)
-        tree = mx.binary_partition_tree(graph)
-        assert in_memory(mx.minimum_spanning_tree, graph).tolist() == chosen
-        assert in_memory.fetch(tree.parent).tolist() == parent
-        assert in_memory.fetch(tree.altitude).tolist() == [0] * tree.num_leaves + [weights[i] for i in chosen]
+    graph, _, edges, weights = random_graph_case(in_memory)
+    chosen, parent, _ = definitions.kruskal(graph.num_vertices, edges, weights)
+    tree = mx.binary_partition_tree(graph)
+    assert in_memory(mx.minimum_spanning_tree, graph).tolist() == chosen
+    assert in_memory.fetch(tree.parent).tolist() == parent
+    assert in_memory.fetch(tree.altitude).tolist() == [0] * tree.num_leaves + [weights[i] for i in chosen]
 
 
+@property_test(0.6)
 def test_quasi_flat_zones_cuts_and_saliency(in_memory):
-    for graph, vertices, edges, weights in graphs(in_memory, 0.3):
-        zones = mx.quasi_flat_zones(graph)
-        cuts = {
-            alpha: definitions.zones(vertices, edges, weights, alpha) for alpha in [-math.inf, *sorted(set(weights))]
-        }
-        labels = {alpha: definitions.labels_of(regions, graph.shape) for alpha, regions in cuts.items()}
-        for alpha in list(cuts)[:: len(cuts) // 4 + 1]:
-            np.testing.assert_array_equal(in_memory(zones.cut, alpha), labels[alpha])
-        for k in {1, 2, 5, len(vertices)} & set(range(1, len(vertices) + 1)):
-            coarsest = max(alpha for alpha, regions in cuts.items() if len(regions) >= k)
-            np.testing.assert_array_equal(in_memory(zones.cut, regions=k), labels[coarsest])
-        merge = [min(x for x, cut in labels.items() if cut.flat[a] == cut.flat[b]) if a != b else 0 for a, b in edges]
-        assert in_memory(zones.saliency).tolist() == merge
-        parent, altitude = in_memory.fetched((zones.parent, zones.altitude))
-        inner = np.arange(zones.num_leaves, parent.size)
-        assert (
-            (parent[inner] == inner) | ((parent[inner] > inner) & (altitude[parent[inner]] > altitude[inner]))
-        ).all()
+    graph, vertices, edges, weights = random_graph_case(in_memory)
+    zones = mx.quasi_flat_zones(graph)
+    cuts = {alpha: definitions.zones(vertices, edges, weights, alpha) for alpha in [-math.inf, *sorted(set(weights))]}
+    labels = {alpha: definitions.labels_of(regions, graph.shape) for alpha, regions in cuts.items()}
+    for alpha in list(cuts)[:: len(cuts) // 4 + 1]:
+        np.testing.assert_array_equal(in_memory(zones.cut, alpha), labels[alpha])
+    for k in {1, 2, 5, len(vertices)} & set(range(1, len(vertices) + 1)):
+        coarsest = max(alpha for alpha, regions in cuts.items() if len(regions) >= k)
+        np.testing.assert_array_equal(in_memory(zones.cut, regions=k), labels[coarsest])
+    merge = [min(x for x, cut in labels.items() if cut.flat[a] == cut.flat[b]) if a != b else 0 for a, b in edges]
+    assert in_memory(zones.saliency).tolist() == merge
+    parent, altitude = in_memory.fetched((zones.parent, zones.altitude))
+    inner = np.arange(zones.num_leaves, parent.size)
+    assert ((parent[inner] == inner) | ((parent[inner] > inner) & (altitude[parent[inner]] > altitude[inner]))).all()
 
 
+@property_test(0.3)
 def test_constrained_connectivity(in_memory):
-    for case in in_memory.cases(0.3, extreme=False):
-        hierarchy = in_memory(mx.constrained_connectivity, case.image, **case.common)
-        for k in (0, 9, 30, 1000):
-            expected = definitions.constrained_zones(case.image, case.domain, k)
-            np.testing.assert_array_equal(in_memory(hierarchy.cut, k), expected)
+    case = in_memory.case(extreme=False)
+    hierarchy = in_memory(mx.constrained_connectivity, case.image, **case.common)
+    for k in (0, 9, 30, 1000):
+        expected = definitions.constrained_zones(case.image, case.domain, k)
+        np.testing.assert_array_equal(in_memory(hierarchy.cut, k), expected)
 
 
+@property_test(0.6)
 def test_watershed_cut(in_memory):
-    for graph, vertices, edges, weights in graphs(in_memory, 0.3):
-        basins = definitions.labels_of(
-            definitions.watershed_cut(vertices, graph.num_vertices, edges, weights), graph.shape
-        )
-        np.testing.assert_array_equal(in_memory(mx.watershed_cut, graph), basins)
-        np.testing.assert_array_equal(in_memory(mx.watershed_hierarchy(graph).cut, 0), basins)
-        rng = np.random.default_rng(len(edges))
-        markers = rng.integers(-2, 4, graph.shape) * (rng.random(graph.shape) < 0.15)
-        marks = definitions.kruskal(graph.num_vertices, edges, weights, markers)[2]
-        expected = [mark if vertex in vertices else 0 for vertex, mark in enumerate(marks)]
-        assert in_memory(mx.watershed_cut, graph, markers).ravel().tolist() == expected
+    graph, vertices, edges, weights = random_graph_case(in_memory)
+    basins = definitions.labels_of(definitions.watershed_cut(vertices, graph.num_vertices, edges, weights), graph.shape)
+    np.testing.assert_array_equal(in_memory(mx.watershed_cut, graph), basins)
+    np.testing.assert_array_equal(in_memory(mx.watershed_hierarchy(graph).cut, 0), basins)
+    rng = np.random.default_rng(len(edges))
+    markers = rng.integers(-2, 4, graph.shape) * (rng.random(graph.shape) < 0.15)
+    marks = definitions.kruskal(graph.num_vertices, edges, weights, markers)[2]
+    expected = [mark if vertex in vertices else 0 for vertex, mark in enumerate(marks)]
+    assert in_memory(mx.watershed_cut, graph, markers).ravel().tolist() == expected
 
 
 @pytest.mark.parametrize("marked", [True, False])
+@property_test()
 def test_watershed(on, marked):
-    for case in on.cases():
-        shape, domain = case.image.shape, case.domain
-        markers = (case.rng.integers(1, 5, shape) * (case.rng.random(shape) < 0.1)).astype(np.uint8)
-        markers = markers if marked else definitions.label(definitions.extrema(case.image, domain, True), domain)
-        result = on(mx.watershed, case.image, markers if marked else None, **case.common)
-        np.testing.assert_array_equal(result, definitions.watershed(case.image, markers, domain))
+    case = on.case()
+    shape, domain = case.image.shape, case.domain
+    markers = (case.rng.integers(1, 5, shape) * (case.rng.random(shape) < 0.1)).astype(np.uint8)
+    markers = markers if marked else definitions.label(definitions.extrema(case.image, domain, True), domain)
+    result = on(mx.watershed, case.image, markers if marked else None, **case.common)
+    np.testing.assert_array_equal(result, definitions.watershed(case.image, markers, domain))
 
 
+@property_test(0.3)
 def test_a_graph_is_a_connectivity(in_memory):
-    for seed in in_memory.seeds(0.3):
-        rng = np.random.default_rng(seed)
-        size, sources, targets, _ = random_graph(rng)
-        image, marker = rng.integers(0, rng.choice([2, 5]), (2, size)).astype(rng.choice(["?", "u1", "f4"]))
-        mask = rng.random(size) < 0.85
-        common = {"connectivity": in_memory(mx.Graph, size, sources, targets), "mask": mask}
-        domain = definitions.graph_domain(size, sources, targets, mask)
-        closed = definitions.Tree(image, domain, True).filtered(lambda node: len(node) >= 3)
-        assert_same(in_memory(mx.area_closing, image, 3, **common), closed)
-        assert_same(in_memory(mx.attribute_thickening, image, "area", 3, **common), closed)
-        assert_same(in_memory(mx.leveling, marker, image, **common), definitions.leveling(marker, image, domain))
-        assert_same(in_memory(mx.regional_maxima, image, **common), definitions.extrema(image, domain, False))
-        np.testing.assert_array_equal(in_memory(mx.label, image, **common)[0], definitions.label(image, domain))
-        zones = in_memory(in_memory(mx.constrained_connectivity, image, **common).cut, 1)
-        np.testing.assert_array_equal(zones, definitions.constrained_zones(image, domain, 1))
+    rng = in_memory.rng
+    size, sources, targets, _ = random_graph(rng)
+    image, marker = rng.integers(0, rng.choice([2, 5]), (2, size)).astype(rng.choice(["?", "u1", "f4"]))
+    mask = rng.random(size) < 0.85
+    common = {"connectivity": in_memory(mx.Graph, size, sources, targets), "mask": mask}
+    domain = definitions.graph_domain(size, sources, targets, mask)
+    closed = definitions.Tree(image, domain, True).filtered(lambda node: len(node) >= 3)
+    assert_same(in_memory(mx.area_closing, image, 3, **common), closed)
+    assert_same(in_memory(mx.attribute_thickening, image, "area", 3, **common), closed)
+    assert_same(in_memory(mx.leveling, marker, image, **common), definitions.leveling(marker, image, domain))
+    assert_same(in_memory(mx.regional_maxima, image, **common), definitions.extrema(image, domain, False))
+    np.testing.assert_array_equal(in_memory(mx.label, image, **common)[0], definitions.label(image, domain))
+    zones = in_memory(in_memory(mx.constrained_connectivity, image, **common).cut, 1)
+    np.testing.assert_array_equal(zones, definitions.constrained_zones(image, domain, 1))
 
 
 def test_an_image_graph_as_connectivity_equals_its_grid(in_memory):

@@ -5,7 +5,8 @@ import pytest
 
 import morpho_xp as mx
 from tests.support import platforms
-from tests.support.cases import DTYPES, assert_same, random_case
+from tests.support.cases import DTYPES, assert_same
+from tests.support.drawing import property_test
 from tests.support.optional import da
 from tests.support.shape_definitions import Shapes, border_median
 
@@ -19,13 +20,10 @@ def cpu(request, monkeypatch):
     return request.param(monkeypatch)
 
 
-def images(cpu, share=1.0, extreme=True):
-    for seed in cpu.seeds(share):
-        print("seed", seed)
-        case = random_case(seed, cpu.dtypes, extreme)
-        rng = case.rng
-        shape = rng.integers(2, 5, 3) if rng.random() < 0.3 else rng.integers(1, 9, 2)
-        yield rng.choice(np.nan_to_num(case.image, posinf=np.inf, neginf=-np.inf).ravel(), shape), rng
+def random_image(cpu, extreme=True):
+    case, rng = cpu.case(extreme=extreme), cpu.rng
+    shape = rng.integers(2, 5, 3) if rng.random() < 0.3 else rng.integers(1, 9, 2)
+    return rng.choice(np.nan_to_num(case.image, posinf=np.inf, neginf=-np.inf).ravel(), shape), rng
 
 
 def both_trees(image):
@@ -33,33 +31,36 @@ def both_trees(image):
     return tree, Shapes(image, border_median(image)), members(tree.parent, tree.node_map)
 
 
+@property_test()
 def test_structure(cpu):
-    for image, _ in images(cpu):
-        tree, expected, nodes = both_trees(image)
-        assert tree.num_nodes == len(expected.nodes)
-        assert dict(zip(nodes, tree.level.tolist())) == expected.level
-        assert {node: nodes[above] for node, above in zip(nodes, tree.parent)} == expected.parent
-        assert (tree.parent >= np.arange(tree.num_nodes)).all()
-        assert_same(tree.to_image(tree.level), image)
+    image, _ = random_image(cpu)
+    tree, expected, nodes = both_trees(image)
+    assert tree.num_nodes == len(expected.nodes)
+    assert dict(zip(nodes, tree.level.tolist())) == expected.level
+    assert {node: nodes[above] for node, above in zip(nodes, tree.parent)} == expected.parent
+    assert (tree.parent >= np.arange(tree.num_nodes)).all()
+    assert_same(tree.to_image(tree.level), image)
 
 
+@property_test(0.3)
 def test_attributes(cpu):
     names = [name for name in (*SCALAR, "centroid", "bounding_box") if name not in ("volume", "height")]
-    for image, rng in images(cpu, 0.3, extreme=False):
-        tree, expected, nodes = both_trees(image)
-        spacing = rng.choice([0.3, 1, 2], image.ndim).tolist()
-        for name in names:
-            wanted = [expected.attribute(name, node, spacing) for node in nodes]
-            np.testing.assert_allclose(tree.attribute(name, spacing=spacing), wanted, rtol=1e-11, atol=1e-11)
+    image, rng = random_image(cpu, extreme=False)
+    tree, expected, nodes = both_trees(image)
+    spacing = rng.choice([0.3, 1, 2], image.ndim).tolist()
+    for name in names:
+        wanted = [expected.attribute(name, node, spacing) for node in nodes]
+        np.testing.assert_allclose(tree.attribute(name, spacing=spacing), wanted, rtol=1e-11, atol=1e-11)
 
 
 @pytest.mark.parametrize("rule", RULES)
+@property_test(0.3)
 def test_rules(cpu, rule):
-    for image, rng in images(cpu, 0.3, extreme=False):
-        image = image.astype(np.float32 if image.dtype.kind == "f" else np.int16)
-        tree, expected, nodes = both_trees(image)
-        keep = rng.random(len(nodes)) < 0.6
-        assert_same(tree.filter(keep, rule), expected.filtered(dict(zip(nodes, keep)).get, rule))
+    image, rng = random_image(cpu, extreme=False)
+    image = image.astype(np.float32 if image.dtype.kind == "f" else np.int16)
+    tree, expected, nodes = both_trees(image)
+    keep = rng.random(len(nodes)) < 0.6
+    assert_same(tree.filter(keep, rule), expected.filtered(dict(zip(nodes, keep)).get, rule))
 
 
 @pytest.mark.parametrize("dtype", [bool, np.uint8, np.uint64])
@@ -73,7 +74,7 @@ def test_a_shape_that_sinks_below_the_dtype_is_refused(dtype):
 def test_against_higra_in_any_frame(cpu):
     import higra as hg
 
-    for image, rng in images(cpu, extreme=False):
+    for image, rng in (random_image(cpu, extreme=False) for _ in range(cpu.rounds)):
         outside = rng.choice([0, 1, 40])
         image = image.astype(np.int32)
         tree, levels = hg.component_tree_tree_of_shapes_image(np.pad(image, 1, constant_values=outside), "none")
@@ -82,17 +83,18 @@ def test_against_higra_in_any_frame(cpu):
             assert_same(mx.grain_filter(image, threshold, outside=outside), expected[(slice(1, -1),) * image.ndim])
 
 
+@property_test()
 def test_the_grain_filter_is_self_dual_idempotent_and_blind_to_contrast(cpu):
-    for image, rng in images(cpu):
-        threshold = rng.integers(2, 9)
-        filtered = mx.grain_filter(image, threshold)
-        invert = np.negative if image.dtype.kind == "f" else np.invert
-        assert_same(mx.grain_filter(invert(image), threshold), invert(filtered))
-        assert_same(mx.grain_filter(filtered, threshold), filtered)
-        levels = np.unique(image)
-        stretched = np.cumsum(rng.random(levels.size) + 0.1)
-        result = mx.grain_filter(stretched[np.searchsorted(levels, image)], threshold)
-        assert_same(result, stretched[np.searchsorted(levels, filtered)])
+    image, rng = random_image(cpu)
+    threshold = rng.integers(2, 9)
+    filtered = mx.grain_filter(image, threshold)
+    invert = np.negative if image.dtype.kind == "f" else np.invert
+    assert_same(mx.grain_filter(invert(image), threshold), invert(filtered))
+    assert_same(mx.grain_filter(filtered, threshold), filtered)
+    levels = np.unique(image)
+    stretched = np.cumsum(rng.random(levels.size) + 0.1)
+    result = mx.grain_filter(stretched[np.searchsorted(levels, image)], threshold)
+    assert_same(result, stretched[np.searchsorted(levels, filtered)])
 
 
 @pytest.mark.parametrize("dtype", DTYPES[1:-2])

@@ -6,6 +6,7 @@ import pytest
 import morpho_xp as mx
 from tests.support import definitions
 from tests.support.cases import assert_same, threshold_among
+from tests.support.drawing import property_test
 
 SCALAR = ("area", "volume", "height", "inertia", "diagonal", "diameter")
 SCALAR += ("elongation", "perimeter", "complexity", "mean", "std", "entropy")
@@ -26,74 +27,78 @@ def both_trees(on, case):
     return tree, definitions.Tree(case.image, case.domain, dark), members(*on.fetched((tree.parent, tree.node_map)))
 
 
+@property_test()
 def test_structure(in_memory):
-    for case in in_memory.cases():
-        tree, expected, nodes = both_trees(in_memory, case)
-        parent, level, node_map = in_memory.fetched((tree.parent, tree.level, tree.node_map))
-        assert tree.num_nodes == len(expected.nodes)
-        assert dict(zip(nodes, level.tolist())) == expected.level
-        assert {node: nodes[above] for node, above in zip(nodes, parent)} == expected.parent
-        assert (parent >= np.arange(parent.size)).all()
-        assert level.dtype == case.image.dtype
-        assert_same(node_map >= 0, case.inside)
+    case = in_memory.case()
+    tree, expected, nodes = both_trees(in_memory, case)
+    parent, level, node_map = in_memory.fetched((tree.parent, tree.level, tree.node_map))
+    assert tree.num_nodes == len(expected.nodes)
+    assert dict(zip(nodes, level.tolist())) == expected.level
+    assert {node: nodes[above] for node, above in zip(nodes, parent)} == expected.parent
+    assert (parent >= np.arange(parent.size)).all()
+    assert level.dtype == case.image.dtype
+    assert_same(node_map >= 0, case.inside)
 
 
 @pytest.mark.parametrize("name", [*SCALAR, "centroid", "bounding_box"])
+@property_test(0.3)
 def test_attributes(in_memory, name):
-    for case in in_memory.cases(0.3, extreme=False):
-        tree, expected, nodes = both_trees(in_memory, case)
-        spacing = case.rng.choice([0.3, 1, 1, 2], case.image.ndim).tolist()
-        for node, value in zip(nodes, in_memory(tree.attribute, name, spacing=spacing), strict=True):
-            np.testing.assert_allclose(value, expected.attribute(name, node, spacing), rtol=1e-11, atol=1e-11)
+    case = in_memory.case(extreme=False)
+    tree, expected, nodes = both_trees(in_memory, case)
+    spacing = case.rng.choice([0.3, 1, 1, 2], case.image.ndim).tolist()
+    for node, value in zip(nodes, in_memory(tree.attribute, name, spacing=spacing), strict=True):
+        np.testing.assert_allclose(value, expected.attribute(name, node, spacing), rtol=1e-11, atol=1e-11)
 
 
 @pytest.mark.parametrize("rule", RULES)
+@property_test(0.5)
 def test_filter_by_any_choice_of_nodes(in_memory, rule):
-    for case in in_memory.cases(0.5):
-        if rule != "subtractive" or case.image.dtype.kind != "f" or not np.isinf(case.image).any():
-            tree, expected, nodes = both_trees(in_memory, case)
-            keep = case.rng.random(len(nodes)) < 0.6
-            result, wanted = in_memory(tree.filter, keep, rule), expected.filtered(dict(zip(nodes, keep)).get, rule)
-            assert_same(result, wanted)
+    case = in_memory.case()
+    if rule != "subtractive" or case.image.dtype.kind != "f" or not np.isinf(case.image).any():
+        tree, expected, nodes = both_trees(in_memory, case)
+        keep = case.rng.random(len(nodes)) < 0.6
+        result, wanted = in_memory(tree.filter, keep, rule), expected.filtered(dict(zip(nodes, keep)).get, rule)
+        assert_same(result, wanted)
 
 
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("attribute", SCALAR)
+@property_test(0.15)
 def test_every_attribute_under_every_rule(on, attribute, rule):
     structures = not on.is_chunked or attribute not in ("perimeter", "complexity")
-    for case in on.cases(0.15, extreme=False, structures=structures):
-        dark, spacing = case.rng.random() < 0.5, case.rng.choice([0.5, 1, 1], case.image.ndim).tolist()
-        tree = definitions.Tree(case.image, case.domain, dark)
-        values = {node: tree.attribute(attribute, node, spacing) for node in tree.nodes}
-        lower, upper = sorted(threshold_among(case.rng, values.values()) for _ in range(2))
-        upper = upper if lower < upper and case.rng.random() < 0.5 else None
-        expected = tree.filtered(lambda node: lower <= values[node] <= (np.inf if upper is None else upper), rule)
-        operator = mx.attribute_thickening if dark else mx.attribute_thinning
-        options = {"upper": upper, "rule": rule, "spacing": spacing, **case.common}
-        assert_same(on(operator, case.image, attribute, lower, **options), expected)
+    case = on.case(extreme=False, structures=structures)
+    dark, spacing = case.rng.random() < 0.5, case.rng.choice([0.5, 1, 1], case.image.ndim).tolist()
+    tree = definitions.Tree(case.image, case.domain, dark)
+    values = {node: tree.attribute(attribute, node, spacing) for node in tree.nodes}
+    lower, upper = sorted(threshold_among(case.rng, values.values()) for _ in range(2))
+    upper = upper if lower < upper and case.rng.random() < 0.5 else None
+    expected = tree.filtered(lambda node: lower <= values[node] <= (np.inf if upper is None else upper), rule)
+    operator = mx.attribute_thickening if dark else mx.attribute_thinning
+    options = {"upper": upper, "rule": rule, "spacing": spacing, **case.common}
+    assert_same(on(operator, case.image, attribute, lower, **options), expected)
 
 
 @pytest.mark.parametrize("attribute", ["area", "elongation", "height"])
+@property_test(0.25)
 def test_spectrum(on, attribute):
-    for case in on.cases(0.25, extreme=False):
-        dark = case.rng.random() < 0.5
-        tree = definitions.Tree(case.image, case.domain, dark)
-        values = {node: tree.attribute(attribute, node) for node in tree.nodes}
-        thresholds = sorted(threshold_among(case.rng, values.values()) for _ in range(4))
-        images = [case.image, *(tree.filtered(lambda n: values[n] >= t, "subtractive") for t in thresholds)]
-        expected = abs(np.diff([image[case.inside].sum(dtype=float) for image in images]))
-        polarity = "dark" if dark else "bright"
-        assert_same(
-            on(mx.pattern_spectrum, case.image, attribute, thresholds, polarity=polarity, **case.common), expected
-        )
+    case = on.case(extreme=False)
+    dark = case.rng.random() < 0.5
+    tree = definitions.Tree(case.image, case.domain, dark)
+    values = {node: tree.attribute(attribute, node) for node in tree.nodes}
+    thresholds = sorted(threshold_among(case.rng, values.values()) for _ in range(4))
+    images = [case.image, *(tree.filtered(lambda n: values[n] >= t, "subtractive") for t in thresholds)]
+    expected = abs(np.diff([image[case.inside].sum(dtype=float) for image in images]))
+    polarity = "dark" if dark else "bright"
+    assert_same(on(mx.pattern_spectrum, case.image, attribute, thresholds, polarity=polarity, **case.common), expected)
 
 
+@property_test(0.2)
 def test_profile(on):
-    for case in on.cases(0.2):
-        thick = [mx.attribute_thickening(case.image, "area", t, rule="min", **case.common) for t in (6, 2)]
-        thin = [mx.attribute_thinning(case.image, "area", t, rule="min", **case.common) for t in (2, 6)]
-        profile = on(mx.attribute_profile, case.image, "area", [2, 6], rule="min", **case.common)
-        assert_same(profile, np.stack([*thick, case.image, *thin]))
+    case = on.case()
+    thick = [mx.attribute_thickening(case.image, "area", t, rule="min", **case.common) for t in (6, 2)]
+    thin = [mx.attribute_thinning(case.image, "area", t, rule="min", **case.common) for t in (2, 6)]
+    profile = on(mx.attribute_profile, case.image, "area", [2, 6], rule="min", **case.common)
+    assert_same(profile, np.stack([*thick, case.image, *thin]))
 
 
 @pytest.mark.parametrize("axis", [0, 1, -1])
@@ -127,15 +132,16 @@ def test_too_many_values_for_the_entropy_are_refused_before_a_tree_is_built(monk
 
 
 @pytest.mark.parametrize("op", ["sum", "min", "max"])
+@property_test(0.3)
 def test_accumulate_and_to_image(in_memory, op):
-    for case in in_memory.cases(0.3):
-        tree, _, nodes = both_trees(in_memory, case)
-        values = case.rng.integers(0, 256, (*case.image.shape, 2)).astype(case.rng.choice(["u1", "f4", "i8", "?"]))
-        totals = in_memory(tree.accumulate, values, op)
-        assert totals.tolist() == [getattr(np, op)(values.reshape(-1, 2)[list(node)], 0).tolist() for node in nodes]
-        node_map, picture = in_memory.fetch(tree.node_map), in_memory(tree.to_image, totals)
-        assert_same(picture[case.inside], totals[node_map[case.inside]])
-        assert not picture[~case.inside].any()
+    case = in_memory.case()
+    tree, _, nodes = both_trees(in_memory, case)
+    values = case.rng.integers(0, 256, (*case.image.shape, 2)).astype(case.rng.choice(["u1", "f4", "i8", "?"]))
+    totals = in_memory(tree.accumulate, values, op)
+    assert totals.tolist() == [getattr(np, op)(values.reshape(-1, 2)[list(node)], 0).tolist() for node in nodes]
+    node_map, picture = in_memory.fetch(tree.node_map), in_memory(tree.to_image, totals)
+    assert_same(picture[case.inside], totals[node_map[case.inside]])
+    assert not picture[~case.inside].any()
 
 
 def test_attribute_functions(in_memory):

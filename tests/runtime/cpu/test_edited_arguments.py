@@ -5,6 +5,7 @@ import itertools
 import os
 import subprocess
 import sys
+import warnings
 from unittest import mock
 
 import numpy as np
@@ -60,10 +61,12 @@ def edit_between_kernels(family):
             kernels_called(family, sample, edit_at=turn)
 
 
-def test_no_kernel_leaves_its_arrays_whenever_the_arguments_are_edited():
-    command = [sys.executable, "-m", __name__]
-    done = subprocess.run(command, env=os.environ | {"NUMBA_BOUNDSCHECK": "1"}, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr[-3000:]
+@pytest.mark.bounds
+@pytest.mark.skipif(not os.environ.get("NUMBA_BOUNDSCHECK"), reason="it needs `make test-bounds`")
+@pytest.mark.parametrize("family", calls.ALL, ids=lambda family: family.__name__)
+def test_no_kernel_leaves_its_arrays_whenever_the_arguments_are_edited(family):
+    with warnings.catch_warnings(action="ignore"):
+        edit_between_kernels(family)
 
 
 def test_the_process_survives_a_viewer_that_paints_labels():
@@ -85,8 +88,3 @@ def test_the_process_survives_a_viewer_that_paints_labels():
         print("alive")
     """
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "alive\n"
-
-
-if __name__ == "__main__":
-    for each in calls.ALL:
-        edit_between_kernels(each)

@@ -123,7 +123,7 @@ def test_a_reconstruction_can_hand_over_at_any_budget(gpu, monkeypatch, visits):
     from morpho_xp._algorithms.reconstruction import cuda as on_cuda
 
     monkeypatch.setattr(on_cuda, "BUDGET", BUDGET._replace(visits=visits))
-    for case in gpu.cases():
+    for case in (gpu.case() for _ in range(gpu.rounds)):
         marker = case.another_image()
         for method in ("dilation", "erosion"):
             result = gpu(mx.reconstruction, marker, case.image, method=method, **case.common)
