@@ -19,6 +19,7 @@ import morpho_xp as mx
 from benchmarks import jobs, workloads
 from tests.support import drawing
 from tests.support.cases import LAYOUTS, assert_same, snake
+from tests.support.leftovers import LEFTOVERS, leave_in_memory
 
 pytestmark = [pytest.mark.peers, pytest.mark.fuzzed]
 
@@ -81,7 +82,10 @@ class Trial:
 
     def ours(self, function, *arrays, **options):
         layout = LAYOUTS[self.rng.choice(list(LAYOUTS))] if self.rng.random() < 0.3 else np.asarray
-        with mx.options(threads=int(self.rng.choice([1, 2, 3, self.rng.integers(4, 33)]))):
+        threads = int(self.rng.choice([1, 2, 3, self.rng.integers(4, 33)]))
+        with mx.options(threads=threads), pytest.MonkeyPatch.context() as patch:
+            if self.rng.random() < 0.2:  # real leftovers rarely do harm, even where they are read
+                leave_in_memory(patch, LEFTOVERS[self.rng.choice(list(LEFTOVERS))])
             return function(*(layout(x) if isinstance(x, np.ndarray) else x for x in arrays), **options)
 
     def connected(self, function, *arrays, **options):
