@@ -1,7 +1,7 @@
 """Fast, exact connected morphological operators for NumPy, CuPy and Dask."""
 
 from ._common.docstrings import publish as _publish
-from ._files import preview, read, write
+from ._file_api import preview, read, write
 from ._operators.adjacency import region_graph
 from ._operators.distances import distance_transform, expand_labels, local_thickness, split_objects
 from ._operators.extrema import (

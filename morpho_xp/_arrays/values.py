@@ -196,7 +196,7 @@ def _created(function: str, like: Array, *args: Any, **options: Any) -> Array:
     return create(*args, **options)
 
 
-def beside(array: Array, like: Array) -> Array:
+def to_device_of(array: Array, like: Array) -> Array:
     """A small array on the device of `like`."""
     return _created("asarray", like, array)
 

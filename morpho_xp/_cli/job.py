@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .. import _io
+from .. import _formats
 from .._algorithms.measure.table import OF_IMAGE
 from .._arrays.domains import Grid
 from .._arrays.values import index_dtype
 from .._common import checks
 from .._common.types import Array, Shape
 from .._common.units import are_of_one_kind
-from .._io.errors import FileError, blamed_on
-from .._io.model import CHANNEL_NAMES, CHANNELS, SPATIAL, Output, Source
+from .._formats.errors import FileError, as_file_error
+from .._formats.model import CHANNEL_NAMES, CHANNELS, SPATIAL, Output, Source
 from .._operators.arguments import common_dtype
 from .operation import Operation, UsageError, as_usage, numbers
 from .settings import Settings
@@ -30,13 +30,13 @@ class Job:
         self.settings = settings
         others = {**operation.second, **({"mask": settings.mask} if settings.mask else {})}
         with as_usage():
-            image = _io.open_source(name, settings.dataset, raw=settings.raw, indices=operation.takes_objects)
-            _io.choose_axes(image, settings.axes)
-            opened = [_io.open_source(other, indices=role not in _GREY_ROLES) for role, other in others.items()]
+            image = _formats.open_source(name, settings.dataset, raw=settings.raw, indices=operation.takes_objects)
+            _formats.choose_axes(image, settings.axes)
+            opened = [_formats.open_source(other, indices=role not in _GREY_ROLES) for role, other in others.items()]
             if settings.channel is not None:
                 for source in opened:  # one without names has the image's axes, if it has as many
                     source.axes = source.axes or (image.axes if len(source.shape) == len(image.shape) else None)
-                image, *opened = _io.select_channel([image, *opened], settings.channel)
+                image, *opened = _formats.select_channel([image, *opened], settings.channel)
             self.image = image
             self.axes = axes = image.axes or ""
             self.spatial = [letter for letter in axes if letter in SPATIAL]
@@ -52,10 +52,10 @@ class Job:
         has_named_axes = bool(settings.axes or image.stated_axes)
         for role, source in zip(others, opened):
             for part, each in self._by_channel(role, source).items():
-                self.sources[part] = _io.matched(role, each, image, has_named_axes)
+                self.sources[part] = _formats.matched(role, each, image, has_named_axes)
         for role, source in list(self.sources.items()):
             if source.valid:
-                self.sources[f"mask of the {role}"] = _io.matched("mask band", source.valid, image, True)
+                self.sources[f"mask of the {role}"] = _formats.matched("mask band", source.valid, image, True)
         self.input_states = self._input_states()
         self.arguments = operation.by_axes(self.spatial) if operation.by_axes else {}
         output = self._output()
@@ -74,7 +74,7 @@ class Job:
     def _input_states(self) -> dict[str, list[str]]:
         states = {}
         for role, source in self.sources.items():
-            with blamed_on(source.path, "read"):
+            with as_file_error(source.path, "read"):
                 states[f"the {role} {source.path}"] = source.state()
         return states
 
@@ -83,7 +83,7 @@ class Job:
         count = source.side(source.channel_axis or "C")
         if role != "values" or count == 1 or self.image.side(self.image.channel_axis or "C") > 1:
             return {role: source}
-        return {f"{role} {number}": _io.select_channel([source], str(number))[0] for number in range(count)}
+        return {f"{role} {number}": _formats.select_channel([source], str(number))[0] for number in range(count)}
 
     def by_letter(self, option: str, values: list[Any]) -> list[Any]:
         """For each spatial axis in the array's order, its entry of `values`, which are in the order Z, Y, X."""
@@ -179,10 +179,16 @@ class Job:
         times = {"T": image.side("T")} if "T" in self.apart else {}
         sides = times | {"C": channels * self.operation.layers} | dict(zip(self.spatial, self.piece_shape))
         shape, axes = tuple(sides.values()), "".join(sides)
-        unkept = image.unkept | ({CHANNEL_NAMES} if image.channel_names else set())
+        dropped_metadata = image.dropped_metadata | ({CHANNEL_NAMES} if image.channel_names else set())
         coordinates = {letter: each for letter, each in image.coordinates.items() if letter not in CHANNELS}
         model = dataclasses.replace(
-            image, format="array", shape=shape, axes=axes, channel_names=None, coordinates=coordinates, unkept=unkept
+            image,
+            format="array",
+            shape=shape,
+            axes=axes,
+            channel_names=None,
+            coordinates=coordinates,
+            dropped_metadata=dropped_metadata,
         )
         return grey._replace(shape=shape, axes=axes, source=model)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 import morpho_xp as mx
 
-from .. import _io
-from .._io.errors import FileError
+from .. import _formats
+from .._formats.errors import FileError
 from .._precompiling import rounds
 from .._runtime.first_use import imported
 from .._runtime.options import default_threads
@@ -66,15 +66,15 @@ def about_machine() -> dict[str, Any]:
 def about_file(
     name: str, dataset: str | None, axes: str | None, raw: str | None, channel: str | None
 ) -> dict[str, Any]:
-    source, doubt = _io.open_source(name, dataset, raw=raw), {}
+    source, doubt = _formats.open_source(name, dataset, raw=raw), {}
     try:
-        _io.choose_axes(source, axes)
+        _formats.choose_axes(source, axes)
     except FileError as error:
         doubt = {"note": error.problem}
     if channel is not None:
-        (source,) = _io.select_channel([source], channel)
+        (source,) = _formats.select_channel([source], channel)
     for note in (*source.notes, source.size_note):
-        _io.remark(source.path, note)
+        _formats.remark(source.path, note)
     return describe(source) | {"bytes": source.bytes, "streams": source.stream is not None} | doubt
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from .._algorithms.elementwise import pointwise
 from .._common import checks
 from .._common.types import Array
-from .._io.errors import FileError
+from .._formats.errors import FileError
 from .work import Work
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._algorithms.elementwise import pointwise
 from .._arrays.values import cast, distance, exactly
 from .._common.types import Array
-from .._io.model import SPATIAL
+from .._formats.model import SPATIAL
 from .._operators.measurements import Channels
 from .job import Job
 from .tables import table_of

@@ -7,10 +7,10 @@ import os
 from typing import NamedTuple
 
 from .._arrays.domains.grid import Grid
-from .._io import Writer
-from .._io.cutting import LARGEST_CHUNK, chunks_within
-from .._io.errors import FileError, library
-from .._io.limits import check_chunks
+from .._formats import Writer
+from .._formats.chunk_shapes import LARGEST_CHUNK, chunks_within
+from .._formats.errors import FileError, library
+from .._formats.limits import check_chunks
 from .._runtime.options import thread_count
 from .._runtime.resources import memory_limit, size_text, usable_memory
 from .job import Job

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from .._common.types import Array
-from .._files import figures
+from .._file_api import figures
 from .._runtime.notices import printable
 from .job import Job
 from .pieces import Outputs

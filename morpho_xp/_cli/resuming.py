@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from .._io.drafts import remove_drafts
-from .._io.errors import FileError, blamed_on
-from .._io.model import SPATIAL
+from .._formats.atomic import remove_drafts
+from .._formats.errors import FileError, as_file_error
+from .._formats.model import SPATIAL
 from .._runtime.identity import code_version, digest_of, state_of
 from .._runtime.locks import locked
 from .._runtime.resources import size_text
@@ -109,7 +109,7 @@ class Journal:
 
     def _note(self, **news: Any) -> None:
         self.record |= news
-        with blamed_on(self.path, "write"), open(draft := self.path / "job.partial", "w") as file:
+        with as_file_error(self.path, "write"), open(draft := self.path / "job.partial", "w") as file:
             json.dump(self.record, file)
             file.flush()
             os.fsync(file.fileno())
@@ -143,14 +143,14 @@ def _locked(folder: Path) -> Iterator[None]:
 def journal_of(job: Job, out: Path) -> Iterator[Journal]:
     """The folder stays unless the job succeeds, or has not begun."""
     journal = Journal(job, out, digest_of(out.resolve()))
-    with blamed_on(journal.path.parent, "write"):
+    with as_file_error(journal.path.parent, "write"):
         journal.path.mkdir(0o700, parents=True, exist_ok=True)
     with _locked(journal.path):
         try:
             for path in filter(None, (out, job.settings.preview, job.operation.table)):
                 remove_drafts(path, journal.tag)
             if job.settings.resume:
-                with blamed_on(journal.path, "read"):
+                with as_file_error(journal.path, "read"):
                     journal.resume()
             yield journal
         except BaseException as error:

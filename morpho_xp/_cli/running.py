@@ -16,11 +16,11 @@ import numpy as np
 from .. import __version__, options
 from .._common import checks
 from .._common.types import Array
-from .._io import Writer, remark
-from .._io.drafts import drafted, scratch_of
-from .._io.errors import FileError, blamed_on, library
-from .._io.formats import refuse_dataset_as_output
-from .._io.model import Source
+from .._formats import Writer, remark
+from .._formats.atomic import atomic_write, scratch_of
+from .._formats.errors import FileError, as_file_error, library
+from .._formats.model import Source
+from .._formats.registry import refuse_dataset_as_output
 from .._runtime.devices import to_host
 from .._runtime.notices import logged_to
 from .._runtime.options import default_threads
@@ -175,19 +175,19 @@ def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None
             reporter.say(f"{out}: the earlier run had finished it")
             return
         tag = journal.tag if journal else None
-        picture = settings.preview and stack.enter_context(drafted(settings.preview, settings.overwrite, tag))
+        picture = settings.preview and stack.enter_context(atomic_write(settings.preview, settings.overwrite, tag))
         if writer:
             writer.check_replacing(list(job.sources.values()), settings.overwrite)
         draft = stack.enter_context(
-            writer.drafted(settings.overwrite, tag) if writer else drafted(out, settings.overwrite, tag)
+            writer.atomic_write(settings.overwrite, tag) if writer else atomic_write(out, settings.overwrite, tag)
         )
         table = None if writer else draft
         if operation.table:  # it is put in place first, since a job whose output is in place has finished
             overwrite = settings.overwrite or bool(journal and journal.has_written(operation.table))
-            table = stack.enter_context(drafted(operation.table, overwrite, tag))
+            table = stack.enter_context(atomic_write(operation.table, overwrite, tag))
         chosen = plan(job, writer)
         if writer:
-            writer.rehearse(draft.parent)
+            writer.dry_run(draft.parent)
         if journal:
             journal.begin(chosen)
         with _explained(job, chosen, out):
@@ -209,12 +209,12 @@ def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None
                         writer.write(draft, result.image)
         job.check_inputs_are_unchanged()
         if table:
-            with blamed_on(operation.table or out, "write"):
+            with as_file_error(operation.table or out, "write"):
                 write_tables(table, job, result.table)
         if settings.preview and picture:
             from . import preview
 
-            with blamed_on(settings.preview, "draw"):
+            with as_file_error(settings.preview, "draw"):
                 preview.draw(picture, job, job.image.read() if image is None else image, result)
         if journal:
             journal.note_written(draft, table)

@@ -12,7 +12,7 @@ from typing import Any
 
 from dask.callbacks import Callback
 
-from .._io.errors import FileError, blamed_on, library
+from .._formats.errors import FileError, as_file_error, library
 from .._runtime.chunked.conventions import memory_limit_of
 from .._runtime.resources import usable_memory
 from . import workers
@@ -165,7 +165,7 @@ def cluster(address: str, warn: Callable[[str], None]) -> Iterator[Cluster]:
         if not os.environ.get("MORPHO_XP_TRACEBACK"):  # what Dask would log becomes the job's one line
             stack.callback(logging.disable, logging.root.manager.disable)
             logging.disable(logging.CRITICAL)
-        with blamed_on(address, "join"):
+        with as_file_error(address, "join"):
             where = {"scheduler_file" if Path(address).is_file() else "address": address}
             client = client_type(**where, timeout=CONNECT_SECONDS, set_as_default=False)
         stack.callback(_close, client)

@@ -14,9 +14,9 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
 
 from .._common.types import Array
-from .._io import Writer
-from .._io.errors import FileError
-from .._io.transfers import Transfers
+from .._formats import Writer
+from .._formats.errors import FileError
+from .._formats.transfers import Transfers
 from .._runtime.chunked.limits import gpu_bytes, seam_room
 from .._runtime.options import bound, working_in
 from .._runtime.work_folder import WorkFolder

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._algorithms.measure.table import SHAPES
+from .._array_intake.reading import entry_point
 from .._common.types import Array
-from .._intake.reading import entry_point
-from .._io.errors import FileError
+from .._formats.errors import FileError
 from .._operators.measurements import Channels, checked_properties, measure, measured
 from .._operators.regions import label_image
 from .job import Job
@@ -38,7 +38,7 @@ def _frame(job: Job) -> dict[str, tuple[float, float]] | None:
     if "position" not in (job.operation.properties or ()):
         return None
     try:
-        return importlib.import_module(".._files.to_coordinates", __package__).spatial_frame(job.image)
+        return importlib.import_module(".._formats.to_coordinates", __package__).spatial_frame(job.image)
     except ValueError as error:
         raise FileError(job.image.path, f"{error}, which it does not give: use centroid") from None
 

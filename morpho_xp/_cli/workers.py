@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .._io.errors import FileError
+from .._formats.errors import FileError
 from .._runtime.identity import code_version
 
 # It is sent as text, since a process without this package could not even unpickle one of its functions.

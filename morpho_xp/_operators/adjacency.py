@@ -7,12 +7,12 @@ from .._algorithms.adjacency import Contacts, PairWeight, SharedSurface, Touchin
 from .._algorithms.elementwise import pointwise
 from .._algorithms.measure.crofton import areas_of_pairs
 from .._algorithms.reductions import Reduction, reduce_image
+from .._array_intake.containers import Container
+from .._array_intake.reading import entry_point
 from .._arrays.domains import Grid, Scene
 from .._arrays.values import full
 from .._common import checks
 from .._common.types import Array, Spacing
-from .._intake.containers import Container
-from .._intake.reading import entry_point
 from .._trees.graph import Connectivity, Graph, refuse_nan
 from .arguments import Arguments, split_along
 from .regions import label_image

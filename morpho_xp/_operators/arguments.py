@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from .._algorithms.elementwise import may_hold_false, may_hold_nan, may_hold_negative_zero, pointwise
+from .._array_intake.containers import Container
+from .._array_intake.label_marks import marked_as_labels
+from .._array_intake.reading import read, read_beside, refuse_graph_on_chunks, work_on
 from .._arrays.domains import Domain, Grid, Scene
 from .._arrays.domains.grid import check_rank
 from .._arrays.values import cast, equal, kind, left_alone, numpy_dtype
 from .._common import checks
 from .._common.types import Array, DType, Spacing
-from .._intake.containers import Container
-from .._intake.label_marks import marked_as_labels
-from .._intake.reading import read, read_beside, refuse_graph_on_chunks, work_on
 from .._runtime.devices import aligned_with, delivered, without_empty_chunks
 from .._trees.graph import Connectivity, Graph
 

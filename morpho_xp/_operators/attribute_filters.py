@@ -11,12 +11,12 @@ from .._algorithms.attributes.statistics import Grey
 from .._algorithms.openings import apply_opening
 from .._algorithms.scatter.moments import Moment
 from .._algorithms.thinnings import Interval, apply_thinnings
+from .._array_intake.reading import read_plain, refuse_lazy
 from .._arrays.domains import Scene
 from .._arrays.values import as_float
 from .._common import checks
 from .._common.rounding import eased
 from .._common.types import Array, IncreasingName, ScalarName, Spacing
-from .._intake.reading import read_plain, refuse_lazy
 from .._trees.component_tree import ComponentTree
 from .._trees.graph import Connectivity, refuse_nan
 from .arguments import Arguments

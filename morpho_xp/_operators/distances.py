@@ -19,12 +19,12 @@ from .._algorithms.extrema import regional_extrema
 from .._algorithms.labelling import label_zones
 from .._algorithms.reconstruction import reconstruct, reconstruct_from_seeds
 from .._algorithms.thickness import largest_diameters
+from .._array_intake.reading import entry_point
 from .._arrays.domains import Grid, Scene
 from .._arrays.values import dtype_named, equal, kind, select
 from .._common import checks
 from .._common.rounding import ratio
 from .._common.types import Array, DType, NumpyArray, Spacing, numpy_gives, on_labels
-from .._intake.reading import entry_point
 from .._trees.graph import Connectivity, Graph
 from .arguments import Arguments
 from .regions import label_image

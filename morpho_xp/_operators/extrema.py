@@ -5,11 +5,11 @@ import math
 from .._algorithms.elementwise import pointwise
 from .._algorithms.extrema import regional_extrema
 from .._algorithms.reconstruction import reconstruct
+from .._array_intake.reading import entry_point
 from .._arrays.domains import Scene
 from .._arrays.values import kind, shifted
 from .._common import checks
 from .._common.types import Array, NumpyArray, numpy_gives
-from .._intake.reading import entry_point
 from .._trees.graph import Connectivity
 from .arguments import Arguments
 

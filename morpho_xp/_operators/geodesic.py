@@ -6,11 +6,11 @@ from .._algorithms.elementwise import choose, pointwise
 from .._algorithms.labelling import marked_regions
 from .._algorithms.reconstruction import reconstruct, reconstruct_from_border
 from .._algorithms.stencils import apply_stencil, border, neighbourhood_extreme
+from .._array_intake.reading import entry_point
 from .._arrays.domains import Grid
 from .._arrays.values import cast, distance, kind, less_equal, namespace
 from .._common import checks
 from .._common.types import Array, NumpyArray, numpy_gives, with_marker
-from .._intake.reading import entry_point
 from .._trees.graph import Connectivity
 from .arguments import Arguments
 

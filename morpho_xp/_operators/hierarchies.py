@@ -10,11 +10,12 @@ from .._algorithms.edge_weights import WEIGHTS, edge_keys, edge_numbers, list_ed
 from .._algorithms.elementwise import pointwise
 from .._algorithms.hierarchies import InnerNodes, Merges, canonical, reweighted
 from .._algorithms.linkage import merge_by_mean
+from .._array_intake.containers import Container
+from .._array_intake.reading import entry_point, read, read_beside, read_plain, refuse_lazy, work_on
 from .._arrays.domains import EdgeList, ListedGraph, PixelGraph, Spanning
 from .._arrays.values import (
     arange,
     as_float,
-    beside,
     cast,
     copy,
     distance,
@@ -25,11 +26,10 @@ from .._arrays.values import (
     namespace,
     numpy_dtype,
     ordered,
+    to_device_of,
 )
 from .._common import checks
 from .._common.types import Array, ArrayLike, ArrayT, Importance, NumpyArray, numpy_gives
-from .._intake.containers import Container
-from .._intake.reading import entry_point, read, read_beside, read_plain, refuse_lazy, work_on
 from .._runtime.devices import to_host
 from .._trees.graph import Connectivity, Graph, inner_edges, refuse_nan
 from .._trees.hierarchy import Hierarchy
@@ -260,7 +260,7 @@ def average_linkage(graph: Graph[ArrayT]) -> Hierarchy[ArrayT]:
         raise ValueError("graph must have weights that have a mean, got infinities of both signs")
     sizes = np.ones(weights.size) if graph._sizes is None else to_host(graph._sizes).astype(np.float64)
     merges = merge_by_mean(EdgeList(edges.size, to_host(edges.sources), to_host(edges.targets)), weights, sizes)
-    return Hierarchy._of(Merges(*(beside(each, graph._array) for each in merges)), graph)
+    return Hierarchy._of(Merges(*(to_device_of(each, graph._array) for each in merges)), graph)
 
 
 @entry_point

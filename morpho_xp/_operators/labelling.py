@@ -9,10 +9,10 @@ import numpy as np
 
 from .._algorithms.elementwise import pointwise
 from .._algorithms.labelling import cast_labels, label_zones
+from .._array_intake.reading import entry_point
 from .._arrays.values import dtype_named, exactly
 from .._common import checks
 from .._common.types import Array, DType, NumpyArray, numpy_gives
-from .._intake.reading import entry_point
 from .._trees.graph import Connectivity, Graph
 from .arguments import Arguments
 

@@ -11,13 +11,13 @@ from .._algorithms.measure import neighbour_codes
 from .._algorithms.measure.table import GREYS, OF_BALL, OF_BOUNDARY, OF_IMAGE, SHAPES, Measurement
 from .._algorithms.reductions import Reduction, reduce_image
 from .._algorithms.stencils import Stencil, all_false, apply_stencil
+from .._array_intake.containers import Container
+from .._array_intake.reading import entry_point
 from .._arrays.domains import Grid
 from .._arrays.values import full
 from .._common import checks
 from .._common.types import Array, Spacing
-from .._intake.containers import Container
-from .._intake.coordinates import frame_of
-from .._intake.reading import entry_point
+from .._description.coordinates import frame_of
 from .._trees.graph import Connectivity, Graph
 from .arguments import Arguments, split_along
 from .regions import label_image

@@ -12,10 +12,10 @@ from .._algorithms.active_nodes.criterion import Criterion
 from .._algorithms.attributes import geometry
 from .._algorithms.attributes.catalogue import info_of
 from .._algorithms.openings import apply_opening
+from .._array_intake.reading import entry_point
 from .._arrays.domains import Grid
 from .._common import checks
 from .._common.types import Array, NumpyArray, Spacing, numpy_gives
-from .._intake.reading import entry_point
 from .._trees.graph import Connectivity
 from .arguments import Arguments
 from .attribute_filters import IncreasingAttribute, opening

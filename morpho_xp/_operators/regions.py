@@ -16,12 +16,12 @@ from .._algorithms.measure.largest import is_among, largest
 from .._algorithms.reconstruction import reconstruct
 from .._algorithms.reductions import pointwise_with_total
 from .._algorithms.stencils import Stencil, apply_stencil, border
+from .._array_intake.reading import entry_point, read_table
 from .._arrays.domains import Grid, Scene
 from .._arrays.values import cast, extremes, flat, full, identity, kind, namespace, numpy_dtype, select, value_range
 from .._common import checks
 from .._common.rounding import eased
 from .._common.types import Array, Op, Spacing, on_labels
-from .._intake.reading import entry_point, read_table
 from .._trees.graph import Connectivity
 from .arguments import Arguments
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._algorithms.elementwise import choose, pointwise
+from .._array_intake.reading import entry_point
 from .._arrays.values import (
     add,
     cast,
@@ -26,7 +27,6 @@ from .._arrays.values import (
 )
 from .._common import checks
 from .._common.types import Array, NumpyArray, numpy_gives
-from .._intake.reading import entry_point
 from .arguments import Arguments, common_dtype
 from .geodesic import not_above
 

@@ -9,11 +9,11 @@ from .._algorithms.attributes.catalogue import info_of, measure_of
 from .._algorithms.attributes.nodes import Nodes
 from .._algorithms.thinnings.rules import filtered_image
 from .._algorithms.tree_of_shapes import border_median, shapes
+from .._array_intake.reading import entry_point, refuse_beyond_cpu
 from .._arrays.values import exactly
 from .._common import checks
 from .._common.rounding import eased
 from .._common.types import Array, NumpyArray, Spacing, numpy_gives
-from .._intake.reading import entry_point, refuse_beyond_cpu
 from .._trees.component_tree import ComponentTree
 from .arguments import Arguments
 

@@ -9,10 +9,10 @@ from .._algorithms.attributes import ImageTree
 from .._algorithms.thinnings import apply_thinnings, compute_spectrum
 from .._algorithms.thinnings.extinction import branches, strongest_leaves
 from .._algorithms.thinnings.rules import RULES, filtered_image
+from .._array_intake.reading import entry_point, refuse_lazy
 from .._arrays.values import namespace
 from .._common import checks
 from .._common.types import Array, NumpyArray, Rule, Spacing, numpy_gives
-from .._intake.reading import entry_point, refuse_lazy
 from .._trees.component_tree import ComponentTree
 from .._trees.graph import Connectivity
 from .arguments import Arguments

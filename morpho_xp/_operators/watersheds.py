@@ -11,11 +11,11 @@ from .._algorithms.labelling import label_zones
 from .._algorithms.reconstruction import reconstruct_from_seeds
 from .._algorithms.stencils import apply_stencil
 from .._algorithms.watershed import arrivals, flood_watershed, forest_watershed
+from .._array_intake.reading import entry_point, read_beside, work_on
 from .._arrays.domains import Scene
 from .._arrays.values import cast, equal, flat, index_dtype, kind, numpy_dtype, select
 from .._common import checks
 from .._common.types import Array, ArrayT, NumpyArray, numpy_gives
-from .._intake.reading import entry_point, read_beside, work_on
 from .._trees.graph import Connectivity, Graph
 from .arguments import Arguments
 from .hierarchies import spanning_of

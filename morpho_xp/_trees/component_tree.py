@@ -11,12 +11,12 @@ from .._algorithms.indexing import take, take_rows
 from .._algorithms.thinnings.extinction import branches
 from .._algorithms.thinnings.rules import RULES, filtered_image
 from .._algorithms.tree_sweeps import sweep_down, sweep_up
+from .._array_intake.containers import Container
+from .._array_intake.reading import entry_point, read_plain, work_on
 from .._arrays.domains import Domain, Scene
 from .._arrays.values import copy, exactly, flat, holds_negative_zero, kind, left_alone, namespace
 from .._common import checks
 from .._common.types import OPS, Array, ArrayT, AttributeName, Op, Rule, Spacing
-from .._intake.containers import Container
-from .._intake.reading import entry_point, read_plain, work_on
 from .graph import refuse_nan
 from .node_values import Sweep, by_node, swept
 from .stored import Immutable, restore_domain, store_domain

@@ -9,12 +9,12 @@ from .._algorithms.edge_weights import count_edges, grid_edges, list_edges
 from .._algorithms.indexing import compress, edges_within, take
 from .._algorithms.sorting import sort_order
 from .._algorithms.spanning_forests import seeded_forest, spanning_forest
+from .._array_intake.containers import Container
+from .._array_intake.reading import entry_point, read, read_plain, refuse_lazy, work_on
 from .._arrays.domains import EdgeList, Grid, ListedGraph, PixelGraph, Spanning, WeightedGraph
 from .._arrays.values import cast, copy, equal, flat, full, index_dtype, kind, namespace, ordered
 from .._common import checks
 from .._common.types import Array, ArrayLike, ArrayT, NumpyArray, OtherArray, Shape
-from .._intake.containers import Container
-from .._intake.reading import entry_point, read, read_plain, refuse_lazy, work_on
 from .stored import Immutable, restore_domain, store_domain
 
 

@@ -18,11 +18,11 @@ from .._algorithms.sorting import sort_order
 from .._algorithms.spanning_forests import spanning_forest
 from .._algorithms.tree_sweeps import inherit, sweep_down, sweep_up
 from .._algorithms.tree_sweeps.ancestors import lowest_common_ancestors
+from .._array_intake.reading import entry_point, read_plain, work_on
 from .._arrays.domains import EdgeList, ListedGraph
 from .._arrays.values import arange, as_float, at_most, flat, full, identity, less, maximum, namespace, select
 from .._common import checks
 from .._common.types import OPS, Array, ArrayT, Op, RegionAttributeName, Spacing
-from .._intake.reading import entry_point, read_plain, work_on
 from .graph import Graph
 from .node_values import Sweep, swept
 from .stored import Immutable

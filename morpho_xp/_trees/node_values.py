@@ -3,11 +3,11 @@
 from collections.abc import Callable
 
 from .._algorithms.attributes.nodes import by_column
+from .._array_intake.containers import Container
+from .._array_intake.reading import read_plain, work_on
 from .._arrays.values import copy
 from .._common import checks
 from .._common.types import OPS, Array, Op
-from .._intake.containers import Container
-from .._intake.reading import read_plain, work_on
 
 Sweep = Callable[[Array, Array, Op], Array]
 

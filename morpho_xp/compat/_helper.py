@@ -17,6 +17,7 @@ from .._algorithms.reductions import Reduction, pointwise_with_total
 from .._algorithms.scatter import bincount, first_indices, scatter
 from .._algorithms.sorting import sort_order
 from .._algorithms.stencils import border
+from .._array_intake.reading import entry_point, read_plain
 from .._arrays import values as exact
 from .._arrays.domains import Grid, Scene
 from .._arrays.domains.grid import windows
@@ -24,7 +25,6 @@ from .._arrays.lazy import is_lazy, meta_of
 from .._common import checks
 from .._common.docstrings import publish
 from .._common.types import Array, DType
-from .._intake.reading import entry_point, read_plain
 from .._operators.arguments import Arguments
 from .._runtime.devices import delivered, to_host
 
@@ -87,10 +87,10 @@ class Inputs(Arguments):
         if np.broadcast_shapes(small.shape, image.shape) != image.shape:
             raise ValueError(f"an array of shape {small.shape} must broadcast to the image's, {image.shape}")
         if not self.is_chunked:
-            return exact.namespace(image).broadcast_to(exact.beside(small, image), image.shape)
+            return exact.namespace(image).broadcast_to(exact.to_device_of(small, image), image.shape)
         lazy = importlib.import_module("dask.array")
         whole = lazy.broadcast_to(_cut_to_suit(lazy.asarray(small), image), image.shape, image.chunks)
-        return lazy.map_blocks(exact.beside, whole, image, meta=meta_of(image).astype(small.dtype))
+        return lazy.map_blocks(exact.to_device_of, whole, image, meta=meta_of(image).astype(small.dtype))
 
     def regions_holding(self, marker: Array, labels: Array, connectivity: int) -> Array:
         """The marked regions, where a region is a component of one value other than 0."""

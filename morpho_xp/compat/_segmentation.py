@@ -111,7 +111,7 @@ def watershed(
         seeds = mx.label(minima, connectivity=neighbours, mask=inside, dtype=np.int32)[0]
     elif isinstance(markers, numbers.Real):
         share = 1 if inside is None else int(exact.namespace(inside).count_nonzero(inside)) / max(math.prod(shape), 1)
-        seeds = exact.beside(_lattice(shape, int(float(markers) / (share or 1))), call.image)
+        seeds = exact.to_device_of(_lattice(shape, int(float(markers) / (share or 1))), call.image)
     else:
         seeds = call.filled("markers", markers)
     whole = exact.cast(seeds, np.int64) if exact.kind(seeds) == "f" else seeds

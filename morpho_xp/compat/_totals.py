@@ -48,7 +48,7 @@ def relabelled(
         return np.concatenate([(np.maximum if values else np.add)(short, long[: short.size]), long[short.size :]])
 
     def looked_up(totals: np.ndarray, labels: Array, *_: Array) -> Array:
-        table = exact.beside(table_of(totals), labels)
+        table = exact.to_device_of(table_of(totals), labels)
         return take(table, exact.cast(labels, np.int64))
 
     return call.with_total(totals, merged, looked_up, dtype, labels, *values)

@@ -14,8 +14,8 @@ import xarray
 
 import morpho_xp as mx
 from morpho_xp._cli import progress, workers
-from morpho_xp._io import transfers
-from morpho_xp._io.streams import Stream
+from morpho_xp._formats import transfers
+from morpho_xp._formats.streams import Stream
 from tests.support.cases import assert_same, blobs
 from tests.support.clusters import local_cluster
 

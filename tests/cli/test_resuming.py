@@ -14,7 +14,7 @@ import tifffile
 import morpho_xp as mx
 from morpho_xp._algorithms.active_nodes.chunked import IncreasingFilter
 from morpho_xp._cli import Stopped, planning, resuming
-from morpho_xp._io import transfers
+from morpho_xp._formats import transfers
 from tests.support.cases import assert_same, blobs
 from tests.support.clusters import local_cluster
 from tests.support.command import FILES_UP_TO_100_KB, start

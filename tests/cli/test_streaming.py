@@ -17,8 +17,9 @@ import zarr
 
 import morpho_xp as mx
 from morpho_xp._cli import planning, progress, schedulers, workers
-from morpho_xp._io import cutting, streams, transfers, zarr_targets
-from morpho_xp._io.regrouping import Regrouping, cells
+from morpho_xp._formats import chunk_shapes, streams, transfers
+from morpho_xp._formats.disk_rechunk import DiskRechunk, cells
+from morpho_xp._formats.zarr import targets
 from morpho_xp._runtime.work_folder import WorkFolder
 from tests.support.cases import assert_same, blobs
 from tests.support.clusters import local_cluster
@@ -79,7 +80,7 @@ def test_regrouping_between_any_two_grids(tmp_path, seed):
     rng = np.random.default_rng(seed)
     shape, given, wanted = map(tuple, rng.integers(1, 8, (3, 1 + seed % 4)).tolist())
     values = rng.integers(0, 999, shape, np.uint16)
-    copy = Regrouping(WorkFolder(tmp_path).step_folder("copy"), shape, values.dtype, given, wanted)
+    copy = DiskRechunk(WorkFolder(tmp_path).step_folder("copy"), shape, values.dtype, given, wanted)
     for index, box in cells(shape, given):
         copy.write(index, box, values[box])
     for _, box in cells(shape, wanted):
@@ -98,7 +99,7 @@ def test_regrouping_between_any_two_grids(tmp_path, seed):
     ],
 )
 def test_planned_chunks_follow_the_store_where_that_pays(shape, stored, expected):
-    assert cutting.chunks_within(shape, 256**3, stored) == expected
+    assert chunk_shapes.chunks_within(shape, 256**3, stored) == expected
 
 
 def test_a_job_plans_by_its_store(run, monkeypatch):
@@ -113,7 +114,7 @@ def test_a_job_plans_by_its_store(run, monkeypatch):
 @pytest.mark.parametrize(("shape", "axes"), [((40, 256, 300), "ZYX"), ((700, 600, 3), "YXC")])
 def test_plain_files_are_written_in_long_runs(run, monkeypatch, shape, axes):
     np.save("in.npy", image := blobs(shape, np.uint8))
-    monkeypatch.setattr(cutting, "LARGE_WRITE", 50_000)
+    monkeypatch.setattr(chunk_shapes, "LARGE_WRITE", 50_000)
     runs = []
     write = streams.RawTarget.__setitem__
 
@@ -139,7 +140,7 @@ def test_floats_that_will_not_fit_are_refused_with_the_way_out(run, monkeypatch)
 
 def test_a_removed_draft_is_not_made_again(tmp_path):
     zarr.create_array(tmp_path / "a/b", shape=(4, 4), dtype="u1", chunks=(2, 2))
-    target = zarr_targets.ZarrTarget(tmp_path / "a/b")
+    target = targets.ZarrTarget(tmp_path / "a/b")
     target[:2, :2] = 7
     assert target[:1, :].tolist() == [[7, 7, 0, 0]]
     (tmp_path / "a").rename(tmp_path / "gone")
@@ -157,10 +158,10 @@ def volume(run):
 @pytest.mark.parametrize("is_remote", [False, True])
 def test_progress_follows_the_work(run, monkeypatch, is_remote):
     monkeypatch.setattr(progress, "LOG_INTERVAL", 0)
-    blamed_on = streams.blamed_on  # each read enters it
+    as_file_error = streams.as_file_error  # each read enters it
     reads = []
     seen = []
-    monkeypatch.setattr(streams, "blamed_on", lambda *args: reads.append(time.sleep(0.06)) or blamed_on(*args))
+    monkeypatch.setattr(streams, "as_file_error", lambda *args: reads.append(time.sleep(0.06)) or as_file_error(*args))
     monkeypatch.setattr(progress.Reporter, "advance", lambda _, fraction: seen.append((fraction, len(reads) / 36)))
     with local_cluster(1, processes=False) as cluster:
         run(
@@ -201,7 +202,7 @@ def _sees_no_scratch(path):
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
 def test_a_lost_scheduler_is_one_line(number):
     code = """if True:
-        import time, morpho_xp._io.streams as streams
+        import time, morpho_xp._formats.streams as streams
         from tests.support.clusters import local_cluster
         streams.Stream.__getitem__ = lambda *_: (print(flush=True), time.sleep(99))
         print((cluster := local_cluster(1, processes=False)).scheduler_address, flush=True)

@@ -10,7 +10,7 @@ import pytest
 import tifffile
 
 import morpho_xp as mx
-from morpho_xp._io import drafts
+from morpho_xp._formats import atomic
 from tests.support.cases import assert_same, blobs
 
 pytestmark = pytest.mark.processes
@@ -101,7 +101,7 @@ def test_the_table_has_each_time_point(run, how):
 
 
 def test_a_job_that_ended_between_its_table_and_its_labels_resumes(run, monkeypatch):
-    replace = drafts._replace
+    replace = atomic._replace
 
     def fail_on_labels(draft, target, aside):
         if target.name == "out.npy":
@@ -110,7 +110,7 @@ def test_a_job_that_ended_between_its_table_and_its_labels_resumes(run, monkeypa
 
     line = "label pores.npy out.npy --table t.csv --chunks 4,9,12 --work-dir work --resume"
     with monkeypatch.context() as patch:
-        patch.setattr(drafts, "_replace", fail_on_labels)
+        patch.setattr(atomic, "_replace", fail_on_labels)
         run(line, status=1)
     first = Path("t.csv").read_text()
     assert "the parameter min_size has changed" in run(f"{line} --min-size 3", status=1).err
@@ -225,7 +225,7 @@ def test_the_border_along_some_axes(run, how):
     ],
 )
 def test_bad_usage_is_refused_before_a_pixel_is_read(run, monkeypatch, line, words):
-    monkeypatch.setattr("morpho_xp._io.model.Source.read", lambda _: pytest.fail("a pixel was read"))
+    monkeypatch.setattr("morpho_xp._formats.model.Source.read", lambda _: pytest.fail("a pixel was read"))
     assert words in run(line, status=2).err
 
 

@@ -19,7 +19,7 @@ import tifffile
 import xarray as xr
 
 import morpho_xp as mx
-from morpho_xp._io.errors import FileError
+from morpho_xp._formats.errors import FileError
 from tests.support import drawing
 
 pytestmark = [pytest.mark.fuzzed, pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory needs Linux")]

@@ -274,7 +274,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(run):
 )
 def test_a_format_that_cannot_hold_the_result_is_refused_before_reading(run, monkeypatch, dtype, shape, name):
     np.save("a.npy", np.zeros(shape, dtype))
-    monkeypatch.delattr("morpho_xp._io.model.Source.read")
+    monkeypatch.delattr("morpho_xp._formats.model.Source.read")
     assert "cannot hold" in run(f"opening a.npy out.{name} --threshold 4", status=1).err
 
 

@@ -20,7 +20,7 @@ from astropy.io import fits
 from PIL import Image
 
 import morpho_xp as mx
-from morpho_xp._io import fits_writing as our_fits
+from morpho_xp._formats.fits import writing as our_fits
 from tests.support.cases import assert_same
 
 from .test_geometry import VOLUME, write_imagej, write_itk
@@ -370,5 +370,5 @@ def test_a_damaged_file_is_one_line_of_ours(run, kind):
 def test_a_header_that_cannot_be_written_fails_before_the_work(run, monkeypatch):
     write_imagej("a.tif")
     monkeypatch.setattr(our_fits, "_new_cards", lambda _: [("NAME", "é")])
-    monkeypatch.delattr("morpho_xp._io.model.Source.read")
+    monkeypatch.delattr("morpho_xp._formats.model.Source.read")
     assert "out.fits: cannot write" in run("label a.tif out.fits", status=1).err

@@ -13,7 +13,7 @@ import xarray as xr
 import zarr
 
 import morpho_xp as mx
-from morpho_xp._io import zarr_remote
+from morpho_xp._formats.zarr import remote
 from tests.support.cases import assert_same
 
 from .test_ome_zarr import IMAGE, write_image
@@ -22,7 +22,7 @@ from .test_ome_zarr import IMAGE, write_image
 @pytest.fixture
 def server(tmp_path, monkeypatch):
     """`status_of(path, exists)` may give an error's status. Ranges are ignored."""
-    monkeypatch.setattr(zarr_remote, "FIRST_WAIT", 0.002)
+    monkeypatch.setattr(remote, "FIRST_WAIT", 0.002)
 
     class Handler(http.server.SimpleHTTPRequestHandler):
         def do_GET(self):
@@ -79,7 +79,7 @@ def test_a_lasting_failure_is_an_error_and_no_missing_file(server, name, failing
     with pytest.raises(OSError, match=f"its server answers with status {status}") as caught:
         mx.read(f"{server.url}/{name}")
     assert not isinstance(caught.value, FileNotFoundError)
-    assert server.asked.count(failing) == zarr_remote.ATTEMPTS
+    assert server.asked.count(failing) == remote.ATTEMPTS
 
 
 def test_a_failing_server_of_a_zipped_store_is_named(server):
@@ -97,7 +97,7 @@ def test_a_forbidden_chunk_is_empty_only_where_missing_names_are_forbidden(serve
     server.status_of = lambda _, exists: 403 * (not exists)
     lazy = mx.read(f"{server.url}/a.zarr", chunks=4)
     assert_same(lazy.values, values)
-    store = zarr_remote.RemoteStore.at(f"{server.url}/a.zarr")
+    store = remote.RemoteStore.at(f"{server.url}/a.zarr")
     assert_same(zarr.open_array(pickle.loads(pickle.dumps(store)), mode="r")[...], values)  # as on a worker
 
     server.status_of = lambda *_: 403  # the access key has expired

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import tifffile
 
-from morpho_xp import _io
+from morpho_xp import _formats
 from tests.support.cases import assert_same
 
 GREY = {"photometric": "minisblack"}
@@ -39,7 +39,7 @@ def test_a_box_is_read_without_zarr(layout, monkeypatch):
     values = rng.integers(0, 256, shape).astype("u1" if layout == "JPEG" else "u2")
     tifffile.imwrite("a.tif", values, **{"compression": "zlib"} | options)
     monkeypatch.setitem(sys.modules, "zarr", None)
-    source = _io.open_source("a.tif")
+    source = _formats.open_source("a.tif")
     whole = source.read()
     assert whole.shape == shape
     for _ in range(40):

@@ -15,10 +15,11 @@ LAYERS = """
 _common
 _arrays
 _runtime
-_algorithms _intake
+_algorithms _description
+_array_intake
 _trees
-_operators _io
-_files
+_operators _formats
+_file_api
 __init__
 compat _precompiling
 _cli

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays.indexing import INACTIVE, positions
-from ..._arrays.values import beside, combine, copy, equal, extremes, index_dtype, select
+from ..._arrays.values import combine, copy, equal, extremes, index_dtype, select, to_device_of
 from ..._common.types import Array
 from ..._runtime.chunked.chunk import Chunk
 from ..._runtime.chunked.faces import Faces, ends, kept_numbers, renumbered, touching
@@ -25,7 +25,7 @@ def _on_face_or_fork(parent: Array, faces: Faces, is_open: Array) -> Array:
     """The only open nodes that a reconstruction needs: any other has the least of its level and its child's result."""
     size = parent.shape[0]
     children = bincount(select(~is_open | is_root(parent), -1, parent), size)
-    return beside(touching(faces, size), parent) | (children > 1)
+    return to_device_of(touching(faces, size), parent) | (children > 1)
 
 
 class PartialResult(NamedTuple):
@@ -84,7 +84,7 @@ class IncreasingFilter(NamedTuple):
     def patch(self, chunk: Chunk, answer: Answer) -> Array:
         tree, faces = self._tree_and_faces(chunk)
         partial, _ = self._partial_result(tree.nodes, faces)
-        return tree.finish(self._final(partial, beside(answer[0], partial.value)))
+        return tree.finish(self._final(partial, to_device_of(answer[0], partial.value)))
 
     def _tree_and_faces(self, chunk: Chunk) -> tuple[ActiveTree, Faces]:
         """The chunk's active nodes, and the node of each pixel on its open sides."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._arrays.domains import EdgeList, Scene
-from ..._arrays.values import beside
+from ..._arrays.values import to_device_of
 from ..._common.types import Array
 from ..._runtime.chunked.faces import Faces, links, touching
 from ..._runtime.chunked.scheme import Box
@@ -13,7 +13,7 @@ from . import build_component_tree
 
 def open_nodes(parent: Array, faces: Faces) -> Array:
     """The nodes whose components touch a face."""
-    return sweep_up(parent, beside(touching(faces, parent.shape[0]), parent), "max")
+    return sweep_up(parent, to_device_of(touching(faces, parent.shape[0]), parent), "max")
 
 
 def merged_tree(box: Box, dark: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._arrays.domains import Grid, Scene
-from ..._arrays.values import beside
+from ..._arrays.values import to_device_of
 from ..._common.types import Array
 from ..._runtime.dispatch import primitive
 from ..elementwise import pointwise
@@ -50,7 +50,7 @@ def label_products(index: Array, size: int, grid: Grid) -> list[Array]:
 def coordinates_along(axis: int, grid: Grid, like: Array) -> Array:
     """The coordinate of each pixel in the whole image, as an array that broadcasts to the grid."""
     along = np.arange(grid.shape[axis], dtype=np.int64) + grid.origin[axis]
-    return beside(along.reshape([-1 if each == axis else 1 for each in range(grid.ndim)]), like)
+    return to_device_of(along.reshape([-1 if each == axis else 1 for each in range(grid.ndim)]), like)
 
 
 def labels_inside(scene: Scene) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._arrays.domains import Grid, Scene
-from ..._arrays.values import as_float, beside, cast, full, namespace
+from ..._arrays.values import as_float, cast, full, namespace, to_device_of
 from ..._common.types import Array
 from ..elementwise import pointwise
 from ..indexing import take
@@ -46,7 +46,7 @@ def neighbour_codes(scene: Scene) -> Array:
 
 def label_code_counts(index: Array, size: int, codes: Array, counts: np.ndarray) -> list[Array]:
     rows = cast(codes, np.int32)
-    return [scatter_sums(index, take(beside(column.copy(), index), rows), size) for column in counts.T]
+    return [scatter_sums(index, take(to_device_of(column.copy(), index), rows), size) for column in counts.T]
 
 
 def label_products(index: Array, size: int, grid: Grid) -> list[Array]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays.domains import Scene
-from ..._arrays.values import as_float, beside, kind, select
+from ..._arrays.values import as_float, kind, select, to_device_of
 from ..._common.types import Array
 from ..._runtime.devices import to_host
 from .. import tables
@@ -132,7 +132,7 @@ class Measurement(NamedTuple):
             elif name in OF_BALL:
                 table[name] = self._of_ball(name, geometry.area(self.info, totals[COUNT]), rows.code_counts)
             elif name in OF_AXES:
-                table |= {f"{name}_{axis}": beside(column, rows.labels) for axis, column in enumerate(axes[name])}
+                table |= {f"{name}_{axis}": to_device_of(column, rows.labels) for axis, column in enumerate(axes[name])}
             elif name == "weighted_centroid":
                 table |= self._weighted_centroids(rows)
             elif name == "position":

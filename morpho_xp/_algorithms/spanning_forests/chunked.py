@@ -82,7 +82,7 @@ class SeededForest(abc.ABC):
         arrays = [owner, *self._arrays(chunk)]
 
         def at(pixels: np.ndarray) -> list[np.ndarray]:
-            index = chunk.beside(pixels)
+            index = chunk.to_device_of(pixels)
             found = [to_host(take(flat(array), index)) for array in arrays]
             return [*found, grid.in_whole(pixels, self.grid.shape)]
 
@@ -127,7 +127,7 @@ class SeededForest(abc.ABC):
 
     def patch(self, chunk: Chunk, answer: Answer) -> Array:
         owner, mark, on_faces = self._regions(chunk)
-        mark[:on_faces] = chunk.beside(answer[0][:on_faces])
+        mark[:on_faces] = chunk.to_device_of(answer[0][:on_faces])
         return take(mark, owner)
 
     def _regions(self, chunk: Chunk) -> tuple[Array, Array, int]:

@@ -4,7 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._arrays.values import arange, beside, cast, equal, flat, full, index_dtype, kind, namespace, ordered, select
+from ..._arrays.values import (
+    arange,
+    cast,
+    equal,
+    flat,
+    full,
+    index_dtype,
+    kind,
+    namespace,
+    ordered,
+    select,
+    to_device_of,
+)
 from ..._common.types import Array, Op
 from ..elementwise import greatest, pointwise
 from ..indexing import compress, put, running_count, take
@@ -55,7 +67,7 @@ def numbered(labels: Array) -> tuple[Array, Array]:
     xp = namespace(labels)
     values = flat(labels)
     if kind(labels) == "b":
-        return beside(np.array([False, True]), labels), pointwise(lambda part: cast(part, np.int32), labels)
+        return to_device_of(np.array([False, True]), labels), pointwise(lambda part: cast(part, np.int32), labels)
     if not values.shape[0]:
         return full(1, 0, labels.dtype, labels), cast(labels, np.int32)
     highest = int(greatest(values.view(f"u{values.itemsize}")))  # the negative ones are the highest of all
@@ -75,7 +87,7 @@ def numbered(labels: Array) -> tuple[Array, Array]:
 def looked_up(old: Array, new: Array, labels: Array) -> Array:
     """``new[i]`` where the label is ``old[i]``, and 0 elsewhere. `old` ascends, and has the dtype of the labels."""
     xp = namespace(labels)
-    old, new = (beside(each, labels) for each in (old, new))
+    old, new = (to_device_of(each, labels) for each in (old, new))
     if not old.shape[0]:
         return full(labels.shape, 0, new.dtype, labels)
     highest = int(old[-1])

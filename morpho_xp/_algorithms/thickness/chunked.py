@@ -74,7 +74,7 @@ def _paint(shape: Shape, metric: Metric, dtype: np.dtype, chunk: Chunk, received
     centres, radii = _joined([_chosen(own, ~_leaves(own, metric, chunk)), received])
     centres -= np.array(chunk.scene.grid.origin, centres.dtype)
     memory = namespace(chunk.scene.values).empty_like(chunk.scene.values)
-    return painted_diameters(Balls(chunk.beside(centres), chunk.beside(radii)), memory, metric, dtype)
+    return painted_diameters(Balls(chunk.to_device_of(centres), chunk.to_device_of(radii)), memory, metric, dtype)
 
 
 def _balls_of(axis: int | None, index: Shape) -> Part:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._arrays.values import beside, index_dtype, namespace
+from ..._arrays.values import index_dtype, namespace, to_device_of
 from ..._common.types import Array, Shape
 from ..distance import Metric, square_roots
 from ..elementwise import greatest
@@ -20,7 +20,7 @@ def balls_that_matter(squared: Array, whole_shape: Shape, metric: Metric) -> Bal
         return uncontained_balls(squared, containment_table(np.array(squared.shape), whole_shape, largest, metric))
     count = int(largest > 0)  # where there is no background, one ball covers all
     centres = np.zeros((count, squared.ndim), index_dtype(max(whole_shape)))
-    return Balls(beside(centres, squared), beside(np.full(count, largest, metric.dtype), squared))
+    return Balls(to_device_of(centres, squared), to_device_of(np.full(count, largest, metric.dtype), squared))
 
 
 def painted_diameters(balls: Balls, memory: Array, metric: Metric, dtype: np.dtype) -> Array:

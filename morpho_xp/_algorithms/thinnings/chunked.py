@@ -94,7 +94,7 @@ class Thinning(NamedTuple):
     def patch(self, chunk: Chunk, answer: Answer) -> Array:
         nodes, own, faces, node_map = self._tree(chunk)
         cut = self._cut(nodes, own, faces, [])[0]
-        levels = self._filtered(cut, [chunk.beside(array) for array in answer])[: len(self.intervals)]
+        levels = self._filtered(cut, [chunk.to_device_of(array) for array in answer])[: len(self.intervals)]
         return namespace(node_map).stack([take(level, node_map) for level in levels])
 
     def _tree(self, chunk: Chunk) -> tuple[Nodes, Callable[[Statistic], Array], Faces, Array]:

@@ -4,7 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._arrays.values import as_float, beside, cast, copy, float_distance, kind, namespace, ordered, select, unsigned
+from ..._arrays.values import (
+    as_float,
+    cast,
+    copy,
+    float_distance,
+    kind,
+    namespace,
+    ordered,
+    select,
+    to_device_of,
+    unsigned,
+)
 from ..._common.types import Array, Rule
 from ..attributes import ImageTree
 from ..attributes.nodes import Nodes
@@ -73,7 +84,7 @@ def _check_range(nodes: Nodes, keep: Array, level: Array) -> None:
 def spectrum(nodes: Nodes, attribute: Array, count: Array, thresholds: Sequence[float]) -> Array:
     """Under the subtractive rule a node takes its slab of grey with it, at the first threshold that it fails."""
     xp = namespace(attribute)
-    limits = beside(np.asarray(thresholds, np.float64), attribute)
+    limits = to_device_of(np.asarray(thresholds, np.float64), attribute)
 
     def first_failed(values: Array) -> Array:
         index = xp.searchsorted(limits, as_float(values), side="right")

@@ -101,7 +101,7 @@ class Descent(SeededForest):
     def _forest(self, chunk: Chunk, seeds: Array) -> Array:
         if not chunk.scene.is_raster:
             return seeds
-        directions = take(chunk.beside(self._directions_in_part(chunk)), cast(chunk.others[1], np.int32))
+        directions = take(chunk.to_device_of(self._directions_in_part(chunk)), cast(chunk.others[1], np.int32))
         return follow_descent(chunk.scene, directions, seeds, is_capped=True)
 
     def _pairs(self, chunk: Chunk, group: Array) -> tuple[np.ndarray, np.ndarray]:
@@ -127,7 +127,7 @@ class Descent(SeededForest):
             sources.append(a)
             targets.append(b)
         a, b = np.concatenate(sources), np.concatenate(targets)
-        first, second = (to_host(take(flat(group), chunk.beside(end))) for end in (a, b))
+        first, second = (to_host(take(flat(group), chunk.to_device_of(end))) for end in (a, b))
         between = (first != second) & (first != -1) & (second != -1)
         return a[between], b[between]
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..._arrays.domains import Grid, Scene
 from ..._arrays.domains.grid import Side
 from ..._arrays.masks import has_mask
-from ..._arrays.values import beside, flat, namespace
+from ..._arrays.values import flat, namespace, to_device_of
 from ..._common.types import Array, Shape
 from ..devices import to_host, working_on
 from ..first_use import imported
@@ -46,9 +46,9 @@ class Chunk(NamedTuple):
     others: tuple[Array, ...]
     sides: tuple[Side, ...]  # beyond which it has neighbours
 
-    def beside(self, array: np.ndarray) -> Array:
+    def to_device_of(self, array: np.ndarray) -> Array:
         """A summary's array on the chunk's device."""
-        return beside(array, self.scene.values)
+        return to_device_of(array, self.scene.values)
 
 
 def checksum_of(blocks: list[Array]) -> int:

@@ -106,7 +106,7 @@ def _apply(
         shared = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(held, wide))
         source = _relative(shared, [part.start for part in held])
         for target, layers in zip(padded, rim.sides[side]):
-            target[_relative(shared, corner)] = chunk.beside(layers.values()[source])
+            target[_relative(shared, corner)] = chunk.to_device_of(layers.values()[source])
     inside = padded.pop() if has_mask else None
     return function(Scene(padded[0], grid.part(shape, corner), inside), *padded[1:])[core].copy()
 

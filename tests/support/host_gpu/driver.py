@@ -55,6 +55,11 @@ def replace_runtime(runtime, machine):
     def fill(target, byte, size, *_):
         ctypes.memset(target, byte, size)
 
+    def attributes_of(address):
+        if not memory.holds(address):
+            return runtime.PointerAttributes(-2, 0, address, runtime.memoryTypeUnregistered)
+        return runtime.PointerAttributes(memory.device_of(address), address, 0, runtime.memoryTypeDevice)
+
     pinned, events, handles = {}, {}, itertools.count(16)
 
     def pin(size, _):
@@ -74,7 +79,7 @@ def replace_runtime(runtime, machine):
         "driverGetVersion": _always(VERSION),
         "runtimeGetVersion": _always(VERSION),
         "memGetInfo": lambda: (memory.capacity - memory.used, memory.capacity),
-        "pointerGetAttributes": lambda address: runtime.PointerAttributes(memory.device_of(address), address, 0, 2),
+        "pointerGetAttributes": attributes_of,
         "eventCreate": lambda: next(handles),
         "eventCreateWithFlags": lambda _: next(handles),
         "eventRecord": lambda event, _: events.update({event: time.perf_counter()}),

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._arrays.domains.grid import Side
-from ...._arrays.values import beside, cast, maximum, minimum, namespace, select, value_range
+from ...._arrays.values import cast, maximum, minimum, namespace, select, to_device_of, value_range
 from ...._common.types import Array, Shape
 from ...._runtime.devices import to_host
 from .. import Metric, Nearest
@@ -56,7 +56,9 @@ def _first_flags(flags: Array, side: Side) -> Array:
     xp = namespace(flags)
     length = flags.shape[axis]
     inwards = np.arange(length, 0, -1, dtype=np.min_scalar_type(length))[:: -1 if end else 1].copy()
-    nearness = flags * xp.reshape(beside(inwards, flags), [-1 if each == axis else 1 for each in range(flags.ndim)])
+    nearness = flags * xp.reshape(
+        to_device_of(inwards, flags), [-1 if each == axis else 1 for each in range(flags.ndim)]
+    )
     nearest = xp.max(nearness, axis=axis, keepdims=True)
     return select(nearest == 0, value_range(nearest.dtype)[1], length - nearest)
 

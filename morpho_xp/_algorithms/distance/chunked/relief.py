@@ -9,7 +9,7 @@ import functools
 import numpy as np
 
 from ...._arrays.domains import Scene
-from ...._arrays.values import beside, cast, copy, kind, namespace, shifted
+from ...._arrays.values import cast, copy, kind, namespace, shifted, to_device_of
 from ...._common.types import Array
 from ... import distance
 from ...elementwise import greatest, pointwise
@@ -36,7 +36,7 @@ def _relief(metric: Metric, h: float, highest: int, squared: Array) -> Array:
 def _marker(metric: Metric, h: float, relief: Array) -> Array:
     if kind(relief) == "f":
         return shifted(relief, h, up=True)
-    return namespace(relief).take(beside(_table(relief.dtype, metric, h), relief), ~relief)
+    return namespace(relief).take(to_device_of(_table(relief.dtype, metric, h), relief), ~relief)
 
 
 def narrowest_relief(squared: Array, metric: Metric, h: float) -> tuple[Array, Array]:

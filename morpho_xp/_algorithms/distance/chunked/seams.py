@@ -141,10 +141,10 @@ def _lower_from(beyond: SourcesBeyond, metric: Metric, chunk: Chunk, nearest: Ne
     least = squared_at(Nearest(least_gap), np.arange(nearest.distance.shape[axis]), axis, metric).distance
     greatest = to_host(xp.max(_wanted(inwards), axis=others) if others else _wanted(inwards))
     depth = int(np.flatnonzero((least <= greatest) & (least < metric.far)).max(initial=-1)) + 1
-    gaps = each_field(chunk.beside, gaps)
+    gaps = each_field(chunk.to_device_of, gaps)
     for start in range(0, depth, batch := max(1, BATCH // max(gaps.distance.size, _size(footprint)))):
         numbers = np.arange(start, min(start + batch, depth))
-        offered = squared_at(gaps, chunk.beside(np.expand_dims(numbers, others)), axis, metric)
+        offered = squared_at(gaps, chunk.to_device_of(np.expand_dims(numbers, others)), axis, metric)
         for other in others:
             if other not in metric.skipped:
                 offered = _spread_onto(offered, other, footprint[other], metric)

@@ -87,7 +87,7 @@ class Selection(Components, ABC):
         regions, values = self.measured(chunk)
         is_open = touching(outer_layers(chunk, regions), regions.total)
         values[is_open] = answer[0]
-        return regions.painted(chunk.beside(np.append(False, self.passes(values))))
+        return regions.painted(chunk.to_device_of(np.append(False, self.passes(values))))
 
 
 class Marked(Selection):

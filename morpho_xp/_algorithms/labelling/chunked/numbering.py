@@ -61,7 +61,7 @@ class Numbering(Components):
         numbers = numbers.copy()
         numbers[is_open] = shared
         table = np.repeat(numbers - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
-        return regions.painted(chunk.beside(np.append(0, table).astype(index_dtype(math.prod(self.shape)))))
+        return regions.painted(chunk.to_device_of(np.append(0, table).astype(index_dtype(math.prod(self.shape)))))
 
 
 class Numbered(NamedTuple):

@@ -1,0 +1,132 @@
+"""MetaImage, through SimpleITK and in its arrays' order: time, Z, Y, X, components."""
+
+import contextlib
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._description.geometry import WORLD, Geometry
+from ..errors import FileError, library
+from ..limits import DEFLATE, check_room
+from ..model import PLACE, PLAIN_TYPES, Output, Request, Source, data_file_for, text_of
+
+
+def _itk(path: Path) -> Any:
+    itk = library("SimpleITK", path, "itk")
+    itk.ProcessObject.SetGlobalWarningDisplay(False)
+    return itk
+
+
+@contextlib.contextmanager
+def _reader(path: Path) -> Iterator[Any]:
+    reader = _itk(path).ImageFileReader()
+    reader.SetImageIO("MetaImageIO")
+    reader.SetFileName(str(path))
+    try:
+        reader.ReadImageInformation()
+        yield reader
+    except RuntimeError:  # whose words are those of ITK's source files
+        raise FileError(path, "it is not a MetaImage image, or it is truncated or damaged") from None
+
+
+def _open(path: Path) -> Source:
+    itk = _itk(path)
+    with _reader(path) as reader:
+        rank = reader.GetDimension()
+        components = reader.GetNumberOfComponents()
+        shape = (*reader.GetSize()[::-1], *[components] * (components > 1))
+        dtype = itk.GetArrayFromImage(itk.Image([1, 1], reader.GetPixelID())).dtype
+        steps = np.reshape(reader.GetDirection(), (rank, rank)) * reader.GetSpacing()
+        geometry = Geometry.of_steps(dict(zip(WORLD, steps.T)), reader.GetOrigin(), None)
+        if rank == 4 and reader.GetSpacing()[3] != 1:
+            geometry = replace(geometry, time_step=reader.GetSpacing()[3])
+        header = {key: reader.GetMetaData(key) for key in reader.GetMetaDataKeys() if not key.startswith("ITK_")}
+
+    def load() -> np.ndarray:
+        with _reader(path) as reader:
+            return itk.GetArrayFromImage(reader.Execute())
+
+    axes = "XYZT"[:rank][::-1] + "C" * (components > 1) if rank <= 4 else None
+    return Source(path, "MetaImage", shape, dtype, load, axes, geometry, header=header)
+
+
+@contextlib.contextmanager
+def _silenced() -> Iterator[None]:
+    """Discard standard error for a while, because MetaImage's parser prints its complaints itself."""
+    kept = os.dup(2)
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        yield
+    finally:
+        os.dup2(kept, 2)
+        os.close(kept)
+
+
+def open_metaimage(request: Request) -> Source:
+    path = request.path
+    with _silenced():
+        source = _open(path)
+    with open(path, "rb") as file:
+        start = file.read(1 << 16)
+    if re.search(rb"(?m)^Element(Spacing|Size) *=", start):
+        source.assume_millimetres(is_the_rule=True)
+    else:  # ITK would make it 1
+        source.geometry = replace(source.geometry, spacing={}, direction={})
+    found = re.search(rb"(?m)^ElementDataFile *= *(.*?)\r?\n", start)
+    name = text_of(found[1]).strip() if found else ""
+    if found and not name.startswith("LIST") and "%" not in name:
+        data = path if name.upper() == "LOCAL" else path.parent / name
+        if not data.is_file():
+            raise FileError(path, f"its data file {name} is missing")
+        size = data.stat().st_size - found.end() * (data == path)
+        packed = re.search(rb"(?m)^CompressedDataSize *= *(\d+)", start)
+        needed = int(packed[1]) if packed else 0 if re.search(rb"CompressedData *= *[Tt]", start) else source.bytes
+        if size < needed:
+            raise FileError(data, f"it is truncated: {size:,} bytes of {needed:,}")
+        check_room(path, source.bytes, [data], DEFLATE)
+        source.other_files = (data,)
+    return source
+
+
+def check_metaimage(path: Path, output: Output) -> Output:
+    _itk(path)
+    output = output.stored_as(path, "MetaImage", PLAIN_TYPES)
+    if path.suffix.lower() == ".mhd":
+        output = output._replace(data_file=data_file_for(path, ".raw"))
+    space = "TZYX" if "T" in output.axes else "ZYX" if "Z" in output.axes else "YX"
+    channel = next((letter for letter in "CS" if output.side(letter) > 1), "")
+    return output.turned(path, "MetaImage", space + channel, fills=True).holding(PLACE | {"time step"}, "mm")
+
+
+def write_metaimage(path: Path, output: Output, values: np.ndarray) -> None:
+    itk = _itk(path)
+    image = itk.GetImageFromArray(values, isVector=output.axes[-1] in "CS")
+    rank = image.GetDimension()
+    geometry = output.source.geometry.in_unit("mm")
+    steps = np.diag([1, 1, 1, geometry.time_step or 1.0])
+    steps[:3, :3] = np.transpose(list(map(geometry.step, WORLD)))
+    sizes = np.linalg.norm(steps, axis=0)
+    direction = (steps / sizes)[:rank, :rank]
+    image.SetSpacing(sizes[:rank].tolist())
+    image.SetOrigin([*geometry.origin, 0][:rank])
+    if abs(np.linalg.det(direction)) > 1e-3:  # a plane may stand on edge
+        image.SetDirection(direction.ravel().tolist())
+    header = output.header("MetaImage") if output.is_grey else None
+    for key, value in (header or {}).items():
+        with contextlib.suppress(TypeError):  # text in no known encoding
+            image.SetMetaData(key, value)
+    # ITK goes by the exact extension, and names the data file after the header.
+    draft = path.with_name(output.data_file.removesuffix("raw") + "mhd" if output.data_file else "draft.mha")
+    try:
+        itk.WriteImage(image, str(draft), useCompression=False)
+    except RuntimeError:
+        raise OSError("ITK failed, as it does on a full disk") from None
+    if draft.with_name(output.data_file or draft.name).stat().st_size < values.nbytes:
+        raise OSError("not all of it reached the disk")
+    draft.replace(path)

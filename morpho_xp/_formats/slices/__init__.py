@@ -1,0 +1,1 @@
+"""A volume as one picture for each slice."""

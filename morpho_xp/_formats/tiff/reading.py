@@ -1,0 +1,215 @@
+"""Reading TIFF: plain, ImageJ, OME, BigTIFF, GeoTIFF and the microscopes' own."""
+
+import io
+import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from ..errors import FileError, complaints_of, library, relay
+from ..model import LETTERS, Request, Source
+from ..sidecars import read_sidecars
+from ..streams import Stream, raw_stream
+from . import geotiff, interpretation, pixel_sizes, segments
+from .interpretation import TiffHeader
+
+_DAMAGE = "invalid (page )?offset|corrupt|missing|failed to (read|reshape)|no pages|Tag 270.*offset|ParseError"
+_NOT_THE_IMAGE = ("Thumbnail", "Label", "Macro")  # a slide scanner's names
+
+
+@contextmanager
+def _strictly(path: Path, content: bytes | None = None, **flavours: Any) -> Iterator[tifffile.TiffFile]:
+    """tifffile reads what it can of a damaged file, and only logs the rest."""
+    given = path if content is None else io.BytesIO(content)
+    with complaints_of("tifffile") as complaints, tifffile.TiffFile(given, **flavours) as file:
+        yield file
+    for complaint in complaints:
+        if lost := re.search(r"failed to read '(.+?)', raised FileNotFound", complaint):
+            raise FileError(path, f"a file of its OME image is missing: {lost[1]}")
+        if re.search(_DAMAGE, complaint):
+            raise FileError(path, f"it is truncated or damaged: {re.sub('<.*?> ', '', complaint)}")
+    relay(path.absolute(), "tifffile", [each for each in complaints if "GDAL_NODATA" not in each])  # we parse that
+
+
+def _images(file: tifffile.TiffFile) -> list[Any]:
+    """A smaller page is a level of a pyramid only if it says so; else it is another image."""
+    levels = ((depth, level) for series in file.series for depth, level in enumerate(series.levels))
+    return [level for depth, level in levels if not (level.keyframe.is_mask or (depth and level.keyframe.is_reduced))]
+
+
+def _is_secondary(series: Any) -> bool:
+    """Whether it is an overview or a thumbnail of another image."""
+    is_of_scanner = series.kind in ("svs", "qpi") and series.name in _NOT_THE_IMAGE
+    return is_of_scanner or series.keyframe.is_reduced
+
+
+def _pyramid(file: tifffile.TiffFile, series: Any) -> list[Any]:
+    """The image and its overviews, largest first. tifffile finds those whose factor is 2, 3 or 4."""
+    levels = [each for each in series.levels if each is series or file.is_svs or each.keyframe.is_reduced]
+    if not file.is_lsm and sum(not _is_secondary(each) for each in _images(file)) == 1:
+        reduced = (level for each in file.series for level in each.levels if level.keyframe.is_reduced)
+        alike = (
+            x for x in reduced if (x.axes, x.dtype) == (series.axes, series.dtype) and x.name not in _NOT_THE_IMAGE
+        )
+        levels += [each for each in alike if not any(each is level for level in levels)]
+    return sorted(levels, key=lambda each: -math.prod(each.shape))
+
+
+def _choose(request: Request, file: tifffile.TiffFile) -> int:
+    """The number of an image. Overviews and thumbnails have numbers too, but need no choosing against."""
+    images = {str(number): each for number, each in enumerate(_images(file))}
+    main = {name: each for name, each in images.items() if not _is_secondary(each)}
+    candidates = images if request.dataset or not main else main
+    about = {name: f"{each.name} {'×'.join(map(str, each.shape))}".strip() for name, each in candidates.items()}
+    return int(request.choose(candidates, about))
+
+
+def _axes(series: Any) -> str | None:
+    """A lone axis of pages, which the file does not explain, is depth."""
+    unknown = [letter for letter in series.axes if letter not in LETTERS]
+    if unknown in (["Q"], ["I"]) and "Z" not in series.axes:
+        return series.axes.replace(unknown[0], "Z")
+    return None if unknown else series.axes
+
+
+def _is_stack_of_pages(file: tifffile.TiffFile) -> bool:
+    """Written one at a time, each with a description of its own."""
+    layouts = {(each.shape, each.dtype, len(each)) for each in file.series}
+    return len(file.series) > 1 and not file.is_ome and len(layouts) == 1 and layouts.pop()[2] == 1
+
+
+def _files_of(series: Any) -> set[Path]:
+    return {Path(page.parent.filehandle.path) for page in series if page is not None} if series.is_multifile else set()
+
+
+def _mask_band(source: Source, file: tifffile.TiffFile, page: Any) -> Source | None:
+    """GDAL's, which is 0 where the image is not valid."""
+    shape = (page.imagelength, page.imagewidth)
+    few = file.pages[:32] if len(source.shape) - (page.samplesperpixel > 1) == 2 else ()
+    number = next((index for index, each in enumerate(few) if each.keyframe.is_mask and each.shape == shape), None)
+    path = source.path
+
+    def load() -> np.ndarray:
+        with _strictly(path) as file:
+            return file.asarray(number)
+
+    return None if number is None else Source(path, "TIFF", shape, np.dtype(bool), load, "YX", stated_axes="YX")
+
+
+def _flavours(request: Request, content: bytes | None) -> tuple[Path, dict[str, Any]]:
+    """The file to open, and what tifffile should not take it for."""
+    path = request.path
+    with _strictly(path, content) as file:
+        if other := re.search(r'<(?:\w+:)?BinaryOnly[^>]*MetadataFile="([^"]+)"', file.ome_metadata or ""):
+            master = path.with_name(Path(other[1]).name)
+            is_read = content is None and master.is_file() and master.suffix.lower() in (".tif", ".tiff", ".btf")
+            return (master, {}) if is_read else (path, {"is_ome": False})
+        if content is not None and "FileName=" in (file.ome_metadata or ""):
+            return path, {"is_ome": False}
+        is_stack = request.dataset is None and not request.is_slice and _is_stack_of_pages(file)
+    return path, {"is_shaped": False, "is_imagej": False} if is_stack else {}
+
+
+def _describe_place(source: Source, file: tifffile.TiffFile, page: Any, header: TiffHeader) -> None:
+    if header.ome is not None:
+        source.geometry = pixel_sizes.of_ome(header.ome)
+    elif placed := geotiff.place_of(page):
+        source.geometry = placed
+    elif header.imagej is None and (stated := pixel_sizes.of_microscope(file)) is not None:
+        source.geometry, source.size_note = stated
+        source.header = None  # an output then gets a flavour that holds the size
+    else:
+        source.geometry, source.size_note = pixel_sizes.of_resolution(page, header.imagej, bool(header.resolution))
+
+
+def _as_overview(source: Source, finest: Any, overview: Any) -> None:
+    """The tags of the finest level describe its own pixels."""
+    sides = dict(zip(finest.axes, finest.shape))
+    factors = {x: sides[x] / side for x, side in zip(overview.axes, overview.shape) if x in "ZYX" and x in sides}
+    source.geometry = source.geometry.coarsened(factors)
+    source.header = None
+    source.valid = None
+
+
+def open_tiff(request: Request, content: bytes | None = None) -> Source:
+    path, flavours = _flavours(request, content)
+
+    def read(path: Path, box: Any = None) -> np.ndarray:
+        with _strictly(path, content, **flavours) as file:
+            series = _images(file)[number]
+            series = _pyramid(file, series)[level] if level else series
+            geotiff.mend_gaps(series.keyframe, nodata)
+            if box is None:
+                values = series.asarray()
+            elif offset is None:
+                values = segments.read_box(series, box)
+            else:
+                values = raw_stream(path, offset, tuple(series.shape), stored)[box]
+        return meaning(values) if meaning else values
+
+    with _strictly(path, content, **flavours) as file:
+        number = _choose(request, file)
+        images = _images(file)
+        pyramid = _pyramid(file, images[number]) if request.level else [images[number]]
+        level = request.checked_level(len(pyramid))
+        series = pyramid[level]
+        is_overview = not level and series.keyframe.is_reduced and not _is_secondary(images[0])
+        finest = images[0] if is_overview else images[number]
+        page = finest.keyframe
+        last = file.pages[len(file.pages) - 1]
+        if page.compression not in tifffile.TIFF.DECOMPRESSORS or page.predictor not in tifffile.TIFF.UNPREDICTORS:
+            library("imagecodecs", path)
+        if max(np.add(last.dataoffsets, last.databytecounts), default=0) > file.filehandle.size:
+            raise FileError(path, "it is truncated: its last page ends beyond the file")
+        header = interpretation.header_of(file, page, number)
+        stored = np.dtype(file.byteorder + series.dtype.char)
+        source = Source(path, "TIFF", tuple(series.shape), stored, lambda: read(path), _axes(series), header=header)
+        _describe_place(source, file, page, header)
+        source.other_files = tuple(sorted(_files_of(series)))
+        if not request.is_slice:
+            read_sidecars(source)
+            source.valid = _mask_band(source, file, page)
+        if series is not finest:
+            _as_overview(source, finest, series)
+        source.level = level
+        source.nodata = nodata = geotiff.nodata_of(page)
+        source.channel_names = interpretation.channel_names(file, page, header)
+        source.dropped_metadata = interpretation.dropped_metadata(file, page)
+        source.has_classes = interpretation.has_classes(page, header, source.geometry)
+        page = series.keyframe if is_overview else page  # a thumbnail has its own kind of values
+        meaning = interpretation.meaning_of(path, page, header, nodata, request.indices or source.has_classes)
+        if source.has_classes:
+            header.of_values["colormap"] = page.colormap
+        page = series.keyframe
+        offset = series.dataoffset if page.is_final and not (content or series.is_multifile) else None
+        block = segments.block_shape(series) if offset is None else None
+
+    facts = {"colour table": source.has_classes, "calibration of the values": "cf" in (header.imagej or ())}
+    facts["ground control points"] = bool(header.geo_tags) and not source.geometry.is_map
+    facts["description of the values"] = "Info" in (header.imagej or ()) or bool(header.of_values["gdal"])
+    source.own_facts = {name for name, is_stated in facts.items() if is_stated}
+    sample = meaning(np.zeros((), stored)) if meaning else np.zeros((), stored)
+    source.dtype = sample.dtype
+    if source.nodata is not None and meaning and sample.dtype.kind == "f":
+        source.nodata = np.nan
+    if sample.ndim:  # a palette adds an axis
+        source.shape += (3,)
+        source.axes = source.axes and source.axes + "S"
+    elif offset is None or meaning:
+        source.stream = Stream(path, source.shape, source.dtype, read, block)
+    else:
+        source.stream = raw_stream(path, offset, source.shape, stored)
+    return source
+
+
+def holds_more(path: Path) -> bool:
+    """Smaller copies count, and so do the other files of an OME set."""
+    with complaints_of("tifffile"), tifffile.TiffFile(path) as file:
+        if "BinaryOnly" in (file.ome_metadata or "") or any(each.is_multifile for each in file.series):
+            return True
+        return not _is_stack_of_pages(file) and sum(len(each.levels) for each in file.series) > 1
