@@ -9,7 +9,7 @@ import morpho_xp as mx
 coins = data.coins()
 smooth = mx.leveling(ndimage.gaussian_filter(coins, 3), coins)
 relief = ndimage.morphological_gradient(smooth, 3)
-objects = mx.area_opening(mx.fill_holes(mx.clear_border(coins) > 25), 300)
+objects = mx.area_opening(mx.fill_holes(mx.clear_border(coins, grey=True) > 25), 300)
 save(
     {
         "input": coins,
@@ -17,7 +17,7 @@ save(
         "area_closing, 300": mx.area_closing(coins, 300),
         "leveling from a blur": smooth,
         "fill_holes": mx.fill_holes(coins),
-        "clear_border": mx.clear_border(coins),
+        "clear_border": mx.clear_border(coins, grey=True),
         "h_maxima_transform, 60": mx.h_maxima_transform(coins, 60),
         "extended_maxima, 60": mx.extended_maxima(smooth, 60),
         "label": color.label2rgb(mx.label(objects)[0]),

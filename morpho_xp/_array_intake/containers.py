@@ -2,104 +2,27 @@
 
 import importlib
 import math
-import numbers
 from contextlib import nullcontext
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from .._arrays.lazy import is_lazy
-from .._arrays.masks import is_data_array
 from .._arrays.values import copy, equal, exactly, namespace, numpy_dtype
 from .._common.types import Array, Shape, Spacing
-from .._description.coordinates import spacing_of
+from .._description.description import Description
+from .._description.spacing import PixelSize, pixel_size
 from .._runtime.devices import foreign_memory, handed_over, working_on
-from .label_marks import marked_as_labels
-
-
-class Axes(NamedTuple):
-    """The axes of an `xarray.DataArray`, with what describes its values."""
-
-    dims: tuple[Any, ...]
-    coords: Any
-    name: Any
-    attrs: dict[Any, Any]
-    encoding: dict[Any, Any]
-
-    @classmethod
-    def of(cls, given: Any) -> Self:
-        return cls(given.dims, given.coords.to_dataset().coords, given.name, dict(given.attrs), dict(given.encoding))
-
-    def without(self, axis: int) -> Self:
-        dim = self.dims[axis]
-        coords = self.coords.to_dataset().drop_dims(dim, errors="ignore").coords
-        return self._replace(dims=tuple(each for each in self.dims if each != dim), coords=coords)
-
-    def around(self, array: Array, is_grey: bool) -> Any:
-        """An axis that the result has gained comes first."""
-        gained = "layer" + "_" * sum(str(each).startswith("layer") for each in (*self.dims, *self.coords))
-        dims = (gained,) * (array.ndim - len(self.dims)) + self.dims
-        labelled = importlib.import_module("xarray").DataArray(array, self.coords, dims)
-        labelled.name = self.name if is_grey else None
-        if is_grey:
-            labelled.attrs = dict(self.attrs)
-            labelled.encoding = dict(self.encoding)
-        return labelled
-
-    def matched(self, name: str, given: Any, shape: tuple[int, ...]) -> Any:
-        """`given` with these dims first, repeated along those that it lacks."""
-        missing = {dim: side for dim, side in zip(self.dims, shape) if dim not in given.dims}
-        if missing and not set(given.dims) <= set(self.dims):
-            if is_nameless(given.dims) or is_nameless(self.dims):
-                return given
-            raise ValueError(f"{name} must have the image's dims {self.dims}, got {given.dims}")
-        for dim in self.dims:
-            if dim in given.indexes and dim in self.coords and not _agree(given[dim].values, self.coords[dim].values):
-                raise ValueError(f"{name} must have the image's coordinates along {dim!r}, got others: reindex it")
-        return given.reset_coords(drop=True).expand_dims(missing).transpose(*self.dims, ...)
-
-    def check_same_grid(self, name: str, image: "Axes") -> None:
-        """A graph numbers the pixels of the image that it was made of, so these must lie as they did there."""
-        if len(self.dims) != len(image.dims) or any(is_nameless(each.dims) for each in (self, image)):
-            return
-        if self.dims != image.dims:
-            raise ValueError(f"{name} must be a Graph of the image's dims {image.dims}, got {self.dims}: transpose one")
-        for dim in self.dims:
-            if (
-                dim in self.coords
-                and dim in image.coords
-                and not _agree(self.coords[dim].values, image.coords[dim].values)
-            ):
-                raise ValueError(f"{name} must be a Graph of the image's coordinates along {dim!r}, got others")
-
-    def stored(self) -> dict[str, Any]:
-        coords = {name: (each.dims, each.values, dict(each.attrs)) for name, each in self.coords.items()}
-        return self._asdict() | {"coords": coords}
-
-    @classmethod
-    def restored(cls, state: dict[str, Any]) -> Self:
-        return cls(**state | {"coords": importlib.import_module("xarray").Coordinates(state["coords"])})
-
-
-def is_nameless(dims: tuple[Any, ...]) -> bool:
-    """Whether these are the dims that xarray makes up."""
-    return all(str(dim).startswith("dim_") for dim in dims)
-
-
-def _agree(one: np.ndarray, other: np.ndarray) -> bool:
-    """Floats may differ by their rounding: a hundredth of the least step."""
-    if one.shape == other.shape and one.dtype.kind == other.dtype.kind == "f" and one.size > 1:
-        return bool(np.allclose(one, other, 0, abs(np.diff(one)).min() / 100))
-    return np.array_equal(one, other)
+from .marks import marked_as_labels
 
 
 class Container(NamedTuple):
     """The kind of array that the user gave, and so gets back. A *grey* result has values of the input's kind."""
 
     library: str | None = None  # reached through DLPack
-    hidden: Array | None = None  # the mask of a masked array
+    mask: Array | None = None  # of a masked array: True where an entry is masked
     fill_value: Any = None  # its own; for Dask the masked array itself, since only its chunks know theirs
-    axes: Axes | None = None
+    description: Description | None = None
 
     def result(self, array: Array, is_grey: bool = False) -> Array:
         if self.library is None:
@@ -117,45 +40,23 @@ class Container(NamedTuple):
         return marked_as_labels(self.image(array))
 
     def no_data(self, dtype: Any) -> Any:
-        """The value of `dtype` that a DataArray's `_FillValue` puts outside the domain, unless that is none or NaN.
+        return None if self.description is None else self.description.no_data(dtype)
 
-        A comparison may inherit the attribute from its operand, so it means nothing on a bool array.
-        """
-        value = self.axes.attrs.get("_FillValue") if self.axes else None
-        if value is None or numpy_dtype(dtype).kind == "b":
-            return None
-        value = np.ravel(value)[0].item() if isinstance(value, np.ndarray | np.generic) and value.size == 1 else value
-        if not isinstance(value, numbers.Real):
-            raise TypeError(f"the attribute _FillValue must be a number, got {value!r}")
-        with np.errstate(over="ignore"):
-            return exactly(value, dtype) if value == value else None
-
-    def spacing(self, given: Spacing, shape: Shape) -> Spacing:
-        """The argument `spacing` for an image of `shape`, with numbers in place of "coords"."""
-        if not isinstance(given, str):
-            return given
-        if given != "coords":
-            raise ValueError(f"spacing must be numbers or 'coords', got {given!r}")
-        if self.axes is None:
-            raise ValueError("spacing='coords' needs a DataArray with coordinates, got a plain array")
-        return spacing_of(self.axes.dims, self.axes.coords, shape)
+    def pixel_size(self, spacing: Spacing, shape: Shape) -> PixelSize:
+        return pixel_size(spacing, self.description, shape)
 
     def unlabelled(self, array: Array, is_grey: bool) -> Array:
-        if self.hidden is None:
+        if self.mask is None:
             return self.result(array, is_grey)
         if not is_lazy(array):
-            hidden = np.broadcast_to(self.hidden, array.shape).copy()
-            return masked(array, hidden, self.fill_value if is_grey else 0)
-        source = self.fill_value.rechunk(array.chunks[array.ndim - self.hidden.ndim :])
+            mask = np.broadcast_to(self.mask, array.shape).copy()
+            return masked(array, mask, self.fill_value if is_grey else 0)
+        source = self.fill_value.rechunk(array.chunks[array.ndim - self.mask.ndim :])
         meta = np.ma.masked_array(np.empty((0,) * array.ndim, array.dtype))
         return array.map_blocks(_masked_like, source, is_grey, meta=meta)
 
     def labelled(self, array: Array, is_grey: bool) -> Array:
-        return array if self.axes is None else self.axes.around(array, is_grey)
-
-    def matched(self, name: str, given: Any, shape: tuple[int, ...]) -> Any:
-        """A further argument with a value for each pixel of an image of `shape`."""
-        return self.axes.matched(name, given, shape) if self.axes and is_data_array(given) else given
+        return array if self.description is None else self.description.of_result(array.ndim, is_grey).around(array)
 
     def part(self, array: Array) -> Array:
         """An array of an immutable object: read-only where the library can say so, else a copy."""
@@ -167,26 +68,26 @@ class Container(NamedTuple):
             return self.result(copy(array))
 
     def stored(self) -> dict[str, Any]:
-        axes = self.axes and self.axes.stored()
-        return {"library": self.library, "hidden": self.hidden, "fill value": self.fill_value, "axes": axes}
+        axes = self.description and self.description.stored()
+        return {"library": self.library, "hidden": self.mask, "fill value": self.fill_value, "axes": axes}
 
     @classmethod
     def restored(cls, state: dict[str, Any]) -> Self:
         """The first release stored neither a fill value nor axes."""
-        axes = state.get("axes") and Axes.restored(state["axes"])
-        return cls(state["library"], state["hidden"], state.get("fill value"), axes)
+        description = state.get("axes") and Description.restored(state["axes"])
+        return cls(state["library"], state["hidden"], state.get("fill value"), description)
 
 
-def masked(array: np.ndarray, hidden: np.ndarray, fill_value: Any) -> np.ma.MaskedArray:
+def masked(array: np.ndarray, mask: np.ndarray, fill_value: Any) -> np.ma.MaskedArray:
     """NumPy's default fill value may not fit the dtype, and then cannot be set."""
     fits = fill_value is not None and (fill_value != fill_value or exactly(fill_value, array.dtype) is not None)
-    return np.ma.masked_array(array, hidden, fill_value=fill_value if fits else None)
+    return np.ma.masked_array(array, mask, fill_value=fill_value if fits else None)
 
 
 def _masked_like(array: np.ndarray, source: np.ndarray, is_grey: bool) -> np.ma.MaskedArray:
-    hidden = np.broadcast_to(np.ma.getmaskarray(source), array.shape).copy()
+    mask = np.broadcast_to(np.ma.getmaskarray(source), array.shape).copy()
     with np.errstate(all="ignore"):
-        return masked(array, hidden, fill_value_of(source) if is_grey else 0)
+        return masked(array, mask, fill_value_of(source) if is_grey else 0)
 
 
 def fill_value_of(given: Any) -> Any:

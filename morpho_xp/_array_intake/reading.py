@@ -11,13 +11,14 @@ import numpy as np
 
 from .._arrays.lazy import is_delayed, is_lazy, meta_of
 from .._arrays.libraries import is_cupy_array, is_torch_tensor
-from .._arrays.masks import has_mask, is_data_array
+from .._arrays.masks import has_mask
 from .._arrays.values import equal, numpy_dtype, to_device_of
 from .._common.types import Array, Shape
+from .._description.description import described, is_described
 from .._runtime.devices import foreign_memory, to_host, working_on
 from .._runtime.first_use import imported
 from .._runtime.options import bound, on_threads, reports_progress, thread_count
-from .containers import Axes, Container, fill_value_of, masked
+from .containers import Container, fill_value_of, masked
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -96,10 +97,10 @@ def read_plain(name: str, given: Any, first: Array, *shapes: Shape, unused: Call
     """`read_beside` for an argument in which a masked entry has no meaning, unless it goes `unused`."""
     array, container = read_beside(name, given, first, *shapes)
     no_data = container.no_data(array.dtype)
-    hidden = container.hidden if no_data is None else equal(array, no_data)
-    if hidden is not None and hidden.any():
+    is_masked = container.mask if no_data is None else equal(array, no_data)
+    if is_masked is not None and is_masked.any():
         spare = unused() if unused else None
-        if spare is None or array.shape[: spare.ndim] != spare.shape or hidden[~spare].any():
+        if spare is None or array.shape[: spare.ndim] != spare.shape or is_masked[~spare].any():
             raise ValueError(f"{name} must have no masked entries inside the domain: fill them first")
     return array
 
@@ -134,9 +135,10 @@ def _unwrap(name: str, given: Any) -> tuple[Array, Container]:
         )
     if is_delayed(given):
         raise TypeError(f"{name} must be an array, got a delayed value: compute it first")
-    if is_data_array(given):
-        array, container = _unwrap(name, given.data)
-        return array, container._replace(axes=Axes.of(given))
+    if is_described(given):
+        image = described(given)
+        array, container = _unwrap(name, image.values)
+        return array, container._replace(description=image.description)
     if is_lazy(given):
         if importlib.import_module("dask").config.get("array.query-planning", None):
             raise TypeError(f"{name} must be a Dask array with a task graph: turn Dask's array.query-planning off")

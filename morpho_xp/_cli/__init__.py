@@ -9,6 +9,7 @@ import threading
 import warnings
 from typing import Any, NoReturn
 
+from .._common.wording import on_command_line
 from .._runtime.notices import printable
 from .._runtime.resources import STOPPING
 
@@ -40,16 +41,17 @@ def _complain(message: object, status: int) -> int:
 
 def load_app() -> Any:
     """The Typer application with all its commands, which register themselves when their modules are imported."""
-    from . import checking, commands, distance_commands, object_commands  # noqa: F401
+    from . import checking, distance_commands, grey_commands, machine, object_commands  # noqa: F401
     from .app import app
 
     return app
 
 
 def run(arguments: list[str]) -> int:
-    from .operation import UsageError
+    from .usage import UsageError
 
     app = load_app()
+    wording = on_command_line.set(True)
     try:
         return app(arguments or ["--help"], prog_name="morpho-xp", standalone_mode=False) or (
             0 if arguments else BAD_USAGE
@@ -65,6 +67,8 @@ def run(arguments: list[str]) -> int:
         if hasattr(error, "format_message"):  # the parser's own
             return _complain(f"{error.format_message().rstrip('.')}. See --help.", BAD_USAGE)
         return _complain(str(error) or type(error).__name__, FAILED)
+    finally:
+        on_command_line.reset(wording)
 
 
 def main() -> NoReturn:

@@ -23,14 +23,19 @@ Out = Annotated[Path, Argument(metavar="OUT", help="The result. Its extension ch
 Labels = Annotated[str, Argument(metavar="LABELS", help="A label image; 0 is background.")]
 Above = Annotated[float | None, Option(metavar="T", help="The objects are the pixels above this value.")]
 Below = Annotated[float | None, Option(metavar="T", help="They are those below this, or with --above between both.")]
+HoldsLabels = Annotated[bool, Option("--per-label", help="IN holds labels, which all count as objects.")]
 
 
 def command(
-    name: str, help: str | None = None, unused: Sequence[str] = (), notes: dict[str, str] | None = None
+    name: str,
+    help: str | None = None,
+    unused: Sequence[str] = (),
+    notes: dict[str, str] | None = None,
+    defaults: dict[str, Any] | None = None,
 ) -> Callable[[Callable[..., None]], Any]:
     """Add a command with the shared settings. `notes` are added to their help, which also says which are `unused`."""
     remarks = dict.fromkeys(unused, "It changes nothing for this command.") | (notes or {})
-    return lambda function: app.command(name, help=help)(with_settings(function, remarks))
+    return lambda function: app.command(name, help=help)(with_settings(name, function, remarks, defaults or {}))
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,69 +1,166 @@
-"""A job as its headers describe it: checked, and cut into the pieces that are processed apart."""
+"""A job as its headers describe it, before any pixel is read."""
 
-import dataclasses
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _formats
-from .._algorithms.measure.table import OF_IMAGE
+from .._array_intake.second_images import matched
+from .._array_intake.stored_values import as_stored
 from .._arrays.domains import Grid
-from .._arrays.values import index_dtype
-from .._common import checks
-from .._common.types import Array, Shape
-from .._common.units import are_of_one_kind
+from .._common.types import Array, Shape, Spacing
+from .._description.axes import SPATIAL
+from .._description.description import DescribedArray
+from .._description.matching import Placed, alignment
 from .._formats.errors import FileError, as_file_error
-from .._formats.model import CHANNEL_NAMES, CHANNELS, SPATIAL, Output, Source
-from .._operators.arguments import common_dtype
-from .operation import Operation, UsageError, as_usage, numbers
-from .settings import Settings
+from .._formats.model import Output, Source
+from .._formats.two_values import TwoValues
+from .._operators.times_and_channels import OF_OBJECTS
+from .settings import Invocation
+from .usage import UsageError, as_usage, numbers
+from .work import Work
 
-_GREY_ROLES = ("marker", "values", "relief")  # in any other, a palette stands for its indices
+
+class Given(NamedTuple):
+    """What a command hands to the operators."""
+
+    image: DescribedArray
+    others: Mapping[str, DescribedArray]
+    connectivity: Any
+    spacing: Spacing
+    computed: Callable[[Any], Any]  # gives a small result now, if it is delayed
+
+    @property
+    def domain(self) -> dict[str, Any]:
+        return {"connectivity": self.connectivity, "mask": self.others.get("mask")}
+
+
+class Products(NamedTuple):
+    image: Any = None
+    table: Any = None
+
+
+class Operation(NamedTuple):
+    """A command's work. `apply` gives an image, or else `Products`."""
+
+    apply: Callable[[Given], Any]
+    work: Work
+    others: Mapping[str, str | None] = {}  # the files of further images, by their arguments' names
+    table: Path | None = None  # where the table goes, if there is an image too
+    takes_objects: bool = False  # so a palette image stands for its indices
+    needs_two_values: bool = False
 
 
 class Job:
-    def __init__(self, operation: Operation, name: str, settings: Settings) -> None:
-        self.operation = operation
-        self.name = name
-        self.settings = settings
-        others = {**operation.second, **({"mask": settings.mask} if settings.mask else {})}
+    def __init__(self, invocation: Invocation, operation: Operation, name: str) -> None:
+        self.invocation, self.operation, self.name = invocation, operation, name
+        self.settings = settings = invocation.settings
+        self.keeps_encoding = True  # a grey result is stored as its input is
         with as_usage():
-            image = _formats.open_source(name, settings.dataset, raw=settings.raw, indices=operation.takes_objects)
-            _formats.choose_axes(image, settings.axes)
-            opened = [_formats.open_source(other, indices=role not in _GREY_ROLES) for role, other in others.items()]
-            if settings.channel is not None:
-                for source in opened:  # one without names has the image's axes, if it has as many
-                    source.axes = source.axes or (image.axes if len(source.shape) == len(image.shape) else None)
-                image, *opened = _formats.select_channel([image, *opened], settings.channel)
-            self.image = image
-            self.axes = axes = image.axes or ""
-            self.spatial = [letter for letter in axes if letter in SPATIAL]
-            self.piece_shape = tuple(side for letter, side in zip(axes, image.shape) if letter in SPATIAL)
-            self.connectivity = settings.connectivity
-            Grid.of(self.piece_shape, self.connectivity, name="--connectivity")
-            self.spacing = self._spacing(settings.spacing)
-        self.colour = (
-            next((letter for letter in axes[::-1] if letter in CHANNELS), "") if operation.takes_colour else ""
-        )
-        self.apart = [letter for letter in axes if letter not in SPATIAL and letter != self.colour]
-        self.sources = {"image": image}
-        has_named_axes = bool(settings.axes or image.stated_axes)
-        for role, source in zip(others, opened):
-            for part, each in self._by_channel(role, source).items():
-                self.sources[part] = _formats.matched(role, each, image, has_named_axes)
-        for role, source in list(self.sources.items()):
-            if source.valid:
-                self.sources[f"mask of the {role}"] = _formats.matched("mask band", source.valid, image, True)
+            self.sources = self._opened()
+            self.image = image = self.sources["image"]
+            self.axes = image.axes or ""
+            self.spatial = [letter for letter in self.axes if letter in SPATIAL]
+            self.spatial_shape = tuple(map(image.side, self.spatial))
+            Grid.of(
+                self.spatial_shape, 1 if settings.connectivity is None else settings.connectivity, name="--connectivity"
+            )
+        self.two_values = TwoValues(image) if operation.needs_two_values and not image.has_classes else None
+        self.sources["image"] = self.two_values.checked() if self.two_values else image
+        self.descriptions = {
+            role: _formats.description_of(
+                source, is_named=bool(source.stated_axes or (role == "image" and settings.axes))
+            )
+            for role, source in self.sources.items()
+        }
+        self.spacing = self._spacing(settings.spacing)
         self.input_states = self._input_states()
-        self.arguments = operation.by_axes(self.spatial) if operation.by_axes else {}
-        output = self._output()
-        self.output = (_residue_of(output) if operation.writes_residue else output)._replace(levels=settings.levels)
+        self._dry_run()
 
-    @property
-    def measures_grey(self) -> bool:
-        return any(name in OF_IMAGE for name in self.operation.properties or ())
+    def _opened(self) -> dict[str, Source]:
+        settings, operation = self.settings, self.operation
+        image = _formats.open_source(self.name, settings.dataset, raw=settings.raw, indices=operation.takes_objects)
+        _formats.choose_axes(image, settings.axes)
+        files = {role: name for role, name in {**operation.others, "mask": settings.mask}.items() if name is not None}
+        others = [_formats.open_source(name, indices=role in OF_OBJECTS) for role, name in files.items()]
+        for source in others:  # --axes speaks for all files that name their axes alike, or not at all
+            if source.stated_axes in (None, image.stated_axes) and len(source.shape) == len(image.shape):
+                source.axes = image.axes
+        sources = [_formats.with_nan(image, _no_data(settings.nodata)), *map(_formats.with_nan, others)]
+        if settings.channel is not None:
+            sources = _formats.select_channel(sources, settings.channel)
+        return dict(zip(["image", *files], sources))
+
+    def _spacing(self, text: str | None) -> Spacing:
+        if text != "file":
+            return None if text is None else self.by_letter("--spacing", numbers("--spacing", text))
+        image = self.image
+        if missing := [x for x in self.spatial if image.side(x) > 1 and x not in image.geometry.spacing]:
+            cause = " and ".join(filter(None, [f"it gives no pixel size along {', '.join(missing)}", image.size_note]))
+            raise FileError(image.path, f"{cause}: use --spacing with numbers")
+        return "coords"
+
+    def store_floats(self) -> None:
+        """Store a grey result with NaN for its no-data, whatever the input's file does."""
+        self.keeps_encoding = False
+        self._dry_run()
+
+    def _dry_run(self) -> None:
+        """Apply the operation to an image without pixels. That checks its arguments, and tells what it will give."""
+        given = self._given({role: np.broadcast_to(x.dtype.type(0), x.shape) for role, x in self.sources.items()})
+        sides = {letter: min(self.image.side(letter), 2) for letter in self.spatial} | {"T": 1}
+        sides[max(self.spatial, key=self.image.side)] = 0
+        window = tuple(slice(sides.get(letter)) for letter in self.axes)
+        empty = {role: each.with_values(each.values[window]) for role, each in given.others.items()}
+        with as_usage():
+            self.sample = self._applied(
+                given._replace(image=given.image.with_values(given.image.values[window]), others=empty)
+            )
+        self.output = self.sample.image and self._output(self.sample.image)
+
+    def results(self, arrays: Mapping[str, Array], computed: Callable[[Any], Any] = lambda value: value) -> Products:
+        """From the values of each source. The image's are as they will be stored."""
+        image, table = self._applied(self._given(arrays)._replace(computed=computed))
+        return Products(image and image.values, table)
+
+    def _given(self, arrays: Mapping[str, Array]) -> Given:
+        others = {role: DescribedArray(values, self.descriptions[role]) for role, values in arrays.items()}
+        image = others.pop("image")
+        for role, other in others.items():
+            try:
+                others[role] = found = matched(f"the {role}", other, image.description, image.shape)
+                if found.shape[: image.ndim] != image.shape:
+                    raise ValueError(
+                        f"the {role} must have the shape {image.shape} or its spatial part, got {other.shape}"
+                    )
+            except ValueError as error:
+                raise FileError(self.sources[role].path, str(error)) from None
+        return Given(image, others, self.settings.connectivity, self.spacing, lambda value: value)
+
+    def _applied(self, given: Given) -> Products:
+        found = self.operation.apply(given)
+        results = found if isinstance(found, Products) else Products(found)
+        return results._replace(image=as_stored(results.image)) if results.image and self.keeps_encoding else results
+
+    def _output(self, result: DescribedArray) -> Output:
+        sides = {
+            dim: side
+            for dim, side, x in zip(self.descriptions["image"].dims, self.image.shape, self.axes)
+            if x in SPATIAL + "T"
+        }
+        shape = tuple(sides.get(dim, side) for dim, side in zip(result.description.dims, result.shape))
+        output = _formats.output_for(self.image, result, shape)._replace(levels=self.settings.levels)
+        return output._replace(largest=self._largest_label()) if output.is_labels and not output.is_grey else output
+
+    def _largest_label(self) -> int | None:
+        """A bound on new labels, which may let a format hold them in a narrower type."""
+        markers = self.sources.get("markers")
+        if markers is None or markers.dtype == bool:
+            return math.prod(self.spatial_shape)
+        return np.iinfo(markers.dtype).max if markers.dtype.kind == "u" else None
 
     def check_inputs_are_unchanged(self) -> None:
         """A result from an input that changed during the job might be half of one image and half of another."""
@@ -78,122 +175,31 @@ class Job:
                 states[f"the {role} {source.path}"] = source.state()
         return states
 
-    def _by_channel(self, role: str, source: Source) -> dict[str, Source]:
-        """Grey values with more channels than the labels are measured in each, as "values 0", "values 1" and so on."""
-        count = source.side(source.channel_axis or "C")
-        if role != "values" or count == 1 or self.image.side(self.image.channel_axis or "C") > 1:
-            return {role: source}
-        return {f"{role} {number}": _formats.select_channel([source], str(number))[0] for number in range(count)}
-
     def by_letter(self, option: str, values: list[Any]) -> list[Any]:
         """For each spatial axis in the array's order, its entry of `values`, which are in the order Z, Y, X."""
         names = sorted(self.spatial, key=SPATIAL.index)
-        long = [letter for letter in names if self.piece_shape[self.spatial.index(letter)] > 1]
+        long = [letter for letter in names if self.image.side(letter) > 1]
         if 1 < len(values) == len(long):  # an axis of length 1 may be left out
             return [dict(zip(long, values)).get(letter, 1) for letter in self.spatial]
         if len(values) not in (1, len(names)):
             raise UsageError(f"{option} needs one number, or one for each of {','.join(names)}; got {len(values)}")
         return [values[names.index(letter) % len(values)] for letter in self.spatial]
 
-    def pieces(self) -> list[dict[str, int]]:
-        counts = [self.image.shape[self.axes.index(letter)] for letter in self.apart]
-        return [dict(zip(self.apart, index)) for index in np.ndindex(*counts)]
-
-    def axes_of(self, array: Array) -> str:
-        """The axes of an input or of the result."""
-        return next(
-            each for each in (self.axes, self.output.axes, "".join(self.spatial)) if len(each) == len(array.shape)
+    def chunks_of(self, role: str, spatial_sides: Sequence[int]) -> tuple[str, Shape]:
+        """The image's letter for each axis of a source, and the shape of chunks that fit the image's."""
+        layouts = (Placed(self.descriptions[each], self.sources[each].shape) for each in (role, "image"))
+        found, shape = alignment(role, *layouts), self.sources[role].shape
+        axes = "".join(
+            self.axes[found.pairs[axis]] if found and axis in found.pairs else "C" for axis in range(len(shape))
         )
-
-    def spatial_part(self, array: Any, by_axis: Shape) -> Shape:
-        return tuple(each for letter, each in zip(self.axes_of(array), by_axis) if letter in SPATIAL)
-
-    def chunks_of(self, source: Source, sides: Sequence[int]) -> Shape:
-        """The shape of a source's chunks, from their `sides` in space."""
-        by_letter = dict(zip(self.spatial, sides))
-        return tuple(min(by_letter.get(letter, 1), side) for letter, side in zip(self.axes_of(source), source.shape))
-
-    def box(self, array: Array, piece: dict[str, int]) -> tuple[Any, ...]:
-        return tuple(piece.get(letter, slice(None)) for letter in self.axes_of(array))
-
-    def _spacing(self, text: str | None) -> tuple[float, ...] | None:
-        if text != "file":
-            return (
-                None
-                if text is None
-                else checks.spacing(self.by_letter("--spacing", numbers("--spacing", text)), len(self.spatial))
-            )
-        image = self.image
-        geometry = image.geometry
-        long = [letter for letter, side in zip(self.spatial, self.piece_shape) if side > 1]
-        if missing := [letter for letter in long if letter not in geometry.spacing]:
-            cause = " and ".join(filter(None, [f"it gives no pixel size along {', '.join(missing)}", image.size_note]))
-            raise FileError(image.path, f"{cause}: use --spacing with numbers")
-        units = {letter: geometry.units.get(letter) for letter in long}
-        listed = ", ".join(f"{unit or 'no unit'} along {letter}" for letter, unit in units.items())
-        if not are_of_one_kind(units.values()):
-            if self.operation.needs_lengths:
-                raise FileError(image.path, f"no distance runs over {listed}: use --spacing with numbers")
-            image.notes.append(f"its pixel sizes are no lengths of one kind, but in {listed}")
-        elif geometry.is_map and "deg" in units.values():
-            image.notes.append(
-                "its pixel size is in degrees, which are no lengths: project the map to measure in metres"
-            )
-        sizes = geometry.unsheared_spacing(self.spatial)
-        if any(size != geometry.spacing[letter] for letter, size in sizes.items()):
-            image.notes.append("its grid is sheared: volumes are right, but lengths are measured as if it were not")
-        if image.size_note:
-            image.notes.append(image.size_note)
-            image.size_note = None
-        return tuple(sizes.get(letter, 1.0) for letter in self.spatial)
-
-    def _output(self) -> Output:
-        image, result, pixels = self.image, self.operation.result, math.prod(self.piece_shape)
-        axes = self.axes.replace(self.colour, "")
-        shape = tuple(side for letter, side in zip(self.axes, image.shape) if letter in axes)
-        grey = Output(shape, image.dtype, axes, image, is_grey=True, has_classes=image.has_classes)
-        classes = grey._replace(is_grey=False, has_classes=True)
-        if marker := self.sources.get("marker"):
-            try:
-                return grey._replace(dtype=common_dtype("the marker", marker.dtype, image.dtype))
-            except TypeError as error:
-                raise FileError(marker.path, str(error)) from None
-        if markers := self.sources.get("markers"):
-            given = np.dtype(np.int32) if markers.dtype.kind == "f" else markers.dtype
-            dtype = given if given == np.uint64 else np.promote_types(given, index_dtype(pixels))
-            return classes._replace(dtype=dtype, largest={"b": 1, "u": 256**given.itemsize - 1}.get(given.kind))
-        if result == "labels":
-            return classes._replace(dtype=index_dtype(pixels), largest=pixels)
-        if result == "distances":
-            return classes._replace(dtype=np.dtype(np.float32), has_classes=False)
-        if result == "profile":
-            return self._profile(grey)
-        if result == "cleaned":
-            return grey._replace(has_classes=True)
-        return grey if result == "grey" else classes._replace(dtype=np.dtype(bool))
-
-    def _profile(self, grey: Output) -> Output:
-        """The layers of all channels lie along one channel axis, which the input's header does not describe."""
-        image = self.image
-        channels = math.prod(image.side(letter) for letter in self.apart if letter != "T")
-        times = {"T": image.side("T")} if "T" in self.apart else {}
-        sides = times | {"C": channels * self.operation.layers} | dict(zip(self.spatial, self.piece_shape))
-        shape, axes = tuple(sides.values()), "".join(sides)
-        dropped_metadata = image.dropped_metadata | ({CHANNEL_NAMES} if image.channel_names else set())
-        coordinates = {letter: each for letter, each in image.coordinates.items() if letter not in CHANNELS}
-        model = dataclasses.replace(
-            image,
-            format="array",
-            shape=shape,
-            axes=axes,
-            channel_names=None,
-            coordinates=coordinates,
-            dropped_metadata=dropped_metadata,
-        )
-        return grey._replace(shape=shape, axes=axes, source=model)
+        by_letter = dict(zip(self.spatial, spatial_sides))
+        return axes, tuple(min(by_letter.get(letter, 1), side) for letter, side in zip(axes, shape))
 
 
-def _residue_of(output: Output) -> Output:
-    """A difference is unsigned, and has neither the offset nor the no-data of the values."""
-    dtype = np.dtype(f"u{output.dtype.itemsize}") if output.dtype.kind == "i" else output.dtype
-    return output._replace(dtype=dtype, is_grey=False, has_classes=dtype.kind == "b")
+def _no_data(text: str | None) -> bool | float:
+    if text is None or text.lower() == "none":
+        return text is None
+    try:
+        return int(text) if text.lstrip("-").isdecimal() else float(text)
+    except ValueError:
+        raise UsageError(f"--nodata needs a number or none, got {text!r}") from None

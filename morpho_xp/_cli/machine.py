@@ -2,9 +2,10 @@
 
 import importlib.metadata
 import time
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from typer import Argument, Option
 
 import morpho_xp as mx
 
@@ -12,11 +13,15 @@ from .. import _formats
 from .._formats.errors import FileError
 from .._precompiling import rounds
 from .._runtime.first_use import imported
+from .._runtime.notices import logged_to, printable
 from .._runtime.options import default_threads
 from .._runtime.resources import memory_limit, size_text
-from .planning import find_gpu, limited_by
+from .app import app
+from .planning import find_gpu, gpu_if_wanted, limited_by
 from .progress import Reporter
-from .running import describe
+from .running import describe, to_json
+from .settings import Device
+from .usage import as_usage
 
 OPTIONAL = (
     "dask",
@@ -91,3 +96,41 @@ def warm_up(dtypes: list[np.dtype], on_gpu: bool, reporter: Reporter) -> None:
                 raise FileError(store.cache_root(), problem)
         reporter.say(f"{dtype}: ready after {time.perf_counter() - start:.0f} s")
     reporter.say(f"kernels are cached in {store.cache_root()}")
+
+
+@app.command()
+def info(
+    image: Annotated[str | None, Argument(metavar="[IN]", help="Describe this file instead.")] = None,
+    axes: Annotated[str | None, Option(metavar="LETTERS", help="As for the operators.")] = None,
+    dataset: Annotated[str | None, Option(metavar="NAME", help="Which image, if IN holds several.")] = None,
+    json: Annotated[bool, Option("--json", help="Print one record.")] = False,
+    raw: Annotated[str | None, Option(metavar="SHAPE:DTYPE", help="As for the operators.")] = None,
+    channel: Annotated[str | None, Option(metavar="C", help="As for the operators.")] = None,
+) -> None:
+    """Describe this machine's backends, or a file from its header."""
+    with as_usage(), logged_to(Reporter(quiet=False).say):
+        record = about_machine() if image is None else about_file(image, dataset, axes, raw, channel)
+    if json:
+        print(to_json(record))
+        return
+    for key, value in record.items():
+        value = [f"{name} {each}" for name, each in value.items()] if isinstance(value, dict) else value
+        text = ", ".join(value) if isinstance(value, list) else value
+        print(printable(f"{key:10}{'none' if text in ('', None) else text}"))
+
+
+@app.command()
+def warmup(
+    dtypes: Annotated[
+        str, Option(metavar="LIST", help="The types of the images to come.")
+    ] = "bool,uint8,uint16,float32",
+    device: Annotated[Device, Option(help="auto also compiles for a working GPU.")] = Device.auto,
+    quiet: Annotated[bool, Option("--quiet", help="Print errors only.")] = False,
+) -> None:
+    """Compile the kernels that the package lacks, once, before a job array starts."""
+    with as_usage():
+        types = [np.dtype(name.strip()) for name in dtypes.split(",")]
+    _, free = gpu_if_wanted(device)
+    reporter = Reporter(quiet)
+    with logged_to(reporter.say):
+        warm_up(types, bool(free), reporter)

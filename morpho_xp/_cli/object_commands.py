@@ -1,28 +1,26 @@
 """The commands that lead from an image to a table of objects, with their help."""
 
-import dataclasses
+from collections.abc import Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 from typer import Argument, Option
 
 import morpho_xp as mx
 
-from .._algorithms.elementwise import pointwise
-from .._algorithms.measure.table import OF_IMAGE, SHAPES
-from .._arrays.values import index_dtype
-from .._common import checks
-from .._common.types import Array
-from .._operators.measurements import DEFAULT
-from .app import REFUSED, Above, Below, In, Labels, Out, command
-from .operation import Bounds, Operation, UsageError, as_usage
-from .pieces import integer_labels, on_integers
+from .._algorithms.measure.table import GREYS, OF_IMAGE, SHAPES
+from .._operators.measurements import DEFAULT, checked_properties
+from . import compositions
+from .app import REFUSED, Above, Below, HoldsLabels, In, Labels, Out, command
+from .compositions import Bounds, CutAt
+from .job import Given, Operation, Products
 from .running import run
-from .settings import Settings
-from .tables import properties_named
+from .settings import Invocation
+from .usage import UsageError, as_usage
 from .work import FLOOD, FOREST, LABELLING, LARGEST, MERGING, REGIONS, SPLIT
+
+ANYWHERE = ("area", "equivalent_diameter", *GREYS)  # the properties that do not depend on where the pixels lie
 
 Lines = Annotated[bool, Option("--lines", help="Leave a line of 0 between neighbouring labels.")]
 MinSize = Annotated[float | None, Option(metavar="S", help="Clear the regions of less area.")]
@@ -38,68 +36,70 @@ Method = StrEnum("Method", ["flood", "forest"])
 Linkage = StrEnum("Linkage", ["average", "single"])
 
 
-def _finishing(operation: Operation, min_size: float | None, table: Path | None, properties: str | None) -> Operation:
-    """An operation that gives labels, followed by their clean-up and their table."""
+def _properties(listed: str, has_image: bool) -> list[str]:
     with as_usage():
-        checks.real("--min-size", min_size or 0)
-    if properties is not None and table is None:
-        raise UsageError("--properties needs --table FILE.csv")
-    names = None
-    if table is not None:
-        listed = ",".join(DEFAULT) if properties is None else properties
-        names = properties_named(listed, has_image=any(name.strip() in OF_IMAGE for name in listed.split(",")))
+        return checked_properties("--properties", [name.strip() for name in listed.split(",")], has_image)
 
-    def apply(image: Array, second: Any, spacing: Any, connectivity: int, mask: Array | None) -> Array:
-        labels = operation.apply(image, second, spacing, connectivity=connectivity, mask=mask)
-        if min_size is None:
-            return labels
-        return mx.remove_small_regions(labels, min_size, spacing=spacing, connectivity=connectivity)
 
-    work = REGIONS if operation.work is LABELLING and (table or min_size is not None) else operation.work
-    parameters = operation.parameters | {"min_size": min_size}
-    return dataclasses.replace(operation, parameters=parameters, apply=apply, work=work, properties=names, table=table)
+def _table_columns(table: Path | None, properties: str | None, default: Sequence[str] = DEFAULT) -> list[str] | None:
+    if table is None:
+        if properties is not None:
+            raise UsageError("--properties needs --table FILE.csv")
+        return None
+    listed = ",".join(default) if properties is None else properties
+    return _properties(listed, has_image=any(name.strip() in OF_IMAGE for name in listed.split(",")))
+
+
+def _finished(given: Given, labels: Any, min_size: float | None, columns: list[str] | None) -> Products:
+    """New labels without the small ones, and their table. Its grey values are those of the input."""
+    common: dict[str, Any] = {"spacing": given.spacing, "connectivity": given.connectivity}
+    if min_size is not None:
+        labels = mx.remove_small_regions(labels, min_size, **common)
+    grey = given.image if set(columns or ()) & set(OF_IMAGE) else None
+    return Products(labels, None if columns is None else mx.measure(labels, columns, image=grey, **common))
 
 
 @command("label", notes={"spacing": "It matters only to --min-size and --table."})
 def label(
-    settings: Settings,
+    call: Invocation,
     image: In,
     out: Out,
     background: Annotated[float, Option(metavar="V", help="The value that gets no label; nan for none.")] = 0,
     periodic: Annotated[bool, Option("--periodic", help="Opposite sides of the image touch.")] = False,
     above: Above = None,
     below: Below = None,
+    per_label: Annotated[bool, Option("--per-label", help="IN holds labels: number the regions of each.")] = False,
     min_size: MinSize = None,
     table: Table = None,
     properties: Properties = None,
 ) -> None:
     """Number the connected regions of equal value, from 1."""
-    bounds = Bounds.checked(above, below)
+    bounds = Bounds.checked(above, below, per_label)
+    columns = _table_columns(table, properties, ["area"] if periodic else DEFAULT)
     if bounds.is_given and background != 0:
         raise UsageError("--background cannot go with --above or --below, which say what the background is")
     if periodic and min_size is not None:
         raise UsageError("--min-size cannot go with --periodic: choose the labels by the areas in --table")
-    parameters: dict[str, Any] = {"background": background, "periodic": periodic}
+    if periodic and (wrong := [name for name in columns or () if name not in ANYWHERE]):
+        raise UsageError(f"{wrong[0]} would be wrong for an object across a periodic side: use {', '.join(ANYWHERE)}")
 
-    def apply(image: Array, *_: Any, **common: Any) -> Array:
-        return mx.label(image, **parameters, **common)[0]
+    def apply(given: Given) -> Products:
+        objects = bounds.applied(given)
+        labels, _ = mx.label(objects.image, background=background, periodic=periodic, **objects.domain)
+        return _finished(given, labels, min_size, columns)
 
-    operation = Operation("label", parameters, apply, "labels", LABELLING, bounds=bounds)
-    run(_finishing(operation, min_size, table, properties), image, out, settings)
-
-
-def _inverted(relief: Array) -> Array:
-    """The same dtype in the reverse order, exactly."""
-    return -relief if relief.dtype.kind == "f" else ~relief
+    work = REGIONS if table or min_size is not None else LABELLING
+    run(call, bounds.of(Operation(apply, work, table=table)), image, out)
 
 
 @command("watershed", unused=["spacing"])
 def watershed(
-    settings: Settings,
+    call: Invocation,
     image: In,
     out: Out,
     markers: Annotated[
-        str | None, Option(metavar="FILE", help="Labels to flood from; 0 is none. Default: all minima.")
+        str | None,
+        Option(metavar="FILE", help="Labels to flood from, or two values for a basin from each. Default: all minima."),
     ] = None,
     method: Annotated[Method, Option(help="flood shares plateaus by distance; forest does not.")] = Method.forest,
     lines: Lines = False,
@@ -115,21 +115,20 @@ def watershed(
     """
     if reach is not None and method != "flood":
         raise UsageError("--reach needs --method flood")
-    parameters: dict[str, Any] = {"method": method.value, "lines": lines, "reach": reach}
+    options: dict[str, Any] = {"method": method.value, "lines": lines, "reach": reach}
 
-    def apply(image: Array, seeds: Array, _: Any, **common: Any) -> Array:
-        if method == "flood" and reach is None and hasattr(image, "dask"):
+    def apply(given: Given) -> Any:
+        if method == "flood" and reach is None and hasattr(given.image.values, "dask"):
             raise ValueError("a flood in chunks needs --reach, such as --reach 32")
-        return mx.watershed(pointwise(_inverted, image) if invert else image, seeds, **parameters, **common)
+        relief = compositions.inverted(given.image) if invert else given.image
+        return mx.watershed(relief, given.others.get("markers"), **options, **given.domain)
 
-    second = {} if markers is None else {"markers": markers}
-    work = FLOOD if method == "flood" else FOREST
-    run(Operation("watershed", parameters | {"invert": invert}, apply, "labels", work, second), image, out, settings)
+    run(call, Operation(apply, FLOOD if method == "flood" else FOREST, {"markers": markers}), image, out)
 
 
 @command("split")
 def split(
-    settings: Settings,
+    call: Invocation,
     image: In,
     out: Out,
     h: Annotated[
@@ -137,29 +136,26 @@ def split(
     ],
     above: Above = None,
     below: Below = None,
+    per_label: HoldsLabels = False,
     lines: Lines = False,
     min_size: MinSize = None,
     table: Table = None,
     properties: Properties = None,
 ) -> None:
     """Label the objects of IN, which by default are not 0, and separate those that touch."""
-    with as_usage():
-        checks.real("--h", h)
+    bounds, columns = Bounds.checked(above, below, per_label), _table_columns(table, properties)
 
-    def apply(image: Array, _: Any, spacing: Any, **common: Any) -> Array:
-        return mx.split_objects(image, h, spacing=spacing, lines=lines, **common)[0]
+    def apply(given: Given) -> Products:
+        objects = bounds.applied(given)
+        labels, _ = mx.split_objects(objects.image, h, spacing=given.spacing, lines=lines, **objects.domain)
+        return _finished(given, labels, min_size, columns)
 
-    parameters = {"h": h, "lines": lines}
-    bounds = Bounds.checked(above, below)
-    operation = Operation(
-        "split", parameters, apply, "labels", SPLIT, takes_objects=True, needs_lengths=True, bounds=bounds
-    )
-    run(_finishing(operation, min_size, table, properties), image, out, settings)
+    run(call, bounds.of(Operation(apply, SPLIT, table=table)), image, out)
 
 
 @command("merge", unused=["spacing"])
 def merge(
-    settings: Settings,
+    call: Invocation,
     labels: Labels,
     relief: Annotated[str, Argument(metavar="RELIEF", help="An image that is high on the boundaries.")],
     out: Out,
@@ -170,29 +166,24 @@ def merge(
     ] = Linkage.average,
 ) -> None:
     """Merge touching labels, such as supervoxels, from the lowest boundary up. The regions are numbered from 1."""
-    if (regions is None) == (level is None) or level != level:
-        raise UsageError("merge needs either --level L or --regions K")
+    cut = CutAt.checked("merge", level, regions)
 
-    def survey(labels: Array, relief: Array, _: Any, connectivity: int, mask: Array | None) -> Any:
-        weight: Any = "mean" if linkage == "average" else "min"
-        return mx.region_graph(integer_labels(labels, mask), relief, weight=weight, connectivity=connectivity)
+    def apply(given: Given) -> Any:
+        return compositions.merged(given.image, given.others["relief"], linkage, cut, given, given.others.get("mask"))
 
-    def apply(labels: Array, surveyed: tuple[Any, Array], _: Any, mask: Array | None, **__: Any) -> Array:
-        graph, names = surveyed
-        hierarchy = mx.average_linkage(graph) if linkage == "average" else mx.quasi_flat_zones(graph)
-        old = integer_labels(labels, mask)
-        wide = old if old.dtype.itemsize == 8 else old.astype(np.promote_types(old.dtype, np.int32))
-        return mx.relabel(wide, names, hierarchy.cut(level, regions=regions)).astype(index_dtype(old.size))
-
-    parameters = {"level": level, "regions": regions, "linkage": linkage.value}
-    second = {"relief": relief}
-    operation = Operation("merge", parameters, apply, "labels", MERGING, second, takes_objects=True, survey=survey)
-    run(operation, labels, out, settings)
+    run(call, Operation(apply, MERGING, {"relief": relief}, takes_objects=True), labels, out)
 
 
-@command("clean", notes={"spacing": "It matters only to --min-size."})
+@command(
+    "clean",
+    notes={
+        "spacing": "It matters only to --min-size.",
+        "connectivity": "Default: all neighbours; for bool and holes 1.",
+    },
+    defaults={"connectivity": None},
+)
 def clean(
-    settings: Settings,
+    call: Invocation,
     labels: Labels,
     out: Out,
     fill_holes: Annotated[bool, Option("--fill-holes", help="Fill what one label alone encloses.")] = False,
@@ -211,42 +202,33 @@ def clean(
         raise UsageError("--border-axes needs --clear-border")
     if not (fill_holes or clear_border) and min_size is None and largest is None:
         raise UsageError("clean needs --fill-holes, --clear-border, --min-size S or --largest K")
-    with as_usage():
-        checks.real("--min-size", min_size or 0)
 
-    def by_axes(spatial: list[str]) -> dict[str, Any]:
-        if border_axes is None:
-            return {"axes": None}
-        letters = border_axes.upper().replace(",", "")
-        if not letters or not set(letters) <= set(spatial):
-            raise UsageError(f"--border-axes needs letters from {''.join(spatial)}, got {border_axes!r}")
-        return {"axes": list(map(spatial.index, letters))}
+    def apply(given: Given) -> Any:
+        regions, domain = given.image, given.domain
+        if fill_holes:
+            regions = mx.fill_region_holes(regions, **domain | {"connectivity": given.connectivity or 1})
+        if clear_border:
+            regions = mx.clear_border_regions(regions, axes=_axes_named(border_axes, given), **domain)
+        if min_size is not None:
+            regions = mx.remove_small_regions(regions, min_size, spacing=given.spacing, **domain)
+        return regions if largest is None else mx.keep_largest_regions(regions, largest, per_label=per_label, **domain)
 
-    def apply(image: Array, _: Any, spacing: Any, connectivity: int, mask: Array | None, axes: Any) -> Array:
-        def cleaned(regions: Array, mask: Array | None) -> Array:
-            common: dict[str, Any] = {"connectivity": connectivity, "mask": mask}
-            if fill_holes:
-                regions = mx.fill_region_holes(regions, **common)
-            if clear_border:
-                regions = mx.clear_border_regions(regions, axes=axes, **common)
-            if min_size is not None:
-                regions = mx.remove_small_regions(regions, min_size, spacing=spacing, **common)
-            if largest is not None:
-                regions = mx.keep_largest_regions(regions, largest, per_label=per_label, **common)
-            return regions
+    run(call, Operation(apply, REGIONS if largest is None else LARGEST, takes_objects=True), labels, out)
 
-        return on_integers(cleaned, image, mask)
 
-    parameters: dict[str, Any] = {"fill_holes": fill_holes, "clear_border": clear_border, "border_axes": border_axes}
-    parameters |= {"min_size": min_size, "largest": largest, "per_label": per_label}
-    work = REGIONS if largest is None else LARGEST
-    operation = Operation("clean", parameters, apply, "cleaned", work, takes_objects=True, by_axes=by_axes)
-    run(operation, labels, out, settings)
+def _axes_named(text: str | None, given: Given) -> list[int] | None:
+    if text is None:
+        return None
+    numbers = {axis.letter: n for n, axis in enumerate(given.image.description.axes) if axis.is_spatial}
+    letters = text.upper().replace(",", "")
+    if not letters or not set(letters) <= numbers.keys():
+        raise UsageError(f"--border-axes needs letters from {''.join(numbers)}, got {text!r}")
+    return [numbers[letter] for letter in letters]
 
 
 @command("measure", notes={"connectivity": "It matters only to euler_number.", "levels": REFUSED})
 def measure(
-    settings: Settings,
+    call: Invocation,
     labels: Labels,
     out: Annotated[Path, Argument(metavar="OUT.csv", help="One row for each label.")],
     image: Annotated[str | None, Option(metavar="FILE", help=f"Grey values, for {', '.join(OF_IMAGE)}.")] = None,
@@ -255,15 +237,10 @@ def measure(
     ] = ",".join(DEFAULT),
 ) -> None:
     """Write a table of the objects in LABELS. Axes are numbered in the order that info shows."""
-    names = properties_named(properties, has_image=image is not None)
+    call.parameters["properties"] = columns = _properties(properties, has_image=image is not None)
 
-    def apply(labels: Array, *_: Any, mask: Array | None, **__: Any) -> Array:
-        return integer_labels(labels, mask)
+    def apply(given: Given) -> Products:
+        grey = given.others.get("values")
+        return Products(table=mx.measure(given.image, columns, image=grey, spacing=given.spacing, **given.domain))
 
-    second = {} if image is None else {"values": image}
-    run(
-        Operation("measure", {}, apply, "table", REGIONS, second, takes_objects=True, properties=names),
-        labels,
-        out,
-        settings,
-    )
+    run(call, Operation(apply, REGIONS, {"values": image}, takes_objects=True), labels, out)

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from .._description.axes import SPATIAL
 from .._formats.atomic import remove_drafts
 from .._formats.errors import FileError, as_file_error
-from .._formats.model import SPATIAL
 from .._runtime.identity import code_version, digest_of, state_of
 from .._runtime.locks import locked
 from .._runtime.resources import size_text
@@ -25,14 +25,25 @@ from .settings import Device
 def _identity(job: Job) -> dict[str, Any]:
     """All that decides the result, under the names that a refusal uses."""
     settings = job.settings
-    about = {"the version of morpho-xp": code_version(), "the command": job.operation.name}
-    given = job.operation.parameters | job.operation.second
+    about = {"the version of morpho-xp": code_version(), "the command": job.invocation.name}
+    given = job.invocation.parameters | dict(job.operation.others)
     given |= {
         name: getattr(settings, name)
-        for name in ("connectivity", "mask", "spacing", "axes", "dataset", "raw", "chunks", "channel", "levels")
+        for name in (
+            "connectivity",
+            "mask",
+            "spacing",
+            "axes",
+            "dataset",
+            "raw",
+            "chunks",
+            "channel",
+            "levels",
+            "nodata",
+        )
     }
     about |= {f"the parameter {name}": repr(value) for name, value in given.items()}
-    return about | {"the input's name": job.name, "the pixel size": repr(job.spacing)}
+    return about | {"the input's name": job.name}
 
 
 class Journal:
@@ -70,6 +81,8 @@ class Journal:
         if job.settings.device not in (Device.auto, device):
             self._refuse("the device")
         job.settings = dataclasses.replace(job.settings, chunks=self.record["chunks"], device=device)
+        if not self.record["keeps_encoding"]:
+            job.store_floats()
 
     def begin(self, plan: Plan) -> None:
         goes_on = bool(self.record.get("chunks"))
@@ -82,7 +95,7 @@ class Journal:
         by_letter = dict(zip(self.job.spatial, plan.chunks or ()))
         chunks = ",".join(str(by_letter[letter]) for letter in SPATIAL if letter in by_letter)
         self.record = {"identity": _identity(self.job), "inputs": self.job.input_states, "folder": uuid.uuid4().hex}
-        self._note(chunks=chunks or None, device=plan.device)
+        self._note(chunks=chunks or None, device=plan.device, keeps_encoding=self.job.keeps_encoding)
 
     def note_written(self, draft: Path, table: Path | None) -> None:
         self._note(written=state_of(draft), table=table and state_of(table))

@@ -1,39 +1,41 @@
 """Running a job from its headers to its files and its record."""
 
 import dataclasses
-import functools
 import importlib
 import json
 import re
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import __version__, options
+from .._array_intake.reading import entry_point
+from .._array_intake.stored_values import NotStorable
 from .._common import checks
 from .._common.types import Array
+from .._description.description import DescribedArray
 from .._formats import Writer, remark
 from .._formats.atomic import atomic_write, scratch_of
 from .._formats.errors import FileError, as_file_error, library
 from .._formats.model import Source
 from .._formats.registry import refuse_dataset_as_output
+from .._formats.tables import write_table
+from .._operators.times_and_channels import batch_pixels
 from .._runtime.devices import to_host
-from .._runtime.notices import logged_to
-from .._runtime.options import default_threads
+from .._runtime.notices import logged_to, printable
+from .._runtime.options import bound, default_threads
 from .._runtime.resources import SeamsTooLarge, memory_limit
 from .._runtime.work_folder import WorkFolder, WorkFolderError
-from .job import Job
-from .operation import Operation, UsageError, as_usage
-from .pieces import Backend, Outputs, assembled, compute, note_if_grey
+from .job import Job, Operation, Products
 from .planning import Plan, limited_by, plan
 from .progress import Reporter
 from .resuming import journal_of
-from .settings import Device, Settings
-from .tables import check_properties, write_tables
+from .settings import Device, Invocation
+from .usage import UsageError, as_usage
 
 
 def describe(source: Source) -> dict[str, Any]:
@@ -41,7 +43,7 @@ def describe(source: Source) -> dict[str, Any]:
         "path": str(source.path),
         "format": source.format,
         "shape": source.shape,
-        "dtype": source.dtype.name,
+        "dtype": source.encoding.get("dtype", source.dtype).name,
     }
     geometry = source.geometry
     about |= {"axes": source.axes, "spacing": dict(geometry.spacing), "units": dict(geometry.units)}
@@ -55,42 +57,20 @@ def to_json(record: dict[str, Any]) -> str:
     return json.dumps(json.loads(json.dumps(record, default=str), parse_constant=str))
 
 
-def _in_memory(job: Job, chosen: Plan, arrays: dict[str, Array], reporter: Reporter) -> Outputs:
-    """The image, and a spectrum or table for each piece."""
-    backend = Backend(importlib.import_module("cupy").asarray if chosen.device == "cuda" else np.asarray)
-    pieces = job.pieces()
-    is_filled = job.operation.gives_image and job.operation.result != "profile" and len(pieces) > 1
-    out = np.empty(job.output.shape, job.output.dtype) if is_filled else None  # stacking would hold all twice
-    images: list[np.ndarray] = []
-    tables: list[Any] = []
-
-    def report(position: int, done: float, total: float) -> None:
-        reporter.advance((position + done / total) / len(pieces))
-
-    for position, piece in enumerate(pieces):
-        with options(progress=functools.partial(report, position)):
-            image, table = compute(job, arrays, piece, backend)
-        if isinstance(table, dict):
-            tables.append({name: to_host(column) for name, column in table.items()})
-        elif table is not None:
-            tables.append(to_host(table))
-        if out is not None:
-            out[job.box(out, piece)] = to_host(image)
-        elif image is not None:
-            images.append(to_host(image))
-        del image
-    note_if_grey(job, arrays["image"], backend.fetch)
-    if images:
-        out = images[0].reshape(job.output.shape) if len(images) == 1 else assembled(job, images)
-    return Outputs(out, tables or None)
+def _in_memory(job: Job, chosen: Plan, arrays: dict[str, Array], reporter: Reporter) -> Products:
+    send = importlib.import_module("cupy").asarray if chosen.device == "cuda" else np.asarray
+    with options(progress=lambda done, total: reporter.advance(done / total)):
+        image, table = entry_point(job.results)({role: send(values) for role, values in arrays.items()})
+    table = table and {name: to_host(column) for name, column in table.items()}
+    return Products(None if image is None else to_host(image), table)
 
 
 def _check_paths(job: Job, out: Path, preview: Path | None) -> None:
     refuse_dataset_as_output(out)
-    if not job.operation.gives_image and job.settings.levels:
-        raise UsageError(f"--levels is for an OME-Zarr image, and {job.operation.name} writes a table")
-    if not job.operation.gives_image and out.suffix.lower() != ".csv":
-        raise UsageError(f"a {job.operation.result} is written as .csv, got {out}")
+    if not job.output and job.settings.levels:
+        raise UsageError(f"--levels is for an OME-Zarr image, and {job.invocation.name} writes a table")
+    if not job.output and out.suffix.lower() != ".csv":
+        raise UsageError(f"a table is written as .csv, got {out}")
     if (table := job.operation.table) and table.suffix.lower() != ".csv":
         raise UsageError(f"--table is written as .csv, got {table}")
     if table and out.resolve() in table.resolve().parents:
@@ -108,7 +88,8 @@ class _GpuTooSmall(Exception):
     """The GPU ran out of memory. The plan only estimates the need, and other programs may take some meanwhile."""
 
 
-def run(operation: Operation, name: str, out: Path, settings: Settings) -> None:
+def run(invocation: Invocation, operation: Operation, name: str, out: Path) -> None:
+    settings = invocation.settings
     if empty := [key for key, value in vars(settings).items() if value == ""]:
         raise UsageError(f"--{empty[0].replace('_', '-')} is empty, as from a variable that is not set")
     if not out.name or re.match(r"\w{2,}:/", str(out)):
@@ -118,10 +99,16 @@ def run(operation: Operation, name: str, out: Path, settings: Settings) -> None:
     if settings.work_dir is not None:
         with as_usage():
             checks.folder("--work-dir", settings.work_dir)
-    with suppress(_GpuTooSmall):
-        return _run(operation, name, out, settings)
-    Reporter(settings.quiet).say("the GPU ran out of memory, so the job starts again on the CPU")
-    return _run(operation, name, out, dataclasses.replace(settings, device=Device.cpu, resume=False))
+    reporter, keeps_encoding = Reporter(settings.quiet), True
+    while True:
+        try:
+            return _run(invocation._replace(settings=settings), operation, name, out, keeps_encoding)
+        except _GpuTooSmall:
+            reporter.say("the GPU ran out of memory, so the job starts again on the CPU")
+            settings = dataclasses.replace(settings, device=Device.cpu, resume=False)
+        except NotStorable as error:
+            reporter.say(f"{out}: {error}, so the job starts again, to store floats with NaN")
+            settings, keeps_encoding = dataclasses.replace(settings, resume=False), False
 
 
 class _Clock:
@@ -141,6 +128,8 @@ def _explained(job: Job, chosen: Plan, out: Path) -> Iterator[None]:
     path = job.image.path
     try:
         yield
+    except NotStorable:
+        raise
     except SeamsTooLarge as error:
         raise FileError(path, str(error)) from None
     except MemoryError as error:
@@ -155,20 +144,22 @@ def _explained(job: Job, chosen: Plan, out: Path) -> Iterator[None]:
         raise (error if job.settings.work_dir else FileError(out, f"cannot write it: {error}")) from None
     except Exception as error:
         job.check_inputs_are_unchanged()
-        raise FileError(path, f"{job.operation.name} failed: {error}") from error
+        raise FileError(path, f"{job.invocation.name} failed: {error}") from error
 
 
-def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None:
+def _run(invocation: Invocation, operation: Operation, name: str, out: Path, keeps_encoding: bool) -> None:
+    settings = invocation.settings
     reporter = Reporter(settings.quiet)
     clock = _Clock()
     with clock.timing("total"), ExitStack() as stack, options(threads=settings.threads):
         stack.enter_context(logged_to(reporter.say))
-        job = Job(operation, name, settings)
+        job = Job(invocation, operation, name)
+        if not keeps_encoding:
+            job.store_floats()
         _check_paths(job, out, settings.preview)
-        check_properties(job)
-        writer = Writer(out, job.output) if operation.gives_image else None
         stack.callback(reporter.clear)
         journal = stack.enter_context(journal_of(job, out)) if settings.work_dir else None
+        writer = Writer(out, job.output) if job.output else None
         if journal and journal.is_finished:
             if writer:
                 writer.register()
@@ -190,7 +181,7 @@ def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None
             writer.dry_run(draft.parent)
         if journal:
             journal.begin(chosen)
-        with _explained(job, chosen, out):
+        with _explained(job, chosen, out), bound(batch_pixels, chosen.batch_pixels):
             if chosen.chunks:
                 from . import streaming
 
@@ -210,12 +201,10 @@ def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None
         job.check_inputs_are_unchanged()
         if table:
             with as_file_error(operation.table or out, "write"):
-                write_tables(table, job, result.table)
+                write_table(table, result.table)
         if settings.preview and picture:
-            from . import preview
-
             with as_file_error(settings.preview, "draw"):
-                preview.draw(picture, job, job.image.read() if image is None else image, result)
+                _draw(picture, job, job.image.read() if image is None else image, result)
         if journal:
             journal.note_written(draft, table)
     with logged_to(reporter.say):
@@ -223,12 +212,30 @@ def _run(operation: Operation, name: str, out: Path, settings: Settings) -> None
     _report(job, chosen, out, clock.seconds, reporter)
 
 
+def _draw(path: Path, job: Job, image: Array, results: Products) -> None:
+    from .._file_api import figures
+
+    parameters = job.invocation.parameters
+    if job.output:
+        shown = DescribedArray(image, job.descriptions["image"]), job.sample.image.with_values(results.image)
+        figure = figures.of_images(*shown)
+    else:
+        is_spectrum = "removed" in results.table
+        figure = (
+            figures.of_spectra(results.table, parameters["attribute"])
+            if is_spectrum
+            else figures.of_table(results.table)
+        )
+    title = f"{job.invocation.name} of {job.image.path.name}"
+    figure.suptitle(printable(", ".join(filter(None, [title, figure.get_suptitle()]))), parse_math=False)
+    figure.savefig(path, dpi=100, format="png")
+
+
 def _remark(job: Job, writer: Writer | None) -> None:
-    # The channels of one file are several sources, with the same notes.
-    for path, note in dict.fromkeys((source.path, note) for source in job.sources.values() for note in source.notes):
-        remark(path, note)
-    if job.image.has_classes and job.operation.result in ("grey", "profile"):
-        remark(job.image.path, f"its values are classes, which {job.operation.name} has taken for grey levels")
+    for source in job.sources.values():
+        is_used = source is job.sources["image"] and job.settings.spacing in (None, "file")
+        for note in (*source.notes, source.size_note if is_used else None):
+            remark(source.path, note)
     if writer:
         writer.report_losses()
 
@@ -244,12 +251,14 @@ def _report(job: Job, chosen: Plan, out: Path, seconds: dict[str, float], report
     if chosen.chunks:
         variable = "" if settings.chunks or settings.scheduler else memory_limit().variable
         how.append(f"chunks of {'×'.join(map(str, chosen.chunks))}{limited_by(variable)}")
-    what = f"{job.operation.name} of {shape} {job.image.dtype} ({job.axes})"
+    what = f"{job.invocation.name} of {shape} {describe(job.image)['dtype']} ({job.axes})"
     reporter.say(f"{out}: {what} in {seconds['total']:.2f} s, {', '.join(how)}")
     if settings.json:
-        parameters = job.operation.parameters | {"connectivity": settings.connectivity, "spacing": job.spacing}
-        parameters |= {name: value for name in ("channel", "levels") if (value := getattr(settings, name)) is not None}
-        record: dict[str, Any] = {"command": job.operation.name, "version": __version__, "parameters": parameters}
+        parameters = job.invocation.parameters | {"connectivity": settings.connectivity, "spacing": job.spacing}
+        parameters |= {
+            name: value for name in ("channel", "levels", "nodata") if (value := getattr(settings, name)) is not None
+        }
+        record: dict[str, Any] = {"command": job.invocation.name, "version": __version__, "parameters": parameters}
         record |= {"inputs": {role: describe(source) for role, source in job.sources.items()}, "output": str(out)}
         record |= {
             "device": chosen.device,

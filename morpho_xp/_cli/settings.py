@@ -7,9 +7,10 @@ import inspect
 from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, NamedTuple, get_args
 
 from typer import Option
+from typer.models import ArgumentInfo
 
 
 class Device(StrEnum):
@@ -21,12 +22,15 @@ class Device(StrEnum):
 @dataclasses.dataclass
 class Settings:
     connectivity: Annotated[
-        int, Option(metavar="N", help="1 joins faces, 2 edges too, 3 corners too. Or 4, 8, 6, 18, 26.")
+        int | None, Option(metavar="N", help="1 joins faces, 2 edges too, 3 corners too. Or 4, 8, 6, 18, 26.")
     ] = 1
     mask: Annotated[str | None, Option(metavar="FILE", help="Work only where this image is not 0.")] = None
     spacing: Annotated[
         str | None,
-        Option(metavar="Z,Y,X|file", help="Pixel size, so that thresholds are in its units and not in pixels."),
+        Option(
+            metavar="Z,Y,X|file",
+            help="Pixel size, as the unit of thresholds too. By default those are in pixels, and results in IN's unit.",
+        ),
     ] = None
     axes: Annotated[
         str | None, Option(metavar="LETTERS", help="What each axis is, as in TZYX. Each T and C is processed apart.")
@@ -39,6 +43,9 @@ class Settings:
     ] = None
     levels: Annotated[
         int | None, Option(min=1, max=32, metavar="N", help="Write OUT as an OME-Zarr pyramid of N levels.")
+    ] = None
+    nodata: Annotated[
+        str | None, Option(metavar="V|none", help="The value of IN that is no data. Default: what its header says.")
     ] = None
     raw: Annotated[
         str | None, Option(metavar="SHAPE:DTYPE", help="IN has no header, and is this, as in 100,512,512:uint16.")
@@ -71,15 +78,29 @@ def _with_note(parameter: inspect.Parameter, note: str | None) -> inspect.Parame
     return parameter.replace(annotation=Annotated[kind, option])
 
 
-def with_settings(command: Callable[..., None], notes: dict[str, str]) -> Callable[..., None]:
+class Invocation(NamedTuple):
+    """A command as it was typed. Its own `parameters` go into the record, and decide whether it may resume."""
+
+    name: str
+    parameters: dict[str, Any]
+    settings: Settings
+
+
+def with_settings(
+    name: str, command: Callable[..., None], notes: dict[str, str], defaults: dict[str, Any]
+) -> Callable[..., None]:
     """Show the parser one option for each setting, in place of the command's first parameter."""
     own = list(inspect.signature(command).parameters.values())[1:]
-    settings = inspect.signature(Settings).parameters
-    shared = [_with_note(each.replace(kind=each.KEYWORD_ONLY), notes.get(name)) for name, each in settings.items()]
+    shared = [
+        _with_note(each.replace(kind=each.KEYWORD_ONLY, default=defaults.get(key, each.default)), notes.get(key))
+        for key, each in inspect.signature(Settings).parameters.items()
+    ]
+    files = [each.name for each in own if isinstance(get_args(each.annotation)[1], ArgumentInfo)]
 
     @functools.wraps(command)
     def parsed(**values: Any) -> None:
-        command(Settings(**{each.name: values.pop(each.name) for each in shared}), **values)
+        settings = Settings(**{each.name: values.pop(each.name) for each in shared})
+        command(Invocation(name, {key: each for key, each in values.items() if key not in files}, settings), **values)
 
     parsed.__annotations__ = {each.name: each.annotation for each in own + shared}
     setattr(parsed, "__signature__", inspect.Signature(own + shared))  # noqa: B010

@@ -2,57 +2,35 @@
 
 import functools
 import math
-import uuid
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import dask.array as da
-from dask.delayed import Delayed
-from dask.highlevelgraph import HighLevelGraph
-from dask.task_spec import List, Task, TaskRef
-
-from .._common.types import Array
+from .._arrays.lazy import is_delayed
 from .._formats import Writer
 from .._formats.errors import FileError
 from .._formats.transfers import Transfers
 from .._runtime.chunked.limits import gpu_bytes, seam_room
 from .._runtime.options import bound, working_in
 from .._runtime.work_folder import WorkFolder
-from . import pieces, schedulers
-from .job import Job
-from .pieces import Backend, Outputs
+from . import schedulers
+from .job import Job, Products
 from .planning import Plan
 from .progress import Reporter, Tally
 
 
-def _listed(values: list[Delayed]) -> Delayed:
-    name = f"list-{uuid.uuid4().hex}"
-    task = Task(name, list, List(*(TaskRef(each.key) for each in values)))
-    return Delayed(name, HighLevelGraph.from_collections(name, {name: task}, values))
+def _results(job: Job, plan: Plan, transfers: Transfers, compute: Callable[[Any], Any]) -> Products:
+    """They are lazy. Each pass takes its chunks to a GPU and back, if the plan has one."""
 
-
-def _inputs(job: Job, plan: Plan, transfers: Transfers) -> dict[str, Array]:
-    return {
-        role: transfers.read(role, source, job.axes_of(source), job.chunks_of(source, plan.chunks or ()))
-        for role, source in job.sources.items()
-    }
-
-
-def _results(job: Job, arrays: dict[str, Array], transfers: Transfers, compute: Callable[[Any], Any]) -> Outputs:
-    """The image, and a spectrum or table for each piece; all lazy."""
-
-    def fetch(value: Delayed) -> Any:
+    def computed(value: Any) -> Any:
         transfers.run(compute)
         return compute(value)
 
-    backend = Backend(lambda part: part, fetch)  # each pass takes its chunk to a GPU, and back
-    images, tables = zip(*(pieces.compute(job, arrays, piece, backend) for piece in job.pieces()))
-    if job.operation.result == "spectrum":
-        return Outputs(None, da.stack(tables))
-    image = transfers.counted(pieces.assembled(job, list(images))) if job.operation.gives_image else None
-    return Outputs(image, None if job.operation.properties is None else _listed(list(tables)))
+    sources = job.sources.items()
+    arrays = {role: transfers.read(role, each, *job.chunks_of(role, plan.chunks or ())) for role, each in sources}
+    image, table = job.results(arrays, computed)
+    return Products(None if image is None else transfers.counted(image), table)
 
 
 def _seen_by_all(job: Job, scheduler: Any, folder: WorkFolder, writer: Writer | None, draft: Path) -> bool:
@@ -65,8 +43,10 @@ def _seen_by_all(job: Job, scheduler: Any, folder: WorkFolder, writer: Writer | 
     return worker is None
 
 
-def run(job: Job, plan: Plan, writer: Writer | None, draft: Path, folder: WorkFolder, reporter: Reporter) -> Outputs:
-    """Write the image to `draft`. Return what reads it back, and the tables."""
+def run(job: Job, plan: Plan, writer: Writer | None, draft: Path, folder: WorkFolder, reporter: Reporter) -> Products:
+    """Write the image to `draft`. Return what reads it back, and the table."""
+    if job.two_values:
+        job.two_values.look_at_the_middle()
     with ExitStack() as stack:
         scheduler: schedulers.Cluster | schedulers.Threads
         if job.settings.scheduler:
@@ -79,12 +59,11 @@ def run(job: Job, plan: Plan, writer: Writer | None, draft: Path, folder: WorkFo
             [each.files[0].absolute() for each in job.sources.values() if each.stream and each.files]
         )
         shared = folder if _seen_by_all(job, scheduler, folder, writer, draft) else None
-        transfers = Transfers(shared, math.prod(job.image.shape) * job.output.dtype.itemsize)
+        transfers = Transfers(shared, math.prod(job.output.shape) * job.output.dtype.itemsize if job.output else 0)
         compute = functools.partial(scheduler.compute, tick=Tally(folder.expected, reporter).tick)
         room = plan.seam_room or scheduler.least_memory()
         with working_in(shared), bound(seam_room, room), bound(gpu_bytes, plan.gpu_bytes):
-            arrays = _inputs(job, plan, transfers)
-            image, tables = _results(job, arrays, transfers, compute)
+            image, table = _results(job, plan, transfers, compute)
             target = transfers.write(image, writer, draft) if writer and writer.streams else None
         if writer and target is not None:
             transfers.finish(writer, draft, compute)
@@ -94,5 +73,4 @@ def run(job: Job, plan: Plan, writer: Writer | None, draft: Path, folder: WorkFo
             if writer and image is not None:
                 image = compute(image)
                 writer.write(draft, image)
-        pieces.note_if_grey(job, arrays["image"], functools.partial(scheduler.compute, tick=lambda: None))
-        return Outputs(image, None if tables is None else compute(tables))
+        return Products(image, compute(table) if is_delayed(table) else table)

@@ -18,6 +18,14 @@ class Work(NamedTuple):
     cpu_by_edge: float = 1  # more for each edge beyond three, and five times that in chunks
     in_folder: float = 0.5  # the compressed stages of labels or distances at their peak, for real scans
 
+    @property
+    def has_chunks(self) -> bool:
+        return any(self.cpu_in_chunks)
+
+    @property
+    def has_gpu(self) -> bool:
+        return any(self.gpu)
+
     def on_cpu(self, itemsize: int, edges: int, is_chunked: bool) -> float:
         diagonals = self.cpu_by_edge * max(edges - 3, 0)
         return (

@@ -100,3 +100,9 @@ def folder(name: str, value: Any) -> Path:
     if not os.fspath(value) or "://" in os.fspath(value) or (os.path.exists(value) and not os.path.isdir(value)):
         raise ValueError(f"{name} must be a folder on a file system, got {os.fspath(value)!r}")
     return Path(value)
+
+
+def path_text(name: str, value: Any) -> str:
+    if not isinstance(value, str | os.PathLike):
+        raise TypeError(f"{name} must be a path, got {type(value).__name__}")
+    return os.fsdecode(value)

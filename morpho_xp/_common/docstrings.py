@@ -12,7 +12,7 @@ from .bibliography import WORKS, reference
 SHARED = {
     "image": """image : array
     A grey or bool image, with up to 5 axes longer than 1. The result is the same kind of array, such as NumPy's,
-    CuPy's or Dask's. Every axis counts as space, so take the channels of a colour image one at a time.""",
+    CuPy's or Dask's. Each time point and channel of a DataArray is processed apart; all other axes are space.""",
     "whole_image": """image : array
     A grey or bool image, with up to 5 axes longer than 1. It must be in memory, on the CPU or a GPU.""",
     "plain_image": """image : array
@@ -25,12 +25,16 @@ SHARED = {
     Which pixels are neighbours. With 1 they share a face, and with the number of axes all diagonal pixels count
     too. It may also be the number of neighbours (4 or 8; 6, 18 or 26), a symmetric structure of shape 3×…×3, or a
     Graph with a vertex for each pixel.""",
+    "region_connectivity": """connectivity : int, array of bool or Graph, optional
+    Which pixels are neighbours, given as for `label`. By default it is full for integer labels, so that no label
+    is cut at a diagonal link, and 1 for bool.""",
     "mask": """mask : array of bool, optional
     Only the pixels where it is True take part, and nothing connects through the others. NaN and the masked
     entries of a masked array are left out in the same way.""",
     "spacing": """spacing : float, sequence of float or "coords", optional
-    The size of a pixel, as one number or one for each axis. "coords" takes it from the coordinates of a
-    DataArray. Lengths, areas and their thresholds are then in its units, and otherwise in pixels.""",
+    The size of a pixel, as one number or one for each spatial axis, or "coords" for that of a DataArray. Thresholds
+    and results are then in its unit. By default results are in the DataArray's unit of length, if it has one,
+    and thresholds count pixels: a length counts in the shortest side of a voxel.""",
     "increasing_attribute": """attribute : str or callable
     "area"; "diameter" or "diagonal", the longest side or the diagonal of the bounding box; "inertia", the second
     moment about the centroid; "height", the greatest contrast; or "volume", the sum of the contrasts. It may also

@@ -1,4 +1,4 @@
-"""Pixel sizes from the coordinates of an `xarray.DataArray`."""
+"""The steps between coordinates."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -51,40 +51,3 @@ def perpendicular_shares(directions: Sequence[Any]) -> list[float]:
     """
     shares = abs(np.diag(np.linalg.qr(np.reshape(directions, (-1, 3)).T, "r")))
     return [1.0 if share > 1 - 1e-6 else float(share) for share in shares]
-
-
-def frame_of(dims: Sequence[Any], coordinates: dict[Any, np.ndarray]) -> dict[str, tuple[float, float]]:
-    """For each dim, its first coordinate and its signed step, in its own unit."""
-    frame = {}
-    for dim in dims:
-        values = coordinates.get(dim, np.empty(0, str))
-        if (step := even_step(values, None if values.size > 1 else 1.0)) is None:
-            raise ValueError(f"the property 'position' needs evenly spaced numbers as the coordinates along {dim!r}")
-        frame[str(dim)] = float(values[0]) if values.size else 0.0, step
-    return frame
-
-
-def spacing_of(dims: Sequence[Any], coords: Any, shape: Sequence[int]) -> tuple[float, ...]:
-    """The pixel size along each dim, in the unit of x or else of the last one.
-
-    A dim of length 1 counts only if it has a size of the same kind as the others.
-    """
-    found = {dim: step_and_unit(coords[dim]) if dim in coords else (None, None) for dim in dims}
-    long = [dim for dim, side in zip(dims, shape) if side > 1]
-    for dim in long:
-        if found[dim][0] is None:
-            came = "uneven ones or no numbers" if dim in coords else "none"
-            raise ValueError(f"spacing='coords' needs evenly spaced coordinates along {dim!r}, got {came}")
-    if not units.are_of_one_kind(found[dim][1] for dim in long):
-        listed = ", ".join(f"{found[dim][1] or 'no unit'} along {dim!r}" for dim in long)
-        raise ValueError(f"spacing='coords' needs units of one kind, got {listed}: select one time or channel")
-    unit = found["x" if "x" in long else (long or dims)[-1]][1]
-    sizes = {
-        dim: abs(step) * units.factor(own, unit)
-        for dim, (step, own) in found.items()
-        if step and units.are_of_one_kind([own, unit])
-    }
-    turned = sorted((dim for dim in sizes if np.shape(coords[dim].attrs.get(DIRECTION)) == (3,)), key=str)
-    for dim, share in zip(turned, perpendicular_shares([coords[dim].attrs[DIRECTION] for dim in turned])):
-        sizes[dim] *= share
-    return tuple(sizes.get(dim, 1.0) for dim in dims)

@@ -17,10 +17,13 @@ def read(
     chunks: int | Sequence[int | None] | Mapping[str, int] | Literal["auto"] | None = None,
     raw: str | tuple[Sequence[int], DType] | None = None,
     axes: str | None = None,
+    nodata: bool | float = True,
+    indices: bool = False,
 ) -> Any:
     """Read an image with its geometry, from any format that the command line reads.
 
-    Whatever the file states and the result does not hold is named in the log "morpho_xp". It needs the extra `io`.
+    What the file states that could change a result, and that the array does not hold, is named in the log
+    "morpho_xp". It needs the extra `io`.
 
     Parameters
     ----------
@@ -37,13 +40,18 @@ def read(
         The layout of a file without a header, as in ``"100,512,512:uint16"``.
     axes : str, optional
         What each axis is, as in "tzyx", if the file does not say so or is wrong.
+    nodata : bool or float, optional
+        By default the file's no-data becomes NaN, in the narrowest float that holds the values exactly. Labels,
+        classes and 64-bit integers stay integers. False gives the stored values, and a number names another value.
+    indices : bool, optional
+        Give the indices of a palette image, and not its colours.
 
     Returns
     -------
     xarray.DataArray
         The values in the format's own order of axes, with dims from t, c, z, y and x. Each axis of known pixel size
         has coordinates with a ``units`` attribute, which also carry the origin, the directions and a map's reference
-        system. No-data is in ``attrs["_FillValue"]``.
+        system. Its ``encoding`` keeps the stored dtype and fill value, by which `write` stores a grey result.
 
     Raises
     ------
@@ -75,7 +83,9 @@ def read(
     """
     from . import reading
 
-    return reading.read(path, dataset, level, chunks, raw, axes)
+    return reading.read(
+        path, dataset=dataset, level=level, chunks=chunks, raw=raw, axes=axes, nodata=nodata, indices=indices
+    )
 
 
 def write(
@@ -103,8 +113,8 @@ def write(
     like : DataArray or path, optional
         The image whose geometry the result gets.
     labels : bool, optional
-        Whether to mark it as a label image, in OME-Zarr and NIfTI. By default, the results of our labelling operators
-        and label images that `read` gave are marked, also after slicing.
+        Whether to mark it as a label image. By default, the results of our labelling operators and label images that
+        `read` gave are marked, also after slicing.
     levels : int, optional
         Write an OME-Zarr pyramid of so many levels: means of grey values, or picked pixels of labels.
     overwrite : bool, optional
@@ -163,7 +173,7 @@ def preview(image: Array, result: Any = None) -> Any:
     Returns
     -------
     matplotlib.figure.Figure
-        For a volume it has the three sections through the centre, at the first time point and channel.
+        For a volume it has the three sections through the centre, at the result's time point and channel, or the first.
 
     See Also
     --------

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from .._common.types import Shape
+from .._description.axes import SPATIAL, WORLD, letters, world_axis
 from .._description.coordinates import DIRECTION, even_step, step_and_unit
-from .._description.geometry import CRS, SPATIAL, WORLD, Crs, Geometry, world_axis
+from .._description.description import FITS_HEADER, WITH_ALPHA, Description
 from .._formats import cf
+from .._formats.describing import FITS_PIXEL
 from .._formats.errors import library
 from .._formats.fits.headers import FitsHeader
-from .._formats.model import Source, letters
-from .._formats.to_coordinates import FITS_HEADER, FITS_PIXEL, GRID_MAPPING
+from .._formats.geometry import CRS, Crs, Geometry
+from .._formats.model import Source
 
 IN_MEMORY = "the array"  # in place of a path
 _WCS = "world coordinate system"
@@ -36,14 +38,7 @@ def _letter_of(array: Any, dim: Any) -> str | None:
     if str(dim).startswith("layer"):  # of an attribute profile
         return "C"
     coordinate = array.coords[dim] if dim in array.coords else None  # noqa: SIM401  # get would invent one
-    if coordinate is not None and coordinate.dtype.kind in "mM":
-        return "T"
-    return cf.axis_letter(dim, None if coordinate is None else cf.Coordinate(coordinate.values, coordinate.attrs))
-
-
-def _grid_mapping(array: Any) -> dict[str, Any]:
-    name = array.encoding.get("grid_mapping", array.attrs.get("grid_mapping"))
-    return next((dict(array.coords[each].attrs) for each in (name, GRID_MAPPING) if each in array.coords), {})
+    return cf.axis_letter(dim, None if coordinate is None else cf.StoredCoordinate(coordinate.values, coordinate.attrs))
 
 
 def _crs(mapping: dict[str, Any]) -> Crs | None:
@@ -108,7 +103,10 @@ def source_of(array: Any) -> Source:
     coordinates = {letter: array.coords[dim] for letter, dim in zip(axes, array.dims) if dim in array.coords}
     source = Source(IN_MEMORY, "array", array.shape, array.dtype, list)
     if (channels := coordinates.pop("C", None)) is not None:
-        if channels.dtype.kind in "OSTU":
+        source.has_alpha = channels.values.tolist() == WITH_ALPHA.get(channels.size)
+        if source.has_alpha:
+            axes = axes.replace("C", "S") if axes.endswith("YXC") and "S" not in axes else axes
+        elif channels.dtype.kind in "OSTU":
             source.channel_names = [cf.text(each) or str(each) for each in channels.values.tolist()]
         elif not any(np.array_equal(channels.values, np.arange(channels.size) + first) for first in (0, 1)):
             source.dropped_metadata.add("coordinates along C")
@@ -118,7 +116,9 @@ def source_of(array: Any) -> Source:
     single = {letters([name]): each for name, each in array.coords.items() if not each.ndim}
     coordinates |= {letter: single[letter] for letter in WORLD if letter in single and letter not in axes}
     source.axes = source.stated_axes = axes
-    source.geometry = _geometry(coordinates, _grid_mapping(array), source.dropped_metadata)
+    source.geometry = _geometry(
+        coordinates, dict(Description.of_data_array(array).grid_mapping), source.dropped_metadata
+    )
     others = [str(name) for name, each in array.coords.items() if each.ndim and name not in array.dims]
     if others := [name for name in others if not name.startswith(FITS_PIXEL)]:
         source.dropped_metadata.add(f"auxiliary coordinates ({', '.join(others)})")

@@ -1,29 +1,37 @@
 """From a file to a DataArray."""
 
+import functools
 import importlib
+import json
 import numbers
 import uuid
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from .. import _formats
-from .._array_intake.label_marks import marked_as_labels
-from .._arrays.values import exactly
 from .._common import checks
 from .._common.types import Array, Shape
-from .._description.geometry import SPATIAL
+from .._description.axes import SPATIAL
+from .._description.description import GRID_MAPPING, PALETTE, Description
 from .._formats import chunk_shapes, limits
-from .._formats.errors import FileError, as_file_error, library
+from .._formats.errors import FileError, as_file_error, catching_warnings, library
 from .._formats.model import Source
-from .._formats.to_coordinates import coordinates_of, dims_of
+from .._formats.tiff import geotiff
 from .._runtime.identity import digest_of
 from .._runtime.resuming import inputs_read
-from .arguments import errors_in_python_words, in_python_words, path_text
 
-_NOT_WORTH_A_WARNING = {"description of the values", "world coordinate system"}
+# What a file may hold beside its image, and that changes no result.
+_OF_NO_CONSEQUENCE: tuple[str, ...] = (
+    "description of the values",
+    "world coordinate system",
+    "tags (",
+    "display tables",
+    "overlays",
+)
+_OF_NO_CONSEQUENCE += ("slice labels", "annotations", "colour table")
+_QUICKLY_READ = 1 << 28  # bytes
 
 
 def _layout(raw: Any) -> str | None:
@@ -77,67 +85,87 @@ def _values(source: Source, sides: Shape | None, what: str) -> Array:
     return importlib.import_module(".._formats.transfers", __package__).lazy_source(source, sides, name)
 
 
-def _without_invalid(source: Source, values: Array, sides: Shape | None, what: str) -> Array:
-    """What a mask band leaves out becomes no-data, or NaN if the image has no such value."""
-    assert source.valid and source.axes
-    plane = [source.axes.index(letter) if letter in source.axes else None for letter in "YX"]
-    if None in plane:
-        source.dropped_metadata.add("mask band")
-        return values
-    valid = _values(source.valid, sides and tuple(sides[axis or 0] for axis in plane), f"{what} (mask band)")
-    valid = valid[tuple(slice(None) if letter in "YX" else None for letter in source.axes)]
-    if source.nodata is None:
-        source.nodata = np.nan
-        values = values.astype(np.promote_types(values.dtype, np.float32))
-    return np.where(valid, values, values.dtype.type(source.nodata))
-
-
-def _settle_axes(source: Source, axes: str | None) -> tuple[str, ...]:
+def _settle_axes(source: Source, axes: str | None) -> None:
     """An image whose axes are in doubt gets xarray's nameless dims, and no geometry."""
     try:
-        return dims_of(_formats.choose_axes(source, axes))
+        _formats.choose_axes(source, axes)
     except FileError as error:
         lost = ", so its geometry is left out" * bool(source.geometry.spacing)
-        source.notes.append(f"its dims have no names{lost}, since {in_python_words(error.problem)}")
-        source.geometry = type(source.geometry)()
-        return tuple(f"dim_{axis}" for axis in range(len(source.shape)))
+        source.notes.append(f"its dims have no names{lost}, since {error.problem}")
+        source.axes = None
 
 
 def _report(source: Source) -> None:
     for note in (*source.notes, source.size_note):
         _formats.remark(source.path, note)
-    held = {f"coordinates along {letter}" for letter in source.coordinates} | _NOT_WORTH_A_WARNING
-    if lost := sorted((source.own_facts | source.dropped_metadata) - held):
+    held = {f"coordinates along {letter}" for letter in source.coordinates}
+    facts = (source.own_facts | source.dropped_metadata) - held
+    if lost := sorted(fact for fact in facts if not fact.startswith(_OF_NO_CONSEQUENCE)):
         _formats.remark(source.path, f"the array does not hold its {', '.join(lost)}")
 
 
-def read(path: Any, dataset: Any, level: Any, chunks: Any, raw: Any, axes: Any) -> Any:
-    name = path_text("path", path)
+def _palette(source: Source, indexed: Callable[[], Source]) -> dict[str, Any]:
+    """The colour of each index. Spare entries often repeat a colour, so then only those that are used count."""
+    assert source.palette is not None
+    used = np.arange(len(source.palette))
+    if len(np.unique(source.palette, axis=0)) < len(used) and source.bytes <= _QUICKLY_READ:
+        used = np.unique(indexed().read()).astype(int)
+    return {"indices": used.tolist(), "colours": source.palette[used].tolist()}
+
+
+def _xarray_coordinates(xarray: Any, source: Source, description: Description) -> dict[Any, Any]:
+    """With dates decoded, and a map's reference system as rioxarray has it.
+
+    The GeoTIFF keys come along, since they cannot always be made again from WKT.
+    """
+    found = {name: tuple(each) for name, each in description.coordinates.items()}
+    for axis in description.axes:
+        if axis.letter in source.coordinates and axis.dim in found:
+            found[axis.dim] = _as_dates(xarray, axis.dim, found[axis.dim])
+    if (crs := source.geometry.crs) and source.geometry.is_map and GRID_MAPPING in found:
+        wkt = geotiff.as_wkt(crs)
+        about = {"crs_wkt": wkt, "spatial_ref": wkt} if wkt else {}
+        about |= {"geo_keys": json.dumps([wkt, crs.geo_keys])} if crs.geo_keys else {}
+        found[GRID_MAPPING] = ((), 0, {**description.grid_mapping, **about})
+    return found
+
+
+def _as_dates(xarray: Any, dim: str, coordinate: Any) -> Any:
+    """A calendar that xarray cannot decode stays in numbers."""
+    given = xarray.Dataset(coords={dim: coordinate})
+    try:
+        with catching_warnings(action="ignore"):
+            return xarray.decode_cf(given, decode_timedelta=False)[dim].variable
+    except (ValueError, ImportError, OverflowError):
+        return given[dim].variable
+
+
+def read(path: Any, *, dataset: Any, level: Any, chunks: Any, raw: Any, axes: Any, nodata: Any, indices: Any) -> Any:
+    name = checks.path_text("path", path)
     level = checks.integer("level", level, 0)
     if not isinstance(dataset, str | numbers.Integral | None):
         raise TypeError(f"dataset must be a name or a number, got {dataset!r}")
     if not isinstance(axes, str | None):
         raise TypeError(f"axes must be letters, such as 'zyx', got {axes!r}")
-    with errors_in_python_words():
-        xarray = library("xarray", name)
-        wanted = None if dataset is None else str(dataset)
-        source = _formats.open_source(name, wanted, raw=_layout(raw), level=level)
-        dims = _settle_axes(source, axes)
-        sides = None if chunks is None else _sides(chunks, source, dims)
-        if source.nodata is not None and source.nodata == source.nodata:
-            with np.errstate(over="ignore"):
-                source.nodata = exactly(source.nodata, source.dtype)
-        elif source.dtype.kind != "f":
-            source.nodata = None
-        chosen = {"dataset": _formats.split_name(name, wanted)[1], "level": level or None, "raw": _layout(raw)}
-        what = " ".join(f"{key}={value}" for key, value in chosen.items() if value is not None)
-        values = _values(source, sides, what)
-        values = _without_invalid(source, values, sides, what) if source.valid else values
-        described = source if source.axes else replace(source, format="")
-        with as_file_error(source.path, "read"):
-            image = xarray.DataArray(values, coordinates_of(xarray, described), dims, attrs=dict(source.attributes))
-    image.name = None  # else it would be that of a Dask array
-    if source.nodata is not None:
-        image.attrs["_FillValue"] = image.dtype.type(source.nodata)
+    indices = checks.flag("indices", indices)
+    if not isinstance(nodata, numbers.Real | np.bool_):
+        raise TypeError(f"nodata must be True, False or a number, got {nodata!r}")
+    no_data: Any = bool(nodata) if isinstance(nodata, np.bool_) else nodata
+    xarray = library("xarray", name)
+    wanted = None if dataset is None else str(dataset)
+    opened = functools.partial(_formats.open_source, name, wanted, raw=_layout(raw), level=level)
+    source = opened(indices=indices)
+    _settle_axes(source, axes)
+    source = _formats.with_nan(source, no_data)
+    description = _formats.description_of(source, is_named=bool(axes or source.stated_axes))
+    sides = None if chunks is None else _sides(chunks, source, description.dims)
+    chosen = {"dataset": _formats.split_name(name, wanted)[1], "level": level or None, "raw": _layout(raw)}
+    chosen |= {"nodata": None if no_data is True else no_data, "indices": indices or None}
+    values = _values(source, sides, " ".join(f"{key}={value}" for key, value in chosen.items() if value is not None))
+    with as_file_error(source.path, "read"):
+        image = xarray.DataArray(values, _xarray_coordinates(xarray, source, description), description.dims)
+    image.name, image.attrs, image.encoding = None, description.attrs, description.encoding  # not a Dask array's name
+    if source.palette is not None:
+        image.encoding[PALETTE] = _palette(source, functools.partial(opened, indices=True))
     _report(source)
-    return marked_as_labels(image) if source.has_classes and image.dtype.kind in "iu" else image
+    return image

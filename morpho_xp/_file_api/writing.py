@@ -10,45 +10,46 @@ from typing import Any
 import numpy as np
 
 from .. import _formats
-from .._array_intake.containers import Container, is_nameless
-from .._array_intake.label_marks import is_marked_as_labels
+from .._array_intake.containers import Container
+from .._array_intake.marks import is_marked_as_labels
 from .._array_intake.reading import read
+from .._array_intake.stored_values import NotStorable, as_stored
 from .._arrays.lazy import is_lazy
 from .._arrays.masks import is_data_array
 from .._arrays.values import exactly, numpy_dtype
 from .._common import checks
 from .._common.types import Array, Shape
-from .._description.geometry import SPATIAL
+from .._description.axes import CHANNELS, SPATIAL
+from .._description.description import DescribedArray
 from .._formats.atomic import scratch_of
-from .._formats.model import CHANNELS, Output, Source
+from .._formats.model import Output, Source
 from .._formats.zarr.nodes import is_labels_group
 from .._runtime.devices import to_host
 from .._runtime.work_folder import WorkFolder
-from .arguments import errors_in_python_words, path_text
 from .from_coordinates import IN_MEMORY, axes_of, source_of
 
 
 def _filled(values: Array, container: Container) -> tuple[Array, float | None]:
     """The values, and their no-data. A masked float becomes NaN, and a masked integer the array's fill value."""
-    hidden = container.hidden
-    if hidden is None or not (is_lazy(hidden) or hidden.any()):
+    is_masked = container.mask
+    if is_masked is None or not (is_lazy(is_masked) or is_masked.any()):
         return values, container.no_data(values.dtype)
     if values.dtype.kind in "fb":
-        return np.where(hidden, values.dtype.type(np.nan if values.dtype.kind == "f" else False), values), None
+        return np.where(is_masked, values.dtype.type(np.nan if values.dtype.kind == "f" else False), values), None
     fill = None if is_lazy(values) else exactly(container.fill_value, values.dtype)
-    if fill is None or ((values == fill) & ~hidden).any():
+    if fill is None or ((values == fill) & ~is_masked).any():
         raise ValueError(
             "image is a masked array of integers, and needs a fill_value that fits its dtype and that no other pixel "
             "has: set one, or pass the filled array"
         )
-    return np.where(hidden, values.dtype.type(fill), values), fill
+    return np.where(is_masked, values.dtype.type(fill), values), fill
 
 
 def _model(like: Any) -> Source:
     if is_data_array(like):
         return source_of(like)
     try:
-        name = path_text("like", like)
+        name = checks.path_text("like", like)
     except TypeError:
         raise TypeError(f"like must be a DataArray or a path, got {type(like).__name__}") from None
     source = _formats.open_source(name)
@@ -81,22 +82,21 @@ def _output(image: Any, like: Any, values: Array, nodata: float | None) -> Outpu
         source = own or Source(IN_MEMORY, "array", shape, dtype, list, axes_of([None] * len(shape), shape, dtype))
         return Output(shape, dtype, source.axes or "", replace(source, nodata=nodata), is_grey=True)
     model = _model(like)
-    is_named = own is not None and not is_nameless(image.dims[:1])
+    is_named = own is not None and not str(image.dims[0]).startswith("dim_")
     axes = _axes_as_in(model, shape, own.axes if own and is_named else None)
     # Only the geometry is taken from the model. Its header has that most exactly, but fits only its own axes.
     has_header = (nodata is None and (axes, shape) == (model.axes, model.shape)) or model.format == "FITS"
     has_header &= [letter for letter in model.axes or "" if letter in axes] == list(axes)
-    dropped_metadata = {fact for fact in model.dropped_metadata if "coordinate" in fact}
-    source = replace(
-        model, nodata=nodata, valid=None, attributes={}, channel_names=None, dropped_metadata=dropped_metadata
-    )
+    dropped = {fact for fact in model.dropped_metadata if "coordinate" in fact}
+    attributes = own.attributes if own else {}
+    source = replace(model, nodata=nodata, attributes=attributes, channel_names=None, dropped_metadata=dropped)
     source.header = model.header if has_header else None
     return Output(shape, dtype, axes, source, is_grey=nodata is not None)
 
 
 def _bounded(output: Output, values: Array) -> Output:
     """Labels in memory may go into a narrower type, if the format has no wider one."""
-    if is_lazy(values) or not output.has_classes or output.dtype.kind == "b" or values.min() < 0:
+    if is_lazy(values) or not output.has_classes or output.dtype.kind in "bf" or values.min() < 0:
         return output
     return output._replace(largest=int(values.max()))
 
@@ -110,7 +110,7 @@ def _in_chunks(values: Array, writer: _formats.Writer, draft: Path) -> None:
 
 
 def _target(path: Any) -> Path:
-    name = path_text("path", path)
+    name = checks.path_text("path", path)
     if re.match(r"\w{2,}://", name) or not Path(name).name:
         raise ValueError(f"path must name a file or a new folder on this machine, got {name!r}")
     return Path(name)
@@ -125,26 +125,42 @@ def write(path: Any, image: Any, like: Any, labels: Any, levels: Any, overwrite:
     values, container = read("image", image)
     if not values.ndim or 0 in values.shape:
         raise ValueError(f"image must have pixels along at least one axis, got shape {values.shape}")
-    if is_labels and numpy_dtype(values.dtype).kind == "f":
+    if (labels or is_added) and numpy_dtype(values.dtype).kind == "f":
         raise TypeError(f"image must be integers or bool to be written as labels, got dtype {values.dtype}")
     if is_added and not is_labels:
         raise ValueError(f"labels must not be False for {target}: a labels group holds only label images")
-    values, nodata = _filled(values if is_lazy(values) else to_host(values), container)
+    values = values if is_lazy(values) else to_host(values)
     if labels and values.dtype == bool:
         values = values.astype(np.uint8)
     if like is None and is_added and not is_data_array(image):
         like = target.absolute().parents[1]
-    with errors_in_python_words():
-        output = _output(image, like, values, nodata)._replace(has_classes=is_labels, levels=levels)
-        writer = _formats.Writer(target, _bounded(output, values))
-        writer.check_replacing([], overwrite)
-        with writer.atomic_write(overwrite) as draft:
-            if not is_lazy(values):
-                writer.write(draft, values)
+
+    def written(values: Array, container: Container) -> None:
+        values, nodata = _filled(values, container)
+        output = _output(image, like, values, nodata)._replace(
+            has_classes=is_labels, is_labels=is_labels, levels=levels
+        )
+        _write(_formats.Writer(target, _bounded(output, values)), values, overwrite)
+
+    if container.description is None:
+        return written(values, container)
+    try:
+        stored = as_stored(DescribedArray(values, container.description))
+        written(stored.values, container._replace(description=stored.description))
+    except NotStorable as error:
+        _formats.remark(target, f"{error}, so they are stored as floats with NaN")
+        written(values, container)
+
+
+def _write(writer: _formats.Writer, values: Array, overwrite: bool) -> None:
+    writer.check_replacing([], overwrite)
+    with writer.atomic_write(overwrite) as draft:
+        if not is_lazy(values):
+            writer.write(draft, values)
+        else:
+            writer.dry_run(draft.parent)
+            if writer.streams:
+                _in_chunks(values, writer, draft)
             else:
-                writer.dry_run(draft.parent)
-                if writer.streams:
-                    _in_chunks(values, writer, draft)
-                else:
-                    writer.write(draft, to_host(values.compute()))
+                writer.write(draft, to_host(values.compute()))
     writer.report_losses()

@@ -4,8 +4,20 @@ The command line and the functions `read` and `write` are two thin layers over w
 """
 
 from .channels import select_channel
-from .matching import matched
+from .describing import description_of
+from .no_data import with_nan
 from .opening import choose_axes, open_source, remark, split_name
+from .outputs import output_for
 from .writer import Writer
 
-__all__ = ["Writer", "choose_axes", "matched", "open_source", "remark", "select_channel", "split_name"]
+__all__ = [
+    "Writer",
+    "choose_axes",
+    "description_of",
+    "open_source",
+    "output_for",
+    "remark",
+    "select_channel",
+    "split_name",
+    "with_nan",
+]

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 
+from .._common.wording import option
 from .._runtime.resources import STOPPING
 from .._runtime.work_folder import remove_folder
 from .errors import ExistingFile, FileError, MissingFile, as_file_error
@@ -21,7 +22,7 @@ def check_target(path: Path, overwrite: bool) -> None:
     if not path.parent.is_dir():
         raise MissingFile(path, f"its folder {path.parent} does not exist")
     if os.path.lexists(path) and not overwrite:
-        raise ExistingFile(path, "it exists already: add --overwrite to replace it")
+        raise ExistingFile(path, f"it exists already: give {option('overwrite', True)} to replace it")
 
 
 def _check_replaceable(path: Path) -> None:
@@ -102,7 +103,7 @@ def atomic_write(
             _check_replaceable(path)
     was_folder = path.is_dir()
     if was_folder and not replaces_folder:
-        raise FileError(path, "it is a folder of other files, which even --overwrite will not remove")
+        raise FileError(path, f"it is a folder of other files, which even {option('overwrite', True)} will not remove")
     token = uuid.uuid4().hex[:8]
     folder = home / (f"{PREFIX}{tag}-{token}" if tag else f"{PREFIX}{token}")
     new, is_unplaced = folder / "new", False

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._description.geometry import SPATIAL, Geometry
+from .._description.axes import SPATIAL, letters
 from . import cf
-from .model import CHANNEL_NAMES, SIZES, Output, Source, letters
+from .geometry import Geometry
+from .model import CHANNEL_NAMES, LABEL_MARK, SIZES, Output, Source
 
 HELD = SIZES | {"origin", "no-data value", CHANNEL_NAMES}
 _OF_SIZES = ("voxel_size", "resolution", "offset", "element_size_um")
@@ -42,7 +43,7 @@ def describe(
     source: Source,
     attributes: dict[str, Any],
     names: Sequence[Any],
-    coordinates: Sequence[cf.Coordinate | None] = (),
+    coordinates: Sequence[cf.StoredCoordinate | None] = (),
     grid_mapping: Mapping[str, Any] | None = None,
 ) -> None:
     """Fill in the source, and drop the attributes that would be wrong for a result.
@@ -63,6 +64,8 @@ def describe(
         source.dropped_metadata.add(f"auxiliary coordinates ({', '.join(others)})")
     if isinstance(channels := attributes.get("channel_names"), list | np.ndarray):
         source.channel_names = [cf.text(each) for each in channels]
+    source.has_classes = cf.numbers(attributes, LABEL_MARK) == [1]
+    attributes.pop(LABEL_MARK, None)
     cf.decode_values(source, attributes)
     for key in _OF_OTHER_VARIABLES:
         attributes.pop(key, None)
@@ -81,7 +84,7 @@ def for_output(output: Output, carried: Mapping[str, Any]) -> dict[str, Any]:
     """The attributes of a result. They include the `carried` ones if its values mean the same."""
     has_same_axes = output.axes == output.source.stated_axes
     kept = {key: value for key, value in carried.items() if (has_same_axes if key in _OF_AXES else output.is_grey)}
-    kept = (output.source.attributes if output.is_grey else {}) | kept
+    kept = output.source.attributes | kept | ({LABEL_MARK: 1} if output.is_labels else {})
     kept.pop("DIMENSION_LABELS", None)  # HDF5's own, which the writer sets
     geometry = output.source.geometry
     if geometry.spacing and not kept.keys() & set(_OF_SIZES):

@@ -1,5 +1,6 @@
 """The CF conventions, which netCDF, xarray's Zarr and NeXus share in part: packed values, no-data and coordinates."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -9,30 +10,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._common.units import seconds, unit_named
+from .._description.axes import SPATIAL, letter_by_conventions, text
 from .._description.coordinates import even_step
-from .._description.geometry import CRS, SPATIAL, Crs, Geometry
 from .errors import FileError, catching_warnings, library
-from .model import Source, letters
+from .geometry import CRS, Crs, Geometry
+from .model import Source
 
 OF_PACKING = ("scale_factor", "add_offset", "_Unsigned")
 OF_NO_DATA = ("_FillValue", "missing_value")
 NETCDF_FILL = 9.969209968386869e36  # what netCDF reads for floats that were never written
 _OF_RANGE = ("valid_range", "valid_min", "valid_max")
-_BY_STANDARD_NAME = {"time": "T", "latitude": "Y", "longitude": "X"}
-_BY_STANDARD_NAME |= {"projection_y_coordinate": "Y", "projection_x_coordinate": "X"}
 
 
-class Coordinate(NamedTuple):
+class StoredCoordinate(NamedTuple):
     """The positions along one dimension, as they are stored."""
 
     values: np.ndarray
     attributes: Mapping[str, Any]
-
-
-def text(value: Any) -> str:
-    """An attribute as text, or "" if it is none."""
-    value = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
-    return value.decode(errors="replace") if isinstance(value, bytes) else value if isinstance(value, str) else ""
 
 
 def numbers(attributes: Mapping[str, Any], *keys: str) -> list[float]:
@@ -67,6 +61,21 @@ def _packing(path: Path, attributes: Mapping[str, Any]) -> dict[str, Any]:
     return found | ({"_Unsigned": text(attributes["_Unsigned"]).lower()} if "_Unsigned" in attributes else {})
 
 
+def _valid_range(source: Source, attributes: Mapping[str, Any], packing: dict[str, Any]) -> tuple[float, float] | None:
+    """In unpacked values. The attributes are in packed ones, unless they are floats and those are integers."""
+    if not attributes.keys() & set(_OF_RANGE):
+        return None
+    both = numbers(attributes, "valid_range")
+    ends = [[each] for each in both] if len(both) == 2 else [numbers(attributes, key) for key in _OF_RANGE[1:]]
+    bounds = []
+    for end, unbounded in zip(ends, (-math.inf, math.inf)):
+        if end and packing and (source.dtype.kind == "f" or isinstance(end[0], int)):
+            bounds.append(_unpacked(source.path, np.array(end[0]).astype(source.dtype.name), packing).item())
+        else:
+            bounds.append(end[0] if end else math.copysign(1, packing.get("scale_factor", 1)) * unbounded)
+    return (min(bounds), max(bounds)) if any(ends) else None
+
+
 def decode_values(source: Source, attributes: dict[str, Any]) -> None:
     """Let xarray unpack the values, and drop the attributes that are thereby applied.
 
@@ -77,8 +86,7 @@ def decode_values(source: Source, attributes: dict[str, Any]) -> None:
     marks = [mark for key in OF_NO_DATA for mark in numbers(attributes, key)]
     marks = list(dict.fromkeys(mark for mark in marks if mark == mark)) or marks[:1]
     source.nodata = marks[0] if marks else None
-    if ranges := [key for key in _OF_RANGE if key in attributes]:
-        source.notes.append(f"its {' and '.join(ranges)} is not applied, so values beyond that count as data")
+    source.valid_range = _valid_range(source, attributes, packing)
     if not packing and len(marks) < 2:
         return
     is_scaled = bool(packing.keys() - {"_Unsigned"})
@@ -107,14 +115,9 @@ def decode_values(source: Source, attributes: dict[str, Any]) -> None:
         attributes.pop(key, None)
 
 
-def axis_letter(name: Any, coordinate: Coordinate | None) -> str | None:
+def axis_letter(name: Any, coordinate: StoredCoordinate | None) -> str | None:
     """What a dimension is, by its name or else by its coordinate."""
-    about = coordinate.attributes if coordinate else {}
-    units = text(about.get("units"))
-    by_unit = "T" if " since " in units else {"degrees_north": "Y", "degrees_east": "X"}.get(units)
-    by_values = "C" if coordinate and coordinate.values.dtype.kind in "OSTU" else None
-    stated = letters([name]) or letters([text(about.get("axis"))])
-    return stated or _BY_STANDARD_NAME.get(text(about.get("standard_name"))) or by_unit or by_values
+    return letter_by_conventions(name, *(coordinate or (None, {})))
 
 
 def crs_of(grid_mapping: Mapping[str, Any]) -> Crs | None:
@@ -122,7 +125,7 @@ def crs_of(grid_mapping: Mapping[str, Any]) -> Crs | None:
     return Crs(wkt) if wkt else None
 
 
-def place(source: Source, axes: str, coordinates: Sequence[Coordinate | None], grid_mapping: Any) -> None:
+def place(source: Source, axes: str, coordinates: Sequence[StoredCoordinate | None], grid_mapping: Any) -> None:
     """Take the geometry from the evenly spaced coordinates. The others stay as they are, for a DataArray."""
     steps, units, starts = {}, {}, {}
     for letter, coordinate in zip(axes, coordinates):

@@ -38,7 +38,7 @@ def _without_channels(source: Source, letter: str, number: int) -> Source:
 
     shape = dropped(source.shape)
     view = replace(source, shape=shape, axes=dropped(source.axes), stated_axes=dropped(source.stated_axes))
-    view.channel_names = None
+    view.channel_names, view.has_alpha, view.palette = None, False, None
     if inner:
         view.stream = Stream(source.path, shape, source.dtype, read, dropped(inner.stored))
         view.load = lambda: view.stream[(slice(None),) * len(shape)]

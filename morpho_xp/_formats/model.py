@@ -12,17 +12,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._common.types import Shape
-from .._description.geometry import SPATIAL, Geometry
+from .._common.wording import option
+from .._description.axes import CHANNELS, SPATIAL
 from .._runtime.identity import digest_of, state_of
 from .._runtime.resources import size_text, usable_memory
 from .errors import FileError, as_file_error
+from .geometry import Geometry
 
-CHANNELS = "CS"  # S: the samples of a colour pixel
-LETTERS = SPATIAL + "T" + CHANNELS
 PLAIN_TYPES = "uint8 int8 uint16 int16 uint32 int32 uint64 int64 float32 float64"  # all but bool and float16
 SIZES = frozenset({"pixel size", "unit"})
 PLACE = SIZES | {"origin", "orientation"}
 CHANNEL_NAMES = "channel names"
+LABEL_MARK = "label_image"  # the key or the text by which a header says that the values are labels
 _SURELY_FITS = 1 << 26  # bytes, below which the free memory is not asked for
 
 
@@ -50,7 +51,9 @@ class Request(NamedTuple):
             shown = [f"{name} ({about[name]})" if about.get(name) else name for name in names]
             listed = ", ".join(shown[:20]) + ", ..." * (len(names) > 20)
             cause = f"it has no image {self.dataset!r}" if self.dataset else f"it holds {len(names)} images"
-            raise FileError(self.path, f"{cause}: choose among {listed} with --dataset NAME, or as FILE::NAME")
+            raise FileError(
+                self.path, f"{cause}: choose among {listed} with {option('dataset', 'NAME')}, or as FILE::NAME"
+            )
         return wanted
 
     def checked_level(self, count: int) -> int:
@@ -78,6 +81,10 @@ class Source:
     stated_axes: str | None = None  # the file's own, whatever --axes says
     has_classes: bool = False  # else its values are measurements
     valid: "Source | None" = None  # a mask that it brings
+    valid_range: tuple[float, float] | None = None
+    encoding: dict[str, Any] = field(default_factory=dict)  # the stored dtype and no-data, if NaN stands for that
+    palette: np.ndarray | None = None  # by index, the colour that it is read as
+    has_alpha: bool = False  # as its last channel
     channel_names: list[str] | None = None
     level: int = 0  # of its pyramid
     attributes: dict[str, Any] = field(default_factory=dict)  # that describe its values, such as their unit
@@ -126,6 +133,14 @@ class Source:
     def bytes(self) -> int:
         return math.prod(self.shape) * self.dtype.itemsize
 
+    def mapped(self, function: Callable[[np.ndarray, tuple[Any, ...]], np.ndarray], dtype: np.dtype) -> "Source":
+        """The source whose values in each box are ``function(these values, the box)``."""
+        stream, whole = self.stream, (slice(None),) * len(self.shape)
+        found = replace(self, dtype=dtype, load=lambda: function(self.read(), whole))
+        if stream is not None:
+            found.stream = replace(stream, dtype=dtype, read=lambda _, box: function(stream[box], box))
+        return found
+
     def read(self) -> np.ndarray:
         if self.bytes > _SURELY_FITS and self.bytes > (room := usable_memory()):
             figures = f"its shape {self.shape} takes {size_text(self.bytes)}, and {size_text(room)} of memory are free"
@@ -147,6 +162,7 @@ class Output(NamedTuple):
     unnamed: str = ""  # the axes that will not say what they are
     data_file: str | None = None  # the name of a second file, with the values
     has_classes: bool = False  # its values are labels or flags, and no measurements
+    is_labels: bool = False  # so it gets their mark
     levels: int | None = None  # of a pyramid, if they were asked for
     layout: Any = None  # what the format's check has decided, for its writer
 
@@ -241,16 +257,6 @@ class ValueSummary(NamedTuple):
     def merged(cls, parts: Iterable["ValueSummary"]) -> "ValueSummary":
         has_nan, low, high = zip(*parts)
         return cls(any(has_nan), float(np.fmin.reduce(low)), float(np.fmax.reduce(high)))
-
-
-def letters(names: Any) -> str | None:
-    """The axes, if each name is a known letter or word."""
-    words = {"TIME": "T", "CHANNEL": "C", "CHANNELS": "C", "BAND": "C", "BANDS": "C", "DEPTH": "Z"}
-    words |= {"LAT": "Y", "LATITUDE": "Y", "LON": "X", "LONGITUDE": "X"}
-    names = () if names is None else names.decode() if isinstance(names, bytes) else names
-    given = [(name.decode() if isinstance(name, bytes) else str(name)).upper().rstrip("^") for name in names]
-    found = [words.get(name, name) for name in given]
-    return "".join(found) if found and len(set(found)) == len(found) and set(found) <= set(LETTERS) else None
 
 
 def text_of(line: bytes) -> str:

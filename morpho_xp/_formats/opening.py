@@ -8,10 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from .._common.wording import option
+from .._description.axes import LETTERS, SPATIAL
 from .._runtime.notices import LOG, printable
 from . import limits, unsupported
 from .errors import DAMAGED, FileError, as_file_error, catching_warnings
-from .model import LETTERS, SPATIAL, Request, Source, Url
+from .model import Request, Source, Url
 from .registry import ZARR, call, format_to_read
 from .streams import raw_stream
 
@@ -26,10 +28,12 @@ def _open_raw(path: Path, layout: str) -> Source:
     except (TypeError, ValueError):
         shape = ()
     if not shape or min(shape) < 1:
-        raise ValueError(f"--raw needs SHAPE:DTYPE, as in 100,512,512:uint16, or :'>u2' if big-endian; got {layout!r}")
+        raise ValueError(
+            f"{option('raw')} needs SHAPE:DTYPE, as in 100,512,512:uint16, or :'>u2' if big-endian; got {layout!r}"
+        )
     with as_file_error(path, "read"):
         if (size := path.stat().st_size) != (needed := math.prod(shape) * dtype.itemsize):
-            raise FileError(path, f"it has {size:,} bytes, but --raw {layout} means {needed:,}")
+            raise FileError(path, f"it has {size:,} bytes, but {option('raw', layout)} means {needed:,}")
         return Source(
             path, "raw", shape, dtype, lambda: np.fromfile(path, dtype), stream=raw_stream(path, 0, shape, dtype)
         )
@@ -90,6 +94,8 @@ def open_source(
         source.axes = None
         source.axes_ambiguity = "its header calls no axis spatial"
     source.stated_axes = source.axes
+    if source.geometry.is_sheared:
+        source.notes.append("its grid is sheared: volumes are right, but lengths are measured as if it were not")
     return source
 
 
@@ -104,9 +110,8 @@ def choose_axes(source: Source, given: str | None = None) -> str:
             or set(axes) - set(LETTERS)
             or not set(axes) & set(SPATIAL)
         ):
-            raise ValueError(
-                f"--axes needs a different letter of TCZYX for each axis of {source.path}, {shape}; got {given}"
-            )
+            needs = f"{option('axes')} needs a different letter of TCZYX"
+            raise ValueError(f"{needs} for each axis of {source.path}, {shape}; got {given}")
     elif source.axes:
         axes = source.axes
     elif (
@@ -117,7 +122,7 @@ def choose_axes(source: Source, given: str | None = None) -> str:
     ):
         cause = source.axes_ambiguity or "it does not say which axes are space, time or channels"
         example = {3: "ZYX, TYX or YXC", 4: "TZYX, CZYX or ZYXC"}.get(len(shape), "TCZYX")
-        raise FileError(source.path, f"{cause}, shape {shape}: name them with --axes, as in {example}")
+        raise FileError(source.path, f"{cause}, shape {shape}: name them with {option('axes')}, as in {example}")
     else:
         axes = "TCZYX"[-len(shape) :]
     source.axes = axes

@@ -1,10 +1,11 @@
-"""What --overwrite may replace: the one image that was named, and nothing else."""
+"""What overwriting may replace: the one image that was named, and nothing else."""
 
 import contextlib
 import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from .._common.wording import option
 from . import registry
 from .errors import FileError
 from .model import Output, Source
@@ -26,7 +27,9 @@ def check_replacing(path: Path, format: registry.Format, output: Output, inputs:
             raise FileError(path, "it holds a part of an input, which replacing it would lose")
         if _holds_more(path, format):
             if path.is_dir() and not is_store(path):
-                raise FileError(path, "it is a folder of other files, which even --overwrite will not remove")
+                raise FileError(
+                    path, f"it is a folder of other files, which even {option('overwrite', True)} will not remove"
+                )
             raise FileError(
                 path, "it holds other data than one image, which replacing it would lose: choose a new name"
             )

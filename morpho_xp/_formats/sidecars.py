@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._description.geometry import Geometry
 from .errors import FileError
+from .geometry import Geometry
 from .model import Source
 
 
@@ -21,13 +21,17 @@ def _beside(path: Path, *suffixes: str) -> Path | None:
     return next(filter(Path.is_file, found), None)
 
 
+def mask_file(path: Path) -> Path | None:
+    return _beside(path, f"{path.suffix}.msk") if path.suffix else None
+
+
 def read_sidecars(source: Source) -> None:
     """A world file counts unless the image has a place of its own."""
     path = source.path
     suffix = path.suffix
     if len(suffix) < 3:
         return
-    if other := _beside(path, ".prj", f"{suffix}.aux.xml", f"{suffix}.msk"):
+    if other := _beside(path, ".prj", f"{suffix}.aux.xml", *[f"{suffix}.msk"] * (source.format != "TIFF")):
         source.notes.append(f"{other.name} is not read, and the result has no such file")
     world = _beside(path, f".{suffix[1]}{suffix[-1]}w", f"{suffix}w", ".wld")
     if world and not source.geometry.is_map:

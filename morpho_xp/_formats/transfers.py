@@ -16,6 +16,7 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 
 from .._common.types import Array, Shape
+from .._description.axes import SPATIAL
 from .._runtime.chunked.keeping import token_of
 from .._runtime.chunked.stages import Stage, array_of
 from .._runtime.devices import to_host
@@ -24,7 +25,7 @@ from .._runtime.work_folder import StepFolder, WorkFolder
 from . import chunk_shapes
 from .disk_rechunk import Box, DiskRechunk, Index, cell_at, cells
 from .errors import as_file_error
-from .model import SPATIAL, Source, ValueSummary
+from .model import Source, ValueSummary
 from .streams import RawTarget, Stream
 from .writer import Writer
 

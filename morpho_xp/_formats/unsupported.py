@@ -3,15 +3,17 @@
 import contextlib
 from pathlib import Path
 
+from .._common.wording import option
+
 _BIO_FORMATS = "convert it to OME-Zarr or OME-TIFF, as with bioformats2raw or Fiji"
 _CZI, _ND2 = f"it is a Zeiss CZI file: {_BIO_FORMATS}", f"it is a Nikon ND2 file: {_BIO_FORMATS}"
 _HDF4 = "it is HDF4, and only HDF5 is read: convert it, as with h4toh5 or gdal_translate"
 _N5 = "it is an N5 container: convert it to Zarr, as with Fiji's N5 exporter or tensorstore"
 _SIDECAR = (
-    "it only describes a CT scan: give the folder of slices, or the volume with --raw SHAPE:DTYPE, "
+    "it only describes a CT scan: give the folder of slices, or the volume with {raw}, "
     "and take the shape and the voxel size from this file"
 )
-_RAW = "raw values have no shape or type: give the header (.nhdr, .mhd) that describes them, or --raw SHAPE:DTYPE"
+_RAW = "raw values have no shape or type: give the header (.nhdr, .mhd) that describes them, or {raw}"
 _GDAL = "convert it to GeoTIFF, as with gdal_translate"
 
 _BY_EXTENSIONS = {
@@ -62,7 +64,8 @@ def is_dicom(path: Path) -> bool:
 
 def advice_by_name(path: Path) -> str | None:
     name = path.name.lower()
-    return next((advice for each, advice in _BY_EXTENSIONS.items() if name.endswith(tuple(each.split()))), None)
+    found = next((advice for each, advice in _BY_EXTENSIONS.items() if name.endswith(tuple(each.split()))), None)
+    return found and found.format(raw=option("raw", "SHAPE:DTYPE"))
 
 
 def advice_by_content(path: Path, taken_for: str | None = None) -> str | None:

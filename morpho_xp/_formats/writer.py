@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from .._common.types import Array, Shape
-from .._description.geometry import WORLD
+from .._description.axes import CHANNELS, WORLD
 from .atomic import atomic_write, check_target
 from .errors import FileError, as_file_error
-from .model import CHANNEL_NAMES, CHANNELS, Output, Source, ValueSummary
+from .model import CHANNEL_NAMES, Output, Source, ValueSummary
 from .opening import remark
 from .registry import ZARR, call, format_to_write
 from .replacing import check_replacing
@@ -27,7 +27,7 @@ class _Unturned:
 
     def __init__(self, target: Any, given: Output, stored: str) -> None:
         self.target = target
-        self.shape = given.shape
+        self.shape, self.dtype = given.shape, given.dtype
         self.axes = given.axes
         self.stored = stored
 
@@ -113,6 +113,8 @@ class Writer:
         return _Unturned(target, self.given, self.output.axes)
 
     def write(self, draft: Path, values: np.ndarray) -> None:
+        if self.output.largest is not None and (highest := values.max()).astype(self.output.dtype) != highest:
+            raise FileError(self.path, f"it cannot hold labels up to {highest:,}: write .tif, .h5 or .zarr instead")
         values = self.arranged(values).astype(self.output.dtype, copy=False)
         with as_file_error(self.path, "write"):
             self._write(draft, self.output, values)
@@ -160,5 +162,5 @@ class Writer:
             | {f"name of axis {letter}" for letter in self.output.unnamed}
         )
         if self.given.is_grey:
-            return sorted(lost | ({"mask band"} if source.valid else set()))
+            return sorted(lost)
         return sorted(lost - _OF_VALUES - {"no-data value", CHANNEL_NAMES})

@@ -3,9 +3,12 @@
 import functools
 from typing import Any, Literal
 
+import numpy as np
+
 from .._algorithms.adjacency import Contacts, PairWeight, SharedSurface, Touching
 from .._algorithms.elementwise import pointwise
 from .._algorithms.measure.crofton import areas_of_pairs
+from .._algorithms.measure.table import at_least_two
 from .._algorithms.reductions import Reduction, reduce_image
 from .._array_intake.containers import Container
 from .._array_intake.reading import entry_point
@@ -13,6 +16,7 @@ from .._arrays.domains import Grid, Scene
 from .._arrays.values import full
 from .._common import checks
 from .._common.types import Array, Spacing
+from .._description.spacing import PixelSize
 from .._trees.graph import Connectivity, Graph, refuse_nan
 from .arguments import Arguments, split_along
 from .regions import label_image
@@ -82,14 +86,14 @@ def region_graph(
     """
     call = label_image(labels, mask, connectivity)
     weight = checks.choice("weight", weight, ("min", "mean", "max", "surface"))
-    scene = call.scene(connectivity)
-    sizes = checks.spacing(call.spacing(spacing), call.image.ndim)
+    call.refuse_times_and_channels("a graph")
+    scene, size = call.scene(connectivity), call.pixel_size(spacing)
     others: list[Array] = []
     if relief is None and edge_axis is not None:
         raise ValueError(f"edge_axis needs a relief, got {edge_axis} and none")
     if weight == "surface":
-        contacts = Contacts(PairWeight(None), _shared_surface(scene, sizes, relief))
-        scene = call.scene(call.image.ndim)  # the estimate needs every direction
+        contacts = Contacts(PairWeight(None), _shared_surface(call, scene, size, relief))
+        scene = call.scene(len(call.spatial_axes))  # the estimate needs every direction
     elif edge_axis is not None:
         contacts, others = Contacts(PairWeight(weight, is_of_later=True)), _by_axis(call, scene, relief, edge_axis)
     else:
@@ -101,13 +105,21 @@ def region_graph(
     return reduce_image(total, scene, *others, length=2)
 
 
-def _shared_surface(scene: Scene, spacing: tuple[float, ...], relief: Array | None) -> SharedSurface:
+def _shared_surface(call: Arguments, scene: Scene, size: PixelSize, relief: Array | None) -> SharedSurface:
     if relief is not None:
         raise ValueError("relief must be None for weight='surface', which depends on the labels alone")
-    if not isinstance(scene.domain, Grid) or scene.grid.ndim not in (2, 3):
-        came = f"{scene.grid.ndim} axes" if isinstance(scene.domain, Grid) else "a Graph"
-        raise ValueError(f"weight='surface' needs a grid of 2 or 3 axes, got {came}")
-    return SharedSurface(areas_of_pairs(spacing), scene.grid.offsets)
+    if not isinstance(scene.domain, Grid):
+        raise ValueError("weight='surface' needs a grid of 2 or 3 axes, got a Graph")
+    axes = at_least_two([axis for axis in scene.grid.shape_axes if axis in call.spatial_axes], call.spatial_axes)
+    if len(axes) not in (2, 3):
+        raise ValueError(f"weight='surface' needs a grid of 2 or 3 axes, got {len(axes)} axes")
+    sizes = checks.spacing(size.of_distances, call.image.ndim)
+    areas = areas_of_pairs(tuple(sizes[axis] for axis in axes))
+    within = {each: tuple(each[axis] for axis in axes) for each in call.grid(len(call.spatial_axes)).offsets}
+    by_offset = {
+        each: areas[part] if np.count_nonzero(part) == np.count_nonzero(each) else 0.0 for each, part in within.items()
+    }
+    return SharedSurface(by_offset, scene.grid.offsets)
 
 
 def _by_axis(call: Arguments, scene: Scene, relief: Array, edge_axis: int) -> list[Array]:
@@ -115,10 +127,9 @@ def _by_axis(call: Arguments, scene: Scene, relief: Array, edge_axis: int) -> li
     if not isinstance(scene.domain, Grid) or any(sum(map(abs, offset)) > 1 for offset in scene.grid.offsets):
         raise ValueError("connectivity must be 1 with an edge_axis, which has no values for other pairs")
     parts = split_along("relief", relief, "edge_axis", edge_axis)
-    if len(parts) != call.image.ndim:
-        raise ValueError(
-            f"relief must have one entry along edge_axis for each of {call.image.ndim} axes, got {len(parts)}"
-        )
+    if len(parts) != (count := len(call.spatial_axes)):
+        raise ValueError(f"relief must have one entry along edge_axis for each of {count} axes, got {len(parts)}")
+    parts = [dict(zip(call.spatial_axes, parts)).get(axis, parts[0]) for axis in range(call.image.ndim)]
     values, known = zip(*(call.with_gaps("relief", part) for part in parts))
     if all(each is None for each in known):
         return list(values)

@@ -19,6 +19,7 @@ from .._common.rounding import eased
 from .._common.types import Array, IncreasingName, ScalarName, Spacing
 from .._trees.component_tree import ComponentTree
 from .._trees.graph import Connectivity, refuse_nan
+from .._trees.node_values import sizes_for
 from .arguments import Arguments
 
 AttributeFunction: TypeAlias = Callable[[ComponentTree], Array]
@@ -29,7 +30,7 @@ ScalarAttribute: TypeAlias = ScalarName | AttributeFunction
 def measure(
     call: Arguments, scene: Scene, attribute: Any, spacing: Spacing, dark: bool, increasing: bool = False
 ) -> Measure | TreeFunction:
-    info = info_of(scene.values.shape, scene.domain, call.spacing(spacing), dark)
+    info = info_of(scene.values.shape, scene.domain, sizes_for(attribute, call.pixel_size(spacing)), dark)
     if callable(attribute):
         refuse_lazy("image", scene.values, "the tree for an attribute function")
         evaluate = _checked(attribute, increasing)
@@ -49,7 +50,7 @@ def passing(call: Arguments, attribute: Any, spacing: Spacing, lower: float, upp
     """Given an attribute that has been checked. A function may use the spacing too."""
     if not callable(attribute) and not ATTRIBUTES[attribute].uses_spacing:
         return Interval(lower, upper)
-    sides = checks.spacing(call.spacing(spacing), call.image.ndim)
+    sides = checks.spacing(sizes_for(attribute, call.pixel_size(spacing)), call.image.ndim)
     return Interval(eased(lower, sides), None if upper is None else eased(upper, sides, up=True))
 
 

@@ -28,11 +28,13 @@ from .._common.types import Array, DType, NumpyArray, Spacing, numpy_gives, on_l
 from .._trees.graph import Connectivity, Graph
 from .arguments import Arguments
 from .regions import label_image
+from .times_and_channels import per_time_and_channel
 from .watersheds import checked_reach, flooded
 
 
 @numpy_gives(NumpyArray)
 @entry_point
+@per_time_and_channel("objects", batches=True)
 def distance_transform(
     image: Array,
     *,
@@ -55,7 +57,7 @@ def distance_transform(
         Measure from each pixel that is not 0 to the nearest pixel of any other value, so that touching labels have a
         boundary between them.
     axes : int or sequence of int, optional
-        Measure along these axes only, so that slices or time points are independent.
+        Measure along these axes only, so that slices are independent.
     mask : array of bool, optional
         Distances are neither measured from nor to the pixels where it is False, but they pass over them. The same holds
         for NaN and masked pixels.
@@ -63,7 +65,8 @@ def distance_transform(
     Returns
     -------
     array
-        The distances. They are infinite if there is nothing to measure to, and NaN outside the mask.
+        The distances. They are infinite if there is nothing to measure to, and NaN outside the mask. A DataArray has
+        their unit in ``attrs["units"]``.
 
     See Also
     --------
@@ -88,22 +91,23 @@ def distance_transform(
     >>> mx.distance_transform([0, 7, 7, 7, 3, 3], per_label=True)
     array([0., 1., 2., 1., 1., 2.], dtype=float32)
     """
-    call = Arguments(image, mask, 1)
-    shape = Grid.of(call.image.shape, 1).shape
-    measured = range(len(shape)) if axes is None else checks.axes("axes", axes, len(shape))
-    skipped = tuple(axis for axis in range(len(shape)) if axis not in measured)
-    metric = Metric.of(shape, checks.spacing(call.spacing(spacing), len(shape)), skipped)
+    call = Arguments(image, mask, 1, of_objects=True)
+    shape, size = call.grid(1).shape, call.pixel_size(spacing)
+    measured = call.spatial_axes if axes is None else checks.axes("axes", axes, len(shape))
+    skipped = tuple(axis for axis in range(len(shape)) if axis not in measured or axis not in call.spatial_axes)
+    metric = Metric.of(shape, checks.spacing(size.of_distances, len(shape)), skipped)
     dtype = _float_dtype(dtype)
     if checks.flag("per_label", per_label) and kind(call.image) != "b":
         labels = pointwise(_as_labels, call.image) if kind(call.image) == "f" else call.image
         distance = distances_per_label(labels, call.inside, metric, dtype)
     else:
         distance = euclidean_distances(_with_outside(call, call.nonzero()), metric, dtype)
-    return call.result(_filled_outside(call, distance, math.nan))
+    return call.length_result(_filled_outside(call, distance, math.nan), "distance", size)
 
 
 @on_labels
 @entry_point
+@per_time_and_channel("objects")
 def expand_labels(
     labels: Array, distance: float | None = None, *, spacing: Spacing = None, mask: Array | None = None
 ) -> Array:
@@ -148,7 +152,7 @@ def expand_labels(
     if distance < 0:
         raise ValueError(f"distance must be at least 0, got {distance}")
     shape = call.image.shape
-    metric = Metric.in_integers(shape, checks.spacing(call.spacing(spacing), len(shape)), distance)
+    metric = Metric.in_integers(shape, checks.spacing(call.pixel_size(spacing).of_lengths, len(shape)), distance)
     sources = call.image if call.inside is None else pointwise(np.multiply, call.image, call.inside)
     expanded = expanded_labels(call.cast(sources, np.uint8) if kind(sources) == "b" else sources, metric)
     return call.cleaned_result(call.cast(expanded, call.image.dtype))
@@ -156,6 +160,7 @@ def expand_labels(
 
 @numpy_gives(NumpyArray)
 @entry_point
+@per_time_and_channel("objects")
 def local_thickness(
     image: Array,
     *,
@@ -163,6 +168,7 @@ def local_thickness(
     dtype: DType = None,
     inlets: Array | None = None,
     connectivity: Connectivity = 1,
+    mask: Array | None = None,
 ) -> Array:
     """Compute the diameter of the largest ball that fits in the object and covers each pixel.
 
@@ -181,12 +187,15 @@ def local_thickness(
         Count only the balls that can travel to their place from a pixel where this is True, as in porosimetry.
     connectivity : int or array of bool, optional
         The steps by which the centre of a ball travels from the inlets, given as for `label`.
+    mask : array of bool, optional
+        The pixels where it is False count as NaN.
 
     Returns
     -------
     array
         The diameters. They are 0 on the background and wherever no ball gets to, infinite if there is no background,
         and NaN at NaN pixels. Distances run between the centres of pixels, so a wall of one pixel has a thickness of 2.
+        A DataArray has their unit in ``attrs["units"]``.
 
     See Also
     --------
@@ -210,19 +219,22 @@ def local_thickness(
     >>> mx.local_thickness(pores, inlets=np.arange(12) == 6)
     array([0., 0., 0., 0., 0., 0., 2., 2., 2., 2., 2., 0.], dtype=float32)
     """
-    call = Arguments(image, None, _on_a_grid(connectivity))
+    call = Arguments(image, mask, _on_a_grid(connectivity), of_objects=True)
     scene = call.scene(connectivity)
     dtype = _float_dtype(dtype)
-    metric = Metric.in_integers(scene.grid.shape, checks.spacing(call.spacing(spacing), scene.grid.ndim))
+    size = call.pixel_size(spacing)
+    metric = Metric.in_integers(scene.grid.shape, checks.spacing(size.of_distances, scene.grid.ndim))
     inlets = None if inlets is None else call.flags("inlets", inlets)
     squared = _filled_outside(call, squared_distances(_with_outside(call, call.nonzero()), metric), 0)
     if inlets is not None:
         squared = reconstruct_from_seeds(inlets, Scene(squared, scene.domain), dark=False)
-    return call.result(_filled_outside(call, largest_diameters(squared, metric, dtype), math.nan))
+    thickness = _filled_outside(call, largest_diameters(squared, metric, dtype), math.nan)
+    return call.length_result(thickness, "thickness", size)
 
 
 @numpy_gives(tuple[NumpyArray, int])
 @entry_point
+@per_time_and_channel("objects", batches=True)
 def split_objects(
     image: Array,
     h: float,
@@ -281,7 +293,7 @@ def split_objects(
     >>> labels[5].tolist(), count
     ([0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 2, 2, 2, 2, 2, 2, 2, 2, 0], 2)
     """
-    call = Arguments(image, mask, _on_a_grid(connectivity))
+    call = Arguments(image, mask, _on_a_grid(connectivity), of_objects=True)
     h = checks.real("h", h)
     if h < 0:
         raise ValueError(f"h must be at least 0, got {h}")
@@ -289,7 +301,8 @@ def split_objects(
     reach = checked_reach(reach)
     objects = call.nonzero()
     scene = call.scene(connectivity).within(objects)
-    metric, h = _in_least_pixel_size(scene.grid, checks.spacing(call.spacing(spacing), call.image.ndim), h)
+    sizes = checks.spacing(call.pixel_size(spacing).of_lengths, call.image.ndim)
+    metric, h = _in_least_pixel_size(scene.grid, sizes, h)
     if not may_hold_true(objects):
         labels, count = label_zones(Scene(objects, scene.domain), False)
         return call.label_result(labels), count
@@ -297,6 +310,7 @@ def split_objects(
     raised = reconstruct(marker, scene.with_values(relief), dark=True, overwrite=True)
     cores = regional_extrema(scene.with_values(raised), dark=True)
     seeds, count = label_zones(Scene(cores, scene.domain), False)
+    seeds = call.numbered_apart(seeds)
     # Outside its regional minima, the h-minima transform is the relief with each basin that has no seed filled up.
     filled = choose(cores, relief, raised)
     del relief, marker, raised, cores

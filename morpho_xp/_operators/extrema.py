@@ -12,10 +12,12 @@ from .._common import checks
 from .._common.types import Array, NumpyArray, numpy_gives
 from .._trees.graph import Connectivity
 from .arguments import Arguments
+from .times_and_channels import per_time_and_channel
 
 
 @numpy_gives(NumpyArray)
 @entry_point
+@per_time_and_channel(batches=True)
 def regional_maxima(image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
     """Find the flat zones that have no higher neighbour.
 
@@ -56,6 +58,7 @@ def regional_maxima(image: Array, *, connectivity: Connectivity = 1, mask: Array
 
 @numpy_gives(NumpyArray)
 @entry_point
+@per_time_and_channel(batches=True)
 def regional_minima(image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
     """Find the flat zones that have no lower neighbour.
 
@@ -96,6 +99,7 @@ def regional_minima(image: Array, *, connectivity: Connectivity = 1, mask: Array
 
 @numpy_gives(NumpyArray)
 @entry_point
+@per_time_and_channel("grey", batches=True)
 def h_maxima_transform(image: Array, h: float, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
     """Lower each peak by `h`, which removes the peaks of less contrast.
 
@@ -137,6 +141,7 @@ def h_maxima_transform(image: Array, h: float, *, connectivity: Connectivity = 1
 
 @numpy_gives(NumpyArray)
 @entry_point
+@per_time_and_channel("grey", batches=True)
 def h_minima_transform(image: Array, h: float, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
     """Raise each basin by `h`, which removes the basins of less depth.
 
@@ -178,6 +183,7 @@ def h_minima_transform(image: Array, h: float, *, connectivity: Connectivity = 1
 
 @numpy_gives(NumpyArray)
 @entry_point
+@per_time_and_channel(batches=True)
 def extended_maxima(image: Array, h: float, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
     """Find the peaks whose contrast is more than `h`.
 
@@ -220,6 +226,7 @@ def extended_maxima(image: Array, h: float, *, connectivity: Connectivity = 1, m
 
 @numpy_gives(NumpyArray)
 @entry_point
+@per_time_and_channel(batches=True)
 def extended_minima(image: Array, h: float, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
     """Find the basins whose depth is more than `h`.
 

@@ -1,18 +1,22 @@
 """Reconstruction, and what is a few lines on top of it once it takes a sub-domain (Géraud)."""
 
-from typing import Literal
+import functools
+from typing import Any, Literal
 
 from .._algorithms.elementwise import choose, pointwise
 from .._algorithms.labelling import marked_regions
 from .._algorithms.reconstruction import reconstruct, reconstruct_from_border
+from .._algorithms.reductions import NONZERO_RANGE, pointwise_with_total
 from .._algorithms.stencils import apply_stencil, border, neighbourhood_extreme
 from .._array_intake.reading import entry_point
 from .._arrays.domains import Grid
-from .._arrays.values import cast, distance, kind, less_equal, namespace
+from .._arrays.values import cast, distance, kind, less_equal, namespace, numpy_dtype, select
 from .._common import checks
 from .._common.types import Array, NumpyArray, numpy_gives, with_marker
+from .._common.wording import advice, option
 from .._trees.graph import Connectivity
 from .arguments import Arguments
+from .times_and_channels import per_time_and_channel
 
 
 def not_above(a: Array, b: Array) -> Array:
@@ -21,6 +25,7 @@ def not_above(a: Array, b: Array) -> Array:
 
 @with_marker
 @entry_point
+@per_time_and_channel("grey", batches=True)
 def reconstruction(
     marker: Array,
     image: Array,
@@ -84,6 +89,7 @@ def reconstruction(
 
 @with_marker
 @entry_point
+@per_time_and_channel("grey", batches=True)
 def leveling(marker: Array, image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
     """Simplify an image towards a marker, and keep the remaining contours sharp.
 
@@ -137,6 +143,7 @@ def leveling(marker: Array, image: Array, *, connectivity: Connectivity = 1, mas
 
 @numpy_gives(NumpyArray)
 @entry_point
+@per_time_and_channel("grey", batches=True)
 def fill_holes(image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
     """Raise each dark region that does not reach the border to the level at which it spills.
 
@@ -178,7 +185,9 @@ def fill_holes(image: Array, *, connectivity: Connectivity = 1, mask: Array | No
 
 @numpy_gives(NumpyArray)
 @entry_point
-def clear_border(image: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
+def clear_border(
+    image: Array, *, grey: bool = False, connectivity: Connectivity = 1, mask: Array | None = None
+) -> Array:
     """Remove the bright structures that are connected to the border.
 
     The result is the image minus its reconstruction from the border, so a grey image also loses its background. The
@@ -187,6 +196,9 @@ def clear_border(image: Array, *, connectivity: Connectivity = 1, mask: Array | 
     Parameters
     ----------
     $image
+    grey : bool, optional
+        Whether integers of several values other than 0 are grey levels. Without it they are refused, since the
+        subtraction would renumber labels.
     $connectivity
     $mask
 
@@ -197,7 +209,7 @@ def clear_border(image: Array, *, connectivity: Connectivity = 1, mask: Array | 
     Raises
     ------
     ValueError
-        If a signed dtype cannot hold the difference.
+        If the integers may be labels, or a signed dtype cannot hold the difference.
 
     See Also
     --------
@@ -214,12 +226,35 @@ def clear_border(image: Array, *, connectivity: Connectivity = 1, mask: Array | 
 
     Examples
     --------
-    >>> mx.clear_border([4, 4, 1, 6, 1])
+    >>> mx.clear_border([4, 4, 1, 6, 1], grey=True)
     array([0, 0, 0, 5, 0])
     """
+    return _cleared(image, checks.flag("grey", grey), connectivity, mask)
+
+
+@per_time_and_channel("grey", batches=True)
+def _cleared(image: Array, grey: bool, connectivity: Connectivity, mask: Array | None) -> Array:
     call = Arguments(image, mask, connectivity)
+    is_of_integers = (call.storage.dtype if call.storage else numpy_dtype(call.image.dtype)).kind in "iu"
+    if is_of_integers and not grey:
+        objects = call.image if call.inside is None else pointwise(_zero_outside, call.image, call.inside)
+        for_labels = advice("clear_border_regions", "clean --clear-border, as clear_border_regions in Python")
+        remedy = f"for labels use {for_labels}, and for grey levels give {option('grey', True)}"
+        checked = functools.partial(_unless_labels, remedy)
+        call.image = pointwise_with_total(NONZERO_RANGE, checked, call.image.dtype, objects, call.image)
     reached = _from_border(call, connectivity, dark=False)
     return call.grey_result(pointwise(_difference, call.image, call.restored(reached)))
+
+
+def _zero_outside(image: Array, inside: Array) -> Array:
+    return select(~inside, 0, image)
+
+
+def _unless_labels(remedy: str, nonzero: list[Any], _: Array, image: Array) -> Array:
+    """Subtracting what reaches the border would renumber the labels that touch it."""
+    if len(set(nonzero)) > 1:
+        raise ValueError(f"image has several values other than 0, so it may be labels or grey: {remedy}")
+    return image
 
 
 def _from_border(call: Arguments, connectivity: Connectivity, dark: bool) -> Array:

@@ -11,7 +11,7 @@ from .._algorithms.elementwise import pointwise
 from .._algorithms.hierarchies import InnerNodes, Merges, canonical, reweighted
 from .._algorithms.linkage import merge_by_mean
 from .._array_intake.containers import Container
-from .._array_intake.reading import entry_point, read, read_beside, read_plain, refuse_lazy, work_on
+from .._array_intake.reading import entry_point, read, read_plain, refuse_lazy, work_on
 from .._arrays.domains import EdgeList, ListedGraph, PixelGraph, Spanning
 from .._arrays.values import (
     arange,
@@ -30,6 +30,7 @@ from .._arrays.values import (
 )
 from .._common import checks
 from .._common.types import Array, ArrayLike, ArrayT, Importance, NumpyArray, numpy_gives
+from .._description.description import described, is_described
 from .._runtime.devices import to_host
 from .._trees.graph import Connectivity, Graph, inner_edges, refuse_nan
 from .._trees.hierarchy import Hierarchy
@@ -85,14 +86,21 @@ def image_graph(
     array([2, 4, 8, 8])
     """
     rule = checks.choice("weight", weight, WEIGHTS)
+    if channel_axis is None and is_described(image):
+        image = described(image)
+        own = image.description.channel_axis
+        channel_axis = own if own is not None and (rule == "difference" or image.shape[own] != 1) else None
     if channel_axis is None:
         call = Arguments(image, mask, connectivity)
-        refuse_lazy("image", call.image, "a graph")
-        values = call.image
-    elif rule == "difference":
-        call, values, rule = *_with_channels(image, channel_axis, mask), "euclidean"
-    else:
+        return _graph_of(call, call.image, rule, connectivity)
+    if rule != "difference":
         raise ValueError(f"weight must be 'difference' for an image with channels, got {weight!r}")
+    return _graph_of(*_with_channels(image, channel_axis, mask), "euclidean", connectivity)
+
+
+def _graph_of(call: Arguments, values: Array, rule: Any, connectivity: Connectivity) -> Graph:
+    refuse_lazy("image", values, "a graph")
+    call.refuse_times_and_channels("a graph")
     scene = call.scene(connectivity)
     xp = namespace(values)
     if numpy_dtype(values.dtype) == np.float16 and rule == "difference":
@@ -121,9 +129,12 @@ def _with_channels(image: Array, channel_axis: Any, mask: Array | None) -> tuple
             f"channel_axis must name one of several axes, and not an empty one, of {values.shape}, got {axis}"
         )
     values = xp.moveaxis(values, axis, -1)
-    hidden = None if container.hidden is None else container.hidden.any(axis)
-    axes = container.axes and container.axes.without(axis)
-    call = Arguments(values[..., 0], mask, container=Container(container.library, hidden, axes=axes))
+    description = container.description
+    if description and description.has_alpha and description.channel_axis == axis % values.ndim:
+        values = values[..., :-1]
+    is_masked = None if container.mask is None else container.mask.any(axis)
+    description = description and description.without(axis % values.ndim)
+    call = Arguments(values[..., 0], mask, container=Container(container.library, is_masked, description=description))
     if kind(values) == "f":
         call.restrict(xp.all(values == values, axis=-1))
     if (no_data := container.no_data(values.dtype)) is not None:
@@ -400,9 +411,10 @@ def constrained_connectivity(image: Array, *, connectivity: Connectivity = 1, ma
     >>> mx.constrained_connectivity([0, 1, 2, 3, 5, 7, 9]).cut(3)
     array([1, 1, 1, 1, 2, 3, 4], dtype=int32)
     """
-    graph = image_graph(image, connectivity=connectivity, mask=mask)
+    call = Arguments(image, mask, connectivity)
+    graph = _graph_of(call, call.image, "difference", connectivity)
     parent, alpha = canonical(Merges.of(spanning_of(graph)))
-    values = flat(read_beside("image", image, parent)[0])
+    values = flat(call.image)
     leaves = graph.num_vertices
     values = cast(values, alpha.dtype) if kind(values) == "f" else values
     extremes = (accumulate(parent, arange(leaves, parent), values, op)[leaves:] for op in ("min", "max"))

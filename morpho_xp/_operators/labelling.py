@@ -15,10 +15,12 @@ from .._common import checks
 from .._common.types import Array, DType, NumpyArray, numpy_gives
 from .._trees.graph import Connectivity, Graph
 from .arguments import Arguments
+from .times_and_channels import per_time_and_channel
 
 
 @numpy_gives(tuple[NumpyArray, int])
 @entry_point
+@per_time_and_channel("objects", batches=lambda arguments: arguments.get("dtype") is None)
 def label(
     image: Array,
     *,
@@ -78,7 +80,7 @@ def label(
     (array([[1, 1, 0, 2],
            [0, 0, 0, 3]], dtype=int32), 3)
     """
-    call = Arguments(image, mask, connectivity)
+    call = Arguments(image, mask, connectivity, of_objects=True)
     wanted = None if dtype is None else _integer_dtype(dtype)
     scene = call.scene(connectivity, periodic)
     if isinstance(background, numbers.Real) and math.isnan(background):  # NaN is outside the domain anyway
@@ -86,11 +88,13 @@ def label(
     if background is not None:
         background = exactly(checks.number("background", background), call.image.dtype)
     labels, count = label_zones(scene, background)
+    labels = call.numbered_apart(labels)
     return call.label_result(labels if wanted is None else cast_labels(labels, count, wanted)), count
 
 
 @numpy_gives(tuple[NumpyArray, int, int])
 @entry_point
+@per_time_and_channel("objects")
 def label_with_background(
     image: Array,
     *,
@@ -137,7 +141,7 @@ def label_with_background(
     >>> mx.label_with_background([0, 1, 0, 1, 1])
     (array([-1,  1, -2,  2,  2], dtype=int32), 2, 2)
     """
-    call = Arguments(image, mask, connectivity)
+    call = Arguments(image, mask, connectivity, of_objects=True)
     scene = call.scene(connectivity)
     if background_connectivity is None:
         around = scene if isinstance(connectivity, Graph) else scene._replace(domain=scene.grid.dual())

@@ -8,19 +8,32 @@ import numpy as np
 
 from .._algorithms.attributes.catalogue import info_of
 from .._algorithms.measure import neighbour_codes
-from .._algorithms.measure.table import GREYS, OF_BALL, OF_BOUNDARY, OF_IMAGE, SHAPES, Measurement
+from .._algorithms.measure.table import (
+    GREYS,
+    OF_BALL,
+    OF_BOUNDARY,
+    OF_IMAGE,
+    OF_LENGTHS,
+    SHAPES,
+    Measurement,
+    at_least_two,
+)
 from .._algorithms.reductions import Reduction, reduce_image
 from .._algorithms.stencils import Stencil, all_false, apply_stencil
 from .._array_intake.containers import Container
 from .._array_intake.reading import entry_point
-from .._arrays.domains import Grid
+from .._array_intake.stored_values import palette_indices
+from .._arrays.domains import Grid, Scene
 from .._arrays.values import full
 from .._common import checks
-from .._common.types import Array, Spacing
-from .._description.coordinates import frame_of
+from .._common.types import Array, Shape, Spacing
+from .._common.units import factor
+from .._description.description import Description, described, is_described
+from .._description.spacing import PixelSize
 from .._trees.graph import Connectivity, Graph
-from .arguments import Arguments, split_along
+from .arguments import split_along
 from .regions import label_image
+from .times_and_channels import Channels, per_time_and_channel
 
 DEFAULT = ("area", "centroid", "bounding_box")
 
@@ -31,10 +44,6 @@ _SHARED_FACES = Stencil(
     lambda here, there: here[0] == there[0],
     lambda here, there: all_false(here[0]),
 )
-
-
-class Channels(list[Array]):
-    """An image for each channel. A plain list would be one image."""
 
 
 @entry_point
@@ -56,13 +65,13 @@ def measure(
         The background is 0. The pixels of one label are one object, whether they are connected or not.
     properties : sequence of str, optional
         The columns after "label". "centroid" has one for each axis, and "bounding_box" a start and a stop for each, in
-        pixels. "area", "inertia", "diagonal", "diameter", "elongation", "perimeter" and "complexity" are as defined for
-        `attribute_thinning`. That perimeter counts pixel faces and is not a surface: a ball's is 1.5 times its true
-        surface.
+        pixels. "area", "inertia", "diagonal", "diameter", "elongation" and "complexity" are as defined for
+        `attribute_thinning`. "face_area" counts the pixel faces on the boundary: a ball's is 1.5 times its surface.
 
-        In 2-D and 3-D, "surface" is Crofton's estimate of the true contour length or surface area, with the image's
-        border as background. "equivalent_diameter" is that of the ball of equal area, and "sphericity" is that ball's
-        surface over the object's. "euler_number" counts pieces, less tunnels, plus cavities; in 2-D, less holes.
+        In 2-D and 3-D, "perimeter" and "surface" are both Crofton's estimate of the true contour length or surface
+        area, with the image's border as background. "equivalent_diameter" is that of the ball of equal area, and
+        "sphericity" is that ball's surface over the object's. "euler_number" counts pieces, less tunnels, plus
+        cavities; in 2-D, less holes. Axes of length 1 do not count as dimensions.
 
         "axis_length" gives the axes of the ellipsoid of equal covariance, longest first. "orientation" is the unit
         vector of the longest, whose first component other than 0 is positive. "position" is the centroid in the
@@ -74,7 +83,7 @@ def measure(
     channel_axis : int, optional
         The image has this one axis more, and each channel gets its own columns, such as "mean_0".
     connectivity : int or array of bool, optional
-        That of the objects, for the "euler_number". It must then be 1 or full.
+        That of the objects. For the "euler_number" it must be 1 or full. Shapes count only the axes that it crosses.
     mask : array of bool, optional
         The pixels where it is False belong to no label.
 
@@ -82,7 +91,8 @@ def measure(
     -------
     dict of arrays
         The columns, ready for `pandas.DataFrame`, with the labels in ascending order. For a Dask array it is one
-        delayed table, on the host.
+        delayed table, on the host. That of a DataArray starts with "time" and "channel", if it has those, and ends
+        with the "unit" of length. It is "pixel" without a size, and "unknown" for a `spacing` of numbers.
 
     See Also
     --------
@@ -104,77 +114,107 @@ def measure(
     >>> table["label"], table["area"], table["mean"]
     (array([3, 7]), array([1., 2.]), array([8., 3.]))
     """
-    call = label_image(labels, mask, 1)
     names = checked_properties("properties", properties, image is not None)
-    frame = _frame(call.container) if "position" in names else None
-    return measured(call, names, _channels(image, channel_axis), spacing, connectivity, frame)
+    labels = palette_indices("labels", labels)
+    return _measured(labels, names, _channels(labels, image, channel_axis), spacing, connectivity, mask)
 
 
-def measured(
-    call: Arguments,
-    names: list[str],
-    image: Array | Channels | None,
-    spacing: Spacing,
-    connectivity: Connectivity,
-    frame: dict[str, tuple[float, float]] | None,
+@per_time_and_channel("objects")
+def _measured(
+    labels: Array, names: list[str], image: Any, spacing: Spacing, connectivity: Connectivity, mask: Array | None
 ) -> Any:
-    """`measure` for checked properties. `frame` has the first coordinate and the step along each dim."""
-    scene = call.scene(1)
-    info = info_of(scene.grid.shape, scene.grid, call.spacing(spacing), dark=False)
+    call = label_image(labels, mask, 1)
+    scene, size = call.scene(1), call.pixel_size(spacing)
+    grid = scene.grid if isinstance(connectivity, Graph) else call.grid(connectivity)
+    sizes = size.of_distances if any(name in OF_LENGTHS for name in names) else size.sizes
+    axes = tuple(call.spatial_axes)
+    shape_axes = tuple(axis for axis in grid.shape_axes if axis in axes)
+    info = info_of(grid.shape, grid, sizes, dark=False)._replace(axes=axes, shape_axes=shape_axes)
     images = [] if image is None else image if isinstance(image, Channels) else [image]
     channels = [call.with_gaps("image", each) for each in images]
     grey = [each for channel in channels for each in channel if each is not None]
-    if (flat := [name for name in names if name in OF_BALL]) and scene.grid.ndim not in (2, 3):
-        raise ValueError(f"labels must have 2 or 3 axes for {flat[0]!r}, got shape {scene.grid.shape}")
+    code_axes = at_least_two([axis for axis in axes if grid.shape[axis] != 1], axes)
+    if (flat := [name for name in names if name in OF_BALL]) and len(code_axes) not in (2, 3):
+        instead = ": use 'face_area'" * (flat[0] == "perimeter")
+        raise ValueError(f"labels must have 2 or 3 axes for {flat[0]!r}, got shape {grid.shape}{instead}")
     measurement = Measurement(
         names,
         info,
         has_mask=tuple(known is not None for _, known in channels),
         numbers_channels=isinstance(image, Channels),
-        is_fully_connected=_is_full(scene.grid, connectivity, "euler_number" in names),
-        frame=frame,
+        is_fully_connected=_is_full(grid.shape, axes, connectivity, "euler_number" in names),
+        code_axes=code_axes,
+        frame=_frame(call.container.description, size) if "position" in names else None,
     )
-    codes = [neighbour_codes(call.scene(scene.grid.ndim))] if measurement.has_any(OF_BOUNDARY) else []
+    codes = [_neighbour_codes(scene, code_axes)] if measurement.has_any(OF_BOUNDARY) else []
     faces = [
         apply_stencil(_SHARED_FACES, scene._replace(domain=scene.grid.along([axis]))) for (axis,) in measurement.faces
     ]
-    return reduce_image(
-        Reduction(measurement.of, measurement.merge, functools.partial(_table, measurement, call.container)),
-        scene,
-        *faces,
-        *codes,
-        *grey,
-    )
+    unit = None if call.container.description is None else size.unit
+    finish = functools.partial(_table, measurement, Container(call.container.library), unit)
+    return reduce_image(Reduction(measurement.of, measurement.merge, finish), scene, *faces, *codes, *grey)
 
 
-def _is_full(by_faces: Grid, connectivity: Connectivity, is_used: bool) -> bool:
-    """Whether the connectivity is full. If it `is_used`, it must be either that or 1."""
-    offsets = None if isinstance(connectivity, Graph) else Grid.of(by_faces.shape, connectivity).offsets
-    is_full = offsets == Grid.of(by_faces.shape, by_faces.ndim).offsets
-    if is_used and not is_full and offsets != by_faces.offsets:
+def _neighbour_codes(scene: Scene, axes: Shape) -> Array:
+    """The codes are of 2 or 3 axes. Any others have length 1."""
+    if len(axes) == scene.grid.ndim:
+        return neighbour_codes(scene._replace(domain=Grid.of(scene.grid.shape, len(axes))))
+    window = tuple(slice(None) if axis in axes else 0 for axis in range(scene.grid.ndim))
+    values, inside = scene.values[window], None if scene.inside is None else scene.inside[window]
+    codes = neighbour_codes(Scene(values, Grid.of(values.shape, len(axes)), inside))
+    return codes[tuple(None if each == 0 else each for each in window)]
+
+
+def _is_full(shape: Shape, axes: Shape, connectivity: Connectivity, is_used: bool) -> bool:
+    """Whether the connectivity is full along the axes that it crosses. If it `is_used`, it must be either that or 1."""
+    sides = tuple(side or 2 for side in shape)  # so that an empty image is held to the same rule
+    grid = Grid.along_axes(sides, axes, 1 if isinstance(connectivity, Graph) else connectivity)
+    count = sum(map(grid.crosses, range(grid.ndim)))
+    is_full = len(grid.offsets) == 3**count - 1
+    has_faces = len(grid.offsets) == 2 * count and all(sum(map(abs, offset)) == 1 for offset in grid.offsets)
+    if is_used and (isinstance(connectivity, Graph) or not (is_full or has_faces)):
         raise ValueError(f"connectivity must be 1 or full for 'euler_number', got {connectivity!r}")
     return is_full
 
 
-def _frame(container: Container) -> dict[str, tuple[float, float]]:
-    if container.axes is None:
+def _frame(description: Description | None, size: PixelSize) -> dict[str, tuple[float, float]]:
+    """For each spatial dim, its first coordinate and its signed step. Lengths are in the table's unit."""
+    if description is None:
         raise ValueError(
             "labels must be a DataArray with coordinates for 'position', got a plain array: use 'centroid'"
         )
-    dims, coords = container.axes.dims, container.axes.coords
-    return frame_of(dims, {dim: coords[dim].values for dim in dims if dim in coords})
+    frame = {}
+    for axis in (each for each in description.axes if each.is_spatial):
+        values = np.empty(0, str) if axis.values is None else axis.values
+        if values.dtype.kind not in "iuf" or (values.size > 1 and axis.step is None):
+            problem = f"the property 'position' needs evenly spaced numbers as the coordinates along {axis.dim!r}"
+            raise ValueError(f"{problem}: use 'centroid'")
+        scale = factor(axis.unit, size.unit)
+        frame[str(axis.dim)] = scale * float(values[0] if values.size else 0), scale * (axis.step or 1.0)
+    return frame
 
 
-def _channels(image: Any, channel_axis: Any) -> Any:
-    if channel_axis is None:
+def _channels(labels: Any, image: Any, channel_axis: Any) -> Any:
+    """The channels of a described image are measured in columns of their own, unless the labels have channels too."""
+    if channel_axis is not None:
+        if image is None:
+            raise ValueError(f"channel_axis needs an image, got {channel_axis} and none")
+        return Channels(split_along("image", image, "channel_axis", channel_axis))
+    if not is_described(image) or (axis := (image := described(image)).description.channel_axis) is None:
         return image
-    if image is None:
-        raise ValueError(f"channel_axis needs an image, got {channel_axis} and none")
-    return Channels(split_along("image", image, "channel_axis", channel_axis))
+    own = described(labels).description.channel_axis if is_described(labels) else None
+    has_own = (
+        labels.shape[own] != 1 if own is not None else not is_described(labels) and np.shape(labels) == image.shape
+    )
+    if has_own or (image.shape[axis] == 1 and is_described(labels)):
+        return image
+    channels = split_along("image", image, "channel_axis", axis)
+    return Channels(channels[:-1] if image.description.has_alpha else channels)
 
 
-def _table(measurement: Measurement, container: Container, rows: Any) -> dict[str, Array]:
-    return {name: container.result(column) for name, column in measurement.finish(rows).items()}
+def _table(measurement: Measurement, container: Container, unit: str | None, rows: Any) -> dict[str, Array]:
+    table = {name: container.result(column) for name, column in measurement.finish(rows).items()}
+    return table if unit is None else table | {"unit": np.full(rows.labels.shape[0], unit)}
 
 
 def checked_properties(argument: str, properties: Any, has_image: bool) -> list[str]:

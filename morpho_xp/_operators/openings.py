@@ -14,15 +14,16 @@ from .._algorithms.attributes.catalogue import info_of
 from .._algorithms.openings import apply_opening
 from .._array_intake.reading import entry_point
 from .._arrays.domains import Grid
-from .._common import checks
 from .._common.types import Array, NumpyArray, Spacing, numpy_gives
 from .._trees.graph import Connectivity
 from .arguments import Arguments
 from .attribute_filters import IncreasingAttribute, opening
+from .times_and_channels import per_time_and_channel
 
 
 @numpy_gives(NumpyArray)
 @entry_point
+@per_time_and_channel("grey", batches=True)
 def area_opening(
     image: Array,
     threshold: float,
@@ -74,6 +75,7 @@ def area_opening(
 
 @numpy_gives(NumpyArray)
 @entry_point
+@per_time_and_channel("grey", batches=True)
 def area_closing(
     image: Array,
     threshold: float,
@@ -127,6 +129,7 @@ def area_closing(
 
 @numpy_gives(NumpyArray)
 @entry_point
+@per_time_and_channel("grey", batches=True)
 def attribute_opening(
     image: Array,
     attribute: IncreasingAttribute,
@@ -178,6 +181,7 @@ def attribute_opening(
 
 @numpy_gives(NumpyArray)
 @entry_point
+@per_time_and_channel("grey", batches=True)
 def attribute_closing(
     image: Array,
     attribute: IncreasingAttribute,
@@ -228,6 +232,7 @@ def attribute_closing(
 
 @numpy_gives(NumpyArray)
 @entry_point
+@per_time_and_channel("grey", batches=True)
 def rectangle_opening(
     image: Array,
     size: float | Sequence[float] | np.ndarray,
@@ -272,6 +277,7 @@ def rectangle_opening(
 
 @numpy_gives(NumpyArray)
 @entry_point
+@per_time_and_channel("grey", batches=True)
 def rectangle_closing(
     image: Array,
     size: float | Sequence[float] | np.ndarray,
@@ -315,10 +321,12 @@ def rectangle_closing(
 def _rectangle(image: Array, size: Any, connectivity: Connectivity, mask: Array | None, dark: bool) -> Array:
     call = Arguments(image, mask, connectivity)
     scene = call.scene(connectivity)
-    least = checks.per_axis("size", size, call.image.ndim)
+    least = call.per_axis("size", size, math.inf)
     if not isinstance(scene.domain, Grid):
         raise ValueError("connectivity must be that of a grid to measure a rectangle, got a Graph")
-    info = info_of(call.image.shape, scene.domain, None, dark)
+    axes = tuple(call.spatial_axes)
+    info = info_of(call.image.shape, scene.domain, None, dark)._replace(axes=axes, shape_axes=axes)
+    least = tuple(least[axis] for axis in axes)
 
     def reaches(*box: Array) -> Array:
         return functools.reduce(operator.or_, map(operator.ge, geometry.sides(info, *box), least))

@@ -17,6 +17,7 @@ from .._algorithms.reconstruction import reconstruct
 from .._algorithms.reductions import pointwise_with_total
 from .._algorithms.stencils import Stencil, apply_stencil, border
 from .._array_intake.reading import entry_point, read_table
+from .._array_intake.stored_values import palette_indices
 from .._arrays.domains import Grid, Scene
 from .._arrays.values import cast, extremes, flat, full, identity, kind, namespace, numpy_dtype, select, value_range
 from .._common import checks
@@ -24,13 +25,19 @@ from .._common.rounding import eased
 from .._common.types import Array, Op, Spacing, on_labels
 from .._trees.graph import Connectivity
 from .arguments import Arguments
+from .times_and_channels import per_time_and_channel
 
 
 def label_image(labels: Array, mask: Array | None, connectivity: Connectivity | None) -> Arguments:
-    call = Arguments(labels, mask, connectivity, "labels")
-    if kind(call.image) == "f":
-        raise TypeError(f"labels must be integers or bool, got dtype {call.image.dtype}: cast it, or label it first")
+    call = Arguments(palette_indices("labels", labels), mask, connectivity, "labels", of_objects=True)
+    call.take_as_labels()
     return call
+
+
+def _regions(call: Arguments, connectivity: Connectivity | None) -> Scene:
+    """By default no label is cut at a diagonal link. Bool objects are those that `label` finds."""
+    default = 1 if kind(call.image) == "b" else len(call.spatial_axes)
+    return call.scene(default if connectivity is None else connectivity)
 
 
 def _only(call: Arguments, kept: Array) -> Array:
@@ -39,12 +46,13 @@ def _only(call: Arguments, kept: Array) -> Array:
 
 @on_labels
 @entry_point
+@per_time_and_channel("objects", batches=True)
 def remove_small_regions(
     labels: Array,
     threshold: float,
     *,
     spacing: Spacing = None,
-    connectivity: Connectivity = 1,
+    connectivity: Connectivity | None = None,
     mask: Array | None = None,
 ) -> Array:
     """Clear the regions of a label image whose area is below a threshold.
@@ -57,7 +65,7 @@ def remove_small_regions(
     threshold : float
         The least area that is kept, in pixels or in the units of `spacing`. In 3-D it is a volume.
     $spacing
-    $connectivity
+    $region_connectivity
     $mask
 
     Returns
@@ -82,18 +90,24 @@ def remove_small_regions(
     >>> mx.remove_small_regions([7, 7, 3, 0, 7], 2)
     array([7, 7, 0, 0, 0])
     """
-    call = label_image(labels, mask, connectivity)
+    call = label_image(labels, mask, 1 if connectivity is None else connectivity)
     threshold = checks.real("threshold", threshold)
-    scene = call.scene(connectivity)
-    info = info_of(call.image.shape, scene.domain, call.spacing(spacing), dark=False)
+    scene = _regions(call, connectivity)
+    info = info_of(call.image.shape, scene.domain, call.pixel_size(spacing).of_counts, dark=False)
     least = eased(threshold, info.spacing)
     return _only(call, large_regions(scene, lambda count: geometry.area(info, count) >= least))
 
 
 @on_labels
 @entry_point
+@per_time_and_channel("objects")
 def keep_largest_regions(
-    labels: Array, count: int = 1, *, per_label: bool = False, connectivity: Connectivity = 1, mask: Array | None = None
+    labels: Array,
+    count: int = 1,
+    *,
+    per_label: bool = False,
+    connectivity: Connectivity | None = None,
+    mask: Array | None = None,
 ) -> Array:
     """Keep only the largest regions of a label image.
 
@@ -106,7 +120,7 @@ def keep_largest_regions(
         The number of regions to keep. Of equal ones, the first in C order wins.
     per_label : bool, optional
         Keep that many regions of each label, and not in all.
-    $connectivity
+    $region_connectivity
     $mask
 
     Returns
@@ -130,14 +144,15 @@ def keep_largest_regions(
     >>> mx.keep_largest_regions([7, 0, 7, 7, 3], per_label=True)
     array([0, 0, 7, 7, 3])
     """
-    call = label_image(labels, mask, connectivity)
+    call = label_image(labels, mask, 1 if connectivity is None else connectivity)
     total = largest(checks.integer("count", count, 0), checks.flag("per_label", per_label))
-    regions = label_zones(call.scene(connectivity), 0)[0]
+    regions = label_zones(_regions(call, connectivity), 0)[0]
     return _only(call, pointwise_with_total(total, is_among, bool, regions, call.image))
 
 
 @on_labels
 @entry_point
+@per_time_and_channel("objects", batches=True)
 def fill_region_holes(labels: Array, *, connectivity: Connectivity = 1, mask: Array | None = None) -> Array:
     """Fill each piece of the background that one label encloses, with that label.
 
@@ -199,8 +214,13 @@ def _next_label(op: Op, at_border: Any) -> Stencil:
 
 @on_labels
 @entry_point
+@per_time_and_channel("objects", batches=True)
 def clear_border_regions(
-    labels: Array, *, axes: int | Sequence[int] | None = None, connectivity: Connectivity = 1, mask: Array | None = None
+    labels: Array,
+    *,
+    axes: int | Sequence[int] | None = None,
+    connectivity: Connectivity | None = None,
+    mask: Array | None = None,
 ) -> Array:
     """Clear the regions of a label image that reach the border.
 
@@ -212,7 +232,7 @@ def clear_border_regions(
     axes : int or sequence of int, optional
         Only the border across these axes counts. For a thin stack, ``axes=(1, 2)`` spares what touches the first or the
         last slice.
-    $connectivity
+    $region_connectivity
     $mask
 
     Returns
@@ -236,8 +256,8 @@ def clear_border_regions(
     >>> mx.clear_border_regions([7, 7, 3, 0, 7, 0])
     array([0, 0, 3, 0, 7, 0])
     """
-    call = label_image(labels, mask, connectivity)
-    scene = call.scene(connectivity)
+    call = label_image(labels, mask, 1 if connectivity is None else connectivity)
+    scene = _regions(call, connectivity)
     edge = border(scene if axes is None else scene._replace(domain=_across(scene, axes)))
     return _only(call, pointwise(np.logical_not, marked_regions(edge, scene)))
 

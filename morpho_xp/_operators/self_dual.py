@@ -29,10 +29,12 @@ from .._common import checks
 from .._common.types import Array, NumpyArray, numpy_gives
 from .arguments import Arguments, common_dtype
 from .geodesic import not_above
+from .times_and_channels import per_time_and_channel
 
 
 @numpy_gives(NumpyArray)
 @entry_point
+@per_time_and_channel("grey")
 def two_domain_filter(image: Array, reference: Any, lower: Callable[..., Array], upper: Callable[..., Array]) -> Array:
     """Move an image towards a reference, with one filter on each side of it.
 
@@ -91,6 +93,7 @@ def two_domain_filter(image: Array, reference: Any, lower: Callable[..., Array],
 
 @numpy_gives(NumpyArray)
 @entry_point
+@per_time_and_channel("grey")
 def self_dual_filter(image: Array, opening: Callable[[Array], Array], *, reference: Any = 0) -> Array:
     """Apply one opening to what lies above a reference and, mirrored, to what lies below.
 

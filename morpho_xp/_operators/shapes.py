@@ -16,6 +16,7 @@ from .._common.rounding import eased
 from .._common.types import Array, NumpyArray, Spacing, numpy_gives
 from .._trees.component_tree import ComponentTree
 from .arguments import Arguments
+from .times_and_channels import per_time_and_channel
 
 
 @numpy_gives(ComponentTree[NumpyArray])
@@ -57,11 +58,13 @@ def tree_of_shapes(image: Array, *, outside: float | None = None) -> ComponentTr
     (array([0, 9, 4]), array([ 1.,  9., 25.]))
     """
     call = _arguments(image)
+    call.refuse_times_and_channels("a tree")
     return ComponentTree._of(_tree(call, outside), call.scene(1), call.container)
 
 
 @numpy_gives(NumpyArray)
 @entry_point
+@per_time_and_channel("grey")
 def grain_filter(image: Array, threshold: float, *, outside: float | None = None, spacing: Spacing = None) -> Array:
     """Remove the small bright and dark structures in one step.
 
@@ -102,7 +105,7 @@ def grain_filter(image: Array, threshold: float, *, outside: float | None = None
     """
     call = _arguments(image)
     threshold = checks.real("threshold", threshold)
-    spacing = call.spacing(spacing)
+    spacing = call.pixel_size(spacing).of_counts
     threshold = eased(threshold, checks.spacing(spacing, call.image.ndim))
     tree = _tree(call, outside)
     area = measure_of("attribute", "area", tree.domain, info_of(call.image.shape, tree.domain, spacing, dark=False))
@@ -114,7 +117,7 @@ def _arguments(image: Array) -> Arguments:
     refuse_beyond_cpu("image", call.image, "a tree of shapes", "use area_opening and area_closing, which run anywhere")
     if call.inside is not None:
         raise ValueError("image must have no NaN or masked pixels, which no shape could hold: fill them first")
-    if call.image.ndim < 2 or sum(side != 1 for side in call.image.shape) > 3:
+    if len(call.spatial_axes) < 2 or sum(call.image.shape[axis] != 1 for axis in call.spatial_axes) > 3:
         raise ValueError(f"image must have 2 or 3 axes, got shape {call.image.shape}")
     return call
 

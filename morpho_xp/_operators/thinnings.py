@@ -1,7 +1,7 @@
 """Component trees, and the filters that need one (Lesage, Darbon and Akgül)."""
 
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,10 +13,17 @@ from .._array_intake.reading import entry_point, refuse_lazy
 from .._arrays.values import namespace
 from .._common import checks
 from .._common.types import Array, NumpyArray, Rule, Spacing, numpy_gives
+from .._description.description import is_described
 from .._trees.component_tree import ComponentTree
 from .._trees.graph import Connectivity
 from .arguments import Arguments
 from .attribute_filters import IncreasingAttribute, ScalarAttribute, measure, passing
+from .times_and_channels import per_time_and_channel, with_channel_axis
+
+
+def _has_no_limit_on_values(arguments: Mapping[str, Any]) -> bool:
+    """The entropy takes at most 256 values, and each time point may have others."""
+    return not (isinstance(arguments["attribute"], str) and arguments["attribute"] == "entropy")
 
 
 @numpy_gives(ComponentTree[NumpyArray])
@@ -101,6 +108,7 @@ def min_tree(image: Array, *, connectivity: Connectivity = 1, mask: Array | None
 
 @numpy_gives(NumpyArray)
 @entry_point
+@per_time_and_channel("grey", batches=_has_no_limit_on_values)
 def attribute_thinning(
     image: Array,
     attribute: ScalarAttribute,
@@ -160,6 +168,7 @@ def attribute_thinning(
 
 @numpy_gives(NumpyArray)
 @entry_point
+@per_time_and_channel("grey", batches=_has_no_limit_on_values)
 def attribute_thickening(
     image: Array,
     attribute: ScalarAttribute,
@@ -215,6 +224,7 @@ def attribute_thickening(
 
 @numpy_gives(NumpyArray)
 @entry_point
+@per_time_and_channel("grey")
 def extinction_filter(
     image: Array,
     attribute: IncreasingAttribute,
@@ -277,6 +287,7 @@ def extinction_filter(
 
 @numpy_gives(NumpyArray)
 @entry_point
+@per_time_and_channel()
 def pattern_spectrum(
     image: Array,
     attribute: ScalarAttribute,
@@ -397,27 +408,46 @@ def attribute_profile(
     rule = checks.choice("rule", rule, RULES)
     limits = sorted(checks.number_list("thresholds", thresholds))
 
-    def profile(call: Arguments) -> Array:
-        scene = call.scene(connectivity)
-
-        def layers(dark: bool) -> list[Array]:
-            found = measure(call, scene, attribute, spacing, dark)
-            intervals = [passing(call, attribute, spacing, each) for each in limits]
-            return [call.restored(layer) for layer in apply_thinnings(scene, dark, found, intervals, rule)]
-
-        return namespace(call.image).stack([*reversed(layers(True)), call.image, *layers(False)])
-
-    if channel_axis is None:
-        call = Arguments(image, mask, connectivity)
-        return call.result(profile(call), is_grey=True)
+    options: dict[str, Any] = {
+        "attribute": attribute,
+        "limits": limits,
+        "rule": rule,
+        "spacing": spacing,
+        "connectivity": connectivity,
+    }
+    if channel_axis is None or is_described(image):
+        return _profile(with_channel_axis(image, channel_axis), **options, mask=mask)
     call = Arguments(image)
     axis, channels = call.channels(channel_axis, mask)
-    return call.result(namespace(call.image).stack(list(map(profile, channels)), axis=axis + 1), is_grey=True)
+    profiles = [_layers(each, **options) for each in channels]
+    return call.result(namespace(call.image).stack(profiles, axis=axis + 1), is_grey=True)
+
+
+@per_time_and_channel("grey")
+def _profile(
+    image: Array, attribute: Any, limits: list[float], rule: Rule, spacing: Spacing, connectivity: Any, mask: Any
+) -> Array:
+    call = Arguments(image, mask, connectivity)
+    return call.result(_layers(call, attribute, limits, rule, spacing, connectivity), is_grey=True)
+
+
+def _layers(
+    call: Arguments, attribute: Any, limits: list[float], rule: Rule, spacing: Spacing, connectivity: Connectivity
+) -> Array:
+    scene = call.scene(connectivity)
+
+    def filtered(dark: bool) -> list[Array]:
+        found = measure(call, scene, attribute, spacing, dark)
+        intervals = [passing(call, attribute, spacing, each) for each in limits]
+        return [call.restored(layer) for layer in apply_thinnings(scene, dark, found, intervals, rule)]
+
+    return namespace(call.image).stack([*reversed(filtered(True)), call.image, *filtered(False)])
 
 
 def _tree(image: Array, connectivity: Connectivity, mask: Array | None, dark: bool) -> ComponentTree:
     call = Arguments(image, mask, connectivity)
     refuse_lazy("image", call.image, "a whole tree")
+    call.refuse_times_and_channels("a tree")
     scene = call.scene(connectivity)
     return ComponentTree._of(ImageTree.of(scene, dark), scene, call.container)
 

@@ -1,5 +1,8 @@
 """Watersheds: by flooding, and as minimum spanning forests."""
 
+import functools
+import math
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -9,16 +12,22 @@ from .._algorithms.extrema import regional_extrema
 from .._algorithms.hierarchies import basins_of_minima
 from .._algorithms.labelling import label_zones
 from .._algorithms.reconstruction import reconstruct_from_seeds
+from .._algorithms.reductions import NONZERO_RANGE, pointwise_with_total
 from .._algorithms.stencils import apply_stencil
 from .._algorithms.watershed import arrivals, flood_watershed, forest_watershed
 from .._array_intake.reading import entry_point, read_beside, work_on
+from .._array_intake.second_images import matched
+from .._array_intake.stored_values import palette_indices
 from .._arrays.domains import Scene
 from .._arrays.values import cast, equal, flat, index_dtype, kind, numpy_dtype, select
 from .._common import checks
 from .._common.types import Array, ArrayT, NumpyArray, numpy_gives
+from .._description.description import DescribedArray, described, is_described
 from .._trees.graph import Connectivity, Graph
 from .arguments import Arguments
 from .hierarchies import spanning_of
+from .labelling import label
+from .times_and_channels import per_time_and_channel
 
 
 @entry_point
@@ -63,7 +72,7 @@ def watershed_cut(graph: Graph[ArrayT], markers: Array | None = None) -> ArrayT:
     markers = graph._matched("markers", markers)
     markers, container = read_beside("markers", markers, graph._array, graph.shape, (graph.num_vertices,))
     _check(markers)
-    markers = markers if container.hidden is None else markers * ~container.hidden
+    markers = markers if container.mask is None else markers * ~container.mask
     if (no_data := container.no_data(markers.dtype)) is not None:
         markers = markers * ~equal(markers, no_data)
     seeds = _seeds(flat(markers), graph._inside, _label_dtype(markers, graph.num_vertices))
@@ -90,8 +99,9 @@ def watershed(
     ----------
     image : array
         The relief, such as a gradient, a boundary map or a negated distance transform.
-    markers : array of int, optional
-        The label of each basin on some of its pixels, and 0 elsewhere. By default each regional minimum has a basin.
+    markers : array of int or bool, optional
+        The label of each basin on some of its pixels, and 0 elsewhere. Of bool markers, or a file of two values, each
+        connected piece has a basin of its own. By default each regional minimum has one.
     method : {"forest", "flood"}, optional
         "flood" gives the result of Meyer's flooding algorithm up to ties, so basins share a plateau or a lake by
         distance. "forest" is the minimum spanning forest, which gives most of a plateau or a lake to the basin that
@@ -133,6 +143,40 @@ def watershed(
     >>> mx.watershed([0, 3, 9, 4, 1], lines=True)
     array([1, 1, 0, 2, 2], dtype=int32)
     """
+    options: dict[str, Any] = {
+        "method": method,
+        "lines": lines,
+        "reach": reach,
+        "connectivity": connectivity,
+        "mask": mask,
+    }
+    if is_described(image) and is_described(markers) and (own := described(markers).description).is_from_file:
+        markers = markers if own.is_labels else _numbered_if_binary(described(image), markers, connectivity, mask)
+    return _watershed(image, markers, **options)
+
+
+def _numbered_if_binary(image: DescribedArray, given: Any, connectivity: Connectivity, mask: Any) -> DescribedArray:
+    """Few formats hold bool, so a file of two values stands for flags."""
+    given = described(matched("markers", palette_indices("markers", given), image.description, image.shape))
+    call = Arguments(image, None, connectivity)
+    markers = call.markers(given)
+    if kind(markers) == "b":
+        return given
+    flags = DescribedArray(pointwise(lambda part: part != 0, markers), replace(image.description, xarray_coords=None))
+    numbered = described(label(flags, connectivity=connectivity, mask=mask)[0]).values
+    dtype = _label_dtype(markers, math.prod(image.shape[axis] for axis in call.spatial_axes))
+    chosen = pointwise_with_total(NONZERO_RANGE, functools.partial(_chosen, dtype), dtype, markers, numbered)
+    return given.with_values(chosen, is_grey=False)
+
+
+def _chosen(dtype: np.dtype, nonzero: list[Any], markers: Array, numbered: Array) -> Array:
+    return cast(markers if len(set(nonzero)) > 1 else numbered, dtype)
+
+
+@per_time_and_channel(batches=True)
+def _watershed(
+    image: Array, markers: Any, method: str, lines: bool, reach: int | None, connectivity: Connectivity, mask: Any
+) -> Array:
     call = Arguments(image, mask, connectivity)
     method = checks.choice("method", method, ("forest", "flood"))
     lines = checks.flag("lines", lines)
@@ -141,10 +185,12 @@ def watershed(
     elif reach is not None:
         raise ValueError(f"reach must be None unless method is 'flood', got {reach!r}")
     scene = call.scene(connectivity)
+    markers = None if markers is None else call.markers(markers)
     if markers is None:
-        seeds = label_zones(Scene(regional_extrema(scene, dark=True), scene.domain), False)[0]
+        seeds = call.numbered_apart(label_zones(Scene(regional_extrema(scene, dark=True), scene.domain), False)[0])
+    elif kind(markers) == "b":
+        seeds = call.numbered_apart(label_zones(scene.with_values(markers), False)[0])
     else:
-        markers = _check(call.filled("markers", markers))
         dtype = _label_dtype(markers, scene.domain.size)
         seeds = (
             call.cast(markers, dtype)

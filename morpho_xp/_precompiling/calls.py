@@ -94,7 +94,7 @@ def _reconstructions(sample: Sample) -> Iterator[Any]:
     yield mx.reconstruction(np.maximum(image, image[::-1]), image, method="erosion", **sample.domain)
     yield mx.leveling(image[::-1], image, **sample.domain)
     yield mx.fill_holes(image, **sample.domain)
-    yield mx.clear_border(image, **sample.domain)
+    yield mx.clear_border(image, grey=True, **sample.domain)
 
 
 def _extrema(sample: Sample) -> Iterator[Any]:
@@ -137,7 +137,7 @@ def _thickness(sample: Sample) -> Iterator[Any]:
 def _forest_watersheds(sample: Sample) -> Iterator[Any]:
     for markers in (None, sample.markers, sample.markers.astype(np.int64)):
         yield mx.watershed(sample.image, markers, **sample.domain)
-    yield mx.watershed(sample.image, sample.markers, lines=True, **sample.domain)
+    yield mx.watershed(sample.image, sample.markers != 0, lines=True, **sample.domain)
 
 
 def _flood_watersheds(sample: Sample) -> Iterator[Any]:
@@ -166,6 +166,7 @@ def _label_images(sample: Sample) -> list[Array]:
 def _clean_up(sample: Sample) -> Iterator[Any]:
     for labels in _label_images(sample):
         yield mx.remove_small_regions(labels, 5, **sample.domain)
+        yield mx.remove_small_regions(labels, 5, **{"connectivity": 1} | sample.domain)
         if labels.dtype != np.int64:
             yield mx.fill_region_holes(labels, **sample.domain)
         yield mx.clear_border_regions(labels, **sample.domain)
@@ -181,7 +182,7 @@ def _wide_label_holes(sample: Sample) -> Iterator[Any]:
 
 
 def _measurements(sample: Sample) -> Iterator[Any]:
-    of_shape = ("area", "centroid", "bounding_box", "inertia", "elongation", "diagonal", "diameter", "perimeter")
+    of_shape = ("area", "centroid", "bounding_box", "inertia", "elongation", "diagonal", "diameter", "face_area")
     for labels in _label_images(sample):
         yield mx.measure(labels)
         yield mx.measure(labels, of_shape)

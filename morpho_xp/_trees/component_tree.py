@@ -13,12 +13,13 @@ from .._algorithms.thinnings.rules import RULES, filtered_image
 from .._algorithms.tree_sweeps import sweep_down, sweep_up
 from .._array_intake.containers import Container
 from .._array_intake.reading import entry_point, read_plain, work_on
+from .._array_intake.second_images import matched
 from .._arrays.domains import Domain, Scene
 from .._arrays.values import copy, exactly, flat, holds_negative_zero, kind, left_alone, namespace
 from .._common import checks
 from .._common.types import OPS, Array, ArrayT, AttributeName, Op, Rule, Spacing
 from .graph import refuse_nan
-from .node_values import Sweep, by_node, swept
+from .node_values import Sweep, by_node, sizes_for, swept
 from .stored import Immutable, restore_domain, store_domain
 
 
@@ -158,7 +159,7 @@ class ComponentTree(Immutable, Generic[ArrayT]):
         work_on(self._node_map, self._container)
         shape = self._node_map.shape
         op = checks.choice("op", op, OPS)
-        values = self._container.matched("values", values, shape)
+        values = matched("values", values, self._container.description, shape)
         values = read_plain("values", values, self._node_map, unused=lambda: self._node_map < 0)
         if values.shape[: len(shape)] != shape:
             raise ValueError(f"values must have a shape that starts with {shape}, got {values.shape}")
@@ -350,7 +351,9 @@ class ComponentTree(Immutable, Generic[ArrayT]):
 
     def _attribute(self, name: AttributeName, spacing: Spacing) -> Array:
         shape = self._node_map.shape
-        info = info_of(shape, self._domain, self._container.spacing(spacing, shape), self._nodes.dark)
+        info = info_of(
+            shape, self._domain, sizes_for(name, self._container.pixel_size(spacing, shape)), self._nodes.dark
+        )
         measure = measure_of("name", name, self._domain, info)
         if self._nodes.has_both_polarities:
             _check_for_shapes(name, measure, self._nodes.level)

@@ -11,6 +11,7 @@ from .._algorithms.sorting import sort_order
 from .._algorithms.spanning_forests import seeded_forest, spanning_forest
 from .._array_intake.containers import Container
 from .._array_intake.reading import entry_point, read, read_plain, refuse_lazy, work_on
+from .._array_intake.second_images import matched
 from .._arrays.domains import EdgeList, Grid, ListedGraph, PixelGraph, Spanning, WeightedGraph
 from .._arrays.values import cast, copy, equal, flat, full, index_dtype, kind, namespace, ordered
 from .._common import checks
@@ -300,7 +301,7 @@ class Graph(Immutable, Generic[ArrayT]):
     def _matched(self, name: str, given: Any) -> Any:
         """An argument with a value for each vertex, which may also be flat."""
         is_flat = getattr(given, "shape", None) == (self.num_vertices,)
-        return given if is_flat else self._container.matched(name, given, self.shape)
+        return given if is_flat else matched(name, given, self._container.description, self.shape)
 
     def _labels(self, labels: Array) -> Array:
         return self._container.label_image(namespace(labels).reshape(labels, self.shape))

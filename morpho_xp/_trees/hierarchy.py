@@ -24,7 +24,7 @@ from .._arrays.values import arange, as_float, at_most, flat, full, identity, le
 from .._common import checks
 from .._common.types import OPS, Array, ArrayT, Op, RegionAttributeName, Spacing
 from .graph import Graph
-from .node_values import Sweep, swept
+from .node_values import Sweep, sizes_for, swept
 from .stored import Immutable
 
 OF_ALTITUDES = {"volume": InnerNodes.volume, "height": InnerNodes.height, "dynamics": InnerNodes.dynamics}
@@ -103,7 +103,7 @@ class Hierarchy(Immutable, Generic[ArrayT]):
             Merge the nodes whose altitude is at most this.
         regions : int, optional
             Take the coarsest partition with at least so many regions. Nodes of one altitude merge together, so there
-            may be more.
+            may be more. There are fewer if the cut at the lowest level, such as a watershed's basins, has fewer.
 
         Returns
         -------
@@ -255,7 +255,7 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         xp = namespace(parent)
         domain = self._graph._grid or self._graph._edge_list()
         shape = self._graph.shape
-        info = info_of(shape, domain, self._graph._container.spacing(spacing, shape), False)
+        info = info_of(shape, domain, sizes_for(name, self._graph._container.pixel_size(spacing, shape)), False)
         if checks.choice("name", name, (*OF_SHAPE, *OF_ALTITUDES)) in OF_ALTITUDES:
             inner = OF_ALTITUDES[name](InnerNodes(self._merges)) * (info.pixel_size if name == "volume" else 1)
             return self._graph._container.result(xp.concat([full(leaves, 0, np.float64, parent), inner]))
@@ -432,7 +432,7 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         return take(self._altitude, lowest_common_ancestors(self._merges.parent, a, b))
 
     def _merged_for(self, regions: int) -> Array:
-        """The inner nodes below the first altitude that would leave fewer than `regions`."""
+        """The inner nodes below the first altitude that would leave fewer than `regions`, and those at the lowest."""
         parent, altitude = self._merges
         leaves = self.num_leaves
         inside = self._graph._inside
@@ -445,7 +445,8 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         allowed = int(xp.count_nonzero(running_sum(take(children, order) - 1) <= most - regions))
         if allowed == math.prod(altitude.shape):
             return full(altitude.shape, True, bool, parent)
-        return less(altitude, take(altitude, order[allowed : allowed + 1]))
+        lowest = min(0, altitude[order[0]].item())  # the leaves lie at 0
+        return less(altitude, take(altitude, order[allowed : allowed + 1])) | at_most(altitude, lowest)
 
     def _stored(self) -> dict[str, Any]:
         return {"parent": self._merges.parent, "inner altitude": self._merges.altitude, "graph": self._graph}

@@ -18,6 +18,7 @@ from .._algorithms.scatter import bincount, first_indices, scatter
 from .._algorithms.sorting import sort_order
 from .._algorithms.stencils import border
 from .._array_intake.reading import entry_point, read_plain
+from .._array_intake.second_images import matched
 from .._arrays import values as exact
 from .._arrays.domains import Grid, Scene
 from .._arrays.domains.grid import windows
@@ -25,6 +26,7 @@ from .._arrays.lazy import is_lazy, meta_of
 from .._common import checks
 from .._common.docstrings import publish
 from .._common.types import Array, DType
+from .._description.description import DescribedArray, described, is_described
 from .._operators.arguments import Arguments
 from .._runtime.devices import delivered, to_host
 
@@ -54,11 +56,20 @@ def _cut_to_suit(small: Array, image: Array) -> Array:
 
 
 class Inputs(Arguments):
-    """The arrays of one call, in memory or in chunks."""
+    """The arrays of one call, in memory or in chunks. As in scikit-image, every axis is space."""
+
+    def __init__(self, image: Any, *args: Any, **options: Any) -> None:
+        if is_described(image):
+            image = described(image)
+            image = DescribedArray(image.values, image.description.all_spatial())
+        super().__init__(image, *args, **options)
 
     @property
     def is_chunked(self) -> bool:
         return is_lazy(self.image)
+
+    def matched(self, name: str, given: Any) -> Any:
+        return matched(name, given, self.container.description, self.image.shape)
 
     def unmasked(self, name: str, given: Any) -> Array:
         """A further argument of any shape."""

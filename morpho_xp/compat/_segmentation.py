@@ -117,6 +117,7 @@ def watershed(
     whole = exact.cast(seeds, np.int64) if exact.kind(seeds) == "f" else seeds
     if whole is not seeds and not bool(exact.namespace(seeds).all(whole == seeds)):
         raise ValueError("markers must be whole numbers")
+    whole = exact.ordered(whole)  # in scikit-image, bool markers are all one label
     labels = mx.watershed(call.image, whole, method="flood", lines=watershed_line, connectivity=neighbours, mask=inside)
     return call.result(exact.cast(labels, np.int8 if exact.kind(seeds) == "b" else seeds.dtype))
 
@@ -239,7 +240,7 @@ def apply_hysteresis_threshold(image: Array, low: Array | float, high: Array | f
         return call.pointwise(
             _is_above,
             call.image,
-            call.spread_out(call.unmasked(name, call.container.matched(name, level, call.image.shape))),
+            call.spread_out(call.unmasked(name, call.matched(name, level))),
         )
 
     strong = above("high", high)

@@ -26,6 +26,8 @@ class Library:
     def __init__(self, name, monkeypatch):
         self.monkeypatch = monkeypatch
         self.native = platforms.Gpu(monkeypatch) if name == "cupy" else platforms.Plain(monkeypatch)
+        if name != "cupy":  # these functions come after the intake, which has made each layout plain
+            self.native.send = np.asarray
         self.send = array_api_strict.asarray if name == "strict" else self.native.send
         self.fetch = np.from_dlpack if name == "strict" else self.native.fetch
 

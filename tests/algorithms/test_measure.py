@@ -16,7 +16,7 @@ SHAPES = [
     "diagonal",
     "diameter",
     "elongation",
-    "perimeter",
+    "face_area",
     "complexity",
 ]
 
@@ -50,7 +50,8 @@ def test_remove_small_regions(on):
     case = label_case(on)
     count = int(case.rng.choice([2, 3, 5, 1000]))
     small = [each for each in object_definitions.regions(case.image, case.domain) if len(each) < count]
-    result = on(mx.remove_small_regions, case.image, count * 2**case.image.ndim, spacing=2, **case.common)
+    ndim = len(definitions.shape_axes(case.image.shape, case.domain.crossed))
+    result = on(mx.remove_small_regions, case.image, count * 2**ndim, spacing=2, **case.common)
     assert_same(result, object_definitions.without(case.image, small))
 
 

@@ -48,6 +48,14 @@ def test_a_relief_of_edge_values(on):
     assert list(rows_of(*found).items()) == list(expected.items())
 
 
+def as_picture(labels, spacing):
+    """Without its first axis of length 1, if that leaves two. A volume of one plane is measured as that plane."""
+    if labels.ndim == 2 or 1 not in labels.shape:
+        return labels, spacing
+    axis = labels.shape.index(1)
+    return labels.squeeze(axis), np.delete(spacing, axis).tolist()
+
+
 def crofton(labels, spacing):
     """By pair of labels, the shared surface. SciPy finds the share of the sphere or circle of each direction."""
     offsets = [offset for offset in itertools.product((-1, 0, 1), repeat=labels.ndim) if any(offset)]
@@ -73,7 +81,7 @@ def test_shared_surfaces(on):
     spacing, connectivity = rng.choice([0.3, 1, 2.5], labels.ndim).tolist(), int(rng.integers(1, 3))
     common = {"connectivity": connectivity, "mask": rng.random(labels.shape) < 0.9}
     found = rows_of(*computed(on, mx.region_graph, labels, weight="surface", spacing=spacing, **common))
-    areas = crofton(labels * common["mask"], spacing)
+    areas = crofton(*as_picture(labels * common["mask"], spacing))
     counts = rows_of(*mx.region_graph(labels, **common))
     assert found == {pair: (pytest.approx(areas[pair], 1e-9), size) for pair, (_, size) in counts.items()}
 

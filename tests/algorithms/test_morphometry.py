@@ -9,11 +9,12 @@ import skimage
 import xarray as xr
 
 import morpho_xp as mx
+from tests.support import definitions
 from tests.support.cases import assert_same, blobs
 from tests.support.drawing import property_test
 
 from .test_measure import computed, label_case, lazily
-from .test_merging import crofton
+from .test_merging import as_picture, crofton
 
 
 def flat_case(on):
@@ -43,9 +44,10 @@ def euler_number(pixels, is_full):
 def test_surfaces_and_euler_numbers(on, is_full):
     labels, mask, spacing = flat_case(on)
     names = ["surface", "sphericity", "equivalent_diameter", "euler_number"]
+    connectivity = labels.ndim if is_full else 1
+    table = computed(on, mx.measure, labels, names, spacing=spacing, mask=mask, connectivity=connectivity)
+    labels, spacing = as_picture(labels if mask is None else labels * mask, spacing)
     ndim = labels.ndim
-    table = computed(on, mx.measure, labels, names, spacing=spacing, mask=mask, connectivity=ndim if is_full else 1)
-    labels = labels if mask is None else labels * mask
     assert_same(table["label"], np.unique(labels[labels != 0]))
     for row, label in enumerate(table["label"]):
         surface = 2 * crofton(labels == label, spacing)[0, 1]  # which has seen each pair from within only
@@ -70,7 +72,9 @@ def test_axes_and_weighted_centroids(on):
         points, weights = np.argwhere(own) * spacing, np.nan_to_num(image[own])
         covariance = np.atleast_2d(np.cov(points.T, bias=True)) if len(points) > 1 else np.zeros((ndim, ndim))
         variances = np.linalg.eigvalsh(covariance)[::-1]
-        np.testing.assert_allclose(lengths[row] ** 2, 4 * (ndim + 2) * variances, 1e-9, 1e-9)
+        np.testing.assert_allclose(
+            lengths[row] ** 2, 4 * (len(definitions.shape_axes(labels.shape)) + 2) * variances, 1e-9, 1e-9
+        )
         vector = orientations[row]
         np.testing.assert_allclose(covariance @ vector, variances[0] * vector, 1e-9, 1e-9)
         assert (np.linalg.norm(vector), vector[vector != 0][0] > 0) == (pytest.approx(1), True)
@@ -119,8 +123,8 @@ def test_positions_and_channels():
     labels = xr.DataArray([[[1, 0, 2], [1, 1, 0]]], coords, tuple(coords))
     image = xr.concat([labels * 0 + 1, labels.x * (labels == 1)], "c")
     table = mx.measure(labels, ["position", "weighted_centroid"], image=image, channel_axis=0, spacing=2)
-    expected = {"position_t": [7, 7], "position_y": [4e6 - 20, 4e6], "position_x": [2 / 3, 1.5]}
-    expected |= {"weighted_centroid_2_0": [2 / 3, 4], "weighted_centroid_2_1": [1, np.nan]}
+    expected = {"time": [0, 0], "position_y": [4e6 - 20, 4e6], "position_x": [2 / 3, 1.5]}
+    expected |= {"weighted_centroid_1_0": [2 / 3, 4], "weighted_centroid_1_1": [1, np.nan]}
     for name, column in expected.items():
         np.testing.assert_allclose(table[name], column)
 

@@ -75,12 +75,12 @@ def test_clear_border(on):
     reached = definitions.from_border(case.image, case.domain, case.connectivity, dark=False)
     values = definitions.numbers(case.image)
     expected = definitions.painted(case.image, {p: values[p] - below for p, below in reached.items()})
-    assert_same(on(mx.clear_border, case.image, **case.common), expected)
+    assert_same(on(mx.clear_border, case.image, grey=True, **case.common), expected)
 
 
 def test_a_contrast_beyond_a_signed_dtype_is_refused():
     with pytest.raises(ValueError, match="wider"):
-        mx.clear_border(np.array([-100, 100, -100], np.int8))
+        mx.clear_border(np.array([-100, 100, -100], np.int8), grey=True)
 
 
 @pytest.mark.parametrize("dtype", [bool, np.uint8, np.float32])

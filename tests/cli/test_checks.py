@@ -129,7 +129,9 @@ def test_progress_with_a_work_folder_ends_at_the_whole(run, monkeypatch):
 def test_a_worker_that_cannot_see_the_input_is_named(run, monkeypatch):
     monkeypatch.setattr(workers, "blind_to", lambda path, ask: next(iter(ask(int))) if path.name == "in.npy" else None)
     with local_cluster(1, processes=False) as cluster:
-        log = run(f"label in.npy out.zarr --chunks 16 --scheduler {cluster.scheduler_address}", status=1).err
+        log = run(
+            f"label --per-label in.npy out.zarr --chunks 16 --scheduler {cluster.scheduler_address}", status=1
+        ).err
     assert "in.npy: the worker tcp://127.0.0.1" in log
 
 
@@ -137,7 +139,7 @@ def test_a_worker_that_cannot_see_the_input_is_named(run, monkeypatch):
     ("line", "words"), [("__version__ = '0.0.1'", "has the version 0.0.1"), ("import missing", "cannot import")]
 )
 def test_a_worker_with_other_code_is_refused_also_on_resuming(run, monkeypatch, line, words):
-    job = "label in.npy out.zarr --chunks 16 --quiet --work-dir work --resume"
+    job = "label --per-label in.npy out.zarr --chunks 16 --quiet --work-dir work --resume"
     interrupt(run, monkeypatch, job, (transfers, "_write"))
     shutil.copytree(Path(mx.__file__).parent, "other/morpho_xp", ignore=shutil.ignore_patterns("__pycache__"))
     with open("other/morpho_xp/__init__.py", "a") as file:

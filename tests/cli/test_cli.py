@@ -43,9 +43,11 @@ COMMANDS = {
         MARKER, IMAGE, method="self-dual", **COMMON
     ),
     "leveling marker.npy in.tif": lambda: mx.leveling(MARKER, IMAGE, **COMMON),
-    "label in.tif --background 3 --periodic": lambda: mx.label(IMAGE, background=3, periodic=True, **COMMON)[0],
+    "label in.tif --per-label --background 3 --periodic": lambda: mx.label(
+        IMAGE, background=3, periodic=True, **COMMON
+    )[0],
     "fill-holes in.tif": lambda: mx.fill_holes(IMAGE, **COMMON),
-    "clear-border in.tif": lambda: mx.clear_border(IMAGE, **COMMON),
+    "clear-border in.tif --grey": lambda: mx.clear_border(IMAGE, grey=True, **COMMON),
     "maxima in.tif": lambda: mx.regional_maxima(IMAGE, **COMMON),
     "minima in.tif --h 2": lambda: mx.extended_minima(IMAGE, 2, **COMMON),
     "watershed in.tif": lambda: mx.watershed(IMAGE, **COMMON),
@@ -53,7 +55,7 @@ COMMANDS = {
     "watershed in.tif --markers seeds.npy --method flood --lines --reach 2": lambda: mx.watershed(
         IMAGE, SEEDS, method="flood", lines=True, reach=2, **COMMON
     ),
-    "distance in.tif --spacing 2,1,1": lambda: mx.distance_transform(
+    "distance in.tif --above 0 --spacing 2,1,1": lambda: mx.distance_transform(
         np.where(COMMON["mask"], IMAGE, np.nan), spacing=(2, 1, 1)
     ),
     "distance in.tif --per-label": lambda: mx.distance_transform(IMAGE, per_label=True, mask=COMMON["mask"]),
@@ -136,7 +138,7 @@ def test_segment_takes_channels_as_colour(run):
         ("label in.tif absent/out.tif", 1, "absent"),
         ("label in.tif out.xyz", 1, "out.xyz"),
         ("label in.tif out.tif --spacing file", 1, "no pixel size"),
-        ("label in.tif out.tif --scheduler absent.json", 1, "absent.json"),
+        ("label in.tif out.tif --above 0 --scheduler absent.json", 1, "absent.json"),
         ("label in.tif marker.npy", 1, "--overwrite"),
         ("segment in.tif out.tif --by area --regions 99999", 1, "at most 990"),
     ],
@@ -149,7 +151,7 @@ def test_an_error_is_one_line_and_leaves_nothing(run, line, status, message):
 
 def test_overwrite_replaces_files_and_stores_but_no_other_folder(run):
     for name in ("out.tif", "out.zarr", "slices"):
-        run(f"label in.tif {name}")
+        run(f"label --per-label in.tif {name}")
         run(f"opening in.tif {name} --threshold 1 --overwrite")
         assert json.loads(run(f"info {name} --json").out)["dtype"] == "uint8"
     Path("slices/thesis.tex").touch()
@@ -160,9 +162,9 @@ def test_devices(run, monkeypatch):
     monkeypatch.setattr(planning, "find_gpu", lambda: ("there is no CUDA driver", 0))
     assert "no CUDA driver" in run("label in.tif out.tif --device cuda", status=1).err
     monkeypatch.setattr(planning, "GPU_MARGIN", 0)
-    assert "device cpu (no GPU)" in run("label in.tif out.tif").err
+    assert "device cpu (no GPU)" in run("label --per-label in.tif out.tif").err
     monkeypatch.setattr(planning, "find_gpu", lambda: ("a small GPU", 1000))
-    assert "device cpu (the job needs" in run("label in.tif out.tif --overwrite").err
+    assert "device cpu (the job needs" in run("label --per-label in.tif out.tif --overwrite").err
 
 
 def test_the_record_and_the_log(run, monkeypatch):
@@ -172,7 +174,7 @@ def test_the_record_and_the_log(run, monkeypatch):
     assert (record["inputs"]["image"]["shape"], record["parameters"]["threshold"]) == ([9, 10, 11], "Infinity")
     assert set(record["seconds"]) == {"read", "compute", "write", "total"}
     monkeypatch.setattr(progress, "LOG_INTERVAL", 0)
-    log = run("label in.tif labels.tif").err
+    log = run("label --per-label in.tif labels.tif").err
     assert "100% after" in log
     assert "\r" not in log
 
@@ -226,7 +228,7 @@ def test_a_signal_leaves_the_earlier_result(number, options):
     before, job = set(os.listdir()), start(f"watershed large.npy out.npy --overwrite {options}")
     while set(os.listdir()) == before and job.poll() is None:
         time.sleep(0.05)
-    time.sleep(2)
+    time.sleep(0.5)
     job.send_signal(number)
     assert job.communicate()[1] == f"morpho-xp: stopped by {number.name}; no partial result was left\n"
     assert (job.returncode, set(os.listdir()), Path("out.npy").read_text()) == (1, before, "earlier")

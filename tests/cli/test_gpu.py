@@ -48,7 +48,9 @@ def test_each_command(run, line, chunks):
 def test_auto_takes_the_gpu_if_that_pays(run, monkeypatch):
     monkeypatch.setattr(planning, "GPU_START_SECONDS", 0)
     assert "device cuda" in run("spectrum in.tif out.csv --attribute area --thresholds 2,10 --threads 2").err
-    assert "device cpu" in run("label in.tif out.tif --threads 64").err  # the copies alone would take longer
+    assert (
+        "device cpu" in run("label --per-label in.tif out.tif --threads 64").err
+    )  # the copies alone would take longer
     assert "free" in run("info").out
 
 
@@ -76,7 +78,7 @@ def test_chunks_use_all_threads_and_as_many_gpus_as_hold_them(run, machine, monk
     leases._slots.cache_clear()
     monkeypatch.setattr(leases, "_free_bytes", lambda device: capacity)
     monkeypatch.setattr(Place, "_worked_on", noted)
-    record = json.loads(run("label in.tif out.npy --chunks 3 --device cuda --threads 8 --json").out)
+    record = json.loads(run("label --per-label in.tif out.npy --chunks 3 --device cuda --threads 8 --json").out)
     leases._slots.cache_clear()
     assert_same(np.load("out.npy"), mx.label(IMAGE)[0])
     assert record["threads"] == 8
@@ -118,17 +120,17 @@ def test_the_check_fails_on_a_broken_kernel(run, monkeypatch, new, words):
 @pytest.mark.parametrize(
     "line",
     [
-        "label",
+        "label --per-label",
         "maxima",
         "minima --h 2",
-        "clear-border",
+        "clear-border --grey",
         "watershed",
         "opening --threshold 500",
         "opening --threshold 500 --attribute inertia",
         "opening --threshold 500 --chunks 20,20,32",
         "watershed --chunks 20,20,32",
         "watershed --method flood --lines",
-        "distance",
+        "distance --above 0",
         "distance --per-label",
         "thickness --above 9",
         "split --above 100 --h 0.5",
@@ -171,7 +173,7 @@ def test_only_the_workers_need_a_gpu(run, machine, monkeypatch):
         options = f"--chunks 6 --device cuda --scheduler {c.scheduler_address}"
         run(f"watershed in.tif out.tif --markers seeds.npy {OPTIONS} {options}")
         monkeypatch.setattr(planning, "has_driver", lambda: False)
-        assert "on each worker" in run(f"label in.tif labels.tif {options}", status=1).err
+        assert "on each worker" in run(f"label --per-label in.tif labels.tif {options}", status=1).err
     assert on_main
     assert not any(on_main)
     assert_same(tifffile.imread("out.tif"), COMMANDS["watershed in.tif --markers seeds.npy"]())
@@ -199,7 +201,7 @@ def test_a_worker_of_dask_cuda_uses_its_own_card_only(run, machine, monkeypatch)
     monkeypatch.setitem(sys.modules, "dask_cuda", types.ModuleType("dask_cuda"))
     leases._slots.cache_clear()
     with local_cluster(1, processes=False) as cluster:
-        run(f"label in.tif out.npy --chunks 3 --device cuda --scheduler {cluster.scheduler_address}")
+        run(f"label --per-label in.tif out.npy --chunks 3 --device cuda --scheduler {cluster.scheduler_address}")
     leases._slots.cache_clear()
     assert devices == {0}
     assert_same(np.load("out.npy"), mx.label(IMAGE)[0])

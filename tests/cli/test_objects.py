@@ -28,7 +28,7 @@ def test_from_a_scan_to_a_table(run, how):
     run(f"split grey.tif split.tif --above 120 --h 0.5 --spacing 2,1,1 {how}")
     run(f"measure split.tif out.csv --image grey.tif --spacing 2,1,1 --preview out.png {how}")
     labels = mx.split_objects(GREY > 120, 0.5, spacing=(2, 1, 1))[0]
-    expected = pd.DataFrame(mx.measure(labels, image=GREY, spacing=(2, 1, 1)))
+    expected = pd.DataFrame(mx.measure(labels, image=GREY, spacing=(2, 1, 1))).assign(unit="unknown")
     assert len(expected) > 5
     pd.testing.assert_frame_equal(pd.read_csv("out.csv"), expected, check_dtype=False)
     assert imageio.imread("out.png").shape[1] > 1000
@@ -38,7 +38,7 @@ def test_from_a_scan_to_a_table(run, how):
 def test_a_table_for_each_time_point(run, how):
     run(f"measure labels.npy out.csv --properties area,perimeter --axes TYX {how.replace('4,', '')}")
     table = pd.read_csv("out.csv")
-    assert list(table) == ["time", "label", "area", "perimeter"]
+    assert list(table) == ["time", "label", "area", "perimeter", "unit"]
     for time, rows in table.groupby("time"):
         assert rows["perimeter"].tolist() == mx.measure(LABELS[time], "perimeter")["perimeter"].tolist()
     assert table["area"].sum() == np.count_nonzero(LABELS)
@@ -53,7 +53,7 @@ def test_no_data_is_not_measured_and_0_stays_background(run, how):
     write("heights.tif", [[1, 1, 1, 1], [1, 8, -9999, 1], [1, 1, 1, 3]], "-9999")
     how = how and "--chunks 2"
     run(f"measure map.tif out.csv --image heights.tif --properties area,mean {how}")
-    assert Path("out.csv").read_text() == "label,area,mean\n5,2.0,8.0\n7,1.0,3.0\n"
+    assert Path("out.csv").read_text() == "label,area,mean,unit\n5,2.0,8.0,pixel\n7,1.0,3.0,pixel\n"
     run(f"clean map.tif out.tif --clear-border {how}")
     assert tifffile.imread("out.tif").sum() == 10
 
@@ -66,7 +66,7 @@ def test_a_palette_stands_for_its_labels(run):
     assert_same(np.asarray(Image.open("out.png")), np.uint8([[3, 3, 0, 0]]))
 
 
-@pytest.mark.parametrize("line", ["distance labels.npy", "clean labels.npy --largest 1"])
+@pytest.mark.parametrize("line", ["distance labels.npy --per-label", "clean labels.npy --largest 1"])
 @pytest.mark.parametrize("suffix", ["tif", "nii.gz", "zarr"])
 def test_previews_and_formats(run, line, suffix):
     assert "classes" not in run(f"{line} out.{suffix} --preview out.png").err

@@ -114,7 +114,7 @@ def test_finished_chunks_are_not_computed_again(run, monkeypatch):
 
 def test_the_planned_chunks_hold_for_a_later_run(run, monkeypatch):
     np.save("large.npy", volume := np.tile(VOLUME, (4, 4, 4)))
-    line = "label large.npy out.npy --work-dir work --resume"
+    line = "label --per-label large.npy out.npy --work-dir work --resume"
     with monkeypatch.context() as patch:
         patch.setattr(planning, "usable_memory", lambda: planning.RESERVE + 30 * 2**20)
         interrupt(run, monkeypatch, line)
@@ -153,7 +153,7 @@ def test_a_changed_slice_or_data_file_is_refused(run, monkeypatch):
     run("opening in.tif scan.nhdr --threshold 1")
     (data,) = set(Path().glob("scan.*")) - {Path("scan.nhdr")}
     for name, part in (("slices", "slices/slice0003.tif"), ("scan.nhdr", data)):
-        line = f"label {name} {name}.npy --chunks 16 --work-dir work --resume"
+        line = f"label --per-label {name} {name}.npy --chunks 16 --work-dir work --resume"
         interrupt(run, monkeypatch, line)
         os.utime(part, (0, 0))
         assert f"the image {name} has changed" in run(line, status=1).err
@@ -164,7 +164,7 @@ def test_a_changed_pixel_size_beside_the_array_is_refused(run, monkeypatch):
     header = Path("scan.ome.zarr/zarr.json")
     about = json.loads(header.read_text())
     multiscale = about["attributes"]["ome"]["multiscales"][0]
-    line = "distance scan.ome.zarr out.npy --spacing file --chunks 16 --work-dir work --resume"
+    line = "distance --above 0 scan.ome.zarr out.npy --spacing file --chunks 16 --work-dir work --resume"
     multiscale["datasets"][0]["coordinateTransformations"][0]["scale"][-3:] = [3, 2, 2]
     header.write_text(json.dumps(about))
     interrupt(run, monkeypatch, line)
@@ -175,13 +175,13 @@ def test_a_changed_pixel_size_beside_the_array_is_refused(run, monkeypatch):
 
 @pytest.mark.parametrize("out", ["out.tif", "in.tif --overwrite"])
 def test_a_stop_just_after_the_output_is_in_place(run, monkeypatch, out):
-    line = f"clear-border in.tif {out} --chunks 16 --work-dir work --resume"
+    line = f"clear-border --grey in.tif {out} --chunks 16 --work-dir work --resume"
     remove = resuming.Journal.remove_work
     with monkeypatch.context() as patch:
         patch.setattr(resuming.Journal, "remove_work", lambda self: 1 / 0 if self.record else remove(self))
         run(line, status=1)
     assert "had finished" in run(line).err
-    assert_same(tifffile.imread(out.split()[0]), mx.clear_border(VOLUME))
+    assert_same(tifffile.imread(out.split()[0]), mx.clear_border(VOLUME, grey=True))
     assert not os.listdir("work")
 
 

@@ -165,7 +165,7 @@ def test_progress_follows_the_work(run, monkeypatch, is_remote):
     monkeypatch.setattr(progress.Reporter, "advance", lambda _, fraction: seen.append((fraction, len(reads) / 36)))
     with local_cluster(1, processes=False) as cluster:
         run(
-            "label in.npy out.zarr --chunks 6,14,12 --threads 1"
+            "label --per-label in.npy out.zarr --chunks 6,14,12 --threads 1"
             + f" --scheduler {cluster.scheduler_address}" * is_remote
         )
     assert seen == sorted(seen)
@@ -179,7 +179,7 @@ def test_a_cluster_without_workers_is_said_once(run, monkeypatch):
     with local_cluster(0, processes=False) as cluster:
         warn = progress.Reporter.warn
         monkeypatch.setattr(progress.Reporter, "warn", lambda *args: (warn(*args), cluster.scale(1)))
-        log = run(f"label in.npy out.npy --quiet --scheduler {cluster.scheduler_address}").err
+        log = run(f"label --per-label in.npy out.npy --quiet --scheduler {cluster.scheduler_address}").err
     assert re.fullmatch(r"morpho-xp: tcp://\S+: the cluster has no workers; the job waits for one\n", log)
 
 
@@ -188,9 +188,9 @@ def test_folders_that_a_worker_cannot_see(run, monkeypatch):
     with local_cluster(1, processes=False) as cluster:
         common = f"--chunks 20 --scheduler {cluster.scheduler_address}"
         monkeypatch.setattr(workers, "_sees", _sees_no_scratch)
-        assert "work: the worker tcp" in run(f"label in.npy out.npz --work-dir work {common}", status=1).err
-        assert "out.npy: the worker tcp" in run(f"label in.npy out.npy {common}", status=1).err
-        run(f"label in.npy out.npz {common}")
+        assert "work: the worker tcp" in run(f"label --per-label in.npy out.npz --work-dir work {common}", status=1).err
+        assert "out.npy: the worker tcp" in run(f"label --per-label in.npy out.npy {common}", status=1).err
+        run(f"label --per-label in.npy out.npz {common}")
     assert_same(np.load("out.npz")["arr_0"], mx.label(VOLUME)[0])
 
 
@@ -211,7 +211,7 @@ def test_a_lost_scheduler_is_one_line(number):
     with subprocess.Popen([sys.executable, "-c", code], cwd=root, stdout=subprocess.PIPE, text=True) as server:
         try:
             address = server.stdout.readline().strip()
-            job = start(f"label in.npy out.zarr --chunks 20 --scheduler {address}")
+            job = start(f"label --per-label in.npy out.zarr --chunks 20 --scheduler {address}")
             server.stdout.readline()
             server.send_signal(number)
             error = job.communicate(timeout=60)[1]

@@ -70,10 +70,10 @@ def test_a_residue_does_not_overflow_and_an_inverted_relief_does_not_wrap(run):
 
 
 @ways
-@pytest.mark.parametrize("command", ["label", "fill-holes", "distance", "thickness", "split --h 1"])
-def test_a_grey_image_without_a_threshold_is_remarked_on(run, how, command):
+@pytest.mark.parametrize("command", ["label", "distance", "thickness", "split --h 1"])
+def test_a_grey_image_without_a_threshold_is_refused(run, how, command):
     np.save("mask.npy", PORES * np.uint8(255))
-    assert "--above T or --below T" in run(f"{command} grey.npy a.npy {how}").err
+    assert "--above T or --below T" in run(f"{command} grey.npy a.npy {how}", status=1).err
     assert "--above" not in run(f"{command} grey.npy b.npy --below 110 {how}").err
     assert "--above" not in run(f"{command} mask.npy c.npy {how}").err
 
@@ -84,9 +84,11 @@ def test_labels_and_their_table_in_one_job(run, how, command):
     options = "--below 110 --min-size 8 --spacing 2,1,1 --table t.csv --properties area,sphericity,mean --json"
     record = json.loads(run(f"{command} grey.npy out.tif {options} {how}").out)
     labels = (mx.label(PORES) if command == "label" else mx.split_objects(PORES, 0.5, spacing=(2, 1, 1)))[0]
-    labels = mx.remove_small_regions(labels, 4)
+    labels = mx.remove_small_regions(labels, 4, connectivity=1)
     assert_same(tifffile.imread("out.tif"), labels)
-    expected = pd.DataFrame(mx.measure(labels, ["area", "sphericity", "mean"], image=GREY, spacing=(2, 1, 1)))
+    expected = pd.DataFrame(mx.measure(labels, ["area", "sphericity", "mean"], image=GREY, spacing=(2, 1, 1))).assign(
+        unit="unknown"
+    )
     assert len(expected) > 1
     pd.testing.assert_frame_equal(pd.read_csv("t.csv"), expected, check_dtype=False)
     assert {"below": 110, "min_size": 8, "table": "t.csv"}.items() <= record["parameters"].items()
@@ -135,7 +137,7 @@ def test_positions_are_those_of_the_file(run, how):
     run(f"measure placed.nii t.csv --properties position {how}")
     expected = pd.DataFrame(mx.measure(mx.read("placed.nii"), "position"))
     pd.testing.assert_frame_equal(pd.read_csv("t.csv"), expected, check_dtype=False)
-    assert "use centroid" in run("measure basins.npy u.csv --properties position", status=1).err
+    assert "use 'centroid'" in run("measure basins.npy u.csv --properties position", status=2).err
 
 
 def test_no_channel_name_becomes_a_formula(run):
@@ -145,7 +147,7 @@ def test_no_channel_name_becomes_a_formula(run):
     mx.write("two.ome.tif", xarray.DataArray(np.stack([GREY, GREY]), {"c": names}, ["c", "z", "y", "x"]))
     run("measure basins.npy t.csv --image two.ome.tif --properties mean")
     with open("t.csv") as file:
-        assert next(csv.reader(file)) == ["label", "mean_0", "mean_1"]
+        assert next(csv.reader(file)) == ["label", "mean_0", "mean_1", "unit"]
 
 
 @ways

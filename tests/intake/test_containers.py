@@ -95,7 +95,8 @@ def test_a_data_array_comes_back(on, call, is_grey):
     assert_same(on.fetch(result.data), call(SCAN.data))
     assert result.dims[-3:] == SCAN.dims
     assert result.coords.to_dataset().identical(SCAN.coords.to_dataset())
-    assert (result.attrs, result.name) == ((SCAN.attrs, "scan") if is_grey else ({}, None))
+    unit = {"units": "pixel"} if result.dtype.kind == "f" else {}
+    assert (result.attrs, result.name) == ((SCAN.attrs, "scan") if is_grey else (unit, None))
 
 
 def test_further_data_arrays_are_matched_by_name():
@@ -110,8 +111,9 @@ def test_further_data_arrays_are_matched_by_name():
     assert mx.reconstruction(in_singles, SCAN).dims == SCAN.dims
     with pytest.raises(ValueError, match="the image's dims"):
         mx.reconstruction(marker.rename(x="time"), SCAN)
-    with pytest.raises(ValueError, match="coordinates along 'y'"):
-        mx.reconstruction(marker.isel(y=slice(None, None, -1)), SCAN)
+    assert mx.reconstruction(marker.isel(y=slice(None, None, -1)), SCAN).identical(mx.reconstruction(marker, SCAN))
+    with pytest.raises(ValueError, match="along 'y'"):
+        mx.reconstruction(marker.assign_coords(y=marker.y + 100), SCAN)
 
 
 def test_channels_and_stored_objects_keep_their_axes():

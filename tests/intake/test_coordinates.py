@@ -86,7 +86,7 @@ def test_coords_that_give_no_size_are_refused(image, words):
         lambda image: mx.label(image)[0],
         lambda image: mx.regional_minima(image),
         lambda image: mx.watershed(image),
-        lambda image: mx.distance_transform(image),
+        lambda image: mx.distance_transform(image, spacing=1),
         lambda image: mx.remove_small_regions(image, 2),
         lambda image: mx.reconstruction(image, image),
     ],
@@ -110,7 +110,8 @@ def test_the_fill_value_of_further_arguments():
 @pytest.mark.parametrize(("values", "fill"), [(IMAGE > 1, 0), (IMAGE, np.nan), (IMAGE, 1e30), (IMAGE, 2.5)])
 def test_a_fill_value_that_no_pixel_can_have_changes_nothing(values, fill):
     assert_same(
-        mx.distance_transform(placed(values).assign_attrs(_FillValue=fill)).values, mx.distance_transform(values)
+        mx.distance_transform(placed(values).assign_attrs(_FillValue=fill), spacing=1).values,
+        mx.distance_transform(values),
     )
 
 
@@ -121,7 +122,7 @@ def test_each_channel_gets_its_own_columns(chunks):
     given = [each.chunk(chunks) if chunks else each for each in (labels, image)]
     table = mx.measure(given[0], ["area", "mean"], image=given[1], channel_axis=1)
     table = table.compute() if chunks else table
-    assert list(table) == ["label", "area", "mean_0", "mean_1"]
+    assert list(table) == ["label", "area", "mean_0", "mean_1", "unit"]
     for channel, values in enumerate((IMAGE, IMAGE * 3)):
         expected = [values[(label == IMAGE // 2) & (values != 3)].mean() for label in (1, 2)]
         np.testing.assert_allclose(table[f"mean_{channel}"], expected)

@@ -59,8 +59,8 @@ def test_values_no_data_and_place_are_xarrays(name, encoding, chunks):
     data = terrain().rio.write_crs("EPSG:32633")
     SAVERS[name](data, name, encoding={"h": encoding})
     image = mx.read(name, chunks=chunks)
-    assert (image.dtype.kind == "i") == (len(encoding) == 2)
-    np.testing.assert_array_equal(image.where(image != image.attrs["_FillValue"]), data.h)
+    assert (mx.read(name, nodata=False).dtype.kind == "i") == (len(encoding) == 2)
+    np.testing.assert_array_equal(image, data.h)
     assert (image.attrs["units"], image.x.units, image.rio.crs) == ("ft", "m", "EPSG:32633")
     mx.write("out.tif", image)
     with rasterio.open("out.tif") as file:
@@ -114,13 +114,13 @@ def test_dates_uneven_levels_and_bounds(run, name, caplog):
     assert not caplog.text
     with pytest.raises(ValueError, match="evenly spaced coordinates along 'z'"):
         mx.area_opening(image[0], 2, spacing="coords")
-    assert "coordinates along T, coordinates along Z" in run(f"label {name} out.h5").err
+    assert "coordinates along T, coordinates along Z" in run(f"label --per-label {name} out.h5").err
 
 
 def test_odd_attributes_are_read_or_named():
     odd = {"_FillValue": "7", "scale_factor": 1.0, "add_offset": 0.0}
     zarr.create_array("a.zarr", data=VOLUME, attributes=odd)
-    assert (mx.read("a.zarr").dtype, mx.read("a.zarr").attrs) == (np.uint8, {"_FillValue": 7})
+    assert {"dtype": np.uint8, "_FillValue": 7}.items() <= mx.read("a.zarr").encoding.items()
     zarr.create_array("b.zarr", data=VOLUME, attributes={"scale_factor": [1, 2]})
     with pytest.raises(OSError, match="scale_factor is not one number"):
         mx.read("b.zarr")
@@ -225,23 +225,23 @@ def test_metaimage_keeps_its_time_step_and_invents_no_size(run):
 
 def test_an_assumed_unit_is_said_where_it_is_used(run):
     nibabel.Nifti1Image(VOLUME, np.diag([2, 2, 2, 1])).to_filename("a.nii")
-    assert "in mm" not in run("label a.nii out.nii").err
-    for line in ("label a.nii out.tif", "opening a.nii b.nii --threshold 9 --spacing file"):
+    assert "in mm" not in run("label --per-label a.nii out.nii --spacing 1").err
+    for line in ("label --per-label a.nii out.tif", "opening a.nii b.nii --threshold 9 --spacing file"):
         assert run(line).err.count("taken to be in mm") == 1
 
 
 def test_a_velocity_is_not_a_length(run):
     cards = {"CTYPE1": "RA---SIN", "CTYPE2": "DEC--SIN", "CUNIT3": "m/s", "CDELT1": -0.1, "CDELT2": 0.1, "CDELT3": 66.0}
     fits.writeto("a.fits", VOLUME, fits.Header(cards))
-    assert "m/s along Z, deg along Y" in run("distance a.fits out.fits --spacing file", status=1).err
-    assert "m/s along Z" in run("opening a.fits out.fits --threshold 9 --spacing file").err
+    assert "m/s along 'z', deg along 'y'" in run("distance a.fits out.fits --above 9 --spacing file", status=2).err
+    run("opening a.fits out.fits --threshold 9 --spacing file")
     fits.writeto("far.fits", VOLUME, fits.Header(cards | {"CRVAL1": 12.0}))
-    assert "another reference point on the sky" in run("label a.fits out.npy --mask far.fits").err
-    with pytest.raises(ValueError, match="units of one kind, got m/s along 'z'"):
+    assert "on the sky" in run("label a.fits out.npy --mask far.fits", status=1).err
+    with pytest.raises(ValueError, match="cannot be measured over m/s along 'z'"):
         mx.distance_transform(mx.read("a.fits"), spacing="coords")
 
 
-def test_a_mask_or_image_that_lies_elsewhere_is_remarked_on(run):
+def test_a_mask_or_image_that_lies_elsewhere_is_refused(run):
     write_itk("a.nii")
     scan = mx.read("a.nii")
     mx.write("same.tif", scan)
@@ -249,9 +249,9 @@ def test_a_mask_or_image_that_lies_elsewhere_is_remarked_on(run):
     mx.write("coarser.nii", scan.assign_coords(z=scan.z.copy(data=scan.z.values * 2 - scan.z.values[0])))
     tifffile.imwrite("plain.tif", VOLUME)
     for name in ("same.tif", "plain.tif", "shifted.nrrd", "coarser.nii"):
-        for line in ("label a.nii out.nii --mask", "measure a.nii out.csv --image"):
-            is_remarked = "another pixel size or origin" in run(f"{line} {name} --overwrite").err
-            assert is_remarked == (not name.endswith(".tif"))
+        for line in ("label --per-label a.nii out.nii --mask", "measure a.nii out.csv --image"):
+            is_elsewhere = not name.endswith(".tif")
+            assert ("lies elsewhere" in run(f"{line} {name} --overwrite", status=is_elsewhere).err) == is_elsewhere
 
 
 @pytest.mark.parametrize("chunks", ["", "--chunks 2"])

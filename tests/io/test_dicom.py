@@ -125,8 +125,8 @@ def test_modality_tables_doses_and_padding():
     assert_same(dose.values, VOLUME / 4)
     assert dose.z.values.tolist() == [7, 10, 13, 16, 19]
     series(RescaleSlope=1, RescaleIntercept=-1024, PixelPaddingValue=7)
-    assert mx.read("scan").attrs == {"_FillValue": -1017}
-    assert_same(mx.read("scan").values, VOLUME.astype(np.int32) - 1024)
+    assert_same(mx.read("scan", nodata=False).values, VOLUME.astype(np.int32) - 1024)
+    np.testing.assert_array_equal(mx.read("scan"), np.where(VOLUME == 7, np.nan, VOLUME - 1024.0))
 
 
 @pytest.mark.parametrize("name", ["scan/{}.dcm", "scan/IM{}"])
@@ -171,7 +171,7 @@ def test_a_tilted_gantry_has_the_volume_of_its_affine(run):
     for name in ("scan", "a.nii"):
         assert mx.measure(mx.read(name), ["area"], spacing="coords")["area"] == pytest.approx([expected])
         assert "sheared" in run(f"measure {name} a.csv --spacing file --properties area --overwrite").err
-        assert np.loadtxt("a.csv", delimiter=",", skiprows=1)[1] == pytest.approx(expected)
+        assert np.loadtxt("a.csv", delimiter=",", skiprows=1, usecols=1) == pytest.approx(expected)
 
 
 def test_series_are_listed_and_chosen_by_their_descriptions():
@@ -238,4 +238,4 @@ def test_each_file_that_pydicom_bundles_is_right_or_refused(path):
     elif path.name == "badVR.dcm":  # a dose, which ITK does not scale
         np.testing.assert_allclose(mx.read(path), expected * 1e-6)
     else:
-        np.testing.assert_array_equal(mx.read(path).values.reshape(expected.shape), expected)
+        np.testing.assert_array_equal(mx.read(path, nodata=False).values.reshape(expected.shape), expected)

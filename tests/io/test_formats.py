@@ -119,7 +119,7 @@ def test_imagej_hyperstacks_keep_their_axes_and_sizes(run, options):
     stack, about = VOLUME.reshape(2, 3, 2, 9, 10), {"axes": "TZCYX", "spacing": 2.0, "unit": "um"}
     tifffile.imwrite("a.tif", stack, imagej=True, resolution=(2, 2), metadata=about)
     run(f"opening a.tif out.tif --threshold 2 --spacing file {options}")
-    run(f"label a.tif labels.tif {options}")
+    run(f"label --per-label a.tif labels.tif {options}")
     assert_same(tifffile.imread("out.tif"), np.stack([opened(each, apart=1) for each in stack]))
     for name in ("out.tif", "labels.tif"):
         with tifffile.TiffFile(name) as file:
@@ -133,7 +133,7 @@ def test_imagej_hyperstacks_keep_their_axes_and_sizes(run, options):
 def test_ome_tiff_sizes_in_mixed_units(run):
     sizes = {"PhysicalSizeX": 0.5, "PhysicalSizeY": 0.5, "PhysicalSizeZ": 2000.0, "PhysicalSizeZUnit": "nm"}
     tifffile.imwrite("a.ome.tif", VOLUME, metadata={"axes": "ZYX", **sizes})
-    run("label a.ome.tif out.ome.tif")
+    run("label --per-label a.ome.tif out.ome.tif")
     assert json.loads(run("info out.ome.tif --json").out)["spacing"] == {"X": 0.5, "Y": 0.5, "Z": 2}
 
 
@@ -171,7 +171,10 @@ def test_palettes_are_colours_and_white_may_be_zero(run):
 def test_png_keeps_every_bit(run, image):
     Path("a.png").write_bytes(imagecodecs.png_encode(np.ascontiguousarray(image)))
     run("opening a.png out.PNG --threshold 4")
-    assert_same(imagecodecs.png_decode(Path("out.PNG").read_bytes()), opened(image, -1 if image.ndim == 3 else None))
+    expected = opened(image, -1 if image.ndim == 3 else None)
+    if image.shape[2:] == (2,):  # grey and alpha
+        expected[..., 1] = image[..., 1]
+    assert_same(imagecodecs.png_decode(Path("out.PNG").read_bytes()), expected)
 
 
 def test_jpeg_is_read_only(run):
@@ -205,7 +208,7 @@ def test_mrc_nrrd_fits_and_hdf5_keep_their_geometry(run):
     with h5py.File("a.h5", "w") as file:
         file.create_dataset("x", data=VOLUME).attrs["element_size_um"] = [3, 2, 1]
     for kind in ("mrc", "nrrd", "fits", "h5"):
-        run(f"label a.{kind} out.{kind}")
+        run(f"label --per-label a.{kind} out.{kind}")
         assert json.loads(run(f"info out.{kind} --json").out)["spacing"] == {"X": 1, "Y": 2, "Z": 3}
     assert fits.getval("out.fits", "CRVAL1") == 83.6
     assert nrrd.read_header("out.nrrd")["space origin"].tolist() == [1, 1, 1]

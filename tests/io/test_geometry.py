@@ -241,7 +241,8 @@ def test_an_orientation_is_kept_or_said_to_be_lost(run, source):
         check(FORMATS[target][1](f"out-{target}"), TURNED)
     for target in ("a.tif", "a.ome.zarr", "a.mrc", "a.h5"):
         assert (
-            "cannot hold the input's orientation\n" in run(f"label {source} out-{target.replace('mrc', 'ome.tif')}").err
+            "cannot hold the input's orientation\n"
+            in run(f"label --per-label {source} out-{target.replace('mrc', 'ome.tif')}").err
         )
     assert "input's orientation, origin, pixel size, unit\n" in run(f"opening {source} out.npy --threshold 0").err
     assert_same(np.load("out.npy"), VOLUME if source == "a.mha" else VOLUME.T)
@@ -312,7 +313,7 @@ def test_a_map_keeps_its_place_and_its_bands(run):
         file.write(VOLUME[:4])
         file.descriptions = ["blue", "green", "red", "près de l'infrarouge"]
     run("opening a.tif out.tif --threshold 0")
-    run("label a.tif labels.tif")
+    run("label --per-label a.tif labels.tif")
     with rasterio.open("a.tif") as given, rasterio.open("out.tif") as out, rasterio.open("labels.tif") as labels:
         assert_same(out.read(), VOLUME[:4])
         for name in ("crs", "transform", "nodata", "descriptions", "colorinterp"):
@@ -337,7 +338,7 @@ def test_a_world_file_places_the_result(run, name, world):
     Image.fromarray(VOLUME[0]).save(name)
     Path(world).write_text("\r\n".join(map(str, [MAP.a, MAP.d, MAP.b, MAP.e, *(MAP @ (0.5, 0.5))])))
     Path("a.prj").touch()
-    assert "a.prj is not read" in run(f"label {name} out.tif").err
+    assert "a.prj is not read" in run(f"label --per-label {name} out.tif").err
     with rasterio.open("out.tif") as file:
         assert file.transform == MAP
 
@@ -346,7 +347,7 @@ def test_a_maps_mask_scales_and_legend(run):
     with rasterio.Env(GDAL_TIFF_INTERNAL_MASK=True), write_map("masked.tif", VOLUME[:2]) as file:
         file.write(VOLUME[:2])
         file.write_mask(VOLUME[4] > 99)
-    run("label masked.tif out.npy --background nan")
+    run("label --per-label masked.tif out.npy --background nan")
     assert_same(np.load("out.npy")[..., 1] > 0, VOLUME[4] > 99)
     with write_map("scaled.tif", VOLUME[:2]) as file:
         file.write(VOLUME[:2])
@@ -355,7 +356,8 @@ def test_a_maps_mask_scales_and_legend(run):
     with write_map("classes.tif", classes := VOLUME[:1] // 50, nodata=0) as file:
         file.write(classes)
         file.write_colormap(1, {1: (255, 0, 0), 2: (0, 9, 0)})
-    assert "values are classes" in run("opening classes.tif out.tif --threshold 0").err
+    assert "marked as labels" in run("opening classes.tif out.tif --threshold 0", status=2).err
+    run("clean classes.tif out.tif --min-size 0")
     with rasterio.open("out.tif") as file:
         assert_same(file.read(), classes)
         assert (file.colormap(1)[2], file.nodata) == ((0, 9, 0, 255), 0)
@@ -399,7 +401,7 @@ def test_the_sky_keeps_its_system_and_primary_header(run):
         "VLA",
         None,
     ]
-    assert "pixel size, unit, world coordinate system" in run("label a.fits out.ome.tif").err
+    assert "pixel size, unit, world coordinate system" in run("label --per-label a.fits out.ome.tif").err
     assert "PhysicalSize" not in tifffile.tiffcomment("out.ome.tif")
 
 

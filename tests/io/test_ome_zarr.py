@@ -124,7 +124,7 @@ def test_a_pyramid_holds_means_that_cover_the_same_place(chunks, dtype, nodata):
     mx.write("out.ome.zarr", image, levels=5)
     assert validated("out.ome.zarr") == "Image"
     assert [each["label"] for each in ome_of("out.ome.zarr")["omero"]["channels"]] == ["DAPI", "GFP"]
-    levels = [mx.read("out.ome.zarr", level=number) for number in range(5)]
+    levels = [mx.read("out.ome.zarr", level=number, nodata=False) for number in range(5)]
     for number, (finer, coarser) in enumerate(itertools.pairwise(levels)):
         factors = (1, 2 if number == 3 else 1, 2, 2)  # Z is halved once it is as fine as the others
         np.testing.assert_allclose(coarser, naive_means(finer.values, factors, nodata), 1e-6)
@@ -225,7 +225,7 @@ def test_channels_levels_and_labels_from_the_command_line(run, options):
             "--properties=mean",
         )
         table = np.genfromtxt("a.csv", delimiter=",", names=True)
-        assert table.dtype.names == ("label", *columns)
+        assert table.dtype.names == ("label", *columns, "unit")
         for name, number in columns.items():
             np.testing.assert_allclose(table[name], [IMAGE[number][labels == n].mean() for n in table["label"]])
     assert json.loads(run("info a.ome.zarr --json").out)["channels"] == ["DAPI", "GFP"]

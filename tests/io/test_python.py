@@ -168,14 +168,15 @@ def test_no_data_and_nan_are_in_the_header(scan, name, chunks):
     for image, expected in ((scan.assign_attrs(_FillValue=7), 7), (scan.where(scan != 7), np.nan), (scan / 2, None)):
         mx.write(name, image, overwrite=True)
         found = mx.read(name)
-        np.testing.assert_equal(found.attrs.get("_FillValue"), expected)
-        np.testing.assert_array_equal(found, image)
+        np.testing.assert_equal(found.encoding.get("_FillValue"), expected)
+        np.testing.assert_array_equal(found, image.where(image != expected))
+        np.testing.assert_array_equal(mx.read(name, nodata=False), image)
 
 
 def test_masked_arrays_keep_their_gaps():
     mx.write("a.tif", np.ma.masked_equal(VOLUME, 7))
     mx.write("b.tif", np.ma.masked_less(VOLUME / 2, 7))
-    assert (mx.read("a.tif").attrs, int(mx.read("b.tif").isnull().sum())) == ({"_FillValue": 7}, 14)
+    assert (mx.read("a.tif").encoding["_FillValue"], int(mx.read("b.tif").isnull().sum())) == (7, 14)
     with pytest.raises(ValueError, match="fill_value"):
         mx.write("c.tif", np.ma.masked_less(VOLUME, 7))
 
@@ -337,4 +338,4 @@ def test_text_from_a_header_stays_text(run):
         assert "\x1b" not in outcome.out + outcome.err and "\nimages" not in outcome.out
     assert "\x1b" not in run("label a.h5 out.npy --channel none", status=1).err
     tifffile.imwrite(f"{name[:8].replace('/', '')}.tif", VOLUME[0])
-    run("label --preview a.png", f"{name[:8]}.tif", "out.npy")
+    run("label --per-label --preview a.png", f"{name[:8]}.tif", "out.npy")

@@ -123,19 +123,19 @@ def test_masks_go_by_their_axes_and_orientation(run, options):
     )
     np.save("plain.npy", INSIDE[None])
     for mask in ("named.nrrd", "turned.nii", "bits.tif", "named.zarr", "plain.npy"):
-        run(f"label a.mha out.npy --mask {mask} --background nan --overwrite {options}")
+        run(f"label --per-label a.mha out.npy --mask {mask} --background nan --overwrite {options}")
         assert_same(np.load("out.npy") > 0, INSIDE)
     nibabel.save(nibabel.Nifti1Image(INSIDE.astype(np.uint8), np.eye(4)), "elsewhere.nii")
-    assert "another orientation" in run("watershed a.mha x.npy --markers elsewhere.nii", status=1).err
+    assert "lies elsewhere" in run("watershed a.mha x.npy --markers elsewhere.nii", status=1).err
 
 
 def test_pages_match_time_and_axes_speak_for_both_files(run):
     tifffile.imwrite("a.tif", CUBE, imagej=True, metadata={"axes": "TYX"})
     tifffile.imwrite("pages.tif", INSIDE.astype(np.uint8))
     tifffile.imwrite("plane.tif", INSIDE[0].astype(np.uint8))
-    run("label a.tif out.npy --mask pages.tif --background nan")
+    run("label --per-label a.tif out.npy --mask pages.tif --background nan")
     assert_same(np.load("out.npy") > 0, INSIDE)
-    run("label a.tif flat.npy --mask plane.tif --background nan")
+    run("label --per-label a.tif flat.npy --mask plane.tif --background nan")
     assert_same(np.load("flat.npy") > 0, np.broadcast_to(INSIDE[0], CUBE.shape))
     run("label pages.tif same.npy --mask pages.tif --axes XYZ")
     assert_same(np.load("same.npy") > 0, INSIDE)
@@ -251,7 +251,7 @@ def test_ilastiks_axes(run):
     with h5py.File("a.h5", "w") as file:
         file.create_dataset("x", data=VOLUME).attrs["axistags"] = json.dumps({"axes": [{"key": x} for x in "yxc"]})
     assert json.loads(run("info a.h5 --json").out)["axes"] == "YXC"
-    run("label a.h5 out.h5")
+    run("label --per-label a.h5 out.h5")
     with h5py.File("out.h5") as file:
         assert "axistags" in file["x"].attrs
 
@@ -274,12 +274,12 @@ def test_a_named_mask_on_an_image_without_names(run):
     write_itk("mask.nii", values=inside.astype(np.uint8))
     for turn in (np.asarray, np.transpose):
         np.save("a.npy", turn(VOLUME))
-        run("label a.npy out.npy --mask mask.nii --background nan --overwrite")
+        run("label --per-label a.npy out.npy --mask mask.nii --background nan --overwrite")
         assert_same(np.load("out.npy") > 0, turn(inside))
     np.save("cube.npy", CUBE)
     write_itk("cube.nii", values=INSIDE.astype(np.uint8))
     assert "--axes" in run("label cube.npy x.npy --mask cube.nii", status=1).err
-    run("label cube.npy x.npy --mask cube.nii --background nan --axes ZYX")
+    run("label --per-label cube.npy x.npy --mask cube.nii --background nan --axes ZYX")
     assert_same(np.load("x.npy") > 0, INSIDE)
 
 
@@ -305,7 +305,7 @@ def test_imagejs_calibration(run):
         "a.tif", PLANE, description="ImageJ=1.54f\nunit=µm\ncf=0\nc0=3\nc1=2\n".encode("latin1"), metadata=None
     )
     run("opening a.tif out.tif --threshold 0")
-    run("label a.tif labels.tif")
+    run("label --per-label a.tif labels.tif")
     for name, expected in (("out.tif", 2), ("labels.tif", None)):
         with tifffile.TiffFile(name) as file:
             assert file.imagej_metadata.get("c1") == expected
@@ -316,7 +316,7 @@ def test_imagejs_calibration(run):
 def test_micrometres_in_nrrd_are_not_metres(run):
     nrrd.write("a.nrrd", VOLUME, {"spacings": [1, 2, 3], "units": ["@m"] * 3, "encoding": "raw"})
     Path("a.nrrd").write_bytes(Path("a.nrrd").read_bytes().replace(b'"@m"', '"µm"'.encode()))
-    run("label a.nrrd out.nrrd")
+    run("label --per-label a.nrrd out.nrrd")
     assert json.loads(run("info out.nrrd --json").out)["units"] == dict.fromkeys("XYZ", "um")
 
 
@@ -324,11 +324,11 @@ def test_labels_do_not_inherit_the_meaning_of_values(run):
     image = nibabel.Nifti1Image(VOLUME, np.eye(4))
     image.header.set_intent("t test", (12,))
     image.to_filename("a.nii")
-    nrrd.write("a.nrrd", VOLUME, {"Segment0_Name": "tumour"})
-    for command, intent, segment in (("opening --threshold 0", "t test", "tumour"), ("label", "label", None)):
+    nrrd.write("a.nrrd", VOLUME, {"contrast": "T1"})
+    for command, intent, segment in (("opening --threshold 0", "t test", "T1"), ("label --per-label", "label", None)):
         run(f"{command} a.nii out.nii --overwrite")
         run(f"{command} a.nrrd out.nrrd --overwrite")
-        assert (nibabel.load("out.nii").header.get_intent()[0], nrrd.read_header("out.nrrd").get("Segment0_Name")) == (
+        assert (nibabel.load("out.nii").header.get_intent()[0], nrrd.read_header("out.nrrd").get("contrast")) == (
             intent,
             segment,
         )
@@ -338,7 +338,7 @@ def test_axes_of_length_one(run):
     cards = {"CTYPE1": "RA---SIN", "CTYPE2": "DEC--SIN", "CTYPE3": "FREQ", "CTYPE4": "STOKES"}
     fits.writeto("a.fits", PLANE[None, None] // 99, fits.Header(cards))
     fits.writeto("mask.fits", PLANE % 5)
-    run("label a.fits out.png --mask mask.fits --connectivity 8 --spacing 1,2")
+    run("label --per-label a.fits out.png --mask mask.fits --connectivity 8 --spacing 1,2")
     with Image.open("out.png") as picture:
         np.testing.assert_array_equal(picture, mx.label(PLANE // 99, connectivity=2, mask=PLANE % 5 > 0)[0])
 

@@ -32,8 +32,9 @@ def test_the_tiles_that_a_sparse_map_leaves_out_are_no_data(dtype, nodata, chunk
         file.write(LAND[0, :16, :16].astype(dtype), 1, window=((0, 16), (16, 32)))
     image = mx.read("a.tif", chunks=chunks)
     with rasterio.open("a.tif") as file:
-        np.testing.assert_array_equal(image, file.read(1))
-    np.testing.assert_equal(image.attrs["_FillValue"], np.array(nodata, dtype))
+        np.testing.assert_array_equal(mx.read("a.tif", chunks=chunks, nodata=False), file.read(1))
+        np.testing.assert_array_equal(image, file.read(1, masked=True).astype(float).filled(np.nan))
+    np.testing.assert_equal(image.encoding["_FillValue"], np.array(nodata, dtype))
     assert not [record for record in caplog.records if record.name in ("morpho_xp", "tifffile")]
 
 
@@ -101,7 +102,7 @@ def test_arrays_pass_to_and_from_rioxarray(has_rasterio, monkeypatch):
             patch.setitem(sys.modules, "rasterio", None)
         ours = mx.read("a.tif")
         mx.write("out.tif", theirs)
-    assert (ours.rio.crs, ours.rio.transform(), ours.rio.nodata) == ("EPSG:32633", NORTH_UP, 7)
+    assert (ours.rio.crs, ours.rio.transform(), ours.rio.encoded_nodata) == ("EPSG:32633", NORTH_UP, 7)
     with rasterio.open("out.tif") as file:
         assert (file.crs, file.transform, file.nodata) == ("EPSG:32633", NORTH_UP, 7)
         assert_same(file.read(), VOLUME[:2])
@@ -120,7 +121,7 @@ def test_bands_stay_bands(run, interleave, axes):
 def test_distances_and_one_band_of_a_map(run, options):
     with write_map("a.tif", VOLUME[:2] // 50, nodata=3) as file:
         file.write(VOLUME[:2] // 50)
-    run(f"distance a.tif out.tif --channel 1 {options}")
+    run(f"distance --above 0 a.tif out.tif --channel 1 {options}")
     with rasterio.open("out.tif") as file:
         assert (file.count, file.transform, file.crs, np.isnan(file.nodata)) == (1, MAP, "EPSG:32633", True)
         assert_same(file.read(1, masked=True).mask, VOLUME[1] // 50 == 3)

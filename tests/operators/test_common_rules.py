@@ -15,6 +15,7 @@ from morpho_xp._runtime import options, resources
 from tests.support.cases import assert_same
 from tests.support.operators import ON_THE_CPU_ONLY, OPERATORS
 
+OF_LENGTHS = ("distance_transform", "local_thickness")
 IMAGE = np.random.default_rng(0).integers(0, 9, (6, 7, 5), np.uint16)
 each_operator = pytest.mark.parametrize("operator", OPERATORS.values(), ids=OPERATORS)
 
@@ -73,7 +74,7 @@ def test_empty_images_single_pixels_and_empty_domains(on, operator):
             assert result.shape == shape or not operator.gives_image
             is_filter = operator.takes_mask and operator.gives_image and result.dtype == np.float32
             lowers_peaks = operator.name.startswith("h_m") and mask.any()
-            expected = np.where(mask, np.inf, np.nan) if operator.name == "distance_transform" else image
+            expected = np.where(mask, np.inf, np.nan) if operator.name in OF_LENGTHS else image
             assert not is_filter or lowers_peaks or np.array_equal(result, expected, equal_nan=True)
 
 
@@ -85,7 +86,7 @@ def test_masks_nan_and_masked_arrays_mean_the_same(operator):
     assert_same(masked.data, expected)
     is_grey = expected.dtype == np.float32
     assert_same(operator(np.where(mask, image, np.nan)), np.where(mask, expected, np.nan) if is_grey else expected)
-    outside = np.full_like(image, np.nan) if operator.name == "distance_transform" else image
+    outside = np.full_like(image, np.nan) if operator.name in OF_LENGTHS else image
     assert_same(expected[~mask], outside[~mask] if is_grey else np.zeros_like(expected[~mask]))
 
 
@@ -180,7 +181,7 @@ def test_other_programs_limits_on_threads_hold_where_ours_is_not_set(monkeypatch
         monkeypatch.setenv(variable, text)
         assert options.thread_count() == expected
     np.save("in.npy", IMAGE)
-    line = "label in.npy out.npy --overwrite --device cpu"
+    line = "label in.npy out.npy --per-label --overwrite --device cpu"
     assert f"3 threads (limited by {variable})" in run(line).err
     assert "limited" not in run(f"{line} --threads 3").err
     monkeypatch.setenv("MORPHO_XP_THREADS", "7")

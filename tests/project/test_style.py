@@ -35,7 +35,8 @@ def test_no_private_function_takes_eight_arguments():
     def count(function):
         return sum(each.arg not in ("self", "cls") for each in (*function.args.args, *function.args.kwonlyargs))
 
-    private = (node for file, node in FUNCTIONS if "entry_point" not in decorators(node) and "_cli" not in file.parts)
+    private = (node for file, node in FUNCTIONS if node.name not in mx.__all__ and "_cli" not in file.parts)
+    private = (node for node in private if "entry_point" not in decorators(node))
     assert not [node.name for node in private if count(node) >= 8]
 
 

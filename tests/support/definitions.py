@@ -18,6 +18,10 @@ def offsets_of(ndim, connectivity):
     return [tuple(step) for step in (np.argwhere(connectivity) - 1).tolist() if any(step)]
 
 
+class GridDomain(dict):
+    """It also knows the axes that its neighbours cross."""
+
+
 def grid_domain(shape, connectivity=1, inside=None, periodic=()):
     index = {point: i for i, point in enumerate(np.ndindex(*shape)) if inside is None or inside[point]}
     offsets = offsets_of(len(shape), connectivity)
@@ -25,7 +29,15 @@ def grid_domain(shape, connectivity=1, inside=None, periodic=()):
     def moved(point, step):
         return tuple((x + dx) % shape[a] if a in periodic else x + dx for a, (x, dx) in enumerate(zip(point, step)))
 
-    return {i: [index[q] for step in offsets if (q := moved(p, step)) in index] for p, i in index.items()}
+    domain = GridDomain({i: [index[q] for step in offsets if (q := moved(p, step)) in index] for p, i in index.items()})
+    domain.crossed = {axis for step in offsets for axis in range(len(shape)) if step[axis]}
+    return domain
+
+
+def shape_axes(shape, crossed=None):
+    """The axes in which shapes lie: the long ones that are crossed; without any, the long ones; without those, all."""
+    long = [axis for axis, side in enumerate(shape) if side > 1]
+    return [axis for axis in long if crossed is None or axis in crossed] or long or list(range(len(shape)))
 
 
 def graph_domain(size, sources, targets, inside=None):
@@ -82,7 +94,10 @@ def gap(a, b):
 class Tree:
     """Threshold at every level, and label. `nodes` lists the components from the largest down."""
 
+    crossed = None
+
     def __init__(self, image, domain, dark):
+        self.crossed = getattr(domain, "crossed", None)
         self.image, self.values, sign = image, numbers(image), -1 if dark else 1
         self.level = {}
         for h in sorted({self.values[p] for p in domain}, reverse=dark):
@@ -92,10 +107,12 @@ class Tree:
         self.parent = {n: min((m for m in self.nodes if n < m), key=len, default=n) for n in self.nodes}
 
     def attribute(self, name, node, spacing=None):
-        shape, ndim = self.image.shape, self.image.ndim
-        sides = [Fraction(side) for side in np.broadcast_to(1.0 if spacing is None else spacing, ndim).tolist()]
+        shape = self.image.shape
+        axes = range(len(shape)) if name in ("centroid", "bounding_box") else shape_axes(shape, self.crossed)
+        spacing, ndim = np.broadcast_to(1.0 if spacing is None else spacing, len(shape)).tolist(), len(axes)
+        sides = [Fraction(spacing[axis]) for axis in axes]
         size, values = math.prod(sides), [self.values[p] for p in node]
-        points = [tuple(map(int, np.unravel_index(p, shape))) for p in node]
+        points = [tuple(int(np.unravel_index(p, shape)[axis]) for axis in axes) for p in node]
         columns, contrasts = list(zip(*points)), [gap(v, self.level[self.parent[node]]) for v in values]
         centroid = [Fraction(sum(column), len(node)) * side for column, side in zip(columns, sides)]
         extents = [(max(column) - min(column) + 1) * side for column, side in zip(columns, sides)]

@@ -131,11 +131,12 @@ def fill_holes(labels, domain, edge):
 def table(labels, properties, spacing):
     """By label, its row of shapes."""
     shapes = definitions.Tree(labels, {}, False)
+    attributes = ["perimeter" if each == "face_area" else each for each in properties]
     rows = {}
     for name in sorted(set(numbers(labels)) - {0}):
         pixels = frozenset(p for p, value in enumerate(numbers(labels)) if value == name)
         shapes.parent[pixels], shapes.level[pixels] = pixels, name
-        rows[name] = np.concatenate([shapes.attribute(each, pixels, spacing).ravel() for each in properties])
+        rows[name] = np.concatenate([shapes.attribute(each, pixels, spacing).ravel() for each in attributes])
     return rows
 
 

@@ -64,6 +64,7 @@ class Operator(NamedTuple):
         given = ARGUMENTS | dict.fromkeys(("image", "labels", "marker"), image)
         if "graph" in self.parameters:
             given["graph"], options = mx.image_graph(image, **options), {}
+        options |= {"grey": True} if "grey" in self.parameters else {}
         required = (given[name] for name, each in self.parameters.items() if each.default is each.empty)
         result = getattr(mx, self.name)(*required, **options)
         return AS_ARRAY[self.name](result) if self.name in AS_ARRAY else result

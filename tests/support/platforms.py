@@ -43,7 +43,8 @@ class Plain:
 
     def case(self, dtypes=None, make=cases.random_case, **options):
         case = make(self.rng, dtypes or self.dtypes, **options)
-        hypothesis.note(f"image={case.image!r}\nconnectivity={case.connectivity!r}\nmask={case.mask!r}")
+        if hypothesis.currently_in_test_context():
+            hypothesis.note(f"image={case.image!r}\nconnectivity={case.connectivity!r}\nmask={case.mask!r}")
         return case
 
     def send(self, array):

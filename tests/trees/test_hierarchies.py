@@ -71,7 +71,7 @@ def test_quasi_flat_zones_cuts_and_saliency(in_memory):
     for alpha in list(cuts)[:: len(cuts) // 4 + 1]:
         np.testing.assert_array_equal(in_memory(zones.cut, alpha), labels[alpha])
     for k in {1, 2, 5, len(vertices)} & set(range(1, len(vertices) + 1)):
-        coarsest = max(alpha for alpha, regions in cuts.items() if len(regions) >= k)
+        coarsest = max(alpha for alpha, regions in cuts.items() if len(regions) >= k or alpha <= min([0, *weights]))
         np.testing.assert_array_equal(in_memory(zones.cut, regions=k), labels[coarsest])
     merge = [min(x for x, cut in labels.items() if cut.flat[a] == cut.flat[b]) if a != b else 0 for a, b in edges]
     assert in_memory(zones.saliency).tolist() == merge

@@ -92,7 +92,11 @@ class Contacts(NamedTuple):
         if self.surface is None:
             return table
         *pair, count = table
-        return [*pair, count * int(offset in self.surface.neighbours), as_float(count) * self.surface.areas[offset]]
+        return [
+            *pair,
+            count * int(offset in self.surface.neighbours),
+            as_float(count) * self.surface.areas.get(offset, 0.0),
+        ]
 
     def merge(self, parts: list[Touching]) -> Touching:
         names = namespace(parts[0][0]).concat([names for names, _ in parts])

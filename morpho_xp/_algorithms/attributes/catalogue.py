@@ -73,8 +73,8 @@ ATTRIBUTES: dict[str, Attribute] = {
     "volume": _anywhere(_volume, COUNT, Grey.EXCESS, Grey.LEVEL, Grey.PARENT_LEVEL, increasing=True, uses_spacing=True),
     "height": _anywhere(_height, Grey.PEAK, Grey.PARENT_LEVEL, increasing=True),
     "inertia": Attribute(geometry.second_moments, geometry.inertia, increasing=True, least=geometry.least_inertia),
-    "diagonal": Attribute(geometry.box_moments, geometry.diagonal, increasing=True, least=geometry.least_diagonal),
-    "diameter": Attribute(geometry.box_moments, geometry.diameter, increasing=True, least=geometry.least_diameter),
+    "diagonal": Attribute(geometry.extent_moments, geometry.diagonal, increasing=True, least=geometry.least_diagonal),
+    "diameter": Attribute(geometry.extent_moments, geometry.diameter, increasing=True, least=geometry.least_diameter),
     "elongation": Attribute(geometry.second_moments, geometry.elongation),
     "perimeter": Attribute(geometry.face_counts, geometry.perimeter),
     "complexity": Attribute(geometry.face_counts, geometry.complexity),
@@ -86,10 +86,18 @@ ATTRIBUTES: dict[str, Attribute] = {
 }
 
 
+def is_of_lengths(name: Any) -> bool:
+    """Whether an attribute depends on a voxel's proportions. An area, a volume or a position does not."""
+    found = ATTRIBUTES.get(name) if isinstance(name, str) else None
+    return found is not None and found.geometric and not found.per_axis
+
+
 def info_of(shape: Shape, domain: Domain, spacing: Spacing, dark: bool) -> ImageInfo:
     if spacing is not None and not isinstance(domain, Grid):
         raise ValueError(f"spacing must be None on a Graph, whose vertices have no size, got {spacing!r}")
-    return ImageInfo(shape, checks.spacing(spacing, len(shape)), dark)
+    axes = tuple(range(len(shape)))
+    shape_axes = domain.shape_axes if isinstance(domain, Grid) else axes
+    return ImageInfo(shape, checks.spacing(spacing, len(shape)), dark, axes, shape_axes)
 
 
 def measure_of(argument: str, name: Any, domain: Domain, info: ImageInfo) -> Measure:

@@ -34,7 +34,7 @@ def _euler_terms(is_same: dict[Offset, np.ndarray], ndim: int, is_full: bool) ->
     With full connectivity the pixels are closed cubes, and a cell counts at the last pixel that has it. Otherwise they
     are vertices, and a block of them counts at its first.
     """
-    terms = np.zeros(1 << len(is_same), np.int64)
+    terms = np.zeros(len(next(iter(is_same.values()))), np.int64)
     for cell in itertools.product((-1, 0, 1) if is_full else (0, 1), repeat=ndim):
         others = [flags for offset, flags in is_same.items() if all(a in (0, b) for a, b in zip(offset, cell))]
         counts = ~np.any(others, axis=0) if is_full else np.all(others, axis=0)
@@ -43,10 +43,18 @@ def _euler_terms(is_same: dict[Offset, np.ndarray], ndim: int, is_full: bool) ->
 
 
 @functools.cache
-def counts_by_code(ndim: int, is_full: bool) -> np.ndarray:
-    """A row for each code: its changes of label along each kind of direction, and then its term of the Euler number."""
-    offsets = later_offsets(ndim)
-    is_same = {offset: np.arange(1 << len(offsets)) >> bit & 1 == 1 for bit, offset in enumerate(offsets)}
+def counts_by_code(is_counted: tuple[bool, ...], is_full: bool) -> np.ndarray:
+    """A row for each code: its changes of label along each kind of direction, and then its term of the Euler number.
+
+    Neighbours along an axis that is not counted are ignored.
+    """
+    codes, ndim = np.arange(1 << len(later_offsets(len(is_counted)))), sum(is_counted)
+    is_same = {
+        tuple(itertools.compress(offset, is_counted)): codes >> bit & 1 == 1
+        for bit, offset in enumerate(later_offsets(len(is_counted)))
+        if not any(step and not counts for step, counts in zip(offset, is_counted))
+    }
+    offsets = list(is_same)
     changes = [sum(~is_same[x] for x in offsets if tuple(map(abs, x)) == corner) for corner in _corners(ndim)]
     return np.column_stack([*changes, _euler_terms(is_same, ndim, is_full)]).astype(np.int8)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._arrays.domains import Scene
 from ..._arrays.values import as_float, kind, select, to_device_of
-from ..._common.types import Array
+from ..._common.types import Array, Shape
 from ..._runtime.devices import to_host
 from .. import tables
 from ..attributes import geometry
@@ -31,13 +31,23 @@ from . import (
 )
 from .grey_totals import ENDS, GreyTotals
 
-OF_BOUNDARY = ("surface", "sphericity", "euler_number")
+OF_BOUNDARY = ("perimeter", "surface", "sphericity", "euler_number")
 OF_BALL = (*OF_BOUNDARY, "equivalent_diameter")  # these need 2 or 3 axes
 OF_AXES = ("axis_length", "orientation")
-SHAPES = (*(name for name, each in ATTRIBUTES.items() if each.geometric or name == "area"), *OF_BALL, *OF_AXES)
+# By the name of a column, the attribute of trees that it is. A tree's perimeter counts the faces of pixels.
+AS_IN_TREES = {name: name for name, each in ATTRIBUTES.items() if each.geometric or name == "area"}
+AS_IN_TREES["face_area"] = AS_IN_TREES.pop("perimeter")
+SHAPES = (*AS_IN_TREES, *OF_BALL, *OF_AXES)
+OF_LENGTHS = tuple(name for name in SHAPES if name not in ("area", "centroid", "bounding_box", "euler_number"))
 GREYS = ("min", "max", "sum", "mean", "std")
 OF_IMAGE = (*GREYS, "weighted_centroid")
 _NEEDS_THOSE_OF = {"position": ("centroid",), **dict.fromkeys(OF_AXES, ("centroid", "bounding_box"))}
+
+
+def at_least_two(axes: Iterable[int], spare: Iterable[int]) -> Shape:
+    """The axes, with the last of the `spare` ones if there are fewer than two."""
+    found = list(axes)
+    return tuple(sorted(list(dict.fromkeys([*found, *reversed(list(spare))]))[: max(2, len(found))]))
 
 
 class LabelTotals(NamedTuple):
@@ -63,6 +73,7 @@ class Measurement(NamedTuple):
     has_mask: tuple[bool, ...]  # for each channel of the grey image, whether it has values that are not known
     numbers_channels: bool = False  # in the names of their columns
     is_fully_connected: bool = False  # for the Euler number
+    code_axes: Shape = ()  # the 2 or 3 that the neighbour codes are of
     frame: Mapping[str, tuple[float, float]] | None = None  # for "position": by dim, its first coordinate and its step
 
     @property
@@ -80,8 +91,13 @@ class Measurement(NamedTuple):
     @property
     def _needs(self) -> dict[Statistic, None]:
         names = (each for name in self.properties for each in _NEEDS_THOSE_OF.get(name, [name]))
-        needs = (ATTRIBUTES[name].needs(self.info) for name in names if name in SHAPES and name in ATTRIBUTES)
+        needs = (ATTRIBUTES[AS_IN_TREES[name]].needs(self.info) for name in names if name in AS_IN_TREES)
         return dict.fromkeys([COUNT, *(each for some in needs for each in some)])
+
+    @property
+    def _of_boundaries(self) -> ImageInfo:
+        """A boundary needs two axes, so a single row of pixels is measured as a picture."""
+        return self.info._replace(shape_axes=at_least_two(self.info.shape_axes, self.code_axes))
 
     def has_any(self, names: Iterable[str]) -> bool:
         return not set(self.properties).isdisjoint(names)
@@ -96,7 +112,8 @@ class Measurement(NamedTuple):
         is_used = (names != 0) & (totals[0] > 0)
         code_counts, products, greys, weighted = [], [], [], []
         if self.has_any(OF_BOUNDARY):
-            counts = boundaries.counts_by_code(grid.ndim, self.is_fully_connected)
+            counted = tuple(axis in self._of_boundaries.shape_axes for axis in self.code_axes)
+            counts = boundaries.counts_by_code(counted, self.is_fully_connected)
             code_counts = compress(is_used, *label_code_counts(rows, size, next(given), counts))
         if self.has_any(OF_AXES):
             products = compress(is_used, *label_products(rows, size, grid))
@@ -130,7 +147,7 @@ class Measurement(NamedTuple):
             if name in GREYS:
                 table |= self._grey_columns(name, rows.greys)
             elif name in OF_BALL:
-                table[name] = self._of_ball(name, geometry.area(self.info, totals[COUNT]), rows.code_counts)
+                table[name] = self._of_ball(name, totals[COUNT], rows.code_counts)
             elif name in OF_AXES:
                 table |= {f"{name}_{axis}": to_device_of(column, rows.labels) for axis, column in enumerate(axes[name])}
             elif name == "weighted_centroid":
@@ -138,34 +155,44 @@ class Measurement(NamedTuple):
             elif name == "position":
                 table |= self._positions(totals)
             else:
-                table |= self._columns(name, [totals[each] for each in ATTRIBUTES[name].needs(self.info)])
+                table |= self._columns(name, [totals[each] for each in ATTRIBUTES[AS_IN_TREES[name]].needs(self.info)])
         return table
 
-    def _of_ball(self, name: str, area: Array, code_counts: list[Array]) -> Array:
-        ndim = len(self.info.shape)
+    def _of_ball(self, name: str, count: Array, code_counts: list[Array]) -> Array:
+        info = self._of_boundaries
+        area, ndim = geometry.area(info, count), len(info.sizes)
         if name == "equivalent_diameter":
             return boundaries.equivalent_diameter(area, ndim)
         *changes, euler_number = code_counts
         if name == "euler_number":
             return euler_number
-        surface = boundaries.surface(self.info.spacing, changes)
-        return surface if name == "surface" else boundaries.sphericity(area, surface, ndim)
+        surface = boundaries.surface(info.sizes, changes)
+        return boundaries.sphericity(area, surface, ndim) if name == "sphericity" else surface
 
     def _axes(self, totals: dict[Statistic, Array], products: list[Array]) -> dict[str, np.ndarray]:
         """The eigenvectors are found on the host, so that each device gives the same."""
-        count, *sums = (to_host(totals[each]) for each in geometry.first_moments(self.info))
-        box = [to_host(totals[each]) for each in geometry.box_moments(self.info)]
+        info = self.info.of_shapes
+        count, *sums = (to_host(totals[each]) for each in geometry.first_moments(info))
+        box = [to_host(totals[each]) for each in geometry.box_moments(info)]
         for first, last in zip(box[::2], box[1::2]):
             if (count * ((last - first) / 2 + 1) ** 2 >= geometry.WORD).any():
                 raise ValueError("labels has an object so large that 64 bits may not hold the moments for its axes")
-        matrices = principal_axes.covariances(self.info.spacing, count, sums, list(map(to_host, products)))
-        return dict(zip(OF_AXES, principal_axes.lengths_and_orientation(matrices)))
+        pairs = principal_axes.pairs_of_axes(len(info.shape))
+        within = [to_host(each) for each, pair in zip(products, pairs) if set(pair) <= set(info.axes)]
+        lengths, vectors = principal_axes.lengths_and_orientation(
+            principal_axes.covariances(info.sizes, count, sums, within)
+        )
+        # An axis in which shapes do not lie still has its columns, of zeros.
+        found = {name: np.zeros((len(self.info.axes), count.size)) for name in OF_AXES}
+        found["axis_length"][: len(lengths)] = lengths
+        found["orientation"][list(map(self.info.axes.index, info.axes))] = vectors
+        return found
 
     def _weighted_centroids(self, rows: LabelTotals) -> dict[str, Array]:
         """NaN where the weights add up to 0."""
         columns = {}
-        for axis, size in enumerate(self.info.spacing):
-            for channel, (greys, total) in enumerate(zip(rows.greys, rows.weighted[axis :: len(self.info.shape)])):
+        for axis, size in enumerate(self.info.spacing[each] for each in self.info.axes):
+            for channel, (greys, total) in enumerate(zip(rows.greys, rows.weighted[axis :: len(self.info.axes)])):
                 name = f"weighted_centroid_{axis}" + f"_{channel}" * self.numbers_channels
                 columns[name] = total / select(greys.rough_total == 0, np.nan, greys.rough_total) * size
         return columns
@@ -187,9 +214,10 @@ class Measurement(NamedTuple):
     def _columns(self, name: str, totals: list[Array]) -> dict[str, Array]:
         if name == "bounding_box":
             ends = (
-                {f"start_{axis}": totals[2 * axis], f"stop_{axis}": totals[2 * axis + 1] + 1} for axis in self.info.axes
+                {f"start_{axis}": totals[2 * axis], f"stop_{axis}": totals[2 * axis + 1] + 1}
+                for axis in range(len(self.info.axes))
             )
             return {key: column for pair in ends for key, column in pair.items()}
         if name == "centroid":
             return {f"centroid_{axis}": mean for axis, mean in enumerate(geometry.means(self.info, *totals))}
-        return {name: ATTRIBUTES[name].formula(self.info, *totals)}
+        return {name: ATTRIBUTES[AS_IN_TREES[name]].formula(self.info, *totals)}

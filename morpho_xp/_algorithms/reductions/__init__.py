@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ..._arrays.domains import Scene
+from ..._arrays.values import namespace, select
 from ..._common.types import Array, DType
 from ..._runtime.dispatch import primitive
 
@@ -25,6 +26,23 @@ class Reduction(NamedTuple):
     across: Callable[..., Any] | None = None
 
 
+def _nonzero_range(scene: Scene, *_: Array) -> list[Any]:
+    xp, values = namespace(scene.values), scene.values
+    ends = [xp.min(values).item(), xp.max(values).item()] if values.size else []
+    if ends.count(0) == 1:  # then the values between the ends decide
+        others = select(values == 0, sum(ends), values)
+        ends = [xp.min(others).item(), xp.max(others).item()]
+    return [each for each in ends if each]
+
+
+def _merged_ranges(ranges: list[list[Any]]) -> list[Any]:
+    ends = [each for pair in ranges for each in pair]
+    return ends and [min(ends), max(ends)]
+
+
+NONZERO_RANGE = Reduction(_nonzero_range, _merged_ranges)  # the least and the greatest value other than 0, if any
+
+
 @primitive
 def reduce_image(reduction: Reduction, scene: Scene, *others: Array, length: int | None = None) -> Any:
     """The result. From chunks it is one delayed value, on the host; if it is a tuple, `length` lets users unpack it."""
@@ -33,3 +51,8 @@ def reduce_image(reduction: Reduction, scene: Scene, *others: Array, length: int
 @primitive
 def pointwise_with_total(reduction: Reduction, function: Callable[..., Array], dtype: DType, *arrays: Array) -> Array:
     """A pointwise ``function(the result of the reduction, *arrays)``, whose own result has `dtype`."""
+
+
+@primitive
+def combined(like: Array, function: Callable[[list[Any]], Any], results: list[Any]) -> Any:
+    """``function(results)`` for results of `reduce_image` on arrays of the kind of `like`."""

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import List, Task, TaskRef
 
 from ..._arrays.domains import Grid, Scene
 from ..._arrays.values import full
@@ -12,6 +14,7 @@ from ..._common.types import Array, DType, Shape
 from ..._runtime.chunked.chunk import Chunk, task
 from ..._runtime.chunked.conventions import DelayedResult
 from ..._runtime.chunked.faces import Faces, stitch
+from ..._runtime.chunked.keeping import token_of
 from ..._runtime.chunked.plan import Part
 from ..._runtime.chunked.scheme import merges_of
 from ..._runtime.chunked.tasks import TwoPasses
@@ -77,3 +80,9 @@ def pointwise_with_total(reduction: Reduction, function: Callable[..., Array], d
         return function(whole, chunk.scene.values, *chunk.others)
 
     return passes.second_pass(apply, passes.small([last]), lambda _: last, dtype)
+
+
+def combined(like: Array, function: Callable[[list[Any]], Any], results: list[Any]) -> Delayed:
+    name = f"combined-{token_of(function, [each.key for each in results])}"
+    layer = {name: Task(name, function, List(*(TaskRef(each.key) for each in results)))}
+    return DelayedResult(name, HighLevelGraph.from_collections(name, layer, results))

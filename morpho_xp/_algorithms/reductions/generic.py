@@ -14,3 +14,7 @@ def reduce_image(reduction: Reduction, scene: Scene, *others: Array, length: int
 
 def pointwise_with_total(reduction: Reduction, function: Callable[..., Array], dtype: DType, *arrays: Array) -> Array:
     return function(reduce_image(reduction, Scene(arrays[0], Grid.of(arrays[0].shape, 1)), *arrays[1:]), *arrays)
+
+
+def combined(like: Array, function: Callable[[list[Any]], Any], results: list[Any]) -> Any:
+    return function(results)

@@ -65,6 +65,21 @@ class Grid:
         return (_remembered if is_plain else cls._checked)(tuple(shape), connectivity, periodic, name)
 
     @classmethod
+    def along_axes(cls, shape: Shape, axes: Shape, connectivity: Any, periodic: Any, name: str) -> "Grid":
+        """A grid with neighbours along some axes only. A structure may have just those, or all and cross no others."""
+        if len(axes) == len(shape):
+            return cls.of(shape, connectivity, periodic, name)
+        if np.shape(connectivity) == (3,) * len(shape):
+            structure = np.asarray(connectivity.tolist() if hasattr(connectivity, "tolist") else connectivity)
+            connectivity = structure[tuple(slice(None) if axis in axes else 1 for axis in range(len(shape)))]
+            if np.count_nonzero(connectivity) != np.count_nonzero(structure):
+                raise ValueError(f"{name} must not join times or channels: to connect through them, pass .data")
+        if not isinstance(periodic, bool):
+            wraps = _periodic_axes(periodic, len(shape))
+            periodic = [number for number, axis in enumerate(axes) if wraps[axis]]
+        return _embedded(cls.of(tuple(shape[axis] for axis in axes), connectivity, periodic, name), tuple(shape), axes)
+
+    @classmethod
     def _checked(cls, shape: Shape, connectivity: Any, periodic: Any, name: str) -> Self:
         check_rank(shape)
         wraps = _periodic_axes(periodic, len(shape))
@@ -110,6 +125,13 @@ class Grid:
     def is_connected(self) -> bool:
         """Whether faces alone join all the pixels."""
         return all(self.links(axis) for axis, side in enumerate(self.shape) if side > 1)
+
+    @functools.cached_property
+    def shape_axes(self) -> Shape:
+        """The axes in which shapes lie: those that are crossed; without any, the long ones; without those, all."""
+        every = range(self.ndim)
+        long = [axis for axis in every if self.shape[axis] > 1]
+        return tuple([axis for axis in long if self.crosses(axis)] or long or every)
 
     @property
     def outer_sides(self) -> list[Side]:
@@ -177,6 +199,18 @@ class Grid:
 
 
 _remembered = functools.lru_cache(16)(Grid._checked)  # slices and chunks come in series of one shape
+
+
+@functools.lru_cache(16)
+def _embedded(grid: Grid, shape: Shape, axes: Shape) -> Grid:
+    check_rank(shape)
+
+    def spread(by_axis: Iterable[Any], fill: Any) -> tuple[Any, ...]:
+        given = dict(zip(axes, by_axis))
+        return tuple(given.get(axis, fill) for axis in range(len(shape)))
+
+    offsets = tuple(spread(offset, 0) for offset in grid.offsets)
+    return Grid(shape, offsets, spread(grid.periodic, False), (0,) * len(shape))
 
 
 def _possible(offsets: Iterable[Offset], shape: Shape) -> tuple[Offset, ...]:

@@ -8,16 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from ..._common.wording import option
 from ..._description.coordinates import even_step
-from ..._description.geometry import Geometry
 from ..errors import FileError
+from ..geometry import Geometry
 from ..model import Source
 from ..streams import Stream
 from .frames import CHANNEL_TAGS, TIME_TAGS, Frame
 from .values import dtype_of, read_frames, true_values
 
 _SIZE_TAGS = ("PixelSpacing", "ImagerPixelSpacing", "NominalScannedPixelSpacing")
-_BY_HAND = "choose files with a pattern, as in --dataset 'IM1*', or put each set in a folder"
+
+
+def _by_hand() -> str:
+    return f"choose files with a pattern, as in {option('dataset', 'IM1*')}, or put each set in a folder"
 
 
 def _name(frame: Frame) -> str:
@@ -44,7 +48,7 @@ def _check_alike(path: Path, frames: Sequence[Frame]) -> None:
                 found is not None and not np.allclose(found, wanted, relative, absolute)
             ):
                 problem = f"its slices are no volume, since {_name(frame)} has another {aspect} than {_name(first)}"
-                raise FileError(path, f"{problem}: {_BY_HAND}" if path.is_dir() else problem)
+                raise FileError(path, f"{problem}: {_by_hand()}" if path.is_dir() else problem)
 
 
 def _rounding_of(positions: np.ndarray) -> float:
@@ -111,7 +115,7 @@ def _in_time(path: Path, groups: list[list[Frame]], notes: list[str]) -> float |
             return step * unit if step and unit else None
     if len({frame.path for group in groups for frame in group}) == sum(map(len, groups)):
         pair = f"{_name(groups[0][0])} and {_name(groups[0][1])}"
-        raise FileError(path, f"several slices lie at one place, and no time or echo tells {pair} apart: {_BY_HAND}")
+        raise FileError(path, f"several slices lie at one place, and no time or echo tells {pair} apart: {_by_hand()}")
     notes.append("several frames lie at one place and state no time, so they are taken as time points in stored order")
     return None
 

@@ -4,7 +4,19 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-_OF_STORAGE = ("BSCALE", "BZERO", "BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX", "NEXTEND", "INHERIT")
+LABEL_CARD = "LABELIMG"
+_OF_STORAGE = (
+    LABEL_CARD,
+    "BSCALE",
+    "BZERO",
+    "BLANK",
+    "CHECKSUM",
+    "DATASUM",
+    "DATAMIN",
+    "DATAMAX",
+    "NEXTEND",
+    "INHERIT",
+)
 _OF_ONE_AXIS = re.compile(r"(CTYPE|CUNIT|CRVAL|CRPIX|CDELT|CROTA|CNAME|CRDER|CSYER|PV|PS)(\d)((?:_\d+)?[A-Z]?)")
 _OF_TWO_AXES = re.compile(r"(PC|CD)0*(\d)_0*(\d)([A-Z]?)")
 _OF_DISTORTION = re.compile(r"([AB])P?_(\d+)_(\d+)")  # the SIP convention

@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from ..._description.geometry import WORLD, Geometry
+from ..._description.axes import WORLD, letters
 from ..errors import catching_warnings, library
-from ..model import Request, Source, letters
+from ..geometry import Geometry
+from ..model import Request, Source
 from ..streams import Stream, raw_stream
 from ..unsupported import start_of
-from .headers import FitsHeader, number_in
+from .headers import LABEL_CARD, FitsHeader, number_in
 
 _STORED_TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 _OF_SCALING = ("BSCALE", "BZERO", "BLANK")
@@ -140,6 +141,7 @@ def open_fits(request: Request) -> Source:
     source.header = FitsHeader.of(header, primary, len(shape))
     source.attributes = {"units": str(header["BUNIT"])} if header.get("BUNIT") else {}
     source.nodata = header["BLANK"] + header.get("BZERO", 0) if "BLANK" in header and dtype.kind in "iu" else None
+    source.has_classes = header.get(LABEL_CARD) is True
     _place(source, header)
     return source
 

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._description.geometry import SPATIAL, WORLD
+from ..._description.axes import SPATIAL, WORLD
 from ..errors import catching_warnings, library
 from ..model import PLACE, PLAIN_TYPES, Output
 from ..streams import RawTarget
+from .headers import LABEL_CARD
 
 _BLOCK = 2880  # bytes
 
@@ -53,6 +54,8 @@ def _unit(path: Path, output: Output, values: np.ndarray) -> Any:
     else:
         cards = _new_cards(output)
     unit = fits.PrimaryHDU(values, fits.Header(list(cards)))
+    if output.is_labels:
+        unit.header[LABEL_CARD] = (True, "the values are labels")
     if output.nodata is not None and values.dtype.kind in "iu":
         unit.header["BLANK"] = int(output.nodata) - int(unit.header.get("BZERO", 0))
     return unit

@@ -148,14 +148,16 @@ def _nexus_axes(group: Any, name: str, dataset: Any) -> list[Any]:
     return [(each, None if each in ("", ".") else group.get(each)) for each in names] * (len(names) == dataset.ndim)
 
 
-def _coordinate(scale: Any, side: int) -> cf.Coordinate | None:
+def _coordinate(scale: Any, side: int) -> cf.StoredCoordinate | None:
     """NeXus may give the edges of the bins, and netCDF a mere dimension as a dataset without values."""
     if getattr(scale, "shape", None) not in ((side,), (side + 1,)):
         return None
     if cf.text(scale.attrs.get("NAME")).startswith("This is a netCDF dimension"):
         return None
     values = scale[...]
-    return cf.Coordinate(values if len(values) == side else (values[1:] + values[:-1]) / 2, _plain_attributes(scale))
+    return cf.StoredCoordinate(
+        values if len(values) == side else (values[1:] + values[:-1]) / 2, _plain_attributes(scale)
+    )
 
 
 def open_hdf5(request: Request) -> Source:

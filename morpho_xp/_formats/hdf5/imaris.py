@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..._description.axes import WORLD
 from ..._description.coordinates import even_step
-from ..._description.geometry import WORLD, Geometry
 from ..errors import FileError, library
+from ..geometry import Geometry
 from ..model import Request, Source, text_of
 from ..streams import Stream
 from .datasets import check_filters, read_box

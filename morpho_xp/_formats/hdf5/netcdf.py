@@ -36,7 +36,9 @@ def open_netcdf(request: Request) -> Source:
         variable = variables[name]
         shape, dtype, dims, about = variable.shape, variable.dtype, variable.dims, dict(variable.attrs)
         found = [variables.get(dim) for dim in dims]
-        coordinates = [None if x is None or x.ndim > 1 else cf.Coordinate(np.array(x.values), x.attrs) for x in found]
+        coordinates = [
+            None if x is None or x.ndim > 1 else cf.StoredCoordinate(np.array(x.values), x.attrs) for x in found
+        ]
         mapping = file.variables.get(cf.text(about.get("grid_mapping")) or "spatial_ref")
         grid_mapping = None if mapping is None else dict(mapping.attrs)
     if dtype.kind == "f" and not about.keys() & set(cf.OF_NO_DATA):

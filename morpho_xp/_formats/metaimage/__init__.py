@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._description.geometry import WORLD, Geometry
+from ..._description.axes import WORLD
 from ..errors import FileError, library
+from ..geometry import Geometry
 from ..limits import DEFLATE, check_room
-from ..model import PLACE, PLAIN_TYPES, Output, Request, Source, data_file_for, text_of
+from ..model import LABEL_MARK, PLACE, PLAIN_TYPES, Output, Request, Source, data_file_for, text_of
 
 
 def _itk(path: Path) -> Any:
@@ -52,7 +53,9 @@ def _open(path: Path) -> Source:
             return itk.GetArrayFromImage(reader.Execute())
 
     axes = "XYZT"[:rank][::-1] + "C" * (components > 1) if rank <= 4 else None
-    return Source(path, "MetaImage", shape, dtype, load, axes, geometry, header=header)
+    return Source(
+        path, "MetaImage", shape, dtype, load, axes, geometry, header=header, has_classes=LABEL_MARK in header
+    )
 
 
 @contextlib.contextmanager
@@ -118,7 +121,7 @@ def write_metaimage(path: Path, output: Output, values: np.ndarray) -> None:
     if abs(np.linalg.det(direction)) > 1e-3:  # a plane may stand on edge
         image.SetDirection(direction.ravel().tolist())
     header = output.header("MetaImage") if output.is_grey else None
-    for key, value in (header or {}).items():
+    for key, value in ((header or {}) | ({LABEL_MARK: "true"} if output.is_labels else {})).items():
         with contextlib.suppress(TypeError):  # text in no known encoding
             image.SetMetaData(key, value)
     # ITK goes by the exact extension, and names the data file after the header.

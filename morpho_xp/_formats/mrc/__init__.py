@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._description.geometry import SPATIAL, WORLD, Geometry
+from ..._description.axes import SPATIAL, WORLD
 from ..errors import FileError, catching_warnings, library
+from ..geometry import Geometry
 from ..limits import check_room, expansion_of
-from ..model import SIZES, Output, Request, Source
+from ..model import LABEL_MARK, SIZES, Output, Request, Source
 from ..streams import raw_stream
 
 _OF_GRID = ("nxstart", "nystart", "nzstart", "mx", "my", "mz", "cella", "cellb", "mapc", "mapr", "maps", "origin")
@@ -60,6 +61,7 @@ def open_mrc(request: Request) -> Source:
     order = "".join(WORLD[number - 1] for number in numbers) if sorted(numbers) == [1, 2, 3] else WORLD
     axes = (order + "T")[: len(shape)][::-1]
     source = Source(path, "MRC", shape, dtype, load, axes, _geometry(header, order), header=(header, extended.copy()))
+    source.has_classes = LABEL_MARK.encode() in map(bytes.strip, header.label)
     if len(shape) == 3 and header.ispg == 0 and header.nversion:  # before the standard, all had 0
         source.axes = None
         source.axes_ambiguity = "its header calls it a stack of images, as some programs do with volumes too"
@@ -83,6 +85,13 @@ def check_mrc(path: Path, output: Output) -> Output:
     return output.stored_as(path, "MRC", "int8 int16 uint16 float32" + " float16" * (output.dtype == np.float16))
 
 
+def _mark(header: Any, is_labels: bool) -> None:
+    """In one of the header's ten lines of text."""
+    lines = [line for line in header.label[: header.nlabl] if line.strip() != LABEL_MARK.encode()]
+    lines = [*lines[:9], LABEL_MARK.encode()] if is_labels else lines
+    header.label, header.nlabl = lines + [b""] * (10 - len(lines)), len(lines)
+
+
 def write_mrc(path: Path, output: Output, values: np.ndarray) -> None:
     compression = {".gz": "gzip", ".bz2": "bzip2"}.get(path.suffix.lower())
     with library("mrcfile", path).new(path, compression=compression) as file:
@@ -96,6 +105,8 @@ def write_mrc(path: Path, output: Output, values: np.ndarray) -> None:
             if not header.nversion and not header.ispg and values.ndim == 3 and output.axes[0] in SPATIAL:
                 file.header.ispg = 1
             file.set_extended_header(extended)
+        _mark(file.header, output.is_labels)
+        if like:
             return
         if values.ndim == 3 and output.axes[0] not in SPATIAL:
             file.set_image_stack()

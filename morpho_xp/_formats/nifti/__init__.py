@@ -9,8 +9,9 @@ import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
 from ..._common.units import seconds
-from ..._description.geometry import WORLD, Geometry
+from ..._description.axes import WORLD
 from ..errors import FileError, complaints_of, library
+from ..geometry import Geometry
 from ..limits import check_room, expansion_of
 from ..model import PLACE, PLAIN_TYPES, Output, Request, Source
 
@@ -64,7 +65,7 @@ def open_nifti(request: Request) -> Source:
     if colours := data.dtype.names:
         source.shape += (len(colours),)
         source.axes = source.axes and source.axes + "S"
-        source.dtype = data.dtype[0]
+        source.dtype, source.has_alpha = data.dtype[0], len(colours) == 4
         source.load = lambda: structured_to_unstructured(np.asarray(data))
     else:
         source.dtype = data.dtype if (data.slope, data.inter) == (1, 0) else np.promote_types(data.dtype, np.float64)
@@ -116,7 +117,9 @@ def write_nifti(path: Path, output: Output, values: np.ndarray) -> None:
         header["cal_min"] = header["cal_max"] = 0
         header["descrip"] = header["aux_file"] = b""
         header.extensions.clear()
-    if output.has_classes and not (like and output.is_grey):
+        if header.get_intent()[0] in ("label", "neuroname"):
+            header.set_intent("none")
+    if output.is_labels and header.get_intent()[0] != "neuroname":
         header.set_intent("label")
     header.set_slope_inter(1, 0)  # the values are stored as they are
     image.to_filename(path)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from ..limits import check_room, expansion_of
-from ..model import Output, Request, Source
+from ..model import LABEL_MARK, Output, Request, Source
 from ..streams import RawTarget, raw_stream
 
 
@@ -56,7 +56,7 @@ def write_npy(path: Path, output: Output, values: np.ndarray) -> None:
 def open_npz(request: Request) -> Source:
     with zipfile.ZipFile(request.path) as archive:
         names = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
-        name = request.choose(names)
+        name, is_labels = request.choose(names), archive.comment == LABEL_MARK.encode()
         with archive.open(f"{name}.npy") as file:
             shape, _, dtype = _header(file)
     check_room(request.path, math.prod(shape) * dtype.itemsize, [request.path], expansion_of(request.path))
@@ -65,7 +65,7 @@ def open_npz(request: Request) -> Source:
         with np.load(request.path, allow_pickle=False) as archive:
             return archive[name]
 
-    return Source(request.path, "NumPy archive", shape, dtype, load, header=name)
+    return Source(request.path, "NumPy archive", shape, dtype, load, header=name, has_classes=is_labels)
 
 
 def holds_more(path: Path) -> bool:
@@ -79,4 +79,5 @@ def write_npz(path: Path, output: Output, values: np.ndarray) -> None:
         zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
         archive.open(f"{name}.npy", "w", force_zip64=True) as file,
     ):
+        archive.comment = LABEL_MARK.encode() * output.is_labels
         npy.write_array(file, values)

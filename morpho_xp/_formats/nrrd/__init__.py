@@ -8,11 +8,12 @@ from typing import IO, Any
 import numpy as np
 
 from ..._common.units import unit_named
-from ..._description.geometry import SPATIAL, Geometry
+from ..._description.axes import SPATIAL, letters
 from ..._runtime.notices import printable
 from ..errors import library
+from ..geometry import Geometry
 from ..limits import DEFLATE, check_room
-from ..model import PLACE, PLAIN_TYPES, Output, Request, Source, data_file_for, letters, text_of
+from ..model import LABEL_MARK, PLACE, PLAIN_TYPES, Output, Request, Source, data_file_for, text_of
 
 _BY_AXIS = {"spacings", "thicknesses", "axis mins", "axis maxs", "centerings", "centers", "labels", "units", "kinds"}
 _BY_AXIS |= {"space directions"}
@@ -80,7 +81,8 @@ def open_nrrd(request: Request) -> Source:
     source = Source(path, "NRRD", shape, dtype, load, axes, _geometry(header, axes or "XYZ"), header=header)
     source.other_files = _data_files(path, header)
     check_room(path, source.bytes, source.other_files or [path], _EXPANSIONS.get(header["encoding"], 8))
-    source.has_classes = "Segment0_ID" in header or "Segment0_Name" in header
+    source.has_classes = bool(header.keys() & {"Segment0_ID", "Segment0_Name", LABEL_MARK})
+    source.has_alpha = "RGBA-color" in header.get("kinds", ())
     source.axes_ambiguity = "its header does not give the kinds of its axes"
     return source
 
@@ -134,6 +136,7 @@ def write_nrrd(path: Path, output: Output, values: np.ndarray) -> None:
     else:
         header = _new_header(output)
     header["encoding"] = _encoding(output)
+    header |= {LABEL_MARK: "true"} if output.is_labels else {}
     # pynrrd goes by the exact extension, and names the data file after the header.
     draft = path.with_name(f"{output.data_file.rpartition('.raw')[0]}.nhdr" if output.data_file else "draft.nrrd")
     library("nrrd", path).write(str(draft), values, header, compression_level=1)

@@ -6,9 +6,10 @@ from typing import IO, Any
 
 import numpy as np
 
+from ..._description.axes import CHANNELS
 from ..errors import FileError, library
 from ..limits import DEFLATE, check_room
-from ..model import CHANNELS, Output, Request, Source
+from ..model import LABEL_MARK, Output, Request, Source
 from ..sidecars import read_sidecars
 
 _PNG = b"\x89PNG\r\n\x1a\n"
@@ -44,7 +45,7 @@ def open_picture(request: Request, content: bytes | None = None) -> Source:
                 if mode == "P" and not request.indices
                 else None
             )
-            dpi = picture.info.get("dpi")
+            dpi, is_labels = picture.info.get("dpi"), LABEL_MARK in picture.info
     is_deep = format == "PNG" and start[24] == 16
     samples = (
         {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}[start[25]]
@@ -63,7 +64,8 @@ def open_picture(request: Request, content: bytes | None = None) -> Source:
 
     dtype = np.dtype(bool if mode == "1" else np.uint16 if is_deep else np.uint8)
     shape, axes = ((*shape, samples), "YXS") if samples > 1 else (shape, "YX")
-    source = Source(path, format or "", shape, dtype, load, axes, header=dpi)
+    source = Source(path, format or "", shape, dtype, load, axes, header=dpi, has_classes=is_labels, palette=table)
+    source.has_alpha = samples in (2, 4)
     if format == "PNG" and content is None:
         check_room(path, shape[0] * shape[1] * start[24] / 8, [path], DEFLATE)
     if not request.is_slice:
@@ -87,9 +89,16 @@ def check_png(path: Path, output: Output) -> Output:
 
 def write_png(path: Path, output: Output, values: np.ndarray) -> None:
     import imageio.v3 as imageio
+    from PIL.PngImagePlugin import PngInfo
 
     if values.ndim == 3 and values.dtype == np.uint16:
         path.write_bytes(library("imagecodecs", path).png_encode(np.ascontiguousarray(values)))
     else:
-        dpi = {"dpi": output.header("PNG")} if output.header("PNG") else {}
-        path.write_bytes(imageio.imwrite("<bytes>", values, plugin="pillow", extension=".png", is_batch=False, **dpi))
+        texts = PngInfo()
+        options = {"dpi": output.header("PNG")} if output.header("PNG") else {}
+        options["pnginfo"] = texts
+        if output.is_labels:
+            texts.add_text(LABEL_MARK, "true")
+        path.write_bytes(
+            imageio.imwrite("<bytes>", values, plugin="pillow", extension=".png", is_batch=False, **options)
+        )

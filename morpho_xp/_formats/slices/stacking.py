@@ -103,7 +103,17 @@ def _open_series(request: Request, names: list[str]) -> Source:
     axes = None if first.axes is None or "Z" in first.axes else f"Z{first.axes}"
     stream = Stream(request.path, shape, dtype, read, (1, *first.shape))
     source = Source(request.path, "slices", shape, dtype, lambda: read(request.path, (slice(None),)), axes)
-    kept = ("geometry", "nodata", "has_classes", "own_facts", "dropped_metadata", "size_note", "channel_names")
+    kept = (
+        "geometry",
+        "nodata",
+        "has_classes",
+        "has_alpha",
+        "palette",
+        "own_facts",
+        "dropped_metadata",
+        "size_note",
+        "channel_names",
+    )
     about = {name: getattr(first, name) for name in kept}
     about["own_parts"] = tuple(request.path / name for name in names) if request.path.is_dir() else None
     return replace(source, stream=stream, header=first, notes=[*first.notes, *filter(None, [doubt])], **about)

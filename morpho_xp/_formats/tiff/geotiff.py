@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from ..._description.geometry import Crs, Geometry
 from ..errors import FileError
+from ..geometry import Crs, Geometry
 from ..sidecars import on_map
 
 SCALE_TAG, TIEPOINT_TAG, MATRIX_TAG, GDAL_TAG, NODATA_TAG = 33550, 33922, 34264, 42112, 42113

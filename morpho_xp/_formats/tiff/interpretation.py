@@ -9,11 +9,13 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
-from ..._description.geometry import Geometry
+from ..geometry import Geometry
+from ..model import LABEL_MARK
 from ..pictures import colours_of
 from . import geotiff
 from .geotiff import GDAL_TAG, GEO_TAGS, NODATA_TAG
 
+PAGE_NAME_TAG = 285  # it has the mark of labels, since every flavour has room for it
 # The tags that say how pixels are stored, or that we read and write again.
 _OF_STORAGE = {*range(254, 269), 270, *range(273, 285), *range(290, 298), 305, 317, 320, *range(322, 326), 330}
 _OF_STORAGE |= {
@@ -97,16 +99,30 @@ def dropped_metadata(file: tifffile.TiffFile, page: Any) -> set[str]:
     found = {name for key, name in _OF_IMAGEJ.items() if key in (file.imagej_metadata or ())}
     if file.is_ome and re.search(r"<(\w+:)?(\w+Annotation|ROI|Instrument)\b", file.ome_metadata):
         found.add("annotations")
-    names = {tag.name for tag in page.tags if tag.code not in _OF_STORAGE}
+    names = {
+        tag.name
+        for tag in page.tags
+        if tag.code not in _OF_STORAGE and not (tag.code == PAGE_NAME_TAG and tag.value == LABEL_MARK)
+    }
     if page.description and not (file.is_ome or file.is_imagej or page.is_shaped):
         names.add("ImageDescription")
     return found | ({f"tags ({', '.join(sorted(names))})"} if names else set())
 
 
 def has_classes(page: Any, header: TiffHeader, geometry: Geometry) -> bool:
-    """Whether the values stand for classes, as they do on a map that has a colour table."""
+    """Whether the values stand for classes, by our mark, or as on a map that has a colour table."""
     is_of_gis = geometry.is_map or bool(header.geo_tags) or NODATA_TAG in page.tags
-    return page.colormap is not None and is_of_gis
+    return (page.colormap is not None and is_of_gis) or page.tags.valueof(PAGE_NAME_TAG) == LABEL_MARK
+
+
+def palette_of(page: Any) -> np.ndarray:
+    palette = page.colormap.T
+    is_8_bit = (palette % 257 == 0).all() or (palette % 256 == 0).all()
+    return colours_of((palette >> 8).astype(np.uint8) if is_8_bit else palette)
+
+
+def has_alpha(page: Any) -> bool:
+    return any(page.extrasamples[-1:])  # 0 is a sample of no stated meaning
 
 
 def meaning_of(path: Path, page: Any, header: TiffHeader, nodata: float | None, indices: bool) -> Meaning | None:
@@ -120,9 +136,7 @@ def meaning_of(path: Path, page: Any, header: TiffHeader, nodata: float | None, 
         del imagej["cf"], imagej["c0"], imagej["c1"]
         return lambda values: (values ^ np.uint16(0x8000)).astype(np.int16)
     if page.photometric == tifffile.PHOTOMETRIC.PALETTE and not indices:
-        palette = page.colormap.T
-        is_8_bit = (palette % 257 == 0).all() or (palette % 256 == 0).all()
-        table = colours_of((palette >> 8).astype(np.uint8) if is_8_bit else palette)
+        table = palette_of(page)
         header.of_values["is_rgb"] = True
         return lambda values: table[values.astype(np.uint16)]
     if page.photometric == tifffile.PHOTOMETRIC.MINISWHITE and page.dtype.kind == "u":  # one bit means itself

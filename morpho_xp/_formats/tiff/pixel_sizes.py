@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..._common.units import seconds, unit_named
-from ..._description.geometry import WORLD, Geometry
+from ..._description.axes import WORLD
+from ..geometry import Geometry
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
 _EDITORS_DPI = (72, 96)

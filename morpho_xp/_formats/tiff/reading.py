@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from ..._common.types import Shape
+from ..._description.axes import LETTERS
 from ..errors import FileError, complaints_of, library, relay
-from ..model import LETTERS, Request, Source
-from ..sidecars import read_sidecars
+from ..model import Request, Source
+from ..sidecars import mask_file, read_sidecars
 from ..streams import Stream, raw_stream
 from . import geotiff, interpretation, pixel_sizes, segments
 from .interpretation import TiffHeader
@@ -88,17 +90,28 @@ def _files_of(series: Any) -> set[Path]:
 
 
 def _mask_band(source: Source, file: tifffile.TiffFile, page: Any) -> Source | None:
-    """GDAL's, which is 0 where the image is not valid."""
+    """GDAL's, in the file or beside it, which is 0 where the image is not valid."""
     shape = (page.imagelength, page.imagewidth)
     few = file.pages[:32] if len(source.shape) - (page.samplesperpixel > 1) == 2 else ()
     number = next((index for index, each in enumerate(few) if each.keyframe.is_mask and each.shape == shape), None)
-    path = source.path
+    if number is not None:
+        return _one_page(source.path, number, shape)
+    if (beside := mask_file(source.path)) is None:
+        return None
+    with _strictly(beside) as file:
+        if file.pages.first.shape != shape:
+            raise FileError(beside, f"it is the mask of {source.path.name}, but has not the shape {shape} of one band")
+    source.other_files += (beside,)
+    return _one_page(beside, 0, shape)
 
-    def load() -> np.ndarray:
+
+def _one_page(path: Path, number: int, shape: Shape) -> Source:
+    def read(path: Path, box: Any) -> np.ndarray:
         with _strictly(path) as file:
-            return file.asarray(number)
+            return segments.read_box(tifffile.TiffPageSeries([file.pages[number].aspage()]), box)
 
-    return None if number is None else Source(path, "TIFF", shape, np.dtype(bool), load, "YX", stated_axes="YX")
+    stream = Stream(path, shape, np.dtype(bool), read)
+    return Source(path, "TIFF", shape, stream.dtype, lambda: stream[:, :], "YX", stream=stream)
 
 
 def _flavours(request: Request, content: bytes | None) -> tuple[Path, dict[str, Any]]:
@@ -185,11 +198,17 @@ def open_tiff(request: Request, content: bytes | None = None) -> Source:
         meaning = interpretation.meaning_of(path, page, header, nodata, request.indices or source.has_classes)
         if source.has_classes:
             header.of_values["colormap"] = page.colormap
+        elif meaning and header.imagej is None and page.photometric == tifffile.PHOTOMETRIC.PALETTE:
+            source.palette = interpretation.palette_of(page)
+        source.has_alpha = interpretation.has_alpha(page)
         page = series.keyframe
         offset = series.dataoffset if page.is_final and not (content or series.is_multifile) else None
         block = segments.block_shape(series) if offset is None else None
 
-    facts = {"colour table": source.has_classes, "calibration of the values": "cf" in (header.imagej or ())}
+    facts = {
+        "colour table": header.of_values.get("colormap") is not None,
+        "calibration of the values": "cf" in (header.imagej or ()),
+    }
     facts["ground control points"] = bool(header.geo_tags) and not source.geometry.is_map
     facts["description of the values"] = "Info" in (header.imagej or ()) or bool(header.of_values["gdal"])
     source.own_facts = {name for name, is_stated in facts.items() if is_stated}

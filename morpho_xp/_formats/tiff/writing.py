@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from ..._description.geometry import CRS, WORLD
+from ..._description.axes import WORLD
 from ..._runtime.notices import printable
 from ..errors import FileError
-from ..model import CHANNEL_NAMES, PLACE, SIZES, Output, ValueSummary
+from ..geometry import CRS
+from ..model import CHANNEL_NAMES, LABEL_MARK, PLACE, SIZES, Output, ValueSummary
 from ..streams import RawTarget
 from . import geotiff
 from .geotiff import GDAL_TAG, KEYS_TAG, NODATA_TAG
-from .interpretation import TiffHeader
+from .interpretation import PAGE_NAME_TAG, TiffHeader
 
 SOFTWARE = "morpho-xp"
 _IMAGEJ_TYPES = ("uint8", "uint16", "int16", "int32", "uint32", "float32")
@@ -108,7 +109,7 @@ def _sample_options(output: Output, header: TiffHeader | None) -> dict[str, Any]
         colormap = header.of_values.get("colormap") if header and output.is_grey else None
         is_legend = colormap is not None and colormap.shape[1] == 256**output.dtype.itemsize
         return {"photometric": "palette", "colormap": colormap} if is_legend else {"photometric": "minisblack"}
-    is_picture = output.source.format in ("PNG", "JPEG", "BMP") or samples == 3
+    is_picture = output.source.format in ("PNG", "JPEG", "BMP") or output.source.has_alpha or samples == 3
     is_rgb = output.is_grey and samples >= 3 and (header.of_values["is_rgb"] if header else is_picture)
     extra = [0] * (samples - (3 if is_rgb else 1))
     if output.is_grey and header and len(header.of_values["extrasamples"]) == len(extra):
@@ -179,6 +180,8 @@ def _options(path: Path, output: Output) -> dict[str, Any]:
     tags = list(header.geo_tags) if header else []
     if output.source.geometry.is_map and not any(code < KEYS_TAG for code, *_ in tags):
         tags += geotiff.tags_for(output.source.geometry)
+    if output.is_labels:
+        tags.append((PAGE_NAME_TAG, "s", 0, LABEL_MARK, True))
     if output.nodata is not None:
         tags.append((NODATA_TAG, "s", 0, str(output.nodata).removesuffix(".0"), True))
     if output.is_grey and header and (text := header.of_values["gdal"]):

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._common.types import Shape
-from ..._description.geometry import SPATIAL, Geometry
+from ..._description.axes import SPATIAL
 from ..._runtime.locks import locked
 from ..errors import FileError, as_file_error, catching_warnings, library
+from ..geometry import Geometry
 from ..model import Output
 from . import ome_zarr
 from .nodes import METADATA, Node, is_store

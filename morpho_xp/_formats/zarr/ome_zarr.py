@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._description.geometry import Geometry
-from ..model import letters
+from ..._description.axes import letters
+from ..geometry import Geometry
 
 METHOD = "morpho-xp"  # by which we know a pyramid that we can make again
 

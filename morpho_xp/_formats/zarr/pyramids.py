@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._common.types import Shape
-from ..._description.geometry import SPATIAL, Geometry
+from ..._description.axes import SPATIAL
 from ..disk_rechunk import Box, cells
 from ..errors import as_file_error
+from ..geometry import Geometry
 from ..model import Output
 from .targets import ZarrTarget
 

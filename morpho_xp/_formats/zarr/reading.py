@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._common.wording import option
 from .. import attributes, cf
 from ..errors import FileError
 from ..model import Request, Source, Url
@@ -57,7 +58,9 @@ def _choose(request: Request, node: Node) -> Node:
     auxiliaries = cf.auxiliaries([dict(each.attrs) for each in (node.item, *arrays.values())])
     planes = [key for key, each in arrays.items() if each.ndim > 1 and key.rpartition("/")[2] not in auxiliaries]
     if not members and isinstance(request.path, Url):
-        raise FileError(request.path, "its server does not list what it holds: name the image with --dataset NAME")
+        raise FileError(
+            request.path, f"its server does not list what it holds: name the image with {option('dataset', 'NAME')}"
+        )
     chosen = node.child(request.choose(images + planes or list(arrays)))
     assert chosen
     return chosen
@@ -117,11 +120,11 @@ def _with_fill_value(array: Node, is_in_dataset: bool) -> dict[str, Any]:
     return about
 
 
-def _coordinate(group: Node, name: Any, side: int) -> cf.Coordinate | None:
+def _coordinate(group: Node, name: Any, side: int) -> cf.StoredCoordinate | None:
     node = group.child(str(name)) if name else None
     if node is None or node.is_group or node.item.shape != (side,):
         return None
-    return cf.Coordinate(np.asarray(node.item[...]), node.attributes)
+    return cf.StoredCoordinate(np.asarray(node.item[...]), node.attributes)
 
 
 def _describe_level(source: Source, level: _Level, of_group: dict[str, Any]) -> None:
@@ -129,7 +132,7 @@ def _describe_level(source: Source, level: _Level, of_group: dict[str, Any]) -> 
     axes = source.axes or "TCZYX"[-len(source.shape) :]
     source.geometry = multiscale.geometry(level.number, axes)
     source.level = level.number
-    source.has_classes = "image-label" in of_group
+    source.has_classes |= "image-label" in of_group
     source.channel_names = ome_zarr.channel_names(of_group) or source.channel_names
     if unread := multiscale.unread_steps(level.number):
         source.notes.append(

@@ -11,10 +11,11 @@ import numpy as np
 from ..._arrays.domains.grid import cube_within
 from ..._common.types import Shape
 from ..._common.units import LONG_NAMES
-from ..._description.geometry import Geometry
+from ..._description.axes import SPATIAL
 from .. import attributes
 from ..errors import FileError, library
-from ..model import SPATIAL, Output, ValueSummary
+from ..geometry import Geometry
+from ..model import Output, ValueSummary
 from . import ome_zarr
 from .label_groups import LabelledImage
 from .nodes import is_labels_group
@@ -49,7 +50,7 @@ def _axes_and_transforms(output: Output, geometry: Geometry, levels: list[Level]
 
 def _ome_layout(output: Output, version: str, levels: list[Level], entry: dict[str, Any]) -> ZarrLayout:
     header = output.header("Zarr") or _NO_HEADER
-    is_labels = output.has_classes and output.dtype.kind in "iu"
+    is_labels = output.is_labels and output.dtype.kind in "iu"
     if header.multiscale and "name" in header.multiscale.entry:
         entry = {"name": header.multiscale.entry["name"]} | entry
     if len(levels) > 1:
@@ -81,7 +82,9 @@ def _as_labels_of_image(path: Path, output: Output) -> Output:
         raise FileError(
             path, f"labels get the {len(image.shapes)} levels of their image, so they cannot get {output.levels}"
         )
-    output = output._replace(has_classes=True, dtype=np.dtype(np.uint8) if output.dtype == bool else output.dtype)
+    output = output._replace(
+        has_classes=True, is_labels=True, dtype=np.dtype(np.uint8) if output.dtype == bool else output.dtype
+    )
     levels = image.levels(output)
     geometry = output.source.geometry
     if image.is_covered_by(output):

@@ -108,7 +108,9 @@ def test_a_slice_does_not_repeat_the_first_pass(chunks, tmp_path, monkeypatch):
         lambda x: mx.pattern_spectrum(x, "area", [2, 20]),
         lambda x: mx.label(x > 128)[1] + np.int64(0),
         lambda x: mx.leveling(x[::-1], x.astype(np.float32)),
-        lambda x: mx.clear_border(np.ma.masked_less(VOLUME, 99) if x is VOLUME else da.ma.masked_less(x, 99)),
+        lambda x: mx.clear_border(
+            np.ma.masked_less(VOLUME, 99) if x is VOLUME else da.ma.masked_less(x, 99), grey=True
+        ),
         lambda x: skimage.local_maxima(x),
     ],
 )
@@ -194,7 +196,7 @@ def test_equal_calls_have_equal_keys_and_others_do_not():
         calls += [mx.attribute_thinning(x, "elongation", 0.3, rule=rule) for rule in ("min", "max")]
         calls += [mx.label(x, background=value)[0] for value in (0, 1, None)]
         calls += [call(x, h) for call in (mx.h_maxima_transform, mx.h_minima_transform) for h in (1, 2)]
-        return [each.name for each in (*calls, mx.fill_holes(x), mx.clear_border(x), chain(x))]
+        return [each.name for each in (*calls, mx.fill_holes(x), mx.clear_border(x, grey=True), chain(x))]
 
     names = results()
     assert names == results()

@@ -40,7 +40,7 @@ ANYWHERE = {
     "leveling": lambda x, y: mx.leveling(y, x),
     "extrema": lambda x, _: (mx.regional_maxima(x), mx.regional_minima(x), mx.extended_maxima(x, 2 * UNIT)),
     "h": lambda x, _: (mx.h_maxima_transform(x, 3 * UNIT), mx.h_minima_transform(x, 3 * UNIT)),
-    "borders": lambda x, _: (mx.fill_holes(x), mx.clear_border(x)),
+    "borders": lambda x, _: (mx.fill_holes(x), mx.clear_border(x, grey=True)),
     "label": lambda x, _: (mx.label(x)[0], mx.label(x, background=UNIT)[0], mx.label_with_background(x)[0]),
     "opening": lambda x, _: (mx.area_opening(x, 4), mx.attribute_closing(x, "height", 2.5 * UNIT)),
     "thinning": lambda x, _: tuple(

@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._common.units import METRES, factor, seconds, unit_named
-from .coordinates import perpendicular_shares
+from .._description.axes import SPATIAL, WORLD, world_axis
+from .._description.coordinates import perpendicular_shares
 
-SPATIAL = "VWZYX"
-WORLD = "XYZ"
 CRS = "coordinate reference system"
 
 
@@ -115,12 +114,10 @@ class Geometry:
         shift = np.linalg.norm(np.subtract(self.origin, other.origin))
         return bool(max(drift, shift) >= min(self.spacing[letter] for letter in shared) / 10)
 
-    def unsheared_spacing(self, letters: Iterable[str]) -> dict[str, float]:
-        """Pixel sizes whose product is the true volume of a voxel: Z is the distance between the slices' planes."""
-        sizes = {letter: self.spacing[letter] for letter in letters if letter in self.spacing}
-        turned = [letter for letter in WORLD if letter in sizes and letter in self.direction]
-        shares = perpendicular_shares([self.direction[letter] for letter in turned])
-        return sizes | {letter: sizes[letter] * share for letter, share in zip(turned, shares)}
+    @property
+    def is_sheared(self) -> bool:
+        directions = [self.direction[letter] for letter in WORLD if letter in self.direction]
+        return bool(directions) and min(perpendicular_shares(directions)) < 1
 
     def coarsened(self, factors: Mapping[str, float]) -> "Geometry":
         """The geometry of blocks of so many pixels along each axis, which cover the same place."""
@@ -153,7 +150,3 @@ class Geometry:
 
 def _in_three(vector: Any) -> np.ndarray:
     return np.nan_to_num(np.pad(np.asarray(vector, float), (0, 3))[:3])
-
-
-def world_axis(letter: str) -> list[float]:
-    return [float(letter == each) for each in WORLD]

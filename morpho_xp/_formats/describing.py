@@ -1,22 +1,29 @@
-"""A source's geometry as the coordinates of a DataArray, where it survives slicing and arithmetic.
+"""A source as the operators' description. Its geometry becomes coordinates, which survive slicing and arithmetic.
 
 A pixel's place in the world is the sum of its coordinates, each times its "direction", and of an "offset" that is
 perpendicular to them all.
 """
 
-import json
 from typing import Any
 
 import numpy as np
 
-from .._description.coordinates import DIRECTION, STEP, frame_of
-from .._description.geometry import SPATIAL, WORLD, Geometry, world_axis
-from .errors import catching_warnings
+from .._description.axes import SPATIAL, WORLD, Coordinate, world_axis
+from .._description.coordinates import DIRECTION, STEP
+from .._description.description import (
+    FITS_HEADER,
+    GRID_MAPPING,
+    GUESSED_DIMS,
+    IS_LABELS,
+    SOURCE,
+    WITH_ALPHA,
+    Description,
+)
+from .errors import as_file_error
+from .geometry import Geometry
 from .model import Source
-from .tiff import geotiff
 
-GRID_MAPPING = "spatial_ref"  # rioxarray's name
-FITS_HEADER, FITS_PIXEL = "fits_header", "fits_pixel_"
+FITS_PIXEL = "fits_pixel_"
 
 
 def dims_of(axes: str) -> tuple[str, ...]:
@@ -55,53 +62,50 @@ def _along_space(source: Source) -> tuple[dict[str, Any], np.ndarray]:
     return coordinates, np.where(abs(offset) > 1e-12 * abs(origin).max(), offset, 0.0)
 
 
-def spatial_frame(source: Source) -> dict[str, tuple[float, float]]:
-    """For each spatial dim, the first of the coordinates that `coordinates_of` gives it, and their step."""
-    listed = {letter: each for letter, each in source.coordinates.items() if len(each[0]) == source.side(letter)}
-    coordinates = {letter.lower(): np.asarray(each[0]) for letter, each in (_along_space(source)[0] | listed).items()}
-    return frame_of([letter.lower() for letter in source.axes or "" if letter in SPATIAL], coordinates)
-
-
 def _of_map(geometry: Geometry) -> dict[str, Any]:
-    """As rioxarray has it. The GeoTIFF keys come along, since they cannot always be made again from WKT."""
+    """As rioxarray has it."""
     column, row = geometry.step("X"), geometry.step("Y")
     corner = geometry.origin - (column + row) / 2
     transform = (corner[0], column[0], row[0], corner[1], column[1], row[1])
     about = {"GeoTransform": " ".join(str(float(each)) for each in transform)}
-    if crs := geometry.crs:
-        wkt = geotiff.as_wkt(crs)
-        about |= {"crs_wkt": wkt, "spatial_ref": wkt} if wkt else {}
-        about |= {"geo_keys": json.dumps([wkt, crs.geo_keys])} if crs.geo_keys else {}
-    return about
+    text = geometry.crs and geometry.crs.text
+    return about | ({"epsg_code" if text.startswith("EPSG:") else "crs_wkt": text} if text else {})
 
 
-def _as_dates(xarray: Any, dim: str, values: np.ndarray, about: dict[str, Any]) -> Any:
-    """A calendar that xarray cannot decode stays in numbers."""
-    given = xarray.Dataset(coords={dim: (dim, values, about)})
-    try:
-        with catching_warnings(action="ignore"):
-            return xarray.decode_cf(given, decode_timedelta=False)[dim].variable
-    except (ValueError, ImportError, OverflowError):
-        return given[dim].variable
-
-
-def coordinates_of(xarray: Any, source: Source) -> dict[str, Any]:
+def _coordinates(source: Source) -> dict[str, Coordinate]:
     geometry = source.geometry
     dims = dict(zip(source.axes or "", dims_of(source.axes or "")))
     by_letter, offset = _along_space(source)
     if "T" in dims and geometry.time_step:
         by_letter["T"] = (geometry.time_step * np.arange(source.side("T")), {"units": "s", STEP: geometry.time_step})
+    if source.has_alpha and source.side(letter := "S" if "S" in dims else "C") in WITH_ALPHA:
+        by_letter[letter] = (WITH_ALPHA[source.side(letter)], {})
     if source.channel_names and source.channel_axis:
-        by_letter[source.channel_axis] = (source.channel_names, {})
-    coordinates: dict[str, Any] = {dims[letter]: (dims[letter], *each) for letter, each in by_letter.items()}
-    for letter, (values, about) in source.coordinates.items():
-        if letter in dims and len(values) == source.side(letter):
-            coordinates[dims[letter]] = _as_dates(xarray, dims[letter], values, about)
+        by_letter.setdefault(source.channel_axis, (source.channel_names, {}))
+    by_letter |= {x: each for x, each in source.coordinates.items() if x in dims and len(each[0]) == source.side(x)}
+    found = {dims[x]: Coordinate((dims[x],), np.asarray(values), about) for x, (values, about) in by_letter.items()}
     mapping = (_of_map(geometry) if geometry.is_map else {}) | ({"offset": offset.tolist()} if offset.any() else {})
     if mapping:
-        coordinates[GRID_MAPPING] = ((), 0, mapping)
-    if source.format == "FITS":  # these say which pixels of the header a slice has, whatever its projection
-        coordinates[FITS_HEADER] = ((), 0, {"cards": source.header.cards.tostring(), "axes": len(dims)})
+        found[GRID_MAPPING] = Coordinate((), np.array(0), mapping)
+    if source.format == "FITS" and source.header:  # these say which pixels of the header a slice has
+        about = {"cards": source.header.cards.tostring(), "axes": len(dims)}
+        if point := source.header.point_on_sky:
+            about["point_on_sky"] = f"the point {', '.join(f'{each:.9f}' for each in point)} on the sky"
+        found[FITS_HEADER] = Coordinate((), np.array(0), about)
         for dim, side, number in zip(dims.values(), source.shape, source.header.numbers):
-            coordinates[f"{FITS_PIXEL}{number}"] = (dim, np.arange(1, side + 1))
-    return coordinates
+            found[f"{FITS_PIXEL}{number}"] = Coordinate((dim,), np.arange(1, side + 1), {})
+    return found
+
+
+def description_of(source: Source, is_named: bool) -> Description:
+    """Unless its axes are named, by the file or by the user, they are guessed. Without any guess it has no geometry."""
+    dims = dims_of(source.axes) if source.axes else tuple(f"dim_{axis}" for axis in range(len(source.shape)))
+    attrs, encoding = dict(source.attributes), {SOURCE: str(source.path), **source.encoding}
+    if source.nodata is not None and not source.encoding:
+        attrs["_FillValue"] = source.dtype.type(source.nodata)
+    if source.has_classes and source.dtype != bool:
+        encoding[IS_LABELS] = True
+    if not is_named:
+        encoding[GUESSED_DIMS] = dims
+    with as_file_error(source.path, "read"):
+        return Description.of(dims, _coordinates(source) if source.axes else {}, attrs=attrs, encoding=encoding)

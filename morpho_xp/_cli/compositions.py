@@ -1,0 +1,167 @@
+"""The steps of commands that are a few operators, and no single one."""
+
+import functools
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import morpho_xp as mx
+
+from .._algorithms.elementwise import pointwise
+from .._array_intake.marks import QUANTITY, marked
+from .._array_intake.reading import entry_point
+from .._arrays.values import cast, distance, index_dtype, select
+from .._common import checks
+from .._common.rounding import eased
+from .._common.types import Array, Spacing
+from .._description.axes import Axis
+from .._description.description import DescribedArray
+from .._description.spacing import pixel_size
+from .._operators.arguments import Arguments
+from .._operators.regions import label_image
+from .._operators.times_and_channels import column_names, per_time_and_channel
+from .._runtime.devices import to_host
+from .job import Given, Operation
+from .usage import UsageError, as_usage
+
+
+class Bounds(NamedTuple):
+    """The objects are the pixels strictly between these values. None is no bound."""
+
+    above: float | None
+    below: float | None
+    per_label: bool = False  # the image holds labels
+
+    @classmethod
+    def checked(cls, above: float | None, below: float | None, per_label: bool = False) -> "Bounds":
+        with as_usage():
+            checks.real("--above", above or 0)
+            checks.real("--below", below or 0)
+        if above is not None and below is not None and above >= below:
+            raise UsageError(f"--above must be less than --below, since objects lie between both; got {above}, {below}")
+        if per_label and (above, below) != (None, None):
+            raise UsageError("--per-label takes labels, which --above and --below would merge into one")
+        return cls(above, below, per_label)
+
+    @property
+    def is_given(self) -> bool:
+        return (self.above, self.below) != (None, None)
+
+    def of(self, operation: Operation) -> Operation:
+        """An operation on objects. Without bounds, its input must hold those already."""
+        return (
+            operation if self.is_given else operation._replace(takes_objects=True, needs_two_values=not self.per_label)
+        )
+
+    @entry_point
+    def applied(self, given: Given) -> Given:
+        """The objects in place of the image. Its no-data stays outside the domain, and is not background."""
+        if not self.is_given:
+            return given
+        call = Arguments(given.image, given.others.get("mask"))
+        objects = pointwise(functools.partial(_is_between, self.above, self.below), call.image)
+        if call.inside is None:
+            return given._replace(image=call.result(objects))
+        image, mask = call.result(pointwise(np.logical_and, objects, call.inside)), call.inside
+        return given._replace(image=image, others={**given.others, "mask": mask})
+
+
+def _is_between(above: float | None, below: float | None, values: Array) -> Array:
+    with np.errstate(over="ignore"):  # a bound may be beyond a narrow float
+        if above is None or below is None:
+            return values < below if above is None else values > above
+        return (values > above) & (values < below)
+
+
+def inverted(relief: DescribedArray) -> DescribedArray:
+    """The same dtype in the reverse order, exactly."""
+    no_data = relief.description.no_data(relief.dtype)
+    attrs = {} if no_data is None else {"_FillValue": _inverted(relief.dtype.type(no_data))}
+    return DescribedArray(pointwise(_inverted, relief.values), replace(relief.description, attrs=attrs, encoding={}))
+
+
+def _inverted(values: Array) -> Array:
+    return -values if values.dtype.kind == "f" else ~values
+
+
+@entry_point
+@per_time_and_channel(batches=True)
+def residue(image: Any, marker: Any) -> Any:
+    """The absolute difference from a filtered image. That of signed integers is unsigned."""
+    call = Arguments(image)
+    filtered = call.with_gaps("marker", marker)[0]
+    return marked(call.result(pointwise(_difference, filtered, call.image)), {QUANTITY: "residue"})
+
+
+def _difference(filtered: Array, image: Array) -> Array:
+    return filtered != image if filtered.dtype == bool else distance(filtered, cast(image, filtered.dtype))
+
+
+def layers_as_channels(profile: DescribedArray) -> DescribedArray:
+    """Time, then one axis with all the layers of each channel in turn, then space."""
+    description = profile.description
+    times = [axis for axis in description.other_axes if description.axes[axis].letter == "T"]
+    channels = [axis for axis in description.other_axes if axis not in times]
+    spatial = description.spatial_axes[1:]  # the first is that of the layers
+    turned = profile.values.transpose([*times, *channels, 0, *spatial])
+    each = (
+        turned[(*[slice(None)] * len(times), *index)] for index in np.ndindex(*(profile.shape[x] for x in channels))
+    )
+    values = np.concatenate(list(each), len(times)) if channels else turned
+    axes = (*(description.axes[x] for x in times), Axis("c", "C"), *(description.axes[x] for x in spatial))
+    return DescribedArray(values, replace(description, axes=axes, coordinates={}))
+
+
+def spectrum_table(given: Given, spectra: Array, thresholds: list[float]) -> dict[str, np.ndarray]:
+    spectra = to_host(given.computed(spectra))
+    *indices, places = (each.ravel() for each in np.indices(spectra.shape))
+    columns = dict(zip(column_names(given.image.description).values(), indices))
+    return columns | {"threshold": np.array(thresholds)[places], "removed": spectra.ravel()}
+
+
+class CutAt(NamedTuple):
+    """Where a hierarchy is cut: at a level, or into a number of regions."""
+
+    level: float | None
+    regions: int | None
+
+    @classmethod
+    def checked(cls, command: str, level: float | None, regions: int | None) -> "CutAt":
+        if (regions is None) == (level is None) or level != level:
+            raise UsageError(f"{command} needs either --level L or --regions K")
+        return cls(level, regions)
+
+    def of(self, hierarchy: mx.Hierarchy) -> Any:
+        return hierarchy.cut(self.level, regions=self.regions) if hierarchy.num_leaves else hierarchy.cut(0)
+
+
+@entry_point
+@per_time_and_channel(is_of_colour=True)
+def segmented(image: Any, by: Any, cut: CutAt, spacing: Spacing, connectivity: Any, mask: Any) -> Any:
+    if by == "constrained":
+        return cut.of(mx.constrained_connectivity(image, connectivity=connectivity, mask=mask))
+    graph = mx.image_graph(image, connectivity=connectivity, mask=mask)
+    sizes = pixel_size(spacing, image.description, image.shape).of_counts
+    if cut.level is not None and sizes and by in ("area", "volume"):  # the hierarchy counts pixels
+        long = [sizes[axis] for axis in image.description.spatial_axes if image.shape[axis] != 1]
+        cut = cut._replace(level=eased(cut.level, long, up=True) / math.prod(long))
+    return cut.of(mx.quasi_flat_zones(graph) if by == "quasi-flat" else mx.watershed_hierarchy(graph, by))
+
+
+@entry_point
+@per_time_and_channel("objects")
+def merged(labels: Any, relief: Any, linkage: str, cut: CutAt, given: Given, mask: Any) -> Any:
+    weight: Any = "mean" if linkage == "average" else "min"
+    surveyed = mx.region_graph(labels, relief, weight=weight, connectivity=given.connectivity, mask=mask)
+    graph, names = given.computed(surveyed)
+    hierarchy = mx.average_linkage(graph) if linkage == "average" else mx.quasi_flat_zones(graph)
+    call = label_image(labels, mask, given.connectivity)
+    old = call.image if call.inside is None else pointwise(_zero_outside, call.image, call.inside)
+    wide = old if old.dtype.itemsize == 8 else call.cast(old, np.promote_types(old.dtype, np.int32))
+    return call.label_result(call.cast(mx.relabel(wide, names, cut.of(hierarchy)), index_dtype(old.size)))
+
+
+def _zero_outside(labels: Array, inside: Array) -> Array:
+    return select(~inside, 0, labels)
