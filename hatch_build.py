@@ -29,7 +29,7 @@ class PrecompilingHook(BuildHookInterface):
             return []
         project = self.metadata.config["project"]
         needed = [each for each in project["dependencies"] if re.split("[<>=;]", each)[0] in NEEDED_TO_COMPILE]
-        return needed if _choice() == "common" else needed + project["optional-dependencies"]["dask"]
+        return needed + project["optional-dependencies"]["dask"]
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         if version == "editable" or _choice() == "none":

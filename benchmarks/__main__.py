@@ -14,6 +14,7 @@ SECTIONS = {
     "thresholds": "scaling.thresholds",
     "sizes": "scaling.sizes",
     "labels": "scaling.labels",
+    "frames": "frames.against_a_structure",
     "threads": "scaling.threads",
     "cores": "cores.serial_shares",
     "awkward": "scaling.awkward",

@@ -21,29 +21,18 @@ from .job import Job
 from .planning import Plan, bytes_in_work_folder
 from .settings import Device
 
+_DECIDING = ("connectivity", "mask", "spacing", "axes", "dataset", "raw", "chunks", "channel", "levels", "nodata")
+
 
 def _identity(job: Job) -> dict[str, Any]:
     """All that decides the result, under the names that a refusal uses."""
     settings = job.settings
     about = {"the version of morpho-xp": code_version(), "the command": job.invocation.name}
     given = job.invocation.parameters | dict(job.operation.others)
-    given |= {
-        name: getattr(settings, name)
-        for name in (
-            "connectivity",
-            "mask",
-            "spacing",
-            "axes",
-            "dataset",
-            "raw",
-            "chunks",
-            "channel",
-            "levels",
-            "nodata",
-        )
-    }
+    given |= {name: getattr(settings, name) for name in _DECIDING}
     about |= {f"the parameter {name}": repr(value) for name, value in given.items()}
-    return about | {"the input's name": job.name}
+    geometry = job.image.geometry
+    return about | {"the input's name": job.name, "the pixel size": repr((geometry.spacing, geometry.units))}
 
 
 class Journal:

@@ -1,6 +1,7 @@
 """Running a job from its headers to its files and its record."""
 
 import dataclasses
+import functools
 import importlib
 import json
 import re
@@ -207,7 +208,7 @@ def _run(invocation: Invocation, operation: Operation, name: str, out: Path, kee
                 _draw(picture, job, job.image.read() if image is None else image, result)
         if journal:
             journal.note_written(draft, table)
-    with logged_to(reporter.say):
+    with logged_to(functools.cache(reporter.say)):  # each line once
         _remark(job, writer)
     _report(job, chosen, out, clock.seconds, reporter)
 

@@ -134,7 +134,7 @@ def _in_the_world(other: Placed, image: Placed, placed: list[int]) -> Alignment 
     for number in placed:
         reach = other.shape[number] - 1
         for twin, sign in ((twin, sign) for twin in own if image.shape[twin] == reach + 1 for sign in (1, -1)):
-            if np.linalg.norm(sign * theirs[number] - own[twin]) * reach < slack:
+            if np.linalg.norm(sign * theirs[number] - own[twin]) * max(reach, 1) < slack:
                 pairs[number] = twin
                 if sign < 0:
                     flipped.add(number)

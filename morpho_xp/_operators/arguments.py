@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._algorithms.elementwise import may_hold_false, may_hold_nan, may_hold_negative_zero, pointwise
-from .._algorithms.stacking import numbered_apart
+from .._algorithms.labelling import label_zones
+from .._algorithms.stacking import label_zones_apart
 from .._array_intake.containers import Container
 from .._array_intake.marks import QUANTITY, marked, marked_as_labels
 from .._array_intake.reading import read, read_beside, refuse_graph_on_chunks, work_on
@@ -212,10 +213,11 @@ class Arguments:
     def label_result(self, labels: Array) -> Array:
         return marked_as_labels(self.result(labels))
 
-    def numbered_apart(self, labels: Array) -> Array:
-        """New labels in C order, made to start at 1 for each time point and channel of a batch."""
+    def new_labels(self, scene: Scene, background: Any) -> tuple[Array, Any]:
+        """The labels of the flat zones, from 1 for each time point and channel of a batch, and their total count."""
         leading = self.spatial_axes[0]
-        return numbered_apart(labels, leading) if math.prod(labels.shape[:leading]) > 1 and labels.size else labels
+        is_batch = math.prod(self.image.shape[:leading]) > 1 and self.image.size
+        return label_zones_apart(scene, background, leading) if is_batch else label_zones(scene, background)
 
     def length_result(self, values: Array, quantity: str, size: PixelSize) -> Array:
         return marked(self.result(values), {QUANTITY: quantity}, {} if size.unit == UNKNOWN else {"units": size.unit})

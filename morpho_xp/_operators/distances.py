@@ -309,8 +309,7 @@ def split_objects(
     relief, marker = relief_of_distances(_with_outside(call, objects), metric, h)
     raised = reconstruct(marker, scene.with_values(relief), dark=True, overwrite=True)
     cores = regional_extrema(scene.with_values(raised), dark=True)
-    seeds, count = label_zones(Scene(cores, scene.domain), False)
-    seeds = call.numbered_apart(seeds)
+    seeds, count = call.new_labels(Scene(cores, scene.domain), False)
     # Outside its regional minima, the h-minima transform is the relief with each basin that has no seed filled up.
     filled = choose(cores, relief, raised)
     del relief, marker, raised, cores

@@ -128,8 +128,10 @@ def _with_channels(image: Array, channel_axis: Any, mask: Array | None) -> tuple
         raise ValueError(
             f"channel_axis must name one of several axes, and not an empty one, of {values.shape}, got {axis}"
         )
-    values = xp.moveaxis(values, axis, -1)
     description = container.description
+    if description and mask is not None and np.ndim(mask) == values.ndim:  # one for each channel
+        mask = xp.all(Arguments(image).flags("mask", mask), axis=axis)
+    values = xp.moveaxis(values, axis, -1)
     if description and description.has_alpha and description.channel_axis == axis % values.ndim:
         values = values[..., :-1]
     is_masked = None if container.mask is None else container.mask.any(axis)

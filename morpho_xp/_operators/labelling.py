@@ -87,8 +87,7 @@ def label(
         background = None
     if background is not None:
         background = exactly(checks.number("background", background), call.image.dtype)
-    labels, count = label_zones(scene, background)
-    labels = call.numbered_apart(labels)
+    labels, count = call.new_labels(scene, background)
     return call.label_result(labels if wanted is None else cast_labels(labels, count, wanted)), count
 
 

@@ -168,7 +168,7 @@ def _neighbour_codes(scene: Scene, axes: Shape) -> Array:
 def _is_full(shape: Shape, axes: Shape, connectivity: Connectivity, is_used: bool) -> bool:
     """Whether the connectivity is full along the axes that it crosses. If it `is_used`, it must be either that or 1."""
     sides = tuple(side or 2 for side in shape)  # so that an empty image is held to the same rule
-    grid = Grid.along_axes(sides, axes, 1 if isinstance(connectivity, Graph) else connectivity)
+    grid = Grid.along_axes(sides, axes, 1 if isinstance(connectivity, Graph) else connectivity, False, "connectivity")
     count = sum(map(grid.crosses, range(grid.ndim)))
     is_full = len(grid.offsets) == 3**count - 1
     has_faces = len(grid.offsets) == 2 * count and all(sum(map(abs, offset)) == 1 for offset in grid.offsets)

@@ -123,7 +123,7 @@ class _Stack:
         results = itertools.chain([first], results)
         if isinstance(first, tuple):
             counts: list[Any] = []
-            return self._image(boxes, _labels_of(results, counts)), _total(counts)
+            return self._image(boxes, _labels_of(results, counts)), *map(_total, zip(*counts))
         if is_described(first):
             del first
             return self._image(boxes, results)
@@ -199,13 +199,13 @@ def column_names(description: Description) -> dict[Any, str]:
     return {axis.dim: names[axis.letter] if is_unique else str(axis.dim) for axis in axes}
 
 
-def _labels_of(results: Iterator[tuple[Any, Any]], counts: list[Any]) -> Iterator[Any]:
-    for labels, count in results:
-        counts.append(count)
+def _labels_of(results: Iterator[tuple[Any, ...]], counts: list[Any]) -> Iterator[Any]:
+    for labels, *own in results:
+        counts.append(own)
         yield labels
 
 
-def _total(counts: list[Any]) -> Any:
+def _total(counts: tuple[Any, ...]) -> Any:
     return sum(counts) if isinstance(counts[0], int) else namespace(counts[0]).stack(counts).sum()
 
 

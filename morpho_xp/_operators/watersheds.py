@@ -10,7 +10,6 @@ import numpy as np
 from .._algorithms.elementwise import pointwise
 from .._algorithms.extrema import regional_extrema
 from .._algorithms.hierarchies import basins_of_minima
-from .._algorithms.labelling import label_zones
 from .._algorithms.reconstruction import reconstruct_from_seeds
 from .._algorithms.reductions import NONZERO_RANGE, pointwise_with_total
 from .._algorithms.stencils import apply_stencil
@@ -187,9 +186,9 @@ def _watershed(
     scene = call.scene(connectivity)
     markers = None if markers is None else call.markers(markers)
     if markers is None:
-        seeds = call.numbered_apart(label_zones(Scene(regional_extrema(scene, dark=True), scene.domain), False)[0])
+        seeds = call.new_labels(Scene(regional_extrema(scene, dark=True), scene.domain), False)[0]
     elif kind(markers) == "b":
-        seeds = call.numbered_apart(label_zones(scene.with_values(markers), False)[0])
+        seeds = call.new_labels(scene.with_values(markers), False)[0]
     else:
         dtype = _label_dtype(markers, scene.domain.size)
         seeds = (

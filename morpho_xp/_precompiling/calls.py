@@ -17,6 +17,7 @@ from .._common.types import (
     ScalarName,
     Shape,
 )
+from .._description.description import DescribedArray, Description
 
 # Some kernels serve rows that are shorter than a SIMD vector, and some only images of many tiles.
 SMALL_SHAPES = ((5, 7), (90, 100), (5, 6, 7), (8, 30, 70))
@@ -109,6 +110,8 @@ def _labels(sample: Sample) -> Iterator[Any]:
         yield mx.label(image, **sample.domain)
     yield mx.label(sample.image, dtype=np.int64, **sample.domain)
     yield mx.label(sample.image, background=None, **sample.domain)
+    movie = DescribedArray(sample.objects, Description.of(("t", *"yx"[: sample.objects.ndim - 1]), {}))
+    yield mx.label(movie)[0].values
     yield mx.label_with_background(sample.objects, **sample.domain)
 
 
@@ -280,6 +283,7 @@ _COMMON_ON_CHUNKS: tuple[Calls, ...] = (
     _splitting,
     _clean_up,
 )
+TO_A_TABLE: tuple[Calls, ...] = (_labels, _splitting, _measurements)
 COMMON: tuple[Calls, ...] = (*_COMMON_ON_CHUNKS, _merging)
 ON_CHUNKS: tuple[Calls, ...] = (*_COMMON_ON_CHUNKS, _wide_label_holes, _region_graphs, _thinnings, _self_dual_filters)
 ON_GPU: tuple[Calls, ...] = (*ON_CHUNKS, _merging, _component_trees, _hierarchies)

@@ -55,17 +55,22 @@ class Round(NamedTuple):
 
 
 def common() -> list[Round]:
-    return [Round(family, dtype) for dtype in COMMON_DTYPES for family in calls.COMMON]
+    """In chunks it has the way from a binary image to a table, if Dask is installed."""
+    in_chunks = [Round(family, "bool", library="dask") for family in calls.TO_A_TABLE if _has_dask()]
+    return [Round(family, dtype) for dtype in COMMON_DTYPES for family in calls.COMMON] + in_chunks
+
+
+def _has_dask() -> bool:
+    return importlib.util.find_spec("dask") is not None
 
 
 def everything(dtypes: Sequence[str] = ALL_DTYPES) -> list[Round]:
     """The rounds that call every operator on the CPU. That includes chunks, if Dask is installed."""
-    has_dask = importlib.util.find_spec("dask") is not None
     rounds = []
     for is_varied in (False, True):
         for dtype in dtypes:
             rounds += [Round(family, dtype, is_varied) for family in calls.ALL]
-            rounds += [Round(family, dtype, is_varied, "dask") for family in calls.ON_CHUNKS if has_dask]
+            rounds += [Round(family, dtype, is_varied, "dask") for family in calls.ON_CHUNKS if _has_dask()]
     return rounds
 
 

@@ -112,7 +112,7 @@ def test_further_data_arrays_are_matched_by_name():
     with pytest.raises(ValueError, match="the image's dims"):
         mx.reconstruction(marker.rename(x="time"), SCAN)
     assert mx.reconstruction(marker.isel(y=slice(None, None, -1)), SCAN).identical(mx.reconstruction(marker, SCAN))
-    with pytest.raises(ValueError, match="along 'y'"):
+    with pytest.raises(ValueError, match="lies elsewhere"):
         mx.reconstruction(marker.assign_coords(y=marker.y + 100), SCAN)
 
 

@@ -28,7 +28,7 @@ def sizes(image):
     ("dtype", "nodata"), [("f4", float(np.finfo("f4").min)), ("f4", np.nan), ("f8", -1e300), ("i2", -9999), ("u1", 255)]
 )
 def test_the_tiles_that_a_sparse_map_leaves_out_are_no_data(dtype, nodata, chunks, caplog):
-    with write_map("a.tif", LAND[:1].astype(dtype), nodata=nodata, sparse_ok=True, **TILES) as file:
+    with write_map("a.tif", LAND[:1].astype(dtype), nodata=nodata, sparse_ok=True, transform=NORTH_UP, **TILES) as file:
         file.write(LAND[0, :16, :16].astype(dtype), 1, window=((0, 16), (16, 32)))
     image = mx.read("a.tif", chunks=chunks)
     with rasterio.open("a.tif") as file:

@@ -19,7 +19,7 @@ from tests.support import platforms
 from tests.support.public import public_objects
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]  # the site runs the gallery
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("C*.md")), *sorted(ROOT.glob("docs/*.md"))]  # the site runs the gallery
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 

@@ -11,6 +11,17 @@ RELEASES = sorted(path.parent for path in record.HERE.glob("*/signatures.json"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 
+# Defaults that have changed on purpose. CHANGELOG.md has their upgrade steps, and test_upgrades.py tries those.
+CHANGED = {
+    **dict.fromkeys(("remove_small_regions", "keep_largest_regions", "clear_border_regions"), ("connectivity",)),
+    "clean": ("--connectivity",),
+}
+
+
+def unannounced(name, faults):
+    return [fault for fault in faults if fault.split()[0] not in CHANGED.get(name, ())]
+
+
 def recorded(release, name):
     return json.loads((release / f"{name}.json").read_text())
 
@@ -59,14 +70,14 @@ def test_stored_objects_open_whole(release):
 def test_signatures_only_gain_optional_parameters(release):
     now = record.signatures()
     for name, parameters in recorded(release, "signatures").items():
-        assert not broken_calls(parameters, now[name]), name
+        assert not unannounced(name, broken_calls(parameters, now[name])), name
 
 
 @each_release
 def test_commands_only_gain_optional_flags(release):
     now = record.flags()
     for name, parameters in recorded(release, "flags").items():
-        assert not broken_commands(parameters, now[name]), name
+        assert not unannounced(name, broken_commands(parameters, now[name])), name
 
 
 def test_the_checks_tell_a_break_from_an_addition():

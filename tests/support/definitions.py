@@ -30,7 +30,8 @@ def grid_domain(shape, connectivity=1, inside=None, periodic=()):
         return tuple((x + dx) % shape[a] if a in periodic else x + dx for a, (x, dx) in enumerate(zip(point, step)))
 
     domain = GridDomain({i: [index[q] for step in offsets if (q := moved(p, step)) in index] for p, i in index.items()})
-    domain.crossed = {axis for step in offsets for axis in range(len(shape)) if step[axis]}
+    possible = [step for step in offsets if all(side > 1 or not dx for side, dx in zip(shape, step))]
+    domain.crossed = {axis for step in possible for axis in range(len(shape)) if step[axis]}
     return domain
 
 

@@ -1,7 +1,9 @@
 """Putting together the results for the time points and channels of an image."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
+from ..._arrays.domains import Scene
 from ..._common.types import Array, Shape
 from ..._runtime.dispatch import primitive
 
@@ -12,8 +14,5 @@ def stacked_boxes(like: Array, shape: Shape, windows: Sequence[tuple[slice, ...]
 
 
 @primitive
-def numbered_apart(labels: Array, leading: int) -> Array:
-    """Labels that start at 1 for each index along the `leading` axes. It may overwrite them.
-
-    They must be numbered in C order, and none may have two such indices.
-    """
+def label_zones_apart(scene: Scene, background: Any, leading: int) -> tuple[Array, Any]:
+    """As `label_zones`, but the labels start at 1 for each index along the `leading` axes, which no neighbours cross."""

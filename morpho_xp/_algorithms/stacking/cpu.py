@@ -1,18 +1,29 @@
-"""In place, and a block at a time, so that each pixel is fetched from memory once."""
+"""Renumbering the runs of a labelling, before any pixel is painted."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-BLOCK = 1 << 16  # pixels
+from ..._arrays.domains import Scene
+from ..._runtime.cpu.jit import kernel, s, u
+from ..labelling.cpu.regions import RunRegions
+from ..labelling.cpu.runs import Runs, run_at
 
 
-def numbered_apart(labels: np.ndarray, leading: int) -> np.ndarray:
-    rows = np.ascontiguousarray(labels).reshape(math.prod(labels.shape[:leading]), -1)
-    step, last = max(1, BLOCK // rows.shape[1]), 0
-    for start in range(0, len(rows), step):
-        block = rows[start : start + step]
-        *before, last = np.maximum.accumulate([last, *block.max(axis=1)])
-        offsets = np.array(before, labels.dtype)[:, None]
-        np.subtract(np.maximum(block, offsets, out=block), offsets, out=block)
-    return rows.reshape(labels.shape)
+def label_zones_apart(scene: Scene, background: Any, leading: int) -> tuple[np.ndarray, int]:
+    regions = RunRegions.of(scene, background)
+    _renumber(scene.grid.size, math.prod(scene.grid.shape[leading:]), regions.runs, regions.labels)
+    return regions.painted(), regions.total
+
+
+@kernel
+def _renumber(size: int, step: int, runs: Runs, labels: np.ndarray) -> None:
+    """From the labels of the runs in each `step` pixels, subtract the highest label before those."""
+    done = highest = 0
+    for stop in range(step, size + 1, step):
+        before, last = highest, run_at(runs, stop - 1)
+        for run in range(done + 1, last + 1):
+            highest = max(highest, s(labels[u(run)]))
+            labels[u(run)] -= before
+        done = last

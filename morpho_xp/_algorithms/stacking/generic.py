@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ..._arrays.domains import Scene
 from ..._arrays.values import namespace, to_device_of
 from ..._common.types import Array, Shape
 from ..._runtime.devices import to_host
+from ..labelling import label_zones
 from ..reductions import Reduction, pointwise_with_total
 
 
@@ -21,11 +23,12 @@ def stacked_boxes(like: Array, shape: Shape, windows: Sequence[tuple[slice, ...]
     return out
 
 
-def numbered_apart(labels: Array, leading: int) -> Array:
+def label_zones_apart(scene: Scene, background: Any, leading: int) -> tuple[Array, Any]:
+    labels, count = label_zones(scene, background)
     last_labels = Reduction(
         functools.partial(_highest, leading), _merged, lambda found: np.unique([0, *found.values()])
     )
-    return pointwise_with_total(last_labels, functools.partial(_lowered, leading), labels.dtype, labels)
+    return pointwise_with_total(last_labels, functools.partial(_lowered, leading), labels.dtype, labels), count
 
 
 def _highest(leading: int, scene: Scene) -> dict[Shape, int]:

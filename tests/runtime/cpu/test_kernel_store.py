@@ -13,6 +13,8 @@ import pytest
 
 import morpho_xp as mx
 from morpho_xp._runtime.cpu import store, targets
+from morpho_xp._runtime.cpu.compiler.object_files import compile_kernel
+from morpho_xp._runtime.cpu.jit import kernel
 
 pytestmark = pytest.mark.processes
 
@@ -175,14 +177,15 @@ def test_an_index_out_of_bounds_is_an_error_when_bounds_are_checked(install):
 
 
 BROKEN = {
-    "a class is gone": ("from numba.core.codegen import JITCodeLibrary", "from numba.core.codegen import Renamed"),
-    "a method is gone": ("_get_module_for_linking()", "_renamed()"),
+    "a class is gone": ("lowering.py", "codegen import JITCodeLibrary", "codegen import Renamed"),
+    "a method is gone": ("lowering.py", "_get_module_for_linking()", "_renamed()"),
+    "an array's fields have moved": ("calling.py", "_ARRAY_FIELDS = ", "_ARRAY_FIELDS = 8 + "),
 }
 
 
 @pytest.mark.parametrize("change", BROKEN)
-def test_plain_njit_serves_if_the_private_interfaces_of_numba_fail(install, change):
-    install.edit("lowering.py", *BROKEN[change])
+def test_plain_njit_serves_if_the_private_interfaces_fail(install, change):
+    install.edit(*BROKEN[change])
     code = """
         import morpho_xp as mx, numpy as np
         image = np.zeros((3, 70), np.uint8)
@@ -192,6 +195,23 @@ def test_plain_njit_serves_if_the_private_interfaces_of_numba_fail(install, chan
     assert install.run(code, may_warn=True) == "5 2"
     assert install.log.count("cannot be stored with Numba") == 1
     assert not install.kernels()
+
+
+@pytest.mark.parametrize("architecture", ["arm64", "x86_64"])
+def test_a_kernel_that_fills_memory_compiles_for_macos(architecture):
+    """There LLVM makes such a loop a call of memset_pattern16."""
+
+    class MacOS(targets.Target):
+        triple = f"{architecture}-apple-darwin23.0.0"
+
+    (code,) = compile_kernel(fill, (np.empty(9, np.int32),), "fill", [MacOS(architecture, "generic")], False)
+    assert code.startswith(b"\xcf\xfa\xed\xfe")  # Mach-O
+
+
+@kernel
+def fill(values):
+    for index in range(values.size):
+        values[index] = 7
 
 
 def test_an_unwritable_cache_is_mentioned_once(install):
