@@ -172,7 +172,7 @@ class Job:
         states = {}
         for role, source in self.sources.items():
             with as_file_error(source.path, "read"):
-                states[f"the {role} {source.path}"] = source.state()
+                states[f"the {role} {source.name}"] = source.state()
         return states
 
     def by_letter(self, option: str, values: list[Any]) -> list[Any]:

@@ -3,6 +3,7 @@
 import sys
 import time
 
+from .._runtime.notices import without_secrets
 from .._runtime.work_folder import StepFolder
 
 LOG_INTERVAL = 30  # seconds between lines when nobody is watching
@@ -17,12 +18,12 @@ class Reporter:
     def say(self, message: str) -> None:
         self.clear()
         if not self.quiet:
-            print(message, file=sys.stderr, flush=True)
+            print(without_secrets(message), file=sys.stderr, flush=True)
 
     def warn(self, message: str) -> None:
         """Print a warning, even when quiet."""
         self.clear()
-        print(f"morpho-xp: {message}", file=sys.stderr, flush=True)
+        print(f"morpho-xp: {without_secrets(message)}", file=sys.stderr, flush=True)
 
     @property
     def is_due(self) -> bool:

@@ -15,8 +15,9 @@ from .._formats.atomic import remove_drafts
 from .._formats.errors import FileError, as_file_error
 from .._runtime.identity import code_version, digest_of, state_of
 from .._runtime.locks import locked
+from .._runtime.notices import without_secrets
 from .._runtime.resources import size_text
-from .._runtime.work_folder import WorkFolder, remove_folder
+from .._runtime.work_folder import WorkFolder, check_private, remove_folder
 from .job import Job
 from .planning import Plan, bytes_in_work_folder
 from .settings import Device
@@ -32,7 +33,8 @@ def _identity(job: Job) -> dict[str, Any]:
     given |= {name: getattr(settings, name) for name in _DECIDING}
     about |= {f"the parameter {name}": repr(value) for name, value in given.items()}
     geometry = job.image.geometry
-    return about | {"the input's name": job.name, "the pixel size": repr((geometry.spacing, geometry.units))}
+    about |= {"the input's name": job.name, "the pixel size": repr((geometry.spacing, geometry.units))}
+    return {name: without_secrets(value) for name, value in about.items()}
 
 
 class Journal:
@@ -145,6 +147,7 @@ def _locked(folder: Path) -> Iterator[None]:
 def journal_of(job: Job, out: Path) -> Iterator[Journal]:
     """The folder stays unless the job succeeds, or has not begun."""
     journal = Journal(job, out, digest_of(out.resolve()))
+    check_private(journal.path)
     with as_file_error(journal.path.parent, "write"):
         journal.path.mkdir(0o700, parents=True, exist_ok=True)
     with _locked(journal.path):

@@ -25,11 +25,12 @@ from .._formats.errors import FileError, as_file_error, library
 from .._formats.model import Source
 from .._formats.registry import refuse_dataset_as_output
 from .._formats.tables import write_table
+from .._formats.zarr.nodes import of_only_image
 from .._operators.times_and_channels import batch_pixels
 from .._runtime.devices import to_host
-from .._runtime.notices import logged_to, printable
+from .._runtime.notices import logged_to, printable, without_secrets
 from .._runtime.options import bound, default_threads
-from .._runtime.resources import SeamsTooLarge, memory_limit
+from .._runtime.resources import TooLarge, memory_limit
 from .._runtime.work_folder import WorkFolder, WorkFolderError
 from .job import Job, Operation, Products
 from .planning import Plan, limited_by, plan
@@ -41,7 +42,7 @@ from .usage import UsageError, as_usage
 
 def describe(source: Source) -> dict[str, Any]:
     about: dict[str, Any] = {
-        "path": str(source.path),
+        "path": source.name,
         "format": source.format,
         "shape": source.shape,
         "dtype": source.encoding.get("dtype", source.dtype).name,
@@ -55,7 +56,11 @@ def describe(source: Source) -> dict[str, Any]:
 
 def to_json(record: dict[str, Any]) -> str:
     """Strict JSON has no NaN or infinity, so those become text."""
-    return json.dumps(json.loads(json.dumps(record, default=str), parse_constant=str))
+    return json.dumps(json.loads(json.dumps(record, default=str), parse_constant=str, object_hook=_shown))
+
+
+def _shown(record: dict[str, Any]) -> dict[str, Any]:
+    return {key: without_secrets(value) if isinstance(value, str) else value for key, value in record.items()}
 
 
 def _in_memory(job: Job, chosen: Plan, arrays: dict[str, Array], reporter: Reporter) -> Products:
@@ -100,7 +105,7 @@ def run(invocation: Invocation, operation: Operation, name: str, out: Path) -> N
     if settings.work_dir is not None:
         with as_usage():
             checks.folder("--work-dir", settings.work_dir)
-    reporter, keeps_encoding = Reporter(settings.quiet), True
+    out, reporter, keeps_encoding = of_only_image(out), Reporter(settings.quiet), True
     while True:
         try:
             return _run(invocation._replace(settings=settings), operation, name, out, keeps_encoding)
@@ -131,7 +136,7 @@ def _explained(job: Job, chosen: Plan, out: Path) -> Iterator[None]:
         yield
     except NotStorable:
         raise
-    except SeamsTooLarge as error:
+    except TooLarge as error:
         raise FileError(path, str(error)) from None
     except MemoryError as error:
         if chosen.device == "cuda" and job.settings.device == Device.auto:

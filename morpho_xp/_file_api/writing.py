@@ -23,8 +23,9 @@ from .._description.axes import CHANNELS, SPATIAL
 from .._description.description import DescribedArray
 from .._formats.atomic import scratch_of
 from .._formats.model import Output, Source
-from .._formats.zarr.nodes import is_labels_group
+from .._formats.zarr.nodes import is_labels_group, of_only_image
 from .._runtime.devices import to_host
+from .._runtime.notices import without_secrets
 from .._runtime.work_folder import WorkFolder
 from .from_coordinates import IN_MEMORY, axes_of, source_of
 
@@ -112,8 +113,8 @@ def _in_chunks(values: Array, writer: _formats.Writer, draft: Path) -> None:
 def _target(path: Any) -> Path:
     name = checks.path_text("path", path)
     if re.match(r"\w{2,}://", name) or not Path(name).name:
-        raise ValueError(f"path must name a file or a new folder on this machine, got {name!r}")
-    return Path(name)
+        raise ValueError(f"path must name a file or a new folder on this machine, got {without_secrets(name)!r}")
+    return of_only_image(Path(name))
 
 
 def write(path: Any, image: Any, like: Any, labels: Any, levels: Any, overwrite: Any) -> None:

@@ -12,6 +12,7 @@ from pathlib import Path
 from .._common.wording import option
 from .._runtime.resources import STOPPING
 from .._runtime.work_folder import remove_folder
+from .access import keep_access
 from .errors import ExistingFile, FileError, MissingFile, as_file_error
 
 PREFIX = ".morpho-xp-partial-"
@@ -150,6 +151,9 @@ def _place(new: Path, path: Path, overwrite: bool, was_folder: bool) -> None:
         _check_replaceable(target)
         if target.is_dir() and not (was_folder and target == path):
             raise FileError(target, "a folder of that name has appeared meanwhile")
+    for entry in entries:
+        if old := next(filter(Path.exists, (path.with_name(entry.name), path)), None):
+            keep_access(old, entry)
     for entry in entries:
         _replace(entry, path.with_name(entry.name), new.with_name("old"))
 

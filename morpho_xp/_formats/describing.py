@@ -100,7 +100,7 @@ def _coordinates(source: Source) -> dict[str, Coordinate]:
 def description_of(source: Source, is_named: bool) -> Description:
     """Unless its axes are named, by the file or by the user, they are guessed. Without any guess it has no geometry."""
     dims = dims_of(source.axes) if source.axes else tuple(f"dim_{axis}" for axis in range(len(source.shape)))
-    attrs, encoding = dict(source.attributes), {SOURCE: str(source.path), **source.encoding}
+    attrs, encoding = dict(source.attributes), {SOURCE: source.name, **source.encoding}
     if source.nodata is not None and not source.encoding:
         attrs["_FillValue"] = source.dtype.type(source.nodata)
     if source.has_classes and source.dtype != bool:

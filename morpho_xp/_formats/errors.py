@@ -13,7 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from .._runtime.notices import mention_once, printable
+from .._runtime.notices import mention_once, printable, without_secrets
 from .._runtime.work_folder import WorkFolderError
 
 DAMAGED = "it is damaged, or not what its name says"
@@ -29,7 +29,7 @@ class FileError(OSError, ValueError):
     """A failure that a user can act on. Programs may know it as a bad file or as a bad argument."""
 
     def __init__(self, path: Path | str, problem: str) -> None:
-        super().__init__(problem)
+        super().__init__(without_secrets(problem))
         self.path, self.problem = path, problem
 
     def __str__(self) -> str:
@@ -66,7 +66,7 @@ def _cause(error: Exception, doing: str) -> str:
     """A reader's own words help only where they name what it lacks."""
     if status := http_status(error):
         return f"its server answers with status {status}" + ", also when asked again" * is_server_fault(error)
-    words = " ".join(str(error).split())[:300]
+    words = printable(" ".join(str(error).split()))[:300]
     if isinstance(error, OSError) and error.strerror:
         return os.strerror(error.errno or 0) if error.errno in errno.errorcode else error.strerror
     is_of_network = type(error).__module__.startswith(("aiohttp", "botocore", "gcsfs", "s3fs"))
@@ -91,7 +91,8 @@ def as_file_error(path: Path | str, doing: str) -> Iterator[None]:
         raise
     except Exception as error:
         kind = MissingFile if isinstance(error, FileNotFoundError) and not is_server_fault(error) else FileError
-        raise kind(path, f"cannot {doing} it: {_cause(error, doing)}") from error
+        cause = error if without_secrets(str(path)) == str(path) else None  # a traceback would show them
+        raise kind(path, f"cannot {doing} it: {_cause(error, doing)}") from cause
 
 
 def library(name: str, path: Path | str, extra: str = "io") -> ModuleType:

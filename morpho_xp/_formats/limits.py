@@ -9,7 +9,7 @@ from .errors import FileError
 
 MOST_VOXELS = 2**53  # the largest volumes published have about 2^50
 LONGEST_SIDE = 10**7  # of an image with several axes, whose coordinates are held in memory
-MOST_PLANES = 10**7  # times and channels together
+MOST_PLANES = 10**7  # times and channels together, and the pages of an OME-TIFF
 MOST_CHUNKS = 10**7
 DEFLATE = 1032  # the most bytes that one byte of gzip, zip or PNG can stand for
 
@@ -25,7 +25,7 @@ def check_shape(path: Path | str, shape: Shape) -> None:
 
 def check_planes(path: Path | str, count: int) -> None:
     if count > MOST_PLANES:
-        problem = f"its header claims {count:,} time points and channels, beyond the limit of {MOST_PLANES:,}"
+        problem = f"its header claims {count:,} planes, beyond the limit of {MOST_PLANES:,}"
         raise FileError(path, problem)
 
 

@@ -15,7 +15,8 @@ from .._common.types import Shape
 from .._common.wording import option
 from .._description.axes import CHANNELS, SPATIAL
 from .._runtime.identity import digest_of, state_of
-from .._runtime.resources import size_text, usable_memory
+from .._runtime.notices import without_secrets
+from .._runtime.resources import SURELY_FITS, size_text, usable_memory
 from .errors import FileError, as_file_error
 from .geometry import Geometry
 
@@ -24,7 +25,6 @@ SIZES = frozenset({"pixel size", "unit"})
 PLACE = SIZES | {"origin", "orientation"}
 CHANNEL_NAMES = "channel names"
 LABEL_MARK = "label_image"  # the key or the text by which a header says that the values are labels
-_SURELY_FITS = 1 << 26  # bytes, below which the free memory is not asked for
 
 
 class Url(str):
@@ -32,7 +32,7 @@ class Url(str):
 
     @property
     def name(self) -> str:
-        return self.rstrip("/").rpartition("/")[2]
+        return without_secrets(self).rstrip("/").rpartition("/")[2]
 
 
 class Request(NamedTuple):
@@ -41,6 +41,7 @@ class Request(NamedTuple):
     indices: bool = False  # whether a palette image stands for its indices, as markers do
     is_slice: bool = False  # one of a folder's
     level: int = 0  # of a pyramid
+    is_read_at_once: bool = False  # so its file need not be opened again
 
     def choose(self, names: Collection[str], descriptions: Mapping[str, str] | None = None) -> str:
         if not names:
@@ -97,6 +98,11 @@ class Source:
     own_parts: tuple[Path, ...] | None = None  # of a folder that may hold other things too
 
     @property
+    def name(self) -> str:
+        """Its path, as it may be shown and recorded."""
+        return without_secrets(str(self.path))
+
+    @property
     def files(self) -> list[Path]:
         """Those on this machine."""
         return [each for each in (self.path, *self.other_files) if isinstance(each, Path)]
@@ -104,7 +110,8 @@ class Source:
     def state(self) -> list[str]:
         """It changes when the values do. Of a store at a URL, only the address is known."""
         parts = self.files if self.own_parts is None else self.own_parts
-        return [str(self.path.resolve() if self.files else self.path), digest_of(list(map(state_of, parts)))]
+        place = str(self.path.resolve()) if self.files else self.name
+        return [place, digest_of(list(map(state_of, parts)))]
 
     @property
     def channel_axis(self) -> str | None:
@@ -141,10 +148,13 @@ class Source:
             found.stream = replace(stream, dtype=dtype, read=lambda _, box: function(stream[box], box))
         return found
 
-    def read(self) -> np.ndarray:
-        if self.bytes > _SURELY_FITS and self.bytes > (room := usable_memory()):
+    def check_fits(self) -> None:
+        if self.bytes > SURELY_FITS and self.bytes > (room := usable_memory()):
             figures = f"its shape {self.shape} takes {size_text(self.bytes)}, and {size_text(room)} of memory are free"
             raise FileError(self.path, f"{figures}: read it in chunks")
+
+    def read(self) -> np.ndarray:
+        self.check_fits()
         with as_file_error(self.path, "read"):
             return np.asarray(self.load()).astype(self.dtype, copy=False).reshape(self.shape)
 

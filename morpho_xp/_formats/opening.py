@@ -16,6 +16,7 @@ from .errors import DAMAGED, FileError, as_file_error, catching_warnings
 from .model import Request, Source, Url
 from .registry import ZARR, call, format_to_read
 from .streams import raw_stream
+from .zarr.nodes import of_only_image
 
 _OF_A_LIBRARY_ITSELF = (DeprecationWarning, FutureWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
 
@@ -50,7 +51,7 @@ def split_name(name: str, dataset: str | None) -> tuple[Path | Url, str | None]:
         from urllib.request import url2pathname  # slow to import
 
         return Path(url2pathname(name.removeprefix("file:").removeprefix("//localhost"))), dataset
-    return (Url(name) if re.match(r"(\w+::)*\w{2,}://", name) else Path(name)), dataset
+    return (Url(name) if re.match(r"(\w+::)*\w{2,}://", name) else of_only_image(Path(name))), dataset
 
 
 def _open_header(request: Request) -> Source:

@@ -76,6 +76,7 @@ FORMATS = (
     Format("HDF5", ".nxs .nx .nx5 .hspy", "hdf5.datasets.open_hdf5"),
     Format("HDF5", ".nc .nc4 .nc3 .cdf", "hdf5.netcdf.open_netcdf"),
     Format("Imaris", ".ims", "hdf5.imaris.open_imaris"),
+    Format("bioio", ".czi .nd2 .lif .lof .xlef .oib .oif .oir .vsi .dv .dm3 .dm4 .ndpi", "bioio.open_bioio"),
     ZARR,
     Format("Zarr", ".ozx", ZARR.open),
     Format("slices", ".zip", "slices.stacking.open_archive"),

@@ -17,12 +17,19 @@ def on_map(column: Any, row: Any, centre: Any, unit: str | None = None) -> Geome
 
 
 def _beside(path: Path, *suffixes: str) -> Path | None:
-    found = (path.with_suffix(form) for suffix in suffixes for form in (suffix.lower(), suffix.upper()))
+    found = (path.with_suffix(form) for suffix in suffixes for form in (suffix, suffix.lower(), suffix.upper()))
     return next(filter(Path.is_file, found), None)
 
 
 def mask_file(path: Path) -> Path | None:
     return _beside(path, f"{path.suffix}.msk") if path.suffix else None
+
+
+def remove_derived(path: Path) -> None:
+    """Remove GDAL's overviews and mask of a file that has been replaced, which viewers would show in its place."""
+    for suffix in (".ovr", ".msk", ".msk.ovr") if path.is_file() and path.suffix else ():
+        if stale := _beside(path, path.suffix + suffix):
+            stale.unlink()
 
 
 def read_sidecars(source: Source) -> None:

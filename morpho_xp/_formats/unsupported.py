@@ -5,8 +5,6 @@ from pathlib import Path
 
 from .._common.wording import option
 
-_BIO_FORMATS = "convert it to OME-Zarr or OME-TIFF, as with bioformats2raw or Fiji"
-_CZI, _ND2 = f"it is a Zeiss CZI file: {_BIO_FORMATS}", f"it is a Nikon ND2 file: {_BIO_FORMATS}"
 _HDF4 = "it is HDF4, and only HDF5 is read: convert it, as with h4toh5 or gdal_translate"
 _N5 = "it is an N5 container: convert it to Zarr, as with Fiji's N5 exporter or tensorstore"
 _SIDECAR = (
@@ -17,10 +15,6 @@ _RAW = "raw values have no shape or type: give the header (.nhdr, .mhd) that des
 _GDAL = "convert it to GeoTIFF, as with gdal_translate"
 
 _BY_EXTENSIONS = {
-    ".czi": _CZI,
-    ".nd2": _ND2,
-    ".lif .lof .xlef": f"it is a Leica LIF file: {_BIO_FORMATS}",
-    ".oib .oif .oir .vsi .dv .dm3 .dm4 .ndpi": f"it is in a microscope's own format: {_BIO_FORMATS}",
     ".txrm .txm .xrm": "it is a Zeiss Xradia TXRM or TXM file: export TIFF slices, or convert it with xrmreader",
     ".hdf4 .h4 .he4": _HDF4,
     ".n5": _N5,
@@ -30,8 +24,6 @@ _BY_EXTENSIONS = {
     ".grib .grib2 .grb .grb2 .jp2 .vrt": f"it is in a format that GDAL reads: {_GDAL}",
 }
 _BY_START = {
-    b"ZISRAWFILE": _CZI,
-    b"\xda\xce\xbe\x0a": _ND2,
     b"\x0e\x03\x13\x01": _HDF4,
     b"CDF\x05": "it is netCDF in the CDF-5 variant: convert it, as with nccopy -k netCDF-4",
     b"ENVI": f"it is an ENVI header: {_GDAL}",
@@ -48,6 +40,8 @@ _SIGNATURES = (
     ((b"SIMPLE  =",), "FITS", ".fits"),
     ((b"\x93NUMPY",), "NumPy", ".npy"),
     ((b"NRRD0",), "NRRD", ".nrrd"),
+    ((b"ZISRAWFILE",), "Zeiss CZI", ".czi"),
+    ((b"\xda\xce\xbe\x0a",), "Nikon ND2", ".nd2"),
 )
 
 
@@ -79,6 +73,6 @@ def advice_by_content(path: Path, taken_for: str | None = None) -> str | None:
         if start.startswith(signature):
             return advice
     for signatures, name, extension in _SIGNATURES:
-        if start.startswith(signatures) and name != taken_for:
+        if start.startswith(signatures) and name != taken_for and path.suffix.lower() != extension:
             return f"it is a {name} file, whatever its name: give it the extension {extension}"
     return None

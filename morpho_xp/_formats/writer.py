@@ -17,6 +17,7 @@ from .model import CHANNEL_NAMES, Output, Source, ValueSummary
 from .opening import remark
 from .registry import ZARR, call, format_to_write
 from .replacing import check_replacing
+from .sidecars import remove_derived
 from .zarr.nodes import is_labels_group
 
 _OF_VALUES = {"calibration of the values", "colour table", "description of the values"}
@@ -72,6 +73,9 @@ class Writer:
         )
         with atomic_write(self.path, overwrite, tag, replaces_folder=True, placing=placing) as draft:
             yield draft
+        if overwrite:
+            with as_file_error(self.path, "write"):
+                remove_derived(self.path)
 
     def register(self) -> None:
         """List labels that are in place in their group, which a job that was killed just before did not."""
@@ -113,6 +117,8 @@ class Writer:
         return _Unturned(target, self.given, self.output.axes)
 
     def write(self, draft: Path, values: np.ndarray) -> None:
+        if self.format.name == "TIFF" and self._has_wide_labels(values):
+            self.output = call(self.format.check or "", self.path, self.given._replace(largest=int(values.max())))
         if self.output.largest is not None and (highest := values.max()).astype(self.output.dtype) != highest:
             raise FileError(self.path, f"it cannot hold labels up to {highest:,}: write .tif, .h5 or .zarr instead")
         values = self.arranged(values).astype(self.output.dtype, copy=False)
@@ -122,6 +128,9 @@ class Writer:
             for task in tasks:
                 task()
         self.finish(draft, self.summarise(values))
+
+    def _has_wide_labels(self, values: np.ndarray) -> bool:
+        return self.given.is_labels and values.dtype.name in ("int64", "uint64") and values.min() >= 0
 
     def _write(self, path: Path, output: Output, values: np.ndarray) -> None:
         if self.format.write:

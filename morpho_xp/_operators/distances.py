@@ -227,7 +227,8 @@ def local_thickness(
     inlets = None if inlets is None else call.flags("inlets", inlets)
     squared = _filled_outside(call, squared_distances(_with_outside(call, call.nonzero()), metric), 0)
     if inlets is not None:
-        squared = reconstruct_from_seeds(inlets, Scene(squared, scene.domain), dark=False)
+        reached = reconstruct_from_seeds(inlets, Scene(squared, scene.domain), dark=False)
+        squared = pointwise(lambda part: select(part < 0, 0, part), reached)  # a piece of the grid may have no inlet
     thickness = _filled_outside(call, largest_diameters(squared, metric, dtype), math.nan)
     return call.length_result(thickness, "thickness", size)
 

@@ -3,17 +3,25 @@
 import functools
 import importlib.util
 import logging
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 LOG = logging.getLogger("morpho_xp")
+_LOGIN = re.compile(r"(?<=://)(?:[^\s/:@]*:(?!\d+/)\S*|[^\s/]*)@")  # a password may hold a slash
+_QUERY = re.compile(r"(://[^\s?]*)\?\S*?(?=[:,;'\")]*(?:\s|$))")
+
+
+def without_secrets(text: str) -> str:
+    """The text without the logins and the queries of its URLs. Whatever shows or records a URL calls this."""
+    return _QUERY.sub(r"\1", _LOGIN.sub("", text))
 
 
 def printable(text: str) -> str:
-    """The text on one line, and with no codes that a terminal would obey. It may come from a file's header."""
-    return "".join(sign if sign.isprintable() else " " if sign.isspace() else ascii(sign)[1:-1] for sign in text)
+    """The text on one line, without secrets or codes that a terminal would obey. It may come from a file's header."""
+    return "".join(x if x.isprintable() else " " if x.isspace() else ascii(x)[1:-1] for x in without_secrets(text))
 
 
 def _is_watched() -> bool:

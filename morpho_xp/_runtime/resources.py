@@ -31,8 +31,11 @@ class Limit(NamedTuple):
     variable: str = ""  # of the environment, if one sets the limit
 
 
-class SeamsTooLarge(MemoryError):
-    """A job in chunks was refused, since its merges would not fit."""
+SURELY_FITS = 1 << 26  # bytes, below which the free memory is not asked for
+
+
+class TooLarge(MemoryError):
+    """A step was refused before it began, since it would not fit. The message has the figures and the advice."""
 
 
 def read_words(path: Path) -> list[str]:

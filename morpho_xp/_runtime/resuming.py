@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from .identity import code_version, digest_of
-from .work_folder import DAMAGED, WorkFolder, WorkFolderError, remove_folder
+from .work_folder import DAMAGED, WorkFolder, WorkFolderError, check_private, remove_folder
 
 NAME = "morpho-xp-resumable"
 
@@ -36,6 +36,7 @@ def _check_inputs(folder: WorkFolder, checked: set[str], names: Iterable[str]) -
 def resumable_folder(parent: Path) -> Iterator[WorkFolder]:
     """If the block ends without an error, the files that it used are removed."""
     folder = WorkFolder(parent.absolute() / NAME, is_durable=True)
+    check_private(folder.path)
     folder.check_inputs = functools.partial(_check_inputs, folder, set())
     _compare(folder, "the version of morpho-xp", code_version())
     (version,) = folder.used

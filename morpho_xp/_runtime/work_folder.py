@@ -39,6 +39,17 @@ def _without_length_limit(path: Path) -> Path:
     return Path("\\\\?\\UNC" + text[1:] if text.startswith("\\\\") else "\\\\?\\" + text)
 
 
+def check_private(path: Path) -> None:
+    """Refuse a folder from an earlier run that others may have written to: its pickles would be run as code."""
+    if os.name == "nt" or not os.path.lexists(path):
+        return
+    is_closed = not path.lstat().st_mode & 0o077  # then no one else reaches what it holds
+    for each in [path] if is_closed else itertools.chain([path], path.rglob("*")):
+        status = each.lstat()
+        if status.st_uid != os.geteuid() or status.st_mode & 0o022:
+            raise WorkFolderError(f"others can write to {each}, so it is not safe to resume from: remove {path}")
+
+
 def remove_folder(path: Path) -> None:
     """Remove a folder. It is renamed first, so that a task that is still running finds no place for its file."""
     path = _without_length_limit(path)

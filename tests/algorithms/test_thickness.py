@@ -55,6 +55,12 @@ def test_balls_travel_from_the_inlets(on):
     assert_same(result, expected.astype(np.float32))
 
 
+def test_a_piece_of_the_grid_may_have_no_inlet(on):
+    pores, inlets = np.tile([False, True, True, True, False], (2, 1)), np.eye(2, 5, 2, bool) & [[True], [False]]
+    along_rows = np.array([[0, 0, 0], [1, 1, 1], [0, 0, 0]], bool)
+    assert on(mx.local_thickness, pores, inlets=inlets, connectivity=along_rows).tolist()[0] == [0, 4, 4, 4, 0]
+
+
 @pytest.mark.parametrize("shape", [(700,), (3, 400), (41, 50), (130, 2), (11, 12, 13), (30, 1, 30, 1)])
 def test_balls_far_larger_than_a_chunk(on, tiles, shape):
     rng = np.random.default_rng(shape)

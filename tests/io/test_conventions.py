@@ -193,9 +193,7 @@ def test_imaris(run, chunks):
 @pytest.mark.parametrize(
     ("name", "start", "advice"),
     [
-        ("a.czi", b"ZISRAWFILE", "bioformats2raw"),
-        ("a.nd2", b"", "bioformats2raw"),
-        ("a.LIF", b"", "bioformats2raw"),
+        ("a.tif", b"ZISRAWFILE", "extension .czi"),
         ("a.txrm", b"", "export TIFF"),
         ("a.hdf", b"\x0e\x03\x13\x01", "h4toh5"),
         ("a.nc", b"CDF\x05", "nccopy"),

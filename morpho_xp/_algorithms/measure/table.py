@@ -9,6 +9,7 @@ from ..._arrays.domains import Scene
 from ..._arrays.values import as_float, kind, select, to_device_of
 from ..._common.types import Array, Shape
 from ..._runtime.devices import to_host
+from ..._runtime.resources import SURELY_FITS, TooLarge, size_text, usable_memory
 from .. import tables
 from ..attributes import geometry
 from ..attributes.catalogue import ATTRIBUTES
@@ -97,14 +98,25 @@ class Measurement(NamedTuple):
     @property
     def _of_boundaries(self) -> ImageInfo:
         """A boundary needs two axes, so a single row of pixels is measured as a picture."""
-        return self.info._replace(shape_axes=at_least_two(self.info.shape_axes, self.code_axes))
+        within = [axis for axis in self.info.shape_axes if axis in self.code_axes]
+        return self.info._replace(shape_axes=at_least_two(within, self.code_axes))
 
     def has_any(self, names: Iterable[str]) -> bool:
         return not set(self.properties).isdisjoint(names)
 
+    def _check_room(self, rows: int) -> None:
+        """No header tells the number of labels, so only now can the table be held against the memory."""
+        extras = 120 * self.has_any(OF_BOUNDARY) + 130 * self.has_any(OF_AXES) + 70 * len(self.has_mask)
+        needed = rows * (140 + 20 * len(self.statistics) + extras)  # bytes at the peak, as measured in 3-D
+        if needed > SURELY_FITS and needed > (room := usable_memory()):
+            figures = f"the table of {rows:,} labels needs about {size_text(needed)}, and {size_text(room)} are free"
+            raise TooLarge(f"{figures}: remove the small objects, measure fewer properties, or ask for more memory")
+
     def of(self, scene: Scene, *others: Array) -> LabelTotals:
         names, rows = tables.numbered(labels_inside(scene))
         size = names.shape[0]
+        if isinstance(names, np.ndarray):
+            self._check_room(size)
         grid = scene.grid
         given = iter(others)
         totals = label_moments(rows, size, grid, self.moments)
@@ -130,6 +142,7 @@ class Measurement(NamedTuple):
 
     def merge(self, parts: list[LabelTotals]) -> LabelTotals:
         labels, totals, greys, *sums = zip(*parts)
+        self._check_room(sum(map(len, labels)))
         (names,), rows = tables.grouped([np.concatenate(labels)])
         ops = [merge_op(each, dark=False) for each in self.statistics]
         return LabelTotals(

@@ -15,4 +15,4 @@ def stacked_boxes(like: Array, shape: Shape, windows: Sequence[tuple[slice, ...]
 
 @primitive
 def label_zones_apart(scene: Scene, background: Any, leading: int) -> tuple[Array, Any]:
-    """As `label_zones`, but the labels start at 1 for each index along the `leading` axes, which no neighbours cross."""
+    """As `label_zones`, but from 1 for each index along the `leading` axes, which no neighbours cross."""

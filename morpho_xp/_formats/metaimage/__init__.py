@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +17,8 @@ from ..geometry import Geometry
 from ..limits import DEFLATE, check_room
 from ..model import LABEL_MARK, PLACE, PLAIN_TYPES, Output, Request, Source, data_file_for, text_of
 
+_DATA_FILE = rb"(?m)^ElementDataFile *= *(.*?)(?:\r?\n|\Z)"
+
 
 def _itk(path: Path) -> Any:
     itk = library("SimpleITK", path, "itk")
@@ -24,15 +27,40 @@ def _itk(path: Path) -> Any:
 
 
 @contextlib.contextmanager
+def _plainly_named(path: Path) -> Iterator[Path]:
+    """ITK takes only paths in UTF-8, and crashes on a % in a data file's name, which it gives to printf."""
+    with open(path, "rb") as file:
+        start = file.read(1 << 16)
+    found = re.search(_DATA_FILE, start)
+    ranks = re.findall(rb"(?m)^\s*NDims\b(.*)", start[: found.start()] if found else start)
+    if not all(re.fullmatch(rb" *[=:] *[1-9]\s*", each) for each in ranks):  # on which it would crash too
+        raise FileError(path, "its header is damaged: NDims is no number of axes")
+    name = found[1].strip() if found else b""
+    is_odd = b"%" in name and not re.fullmatch(rb"[^%]*%\d{0,2}d[^%]*( +\d+){3}", name)
+    if not is_odd and str(path).isprintable():
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        header = Path(folder, "image" + path.suffix)
+        if found and name.upper() != b"LOCAL":
+            header.write_bytes(start[: found.start()] + b"ElementDataFile = values\n")
+            Path(folder, "values").symlink_to(path.absolute().parent / os.fsdecode(name))
+        else:
+            header.symlink_to(path.absolute())
+        yield header
+
+
+@contextlib.contextmanager
 def _reader(path: Path) -> Iterator[Any]:
     reader = _itk(path).ImageFileReader()
     reader.SetImageIO("MetaImageIO")
-    reader.SetFileName(str(path))
-    try:
-        reader.ReadImageInformation()
-        yield reader
-    except RuntimeError:  # whose words are those of ITK's source files
-        raise FileError(path, "it is not a MetaImage image, or it is truncated or damaged") from None
+    with _plainly_named(path) as plain:
+        reader.SetFileName(str(plain))
+        try:
+            reader.ReadImageInformation()
+            yield reader
+        except RuntimeError:  # whose words are those of ITK's source files
+            raise FileError(path, "it is not a MetaImage image, or it is truncated or damaged") from None
 
 
 def _open(path: Path) -> Source:
@@ -81,9 +109,9 @@ def open_metaimage(request: Request) -> Source:
         source.assume_millimetres(is_the_rule=True)
     else:  # ITK would make it 1
         source.geometry = replace(source.geometry, spacing={}, direction={})
-    found = re.search(rb"(?m)^ElementDataFile *= *(.*?)\r?\n", start)
+    found = re.search(_DATA_FILE, start)
     name = text_of(found[1]).strip() if found else ""
-    if found and not name.startswith("LIST") and "%" not in name:
+    if found and not name.startswith("LIST") and ("%" not in name or (path.parent / name).is_file()):
         data = path if name.upper() == "LOCAL" else path.parent / name
         if not data.is_file():
             raise FileError(path, f"its data file {name} is missing")
@@ -109,8 +137,8 @@ def check_metaimage(path: Path, output: Output) -> Output:
 
 def write_metaimage(path: Path, output: Output, values: np.ndarray) -> None:
     itk = _itk(path)
-    image = itk.GetImageFromArray(values, isVector=output.axes[-1] in "CS")
-    rank = image.GetDimension()
+    rank = len(output.axes.rstrip("CS"))
+    image = itk.GetImageFromArray(values[(slice(1),) * rank], isVector=rank < values.ndim)
     geometry = output.source.geometry.in_unit("mm")
     steps = np.diag([1, 1, 1, geometry.time_step or 1.0])
     steps[:3, :3] = np.transpose(list(map(geometry.step, WORLD)))
@@ -124,12 +152,12 @@ def write_metaimage(path: Path, output: Output, values: np.ndarray) -> None:
     for key, value in ((header or {}) | ({LABEL_MARK: "true"} if output.is_labels else {})).items():
         with contextlib.suppress(TypeError):  # text in no known encoding
             image.SetMetaData(key, value)
-    # ITK goes by the exact extension, and names the data file after the header.
-    draft = path.with_name(output.data_file.removesuffix("raw") + "mhd" if output.data_file else "draft.mha")
-    try:
-        itk.WriteImage(image, str(draft), useCompression=False)
-    except RuntimeError:
-        raise OSError("ITK failed, as it does on a full disk") from None
-    if draft.with_name(output.data_file or draft.name).stat().st_size < values.nbytes:
-        raise OSError("not all of it reached the disk")
-    draft.replace(path)
+    # ITK writes only the header, for one pixel: it would give the path of a data file to printf.
+    with tempfile.TemporaryDirectory() as folder:
+        itk.WriteImage(image, draft := os.path.join(folder, "draft.mha"), useCompression=False)
+        lines = Path(draft).read_bytes().partition(b"ElementDataFile = LOCAL\n")[0]
+    sides = " ".join(map(str, values.shape[:rank][::-1]))
+    lines = re.sub(rb"(?m)^DimSize = .*", f"DimSize = {sides}".encode(), lines)
+    path.write_bytes(lines + f"ElementDataFile = {output.data_file or 'LOCAL'}\n".encode())
+    with open(path.with_name(output.data_file or path.name), "ab") as file:
+        file.write(np.ascontiguousarray(values).data)

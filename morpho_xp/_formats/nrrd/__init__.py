@@ -1,6 +1,8 @@
 """NRRD with its header attached or apart, in pynrrd's order: the fastest axis first."""
 
 import math
+import re
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
@@ -12,7 +14,7 @@ from ..._description.axes import SPATIAL, letters
 from ..._runtime.notices import printable
 from ..errors import library
 from ..geometry import Geometry
-from ..limits import DEFLATE, check_room
+from ..limits import DEFLATE, check_planes, check_room
 from ..model import LABEL_MARK, PLACE, PLAIN_TYPES, Output, Request, Source, data_file_for, text_of
 
 _BY_AXIS = {"spacings", "thicknesses", "axis mins", "axis maxs", "centerings", "centers", "labels", "units", "kinds"}
@@ -24,9 +26,19 @@ _EXPANSIONS = {"raw": 1, "gzip": DEFLATE, "gz": DEFLATE, "bzip2": math.inf, "bz2
 _SIGNS = {"ras": (-1, -1, 1), "las": (1, -1, 1), "lps": (1, 1, 1)}
 
 
-def _read_header(path: Path, file: IO[bytes]) -> dict[str, Any]:
-    """pynrrd drops what is not ASCII, which makes metres of micrometres."""
-    return library("nrrd", path).read_header(map(text_of, iter(file.readline, b"")))
+def _read_header(path: Path, file: IO[bytes]) -> tuple[dict[str, Any], list[str]]:
+    """The header, and the names that follow a LIST. pynrrd drops what is not ASCII, so micrometres would be metres."""
+    lines = map(text_of, iter(file.readline, b""))
+
+    def fields() -> Iterator[str]:
+        for line in lines:
+            yield line
+            if re.match(r"data ?file: *LIST\b", line):
+                return
+
+    header = library("nrrd", path).read_header(fields())
+    is_listed = header.get("data file", header.get("datafile", "")).split()[:1] == ["LIST"]
+    return header, list(filter(None, map(str.strip, lines))) if is_listed else []
 
 
 def _axes(header: dict[str, Any]) -> str | None:
@@ -60,26 +72,40 @@ def _geometry(header: dict[str, Any], axes: str) -> Geometry:
     return replace(Geometry.of_steps(steps, origin, unit), signs=signs or (1, 1, 1))
 
 
-def _data_files(path: Path, header: dict[str, Any]) -> tuple[Path, ...]:
-    return tuple(path.parent / header[name] for name in ("data file", "datafile") if name in header)
+def _data_files(path: Path, header: dict[str, Any], listed: list[str]) -> tuple[Path, ...]:
+    """One, a list, or a pattern with its first number, its last and its step."""
+    name = header.get("data file", header.get("datafile"))
+    if numbered := re.fullmatch(r"([^%]*%\d{0,2}d[^%]*?) +(-?\d+) +(-?\d+) +(-?\d+)( +\d)?", name or ""):
+        first, last, step = map(int, numbered.group(2, 3, 4))
+        numbers = range(first, last + (1 if step > 0 else -1), step)
+        check_planes(path, len(numbers))
+        listed = [numbered[1] % number for number in numbers]
+    return tuple(path.parent / each for each in listed or filter(None, [name]))
 
 
 def open_nrrd(request: Request) -> Source:
     path = request.path
     nrrd = library("nrrd", path)
     with open(path, "rb") as file:
-        header = _read_header(path, file)
+        header, listed = _read_header(path, file)
+    parts = _data_files(path, header, listed)
 
     def load() -> np.ndarray:
-        with open(path, "rb") as file:
-            return nrrd.read_data(_read_header(path, file), file, str(path))
+        if not parts:
+            with open(path, "rb") as file:
+                return nrrd.read_data(_read_header(path, file)[0], file, str(path))
+        values = np.empty((len(parts), math.prod(shape) // len(parts)), dtype)
+        for row, part in zip(values, parts):
+            own = {"dimension": 1, "sizes": np.array(row.shape), "datafile": str(part.absolute())}
+            row[:] = nrrd.read_data(header | own, None, str(path))
+        return values.reshape(shape[::-1]).T
 
     shape = tuple(map(int, header["sizes"]))
     is_plain = len(shape) < 3 or (len(shape) == 3 and shape[0] not in (3, 4))
     axes = _axes(header) or ("XYZ"[: len(shape)] if is_plain else None)
     dtype = np.dtype(nrrd.reader._determine_datatype(header))
     source = Source(path, "NRRD", shape, dtype, load, axes, _geometry(header, axes or "XYZ"), header=header)
-    source.other_files = _data_files(path, header)
+    source.other_files = parts
     check_room(path, source.bytes, source.other_files or [path], _EXPANSIONS.get(header["encoding"], 8))
     source.has_classes = bool(header.keys() & {"Segment0_ID", "Segment0_Name", LABEL_MARK})
     source.has_alpha = "RGBA-color" in header.get("kinds", ())

@@ -20,11 +20,16 @@ def colours_of(palette: np.ndarray) -> np.ndarray:
     return palette[:, 0] if (palette == palette[:, :1]).all() else palette
 
 
-def open_picture(request: Request, content: bytes | None = None) -> Source:
-    import imageio.v3 as imageio
-    from PIL import Image
+def _picture(file: IO[bytes], start: bytes) -> Any:
+    """`Image.open` would hold it to Pillow's limit on pixels, which is the whole program's. We have our own."""
+    from PIL import BmpImagePlugin, JpegImagePlugin, PngImagePlugin
 
-    Image.MAX_IMAGE_PIXELS = None  # the memory check comes later, with the real limit
+    kinds = {b"\x89P": PngImagePlugin.PngImageFile, b"\xff\xd8": JpegImagePlugin.JpegImageFile}
+    file.seek(0)
+    return kinds.get(start[:2], BmpImagePlugin.BmpImageFile)(file)
+
+
+def open_picture(request: Request, content: bytes | None = None) -> Source:
     path = request.path
 
     def opened() -> IO[bytes]:
@@ -34,7 +39,7 @@ def open_picture(request: Request, content: bytes | None = None) -> Source:
         start = file.read(26)
         if not start.startswith((_PNG, b"\xff\xd8", b"BM")):
             raise FileError(path, "it is not a PNG, JPEG or BMP file, whatever its name")
-        with Image.open(file) as picture:
+        with _picture(file, start) as picture:
             mode = picture.mode
             shape = picture.size[::-1]
             format = picture.format if picture.format in ("PNG", "BMP") else "JPEG"
@@ -59,7 +64,8 @@ def open_picture(request: Request, content: bytes | None = None) -> Source:
         with opened() as file:
             if codec:
                 return codec.png_decode(file.read())[..., :samples]
-            values = imageio.imread(file, plugin="pillow", index=0, mode={"P": "P", "CMYK": "RGB"}.get(mode))
+            with _picture(file, start) as picture:
+                values = np.array(picture.convert("RGB") if mode == "CMYK" else picture)
         return values if table is None else table[values]
 
     dtype = np.dtype(bool if mode == "1" else np.uint16 if is_deep else np.uint8)
@@ -88,7 +94,7 @@ def check_png(path: Path, output: Output) -> Output:
 
 
 def write_png(path: Path, output: Output, values: np.ndarray) -> None:
-    import imageio.v3 as imageio
+    from PIL import Image
     from PIL.PngImagePlugin import PngInfo
 
     if values.ndim == 3 and values.dtype == np.uint16:
@@ -99,6 +105,4 @@ def write_png(path: Path, output: Output, values: np.ndarray) -> None:
         options["pnginfo"] = texts
         if output.is_labels:
             texts.add_text(LABEL_MARK, "true")
-        path.write_bytes(
-            imageio.imwrite("<bytes>", values, plugin="pillow", extension=".png", is_batch=False, **options)
-        )
+        Image.fromarray(values).save(path, "PNG", **options)

@@ -33,13 +33,29 @@ def is_chosen_by_hand(request: Request) -> bool:
     return any(sign in (request.dataset or "") for sign in "*?")
 
 
-def members(request: Request, names: list[str]) -> list[str]:
-    """The pictures whose names differ in their numbers only. An unnumbered one beside them is a stray."""
-    names = [name for name in names if not any(part.startswith((".", "__MACOSX")) for part in Path(name).parts)]
-    pictures = sorted((name for name in names if Path(name).suffix.lower() in (*KINDS, *_UNREAD)), key=natural_order)
+def _visible(names: list[str]) -> list[str]:
+    return [name for name in names if not any(part.startswith((".", "__MACOSX")) for part in Path(name).parts)]
+
+
+def by_pattern(names: list[str]) -> dict[str, list[str]]:
+    """The pictures, in groups whose names differ in their numbers only."""
     groups: dict[str, list[str]] = {}
-    for name in pictures:
-        groups.setdefault(_pattern(name), []).append(name)
+    for name in sorted(_visible(names), key=natural_order):
+        if Path(name).suffix.lower() in (*KINDS, *_UNREAD):
+            groups.setdefault(_pattern(name), []).append(name)
+    return groups
+
+
+def strays(names: list[str], chosen: list[str]) -> list[str]:
+    """The other pictures in the format of the chosen ones."""
+    kind = KINDS[Path(chosen[0]).suffix.lower()]
+    return sorted(name for name in set(_visible(names)) - set(chosen) if KINDS.get(Path(name).suffix.lower()) == kind)
+
+
+def members(request: Request, names: list[str]) -> list[str]:
+    """The pictures whose names differ in their numbers only."""
+    names, groups = _visible(names), by_pattern(names)
+    pictures = sorted(itertools.chain(*groups.values()), key=natural_order)
     series = {_pattern(each[-1], "[0-9]+"): each for each in groups.values() if len(each) > 1}
     if is_chosen_by_hand(request):
         chosen = [name for name in pictures if fnmatch.fnmatch(Path(name).name, request.dataset or "")]

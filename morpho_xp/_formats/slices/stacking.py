@@ -1,5 +1,7 @@
 """A volume as a folder, or a zip archive, of one picture per slice."""
 
+import itertools
+import os
 import re
 import zipfile
 from dataclasses import replace
@@ -8,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._common.wording import option
 from ..._runtime.notices import mention_once
 from .. import unsupported
 from ..errors import FileError, as_file_error
@@ -22,26 +25,59 @@ _OUR_NAME = re.compile(r"slice\d+\.tif")
 
 
 def _holds_dicom(folder: Path, names: list[str]) -> bool:
-    """Whether the folder holds DICOM files, which may have any name."""
+    """Whether DICOM files, which may have any name, outnumber each series of pictures, such as a viewer's icons."""
 
     def is_dicom(name: str) -> bool:
         return name.lower().endswith(".dcm") or unsupported.is_dicom(folder / name)
 
-    others = [name for name in sorted(names) if Path(name).suffix.lower() not in series.KINDS and name[0] != "."]
-    return any(map(is_dicom, others[:9])) and len(others) >= len(names) - len(others)
+    groups = series.by_pattern(names).values()
+    most = max((len(each) for each in groups if Path(each[0]).suffix.lower() in series.KINDS), default=1)
+    others = [name for name in names if Path(name).suffix.lower() not in series.KINDS and name[0] != "."]
+    return len(others) >= most and len(list(itertools.islice(filter(is_dicom, others), most))) == most
 
 
-def _open_slice(request: Request, name: str) -> Source:
-    path, content = request.path / name, None
-    with as_file_error(path, "read"):
-        if not request.path.is_dir():
-            with zipfile.ZipFile(request.path) as archive:
-                content = archive.read(name)
-        if series.KINDS[path.suffix.lower()] != "tif":
-            return open_picture(Request(path, None, request.indices, True), content)
-        from ..tiff.reading import open_tiff
+class _Slices:
+    """The pictures of a folder or an archive. An archive's list of files is read once in each process."""
 
-        return open_tiff(Request(path, None, request.indices, True), content)
+    def __init__(self, request: Request) -> None:
+        self.request = request
+        self.place = request.path.absolute()  # workers have their own directory
+        self._archives: dict[int, zipfile.ZipFile] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Slices, (self.request._replace(path=self.place),)
+
+    def _content(self, name: str) -> bytes:
+        if os.getpid() not in self._archives:  # a forked process would share the position in the file
+            self._archives = {os.getpid(): zipfile.ZipFile(self.place)}
+        return self._archives[os.getpid()].read(name)
+
+    def opened(self, name: str, is_read_at_once: bool = False) -> Source:
+        path = (self.place if is_read_at_once else self.request.path) / name
+        request = Request(path, None, self.request.indices, True, is_read_at_once=is_read_at_once)
+        with as_file_error(path, "read"):
+            content = None if self.place.is_dir() else self._content(name)
+            if series.KINDS[path.suffix.lower()] != "tif":
+                return open_picture(request, content)
+            from ..tiff.reading import open_tiff
+
+            return open_tiff(request, content)
+
+
+def _layout(source: Source) -> tuple[Any, ...]:
+    return source.shape, np.dtype(source.dtype.name)
+
+
+def _refuse_strays(slices: _Slices, strays: list[str], first: Source) -> None:
+    """A picture like the slices may be one of them, as the first of several copies has no number."""
+    for name in strays:
+        try:
+            is_alike = _layout(slices.opened(name)) == _layout(first)
+        except FileError:
+            continue
+        if is_alike:
+            problem = f"{name} is like its slices, but is not numbered as they are: rename it, or move it away"
+            raise FileError(slices.request.path, f"{problem}, or choose the slices with {option('dataset', 'a*.tif')}")
 
 
 def open_archive(request: Request) -> Source:
@@ -69,21 +105,23 @@ def _calibration(source: Source) -> tuple[Any, ...]:
     return source.geometry.spacing, source.geometry.units, str(source.nodata)
 
 
-def _open_series(request: Request, names: list[str]) -> Source:
-    names = series.members(request, names)
-    first = _open_slice(request, names[0])
+def _open_series(request: Request, listed: list[str]) -> Source:
+    slices, members = _Slices(request), series.members(request, listed)
+    first = slices.opened(members[0])
     if len(first.other_files) > 1:  # one OME image, which says itself where each file belongs
-        if extra := set(names) - {file.name for file in first.other_files}:
+        if extra := set(members) - {file.name for file in first.other_files}:
             raise FileError(request.path, f"it holds several OME images, as {min(extra)} shows: name a file of one")
         return first
-    names, doubt = series.in_order(request, names)
-    first = _open_slice(request, names[0])
+    if request.dataset is None:
+        _refuse_strays(slices, series.strays(listed, members), first)
+    names, doubt = series.in_order(request, members)
+    first = first if names[0] == members[0] else slices.opened(names[0])
     shape, dtype = (len(names), *first.shape), np.dtype(first.dtype.name)
-    layout, calibration = (first.shape, dtype), _calibration(first)
+    layout, calibration = _layout(first), _calibration(first)
 
     def one(path: Path, name: str) -> np.ndarray:
-        source = _open_slice(request._replace(path=path), name)
-        if (source.shape, np.dtype(source.dtype.name)) != layout:
+        source = slices.opened(name, is_read_at_once=True)
+        if _layout(source) != layout:
             raise FileError(
                 source.path, f"it is {source.shape} {source.dtype.name}, but {names[0]} is {layout[0]} {dtype}"
             )

@@ -1,5 +1,6 @@
 """Reading TIFF: plain, ImageJ, OME, BigTIFF, GeoTIFF and the microscopes' own."""
 
+import html
 import io
 import math
 import re
@@ -14,14 +15,25 @@ import tifffile
 from ..._common.types import Shape
 from ..._description.axes import LETTERS
 from ..errors import FileError, complaints_of, library, relay
+from ..limits import check_planes
 from ..model import Request, Source
 from ..sidecars import mask_file, read_sidecars
 from ..streams import Stream, raw_stream
-from . import geotiff, interpretation, pixel_sizes, segments
+from . import geotiff, interpretation, micro_manager, pixel_sizes, segments
 from .interpretation import TiffHeader
 
 _DAMAGE = "invalid (page )?offset|corrupt|missing|failed to (read|reshape)|no pages|Tag 270.*offset|ParseError"
+_OWN_UUID = r'(<(?:\w+:)?OME\b[^>]*?)\sUUID="[^"]*"'
 _NOT_THE_IMAGE = ("Thumbnail", "Label", "Macro")  # a slide scanner's names
+
+
+def _check_plan(path: Path, file: tifffile.TiffFile) -> None:
+    """tifffile makes a list of all the planes that a description names."""
+    for pixels in re.findall(r"<(?:\w+:)?Pixels\b[^>]*", file.ome_metadata or ""):
+        check_planes(path, math.prod(map(int, re.findall(r'\bSize[ZCT]="\s*\+?(\d+)', pixels))))
+    if file.is_mmstack:
+        plan = file.micromanager_metadata.get("Summary", {})
+        check_planes(path, math.prod(int(plan.get(key, 1)) for key in ("Channels", "Slices", "Frames", "Positions")))
 
 
 @contextmanager
@@ -29,7 +41,9 @@ def _strictly(path: Path, content: bytes | None = None, **flavours: Any) -> Iter
     """tifffile reads what it can of a damaged file, and only logs the rest."""
     given = path if content is None else io.BytesIO(content)
     with complaints_of("tifffile") as complaints, tifffile.TiffFile(given, **flavours) as file:
+        _check_plan(path, file)
         yield file
+    complaints = [each for each in complaints if not re.search(micro_manager.OF_THE_PLAN, each)]
     for complaint in complaints:
         if lost := re.search(r"failed to read '(.+?)', raised FileNotFound", complaint):
             raise FileError(path, f"a file of its OME image is missing: {lost[1]}")
@@ -62,11 +76,17 @@ def _pyramid(file: tifffile.TiffFile, series: Any) -> list[Any]:
     return sorted(levels, key=lambda each: -math.prod(each.shape))
 
 
+def _has_part_in(file: tifffile.TiffFile, series: Any) -> bool:
+    return not series.is_multifile or Path(file.filehandle.path) in _files_of(series)
+
+
 def _choose(request: Request, file: tifffile.TiffFile) -> int:
     """The number of an image. Overviews and thumbnails have numbers too, but need no choosing against."""
     images = {str(number): each for number, each in enumerate(_images(file))}
     main = {name: each for name, each in images.items() if not _is_secondary(each)}
     candidates = images if request.dataset or not main else main
+    if request.dataset is None and len(candidates) > 1:  # an OME description also lists the images of other files
+        candidates = {name: x for name, x in main.items() if _has_part_in(file, x)} or candidates
     about = {name: f"{each.name} {'×'.join(map(str, each.shape))}".strip() for name, each in candidates.items()}
     return int(request.choose(candidates, about))
 
@@ -114,18 +134,27 @@ def _one_page(path: Path, number: int, shape: Shape) -> Source:
     return Source(path, "TIFF", shape, stream.dtype, lambda: stream[:, :], "YX", stream=stream)
 
 
-def _flavours(request: Request, content: bytes | None) -> tuple[Path, dict[str, Any]]:
-    """The file to open, and what tifffile should not take it for."""
-    path = request.path
-    with _strictly(path, content) as file:
-        if other := re.search(r'<(?:\w+:)?BinaryOnly[^>]*MetadataFile="([^"]+)"', file.ome_metadata or ""):
-            master = path.with_name(Path(other[1]).name)
-            is_read = content is None and master.is_file() and master.suffix.lower() in (".tif", ".tiff", ".btf")
-            return (master, {}) if is_read else (path, {"is_ome": False})
-        if content is not None and "FileName=" in (file.ome_metadata or ""):
-            return path, {"is_ome": False}
-        is_stack = request.dataset is None and not request.is_slice and _is_stack_of_pages(file)
-    return path, {"is_shaped": False, "is_imagej": False} if is_stack else {}
+def _description_elsewhere(file: tifffile.TiffFile, path: Path) -> Path | None:
+    """The file that holds this one's OME description: another TIFF, or a companion of XML."""
+    other = re.search(r'<(?:\w+:)?BinaryOnly[^>]*MetadataFile="([^"]+)"', file.ome_metadata or "")
+    return path.with_name(Path(html.unescape(other[1])).name) if other else None
+
+
+def _flavours(request: Request, file: tifffile.TiffFile, is_in_archive: bool) -> dict[str, Any]:
+    """What tifffile should take the file for, and what not."""
+    if master := _description_elsewhere(file, request.path):
+        if is_in_archive or file.is_mmstack or not master.is_file():
+            return {"is_ome": False}
+        if master.suffix.lower() not in (".tif", ".tiff", ".btf"):
+            return {"omexml": master.read_text("utf-8-sig")}
+        with _strictly(master) as other:  # without its UUID, which would make this file pass for that one
+            return {"omexml": re.sub(_OWN_UUID, r"\1", other.ome_metadata or "", count=1)}
+    if is_in_archive and "FileName=" in (file.ome_metadata or ""):
+        return {"is_ome": False}
+    if file.is_stk and file.is_imagej:  # MetaMorph keeps the description of an image that ImageJ once saved
+        return {"is_imagej": False}
+    is_stack = request.dataset is None and not request.is_slice and _is_stack_of_pages(file)
+    return {"is_shaped": False, "is_imagej": False} if is_stack else {}
 
 
 def _describe_place(source: Source, file: tifffile.TiffFile, page: Any, header: TiffHeader) -> None:
@@ -150,60 +179,83 @@ def _as_overview(source: Source, finest: Any, overview: Any) -> None:
 
 
 def open_tiff(request: Request, content: bytes | None = None) -> Source:
-    path, flavours = _flavours(request, content)
+    with _strictly(request.path, content) as file:
+        master, flavours = _description_elsewhere(file, request.path), _flavours(request, file, content is not None)
+        if not flavours:
+            return _described(request, file, content, flavours)
+    with _strictly(request.path, content, **flavours) as file:
+        source = _described(request, file, content, flavours)
+        if master and "omexml" in flavours:
+            source.other_files = tuple(sorted({*source.other_files, master}))
+        elif master and not (file.is_mmstack or file.is_imagej) and len(file.pages) > 1:
+            source.axes, source.axes_ambiguity = None, f"its description is in {master.name}, which is missing"
+    return source
+
+
+def _described(request: Request, file: tifffile.TiffFile, content: bytes | None, flavours: dict[str, Any]) -> Source:
+    path = request.path
+
+    def values_of(file: tifffile.TiffFile, series: Any, box: Any) -> np.ndarray:
+        geotiff.mend_gaps(series.keyframe, nodata)
+        if box is None and not is_recording:
+            values = series.asarray()
+        elif offset is None:
+            values = segments.read_box(series, box or (slice(None),) * len(series.shape))
+        else:
+            values = raw_stream(Path(file.filehandle.path), offset, tuple(series.shape), stored)[box]
+        return meaning(values) if meaning else values
 
     def read(path: Path, box: Any = None) -> np.ndarray:
         with _strictly(path, content, **flavours) as file:
+            if is_recording:
+                return values_of(file, micro_manager.recorded(request, file.series[0], number)[0], box)
             series = _images(file)[number]
-            series = _pyramid(file, series)[level] if level else series
-            geotiff.mend_gaps(series.keyframe, nodata)
-            if box is None:
-                values = series.asarray()
-            elif offset is None:
-                values = segments.read_box(series, box)
-            else:
-                values = raw_stream(path, offset, tuple(series.shape), stored)[box]
-        return meaning(values) if meaning else values
+            return values_of(file, _pyramid(file, series)[level] if level else series, box)
 
-    with _strictly(path, content, **flavours) as file:
-        number = _choose(request, file)
-        images = _images(file)
+    is_recording = bool(file.series) and file.series[0].kind == "mmstack"
+    if is_recording:
+        number, level = micro_manager.chosen_position(request, file), request.checked_level(1)
+        series, note = micro_manager.recorded(request, file.series[0], number)
+        images = {0: series, number: series}
+    else:
+        number, images, note = _choose(request, file), dict(enumerate(_images(file))), None
         pyramid = _pyramid(file, images[number]) if request.level else [images[number]]
         level = request.checked_level(len(pyramid))
         series = pyramid[level]
-        is_overview = not level and series.keyframe.is_reduced and not _is_secondary(images[0])
-        finest = images[0] if is_overview else images[number]
-        page = finest.keyframe
-        last = file.pages[len(file.pages) - 1]
-        if page.compression not in tifffile.TIFF.DECOMPRESSORS or page.predictor not in tifffile.TIFF.UNPREDICTORS:
-            library("imagecodecs", path)
-        if max(np.add(last.dataoffsets, last.databytecounts), default=0) > file.filehandle.size:
-            raise FileError(path, "it is truncated: its last page ends beyond the file")
-        header = interpretation.header_of(file, page, number)
-        stored = np.dtype(file.byteorder + series.dtype.char)
-        source = Source(path, "TIFF", tuple(series.shape), stored, lambda: read(path), _axes(series), header=header)
-        _describe_place(source, file, page, header)
-        source.other_files = tuple(sorted(_files_of(series)))
-        if not request.is_slice:
-            read_sidecars(source)
-            source.valid = _mask_band(source, file, page)
-        if series is not finest:
-            _as_overview(source, finest, series)
-        source.level = level
-        source.nodata = nodata = geotiff.nodata_of(page)
-        source.channel_names = interpretation.channel_names(file, page, header)
-        source.dropped_metadata = interpretation.dropped_metadata(file, page)
-        source.has_classes = interpretation.has_classes(page, header, source.geometry)
-        page = series.keyframe if is_overview else page  # a thumbnail has its own kind of values
-        meaning = interpretation.meaning_of(path, page, header, nodata, request.indices or source.has_classes)
-        if source.has_classes:
-            header.of_values["colormap"] = page.colormap
-        elif meaning and header.imagej is None and page.photometric == tifffile.PHOTOMETRIC.PALETTE:
-            source.palette = interpretation.palette_of(page)
-        source.has_alpha = interpretation.has_alpha(page)
-        page = series.keyframe
-        offset = series.dataoffset if page.is_final and not (content or series.is_multifile) else None
-        block = segments.block_shape(series) if offset is None else None
+    is_overview = not level and series.keyframe.is_reduced and not _is_secondary(images[0])
+    finest = images[0] if is_overview else images[number]
+    page = finest.keyframe
+    last = file.pages[len(file.pages) - 1]
+    if page.compression not in tifffile.TIFF.DECOMPRESSORS or page.predictor not in tifffile.TIFF.UNPREDICTORS:
+        library("imagecodecs", path)
+    if max(np.add(last.dataoffsets, last.databytecounts), default=0) > file.filehandle.size:
+        raise FileError(path, "it is truncated: its last page ends beyond the file")
+    header = interpretation.header_of(file, page, number)
+    stored = np.dtype(file.byteorder + series.dtype.char)
+    source = Source(path, "TIFF", tuple(series.shape), stored, lambda: read(path), _axes(series), header=header)
+    source.notes += filter(None, [note])
+    _describe_place(source, file, page, header)
+    source.other_files = tuple(sorted(_files_of(series)))
+    if not request.is_slice:
+        read_sidecars(source)
+        source.valid = _mask_band(source, file, page)
+    if series is not finest:
+        _as_overview(source, finest, series)
+    source.level = level
+    source.nodata = nodata = geotiff.nodata_of(page)
+    source.channel_names = interpretation.channel_names(file, page, header)
+    source.dropped_metadata = interpretation.dropped_metadata(file, page)
+    source.has_classes = interpretation.has_classes(page, header, source.geometry)
+    page = series.keyframe if is_overview else page  # a thumbnail has its own kind of values
+    meaning = interpretation.meaning_of(path, page, header, nodata, request.indices or source.has_classes)
+    if source.has_classes:
+        header.of_values["colormap"] = page.colormap
+    elif meaning and header.imagej is None and page.photometric == tifffile.PHOTOMETRIC.PALETTE:
+        source.palette = interpretation.palette_of(page)
+    source.has_alpha = interpretation.has_alpha(page)
+    page = series.keyframe
+    offset = series.dataoffset if page.is_final and not (content or series.is_multifile or is_recording) else None
+    block = segments.block_shape(series) if offset is None else None
 
     facts = {
         "colour table": header.of_values.get("colormap") is not None,
@@ -223,6 +275,10 @@ def open_tiff(request: Request, content: bytes | None = None) -> Source:
         source.stream = Stream(path, source.shape, source.dtype, read, block)
     else:
         source.stream = raw_stream(path, offset, source.shape, stored)
+    if request.is_read_at_once:
+        source.check_fits()
+        values = values_of(file, series, None)
+        source.load = lambda: values
     return source
 
 

@@ -71,6 +71,9 @@ def check_tiff(path: Path, output: Output) -> Output:
     if len(output.shape) < 2:
         raise FileError(path, "TIFF cannot hold an image of one axis: write .npy, .h5 or .zarr instead")
     header = output.header("TIFF")
+    is_narrow = output.largest is not None and max(output.largest, abs(output.nodata or 0)) < 2**31
+    if is_narrow and output.dtype.name in ("int64", "uint64"):  # which ImageJ does not open
+        output = output._replace(dtype=np.dtype(np.int32))
     if not header and not re.search("(S?YX|YXS)$", _axes(output)):
         output = output.turned(path, "TIFF", "TVWZCYXS")
     if (

@@ -36,7 +36,9 @@ class LabelledImage(NamedTuple):
         with as_file_error(path, "read"):
             group = Node.at(path)
             if not group.is_group or not (found := Multiscale.all_in(group.attributes)):
-                raise FileError(labels, f"{path.name} is no OME-Zarr image, so it takes no labels: write a .ome.zarr")
+                within = f"name one of its images, as in {path.name}/0/labels/{labels.name}"
+                advice = within if group.is_group and is_store(path / "0") else "write a .ome.zarr"
+                raise FileError(labels, f"{path.name} is no OME-Zarr image, so it takes no labels: {advice}")
             arrays = [group.child(name) for name in found[0].paths]
             shapes = [array.item.shape for array in arrays if array]
             if len(shapes) < len(arrays):

@@ -25,6 +25,16 @@ def is_labels_group(path: Path) -> bool:
     return path.name == "labels" and is_store(path.parent)
 
 
+def of_only_image(path: Path) -> Path:
+    """STORE/labels/NAME as STORE/0/labels/NAME, if bioformats2raw has put the store's one image there."""
+    store = path.parent.parent
+    if not is_labels_group(path.parent) or path.exists() or not is_store(store / "0") or is_store(store / "1"):
+        return path
+    headers = filter(Path.is_file, (store / "zarr.json", store / ".zattrs"))
+    is_converted = any(b'"bioformats2raw.layout"' in each.read_bytes() for each in headers)
+    return store / "0" / "labels" / path.name if is_converted else path
+
+
 def root_in_archive(names: list[str]) -> str | None:
     """The folder of the outermost array or group among the files of a zip archive, if there is one."""
     found = (name.rpartition("/") for name in names if not name.startswith("__MACOSX"))

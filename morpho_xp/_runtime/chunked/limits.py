@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._arrays.domains import Grid
 from ..._common.types import Shape
-from ..resources import SeamsTooLarge, size_text, usable_memory
+from ..resources import TooLarge, size_text, usable_memory
 from .conventions import worker_memory
 
 seam_room: ContextVar[float | None] = ContextVar("seam_room", default=None)  # bytes for a merge, under a cap
@@ -62,4 +62,4 @@ class MergeLimit(NamedTuple):
         advice = "ask for more memory, or filter a part of the volume"
         if grows_with_volume:
             advice = f"with so many levels it grows with the volume, so round the values to 8 or 16 bits, {advice}"
-        raise SeamsTooLarge(f"{what} needs about {size_text(needed)} and may use {size_text(room)}: {advice}")
+        raise TooLarge(f"{what} needs about {size_text(needed)} and may use {size_text(room)}: {advice}")
