@@ -35,7 +35,7 @@ CALLS = {  # of an image, a marker below it, its upper half and seeds
     "area opening": lambda image, *_: mx.area_opening(image, 500),
     "reconstruction": lambda image, marker, *_: mx.reconstruction(marker, image),
     "elongation thinning": lambda image, *_: mx.attribute_thinning(image, "elongation", 0.5),
-    "watershed": lambda *images: mx.watershed(images[0], images[3]),
+    "watershed": lambda *images: mx.watershed(images[0], images[3], method="forest"),
     "regional maxima": lambda image, *_: mx.regional_maxima(image),
     "label": lambda *images: mx.label(images[2])[0],
 }

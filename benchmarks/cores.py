@@ -33,7 +33,7 @@ def calls(image):
         "labelling": lambda: mx.label(binary),
         "distance transform": lambda: mx.distance_transform(binary),
         "watershed, flood": lambda: mx.watershed(image, seeds, method="flood"),
-        "watershed, forest": lambda: mx.watershed(image, seeds),
+        "watershed, forest": lambda: mx.watershed(image, seeds, method="forest"),
         "split objects": lambda: mx.split_objects(binary, 1),
         "remove small regions": lambda: mx.remove_small_regions(labels, 100),
         "measure with an image": lambda: mx.measure(labels, image=image),

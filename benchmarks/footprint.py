@@ -27,7 +27,7 @@ def memory(images):
         "reconstruction": (lambda image, marker: mx.reconstruction(marker, image), workloads.below, 1),
         "hole filling": (lambda image, _: mx.fill_holes(image), None, 1),
         "binary partition tree": (lambda image, _: mx.binary_partition_tree(mx.image_graph(image)).altitude, None, 14),
-        "watershed, forest": (mx.watershed, workloads.seeds, 4),
+        "watershed, forest": (lambda *images: mx.watershed(*images, method="forest"), workloads.seeds, 4),
         "watershed, flood": (lambda image, markers: mx.watershed(image, markers, method="flood"), workloads.seeds, 4),
         "distance transform": (
             lambda _, objects: mx.distance_transform(objects),

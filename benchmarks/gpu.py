@@ -46,7 +46,7 @@ CALLS = {
     "regional maxima": lambda given: mx.regional_maxima(given.image),
     "binary partition tree of a quarter": lambda given: mx.binary_partition_tree(_graph(given)).parent,
     "watershed hierarchy of a quarter": lambda given: mx.watershed_hierarchy(_graph(given)).cut(regions=20),
-    "watershed, forest": lambda given: mx.watershed(given.image),
+    "watershed, forest": lambda given: mx.watershed(given.image, method="forest"),
     "watershed, flood": lambda given: mx.watershed(given.image, given.seeds, method="flood"),
     "distance transform": lambda given: mx.distance_transform(given.objects),
     "measure": lambda given: mx.measure(given.labels, ["area", "centroid", "bounding_box"])["area"],

@@ -52,9 +52,13 @@ def calls_on(volume):
         "Reconstruction, 16-bit": (mx.reconstruction, np.maximum(wide, 5000) - 5000, wide),
         "Area opening, 8-bit": (lambda image: mx.area_opening(image, jobs.THRESHOLD), narrow),
         "Area opening, 16-bit": (lambda image: mx.area_opening(image, jobs.THRESHOLD), wide),
-        "`watershed`": (mx.watershed, narrow),
-        "`watershed`, 26 neighbours": (lambda image: mx.watershed(image, connectivity=26), narrow),
-        "`watershed`, few markers": (mx.watershed, narrow, workloads.seeds(narrow)),
+        "`watershed`": (lambda image: mx.watershed(image, method="forest"), narrow),
+        "`watershed`, 26 neighbours": (lambda image: mx.watershed(image, method="forest", connectivity=26), narrow),
+        "`watershed`, few markers": (
+            lambda *images: mx.watershed(*images, method="forest"),
+            narrow,
+            workloads.seeds(narrow),
+        ),
     }
 
 

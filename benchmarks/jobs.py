@@ -337,7 +337,7 @@ JOBS = {
     "watershed hierarchy": hierarchy(mx.watershed_hierarchy, hg.watershed_hierarchy_by_area),
     # Each library divides plateaus in its own way. The tests compare them on images that have none.
     "watershed, flood": Job(with_second(functools.partial(mx.watershed, method="flood"), seeds, None), WATERSHEDS),
-    "watershed, forest": Job(with_second(mx.watershed, seeds, None), WATERSHEDS),
+    "watershed, forest": Job(with_second(functools.partial(mx.watershed, method="forest"), seeds, None), WATERSHEDS),
     "distance transform": Job(
         distances(mx.distance_transform),
         {

@@ -45,7 +45,7 @@ def _check(labels, relief):
 def _supervoxels(image):
     """The basins of the image, which is reflected until it has enough of them."""
     relief = image.astype(np.float32)
-    while (labels := mx.watershed(relief)).max() < FEWEST:
+    while (labels := mx.watershed(relief, method="forest")).max() < FEWEST:
         relief = workloads.enlarged(relief, 1.2 * FEWEST / labels.max())
     return labels, relief
 

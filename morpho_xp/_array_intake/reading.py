@@ -155,6 +155,8 @@ def _unwrap(name: str, given: Any) -> tuple[Array, Container]:
             return _through_dlpack(name, given), Container(library)
         if hasattr(given, "__cuda_array_interface__"):  # such an object has no way to take a result back
             return _foreign_arrays(name).from_interface(given), Container("cupy")
+        if hasattr(type(given), "__dask_graph__"):
+            raise TypeError(f"{name} is lazy but no dask.array.Array, so it would be loaded whole: convert it to one")
         if is_lazy(getattr(given, "data", None)):
             raise TypeError(f"{name} wraps a Dask array, which would be loaded whole: pass its .data")
     try:

@@ -59,8 +59,8 @@ FAMILIES: dict[str, Callable[[Scan], list[Array]]] = {
     "thinnings, floats": lambda scan: [mx.attribute_thinning(scan.floats, "area", 500, rule="min")],
     "reconstruction": lambda scan: [mx.fill_holes(scan.wide), mx.h_maxima_transform(scan.narrow, 10)],
     "extrema": lambda scan: [mx.regional_maxima(scan.narrow)],
-    "watershed, forest": lambda scan: [mx.watershed(scan.narrow)],
-    "watershed, flood": lambda scan: [mx.watershed(scan.narrow, scan.seeds, method="flood")],
+    "watershed, forest": lambda scan: [mx.watershed(scan.narrow, method="forest")],
+    "watershed, flood": lambda scan: [mx.watershed(scan.narrow, scan.seeds)],
     "hierarchies": _hierarchies,
     "distances": lambda scan: [mx.distance_transform(scan.objects)],
     "distances of labels": lambda scan: [

@@ -101,25 +101,14 @@ def watershed(
         str | None,
         Option(metavar="FILE", help="Labels to flood from, or two values for a basin from each. Default: all minima."),
     ] = None,
-    method: Annotated[Method, Option(help="flood shares plateaus by distance; forest does not.")] = Method.forest,
+    method: Annotated[Method, Option(help="flood shares plateaus by distance; forest does not.")] = Method.flood,
     lines: Lines = False,
-    reach: Annotated[
-        int | None, Option(min=0, metavar="N", help="Share plateaus up to N pixels only. A flood in chunks needs it.")
-    ] = None,
     invert: Annotated[bool, Option("--invert", help="Flood from the highest values down.")] = False,
 ) -> None:
-    """Label the basins of IN as a relief. Use --method flood.
-
-    That differs from scikit-image on 1 to 6% of the pixels. The default, forest, gives most of a plateau to one
-    side: on 8-bit gradients a quarter to a half of the pixels differ.
-    """
-    if reach is not None and method != "flood":
-        raise UsageError("--reach needs --method flood")
-    options: dict[str, Any] = {"method": method.value, "lines": lines, "reach": reach}
+    """Label the basins of IN as a relief."""
+    options: dict[str, Any] = {"method": method.value, "lines": lines}
 
     def apply(given: Given) -> Any:
-        if method == "flood" and reach is None and hasattr(given.image.values, "dask"):
-            raise ValueError("a flood in chunks needs --reach, such as --reach 32")
         relief = compositions.inverted(given.image) if invert else given.image
         return mx.watershed(relief, given.others.get("markers"), **options, **given.domain)
 

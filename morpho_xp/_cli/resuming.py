@@ -18,6 +18,7 @@ from .._runtime.locks import locked
 from .._runtime.notices import without_secrets
 from .._runtime.resources import size_text
 from .._runtime.work_folder import WorkFolder, check_private, remove_folder
+from . import remote_inputs
 from .job import Job
 from .planning import Plan, bytes_in_work_folder
 from .settings import Device
@@ -81,12 +82,17 @@ class Journal:
             self._empty()
         if plan.chunks:
             self._check_room()
-        if goes_on:
-            return
-        by_letter = dict(zip(self.job.spatial, plan.chunks or ()))
-        chunks = ",".join(str(by_letter[letter]) for letter in SPATIAL if letter in by_letter)
-        self.record = {"identity": _identity(self.job), "inputs": self.job.input_states, "folder": uuid.uuid4().hex}
-        self._note(chunks=chunks or None, device=plan.device, keeps_encoding=self.job.keeps_encoding)
+        if not goes_on:
+            by_letter = dict(zip(self.job.spatial, plan.chunks or ()))
+            chunks = ",".join(str(by_letter[letter]) for letter in SPATIAL if letter in by_letter)
+            self.record = {"identity": _identity(self.job), "inputs": self.job.input_states, "folder": uuid.uuid4().hex}
+            self._note(chunks=chunks or None, device=plan.device, keeps_encoding=self.job.keeps_encoding)
+        for role, source in self.job.sources.items():
+            if plan.chunks and not source.files:
+                checksums = self.folder.step_folder(f"remote-{role}")
+                if not remote_inputs.is_unchanged(source, checksums):
+                    self._refuse(f"the {role} {source.name}")
+                self.job.sources[role] = remote_inputs.watched(source, checksums)
 
     def note_written(self, draft: Path, table: Path | None) -> None:
         self._note(written=state_of(draft), table=table and state_of(table))

@@ -29,7 +29,7 @@ from .._trees.graph import Connectivity, Graph
 from .arguments import Arguments
 from .regions import label_image
 from .times_and_channels import per_time_and_channel
-from .watersheds import checked_reach, flooded
+from .watersheds import flooded
 
 
 @numpy_gives(NumpyArray)
@@ -131,7 +131,7 @@ def expand_labels(
 
     See Also
     --------
-    watershed : Grow labels around obstacles, with ``method="flood"``.
+    watershed : Grow labels around obstacles.
     distance_transform : The distance itself.
 
     Notes
@@ -242,7 +242,6 @@ def split_objects(
     *,
     spacing: Spacing = None,
     lines: bool = False,
-    reach: int | None = 32,
     connectivity: Connectivity = 1,
     mask: Array | None = None,
 ) -> tuple[Array, Any]:
@@ -260,8 +259,6 @@ def split_objects(
         pixels, or in the units of `spacing`.
     $spacing
     $lines
-    reach : int or None, optional
-        The distance in pixels up to which basins share a plateau, as in `watershed`.
     connectivity : int or array of bool, optional
         Which pixels are neighbours, given as for `label`.
     $mask
@@ -299,7 +296,6 @@ def split_objects(
     if h < 0:
         raise ValueError(f"h must be at least 0, got {h}")
     lines = checks.flag("lines", lines)
-    reach = checked_reach(reach)
     objects = call.nonzero()
     scene = call.scene(connectivity).within(objects)
     sizes = checks.spacing(call.pixel_size(spacing).of_lengths, call.image.ndim)
@@ -314,7 +310,7 @@ def split_objects(
     # Outside its regional minima, the h-minima transform is the relief with each basin that has no seed filled up.
     filled = choose(cores, relief, raised)
     del relief, marker, raised, cores
-    return call.label_result(flooded(scene.with_values(filled), seeds, reach, lines)), count
+    return call.label_result(flooded(scene.with_values(filled), seeds, lines)), count
 
 
 def _in_least_pixel_size(grid: Grid, spacing: tuple[float, ...], h: float) -> tuple[Metric, float]:

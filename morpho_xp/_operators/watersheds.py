@@ -84,15 +84,12 @@ def watershed(
     image: Array,
     markers: Array | None = None,
     *,
-    method: Literal["forest", "flood"] = "forest",
+    method: Literal["flood", "forest"] = "flood",
     lines: bool = False,
-    reach: int | None = None,
     connectivity: Connectivity = 1,
     mask: Array | None = None,
 ) -> Array:
     """Divide a relief into the basins of its markers.
-
-    Most users want ``method="flood"``.
 
     Parameters
     ----------
@@ -101,14 +98,11 @@ def watershed(
     markers : array of int or bool, optional
         The label of each basin on some of its pixels, and 0 elsewhere. Of bool markers, or a file of two values, each
         connected piece has a basin of its own. By default each regional minimum has one.
-    method : {"forest", "flood"}, optional
+    method : {"flood", "forest"}, optional
         "flood" gives the result of Meyer's flooding algorithm up to ties, so basins share a plateau or a lake by
         distance. "forest" is the minimum spanning forest, which gives most of a plateau or a lake to the basin that
         comes first in C order. The two agree if no values tie and each minimum has a marker.
     $lines
-    reach : int, optional
-        For "flood": the distance in pixels beyond which a plateau is divided as by "forest". A Dask array needs it, and
-        by default there is no limit.
     $connectivity
     $mask
 
@@ -137,21 +131,14 @@ def watershed(
 
     Examples
     --------
-    >>> mx.watershed([0, 0, 0, 0, 0, 0], [1, 0, 0, 0, 0, 2], method="flood")
+    >>> mx.watershed([0, 0, 0, 0, 0, 0], [1, 0, 0, 0, 0, 2])
     array([1, 1, 1, 2, 2, 2])
     >>> mx.watershed([0, 3, 9, 4, 1], lines=True)
     array([1, 1, 0, 2, 2], dtype=int32)
     """
-    options: dict[str, Any] = {
-        "method": method,
-        "lines": lines,
-        "reach": reach,
-        "connectivity": connectivity,
-        "mask": mask,
-    }
     if is_described(image) and is_described(markers) and (own := described(markers).description).is_from_file:
         markers = markers if own.is_labels else _numbered_if_binary(described(image), markers, connectivity, mask)
-    return _watershed(image, markers, **options)
+    return _watershed(image, markers, method, lines, connectivity, mask)
 
 
 def _numbered_if_binary(image: DescribedArray, given: Any, connectivity: Connectivity, mask: Any) -> DescribedArray:
@@ -173,16 +160,10 @@ def _chosen(dtype: np.dtype, nonzero: list[Any], markers: Array, numbered: Array
 
 
 @per_time_and_channel(batches=True)
-def _watershed(
-    image: Array, markers: Any, method: str, lines: bool, reach: int | None, connectivity: Connectivity, mask: Any
-) -> Array:
+def _watershed(image: Array, markers: Any, method: str, lines: bool, connectivity: Connectivity, mask: Any) -> Array:
     call = Arguments(image, mask, connectivity)
-    method = checks.choice("method", method, ("forest", "flood"))
+    method = checks.choice("method", method, ("flood", "forest"))
     lines = checks.flag("lines", lines)
-    if method == "flood":
-        reach = checked_reach(reach)
-    elif reach is not None:
-        raise ValueError(f"reach must be None unless method is 'flood', got {reach!r}")
     scene = call.scene(connectivity)
     markers = None if markers is None else call.markers(markers)
     if markers is None:
@@ -199,17 +180,13 @@ def _watershed(
     if method == "flood":
         if markers is not None:  # with a marker in each minimum there is no basin to fill
             scene = scene.with_values(reconstruct_from_seeds(seeds, scene, dark=True))
-        return call.label_result(flooded(scene, seeds, reach, lines))
+        return call.label_result(flooded(scene, seeds, lines))
     labels = forest_watershed(scene, seeds)
     return call.label_result(_with_lines(scene.with_values(labels), seeds, [scene.values]) if lines else labels)
 
 
-def checked_reach(reach: int | None) -> int | None:
-    return None if reach is None else checks.integer("reach", reach, 0)
-
-
-def flooded(level: Scene, seeds: Array, reach: int | None, lines: bool) -> Array:
-    labels, depth = flood_watershed(level, seeds, reach)
+def flooded(level: Scene, seeds: Array, lines: bool) -> Array:
+    labels, depth = flood_watershed(level, seeds)
     if not lines:
         return labels
     return _with_lines(level.with_values(labels), seeds, arrivals.relief(level, depth))

@@ -139,15 +139,14 @@ def _thickness(sample: Sample) -> Iterator[Any]:
 
 def _forest_watersheds(sample: Sample) -> Iterator[Any]:
     for markers in (None, sample.markers, sample.markers.astype(np.int64)):
-        yield mx.watershed(sample.image, markers, **sample.domain)
-    yield mx.watershed(sample.image, sample.markers != 0, lines=True, **sample.domain)
+        yield mx.watershed(sample.image, markers, method="forest", **sample.domain)
+    yield mx.watershed(sample.image, sample.markers != 0, method="forest", lines=True, **sample.domain)
 
 
 def _flood_watersheds(sample: Sample) -> Iterator[Any]:
     for markers in (None, sample.markers, sample.markers.astype(np.int64)):
-        for reach in (40, 200):  # depths have 8 bits or 16
-            yield mx.watershed(sample.image, markers, method="flood", reach=reach, **sample.domain)
-    yield mx.watershed(sample.image, sample.markers, method="flood", lines=True, reach=2, **sample.domain)
+        yield mx.watershed(sample.image, markers, **sample.domain)
+    yield mx.watershed(sample.image, sample.markers, lines=True, **sample.domain)
 
 
 def _splitting(sample: Sample) -> Iterator[Any]:
@@ -156,7 +155,7 @@ def _splitting(sample: Sample) -> Iterator[Any]:
     even = (1,) * (sample.image.ndim - 1)
     for spacing in (17, *even), (130, *even), sample.spacings[-1]:  # for wider squared distances and reliefs
         yield mx.split_objects(sample.objects, 1, spacing=spacing, **sample.domain)
-    yield mx.split_objects(sample.image, 1, lines=True, reach=2, **sample.domain)
+    yield mx.split_objects(sample.image, 1, lines=True, **sample.domain)
 
 
 def _label_images(sample: Sample) -> list[Array]:

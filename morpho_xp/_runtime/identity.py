@@ -1,13 +1,20 @@
 """Digests that tell whether code or files have changed."""
 
+import contextlib
 import functools
 import hashlib
 import os
 import sys
+import uuid
+import weakref
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 _OURS = ("morpho-xp-", ".morpho-xp-")  # folders that may lie within an input's
+
+_unknown_states: dict[int, str] = {}  # by the id of a store
 
 
 def digest_of(value: Any) -> str:
@@ -30,3 +37,20 @@ def state_of(path: Path) -> str:
         files += (Path(folder, name) for name in names)
     found = ((file.relative_to(path).parts, file.stat()) for file in files or [path])
     return digest_of(sorted((name, stat.st_size, stat.st_mtime_ns) for name, stat in found))
+
+
+def state_of_store(store: Any) -> str:
+    """It changes when the values of a Zarr array or an HDF5 dataset on disk do. Other objects each get a new one."""
+    if isinstance(store, np.ndarray):  # Dask names it by its values, or by its file's time
+        return ""
+    if isinstance(root := getattr(getattr(store, "store", None), "root", None), Path):
+        return state_of(root / store.path)
+    if os.path.isfile(name := getattr(getattr(store, "file", None), "filename", "")):
+        if store.file.mode != "r":
+            store.file.flush()
+        return state_of(Path(name))
+    if id(store) not in _unknown_states:
+        _unknown_states[id(store)] = uuid.uuid4().hex
+        with contextlib.suppress(TypeError):  # not all objects have weak references
+            weakref.finalize(store, _unknown_states.pop, id(store), None)
+    return _unknown_states[id(store)]

@@ -94,7 +94,7 @@ def options(  # numpydoc ignore=YD01
     resume : bool, optional
         Keep the files in `work_dir` if the block is left by an error or the process is killed. The same program, run
         again, goes on from them. It is an error if this library or a file opened by `read` has changed meanwhile. A
-        change to a store that was opened otherwise goes unnoticed.
+        store that was opened otherwise starts afresh if it has changed, or unless it is Zarr or HDF5 on disk.
 
     Returns
     -------

@@ -166,6 +166,7 @@ class WorkFolder:
     calls: Iterator[int] = field(default_factory=itertools.count)
     arrays: Iterator[int] = field(default_factory=itertools.count)  # numbers for those that read a stage
     reloadable: dict[str, Any] = field(default_factory=dict)  # by a Dask array's name: its equal, made from files
+    store_states: dict[str, list[str]] = field(default_factory=dict)  # by the same names: of the stores read
     expected: dict[StepFolder, int] = field(default_factory=dict)  # the files of the step folders that show progress
     used: set[Path] = field(default_factory=set)  # its step folders
     check_inputs: Callable[[Iterable[str]], None] | None = None  # of the names of an array's layers

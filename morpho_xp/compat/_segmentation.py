@@ -48,7 +48,7 @@ def watershed(
     Parameters
     ----------
     image : array
-        The relief. A Dask array is refused, since it needs a `reach`, which only `morpho_xp.watershed` takes.
+        The relief.
     markers : array of int or int, optional
         The label of each basin on some of its pixels, or a number of evenly spaced markers. By default each local
         minimum has a basin.
@@ -69,7 +69,7 @@ def watershed(
 
     See Also
     --------
-    morpho_xp.watershed : With ``method="flood"`` it gives these labels.
+    morpho_xp.watershed : It gives these labels.
 
     Notes
     -----
@@ -88,10 +88,6 @@ def watershed(
     call = Inputs(image)
     if checks.number("compactness", compactness) != 0:
         raise ValueError(f"compactness must be 0, got {compactness}: the compact watershed is no connected operator")
-    if call.is_chunked:
-        raise ValueError(
-            "image is a Dask array, which needs a reach: use morpho_xp.watershed(method='flood', reach=32)"
-        )
     shape = call.image.shape
     connectivity = 1 if connectivity is None else connectivity
     is_rank = np.isscalar(connectivity)
@@ -111,14 +107,15 @@ def watershed(
         seeds = mx.label(minima, connectivity=neighbours, mask=inside, dtype=np.int32)[0]
     elif isinstance(markers, numbers.Real):
         share = 1 if inside is None else int(exact.namespace(inside).count_nonzero(inside)) / max(math.prod(shape), 1)
-        seeds = exact.to_device_of(_lattice(shape, int(float(markers) / (share or 1))), call.image)
+        lattice = _lattice(shape, int(float(markers) / (share or 1)))
+        seeds = call.filled("markers", lattice if call.is_chunked else exact.to_device_of(lattice, call.image))
     else:
         seeds = call.filled("markers", markers)
     whole = exact.cast(seeds, np.int64) if exact.kind(seeds) == "f" else seeds
     if whole is not seeds and not bool(exact.namespace(seeds).all(whole == seeds)):
         raise ValueError("markers must be whole numbers")
     whole = exact.ordered(whole)  # in scikit-image, bool markers are all one label
-    labels = mx.watershed(call.image, whole, method="flood", lines=watershed_line, connectivity=neighbours, mask=inside)
+    labels = mx.watershed(call.image, whole, lines=watershed_line, connectivity=neighbours, mask=inside)
     return call.result(exact.cast(labels, np.int8 if exact.kind(seeds) == "b" else seeds.dtype))
 
 

@@ -105,16 +105,16 @@ def test_split_objects(on):
     shape = case.image.shape
     image = ndimage.uniform_filter(case.rng.random(shape), 3) > 0.42
     inside = np.ones(shape, bool) if case.mask is None else case.mask
-    h, reach, lines = case.rng.choice([0, 0.3, 1]), int(case.rng.choice([2, 32])), case.rng.random() < 0.3
+    h, lines = case.rng.choice([0, 0.3, 1]), case.rng.random() < 0.3
     structure = np.ones((3,) * len(shape)) if np.ndim(case.connectivity) == 0 else case.connectivity
     crossed = [axis for axis in range(len(shape)) if np.take(structure, 0, axis).any()]
     distance = object_definitions.distances(~image & inside, axes=crossed).astype(np.float32)
     domain = definitions.grid_domain(shape, case.connectivity, image & inside)
     cores = definitions.extrema(definitions.h_transform(distance, np.float32(h), domain, False), domain, False)
     seeds = definitions.label(cores, domain)
-    labels, count = on(mx.split_objects, image, h, reach=reach, lines=lines, **case.common)
+    labels, count = on(mx.split_objects, image, h, lines=lines, **case.common)
     assert count == seeds.max(initial=0)
-    assert (labels == object_definitions.watershed(-distance, seeds, domain, "flood", reach, lines)).all()
+    assert (labels == object_definitions.watershed(-distance, seeds, domain, "flood", lines)).all()
 
 
 @pytest.mark.parametrize(
@@ -142,7 +142,7 @@ def test_splitting_equals_the_flood_of_float_distances(radius, spacing, h):
     seeds, count = mx.label(mx.extended_maxima(distance, h / unit, mask=objects))
     labels, found = mx.split_objects(objects, h, spacing=spacing)
     assert found == count
-    assert_same(labels, mx.watershed(-distance, seeds, method="flood", reach=32, mask=objects))
+    assert_same(labels, mx.watershed(-distance, seeds, mask=objects))
     if h in (0.4, np.inf):  # one chunk holds the greatest distance, which decides for all
         chunked = mx.split_objects(da.from_array(objects, (2 * radius, -1)), h, spacing=spacing, lines=h < 1)[0]
         assert_same(chunked.compute(), mx.split_objects(objects, h, spacing=spacing, lines=h < 1)[0])

@@ -52,8 +52,8 @@ COMMANDS = {
     "minima in.tif --h 2": lambda: mx.extended_minima(IMAGE, 2, **COMMON),
     "watershed in.tif": lambda: mx.watershed(IMAGE, **COMMON),
     "watershed in.tif --markers seeds.npy": lambda: mx.watershed(IMAGE, SEEDS, **COMMON),
-    "watershed in.tif --markers seeds.npy --method flood --lines --reach 2": lambda: mx.watershed(
-        IMAGE, SEEDS, method="flood", lines=True, reach=2, **COMMON
+    "watershed in.tif --markers seeds.npy --method forest --lines": lambda: mx.watershed(
+        IMAGE, SEEDS, method="forest", lines=True, **COMMON
     ),
     "distance in.tif --above 0 --spacing 2,1,1": lambda: mx.distance_transform(
         np.where(COMMON["mask"], IMAGE, np.nan), spacing=(2, 1, 1)

@@ -77,8 +77,6 @@ def test_previews_and_formats(run, line, suffix):
 @pytest.mark.parametrize(
     ("line", "status", "message"),
     [
-        ("watershed grey.tif out.tif --method flood --chunks 8", 1, "needs --reach"),
-        ("watershed grey.tif out.tif --reach 8", 2, "needs --method flood"),
         ("clean labels.npy out.tif", 2, "clean needs"),
         ("clean labels.npy out.tif --per-label", 2, "needs --largest"),
         ("split grey.tif out.tif --h 1 --above nan", 2, "NaN"),

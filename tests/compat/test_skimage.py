@@ -210,16 +210,16 @@ def test_hysteresis(on):
         agree(on, "apply_hysteresis_threshold", image, rng.random(image.shape[-1]) * 4, rng.random(image.shape) * 9)
 
 
-def test_watershed_where_no_values_tie(in_memory):
-    for image, rng in images(in_memory):
+def test_watershed_where_no_values_tie(on):
+    for image, rng in images(on):
         relief = rng.permutation(image.size).reshape(image.shape)
         minima = skimage.morphology.local_minima(relief, connectivity=1)
         markers = (minima * rng.integers(1, 9, image.shape)).astype(rng.choice(["uint8", "int64"]))
-        agree(in_memory, "watershed", relief)
-        agree(in_memory, "watershed", relief, connectivity=image.ndim)
+        agree(on, "watershed", relief)
+        agree(on, "watershed", relief, connectivity=image.ndim)
         every_minimum = skimage.morphology.local_minima(relief) * markers
-        agree(in_memory, "watershed", relief, every_minimum, connectivity=np.ones((3,) * image.ndim))
-        agree(in_memory, "watershed", relief, markers)
+        agree(on, "watershed", relief, every_minimum, connectivity=np.ones((3,) * image.ndim))
+        agree(on, "watershed", relief, markers)
 
 
 @pytest.mark.parametrize("shape", [(40, 50), (2, 90), (3, 30, 31), (4, 4)])

@@ -42,7 +42,7 @@ CASES = {
     "h-maxima": (lambda x: mx.h_maxima_transform(x, 2), [of(int, [0, 5, 4, 5, 0])], of(int, [0, 3, 3, 3, 0])),
     "extended maxima": (lambda x: mx.extended_maxima(x, 2), [of(int, [0, 5, 4, 5, 0])], of(bool, [0, 1, 1, 1, 0])),
     "mask leaks": (
-        lambda x, m, inside: mx.watershed(x, m, mask=inside),
+        lambda x, m, inside: mx.watershed(x, m, method="forest", mask=inside),
         [of("u1", [0, 1, 2, 3, 4]), of("i4", [0, 1, 2, 0, 0]), of(bool, [1, 1, 0, 1, 1])],
         of("i4", [1, 1, 0, 0, 0]),
     ),

@@ -14,6 +14,8 @@ each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: f
 # Defaults that have changed on purpose. CHANGELOG.md has their upgrade steps, and test_upgrades.py tries those.
 CHANGED = {
     **dict.fromkeys(("remove_small_regions", "keep_largest_regions", "clear_border_regions"), ("connectivity",)),
+    "watershed": ("method", "reach", "--method", "--reach"),
+    "split_objects": ("reach",),
     "clean": ("--connectivity",),
 }
 

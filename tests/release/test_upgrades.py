@@ -57,7 +57,7 @@ CALLS = {
     "mx.label((x := mx.read(stored_map())) > 1, mask=x != x.attrs['_FillValue'])[0]": (
         "mx.label(mx.read(stored_map()) > 1)[0]"
     ),
-    "mx.watershed(GREY, SEEDS)": "mx.watershed(GREY, SEEDS.astype(np.int32))",
+    "mx.watershed(GREY, SEEDS)": "mx.watershed(GREY, SEEDS.astype(np.int32), method='forest')",
     "mx.clear_border(GREY)": "mx.clear_border(GREY, grey=True)",
     "mx.remove_small_regions(LABELS, 4)": "mx.remove_small_regions(LABELS, 4, connectivity=1)",
     "mx.keep_largest_regions(LABELS, 3)": "mx.keep_largest_regions(LABELS, 3, connectivity=1)",

@@ -11,7 +11,7 @@ from . import definitions
 from .definitions import components, numbers, painted
 
 
-def flood_relief(image, markers, domain, reach):
+def flood_relief(image, markers, domain):
     """By pixel, its arrival and the least arrival around it."""
     values, marks = numbers(image), numbers(markers)
     highest = definitions.value_range(image.dtype)[1]
@@ -25,12 +25,12 @@ def flood_relief(image, markers, domain, reach):
     depth = dict.fromkeys(domain, math.inf)
     while (new := {p: deepened(p) for p in domain}) != depth:
         depth = new
-    arrival = {p: (level[p], depth[p] if reach is None else min(depth[p], reach)) for p in domain}
+    arrival = {p: (level[p], depth[p]) for p in domain}
     return {p: (arrival[p], min(arrival[q] for q in (p, *domain[p]))) for p in domain}
 
 
-def watershed(image, markers, domain, method, reach=None, lines=False):
-    relief = flood_relief(image, markers, domain, reach) if method == "flood" else numbers(image)
+def watershed(image, markers, domain, method, lines=False):
+    relief = flood_relief(image, markers, domain) if method == "flood" else numbers(image)
     edges = definitions.edges_of(domain)
     keys = [sorted((relief[a], relief[b]), reverse=True) for a, b in edges]
     marks = numbers(markers)

@@ -109,7 +109,7 @@ def test_watershed(on, marked):
     shape, domain = case.image.shape, case.domain
     markers = (case.rng.integers(1, 5, shape) * (case.rng.random(shape) < 0.1)).astype(np.uint8)
     markers = markers if marked else definitions.label(definitions.extrema(case.image, domain, True), domain)
-    result = on(mx.watershed, case.image, markers if marked else None, **case.common)
+    result = on(mx.watershed, case.image, markers if marked else None, method="forest", **case.common)
     np.testing.assert_array_equal(result, definitions.watershed(case.image, markers, domain))
 
 

@@ -13,4 +13,4 @@ from . import Stencil
 
 def apply_stencil(rule: Stencil, scene: Scene, *others: Array) -> Array:
     dtype = rule.start(*(np.empty(0, array.dtype) for array in (scene.values, *others))).dtype
-    return with_halo(functools.partial(stencils.apply_stencil, rule), 1, dtype, scene, *others)
+    return with_halo(functools.partial(stencils.apply_stencil, rule), 1, dtype, scene, *others, corners=False)

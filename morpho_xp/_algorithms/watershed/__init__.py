@@ -24,12 +24,12 @@ def forest_watershed(scene: Scene, seeds: Array) -> Array:
 
 
 @primitive
-def flood_watershed(scene: Scene, seeds: Array, reach: int | None) -> Basins:
-    """The seed that the flood of the filled relief gives each pixel, or 0. Depths are capped at `reach`."""
+def flood_watershed(scene: Scene, seeds: Array) -> Basins:
+    """The seed that the flood of the filled relief gives each pixel, or 0."""
 
 
 @primitive
-def grid_depths(scene: Scene, markers: Array, reach: int | None) -> Array:
+def grid_depths(scene: Scene, markers: Array) -> Array:
     """The depths on a grid that has pixels. They are high where the flood never comes, but below the dtype's limit."""
 
 
@@ -41,11 +41,6 @@ def graph_depths(edges: EdgeList, depth: Array) -> Array:
 @primitive
 def descent_directions(scene: Scene, depth: Array) -> Array:
     """For each pixel of a grid, the number of the offset to its least neighbour, as uint8. Markers may get any."""
-
-
-@primitive
-def follow_descent(scene: Scene, directions: Array, seeds: Array, is_capped: bool) -> Array:
-    """The seed in which each pixel's path of descent ends, or 0. If depths are capped, some pixels may be stuck."""
 
 
 @primitive

@@ -1,16 +1,15 @@
 """The watersheds across chunks.
 
-Capped depths, and so the directions of descent, need only a halo. The labels then follow those directions, as edges of
-a seeded spanning forest.
+Given the depths, the directions of descent need only a halo. The labels then follow those directions, as edges of a
+seeded spanning forest.
 """
 
-import functools
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..._arrays.domains import Scene
-from ..._arrays.values import cast, equal, flat, namespace, select
+from ..._arrays.values import cast, flat, select
 from ..._common.types import Array
 from ..._runtime.chunked.chunk import Chunk
 from ..._runtime.chunked.halos import with_halo
@@ -21,44 +20,21 @@ from ..edge_weights import KEYS
 from ..elementwise import pointwise
 from ..indexing import take
 from ..spanning_forests.chunked import Keys, SeededForest, edge_order, pairs_where
-from . import Basins, descent_directions, follow_descent
+from . import Basins, descent_directions
 from .arrivals import NO_DESCENT, NO_DIRECTION, steps_by_direction
-from .generic import plateau_depths
-
-SHALLOW = 3  # pixels of this depth or more need only know which of their neighbours are that deep too
+from .chunked_depths import depths
+from .generic import follow_descent
 
 
 def forest_watershed(scene: Scene, seeds: Array) -> Array:
     return patched(ReliefForest(scene.grid), seeds.dtype, scene, seeds)
 
 
-def flood_watershed(scene: Scene, seeds: Array, reach: int | None) -> Basins:
-    if reach is None:
-        raise ValueError(
-            "reach must be a number of pixels to flood a Dask array, such as reach=32, got None: "
-            "a plateau may wind through all chunks"
-        )
-    reach = min(reach, scene.grid.size)
-    dtype = np.min_scalar_type(-reach - 2)
+def flood_watershed(scene: Scene, seeds: Array) -> Basins:
     is_marker = pointwise(lambda part: part != 0, seeds)
-    depth = with_halo(functools.partial(_depths, min(reach, SHALLOW), dtype), SHALLOW - 1, dtype, scene, is_marker)
-    if reach > SHALLOW:  # the wide halo holds just two bits a pixel
-        is_deep = pointwise(lambda part: part >= SHALLOW - 1, depth)
-        is_start = pointwise(lambda part: part == SHALLOW - 1, depth)
-        deeper = functools.partial(_further_depths, reach - SHALLOW + 1, dtype)
-        further = with_halo(deeper, reach - SHALLOW, dtype, Scene(is_deep, scene.grid), is_start)
-        depth = pointwise(lambda near, far: select(near == SHALLOW, SHALLOW - 1, near) + far, depth, further)
+    depth = depths(scene, is_marker)
     directions = with_halo(_directions, 2, np.uint8, scene, depth, is_marker)
-    return Basins(patched(Descent(scene.grid), seeds.dtype, scene, seeds, directions), depth)
-
-
-def _depths(reach: int, dtype: np.dtype, scene: Scene, markers: Array) -> Array:
-    depth = cast(plateau_depths(scene, markers, reach), dtype)
-    return depth if scene.inside is None else select(~scene.inside, 0, depth)
-
-
-def _further_depths(reach: int, dtype: np.dtype, scene: Scene, is_start: Array) -> Array:
-    return _depths(reach, dtype, scene.within(scene.values), is_start)
+    return Basins(patched(Descent(scene.grid), seeds.dtype, Scene(directions, scene.grid, scene.inside), seeds), depth)
 
 
 def _directions(scene: Scene, depth: Array, is_marker: Array) -> Array:
@@ -86,28 +62,26 @@ class ReliefForest(SeededForest):
 
 
 class Descent(SeededForest):
-    """The edges of descent are in the forest, so they may come first. The other edges are those of stuck pixels."""
+    """Its image is the directions, whose edges are a forest already."""
 
     def _arrays(self, chunk: Chunk) -> list[Array]:
-        return [chunk.scene.values, chunk.others[1]]
+        return [chunk.scene.values]
 
     def _edges(self, here: Sequence[np.ndarray], there: Sequence[np.ndarray]) -> tuple[np.ndarray, Keys]:
-        level, direction, pixel = here
-        other_level, other_direction, other_pixel = there
+        (direction, pixel), (other_direction, other_pixel) = here, there
         is_descent = self._leads(direction, pixel, other_pixel) | self._leads(other_direction, other_pixel, pixel)
-        is_stuck = ((direction == NO_DESCENT) | (other_direction == NO_DESCENT)) & equal(level, other_level)
-        return is_descent | is_stuck, (~is_descent, level, *edge_order(pixel, other_pixel))
+        return is_descent, edge_order(pixel, other_pixel)
 
     def _forest(self, chunk: Chunk, seeds: Array) -> Array:
         if not chunk.scene.is_raster:
             return seeds
-        directions = take(chunk.to_device_of(self._directions_in_part(chunk)), cast(chunk.others[1], np.int32))
-        return follow_descent(chunk.scene, directions, seeds, is_capped=True)
+        directions = take(chunk.to_device_of(self._directions_in_part(chunk)), cast(chunk.scene.values, np.int32))
+        return follow_descent(chunk.scene, directions, seeds)
 
     def _pairs(self, chunk: Chunk, group: Array) -> tuple[np.ndarray, np.ndarray]:
         """Only a pixel on a face can descend into another group."""
         grid = chunk.scene.grid
-        directions = chunk.others[1]
+        directions = chunk.scene.values
         offsets = np.zeros((256, grid.ndim), np.int64)
         offsets[: len(self.grid.offsets)] = np.reshape(self.grid.offsets, (-1, grid.ndim))
         sources = [np.empty(0, np.int64)]
@@ -121,11 +95,6 @@ class Descent(SeededForest):
             )
             sources.append(grid.pixels_in(window)[stays])
             targets.append(sources[-1] + steps_by_direction(grid)[self._directions_in_part(chunk)[direction[stays]]])
-        stuck = directions == NO_DESCENT
-        if bool(namespace(stuck).any(stuck)):
-            a, b = pairs_where(chunk, lambda here, there: (stuck[here] | stuck[there]) & (group[here] != group[there]))
-            sources.append(a)
-            targets.append(b)
         a, b = np.concatenate(sources), np.concatenate(targets)
         first, second = (to_host(take(flat(group), chunk.to_device_of(end))) for end in (a, b))
         between = (first != second) & (first != -1) & (second != -1)

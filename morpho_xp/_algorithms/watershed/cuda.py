@@ -17,13 +17,13 @@ def _flood_kernels(grid: Grid, level: Array) -> GridKernels:
     return GridKernels("flood.cu", grid, index_dtype(grid.size + 1), Key=level.dtype)
 
 
-def grid_depths(scene: Scene, markers: Array, reach: int | None) -> Array:
+def grid_depths(scene: Scene, markers: Array) -> Array:
     """The depths on a grid, with one launch for each depth at which the front is wide."""
     grid = scene.grid
     level = keys_to_read(scene.values)
     kernels = _flood_kernels(grid, level)
     number = kernels.index.type
-    cap = number(grid.size if reach is None else min(reach, grid.size))
+    cap = number(grid.size)
     depth = cupy.empty(grid.shape, number)
     queue = cupy.asarray([0, 0, 1], np.int64)
     search = (cap, depth, cupy.empty(grid.size, number), queue)

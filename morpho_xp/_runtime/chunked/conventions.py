@@ -83,6 +83,12 @@ def reads_a_store(graph: Any, name: str) -> bool:
     return graph.dependencies.get(name) == {f"original-{name}"} and not graph.layers[name].annotations
 
 
+def stores_in(graph: Any) -> list[Any]:
+    """The objects that `from_array` and `from_zarr` read."""
+    found = (layer[name] for name, layer in graph.layers.items() if name.startswith("original-") and name in layer)
+    return [each() if isinstance(each, GraphNode) else each for each in found]
+
+
 def memory_limit_of(worker: Any) -> float:
     return worker.memory_manager.memory_limit or float("inf")
 

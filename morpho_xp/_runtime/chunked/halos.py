@@ -82,7 +82,7 @@ def _widened(grid: Grid, width: int, origin: Shape, shape: Shape) -> Window:
 
 
 @functools.cache
-def _chunk_offsets(offsets: tuple[Offset, ...]) -> set[Offset]:
+def chunk_offsets(offsets: tuple[Offset, ...]) -> set[Offset]:
     """The chunks in which a pixel can have a neighbour."""
     return {direction for offset in offsets for direction in itertools.product(*[{0, step} for step in offset])}
 
@@ -111,21 +111,26 @@ def _apply(
     return function(Scene(padded[0], grid.part(shape, corner), inside), *padded[1:])[core].copy()
 
 
-def _rims_around(layout: ChunkLayout, width: int, index: Index) -> list[Part]:
+def _rims_around(layout: ChunkLayout, width: int, corners: bool, index: Index) -> list[Part]:
     grid, starts = layout.grid, layout.starts
     origin = tuple(each[i] for each, i in zip(starts, index))
     shape = tuple(each[i + 1] - each[i] for each, i in zip(starts, index))
     wide = zip(_widened(grid, width, origin, shape), starts)
     ranges = [range(bisect.bisect(x, part.start) - 1, bisect.bisect_left(x, part.stop)) for part, x in wide]
     near = (other for other in itertools.product(*ranges) if other != index)
-    directions = _chunk_offsets(grid.offsets)
-    return [summary_of(other) for other in near if width > 1 or tuple(map(operator.sub, other, index)) in directions]
+    directions = chunk_offsets(grid.offsets)
+    return [summary_of(other) for other in near if corners or tuple(map(operator.sub, other, index)) in directions]
 
 
-def with_halo(function: Callable[..., Array], width: int, dtype: DType, scene: Scene, *others: Array) -> Array:
-    """``function(scene, *others)``, whose value at a pixel depends on those up to `width` neighbours away."""
+def with_halo(
+    function: Callable[..., Array], width: int, dtype: DType, scene: Scene, *others: Array, corners: bool = True
+) -> Array:
+    """``function(scene, *others)``, whose value at a pixel depends on those up to `width` away along each crossed axis.
+
+    Without `corners`, the halo has zeros from the diagonal chunks in which no pixel has a neighbour.
+    """
     passes = TwoPasses((function, width), scene, *others)
     passes.first_pass(functools.partial(_rim_of, width, passes.layout.has_mask))
     apply = functools.partial(_apply, function, scene.grid, width, passes.layout.has_mask)
-    around = functools.partial(_rims_around, passes.layout, width)
+    around = functools.partial(_rims_around, passes.layout, width, corners)
     return passes.second_pass(apply, passes.small(), around, dtype)

@@ -14,10 +14,11 @@ from dask.task_spec import Task, TaskRef
 
 from ..._arrays.lazy import meta_of
 from ..._common.types import Array
+from ..identity import state_of_store
 from ..options import work_folder
 from ..work_folder import StepFolder, WorkFile, WorkFolder
 from .chunk import checksum_of, task
-from .conventions import before_plain_steps, reads_a_store, run_tasks, tasks_behind
+from .conventions import before_plain_steps, reads_a_store, run_tasks, stores_in, tasks_behind
 from .rereading import FILES, SEAMS, Copy, Index, Reading, Recipe, original_of
 from .stages import Stage, StageLayer, add_reader, array_of, end_pass, stages_of, with_files
 
@@ -96,17 +97,25 @@ def reloadable(array: Array) -> Array:
         return array
     if folder.check_inputs:
         folder.check_inputs(array.dask.layers)
-    if array.name in folder.reloadable:
+    if _is_stage(array) and not _reader_of(array):
+        return array
+    states = list(map(state_of_store, stores_in(array.dask)))
+    if array.name in folder.reloadable and folder.store_states[array.name] == states:
         return folder.reloadable[array.name]
+    folder.store_states[array.name] = states
     if read := _reader_of(array):
-        token = token_of("input", array.name)
-        stage = Stage(array.name, functools.partial(_read_unchanged, read, folder.step_folder(f"checksum-{token}")))
+        token = token_of("input", array.name, states)
+        name = f"read-{token}" if states else array.name
+        stage = Stage(name, functools.partial(_read_unchanged, read, folder.step_folder(f"checksum-{token}")))
         if array.dtype == bool and before_plain_steps(array) != array.name:  # a threshold, which is far less to read
             stage = with_files(stage, folder, token)
         folder.reloadable[array.name] = array_of(stage, [], array.chunks, meta_of(array))
-    elif not _is_stage(array):
-        folder.reloadable[array.name] = _kept(array, folder)
-    return folder.reloadable.get(array.name, array)
+        folder.reloadable[name], folder.store_states[name] = folder.reloadable[array.name], []
+        folder.store_states[array.name] = states
+    else:
+        folder.reloadable.pop(array.name, None)
+        folder.reloadable[array.name] = _kept(array, folder, token_of("keep", array.name, states))
+    return folder.reloadable[array.name]
 
 
 def _reader_of(array: Array) -> Callable[[Index], Array] | None:
@@ -136,9 +145,8 @@ def _end_keeping(name: str, stages: list[Stage], *_: Any) -> None:
     end_pass(name, stages)
 
 
-def _kept(array: Array, folder: WorkFolder) -> Array:
+def _kept(array: Array, folder: WorkFolder, token: str) -> Array:
     """Only the user's tasks can make these chunks, so their files are never removed."""
-    token = token_of("keep", array.name)
     name = f"keep-{token}"
     files = folder.step_folder(name, math.prod(array.numblocks))
     chunks = reading([array], token, files)

@@ -22,7 +22,8 @@ CALLS = {
     "thinning": lambda x: mx.attribute_thinning(x, "elongation", 0.4, rule="subtractive"),
     "label": lambda x: mx.label(x > 20)[0],
     "extrema": lambda x: mx.extended_maxima(x, 3),
-    "watershed": mx.watershed,
+    "watershed": lambda x: mx.watershed(x, method="forest"),
+    "flood": mx.watershed,
 }
 each_call = pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
 
@@ -30,8 +31,8 @@ each_call = pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
 def test_watershed_breaks_ties_alike_on_faces_of_many_pixels():
     rng, shape = np.random.default_rng(0), (130, 128, 4)
     relief, markers = rng.integers(0, 3, shape, np.uint8), rng.integers(1, 99, shape) * (rng.random(shape) < 0.01)
-    chunked = mx.watershed(*(da.from_array(each, (130, 128, 2)) for each in (relief, markers)))
-    assert_same(chunked.compute(), mx.watershed(relief, markers))
+    chunked = mx.watershed(*(da.from_array(each, (130, 128, 2)) for each in (relief, markers)), method="forest")
+    assert_same(chunked.compute(), mx.watershed(relief, markers, method="forest"))
 
 
 def test_contact_at_corners_only():

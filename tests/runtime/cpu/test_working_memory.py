@@ -13,7 +13,7 @@ from tests.support.leftovers import LEFTOVERS, leave_in_memory
 def results_on(image):
     objects = image > np.median(image)
     labels = mx.label(objects)[0]
-    basins = mx.watershed(image)
+    basins = mx.watershed(image, method="forest")
     tree = mx.max_tree(image)
     return {
         "area_opening": mx.area_opening(image, 20),

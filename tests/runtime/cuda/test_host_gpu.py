@@ -117,7 +117,7 @@ CALLS = {
     "components.cu": lambda x: mx.area_opening(x, 9),
     "reconstruction.cu": mx.fill_holes,
     "sweeps.cu": scatters,
-    "watershed.cu": mx.watershed,
+    "watershed.cu": lambda image: mx.watershed(image, method="forest"),
     "boruvka.cu": lambda x: mx.binary_partition_tree(mx.image_graph(x)).parent,
 }
 BREAKS = [

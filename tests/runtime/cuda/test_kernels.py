@@ -15,7 +15,7 @@ JOBS = {
     "label": lambda image, **options: mx.label(image, **options)[0],
     "opening": lambda image, **options: mx.area_opening(image, 50, **options),
     "reconstruction": lambda image, **options: mx.reconstruction(_from_the_end(image), image, **options),
-    "watershed": mx.watershed,
+    "watershed": lambda image, **common: mx.watershed(image, method="forest", **common),
     "flood": lambda image: mx.watershed(image, _from_the_end(image) != 0, method="flood"),
     "distance": mx.distance_transform,
     "thickness": mx.local_thickness,
@@ -220,7 +220,7 @@ def test_cuda_with_real_tiles_equals_the_cpu(monkeypatch, name):
         lambda x: mx.extended_maxima(x, 3),
         lambda x: mx.label(x, background=None, connectivity=x.ndim)[0],
         lambda x: mx.binary_partition_tree(mx.image_graph(x)).parent,
-        mx.watershed,
+        lambda x: mx.watershed(x, method="forest"),
         lambda x: mx.watershed(x, x == x.max(), method="flood", lines=True),
         lambda x: mx.split_objects(x > x.mean(), 0.5)[0],
     ):

@@ -3,6 +3,13 @@
 from .depths import graph_depths, grid_depths
 from .descent import descent_directions, flood_watershed
 from .forest import forest_watershed
-from .paths import follow_descent
+from .paths import descent_pointers
 
-__all__ = ["descent_directions", "flood_watershed", "follow_descent", "forest_watershed", "graph_depths", "grid_depths"]
+__all__ = [
+    "descent_directions",
+    "descent_pointers",
+    "flood_watershed",
+    "forest_watershed",
+    "graph_depths",
+    "grid_depths",
+]

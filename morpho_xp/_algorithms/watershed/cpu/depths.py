@@ -26,27 +26,24 @@ from .padded_relief import OUTSIDE, PaddedRelief
 Scratch = tuple[np.ndarray, ...]
 Span = tuple[int, int]
 
-NARROW = np.int16  # tried first without a small reach: twice as many depths fit a vector, and the cache
+NARROW = np.int16  # tried first: twice as many depths fit a vector, and the cache
 ROUND_COST = 5000  # the time of a round of searches in which nothing is found, in corrected pixels
 
 
-def grid_depths(scene: Scene, markers: np.ndarray, reach: int | None) -> np.ndarray:
-    relief = with_depths(scene, markers, reach)
+def grid_depths(scene: Scene, markers: np.ndarray) -> np.ndarray:
+    relief = with_depths(scene, markers)
     return relief.padding.image(relief.depth)
 
 
-def with_depths(scene: Scene, markers: np.ndarray, reach: int | None) -> PaddedRelief:
-    """The padded relief with its final depths, up to `reach`."""
-    first_try = np.int8 if reach is not None and reach < np.iinfo(np.int8).max else NARROW
-    for number in first_try, index_dtype(markers.size + 2).type:
-        most = np.iinfo(number).max - 1
-        cap = most if reach is None else min(reach, most)
+def with_depths(scene: Scene, markers: np.ndarray) -> PaddedRelief:
+    """The padded relief with its final depths."""
+    for number in NARROW, index_dtype(markers.size + 2).type:
+        cap = np.iinfo(number).max - 1
         padding, level, depth = relief = PaddedRelief.of(scene, markers, number(cap))
-        for new_depth in range(1, min(cap, 3)):
+        for new_depth in 1, 2:
             padding.in_blocks(_mark_depth, padding.unrolled, level, new_depth, bits(depth))
-        if cap > 3:
-            _deepen(padding, depth)
-        if cap == reach or markers.size < cap - 1 or not any(parallel.in_blocks(_holds, depth.size, depth, cap - 1)):
+        _deepen(padding, depth)
+        if markers.size < cap - 1 or not any(parallel.in_blocks(_holds, depth.size, depth, cap - 1)):
             break
     return relief
 

@@ -14,19 +14,18 @@ from .. import Basins, generic
 from ..arrivals import NO_DESCENT, NO_DIRECTION
 from .depths import with_depths
 from .padded_relief import OUTSIDE, PaddedRelief
-from .paths import follow_descent
 
 Arrivals = tuple[np.ndarray, np.ndarray]  # levels and depths; those are unsigned, so that the outside comes last
 
 
-def flood_watershed(scene: Scene, seeds: np.ndarray, reach: int | None) -> Basins:
+def flood_watershed(scene: Scene, seeds: np.ndarray) -> Basins:
     """The generic steps, with one padded copy of the relief for both the depths and the directions."""
     if not scene.is_raster:
-        return generic.flood_watershed(scene, seeds, reach)
-    padding, level, depth = with_depths(scene, seeds, reach)
+        return generic.flood_watershed(scene, seeds)
+    padding, level, depth = with_depths(scene, seeds)
     directions = _directions(padding, (level, bits(depth)))
     del level
-    return Basins(follow_descent(scene, directions, seeds, is_capped=reach is not None), padding.image(depth))
+    return Basins(generic.follow_descent(scene, directions, seeds), padding.image(depth))
 
 
 def descent_directions(scene: Scene, depth: np.ndarray) -> np.ndarray:

@@ -27,7 +27,7 @@ from .. import generic
 from ..arrivals import NO_DIRECTION
 from .outlets import Outlets, grow_from_seeds
 from .padded_relief import PaddedRelief
-from .paths import pointers
+from .paths import descent_pointers
 
 BUFFER = 1 << 14  # edges that one call of a kernel may list, beyond those of one word of pixels
 
@@ -48,7 +48,7 @@ def forest_watershed(scene: Scene, seeds: np.ndarray) -> np.ndarray:
         return generic.forest_watershed(scene, seeds)
     directions = _lowest_neighbours(scene)
     fill_level = reconstruct_from_seeds(seeds, scene, dark=True)
-    up, _ = pointers(directions, scene.grid, seeds, finds_stuck=False)
+    up = descent_pointers(directions, scene.grid, seeds)
     flatten(up)
     values_at_parents(up, fill_level, out=fill_level)
     relief, fill_level = (key_reader(each, None, dark=False) for each in (scene.values, fill_level))

@@ -1,0 +1,160 @@
+"""Repeat until stable: for values that may spread through any number of chunks, such as geodesic distances.
+
+Each chunk is relaxed with its neighbours' outer layers as a halo. A few rounds do that in parallel, for the chunks
+whose halo has changed. One task then goes on until none changes. So the graph is static, and the result is exact.
+"""
+
+import functools
+import operator
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ..._arrays.domains import Grid, Scene
+from ..._arrays.domains.grid import Offset, Window
+from ..._common.types import Array, DType, Shape
+from .chunk import Chunk, task
+from .halos import chunk_offsets
+from .plan import summary_of
+from .rereading import Index
+from .tasks import TwoPasses
+
+PARALLEL_ROUNDS = 2
+HELD_CHUNKS = 4  # whose values the last task keeps, since a path may cross one seam many times
+MARGIN = 2  # the halo, and beyond it zeros, so that a neighbour of the halo lies within the array
+
+Layers = dict[Offset, np.ndarray]  # by the direction of another chunk
+
+
+class Relaxation(Protocol):
+    """Its values are on the host. They may only move one way, and 0 takes no part."""
+
+    def summarise(self, chunk: Chunk) -> Any:
+        """What `start` needs for the chunk's outer layers, or None if those are 0."""
+
+    def start(self, summary: Any) -> np.ndarray:
+        """The chunk's values if it had no neighbours."""
+
+    def relax(self, padded: np.ndarray, changed: np.ndarray) -> None:
+        """Make the values stable again, after those at the flat indices `changed` of their halo have changed."""
+
+    def patch(self, chunk: Chunk, relaxed: Callable[[np.ndarray], np.ndarray]) -> Array:
+        """The result. `relaxed` gives the final values from those that the chunk would have without neighbours."""
+
+
+class _Padded:
+    """A chunk's values within their halo."""
+
+    def __init__(self, problem: Relaxation, grid: Grid, values: np.ndarray) -> None:
+        self.problem = problem
+        self.margins = [MARGIN * grid.crosses(axis) for axis in range(grid.ndim)]
+        self.values = np.pad(values, [(each, each) for each in self.margins])
+
+    def _window(self, direction: Offset, is_halo: bool) -> Window:
+        def along(step: int, margin: int, side: int) -> slice:
+            first = margin - is_halo if step < 0 else side - margin - 1 + is_halo
+            return slice(first, first + 1) if step else slice(margin, side - margin)
+
+        return tuple(map(along, direction, self.margins, self.values.shape))
+
+    def layer(self, direction: Offset) -> np.ndarray:
+        """The outer layer in a direction; in that of no step, all the chunk's own values."""
+        return self.values[self._window(direction, is_halo=False)].copy()
+
+    def receive(self, halo: Layers) -> None:
+        changed = []
+        for direction, layer in halo.items():
+            window = self._window(direction, is_halo=True)
+            points = np.nonzero(self.values[window] != layer)
+            changed.append(np.ravel_multi_index([x + part.start for x, part in zip(points, window)], self.values.shape))
+            self.values[window] = layer
+        if changed:
+            self.problem.relax(self.values, np.concatenate(changed))
+
+
+class _Sent(NamedTuple):
+    layers: Layers  # without those that are all 0
+    changed: frozenset[Offset]  # since the round before
+
+
+class _Exchange(NamedTuple):
+    problem: Relaxation
+    grid: Grid
+    counts: Shape
+
+    def around(self, index: Index) -> dict[Offset, Index]:
+        moved = ((each, tuple(map(operator.add, index, each))) for each in sorted(chunk_offsets(self.grid.offsets)))
+        return {
+            each: other for each, other in moved if any(each) and all(0 <= x < n for x, n in zip(other, self.counts))
+        }
+
+    def _halo(self, index: Index, sent: Callable[[Index], _Sent]) -> Layers:
+        found = {each: sent(other).layers.get(_opposite(each)) for each, other in self.around(index).items()}
+        return {each: layer for each, layer in found.items() if layer is not None}
+
+    def _is_stale(self, index: Index, sent: Callable[[Index], _Sent]) -> bool:
+        return any(_opposite(each) in sent(other).changed for each, other in self.around(index).items())
+
+    def _padded(self, summary: Any) -> _Padded:
+        return _Padded(self.problem, self.grid, self.problem.start(summary))
+
+    def _sent(self, index: Index, padded: _Padded, before: Layers) -> _Sent:
+        layers = {each: layer for each in self.around(index) if (layer := padded.layer(each)).any()}
+        return _Sent(layers, frozenset(x for x in layers if x not in before or (layers[x] != before[x]).any()))
+
+    def first_round(self, index: Index, summary: Any) -> _Sent:
+        return _Sent({}, frozenset()) if summary is None else self._sent(index, self._padded(summary), {})
+
+    def next_round(self, index: Index, summary: Any, own: _Sent, others: list[_Sent]) -> _Sent:
+        sent = dict(zip(self.around(index).values(), others)).__getitem__
+        if summary is None or not self._is_stale(index, sent):
+            return own._replace(changed=frozenset())
+        padded = self._padded(summary)
+        padded.receive(self._halo(index, sent))
+        return self._sent(index, padded, own.layers)
+
+    def last_rounds(self, summaries: list[Any], last: list[_Sent]) -> list[Layers]:
+        """Each chunk's final halo."""
+        indices = list(np.ndindex(*self.counts))
+        summary_at, sent = dict(zip(indices, summaries)), dict(zip(indices, last))
+        padded_at = functools.lru_cache(HELD_CHUNKS)(lambda index: self._padded(summary_at[index]))
+        waiting = dict.fromkeys(index for index in indices if self._is_stale(index, sent.__getitem__))
+        while waiting:
+            del waiting[index := next(iter(waiting))]
+            if summary_at[index] is not None:
+                padded_at(index).receive(self._halo(index, sent.__getitem__))
+                sent[index] = self._sent(index, padded_at(index), sent[index].layers)
+                waiting |= dict.fromkeys(map(self.around(index).__getitem__, sorted(sent[index].changed)))
+        return [self._halo(index, sent.__getitem__) for index in indices]
+
+    def patch(self, chunk: Chunk, halo: Layers) -> Array:
+        def relaxed(values: np.ndarray) -> np.ndarray:
+            if not halo:
+                return values
+            padded = _Padded(self.problem, self.grid, values)
+            padded.receive(halo)
+            return padded.layer((0,) * values.ndim)
+
+        return self.problem.patch(chunk, relaxed)
+
+
+def _opposite(direction: Offset) -> Offset:
+    return tuple(-step for step in direction)
+
+
+def _halo_of(index: Index) -> tuple[str, Index]:
+    return "halo", index
+
+
+def until_stable(problem: Relaxation, dtype: DType, scene: Scene, *others: Array) -> Array:
+    passes = TwoPasses(problem, scene, *others)
+    passes.first_pass(problem.summarise)
+    exchange, indices = _Exchange(problem, scene.grid, passes.counts), list(passes.indices())
+    sent = {x: passes.add("sent", (0, *x), task(exchange.first_round, x), summary_of(x)) for x in indices}
+    for number in range(1, PARALLEL_ROUNDS + 1):
+        inputs = {x: (summary_of(x), sent[x], [sent[other] for other in exchange.around(x).values()]) for x in indices}
+        sent = {x: passes.add("sent", (number, *x), task(exchange.next_round, x), *inputs[x]) for x in indices}
+    known = list(map(summary_of, indices)), list(sent.values())
+    halos = passes.add_parts("stable", (0,), list(map(_halo_of, indices)), task(exchange.last_rounds), *known)
+    return passes.second_pass(exchange.patch, passes.small(halos), _halo_of, dtype)
