@@ -18,7 +18,7 @@ from scipy import ndimage
 import morpho_xp as mx
 from benchmarks import jobs, workloads
 from tests.support import drawing
-from tests.support.cases import LAYOUTS, assert_same, snake
+from tests.support.cases import LAYOUTS, assert_same
 from tests.support.leftovers import LEFTOVERS, leave_in_memory
 
 pytestmark = [pytest.mark.peers, pytest.mark.fuzzed]
@@ -58,7 +58,8 @@ def discs(rng, shape):
 
 
 def snakes(rng, shape):
-    plane = np.resize(snake(shape[-1])[: shape[-1] // 4 * 4 or None], shape[-2:])
+    plane = np.zeros(shape[-2:], np.uint8)
+    plane[::2] = plane[1::4, -1] = plane[3::4, 0] = 1
     return np.broadcast_to(plane, shape) * (1 + rng.choice([0, 1]) * noise(rng, shape))
 
 

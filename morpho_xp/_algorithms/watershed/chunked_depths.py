@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._arrays.domains import Grid, Scene
-from ..._arrays.domains.grid import c_strides
+from ..._arrays.domains.grid import Offset, c_strides
 from ..._arrays.values import cast, index_dtype, namespace, select
 from ..._common.types import Array
 from ..._runtime.chunked.chunk import Chunk
@@ -22,6 +22,7 @@ from ..labelling import marked_regions
 from .generic import plateau_depths
 
 KNOWN = 2  # the greatest depth that a halo tells
+_OVERLAP = {-1: slice(1, None), 0: slice(None), 1: slice(-1)}  # the pixels that a step leads from
 
 
 def depths(scene: Scene, is_marker: Array) -> Array:
@@ -71,6 +72,15 @@ class _Search(NamedTuple):
         depth = np.add(steps, KNOWN, dtype=self.dtype)
         depth[steps >= min(steps.size, np.iinfo(steps.dtype).max - 1)] = self.far
         return np.multiply(depth, is_deep, out=depth)
+
+    def would_change(self, direction: Offset, layer: np.ndarray, halo: np.ndarray) -> bool:
+        for offset in self.grid.offsets:
+            if all(step == way for step, way in zip(offset, direction) if way):
+                sideways = [step - way for step, way in zip(offset, direction)]
+                here, there = (tuple(_OVERLAP[sign * step] for step in sideways) for sign in (1, -1))
+                if ((halo[there] > 0) & (layer[here] > halo[there] + 1)).any():
+                    return True
+        return False
 
     def relax(self, padded: np.ndarray, changed: np.ndarray) -> None:
         depth = padded.reshape(-1)

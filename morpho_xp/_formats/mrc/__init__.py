@@ -11,6 +11,7 @@ from ..geometry import Geometry
 from ..limits import check_room, expansion_of
 from ..model import LABEL_MARK, SIZES, Output, Request, Source
 from ..streams import raw_stream
+from ..unsupported import start_of
 
 _OF_GRID = ("nxstart", "nystart", "nzstart", "mx", "my", "mz", "cella", "cellb", "mapc", "mapr", "maps", "origin")
 _CARRIED = (*_OF_GRID, "ispg", "exttyp", "nlabl", "label")
@@ -42,6 +43,9 @@ def open_mrc(request: Request) -> Source:
         with catching_warnings(action="ignore"):
             return mrcfile.open(path, permissive=True, **options)  # older programs write other stamps
 
+    start = start_of(path, 213)
+    if path.suffix.lower() not in (".gz", ".bz2"):  # mrcfile takes the memory for the extended header before it reads
+        check_room(path, int.from_bytes(start[92:96], "big" if start[212:] == b"\x11" else "little"), [path], 1)
     with opened(header_only=True) as file:
         header = file.header.copy()
         extended = file.extended_header

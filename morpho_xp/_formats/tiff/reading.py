@@ -29,8 +29,12 @@ _NOT_THE_IMAGE = ("Thumbnail", "Label", "Macro")  # a slide scanner's names
 
 def _check_plan(path: Path, file: tifffile.TiffFile) -> None:
     """tifffile makes a list of all the planes that a description names."""
-    for pixels in re.findall(r"<(?:\w+:)?Pixels\b[^>]*", file.ome_metadata or ""):
-        check_planes(path, math.prod(map(int, re.findall(r'\bSize[ZCT]="\s*\+?(\d+)', pixels))))
+    text = file.ome_metadata or ""
+    sides = (re.findall(r'\bSize[ZCT]="\s*\+?(\d+)', each) for each in re.findall(r"<(?:\w+:)?Pixels\b[^>]*", text))
+    pages = map(int, re.findall(r'\b(?:PlaneCount|NumPlanes|IFD)="\s*\+?(\d+)', text))
+    check_planes(path, count := max([0, *pages, *(math.prod(map(int, each)) for each in sides)]))
+    if "FileName=" not in text and count > file.filehandle.size:
+        raise FileError(path, f"it is truncated, or its header is wrong: it claims {count:,} planes")
     if file.is_mmstack:
         plan = file.micromanager_metadata.get("Summary", {})
         check_planes(path, math.prod(int(plan.get(key, 1)) for key in ("Channels", "Slices", "Frames", "Positions")))

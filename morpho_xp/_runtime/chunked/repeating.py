@@ -1,12 +1,13 @@
 """Repeat until stable: for values that may spread through any number of chunks, such as geodesic distances.
 
 Each chunk is relaxed with its neighbours' outer layers as a halo. A few rounds do that in parallel, for the chunks
-whose halo has changed. One task then goes on until none changes. So the graph is static, and the result is exact.
+that their halo would change. One task then goes on until none changes. So the graph is static, and the result is exact.
 """
 
+import collections
 import functools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -35,6 +36,9 @@ class Relaxation(Protocol):
 
     def start(self, summary: Any) -> np.ndarray:
         """The chunk's values if it had no neighbours."""
+
+    def would_change(self, direction: Offset, layer: np.ndarray, halo: np.ndarray) -> bool:
+        """Whether `relax` would change a chunk's outer `layer`, given the layer beyond it in that direction."""
 
     def relax(self, padded: np.ndarray, changed: np.ndarray) -> None:
         """Make the values stable again, after those at the flat indices `changed` of their halo have changed."""
@@ -73,11 +77,6 @@ class _Padded:
             self.problem.relax(self.values, np.concatenate(changed))
 
 
-class _Sent(NamedTuple):
-    layers: Layers  # without those that are all 0
-    changed: frozenset[Offset]  # since the round before
-
-
 class _Exchange(NamedTuple):
     problem: Relaxation
     grid: Grid
@@ -89,44 +88,44 @@ class _Exchange(NamedTuple):
             each: other for each, other in moved if any(each) and all(0 <= x < n for x, n in zip(other, self.counts))
         }
 
-    def _halo(self, index: Index, sent: Callable[[Index], _Sent]) -> Layers:
-        found = {each: sent(other).layers.get(_opposite(each)) for each, other in self.around(index).items()}
-        return {each: layer for each, layer in found.items() if layer is not None}
+    def _halo(self, index: Index, sent: Mapping[Index, Layers]) -> Layers:
+        found = {way: sent[other].get(tuple(-step for step in way)) for way, other in self.around(index).items()}
+        return {way: layer for way, layer in found.items() if layer is not None}
 
-    def _is_stale(self, index: Index, sent: Callable[[Index], _Sent]) -> bool:
-        return any(_opposite(each) in sent(other).changed for each, other in self.around(index).items())
+    def _is_stale(self, index: Index, sent: Mapping[Index, Layers]) -> bool:
+        own, halo = sent[index], self._halo(index, sent)
+        return any(self.problem.would_change(way, own[way], halo[way]) for way in own.keys() & halo.keys())
 
     def _padded(self, summary: Any) -> _Padded:
         return _Padded(self.problem, self.grid, self.problem.start(summary))
 
-    def _sent(self, index: Index, padded: _Padded, before: Layers) -> _Sent:
-        layers = {each: layer for each in self.around(index) if (layer := padded.layer(each)).any()}
-        return _Sent(layers, frozenset(x for x in layers if x not in before or (layers[x] != before[x]).any()))
+    def _sent(self, index: Index, padded: _Padded) -> Layers:
+        """Without the layers that are all 0."""
+        return {way: layer for way in self.around(index) if (layer := padded.layer(way)).any()}
 
-    def first_round(self, index: Index, summary: Any) -> _Sent:
-        return _Sent({}, frozenset()) if summary is None else self._sent(index, self._padded(summary), {})
+    def first_round(self, index: Index, summary: Any) -> Layers:
+        return {} if summary is None else self._sent(index, self._padded(summary))
 
-    def next_round(self, index: Index, summary: Any, own: _Sent, others: list[_Sent]) -> _Sent:
-        sent = dict(zip(self.around(index).values(), others)).__getitem__
-        if summary is None or not self._is_stale(index, sent):
-            return own._replace(changed=frozenset())
+    def next_round(self, index: Index, summary: Any, own: Layers, others: list[Layers]) -> Layers:
+        sent = dict(zip(self.around(index).values(), others)) | {index: own}
+        if not self._is_stale(index, sent):
+            return own
         padded = self._padded(summary)
         padded.receive(self._halo(index, sent))
-        return self._sent(index, padded, own.layers)
+        return self._sent(index, padded)
 
-    def last_rounds(self, summaries: list[Any], last: list[_Sent]) -> list[Layers]:
+    def last_rounds(self, summaries: list[Any], last: list[Layers]) -> list[Layers]:
         """Each chunk's final halo."""
         indices = list(np.ndindex(*self.counts))
         summary_at, sent = dict(zip(indices, summaries)), dict(zip(indices, last))
         padded_at = functools.lru_cache(HELD_CHUNKS)(lambda index: self._padded(summary_at[index]))
-        waiting = dict.fromkeys(index for index in indices if self._is_stale(index, sent.__getitem__))
+        waiting = collections.OrderedDict.fromkeys(indices)
         while waiting:
-            del waiting[index := next(iter(waiting))]
-            if summary_at[index] is not None:
-                padded_at(index).receive(self._halo(index, sent.__getitem__))
-                sent[index] = self._sent(index, padded_at(index), sent[index].layers)
-                waiting |= dict.fromkeys(map(self.around(index).__getitem__, sorted(sent[index].changed)))
-        return [self._halo(index, sent.__getitem__) for index in indices]
+            if self._is_stale(index := waiting.popitem(last=False)[0], sent):
+                padded_at(index).receive(self._halo(index, sent))
+                sent[index] = self._sent(index, padded_at(index))
+                waiting.update(dict.fromkeys(self.around(index).values()))
+        return [self._halo(index, sent) for index in indices]
 
     def patch(self, chunk: Chunk, halo: Layers) -> Array:
         def relaxed(values: np.ndarray) -> np.ndarray:
@@ -137,10 +136,6 @@ class _Exchange(NamedTuple):
             return padded.layer((0,) * values.ndim)
 
         return self.problem.patch(chunk, relaxed)
-
-
-def _opposite(direction: Offset) -> Offset:
-    return tuple(-step for step in direction)
 
 
 def _halo_of(index: Index) -> tuple[str, Index]:
