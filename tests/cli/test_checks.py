@@ -84,6 +84,7 @@ def test_what_others_write_beside_an_input_is_no_change(run, monkeypatch):
 def test_a_merge_beyond_a_workers_memory_is_refused(run):
     np.save("wide.npy", blobs((2, 256, 256), np.uint8))
     never_paused = {f"distributed.worker.memory.{each}": False for each in ("target", "spill", "pause", "terminate")}
+    pytest.importorskip("distributed")  # within the block, its defaults would go with the setting
     with dask.config.set(never_paused), local_cluster(1, processes=False, memory_limit="2MB") as cluster:
         log = run(f"watershed wide.npy out.zarr --chunks 1,128,128 --scheduler {cluster.scheduler_address}", status=1)
     assert "needs about" in log.err

@@ -39,6 +39,11 @@ def graph_depths(edges: EdgeList, depth: Array) -> Array:
 
 
 @primitive
+def lower_depths(depth: Array, sources: Array, steps: Array) -> None:
+    """In place, spread the depths of the `sources` wherever they are less. The flat array has a frame of zeros."""
+
+
+@primitive
 def descent_directions(scene: Scene, depth: Array) -> Array:
     """For each pixel of a grid, the number of the offset to its least neighbour, as uint8. Markers may get any."""
 

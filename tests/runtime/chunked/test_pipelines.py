@@ -27,7 +27,7 @@ VOLUME = blobs(24, np.uint8)
 def chain(image):
     opened = mx.area_opening(image, 50)
     solid = mx.fill_holes(opened > 120)
-    return mx.watershed(opened, mx.label(mx.extended_minima(opened, 5, mask=solid))[0], mask=solid)
+    return mx.watershed(opened, mx.label(mx.extended_minima(opened, 5, mask=solid))[0], method="forest", mask=solid)
 
 
 def residues(image):

@@ -3,6 +3,7 @@
 from .depths import graph_depths, grid_depths
 from .descent import descent_directions, flood_watershed
 from .forest import forest_watershed
+from .lowering import lower_depths
 from .paths import descent_pointers
 
 __all__ = [
@@ -12,4 +13,5 @@ __all__ = [
     "forest_watershed",
     "graph_depths",
     "grid_depths",
+    "lower_depths",
 ]

@@ -8,22 +8,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._arrays.domains import Scene
-from ..._arrays.values import cast, flat, select
-from ..._common.types import Array
-from ..._runtime.chunked.chunk import Chunk
-from ..._runtime.chunked.halos import with_halo
-from ..._runtime.chunked.scheme import patched
-from ..._runtime.devices import to_host
-from .. import watershed
-from ..edge_weights import KEYS
-from ..elementwise import pointwise
-from ..indexing import take
-from ..spanning_forests.chunked import Keys, SeededForest, edge_order, pairs_where
-from . import Basins, descent_directions
-from .arrivals import NO_DESCENT, NO_DIRECTION, steps_by_direction
-from .chunked_depths import depths
-from .generic import follow_descent
+from ...._arrays.domains import Scene
+from ...._arrays.values import cast, flat, select
+from ...._common.types import Array
+from ...._runtime.chunked.chunk import Chunk
+from ...._runtime.chunked.halos import with_halo
+from ...._runtime.chunked.scheme import patched
+from ...._runtime.devices import to_host
+from ... import watershed
+from ...edge_weights import KEYS
+from ...elementwise import pointwise
+from ...indexing import take
+from ...spanning_forests.chunked import Keys, SeededForest, edge_order, pairs_where
+from .. import Basins, descent_directions
+from ..arrivals import NO_DESCENT, NO_DIRECTION, steps_by_direction
+from ..generic import follow_descent
+from .depths import depths
 
 
 def forest_watershed(scene: Scene, seeds: Array) -> Array:

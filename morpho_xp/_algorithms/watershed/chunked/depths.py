@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays.domains import Grid, Scene
-from ..._arrays.domains.grid import Offset, c_strides
-from ..._arrays.values import cast, index_dtype, namespace, select
-from ..._common.types import Array
-from ..._runtime.chunked.chunk import Chunk
-from ..._runtime.chunked.halos import Layers, with_halo
-from ..._runtime.chunked.repeating import until_stable
-from ..._runtime.cpu.jit import kernel, u
-from ..._runtime.devices import to_host
-from ..labelling import marked_regions
-from .generic import plateau_depths
+from ...._arrays.domains import Grid, Scene
+from ...._arrays.domains.grid import Offset, c_strides
+from ...._arrays.values import cast, index_dtype, namespace, select
+from ...._common.types import Array
+from ...._runtime.chunked.chunk import Chunk
+from ...._runtime.chunked.halos import Layers, with_halo
+from ...._runtime.chunked.repeating import until_stable
+from ...._runtime.devices import to_host
+from ...labelling import marked_regions
+from .. import lower_depths
+from ..generic import plateau_depths
 
 KNOWN = 2  # the greatest depth that a halo tells
 _OVERLAP = {-1: slice(1, None), 0: slice(None), 1: slice(-1)}  # the pixels that a step leads from
@@ -86,29 +86,10 @@ class _Search(NamedTuple):
         depth = padded.reshape(-1)
         sources = changed[(depth[changed] > 0) & (depth[changed] < self.far)]
         steps = np.array(self.grid.offsets, np.int64) @ np.array(c_strides(padded.shape))
-        _search(sources[np.argsort(depth[sources])], steps, depth, np.empty(depth.size, np.int64))
+        lower_depths(depth, sources, steps)
 
     def patch(self, chunk: Chunk, relaxed: Callable[[np.ndarray], np.ndarray]) -> Any:
         near = to_host(chunk.scene.values)
         depth = relaxed(self._searched(chunk.scene.grid, near >= KNOWN, near == KNOWN))
         depth[depth == self.far] = 0  # a piece without a marker stays flat
         return chunk.to_device_of(np.maximum(depth, near, out=depth))
-
-
-@kernel
-def _search(sources: np.ndarray, steps: np.ndarray, depth: np.ndarray, queue: np.ndarray) -> None:
-    """Lower the depths breadth first. The `sources` ascend by depth, and each joins when the front has reached it."""
-    taken = head = tail = 0
-    while taken < sources.size or head < tail:
-        if head == tail or (taken < sources.size and depth[u(sources[u(taken)])] <= depth[u(queue[u(head)])]):
-            pixel = sources[u(taken)]
-            taken += 1
-        else:
-            pixel = queue[u(head)]
-            head += 1
-        deeper = depth[u(pixel)] + 1
-        for step in steps:
-            if depth[u(pixel + step)] > deeper:
-                depth[u(pixel + step)] = deeper
-                queue[u(tail)] = pixel + step
-                tail += 1
