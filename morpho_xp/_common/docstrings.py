@@ -70,6 +70,8 @@ SHARED = {
     "cleaned": """array
     The labels, with their own values and dtype. Outside the mask they are left as they were.""",
     # The arguments of scikit-image.
+    "spatial_image": """image : array
+    A grey or bool image, all of whose axes are space. The result is the same kind of array.""",
     "footprint": """footprint : array, optional
     The neighbourhood of a pixel. By default it has all neighbours, the diagonal ones too.""",
     "rank": """connectivity : int, optional

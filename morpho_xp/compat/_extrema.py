@@ -118,7 +118,7 @@ def h_maxima(image: Array, h: float, footprint: Any = None) -> Array:
 
     Parameters
     ----------
-    $image
+    $spatial_image
     h : float
         The contrast, more than 0.
     $footprint
@@ -155,7 +155,7 @@ def h_minima(image: Array, h: float, footprint: Any = None) -> Array:
 
     Parameters
     ----------
-    $image
+    $spatial_image
     h : float
         The depth, more than 0.
     $footprint
@@ -246,7 +246,7 @@ def local_maxima(
 
     Parameters
     ----------
-    $image
+    $spatial_image
     $footprint
     $rank
     $indices
@@ -291,7 +291,7 @@ def local_minima(
 
     Parameters
     ----------
-    $image
+    $spatial_image
     $footprint
     $rank
     $indices

@@ -55,14 +55,18 @@ def _cut_to_suit(small: Array, image: Array) -> Array:
     return small.rechunk(tuple(sides if length > 1 else (length,) for length, sides in zip(small.shape, chunks)))
 
 
+def as_space(image: Any) -> Any:
+    if not is_described(image):
+        return image
+    image = described(image)
+    return DescribedArray(image.values, image.description.all_spatial())
+
+
 class Inputs(Arguments):
     """The arrays of one call, in memory or in chunks. As in scikit-image, every axis is space."""
 
     def __init__(self, image: Any, *args: Any, **options: Any) -> None:
-        if is_described(image):
-            image = described(image)
-            image = DescribedArray(image.values, image.description.all_spatial())
-        super().__init__(image, *args, **options)
+        super().__init__(as_space(image), *args, **options)
 
     @property
     def is_chunked(self) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 import morpho_xp as mx
 
-from ._helper import Array, Inputs, entry_point, exact
+from ._helper import Array, Inputs, as_space, entry_point, exact
 from ._totals import relabelled
 
 
@@ -65,7 +65,7 @@ def label(
     if connectivity is not None and not 1 <= connectivity <= ndim:
         raise ValueError(f"connectivity must be from 1 to {ndim} for a {ndim}-D image, got {connectivity}")
     value, dtype = (background == 1, None) if is_binary else (background or 0, np.int64)
-    labels, count = mx.label(label_image, background=value, dtype=dtype, connectivity=connectivity or ndim)
+    labels, count = mx.label(as_space(label_image), background=value, dtype=dtype, connectivity=connectivity or ndim)
     return (labels, count) if return_num else labels
 
 

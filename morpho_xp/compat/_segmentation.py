@@ -202,7 +202,7 @@ def apply_hysteresis_threshold(image: Array, low: Array | float, high: Array | f
 
     Parameters
     ----------
-    $image
+    $spatial_image
     low, high : float or array
         The two thresholds, for all pixels or for each.
 

@@ -64,7 +64,7 @@ def area_opening(
 
     Parameters
     ----------
-    $image
+    $spatial_image
     area_threshold : float, optional
         The least number of pixels that is kept.
     $faces_by_default
@@ -104,7 +104,7 @@ def area_closing(
 
     Parameters
     ----------
-    $image
+    $spatial_image
     area_threshold : float, optional
         The least number of pixels that is kept.
     $faces_by_default
@@ -148,7 +148,7 @@ def diameter_opening(
 
     Parameters
     ----------
-    $image
+    $spatial_image
     diameter_threshold : float, optional
         The least length that is kept, as the longest side of the bounding box in pixels.
     $faces_by_default
@@ -192,7 +192,7 @@ def diameter_closing(
 
     Parameters
     ----------
-    $image
+    $spatial_image
     diameter_threshold : float, optional
         The least length that is kept, as the longest side of the bounding box in pixels.
     $faces_by_default
@@ -279,7 +279,7 @@ def max_tree_local_maxima(
 
     Parameters
     ----------
-    $image
+    $spatial_image
     $faces_by_default
     $given_tree
 

@@ -7,6 +7,7 @@ import xarray as xr
 import morpho_xp as mx
 from morpho_xp._operators.times_and_channels import batch_pixels
 from morpho_xp._runtime.options import bound
+from morpho_xp.compat import skimage
 from tests.support.cases import assert_same
 from tests.support.operators import OPERATORS
 
@@ -109,3 +110,17 @@ def test_regions_keep_their_diagonal_links_unless_they_are_bool():
 
 def test_each_bool_marker_has_a_basin():
     assert mx.watershed([0, 1, 2, 1, 0, 0], np.array([1, 0, 0, 0, 1, 1], bool)).tolist() == [1, 1, 1, 2, 2, 2]
+
+
+def test_the_number_of_all_axes_is_full_connectivity():
+    labels = mx.label(xr.DataArray(np.eye(3, dtype=bool)[None].repeat(2, 0), dims=("t", "y", "x")), connectivity=3)
+    assert (labels[0].max(), labels[1]) == (1, 2)
+
+
+@pytest.mark.parametrize("name", sorted(set(skimage.__all__) - {"max_tree"}))
+def test_to_the_drop_in_all_dims_are_space(name):
+    def call(image):
+        further = {"reconstruction": [image], "h_maxima": [1], "h_minima": [1], "apply_hysteresis_threshold": [1, 3]}
+        return getattr(skimage, name)(image > 1 if "small" in name else image, *further.get(name, ()))
+
+    assert_same(np.asarray(call(xr.DataArray(MOVIE[:, :, 0], dims=("t", "y", "x")))), call(MOVIE[:, :, 0]))

@@ -74,6 +74,9 @@ class Grid:
             connectivity = structure[tuple(slice(None) if axis in axes else 1 for axis in range(len(shape)))]
             if np.count_nonzero(connectivity) != np.count_nonzero(structure):
                 raise ValueError(f"{name} must not join times or channels: to connect through them, pass .data")
+        is_rank = isinstance(connectivity, numbers.Integral) and len(axes) < int(connectivity) <= len(shape)
+        if is_rank and connectivity not in _NEIGHBOUR_COUNTS.get(len(axes), ()):  # as in connectivity=image.ndim
+            connectivity = len(axes)
         if not isinstance(periodic, bool):
             wraps = _periodic_axes(periodic, len(shape))
             periodic = [number for number, axis in enumerate(axes) if wraps[axis]]
