@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 import struct
 import sys
 from pathlib import Path
@@ -102,13 +103,18 @@ def test_a_czi_keeps_its_axes_sizes_and_scenes(run, chunks):
         for channel, depth, scene in np.ndindex(2, 3, 2):
             file.write(plane(channel, depth, 0, scene), (9 * scene, 0), {"C": channel, "Z": depth}, scene=scene)
         file.write_metadata(channel_names={0: "DAPI", 1: "GFP"}, scale_x=5e-7, scale_y=5e-7, scale_z=2e-6)
+    content = Path("a.czi").read_bytes()  # this writer does not list the scenes, as a microscope does
+    (text,) = re.findall(rb"(?s)<ImageDocument.*</ImageDocument>", content)
+    scenes = b'<Dimensions><S><Scenes><Scene Index="0" Name="A"/><Scene Index="1" Name="B"/></Scenes></S>'
+    listed = re.sub(rb"(?s)<Document>.*</Application>", b"", text).replace(b"<Dimensions>", scenes, 1)
+    Path("a.czi").write_bytes(content.replace(text, listed.ljust(len(text))))
     with pytest.raises(OSError, match="holds 2 images"):
         mx.read("a.czi")
     image = mx.read("a.czi", dataset=1, chunks=chunks)
     assert (image.dims, image.c.values.tolist()) == (tuple("czyx"), ["DAPI", "GFP"])
     assert [image.z.values[1], image.x.values[1], image.x.units] == [pytest.approx(2), pytest.approx(0.5), "um"]
     assert image.values[..., 0, 0].tolist() == [[1000, 1010, 1020], [1001, 1011, 1021]]
-    run("opening a.czi::1 out.ome.zarr --threshold 2 --chunks 3")
+    run("opening a.czi::B out.ome.zarr --threshold 2 --chunks 3")
     assert mx.read("out.ome.zarr").values.tolist() == image.values.tolist()
 
 
