@@ -251,7 +251,9 @@ def test_napari_opens_our_labels_as_labels(version, monkeypatch):
             if name != "alone.ome.zarr":
                 mx.write(f"{name}/labels/nuclei", labels)
             layers = reader.napari_get_reader(str(Path(name).absolute()))()
-            assert [kind for *_, kind in layers] == ["image"] * (name != "alone.ome.zarr") + ["labels"]
+            # Some versions of the reader give a layer for each channel, and others leave that to napari.
+            kinds = [kind for _, about, kind in layers for _ in range(2 if "channel_axis" in about else 1)]
+            assert kinds == ["image", "image"] * (name != "alone.ome.zarr") + ["labels"]
             levels, about, _ = layers[-1]
             assert (len(levels), list(about["scale"])) == (3, [2, 0.25, 0.25])
             assert_same(np.asarray(levels[0]), labels.values)
