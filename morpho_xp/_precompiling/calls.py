@@ -158,6 +158,12 @@ def _splitting(sample: Sample) -> Iterator[Any]:
     yield mx.split_objects(sample.image, 1, lines=True, **sample.domain)
 
 
+def _wide_objects(sample: Sample) -> Iterator[Any]:
+    """For chunks only: an object that spans several of them along each axis."""
+    solid = (sample.markers != 1).rechunk(tuple(-(-side // 3) for side in sample.markers.shape))
+    yield mx.distance_transform(solid)
+
+
 def _label_images(sample: Sample) -> list[Array]:
     """Dense and sparse labels. An image that holds integers can be labels too."""
     return [sample.labels, sample.labels.astype(np.int64), sample.labels * 1_000_003] + (
@@ -282,7 +288,7 @@ _COMMON_ON_CHUNKS: tuple[Calls, ...] = (
     _splitting,
     _clean_up,
 )
-TO_A_TABLE: tuple[Calls, ...] = (_labels, _splitting, _measurements)
+TO_A_TABLE: tuple[Calls, ...] = (_labels, _splitting, _wide_objects, _measurements)
 COMMON: tuple[Calls, ...] = (*_COMMON_ON_CHUNKS, _merging)
 ON_CHUNKS: tuple[Calls, ...] = (*_COMMON_ON_CHUNKS, _wide_label_holes, _region_graphs, _thinnings, _self_dual_filters)
 ON_GPU: tuple[Calls, ...] = (*ON_CHUNKS, _merging, _component_trees, _hierarchies)

@@ -55,9 +55,12 @@ class Round(NamedTuple):
 
 
 def common() -> list[Round]:
-    """In chunks it has the way from a binary image to a table, if Dask is installed."""
-    in_chunks = [Round(family, "bool", library="dask") for family in calls.TO_A_TABLE if _has_dask()]
-    return [Round(family, dtype) for dtype in COMMON_DTYPES for family in calls.COMMON] + in_chunks
+    return [Round(family, dtype) for dtype in COMMON_DTYPES for family in calls.COMMON] + _to_a_table()
+
+
+def _to_a_table() -> list[Round]:
+    """The way from a binary image to a table in chunks, if Dask is installed."""
+    return [Round(family, "bool", library="dask") for family in calls.TO_A_TABLE if _has_dask()]
 
 
 def _has_dask() -> bool:
@@ -71,7 +74,7 @@ def everything(dtypes: Sequence[str] = ALL_DTYPES) -> list[Round]:
         for dtype in dtypes:
             rounds += [Round(family, dtype, is_varied) for family in calls.ALL]
             rounds += [Round(family, dtype, is_varied, "dask") for family in calls.ON_CHUNKS if _has_dask()]
-    return rounds
+    return list(dict.fromkeys([*rounds, *_to_a_table()]))
 
 
 def on_gpu(dtypes: Sequence[str]) -> list[Round]:
