@@ -70,6 +70,8 @@ def _open(path: Path) -> Source:
         components = reader.GetNumberOfComponents()
         shape = (*reader.GetSize()[::-1], *[components] * (components > 1))
         dtype = itk.GetArrayFromImage(itk.Image([1, 1], reader.GetPixelID())).dtype
+        if not np.all(np.abs(reader.GetDirection()) < 1e6):  # ITK would never finish inverting it
+            raise FileError(path, "its header is damaged: its TransformMatrix holds no directions")
         steps = np.reshape(reader.GetDirection(), (rank, rank)) * reader.GetSpacing()
         geometry = Geometry.of_steps(dict(zip(WORLD, steps.T)), reader.GetOrigin(), None)
         if rank == 4 and reader.GetSpacing()[3] != 1:

@@ -23,6 +23,7 @@ from . import geotiff, interpretation, micro_manager, pixel_sizes, segments
 from .interpretation import TiffHeader
 
 _DAMAGE = "invalid (page )?offset|corrupt|missing|failed to (read|reshape)|no pages|Tag 270.*offset|ParseError"
+_SIDE = r'\bSize([XYZCT])="\s*\+?(\d+)'
 _OWN_UUID = r'(<(?:\w+:)?OME\b[^>]*?)\sUUID="[^"]*"'
 _NOT_THE_IMAGE = ("Thumbnail", "Label", "Macro")  # a slide scanner's names
 
@@ -30,9 +31,12 @@ _NOT_THE_IMAGE = ("Thumbnail", "Label", "Macro")  # a slide scanner's names
 def _check_plan(path: Path, file: tifffile.TiffFile) -> None:
     """tifffile makes a list of all the planes that a description names."""
     text = file.ome_metadata or ""
-    sides = (re.findall(r'\bSize[ZCT]="\s*\+?(\d+)', each) for each in re.findall(r"<(?:\w+:)?Pixels\b[^>]*", text))
+    images = [dict(re.findall(_SIDE, each)) for each in re.findall(r"<(?:\w+:)?Pixels\b[^>]*", text)]
     pages = map(int, re.findall(r'\b(?:PlaneCount|NumPlanes|IFD)="\s*\+?(\d+)', text))
-    check_planes(path, count := max([0, *pages, *(math.prod(map(int, each)) for each in sides)]))
+    count = max([0, *pages, *(math.prod(int(sides.get(x, 1)) for x in "ZCT") for sides in images)])
+    check_planes(path, count)
+    if len(images) == 1:  # a plane that is larger than the pages counts as several
+        count = max(count, math.prod(map(int, images[0].values())) // max(file.pages.first.size, 1))
     if "FileName=" not in text and count > file.filehandle.size:
         raise FileError(path, f"it is truncated, or its header is wrong: it claims {count:,} planes")
     if file.is_mmstack:
