@@ -12,7 +12,7 @@ import morpho_xp as mx
 from .._algorithms.elementwise import pointwise
 from .._array_intake.marks import QUANTITY, marked
 from .._array_intake.reading import entry_point
-from .._arrays.values import cast, distance, index_dtype, select
+from .._arrays.values import cast, distance, index_dtype
 from .._common import checks
 from .._common.rounding import eased
 from .._common.types import Array, Spacing
@@ -158,10 +158,6 @@ def merged(labels: Any, relief: Any, linkage: str, cut: CutAt, given: Given, mas
     graph, names = given.computed(surveyed)
     hierarchy = mx.average_linkage(graph) if linkage == "average" else mx.quasi_flat_zones(graph)
     call = label_image(labels, mask, given.connectivity)
-    old = call.image if call.inside is None else pointwise(_zero_outside, call.image, call.inside)
+    old = call.zero_outside()
     wide = old if old.dtype.itemsize == 8 else call.cast(old, np.promote_types(old.dtype, np.int32))
     return call.label_result(call.cast(mx.relabel(wide, names, cut.of(hierarchy)), index_dtype(old.size)))
-
-
-def _zero_outside(labels: Array, inside: Array) -> Array:
-    return select(~inside, 0, labels)

@@ -175,6 +175,12 @@ class Arguments:
     def nonzero(self) -> Array:
         return self.image if kind(self.image) == "b" else pointwise(lambda part: ~equal(part, 0), self.image)
 
+    def zero_outside(self) -> Array:
+        """The image with 0 outside the domain."""
+        if self.inside is None:
+            return self.image
+        return pointwise(lambda part, inside: select(~inside, 0, part), self.image, self.inside)
+
     def restrict(self, region: Array) -> None:
         if may_hold_false(region):
             self.inside = region if self.inside is None else pointwise(operator.and_, self.inside, region)

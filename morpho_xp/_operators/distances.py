@@ -153,7 +153,7 @@ def expand_labels(
         raise ValueError(f"distance must be at least 0, got {distance}")
     shape = call.image.shape
     metric = Metric.in_integers(shape, checks.spacing(call.pixel_size(spacing).of_lengths, len(shape)), distance)
-    sources = call.image if call.inside is None else pointwise(np.multiply, call.image, call.inside)
+    sources = call.zero_outside()
     expanded = expanded_labels(call.cast(sources, np.uint8) if kind(sources) == "b" else sources, metric)
     return call.cleaned_result(call.cast(expanded, call.image.dtype))
 

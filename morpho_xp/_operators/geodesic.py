@@ -10,7 +10,7 @@ from .._algorithms.reductions import NONZERO_RANGE, pointwise_with_total
 from .._algorithms.stencils import apply_stencil, border, neighbourhood_extreme
 from .._array_intake.reading import entry_point
 from .._arrays.domains import Grid
-from .._arrays.values import cast, distance, kind, less_equal, namespace, numpy_dtype, select
+from .._arrays.values import cast, distance, kind, less_equal, namespace, numpy_dtype
 from .._common import checks
 from .._common.types import Array, NumpyArray, numpy_gives, with_marker
 from .._common.wording import advice, option
@@ -237,17 +237,13 @@ def _cleared(image: Array, grey: bool, connectivity: Connectivity, mask: Array |
     call = Arguments(image, mask, connectivity)
     is_of_integers = (call.storage.dtype if call.storage else numpy_dtype(call.image.dtype)).kind in "iu"
     if is_of_integers and not grey:
-        objects = call.image if call.inside is None else pointwise(_zero_outside, call.image, call.inside)
+        objects = call.zero_outside()
         for_labels = advice("clear_border_regions", "clean --clear-border, as clear_border_regions in Python")
         remedy = f"for labels use {for_labels}, and for grey levels give {option('grey', True)}"
         checked = functools.partial(_unless_labels, remedy)
         call.image = pointwise_with_total(NONZERO_RANGE, checked, call.image.dtype, objects, call.image)
     reached = _from_border(call, connectivity, dark=False)
     return call.grey_result(pointwise(_difference, call.image, call.restored(reached)))
-
-
-def _zero_outside(image: Array, inside: Array) -> Array:
-    return select(~inside, 0, image)
 
 
 def _unless_labels(remedy: str, nonzero: list[Any], _: Array, image: Array) -> Array:
