@@ -16,7 +16,6 @@ from dask.callbacks import Callback
 import morpho_xp as mx
 from morpho_xp._arrays import values
 from morpho_xp._runtime import frames
-from morpho_xp._runtime.chunked.rereading import SEAMS
 
 
 def objects(scan, level):
@@ -46,7 +45,7 @@ def main(job, level, source, out):
     frames.read_value = lambda file: read.append(os.fstat(file.fileno()).st_size) or read_value(file)
 
     def note(key, *_):
-        if str(key).startswith(SEAMS):  # a pass ends, and may remove its input
+        if str(key).startswith("summarised"):  # a pass ends, and may remove its input
             sizes.append(size_of(work))
 
     with mx.options(work_dir=work if job == "objects" else None), Callback(pretask=note):

@@ -31,7 +31,7 @@ class Plan(NamedTuple):
     reason: str  # for that device
     chunks: list[int] | None  # by spatial axis
     threads: int
-    seam_room: float | None = None  # bytes for one merge
+    merge_memory_limit: float | None = None  # bytes for one merge
     batch_pixels: int = 1  # of the time points and channels that one call takes together
     gpu_bytes: float = 0  # for one chunk, if the device is a GPU
 
@@ -168,7 +168,7 @@ def plan(job: Job, writer: Writer | None) -> Plan:
     chosen = chosen._replace(batch_pixels=batch_pixels.get())
     # Up to eight merges, each three eighths as large as the last one, run at once. A quarter is for chunks.
     merges = max(1, 3 / 8 * min(threads, 8))
-    return chosen if settings.scheduler else chosen._replace(seam_room=0.75 * spare / merges)
+    return chosen if settings.scheduler else chosen._replace(merge_memory_limit=0.75 * spare / merges)
 
 
 def _fitted(job: Job, chunks: list[int] | None, threads: int, spare: float) -> tuple[int, int]:

@@ -2,8 +2,9 @@
 
 import sys
 import time
+from typing import Any
 
-from .._runtime.notices import without_secrets
+from .._runtime.notices import new_bar, without_secrets
 from .._runtime.work_folder import StepFolder
 
 LOG_INTERVAL = 30  # seconds between lines when nobody is watching
@@ -13,7 +14,7 @@ class Reporter:
     def __init__(self, quiet: bool) -> None:
         self.quiet, self.on_terminal = quiet, sys.stderr.isatty()
         self.start = self.shown = time.monotonic()
-        self.has_bar = False
+        self.bar: Any = None
 
     def say(self, message: str) -> None:
         self.clear()
@@ -32,18 +33,17 @@ class Reporter:
     def advance(self, fraction: float) -> None:
         if not self.is_due:
             return
-        now = time.monotonic()
-        self.shown, text = now, f"{fraction:4.0%} after {now - self.start:.0f} s"
+        self.shown = time.monotonic()
         if self.on_terminal:
-            print(f"\r[{'#' * round(30 * fraction):<30}] {text}", end="", file=sys.stderr, flush=True)
-            self.has_bar = True
+            self.bar = new_bar(total=1, leave=False) if self.bar is None else self.bar
+            self.bar.update(fraction - self.bar.n)
         else:
-            self.say(text)
+            self.say(f"{fraction:4.0%} after {self.shown - self.start:.0f} s")
 
     def clear(self) -> None:
-        if self.has_bar:
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
-            self.has_bar = False
+        if self.bar is not None:
+            self.bar.close()
+            self.bar = None
 
 
 class Tally:
@@ -60,7 +60,9 @@ class Tally:
         if not self.expected or not self.reporter.is_due or start < self.next_look:
             return
         unfinished = {folder: count for folder, count in self.expected.items() if folder not in self.full}
-        missing = {folder: max(count - folder.count(), 0) for folder, count in unfinished.items()}  # merges add more
+        missing = {
+            folder: max(count - len(folder.names()), 0) for folder, count in unfinished.items()
+        }  # merges add more
         self.full.update(folder for folder, left in missing.items() if not left)
         self.next_look = start + 20 * (time.monotonic() - start)  # listing folders is slow on a cluster
         self.reporter.advance(1 - sum(missing.values()) / sum(self.expected.values()))

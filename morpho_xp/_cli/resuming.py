@@ -2,8 +2,6 @@
 
 import contextlib
 import dataclasses
-import json
-import os
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -13,11 +11,11 @@ from typing import Any
 from .._description.axes import SPATIAL
 from .._formats.atomic import remove_drafts
 from .._formats.errors import FileError, as_file_error
-from .._runtime.identity import code_version, digest_of, state_of
-from .._runtime.locks import locked
+from .._runtime.identity import digest_of, state_of
 from .._runtime.notices import without_secrets
 from .._runtime.resources import size_text
-from .._runtime.work_folder import WorkFolder, check_private, remove_folder
+from .._runtime.resuming import Checkpoint, held, version_fact
+from .._runtime.work_folder import WorkFolder
 from . import remote_inputs
 from .job import Job
 from .planning import Plan, bytes_in_work_folder
@@ -29,7 +27,7 @@ _DECIDING = ("connectivity", "mask", "spacing", "axes", "dataset", "raw", "chunk
 def _identity(job: Job) -> dict[str, Any]:
     """All that decides the result, under the names that a refusal uses."""
     settings = job.settings
-    about = {"the version of morpho-xp": code_version(), "the command": job.invocation.name}
+    about = version_fact() | {"the command": job.invocation.name}
     given = job.invocation.parameters | dict(job.operation.others)
     given |= {name: getattr(settings, name) for name in _DECIDING}
     about |= {f"the parameter {name}": repr(value) for name, value in given.items()}
@@ -38,15 +36,15 @@ def _identity(job: Job) -> dict[str, Any]:
     return {name: without_secrets(value) for name, value in about.items()}
 
 
-class Journal:
-    """`record` is what is known of the job so far. It is on disk once the work has begun."""
+class Journal(Checkpoint):
+    """A command's checkpoint. Its record is on disk once the work has begun."""
 
-    def __init__(self, job: Job, out: Path, tag: str) -> None:
+    def __init__(self, job: Job, out: Path) -> None:
         self.job = job
         self.out = out
-        self.tag = tag
-        self.path = Path(job.settings.work_dir or "").absolute() / f"morpho-xp-{tag}"
-        self.record: dict[str, Any] = {}
+        self.tag = digest_of(out.resolve())
+        path = Path(job.settings.work_dir or "").absolute() / f"morpho-xp-{self.tag}"
+        super().__init__(path, lambda reason: FileError(out, f"{reason}: leave out --resume to start again"))
 
     @property
     def is_finished(self) -> bool:
@@ -60,18 +58,17 @@ class Journal:
 
     def resume(self) -> None:
         """Take up the earlier run, if there was one. Its chunks and device hold for this one too."""
-        with contextlib.suppress(FileNotFoundError):
-            self.record = json.loads((self.path / "job.json").read_text())
+        self.load()
         if not self.record:
             return
         job = self.job
-        self._compare(self.record["identity"], _identity(job))
+        self.compare(self.record["identity"], _identity(job))
         if self.is_finished:  # it may have replaced its input
             return
-        self._compare(self.record["inputs"], self.job.input_states)
+        self.compare(self.record["inputs"], self.job.input_states)
         device = Device(self.record["device"])
         if job.settings.device not in (Device.auto, device):
-            self._refuse("the device")
+            self.refuse("the device")
         job.settings = dataclasses.replace(job.settings, chunks=self.record["chunks"], device=device)
         if not self.record["keeps_encoding"]:
             job.store_floats()
@@ -79,23 +76,24 @@ class Journal:
     def begin(self, plan: Plan) -> None:
         goes_on = bool(self.record.get("chunks"))
         if not goes_on:
-            self._empty()
+            (self.path / "job.json").unlink(missing_ok=True)
+            self.remove_work()
         if plan.chunks:
             self._check_room()
         if not goes_on:
             by_letter = dict(zip(self.job.spatial, plan.chunks or ()))
             chunks = ",".join(str(by_letter[letter]) for letter in SPATIAL if letter in by_letter)
             self.record = {"identity": _identity(self.job), "inputs": self.job.input_states, "folder": uuid.uuid4().hex}
-            self._note(chunks=chunks or None, device=plan.device, keeps_encoding=self.job.keeps_encoding)
+            self.note(chunks=chunks or None, device=plan.device, keeps_encoding=self.job.keeps_encoding)
         for role, source in self.job.sources.items():
             if plan.chunks and not source.files:
                 checksums = self.folder.step_folder(f"remote-{role}")
                 if not remote_inputs.is_unchanged(source, checksums):
-                    self._refuse(f"the {role} {source.name}")
+                    self.refuse(f"the {role} {source.name}")
                 self.job.sources[role] = remote_inputs.watched(source, checksums)
 
     def note_written(self, draft: Path, table: Path | None) -> None:
-        self._note(written=state_of(draft), table=table and state_of(table))
+        self.note(written=state_of(draft), table=table and state_of(table))
 
     def has_written(self, table: Path) -> bool:
         """The job was ended after it had put its table in place, and before its output."""
@@ -109,54 +107,16 @@ class Journal:
             figures = f"needs about {size_text(needed)}, and its disk has {size_text(room)} for it"
             raise FileError(self.path.parent, f"the work folder {figures}: free some, or choose another --work-dir")
 
-    def _compare(self, before: dict[str, Any], now: dict[str, Any]) -> None:
-        for name in now | before:
-            if before.get(name) != now.get(name):
-                self._refuse(name)
-
-    def _refuse(self, what: str) -> None:
-        raise FileError(self.out, f"cannot resume, since {what} has changed: leave out --resume to start again")
-
-    def _note(self, **news: Any) -> None:
-        self.record |= news
-        with as_file_error(self.path, "write"), open(draft := self.path / "job.partial", "w") as file:
-            json.dump(self.record, file)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(self.path / "job.json")
-
-    def _empty(self) -> None:
-        (self.path / "job.json").unlink(missing_ok=True)
-        self.remove_work()
-
-    def remove_work(self) -> None:
-        for folder in [each for each in self.path.iterdir() if each.is_dir()]:
-            remove_folder(folder)
-
-
-@contextlib.contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    with contextlib.ExitStack() as stack:
-        try:
-            stack.enter_context(locked(folder / "lock", wait=False))
-        except BlockingIOError:
-            raise FileError(folder, "another job is writing the same output from this work folder") from None
-        try:
-            yield
-        finally:
-            stack.close()
-            with contextlib.suppress(OSError):  # on Windows, the lock has kept an emptied folder until now
-                folder.rmdir()
-
 
 @contextlib.contextmanager
 def journal_of(job: Job, out: Path) -> Iterator[Journal]:
     """The folder stays unless the job succeeds, or has not begun."""
-    journal = Journal(job, out, digest_of(out.resolve()))
-    check_private(journal.path)
-    with as_file_error(journal.path.parent, "write"):
-        journal.path.mkdir(0o700, parents=True, exist_ok=True)
-    with _locked(journal.path):
+    journal = Journal(job, out)
+    with contextlib.ExitStack() as stack:
+        try:
+            stack.enter_context(held(journal.path))
+        except BlockingIOError:
+            raise FileError(journal.path, "another job is writing the same output from this work folder") from None
         try:
             for path in filter(None, (out, job.settings.preview, job.operation.table)):
                 remove_drafts(path, journal.tag)
@@ -165,10 +125,9 @@ def journal_of(job: Job, out: Path) -> Iterator[Journal]:
                     journal.resume()
             yield journal
         except BaseException as error:
-            if (journal.path / "job.json").exists():
+            if journal.has_begun:
                 error.add_note("--resume goes on from here")
             else:
-                shutil.rmtree(journal.path, ignore_errors=True)
+                journal.remove()
             raise
-        journal.remove_work()  # the record goes last, since it tells a later run that all is done
-        shutil.rmtree(journal.path, ignore_errors=True)
+        journal.remove()

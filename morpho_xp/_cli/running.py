@@ -192,7 +192,7 @@ def _run(invocation: Invocation, operation: Operation, name: str, out: Path, kee
                 from . import streaming
 
                 image = job.image.stream
-                scratch = WorkFolder(scratch_of(draft), keeps_arrays=False, numbers_calls=True)
+                scratch = WorkFolder(scratch_of(draft), numbers_calls=True)
                 with clock.timing("compute"):
                     result = streaming.run(job, chosen, writer, draft, journal.folder if journal else scratch, reporter)
             else:

@@ -13,7 +13,7 @@ from typing import Any
 from dask.callbacks import Callback
 
 from .._formats.errors import FileError, as_file_error, library
-from .._runtime.chunked.conventions import memory_limit_of
+from .._runtime.chunked.dask_internals import memory_limit_of
 from .._runtime.resources import usable_memory
 from . import workers
 from .planning import find_gpu

@@ -11,7 +11,7 @@ from .._arrays.lazy import is_delayed
 from .._formats import Writer
 from .._formats.errors import FileError
 from .._formats.transfers import Transfers
-from .._runtime.chunked.limits import gpu_bytes, seam_room
+from .._runtime.chunked.limits import gpu_bytes, merge_memory_limit
 from .._runtime.options import bound, working_in
 from .._runtime.work_folder import WorkFolder
 from . import schedulers
@@ -61,8 +61,8 @@ def run(job: Job, plan: Plan, writer: Writer | None, draft: Path, folder: WorkFo
         shared = folder if _seen_by_all(job, scheduler, folder, writer, draft) else None
         transfers = Transfers(shared, math.prod(job.output.shape) * job.output.dtype.itemsize if job.output else 0)
         compute = functools.partial(scheduler.compute, tick=Tally(folder.expected, reporter).tick)
-        room = plan.seam_room or scheduler.least_memory()
-        with working_in(shared), bound(seam_room, room), bound(gpu_bytes, plan.gpu_bytes):
+        room = plan.merge_memory_limit or scheduler.least_memory()
+        with working_in(shared), bound(merge_memory_limit, room), bound(gpu_bytes, plan.gpu_bytes):
             image, table = _results(job, plan, transfers, compute)
             target = transfers.write(image, writer, draft) if writer and writer.streams else None
         if writer and target is not None:

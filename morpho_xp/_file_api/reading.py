@@ -20,7 +20,7 @@ from .._formats.errors import FileError, as_file_error, catching_warnings, libra
 from .._formats.model import Source
 from .._formats.tiff import geotiff
 from .._runtime.identity import digest_of
-from .._runtime.resuming import inputs_read
+from .._runtime.resuming import InputFile, inputs_read
 
 # What a file may hold beside its image, and that changes no result.
 _OF_NO_CONSEQUENCE: tuple[str, ...] = (
@@ -81,7 +81,7 @@ def _values(source: Source, sides: Shape | None, what: str) -> Array:
     with as_file_error(source.path, "read"):
         path, state = source.state()
     name = f"read-{digest_of([path, state, what, sides]) if source.files else uuid.uuid4().hex}"
-    inputs_read[name] = f"{path} {what}".strip(), state
+    inputs_read[name] = InputFile(f"{path} {what}".strip(), state, [each.absolute() for each in source.parts])
     return importlib.import_module(".._formats.transfers", __package__).lazy_source(source, sides, name)
 
 

@@ -104,7 +104,7 @@ def _bounded(output: Output, values: Array) -> Output:
 
 def _in_chunks(values: Array, writer: _formats.Writer, draft: Path) -> None:
     size = math.prod(values.shape) * writer.output.dtype.itemsize
-    scratch = WorkFolder(scratch_of(draft), keeps_arrays=False, numbers_calls=True)
+    scratch = WorkFolder(scratch_of(draft))
     transfers = importlib.import_module(".._formats.transfers", __package__).Transfers(scratch, size)
     transfers.write(values, writer, draft)
     transfers.finish(writer, draft)

@@ -107,11 +107,15 @@ class Source:
         """Those on this machine."""
         return [each for each in (self.path, *self.other_files) if isinstance(each, Path)]
 
+    @property
+    def parts(self) -> Collection[Path]:
+        """The files and folders that hold its values."""
+        return self.files if self.own_parts is None else self.own_parts
+
     def state(self) -> list[str]:
         """It changes when the values do. Of a store at a URL, only the address is known."""
-        parts = self.files if self.own_parts is None else self.own_parts
         place = str(self.path.resolve()) if self.files else self.name
-        return [place, digest_of(list(map(state_of, parts)))]
+        return [place, digest_of(list(map(state_of, self.parts)))]
 
     @property
     def channel_axis(self) -> str | None:

@@ -12,12 +12,12 @@ from typing import Any
 import dask.array as da
 import numpy as np
 from dask.delayed import Delayed
-from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 
 from .._common.types import Array, Shape
 from .._description.axes import SPATIAL
-from .._runtime.chunked.keeping import token_of
+from .._runtime.chunked.checkpoints import token_of
+from .._runtime.chunked.dask_internals import Subgraph
 from .._runtime.chunked.stages import Stage, array_of
 from .._runtime.devices import to_host
 from .._runtime.notices import LOG
@@ -43,7 +43,7 @@ def _read_cell(read: Callable[[Box], np.ndarray], shape: Shape, sides: Shape, in
 def lazy(read: Callable[[Box], np.ndarray], shape: Shape, dtype: np.dtype, sides: Shape, name: str = "") -> Array:
     """An array each of whose chunks calls `read`. No pass copies it into a work folder."""
     stage = Stage(name or f"read-{token_of(uuid.uuid4().hex)}", functools.partial(_read_cell, read, shape, sides))
-    return array_of(stage, [], da.core.normalize_chunks(sides, shape), empty(len(shape), dtype))
+    return array_of(stage, da.core.normalize_chunks(sides, shape), empty(len(shape), dtype))
 
 
 def lazy_source(source: Source, sides: Shape, name: str = "") -> Array:
@@ -70,7 +70,7 @@ def _all_of(calls: dict[Index, Any], array: Array | None = None, merge: Callable
         for index, call in calls.items()
     }
     layer[name] = Task(name, merge, *map(TaskRef, layer))
-    return Delayed(name, HighLevelGraph.from_collections(name, layer, arrays))
+    return Delayed(name, Subgraph.build(name, layer, map(Subgraph.of, arrays)).graph)
 
 
 def _each_chunk(array: Array, function: Callable[[Index, Box, Array], Any], **options: Any) -> Delayed:
@@ -161,7 +161,7 @@ class Transfers:
         if self.folder is None:
             return array
         step_folder = self.folder.step_folder(f"counted-{uuid.uuid4().hex}", array.npartitions)
-        return da.map_blocks(_count, step_folder, array, meta=empty(array.ndim, array.dtype))
+        return da.map_blocks(functools.partial(_count, step_folder), array, meta=empty(array.ndim, array.dtype))
 
     def _copy(self, name: str, like: Any, given: Shape, wanted: Shape) -> DiskRechunk | None:
         """None if the disk has no room for it."""
@@ -169,7 +169,7 @@ class Transfers:
             return None
         step_folder = self.folder.step_folder(name)
         size = math.prod(like.shape) * like.dtype.itemsize
-        if not step_folder.count() and shutil.disk_usage(step_folder.path).free < 1.2 * (self.promised + size):
+        if not step_folder.names() and shutil.disk_usage(step_folder.path).free < 1.2 * (self.promised + size):
             LOG.warning(f"{self.folder.path.parent} has no room for a scratch copy, so the job will be slower")
             return None
         self.promised += size

@@ -39,16 +39,26 @@ def state_of(path: Path) -> str:
     return digest_of(sorted((name, stat.st_size, stat.st_mtime_ns) for name, stat in found))
 
 
+def path_of_store(store: Any) -> Path | None:
+    """That of a Zarr array or an HDF5 dataset on disk."""
+    place: Any = getattr(store, "store", None)
+    if isinstance(getattr(place, "root", None), Path):
+        return place.root / store.path
+    if "local" in getattr(getattr(place, "fs", None), "protocol", ()):  # as `from_zarr` opens a path
+        return Path(place.path, store.path)
+    if not os.path.isfile(name := getattr(getattr(store, "file", None), "filename", "")):
+        return None
+    if store.file.mode != "r":
+        store.file.flush()
+    return Path(name)
+
+
 def state_of_store(store: Any) -> str:
-    """It changes when the values of a Zarr array or an HDF5 dataset on disk do. Other objects each get a new one."""
+    """It changes when the values of a store on disk do. Other objects each get a new one."""
     if isinstance(store, np.ndarray):  # Dask names it by its values, or by its file's time
         return ""
-    if isinstance(root := getattr(getattr(store, "store", None), "root", None), Path):
-        return state_of(root / store.path)
-    if os.path.isfile(name := getattr(getattr(store, "file", None), "filename", "")):
-        if store.file.mode != "r":
-            store.file.flush()
-        return state_of(Path(name))
+    if path := path_of_store(store):
+        return state_of(path)
     if id(store) not in _unknown_states:
         _unknown_states[id(store)] = uuid.uuid4().hex
         with contextlib.suppress(TypeError):  # not all objects have weak references

@@ -1,6 +1,5 @@
 """Telling the user of waits: the compiler's, and an operator's."""
 
-import functools
 import importlib.util
 import logging
 import re
@@ -74,7 +73,7 @@ def progress_bar(name: str, total: int) -> Iterator[Callable[[int, int], None]]:
 
     def show(done: int, _: int) -> None:
         if not bars and (done < total or "." not in name):
-            bars.append(_bar_type()(total=total, desc=name))
+            bars.append(new_bar(total=total, desc=name))
         for bar in bars:
             bar.update(done - bar.n)
 
@@ -89,13 +88,12 @@ def bar_for_dask() -> Any:
     """A context in which Dask's local schedulers draw one."""
     from tqdm.dask import TqdmCallback
 
-    return TqdmCallback(tqdm_class=_bar_type(), desc="compute")
+    return TqdmCallback(tqdm_class=new_bar, desc="compute")
 
 
-@functools.cache
-def _bar_type() -> Any:
+def new_bar(**settings: Any) -> Any:
     """A notebook without widgets would get a warning from `tqdm.auto`, and then the same bar."""
     import tqdm
 
     module = importlib.import_module("tqdm.auto") if importlib.util.find_spec("ipywidgets") else tqdm
-    return functools.partial(module.tqdm, bar_format="{l_bar}{bar}| {elapsed}")
+    return module.tqdm(bar_format="{l_bar}{bar}| {elapsed}", **settings)

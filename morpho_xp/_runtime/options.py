@@ -1,9 +1,10 @@
 """Scoped settings, and the progress of the running operator."""
 
-import atexit
 import functools
 import os
 import sys
+import tempfile
+import weakref
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
@@ -29,7 +30,7 @@ class Progress:
         self.callback = callback
         self.claimed = 0.0
         self.done = 0
-        self.is_put_off = False  # the work is, until a lazy result is computed
+        self.is_deferred = False  # the work is, until a lazy result is computed
 
     def start_pass(self, time_share: float) -> Callable[[float], Any]:
         """A function to tell which fraction of the new pass is done."""
@@ -51,6 +52,7 @@ class Progress:
 _threads: ContextVar[int | None] = ContextVar("threads", default=None)
 _callback: ContextVar[Callback | bool | None] = ContextVar("callback", default=None)
 _work_folder: ContextVar[WorkFolder | None] = ContextVar("work_folder", default=None)
+_temporary_folders: weakref.WeakValueDictionary[tuple[str, int], WorkFolder] = weakref.WeakValueDictionary()
 _progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
 
 
@@ -73,8 +75,8 @@ def options(  # numpydoc ignore=YD01
 ) -> Iterator[None]:
     """Set the threads, the report of progress and the work folder within a ``with`` block.
 
-    The settings hold in this thread only. One that is left out is inherited from the enclosing block. None changes a
-    result.
+    The settings hold in this thread only. One that is left out is inherited from the enclosing block. No setting
+    affects the result.
 
     Parameters
     ----------
@@ -90,7 +92,8 @@ def options(  # numpydoc ignore=YD01
     work_dir : str or path, optional
         A folder that all workers see, where operators on Dask arrays keep what they would otherwise compute again.
         Compute within the block, since leaving it removes their files. The default is ``MORPHO_XP_WORK_DIR``, whose
-        files last until the process ends.
+        files last until the process ends, or else a private folder under Dask's ``temporary-directory`` or the
+        system's, whose files last as long as the arrays that need them.
     resume : bool, optional
         Keep the files in `work_dir` if the block is left by an error or the process is killed. The same program, run
         again, goes on from them. It is an error if this library or a file opened by `read` has changed meanwhile. A
@@ -140,19 +143,20 @@ def working_in(folder: WorkFolder | None) -> AbstractContextManager[None]:
     return bound(_work_folder, folder)
 
 
-def work_folder() -> WorkFolder | None:
+def work_folder() -> WorkFolder:
     if folder := _work_folder.get():
         return folder
-    parent = os.environ.get("MORPHO_XP_WORK_DIR", "").strip()
-    return _folder_of_process(parent, os.getpid()) if parent else None
+    if parent := os.environ.get("MORPHO_XP_WORK_DIR", "").strip():
+        return _folder_of_process(parent, os.getpid())
+    place = sys.modules["dask"].config.get("temporary-directory", None) or tempfile.gettempdir(), os.getpid()
+    new = WorkFolder.within(place[0], is_temporary=True)
+    return _temporary_folders.get(place) or _temporary_folders.setdefault(place, new.with_lifetime_of_object())
 
 
 @functools.cache
 def _folder_of_process(parent: str, process: int) -> WorkFolder:
     """Calls do not share its files: over a process's life, a store may change under the same name."""
-    folder = WorkFolder.within(checks.folder("MORPHO_XP_WORK_DIR", parent), numbers_calls=True)
-    atexit.register(lambda: os.getpid() == process and folder.remove())  # type: ignore[func-returns-value]
-    return folder
+    return WorkFolder.within(checks.folder("MORPHO_XP_WORK_DIR", parent), numbers_calls=True).with_lifetime_of_object()
 
 
 def on_threads(count: int) -> AbstractContextManager[None]:
@@ -181,9 +185,9 @@ def start_pass(time_share: float) -> Callable[[float], Any] | None:
     return progress.start_pass(time_share) if progress and time_share else None
 
 
-def put_off_progress() -> None:
+def defer_progress() -> None:
     if progress := _progress.get():
-        progress.is_put_off = True
+        progress.is_deferred = True
 
 
 def reports_progress(operator: Callable[P, T]) -> Callable[P, T]:
@@ -198,7 +202,7 @@ def reports_progress(operator: Callable[P, T]) -> Callable[P, T]:
             progress = Progress(show)
             with bound(_progress, progress):
                 result = operator(*args, **kwargs)
-            if not progress.is_put_off:
+            if not progress.is_deferred:
                 progress.tell(Progress.TOTAL)
         return result
 

@@ -1,10 +1,16 @@
-"""A folder that all workers see, in which a computation in chunks keeps what it would otherwise hold or repeat."""
+"""The folder in which a computation in chunks keeps what it would otherwise hold or repeat.
+
+One that the user names is seen by all workers. A temporary one lasts as long as the Python objects that refer to it.
+The copies of those on a cluster's workers cannot keep it, and may not see it, so they use it only as a cache.
+"""
 
 import contextlib
+import io
 import itertools
 import os
 import shutil
 import uuid
+import weakref
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,9 +18,9 @@ from typing import IO, Any
 
 from . import frames
 from .identity import code_version
+from .locks import locked
 
 PARTIAL = ".partial"
-DAMAGED = "damaged"  # a file that is left in a work folder once it has lost another
 
 
 class WorkFolderError(OSError):
@@ -22,13 +28,17 @@ class WorkFolderError(OSError):
 
 
 @contextlib.contextmanager
-def _naming_the_cause(folder: Path) -> Iterator[None]:
+def _naming_the_cause(step_folder: "StepFolder") -> Iterator[None]:
+    folder = step_folder.path.parent
     try:
         yield
-    except FileNotFoundError:
-        cause = "is gone, or a worker cannot see it: use one that all workers share, and compute within its block"
-        raise WorkFolderError(f"the work folder {folder} {cause}") from None
     except OSError as error:
+        if step_folder.is_temporary:
+            problem = f"cannot use the temporary folder {folder}: {error.strerror or error}"
+            raise WorkFolderError(f"{problem}: name another with morpho_xp.options(work_dir=...)") from None
+        if isinstance(error, FileNotFoundError):
+            cause = "is gone, or a worker cannot see it: use one that all workers share, and compute within its block"
+            raise WorkFolderError(f"the work folder {folder} {cause}") from None
         raise WorkFolderError(f"cannot use the work folder {folder}: {error.strerror or error}") from None
 
 
@@ -60,6 +70,26 @@ def remove_folder(path: Path) -> None:
         shutil.rmtree(each, ignore_errors=True)
 
 
+def _remove_if_own(path: Path, process: int) -> None:
+    """A forked child leaves its parent's folder alone."""
+    if os.getpid() == process:
+        remove_folder(path)
+
+
+@dataclass(frozen=True)
+class Packed:
+    """The content of a work file, as a task's value."""
+
+    content: bytes
+
+    def __sizeof__(self) -> int:
+        """By this, Dask decides what to spill."""
+        return len(self.content)
+
+    def load(self) -> Any:
+        return frames.read_value(io.BytesIO(self.content))
+
+
 @dataclass(frozen=True)
 class WorkFile:
     """A file that is whole if it exists. Tasks hand these on in place of large values."""
@@ -74,12 +104,39 @@ class WorkFile:
     def exists(self) -> bool:
         return os.path.exists(self.path)
 
+    def is_saved(self) -> bool:
+        """Whether other tasks can rely on it."""
+        return not self.step_folder.is_only_a_cache and self.exists()
+
+    def kept(self, value: Any) -> "WorkFile | Packed":
+        """Save a value, and return what `fetched` turns into it."""
+        if not self.step_folder.is_only_a_cache:
+            self.save(value)
+            return self
+        frames.write_value(content := io.BytesIO(), value)
+        return Packed(content.getvalue())
+
+    def offer(self, value: Any) -> None:
+        """Save a value that could be made again."""
+        with contextlib.suppress(*[WorkFolderError] * self.step_folder.is_only_a_cache):
+            self.save(value)
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        """It spares work, and no result depends on it."""
+        lock = self.path.with_name(f"{self.name}-lock{PARTIAL}")
+        with contextlib.ExitStack() as stack:
+            with contextlib.suppress(OSError):
+                stack.enter_context(locked(lock))
+            stack.callback(self.step_folder.remove_name, lock.name)
+            yield
+
     @contextlib.contextmanager
     def writing(self) -> Iterator[IO[bytes]]:
         if (own := code_version()) != self.step_folder.code:
             raise WorkFolderError(f"a worker has the version {own} of morpho-xp, and the job {self.step_folder.code}")
         draft = self.step_folder.path / f"{uuid.uuid4().hex}{PARTIAL}"
-        with _naming_the_cause(self.step_folder.path.parent):
+        with _naming_the_cause(self.step_folder):
             try:
                 with open(draft, "wb") as file:
                     yield file
@@ -93,14 +150,11 @@ class WorkFile:
     @contextlib.contextmanager
     def reading(self) -> Iterator[IO[bytes]]:
         """A damaged file is removed, so that the next attempt makes it again."""
-        folder = self.step_folder.path.parent
         try:
-            with _naming_the_cause(folder), open(self.path, "rb") as file:
+            with _naming_the_cause(self.step_folder), open(self.path, "rb") as file:
                 yield file
         except frames.DamagedFrames as error:
-            with _naming_the_cause(folder):
-                (folder / DAMAGED).touch()
-                self.path.unlink(missing_ok=True)
+            self.step_folder.remove_name(self.name)
             problem = f"was damaged ({error}), and has been removed: resuming makes it again"
             raise WorkFolderError(f"the work file {self.path} {problem}") from None
 
@@ -117,7 +171,7 @@ def fetched(value: Any) -> Any:
     """The value with the content in place of each `WorkFile`, also in lists."""
     if isinstance(value, list):
         return [fetched(each) for each in value]
-    return value.load() if isinstance(value, WorkFile) else value
+    return value.load() if isinstance(value, WorkFile | Packed) else value
 
 
 @dataclass(frozen=True)
@@ -127,20 +181,36 @@ class StepFolder:
     path: Path
     is_durable: bool
     code: str  # the version that may write here
+    is_temporary: bool
+    owner: Any = field(compare=False, repr=False)  # a temporary work folder, which lasts as long as its object
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return StepFolder, (self.path, self.is_durable, self.code, self.is_temporary, None)
+
+    @property
+    def is_only_a_cache(self) -> bool:
+        return self.is_temporary and self.owner is None
+
+    def is_reachable(self) -> bool:
+        """A cache must also be this user's own, since anyone could make a folder of its name on another machine."""
+        if not self.is_only_a_cache:
+            return True
+        with contextlib.suppress(OSError):
+            check_private(self.path.parent)
+            return self.path.is_dir()
+        return False
 
     def file(self, index: tuple[int, ...]) -> WorkFile:
         return WorkFile(self, ".".join(map(str, index)) or "0")
 
-    def count(self) -> int:
-        with _naming_the_cause(self.path.parent):
-            return sum(not name.endswith(PARTIAL) for name in os.listdir(self.path))
-
-    def has_damaged_neighbour(self) -> bool:
-        """If so, that this folder is full does not show that the other results of its pass are there."""
-        return (self.path.parent / DAMAGED).exists()
+    def names(self) -> list[str]:
+        """Those of its whole files. It has none once it is gone."""
+        with contextlib.suppress(OSError):
+            return [name for name in os.listdir(self.path) if not name.endswith(PARTIAL)]
+        return []
 
     def add_name(self, name: str) -> None:
-        with _naming_the_cause(self.path.parent):
+        with _naming_the_cause(self):
             (self.path / name).touch()
 
     def remove_name(self, name: str) -> None:
@@ -148,25 +218,21 @@ class StepFolder:
             (self.path / name).unlink()
 
     def empty(self) -> None:
-        with _naming_the_cause(self.path.parent):
-            names = os.listdir(self.path)
-        for name in names:
-            if not name.endswith(PARTIAL):
-                self.remove_name(name)
+        for name in self.names():
+            self.remove_name(name)
 
 
-@dataclass
+@dataclass(eq=False)
 class WorkFolder:
     """A folder for scratch files, made on first use. Only the process that builds the graphs has this object."""
 
     path: Path
-    keeps_arrays: bool = True  # else only what is known of the seams
+    is_temporary: bool = False  # if so, each step has a folder of its own, even that of an equal call
     is_durable: bool = False  # its files must survive a machine's crash
     numbers_calls: bool = False  # else equal calls share their files
     calls: Iterator[int] = field(default_factory=itertools.count)
     arrays: Iterator[int] = field(default_factory=itertools.count)  # numbers for those that read a stage
-    reloadable: dict[str, Any] = field(default_factory=dict)  # by a Dask array's name: its equal, made from files
-    store_states: dict[str, list[str]] = field(default_factory=dict)  # by the same names: of the stores read
+    stages: weakref.WeakValueDictionary[Any, Any] = field(default_factory=weakref.WeakValueDictionary)  # of inputs
     expected: dict[StepFolder, int] = field(default_factory=dict)  # the files of the step folders that show progress
     used: set[Path] = field(default_factory=set)  # its step folders
     check_inputs: Callable[[Iterable[str]], None] | None = None  # of the names of an array's layers
@@ -175,14 +241,23 @@ class WorkFolder:
     def within(cls, parent: str | os.PathLike[str], **options: Any) -> "WorkFolder":
         return cls(Path(parent).absolute() / f"morpho-xp-{uuid.uuid4().hex}", **options)
 
+    def with_lifetime_of_object(self) -> "WorkFolder":
+        weakref.finalize(self, _remove_if_own, self.path, os.getpid())  # also at exit
+        return self
+
     def step_folder(self, name: str, expected: int = 0) -> StepFolder:
-        step_folder = StepFolder(_without_length_limit(self.path) / name, self.is_durable, code_version())
-        self.used.add(step_folder.path)
-        with _naming_the_cause(self.path):
-            step_folder.path.parent.mkdir(0o700, parents=True, exist_ok=True)  # its pickles are run as code
-            step_folder.path.mkdir(exist_ok=True)
-        if expected:
-            self.expected[step_folder] = expected
+        path = _without_length_limit(self.path) / (f"{name}-{next(self.calls)}" if self.is_temporary else name)
+        step_folder = StepFolder(
+            path, self.is_durable, code_version(), self.is_temporary, self if self.is_temporary else None
+        )
+        with _naming_the_cause(step_folder):
+            path.parent.mkdir(0o700, parents=True, exist_ok=True)  # its pickles are run as code
+            path.mkdir(exist_ok=True)
+        if self.is_temporary:
+            weakref.finalize(step_folder, _remove_if_own, path, os.getpid()).atexit = False
+        else:
+            self.used.add(path)
+            self.expected |= {step_folder: expected} if expected else {}
         return step_folder
 
     def remove(self) -> None:

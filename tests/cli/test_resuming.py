@@ -15,6 +15,7 @@ import morpho_xp as mx
 from morpho_xp._algorithms.active_nodes.chunked import IncreasingFilter
 from morpho_xp._cli import Stopped, planning, resuming
 from morpho_xp._formats import transfers
+from morpho_xp._runtime import resuming as checkpoints
 from tests.support.cases import assert_same, blobs
 from tests.support.clusters import local_cluster
 from tests.support.command import FILES_UP_TO_100_KB, start
@@ -133,7 +134,7 @@ def test_the_planned_chunks_hold_for_a_later_run(run, monkeypatch):
         (lambda _: f"{JOB} --device cuda", "the device"),
         (lambda _: np.save("mask.npy", VOLUME > 99), "the mask mask.npy"),
         (lambda _: tifffile.imwrite("in.tif", VOLUME[::-1], compression="zlib"), "the image in.tif"),
-        (lambda patch: patch.setattr(resuming, "code_version", lambda: "99"), "the version"),
+        (lambda patch: patch.setattr(checkpoints, "code_version", lambda: "99"), "the version"),
     ],
 )
 def test_a_change_is_refused_and_nothing_is_lost(run, monkeypatch, change, named):
@@ -187,7 +188,7 @@ def test_a_stop_just_after_the_output_is_in_place(run, monkeypatch, out):
 
 def test_one_job_at_a_time_has_a_folder(run, monkeypatch):
     interrupt(run, monkeypatch)
-    with resuming._locked(next(Path("work").iterdir())):
+    with checkpoints.held(next(Path("work").iterdir())):
         assert "another job" in run(JOB, status=1).err
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..._arrays.lazy import meta_of
 from ..._common.types import Array
+from ..._runtime.chunked.checkpoints import chunk_by_chunk
 from ..._runtime.chunked.chunk import native
-from ..._runtime.chunked.keeping import chunk_by_chunk
 from ..._runtime.devices import working_on
 from .. import elementwise
 
@@ -22,7 +22,7 @@ def _on_blocks(function: Callable[..., Array], *blocks: Array) -> Array:
 def pointwise(function: Callable[..., Array], *arrays: Array) -> Array:
     with np.errstate(all="ignore"):
         meta = meta_of(arrays[0]).astype(function(*(np.empty(0, array.dtype) for array in arrays)).dtype)
-    return chunk_by_chunk("pointwise", functools.partial(_on_blocks, function), arrays, meta)
+    return chunk_by_chunk(functools.partial(_on_blocks, function), arrays, meta)
 
 
 def _unknown(array: Array) -> bool:

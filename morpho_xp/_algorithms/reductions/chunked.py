@@ -5,19 +5,18 @@ from typing import Any
 
 import numpy as np
 from dask.delayed import Delayed
-from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
 
 from ..._arrays.domains import Grid, Scene
 from ..._arrays.values import full
 from ..._common.types import Array, DType, Shape
+from ..._runtime.chunked.checkpoints import token_of
 from ..._runtime.chunked.chunk import Chunk, task
-from ..._runtime.chunked.conventions import DelayedResult
+from ..._runtime.chunked.dask_internals import DelayedResult, Subgraph
 from ..._runtime.chunked.faces import Faces, stitch
-from ..._runtime.chunked.keeping import token_of
+from ..._runtime.chunked.passes import TwoPasses
 from ..._runtime.chunked.plan import Part
 from ..._runtime.chunked.scheme import merges_of
-from ..._runtime.chunked.tasks import TwoPasses
 from ..._runtime.devices import to_host
 from . import Reduction
 
@@ -68,8 +67,7 @@ def _finish(reduction: Reduction, part: Partial) -> Any:
 def reduce_image(reduction: Reduction, scene: Scene, *others: Array, length: int | None = None) -> Delayed:
     passes = TwoPasses(reduction, scene, *others)
     last = _merged(passes, reduction)
-    value = passes.value(passes.small([last]), lambda part: _finish(reduction, part), last)
-    return DelayedResult(value.key, value.dask, length)
+    return passes.value(lambda part: _finish(reduction, part), last, length)
 
 
 def pointwise_with_total(reduction: Reduction, function: Callable[..., Array], dtype: DType, *arrays: Array) -> Array:
@@ -79,10 +77,10 @@ def pointwise_with_total(reduction: Reduction, function: Callable[..., Array], d
     def apply(chunk: Chunk, whole: Any) -> Array:
         return function(whole, chunk.scene.values, *chunk.others)
 
-    return passes.second_pass(apply, passes.small([last]), lambda _: last, dtype)
+    return passes.second_pass(apply, lambda _: last, dtype)
 
 
 def combined(like: Array, function: Callable[[list[Any]], Any], results: list[Any]) -> Delayed:
     name = f"combined-{token_of(function, [each.key for each in results])}"
     layer = {name: Task(name, function, List(*(TaskRef(each.key) for each in results)))}
-    return DelayedResult(name, HighLevelGraph.from_collections(name, layer, results))
+    return DelayedResult(name, Subgraph.build(name, layer, map(Subgraph.of, results)).graph)

@@ -13,8 +13,8 @@ from ..._arrays.domains import Grid, Scene
 from ..._arrays.values import index_dtype, namespace
 from ..._common.types import Array, Shape
 from ..._runtime.chunked.chunk import Chunk, task
+from ..._runtime.chunked.passes import TwoPasses
 from ..._runtime.chunked.plan import Part, summary_of
-from ..._runtime.chunked.tasks import TwoPasses
 from ..._runtime.devices import to_host
 from ..distance import Metric
 from . import Balls
@@ -91,10 +91,7 @@ def largest_diameters(squared: Array, metric: Metric, dtype: np.dtype) -> Array:
         for line in (index for index in passes.indices() if index[axis] == 0):
             members = [(*line[:axis], number, *line[axis + 1 :]) for number in range(passes.counts[axis])]
             given, received = ([_balls_of(each, member) for member in members] for each in (sent_along, axis))
-            passes.add_parts(
-                "line", (axis, *line), received, task(_send_along, axis, line, passes.layout.starts, metric), given
-            )
+            passes.add_parts("line", received, task(_send_along, axis, line, passes.layout.starts, metric), given)
         sent_along = axis
     balls_of = functools.partial(_balls_of, sent_along)
-    small = passes.small(list(map(balls_of, passes.indices())))
-    return passes.second_pass(functools.partial(_paint, shape, metric, dtype), small, balls_of, dtype)
+    return passes.second_pass(functools.partial(_paint, shape, metric, dtype), balls_of, dtype)

@@ -16,8 +16,8 @@ from ..._arrays.values import arange, cast, copy, equal, full, namespace
 from ..._common.types import Array, Rule
 from ..._runtime.chunked.chunk import Chunk
 from ..._runtime.chunked.faces import Faces, kept_numbers, renumbered, touching
+from ..._runtime.chunked.passes import TwoPasses
 from ..._runtime.chunked.scheme import Answer, Box, Growth, Summary, merge_up, patched
-from ..._runtime.chunked.tasks import TwoPasses
 from ..._runtime.devices import to_host
 from .. import tables
 from ..attributes.catalogue import Measure
@@ -227,7 +227,7 @@ def compute_spectrum(scene: Scene, dark: bool, measure: Measure, thresholds: Seq
     problem = Thinning(dark, measure, thresholds=thresholds)
     passes = TwoPasses(problem, scene)
     last = merge_up(passes, problem, _growth_of(scene))
-    return passes.whole(passes.small([last]), _spectrum_of, last, (len(thresholds),), np.empty(0))
+    return passes.whole(_spectrum_of, last, (len(thresholds),), np.empty(0))
 
 
 def _spectrum_of(summary: Summary) -> np.ndarray:

@@ -17,9 +17,8 @@ from ..._arrays.values import full
 from ..._common.types import Array, DType, Shape
 from ..devices import to_host
 from .chunk import Chunk
-from .plan import ChunkLayout, Part, summary_of
-from .rereading import Index
-from .tasks import TwoPasses
+from .passes import TwoPasses
+from .plan import ChunkLayout, Index, Part, summary_of
 
 
 class Layers(NamedTuple):
@@ -133,4 +132,4 @@ def with_halo(
     passes.first_pass(functools.partial(_rim_of, width, passes.layout.has_mask))
     apply = functools.partial(_apply, function, scene.grid, width, passes.layout.has_mask)
     around = functools.partial(_rims_around, passes.layout, width, corners)
-    return passes.second_pass(apply, passes.small(), around, dtype)
+    return passes.second_pass(apply, around, dtype)

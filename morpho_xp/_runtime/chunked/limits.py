@@ -9,9 +9,9 @@ import numpy as np
 from ..._arrays.domains import Grid
 from ..._common.types import Shape
 from ..resources import TooLarge, size_text, usable_memory
-from .conventions import worker_memory
+from .dask_internals import worker_memory
 
-seam_room: ContextVar[float | None] = ContextVar("seam_room", default=None)  # bytes for a merge, under a cap
+merge_memory_limit: ContextVar[float | None] = ContextVar("merge_memory_limit", default=None)  # bytes, under a cap
 gpu_bytes: ContextVar[float] = ContextVar("gpu_bytes", default=0)  # of one chunk, if passes take theirs to a GPU
 
 
@@ -32,7 +32,6 @@ class MergeLimit(NamedTuple):
     grid: Grid
     counts: Shape
     room: float | None  # None: whatever the process that runs the merge has
-    holds_states: bool  # of all merges, in memory
     node_peak: float = 5  # a merge's bytes for each byte of nodes, as measured
 
     def check_sample(self, size: Size, surface: int, volume: int, growing: float) -> None:
@@ -41,8 +40,7 @@ class MergeLimit(NamedTuple):
         seams = [axis for axis, count in enumerate(self.counts) if grid.crosses(axis) and count > 1]
         by_surface = sum(2 * grid.size / grid.shape[axis] for axis in seams) / max(surface, 1)
         nodes = size.nodes * ((1 - growing) * by_surface + growing * grid.size / volume)
-        rounds = math.log2(max(self.counts)) - 1 if self.holds_states and worker_memory() is None else 0
-        needed = self._peak(Size(size.faces * by_surface, nodes)) + nodes * max(rounds, 0) / 2
+        needed = self._peak(Size(size.faces * by_surface, nodes))
         self._check(needed, "by one chunk's summary, the last merge", growing > 0)
 
     def check_merge(self, size: Size) -> None:

@@ -17,9 +17,8 @@ from ..._arrays.domains.grid import Offset, Window
 from ..._common.types import Array, DType, Shape
 from .chunk import Chunk, task
 from .halos import chunk_offsets
-from .plan import summary_of
-from .rereading import Index
-from .tasks import TwoPasses
+from .passes import TwoPasses
+from .plan import Index, summary_of
 
 PARALLEL_ROUNDS = 2
 HELD_CHUNKS = 4  # whose values the last task keeps, since a path may cross one seam many times
@@ -151,5 +150,5 @@ def until_stable(problem: Relaxation, dtype: DType, scene: Scene, *others: Array
         inputs = {x: (summary_of(x), sent[x], [sent[other] for other in exchange.around(x).values()]) for x in indices}
         sent = {x: passes.add("sent", (number, *x), task(exchange.next_round, x), *inputs[x]) for x in indices}
     known = list(map(summary_of, indices)), list(sent.values())
-    halos = passes.add_parts("stable", (0,), list(map(_halo_of, indices)), task(exchange.last_rounds), *known)
-    return passes.second_pass(exchange.patch, passes.small(halos), _halo_of, dtype)
+    passes.add_parts("stable", list(map(_halo_of, indices)), task(exchange.last_rounds), *known)
+    return passes.second_pass(exchange.patch, _halo_of, dtype)

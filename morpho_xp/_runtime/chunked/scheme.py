@@ -18,10 +18,9 @@ from ..._arrays.values import index_dtype
 from ..._common.types import Array, Shape
 from .chunk import Chunk, task
 from .faces import Contact, Faces, renumbered, stitch
-from .limits import MergeLimit, Size, bytes_in, seam_room
-from .plan import Part
-from .rereading import Index
-from .tasks import TwoPasses
+from .limits import MergeLimit, Size, bytes_in, merge_memory_limit
+from .passes import TwoPasses
+from .plan import Index, Part
 
 Answer = list[np.ndarray]  # arrays with an entry for each node of a summary
 
@@ -123,29 +122,27 @@ def merges_of(counts: Shape) -> Iterator[Merge]:
 
 
 def limit_of(passes: TwoPasses) -> MergeLimit:
-    return MergeLimit(passes.layout.grid, passes.counts, seam_room.get(), holds_states=passes.folder is None)
+    return MergeLimit(passes.layout.grid, passes.counts, merge_memory_limit.get())
 
 
 def merge_up(passes: TwoPasses, problem: Problem, growth: Growth | None = None) -> Part:
     """Gives each box the parts "summary" and "state". Returns that of the last summary."""
     limit = limit_of(passes) if growth is None else limit_of(passes)._replace(node_peak=2.5)  # theirs are wide
     is_tried = math.prod(passes.counts) > 1 and (growth is not None or limit.room is not None)
-    trial = functools.partial(_try_sample, limit, growth, passes.arrays[0].chunks) if is_tried else None
+    trial = functools.partial(_try_sample, limit, growth, passes.image.chunks) if is_tried else None
     passes.first_pass(problem.summarise, trial)
     for box, members, counts, is_last in merges_of(passes.counts):
         merge = task(_merge, problem, limit, counts, is_last)
         summaries = [("summary", member) for member in members]
-        last, _ = passes.add_parts("merge", box, [("summary", box), ("state", box)], merge, summaries)
+        last, _ = passes.add_parts("merge", [("summary", box), ("state", box)], merge, summaries)
     return last
 
 
-def send_down(passes: TwoPasses, problem: Problem, state: str = "state", answer: str = "answer") -> list[Part]:
-    """Gives each box the part `answer`, from the parts `state`. Returns those of the tasks that end last."""
-    merges = list(merges_of(passes.counts))
-    for box, members, _, is_last in merges:
+def send_down(passes: TwoPasses, problem: Problem, state: str = "state", answer: str = "answer") -> None:
+    """Gives each box the part `answer`, from the parts `state`."""
+    for box, members, _, is_last in reversed(list(merges_of(passes.counts))):
         known = [(state, box)] if is_last else [(state, box), (answer, box)]
-        passes.add_parts(f"{answer}s", box, [(answer, each) for each in members], task(_send_down, problem), *known)
-    return [(f"{answer}s", merge.box) for merge in merges if merge.box[0] == 1]
+        passes.add_parts(f"{answer}s", [(answer, each) for each in members], task(_send_down, problem), *known)
 
 
 def patched(
@@ -153,5 +150,5 @@ def patched(
 ) -> Array:
     passes = TwoPasses(problem, scene, *others)
     merge_up(passes, problem, growth)
-    small = passes.small(send_down(passes, problem))
-    return passes.second_pass(problem.patch, small, lambda index: ("answer", (0, *index)), dtype, layers)
+    send_down(passes, problem)
+    return passes.second_pass(problem.patch, lambda index: ("answer", (0, *index)), dtype, layers)

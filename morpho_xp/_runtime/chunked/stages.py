@@ -1,186 +1,186 @@
 """Arrays whose chunks any task can get by itself: from a store, from the work folder, or from those of other stages.
 
-All that an operator learns across chunks lies in small files, which stay. So a chunk whose file has been removed, or
-is damaged, is made again from the same chunk of the earlier stages.
+The file of a stage's chunk is a cache. If it was removed or is damaged, the chunk is made again from earlier stages.
 """
 
+import collections
 import contextlib
 import functools
-import itertools
-import math
 import weakref
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import dask.array as da
-from dask.delayed import Delayed
-from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 
 from ..._common.types import Array, Shape
 from ..options import work_folder
-from ..work_folder import StepFolder, WorkFolder, WorkFolderError
-from .conventions import OwnLayer
-from .rereading import SEAMS, Index
+from ..work_folder import StepFolder, WorkFolderError, fetched
+from .dask_internals import ChunkTasks, OwnLayer, Subgraph
+from .plan import Index
+
+Key = Any
+_ARRAY = "array-"  # begins the name of a reader that is a Dask array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Stage:
     name: str
-    make: Callable[..., Array] | None  # from an index and each input's chunk; None if only Dask's tasks can
+    make: Callable[..., Any] | None = None  # from an index and each input's chunk
     inputs: tuple["Stage", ...] = ()
+    supplier: Callable[[Index], Key] | None = None  # or else: the Dask task that gives a chunk, or a dict of several
+    tasks: Subgraph | None = None  # has the suppliers, or a task of its own name that must end before a chunk is made
     files: StepFolder | None = None  # which keep its chunks, once they are made
     readers: StepFolder | None = None  # a file for each that will read it; without any, its own files are removed
     added_axes: int = 0  # before those of its inputs
     is_pointwise: bool = False  # if so, no pass has read its inputs before
 
-    def chunk(self, index: Index, known: dict[str, Array] | None = None) -> Array:
-        """`known` holds the chunks of this index that have been got already."""
-        known = {} if known is None else known
-        if self.name not in known:
-            known[self.name] = self._loaded_or_made(index, known)
-        return known[self.name]
-
-    def _loaded_or_made(self, index: Index, known: dict[str, Array]) -> Array:
-        if self.make is None:
-            assert self.files
-            return self.files.file(index).load()
-        if self.files:
-            with contextlib.suppress(WorkFolderError):
-                return self.files.file(index).load()
-        place = index[self.added_axes :]
-        block = self.make(place, *(each.chunk(place, known) for each in self.inputs))
-        if self.files:
-            self.files.file(index).save(block)
-        return block
-
     def __reduce__(self) -> tuple[Any, ...]:
         """As a flat list, since a long pipeline is deeper than pickle may recurse."""
-        listed: dict[str, tuple[Stage, list[str]]] = {}
-        waiting = [self]
-        while waiting:
-            if missing := [each for each in waiting[-1].inputs if each.name not in listed]:
-                waiting += missing
-            else:
-                stage = waiting.pop()
-                listed[stage.name] = replace(stage, inputs=()), [each.name for each in stage.inputs]
-        return _last_stage, ([(vars(stage), names) for stage, names in listed.values()],)
+        listed = [
+            (vars(each) | {"tasks": None, "inputs": list(map(id, each.inputs))}, id(each)) for each in upstream([self])
+        ]
+        return _last_stage, (listed,)
 
 
-def _last_stage(listed: list[tuple[dict[str, Any], list[str]]]) -> Stage:
-    stages: dict[str, Stage] = {}
-    for fields, names in listed:
-        stages[fields["name"]] = last = replace(Stage(**fields), inputs=tuple(map(stages.__getitem__, names)))
+def _last_stage(listed: list[tuple[dict[str, Any], int]]) -> Stage:
+    stages: dict[int, Stage] = {}
+    for fields, number in listed:
+        stages[number] = last = replace(Stage(**fields), inputs=tuple(stages[each] for each in fields["inputs"]))
     return last
 
 
-def chunks_of(stages: Sequence[Stage], index: Index) -> list[Array]:
-    known: dict[str, Array] = {}
-    return [stage.chunk(index, known) for stage in stages]
-
-
-def _removable(stages: Sequence[Stage]) -> list[Stage]:
-    """The stages whose files are read to get the chunks of these."""
-    found: dict[str, Stage] = {}
+def upstream(stages: Iterable[Stage], ends_at_files: bool = False) -> list[Stage]:
+    """These stages and all that they are made from, each after its inputs."""
+    found: dict[Stage, None] = {}
     waiting = list(stages)
     while waiting:
-        if (stage := waiting.pop()).name not in found:
-            found[stage.name] = stage
-            waiting += () if stage.files else stage.inputs
-    return [stage for stage in found.values() if stage.readers]
+        inputs = () if ends_at_files and waiting[-1].files else waiting[-1].inputs
+        if missing := [each for each in inputs if each not in found]:
+            waiting += missing
+        else:
+            found[waiting.pop()] = None
+    return list(found)
 
 
-def add_reader(name: str, stages: Sequence[Stage]) -> None:
-    for stage in _removable(stages):
-        assert stage.readers
-        stage.readers.add_name(name)
+def chunks_of(stages: Sequence[Stage], index: Index, supplied: dict[Key, Any]) -> list[Any]:
+    """One chunk of each stage. `supplied` has the values of the tasks that `suppliers_of` names."""
+    uses = collections.Counter([*stages, *(each for stage in upstream(stages) for each in stage.inputs)])
+    shared = {stage: None for stage, count in uses.items() if count > 1}
+    return [_chunk(stage, index, supplied, shared) for stage in stages]
 
 
-def remove_reader(name: str, stages: Sequence[Stage]) -> None:
-    for stage in _removable(stages):
-        assert stage.readers and stage.files
-        stage.readers.remove_name(name)
-        with contextlib.suppress(WorkFolderError):  # the whole folder may be gone
-            if not stage.readers.count():
-                stage.files.empty()
+def _chunk(stage: Stage, index: Index, supplied: dict[Key, Any], shared: dict[Stage, Any]) -> Any:
+    """Only the chunks of the `shared` stages are held, since those are needed more than once."""
+
+    def make() -> Any:
+        if stage.supplier:
+            value = supplied[stage.supplier(index)]
+            return fetched(value[index] if isinstance(value, dict) else value)
+        assert stage.make
+        place = index[stage.added_axes :]
+        return stage.make(place, *[_chunk(each, place, supplied, shared) for each in stage.inputs])
+
+    if (block := shared.get(stage)) is None:
+        block = _cached(stage, index, make)
+    if stage in shared:
+        shared[stage] = block
+    return block
 
 
-def end_pass(name: str, stages: Sequence[Stage]) -> None:
-    """A pass has read these stages. It has thus made all their chunks, and they need their own inputs no more."""
-    for stage in _removable(stages):
-        (end_pass if stage.is_pointwise else remove_reader)(stage.name, stage.inputs)
-    remove_reader(name, stages)
+def _cached(stage: Stage, index: Index, make: Callable[[], Any]) -> Any:
+    """A chunk is saved only if it has a second reader. With `work_dir`, an array counts as many."""
+    if not stage.files or not stage.readers or not stage.files.is_reachable():
+        return make()
+    file = stage.files.file(index)
+    with contextlib.suppress(WorkFolderError):
+        return file.load()
+    readers = stage.readers.names()
+    if len(readers) < 2 and (stage.files.is_temporary or not any(each.startswith(_ARRAY) for each in readers)):
+        return make()
+    with file.locked():  # another pass may be making it
+        with contextlib.suppress(WorkFolderError):
+            return file.load()
+        file.offer(block := make())
+    return block
 
 
-def with_files(stage: Stage, folder: WorkFolder, token: str) -> Stage:
-    """The same stage, whose chunks are kept until their last reader has ended."""
-    add_reader(stage.name, stage.inputs)
-    return replace(stage, files=folder.step_folder(f"keep-{token}"), readers=folder.step_folder(f"readers-{token}"))
+def suppliers_of(stages: Sequence[Stage]) -> list[Callable[[Index], Key]]:
+    return [stage.supplier for stage in upstream(stages) if stage.supplier]
+
+
+def needs_of(stages: Sequence[Stage]) -> list[Subgraph]:
+    return [stage.tasks for stage in upstream(stages) if stage.tasks]
+
+
+def _with_values(function: Callable[..., Any], keys: list[Key], first: Any, *values: Any) -> Any:
+    return function(first, dict(zip(keys, values)))
+
+
+def task_on(key: Key, function: Callable[..., Any], first: Any, others: Iterable[Key]) -> Task:
+    """The task ``function(first, the values of the others by their keys)``."""
+    keys = list(dict.fromkeys(others))
+    return Task(key, functools.partial(_with_values, function, keys), first, *map(TaskRef, keys))
 
 
 def first_of(value: Any, *_: Any) -> Any:
     return value
 
 
-def after(name: str, value: Any, earlier: Sequence[Delayed]) -> Delayed:
-    """A task that gives `value` once the `earlier` ones have ended. It then travels to each worker only once."""
-    key = f"{SEAMS}-{name}"
-    task = Task(key, functools.partial(first_of, value), *(TaskRef(each.key) for each in earlier))
-    return Delayed(key, HighLevelGraph.from_collections(key, {key: task}, earlier))
+def when_ready(key: Key, value: Any, stages: Sequence[Stage]) -> Task:
+    """A task that gives `value` once the stages' chunks can be made. It then travels to each worker only once."""
+    ends = [TaskRef(stage.tasks.name) for stage in upstream(stages) if stage.tasks and not stage.supplier]
+    return Task(key, functools.partial(first_of, value), *ends)
 
 
-class _ChunkTasks(Mapping[Any, Task]):
-    """Each task is made when it is asked for. Those of a stage that only other stages read never are."""
-
-    def __init__(self, name: str, counts: Shape, source: Stage | str) -> None:
-        self.name = name
-        self.counts = counts
-        self.source = source  # or the key of the task that gives it
-
-    def __getitem__(self, key: Any) -> Task:
-        is_own = isinstance(key, tuple) and len(key) == len(self.counts) + 1 and key[0] == self.name
-        if not is_own or not all(0 <= x < count for x, count in zip(key[1:], self.counts)):
-            raise KeyError(key)
-        if isinstance(self.source, Stage):
-            return Task(key, self.source.chunk, key[1:])
-        return Task(key, Stage.chunk, TaskRef(self.source), key[1:])
-
-    def __iter__(self) -> Iterator[Any]:
-        return itertools.product([self.name], *map(range, self.counts))
-
-    def __len__(self) -> int:
-        return math.prod(self.counts)
+def _with_readers(stages: Sequence[Stage]) -> list[tuple[Stage, StepFolder]]:
+    """The stages whose files are read to get the chunks of these."""
+    return [(stage, stage.readers) for stage in upstream(stages, ends_at_files=True) if stage.readers]
 
 
-class StageLayer(OwnLayer):
-    """The layer of an array that is a stage. Its chunks can be got once the tasks in `earlier` have ended."""
-
-    def __init__(self, tasks: _ChunkTasks, stage: Stage, earlier: Sequence[Delayed]) -> None:
-        super().__init__(tasks)
-        self.stage = stage
-        self.earlier = earlier
+def add_reader(name: str, stages: Sequence[Stage]) -> None:
+    for _, readers in _with_readers(stages):
+        readers.add_name(name)
 
 
-def array_of(stage: Stage, earlier: Sequence[Delayed], chunks: tuple[Shape, ...], meta: Array) -> Array:
-    """For as long as the array, or one made from it, could be computed, it counts as a reader."""
-    name = stage.name
-    needs = [after(f"stage-{name}", stage, earlier)] if earlier else []
-    layer = StageLayer(_ChunkTasks(name, tuple(map(len, chunks)), needs[0].key if needs else stage), stage, earlier)
-    if (folder := work_folder()) and _removable([stage]):
-        add_reader(reader := f"array-{next(folder.arrays)}", [stage])
-        weakref.finalize(layer, _forget_array, reader, [each.readers for each in _removable([stage])]).atexit = False
-    return da.Array(HighLevelGraph.from_collections(name, layer, needs), name, chunks, meta=meta)
-
-
-def _forget_array(name: str, folders: list[Any]) -> None:
-    """It removes no chunks: after an error, they are what a later run goes on from."""
-    for readers in folders:
+def _remove_reader(name: str, stages: Sequence[Stage]) -> None:
+    for stage, readers in _with_readers(stages):
         readers.remove_name(name)
+        if stage.files and not readers.names():
+            stage.files.empty()
 
 
-def stages_of(arrays: Sequence[Array]) -> tuple[tuple[Stage, ...], list[Delayed]]:
-    """The stages that some arrays are, and all that must end before their chunks can be got."""
-    layers = [array.dask.layers[array.name] for array in arrays]
-    earlier = {each.key: each for layer in layers for each in layer.earlier}
-    return tuple(layer.stage for layer in layers), list(earlier.values())
+def end_pass(name: str, stages: Sequence[Stage]) -> None:
+    """A pass has read these stages. It has thus made all their chunks, and they need their own inputs no more."""
+    for stage, _ in _with_readers(stages):
+        (end_pass if stage.is_pointwise else _remove_reader)(stage.name, stage.inputs)
+    _remove_reader(name, stages)
+
+
+def with_files(stage: Stage, token: str) -> Stage:
+    """The same stage, whose chunks are kept until their last reader has ended."""
+    folder = work_folder()
+    add_reader(stage.name, stage.inputs)
+    return replace(stage, files=folder.step_folder(f"keep-{token}"), readers=folder.step_folder(f"readers-{token}"))
+
+
+def _only_chunk(index: Index, stage: Stage, supplied: dict[Key, Any]) -> Array:
+    return chunks_of([stage], index, supplied)[0]
+
+
+def _chunk_task(source: Any, suppliers: list[Callable[[Index], Key]], key: Key) -> Task:
+    return task_on(key, functools.partial(_only_chunk, key[1:]), source, (each(key[1:]) for each in suppliers))
+
+
+def array_of(stage: Stage, chunks: tuple[Shape, ...], meta: Array) -> Array:
+    """For as long as the array, or one made from it, could be computed, it counts as a reader."""
+    name, start, needs = stage.name, f"stage-{stage.name}", needs_of([stage])
+    needs += [Subgraph.build(start, {start: when_ready(start, stage, [stage])}, needs)] if needs else []
+    task_at = functools.partial(_chunk_task, TaskRef(start) if needs else stage, suppliers_of([stage]))
+    layer = OwnLayer(ChunkTasks(name, tuple(map(len, chunks)), task_at))
+    layer.stage = stage
+    for _, readers in _with_readers([stage]):
+        readers.add_name(reader := f"{_ARRAY}{next(work_folder().arrays)}")
+        weakref.finalize(layer, readers.remove_name, reader).atexit = False  # the chunks stay, for a resumed run
+    return da.Array(Subgraph.build(name, layer, needs).graph, name, chunks, meta=meta)

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._arrays.lazy import meta_of
 from ..._common.types import Array, Shape
-from ..chunked.keeping import read_afresh
-from ..options import put_off_progress
+from ..chunked.checkpoints import as_result
+from ..options import defer_progress
 
 
 def _rechunked(array: Array, chunks: tuple[Shape, ...]) -> Array:
@@ -29,9 +29,9 @@ def aligned_with(image: Array, array: Array) -> Array:
 
 
 def working_on(array: Array) -> AbstractContextManager[Any]:
-    put_off_progress()
+    defer_progress()
     return nullcontext()
 
 
 def delivered(result: Array) -> Array:
-    return read_afresh(result)
+    return as_result(result)

@@ -68,7 +68,7 @@ def test_nothing_is_read_early_or_kept_between_passes(call):
     result = call(da.from_array(VOLUME, 6).map_blocks(read, meta=VOLUME[:0]))
     assert not alive
     assert_same(result.compute(num_workers=2), call(VOLUME))
-    assert most[0] <= 8 < 128 <= len(alive)
+    assert most[0] <= 8 < 64 == len(alive)
 
 
 def test_tasks_have_one_thread_each(monkeypatch):

@@ -10,12 +10,12 @@ import dask
 import dask.array as da
 import numpy as np
 import pytest
-from dask.callbacks import Callback
 
 import morpho_xp as mx
 from morpho_xp._algorithms.active_nodes.chunked import IncreasingFilter
 from morpho_xp._runtime import frames
-from morpho_xp._runtime.chunked import limits
+from morpho_xp._runtime.chunked import chunk, limits
+from morpho_xp._runtime.work_folder import fetched
 from morpho_xp.compat import skimage
 from tests.support.cases import assert_same, blobs
 
@@ -46,8 +46,7 @@ def fan(image):
     return sum(mx.area_opening(image, threshold) // 4 for threshold in (5, 50, 500))
 
 
-# With the readings of the input: one for each first pass, and one for each result that the last step takes.
-PIPELINES = {chain: 7 + 1, residues: 5 + 5 + 1, diamonds: 7 + 1, fan: 3 + 3}
+PIPELINES = [chain, residues, diamonds, fan]
 
 
 class Source:
@@ -71,10 +70,10 @@ class Source:
 
 
 @pytest.mark.parametrize("pipeline", PIPELINES)
-def test_a_pipeline_reads_each_chunk_once_a_pass(pipeline):
+def test_a_pipeline_computes_each_chunk_of_its_input_once(pipeline):
     source = Source()
     assert_same(pipeline(source.lazy()).compute(), pipeline(VOLUME))
-    assert source.readings <= PIPELINES[pipeline]
+    assert source.readings == 1 + (pipeline is residues)  # whose last step is the user's own
 
 
 @pytest.mark.parametrize("pipeline", PIPELINES)
@@ -184,7 +183,7 @@ def test_annotations_of_the_input_survive(tmp_path, has_folder):
         result = mx.regional_maxima(mx.area_opening(image + 1, 50))
         assert_same(result.compute(), mx.regional_maxima(mx.area_opening(-VOLUME + 1, 50)))
     found = [layer.annotations for name, layer in result.dask.layers.items() if "network" in name]
-    assert found == [{"resources": {"GPU": 1}}] * (1 if has_folder else 3)
+    assert found == [{"resources": {"GPU": 1}}]
 
 
 def test_equal_calls_have_equal_keys_and_others_do_not():
@@ -207,7 +206,7 @@ def test_equal_calls_have_equal_keys_and_others_do_not():
     "call", [lambda x: mx.area_opening(x, 50), lambda x: mx.label(x)[0], mx.watershed, mx.fill_holes]
 )
 @pytest.mark.parametrize("change", [lambda block: block + 1, np.negative, np.flip])
-def test_a_source_that_changes_between_the_passes_is_noticed(call, change):
+def test_a_source_that_would_change_between_the_passes_is_computed_once(call, change):
     seen = collections.Counter()
 
     def restless(block, block_id=None):
@@ -215,8 +214,7 @@ def test_a_source_that_changes_between_the_passes_is_noticed(call, change):
         return change(block) if seen[block_id] > 1 and block_id == (1, 0, 1) else block
 
     image = da.from_array(VOLUME.astype(float), 12).map_blocks(restless, meta=np.empty((0, 0, 0)))
-    with pytest.raises(RuntimeError, match="changed between"):
-        call(image).compute()
+    assert_same(call(image).compute(), call(VOLUME.astype(float)))
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.float32])
@@ -247,17 +245,12 @@ def test_query_planning_is_named():
         mx.area_opening(image, 50)
 
 
-def largest_inputs(result):
-    """The most bytes that one task needs, by the first word of its name."""
-    most = collections.Counter()
-
-    def before(key, _, state):
-        step = (key[0] if isinstance(key, tuple) else key).split("-")[0]
-        most[step] = max(most[step], limits.bytes_in([state["cache"][each] for each in state["dependencies"][key]]))
-
-    with Callback(pretask=before):
-        result.sum().compute(scheduler="synchronous", optimize_graph=False)
-    return most
+def largest_inputs(result, monkeypatch):
+    """The most bytes of small results that one step reads."""
+    sizes = []
+    monkeypatch.setattr(chunk, "fetched", lambda value: sizes.append(limits.bytes_in(found := fetched(value))) or found)
+    result.sum().compute(scheduler="synchronous")
+    return max(sizes)
 
 
 @pytest.mark.parametrize(
@@ -269,11 +262,9 @@ def largest_inputs(result):
         lambda x: mx.area_opening(x.rechunk(8, method="tasks") + 0, 9),
     ],
 )
-def test_no_task_grows_with_the_volume(call):
-    small, large = (largest_inputs(call(da.from_array(blobs(side, np.float32), 16))) for side in (32, 64))
-    assert max(large.values()) < 5 * max(small.values())
-    assert large["merge"] < 5 * small["merge"]
-    assert not large["morpho"] + large["gate"]
+def test_no_task_grows_with_the_volume(call, monkeypatch):
+    small, large = (largest_inputs(call(da.from_array(blobs(side, np.float32), 16)), monkeypatch) for side in (32, 64))
+    assert large < 5 * small
 
 
 @pytest.mark.parametrize(

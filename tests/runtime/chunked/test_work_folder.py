@@ -18,7 +18,7 @@ from dask.task_spec import GraphNode
 
 import morpho_xp as mx
 from morpho_xp._runtime import frames, resuming, work_folder
-from morpho_xp._runtime.chunked import batched, stages
+from morpho_xp._runtime.chunked import passes, stages
 from tests.support.cases import assert_same, blobs
 
 pytestmark = pytest.mark.processes
@@ -39,8 +39,8 @@ def kept(folder, pattern="keep-*/*"):
 def patches(monkeypatch):
     """The index of each chunk that a second pass makes."""
     made = []
-    patch = batched.SecondPass.__call__
-    monkeypatch.setattr(batched.SecondPass, "__call__", lambda self, i, *rest: made.append(i) or patch(self, i, *rest))
+    patch = passes._second_visit
+    monkeypatch.setattr(passes, "_second_visit", lambda *args: made.append(args[2]) or patch(*args))
     return made
 
 
@@ -54,7 +54,7 @@ def test_a_large_pipeline_has_few_tasks_a_chunk(tmp_path):
 
 
 def test_batches_give_the_same_result(tmp_path, monkeypatch):
-    monkeypatch.setattr(batched, "FEWEST_TASKS", 4)
+    monkeypatch.setattr(passes, "FEWEST_TASKS", 4)
     with mx.options(work_dir=tmp_path):
         scan = da.from_array(VOLUME, (7, 9, 12))
         assert_same(objects_of(scan).compute(), objects_of(VOLUME))
@@ -136,9 +136,9 @@ def test_removed_and_damaged_stages_are_made_again(tmp_path, patches):
 
 def test_a_damaged_summary_is_named_and_then_made_again(tmp_path):
     with mx.options(work_dir=tmp_path):
-        labels, count = mx.label(da.from_array(VOLUME, 12) > 130)
-        count.compute()
-        file = kept(tmp_path, "label-*/0.*")[0]
+        labels, _ = mx.label(da.from_array(VOLUME, 12) > 130)
+        labels[0, 0, 0].compute()
+        file = kept(tmp_path, "label-*/0.*")[-1]
         file.write_bytes(bytes(file.stat().st_size))
         with pytest.raises(OSError, match=f"{file.parent.name}.* was damaged"):
             labels.compute()

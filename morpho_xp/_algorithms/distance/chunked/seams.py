@@ -12,9 +12,8 @@ from ...._arrays.domains.grid import Side, Window
 from ...._arrays.values import copy, full, namespace
 from ...._common.types import Array, DType
 from ...._runtime.chunked.chunk import Chunk, task
-from ...._runtime.chunked.plan import Part, summary_of
-from ...._runtime.chunked.rereading import Index
-from ...._runtime.chunked.tasks import TwoPasses
+from ...._runtime.chunked.passes import TwoPasses
+from ...._runtime.chunked.plan import Index, Part, summary_of
 from ...._runtime.devices import to_host
 from .. import Metric, Nearest
 from ..generic import spread_along
@@ -159,35 +158,35 @@ def _patch(transform: DistanceTransform, chunk: Chunk, beyond_sides: list[Source
     return transform.result(nearest)
 
 
-def _add_seams(passes: TwoPasses, axis: int, metric: Metric) -> list[Part]:
-    """Gives each chunk the parts ("beyond", (axis, end, *its index)). Returns those of the tasks that end last."""
+def _add_seams(passes: TwoPasses, axis: int, metric: Metric) -> None:
+    """Gives each chunk the parts ("beyond", (axis, end, *its index))."""
     count = passes.counts[axis]
     lines = [index for index in passes.indices() if index[axis] == 0]
 
     def at(line: Index, number: int) -> Index:
         return (*line[:axis], number, *line[axis + 1 :])
 
-    along = task(gaps_along_line, axis, passes.arrays[0].chunks[axis])
+    along = task(gaps_along_line, axis, passes.image.chunks[axis])
     for line in lines:
         parts = [("gaps", (axis, *at(line, seam))) for seam in range(1, count)]
-        passes.add_parts("line", (axis, *line), parts, along, [summary_of(at(line, number)) for number in range(count)])
+        passes.add_parts("line", parts, along, [summary_of(at(line, number)) for number in range(count)])
     across = task(_across_seam, axis, passes.layout.starts, metric, passes.layout.has_mask)
     for seam in range(1, count):
         parts = [("beyond", (axis, end, *at(line, seam - end))) for line in lines for end in (0, 1)]
         pieces = [("gaps", (axis, *at(line, seam))) for line in lines]
-        passes.add_parts("seam", (axis, seam), parts, across, pieces)
-    return [("seam", (axis, seam)) for seam in range(1, count)]
+        passes.add_parts("seam", parts, across, pieces)
 
 
 def across_chunks(transform: DistanceTransform, scene: Scene, dtype: DType) -> Array:
     passes = TwoPasses((type(transform).__name__, transform), scene)
     passes.first_pass(functools.partial(_own_gaps, transform))
     axes = [axis for axis in transform.metric.axes(scene.values.shape) if passes.counts[axis] > 1]
-    small = passes.small([name for axis in axes for name in _add_seams(passes, axis, transform.metric)])
+    for axis in axes:
+        _add_seams(passes, axis, transform.metric)
     counts = passes.counts
 
     def beyond_sides(index: Index) -> list[Part]:
         sides = ((axis, end) for axis in axes for end in (0, 1) if 0 <= index[axis] + 2 * end - 1 < counts[axis])
         return [("beyond", (*side, *index)) for side in sides]
 
-    return passes.second_pass(functools.partial(_patch, transform), small, beyond_sides, dtype)
+    return passes.second_pass(functools.partial(_patch, transform), beyond_sides, dtype)

@@ -13,10 +13,9 @@ from ...._common.types import Array, Op
 from ...._runtime.chunked.chunk import Chunk, task
 from ...._runtime.chunked.faces import touching
 from ...._runtime.chunked.limits import MergeLimit, Size, bytes_in
-from ...._runtime.chunked.plan import Part
-from ...._runtime.chunked.rereading import Index
+from ...._runtime.chunked.passes import TwoPasses
+from ...._runtime.chunked.plan import Index, Part
 from ...._runtime.chunked.scheme import Answer, Summary, limit_of, merge_up, merges_of, send_down
-from ...._runtime.chunked.tasks import TwoPasses
 from ...._runtime.devices import to_host
 from ...scatter import scatter
 from ...sorting import sort_order
@@ -136,14 +135,14 @@ def label_zones(scene: Scene, background: Any) -> tuple[Array, Array]:
     before = passes.add("counts", (0,), task(_running_counts), counts)
     for n, slab in enumerate(slabs):
         number = task(_number_slab, limit_of(passes), n)
-        passes.add_parts("number", (n,), [("own", chunk) for chunk in slab], number, *known[n], before)
+        passes.add_parts("number", [("own", chunk) for chunk in slab], number, *known[n], before)
     for box, members, _, _ in merges_of(passes.counts):
         given = ("state", box), keys("own", members)
-        passes.add_parts("spread", box, [("own", box), ("spreading", box)], task(_pass_numbers_up), *given)
-    small = passes.small(send_down(passes, problem, "spreading", "label"))
+        passes.add_parts("spread", [("own", box), ("spreading", box)], task(_pass_numbers_up), *given)
+    send_down(passes, problem, "spreading", "label")
 
     def answer(index: Index) -> list[Part]:
         return [(step, (0, *index)) for step in ("own", "label")]
 
-    labels = passes.second_pass(problem.patch, small, answer, index_dtype(scene.grid.size))
-    return labels, passes.whole(small, _last_of, before, (), np.empty((), np.int64))
+    labels = passes.second_pass(problem.patch, answer, index_dtype(scene.grid.size))
+    return labels, passes.whole(_last_of, before, (), np.empty((), np.int64))
