@@ -75,6 +75,7 @@ lint: $(VENV)/.test
 	$(BIN)/mypy
 
 bench: $(VENV)/.test
+	$(INSTALL) --group bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
 # The release wheel, with the kernels of every operator for three kinds of CPU. Publish it only after `check-wheel`.

@@ -23,6 +23,8 @@ SECTIONS = {
     "startup": "startup.startup",
     "chunked": "chunked.overhead",
     "summaries": "chunked.summaries",
+    "in-chunks": "scale.in_chunks",
+    "labelling": "scale.labelling",
     "volumes": "scale.volumes",
     "scheduler": "scale.scheduler",
     "solids": "scale.solids",

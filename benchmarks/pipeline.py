@@ -8,6 +8,7 @@ import sys
 import time
 from pathlib import Path
 
+import dask
 import dask.array as da
 import numpy as np
 import zarr
@@ -36,7 +37,7 @@ def size_of(folder):
 
 
 def main(job, level, source, out):
-    """Only the objects have a work folder. Their labels get 64 bits, as from 2^31 voxels on."""
+    """The labels get 64 bits, as from 2^31 voxels on."""
     scan = da.from_zarr(source)
     values.WIDE_INDEX_FROM = scan.size
     work = Path(out).with_name("work")
@@ -48,7 +49,7 @@ def main(job, level, source, out):
         if str(key).startswith("summarised"):  # a pass ends, and may remove its input
             sizes.append(size_of(work))
 
-    with mx.options(work_dir=work if job == "objects" else None), Callback(pretask=note):
+    with dask.config.set({"temporary-directory": str(work)}), Callback(pretask=note):
         result, table = JOBS[job](scan, float(level))
         target = zarr.create_array(out, shape=result.shape, dtype=result.dtype, chunks=result.chunksize, overwrite=True)
         start = time.process_time()

@@ -5,7 +5,7 @@ import operator
 
 from ..._arrays.domains import Grid, Scene
 from ..._arrays.domains.grid import Side
-from ..._arrays.values import cast, extremes, full, identity, select
+from ..._arrays.values import cast, extremes, full, identity, kind, select
 from ..._common.types import Array
 from .. import reconstruction
 from ..active_nodes import ActiveTree, final_image
@@ -46,6 +46,8 @@ def reconstruct_from_any_border(scene: Scene, dark: bool) -> Array:
 
 
 def reconstruct_from_seeds(seeds: Array, scene: Scene, dark: bool) -> Array:
+    if kind(scene.values) == "b":  # the marker counts only where the image is set, or if `dark` where it is not
+        return reconstruction.reconstruct(pointwise(lambda marks: cast(marks, bool) != dark, seeds), scene, dark)
     lowest = identity(extremes(dark)[0], scene.values.dtype)
     marker = pointwise(lambda marks, values: select(~cast(marks, bool), lowest, values), seeds, scene.values)
     return reconstruction.reconstruct(marker, scene, dark, overwrite=True)

@@ -20,6 +20,7 @@ from ..._runtime.chunked.faces import Faces, kept_numbers, renumbered, touching
 from ..._runtime.chunked.scheme import Answer, Box, Summary
 from ..._runtime.devices import to_host
 from ..indexing import put, take
+from ..stencils.generic import on_sides
 from . import seeded_forest, spanning_forest
 
 Keys = tuple[np.ndarray, ...]
@@ -136,15 +137,14 @@ class SeededForest(abc.ABC):
         grid = chunk.scene.grid
         markers = flat(chunk.others[0])
         xp = namespace(values)
-        on_face = full(grid.shape, False, bool, values)
-        for side in chunk.sides:
-            on_face[grid.face(side)] = True
+        on_face = on_sides(values, grid, chunk.sides)
         on_face = flat(on_face if inside is None else on_face & inside)
         first = positions(on_face)
         terminals = xp.concat([first, positions((markers != 0) & ~on_face)])
         seeds = full(grid.size, 0, terminals.dtype, values)
         put(seeds, terminals, arange(terminals.shape[0], seeds) + 1)
-        owner = self._forest(chunk, xp.reshape(seeds, grid.shape)) - 1
+        owner = self._forest(chunk, xp.reshape(seeds, grid.shape))
+        owner -= 1
         return owner, take(markers, terminals), first.shape[0]
 
     @abc.abstractmethod

@@ -62,12 +62,19 @@ def apply_stencil(stencil: Stencil, scene: Scene, *others: Array) -> Array:
     """The stencil on the scene's values and any other arrays. Neighbours outside the domain give no term."""
 
 
+@primitive
+def outer_pixels(scene: Scene) -> Array:
+    """The pixels on the outer sides of a grid."""
+
+
 def border(scene: Scene) -> Array:
     """The pixels with a neighbour outside the array or the domain."""
     if isinstance(scene.domain, EdgeList):
         if scene.inside is None:
             return all_false(scene.values)
         return apply_stencil(HAS_TRUE_NEIGHBOUR, Scene(~scene.inside, scene.domain))
+    if scene.inside is None:
+        return outer_pixels(scene)
     neighbours = len(scene.domain.offsets)  # at most 242
     counting = Stencil("sum", lambda values: full(values.shape, 0, np.uint8, values), lambda here, there: 1)
     return pointwise(lambda count: count < neighbours, apply_stencil(counting, scene))

@@ -1,11 +1,25 @@
 """Stencils as whole-array operations, one for each neighbour."""
 
+from collections.abc import Iterable
+
 from ..._arrays.domains import Grid, Scene
+from ..._arrays.domains.grid import Side
 from ..._arrays.values import combine, flat, identity, kind, namespace, select
 from ..._common.types import Array
 from ..indexing import take
 from ..scatter import scatter
-from . import Stencil
+from . import Stencil, all_false
+
+
+def on_sides(values: Array, grid: Grid, sides: Iterable[Side]) -> Array:
+    flags = all_false(values)
+    for side in sides if grid.size else ():
+        flags[grid.face(side)] = True
+    return flags
+
+
+def outer_pixels(scene: Scene) -> Array:
+    return on_sides(scene.values, scene.grid, scene.grid.outer_sides)
 
 
 def apply_on_grid(stencil: Stencil, grid: Grid, inside: Array | None, *arrays: Array) -> Array:

@@ -75,7 +75,9 @@ class Descent(SeededForest):
     def _forest(self, chunk: Chunk, seeds: Array) -> Array:
         if not chunk.scene.is_raster:
             return seeds
-        directions = take(chunk.to_device_of(self._directions_in_part(chunk)), cast(chunk.scene.values, np.int32))
+        directions = chunk.scene.values.copy()  # the steps that leave the chunk are overwritten
+        if chunk.scene.grid.offsets != self.grid.offsets:
+            directions = take(chunk.to_device_of(self._directions_in_part(chunk)), cast(directions, np.int32))
         return follow_descent(chunk.scene, directions, seeds)
 
     def _pairs(self, chunk: Chunk, group: Array) -> tuple[np.ndarray, np.ndarray]:
