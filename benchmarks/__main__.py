@@ -27,6 +27,7 @@ SECTIONS = {
     "labelling": "scale.labelling",
     "volumes": "scale.volumes",
     "scheduler": "scale.scheduler",
+    "resuming": "resuming.killed_and_resumed",
     "solids": "scale.solids",
     "thickness": "distances.thickness",
     "per-label": "distances.per_label",
@@ -85,4 +86,5 @@ def main():
         raise SystemExit("\n".join(peers.DISAGREEMENTS))
 
 
-main()
+if __name__ == "__main__":  # worker processes import this module too
+    main()
