@@ -49,12 +49,12 @@ test-windows: $(VENV)/.pip
 test-slow: $(VENV)/.test
 	$(BIN)/pytest -q -m slow $(ARGS)
 
-# The oldest versions that pyproject.toml allows. Typer, Matplotlib and Zarr of that age warn under later helpers.
+# The oldest versions that pyproject.toml allows. Matplotlib and Zarr of that age warn under later helpers.
 test-oldest:
 	$(PYTHON) -m venv $(VENV)-oldest
 	sed -n '/^dependencies/,/^\[project.scripts/p' pyproject.toml | grep -o '"[^"]*>=[^"]*"' \
 		| sed 's/"//g; s/\[.*\]//; s/>=/==/' > $(VENV)-oldest/oldest.txt
-	printf 'click<8.3\npyparsing<3.3\nnumcodecs<0.16.4\n' >> $(VENV)-oldest/oldest.txt
+	printf 'pyparsing<3.3\nnumcodecs<0.16.4\n' >> $(VENV)-oldest/oldest.txt
 	PIP_CONSTRAINT=$(VENV)-oldest/oldest.txt $(MAKE) test test-rest test-gpu test-processes test-peers VENV=$(VENV)-oldest
 
 # Quicker: the tests of chunks, with only Dask at its oldest.

@@ -56,6 +56,7 @@ def killed_and_resumed(images):
         times.append(seconds_of(start("second", "--chunks=320,384,192")))
         first, second = (da.from_zarr(f"{folder}/{out}.zarr") for out in ("first", "second"))
         assert (first == second.rechunk(first.chunks)).all().compute(scheduler="threads")
-        assert (table := Path(folder, "first.csv").read_text()) == Path(folder, "second.csv").read_text()
+        table = Path(folder, "first.csv").read_text()
+        assert table == Path(folder, "second.csv").read_text()
     header = ["1,024³ voxels", "Objects", "Seconds until killed", "Resumed", "Unbroken, in other chunks"]
     return Table(header, [[name, table.count("\n") - 1, *times]])

@@ -3,6 +3,7 @@
 from ._common.docstrings import publish as _publish
 from ._file_api import preview, read, write
 from ._operators.adjacency import region_graph
+from ._operators.balls import isotropic_closing, isotropic_dilation, isotropic_erosion, isotropic_opening
 from ._operators.distances import distance_transform, expand_labels, local_thickness, split_objects
 from ._operators.extrema import (
     extended_maxima,
@@ -41,6 +42,7 @@ from ._operators.regions import (
 )
 from ._operators.self_dual import self_dual_filter, two_domain_filter
 from ._operators.shapes import grain_filter, tree_of_shapes
+from ._operators.smoothing import gaussian_filter, median_filter
 from ._operators.thinnings import (
     attribute_profile,
     attribute_thickening,
@@ -50,6 +52,7 @@ from ._operators.thinnings import (
     min_tree,
     pattern_spectrum,
 )
+from ._operators.thresholds import threshold_li, threshold_otsu
 from ._operators.watersheds import watershed, watershed_cut
 from ._runtime.options import options
 from ._trees.component_tree import ComponentTree
@@ -80,10 +83,15 @@ __all__ = [
     "extinction_filter",
     "fill_holes",
     "fill_region_holes",
+    "gaussian_filter",
     "grain_filter",
     "h_maxima_transform",
     "h_minima_transform",
     "image_graph",
+    "isotropic_closing",
+    "isotropic_dilation",
+    "isotropic_erosion",
+    "isotropic_opening",
     "keep_largest_regions",
     "label",
     "label_with_background",
@@ -91,6 +99,7 @@ __all__ = [
     "local_thickness",
     "max_tree",
     "measure",
+    "median_filter",
     "min_tree",
     "minimum_spanning_tree",
     "options",
@@ -108,6 +117,8 @@ __all__ = [
     "remove_small_regions",
     "self_dual_filter",
     "split_objects",
+    "threshold_li",
+    "threshold_otsu",
     "tree_of_shapes",
     "two_domain_filter",
     "watershed",

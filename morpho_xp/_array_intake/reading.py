@@ -2,6 +2,7 @@
 
 import functools
 import importlib.util
+import math
 from collections.abc import Callable
 from contextlib import ExitStack
 from contextvars import ContextVar
@@ -17,13 +18,14 @@ from .._common.types import Array, Shape
 from .._description.description import described, is_described
 from .._runtime.devices import foreign_memory, to_host, working_on
 from .._runtime.first_use import imported
-from .._runtime.options import bound, on_threads, reports_progress, thread_count
+from .._runtime.options import bound, reports_progress, threads_of_a_call
 from .containers import Container, fill_value_of, masked
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
 _DLPACK_HOST, _DLPACK_CUDA = (1, 3), (2, 13)  # plain and pinned; plain and managed
+_PLAIN = Container()
 _scope: ContextVar[ExitStack] = ContextVar("scope")
 
 
@@ -32,8 +34,7 @@ def entry_point(function: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(function)
     def scoped(*args: P.args, **kwargs: P.kwargs) -> T:
-        # The environment is read once for the call, and a bad setting in it fails before any work.
-        with on_threads(thread_count()), ExitStack() as stack, bound(_scope, stack):
+        with threads_of_a_call(), ExitStack() as stack, bound(_scope, stack):
             return function(*args, **kwargs)
 
     return reports_progress(scoped)
@@ -72,7 +73,7 @@ def read(name: str, given: Any) -> tuple[Array, Container]:
     if dtype.kind not in "biuf" or dtype.itemsize > 8:
         came = f"dtype {dtype}" if hasattr(given, "dtype") or array.ndim else type(given).__name__
         raise TypeError(f"{name} must be an array of bool, integers or floats of up to 64 bits, got {came}")
-    if any(side != side for side in array.shape):
+    if math.isnan(array.size):
         raise ValueError(f"{name} must have a known shape, got {array.shape}: call compute_chunk_sizes() first")
     if dtype.byteorder not in "=|":
         array = array.astype(np.dtype(dtype.name))
@@ -129,6 +130,8 @@ def _is_labels_and_counts(given: Any) -> bool:
 
 
 def _unwrap(name: str, given: Any) -> tuple[Array, Container]:
+    if type(given) is np.ndarray:
+        return given, _PLAIN
     if _is_labels_and_counts(given):
         raise TypeError(
             f"{name} must be an array, got the pair (labels, count) that label returns: pass its first item"

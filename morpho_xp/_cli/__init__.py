@@ -3,6 +3,7 @@
 import gc
 import io
 import os
+import re
 import signal
 import sys
 import threading
@@ -40,7 +41,7 @@ def _complain(message: object, status: int) -> int:
 
 
 def load_app() -> Any:
-    """The Typer application with all its commands, which register themselves when their modules are imported."""
+    """The program with all its commands, which register themselves when their modules are imported."""
     from . import checking, distance_commands, grey_commands, machine, object_commands  # noqa: F401
     from .app import app
 
@@ -65,7 +66,7 @@ def run(arguments: list[str]) -> int:
         if os.environ.get("MORPHO_XP_TRACEBACK"):
             raise
         if hasattr(error, "format_message"):  # the parser's own
-            return _complain(f"{error.format_message().rstrip('.')}. See --help.", BAD_USAGE)
+            return _complain(f"{re.sub(r'(?<![.?])$', '.', error.format_message())} See --help.", BAD_USAGE)
         return _complain(str(error) or type(error).__name__, FAILED)
     finally:
         on_command_line.reset(wording)

@@ -1,28 +1,28 @@
 """The program, and what all its commands share."""
 
+import difflib
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Exit, Option, Typer
+import click
 
 from .. import __version__
+from .parameters import Argument, Command, Option
 from .settings import with_settings
 
-app = Typer(
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
+_builders: dict[str, Callable[[], Command]] = {}  # a run builds only its own command
 
 REFUSED = "This command does not take it."
 
-In = Annotated[str, Argument(metavar="IN", help="The image: a file, a Zarr store or a folder of slices.")]
-Out = Annotated[Path, Argument(metavar="OUT", help="The result. Its extension chooses the format.")]
+In = Annotated[
+    str,
+    Argument(metavar="IN", help="The image: a file, a Zarr store or a folder of slices. Or many, as in 'plate/*.tif'."),
+]
+Out = Annotated[
+    Path, Argument(metavar="OUT", help="The result. Its extension chooses the format. {name} stands for IN's.")
+]
 Labels = Annotated[str, Argument(metavar="LABELS", help="A label image; 0 is background.")]
-Above = Annotated[float | None, Option(metavar="T", help="The objects are the pixels above this value.")]
-Below = Annotated[float | None, Option(metavar="T", help="They are those below this, or with --above between both.")]
 HoldsLabels = Annotated[bool, Option("--per-label", help="IN holds labels, which all count as objects.")]
 
 
@@ -35,21 +35,32 @@ def command(
 ) -> Callable[[Callable[..., None]], Any]:
     """Add a command with the shared settings. `notes` are added to their help, which also says which are `unused`."""
     remarks = dict.fromkeys(unused, "It changes nothing for this command.") | (notes or {})
-    return lambda function: app.command(name, help=help)(with_settings(name, function, remarks, defaults or {}))
+
+    def add(function: Callable[..., None]) -> None:
+        _builders[name] = lambda: Command(name, with_settings(name, function, remarks, defaults or {}), help)
+
+    return add
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        print(__version__)
-        raise Exit
+def plain_command(function: Callable[..., None]) -> None:
+    """Add a command without the shared settings, under its function's name."""
+    _builders[function.__name__] = lambda: Command(function.__name__, function, None)
 
 
-@app.callback()
-def overview(
-    version: Annotated[
-        bool, Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
-    ] = False,
-) -> None:
+class _Program(click.Group):
+    def list_commands(self, _: click.Context) -> list[str]:
+        return list(_builders)
+
+    def get_command(self, context: click.Context, name: str) -> Command:
+        if name not in _builders:
+            guess = "".join(f" Did you mean {each!r}?" for each in difflib.get_close_matches(name, _builders, 1))
+            context.fail(f"No such command {name!r}.{guess}")
+        return _builders[name]()
+
+
+@click.group(cls=_Program, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, message="%(version)s", help="Print the version.")
+def app() -> None:
     """Filter and segment images with connected operators, which remove structures and move no contour.
 
     To remove bright specks of under 50 pixels: morpho-xp opening in.tif out.tif --threshold 50

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from typer import Option
 
 import morpho_xp as mx
 
@@ -18,9 +17,10 @@ from .._runtime.devices import to_host
 from .._runtime.notices import logged_to
 from .._runtime.options import thread_count
 from .._runtime.resources import size_text
-from .app import app
+from .app import plain_command
 from .families import FAMILIES, Scan, made_up_scan
 from .machine import version_of
+from .parameters import Option
 from .planning import gpu_if_wanted
 from .progress import Reporter
 from .settings import Device
@@ -141,7 +141,7 @@ def _device(wanted: Device) -> OnThreads | OnGpu:
     return threads
 
 
-@app.command()
+@plain_command
 def check(
     device: Annotated[
         Device, Option(help="cuda is compared with the CPU, and cpu with one thread. auto takes a working GPU.")

@@ -10,9 +10,12 @@ import numpy as np
 import morpho_xp as mx
 
 from .._algorithms.elementwise import pointwise
+from .._algorithms.measure.histograms import Histograms
+from .._algorithms.reductions import Reduction, combined, reduce_image
 from .._array_intake.marks import QUANTITY, marked
 from .._array_intake.reading import entry_point
-from .._arrays.values import cast, distance, index_dtype
+from .._arrays.domains import Scene
+from .._arrays.values import cast, distance, index_dtype, to_device_of
 from .._common import checks
 from .._common.rounding import eased
 from .._common.types import Array, Spacing
@@ -23,56 +26,8 @@ from .._operators.arguments import Arguments
 from .._operators.regions import label_image
 from .._operators.times_and_channels import column_names, per_time_and_channel
 from .._runtime.devices import to_host
-from .job import Given, Operation
-from .usage import UsageError, as_usage
-
-
-class Bounds(NamedTuple):
-    """The objects are the pixels strictly between these values. None is no bound."""
-
-    above: float | None
-    below: float | None
-    per_label: bool = False  # the image holds labels
-
-    @classmethod
-    def checked(cls, above: float | None, below: float | None, per_label: bool = False) -> "Bounds":
-        with as_usage():
-            checks.real("--above", above or 0)
-            checks.real("--below", below or 0)
-        if above is not None and below is not None and above >= below:
-            raise UsageError(f"--above must be less than --below, since objects lie between both; got {above}, {below}")
-        if per_label and (above, below) != (None, None):
-            raise UsageError("--per-label takes labels, which --above and --below would merge into one")
-        return cls(above, below, per_label)
-
-    @property
-    def is_given(self) -> bool:
-        return (self.above, self.below) != (None, None)
-
-    def of(self, operation: Operation) -> Operation:
-        """An operation on objects. Without bounds, its input must hold those already."""
-        return (
-            operation if self.is_given else operation._replace(takes_objects=True, needs_two_values=not self.per_label)
-        )
-
-    @entry_point
-    def applied(self, given: Given) -> Given:
-        """The objects in place of the image. Its no-data stays outside the domain, and is not background."""
-        if not self.is_given:
-            return given
-        call = Arguments(given.image, given.others.get("mask"))
-        objects = pointwise(functools.partial(_is_between, self.above, self.below), call.image)
-        if call.inside is None:
-            return given._replace(image=call.result(objects))
-        image, mask = call.result(pointwise(np.logical_and, objects, call.inside)), call.inside
-        return given._replace(image=image, others={**given.others, "mask": mask})
-
-
-def _is_between(above: float | None, below: float | None, values: Array) -> Array:
-    with np.errstate(over="ignore"):  # a bound may be beyond a narrow float
-        if above is None or below is None:
-            return values < below if above is None else values > above
-        return (values > above) & (values < below)
+from .job import Given
+from .usage import UsageError
 
 
 def inverted(relief: DescribedArray) -> DescribedArray:
@@ -97,6 +52,42 @@ def residue(image: Any, marker: Any) -> Any:
 
 def _difference(filtered: Array, image: Array) -> Array:
     return filtered != image if filtered.dtype == bool else distance(filtered, cast(image, filtered.dtype))
+
+
+@entry_point
+@per_time_and_channel()
+def distribution(image: Any, spacing: Spacing) -> Any:
+    """The table of the volume that each thickness above 0 takes, and its share of all."""
+    call = Arguments(image)
+    size = call.pixel_size(spacing)
+    sizes = checks.spacing(size.sizes, call.image.ndim)
+    voxel = math.prod(sizes[axis] for axis in call.grid(1).shape_axes)
+    finish = functools.partial(_distribution_table, voxel, size.unit)
+    return reduce_image(Reduction(_thickness_counts, Histograms.merged, finish), call.scene(1))
+
+
+def _thickness_counts(scene: Scene) -> Histograms:
+    return Histograms.of(to_device_of(np.arange(2), scene.values), cast(scene.values > 0, np.int32), scene.values)
+
+
+def _distribution_table(voxel: float, unit: str, found: Histograms) -> dict[str, np.ndarray]:
+    shares, units = found.counts / found.counts.sum(), np.full(found.counts.size, unit)
+    return {"thickness": found.values, "volume": found.counts * voxel, "fraction": shares, "unit": units}
+
+
+@entry_point
+@per_time_and_channel("objects")
+def contacts(labels: Any, given: Given) -> Any:
+    """The table of the pairs of labels that touch, with their shared surface."""
+    surveyed = mx.region_graph(labels, weight="surface", spacing=given.spacing, connectivity=given.connectivity)
+    unit = pixel_size(given.spacing, labels.description, labels.shape).unit
+    return combined(labels.values, functools.partial(_contact_table, unit), [surveyed])
+
+
+def _contact_table(unit: str, surveyed: list[Any]) -> dict[str, np.ndarray]:
+    ((graph, names),) = surveyed
+    first, second = (to_host(names[end]) for end in graph.edges())
+    return {"label_a": first, "label_b": second, "surface": to_host(graph.weights), "unit": np.full(first.size, unit)}
 
 
 def layers_as_channels(profile: DescribedArray) -> DescribedArray:

@@ -5,17 +5,17 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
-
 import morpho_xp as mx
 
 from .._algorithms.attributes.catalogue import ATTRIBUTES
 from .._common import checks
 from . import compositions
-from .app import REFUSED, Above, Below, In, Out, command
-from .compositions import Bounds, CutAt
+from .app import REFUSED, In, Out, command
+from .batches import run
+from .compositions import CutAt
 from .job import Given, Operation, Products
-from .running import run
+from .parameters import Argument, Option
+from .preparation import Above, Below, Preparation
 from .settings import Invocation
 from .usage import UsageError, as_usage, numbers
 from .work import GEODESIC, HIERARCHY, LABELLING, OPENING, SHAPES, TREE
@@ -127,7 +127,7 @@ def fill_holes(
     call: Invocation, image: In, out: Out, above: Above = None, below: Below = None, residue: Residue = False
 ) -> None:
     """Fill the dark regions that do not reach the border. For labels, use clean."""
-    bounds, fill = Bounds.checked(above, below), _filter(lambda x: mx.fill_holes(x.image, **x.domain), residue)
+    bounds, fill = Preparation(above=above, below=below), _filter(lambda x: mx.fill_holes(x.image, **x.domain), residue)
     run(call, Operation(lambda given: fill(bounds.applied(given)), GEODESIC), image, out)
 
 

@@ -32,6 +32,7 @@ class Given(NamedTuple):
     connectivity: Any
     spacing: Spacing
     computed: Callable[[Any], Any]  # gives a small result now, if it is delayed
+    levels: dict[str, Any]  # the thresholds that it finds, for the record
 
     @property
     def domain(self) -> dict[str, Any]:
@@ -41,6 +42,7 @@ class Given(NamedTuple):
 class Products(NamedTuple):
     image: Any = None
     table: Any = None
+    contacts: Any = None  # a second table
 
 
 class Operation(NamedTuple):
@@ -49,7 +51,7 @@ class Operation(NamedTuple):
     apply: Callable[[Given], Any]
     work: Work
     others: Mapping[str, str | None] = {}  # the files of further images, by their arguments' names
-    table: Path | None = None  # where the table goes, if there is an image too
+    tables: Mapping[str, Path] = {}  # where each table of the `Products` goes, if there is an image too
     takes_objects: bool = False  # so a palette image stands for its indices
     needs_two_values: bool = False
 
@@ -58,6 +60,7 @@ class Job:
     def __init__(self, invocation: Invocation, operation: Operation, name: str) -> None:
         self.invocation, self.operation, self.name = invocation, operation, name
         self.settings = settings = invocation.settings
+        self.levels: dict[str, Any] = {}
         self.keeps_encoding = True  # a grey result is stored as its input is
         with as_usage():
             self.sources = self._opened()
@@ -123,8 +126,8 @@ class Job:
 
     def results(self, arrays: Mapping[str, Array], computed: Callable[[Any], Any] = lambda value: value) -> Products:
         """From the values of each source. The image's are as they will be stored."""
-        image, table = self._applied(self._given(arrays)._replace(computed=computed))
-        return Products(image and image.values, table)
+        results = self._applied(self._given(arrays)._replace(computed=computed))
+        return results._replace(image=results.image and results.image.values)
 
     def _given(self, arrays: Mapping[str, Array]) -> Given:
         others = {role: DescribedArray(values, self.descriptions[role]) for role, values in arrays.items()}
@@ -138,7 +141,7 @@ class Job:
                     )
             except ValueError as error:
                 raise FileError(self.sources[role].path, str(error)) from None
-        return Given(image, others, self.settings.connectivity, self.spacing, lambda value: value)
+        return Given(image, others, self.settings.connectivity, self.spacing, lambda value: value, self.levels)
 
     def _applied(self, given: Given) -> Products:
         found = self.operation.apply(given)

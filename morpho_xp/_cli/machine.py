@@ -1,11 +1,9 @@
 """The commands that are about the machine: `info` and `warmup`."""
 
-import importlib.metadata
 import time
 from typing import Annotated, Any
 
 import numpy as np
-from typer import Argument, Option
 
 import morpho_xp as mx
 
@@ -16,7 +14,8 @@ from .._runtime.first_use import imported
 from .._runtime.notices import logged_to, printable
 from .._runtime.options import default_threads
 from .._runtime.resources import memory_limit, size_text
-from .app import app
+from .app import plain_command
+from .parameters import Argument, Option
 from .planning import find_gpu, gpu_if_wanted, limited_by
 from .progress import Reporter
 from .running import describe, to_json
@@ -43,8 +42,8 @@ OPTIONAL = (
 
 def version_of(package: str) -> str | None:
     try:
-        return importlib.metadata.version(package)
-    except importlib.metadata.PackageNotFoundError:
+        return imported("importlib.metadata").version(package)
+    except imported("importlib.metadata").PackageNotFoundError:
         return None
 
 
@@ -98,7 +97,7 @@ def warm_up(dtypes: list[np.dtype], on_gpu: bool, reporter: Reporter) -> None:
     reporter.say(f"kernels are cached in {store.cache_root()}")
 
 
-@app.command()
+@plain_command
 def info(
     image: Annotated[str | None, Argument(metavar="[IN]", help="Describe this file instead.")] = None,
     axes: Annotated[str | None, Option(metavar="LETTERS", help="As for the operators.")] = None,
@@ -119,7 +118,7 @@ def info(
         print(printable(f"{key:10}{'none' if text in ('', None) else text}"))
 
 
-@app.command()
+@plain_command
 def warmup(
     dtypes: Annotated[
         str, Option(metavar="LIST", help="The types of the images to come.")

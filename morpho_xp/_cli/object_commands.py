@@ -5,24 +5,25 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
-
 import morpho_xp as mx
 
-from .._algorithms.measure.table import GREYS, OF_IMAGE, SHAPES
+from .._algorithms.measure.table import GREYS, OF_HISTOGRAM, OF_IMAGE, SHAPES
 from .._operators.measurements import DEFAULT, checked_properties
 from . import compositions
-from .app import REFUSED, Above, Below, HoldsLabels, In, Labels, Out, command
-from .compositions import Bounds, CutAt
+from .app import REFUSED, HoldsLabels, In, Labels, Out, command
+from .batches import run
+from .compositions import CutAt
 from .job import Given, Operation, Products
-from .running import run
+from .parameters import Argument, Option
+from .preparation import Preparation
 from .settings import Invocation
 from .usage import UsageError, as_usage
 from .work import FLOOD, FOREST, LABELLING, LARGEST, MERGING, REGIONS, SPLIT
 
-ANYWHERE = ("area", "equivalent_diameter", *GREYS)  # the properties that do not depend on where the pixels lie
+ANYWHERE = ("area", "equivalent_diameter", *GREYS, *OF_HISTOGRAM)  # these do not depend on where pixels lie
 
 Lines = Annotated[bool, Option("--lines", help="Leave a line of 0 between neighbouring labels.")]
+ClearBorder = Annotated[bool, Option("--clear-border", help="Clear the regions that reach the border.")]
 MinSize = Annotated[float | None, Option(metavar="S", help="Clear the regions of less area.")]
 Table = Annotated[Path | None, Option(metavar="FILE.csv", help="Also write a row for each label.")]
 Properties = Annotated[
@@ -50,6 +51,16 @@ def _table_columns(table: Path | None, properties: str | None, default: Sequence
     return _properties(listed, has_image=any(name.strip() in OF_IMAGE for name in listed.split(",")))
 
 
+def _tables(**paths: Path | None) -> dict[str, Path]:
+    return {kind: path for kind, path in paths.items() if path}
+
+
+def _cleared(objects: Given, labels: Any) -> Any:
+    """As by the command clean, whose default is all neighbours."""
+    connectivity = None if objects.connectivity == 1 else objects.connectivity
+    return mx.clear_border_regions(labels, connectivity=connectivity, mask=objects.others.get("mask"))
+
+
 def _finished(given: Given, labels: Any, min_size: float | None, columns: list[str] | None) -> Products:
     """New labels without the small ones, and their table. Its grey values are those of the input."""
     common: dict[str, Any] = {"spacing": given.spacing, "connectivity": given.connectivity}
@@ -59,37 +70,48 @@ def _finished(given: Given, labels: Any, min_size: float | None, columns: list[s
     return Products(labels, None if columns is None else mx.measure(labels, columns, image=grey, **common))
 
 
-@command("label", notes={"spacing": "It matters only to --min-size and --table."})
+@command("threshold", notes={"connectivity": "It matters only to --fill-holes."})
+def threshold(call: Invocation, image: In, out: Out, steps: Preparation) -> None:
+    """Write the objects of a grey image as a binary one."""
+    if not steps.has_bounds:
+        raise UsageError("threshold needs --above or --below, with a number, otsu or li")
+    run(call, steps.of(Operation(lambda given: steps.applied(given).image, LABELLING)), image, out)
+
+
+@command("label")
 def label(
     call: Invocation,
     image: In,
     out: Out,
+    steps: Preparation,
     background: Annotated[float, Option(metavar="V", help="The value that gets no label; nan for none.")] = 0,
     periodic: Annotated[bool, Option("--periodic", help="Opposite sides of the image touch.")] = False,
-    above: Above = None,
-    below: Below = None,
     per_label: Annotated[bool, Option("--per-label", help="IN holds labels: number the regions of each.")] = False,
+    clear_border: ClearBorder = False,
     min_size: MinSize = None,
     table: Table = None,
     properties: Properties = None,
 ) -> None:
     """Number the connected regions of equal value, from 1."""
-    bounds = Bounds.checked(above, below, per_label)
     columns = _table_columns(table, properties, ["area"] if periodic else DEFAULT)
-    if bounds.is_given and background != 0:
-        raise UsageError("--background cannot go with --above or --below, which say what the background is")
+    if steps.makes_objects and background != 0:
+        raise UsageError(
+            "--background cannot go with --above, --below or the steps after them, which say what the background is"
+        )
+    if periodic and clear_border:
+        raise UsageError("--clear-border cannot go with --periodic, which leaves no border")
     if periodic and min_size is not None:
         raise UsageError("--min-size cannot go with --periodic: choose the labels by the areas in --table")
     if periodic and (wrong := [name for name in columns or () if name not in ANYWHERE]):
         raise UsageError(f"{wrong[0]} would be wrong for an object across a periodic side: use {', '.join(ANYWHERE)}")
 
     def apply(given: Given) -> Products:
-        objects = bounds.applied(given)
+        objects = steps.applied(given)
         labels, _ = mx.label(objects.image, background=background, periodic=periodic, **objects.domain)
-        return _finished(given, labels, min_size, columns)
+        return _finished(given, _cleared(objects, labels) if clear_border else labels, min_size, columns)
 
-    work = REGIONS if table or min_size is not None else LABELLING
-    run(call, bounds.of(Operation(apply, work, table=table)), image, out)
+    work = REGIONS if table or clear_border or min_size is not None else LABELLING
+    run(call, steps.of(Operation(apply, work, tables=_tables(table=table)), per_label), image, out)
 
 
 @command("watershed", unused=["spacing"])
@@ -123,23 +145,27 @@ def split(
     h: Annotated[
         float, Option("--h", min=0, metavar="H", help="Cut necks whose radius is this much below both sides'.")
     ],
-    above: Above = None,
-    below: Below = None,
+    steps: Preparation,
     per_label: HoldsLabels = False,
     lines: Lines = False,
+    clear_border: ClearBorder = False,
     min_size: MinSize = None,
     table: Table = None,
     properties: Properties = None,
+    contacts: Annotated[
+        Path | None, Option(metavar="FILE.csv", help="Also write the pairs that touch, with their shared surface.")
+    ] = None,
 ) -> None:
     """Label the objects of IN, which by default are not 0, and separate those that touch."""
-    bounds, columns = Bounds.checked(above, below, per_label), _table_columns(table, properties)
+    columns = _table_columns(table, properties)
 
     def apply(given: Given) -> Products:
-        objects = bounds.applied(given)
+        objects = steps.applied(given)
         labels, _ = mx.split_objects(objects.image, h, spacing=given.spacing, lines=lines, **objects.domain)
-        return _finished(given, labels, min_size, columns)
+        products = _finished(given, _cleared(objects, labels) if clear_border else labels, min_size, columns)
+        return products._replace(contacts=contacts and compositions.contacts(products.image, given))
 
-    run(call, bounds.of(Operation(apply, SPLIT, table=table)), image, out)
+    run(call, steps.of(Operation(apply, SPLIT, tables=_tables(table=table, contacts=contacts)), per_label), image, out)
 
 
 @command("merge", unused=["spacing"])
@@ -176,7 +202,7 @@ def clean(
     labels: Labels,
     out: Out,
     fill_holes: Annotated[bool, Option("--fill-holes", help="Fill what one label alone encloses.")] = False,
-    clear_border: Annotated[bool, Option("--clear-border", help="Clear the regions that reach the border.")] = False,
+    clear_border: ClearBorder = False,
     border_axes: Annotated[
         str | None, Option(metavar="LETTERS", help="Only the border across these axes. YX spares a stack's ends.")
     ] = None,

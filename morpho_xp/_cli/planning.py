@@ -19,6 +19,7 @@ from .settings import Device
 from .usage import UsageError, numbers
 
 RESERVE = 200 * 2**20  # for the compiler, the libraries and each thread's tiles
+PREPARATION = 8  # bytes a pixel, for the sums of a Gaussian in a mask, or the distances of a ball
 SMALLEST_CHUNK = 32**3
 # Assumed, not measured: importing CuPy and loading kernels, and copying a byte there and a result back.
 GPU_START_SECONDS = 2
@@ -88,7 +89,8 @@ def _arrays_per_pixel(job: Job) -> float:
     copies = 1 + bool(parameters.get("residue") or "thresholds" in parameters)  # layers are copied into their stack
     is_thresholded = parameters.get("above") is not None or parameters.get("below") is not None
     inputs = sum(source.dtype.itemsize + 1 for source in job.sources.values()) + 2 * is_thresholded
-    return inputs + copies * _result_bytes(job)
+    is_prepared = any(parameters.get(step) for step in ("median", "smooth", "close", "open"))
+    return inputs + is_prepared * (2 * job.image.dtype.itemsize + PREPARATION) + copies * _result_bytes(job)
 
 
 def _edges(job: Job) -> int:

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,7 @@ from .job import Job
 from .planning import Plan, bytes_in_work_folder
 from .settings import Device
 
-_DECIDING = ("connectivity", "mask", "spacing", "axes", "dataset", "raw", "chunks", "channel", "levels", "nodata")
+DECIDING = ("connectivity", "mask", "spacing", "axes", "dataset", "raw", "chunks", "channel", "levels", "nodata")
 
 
 def _identity(job: Job) -> dict[str, Any]:
@@ -29,7 +29,7 @@ def _identity(job: Job) -> dict[str, Any]:
     settings = job.settings
     about = version_fact() | {"the command": job.invocation.name}
     given = job.invocation.parameters | dict(job.operation.others)
-    given |= {name: getattr(settings, name) for name in _DECIDING}
+    given |= {name: getattr(settings, name) for name in DECIDING}
     about |= {f"the parameter {name}": repr(value) for name, value in given.items()}
     geometry = job.image.geometry
     about |= {"the input's name": job.name, "the pixel size": repr((geometry.spacing, geometry.units))}
@@ -92,12 +92,12 @@ class Journal(Checkpoint):
                     self.refuse(f"the {role} {source.name}")
                 self.job.sources[role] = remote_inputs.watched(source, checksums)
 
-    def note_written(self, draft: Path, table: Path | None) -> None:
-        self.note(written=state_of(draft), table=table and state_of(table))
+    def note_written(self, draft: Path, tables: Iterable[Path]) -> None:
+        self.note(written=state_of(draft), tables=list(map(state_of, tables)))
 
     def has_written(self, table: Path) -> bool:
-        """The job was ended after it had put its table in place, and before its output."""
-        return table.exists() and self.record.get("table") == state_of(table)
+        """The job was ended after it had put this table in place, and before its output."""
+        return table.exists() and state_of(table) in self.record.get("tables", ())
 
     def _check_room(self) -> None:
         needed, room = bytes_in_work_folder(self.job), shutil.disk_usage(self.path).free
@@ -118,7 +118,7 @@ def journal_of(job: Job, out: Path) -> Iterator[Journal]:
         except BlockingIOError:
             raise FileError(journal.path, "another job is writing the same output from this work folder") from None
         try:
-            for path in filter(None, (out, job.settings.preview, job.operation.table)):
+            for path in filter(None, (out, job.settings.preview, *job.operation.tables.values())):
                 remove_drafts(path, journal.tag)
             if job.settings.resume:
                 with as_file_error(journal.path, "read"):

@@ -66,9 +66,9 @@ def _shown(record: dict[str, Any]) -> dict[str, Any]:
 def _in_memory(job: Job, chosen: Plan, arrays: dict[str, Array], reporter: Reporter) -> Products:
     send = importlib.import_module("cupy").asarray if chosen.device == "cuda" else np.asarray
     with options(progress=lambda done, total: reporter.advance(done / total)):
-        image, table = entry_point(job.results)({role: send(values) for role, values in arrays.items()})
-    table = table and {name: to_host(column) for name, column in table.items()}
-    return Products(None if image is None else to_host(image), table)
+        image, *tables = entry_point(job.results)({role: send(values) for role, values in arrays.items()})
+    tables = [table and {name: to_host(column) for name, column in table.items()} for table in tables]
+    return Products(None if image is None else to_host(image), *tables)
 
 
 def _check_paths(job: Job, out: Path, preview: Path | None) -> None:
@@ -77,10 +77,13 @@ def _check_paths(job: Job, out: Path, preview: Path | None) -> None:
         raise UsageError(f"--levels is for an OME-Zarr image, and {job.invocation.name} writes a table")
     if not job.output and out.suffix.lower() != ".csv":
         raise UsageError(f"a table is written as .csv, got {out}")
-    if (table := job.operation.table) and table.suffix.lower() != ".csv":
-        raise UsageError(f"--table is written as .csv, got {table}")
-    if table and out.resolve() in table.resolve().parents:
-        raise UsageError(f"--table must not lie within OUT, which is replaced as a whole, got {table}")
+    for kind, table in job.operation.tables.items():
+        if table.suffix.lower() != ".csv":
+            raise UsageError(f"--{kind} is written as .csv, got {table}")
+        if out.resolve() in table.resolve().parents:
+            raise UsageError(f"--{kind} must not lie within OUT, which is replaced as a whole, got {table}")
+    if len(set(map(Path.resolve, job.operation.tables.values()))) < len(job.operation.tables):
+        raise UsageError("--table and --contacts need a file each")
     if preview is not None:
         if preview.suffix.lower() != ".png" or preview.resolve() in (
             out.resolve(),
@@ -94,7 +97,7 @@ class _GpuTooSmall(Exception):
     """The GPU ran out of memory. The plan only estimates the need, and other programs may take some meanwhile."""
 
 
-def run(invocation: Invocation, operation: Operation, name: str, out: Path) -> None:
+def run_one(invocation: Invocation, operation: Operation, name: str, out: Path) -> None:
     settings = invocation.settings
     if empty := [key for key, value in vars(settings).items() if value == ""]:
         raise UsageError(f"--{empty[0].replace('_', '-')} is empty, as from a variable that is not set")
@@ -178,10 +181,10 @@ def _run(invocation: Invocation, operation: Operation, name: str, out: Path, kee
         draft = stack.enter_context(
             writer.atomic_write(settings.overwrite, tag) if writer else atomic_write(out, settings.overwrite, tag)
         )
-        table = None if writer else draft
-        if operation.table:  # it is put in place first, since a job whose output is in place has finished
-            overwrite = settings.overwrite or bool(journal and journal.has_written(operation.table))
-            table = stack.enter_context(atomic_write(operation.table, overwrite, tag))
+        tables = {} if writer else {"table": draft}
+        for kind, path in operation.tables.items():  # they go first, since a job whose output is in place has finished
+            overwrite = settings.overwrite or bool(journal and journal.has_written(path))
+            tables[kind] = stack.enter_context(atomic_write(path, overwrite, tag))
         chosen = plan(job, writer)
         if writer:
             writer.dry_run(draft.parent)
@@ -205,14 +208,14 @@ def _run(invocation: Invocation, operation: Operation, name: str, out: Path, kee
                     with clock.timing("write"):
                         writer.write(draft, result.image)
         job.check_inputs_are_unchanged()
-        if table:
-            with as_file_error(operation.table or out, "write"):
-                write_table(table, result.table)
+        for kind, table in tables.items():
+            with as_file_error(operation.tables.get(kind, out), "write"):
+                write_table(table, getattr(result, kind))
         if settings.preview and picture:
             with as_file_error(settings.preview, "draw"):
                 _draw(picture, job, job.image.read() if image is None else image, result)
         if journal:
-            journal.note_written(draft, table)
+            journal.note_written(draft, tables.values())
     with logged_to(functools.cache(reporter.say)):  # each line once
         _remark(job, writer)
     _report(job, chosen, out, clock.seconds, reporter)
@@ -258,6 +261,8 @@ def _report(job: Job, chosen: Plan, out: Path, seconds: dict[str, float], report
         variable = "" if settings.chunks or settings.scheduler else memory_limit().variable
         how.append(f"chunks of {'×'.join(map(str, chosen.chunks))}{limited_by(variable)}")
     what = f"{job.invocation.name} of {shape} {describe(job.image)['dtype']} ({job.axes})"
+    for side, level in job.levels.items():
+        reporter.say(f"{out}: --{side} {job.invocation.parameters[side]} found the level {level}")
     reporter.say(f"{out}: {what} in {seconds['total']:.2f} s, {', '.join(how)}")
     if settings.json:
         parameters = job.invocation.parameters | {"connectivity": settings.connectivity, "spacing": job.spacing}
@@ -272,4 +277,4 @@ def _report(job: Job, chosen: Plan, out: Path, seconds: dict[str, float], report
             "chunks": chosen.chunks,
             "scheduler": settings.scheduler,
         }
-        print(to_json(record | {"seconds": seconds}))
+        print(to_json(record | ({"levels": job.levels} if job.levels else {}) | {"seconds": seconds}))

@@ -1,6 +1,5 @@
 """The options that all operators share."""
 
-import copy
 import dataclasses
 import functools
 import inspect
@@ -9,8 +8,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, get_args
 
-from typer import Option
-from typer.models import ArgumentInfo
+from .parameters import Argument, Option
 
 
 class Device(StrEnum):
@@ -73,9 +71,7 @@ def _with_note(parameter: inspect.Parameter, note: str | None) -> inspect.Parame
     if note is None:
         return parameter
     kind, option = get_args(parameter.annotation)
-    option = copy.copy(option)
-    option.help = f"{option.help} {note}"
-    return parameter.replace(annotation=Annotated[kind, option])
+    return parameter.replace(annotation=Annotated[kind, option._replace(help=f"{option.help} {note}")])
 
 
 class Invocation(NamedTuple):
@@ -89,19 +85,23 @@ class Invocation(NamedTuple):
 def with_settings(
     name: str, command: Callable[..., None], notes: dict[str, str], defaults: dict[str, Any]
 ) -> Callable[..., None]:
-    """Show the parser one option for each setting, in place of the command's first parameter."""
-    own = list(inspect.signature(command).parameters.values())[1:]
+    """Show the parser one option for each setting, and for each field of a parameter that is a dataclass."""
+    given = list(inspect.signature(command).parameters.values())[1:]
+    groups = {each.name: each.annotation for each in given if dataclasses.is_dataclass(each.annotation)}
+    fields = {key: inspect.signature(kind).parameters for key, kind in groups.items()}  # type: ignore[arg-type]
+    own = [x.replace(kind=x.KEYWORD_ONLY) for each in given for x in fields.get(each.name, {"": each}).values()]
     shared = [
         _with_note(each.replace(kind=each.KEYWORD_ONLY, default=defaults.get(key, each.default)), notes.get(key))
         for key, each in inspect.signature(Settings).parameters.items()
     ]
-    files = [each.name for each in own if isinstance(get_args(each.annotation)[1], ArgumentInfo)]
+    files = [each.name for each in own if isinstance(get_args(each.annotation)[1], Argument)]
 
     @functools.wraps(command)
     def parsed(**values: Any) -> None:
         settings = Settings(**{each.name: values.pop(each.name) for each in shared})
-        command(Invocation(name, {key: each for key, each in values.items() if key not in files}, settings), **values)
+        call = Invocation(name, {key: each for key, each in values.items() if key not in files}, settings)
+        grouped = {key: kind(**{x: values.pop(x) for x in fields[key]}) for key, kind in groups.items()}  # type: ignore[operator]
+        command(call, **values, **grouped)
 
-    parsed.__annotations__ = {each.name: each.annotation for each in own + shared}
     setattr(parsed, "__signature__", inspect.Signature(own + shared))  # noqa: B010
     return parsed

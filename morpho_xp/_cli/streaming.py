@@ -29,8 +29,8 @@ def _results(job: Job, plan: Plan, transfers: Transfers, compute: Callable[[Any]
 
     sources = job.sources.items()
     arrays = {role: transfers.read(role, each, *job.chunks_of(role, plan.chunks or ())) for role, each in sources}
-    image, table = job.results(arrays, computed)
-    return Products(None if image is None else transfers.counted(image), table)
+    image, *tables = job.results(arrays, computed)
+    return Products(None if image is None else transfers.counted(image), *tables)
 
 
 def _seen_by_all(job: Job, scheduler: Any, folder: WorkFolder, writer: Writer | None, draft: Path) -> bool:
@@ -63,7 +63,7 @@ def run(job: Job, plan: Plan, writer: Writer | None, draft: Path, folder: WorkFo
         compute = functools.partial(scheduler.compute, tick=Tally(folder.expected, reporter).tick)
         room = plan.merge_memory_limit or scheduler.least_memory()
         with working_in(shared), bound(merge_memory_limit, room), bound(gpu_bytes, plan.gpu_bytes):
-            image, table = _results(job, plan, transfers, compute)
+            image, *tables = _results(job, plan, transfers, compute)
             target = transfers.write(image, writer, draft) if writer and writer.streams else None
         if writer and target is not None:
             transfers.finish(writer, draft, compute)
@@ -73,4 +73,4 @@ def run(job: Job, plan: Plan, writer: Writer | None, draft: Path, folder: WorkFo
             if writer and image is not None:
                 image = compute(image)
                 writer.write(draft, image)
-        return Products(image, compute(table) if is_delayed(table) else table)
+        return Products(image, *(compute(each) if is_delayed(each) else each for each in tables))

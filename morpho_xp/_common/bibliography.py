@@ -5,6 +5,24 @@ _PAMI = "IEEE Transactions on Pattern Analysis and Machine Intelligence"
 
 # By key: the authors, the year, the title, and where it appeared.
 WORKS = {
+    "Andrew1979": (
+        "Andrew",
+        1979,
+        "Another efficient algorithm for convex hulls in two dimensions",
+        "Information Processing Letters 9",
+    ),
+    "Barber1996": (
+        "Barber, Dobkin and Huhdanpaa",
+        1996,
+        "The quickhull algorithm for convex hulls",
+        "ACM Transactions on Mathematical Software 22",
+    ),
+    "Batcher1968": (
+        "Batcher",
+        1968,
+        "Sorting networks and their applications",
+        "AFIPS Spring Joint Computer Conference",
+    ),
     "Blin2022": (
         "Blin, Carlinet, Lemaitre, Lacassagne and Géraud",
         2022,
@@ -81,6 +99,12 @@ WORKS = {
         "An efficient algorithm for connected attribute thinnings and thickenings",
         "International Symposium on Visual Computing",
     ),
+    "Li1998": (
+        "Li and Tam",
+        1998,
+        "An iterative algorithm for minimum cross entropy thresholding",
+        "Pattern Recognition Letters 19",
+    ),
     "Maurer2003": (
         "Maurer, Qi and Raghavan",
         2003,
@@ -101,6 +125,12 @@ WORKS = {
         2013,
         "Playing with Kruskal: algorithms for morphological trees in edge-weighted graphs",
         _ISMM,
+    ),
+    "Otsu1979": (
+        "Otsu",
+        1979,
+        "A threshold selection method from gray-level histograms",
+        "IEEE Transactions on Systems, Man, and Cybernetics 9",
     ),
     "Remy2005": ("Remy and Thiel", 2005, "Exact medial axis with Euclidean distance", "Image and Vision Computing 23"),
     "Rocklin2015": (

@@ -43,6 +43,16 @@ SHARED = {
     One of those of `attribute_opening`; "elongation", the inertia made independent of scale, which is 1/6 for a
     square; "perimeter", which counts pixel faces; "complexity", the perimeter over the area; or the "mean", "std"
     or "entropy" of the values. It may also be a function from a `ComponentTree` to a value for each node.""",
+    "binary_image": """image : array of bool
+    The objects. Beyond the border there are neither objects nor background. A DataArray may have any dtype, and
+    stands for its values other than 0.""",
+    "radius": """radius : float
+    That of the ball, which has the pixels at this distance from its centre too.""",
+    "level": """number or array
+    The level, which the image's dtype holds. The objects lie strictly above it. For a Dask array it is lazy. With
+    times or channels it is a DataArray that broadcasts against the image.""",
+    "border_is_background": """border_is_background : bool, optional
+    Whether the pixels beyond the border count as 0. By default an object is taken to go on there.""",
     "threshold": """threshold : float
     The least value of the attribute that passes.""",
     "upper": """upper : float, optional

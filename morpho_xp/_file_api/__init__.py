@@ -97,7 +97,7 @@ def write(
     levels: int | None = None,
     overwrite: bool = False,
 ) -> None:
-    """Write an image with its geometry, in the format that the extension names.
+    """Write an image with its geometry, in the format that the extension names, or a table as CSV.
 
     A file is replaced only when the new one is complete. Whatever the format cannot hold is named in the log
     "morpho_xp".
@@ -107,9 +107,10 @@ def write(
     path : str or path
         A name without an extension is a folder of TIFF slices. ``"IMAGE.ome.zarr/labels/NAME"`` adds a label image
         to that store, with the image's pyramid levels.
-    image : array
+    image : array or table
         A DataArray brings its geometry in its coordinates, so a crop is written at the crop's position. The axes of a
-        plain array are those of `like`, or else the last of t, c, z, y and x.
+        plain array are those of `like`, or else the last of t, c, z, y and x. A table is a dict of columns, as from
+        `measure`, delayed or not. Text that a spreadsheet would take for a formula gets an apostrophe before it.
     like : DataArray or path, optional
         The image whose geometry the result gets.
     labels : bool, optional

@@ -3,6 +3,7 @@
 import importlib
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,15 +15,18 @@ from .._array_intake.containers import Container
 from .._array_intake.marks import is_marked_as_labels
 from .._array_intake.reading import read
 from .._array_intake.stored_values import NotStorable, as_stored
-from .._arrays.lazy import is_lazy
+from .._arrays.lazy import is_delayed, is_lazy
+from .._arrays.libraries import is_cupy_array, is_torch_tensor
 from .._arrays.masks import is_data_array
 from .._arrays.values import exactly, numpy_dtype
 from .._common import checks
 from .._common.types import Array, Shape
 from .._description.axes import CHANNELS, SPATIAL
 from .._description.description import DescribedArray
-from .._formats.atomic import scratch_of
+from .._formats.atomic import atomic_write, scratch_of
+from .._formats.errors import as_file_error
 from .._formats.model import Output, Source
+from .._formats.tables import write_table
 from .._formats.zarr.nodes import is_labels_group, of_only_image
 from .._runtime.devices import to_host
 from .._runtime.notices import without_secrets
@@ -119,6 +123,10 @@ def _target(path: Any) -> Path:
 
 def write(path: Any, image: Any, like: Any, labels: Any, levels: Any, overwrite: Any) -> None:
     target = _target(path)
+    if isinstance(image, Mapping) or is_delayed(image) or hasattr(type(image), "columns"):
+        if any(each is not None for each in (like, labels, levels)):
+            raise ValueError("like, labels and levels are for an image, got a table")
+        return _write_table(target, image, checks.flag("overwrite", overwrite))
     is_added = is_labels_group(target.parent)
     is_labels = is_added or is_marked_as_labels(image) if labels is None else checks.flag("labels", labels)
     levels = None if levels is None else checks.integer("levels", levels, 1)
@@ -151,6 +159,24 @@ def write(path: Any, image: Any, like: Any, labels: Any, levels: Any, overwrite:
     except NotStorable as error:
         _formats.remark(target, f"{error}, so they are stored as floats with NaN")
         written(values, container)
+
+
+def _write_table(path: Path, table: Any, overwrite: bool) -> None:
+    if path.suffix.lower() != ".csv":
+        raise ValueError(f"path must end in .csv for a table, got {path.name!r}")
+    with atomic_write(path, overwrite) as draft:
+        table = table.compute() if is_delayed(table) else table
+        if not hasattr(table, "items"):
+            raise TypeError(f"a delayed value must give a table, got {type(table).__name__}")
+        columns = {str(name): _column(each) for name, each in table.items()}
+        if len(shapes := {each.shape for each in columns.values()}) != 1 or len(min(shapes)) != 1:
+            raise ValueError(f"a table needs columns of one axis and one length, got the shapes {sorted(shapes)}")
+        with as_file_error(path, "write"):
+            write_table(draft, columns)
+
+
+def _column(given: Any) -> np.ndarray:
+    return to_host(given) if is_cupy_array(given) else np.asanyarray(given.cpu() if is_torch_tensor(given) else given)
 
 
 def _write(writer: _formats.Writer, values: Array, overwrite: bool) -> None:

@@ -24,7 +24,7 @@ from .._common.wording import advice
 from .._description.description import IS_LABELS, SOURCE, DescribedArray, Storage, described, is_described
 from .._description.matching import check_same_grid
 from .._description.spacing import UNKNOWN, PixelSize, along_each_axis
-from .._runtime.devices import aligned_with, delivered, without_empty_chunks
+from .._runtime.devices import aligned_with, delivered, in_working_layout
 from .._trees.graph import Connectivity, Graph
 
 _AS_INTEGERS = Storage(np.dtype(np.int32), 0)  # for floats whose file stores no integers
@@ -66,7 +66,7 @@ class Arguments:
         if self.image.ndim == 0:
             raise ValueError(f"{name} must have at least one axis, got the single value {image!r}")
         work_on(self.image, self.container)
-        self.image = without_empty_chunks(self.image)
+        self.image = in_working_layout(self.image)
         description = self.container.description
         self.spatial_axes = description.spatial_axes if description else list(range(self.image.ndim))
         if not self.spatial_axes:

@@ -11,6 +11,7 @@ from .._algorithms.distance import (
     distances_per_label,
     euclidean_distances,
     expanded_labels,
+    lowered_to_border,
     relief_of_distances,
     squared_distances,
 )
@@ -42,6 +43,7 @@ def distance_transform(
     dtype: DType = None,
     per_label: bool = False,
     axes: int | Sequence[int] | None = None,
+    border_is_background: bool = False,
     mask: Array | None = None,
 ) -> Array:
     """Compute the exact Euclidean distance from each pixel to the nearest one that is 0.
@@ -49,7 +51,7 @@ def distance_transform(
     Parameters
     ----------
     image : array
-        The objects are the pixels that are not 0. The border of the array does not count as a zero.
+        The objects are the pixels that are not 0.
     $spacing
     dtype : {float32, float64}, optional
         The dtype of the result, by default float32.
@@ -58,6 +60,7 @@ def distance_transform(
         boundary between them.
     axes : int or sequence of int, optional
         Measure along these axes only, so that slices are independent.
+    $border_is_background
     mask : array of bool, optional
         Distances are neither measured from nor to the pixels where it is False, but they pass over them. The same holds
         for NaN and masked pixels.
@@ -102,6 +105,8 @@ def distance_transform(
         distance = distances_per_label(labels, call.inside, metric, dtype)
     else:
         distance = euclidean_distances(_with_outside(call, call.nonzero()), metric, dtype)
+    if checks.flag("border_is_background", border_is_background):
+        distance = lowered_to_border(distance, metric, are_squared=False)
     return call.length_result(_filled_outside(call, distance, math.nan), "distance", size)
 
 
@@ -167,6 +172,7 @@ def local_thickness(
     spacing: Spacing = None,
     dtype: DType = None,
     inlets: Array | None = None,
+    border_is_background: bool = False,
     connectivity: Connectivity = 1,
     mask: Array | None = None,
 ) -> Array:
@@ -185,6 +191,7 @@ def local_thickness(
         The dtype of the result, by default float32.
     inlets : array of bool, optional
         Count only the balls that can travel to their place from a pixel where this is True, as in porosimetry.
+    $border_is_background
     connectivity : int or array of bool, optional
         The steps by which the centre of a ball travels from the inlets, given as for `label`.
     mask : array of bool, optional
@@ -226,6 +233,8 @@ def local_thickness(
     metric = Metric.in_integers(scene.grid.shape, checks.spacing(size.of_distances, scene.grid.ndim))
     inlets = None if inlets is None else call.flags("inlets", inlets)
     squared = _filled_outside(call, squared_distances(_with_outside(call, call.nonzero()), metric), 0)
+    if checks.flag("border_is_background", border_is_background):
+        squared = lowered_to_border(squared, metric, are_squared=True)
     if inlets is not None:
         reached = reconstruct_from_seeds(inlets, Scene(squared, scene.domain), dark=False)
         squared = pointwise(lambda part: select(part < 0, 0, part), reached)  # a piece of the grid may have no inlet

@@ -12,6 +12,7 @@ from .._algorithms.measure.table import (
     GREYS,
     OF_BALL,
     OF_BOUNDARY,
+    OF_HULL,
     OF_IMAGE,
     OF_LENGTHS,
     SHAPES,
@@ -71,7 +72,8 @@ def measure(
         In 2-D and 3-D, "perimeter" and "surface" are both Crofton's estimate of the true contour length or surface
         area, with the image's border as background. "equivalent_diameter" is that of the ball of equal area, and
         "sphericity" is that ball's surface over the object's. "euler_number" counts pieces, less tunnels, plus
-        cavities; in 2-D, less holes. Axes of length 1 do not count as dimensions.
+        cavities; in 2-D, less holes. Axes of length 1 do not count as dimensions. "feret_diameter" is the greatest
+        distance between two corners of the pixels, and "solidity" is the area over that of those corners' convex hull.
 
         "axis_length" gives the axes of the ellipsoid of equal covariance, longest first. "orientation" is the unit
         vector of the longest, whose first component other than 0 is positive. "position" is the centroid in the
@@ -79,6 +81,8 @@ def measure(
     image : array, optional
         It adds "min", "max", "sum", "mean" and "std" of its values that are neither NaN nor masked: those that
         `properties` names, or else all five. "weighted_centroid" is the centroid with those values as weights.
+        "median" is NumPy's. "majority" is the most frequent value other than 0, the least on a tie, and 0 if there is
+        none: with a second label image, it is each object's parent.
     $spacing
     channel_axis : int, optional
         The image has this one axis more, and each channel gets its own columns, such as "mean_0".
@@ -101,12 +105,15 @@ def measure(
 
     Notes
     -----
-    Time and memory are linear in pixels and labels.
+    Time and memory are linear in pixels and labels. In chunks, "median" and "majority" need 100 bytes in one task for
+    each value that each label has. For floats that is nearly each pixel. A merge that will not fit is refused.
 
     References
     ----------
     $Wilkinson2000
     $Legland2007
+    $Andrew1979
+    $Barber1996
 
     Examples
     --------
@@ -134,7 +141,7 @@ def _measured(
     channels = [call.with_gaps("image", each) for each in images]
     grey = [each for channel in channels for each in channel if each is not None]
     code_axes = at_least_two([axis for axis in axes if grid.shape[axis] != 1], axes)
-    if (flat := [name for name in names if name in OF_BALL]) and len(code_axes) not in (2, 3):
+    if (flat := [name for name in names if name in OF_BALL + OF_HULL]) and len(code_axes) not in (2, 3):
         instead = ": use 'face_area'" * (flat[0] == "perimeter")
         raise ValueError(f"labels must have 2 or 3 axes for {flat[0]!r}, got shape {grid.shape}{instead}")
     measurement = Measurement(

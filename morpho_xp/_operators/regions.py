@@ -11,18 +11,16 @@ from .._algorithms import tables
 from .._algorithms.attributes import geometry
 from .._algorithms.attributes.catalogue import info_of
 from .._algorithms.elementwise import map_chunks, pointwise
-from .._algorithms.labelling import label_zones, large_regions, marked_regions
-from .._algorithms.measure.largest import is_among, largest
-from .._algorithms.reconstruction import reconstruct
-from .._algorithms.reductions import pointwise_with_total
-from .._algorithms.stencils import Stencil, apply_stencil, border
+from .._algorithms.labelling import large_regions, marked_regions
+from .._algorithms.regions import filled_holes, largest_regions
+from .._algorithms.stencils import border
 from .._array_intake.reading import entry_point, read_table
 from .._array_intake.stored_values import palette_indices
 from .._arrays.domains import Grid, Scene
-from .._arrays.values import cast, extremes, flat, full, identity, kind, namespace, numpy_dtype, select, value_range
+from .._arrays.values import cast, flat, kind, namespace, numpy_dtype, select, value_range
 from .._common import checks
 from .._common.rounding import eased
-from .._common.types import Array, Op, Spacing, on_labels
+from .._common.types import Array, Spacing, on_labels
 from .._trees.graph import Connectivity
 from .arguments import Arguments
 from .times_and_channels import per_time_and_channel
@@ -145,9 +143,8 @@ def keep_largest_regions(
     array([0, 0, 7, 7, 3])
     """
     call = label_image(labels, mask, 1 if connectivity is None else connectivity)
-    total = largest(checks.integer("count", count, 0), checks.flag("per_label", per_label))
-    regions = label_zones(_regions(call, connectivity), 0)[0]
-    return _only(call, pointwise_with_total(total, is_among, bool, regions, call.image))
+    count, per_label = checks.integer("count", count, 0), checks.flag("per_label", per_label)
+    return _only(call, largest_regions(_regions(call, connectivity), count, per_label))
 
 
 @on_labels
@@ -187,29 +184,7 @@ def fill_region_holes(labels: Array, *, connectivity: Connectivity = 1, mask: Ar
     array([0, 7, 7, 7, 0, 3, 0])
     """
     call = label_image(labels, mask, connectivity)
-    scene = call.scene(connectivity)
-    edge = border(scene)
-    background = scene.within(pointwise(lambda part: part == 0, scene.values))
-
-    def touched(dark: bool) -> Array:
-        """The greatest label, or the least, that each piece touches. The border counts as beyond all."""
-        best, least = extremes(dark)
-        beyond = identity(least, scene.values.dtype)
-        marker = apply_stencil(_next_label(best, beyond), scene, edge)
-        everywhere = pointwise(lambda part: full(part.shape, beyond, part.dtype, part), scene.values)
-        return reconstruct(marker, background.with_values(everywhere), dark, overwrite=True)
-
-    def filled(part: Array, greatest: Array, least: Array) -> Array:
-        return namespace(part).where((part == 0) & (greatest == least), greatest, part)
-
-    return call.cleaned_result(pointwise(filled, scene.values, touched(False), touched(True)))
-
-
-def _next_label(op: Op, at_border: Any) -> Stencil:
-    def start(labels: Array, is_border: Array) -> Array:
-        return select(is_border, at_border, full(labels.shape, identity(op, labels.dtype), labels.dtype, labels))
-
-    return Stencil(op, start, lambda _, there: select(there[0] == 0, identity(op, there[0].dtype), there[0]))
+    return call.cleaned_result(filled_holes(call.scene(connectivity)))
 
 
 @on_labels
@@ -281,13 +256,13 @@ def relabel(labels: Array, old: Array, new: Array | None = None) -> Array:
     $labels
     old : sequence of int
         The labels to keep. They are in memory, also if `labels` is a Dask array.
-    new : sequence of int, optional
-        The value that each of them gets. By default each keeps its own.
+    new : sequence of int or float, optional
+        The value that each of them gets. By default each keeps its own. Floats paint a column of a table.
 
     Returns
     -------
     array
-        The new labels, in the dtype of `labels`.
+        The new labels, in the dtype of `labels`. With floats, it is an image of their dtype, with 0 elsewhere.
 
     See Also
     --------
@@ -309,23 +284,31 @@ def relabel(labels: Array, old: Array, new: Array | None = None) -> Array:
     call = label_image(labels, None, None)
     dtype = numpy_dtype(call.image.dtype)
     keys = _column("old", old, call)
-    values = keys if new is None else _column("new", new, call)
+    values = keys if new is None else _column("new", new, call, may_be_floats=True)
     if values.shape != keys.shape:
         raise ValueError(f"new must have the length of old, {keys.shape[0]}, got {values.shape[0]}")
     can_occur = _fits(keys, dtype)
     keys, values = keys[can_occur], values[can_occur]
-    if not bool(namespace(values).all(_fits(values, dtype))):
+    xp, is_painted = namespace(values), kind(values) == "f"
+    if not is_painted and not bool(xp.all(_fits(values, dtype))):
         raise ValueError(
             f"new must have values that the dtype of labels, {dtype}, can hold: cast labels to a wider one"
         )
-    keys, lowest, highest = tables.reduced([cast(keys, dtype)], [cast(values, dtype)] * 2, ["min", "max"])
-    if not bool(namespace(keys).all(lowest == highest)):
+    values = values if is_painted else cast(values, dtype)
+    bits = values.view(f"u{values.itemsize}")  # which are equal also for NaN
+    keys, lowest, highest = tables.reduced([cast(keys, dtype)], [bits] * 2, ["min", "max"])
+    if not bool(xp.all(lowest == highest)):
         raise ValueError(f"old must name a label once, got {keys[lowest != highest][0]} with several new values")
-    look_up = functools.partial(tables.looked_up, keys, lowest)
-    return call.cleaned_result(map_chunks(look_up, call.image))
+    result = map_chunks(functools.partial(tables.looked_up, keys, lowest.view(values.dtype)), call.image)
+    if not is_painted:
+        return call.cleaned_result(result)
+    inside = call.inside
+    return call.result(
+        result if inside is None else pointwise(lambda x, keeps: select(~keeps, np.nan, x), result, inside)
+    )
 
 
-def _column(name: str, given: Any, call: Arguments) -> Array:
+def _column(name: str, given: Any, call: Arguments, may_be_floats: bool = False) -> Array:
     if isinstance(given, list | tuple | range | set | frozenset):
         given = list(given)
         is_unsigned = all(isinstance(each, numbers.Integral) and int(each) >= 0 for each in given)
@@ -334,6 +317,8 @@ def _column(name: str, given: Any, call: Arguments) -> Array:
     column = read_table(name, given, call.image)
     if column.ndim != 1:
         raise ValueError(f"{name} must have one axis, got shape {column.shape}")
+    if kind(column) == "f" and may_be_floats and (column.shape[0] or not isinstance(given, list)):
+        return flat(column)
     if kind(column) == "f" and column.shape[0]:
         raise TypeError(f"{name} must be integers, got dtype {column.dtype}")
     return flat(cast(column, np.int64) if kind(column) in "bf" else column)

@@ -211,7 +211,7 @@ def _total(counts: tuple[Any, ...]) -> Any:
 
 def _table(columns: dict[str, list[int]], container: Container, tables: list[dict[str, Array]]) -> dict[str, Array]:
     """The tables one below the other."""
-    labels = [table["label"] for table in tables]
+    labels = [next(iter(table.values())) for table in tables]
     parts = {
         name: [full(x.shape, n, np.int64, x) for n, x in zip(numbers, labels)] for name, numbers in columns.items()
     }

@@ -158,6 +158,19 @@ def _splitting(sample: Sample) -> Iterator[Any]:
     yield mx.split_objects(sample.image, 1, lines=True, **sample.domain)
 
 
+def _before_objects(sample: Sample) -> Iterator[Any]:
+    mask = sample.domain.get("mask")
+    yield mx.gaussian_filter(sample.image, 1, mask=mask)
+    yield mx.gaussian_filter(sample.image, 1, mask=sample.objects)
+    for size in (3, 5):
+        yield mx.median_filter(sample.image, size, mask=mask)
+    yield mx.threshold_otsu(sample.image)
+    for spacing in sample.spacings[::3]:
+        yield mx.isotropic_opening(sample.objects, 2, spacing=spacing)
+    if isinstance(sample.image, np.ndarray):
+        yield mx.distance_transform(np.asfortranarray(sample.image))
+
+
 def _wide_objects(sample: Sample) -> Iterator[Any]:
     """For chunks only: an object that spans several of them along each axis."""
     solid = (sample.markers != 1).rechunk(tuple(-(-side // 3) for side in sample.markers.shape))
@@ -175,18 +188,13 @@ def _clean_up(sample: Sample) -> Iterator[Any]:
     for labels in _label_images(sample):
         yield mx.remove_small_regions(labels, 5, **sample.domain)
         yield mx.remove_small_regions(labels, 5, **{"connectivity": 1} | sample.domain)
-        if labels.dtype != np.int64:
-            yield mx.fill_region_holes(labels, **sample.domain)
+        yield mx.fill_region_holes(labels, **sample.domain)
         yield mx.clear_border_regions(labels, **sample.domain)
         yield mx.keep_largest_regions(labels, 2, **sample.domain)
         yield mx.keep_largest_regions(labels, per_label=True, **sample.domain)
         if labels.dtype != bool:
             yield mx.relabel(labels, [1, 2])
-
-
-def _wide_label_holes(sample: Sample) -> Iterator[Any]:
-    """It is apart from the common calls because it alone needs the large kernels for 64 bits."""
-    yield mx.fill_region_holes(sample.labels.astype(np.int64), **sample.domain)
+            yield mx.relabel(labels, [1, 2], [0.5, 1.5])
 
 
 def _measurements(sample: Sample) -> Iterator[Any]:
@@ -195,7 +203,8 @@ def _measurements(sample: Sample) -> Iterator[Any]:
         yield mx.measure(labels)
         yield mx.measure(labels, of_shape)
         yield mx.measure(labels, ("surface", "axis_length", "weighted_centroid"), image=sample.image)
-        yield mx.measure(labels, ("mean", "std", "min", "max", "sum"), image=sample.image)
+        yield mx.measure(labels, ("mean", "std", "min", "max", "sum", "median"), image=sample.image)
+    yield mx.measure(sample.labels, ("feret_diameter",))
 
 
 def _region_graphs(sample: Sample) -> Iterator[Any]:
@@ -287,9 +296,10 @@ _COMMON_ON_CHUNKS: tuple[Calls, ...] = (
     _labels,
     _splitting,
     _clean_up,
+    _before_objects,
 )
-TO_A_TABLE: tuple[Calls, ...] = (_labels, _splitting, _wide_objects, _measurements)
+TO_A_TABLE: tuple[Calls, ...] = (_before_objects, _labels, _splitting, _wide_objects, _measurements)
 COMMON: tuple[Calls, ...] = (*_COMMON_ON_CHUNKS, _merging)
-ON_CHUNKS: tuple[Calls, ...] = (*_COMMON_ON_CHUNKS, _wide_label_holes, _region_graphs, _thinnings, _self_dual_filters)
+ON_CHUNKS: tuple[Calls, ...] = (*_COMMON_ON_CHUNKS, _region_graphs, _thinnings, _self_dual_filters)
 ON_GPU: tuple[Calls, ...] = (*ON_CHUNKS, _merging, _component_trees, _hierarchies)
 ALL: tuple[Calls, ...] = (*ON_GPU, _shapes)

@@ -49,20 +49,24 @@ class Progress:
             self.callback(done, self.TOTAL)
 
 
-_threads: ContextVar[int | None] = ContextVar("threads", default=None)
+_threads: ContextVar[int | list[int] | None] = ContextVar("threads", default=None)
 _callback: ContextVar[Callback | bool | None] = ContextVar("callback", default=None)
 _work_folder: ContextVar[WorkFolder | None] = ContextVar("work_folder", default=None)
 _temporary_folders: weakref.WeakValueDictionary[tuple[str, int], WorkFolder] = weakref.WeakValueDictionary()
 _progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
 
 
-@contextmanager
-def bound(variable: ContextVar[Any], value: Any) -> Iterator[None]:
-    token = variable.set(value)
-    try:
-        yield
-    finally:
-        variable.reset(token)
+class bound:
+    """A context in which a variable has a value. As a class it takes a third of a generator's time."""
+
+    def __init__(self, variable: ContextVar[Any], value: Any) -> None:
+        self.variable, self.value = variable, value
+
+    def __enter__(self) -> None:
+        self.token = self.variable.set(self.value)
+
+    def __exit__(self, *_: Any) -> None:
+        self.variable.reset(self.token)
 
 
 @contextmanager
@@ -120,7 +124,7 @@ def options(  # numpydoc ignore=YD01
     >>> seen[-1]
     1.0
     """
-    threads = _threads.get() if threads is None else checks.integer("threads", threads, 1)
+    count = _threads.get() if threads is None else checks.integer("threads", threads, 1)
     if progress is not None and not callable(progress):
         progress = checks.flag("progress", progress, "True, False or a function")
     if checks.flag("resume", resume) and work_dir is None:
@@ -135,7 +139,7 @@ def options(  # numpydoc ignore=YD01
             folder = WorkFolder.within(checks.folder("work_dir", work_dir))
             stack.callback(folder.remove)
             stack.enter_context(working_in(folder))
-        with bound(_threads, threads), bound(_callback, progress):
+        with bound(_threads, count), bound(_callback, progress):
             yield
 
 
@@ -159,25 +163,31 @@ def _folder_of_process(parent: str, process: int) -> WorkFolder:
     return WorkFolder.within(checks.folder("MORPHO_XP_WORK_DIR", parent), numbers_calls=True).with_lifetime_of_object()
 
 
-def on_threads(count: int) -> AbstractContextManager[None]:
-    return bound(_threads, count)
-
-
 def on_one_thread() -> AbstractContextManager[None]:
     """A context with one thread, for a task that already has its core."""
     return bound(_threads, 1)
 
 
-def default_threads() -> Limit:
-    if not (text := os.environ.get("MORPHO_XP_THREADS", "").strip()):
-        return cpu_limit()
-    if not text.isdecimal() or int(text) < 1:
+def _threads_from_environment() -> int | None:
+    text = os.environ.get("MORPHO_XP_THREADS", "").strip()
+    if text and (not text.isdecimal() or int(text) < 1):
         raise ValueError(f"MORPHO_XP_THREADS must be a positive integer, got {text!r}")
-    return Limit(int(text), "MORPHO_XP_THREADS")
+    return int(text) if text else None
+
+
+def default_threads() -> Limit:
+    return Limit(count, "MORPHO_XP_THREADS") if (count := _threads_from_environment()) else cpu_limit()
+
+
+def threads_of_a_call() -> AbstractContextManager[None]:
+    """A bad setting fails before any work. The CPUs are counted once, into the list, and only if a pass asks."""
+    return bound(_threads, _threads.get() or _threads_from_environment() or [])
 
 
 def thread_count() -> int:
-    return _threads.get() or int(default_threads().amount)
+    if (count := _threads.get()) == []:
+        count.append(int(cpu_limit().amount))
+    return count[0] if isinstance(count, list) else count or int(default_threads().amount)
 
 
 def start_pass(time_share: float) -> Callable[[float], Any] | None:

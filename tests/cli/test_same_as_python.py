@@ -114,6 +114,9 @@ CALLS = {
     f"split {{scan}} --above 120 --h 0.5 --table out.csv {TABLE}": lambda f: with_table(
         f, mx.split_objects(f.scan > 120, 0.5, mask=known(f))[0]
     ),
+    "threshold {scan} --smooth 1 --above otsu": lambda f: (
+        ((smooth := mx.gaussian_filter(f.scan, 1, mask=f.mask)) > mx.threshold_otsu(smooth, mask=f.mask)) & turned(f)
+    ),
     "watershed {scan} --markers {labels}": lambda f: mx.watershed(f.scan, f.labels, mask=f.mask),
     "merge {labels} {scan} --level 128": merged,
     "clean {labels} --min-size 6 --clear-border --border-axes X": lambda f: mx.remove_small_regions(

@@ -3,16 +3,13 @@
 At a release, run ``python -m tests.release.record NAME`` and commit the new folder. Never change an old one.
 """
 
-import enum
 import inspect
 import json
 import pickle
 import sys
-import typing
 from pathlib import Path
 
 import numpy as np
-import typer
 
 import morpho_xp as mx
 from morpho_xp._cli import load_app
@@ -95,21 +92,20 @@ def signatures():
 def flags():
     """By command, its arguments in order and its options."""
 
-    def described(command, parameter):
+    def described(parameter):
         is_option = parameter.param_type_name == "option"
-        kind = typing.get_type_hints(command.callback)[parameter.name]
         return {
             "name": parameter.name,
             "spellings": [*parameter.opts, *parameter.secondary_opts] if is_option else [],
             "required": parameter.required,
-            "default": None if parameter.required else str(parameter.default),
+            "default": None if parameter.required else str(parameter.to_info_dict()["default"]),
             "takes a value": not getattr(parameter, "is_flag", False),
-            "choices": list(map(str, kind)) if isinstance(kind, enum.EnumType) else [],
+            "choices": list(getattr(parameter.type, "choices", [])),
         }
 
-    program = typer.main.get_command(load_app())
-    commands = {"": program, **program.commands}
-    return {name: [described(command, each) for each in command.params] for name, command in commands.items()}
+    program = load_app()
+    commands = {"": program} | {name: program.get_command(None, name) for name in program.list_commands(None)}
+    return {name: [described(each) for each in command.params] for name, command in commands.items()}
 
 
 def _write(path, table):

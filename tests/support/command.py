@@ -20,11 +20,12 @@ def run(tmp_path, monkeypatch, capsys):
     """In an empty folder. A line is split at its spaces; further arguments are taken whole."""
     monkeypatch.chdir(tmp_path)
 
-    def run(line, *whole, status=0):
+    def run(line, *whole, status=0, is_batch=False):
+        """A batch has a line for each bad file, and keeps its rows if it is stopped."""
         outcome = Outcome(_cli.run([*line.split(), *map(str, whole)]), *capsys.readouterr())
         assert outcome.status == status, outcome.err
-        assert status == 0 or outcome.err.count("\n") == 1
-        assert not list(tmp_path.glob(".morpho-xp*"))
+        assert status == 0 or is_batch or outcome.err.count("\n") == 1
+        assert is_batch or not list(tmp_path.glob(".morpho-xp*"))
         return outcome
 
     return run

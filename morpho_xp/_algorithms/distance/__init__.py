@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._arrays.lazy import is_lazy, meta_of
+from ..._arrays.values import minimum, to_device_of
 from ..._common.types import Array
 from ..._runtime.dispatch import primitive
 from .metric import Metric
@@ -80,3 +82,14 @@ def lower_to_run_ends(squared: Array | None, labels: Array, axis: int, metric: M
 @primitive
 def square_roots(squared: Array, metric: Metric, dtype: np.dtype) -> Array:
     """Turn squared distances into distances. May overwrite `squared`."""
+
+
+def lowered_to_border(values: Array, metric: Metric, are_squared: bool) -> Array:
+    """Distances of at most that to the nearest pixel beyond the border. The way to it always follows one axis."""
+    for axis in metric.axes(values.shape):
+        steps = np.minimum(np.arange(values.shape[axis]), np.arange(values.shape[axis])[::-1]) + 1
+        squared = (steps * steps * metric.exact_weight(axis)).astype(metric.dtype)
+        line = squared if are_squared else square_roots(squared, metric, values.dtype)
+        line = line.reshape([-1 if each == axis else 1 for each in range(values.ndim)])
+        values = minimum(values, to_device_of(line, meta_of(values) if is_lazy(values) else values))
+    return values

@@ -11,6 +11,8 @@ from ..._runtime.cpu.jit import bits, kernel, read_only, trailing_zeros, u
 from ..._runtime.cpu.parallel import in_blocks
 from ..._runtime.cpu.words import unequal
 
+FEW = 1024  # entries, on which NumPy is done before a kernel is called
+
 
 def _counted_blocks(flags: np.ndarray) -> tuple[list[tuple[int, int]], np.ndarray]:
     """Some spans, and the number of flags that are set before each and in all."""
@@ -20,6 +22,8 @@ def _counted_blocks(flags: np.ndarray) -> tuple[list[tuple[int, int]], np.ndarra
 
 
 def compress(flags: np.ndarray, *arrays: np.ndarray) -> list[np.ndarray]:
+    if flags.size <= FEW:
+        return [array[flags] for array in arrays]
     spans, first = _counted_blocks(flags)
     outs = [np.empty(first[-1], array.dtype) for array in arrays]
 

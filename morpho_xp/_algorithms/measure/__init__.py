@@ -1,4 +1,4 @@
-"""Measurements of all the labels of an image at once: `table` has the columns, and `largest` ranks them by size."""
+"""Measurements of all the labels of an image at once. `table` has the columns."""
 
 import operator
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._arrays.domains import Grid, Scene
 from ..._arrays.values import to_device_of
-from ..._common.types import Array
+from ..._common.types import Array, Shape
 from ..._runtime.dispatch import primitive
 from ..elementwise import pointwise
 from ..scatter.moments import Moment
@@ -28,8 +28,8 @@ def label_greys(index: Array, areas: Array, values: Array, has_spread: bool) -> 
 
 
 @primitive
-def label_values(index: Array, areas: Array, values: Array) -> Array:
-    """The value of each label, for integer `values` that are constant on each. That of label 0 is unspecified."""
+def label_weighted_sums(index: Array, areas: Array, values: Array, grid: Grid, axes: Shape) -> list[Array]:
+    """For each axis, the sum over each label of value × coordinate. Pixels with an index of -1 are skipped."""
 
 
 @primitive

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._arrays.domains import Grid, Scene
 from ..._arrays.values import as_float, cast, full, namespace, to_device_of
-from ..._common.types import Array
+from ..._common.types import Array, Shape
 from ..elementwise import pointwise
 from ..indexing import take
 from ..scatter import bincount, own_moments, scatter, scatter_sums
@@ -57,5 +57,6 @@ def label_products(index: Array, size: int, grid: Grid) -> list[Array]:
     return [scatter_sums(index, xp.asarray(xp.broadcast_to(each, grid.shape), copy=True), size) for each in products]
 
 
-def label_values(index: Array, areas: Array, values: Array) -> Array:
-    return scatter(index, values, areas.shape[0], "max")
+def label_weighted_sums(index: Array, areas: Array, values: Array, grid: Grid, axes: Shape) -> list[Array]:
+    terms = (as_float(values) * as_float(coordinates_along(axis, grid, index)) for axis in axes)
+    return [scatter(index, each, areas.shape[0], "sum") for each in terms]

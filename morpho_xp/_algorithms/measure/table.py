@@ -1,6 +1,8 @@
 """The shapes and the grey values of all labels, as a reduction over an image or its chunks."""
 
+import functools
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -17,20 +19,22 @@ from ..attributes.geometry import ImageInfo
 from ..attributes.nodes import merge_op
 from ..attributes.statistics import InnerFaces, Statistic
 from ..elementwise import pointwise
+from ..hulls import Outlines
 from ..indexing import compress
 from ..scatter import scatter, scatter_sums
 from ..scatter.moments import COUNT, Moment
 from . import (
     boundaries,
-    coordinates_along,
     label_code_counts,
     label_greys,
     label_moments,
     label_products,
+    label_weighted_sums,
     labels_inside,
     principal_axes,
 )
 from .grey_totals import ENDS, GreyTotals
+from .histograms import BYTES_OF_AN_ENTRY, Histograms
 
 OF_BOUNDARY = ("perimeter", "surface", "sphericity", "euler_number")
 OF_BALL = (*OF_BOUNDARY, "equivalent_diameter")  # these need 2 or 3 axes
@@ -38,10 +42,14 @@ OF_AXES = ("axis_length", "orientation")
 # By the name of a column, the attribute of trees that it is. A tree's perimeter counts the faces of pixels.
 AS_IN_TREES = {name: name for name, each in ATTRIBUTES.items() if each.geometric or name == "area"}
 AS_IN_TREES["face_area"] = AS_IN_TREES.pop("perimeter")
-SHAPES = (*AS_IN_TREES, *OF_BALL, *OF_AXES)
-OF_LENGTHS = tuple(name for name in SHAPES if name not in ("area", "centroid", "bounding_box", "euler_number"))
+OF_HULL = ("feret_diameter", "solidity")
+SHAPES = (*AS_IN_TREES, *OF_BALL, *OF_HULL, *OF_AXES)
+OF_LENGTHS = tuple(
+    name for name in SHAPES if name not in ("area", "centroid", "bounding_box", "euler_number", "solidity")
+)
 GREYS = ("min", "max", "sum", "mean", "std")
-OF_IMAGE = (*GREYS, "weighted_centroid")
+OF_HISTOGRAM = ("median", "majority")
+OF_IMAGE = (*GREYS, *OF_HISTOGRAM, "weighted_centroid")
 _NEEDS_THOSE_OF = {"position": ("centroid",), **dict.fromkeys(OF_AXES, ("centroid", "bounding_box"))}
 
 
@@ -49,6 +57,14 @@ def at_least_two(axes: Iterable[int], spare: Iterable[int]) -> Shape:
     """The axes, with the last of the `spare` ones if there are fewer than two."""
     found = list(axes)
     return tuple(sorted(list(dict.fromkeys([*found, *reversed(list(spare))]))[: max(2, len(found))]))
+
+
+def _check_entries(count: int) -> None:
+    if (needed := count * BYTES_OF_AN_ENTRY) > SURELY_FITS and needed > (room := usable_memory()):
+        figures = (
+            f"{count:,} pairs of a label and a value need about {size_text(needed)}, and {size_text(room)} are free"
+        )
+        raise TooLarge(f"for the median or the majority, {figures}: round the image to 8 bits, or ask for more memory")
 
 
 class LabelTotals(NamedTuple):
@@ -60,9 +76,12 @@ class LabelTotals(NamedTuple):
     code_counts: list[Array]  # by column of `boundaries.counts_by_code`
     products: list[Array]  # by pair of axes
     weighted: list[Array]  # the sums of grey value × coordinate, by channel and then by axis
+    histograms: list[Histograms]  # by channel; these and the next have entries of their own
+    outlines: list[Outlines]  # none or one
 
 
-class Measurement(NamedTuple):
+@dataclass(frozen=True)
+class Measurement:
     """What is measured.
 
     Its further arrays are the shared faces by axis, any neighbour codes, and then each channel with any flags of its
@@ -89,7 +108,7 @@ class Measurement(NamedTuple):
     def statistics(self) -> list[Statistic]:
         return [*self.moments, *self.faces]
 
-    @property
+    @functools.cached_property
     def _needs(self) -> dict[Statistic, None]:
         names = (each for name in self.properties for each in _NEEDS_THOSE_OF.get(name, [name]))
         needs = (ATTRIBUTES[AS_IN_TREES[name]].needs(self.info) for name in names if name in AS_IN_TREES)
@@ -122,7 +141,8 @@ class Measurement(NamedTuple):
         totals = label_moments(rows, size, grid, self.moments)
         totals += [scatter_sums(rows, next(given), size) for _ in self.faces]
         is_used = (names != 0) & (totals[0] > 0)
-        code_counts, products, greys, weighted = [], [], [], []
+        code_counts, products, greys, weighted, histograms = [], [], [], [], []
+        outlines = [Outlines.of(names, rows, grid, self._of_boundaries.shape_axes)] if self.has_any(OF_HULL) else []
         if self.has_any(OF_BOUNDARY):
             counted = tuple(axis in self._of_boundaries.shape_axes for axis in self.code_axes)
             counts = boundaries.counts_by_code(counted, self.is_fully_connected)
@@ -132,33 +152,51 @@ class Measurement(NamedTuple):
         for has_mask in self.has_mask:
             values = next(given)
             known = pointwise(lambda row, is_known: select(~is_known, -1, row), rows, next(given)) if has_mask else rows
-            found = label_greys(known, totals[0], values, "std" in self.properties)
-            greys.append(GreyTotals(*compress(is_used, *found)))
+            if self.has_any([*GREYS, "weighted_centroid"]):
+                found = label_greys(known, totals[0], values, "std" in self.properties)
+                greys.append(GreyTotals(*compress(is_used, *found)))
+            if self.has_any(OF_HISTOGRAM):
+                histograms.append(Histograms.of(names, known, values))
             if "weighted_centroid" in self.properties:
-                terms = (as_float(values) * as_float(coordinates_along(axis, grid, rows)) for axis in self.info.axes)
-                weighted += compress(is_used, *(scatter(known, each, size, "sum") for each in terms))
+                weighted += compress(is_used, *label_weighted_sums(known, totals[0], values, grid, self.info.axes))
         names, *totals = compress(is_used, names, *totals)
-        return LabelTotals(names, totals, greys, code_counts, products, weighted)
+        return LabelTotals(names, totals, greys, code_counts, products, weighted, histograms, outlines)
 
     def merge(self, parts: list[LabelTotals]) -> LabelTotals:
-        labels, totals, greys, *sums = zip(*parts)
+        labels, totals, greys, *sums, histograms, outlines = zip(*parts)
+        _check_entries(sum(each.counts.size for part in histograms for each in part))
         self._check_room(sum(map(len, labels)))
         (names,), rows = tables.grouped([np.concatenate(labels)])
         ops = [merge_op(each, dark=False) for each in self.statistics]
+        code_counts, products, weighted = (
+            [scatter(rows, column, names.size, "sum") for column in tables.joined(each)] for each in sums
+        )
         return LabelTotals(
             names,
             [scatter(rows, column, names.size, op) for column, op in zip(tables.joined(totals), ops)],
             [GreyTotals(*tables.joined(channel)).merged(rows, names.size) for channel in zip(*greys)],
-            *([scatter(rows, column, names.size, "sum") for column in tables.joined(each)] for each in sums),
+            code_counts,
+            products,
+            weighted,
+            list(map(Histograms.merged, zip(*histograms))),
+            list(map(Outlines.merged, zip(*outlines))),
         )
 
     def finish(self, rows: LabelTotals) -> dict[str, Array]:
         totals = dict(zip(self.statistics, rows.totals))
         axes = self._axes(totals, rows.products) if self.has_any(OF_AXES) else {}
+        hulls = self._of_hulls(totals[COUNT], *rows.outlines) if rows.outlines else {}
         table = {"label": rows.labels}
         for name in self.properties:
             if name in GREYS:
                 table |= self._grey_columns(name, rows.greys)
+            elif name in OF_HISTOGRAM:
+                found = Histograms.medians if name == "median" else Histograms.majorities
+                for channel, each in enumerate(rows.histograms):
+                    column = to_device_of(found(each, to_host(rows.labels)), rows.labels)
+                    table[f"{name}_{channel}" if self.numbers_channels else name] = column
+            elif name in OF_HULL:
+                table[name] = to_device_of(hulls[name], rows.labels)
             elif name in OF_BALL:
                 table[name] = self._of_ball(name, totals[COUNT], rows.code_counts)
             elif name in OF_AXES:
@@ -170,6 +208,10 @@ class Measurement(NamedTuple):
             else:
                 table |= self._columns(name, [totals[each] for each in ATTRIBUTES[AS_IN_TREES[name]].needs(self.info)])
         return table
+
+    def _of_hulls(self, count: Array, outlines: Outlines) -> dict[str, np.ndarray]:
+        diameters, areas = outlines.measured(self._of_boundaries.sizes, "solidity" in self.properties)
+        return {"feret_diameter": diameters, "solidity": to_host(count) / areas}
 
     def _of_ball(self, name: str, count: Array, code_counts: list[Array]) -> Array:
         info = self._of_boundaries

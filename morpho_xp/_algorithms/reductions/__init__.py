@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..._arrays.domains import Scene
 from ..._arrays.values import namespace, select
 from ..._common.types import Array, DType
@@ -46,6 +48,11 @@ NONZERO_RANGE = Reduction(_nonzero_range, _merged_ranges)  # the least and the g
 @primitive
 def reduce_image(reduction: Reduction, scene: Scene, *others: Array, length: int | None = None) -> Any:
     """The result. From chunks it is one delayed value, on the host; if it is a tuple, `length` lets users unpack it."""
+
+
+@primitive
+def reduce_to_array(reduction: Reduction, scene: Scene, *others: Array, like: np.ndarray) -> Array:
+    """A result that is an array `like` this small one. From chunks it is lazy. Such a result may be among `others`."""
 
 
 @primitive

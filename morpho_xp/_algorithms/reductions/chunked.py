@@ -1,5 +1,6 @@
 """Small results of a whole image, merged on the host from those of its chunks."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -68,6 +69,12 @@ def reduce_image(reduction: Reduction, scene: Scene, *others: Array, length: int
     passes = TwoPasses(reduction, scene, *others)
     last = _merged(passes, reduction)
     return passes.value(lambda part: _finish(reduction, part), last, length)
+
+
+def reduce_to_array(reduction: Reduction, scene: Scene, *others: Array, like: np.ndarray) -> Array:
+    passes = TwoPasses(reduction, scene, *others)
+    last = _merged(passes, reduction)
+    return passes.whole(functools.partial(_finish, reduction), last, like.shape, like)
 
 
 def pointwise_with_total(reduction: Reduction, function: Callable[..., Array], dtype: DType, *arrays: Array) -> Array:

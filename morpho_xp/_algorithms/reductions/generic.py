@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from ..._arrays.domains import Grid, Scene
 from ..._common.types import Array, DType
 from . import Reduction
@@ -10,6 +12,10 @@ from . import Reduction
 
 def reduce_image(reduction: Reduction, scene: Scene, *others: Array, length: int | None = None) -> Any:
     return reduction.finish(reduction.of(scene, *others))
+
+
+def reduce_to_array(reduction: Reduction, scene: Scene, *others: Array, like: np.ndarray) -> Array:
+    return reduce_image(reduction, scene, *others)
 
 
 def pointwise_with_total(reduction: Reduction, function: Callable[..., Array], dtype: DType, *arrays: Array) -> Array:

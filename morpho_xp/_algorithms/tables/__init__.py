@@ -23,7 +23,7 @@ from ..indexing import compress, put, running_count, take
 from ..scatter import scatter
 from ..sorting import sort_order
 
-DENSE = 8  # labels are their own rows if the image has this many pixels for each possible one
+DENSE = 4  # labels are their own rows if the image has this many pixels for each possible one
 SHORT = 1 << 16  # entries: a lookup table of this length costs nothing
 
 
@@ -94,6 +94,8 @@ def looked_up(old: Array, new: Array, labels: Array) -> Array:
     if int(old[0]) >= 0 and highest < max(SHORT, labels.size):
         table = full(highest + 1, 0, new.dtype, labels)
         put(table, cast(old, np.int64), new)
+        if isinstance(labels, np.ndarray) and labels.dtype != bool:  # its `take` gives 0 for any index out of range
+            return take(table, labels.view(f"u{labels.itemsize}"))
 
         def rows(part: Array) -> Array:
             return select((part < 0) | (part > highest), -1, cast(part, index_dtype(highest + 1)))

@@ -67,11 +67,11 @@ def lowest_signed_key(dtype: np.dtype) -> int:
     return ~int(np.array(np.inf, dtype).view(f"i{dtype.itemsize}"))
 
 
-def to_keys(values: np.ndarray, dark: bool = False) -> np.ndarray:
+def to_keys(values: np.ndarray, dark: bool = False, is_signed: bool = False) -> np.ndarray:
     raw = value_bits(values)
     keys = np.empty(raw.size, raw.dtype)
-    in_blocks(_encode_all, keys.size, raw, Coding.of(values.dtype, dark), keys)
-    return keys
+    in_blocks(_encode_all, keys.size, raw, (signed_coding if is_signed else Coding.of)(values.dtype, dark), keys)
+    return keys.view(f"i{keys.itemsize}") if is_signed else keys
 
 
 def from_keys(keys: np.ndarray, dtype: np.dtype, dark: bool = False) -> np.ndarray:

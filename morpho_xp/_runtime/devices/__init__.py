@@ -30,13 +30,13 @@ def to_host(array: Array) -> np.ndarray:
 
 
 @primitive
-def without_empty_chunks(image: Array) -> Array:
-    """The image as the algorithms expect it. Only a Dask array can change."""
+def in_working_layout(image: Array) -> Array:
+    """The image as the algorithms expect it: a NumPy array in C order, and a Dask array without empty chunks."""
 
 
 @primitive
 def aligned_with(image: Array, array: Array) -> Array:
-    """`array`, which has the shape of `image`, cut into the same chunks."""
+    """`array`, which has the shape of `image`, in the same layout or chunks."""
 
 
 @primitive

@@ -18,7 +18,7 @@ def _rechunked(array: Array, chunks: tuple[Shape, ...]) -> Array:
     return array.rechunk(chunks)
 
 
-def without_empty_chunks(image: Array) -> Array:
+def in_working_layout(image: Array) -> Array:
     return _rechunked(image, tuple(tuple(filter(None, sides)) or (0,) for sides in image.chunks))
 
 

@@ -25,7 +25,7 @@ def to_host(array: Array) -> np.ndarray:
     return np.asarray(array)
 
 
-def without_empty_chunks(image: Array) -> Array:
+def in_working_layout(image: Array) -> Array:
     return image
 
 

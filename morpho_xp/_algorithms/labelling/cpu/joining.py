@@ -4,7 +4,8 @@ A set's root is its first run, so numbering the roots in order gives labels in C
 """
 
 import functools
-from typing import NamedTuple
+import itertools
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from ...._runtime.cpu.words import compare, first_bits
 from ...union_find.cpu import point_at_roots, union
 from .runs import ALONG_ROW, Equality, Runs, equality_of, run_at
 
-WIDE, MOVE = RANK, RANK + 1  # in a table of directions, the columns after the offset
+WIDE, MOVE, VIA = RANK, RANK + 1, RANK + 2  # in a table of directions, the columns after the offset
 
 
 class RunSets(NamedTuple):
@@ -39,38 +40,52 @@ def label_runs(grid: Grid, runs: Runs, values: np.ndarray | None) -> tuple[np.nd
     work = (layout, directions, RunSets(runs, equality_of(values), up))
     parallel.run(lambda slab: _join_slab(slab, slab, False, *work), slabs, time_share=0.3)  # no atomics needed
 
-    # Only a slab's first rows reach into an earlier one, unless the image wraps.
+    if len(slabs) > 1 or any(grid.periodic):
+        _join_across(grid, slabs, work)
+
+    spans = parallel.spans(up.size, parallel.BLOCK // 4 + 1)
+    first = [0, *itertools.accumulate(parallel.run(lambda span: point_at_roots(*span, up), spans))]
+    labels = np.empty(up.size, up.dtype)
+    parallel.run(lambda block: _number_roots(*spans[block], first[block], up, labels), range(len(spans)))
+    parallel.run(lambda span: _copy_from_roots(*span, up, labels), spans)
+    return labels, first[-1] - 1  # run 0 is no run, and took label 0
+
+
+def _join_across(grid: Grid, slabs: list[tuple[int, int]], work: tuple[Any, ...]) -> None:
+    """Only a slab's first rows reach into an earlier one, unless the image wraps."""
+    shape, directions = grid.packed_shape, work[1]
     reach = grid.size if any(grid.periodic) else int(-directions[:, MOVE].min(initial=0)) // max(shape[-1], 1) + 1
     fringes = [((start, min(start + reach, stop)), (start, stop)) for start, stop in slabs[not any(grid.periodic) :]]
     batches = parallel.spans(len(fringes), max(1, parallel.BLOCK // 8 // max(reach * shape[-1], 1)))
     parallel.run(lambda batch: [_join_slab(*rows, True, *work) for rows in fringes[slice(*batch)]], batches)
 
-    spans = parallel.spans(up.size, parallel.BLOCK // 4 + 1)
-    first = parallel.starts(parallel.run(lambda span: point_at_roots(*span, up), spans))
-    labels = np.empty(up.size, up.dtype)
-    parallel.run(lambda block: _number_roots(*spans[block], first[block], up, labels), range(len(spans)))
-    parallel.run(lambda span: _copy_from_roots(*span, up, labels), spans)
-    return labels, int(first[-1]) - 1  # run 0 is no run, and took label 0
-
 
 @functools.lru_cache(16)
 def _earlier_neighbours(grid: Grid, binary: bool) -> np.ndarray:
-    """A row for each earlier neighbour: its offset, whether it is *wide*, and its flat step.
+    """A row for each earlier neighbour: its offset, whether it is *wide*, its flat step, and two steps or zeros.
 
-    A wide direction also covers the two diagonal ones beside it.
+    A wide direction also covers the two diagonal ones beside it. The last two steps lead to neighbours of both ends of
+    a diagonal. If one of those has the pixel's value, the diagonal joins nothing new.
     """
     offsets = grid.packed_offsets.tolist()
+    strides = c_strides(grid.packed_shape)
     directions = []
     for *rows, dx in offsets[: len(offsets) // 2]:
         wide = binary and ALONG_ROW in offsets and any(rows) and all([*rows, x] in offsets for x in (-1, 0, 1))
         # The runs hold the links along a row, and a wide direction those beside it, except where a row wraps.
         if any(grid.periodic) or (any(rows) and not (wide and dx)):
-            directions.append([*rows, dx, wide, np.dot(rows, c_strides(grid.packed_shape)[:-1])])
-    return np.array(directions, np.int64).reshape(-1, RANK + 2)
+            parts = [] if wide or any(grid.periodic) else np.diag([*rows, dx]).tolist()
+            via = [
+                np.dot(x, strides) for x in parts if x in offsets and np.subtract([*rows, dx], x).tolist() in offsets
+            ]
+            directions.append([*rows, dx, wide, np.dot(rows, strides[:-1]), *(via[:1] + via[-1:] or [0, 0])])
+    return np.array(directions, np.int64).reshape(-1, RANK + 4)
 
 
 @inline
-def _join_stretch(first: int, last: int, move: int, wide: bool, shared: bool, sets: RunSets) -> None:
+def _join_stretch(
+    first: int, last: int, move: int, wide: bool, via: tuple[int, int], shared: bool, sets: RunSets
+) -> None:
     """Join the runs of pixels `first` to `last` to those `move` away, once for each contact: where either starts.
 
     If `wide`, each run counts as one pixel longer, which finds the diagonal contacts too.
@@ -87,6 +102,11 @@ def _join_stretch(first: int, last: int, move: int, wide: bool, shared: bool, se
         contacts &= first_bits(last - pixel)
         if values.size and contacts:
             contacts &= compare(values, pixel, values, pixel + move, coding)[1]
+        for step in via:
+            if step and values.size and contacts:
+                contacts &= ~(
+                    bits_from(runs.filled, pixel + step) & compare(values, pixel, values, pixel + step, coding)[1]
+                )
         while contacts:
             p = pixel + trailing_zeros(contacts)
             contacts &= contacts - u(1)
@@ -133,6 +153,7 @@ def _join_slab(
             exists = True
             dx = directions[direction, RANK - 1]
             wide = directions[direction, WIDE] != 0
+            via = directions[direction, VIA], directions[direction, VIA + 1]
             if not is_inner:
                 for axis in range(RANK - 1):
                     wrap = (point[axis] + directions[direction, axis] < 0) - (
@@ -146,10 +167,10 @@ def _join_slab(
                 continue
             low, high = (left, right) if across else (low, high)
             if not (wide and dx != 0):  # a wide direction has covered those beside it
-                _join_stretch(low + (dx < 0), high - (dx > 0), move + dx, wide, across, sets)
+                _join_stretch(low + (dx < 0), high - (dx > 0), move + dx, wide, via, across, sets)
             if dx != 0 and periodic[RANK - 1] != 0:  # the one pixel whose neighbour is at the other end of its row
                 end = left if dx < 0 else right - 1
-                _join_stretch(end, end + 1, move + dx - dx * width, False, across, sets)
+                _join_stretch(end, end + 1, move + dx - dx * width, False, via, across, sets)
 
 
 @kernel

@@ -18,6 +18,7 @@ ALONG_ROW = [0] * (RANK - 1) + [1]
 FEW_RUNS = 6  # in a word: so many are painted one by one, and more pixel by pixel
 
 Equality = tuple[np.ndarray, Coding]  # the image's bits; empty if all runs are equal
+_ALL_EQUAL = value_bits(np.empty(0, bool)), Coding.of(np.dtype(bool))
 
 
 class Runs(NamedTuple):
@@ -61,8 +62,7 @@ def runs_of(grid: Grid, filled: np.ndarray, values: np.ndarray | None = None) ->
 
 
 def equality_of(values: np.ndarray | None) -> Equality:
-    values = np.empty(0, bool) if values is None else values
-    return value_bits(values), Coding.of(values.dtype)
+    return _ALL_EQUAL if values is None else (value_bits(values), Coding.of(values.dtype))
 
 
 def is_binary(scene: Scene, background: Any) -> bool:

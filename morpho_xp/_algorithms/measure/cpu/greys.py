@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...._arrays.domains.grid import Grid, c_strides
 from ...._arrays.values import identity, summable
+from ...._common.types import Shape
 from ...._runtime.cpu import parallel
-from ...._runtime.cpu.jit import AHEAD, bits, inline, kernel, like, prefetch, read_only, trailing_zeros, u
+from ...._runtime.cpu.jit import AHEAD, bits, inline, kernel, like, prefetch, read_only, s, trailing_zeros, u
 from ...._runtime.cpu.keys import value_bits
 from ...._runtime.cpu.words import AS_BITS, compare, unequal
 from ...._runtime.options import thread_count
@@ -56,10 +58,16 @@ def label_greys(index: np.ndarray, areas: np.ndarray, values: np.ndarray, has_sp
     return GreyTotals(known, least, greatest, total, rough, spread)
 
 
-def label_values(index: np.ndarray, areas: np.ndarray, values: np.ndarray) -> np.ndarray:
-    found = parallel.zeros(areas.size, values.dtype)
-    parallel.in_blocks(_note_values, index.size, bits(read_only(index)), value_bits(values), bits(found))
-    return found
+def label_weighted_sums(
+    index: np.ndarray, areas: np.ndarray, values: np.ndarray, grid: Grid, axes: Shape
+) -> list[np.ndarray]:
+    labels = bits(read_only(index))
+    groups = [RunGroup(runs, labels, _computable(values)) for runs in _runs_by_group(labels, areas)]
+    totals = [parallel.zeros(areas.size, np.float64) for _ in axes]
+    for axis, total in zip(axes, totals):
+        along = (c_strides(grid.shape)[axis], grid.shape[axis], grid.origin[axis])
+        parallel.run(lambda group: _add_weighted(group, along, total), groups, time_share=0.2)  # noqa: B023
+    return totals
 
 
 def _computable(values: np.ndarray) -> np.ndarray:
@@ -172,13 +180,15 @@ def _add_squares(first: int, last: int, group: RunGroup, totals: tuple[np.ndarra
 
 
 @kernel
-def _note_values(start: int, stop: int, labels: np.ndarray, values: np.ndarray, found: np.ndarray) -> None:
-    """Write to `found` the value at the start of each run of a label."""
-    for pixel in range(start, stop, 64):
-        starts = unequal(labels, pixel, stop, 0) & (~compare(labels, pixel, labels, pixel - 1, AS_BITS)[1] | u(1))
-        while starts:
-            first = u(pixel + trailing_zeros(starts))
-            starts &= starts - u(1)
-            label = u(labels[first])
-            if label < u(found.size) and found[label] != values[first]:  # threads that all wrote would fight
-                found[label] = values[first]
+def _add_weighted(group: RunGroup, along: tuple[int, int, int], total: np.ndarray) -> None:
+    """Add to `total` each value times its coordinate along one axis, which has a stride, a length and an origin."""
+    stride, side, origin = along
+    for number in range(group.runs.size):
+        start, stop, label = _run(group, number, total.size)
+        line = u(start) // u(stride)
+        x, change, added = s(line % u(side)), s(line + u(1)) * stride, total[label]
+        for pixel in range(start, stop):
+            if pixel == change:
+                x, change = 0 if x + 1 == side else x + 1, change + stride
+            added += np.float64(group.values[u(pixel)]) * np.float64(x + origin)
+        total[label] = added
