@@ -6,7 +6,7 @@ from pathlib import Path
 
 import morpho_xp as mx
 
-from . import jobs, peers, release, workloads
+from . import breadth, headline, jobs, peers, release, workloads
 from .measuring import publish
 
 SECTIONS = {
@@ -39,12 +39,13 @@ SECTIONS = {
     "object-counts": "gpu_counts.object_counts",
     "tree-counts": "gpu_counts.tree_counts",
 }
+NEW = ("raw scan to table", *jobs.BEFORE_THE_OBJECTS)  # the last release lacks these
 
 
 def race(options, chosen, images):
     """Only a run of every job is kept. The named files make the headline."""
     results = peers.run(chosen, images)
-    write = options.write and len(chosen) == len(jobs.JOBS) and options.scale == 1
+    write = options.write and len(chosen) == len(headline.HEADLINE) and options.scale == 1
     if built_in := [each for each in results if each.image in workloads.NAMES]:
         publish("workloads", peers.details(built_in), write and set(options.workloads) == set(workloads.NAMES))
         print(peers.summary(built_in))
@@ -58,7 +59,12 @@ def race(options, chosen, images):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", type=Path, help="images to time as well")
-    parser.add_argument("--sections", nargs="+", default=["peers"], choices=["peers", "release", *SECTIONS])
+    parser.add_argument(
+        "--sections",
+        nargs="+",
+        default=["peers"],
+        choices=["peers", "before-the-objects", "breadth", "release", *SECTIONS],
+    )
     parser.add_argument("--jobs", nargs="+", default=[""], help="only the jobs with one of these in their name")
     parser.add_argument("--workloads", nargs="*", default=workloads.NAMES, choices=workloads.NAMES)
     parser.add_argument("--scale", type=float, default=1, help="enlarge the workloads this many times")
@@ -70,14 +76,26 @@ def main():
 
     images = {name: workloads.enlarged(workloads.load(name), options.scale) for name in options.workloads}
     images |= {path.name: workloads.from_file(path) for path in options.files}
-    chosen = [job for job in jobs.ALL_JOBS if any(word in job for word in options.jobs)]
-    jobs.use_threads(options.threads)
+    chosen = [job for job in jobs.JOBS if any(word in job for word in options.jobs)]
+    is_whole = options.write and len(chosen) == len(jobs.JOBS)
+    headline.use_threads(options.threads)
     with mx.options(threads=options.threads):
         for section in options.sections:
             if section == "peers":
-                race(options, [job for job in chosen if job in jobs.JOBS], images)
+                race(options, [job for job in chosen if job in headline.HEADLINE], images)
+            elif section == "before-the-objects":
+                results = peers.run([job for job in chosen if job in jobs.BEFORE_THE_OBJECTS], images)
+                publish("steps", peers.details(results), is_whole)
+                publish(section, peers.summary(results), is_whole)
+            elif section == "breadth":
+                for name, table in zip(("calls", section), breadth.run(chosen, images)):
+                    publish(name, table, is_whole)
             elif section == "release":
-                publish(section, release.race(images, chosen, options.threads), options.write)
+                publish(
+                    section,
+                    release.race(images, [job for job in chosen if job not in NEW], options.threads),
+                    options.write,
+                )
             else:
                 module, function = SECTIONS[section].split(".")
                 measure = getattr(importlib.import_module(f"benchmarks.{module}"), function)

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import morpho_xp as mx
 
-from . import jobs, workloads
+from . import headline, workloads
 from .measuring import Table
 
 SHAPE = (320, 384, 400)
@@ -22,11 +22,11 @@ CORES = 64
 
 
 def calls(image):
-    binary = jobs.smoothed_upper_half(image)
+    binary = headline.smoothed_upper_half(image)
     labels = mx.split_objects(binary, 1)[0]
     seeds = workloads.seeds(image)
     return {
-        "area opening": lambda: mx.area_opening(image, jobs.THRESHOLD),
+        "area opening": lambda: mx.area_opening(image, headline.THRESHOLD),
         "elongation thinning": lambda: mx.attribute_thinning(image, "elongation", 0.5),
         "hole filling": lambda: mx.fill_holes(image),
         "regional maxima": lambda: mx.regional_maxima(image),

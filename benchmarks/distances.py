@@ -9,7 +9,7 @@ import skimage
 
 import morpho_xp as mx
 
-from . import jobs
+from . import headline
 from .measuring import Table, best_times, cpu_time_ratio, geometric_mean, in_two_chunks_an_axis, seconds, with_peak
 
 PATIENCE = 1  # seconds; a peer that takes longer is timed once
@@ -39,7 +39,7 @@ def _table(rows, note, peer):
 
 def _binary(images):
     """The bright phase of each image. One whose pixels nearly all have one value has no phases, and is left out."""
-    phases = {name: jobs.smoothed_upper_half(image) for name, image in images.items()}
+    phases = {name: headline.smoothed_upper_half(image) for name, image in images.items()}
     return {name: bright for name, bright in phases.items() if bright.any() and not bright.all()}
 
 
@@ -68,7 +68,7 @@ def per_label(images):
         return float(ours.max())
 
     ours = functools.partial(mx.distance_transform, per_label=True)
-    theirs = functools.partial(edt.edt, parallel=jobs.THREADS["count"])
+    theirs = functools.partial(edt.edt, parallel=headline.THREADS["count"])
     rows = [_row(name, ours, theirs, labels, check) for name, labels in split_objects_of(images).items()]
     return _table(rows, "Greatest distance", "edt")
 

@@ -2,7 +2,7 @@
 
 import morpho_xp as mx
 
-from . import jobs, workloads
+from . import headline, workloads
 from .measuring import Table, with_peak
 
 
@@ -31,7 +31,7 @@ def memory(images):
         "watershed, flood": (lambda image, markers: mx.watershed(image, markers, method="flood"), workloads.seeds, 4),
         "distance transform": (
             lambda _, objects: mx.distance_transform(objects),
-            lambda x: jobs.upper_half(x).view("u1"),
+            lambda x: headline.upper_half(x).view("u1"),
             4,
         ),
     }

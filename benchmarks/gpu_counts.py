@@ -6,7 +6,7 @@ from scipy import ndimage
 import morpho_xp as mx
 from tests.support import host_gpu
 
-from . import jobs, workloads
+from . import headline, workloads
 from .measuring import Table
 
 SIDE = 128
@@ -50,8 +50,8 @@ def calls_on(volume):
         "`label`": (lambda image: mx.label(image)[0], objects),
         "Reconstruction, 8-bit": (mx.reconstruction, np.maximum(narrow, 20) - 20, narrow),
         "Reconstruction, 16-bit": (mx.reconstruction, np.maximum(wide, 5000) - 5000, wide),
-        "Area opening, 8-bit": (lambda image: mx.area_opening(image, jobs.THRESHOLD), narrow),
-        "Area opening, 16-bit": (lambda image: mx.area_opening(image, jobs.THRESHOLD), wide),
+        "Area opening, 8-bit": (lambda image: mx.area_opening(image, headline.THRESHOLD), narrow),
+        "Area opening, 16-bit": (lambda image: mx.area_opening(image, headline.THRESHOLD), wide),
         "`watershed`": (lambda image: mx.watershed(image, method="forest"), narrow),
         "`watershed`, 26 neighbours": (lambda image: mx.watershed(image, method="forest", connectivity=26), narrow),
         "`watershed`, few markers": (
@@ -77,7 +77,7 @@ def calls_on_objects(volume):
         "`expand_labels`": (mx.expand_labels, labels),
         "`local_thickness`": (mx.local_thickness, objects),
         "`split_objects`": (lambda image: mx.split_objects(image, 1)[0], objects),
-        "`remove_small_regions`": (lambda image: mx.remove_small_regions(image, jobs.THRESHOLD), labels),
+        "`remove_small_regions`": (lambda image: mx.remove_small_regions(image, headline.THRESHOLD), labels),
         "`keep_largest_regions`": (mx.keep_largest_regions, labels),
         "`fill_region_holes`": (mx.fill_region_holes, labels),
         "`clear_border_regions`": (mx.clear_border_regions, labels),
@@ -92,11 +92,11 @@ def calls_on_objects(volume):
 def _opening_in_chunks(image):
     """In eight chunks, whose counts add up."""
     if isinstance(image, np.ndarray):
-        return mx.area_opening(image, jobs.THRESHOLD)
+        return mx.area_opening(image, headline.THRESHOLD)
     import dask.array as da
 
     chunked = da.from_array(image, image.shape[0] // 2, asarray=False, name=False)
-    return mx.area_opening(chunked, jobs.THRESHOLD).compute(scheduler="synchronous")
+    return mx.area_opening(chunked, headline.THRESHOLD).compute(scheduler="synchronous")
 
 
 def calls_on_trees(volume):

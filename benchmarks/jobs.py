@@ -1,369 +1,233 @@
-"""The one table of calls, ours and the peers'. It drives the benchmark and the tests against peers.
-
-A contender takes an image, does its untimed set-up and returns a `Call`, or None if it cannot take the image.
-"""
+"""The one table of calls, ours and the peers'. It drives the headline, the wide run and the tests against peers."""
 
 import functools
-import importlib.util
-from collections.abc import Callable
-from typing import NamedTuple
 
 import bioimage_cpp
 import cc3d
 import cv2
 import diplib as dip
 import edt
-import fill_voids
-import higra as hg
+import fastmorph
+import fastremap
 import numpy as np
 import scipy.ndimage
-import SimpleITK as sitk
 import skimage
 
 import morpho_xp as mx
 
-from .workloads import below, in_first_order, seeds
+from .headline import GAUSSIANS, HEADLINE, THREADS, Call, Job, laid_out_as, smoothed_upper_half, upper_half
+from .workloads import in_first_order
 
-THRESHOLD = 500
-SMOOTHING = 1  # pixels: the standard deviation of the Gaussian
-COUNT_SLACK = 0.15
-COUNT_MARGIN = 1  # objects beyond that share, for images that have only a handful
-THREADS = {"count": 1}  # for the peers that take it with each call
 
+def grains(image):
+    return laid_out_as(image, mx.split_objects(smoothed_upper_half(image), 1)[0])
 
-class Call(NamedTuple):
-    run: Callable
-    answer: Callable = np.asarray  # the result in a form that all contenders share; None if there is none
-    slack: float = 0  # relative
-    margin: float = 0  # absolute
 
+def on(prepare, ours, answer=np.asarray, slack=0, **peers):
+    """A job of functions of what `prepare` makes of the image. A peer that gives None cannot take it.
 
-def agrees(call, result, expected):
-    answer = call.answer(result)
-    return np.array_equal(answer, expected) or (
-        call.slack and np.allclose(answer, expected, call.slack, call.margin or call.slack / 10)
-    )
+    A peer whose name ends with _ has other rules at borders or ties, so its output is not checked.
+    """
 
+    def contender(function, answer):
+        def ready(image):
+            is_fit = function is ours or function(*prepared(corner_of(image))) is not None
+            return Call(functools.partial(function, *prepared(image)), answer, slack) if is_fit else None
 
-class Job(NamedTuple):
-    ours: Callable
-    peers: dict[str, Callable]
+        return ready
 
+    def prepared(image):
+        given = prepare(image)
+        return given if isinstance(given, tuple) else (given,)
 
-def use_threads(count):
-    THREADS["count"] = count
-    dip.SetNumberOfThreads(count)
-    cv2.setNumThreads(count)
-    sitk.ProcessObject.SetGlobalDefaultNumberOfThreads(count)
+    rivals = {
+        name.strip("_").replace("_", "-"): contender(x, None if name[-1] == "_" else answer)
+        for name, x in peers.items()
+    }
+    return Job(contender(ours, answer), rivals)
 
 
-def higra_graph(image):
-    """With our edge numbers, which decide ties."""
-    return _higra_grid(image.shape)
+def corner_of(image):
+    return np.ascontiguousarray(image[(slice(24),) * image.ndim])
 
 
-@functools.lru_cache(2)
-def _higra_grid(shape):
-    graph = hg.UndirectedGraph(np.prod(shape))
-    graph.add_edges(*mx.image_graph(np.zeros(shape, bool)).edges())
-    return graph
+def itself(image):
+    return image
 
 
-def signed(values):
-    return values.ravel().astype({"u": f"i{min(8, 2 * values.itemsize)}"}.get(values.dtype.kind, values.dtype))
+def with_image(image):
+    return grains(image), image
 
 
-def pylena_tree(image):
-    if image.dtype != np.uint8 or not importlib.util.find_spec("pylena"):
-        return None
-    from pylena import morpho
+def neighbours(image, is_full=False):
+    return {2: (4, 8), 3: (6, 26)}[image.ndim][is_full]
 
-    return lambda: morpho.maxtree(image, 4) if image.ndim == 2 else morpho.maxtree3d(image, 6)
 
+def unsigned(labels):
+    return labels.view(np.uint32)
 
-def pylena_opening(image):
-    def run():
-        tree = build()
-        tree.filter(tree.compute_area() >= THRESHOLD, inplace=True)
-        return tree.reconstruct()
 
-    return Call(run) if (build := pylena_tree(image)) else None
+def by_diplib(*features):
+    return lambda labels, *image: dip.MeasurementTool.Measure(unsigned(labels), *image, features=list(features))
 
 
-def higra_opening(image):
-    graph, values = higra_graph(image), signed(image)
+def on_border(labels):
+    faces = [labels.take(end, axis).ravel() for axis in range(labels.ndim) for end in (0, -1)]
+    return fastremap.mask(labels, np.unique(np.concatenate(faces)).tolist())
 
-    def run():
-        tree, levels = hg.component_tree_max_tree(graph, values)
-        return hg.reconstruct_leaf_data(tree, levels, hg.attribute_area(tree) < THRESHOLD)
 
-    return Call(run, lambda out: out.reshape(image.shape))
+def with_new_names(image):
+    labels = grains(image)
+    old = np.arange(1, labels.max() + 1, 2)
+    return labels, old, old[::-1].copy()
 
 
-def canonical_tree(parent, node_map):
-    """By pixel, its node and that node's parent, each named by the first pixel of its own."""
-    node_map = node_map.ravel()
-    name = np.empty(len(parent), np.int64)
-    name[node_map[::-1]] = np.arange(node_map.size)[::-1]
-    return np.stack([name[node_map], name[np.where(parent < 0, np.arange(len(parent)), parent)][node_map]])
+def by_a_table(labels, old, new):
+    table = np.zeros(labels.max() + 1, labels.dtype)
+    table[old] = new
+    return table.take(labels)
 
 
-def higra_max_tree(image):
-    graph, values = higra_graph(image), signed(image)
-    return Call(
-        lambda: hg.component_tree_max_tree(graph, values)[0],
-        lambda tree: canonical_tree(tree.parents(), tree.parents()[: image.size]),
-    )
-
-
-def pylena_max_tree(image):
-    build = pylena_tree(image)
-    return build and Call(build, lambda tree: canonical_tree(np.asarray(tree.parent), np.asarray(tree.nodemap)))
-
-
-def simpleitk_reconstruction(image):
-    images = [sitk.GetImageFromArray(each) for each in (below(image), image)]
-    # It takes floats within a few last digits of each other for equal.
-    return Call(
-        lambda: sitk.ReconstructionByDilation(*images), sitk.GetArrayFromImage, 1e-5 * (image.dtype.kind == "f")
-    )
-
-
-def diplib_filling(image):
-    """It has no grey hole filling of its own, so it is given the marker."""
-    marker = image.copy()
-    marker[(slice(1, -1),) * image.ndim] = image.max()
-    return Call(lambda: dip.MorphologicalReconstruction(marker, image, 1, "erosion"))
-
-
-def simpleitk_filling(image):
-    theirs = sitk.GetImageFromArray(image)
-    return Call(lambda: sitk.GrayscaleFillhole(theirs), sitk.GetArrayFromImage, 1e-5 * (image.dtype.kind == "f"))
-
-
-def upper_half(image):
-    return image > np.median(image)
-
-
-def voids_filling(image):
-    """In 3-D, fill-voids 2.1 can also fill a few voxels that are no hole. SciPy says which those are."""
-    binary = upper_half(image)
-    return Call(lambda: fill_voids.fill(binary), lambda filled: filled & scipy.ndimage.binary_fill_holes(binary))
-
-
-def bioimage_watershed(image):
-    """It takes floats only, and cuts them to 65,536 levels."""
-    return Call(functools.partial(bioimage_cpp.segmentation.watershed, image.astype(np.float32), seeds(image)), None)
-
-
-def labelling(full, prepare=upper_half):
-    def ours(image):
-        values = prepare(image)
-        return Call(lambda: mx.label(values, connectivity=image.ndim if full else 1)[0], np.ravel)
-
-    def opencv(image):
-        values = prepare(image)
-        if image.ndim == 2 and values.dtype == bool:
-            run = functools.partial(cv2.connectedComponents, values.view(np.uint8), connectivity=8 if full else 4)
-            return Call(run, lambda out: in_first_order(out[1]))
-        return None
-
-    def components(image):
-        count = {2: (4, 8), 3: (6, 26)}[image.ndim][full]
-        values = prepare(image)
-        # On a bool image with 8 neighbours, cc3d 4.1 can leave labels on a few pixels of the background.
-        return Call(
-            functools.partial(cc3d.connected_components, values, connectivity=count),
-            lambda labels: in_first_order(labels * (values != 0)),
-        )
-
-    return Job(ours, {"OpenCV": opencv, "cc3d": components})
-
-
-def octiles(image):
-    return np.digitize(image, np.quantile(image, np.arange(1, 8) / 8)).astype(np.uint8)
-
-
-def hierarchy(ours, theirs, exact=False):
-    """Ours starts from the image; Higra gets its graph and weights beforehand."""
-
-    def higra(image):
-        graph, weights = higra_graph(image), signed(mx.image_graph(image).weights)
-        return Call(
-            lambda: theirs(graph, weights), lambda out: out[0].parents() if exact else merge_levels(image, *out)
-        )
-
-    def answer(image, tree):
-        if exact:
-            return tree.parent
-        return merge_levels(image, hg.Tree(tree.parent), tree.altitude)
-
-    return Job(
-        lambda image: Call(lambda: ours(mx.image_graph(image)), functools.partial(answer, image)), {"Higra": higra}
-    )
-
-
-def merge_levels(image, tree, altitude):
-    """By pixel, the altitude and the area of its first three ancestors: equal trees agree, whatever their numbering."""
-    nodes, area, rows = np.arange(image.size), hg.attribute_area(tree), []
-    for _ in range(3):
-        nodes = tree.parents()[nodes]
-        rows += [altitude[nodes].astype(np.float32), area[nodes].astype(np.float32)]
-    return np.stack(rows)
-
-
-def with_second(function, second, answer=np.asarray):
-    return lambda image: Call(functools.partial(function, image, second(image)), answer)
-
-
-def alone(function, answer=np.asarray):
-    return lambda image: Call(functools.partial(function, image), answer)
-
-
-def distances(function, slack=0):
-    """Of the upper half. Peers take it as bytes, and may round in float32."""
-    return lambda image: Call(functools.partial(function, upper_half(image).view(np.uint8)), slack=slack)
-
-
-def objects(image):
-    return mx.label(upper_half(image))[0]
-
-
-def cc3d_statistics(image):
-    """Without its lists of slices, which take longer than the counting."""
-
-    def answer(found):
-        boxes = found["bounding_boxes"].astype(int) + [0, 1] * image.ndim
-        return np.column_stack([found["voxel_counts"], found["centroids"], boxes])[1:].T
-
-    labels = objects(image).view(np.uint32)
-    return Call(lambda: cc3d.statistics(labels, no_slice_conversion=True), answer, 1e-6)
-
-
-def smoothed_upper_half(image):
-    return upper_half(scipy.ndimage.gaussian_filter(image.astype(np.float32), SMOOTHING))
-
-
-def split_and_measure(image):
+def with_seeds_in_objects(image):
     binary = smoothed_upper_half(image)
-    return Call(lambda: mx.measure(mx.split_objects(binary, h=1)[0]), lambda table: table["label"].size)
+    relief = -mx.distance_transform(binary)
+    return relief, mx.label(mx.extended_minima(relief, 1) & binary)[0], binary
 
 
-def chain_of_peers(image):
-    """DIPlib merges basins as it floods, so its markers differ a little. Only the counts of objects are compared."""
-
-    def run():
-        distance = bioimage_cpp.distance.distance_transform(binary.view(np.uint8), number_of_threads=THREADS["count"])
-        basins = dip.Watershed(distance, binary, connectivity=1, maxDepth=1, flags={"high first", "labels"})
-        return cc3d.statistics(np.asarray(basins), no_slice_conversion=True)
-
-    binary = smoothed_upper_half(image)
-    return Call(run, lambda found: np.count_nonzero(found["voxel_counts"][1:]), COUNT_SLACK, COUNT_MARGIN)
-
-
-def framed(image):
-    """Peers get the image in our frame."""
-    return np.pad(image, 1, constant_values=mx.tree_of_shapes(image).level[-1])
+def ball_opening(radius):
+    """If the erosion leaves nothing, scikit-image dilates a corner of the image. So that corner is not compared."""
+    return on(
+        smoothed_upper_half,
+        lambda x: mx.isotropic_opening(x, radius),
+        lambda opened: opened[radius:],
+        scikit_image=lambda x: skimage.morphology.isotropic_opening(x, radius),
+        fastmorph_=lambda x: fastmorph.spherical_open(x, radius, parallel=THREADS["count"]),
+        DIPlib_=lambda x: dip.Opening(x, dip.SE(2 * radius + 1, "elliptic")) if radius < 9 or x.ndim == 2 else None,
+    )
 
 
-def pylena_grain(image):
-    if not pylena_tree(image):
-        return None
-    from pylena import morpho
+def by_regionprops(ours, theirs):
+    """Its hulls are made of whole pixels, and fail on flat objects. So hulls are of objects from 200 pixels up."""
 
-    def run():
-        tree = (morpho.tos if image.ndim == 2 else morpho.tos3d)(padded)
-        tree.filter(tree.compute_area() >= THRESHOLD, inplace=True)
-        return tree.reconstruct()
+    def prepare(image):
+        part = image[tuple(slice(768 if image.ndim == 2 else 96) for _ in image.shape)]
+        return mx.remove_small_regions(grains(part), 0 if ours == "median" else 200), part
 
-    padded = framed(image)
-    return Call(run, lambda out: out[(slice(1, -1),) * image.ndim])
-
-
-def higra_grain(image):
-    """It would wrap int16 to 8 bits. Images of 8 bits are left to pylena, which is quicker."""
-
-    def run():
-        tree, levels = hg.component_tree_tree_of_shapes_image(padded, padding="none")
-        return hg.reconstruct_leaf_data(tree, levels, hg.attribute_area(tree) < THRESHOLD)
-
-    padded = framed(image).astype(np.int32 if image.dtype == np.int16 else image.dtype)
-    return Call(run, lambda out: out[(slice(1, -1),) * image.ndim]) if image.itemsize > 1 else None
+    return on(
+        prepare,
+        lambda labels, image: mx.measure(labels, ours, image=image if ours == "median" else None),
+        None,
+        scikit_image_=lambda labels, image: skimage.measure.regionprops_table(labels, image, [theirs]),
+    )
 
 
-# scikit-image's and DIPlib's take ten times as long.
-WATERSHEDS = {"bioimage-cpp": bioimage_watershed}
-JOBS = {
-    "split objects and measure": Job(split_and_measure, {"bioimage-cpp + DIPlib + cc3d": chain_of_peers}),
-    "area opening": Job(
-        alone(lambda image: mx.area_opening(image, THRESHOLD)),
-        {
-            "pylena": pylena_opening,
-            "DIPlib": alone(lambda image: dip.AreaOpening(image, filterSize=THRESHOLD, connectivity=1)),
-            "Higra": higra_opening,
-        },
+def in_a_plane(function):
+    return lambda image, *rest: function(image, *rest) if image.ndim == 2 else None
+
+
+BEFORE_THE_OBJECTS = {
+    "Gaussian, sigma 1.5": on(
+        itself,
+        lambda x: mx.gaussian_filter(x, 1.5),
+        **{f"{name}_": lambda x, make=make: (make(x, 1.5) or type(None))() for name, make in GAUSSIANS.items()},
     ),
-    "max-tree": Job(
-        alone(mx.max_tree, lambda tree: canonical_tree(tree.parent, tree.node_map)),
-        {"pylena": pylena_max_tree, "Higra": higra_max_tree},
+    "median of 3³": on(
+        itself,
+        mx.median_filter,
+        DIPlib=lambda x: dip.MedianFilter(x, dip.Kernel(3, "rectangular"), ["zero order"]) if x.ndim == 3 else None,
     ),
-    "grain filter": Job(
-        alone(lambda image: mx.grain_filter(image, THRESHOLD)), {"pylena": pylena_grain, "Higra": higra_grain}
+    "median of 3²": on(
+        itself, mx.median_filter, OpenCV=in_a_plane(lambda x: cv2.medianBlur(x, 3) if x.itemsize < 8 else None)
     ),
-    "reconstruction": Job(
-        with_second(lambda image, marker: mx.reconstruction(marker, image), below),
-        {
-            "DIPlib": with_second(lambda image, marker: dip.MorphologicalReconstruction(marker, image, 1), below),
-            "SimpleITK": simpleitk_reconstruction,
-        },
+    "ball opening, radius 3": ball_opening(3),
+    "ball opening, radius 15": ball_opening(15),
+    "Otsu's threshold": on(
+        itself,
+        mx.threshold_otsu,
+        scikit_image_=skimage.filters.threshold_otsu,
+        DIPlib_=lambda x: dip.OtsuThreshold(dip.Histogram(x)),
     ),
-    "hole filling, grey": Job(alone(mx.fill_holes), {"DIPlib": diplib_filling, "SimpleITK": simpleitk_filling}),
-    "hole filling, binary": Job(
-        lambda image: alone(mx.fill_holes)(upper_half(image)),
-        {"fill-voids": voids_filling},
+    "Li's threshold": on(itself, mx.threshold_li, scikit_image_=skimage.filters.threshold_li),
+    "measure, median": by_regionprops("median", "intensity_median"),
+    "measure, Feret diameter": by_regionprops("feret_diameter", "feret_diameter_max"),
+    "measure, solidity": by_regionprops("solidity", "solidity"),
+}
+ON_OBJECTS = {
+    "labelling of labels, 8 or 26": on(
+        grains,
+        lambda x: mx.label(x, connectivity=x.ndim)[0],
+        in_first_order,
+        cc3d=lambda x: cc3d.connected_components(x, connectivity=neighbours(x, True)),
     ),
-    "labelling, 4 or 6": labelling(full=False),
-    "labelling, 8 or 26": labelling(full=True),
-    "labelling, 8 values": labelling(full=False, prepare=octiles),
-    "regional maxima": Job(
-        alone(mx.regional_maxima),
-        {
-            "scikit-image": alone(lambda image: skimage.morphology.local_maxima(image, connectivity=1)),
-            "DIPlib": alone(lambda image: dip.Maxima(image, 1)),
-        },
+    "area opening, binary": on(
+        upper_half, lambda x: mx.area_opening(x, 100), cc3d=lambda x: cc3d.dust(x, 100, neighbours(x))
     ),
-    "binary partition tree": hierarchy(mx.binary_partition_tree, hg.bpt_canonical, exact=True),
-    "quasi-flat zones": hierarchy(mx.quasi_flat_zones, hg.quasi_flat_zone_hierarchy),
-    "watershed hierarchy": hierarchy(mx.watershed_hierarchy, hg.watershed_hierarchy_by_area),
-    # Each library divides plateaus in its own way. The tests compare them on images that have none.
-    "watershed, flood": Job(with_second(functools.partial(mx.watershed, method="flood"), seeds, None), WATERSHEDS),
-    "watershed, forest": Job(with_second(functools.partial(mx.watershed, method="forest"), seeds, None), WATERSHEDS),
-    "distance transform": Job(
-        distances(mx.distance_transform),
-        {
-            "bioimage-cpp": distances(
-                lambda flags: bioimage_cpp.distance.distance_transform(flags, number_of_threads=THREADS["count"]), 1e-6
-            ),
-            "edt": distances(lambda flags: edt.edt(flags.view(bool), parallel=THREADS["count"]), 1e-6),
-        },
+    "border clearing, binary": on(upper_half, mx.clear_border, DIPlib=lambda x: dip.EdgeObjectsRemove(x, 1)),
+    "small regions": on(
+        grains, lambda x: mx.remove_small_regions(x, 100), cc3d=lambda x: cc3d.dust(x, 100, neighbours(x, True))
     ),
-    "measure": Job(
-        lambda image: alone(mx.measure, lambda table: np.array(list(table.values())[1:]))(objects(image)),
-        {"cc3d": cc3d_statistics},
+    "largest region": on(
+        smoothed_upper_half,
+        mx.keep_largest_regions,
+        np.count_nonzero,
+        cc3d=lambda x: cc3d.largest_k(x, 1, neighbours(x)),
+    ),
+    "holes of labels": on(
+        grains, mx.fill_region_holes, fastmorph_=lambda x: fastmorph.fill_holes_v2(x)[0] if x.ndim == 3 else None
+    ),
+    "labels at the border": on(grains, mx.clear_border_regions, fastremap=on_border),
+    "relabel": on(with_new_names, mx.relabel, NumPy=by_a_table),
+    "measure with an image": on(
+        with_image,
+        lambda labels, image: mx.measure(labels, ["mean", "std", "min", "max"], image=image),
+        lambda table: np.array(list(table.values())),
+        DIPlib_=by_diplib("Mean", "StandardDeviation", "MinVal", "MaxVal"),
+    ),
+    "weighted centroid": on(
+        with_image,
+        lambda labels, image: mx.measure(labels, "weighted_centroid", image=image),
+        None,
+        DIPlib_=by_diplib("Gravity"),
+    ),
+    "region graph": on(
+        grains,
+        mx.region_graph,
+        lambda pair: np.array(pair[0].edges()),
+        cc3d_=lambda x: cc3d.region_graph(x, neighbours(x)),
+    ),
+    "distances per label": on(
+        grains,
+        lambda x: mx.distance_transform(x, per_label=True),
+        slack=1e-6,
+        edt=lambda x: edt.edt(x, parallel=THREADS["count"]),
+    ),
+    "watershed in objects": on(
+        with_seeds_in_objects,
+        lambda relief, markers, mask: mx.watershed(relief, markers, mask=mask),
+        bioimage_cpp_=lambda relief, markers, mask: bioimage_cpp.segmentation.watershed(relief, markers, mask=mask),
     ),
 }
-
-
-def grey_measurements(image):
-    labels = mx.split_objects(smoothed_upper_half(image), 1)[0]
-    run = functools.partial(mx.measure, labels, ["mean", "std", "min", "max"], image=image)
-    return Call(run, lambda table: np.array(list(table.values())))
-
-
-def contacts(image):
-    run = functools.partial(mx.region_graph, mx.split_objects(smoothed_upper_half(image), 1)[0], image)
-    return Call(run, lambda pair: np.array([*pair[0].edges(), pair[0].weights]))
-
-
-# These are timed against the last release only.
-ALL_JOBS = JOBS | {"measure with an image": Job(grey_measurements, {}), "region graph": Job(contacts, {})}
+ON_GREY_VALUES = {
+    "area closing, 8 or 26": on(
+        itself,
+        lambda x: mx.area_closing(x, 100, connectivity=x.ndim),
+        DIPlib=lambda x: dip.AreaClosing(x, filterSize=100, connectivity=x.ndim),
+    ),
+    "area opening in a mask": on(
+        lambda image: (image, smoothed_upper_half(image)),
+        lambda x, mask: mx.area_opening(x, 100, mask=mask),
+        DIPlib_=lambda x, mask: dip.AreaOpening(x, mask, filterSize=100, connectivity=1),
+    ),
+    "volume opening": on(
+        itself,
+        lambda x: mx.attribute_opening(x, "volume", 500),
+        DIPlib_=lambda x: dip.VolumeOpening(x, filterSize=500, connectivity=1),
+    ),
+    "leveling": on(
+        lambda image: (scipy.ndimage.uniform_filter(image, 9), image),
+        mx.leveling,
+        DIPlib_=lambda marker, x: dip.Leveling(x, marker, 1),
+    ),
+    "h-maxima transform": on(itself, lambda x: mx.h_maxima_transform(x, 8), DIPlib_=lambda x: dip.HMaxima(x, 8, 1)),
+}
+JOBS = HEADLINE | BEFORE_THE_OBJECTS | ON_OBJECTS | ON_GREY_VALUES

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jobs import JOBS, agrees
+from .headline import agrees
+from .jobs import JOBS
 from .measuring import Table, best_times, geometric_mean, seconds, with_peak
 
 MOST_PIXELS = {"Higra": 25e6}  # it needs up to 300 bytes a pixel beyond its graph, and minutes for a call

@@ -30,7 +30,7 @@ def _location():
 
 def _prepare(job, image):
     """Returns a digest of the output."""
-    call = jobs.ALL_JOBS[job].ours(image)
+    call = jobs.JOBS[job].ours(image)
     _prepared[:] = [call]
     return hashlib.sha256(np.ascontiguousarray((call.answer or np.asarray)(call.run()))).digest()
 

@@ -7,10 +7,10 @@ import numpy as np
 import morpho_xp as mx
 
 from . import gil, workloads
-from .jobs import JOBS, THRESHOLD
+from .headline import HEADLINE, THRESHOLD
 from .measuring import Table, best_times, geometric_mean, with_peak
 
-OURS = [job for job in JOBS if not job.startswith(("labelling, 8", "quasi", "hole", "grain", "split"))]
+OURS = [job for job in HEADLINE if not job.startswith(("labelling, 8", "quasi", "hole", "grain", "split", "raw"))]
 LARGE = 16e6  # pixels
 
 
@@ -75,7 +75,7 @@ def threads(images):
         gains = []
         shares = []
         for image in large:
-            run = JOBS[job].ours(image).run
+            run = HEADLINE[job].ours(image).run
             one, two = best_times([functools.partial(on_threads, count, run) for count in (1, 2)], 0.3)
             gains.append(one / two)
             shares.append(gil.shares(run))
@@ -91,7 +91,7 @@ def threads(images):
 def awkward(_):
     sets, rows = [workloads.awkward(1200, dtype) for dtype in (np.uint8, np.float32)], []
     for job in OURS:
-        times = [best_times([JOBS[job].ours(image).run for image in images.values()], 0.15) for images in sets]
+        times = [best_times([HEADLINE[job].ours(image).run for image in images.values()], 0.15) for images in sets]
         rows.append([job, *(max(each[turn] / each[0] for each in times) for turn in range(1, len(times[0])))])
     return Table(["Time / time on noise", *list(sets[0])[1:]], rows)
 

@@ -62,12 +62,12 @@ def run(invocation: Invocation, operation: Operation, name: str, out: Path) -> N
     if not is_pattern and (NAME not in str(out) or "://" in pattern):
         run_one(invocation, operation, name, out)
     elif files := sorted(glob.glob(pattern, recursive=True)) if is_pattern else [pattern]:
-        Batch(invocation, operation, out).run(files, f"::{dataset}" * bool(dataset))
+        ManyFiles(invocation, operation, out).run(files, f"::{dataset}" * bool(dataset))
     else:
         raise FileError(pattern, "no file matches this pattern")
 
 
-class Batch:
+class ManyFiles:
     def __init__(self, invocation: Invocation, operation: Operation, out: Path) -> None:
         self.invocation, self.operation, self.out = invocation, operation, out
         self.settings, self.reporter = invocation.settings, Reporter(invocation.settings.quiet)

@@ -80,7 +80,6 @@ WORKS = {
         "Journal of Microscopy 185",
     ),
     "Hillis1986": ("Hillis and Steele", 1986, "Data parallel algorithms", "Communications of the ACM 29"),
-    "Hunter2007": ("Hunter", 2007, "Matplotlib: a 2D graphics environment", "Computing in Science and Engineering 9"),
     "Kruskal1956": (
         "Kruskal",
         1956,
@@ -133,12 +132,6 @@ WORKS = {
         "IEEE Transactions on Systems, Man, and Cybernetics 9",
     ),
     "Remy2005": ("Remy and Thiel", 2005, "Exact medial axis with Euclidean distance", "Image and Vision Computing 23"),
-    "Rocklin2015": (
-        "Rocklin",
-        2015,
-        "Dask: parallel computation with blocked algorithms and task scheduling",
-        "Python in Science Conference",
-    ),
     "Rosenfeld1966": (
         "Rosenfeld and Pfaltz",
         1966,

@@ -44,8 +44,8 @@ SHARED = {
     square; "perimeter", which counts pixel faces; "complexity", the perimeter over the area; or the "mean", "std"
     or "entropy" of the values. It may also be a function from a `ComponentTree` to a value for each node.""",
     "binary_image": """image : array of bool
-    The objects. Beyond the border there are neither objects nor background. A DataArray may have any dtype, and
-    stands for its values other than 0.""",
+    The objects, which in another dtype are the pixels that are not 0. Beyond the border there are neither objects
+    nor background.""",
     "radius": """radius : float
     That of the ball, which has the pixels at this distance from its centre too.""",
     "level": """number or array

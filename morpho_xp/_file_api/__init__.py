@@ -184,10 +184,6 @@ def preview(image: Array, result: Any = None) -> Any:
     -----
     Of a Dask array, only the chunks in those sections are computed.
 
-    References
-    ----------
-    $Hunter2007
-
     Examples
     --------
     >>> image = np.uint8([[0, 9, 0, 0], [0, 0, 7, 7]])

@@ -42,6 +42,10 @@ def isotropic_erosion(image: Array, radius: float, *, spacing: Spacing = None) -
     -----
     It equals scikit-image's. It is a distance transform, so its time does not grow with the radius.
 
+    References
+    ----------
+    $Saito1994
+
     Examples
     --------
     >>> mx.isotropic_erosion(np.bool_([0, 1, 1, 1, 0, 1]), 1).astype(int)
@@ -74,6 +78,10 @@ def isotropic_dilation(image: Array, radius: float, *, spacing: Spacing = None) 
     Notes
     -----
     It equals scikit-image's. It is a distance transform, so its time does not grow with the radius.
+
+    References
+    ----------
+    $Saito1994
 
     Examples
     --------
@@ -108,6 +116,10 @@ def isotropic_opening(image: Array, radius: float, *, spacing: Spacing = None) -
     -----
     It equals scikit-image's. It is two distance transforms, so its time does not grow with the radius.
 
+    References
+    ----------
+    $Saito1994
+
     Examples
     --------
     >>> mx.isotropic_opening(np.bool_([0, 1, 1, 1, 0, 1, 0]), 1).astype(int)
@@ -141,6 +153,10 @@ def isotropic_closing(image: Array, radius: float, *, spacing: Spacing = None) -
     -----
     It equals scikit-image's. It is two distance transforms, so its time does not grow with the radius.
 
+    References
+    ----------
+    $Saito1994
+
     Examples
     --------
     >>> mx.isotropic_closing(np.bool_([1, 0, 1, 0, 0, 0, 1]), 1).astype(int)
@@ -154,8 +170,6 @@ def isotropic_closing(image: Array, radius: float, *, spacing: Spacing = None) -
 def by_a_ball(image: Array, radius: float, spacing: Spacing, mask: Array | None, steps: Sequence[bool]) -> Array:
     """Neither value spreads from outside the domain, or from beyond the border."""
     call = Arguments(image, mask, 1, of_objects=True)
-    if kind(call.image) != "b" and call.container.description is None:
-        raise TypeError(f"image must be a bool array, got dtype {call.image.dtype}: compare it, as in image != 0")
     if not 0 <= (radius := checks.real("radius", radius)) < math.inf:
         raise ValueError(f"radius must be finite and at least 0, got {radius}")
     shape = call.image.shape

@@ -112,10 +112,6 @@ def options(  # numpydoc ignore=YD01
     --------
     read : Open a file as a Dask array.
 
-    References
-    ----------
-    $Rocklin2015
-
     Examples
     --------
     >>> seen = []

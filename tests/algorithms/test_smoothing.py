@@ -173,7 +173,6 @@ def test_the_border_as_background(on):
         (lambda x: mx.threshold_li(x, mask=x < 0), ValueError, "has none that are inside its mask"),
         (lambda x: mx.threshold_otsu(x * 0.0), ValueError, "constant"),
         (lambda x: mx.isotropic_opening(x > 1, -1), ValueError, "radius must be"),
-        (lambda x: mx.isotropic_opening(x, 1), TypeError, "must be a bool array"),
     ],
 )
 def test_bad_arguments(call, error, text):

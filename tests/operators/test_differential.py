@@ -16,7 +16,7 @@ import skimage
 from scipy import ndimage
 
 import morpho_xp as mx
-from benchmarks import jobs, workloads
+from benchmarks import headline, workloads
 from tests.support import drawing
 from tests.support.cases import LAYOUTS, assert_same
 from tests.support.leftovers import LEFTOVERS, leave_in_memory
@@ -141,7 +141,7 @@ def distances_against_edt(t):
 def opening_against_higra(t):
     offsets = [each for each in (np.argwhere(t.structure) - 1).tolist() if any(each)]
     graph = hg.get_nd_regular_implicit_graph(t.image.shape, offsets)
-    tree, levels = hg.component_tree_max_tree(graph, jobs.signed(t.image))
+    tree, levels = hg.component_tree_max_tree(graph, headline.signed(t.image))
     expected = hg.reconstruct_leaf_data(tree, levels, hg.attribute_area(tree) < t.area)
     assert_same(t.connected(mx.area_opening, t.image, t.area), expected.astype(t.image.dtype).reshape(t.image.shape))
     assert t.connected(mx.max_tree, t.image).num_nodes == tree.num_vertices() - t.image.size

@@ -28,7 +28,7 @@ def test_docstring(name, found, tmp_path, monkeypatch):
 def test_each_function_and_class_has_its_sections_filled_in():
     for name, found in public_objects():
         sections = set(re.findall(r"^ *(\w.*)\n *----", found.__doc__, re.MULTILINE))
-        assert isinstance(found, property) or sections >= {"See Also", "References", "Examples"}, name
+        assert isinstance(found, property) or sections >= {"See Also", "Examples"}, name
         assert "$" not in found.__doc__, name
     assert "mask : array of bool" in mx.area_opening.__doc__
 

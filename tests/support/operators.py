@@ -91,5 +91,5 @@ class Operator(NamedTuple):
 OPERATORS = {
     name: Operator(name, inspect.signature(getattr(mx, name)).parameters)
     for name in mx.__all__
-    if name.islower() and name not in ("options", "read", "write", "preview")
+    if name.islower() and name not in ("options", "read", "write", "preview", "threshold_li", "threshold_otsu")
 }

@@ -36,10 +36,10 @@ def test_the_maxima_have_higras_dynamics():
     """Higra's branches follow the highest peak whatever the attribute, so only the heights are comparable."""
     import higra as hg
 
-    from benchmarks import jobs, workloads
+    from benchmarks import headline, workloads
 
     image = workloads.load("sky_u16")[:200, :200]
-    theirs, levels = hg.component_tree_max_tree(jobs.higra_graph(image), jobs.signed(image))
+    theirs, levels = hg.component_tree_max_tree(headline.higra_graph(image), headline.signed(image))
     expected = hg.attribute_dynamics(theirs, levels, False)
     expected = expected[hg.attribute_extrema(theirs, levels)]
     tree = mx.max_tree(image)

@@ -41,7 +41,7 @@ def filled_holes(scene: Scene) -> np.ndarray:
         work = (is_known, (holes, pieces.runs, pieces.labels), grid.flat_steps, values, bits(filling), is_mixed)
         parallel.run(lambda span: _look_around(span, *work), word_spans(grid.size))  # noqa: B023
     filling[is_mixed != 0] = 0
-    out = pieces.painted(filling)
+    out = pieces.painted(filling if labels.dtype == bool else filling.view(f"i{labels.itemsize}")).view(labels.dtype)
     return combine(np.bitwise_or, out.reshape(-1), labels.reshape(-1), out=out.reshape(-1)).reshape(grid.shape)
 
 

@@ -55,8 +55,10 @@ def box_medians(scene: Scene, sides: Shape) -> Array:
     """Pixels outside the domain count as the least and the greatest value in turn, which leaves the middle in place."""
     values, _, inside = scene
     out, count = full(values.shape, 0, values.dtype, values), math.prod(sides)
-    step = max(1, WIRE_PIXELS * len(values) // max(1, count * values.size))
-    for start in range(0, len(values) if values.size else 0, step):
+    if not values.size:
+        return out
+    step = max(1, WIRE_PIXELS * len(values) // (count * values.size))
+    for start in range(0, len(values), step):
         part = out[start : start + step]
         corners = itertools.product(*map(range, sides))
         windows = [tuple(slice(x, x + side) for x, side in zip(corner, part.shape)) for corner in corners]

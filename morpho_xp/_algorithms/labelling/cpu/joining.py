@@ -14,6 +14,7 @@ from ...._arrays.domains.grid import RANK, c_strides
 from ...._common.types import Shape
 from ...._runtime.cpu import parallel
 from ...._runtime.cpu.jit import inline, kernel, trailing_zeros, u
+from ...._runtime.cpu.keys import encode
 from ...._runtime.cpu.planes import bits_from
 from ...._runtime.cpu.tiling import row_coordinates
 from ...._runtime.cpu.words import compare, first_bits
@@ -83,6 +84,16 @@ def _earlier_neighbours(grid: Grid, binary: bool) -> np.ndarray:
 
 
 @inline
+def _ends_run(runs: Runs, pixel: int, step: int) -> int:
+    """Which of 64 pixels have no pixel of their own run at this `step` along the row."""
+    return (
+        bits_from(runs.starts, pixel)
+        if step < 0
+        else bits_from(runs.starts, pixel + 1) | ~bits_from(runs.filled, pixel + 1)
+    )
+
+
+@inline
 def _join_stretch(
     first: int, last: int, move: int, wide: bool, via: tuple[int, int], shared: bool, sets: RunSets
 ) -> None:
@@ -100,16 +111,19 @@ def _join_stretch(
         carry_there = there >> u(63)
         contacts &= bits_from(runs.starts, pixel) | bits_from(runs.starts, pixel + move)
         contacts &= first_bits(last - pixel)
-        if values.size and contacts:
+        is_corner = values.size > 0 and abs(via[1]) == 1
+        if is_corner:  # both runs must end here, which leaves too few pixels to compare 64 at once
+            contacts &= _ends_run(runs, pixel, via[1]) & _ends_run(runs, pixel + move, -via[1])
+        elif values.size and contacts:
             contacts &= compare(values, pixel, values, pixel + move, coding)[1]
-        for step in via:
-            if step and values.size and contacts:
-                contacts &= ~(
-                    bits_from(runs.filled, pixel + step) & compare(values, pixel, values, pixel + step, coding)[1]
-                )
         while contacts:
             p = pixel + trailing_zeros(contacts)
             contacts &= contacts - u(1)
+            if values.size and via[0]:
+                own = encode(values[u(p)], coding)
+                is_joined = encode(values[u(p + via[0])], coding) == own and bits_from(runs.filled, p + via[0]) & u(1)
+                if is_joined or encode(values[u(p + move)], coding) != own:
+                    continue
             union(up, run_at(runs, p), run_at(runs, p + move), shared)
 
 

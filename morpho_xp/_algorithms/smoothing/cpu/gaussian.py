@@ -11,7 +11,7 @@ from ...._runtime.cpu.keys import value_bits
 from .. import Weights
 from ..generic import rounded
 
-SLAB = 1 << 16  # pixels, unless one layer has more
+SLAB = 1 << 17  # pixels, unless one layer has more
 STRIP = 1024  # sums that stay in the first cache while their terms are added
 READ_AS_THEY_ARE = (np.uint8, np.uint16, np.int16)
 
@@ -61,24 +61,35 @@ def _pair(weight: Any, source: np.ndarray, before: int, after: int) -> Any:
 
 
 @inline
-def _add_up(source: np.ndarray, first: int, line: tuple[int, int, int], weights: np.ndarray, sums: np.ndarray) -> None:
-    """Write the `sums` around the pixels from `first` on. That one lies at `x` on a line of a length and a stride."""
+def _ends(first: int, line: tuple[int, int, int], k: int) -> tuple[int, int]:
     x, length, stride = line
-    centre = weights[0]
-    for i in range(sums.size):
-        sums[u(i)] = centre * like(centre, source[u(first + i)])
-    for k in range(1, weights.size, 2):
-        a, b = first + (_reflected(x - k, length) - x) * stride, first + (_reflected(x + k, length) - x) * stride
-        near = weights[k]
-        if k + 1 == weights.size:
+    return first + (_reflected(x - k, length) - x) * stride, first + (_reflected(x + k, length) - x) * stride
+
+
+@inline
+def _add_up(source: np.ndarray, first: int, line: tuple[int, int, int], weights: np.ndarray, sums: np.ndarray) -> None:
+    """Write the `sums` around the pixels from `first` on. That one lies at `x` on a line of a length and a stride.
+
+    A sweep adds two pairs, which halves the stores. The first also has the centre, and one pair less if they are odd.
+    """
+    centre, radius = weights[0], weights.size - 1
+    for k in range(1 - radius % 2, radius + 1, 2):
+        a, b = _ends(first, line, k)
+        c, d = _ends(first, line, k + 1)
+        near, far = weights[k], weights[k + 1]
+        if k == 0:
             for i in range(sums.size):
-                sums[u(i)] += _pair(near, source, a + i, b + i)
-            break
-        c = first + (_reflected(x - k - 1, length) - x) * stride  # two pairs a sweep halve the stores
-        d = first + (_reflected(x + k + 1, length) - x) * stride
-        far = weights[k + 1]
+                sums[u(i)] = centre * like(centre, source[u(first + i)]) + _pair(far, source, c + i, d + i)
+        elif k == 1:
+            for i in range(sums.size):
+                total = centre * like(centre, source[u(first + i)]) + _pair(near, source, a + i, b + i)
+                sums[u(i)] = total + _pair(far, source, c + i, d + i)
+        else:
+            for i in range(sums.size):
+                sums[u(i)] = sums[u(i)] + _pair(near, source, a + i, b + i) + _pair(far, source, c + i, d + i)
+    if radius == 0:
         for i in range(sums.size):
-            sums[u(i)] = sums[u(i)] + _pair(near, source, a + i, b + i) + _pair(far, source, c + i, d + i)
+            sums[u(i)] = centre * like(centre, source[u(first + i)])
 
 
 @kernel_of_distinct_arrays

@@ -16,6 +16,7 @@ from .. import median_network
 from ..generic import padded_slab
 
 VECTORS = 4  # on a wire
+RUN = 64  # pixels of a row that fill whole vectors
 SLAB = 1 << 17  # pixels
 
 
@@ -29,7 +30,7 @@ def box_medians(scene: Scene, sides: Shape) -> np.ndarray:
     out = np.empty(shape, values.dtype)
     if inside is None and sides == (*[1] * (len(sides) - 2), 3, 3) and values.dtype not in (bool, np.float16):
         work = shape[-2:], read_only(values), out.reshape(-1)
-        parallel.in_blocks(_medians_of_nine, out.size // shape[-1], *work, size=2 * SLAB // shape[-1] + 1)
+        parallel.in_blocks(_medians_of_nine, out.size // shape[-1], *work, size=8 * SLAB // shape[-1] + 1)
     else:
         spans = parallel.spans(len(out), max(2 * sides[0], SLAB * len(out) // out.size))
         parallel.run(lambda span: _filter_slab(span, values, inside, sides, out), spans, time_share=0.9)
@@ -90,7 +91,7 @@ def _sort(
 
 @inline
 def _ordered(a: Any, b: Any) -> tuple[Any, Any]:
-    return a if a < b else b, b if a < b else a
+    return a if a < b else b, a if a > b else b
 
 
 @inline
@@ -119,7 +120,10 @@ def _medians_of_nine(start: int, stop: int, plane: tuple[int, int], values: np.n
     for row in range(start, stop):
         own = row * width
         rows = own - width * (row % height > 0), own, own + width * (row % height < height - 1)
-        for x in range(1, width - 1):
-            out[u(own + x)] = _median_at(values, rows, x - 1, x, x + 1)
-        for x in (0, width - 1):
+        blocks = (width - 2 >= RUN) * -((2 - width) // RUN)  # the last overlaps, since single pixels cost 30 times more
+        for block in range(blocks):
+            first = min(1 + block * RUN, width - 1 - RUN)
+            for step in range(RUN):
+                out[u(own + first + step)] = _median_at(values, rows, first + step - 1, first + step, first + step + 1)
+        for x in range(0, width, 1 + (blocks > 0) * (width - 2)):
             out[u(own + x)] = _median_at(values, rows, max(x - 1, 0), x, min(x + 1, width - 1))
