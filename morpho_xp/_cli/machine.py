@@ -85,15 +85,13 @@ def about_file(
 def warm_up(dtypes: list[np.dtype], on_gpu: bool, reporter: Reporter) -> None:
     """Compile whatever the package lacks for these dtypes, into the cache."""
     start = time.perf_counter()
-    store = _kernel_store()
-    for dtype in dtypes:
-        work = rounds.everything([dtype.name]) + (rounds.on_gpu([dtype.name]) if on_gpu else [])
-        for each in work:
-            each.run()
-            if store.active.write_error:
-                problem = "the compiled kernels cannot be stored there: set MORPHO_XP_CACHE to a writable folder"
-                raise FileError(store.cache_root(), problem)
-        reporter.say(f"{dtype}: ready after {time.perf_counter() - start:.0f} s")
+    store, names = _kernel_store(), [dtype.name for dtype in dtypes]
+    if not imported("._precompiling.building").fill_cache(rounds.everything(names)):
+        problem = "the compiled kernels cannot be stored there: set MORPHO_XP_CACHE to a writable folder"
+        raise FileError(store.cache_root(), problem)
+    for each in rounds.on_gpu(names) if on_gpu else ():
+        each.run()
+    reporter.say(f"{', '.join(names)}: ready after {time.perf_counter() - start:.0f} s")
     reporter.say(f"kernels are cached in {store.cache_root()}")
 
 

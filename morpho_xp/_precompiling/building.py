@@ -1,10 +1,11 @@
-"""Filling a folder with kernels for the package, on all cores."""
+"""Filling the package or the user's cache with kernels, on all cores."""
 
 import gc
 import logging
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any
 
 from .._runtime.cpu import store, targets
 from .._runtime.cpu.targets import Target
@@ -62,8 +63,25 @@ def _targets_for(choice: str) -> list[Target]:
 def build(choice: str, folder: Path) -> None:
     """`choice` is "common" or "all" for this machine, or "release" for all calls on the release's targets."""
     work = rounds.common() if choice == "common" else rounds.everything()
-    wanted = _targets_for(choice)
-    processes = max(1, int(min(usable_cpus(), len(work), usable_memory() / BYTES_OF_A_PROCESS)))
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(processes, context, start_building, (folder, wanted)) as pool:
+    with _pool(len(work), start_building, (folder, _targets_for(choice))) as pool:
         list(pool.map(rounds.Round.run, work))
+
+
+def _pool(tasks: int, *initializer: Any) -> ProcessPoolExecutor:
+    processes = max(1, int(min(usable_cpus(), tasks, usable_memory() / BYTES_OF_A_PROCESS)))
+    return ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), *initializer)
+
+
+def _is_stored(work: rounds.Round) -> bool:
+    LOG.setLevel(logging.ERROR)  # the caller says it once
+    work.run()
+    return not store.active.write_error
+
+
+def fill_cache(work: list[rounds.Round]) -> bool:
+    """Compile what the package lacks into the user's cache, and tell whether that could store it."""
+    pool = _pool(len(work))
+    try:
+        return all(pool.map(_is_stored, work))
+    finally:
+        pool.shutdown(cancel_futures=True)

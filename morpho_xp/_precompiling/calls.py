@@ -199,6 +199,7 @@ def _clean_up(sample: Sample) -> Iterator[Any]:
 
 def _measurements(sample: Sample) -> Iterator[Any]:
     of_shape = ("area", "centroid", "bounding_box", "inertia", "elongation", "diagonal", "diameter", "face_area")
+    yield mx.measure(sample.labels.view(np.uint32), image=sample.image)
     for labels in _label_images(sample):
         yield mx.measure(labels)
         yield mx.measure(labels, of_shape)
@@ -282,7 +283,7 @@ def _shapes(sample: Sample) -> Iterator[Any]:
 
 Calls = Callable[[Sample], Iterator[Any]]
 
-_COMMON_ON_CHUNKS: tuple[Calls, ...] = (
+ON_CHUNKS: tuple[Calls, ...] = (
     _openings,
     _flood_watersheds,
     _reconstructions,
@@ -297,9 +298,23 @@ _COMMON_ON_CHUNKS: tuple[Calls, ...] = (
     _splitting,
     _clean_up,
     _before_objects,
+    _region_graphs,
+    _thinnings,
+    _self_dual_filters,
 )
-TO_A_TABLE: tuple[Calls, ...] = (_before_objects, _labels, _splitting, _wide_objects, _measurements)
-COMMON: tuple[Calls, ...] = (*_COMMON_ON_CHUNKS, _merging)
-ON_CHUNKS: tuple[Calls, ...] = (*_COMMON_ON_CHUNKS, _region_graphs, _thinnings, _self_dual_filters)
 ON_GPU: tuple[Calls, ...] = (*ON_CHUNKS, _merging, _component_trees, _hierarchies)
 ALL: tuple[Calls, ...] = (*ON_GPU, _shapes)
+
+# Beyond the plain calls in memory, only these reach further kernels. The others would double an install's time.
+VARIED: tuple[Calls, ...] = (
+    _openings,
+    _flood_watersheds,
+    _reconstructions,
+    _forest_watersheds,
+    _label_distances,
+    _extrema,
+    _self_dual_filters,
+)
+FURTHER_ON_CHUNKS: tuple[Calls, ...] = (_openings, _flood_watersheds, _reconstructions, _forest_watersheds, _thickness)
+VARIED_ON_CHUNKS: tuple[Calls, ...] = (_flood_watersheds,)
+OF_LABELS_ON_CHUNKS: tuple[Calls, ...] = (_splitting, _wide_objects, _clean_up, _measurements)

@@ -13,8 +13,8 @@ import morpho_xp as mx
 from . import calls
 from .calls import LARGE_SHAPE, MEDIUM_SHAPES, SMALL_SHAPES, Calls, Sample
 
-COMMON_DTYPES = ("uint8", "float32", "uint16", "bool")
-ALL_DTYPES = (*COMMON_DTYPES, "float64", "int16", "int32", "int64")
+COMMON_DTYPES = ("uint8", "float32", "uint16", "float64", "int16", "bool")
+ALL_DTYPES = (*COMMON_DTYPES, "int32", "int64")
 
 
 class Round(NamedTuple):
@@ -55,12 +55,20 @@ class Round(NamedTuple):
 
 
 def common() -> list[Round]:
-    return [Round(family, dtype) for dtype in COMMON_DTYPES for family in calls.COMMON] + _to_a_table()
+    """The quickest rounds that reach the kernels of every operator on the usual dtypes."""
+    kinds = [(family, False, "numpy") for family in calls.ALL] + [(family, True, "numpy") for family in calls.VARIED]
+    if _has_dask():
+        kinds += [(family, False, "dask") for family in calls.FURTHER_ON_CHUNKS] + [
+            (family, True, "dask") for family in calls.VARIED_ON_CHUNKS
+        ]
+    rounds = [Round(family, dtype, *rest) for family, *rest in kinds for dtype in COMMON_DTYPES]  # type: ignore[arg-type]
+    return rounds + _of_labels()
 
 
-def _to_a_table() -> list[Round]:
-    """The way from a binary image to a table in chunks, if Dask is installed."""
-    return [Round(family, "bool", library="dask") for family in calls.TO_A_TABLE if _has_dask()]
+def _of_labels() -> list[Round]:
+    """In chunks, if Dask is installed. These do not depend on the image's dtype."""
+    families = calls.OF_LABELS_ON_CHUNKS if _has_dask() else ()
+    return [Round(family, "bool", is_varied, "dask") for family in families for is_varied in (False, True)]
 
 
 def _has_dask() -> bool:
@@ -74,7 +82,7 @@ def everything(dtypes: Sequence[str] = ALL_DTYPES) -> list[Round]:
         for dtype in dtypes:
             rounds += [Round(family, dtype, is_varied) for family in calls.ALL]
             rounds += [Round(family, dtype, is_varied, "dask") for family in calls.ON_CHUNKS if _has_dask()]
-    return list(dict.fromkeys([*rounds, *_to_a_table()]))
+    return list(dict.fromkeys([*rounds, *_of_labels()]))
 
 
 def on_gpu(dtypes: Sequence[str]) -> list[Round]:
