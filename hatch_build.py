@@ -11,7 +11,7 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 CHOICES = ("none", "common", "all", "release")
-NEEDED_TO_COMPILE = ("numpy", "numba", "llvmlite", "psutil")
+NEEDED_TO_COMPILE = ("numpy", "numba", "llvmlite", "psutil", "scipy", "zstandard")
 
 
 def _choice() -> str:

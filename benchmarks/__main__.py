@@ -35,6 +35,7 @@ SECTIONS = {
     "linkage": "linkage.merging",
     "morphometry": "morphometry.against_itk",
     "writing": "files.writing",
+    "many-files": "files.many_files",
     "counts": "gpu_counts.counts",
     "object-counts": "gpu_counts.object_counts",
     "tree-counts": "gpu_counts.tree_counts",

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 
 import dask
 import dask.array as da
@@ -12,7 +13,7 @@ import zarr
 
 import morpho_xp as mx
 
-from .measuring import Table, seconds, with_peak
+from .measuring import Table, best_times, seconds, with_peak
 
 CHUNK, LEVELS, THREADS = (256,) * 3, 4, 2
 SHAPES = [(512, 512, 512), (1024, 1024, 1024)]
@@ -69,3 +70,28 @@ if __name__ == "__main__":
         zarr.create_array(f"{small}/in.zarr", data=np.ones((16,) * 3, np.uint16))
         job(f"{small}/in.zarr", f"{small}/{target.rpartition('/')[2]}")
         print(json.dumps(with_peak(lambda: seconds(lambda: job(source, target)))))
+
+
+def many_files(images):
+    """500 crops of 128² from the first picture, in whole processes."""
+    picture = next(image for image in images.values() if image.ndim == 2)
+    loop = """if True:
+        import glob, os, morpho_xp as mx
+        os.makedirs("out", exist_ok=True)
+        for name in sorted(glob.glob("plate/*.tif")):
+            image = mx.read(name)
+            smooth = mx.median_filter(image)
+            labels, _ = mx.label(smooth > mx.threshold_li(smooth))
+            mx.write(name.replace("plate", "out"), labels, overwrite=True)
+            mx.measure(labels)"""
+    command = "label plate/*.tif out/{name}.tif --median 3 --above li --table all.csv --overwrite --quiet"
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "plate").mkdir()
+        for number, (y, x) in enumerate(
+            np.random.default_rng(0).integers(0, np.subtract(picture.shape, 128), (500, 2))
+        ):
+            mx.write(f"{folder}/plate/{number}.tif", picture[y : y + 128, x : x + 128])
+        lines = ["-m", "morpho_xp", *command.split()], ["-c", loop]
+        runs = [lambda line=line: subprocess.run([sys.executable, *line], cwd=folder, check=True) for line in lines]
+        taken, in_python = best_times(runs, budget=10)
+    return Table(["500 files of 128²", "Seconds", "/ the same loop in Python"], [["`label`", taken, taken / in_python]])

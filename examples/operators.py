@@ -7,7 +7,7 @@ from skimage import color, data
 import morpho_xp as mx
 
 coins = data.coins()
-smooth = mx.leveling(ndimage.gaussian_filter(coins, 3), coins)
+smooth = mx.leveling(mx.gaussian_filter(coins, 3), coins)
 relief = ndimage.morphological_gradient(smooth, 3)
 objects = mx.area_opening(mx.fill_holes(mx.clear_border(coins, grey=True) > 25), 300)
 save(

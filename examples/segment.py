@@ -8,7 +8,7 @@ from skimage import data
 import morpho_xp as mx
 
 photo = data.coffee()
-graph = mx.image_graph(ndimage.gaussian_filter(photo.astype(float), (1, 1, 0)), channel_axis=-1)
+graph = mx.image_graph(mx.gaussian_filter(photo.astype(float), (1, 1, 0)), channel_axis=-1)
 hierarchy = mx.watershed_hierarchy(graph, by="volume")
 
 

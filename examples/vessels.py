@@ -7,7 +7,7 @@ from skimage import data
 
 import morpho_xp as mx
 
-retina = ndimage.gaussian_filter(data.retina()[330:1030, 130:830, 1].astype(np.float32), 1)
+retina = mx.gaussian_filter(data.retina()[330:1030, 130:830, 1].astype(np.float32), 1)
 dark = ndimage.grey_closing(retina, 31) - retina  # vessels and spots, bright on black
 
 # A disc has an elongation of 0.16, and a line of n pixels about n / 12.

@@ -18,6 +18,7 @@ from .._common.types import (
     Shape,
 )
 from .._description.description import DescribedArray, Description
+from ..compat import skimage
 
 # Some kernels serve rows that are shorter than a SIMD vector, and some only images of many tiles.
 SMALL_SHAPES = ((5, 7), (90, 100), (5, 6, 7), (8, 30, 70))
@@ -175,6 +176,8 @@ def _wide_objects(sample: Sample) -> Iterator[Any]:
     """For chunks only: an object that spans several of them along each axis."""
     solid = (sample.markers != 1).rechunk(tuple(-(-side // 3) for side in sample.markers.shape))
     yield mx.distance_transform(solid)
+    yield mx.watershed(solid, sample.markers * (sample.markers < 3))
+    yield mx.split_objects(solid, 1)
 
 
 def _label_images(sample: Sample) -> list[Array]:
@@ -218,6 +221,12 @@ def _region_graphs(sample: Sample) -> Iterator[Any]:
 def _merging(sample: Sample) -> Iterator[Any]:
     graph, names = mx.region_graph(sample.labels, sample.image, weight="mean", **sample.domain)
     yield mx.relabel(sample.labels, names, mx.average_linkage(graph).cut(1))
+
+
+def _drop_ins(sample: Sample) -> Iterator[Any]:
+    """They differ from the operators in their labels of 64 bits."""
+    labels = skimage.label(sample.objects)
+    yield skimage.remove_small_objects(labels), skimage.clear_border(labels)
 
 
 def _thinnings(sample: Sample) -> Iterator[Any]:
@@ -303,7 +312,7 @@ ON_CHUNKS: tuple[Calls, ...] = (
     _self_dual_filters,
 )
 ON_GPU: tuple[Calls, ...] = (*ON_CHUNKS, _merging, _component_trees, _hierarchies)
-ALL: tuple[Calls, ...] = (*ON_GPU, _shapes)
+ALL: tuple[Calls, ...] = (*ON_GPU, _shapes, _drop_ins)
 
 # Beyond the plain calls in memory, only these reach further kernels. The others would double an install's time.
 VARIED: tuple[Calls, ...] = (
@@ -317,4 +326,4 @@ VARIED: tuple[Calls, ...] = (
 )
 FURTHER_ON_CHUNKS: tuple[Calls, ...] = (_openings, _flood_watersheds, _reconstructions, _forest_watersheds, _thickness)
 VARIED_ON_CHUNKS: tuple[Calls, ...] = (_flood_watersheds,)
-OF_LABELS_ON_CHUNKS: tuple[Calls, ...] = (_splitting, _wide_objects, _clean_up, _measurements)
+OF_LABELS_ON_CHUNKS: tuple[Calls, ...] = (_labels, _splitting, _wide_objects, _clean_up, _measurements)

@@ -21,7 +21,8 @@ _trees
 _operators _formats
 _file_api
 __init__
-compat _precompiling
+compat
+_precompiling
 _cli
 __main__
 """
