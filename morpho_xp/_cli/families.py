@@ -53,6 +53,7 @@ def _merging(scan: Scan) -> list[Array]:
 
 
 FAMILIES: dict[str, Callable[[Scan], list[Array]]] = {
+    "smoothing": lambda scan: [mx.gaussian_filter(scan.floats, 1.5), mx.median_filter(scan.narrow)],
     "labelling": lambda scan: [mx.label(scan.objects, connectivity=each)[0] for each in (1, 3)],
     "openings, 8 bits": lambda scan: [mx.area_opening(scan.narrow, 500)],
     "openings, 16 bits": lambda scan: [mx.area_opening(scan.wide, 500)],

@@ -2,6 +2,7 @@
 
 import enum
 import inspect
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
@@ -22,6 +23,13 @@ class Option(NamedTuple):
     max: float | None = None
     envvar: str | None = None
     parse: Callable[[str], Any] | None = None  # in place of its type
+
+
+class _FloatRange(click.FloatRange):
+    def convert(self, value: Any, *context: Any) -> float:  # type: ignore[override]
+        if math.isnan(number := super().convert(value, *context)):
+            self.fail("nan is in no range.", *context)
+        return number
 
 
 class Command(click.Command):
@@ -66,7 +74,7 @@ def _parameter(parameter: inspect.Parameter) -> click.Parameter:
     if note.parse:
         given["type"] = note.parse
     if note.min is not None:
-        given["type"] = (click.IntRange if kind is int else click.FloatRange)(note.min, note.max)
+        given["type"] = (click.IntRange if kind is int else _FloatRange)(note.min, note.max)
     given |= {"is_flag": True} if kind is bool else {"show_default": True}
     flag = note.flag or f"--{parameter.name.replace('_', '-')}"
     return click.Option([flag, parameter.name], help=note.help, envvar=note.envvar, **given)

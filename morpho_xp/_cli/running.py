@@ -141,10 +141,6 @@ def _explained(job: Job, chosen: Plan, out: Path) -> Iterator[None]:
         raise
     except TooLarge as error:
         raise FileError(path, str(error)) from None
-    except MemoryError as error:
-        if chosen.device == "cuda" and job.settings.device == Device.auto:
-            raise _GpuTooSmall from None
-        raise FileError(path, f"out of memory ({error}): ask for more, or use smaller --chunks") from None
     except FileError as error:
         if not all(file.exists() for source in job.sources.values() for file in source.files[:1]):
             raise FileError(path, "an input has gone during the job, or a worker cannot see it") from error
@@ -152,6 +148,10 @@ def _explained(job: Job, chosen: Plan, out: Path) -> Iterator[None]:
     except WorkFolderError as error:
         raise (error if job.settings.work_dir else FileError(out, f"cannot write it: {error}")) from None
     except Exception as error:
+        if isinstance(error, MemoryError) or "cudaErrorMemoryAllocation" in str(error):  # outside CuPy's pool
+            if chosen.device == "cuda" and job.settings.device == Device.auto:
+                raise _GpuTooSmall from None
+            raise FileError(path, f"out of memory ({error}): ask for more, or use smaller --chunks") from None
         job.check_inputs_are_unchanged()
         raise FileError(path, f"{job.invocation.name} failed: {error}") from error
 

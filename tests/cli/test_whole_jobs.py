@@ -235,6 +235,6 @@ def test_the_help_says_which_options_change_nothing(run):
     def help_of(command, option):
         return " ".join(run(f"{command} --help").out.split()).split(f" {option} ")[-1].split(" --")[0]
 
-    assert "changes nothing" in help_of("distance", "--connectivity")
+    assert "changes nothing" in help_of("expand", "--connectivity")
     assert "changes nothing" in help_of("watershed", "--spacing")
     assert "changes nothing" not in help_of("opening", "--spacing")

@@ -23,6 +23,7 @@ real_images = pytest.mark.parametrize("name", ["retina_u8", "sky_f32", "brain_u8
 
 
 @real_images
+@pytest.mark.filterwarnings("ignore:Setting the shape:DeprecationWarning")  # within scikit-image
 @pytest.mark.parametrize("job", jobs.JOBS)
 def test_the_benchmark_table(job, name):
     ours = jobs.JOBS[job].ours(image := crop(name))

@@ -87,9 +87,9 @@ def _stage_of(source: Subgraph, counts: Shape, is_mask: bool = False) -> Stage:
     if source.is_data():
         return _held_by_dask(source, counts)
     states = list(map(state_of_store, source.stores()))
-    known = work_folder().stages
-    if (stage := known.get(key := (id(source.layer), *states))) is None:  # the stage holds the layer, and so its id
-        stage = known[key] = _new_stage(source, counts, is_mask, token_of("input", source.name, states))
+    folder = work_folder()  # a temporary one would not outlast a mere expression
+    if (stage := folder.stages.get(key := (id(source.layer), *states))) is None:  # a stage keeps its layer alive
+        stage = folder.stages[key] = _new_stage(source, counts, is_mask, token_of("input", source.name, states))
     return stage
 
 

@@ -18,6 +18,7 @@ JOBS = {
     "watershed": lambda image, **common: mx.watershed(image, method="forest", **common),
     "flood": lambda image: mx.watershed(image, _from_the_end(image) != 0, method="flood"),
     "distance": mx.distance_transform,
+    "gaussian": lambda image: mx.gaussian_filter(image, 1.5),
     "thickness": mx.local_thickness,
     "tree": lambda image: (tree := mx.max_tree(image)).to_image(tree.attribute("inertia")),
     "graph": lambda image: mx.watershed_cut(mx.image_graph(image)),

@@ -24,6 +24,8 @@ from .. import Balls
 TILE = (8, 128, 512)  # slices, rows and columns of one task
 MARGIN = 128  # columns on each side of a tile that have clearances, for the centres outside it
 GROUP = 512  # consecutive balls that share a bounding box
+DISC_BITS = 8  # of each coordinate, in the table of discs
+WIDE_DISC = 100  # squared radius, from which that table saves more than it costs
 UP = 1e-6  # added to a square root, so that its rounding cannot make it too short
 
 
@@ -48,6 +50,7 @@ class Canvas(NamedTuple):
     pixels: np.ndarray  # by row, with whole words of columns
     unpainted: np.ndarray  # a bit for each pixel; each row has an empty word before it and two after it
     clearances: np.ndarray  # by column and then by row
+    discs: np.ndarray  # by the low bits of a centre: its place, and the squared radius of its largest disc so far
 
 
 def paint_balls(balls: Balls, metric: Metric, out: np.ndarray) -> None:
@@ -75,11 +78,14 @@ def paint_balls(balls: Balls, metric: Metric, out: np.ndarray) -> None:
             arena.empty((height, 64 * words), radii.dtype),
             arena.empty((height, words + 3), np.uint64),
             arena.empty((width + 2 * MARGIN) * height + lanes, radii.dtype),
+            arena.empty((1 << 2 * DISC_BITS, 2), np.int64),
         )
 
     def paint_tile(canvas: Canvas, corner: tuple[int, ...]) -> None:
         tile = Tile(np.array(corner), np.minimum(sides, np.subtract(shape, corner)), np.array(c_strides(shape)))
         own = _balls_of_tile(Balls(centres, radii), weights, boxes, tile)
+        if own.squared_radii[:1].sum() >= WIDE_DISC:
+            canvas.discs.fill(0)
         _paint_tile(own, tile, costs, canvas, np.empty((2, GROUP + 1), np.int64), out.reshape(-1))
 
     corners = itertools.product(*(range(0, whole, side) for whole, side in zip(shape, sides.tolist())))
@@ -239,6 +245,18 @@ def _paint_disc(y: int, x: int, squared: int, value: int, tile: Tile, costs: Cos
 
 
 @inline
+def _is_widest(table: np.ndarray, z: int, y: int, x: int, squared: int) -> bool:
+    """Note a disc, unless its slice has had as wide a one on the same centre. In open space, most have."""
+    low = (1 << DISC_BITS) - 1
+    entry = u((y & low) << DISC_BITS | x & low)
+    place = (y >> DISC_BITS << 36) + (x >> DISC_BITS << 8) + z  # a tile has few slices
+    if table[entry, 0] == place and table[entry, 1] >= squared:
+        return False
+    table[entry, 0], table[entry, 1] = place, squared
+    return True
+
+
+@inline
 def _clear(canvas: Canvas, height: int, width: int, first_column: int, last_column: int) -> None:
     """Make a slice unpainted. Only the clearances of the columns with a centre are needed."""
     for row in range(height):
@@ -288,7 +306,8 @@ def _paint_tile(balls: Balls, tile: Tile, costs: Costs, canvas: Canvas, discs: n
                 ball = u(discs[0, u(disc)])
                 y = centres[ball, -2] - corner[-2]
                 x = centres[ball, -1] - corner[-1]
-                _paint_disc(y, x, discs[1, u(disc)], radii[ball], tile, costs, canvas)
+                if discs[1, u(disc)] < WIDE_DISC or _is_widest(canvas.discs, z, y, x, discs[1, u(disc)]):
+                    _paint_disc(y, x, discs[1, u(disc)], radii[ball], tile, costs, canvas)
         for row in range(sides[-2]):
             for x in range(sides[-1]):
                 out[u(first + z * strides[-3] + row * strides[-2] + x)] = canvas.pixels[row, x]
