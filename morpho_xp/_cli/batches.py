@@ -166,7 +166,7 @@ class ManyFiles:
             overwrite=self.settings.overwrite or is_own,
             resume=self.settings.resume and self.settings.work_dir is not None,
         )
-        run_one(self.invocation._replace(settings=settings), item.operation, item.source, item.out)
+        run_one(self.invocation._replace(settings=settings, is_one_of_many=True), item.operation, item.source, item.out)
         self._note({item.file: self._states(item)})
 
     def _split(self, table: Path) -> None:

@@ -39,6 +39,8 @@ from .resuming import journal_of
 from .settings import Device, Invocation
 from .usage import UsageError, as_usage
 
+SMALL_FILE = 1 << 20  # bytes; for many of these, a trial of the writer would cost more than it could spare
+
 
 def describe(source: Source) -> dict[str, Any]:
     about: dict[str, Any] = {
@@ -186,7 +188,7 @@ def _run(invocation: Invocation, operation: Operation, name: str, out: Path, kee
             overwrite = settings.overwrite or bool(journal and journal.has_written(path))
             tables[kind] = stack.enter_context(atomic_write(path, overwrite, tag))
         chosen = plan(job, writer)
-        if writer:
+        if writer and not (invocation.is_one_of_many and job.image.bytes < SMALL_FILE):
             writer.dry_run(draft.parent)
         if journal:
             journal.begin(chosen)

@@ -80,6 +80,7 @@ class Invocation(NamedTuple):
     name: str
     parameters: dict[str, Any]
     settings: Settings
+    is_one_of_many: bool = False
 
 
 def with_settings(

@@ -88,8 +88,7 @@ def test_otsu_leaves_the_least_variance_within_the_classes(on):
         return sum(part.var() * part.size for part in (values[values <= level], values[values > level]))
 
     level = float(on(mx.threshold_otsu, case.image, mask=case.mask))
-    a_bin = np.ptp(values) / 65536 * (case.image.dtype.kind == "f")
-    assert spread(level + a_bin) <= min(map(spread, np.unique(values)[:-1])) + 1e-6 * values.var() * values.size
+    assert spread(level) <= min(map(spread, np.unique(values)[:-1])) + 1e-6 * values.var() * values.size
 
 
 @pytest.mark.parametrize("dtype", ["uint8", "int16", "uint16", "float32", "int64"])
@@ -110,6 +109,12 @@ def test_thresholds_are_scikit_images(on, dtype):
 )
 def test_two_values_are_parted(find, values):
     assert (values > find(values)).tolist() == [False, True]
+
+
+@pytest.mark.parametrize("dtype", ["int32", "float32", "float64"])
+def test_whole_numbers_are_parted_alike_in_any_dtype(dtype):
+    for image in skimage.data.coins(), skimage.data.page(), np.uint8([1, 2, 9, 10]):
+        assert_same(image.astype(dtype) > mx.threshold_otsu(image.astype(dtype)), image > mx.threshold_otsu(image))
 
 
 @pytest.mark.parametrize("chunks", [None, 9])

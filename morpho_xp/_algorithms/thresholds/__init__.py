@@ -35,7 +35,7 @@ def li(counts: np.ndarray, levels: np.ndarray) -> float:
     """The least cross entropy: from the mean on, the level moves to the logarithmic mean of the classes' means."""
     heights = (levels - levels[0]).astype(np.float64)
     sizes, sums = np.cumsum(counts), np.cumsum(counts * heights)
-    tolerance = 0.5 if levels.dtype.kind == "i" else heights[-1] / BINS / 1000
+    tolerance = 0.5 if levels.dtype.kind == "i" else 1e-3
     level, before = sums[-1] / sizes[-1], -math.inf
     while abs(level - before) > tolerance:
         last = min(np.searchsorted(heights, level, "right"), heights.size - 1) - 1
@@ -109,9 +109,11 @@ def _level(method: Method, dtype: np.dtype, found: tuple[np.ndarray, np.ndarray 
         raise ValueError("a threshold needs two different finite values, and the image is constant")
     if ends is None:
         return np.array(math.floor(method(counts[used], used + int(value_range(dtype)[0]))), dtype)
-    share = method(counts[used], (used + 0.5) / BINS)  # neither method depends on the scale
-    level = ends[0] * (1 - share) + ends[1] * share
-    if dtype.kind == "f":
-        return np.array(min(dtype.type(level), np.nextafter(dtype.type(ends[1]), dtype.type(-math.inf))))
-    half_a_bin = min((ends[1] - ends[0]) / BINS / 2, 0.5)  # a bin's centre may lie just below its integer
-    return np.array(min(math.floor(level + half_a_bin * 1.001), int(ends[1]) - 1), dtype)
+    share = (math.floor(method(counts[used], used + 0.5)) + 1) / BINS  # neither method depends on the scale
+    edge = min(ends[0] * (1 - share) + ends[1] * share, ends[1])  # the level is just below it, so as to part no bin
+    if dtype.kind != "f":
+        return np.array(max(math.ceil(edge) - 1, int(ends[0])), dtype)
+    level = dtype.type(edge)
+    return np.array(
+        max(level if float(level) < edge else np.nextafter(level, dtype.type(-math.inf)), dtype.type(ends[0]))
+    )
