@@ -8,22 +8,17 @@ import scipy.ndimage
 import morpho_xp as mx
 
 from . import headline, peers, workloads
-from .jobs import JOBS, corner_of
+from .jobs import JOBS
 from .measuring import Table, best_times, geometric_mean, seconds
 
 SMALL, USUAL = "64², 256² and 32³", "From 512² or 64×96×96 up"
 
 
-def _middle(image, shape):
-    window = tuple(slice(max(0, has - side) // 2, None) for has, side in zip(image.shape, shape))
-    return workloads.mirrored(image[window], shape)
-
-
 def forms_of(image):
     """By name: the class of its size, and the image."""
     small, usual = ([(64, 64), (256, 256)], (768, 768)) if image.ndim == 2 else ([(32, 32, 32)], (64, 96, 96))
-    forms = {"×".join(map(str, shape)): (SMALL, _middle(image, shape)) for shape in small}
-    plain = _middle(image, usual)
+    forms = {"×".join(map(str, shape)): (SMALL, workloads.middle(image, shape)) for shape in small}
+    plain = workloads.middle(image, usual)
     smooth = scipy.ndimage.gaussian_filter(plain.astype(np.float64), 1)
     if image.ndim == 2:
         others = {"float64": smooth, "a channel's view": np.dstack([plain] * 3)[..., 1]}
@@ -48,10 +43,11 @@ def race(job, name, image):
     expected = ours.run()
     own = seconds(ours.run)
     for peer, call in calls.items():
-        JOBS[job].peers[peer](corner_of(image)).run()
+        JOBS[job].peers[peer](workloads.sample_of(image)).run()
         kept = []
         theirs, mine = seconds(lambda: kept.append(call.run())), own
-        if call.answer and not headline.agrees(call, kept.pop(), ours.answer(expected)):
+        is_comparable = call.answer and not call.margin  # a rough count says nothing of a handful of objects
+        if is_comparable and not headline.agrees(call, kept.pop(), ours.answer(expected)):
             peers.DISAGREEMENTS.append(f"{job} on {name}: our output differs from {peer}'s")
         if theirs < max(4 * own, 0.01):
             clock = functools.partial(_timed, count=int(min(20, 1 + 0.002 / own)))

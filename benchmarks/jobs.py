@@ -15,8 +15,8 @@ import skimage
 
 import morpho_xp as mx
 
+from . import workloads
 from .headline import GAUSSIANS, HEADLINE, THREADS, Call, Job, laid_out_as, smoothed_upper_half, upper_half
-from .workloads import in_first_order
 
 
 def grains(image):
@@ -31,7 +31,7 @@ def on(prepare, ours, answer=np.asarray, slack=0, **peers):
 
     def contender(function, answer):
         def ready(image):
-            is_fit = function is ours or function(*prepared(corner_of(image))) is not None
+            is_fit = function is ours or function(*prepared(workloads.sample_of(image))) is not None
             return Call(functools.partial(function, *prepared(image)), answer, slack) if is_fit else None
 
         return ready
@@ -45,10 +45,6 @@ def on(prepare, ours, answer=np.asarray, slack=0, **peers):
         for name, x in peers.items()
     }
     return Job(contender(ours, answer), rivals)
-
-
-def corner_of(image):
-    return np.ascontiguousarray(image[(slice(24),) * image.ndim])
 
 
 def itself(image):
@@ -110,7 +106,7 @@ def by_regionprops(ours, theirs):
     """Its hulls are made of whole pixels, and fail on flat objects. So hulls are of objects from 200 pixels up."""
 
     def prepare(image):
-        part = image[tuple(slice(768 if image.ndim == 2 else 96) for _ in image.shape)]
+        part = workloads.middle(image, np.minimum(image.shape, 768 if image.ndim == 2 else 96))
         return mx.remove_small_regions(grains(part), 0 if ours == "median" else 200), part
 
     return on(
@@ -156,7 +152,7 @@ ON_OBJECTS = {
     "labelling of labels, 8 or 26": on(
         grains,
         lambda x: mx.label(x, connectivity=x.ndim)[0],
-        in_first_order,
+        workloads.in_first_order,
         cc3d=lambda x: cc3d.connected_components(x, connectivity=neighbours(x, True)),
     ),
     "area opening, binary": on(

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from . import workloads
 from .headline import agrees
 from .jobs import JOBS
 from .measuring import Table, best_times, geometric_mean, seconds, with_peak
@@ -28,9 +29,9 @@ class Result(NamedTuple):
 
 def race(job, name, image):
     """None if no peer can take the image."""
-    corner = np.ascontiguousarray(image[(slice(24),) * image.ndim])
+    sample = workloads.sample_of(image)
     fit = {peer: call for peer, call in JOBS[job].peers.items() if image.size <= MOST_PIXELS.get(peer, np.inf)}
-    rivals = {peer: prepare for peer, prepare in fit.items() if prepare(corner)}
+    rivals = {peer: prepare for peer, prepare in fit.items() if prepare(sample)}
     if not rivals:
         return None
     ours = JOBS[job].ours(image)
@@ -40,7 +41,7 @@ def race(job, name, image):
     del result
     ratios, peaks, best = {}, {}, np.inf
     for peer, prepare in rivals.items():
-        prepare(corner).run()  # a peer may load or compile something on its first call
+        prepare(sample).run()  # a peer may load or compile something on its first call
         call, kept = prepare(image), []
         first, memory = with_peak(lambda: seconds(lambda: kept.append(call.run())))
         if call.answer and not agrees(call, kept.pop(), expected):
