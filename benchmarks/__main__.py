@@ -40,7 +40,7 @@ SECTIONS = {
     "object-counts": "gpu_counts.object_counts",
     "tree-counts": "gpu_counts.tree_counts",
 }
-NEW = ("raw scan to table", *jobs.BEFORE_THE_OBJECTS)  # the last release lacks these
+OF_THE_RELEASE = list(headline.HEADLINE)[1:]  # it cannot smooth a raw scan
 
 
 def race(options, chosen, images):
@@ -94,7 +94,7 @@ def main():
             elif section == "release":
                 publish(
                     section,
-                    release.race(images, [job for job in chosen if job not in NEW], options.threads),
+                    release.race(images, [job for job in chosen if job in OF_THE_RELEASE], options.threads),
                     options.write,
                 )
             else:

@@ -307,16 +307,24 @@ def from_a_raw_scan(image):
 
 
 def raw_chain_of_peers(image):
-    """With the faster of their Gaussians. Their own levels differ a little, so the objects are those of our level."""
+    """With the faster of their Gaussians, and our level. DIPlib's flood leaves up to a fifth more objects.
+
+    So our count is checked against that of the extended maxima, as other calls of the peers give them.
+    """
 
     def run():
         dip.OtsuThreshold(dip.Histogram(smooth := fastest()))
-        return np.count_nonzero(split_by_peers(np.asarray(smooth) > level)["voxel_counts"][1:])
+        return split_by_peers(np.asarray(smooth) > level + 0.5 * (image.dtype.kind != "f"))
+
+    def exact_count(_):
+        distance = scipy.ndimage.distance_transform_edt(own > level).astype(np.float32)
+        lowered = np.asarray(dip.MorphologicalReconstruction(distance - 1, distance, 1))
+        return scipy.ndimage.label(skimage.morphology.local_maxima(np.where(distance, lowered, -1), connectivity=1))[1]
 
     own = mx.gaussian_filter(image, SMOOTHING)
-    level = mx.threshold_otsu(own) + 0.5 * (image.dtype.kind != "f")
+    level = mx.threshold_otsu(own)
     fastest = min((GAUSSIANS[name](image, SMOOTHING) for name in ("bioimage-cpp", "DIPlib")), key=seconds)
-    return Call(run, slack=COUNT_SLACK, margin=COUNT_MARGIN)
+    return Call(run, exact_count)
 
 
 GAUSSIANS = {

@@ -1,4 +1,7 @@
-"""The one table of calls, ours and the peers'. It drives the headline, the wide run and the tests against peers."""
+"""The one table of calls, ours and the peers'. It drives the headline, the wide run and the tests against peers.
+
+The last release imports it too, so operators that this lacks are named only within functions.
+"""
 
 import functools
 
@@ -129,21 +132,23 @@ BEFORE_THE_OBJECTS = {
     ),
     "median of 3³": on(
         itself,
-        mx.median_filter,
+        lambda x: mx.median_filter(x),
         DIPlib=lambda x: dip.MedianFilter(x, dip.Kernel(3, "rectangular"), ["zero order"]) if x.ndim == 3 else None,
     ),
     "median of 3²": on(
-        itself, mx.median_filter, OpenCV=in_a_plane(lambda x: cv2.medianBlur(x, 3) if x.itemsize < 8 else None)
+        itself,
+        lambda x: mx.median_filter(x),
+        OpenCV=in_a_plane(lambda x: cv2.medianBlur(x, 3) if x.itemsize < 8 else None),
     ),
     "ball opening, radius 3": ball_opening(3),
     "ball opening, radius 15": ball_opening(15),
     "Otsu's threshold": on(
         itself,
-        mx.threshold_otsu,
+        lambda x: mx.threshold_otsu(x),
         scikit_image_=skimage.filters.threshold_otsu,
         DIPlib_=lambda x: dip.OtsuThreshold(dip.Histogram(x)),
     ),
-    "Li's threshold": on(itself, mx.threshold_li, scikit_image_=skimage.filters.threshold_li),
+    "Li's threshold": on(itself, lambda x: mx.threshold_li(x), scikit_image_=skimage.filters.threshold_li),
     "measure, median": by_regionprops("median", "intensity_median"),
     "measure, Feret diameter": by_regionprops("feret_diameter", "feret_diameter_max"),
     "measure, solidity": by_regionprops("solidity", "solidity"),

@@ -17,7 +17,7 @@ import morpho_xp as mx
 from . import jobs, workloads
 from .measuring import Table, geometric_mean, seconds
 
-RELEASE = "bb25e02"
+RELEASE = "a180d8a"
 ROOT = Path(__file__).parents[1]
 ROUNDS = 9
 

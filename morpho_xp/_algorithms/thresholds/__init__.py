@@ -102,7 +102,7 @@ def _added(parts: list[tuple[np.ndarray, np.ndarray | None]]) -> tuple[np.ndarra
 
 def _level(method: Method, dtype: np.dtype, found: tuple[np.ndarray, np.ndarray | None]) -> np.ndarray:
     counts, ends = found
-    used = np.flatnonzero(counts)
+    used = np.flatnonzero(counts != 0)
     if not used.size:
         raise ValueError("a threshold needs pixels, and the image has none that are inside its mask and not NaN")
     if used.size == 1 or (ends is not None and ends[0] >= ends[1]):

@@ -1,5 +1,7 @@
 """The histogram, with tables for each thread."""
 
+import functools
+
 import numpy as np
 
 from ..._runtime.cpu import parallel
@@ -15,20 +17,25 @@ def histogram(bins: np.ndarray, inside: np.ndarray | None) -> np.ndarray:
     flags = bits(read_only(np.empty(0, bool) if inside is None else inside))
 
     def counted(span: tuple[int, int]) -> np.ndarray:
-        table = np.zeros(size * COPIES, np.uint32)
-        _count(*span, values, flags, table)
-        return sum(table[copy::COPIES] for copy in range(COPIES))  # type: ignore[return-value]
+        highest = (1 << int(values[slice(*span)].max()).bit_length()) - 1  # most scans leave the top bits unused
+        table = np.zeros((highest + 1) * COPIES, np.uint32)
+        _count(span, values, highest, flags, table)
+        return functools.reduce(np.add, (table[copy::COPIES] for copy in range(COPIES)))
 
     share = min(LONGEST, max(parallel.BLOCK, -(-bins.size // thread_count())))
-    return sum(parallel.run(counted, parallel.spans(bins.size, share), time_share=0.9), np.zeros(size, np.int64))
+    counts = np.zeros(size, np.int64)
+    for part in parallel.run(counted, parallel.spans(bins.size, share), time_share=0.9):
+        counts[: part.size] += part
+    return counts
 
 
 @kernel_of_distinct_arrays
-def _count(start: int, stop: int, values: np.ndarray, inside: np.ndarray, table: np.ndarray) -> None:
-    """Add some `values` to the `table`. `inside` is empty if all count."""
+def _count(span: tuple[int, int], values: np.ndarray, highest: int, inside: np.ndarray, table: np.ndarray) -> None:
+    """Add some `values` to the `table`. `inside` is empty if all count. Another thread may have raised a value."""
+    start, stop = span
     whole = start if inside.size else stop - (stop - start) % COPIES
     for first in range(start, whole, COPIES):
         for copy in range(COPIES):
-            table[u(values[u(first + copy)]) * u(COPIES) + u(copy)] += 1
+            table[u((values[u(first + copy)] & highest) * COPIES + copy)] += 1
     for pixel in range(whole, stop):
-        table[u(values[u(pixel)]) * u(COPIES) + u(pixel % COPIES)] += inside.size == 0 or inside[u(pixel)] != 0
+        table[u((values[u(pixel)] & highest) * COPIES + pixel % COPIES)] += inside.size == 0 or inside[u(pixel)] != 0

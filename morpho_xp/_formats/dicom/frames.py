@@ -1,6 +1,8 @@
 """What a DICOM header says of each frame: its place, its time, and how stored values become true ones."""
 
 import contextlib
+import functools
+import importlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -77,9 +79,16 @@ class Frame(NamedTuple):
         return None
 
 
+@functools.cache
+def _wanted_tags() -> list[int]:
+    """As numbers, which are found ten times as fast as keywords."""
+    return list(map(importlib.import_module("pydicom.datadict").tag_for_keyword, _WANTED))
+
+
 def _stated(item: Any) -> dict[str, Any]:
     """A number that cannot be parsed counts as absent, unless the values depend on it. pydicom warns of it."""
-    found = (item[keyword] for keyword in _WANTED if keyword in item)
+    present = set(map(int, item.keys()))
+    found = (item[tag] for tag in _wanted_tags() if tag in present)
     return {each.keyword: each.value for each in found if not each.is_empty and not _is_garbled(each)}
 
 

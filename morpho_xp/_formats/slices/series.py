@@ -2,6 +2,7 @@
 
 import fnmatch
 import itertools
+import os
 import re
 from pathlib import Path
 
@@ -17,11 +18,11 @@ _NUMBER = r"-?[0-9]+(?:\.[0-9]+)?"
 
 
 def _stem(name: str) -> str:
-    return str(Path(name).with_suffix(""))
+    return os.path.splitext(name)[0]
 
 
 def _pattern(name: str, number: str = _NUMBER) -> str:
-    suffix = Path(name).suffix.lower()
+    suffix = os.path.splitext(name)[1].lower()
     return f"{re.sub(number, '#', _stem(name)).casefold()}.{KINDS.get(suffix, suffix[1:])}"
 
 
