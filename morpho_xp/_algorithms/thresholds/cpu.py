@@ -17,7 +17,10 @@ def histogram(bins: np.ndarray, inside: np.ndarray | None) -> np.ndarray:
     flags = bits(read_only(np.empty(0, bool) if inside is None else inside))
 
     def counted(span: tuple[int, int]) -> np.ndarray:
-        highest = (1 << int(values[slice(*span)].max()).bit_length()) - 1  # most scans leave the top bits unused
+        used = (
+            8 if size == 256 else int(values[slice(*span)].max()).bit_length()
+        )  # most scans leave the top bits unused
+        highest = (1 << used) - 1
         table = np.zeros((highest + 1) * COPIES, np.uint32)
         _count(span, values, highest, flags, table)
         return functools.reduce(np.add, (table[copy::COPIES] for copy in range(COPIES)))
@@ -33,9 +36,10 @@ def histogram(bins: np.ndarray, inside: np.ndarray | None) -> np.ndarray:
 def _count(span: tuple[int, int], values: np.ndarray, highest: int, inside: np.ndarray, table: np.ndarray) -> None:
     """Add some `values` to the `table`. `inside` is empty if all count. Another thread may have raised a value."""
     start, stop = span
+    mask = u(highest) | u(255 * (values.itemsize == 1))  # which then costs no instruction
     whole = start if inside.size else stop - (stop - start) % COPIES
     for first in range(start, whole, COPIES):
         for copy in range(COPIES):
-            table[u((values[u(first + copy)] & highest) * COPIES + copy)] += 1
+            table[(u(values[u(first + copy)]) & mask) * u(COPIES) + u(copy)] += 1
     for pixel in range(whole, stop):
-        table[u((values[u(pixel)] & highest) * COPIES + pixel % COPIES)] += inside.size == 0 or inside[u(pixel)] != 0
+        table[(u(values[u(pixel)]) & mask) * u(COPIES) + u(pixel % COPIES)] += inside.size == 0 or inside[u(pixel)] != 0
