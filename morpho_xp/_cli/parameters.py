@@ -26,9 +26,9 @@ class Option(NamedTuple):
 
 
 class _FloatRange(click.FloatRange):
-    def convert(self, value: Any, *context: Any) -> float:  # type: ignore[override]
-        if math.isnan(number := super().convert(value, *context)):
-            self.fail("nan is in no range.", *context)
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        if math.isnan(number := super().convert(value, param, ctx)):
+            self.fail("nan is in no range.", param, ctx)
         return number
 
 

@@ -103,6 +103,11 @@ def test_thresholds_are_scikit_images(on, dtype):
     assert (otsu, li) == (mx.threshold_otsu(image), mx.threshold_li(image))
 
 
+def test_a_level_compares_with_its_own_image(on):
+    for image in blobs((9, 20), np.uint8), blobs((9, 20), np.float32):
+        assert_same(on(lambda x: x > mx.threshold_otsu(x), image), image > mx.threshold_otsu(image))
+
+
 @pytest.mark.parametrize("find", [mx.threshold_otsu, mx.threshold_li])
 @pytest.mark.parametrize(
     "values", [np.bool_([0, 1]), np.int32([6, 7]), np.float32([1, 1 + 2**-23]), np.float64([-1.7e308, 1.7e308])]

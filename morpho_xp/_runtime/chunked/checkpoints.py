@@ -13,6 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import dask
 import numpy as np
 from dask.base import tokenize
 from dask.task_spec import Task, TaskRef
@@ -109,11 +110,12 @@ def _new_stage(source: Subgraph, counts: Shape, is_mask: bool, token: str) -> St
         make = functools.partial(_computed, {source.name: source.layer}, source.name, keys)
         stage = Stage(name, make if source.is_cheap() else _checked(make, token), tuple(inputs), is_pointwise=True)
         return stage if source.is_cheap() and not is_mask else with_files(stage, token)
-    saving = functools.partial(
-        _saving_task, source.name, folder.step_folder(f"keep-{token}", math.prod(counts)), _checked(_block, token)
+    files, check = folder.step_folder(f"keep-{token}", math.prod(counts)), _checked(_block, token)
+    saving = ChunkTasks(name, counts, functools.partial(_saving_task, source.name, files, check))
+    verify = functools.partial(_compute_all, _held_by_dask(source, counts), counts, check)
+    return replace(
+        _held_by_dask(Subgraph.build(name, saving, [source]), counts), inputs=_watching(source, token, verify)
     )
-    tasks = Subgraph.build(name, ChunkTasks(name, counts, saving), [source])
-    return replace(_held_by_dask(tasks, counts), inputs=_watching(source, token, None))
 
 
 def _key_at(name: str, counts: Shape, index: Index) -> Key:
@@ -161,7 +163,19 @@ def _read_all(read: Callable[[Index], Array], counts: Shape) -> None:
         read(index)
 
 
-def _watching(source: Subgraph, token: str, verify: Callable[[], None] | None) -> tuple[Stage, ...]:
+def _compute_all(stage: Stage, counts: Shape, check: Callable[..., Array]) -> None:
+    """A worker has no copy of the user's tasks, and so refuses even a change to another dataset of the file."""
+    if stage.tasks is None:
+        raise RuntimeError("the input has changed since this result was first computed: call the operator again")
+    checked = {
+        index: Task(None, functools.partial(check, index), TaskRef((stage.name, *index)))
+        for index in np.ndindex(*counts)
+    }
+    tasks = {("verify", *index): Task(("verify", *index), first_of, None, each) for index, each in checked.items()}
+    dask.get(Subgraph.build("verify", tasks, [stage.tasks]).graph, list(tasks))
+
+
+def _watching(source: Subgraph, token: str, verify: Callable[[], None]) -> tuple[Stage, ...]:
     """An input without chunks. Its task keeps a second `compute` from using old results, once files have changed."""
     files = (inputs_read[name].files for name in source.graph.layers if name in inputs_read)
     if not (paths := [*itertools.chain(*files), *filter(None, map(path_of_store, source.stores()))]):
@@ -171,14 +185,10 @@ def _watching(source: Subgraph, token: str, verify: Callable[[], None] | None) -
     return (Stage(name, first_of, tasks=Subgraph.build(name, {name: Task(name, watch)})),)
 
 
-def _watch(paths: list[Path], record: WorkFile, verify: Callable[[], None] | None) -> None:
+def _watch(paths: list[Path], record: WorkFile, verify: Callable[[], None]) -> None:
     with contextlib.suppress(FileNotFoundError):  # whatever reads the file will say so
         states = list(map(state_of, paths))
         if record.is_saved() and record.load() != states:
-            if verify is None:
-                raise RuntimeError(
-                    "the input has changed since this result was first computed: call the operator again"
-                )
             verify()
         record.kept(states)
 

@@ -11,6 +11,7 @@ import sys
 import cloudpickle
 import dask
 import dask.array as da
+import h5py
 import numpy as np
 import pytest
 import zarr
@@ -124,6 +125,14 @@ def test_a_second_compute_after_the_store_has_changed_is_refused(tmp_path, opene
     store[:12] = 0
     with pytest.raises(RuntimeError, match="the input has changed"):
         count.compute()
+
+
+@pytest.mark.parametrize("then", [lambda x: x, lambda x: x.map_overlap(np.copy, 1)], ids=["as it is", "overlapped"])
+def test_a_result_may_go_into_the_file_of_its_input(tmp_path, then):
+    with h5py.File(tmp_path / "scan.h5", "w") as file:
+        labels, count = mx.label(then(da.from_array(file.create_dataset("scan", data=VOLUME), 12)) > 130)
+        da.store(labels, file.create_dataset("labels", labels.shape, labels.dtype))
+        assert count.compute() == mx.label(VOLUME > 130)[1]
 
 
 def test_equal_calls_in_one_graph():
