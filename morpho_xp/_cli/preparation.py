@@ -4,6 +4,7 @@ import dataclasses
 import functools
 from typing import Annotated, Any
 
+import click
 import numpy as np
 
 import morpho_xp as mx
@@ -31,7 +32,7 @@ def _bound(text: str) -> Bound:
     try:
         return text.lower() if text.lower() in METHODS else float(text)
     except ValueError:
-        raise ValueError(f"{text!r} is neither a number, nor otsu or li") from None
+        raise click.BadParameter(f"{text!r} is neither a number, nor otsu or li") from None
 
 
 Above = Annotated[Bound, Option(metavar="T|otsu|li", parse=_bound, help="The objects are the pixels above this level.")]

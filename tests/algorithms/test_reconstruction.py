@@ -4,11 +4,21 @@ import numpy as np
 import pytest
 
 import morpho_xp as mx
+from morpho_xp._algorithms.stencils import border
+from morpho_xp._arrays.domains import Grid, Scene
+from morpho_xp._runtime.cpu import planes
 from tests.support import definitions
 from tests.support.cases import assert_same, long_case, snake
 from tests.support.drawing import property_test
 
 polarities = pytest.mark.parametrize("dark", [False, True])
+
+
+@property_test()
+def test_the_border_of_a_mask_in_bit_planes(in_memory):
+    case = in_memory.case(["bool"], long_case) if in_memory.rng.random() < 0.7 else in_memory.case(["bool"])
+    scene = Scene(case.image, Grid.of(case.image.shape, case.connectivity), case.rng.random(case.image.shape) < 0.97)
+    assert_same(planes.unpacked(planes.border_plane(scene), case.image.shape), border(scene) & scene.inside)
 
 
 @pytest.mark.parametrize("method", ["dilation", "erosion", "self-dual"])

@@ -6,10 +6,9 @@ from ..._arrays.domains import Scene
 from ..._runtime.cpu import parallel
 from ..._runtime.cpu.jit import bits, kernel, trailing_zeros, u
 from ..._runtime.cpu.keys import value_bits
-from ..._runtime.cpu.planes import combine, domain_plane, inverted, packed, side_plane, word_spans
+from ..._runtime.cpu.planes import border_plane, combine, domain_plane, inverted, packed, word_spans
 from ..labelling.cpu.regions import RunRegions
 from ..labelling.cpu.runs import run_at, runs_of
-from ..stencils import border
 from . import generic
 from .largest import chosen_regions
 
@@ -33,8 +32,7 @@ def filled_holes(scene: Scene) -> np.ndarray:
     grid, labels = scene.grid, scene.values
     background = inverted(packed(labels))
     pieces = RunRegions(grid, runs_of(grid, combine(np.bitwise_and, background, domain_plane(scene), out=background)))
-    edge = side_plane(grid.shape, grid.outer_sides) if scene.inside is None else packed(border(scene))
-    holes = pieces.chosen(~pieces.holding_bits(edge))
+    holes = pieces.chosen(~pieces.holding_bits(border_plane(scene)))
     values, filling = value_bits(labels), np.zeros(pieces.total + 1, labels.dtype)
     is_mixed = np.zeros(filling.size, np.uint8)
     for is_known in (False, True):

@@ -83,6 +83,16 @@ def domain_plane(scene: Scene) -> np.ndarray:
     return full_plane(scene.grid.size) if scene.inside is None else packed(scene.inside)
 
 
+def border_plane(scene: Scene) -> np.ndarray:
+    """The pixels of the domain that have a neighbour outside it or outside the array."""
+    grid = scene.grid
+    plane = side_plane(grid.shape, grid.outer_sides)
+    if scene.inside is not None:
+        inside = packed(scene.inside)
+        parallel.run(lambda span: _add_rim(*span, grid.flat_steps, inside, plane), word_spans(grid.size))
+    return plane
+
+
 def count_of(plane: np.ndarray) -> int:
     return sum(_by_words(_count_bits, plane.size, plane))
 
@@ -119,6 +129,22 @@ def bits_from(words: np.ndarray, pixel: int) -> int:
 def bits_between(words: np.ndarray, start: int, stop: int) -> int:
     """The bits of up to 64 pixels from `start` on."""
     return bits_from(words, start) & first_bits(stop - start)
+
+
+@kernel
+def _add_rim(start: int, stop: int, steps: np.ndarray, inside: np.ndarray, plane: np.ndarray) -> None:
+    """Add to `plane` the pixels with a neighbour that is not `inside`, and clear those that are not inside themselves.
+
+    A step that leaves its row or the array starts from an outer side, which `plane` has already.
+    """
+    for pixel in range(start, stop, 64):
+        rim = plane[u(pixel >> 6)]
+        for step in steps:
+            if -64 < pixel + step < 0:
+                rim |= ~(inside[0] << u(-pixel - step))
+            elif 0 <= pixel + step < 64 * (inside.size - 1):
+                rim |= ~bits_from(inside, pixel + step)
+        plane[u(pixel >> 6)] = rim & inside[u(pixel >> 6)]
 
 
 @kernel

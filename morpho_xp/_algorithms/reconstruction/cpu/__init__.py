@@ -10,7 +10,7 @@ from ...._arrays.domains.grid import Side
 from ...._arrays.values import extremes, identity
 from ...._runtime.cpu import parallel
 from ...._runtime.cpu.keys import key_reader
-from ...._runtime.cpu.planes import inverted, packed, side_plane, unpacked
+from ...._runtime.cpu.planes import border_plane, inverted, packed, unpacked
 from ...active_nodes import ActiveTree, final_image
 from ...active_nodes.cpu import reduce_to_active
 from ...active_nodes.cpu.tile_filter import Bound
@@ -38,10 +38,10 @@ def reconstruct_binary(marker: np.ndarray, scene: Scene, dark: bool) -> np.ndarr
 def reconstruct_from_border(scene: Scene, dark: bool) -> np.ndarray:
     if rotation := Rotation.of(scene):
         return rotation.restored(reconstruct_from_border(rotation.scene(scene), dark))
+    if scene.is_raster and scene.values.dtype == bool:
+        return _reached_from(border_plane(scene), scene, dark)
     if not scene.is_raster or scene.inside is not None:
         return generic.reconstruct_from_border(scene, dark)
-    if scene.values.dtype == bool:
-        return _reached_from(side_plane(scene.grid.shape, scene.grid.outer_sides), scene, dark)
     return reconstruct_grey(_border_marker(scene, dark), scene, dark, overwrite=True)
 
 
