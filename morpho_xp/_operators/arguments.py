@@ -177,9 +177,16 @@ class Arguments:
 
     def zero_outside(self) -> Array:
         """The image with 0 outside the domain."""
+        return self.filled_outside(self.image, 0)
+
+    def filled_outside(self, values: Array, fill: float) -> Array:
         if self.inside is None:
-            return self.image
-        return pointwise(lambda part, inside: select(~inside, 0, part), self.image, self.inside)
+            return values
+        return pointwise(lambda part, inside: select(~inside, fill, part), values, self.inside)
+
+    def true_outside(self, objects: Array) -> Array:
+        """For distances, in which the pixels outside the domain do not count as zeros."""
+        return objects if self.inside is None else pointwise(lambda part, inside: part | ~inside, objects, self.inside)
 
     def restrict(self, region: Array) -> None:
         if may_hold_false(region):

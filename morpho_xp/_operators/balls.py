@@ -176,9 +176,7 @@ def by_a_ball(image: Array, radius: float, spacing: Spacing, mask: Array | None,
     metric = Metric.in_integers(shape, checks.spacing(call.pixel_size(spacing).of_lengths, len(shape)), radius)
     objects = original = call.nonzero()
     for spreading in steps:
-        others = pointwise(operator.invert, objects) if spreading else objects
-        if call.inside is not None:
-            others = pointwise(lambda part, inside: part | ~inside, others, call.inside)
+        others = call.true_outside(pointwise(operator.invert, objects) if spreading else objects)
         is_reached = functools.partial(operator.gt if spreading else operator.le, metric.far)
         objects = pointwise(is_reached, squared_distances(others, metric))
     if call.inside is not None:  # masked entries stay as they were, and no-data is no object

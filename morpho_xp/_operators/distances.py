@@ -104,10 +104,10 @@ def distance_transform(
         labels = pointwise(_as_labels, call.image) if kind(call.image) == "f" else call.image
         distance = distances_per_label(labels, call.inside, metric, dtype)
     else:
-        distance = euclidean_distances(_with_outside(call, call.nonzero()), metric, dtype)
+        distance = euclidean_distances(call.true_outside(call.nonzero()), metric, dtype)
     if checks.flag("border_is_background", border_is_background):
         distance = lowered_to_border(distance, metric, are_squared=False)
-    return call.length_result(_filled_outside(call, distance, math.nan), "distance", size)
+    return call.length_result(call.filled_outside(distance, math.nan), "distance", size)
 
 
 @on_labels
@@ -232,13 +232,13 @@ def local_thickness(
     size = call.pixel_size(spacing)
     metric = Metric.in_integers(scene.grid.shape, checks.spacing(size.of_distances, scene.grid.ndim))
     inlets = None if inlets is None else call.flags("inlets", inlets)
-    squared = _filled_outside(call, squared_distances(_with_outside(call, call.nonzero()), metric), 0)
+    squared = call.filled_outside(squared_distances(call.true_outside(call.nonzero()), metric), 0)
     if checks.flag("border_is_background", border_is_background):
         squared = lowered_to_border(squared, metric, are_squared=True)
     if inlets is not None:
         reached = reconstruct_from_seeds(inlets, Scene(squared, scene.domain), dark=False)
         squared = pointwise(lambda part: select(part < 0, 0, part), reached)  # a piece of the grid may have no inlet
-    thickness = _filled_outside(call, largest_diameters(squared, metric, dtype), math.nan)
+    thickness = call.filled_outside(largest_diameters(squared, metric, dtype), math.nan)
     return call.length_result(thickness, "thickness", size)
 
 
@@ -312,7 +312,7 @@ def split_objects(
     if not may_hold_true(objects):
         labels, count = label_zones(Scene(objects, scene.domain), False)
         return call.label_result(labels), count
-    relief, marker = relief_of_distances(_with_outside(call, objects), metric, h)
+    relief, marker = relief_of_distances(call.true_outside(objects), metric, h)
     raised = reconstruct(marker, scene.with_values(relief), dark=True, overwrite=True)
     cores = regional_extrema(scene.with_values(raised), dark=True)
     seeds, count = call.new_labels(Scene(cores, scene.domain), False)
@@ -327,17 +327,6 @@ def _in_least_pixel_size(grid: Grid, spacing: tuple[float, ...], h: float) -> tu
     skipped = tuple(axis for axis, side in enumerate(grid.shape) if side > 1 and not grid.crosses(axis))
     unit = Metric.of(grid.shape, spacing, skipped).unit
     return Metric.of(grid.shape, tuple(ratio(size, unit) for size in spacing), skipped), ratio(h, unit)
-
-
-def _with_outside(call: Arguments, objects: Array) -> Array:
-    """The pixels outside the domain do not count as zeros."""
-    return objects if call.inside is None else pointwise(lambda part, inside: part | ~inside, objects, call.inside)
-
-
-def _filled_outside(call: Arguments, values: Array, fill: float) -> Array:
-    if call.inside is None:
-        return values
-    return pointwise(lambda part, inside: select(~inside, fill, part), values, call.inside)
 
 
 def _as_labels(floats: Array) -> Array:

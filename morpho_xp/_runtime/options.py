@@ -57,7 +57,7 @@ _progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
 
 
 class bound:
-    """A context in which a variable has a value. As a class it takes a third of a generator's time."""
+    """A context in which a variable has a value. A class is quicker to enter than a generator."""
 
     def __init__(self, variable: ContextVar[Any], value: Any) -> None:
         self.variable, self.value = variable, value
@@ -149,8 +149,11 @@ def work_folder() -> WorkFolder:
     if parent := os.environ.get("MORPHO_XP_WORK_DIR", "").strip():
         return _folder_of_process(parent, os.getpid())
     place = sys.modules["dask"].config.get("temporary-directory", None) or tempfile.gettempdir(), os.getpid()
-    new = WorkFolder.within(place[0], is_temporary=True)
-    return _temporary_folders.get(place) or _temporary_folders.setdefault(place, new.with_lifetime_of_object())
+    if folder := _temporary_folders.get(place):
+        return folder
+    return _temporary_folders.setdefault(
+        place, WorkFolder.within(place[0], is_temporary=True).with_lifetime_of_object()
+    )
 
 
 @functools.cache

@@ -81,7 +81,7 @@ class Frame(NamedTuple):
 
 @functools.cache
 def _wanted_tags() -> list[int]:
-    """As numbers, which are found ten times as fast as keywords."""
+    """As numbers, which spares translating a keyword for each file."""
     return list(map(importlib.import_module("pydicom.datadict").tag_for_keyword, _WANTED))
 
 

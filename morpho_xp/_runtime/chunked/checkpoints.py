@@ -26,7 +26,7 @@ from ..identity import path_of_store, state_of, state_of_store
 from ..options import work_folder
 from ..resuming import inputs_read
 from ..work_folder import StepFolder, WorkFile
-from .chunk import checksum_of, task
+from .chunk import changed_input, checksum_of, task
 from .dask_internals import ChunkTasks, OwnLayer, Subgraph, compute_chunk
 from .plan import Index
 from .stages import Key, Stage, add_reader, array_of, first_of, with_files
@@ -154,7 +154,7 @@ def _unchanged(make: Callable[..., Any], checksums: StepFolder, index: Index, *b
         if not file.exists():
             file.offer(checksum)
         elif file.load() != checksum:
-            raise RuntimeError(f"the input has changed during the job: its chunk {index} differs between two readings")
+            raise changed_input(index)
     return block
 
 

@@ -51,6 +51,10 @@ class Chunk(NamedTuple):
         return to_device_of(array, self.scene.values)
 
 
+def changed_input(index: tuple[int, ...]) -> RuntimeError:
+    return RuntimeError(f"the input has changed during the job: its chunk {index} differs between two readings")
+
+
 def checksum_of(blocks: list[Array]) -> int:
     """The sums of a table's rows and columns stand for it, so that little leaves a GPU."""
     checksum = 0

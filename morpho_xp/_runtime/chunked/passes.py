@@ -21,7 +21,7 @@ from ..._common.types import Array, DType, Shape
 from ..options import work_folder
 from ..work_folder import StepFolder, fetched
 from .checkpoints import stage_of, token_of
-from .chunk import Chunk, checksum_of, task
+from .chunk import Chunk, changed_input, checksum_of, task
 from .dask_internals import DelayedResult, Subgraph
 from .limits import gpu_bytes
 from .plan import ChunkLayout, Index, Part, Step, each_part, flattened, summary_of
@@ -118,7 +118,7 @@ def _stored_answer(parts: Callable[[Index], Any], files: Files, index: Index) ->
 def _second_visit(layout: ChunkLayout, function: Callable[..., Array], index: Index, *inputs: Any) -> Array:
     *blocks, (answer, checksum) = inputs
     if checksum is not None and checksum != checksum_of(blocks):
-        raise RuntimeError(f"the input has changed during the job: its chunk {index} differs between two readings")
+        raise changed_input(index)
     return task(layout.place(index).visit, function)(blocks, answer)
 
 

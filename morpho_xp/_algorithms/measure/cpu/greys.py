@@ -61,8 +61,8 @@ def label_greys(index: np.ndarray, areas: np.ndarray, values: np.ndarray, has_sp
 def label_weighted_sums(
     index: np.ndarray, areas: np.ndarray, values: np.ndarray, grid: Grid, axes: Shape
 ) -> list[np.ndarray]:
-    labels = bits(read_only(index))
-    groups = [RunGroup(runs, labels, _computable(values)) for runs in _runs_by_group(labels, areas)]
+    labels, weights = bits(read_only(index)), _computable(values)
+    groups = [RunGroup(runs, labels, weights) for runs in _runs_by_group(labels, areas)]
     totals = [parallel.zeros(areas.size, np.float64) for _ in axes]
     for axis, total in zip(axes, totals):
         along = (c_strides(grid.shape)[axis], grid.shape[axis], grid.origin[axis])
