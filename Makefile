@@ -83,7 +83,7 @@ wheel: $(VENV)/.pip
 	rm -f dist/morpho_xp-*.whl
 	MORPHO_XP_PRECOMPILE=release $(BIN)/pip wheel -q --no-deps --wheel-dir dist .
 
-# Run that wheel's code for each kind of CPU. It needs Debian or Ubuntu on x86-64-v4, and qemu-user.
+# Run that wheel's code for each kind of CPU. It needs Debian or Ubuntu on x86-64, and qemu-user.
 check-wheel: $(VENV)/.test
 	$(BIN)/python .ci/each_target.py dist/morpho_xp-*.whl
 

@@ -1,7 +1,8 @@
 """Run the release wheel's kernels for each target, and check that all give the same results: each_target.py WHEEL
 
-This CPU runs x86-64-v4 through every call that the wheel was built from. The calls that reach a new kernel are made
-again under qemu-user, on a Haswell and on an Arm CPU. Debian's or Ubuntu's Python for Arm is fetched for that.
+This CPU runs its own target through every call that the wheel was built from. The calls that reach a new kernel are
+made again under qemu-user, on an Arm CPU, and on a Haswell if this CPU has AVX-512. Debian's or Ubuntu's Python for Arm
+is fetched for that. qemu has no AVX-512, so only such a CPU can check x86-64-v4.
 """
 
 import os
@@ -94,13 +95,15 @@ def arm_python(folder):
     python = (root / "usr/bin/python3").resolve()
     platform = ["--python-version", python.name.removeprefix("python"), "--only-binary=:all:"]
     platform += [f"--platform=manylinux{each}_aarch64" for each in ("2014", "_2_27", "_2_28")]
-    packages = ["numpy", "llvmlite", "psutil", "dask[array]"]
+    packages = ["numpy", "llvmlite", "psutil", "scipy", "zstandard", "dask[array]"]
     pip = [sys.executable, "-m", "pip", "install", "-q", "--target", folder / "site"]
     subprocess.run([*pip, *platform, *packages], check=True)
     return ["qemu-aarch64", "-L", root, "-cpu", "cortex-a72", python]
 
 
 def check(wheel):
+    from morpho_xp._runtime.cpu.targets import runnable
+
     size = wheel.stat().st_size
     assert size <= MOST_BYTES, f"the wheel has {size} bytes"
     with tempfile.TemporaryDirectory() as name:
@@ -113,10 +116,12 @@ def check(wheel):
             subprocess.run(command, env=os.environ | {"PYTHONPATH": path}, cwd=folder, check=True)
 
         arm = arm_python(folder / "arm")
-        run([sys.executable], "record", "x86-64-v4")
-        run(["qemu-x86_64", "-cpu", "Haswell-noTSX,check=off", sys.executable], "replay", "x86-64-v3")
+        own = runnable()[0].name.removeprefix("linux-")
+        run([sys.executable], "record", own)
+        if own == "x86-64-v4":
+            run(["qemu-x86_64", "-cpu", "Haswell-noTSX,check=off", sys.executable], "replay", "x86-64-v3")
         run(arm, "replay", "aarch64", folder / "arm/site")
-    print(f"{wheel.name} has {size / 1e6:.1f} MB, and each target works")
+    print(f"{wheel.name} has {size / 1e6:.1f} MB, and each target that ran works" + ": x86-64-v4 did not" * (own != "x86-64-v4"))
 
 
 if __name__ == "__main__":

@@ -78,13 +78,13 @@ class Container(NamedTuple):
         return cls(state["library"], state["hidden"], state.get("fill value"), description)
 
 
-def masked(array: np.ndarray, mask: np.ndarray, fill_value: Any) -> np.ma.MaskedArray:
+def masked(array: np.ndarray, mask: np.ndarray, fill_value: Any) -> "np.ma.MaskedArray":
     """NumPy's default fill value may not fit the dtype, and then cannot be set."""
     fits = fill_value is not None and (fill_value != fill_value or exactly(fill_value, array.dtype) is not None)
     return np.ma.masked_array(array, mask, fill_value=fill_value if fits else None)
 
 
-def _masked_like(array: np.ndarray, source: np.ndarray, is_grey: bool) -> np.ma.MaskedArray:
+def _masked_like(array: np.ndarray, source: np.ndarray, is_grey: bool) -> "np.ma.MaskedArray":
     mask = np.broadcast_to(np.ma.getmaskarray(source), array.shape).copy()
     with np.errstate(all="ignore"):
         return masked(array, mask, fill_value_of(source) if is_grey else 0)

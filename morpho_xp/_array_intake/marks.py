@@ -1,6 +1,6 @@
 """Remembering what a result holds, so that `write` can mark labels as such and `preview` can name a thickness."""
 
-import contextlib
+import functools
 import weakref
 from dataclasses import replace
 from typing import Any
@@ -11,7 +11,7 @@ from .._description.description import IS_LABELS, DescribedArray
 QUANTITY = "quantity"  # "distance" or "thickness"
 
 # A plain array has no place for marks, so it is known by its identity for as long as it lives.
-_of_plain_arrays: dict[int, dict[str, Any]] = {}
+_of_plain_arrays: dict[int, tuple[weakref.ref[Any], dict[str, Any]]] = {}
 
 
 def marked(image: Any, marks: dict[str, Any], attrs: dict[str, Any] | None = None) -> Any:
@@ -25,16 +25,15 @@ def marked(image: Any, marks: dict[str, Any], attrs: dict[str, Any] | None = Non
         image.encoding.update(marks)
         image.attrs.update(attrs or {})
         return image
-    with contextlib.suppress(TypeError):  # not every library's arrays have weak references
-        weakref.finalize(image, _of_plain_arrays.pop, id(image), None).atexit = False
-        _of_plain_arrays[id(image)] = marks
+    if type(image).__weakrefoffset__:  # not every library's arrays have weak references
+        _of_plain_arrays[id(image)] = weakref.ref(image, functools.partial(_of_plain_arrays.pop, id(image))), marks
     return image
 
 
 def marks_of(image: Any) -> dict[str, Any]:
     if isinstance(image, DescribedArray):
         return dict(image.description.encoding)
-    return image.encoding if is_data_array(image) else _of_plain_arrays.get(id(image), {})
+    return image.encoding if is_data_array(image) else _of_plain_arrays.get(id(image), (None, {}))[1]
 
 
 def marked_as_labels(image: Any) -> Any:

@@ -2,9 +2,11 @@
 
 import sys
 
+import numpy as np
+
 
 def _is_instance(given: object, module: str, name: str) -> bool:
-    return isinstance(given, getattr(sys.modules.get(module), name, ()))
+    return type(given) is not np.ndarray and isinstance(given, getattr(sys.modules.get(module), name, ()))
 
 
 def is_cupy_array(given: object) -> bool:

@@ -1,12 +1,18 @@
 """Telling whether an array of any library has a mask."""
 
+import functools
 from typing import Any
 
 import numpy as np
 
 
 def is_data_array(given: Any) -> bool:
-    return any(each.__name__ == "DataArray" and each.__module__.startswith("xarray.") for each in type(given).__mro__)
+    return _is_data_array_type(type(given))  # type: ignore[arg-type]
+
+
+@functools.cache
+def _is_data_array_type(cls: type) -> bool:
+    return any(each.__name__ == "DataArray" and each.__module__.startswith("xarray.") for each in cls.__mro__)
 
 
 def has_mask(given: Any) -> bool:

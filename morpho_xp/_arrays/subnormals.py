@@ -25,7 +25,7 @@ __device__ float narrowed(double x) { float y; asm("cvt.rn.f32.f64 %0, %1;" : "=
 
 
 def would_flush(array: Array, dtype: np.dtype) -> bool:
-    return isinstance(array.dtype, np.dtype) and dtype == np.float32 and is_cupy_array(array)
+    return is_cupy_array(array) and dtype == np.float32
 
 
 @functools.cache

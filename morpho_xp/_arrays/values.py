@@ -15,11 +15,12 @@ from . import subnormals
 from .libraries import is_cupy_array, is_dask_array
 
 WIDE_INDEX_FROM = 2**31
+_NARROW_INDEX, _WIDE_INDEX = np.dtype(np.int32), np.dtype(np.int64)
 
 
 def namespace(array: Array) -> Namespace:
     """The module with the array's functions. CuPy's and Dask's follow NumPy, and any other the array API standard."""
-    if isinstance(array, np.ndarray | np.generic):
+    if isinstance(array, (np.ndarray, np.generic)):
         return np
     if is_cupy_array(array):
         return sys.modules["cupy"]
@@ -28,14 +29,16 @@ def namespace(array: Array) -> Namespace:
 
 def numpy_dtype(dtype: DType) -> np.dtype:
     """The NumPy twin of a dtype, for its kind, size and range."""
-    return np.dtype(dtype if isinstance(dtype, np.dtype | type) else str(dtype).rpartition(".")[2])
+    if isinstance(dtype, np.dtype):
+        return dtype
+    return np.dtype(dtype if isinstance(dtype, type) else str(dtype).rpartition(".")[2])
 
 
 def dtype_named(given: Any) -> np.dtype | None:
     """What a user means by a dtype of any library, or its name. None if it is neither."""
     try:
         found = np.dtype(given) if isinstance(given, str) or hasattr(given, "dtype") else numpy_dtype(given)
-        return np.dtype(found.name)
+        return np.dtype(found.str[1:] if found.kind in "biuf" else found.name)  # `name` is slow
     except TypeError:
         return None
 
@@ -43,15 +46,15 @@ def dtype_named(given: Any) -> np.dtype | None:
 def exactly(value: Any, dtype: DType) -> Any:
     """The Python number that `dtype` holds for `value`, or None if it has none. Floats round, as in NumPy."""
     twin = numpy_dtype(dtype)
-    lowest, highest = value_range(dtype)
+    lowest, highest = _range_of(twin)
     if twin.kind == "f":
         rounded = twin.type(value).item()
         return rounded if math.isfinite(rounded) or rounded == value else None
-    return twin.type(value).item() if lowest <= value <= highest and value == int(value) else None
+    return type(lowest)(value) if lowest <= value <= highest and value == int(value) else None
 
 
 def index_dtype(count: int) -> np.dtype:
-    return np.dtype(np.int32 if count < WIDE_INDEX_FROM else np.int64)
+    return _NARROW_INDEX if count < WIDE_INDEX_FROM else _WIDE_INDEX
 
 
 def _dtype_beside(dtype: DType, like: Array) -> DType:
@@ -62,7 +65,9 @@ def _dtype_beside(dtype: DType, like: Array) -> DType:
 
 def cast(array: Array, dtype: DType) -> Array:
     """`array` in a dtype named the NumPy way; no copy if it has that dtype."""
-    if isinstance(array, np.ndarray) and isinstance(dtype, type):  # formulas cast many small arrays in each tile
+    if isinstance(array, np.ndarray) and isinstance(
+        dtype, (type, np.dtype)
+    ):  # formulas cast many small arrays in each tile
         return array.astype(dtype, copy=False)
     target = numpy_dtype(dtype)
     if not isinstance(array.dtype, np.dtype):
@@ -78,11 +83,15 @@ def cast(array: Array, dtype: DType) -> Array:
 
 def kind(array: Array) -> str:
     """One of "b", "i", "u" and "f"."""
-    return numpy_dtype(array.dtype).kind
+    return (array.dtype if type(array) is np.ndarray else numpy_dtype(array.dtype)).kind
 
 
 def value_range(dtype: DType) -> tuple[Any, Any]:
-    twin = numpy_dtype(dtype)
+    return _range_of(numpy_dtype(dtype))
+
+
+@functools.cache
+def _range_of(twin: np.dtype) -> tuple[Any, Any]:
     if twin.kind == "b":
         return False, True
     if twin.kind == "f":
@@ -161,8 +170,7 @@ def combine(op: Op, a: Array, b: Array) -> Array:
 
 def select(condition: Array, value: Any, otherwise: Array) -> Array:
     """``where`` with a Python number for the true branch, in the dtype of the other."""
-    xp = namespace(otherwise)
-    return xp.where(condition, constant(value, otherwise), otherwise)
+    return namespace(otherwise).where(condition, constant(value, otherwise), otherwise)
 
 
 def holds_negative_zero(image: Array) -> bool:
@@ -187,6 +195,8 @@ def constant(value: Any, like: Array) -> Array:
 
 def _created(function: str, like: Array, *args: Any, **options: Any) -> Array:
     """A new array on the device of `like`, from the function of that name in its library."""
+    if type(like) is np.ndarray:
+        return getattr(np, function)(*args, **options)
     create = getattr(namespace(like), function)
     if not isinstance(like.dtype, np.dtype):
         return create(*args, **options, device=like.device)
@@ -213,6 +223,8 @@ def arange(count: int, like: Array) -> Array:
 
 
 def flat(array: Array) -> Array:
+    if type(array) is np.ndarray:
+        return array.reshape(-1)
     return namespace(array).reshape(array, (math.prod(array.shape),))
 
 

@@ -20,8 +20,10 @@ def _scalar(value: Any) -> Any:
 
 def number(name: str, value: Any) -> float:
     """A real number other than NaN. Integers stay exact."""
+    if type(value) is int:
+        return value
     value = _scalar(value)
-    if not isinstance(value, numbers.Real):
+    if not isinstance(value, (float, numbers.Real)):
         raise TypeError(f"{name} must be a real number, got {value!r}")
     if value != value:
         raise ValueError(f"{name} must be a real number, got NaN")
@@ -51,10 +53,12 @@ def number_list(name: str, values: Any) -> list[float]:
 
 def per_axis(name: str, value: Any, ndim: int) -> tuple[float, ...]:
     """One number for each axis, from a number or a sequence."""
-    values = number_list(name, value) if np.iterable(value) else [number(name, value)] * ndim
+    if isinstance(value, (int, float)) or not np.iterable(value):
+        return (float(number(name, value)),) * ndim
+    values = number_list(name, value)
     if len(values) != ndim:
         raise ValueError(f"{name} must be one number or one for each of the {ndim} axes, got {len(values)}")
-    return tuple(float(each) for each in values)
+    return tuple(values)
 
 
 def axes(name: str, value: Any, ndim: int, expected: str = "the numbers of axes") -> list[int]:
@@ -68,7 +72,9 @@ def axes(name: str, value: Any, ndim: int, expected: str = "the numbers of axes"
 
 
 def spacing(value: Any, ndim: int) -> tuple[float, ...]:
-    sides = per_axis("spacing", 1 if value is None else value, ndim)
+    if value is None:
+        return (1.0,) * ndim
+    sides = per_axis("spacing", value, ndim)
     if not all(0 < side < math.inf for side in sides):
         raise ValueError(f"spacing must be positive and finite, got {value!r}")
     return sides
@@ -82,7 +88,7 @@ def choice(name: str, value: Any, allowed: Collection[str]) -> Any:
 
 
 def flag(name: str, value: Any, expected: str = "True or False") -> bool:
-    if not isinstance(value, bool | np.bool_ | numbers.Integral):
+    if not isinstance(value, (bool, np.bool_, numbers.Integral)):
         raise TypeError(f"{name} must be {expected}, got {value!r}")
     return bool(value)
 

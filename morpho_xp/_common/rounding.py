@@ -1,5 +1,6 @@
 """Thresholds in physical units. A shape that is exactly at one passes, however its spacing was rounded."""
 
+import functools
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -10,6 +11,7 @@ OF_DOUBLES = 2.0**-46
 OF_SINGLES = 2.0**-21
 
 
+@functools.lru_cache(64)
 def _was_single(value: float) -> bool:
     """Whether it is a float32 that stands for a shorter decimal, as those in files' headers do."""
     with np.errstate(all="ignore"):

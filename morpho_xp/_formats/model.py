@@ -76,6 +76,7 @@ class Source:
     axes: str | None = None  # None if the file does not say
     geometry: Geometry = field(default_factory=Geometry)
     nodata: float | None = None
+    read_if_alike: Callable[[Path, bytes | None], np.ndarray | None] | None = None  # another slice of its series
     stream: Any = None  # an array that reads just what is sliced from it, and can be pickled
     header: Any = None  # for an output of the same format
     axes_ambiguity: str | None = None  # why the axes cannot be guessed

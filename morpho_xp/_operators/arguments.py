@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._algorithms.elementwise import may_hold_false, may_hold_nan, may_hold_negative_zero, pointwise
+from .._algorithms.elementwise import may_hold_false, may_hold_nan, may_hold_negative_zero, pointwise, zero_unless
 from .._algorithms.labelling import label_zones
 from .._algorithms.stacking import label_zones_apart
 from .._array_intake.containers import Container
@@ -53,11 +53,13 @@ class Arguments:
         name: str = "image",
         container: Container | None = None,
         of_objects: bool = False,
+        in_any_order: bool = False,
     ) -> None:
         """With a `container`, the image is a part of an array that has been read.
 
         With the `connectivity` of a grid, an image with too many axes is refused before any of its pixels is read.
-        In an image `of_objects`, a no-data of 0 is the background.
+        In an image `of_objects`, a no-data of 0 is the background. An operator that reads the pixels
+        `in_any_order` gets an image in Fortran's order as it is, unless there is a mask.
         """
         shape = getattr(image, "shape", None)
         if connectivity is not None and not isinstance(connectivity, Graph) and isinstance(shape, tuple):
@@ -66,7 +68,8 @@ class Arguments:
         if self.image.ndim == 0:
             raise ValueError(f"{name} must have at least one axis, got the single value {image!r}")
         work_on(self.image, self.container)
-        self.image = in_working_layout(self.image)
+        if not (in_any_order and mask is None and isinstance(self.image, np.ndarray) and self.image.flags.fnc):
+            self.image = in_working_layout(self.image)
         description = self.container.description
         self.spatial_axes = description.spatial_axes if description else list(range(self.image.ndim))
         if not self.spatial_axes:
@@ -177,7 +180,7 @@ class Arguments:
 
     def zero_outside(self) -> Array:
         """The image with 0 outside the domain."""
-        return self.filled_outside(self.image, 0)
+        return self.image if self.inside is None else zero_unless(self.inside, self.image)
 
     def filled_outside(self, values: Array, fill: float) -> Array:
         if self.inside is None:

@@ -130,7 +130,7 @@ def measure(
 def _measured(
     labels: Array, names: list[str], image: Any, spacing: Spacing, connectivity: Connectivity, mask: Array | None
 ) -> Any:
-    call = label_image(labels, mask, 1)
+    call = label_image(labels, mask, 1, in_any_order=set(names) <= {*DEFAULT, "position"})
     scene, size = call.scene(1), call.pixel_size(spacing)
     grid = scene.grid if isinstance(connectivity, Graph) else call.grid(connectivity)
     sizes = size.of_distances if any(name in OF_LENGTHS for name in names) else size.sizes

@@ -10,14 +10,13 @@ import numpy as np
 from .._algorithms import tables
 from .._algorithms.attributes import geometry
 from .._algorithms.attributes.catalogue import info_of
-from .._algorithms.elementwise import map_chunks, pointwise
-from .._algorithms.labelling import large_regions, marked_regions
-from .._algorithms.regions import filled_holes, largest_regions
-from .._algorithms.stencils import border
+from .._algorithms.elementwise import map_chunks, zero_unless
+from .._algorithms.labelling import large_regions
+from .._algorithms.regions import filled_holes, inner_regions, largest_regions
 from .._array_intake.reading import entry_point, read_table
 from .._array_intake.stored_values import palette_indices
 from .._arrays.domains import Grid, Scene
-from .._arrays.values import cast, flat, kind, namespace, numpy_dtype, select, value_range
+from .._arrays.values import cast, flat, kind, numpy_dtype, value_range
 from .._common import checks
 from .._common.rounding import eased
 from .._common.types import Array, Spacing, on_labels
@@ -26,8 +25,11 @@ from .arguments import Arguments
 from .times_and_channels import per_time_and_channel
 
 
-def label_image(labels: Array, mask: Array | None, connectivity: Connectivity | None) -> Arguments:
-    call = Arguments(palette_indices("labels", labels), mask, connectivity, "labels", of_objects=True)
+def label_image(
+    labels: Array, mask: Array | None, connectivity: Connectivity | None, in_any_order: bool = False
+) -> Arguments:
+    labels = palette_indices("labels", labels)
+    call = Arguments(labels, mask, connectivity, "labels", of_objects=True, in_any_order=in_any_order)
     call.take_as_labels()
     return call
 
@@ -39,7 +41,7 @@ def _regions(call: Arguments, connectivity: Connectivity | None) -> Scene:
 
 
 def _only(call: Arguments, kept: Array) -> Array:
-    return call.cleaned_result(pointwise(np.multiply, call.image, kept))
+    return call.cleaned_result(zero_unless(kept, call.image))
 
 
 @on_labels
@@ -233,8 +235,7 @@ def clear_border_regions(
     """
     call = label_image(labels, mask, 1 if connectivity is None else connectivity)
     scene = _regions(call, connectivity)
-    edge = border(scene if axes is None else scene._replace(domain=_across(scene, axes)))
-    return _only(call, pointwise(np.logical_not, marked_regions(edge, scene)))
+    return _only(call, inner_regions(scene, scene.domain if axes is None else _across(scene, axes)))
 
 
 def _across(scene: Scene, axes: int | Sequence[int]) -> Grid:
@@ -287,25 +288,27 @@ def relabel(labels: Array, old: Array, new: Array | None = None) -> Array:
     values = keys if new is None else _column("new", new, call, may_be_floats=True)
     if values.shape != keys.shape:
         raise ValueError(f"new must have the length of old, {keys.shape[0]}, got {values.shape[0]}")
-    can_occur = _fits(keys, dtype)
-    keys, values = keys[can_occur], values[can_occur]
-    xp, is_painted = namespace(values), kind(values) == "f"
-    if not is_painted and not bool(xp.all(_fits(values, dtype))):
+    if (can_occur := _fits(keys, dtype)) is not None:
+        keys, values = keys[can_occur], values[can_occur]
+    is_painted = kind(values) == "f"
+    if not is_painted and _fits(values, dtype) is not None:
         raise ValueError(
             f"new must have values that the dtype of labels, {dtype}, can hold: cast labels to a wider one"
         )
-    values = values if is_painted else cast(values, dtype)
+    keys, values = cast(keys, dtype), values if is_painted else cast(values, dtype)
+    if not (keys[1:] > keys[:-1]).all():
+        keys, values = _in_order(keys, values)
+    result = map_chunks(functools.partial(tables.looked_up, keys, values), call.image)
+    return call.result(call.filled_outside(result, np.nan)) if is_painted else call.cleaned_result(result)
+
+
+def _in_order(keys: Array, values: Array) -> tuple[Array, Array]:
+    """Each key once, in ascending order, with its value."""
     bits = values.view(f"u{values.itemsize}")  # which are equal also for NaN
-    keys, lowest, highest = tables.reduced([cast(keys, dtype)], [bits] * 2, ["min", "max"])
-    if not bool(xp.all(lowest == highest)):
+    keys, lowest, highest = tables.reduced([keys], [bits] * 2, ["min", "max"])
+    if not (lowest == highest).all():
         raise ValueError(f"old must name a label once, got {keys[lowest != highest][0]} with several new values")
-    result = map_chunks(functools.partial(tables.looked_up, keys, lowest.view(values.dtype)), call.image)
-    if not is_painted:
-        return call.cleaned_result(result)
-    inside = call.inside
-    return call.result(
-        result if inside is None else pointwise(lambda x, keeps: select(~keeps, np.nan, x), result, inside)
-    )
+    return keys, lowest.view(values.dtype)
 
 
 def _column(name: str, given: Any, call: Arguments, may_be_floats: bool = False) -> Array:
@@ -324,7 +327,10 @@ def _column(name: str, given: Any, call: Arguments, may_be_floats: bool = False)
     return flat(cast(column, np.int64) if kind(column) in "bf" else column)
 
 
-def _fits(values: Array, dtype: np.dtype) -> Array:
-    lowest, highest = value_range(dtype)
+def _fits(values: Array, dtype: np.dtype) -> Array | None:
+    """Which values the dtype can hold. None if it holds all."""
+    lowest, highest = map(int, value_range(dtype))
+    if not values.size or lowest <= int(values.min()) <= int(values.max()) <= highest:
+        return None
     own_lowest, own_highest = value_range(values.dtype)
-    return (values >= max(int(lowest), own_lowest)) & (values <= min(int(highest), own_highest))
+    return (values >= max(lowest, own_lowest)) & (values <= min(highest, own_highest))

@@ -90,7 +90,7 @@ def threshold_li(image: Array, *, mask: Array | None = None) -> Any:
 
 @per_time_and_channel("grey")
 def _levels(image: Array, method: thresholds.Method, mask: Array | None) -> Array:
-    call = Arguments(image, mask, 1)
+    call = Arguments(image, mask, 1, in_any_order=True)
     return thresholds.threshold(call.scene(1), method)
 
 

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._algorithms.elementwise import pointwise
+from .._algorithms.elementwise import pointwise, zero_unless
 from .._algorithms.extrema import regional_extrema
 from .._algorithms.hierarchies import basins_of_minima
 from .._algorithms.reconstruction import reconstruct_from_seeds
@@ -171,12 +171,7 @@ def _watershed(image: Array, markers: Any, method: str, lines: bool, connectivit
     elif kind(markers) == "b":
         seeds = call.new_labels(scene.with_values(markers), False)[0]
     else:
-        dtype = _label_dtype(markers, scene.domain.size)
-        seeds = (
-            call.cast(markers, dtype)
-            if scene.inside is None
-            else pointwise(lambda marks, inside: _seeds(marks, inside, dtype), markers, scene.inside)
-        )
+        seeds = _seeds(markers, scene.inside, _label_dtype(markers, scene.domain.size))
     if method == "flood":
         if markers is not None:  # with a marker in each minimum there is no basin to fill
             scene = scene.with_values(reconstruct_from_seeds(seeds, scene, dark=True))
@@ -210,5 +205,5 @@ def _label_dtype(markers: Array, size: int) -> np.dtype:
 
 
 def _seeds(markers: Array, inside: Array | None, dtype: Any) -> Array:
-    markers = cast(markers, dtype)
-    return markers if inside is None else select(~inside, 0, markers)
+    markers = markers if markers.dtype == dtype else pointwise(lambda part: cast(part, dtype), markers)
+    return markers if inside is None else zero_unless(inside, markers)

@@ -11,6 +11,8 @@ from collections.abc import Callable, Iterable
 from types import FunctionType, ModuleType
 from typing import Any, ParamSpec, TypeVar
 
+import numpy as np
+
 from .first_use import FIRST_USE
 
 P = ParamSpec("P")
@@ -55,12 +57,13 @@ def _module_with_version(declared: Callable[..., Any], kind: str | None) -> Modu
 def primitive(declaration: Callable[P, T]) -> Callable[P, T]:
     """Make a function's signature and docstring stand for its versions. Its first array decides among them."""
     modules: dict[str | None, ModuleType] = {}
+    name = declaration.__name__
 
     @functools.wraps(declaration)
     def dispatched(*args: P.args, **kwargs: P.kwargs) -> T:
-        kind = kind_of(args)
+        kind = "cpu" if args and type(args[0]) is np.ndarray else kind_of(args)
         if kind not in modules:
             modules[kind] = _module_with_version(dispatched, kind)
-        return getattr(modules[kind], declaration.__name__)(*args, **kwargs)
+        return getattr(modules[kind], name)(*args, **kwargs)
 
     return dispatched

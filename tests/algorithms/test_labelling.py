@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.ndimage
 
 import morpho_xp as mx
 from tests.support import definitions
@@ -84,3 +85,20 @@ def test_long_rows(in_memory):
     for image in (case.image, case.image != case.image.flat[0]):
         labels = in_memory(mx.label, image, connectivity=case.connectivity, mask=case.inside)[0]
         assert_labels(labels, definitions.label(image, case.domain))
+
+
+@pytest.mark.parametrize("shape", [(700, 90), (3, 300, 70), (40, 41, 42), (5, 6, 20, 66)])
+@pytest.mark.parametrize("values", [2, 4])
+def test_diagonal_links_in_wide_planes_under_any_structure(shape, values):
+    """Each value is labelled apart by SciPy. A detour exists only where the structure has both its steps."""
+    rng = np.random.default_rng(values)
+    image = rng.integers(0, values, shape, np.uint8) * (rng.random(shape) < 0.5)
+    image = image != 0 if values == 2 else image
+    for share in (1, 0.4, 0.15):
+        structure = rng.random((3,) * len(shape)) < share
+        structure |= np.flip(structure)
+        labels, count = mx.label(image, connectivity=structure)
+        parts = [scipy.ndimage.label(image == value, structure)[0] for value in range(1, values)]
+        expected = sum(np.where(part, part * values + value, 0) for value, part in enumerate(parts))
+        assert count == sum(part.max() for part in parts)
+        assert np.unique(expected.astype(np.int64) << 32 | labels).size == count + 1

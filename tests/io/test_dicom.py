@@ -239,3 +239,14 @@ def test_each_file_that_pydicom_bundles_is_right_or_refused(path):
         np.testing.assert_allclose(mx.read(path), expected * 1e-6)
     else:
         np.testing.assert_array_equal(mx.read(path, nodata=False).values.reshape(expected.shape), expected)
+
+
+@pytest.mark.parametrize("dtype", [np.uint16, np.int16])
+def test_the_bits_above_the_stored_ones_are_ignored(dtype):
+    dataset = save("a.dcm", np.random.default_rng(0).integers(0, 2**16, (3, 6, 8)).astype(dtype))
+    dataset.BitsStored, dataset.HighBit = 12, 11
+    dataset.save_as("a.dcm", enforce_file_format=True)
+    expected = pydicom.dcmread("a.dcm").pixel_array
+    assert abs(expected).max() < 2**12
+    assert_same(mx.read("a.dcm").values, expected)
+    assert_same(mx.read("a.dcm", chunks=1)[1].values, expected[1])

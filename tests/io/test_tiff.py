@@ -1,5 +1,6 @@
 """TIFFs from GDAL and from microscopes."""
 
+import os
 import sys
 
 import numpy as np
@@ -230,3 +231,13 @@ def test_a_warning_of_tifffile_is_passed_on(caplog):
         file.write(b"\xff\xff\xff\x0f")
     assert_same(mx.read("a.tif").values, VOLUME[0])
     assert caplog.text.count("a.tif: tifffile warns") == 1
+
+
+@pytest.mark.parametrize("compression", [None, "zlib"])
+def test_each_slice_is_read_by_its_own_tags_and_must_be_whole(tmp_path, compression):
+    for z, photometric in enumerate(["miniswhite", "minisblack", "miniswhite"]):
+        tifffile.imwrite(f"{z}.tif", VOLUME[z], photometric=photometric, compression=compression)
+    assert_same(mx.read(tmp_path).values, np.stack([mx.read(f"{z}.tif").values for z in range(3)]))
+    os.truncate("2.tif", os.path.getsize("2.tif") - 3)
+    with pytest.raises(OSError, match=r"2\.tif.*truncated"):
+        mx.read(tmp_path)

@@ -268,3 +268,14 @@ BAD_CALLS = [
 def test_errors_name_the_argument_and_what_came(kind, message, call):
     with pytest.raises(kind, match=message):
         call()
+
+
+@pytest.mark.parametrize("dtype", [np.int16, np.float32])
+@pytest.mark.parametrize("has_gaps", [False, True])
+def test_what_needs_no_copy_of_fortran_order_gives_the_same(dtype, has_gaps):
+    values = np.random.default_rng(0).integers(-3, 40, (30, 1, 31, 32)).astype(dtype)
+    image = np.ma.masked_equal(values, 7) if has_gaps else values
+    for threshold in (mx.threshold_otsu, mx.threshold_li):
+        assert threshold(image.copy("F")) == threshold(image)
+    for labels in (abs(image).astype(np.uint8), image.astype(np.int64) * 10**9):
+        np.testing.assert_equal(mx.measure(labels.copy("F")), mx.measure(labels))

@@ -70,7 +70,7 @@ class Contacts(NamedTuple):
         names, rows = tables.numbered(labels)
         (areas,) = label_moments(rows, names.shape[0], _as_grid(scene), [COUNT])
         (present,) = compress((areas > 0) & (names != 0), names)
-        return self.merge([(present, parts[0]), *((present[:0], part) for part in parts[1:])])
+        return present, self._merged(parts)
 
     def across(self, here: Sequence[Array], there: Sequence[Array], offset: Offset) -> Touching:
         ends = ([end[0], *self._read_along(offset, end[1:])] for end in (here, there))
@@ -100,8 +100,11 @@ class Contacts(NamedTuple):
 
     def merge(self, parts: list[Touching]) -> Touching:
         names = namespace(parts[0][0]).concat([names for names, _ in parts])
-        first, second, *columns = tables.joined([pairs for _, pairs in parts])
-        return tables.grouped([names])[0][0], tables.reduced([first, second], columns, self.ops)
+        return tables.grouped([names])[0][0], self._merged([pairs for _, pairs in parts])
+
+    def _merged(self, parts: list[list[Array]]) -> list[Array]:
+        first, second, *columns = tables.joined(parts)
+        return tables.reduced([first, second], columns, self.ops)
 
     def finish(self, touching: Touching) -> tuple[EdgeList, Array, Array, Array]:
         """The edges, their weights, their numbers of pairs, and the label of each vertex."""

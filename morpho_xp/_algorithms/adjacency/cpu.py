@@ -62,10 +62,11 @@ def list_contacts(
         value_bits(labels), counted, reader, OPS[weight.ops[-1]], read_only(floats), weight.is_of_later
     )
     neighbourhood = Neighbourhood.of(domain)
-    room = (1 << SLOT_BITS) + 32 * len(domain.offsets)
+    slots = 1 << (SLOT_BITS if sums_floats else min(SLOT_BITS, (domain.size // 64 + 1).bit_length()))
+    room = slots + 32 * len(domain.offsets)
 
     def scratch(arena: Arena) -> tuple[np.ndarray, np.ndarray]:
-        return arena.empty((1 << SLOT_BITS, 4), np.int64), arena.empty((room, 4), np.int64)
+        return arena.empty((slots, 4), np.int64), arena.empty((room, 4), np.int64)
 
     def collect(memory: tuple[np.ndarray, np.ndarray], span: tuple[int, int]) -> list[np.ndarray]:
         cache, listed = memory
@@ -110,6 +111,7 @@ def _add_contacts(
     """
     labels, counted, relief, op, floats, is_of_later = image
     directions = neighbourhood.directions
+    shift = u(64 - trailing_zeros(len(cache.integers)))
     count = 0
     while start < stop and count + 32 * len(directions) <= len(listed):
         for direction in range(len(directions) // 2, len(directions)):
@@ -124,7 +126,7 @@ def _add_contacts(
                 second = s(max(labels[u(p)], labels[u(p + move)]))
                 other = p + move if is_of_later else p
                 weight = max(key_at(relief, other), key_at(relief, p + move)) if relief.values.size else 0
-                row = (u(first) * GOLDEN + u(second)) * GOLDEN >> u(64 - SLOT_BITS)
+                row = (u(first) * GOLDEN + u(second)) * GOLDEN >> shift
                 slot = cache.integers[row]
                 if (slot[FIRST] == first) & (slot[SECOND] == second) & (slot[COUNT] != 0):
                     slot[COUNT] += 1

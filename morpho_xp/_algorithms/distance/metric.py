@@ -1,5 +1,6 @@
 """How squared distances are counted: the weight of each axis, and the dtype that holds their sums."""
 
+import functools
 import math
 from collections.abc import Sequence
 from fractions import Fraction
@@ -25,6 +26,7 @@ class Metric(NamedTuple):
     limit: int | None = None  # the greatest squared distance that matters
 
     @classmethod
+    @functools.lru_cache(16)
     def of(cls, shape: Shape, spacing: tuple[float, ...], skipped: tuple[int, ...] = ()) -> "Metric":
         """Squared distances are int32 where that is exact, and otherwise float64."""
         shape = tuple(1 if axis in skipped else side for axis, side in enumerate(shape))
@@ -38,6 +40,7 @@ class Metric(NamedTuple):
         return cls(weights, unit, np.dtype(np.int32 if is_whole else np.float64), skipped)
 
     @classmethod
+    @functools.lru_cache(16)
     def in_integers(cls, shape: Shape, spacing: tuple[float, ...], distance: float = math.inf) -> "Metric":
         """For operators that compare distances, up to `distance`. Integers tie in whatever order they are added.
 
@@ -63,7 +66,7 @@ class Metric(NamedTuple):
         """The value that stands in for a squared distance where no source is known. Two of them add up in `dtype`."""
         if self.limit is not None:
             return self.limit + 1
-        return np.iinfo(self.dtype).max // 2 if self.dtype.kind == "i" else math.inf
+        return (1 << 8 * self.dtype.itemsize - 2) - 1 if self.dtype.kind == "i" else math.inf
 
     def exact_weight(self, axis: int) -> np.int64 | np.float64:
         """An axis's weight, in the type in which kernels multiply squared distances."""

@@ -20,6 +20,11 @@ def choose(condition: Array, chosen: Array, otherwise: Array) -> Array:
 
 
 @primitive
+def zero_unless(condition: Array, values: Array) -> Array:
+    """The `values` where the condition holds, and elsewhere 0."""
+
+
+@primitive
 def map_chunks(function: Callable[[Array], Array], array: Array) -> Array:
     """`pointwise` for a function that is costly to set up, and so should get an array in memory whole."""
 

@@ -1,5 +1,6 @@
 """Array functions run block by block on all threads, so that their temporaries are small and stay in cache."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -11,6 +12,8 @@ from . import T, generic
 
 
 def pointwise(function: Callable[..., np.ndarray], *arrays: np.ndarray) -> np.ndarray:
+    if arrays[0].size <= parallel.BLOCK // 16:
+        return function(*arrays)
     size = max(1, parallel.BLOCK // 2 // max(array.itemsize for array in arrays))
     if arrays[0].size <= size:
         return function(*arrays)
@@ -30,7 +33,7 @@ def pointwise(function: Callable[..., np.ndarray], *arrays: np.ndarray) -> np.nd
 
 
 def choose(condition: np.ndarray, chosen: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
-    """NumPy's `where` takes a branch for each entry, which is five times as slow on narrow dtypes."""
+    """NumPy's `where` takes a branch for each entry, which is slow where the condition changes often."""
     arrays = (condition, chosen, otherwise)
     if chosen.dtype != otherwise.dtype or not all(array.flags.c_contiguous for array in arrays):
         return generic.choose(*arrays)
@@ -39,14 +42,20 @@ def choose(condition: np.ndarray, chosen: np.ndarray, otherwise: np.ndarray) -> 
     return out.reshape(chosen.shape)
 
 
+def zero_unless(condition: np.ndarray, values: np.ndarray) -> np.ndarray:
+    if not condition.flags.c_contiguous or not values.flags.c_contiguous:
+        return generic.zero_unless(condition, values)
+    return choose(condition, values, np.empty(0, values.dtype))
+
+
 @kernel_of_distinct_arrays
 def _choose(
     start: int, stop: int, condition: np.ndarray, chosen: np.ndarray, otherwise: np.ndarray, out: np.ndarray
 ) -> None:
-    """Write to `out` the bits of `chosen` where `condition` holds, and else those of `otherwise`."""
+    """Write to `out` the bits of `chosen` where `condition` holds, and else those of any `otherwise`, or 0."""
     for i in range(u(start), u(stop)):
         mask = like(out[i], -s(condition[i] != 0))
-        out[i] = chosen[i] & mask | otherwise[i] & ~mask
+        out[i] = chosen[i] & mask | (otherwise[i] if otherwise.size else like(mask, 0)) & ~mask
 
 
 def run_each(like: np.ndarray, task: Callable[[T], np.ndarray], items: Sequence[T]) -> list[np.ndarray]:
@@ -54,7 +63,7 @@ def run_each(like: np.ndarray, task: Callable[[T], np.ndarray], items: Sequence[
 
 
 def greatest(values: np.ndarray) -> np.ndarray:
-    return np.max(_of_blocks(np.max, values))
+    return functools.reduce(np.maximum, _of_blocks(np.ndarray.max, values))
 
 
 def may_hold_false(flags: np.ndarray) -> bool:
@@ -62,7 +71,7 @@ def may_hold_false(flags: np.ndarray) -> bool:
 
 
 def may_hold_true(flags: np.ndarray) -> bool:
-    return any(_of_blocks(np.any, flags))
+    return any(_of_blocks(np.ndarray.any, flags))
 
 
 def may_hold_nan(values: np.ndarray) -> bool:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 
-from ..._arrays.values import holds_negative_zero, namespace
+from ..._arrays.values import constant, holds_negative_zero, namespace
 from ..._common.types import Array
 from .. import elementwise
 from . import T
@@ -19,6 +19,14 @@ def choose(condition: Array, chosen: Array, otherwise: Array) -> Array:
 
 def _where(condition: Array, chosen: Array, otherwise: Array) -> Array:
     return namespace(chosen).where(condition, chosen, otherwise)
+
+
+def zero_unless(condition: Array, values: Array) -> Array:
+    return elementwise.pointwise(_or_zero, condition, values)
+
+
+def _or_zero(condition: Array, values: Array) -> Array:
+    return namespace(values).where(condition, values, constant(0, values))
 
 
 def map_chunks(function: Callable[[Array], Array], array: Array) -> Array:

@@ -50,7 +50,7 @@ def _compress(flags: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
 
 def take(values: np.ndarray, index: np.ndarray, fill: Any = 0) -> np.ndarray:
     out = np.empty(index.size, values.dtype)
-    filler = bits(np.array([fill], values.dtype))[0]
+    filler = bits(np.array(fill, values.dtype))[()]
     in_blocks(_take, index.size, bits(read_only(values)), read_only(index), filler, bits(out))
     return out.reshape(index.shape)
 
@@ -68,6 +68,8 @@ def put(target: np.ndarray, index: np.ndarray, values: np.ndarray) -> None:
 
 
 def running_count(flags: np.ndarray) -> np.ndarray:
+    if flags.size <= parallel.BLOCK // 512:
+        return flags.cumsum(dtype=index_dtype(flags.size))
     spans, first = _counted_blocks(flags)
     out = np.empty(flags.size, index_dtype(flags.size))
 

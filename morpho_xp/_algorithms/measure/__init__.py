@@ -1,6 +1,5 @@
 """Measurements of all the labels of an image at once. `table` has the columns."""
 
-import operator
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +8,7 @@ from ..._arrays.domains import Grid, Scene
 from ..._arrays.values import to_device_of
 from ..._common.types import Array, Shape
 from ..._runtime.dispatch import primitive
-from ..elementwise import pointwise
+from ..elementwise import zero_unless
 from ..scatter.moments import Moment
 from .grey_totals import GreyTotals
 
@@ -29,7 +28,7 @@ def label_greys(index: Array, areas: Array, values: Array, has_spread: bool) -> 
 
 @primitive
 def label_weighted_sums(index: Array, areas: Array, values: Array, grid: Grid, axes: Shape) -> list[Array]:
-    """For each axis, the sum over each label of value × coordinate. Pixels with an index of -1 are skipped."""
+    """The sums over each label of the values, and for each axis of value × coordinate. An index of -1 is skipped."""
 
 
 @primitive
@@ -55,4 +54,4 @@ def coordinates_along(axis: int, grid: Grid, like: Array) -> Array:
 
 def labels_inside(scene: Scene) -> Array:
     """The labels, with 0 outside the domain."""
-    return scene.values if scene.inside is None else pointwise(operator.mul, scene.values, scene.inside)
+    return scene.values if scene.inside is None else zero_unless(scene.inside, scene.values)

@@ -1,5 +1,6 @@
 """One pass over the image for each total."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -58,5 +59,6 @@ def label_products(index: Array, size: int, grid: Grid) -> list[Array]:
 
 
 def label_weighted_sums(index: Array, areas: Array, values: Array, grid: Grid, axes: Shape) -> list[Array]:
-    terms = (as_float(values) * as_float(coordinates_along(axis, grid, index)) for axis in axes)
-    return [scatter(index, each, areas.shape[0], "sum") for each in terms]
+    weights = as_float(values)
+    terms = (weights * as_float(coordinates_along(axis, grid, index)) for axis in axes)
+    return [scatter(index, each, areas.shape[0], "sum") for each in itertools.chain([weights], terms)]

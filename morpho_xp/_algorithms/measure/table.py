@@ -75,7 +75,7 @@ class LabelTotals(NamedTuple):
     greys: list[GreyTotals]  # by channel
     code_counts: list[Array]  # by column of `boundaries.counts_by_code`
     products: list[Array]  # by pair of axes
-    weighted: list[Array]  # the sums of grey value × coordinate, by channel and then by axis
+    weighted: list[Array]  # by channel, the sums of its values and then, by axis, of value × coordinate
     histograms: list[Histograms]  # by channel; these and the next have entries of their own
     outlines: list[Outlines]  # none or one
 
@@ -152,7 +152,7 @@ class Measurement:
         for has_mask in self.has_mask:
             values = next(given)
             known = pointwise(lambda row, is_known: select(~is_known, -1, row), rows, next(given)) if has_mask else rows
-            if self.has_any([*GREYS, "weighted_centroid"]):
+            if self.has_any(GREYS):
                 found = label_greys(known, totals[0], values, "std" in self.properties)
                 greys.append(GreyTotals(*compress(is_used, *found)))
             if self.has_any(OF_HISTOGRAM):
@@ -245,11 +245,11 @@ class Measurement:
 
     def _weighted_centroids(self, rows: LabelTotals) -> dict[str, Array]:
         """NaN where the weights add up to 0."""
-        columns = {}
+        columns, step = {}, len(self.info.axes) + 1
+        weights = [select(each == 0, np.nan, each) for each in rows.weighted[::step]]
         for axis, size in enumerate(self.info.spacing[each] for each in self.info.axes):
-            for channel, (greys, total) in enumerate(zip(rows.greys, rows.weighted[axis :: len(self.info.axes)])):
-                name = f"weighted_centroid_{axis}" + f"_{channel}" * self.numbers_channels
-                columns[name] = total / select(greys.rough_total == 0, np.nan, greys.rough_total) * size
+            for channel, (weight, total) in enumerate(zip(weights, rows.weighted[axis + 1 :: step])):
+                columns[f"weighted_centroid_{axis}" + f"_{channel}" * self.numbers_channels] = total / weight * size
         return columns
 
     def _positions(self, totals: dict[Statistic, Array]) -> dict[str, Array]:

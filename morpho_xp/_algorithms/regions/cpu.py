@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._arrays.domains import Scene
+from ..._arrays.domains import Domain, Scene
 from ..._runtime.cpu import parallel
 from ..._runtime.cpu.jit import bits, kernel, trailing_zeros, u
 from ..._runtime.cpu.keys import value_bits
@@ -23,6 +23,13 @@ def largest_regions(scene: Scene, count: int, per_label: bool) -> np.ndarray:
     labels = scene.values.reshape(-1)[regions.first_pixels()[numbers]] if per_label else numbers
     is_kept[chosen_regions(count, per_label, [numbers, sizes[numbers], labels])] = True
     return regions.painted(is_kept)
+
+
+def inner_regions(scene: Scene, across: Domain) -> np.ndarray:
+    if not scene.is_raster:
+        return generic.inner_regions(scene, across)
+    regions = RunRegions.of(scene, 0)
+    return regions.painted(~regions.holding_bits(border_plane(scene._replace(domain=across))))
 
 
 def filled_holes(scene: Scene) -> np.ndarray:

@@ -1,12 +1,13 @@
 """From whole images of labels, which also serves chunks."""
 
+import operator
 from typing import Any
 
-from ..._arrays.domains import Scene
+from ..._arrays.domains import Domain, Scene
 from ..._arrays.values import extremes, full, identity, namespace, select
 from ..._common.types import Array, Op
 from ..elementwise import pointwise
-from ..labelling import label_zones
+from ..labelling import label_zones, marked_regions
 from ..reconstruction import reconstruct
 from ..reductions import pointwise_with_total
 from ..stencils import Stencil, apply_stencil, border
@@ -15,6 +16,10 @@ from .largest import is_among, largest
 
 def largest_regions(scene: Scene, count: int, per_label: bool) -> Array:
     return pointwise_with_total(largest(count, per_label), is_among, bool, label_zones(scene, 0)[0], scene.values)
+
+
+def inner_regions(scene: Scene, across: Domain) -> Array:
+    return pointwise(operator.invert, marked_regions(border(scene._replace(domain=across)), scene))
 
 
 def filled_holes(scene: Scene) -> Array:

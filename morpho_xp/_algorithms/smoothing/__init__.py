@@ -17,6 +17,7 @@ TRUNCATION = 4  # standard deviations
 Weights = tuple[np.ndarray, ...]  # for each axis, from the centre outwards, in the dtype of the sums
 
 
+@functools.lru_cache(16)
 def gaussian_weights(sigma: float, dtype: np.dtype) -> np.ndarray:
     radius = int(TRUNCATION * sigma + 0.5)
     weights = np.exp(-0.5 * (np.arange(radius + 1) / (sigma if radius else 1)) ** 2)

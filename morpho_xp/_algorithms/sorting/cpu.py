@@ -135,6 +135,8 @@ def sort_by_key(keys: np.ndarray, items: np.ndarray, falling: bool = False) -> t
 
 
 def sort_order(keys: Sequence[np.ndarray]) -> np.ndarray:
+    if keys[0].size <= parallel.BLOCK // 512 and all(key.dtype.kind in "iu" for key in keys):
+        return np.lexsort([key.ravel() for key in reversed(keys)]).astype(index_dtype(keys[0].size))
     items = parallel.arange(keys[0].size, index_dtype(keys[0].size))
     for done, key in enumerate(reversed(keys)):
         items = sort_by_key(to_keys(take(key, items) if done else key), items)[1]

@@ -16,6 +16,7 @@ from ..._arrays.values import (
     ordered,
     select,
     to_device_of,
+    value_range,
 )
 from ..._common.types import Array, Op
 from ..elementwise import greatest, pointwise
@@ -30,8 +31,8 @@ SHORT = 1 << 16  # entries: a lookup table of this length costs nothing
 def _changes(keys: Sequence[Array]) -> Array:
     """Which entries differ from the one before. The first does."""
     changes = full(keys[0].shape, True, bool, keys[0])
-    changes[1:] = False
-    for key in keys:
+    changes[1:] = ~equal(keys[0][1:], keys[0][:-1])
+    for key in keys[1:]:
         changes[1:] |= ~equal(key[1:], key[:-1])
     return changes
 
@@ -65,16 +66,16 @@ def joined(tables: Sequence[Sequence[Array]]) -> list[Array]:
 def numbered(labels: Array) -> tuple[Array, Array]:
     """A list of values, and an image of indices into it. The list has 0, then the rest ascending, some unused."""
     xp = namespace(labels)
-    values = flat(labels)
     if kind(labels) == "b":
         return to_device_of(np.array([False, True]), labels), pointwise(lambda part: cast(part, np.int32), labels)
-    if not values.shape[0]:
+    if not labels.size:
         return full(1, 0, labels.dtype, labels), cast(labels, np.int32)
-    highest = int(greatest(values.view(f"u{values.itemsize}")))  # the negative ones are the highest of all
-    if highest <= min(values.shape[0] // DENSE + DENSE, np.iinfo(labels.dtype).max):
+    highest = int(greatest(labels.view(f"u{labels.itemsize}")))  # the negative ones are the highest of all
+    if highest <= min(labels.size // DENSE + DENSE, value_range(labels.dtype)[1]):
         names = cast(arange(highest + 1, labels), labels.dtype)
         index = index_dtype(highest + 1)
         return names, labels.view(f"i{labels.itemsize}") if labels.itemsize >= index.itemsize else cast(labels, index)
+    values = flat(labels)
     starts = _changes([values])
     (heads,) = compress(starts, values)
     (names,), rows = grouped([heads])

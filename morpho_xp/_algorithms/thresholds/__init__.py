@@ -9,12 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._arrays.domains import Scene
-from ..._arrays.values import as_float, cast, flat, kind, namespace, numpy_dtype, select, value_range
+from ..._arrays.domains import Grid, Scene
+from ..._arrays.values import as_float, cast, flat, kind, namespace, numpy_dtype, value_range
 from ..._common.types import Array
 from ..._runtime.devices import to_host
 from ..._runtime.dispatch import primitive
-from ..elementwise import pointwise
 from ..reductions import Reduction, reduce_to_array
 
 BINS = 1 << 16
@@ -25,10 +24,10 @@ Method = Callable[[np.ndarray, np.ndarray], float]  # from the counts and the le
 def otsu(counts: np.ndarray, levels: np.ndarray) -> float:
     """The greatest variance between the classes. Their sizes are float32, since scikit-image's near ties go by that."""
     counts = counts.astype(np.float32)
-    below, above = np.cumsum(counts), np.cumsum(counts[::-1])[::-1]
-    sums = counts * levels.astype(np.float64)
-    gap = (np.cumsum(sums) / below)[:-1] - (np.cumsum(sums[::-1])[::-1] / above)[1:]
-    return levels[np.argmax(below[:-1] * above[1:] * gap**2)]
+    below, above = counts.cumsum()[:-1], counts[:0:-1].cumsum()[::-1]
+    sums = counts * levels.astype(np.float64, copy=False)
+    gap = sums.cumsum()[:-1] / below - sums[:0:-1].cumsum()[::-1] / above
+    return levels[(below * above * (gap * gap)).argmax()]
 
 
 def li(counts: np.ndarray, levels: np.ndarray) -> float:
@@ -47,12 +46,21 @@ def li(counts: np.ndarray, levels: np.ndarray) -> float:
 
 
 @primitive
+def bin_numbers(values: Array, low: float, width: float) -> Array:
+    """``(values / 2 - low) / width`` as uint16. What lies beyond gets the outermost bin, and NaN the first."""
+
+
+@primitive
 def histogram(bins: Array, inside: Array | None) -> np.ndarray:
-    """On the host, how often each value of a uint8 or uint16 array in memory occurs inside."""
+    """On the host, how often each value of a uint8 or uint16 array in memory occurs inside, up to the highest."""
 
 
 def threshold(scene: Scene, method: Method) -> Array:
     """The level as an array without axes, in the image's dtype. It lies on the host, or is lazy."""
+    if isinstance(scene.values, np.ndarray) and scene.values.flags.fnc:  # a histogram ignores the order of the pixels
+        scene = Scene(
+            scene.values.T, Grid.of(scene.values.T.shape, 1), None if scene.inside is None else scene.inside.T
+        )
     dtype = numpy_dtype(scene.values.dtype)
     finish = functools.partial(_level, method, dtype)
     if dtype.kind != "f" and dtype.itemsize <= 2:
@@ -64,7 +72,7 @@ def threshold(scene: Scene, method: Method) -> Array:
 def _exact_histogram(scene: Scene) -> tuple[np.ndarray, None]:
     values = cast(scene.values != 0, np.uint8) if kind(scene.values) == "b" else scene.values
     counts = histogram(values.view(f"u{values.itemsize}"), scene.inside)
-    return np.roll(counts, counts.size // 2) if kind(values) == "i" else counts, None
+    return counts, None
 
 
 def _finite_ends(scene: Scene) -> np.ndarray:
@@ -83,32 +91,32 @@ def _outermost(parts: list[np.ndarray]) -> np.ndarray:
 
 
 def _binned_histogram(scene: Scene, ends: Array) -> tuple[np.ndarray, np.ndarray]:
-    """Infinities fall into the outermost bins. Halves are subtracted, since the whole range may be beyond a float."""
-    xp, ends = namespace(scene.values), ends if isinstance(ends, np.ndarray) else to_host(ends)
+    """Halves are subtracted, since the whole range may be beyond a float."""
+    ends = ends if isinstance(ends, np.ndarray) else to_host(ends)
     low, high = (ends / 2).tolist()
-
-    def bins(part: Array) -> Array:
-        place = (as_float(part) * 0.5 - low) / ((high - low) / BINS or 1)
-        return cast(
-            xp.clip(place if scene.inside is None else select(place != place, 0, place), 0, BINS - 1), np.uint16
-        )
-
-    return histogram(pointwise(bins, scene.values), scene.inside), ends
+    return histogram(bin_numbers(scene.values, low, (high - low) / BINS or 1.0), scene.inside), ends
 
 
 def _added(parts: list[tuple[np.ndarray, np.ndarray | None]]) -> tuple[np.ndarray, np.ndarray | None]:
-    return np.sum([counts for counts, _ in parts], axis=0), parts[0][1]
+    total = np.zeros(max(counts.size for counts, _ in parts), np.int64)
+    for counts, _ in parts:
+        total[: counts.size] += counts
+    return total, parts[0][1]
 
 
 def _level(method: Method, dtype: np.dtype, found: tuple[np.ndarray, np.ndarray | None]) -> np.ndarray:
     counts, ends = found
-    used = np.flatnonzero(counts != 0)
+    used = (counts != 0).nonzero()[0]
     if not used.size:
         raise ValueError("a threshold needs pixels, and the image has none that are inside its mask and not NaN")
     if used.size == 1 or (ends is not None and ends[0] >= ends[1]):
         raise ValueError("a threshold needs two different finite values, and the image is constant")
     if ends is None:
-        return np.array(math.floor(method(counts[used], used + int(value_range(dtype)[0]))), dtype)
+        levels = used
+        if dtype.kind == "i":  # the negative values were counted last
+            used = np.roll(used, -np.searchsorted(used, value_range(dtype)[1] + 1))
+            levels = used.astype(dtype).astype(np.int64)
+        return np.array(math.floor(method(counts[used], levels)), dtype)
     share = (math.floor(method(counts[used], used + 0.5)) + 1) / BINS  # neither method depends on the scale
     edge = min(ends[0] * (1 - share) + ends[1] * share, ends[1])  # the level is just below it, so as to part no bin
     if dtype.kind != "f":

@@ -1,11 +1,21 @@
-"""The histogram as a scatter."""
+"""The bins by array functions, and the histogram as a scatter."""
 
 import numpy as np
 
-from ..._arrays.values import cast, select
+from ..._arrays.values import as_float, cast, namespace, select
 from ..._common.types import Array
 from ..._runtime.devices import to_host
+from ..elementwise import pointwise
 from ..scatter import bincount
+from . import BINS
+
+
+def bin_numbers(values: Array, low: float, width: float) -> Array:
+    def bins(part: Array) -> Array:
+        place = (as_float(part) * 0.5 - low) / width
+        return cast(namespace(part).clip(select(place != place, 0, place), 0, BINS - 1), np.uint16)
+
+    return pointwise(bins, values)
 
 
 def histogram(bins: Array, inside: Array | None) -> np.ndarray:

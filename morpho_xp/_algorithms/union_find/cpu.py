@@ -5,8 +5,25 @@ import numpy as np
 from ..._arrays.domains import EdgeList
 from ..._arrays.values import index_dtype
 from ..._runtime.cpu import parallel
-from ..._runtime.cpu.jit import AHEAD, bits, compare_and_swap, inline, kernel, like, prefetch, read_only, s, u
+from ..._runtime.cpu.jit import (
+    AHEAD,
+    bits,
+    compare_and_swap,
+    inline,
+    kernel,
+    like,
+    prefetch,
+    read_only,
+    reversed_bits,
+    s,
+    trailing_zeros,
+    u,
+)
+from ..._runtime.cpu.planes import bits_from
+from ..._runtime.cpu.words import ALL, first_bits
 from ..._runtime.options import thread_count
+
+EVERY = np.empty(0, np.uint64)  # in place of a bit plane of members
 
 
 @inline
@@ -101,26 +118,33 @@ def point_at_roots(start: int, stop: int, up: np.ndarray) -> int:
     return roots
 
 
-def values_at_roots(up: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The result takes the memory of `up` if that fits."""
-    flatten(up)
-    return values_at_parents(up, values)
+def values_at_roots(up: np.ndarray, values: np.ndarray, among: np.ndarray = EVERY) -> np.ndarray:
+    """The result takes the memory of `up` if that fits. All members are roots but those `among` a bit plane."""
+    flatten(up, among)
+    return values_at_parents(up, values, among=among)
 
 
-def values_at_parents(up: np.ndarray, values: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+def values_at_parents(
+    up: np.ndarray, values: np.ndarray, out: np.ndarray | None = None, among: np.ndarray = EVERY
+) -> np.ndarray:
     """For a flat forest. `out` may be `values` itself. Without it, the result takes the memory of `up` if that fits."""
     if out is None:
         out = up.view(values.dtype) if up.itemsize == values.itemsize else np.empty(up.size, values.dtype)
-    work = (up, bits(read_only(values)), bits(out.reshape(-1)))
+    work = (up, among, bits(read_only(values)), bits(out.reshape(-1)))
     parallel.in_blocks(_read_parents, up.size, *work, size=parallel.BLOCK // 2)
     return out.reshape(values.shape)
 
 
-def flatten(up: np.ndarray) -> None:
+def flatten(up: np.ndarray, among: np.ndarray = EVERY) -> None:
     """Point each member of the forest `up` at its root, in place. Blocks are long, so that few paths leave them."""
     size = min(max(parallel.BLOCK // 4, -(-up.size // (2 * thread_count()))), parallel.SERIAL_BLOCK)
-    parallel.in_blocks(_jump, up.size, up, size=size)
-    parallel.in_blocks(_flatten, up.size, up, size=size)
+    parallel.in_blocks(_jump, up.size, up, among, size=size)
+    parallel.in_blocks(_flatten, up.size, up, among, size=size)
+
+
+@inline
+def _members(among: np.ndarray, first: int, stop: int) -> int:
+    return (bits_from(among, first) if among.size else ALL) & first_bits(stop - first)
 
 
 @inline
@@ -145,29 +169,48 @@ def compressed_root(up: np.ndarray, member: int) -> int:
 
 
 @kernel
-def _jump(start: int, stop: int, up: np.ndarray) -> None:
-    """Point some members of `up` further along their paths, with no branch.
+def _jump(start: int, stop: int, up: np.ndarray, among: np.ndarray) -> None:
+    """Point some members of `up` further along their paths, with no branch that depends on those.
 
     One pass takes a whole stretch of a path that runs against the direction of that pass.
     """
-    for p in range(start, stop):
-        up[u(p)] = up[u(up[u(p)])]
-    for p in range(stop - 1, start - 1, -1):
-        up[u(p)] = up[u(up[u(up[u(p)])])]
+    for first in range(start, stop, 64):
+        left = _members(among, first, stop)
+        while left:
+            p = u(first + trailing_zeros(left))
+            left &= left - u(1)
+            up[p] = up[u(up[p])]
+    for first in range(start + (stop - 1 - start) // 64 * 64, start - 1, -64):
+        left = reversed_bits(_members(among, first, stop))
+        while left:
+            p = u(first + 63 - trailing_zeros(left))
+            left &= left - u(1)
+            up[p] = up[u(up[u(up[p])])]
 
 
 @kernel
-def _flatten(start: int, stop: int, up: np.ndarray) -> None:
+def _flatten(start: int, stop: int, up: np.ndarray, among: np.ndarray) -> None:
     """Point some members of `up` at their roots."""
-    for p in range(start, stop):
-        root = up[u(up[u(up[u(p)])])]
-        if up[u(root)] != root:
-            root = like(root, compressed_root(up, root))
-        up[u(p)] = root
+    for first in range(start, stop, 64):
+        left = _members(among, first, stop)
+        while left:
+            p = u(first + trailing_zeros(left))
+            left &= left - u(1)
+            root = up[u(up[u(up[p])])]
+            if up[u(root)] != root:
+                root = like(root, compressed_root(up, root))
+            up[p] = root
 
 
 @kernel
-def _read_parents(start: int, stop: int, up: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
+def _read_parents(
+    start: int, stop: int, up: np.ndarray, among: np.ndarray, values: np.ndarray, out: np.ndarray
+) -> None:
     """Write to `out` the value at each member's parent. `out` may be the memory of `up`."""
-    for p in range(start, stop):
-        out[u(p)] = values[u(up[u(p)])]
+    for first in range(start, stop, 64):
+        if _members(among, first, stop):
+            for p in range(first, min(first + 64, stop)):
+                out[u(p)] = values[u(up[u(p)])]
+        else:
+            for p in range(first, min(first + 64, stop)):
+                out[u(p)] = values[u(p)]

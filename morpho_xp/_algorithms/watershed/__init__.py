@@ -49,5 +49,10 @@ def descent_directions(scene: Scene, depth: Array) -> Array:
 
 
 @primitive
+def follow_descent(scene: Scene, directions: Array, seeds: Array) -> Array:
+    """The seed in which each pixel's path of descent ends, or 0."""
+
+
+@primitive
 def descent_pointers(directions: Array, grid: Grid, seeds: Array) -> Array:
     """The flat index of the neighbour that each pixel descends to. A seed, or a pixel with none, points at itself."""

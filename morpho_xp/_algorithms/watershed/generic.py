@@ -22,7 +22,7 @@ def forest_watershed(scene: Scene, seeds: Array) -> Array:
 def flood_watershed(scene: Scene, seeds: Array) -> Basins:
     depth = plateau_depths(scene, seeds)
     if scene.is_raster:
-        return Basins(follow_descent(scene, descent_directions(scene, depth), seeds), depth)
+        return Basins(watershed.follow_descent(scene, descent_directions(scene, depth), seeds), depth)
     if isinstance(scene.domain, Grid):  # it has no pixels
         return Basins(seeds, depth)
     ranks = tables.ranks([flat(key) for key in arrivals.relief(scene, depth)])
@@ -53,5 +53,4 @@ def graph_depths(edges: EdgeList, depth: Array) -> Array:
 
 
 def follow_descent(scene: Scene, directions: Array, seeds: Array) -> Array:
-    """The seed in which each pixel's path of descent ends, or 0."""
     return values_at_roots(descent_pointers(directions, scene.grid, seeds), seeds)

@@ -22,8 +22,12 @@ Side = tuple[int, int]  # an axis, and 0 for its low end or 1 for its high end
 
 
 def c_strides(shape: Iterable[int]) -> Shape:
-    sides = tuple(shape)
-    return tuple(math.prod(sides[axis + 1 :]) for axis in range(len(sides)))
+    return _c_strides(tuple(shape))
+
+
+@functools.lru_cache(64)
+def _c_strides(shape: Shape) -> Shape:
+    return tuple(math.prod(shape[axis + 1 :]) for axis in range(len(shape)))
 
 
 def rank_of(shape: Shape) -> int:
@@ -32,10 +36,11 @@ def rank_of(shape: Shape) -> int:
 
 
 def check_rank(shape: Shape, name: str = "image") -> None:
-    if (count := rank_of(shape)) > RANK:
+    if len(shape) > RANK and (count := rank_of(shape)) > RANK:
         raise ValueError(f"{name} must have at most {RANK} axes longer than 1, got {count}: {shape}")
 
 
+@functools.lru_cache(64)
 def cube_within(shape: Shape, room: int, padding: int = 0, longest: float = math.inf) -> Shape:
     """Tiles of at most `room` padded pixels, as near to cubes as the shape allows, and of even size."""
     sides = [1] * len(shape)
@@ -115,16 +120,16 @@ class Grid:
     def ndim(self) -> int:
         return len(self.shape)
 
-    @property
+    @functools.cached_property
     def size(self) -> int:
         return math.prod(self.shape)
 
-    @property
+    @functools.cached_property
     def forward(self) -> tuple[Offset, ...]:
         """The offsets to the neighbours that come later in C order, in that order."""
         return self.offsets[len(self.offsets) // 2 :]
 
-    @property
+    @functools.cached_property
     def is_connected(self) -> bool:
         """Whether faces alone join all the pixels."""
         return all(self.links(axis) for axis, side in enumerate(self.shape) if side > 1)
@@ -136,10 +141,10 @@ class Grid:
         long = [axis for axis in every if self.shape[axis] > 1]
         return tuple([axis for axis in long if self.crosses(axis)] or long or every)
 
-    @property
-    def outer_sides(self) -> list[Side]:
+    @functools.cached_property
+    def outer_sides(self) -> tuple[Side, ...]:
         """The sides whose pixels would have neighbours beyond them."""
-        return [(axis, end) for axis in range(self.ndim) if self.crosses(axis) for end in (0, 1)]
+        return tuple((axis, end) for axis in range(self.ndim) if self.crosses(axis) for end in (0, 1))
 
     def flat_step(self, offset: Offset) -> int:
         return sum(step * stride for step, stride in zip(offset, c_strides(self.shape)))
@@ -155,6 +160,11 @@ class Grid:
     def links(self, axis: int) -> bool:
         """Whether the pixels that share a face across `axis` are neighbours."""
         return self.unit(axis) in self.offsets
+
+    @functools.cached_property
+    def links_rows(self) -> bool:
+        """Whether the pixels that follow each other in a row of `packed_shape` are neighbours."""
+        return [0] * (RANK - 1) + [1] in self.packed_offsets.tolist()
 
     def crosses(self, axis: int) -> bool:
         """Whether any neighbour lies across `axis`."""

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import importlib
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -26,6 +27,7 @@ TIME_TAGS = {
     "FrameAcquisitionNumber": None,
     "ContentTime": None,
 }
+_LITTLE_ENDIAN = ("1.2.840.10008.1.2", "1.2.840.10008.1.2.1")  # the transfer syntaxes without compression
 CHANNEL_TAGS = ("EchoTime", "EffectiveEchoTime", "DiffusionBValue", "ReferencedSegmentNumber", "ComplexImageComponent")
 _WANTED = (
     *TIME_TAGS,
@@ -44,6 +46,7 @@ class Pixels(NamedTuple):
     dtype: np.dtype
     bits: int
     photometric: str
+    offset: int | None  # of the first frame in the file, if they are grey and need no decoder
 
 
 class Frame(NamedTuple):
@@ -114,7 +117,15 @@ def _pixels_of(path: Path, dataset: Any) -> Pixels:
         sample = library("pydicom.pixels", path).apply_color_lut(np.zeros((1, 1), dtype), dataset)
         dtype, samples = sample.dtype, sample.shape[-1]
     shape = (int(dataset.Rows), int(dataset.Columns), *[samples] * (samples > 1))
-    return Pixels(shape, dtype, int(dataset.get("BitsStored") or allocated), photometric)
+    is_plain = photometric.startswith("MONO") and samples == 1 and allocated in (8, 16, 32) and kind != "f"
+    offset = _offset_of(dataset, math.prod(shape) * dtype.itemsize) if is_plain else None
+    return Pixels(shape, dtype, int(dataset.get("BitsStored") or allocated), photometric, offset)
+
+
+def _offset_of(dataset: Any, frame_bytes: int) -> int | None:
+    element = dataset.get_item("PixelData", keep_deferred=True)
+    is_whole = getattr(element, "length", None) == frame_bytes * int(dataset.get("NumberOfFrames") or 1)
+    return element.value_tell if is_whole and dataset.file_meta.TransferSyntaxUID in _LITTLE_ENDIAN else None
 
 
 def frames_of(path: Path, dataset: Any) -> Iterator[Frame]:

@@ -1,9 +1,10 @@
 """The true values of DICOM frames. pydicom decodes them, and SimpleITK where that lacks the codec."""
 
 import copy
+import math
 import re
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -112,6 +113,15 @@ def _stored_frames(path: Path, numbers: Sequence[int]) -> list[np.ndarray]:
     return frames
 
 
+def _plain_frame(frame: Frame, offset: int) -> np.ndarray:
+    """It spares parsing the header again. The bits above those that are stored may hold anything."""
+    shape, dtype, bits, *_ = frame.pixels
+    start = offset + frame.number * math.prod(shape) * dtype.itemsize
+    stored = np.fromfile(frame.path, dtype.newbyteorder("<"), math.prod(shape), offset=start).reshape(shape)
+    unused = 8 * dtype.itemsize - bits
+    return stored << unused >> unused if unused > 0 else stored
+
+
 def read_frames(frames: Sequence[Frame], dtype: np.dtype, window: tuple[Any, ...]) -> np.ndarray:
     """The same window of each frame. A file is opened once for all its frames."""
     values = np.empty((len(frames), *np.broadcast_to(0, frames[0].pixels.shape)[window].shape), dtype)
@@ -120,7 +130,12 @@ def read_frames(frames: Sequence[Frame], dtype: np.dtype, window: tuple[Any, ...
         places.setdefault(frame.path, []).append(place)
     for path, wanted in places.items():
         with as_file_error(path, "read"), complaints_of("pydicom") as complaints:
-            for place, stored in zip(wanted, _stored_frames(path, [frames[place].number for place in wanted])):
+            own = [frames[place] for place in wanted]
+            if (offset := own[0].pixels.offset) is None:
+                found: Iterable[np.ndarray] = _stored_frames(path, [frame.number for frame in own])
+            else:
+                found = (_plain_frame(frame, offset) for frame in own)
+            for place, stored in zip(wanted, found):
                 values[place] = true_values(frames[place], stored[window])
         relay(path, "pydicom", complaints)
     return values

@@ -45,7 +45,7 @@ def _check_alike(path: Path, frames: Sequence[Frame]) -> None:
         for frame in frames:
             found = of(frame)
             if np.shape(found) != np.shape(wanted) or (
-                found is not None and not np.allclose(found, wanted, relative, absolute)
+                found is not None and (abs(found - wanted) > absolute + relative * abs(wanted)).any()
             ):
                 problem = f"its slices are no volume, since {_name(frame)} has another {aspect} than {_name(first)}"
                 raise FileError(path, f"{problem}: {_by_hand()}" if path.is_dir() else problem)

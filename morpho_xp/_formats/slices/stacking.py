@@ -4,6 +4,7 @@ import itertools
 import os
 import re
 import zipfile
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -42,21 +43,28 @@ class _Slices:
     def __init__(self, request: Request) -> None:
         self.request = request
         self.place = request.path.absolute()  # workers have their own directory
+        self.is_archive = not self.place.is_dir()
         self._archives: dict[int, zipfile.ZipFile] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Slices, (self.request._replace(path=self.place),)
 
-    def _content(self, name: str) -> bytes:
+    def _content(self, name: str) -> bytes | None:
+        if not self.is_archive:
+            return None
         if os.getpid() not in self._archives:  # a forked process would share the position in the file
             self._archives = {os.getpid(): zipfile.ZipFile(self.place)}
         return self._archives[os.getpid()].read(name)
+
+    def read_by(self, read: Callable[[Path, bytes | None], np.ndarray | None], name: str) -> np.ndarray | None:
+        with as_file_error(path := self.place / name, "read"):
+            return read(path, self._content(name))
 
     def opened(self, name: str, is_read_at_once: bool = False) -> Source:
         path = (self.place if is_read_at_once else self.request.path) / name
         request = Request(path, None, self.request.indices, True, is_read_at_once=is_read_at_once)
         with as_file_error(path, "read"):
-            content = None if self.place.is_dir() else self._content(name)
+            content = self._content(name)
             if series.KINDS[path.suffix.lower()] != "tif":
                 return open_picture(request, content)
             from ..tiff.reading import open_tiff
@@ -117,9 +125,11 @@ def _open_series(request: Request, listed: list[str]) -> Source:
     names, doubt = series.in_order(request, members)
     first = first if names[0] == members[0] else slices.opened(names[0])
     shape, dtype = (len(names), *first.shape), np.dtype(first.dtype.name)
-    layout, calibration = _layout(first), _calibration(first)
+    layout, calibration, read_if_alike = _layout(first), _calibration(first), first.read_if_alike
 
     def one(path: Path, name: str) -> np.ndarray:
+        if read_if_alike and (values := slices.read_by(read_if_alike, name)) is not None:
+            return values
         source = slices.opened(name, is_read_at_once=True)
         if _layout(source) != layout:
             raise FileError(

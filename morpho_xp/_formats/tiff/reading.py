@@ -1,8 +1,11 @@
 """Reading TIFF: plain, ImageJ, OME, BigTIFF, GeoTIFF and the microscopes' own."""
 
+import functools
 import html
 import io
 import math
+import operator
+import pickle
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,6 +28,7 @@ from .interpretation import TiffHeader
 _DAMAGE = "invalid (page )?offset|corrupt|missing|failed to (read|reshape)|no pages|Tag 270.*offset|ParseError"
 _SIDE = r'\bSize([XYZCT])="\s*\+?(\d+)'
 _OWN_UUID = r'(<(?:\w+:)?OME\b[^>]*?)\sUUID="[^"]*"'
+_OF_ONE_SLICE = (269, 273, 279, 285, 297, 306, 324, 325)  # the tags of its name, number, date and place in the file
 _NOT_THE_IMAGE = ("Thumbnail", "Label", "Macro")  # a slide scanner's names
 
 
@@ -236,8 +240,7 @@ def _described(request: Request, file: tifffile.TiffFile, content: bytes | None,
     last = file.pages[len(file.pages) - 1]
     if page.compression not in tifffile.TIFF.DECOMPRESSORS or page.predictor not in tifffile.TIFF.UNPREDICTORS:
         library("imagecodecs", path)
-    if max(np.add(last.dataoffsets, last.databytecounts), default=0) > file.filehandle.size:
-        raise FileError(path, "it is truncated: its last page ends beyond the file")
+    _check_end(path, file, last)
     header = interpretation.header_of(file, page, number)
     stored = np.dtype(file.byteorder + series.dtype.char)
     source = Source(path, "TIFF", tuple(series.shape), stored, lambda: read(path), _axes(series), header=header)
@@ -287,7 +290,29 @@ def _described(request: Request, file: tifffile.TiffFile, content: bytes | None,
         source.check_fits()
         values = values_of(file, series, None)
         source.load = lambda: values
+    elif request.is_slice and len(file.pages) == 1 and not file.is_ome and page.shape == series.shape:
+        source.read_if_alike = functools.partial(_read_if_alike, _tags_of(page), nodata, meaning)
     return source
+
+
+def _tags_of(page: Any) -> bytes:
+    return pickle.dumps([(tag.code, tag.value) for tag in page.tags.values() if tag.code not in _OF_ONE_SLICE])
+
+
+def _read_if_alike(tags: bytes, nodata: Any, meaning: Any, path: Path, content: bytes | None) -> np.ndarray | None:
+    """A slice with the same tags has the same description, and making that takes longer than reading a small one."""
+    with _strictly(path, content) as file:
+        page = file.pages.first
+        if len(file.pages) > 1 or _tags_of(page) != tags:
+            return None
+        _check_end(path, file, page)
+        geotiff.mend_gaps(page, nodata)
+        return meaning(page.asarray()) if meaning else page.asarray()
+
+
+def _check_end(path: Path, file: tifffile.TiffFile, last: Any) -> None:
+    if max(map(operator.add, last.dataoffsets, last.databytecounts), default=0) > file.filehandle.size:
+        raise FileError(path, "it is truncated: its last page ends beyond the file")
 
 
 def holds_more(path: Path) -> bool:

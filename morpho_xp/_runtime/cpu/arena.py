@@ -1,7 +1,6 @@
 """Working memory that outlives a call. On a small image, faulting it in afresh took a third of the time."""
 
 import collections
-import math
 from typing import Any
 
 import numpy as np
@@ -20,19 +19,20 @@ class Arena:
         try:
             self.block = _idle.pop()
         except IndexError:
-            self.block = np.empty(SIZE + PAGE, np.uint8)
-        self.used = -self.block.ctypes.data % PAGE
+            block = np.empty(SIZE + PAGE, np.uint8)
+            self.block = block[-block.ctypes.data % PAGE :]
+        self.used = 0
 
     def give_back(self) -> None:
         _idle.append(self.block)
 
     def empty(self, shape: Any, dtype: Any) -> np.ndarray:
-        size = np.dtype(dtype).itemsize * (math.prod(shape) if isinstance(shape, tuple) else shape)
-        if self.used + size > self.block.size:
+        try:
+            array = np.ndarray(shape, dtype, self.block, self.used)
+        except TypeError:  # the block is too small
             return np.empty(shape, dtype)
-        start = self.used
-        self.used = self.used + (size // LINE + 2) * LINE
-        return np.ndarray(shape, dtype, self.block, start)
+        self.used = min(self.used + (array.nbytes // LINE + 2) * LINE, self.block.size)
+        return array
 
     def full(self, shape: Any, dtype: Any, value: int = 0) -> np.ndarray:
         array = self.empty(shape, dtype)

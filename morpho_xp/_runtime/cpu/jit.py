@@ -36,7 +36,7 @@ def intrinsic(declaration: Callable[..., Any]) -> Any:
 
 def read_only(array: np.ndarray) -> np.ndarray:
     """A flat read-only view. Numba compiles once per writability, so inputs all take this form."""
-    view = (array if array.flags.c_contiguous and array.flags.aligned else array.copy()).reshape(-1).view()
+    view = (array if array.flags.aligned else array.copy()).ravel()
     view.setflags(write=False)
     return view
 
@@ -74,6 +74,11 @@ def leading_zeros(word: int) -> Any:
 @intrinsic
 def trailing_zeros(word: int) -> Any:
     """The number of zeros below the lowest set bit of a 64-bit word."""
+
+
+@intrinsic
+def reversed_bits(word: int) -> Any:
+    """A 64-bit word with its bits in the opposite order."""
 
 
 @intrinsic

@@ -1,5 +1,6 @@
 """From values to keys and back."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,7 @@ def value_bits(values: np.ndarray) -> np.ndarray:
     return read_only(np.minimum(raw, 1)) if values.dtype == bool and raw.max(initial=0) > 1 else raw
 
 
+@functools.cache
 def signed_coding(dtype: np.dtype, dark: bool) -> Coding:
     coding = Coding.of(dtype, dark)
     return coding._replace(flip=coding.flip ^ np.uint64(1 << 8 * dtype.itemsize - 1))
@@ -60,6 +62,7 @@ def key_reader(values: np.ndarray, inside: np.ndarray | None, dark: bool) -> Key
     return KeyReader(value_bits(values).view(f"i{values.itemsize}"), flags, sign or None, magnitude or None, flip)
 
 
+@functools.cache
 def lowest_signed_key(dtype: np.dtype) -> int:
     """The least key that a `KeyReader` gives any value. The keys below it are those of NaN."""
     if dtype.kind != "f":

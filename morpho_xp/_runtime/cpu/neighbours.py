@@ -1,10 +1,11 @@
 """Which pixels of a grid have a neighbour in each direction, as bit planes. It spares kernels a padded copy."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays.domains.grid import RANK, Grid
+from ..._arrays.domains.grid import RANK, Grid, Side
 from .jit import inline, u
 from .planes import bits_from, side_planes
 
@@ -15,13 +16,17 @@ class Neighbourhood(NamedTuple):
 
     @classmethod
     def of(cls, grid: Grid) -> "Neighbourhood":
-        """The first long axis needs no border, since a step beyond it leaves the array."""
-        shape = grid.packed_shape
-        axes = [axis for axis in range(RANK) if shape[axis] > 1][1:]
-        sides = [(axis, end) for axis in axes for end in (0, 1)]
-        borders = side_planes(shape, [[side] for side in sides])
-        barred = (grid.packed_offsets[:, axis] == 2 * end - 1 for axis, end in sides)
-        return cls(np.column_stack([grid.flat_steps, *barred]), borders)
+        directions, sides = _directions(grid)
+        return cls(directions, side_planes(grid.packed_shape, [[side] for side in sides]))
+
+
+@functools.lru_cache(16)
+def _directions(grid: Grid) -> tuple[np.ndarray, list[Side]]:
+    """The first long axis needs no border, since a step beyond it leaves the array."""
+    axes = [axis for axis in range(RANK) if grid.packed_shape[axis] > 1][1:]
+    sides = [(axis, end) for axis in axes for end in (0, 1)]
+    barred = (grid.packed_offsets[:, axis] == 2 * end - 1 for axis, end in sides)
+    return np.column_stack([grid.flat_steps, *barred]), sides
 
 
 @inline

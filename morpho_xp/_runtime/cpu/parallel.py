@@ -25,8 +25,10 @@ def run(task: Callable[[T], Any], items: Sequence[T], time_share: float = 0.03) 
     The caller works too, and between its tasks reports progress and notices Ctrl-C. `time_share` is the
     part of the operator's remaining time that this pass is expected to take.
     """
-    if len(items) < 2:  # most passes over a small image
-        return list(map(task, items))
+    if len(items) == 1:  # most passes over a small image
+        return [task(items[0])]
+    if not items:
+        return []
     results: list[Any] = [None] * len(items)
     tickets = itertools.count()
     stopped = False
@@ -75,6 +77,8 @@ def run_with(
 def spans(count: int, size: int | None = None) -> list[tuple[int, int]]:
     """Cut ``range(count)`` into as few spans of at most `size` items as possible, all about as long."""
     parts = -(-count // (size or BLOCK))
+    if parts == 1:
+        return [(0, count)]
     return [(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
 
 
@@ -100,6 +104,8 @@ def tapering_spans(count: int, size: int) -> list[tuple[int, int]]:
 
 def in_blocks(kernel: Callable[..., Any], count: int, *args: Any, size: int | None = None) -> list[Any]:
     """``kernel(start, stop, *args)`` over ``range(count)``, in parallel."""
+    if 0 < count <= (size or BLOCK):
+        return [kernel(0, count, *args)]
     return run(lambda span: kernel(*span, *args), spans(count, size))
 
 
@@ -114,10 +120,11 @@ def starts(lengths: Sequence[int]) -> np.ndarray:
 
 def full(count: int, dtype: Any, value: Any) -> np.ndarray:
     """``np.full``, in parallel where that takes longer than waking a thread."""
-    if count * np.dtype(dtype).itemsize <= 4 * BLOCK:
-        return np.full(count, value, dtype)
     out = np.empty(count, dtype)
-    in_blocks(lambda start, stop: out[start:stop].fill(value), count, size=max(1, BLOCK // out.itemsize))
+    if out.nbytes <= 4 * BLOCK:
+        out.fill(value)
+    else:
+        in_blocks(lambda start, stop: out[start:stop].fill(value), count, size=max(1, BLOCK // out.itemsize))
     return out
 
 

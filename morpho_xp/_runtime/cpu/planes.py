@@ -1,5 +1,6 @@
 """Sets of pixels as bit planes: one bit for each pixel, in flat C order."""
 
+import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -13,11 +14,13 @@ from ..._common.types import Shape
 from ..options import thread_count
 from . import parallel
 from .jit import bits, count_ones, inline, kernel, read_only, u
-from .words import ALL, compare, first_bits, store_flags
+from .words import ALL, compare, first_bits, lean_coding, store_flags
 
 
 def word_spans(size: int, blocks: int = 1) -> list[tuple[int, int]]:
     """Spans of pixels that share no word. The lightest passes take several `blocks` at a time, if threads are few."""
+    if 0 < size <= parallel.BLOCK:
+        return [(0, size)]
     if size > 16 * parallel.BLOCK:  # on less, the threads that more tasks would wake cost more than they save
         blocks = min(blocks, max(1, size // (2 * thread_count() * parallel.BLOCK)))
     words = parallel.spans(-(-size // 64), -(-blocks * parallel.BLOCK // 64))
@@ -32,7 +35,7 @@ def new_plane(size: int) -> np.ndarray:
 def unwritten_plane(size: int) -> np.ndarray:
     """A `new_plane` for a pass that writes the word of every pixel."""
     plane = np.empty(size // 64 + 2, np.uint64)
-    plane[-2:] = 0
+    plane[-2] = plane[-1] = 0
     return plane
 
 
@@ -46,10 +49,14 @@ def packed(image: np.ndarray, background: Any = False) -> np.ndarray:
     """The plane of the pixels that differ from `background`."""
     values = bits(read_only(image))
     plane = unwritten_plane(image.size)
-    others = bits(read_only(np.full(64, background, image.dtype)))
-    work = (values, Coding.of(image.dtype), others, plane)
+    work = (values, lean_coding(image.dtype), _repeated(background, image.dtype), plane)
     parallel.run(lambda span: _pack(*span, *work), word_spans(image.size, 4))
     return plane
+
+
+@functools.lru_cache(16)
+def _repeated(value: Any, dtype: np.dtype) -> np.ndarray:
+    return bits(read_only(np.full(64, value, dtype)))
 
 
 def unpacked(plane: np.ndarray, shape: Shape) -> np.ndarray:
@@ -68,15 +75,16 @@ def side_planes(shape: Shape, groups: Sequence[Iterable[Side]]) -> np.ndarray:
     size = math.prod(shape)
     planes = np.empty((len(groups), size // 64 + 2), np.uint64)
     planes[:, -2:] = 0
-    strides = c_strides(shape)
-
-    def stripes(sides: Iterable[Side]) -> np.ndarray:
-        rows = [np.array([end * (shape[axis] - 1), shape[axis], 1]) * strides[axis] for axis, end in sides]
-        return np.array(rows, np.int64).reshape(-1, 3)
-
-    work = list(zip(map(stripes, groups), planes))
+    work = [(_stripes(shape, tuple(sides)), plane) for sides, plane in zip(groups, planes)]
     parallel.run(lambda span: [_draw_stripes(*span, *each) for each in work], word_spans(size, 4))
     return planes
+
+
+@functools.lru_cache(16)
+def _stripes(shape: Shape, sides: tuple[Side, ...]) -> np.ndarray:
+    strides = c_strides(shape)
+    rows = [np.array([end * (shape[axis] - 1), shape[axis], 1]) * strides[axis] for axis, end in sides]
+    return np.array(rows, np.int64).reshape(-1, 3)
 
 
 def domain_plane(scene: Scene) -> np.ndarray:
@@ -99,6 +107,8 @@ def count_of(plane: np.ndarray) -> int:
 
 def combine(operation: np.ufunc, *planes: np.ndarray, out: np.ndarray) -> np.ndarray:
     """An operation on each word, in parallel."""
+    if out.size <= parallel.BLOCK // 16:
+        return operation(*planes, out=out)
 
     def apply(start: int, stop: int) -> None:
         operation(*(plane[start:stop] for plane in planes), out=out[start:stop])

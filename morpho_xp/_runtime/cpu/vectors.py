@@ -1,4 +1,4 @@
-"""SIMD vectors of integers or of float64, as values in kernels.
+"""SIMD vectors of integers or of floats, as values in kernels.
 
 They are LLVM's generic vectors, which it maps to whatever the CPU has: AVX, NEON, or plain registers. Keys are signed
 because AVX2 cannot compare unsigned lanes of 64 bits.
@@ -11,6 +11,7 @@ import numpy as np
 from .jit import intrinsic
 
 LANES = {1: 32, 2: 16, 4: 16, 8: 8}  # by the bytes of a lane; measured with AVX2
+SUM_BYTES = 128  # of a vector from `load_as`; it fills several registers, whose sums overlap in time
 
 Vector = Any
 
@@ -38,6 +39,11 @@ def lane_bits(vector: Vector) -> Any:
 @intrinsic
 def load(array: np.ndarray, first: int) -> Vector:
     """The entries from `first` on, which must all exist."""
+
+
+@intrinsic
+def load_as(model: float, array: np.ndarray, first: int) -> Vector:
+    """The entries from `first` on, which must all exist, as floats of the type of `model`."""
 
 
 @intrinsic
@@ -83,6 +89,11 @@ def plus(a: Vector, b: Vector) -> Vector:
 @intrinsic
 def minus(a: Vector, b: Vector) -> Vector:
     """The difference in each lane. Integers wrap around."""
+
+
+@intrinsic
+def times(a: Vector, b: Vector) -> Vector:
+    """The product of floats in each lane."""
 
 
 @intrinsic

@@ -3,6 +3,7 @@
 LLVM makes no bit mask of a loop, but it splits a vector of 64 into whatever the CPU has.
 """
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ ALL = np.uint64(2**64 - 1)
 AS_BITS = Coding.of(np.dtype(np.uint8))  # for `compare` where only the equality of integers matters
 
 
+@functools.cache
 def lean_coding(dtype: np.dtype, dark: bool = False) -> Coding:
     """A coding for `compare` alone. For integers it takes a third of the instructions, but compiles apart."""
     coding = Coding.of(dtype, dark)
@@ -28,6 +30,14 @@ def store_flags(out: np.ndarray, first: int, word: int) -> None:
 @intrinsic
 def store_where(out: np.ndarray, first: int, mask: int, value: int) -> None:
     """Write `value` where the mask is set, among 64 entries that must all exist and be this thread's."""
+
+
+@intrinsic
+def store_chosen(out: np.ndarray, first: int, table: np.ndarray, start: int, choices: int, mask: int) -> None:
+    """Write 8 entries: ``table[start + choice]`` for each byte of `choices`, or 0 where the mask is clear.
+
+    A choice is below 8, and all 8 entries of both arrays must exist.
+    """
 
 
 @intrinsic

@@ -1,5 +1,6 @@
 """Finding, compiling and storing kernels. Most tests start a process, on a copy of the package that they may edit."""
 
+import itertools
 import os
 import shutil
 import subprocess
@@ -12,9 +13,11 @@ import numpy as np
 import pytest
 
 import morpho_xp as mx
+from morpho_xp._arrays.keys import Coding
 from morpho_xp._runtime.cpu import store, targets
 from morpho_xp._runtime.cpu.compiler.object_files import compile_kernel
 from morpho_xp._runtime.cpu.jit import kernel
+from morpho_xp._runtime.cpu.passing import Signature
 
 pytestmark = pytest.mark.processes
 
@@ -179,7 +182,7 @@ def test_an_index_out_of_bounds_is_an_error_when_bounds_are_checked(install):
 BROKEN = {
     "a class is gone": ("lowering.py", "codegen import JITCodeLibrary", "codegen import Renamed"),
     "a method is gone": ("lowering.py", "_get_module_for_linking()", "_renamed()"),
-    "an array's fields have moved": ("calling.py", "_ARRAY_FIELDS = ", "_ARRAY_FIELDS = 8 + "),
+    "an array's fields have moved": ("passing.py", "_ARRAY_FIELDS = ", "_ARRAY_FIELDS = 8 + "),
 }
 
 
@@ -311,3 +314,13 @@ def test_arguments_of_every_kind_arrive_whole():
         assert results == (4, -1, 1)
         assert integers.tolist() == [2**63 + 1, 2**64 - 3, 1, strided[1, 2], 3]
         assert floats.tolist() == [float(np.float32(0.1)), 0.1]
+
+
+def test_a_signature_takes_only_arguments_of_its_own_types():
+    square = np.zeros((4, 4), np.int32)
+    arrays = [square, square.T, square[:, ::2], square[0], square.view(np.uint32), np.broadcast_to(square, (4, 4))]
+    scalars = [1, 2**63, 1.0, True, None, np.int32(1), np.float32(1)]
+    kinds = [(each,) for each in (*arrays, *scalars, (1,), (1, 1), (1, 1.0), ((1,),), Coding(1, 1, 1), (1, 1, 1))]
+    for own, other in itertools.product([*kinds, (), (1, 1)], repeat=2):
+        assert (Signature(own).pack(other) is not None) == (own is other), (own, other)
+    assert Signature((square, 1)).pack((square.copy(), -5))[8:] == np.int64(-5).tobytes()

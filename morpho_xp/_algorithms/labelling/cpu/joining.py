@@ -1,6 +1,7 @@
 """Joining the runs of a grid that touch, by union-find.
 
-A set's root is its first run, so numbering the roots in order gives labels in C order.
+A set's root is its first run, so numbering the roots in order gives labels in C order. A diagonal contact joins nothing
+new if there is a *detour*: a neighbour of both its ends that is joined to either. Bit planes rule out nearly all.
 """
 
 import functools
@@ -13,43 +14,73 @@ from ...._arrays.domains import Grid
 from ...._arrays.domains.grid import RANK, c_strides
 from ...._common.types import Shape
 from ...._runtime.cpu import parallel
-from ...._runtime.cpu.jit import inline, kernel, trailing_zeros, u
-from ...._runtime.cpu.keys import encode
-from ...._runtime.cpu.planes import bits_from
+from ...._runtime.cpu.jit import inline, kernel, s, trailing_zeros, u
+from ...._runtime.cpu.planes import bits_from, word_spans
 from ...._runtime.cpu.tiling import row_coordinates
 from ...._runtime.cpu.words import compare, first_bits
+from ...._runtime.options import thread_count
 from ...union_find.cpu import point_at_roots, union
-from .runs import ALONG_ROW, Equality, Runs, equality_of, run_at
+from .runs import Equality, Runs, equality_of, run_at
 
-WIDE, MOVE, VIA = RANK, RANK + 1, RANK + 2  # in a table of directions, the columns after the offset
+WORDS = 256  # of contacts that are found at a time
+MOVE, COUNT, DETOURS = RANK, RANK + 1, RANK + 2  # in a table of directions, the columns after the offset
 
 
 class RunSets(NamedTuple):
     runs: Runs
     equality: Equality
+    links: np.ndarray  # see `JoiningPlan`
     up: np.ndarray  # the union-find forest of the runs
+
+
+class JoiningPlan(NamedTuple):
+    """What depends on the grid alone.
+
+    `directions` has a row for each earlier neighbour: its offset, its flat step between rows, the count of its detours,
+    and the step to each one's bit in the links. Those of a binary image are its pixels. Any other has a plane for each
+    of the `strides`, one after another, of the pixels that equal their earlier neighbour.
+    """
+
+    layout: tuple[Shape, Shape, Shape]  # the shape, the strides, and whether each axis wraps
+    directions: np.ndarray
+    strides: Shape
 
 
 def label_runs(grid: Grid, runs: Runs, values: np.ndarray | None) -> tuple[np.ndarray, int]:
     """The label of each run, and the number of labels. With `values`, only equal runs are joined."""
     up = parallel.arange(int(runs.before[-1]) + 1, runs.before.dtype)
-    shape = grid.packed_shape
-    binary = values is None
-    layout = (shape, c_strides(shape), grid.packed(map(int, grid.periodic)))
-    directions = _earlier_neighbours(grid, binary)
-    slabs = parallel.spans(grid.size // max(shape[-1], 1), parallel.BLOCK // max(shape[-1], 1) + 1)
-    work = (layout, directions, RunSets(runs, equality_of(values), up))
-    parallel.run(lambda slab: _join_slab(slab, slab, False, *work), slabs, time_share=0.3)  # no atomics needed
+    plan, equality, width = _plan(grid, values is None), equality_of(values), max(grid.packed_shape[-1], 1)
+    links = _links(grid, plan.strides, runs, equality) if plan.strides else runs.filled
+    slabs = parallel.spans(grid.size // width, parallel.BLOCK // width + 1)
+    work = (plan.layout, plan.directions, RunSets(runs, equality, links, up))
+    parallel.run(
+        lambda slab: _join_slab(slab, slab, False, *work, _scratch()), slabs, time_share=0.3
+    )  # no atomics needed
 
     if len(slabs) > 1 or any(grid.periodic):
         _join_across(grid, slabs, work)
 
     spans = parallel.spans(up.size, parallel.BLOCK // 4 + 1)
+    if len(spans) == 1 or thread_count() == 1:
+        count = 0
+        for span in spans:
+            count = _number_in_place(*span, count, up)
+        return up, count - 1  # run 0 is no run, and takes label 0
     first = [0, *itertools.accumulate(parallel.run(lambda span: point_at_roots(*span, up), spans))]
     labels = np.empty(up.size, up.dtype)
     parallel.run(lambda block: _number_roots(*spans[block], first[block], up, labels), range(len(spans)))
     parallel.run(lambda span: _copy_from_roots(*span, up, labels), spans)
-    return labels, first[-1] - 1  # run 0 is no run, and took label 0
+    return labels, first[-1] - 1
+
+
+def _scratch() -> np.ndarray:
+    return np.empty(WORDS, np.uint64)
+
+
+def _links(grid: Grid, strides: Shape, runs: Runs, equality: Equality) -> np.ndarray:
+    planes = np.empty((len(strides), runs.filled.size), np.uint64)
+    parallel.run(lambda span: _mark_links(*span, np.array(strides), runs, equality, planes), word_spans(grid.size))
+    return planes.reshape(-1)
 
 
 def _join_across(grid: Grid, slabs: list[tuple[int, int]], work: tuple[Any, ...]) -> None:
@@ -58,73 +89,99 @@ def _join_across(grid: Grid, slabs: list[tuple[int, int]], work: tuple[Any, ...]
     reach = grid.size if any(grid.periodic) else int(-directions[:, MOVE].min(initial=0)) // max(shape[-1], 1) + 1
     fringes = [((start, min(start + reach, stop)), (start, stop)) for start, stop in slabs[not any(grid.periodic) :]]
     batches = parallel.spans(len(fringes), max(1, parallel.BLOCK // 8 // max(reach * shape[-1], 1)))
-    parallel.run(lambda batch: [_join_slab(*rows, True, *work) for rows in fringes[slice(*batch)]], batches)
+    parallel.run(lambda batch: [_join_slab(*rows, True, *work, _scratch()) for rows in fringes[slice(*batch)]], batches)
 
 
 @functools.lru_cache(16)
-def _earlier_neighbours(grid: Grid, binary: bool) -> np.ndarray:
-    """A row for each earlier neighbour: its offset, whether it is *wide*, its flat step, and two steps or zeros.
+def _plan(grid: Grid, is_binary: bool) -> JoiningPlan:
+    offsets, strides = grid.packed_offsets.tolist(), c_strides(grid.packed_shape)
+    plane_bits = 64 * (grid.size // 64 + 2)
+    linked: dict[int, int] = {}  # by stride, where its plane starts
 
-    A wide direction also covers the two diagonal ones beside it. The last two steps lead to neighbours of both ends of
-    a diagonal. If one of those has the pixel's value, the diagonal joins nothing new.
-    """
-    offsets = grid.packed_offsets.tolist()
-    strides = c_strides(grid.packed_shape)
+    def link(a: int, b: int) -> int:
+        return linked.setdefault(abs(a - b), plane_bits * len(linked)) + max(a, b)
+
     directions = []
-    for *rows, dx in offsets[: len(offsets) // 2]:
-        wide = binary and ALONG_ROW in offsets and any(rows) and all([*rows, x] in offsets for x in (-1, 0, 1))
-        # The runs hold the links along a row, and a wide direction those beside it, except where a row wraps.
-        if any(grid.periodic) or (any(rows) and not (wide and dx)):
-            parts = [] if wide or any(grid.periodic) else np.diag([*rows, dx]).tolist()
-            via = [
-                np.dot(x, strides) for x in parts if x in offsets and np.subtract([*rows, dx], x).tolist() in offsets
-            ]
-            directions.append([*rows, dx, wide, np.dot(rows, strides[:-1]), *(via[:1] + via[-1:] or [0, 0])])
-    return np.array(directions, np.int64).reshape(-1, RANK + 4)
+    for offset in offsets[: len(offsets) // 2]:
+        if not any(offset[:-1]) and not any(grid.periodic):  # the runs hold the links along a row
+            continue
+        parts = [] if any(grid.periodic) else np.diag(offset).tolist()
+        steps = [int(np.dot(x, strides)) for x in parts if x in offsets and np.subtract(offset, x).tolist() in offsets]
+        move = int(np.dot(offset, strides))
+        pairs = [pair for step in steps for pair in ((0, step), (move, move - step))]
+        detours = list(dict.fromkeys(via if is_binary else link(end, via) for end, via in pairs))
+        directions.append([*offset, move - offset[-1], len(detours), *detours, *[0] * (2 * RANK - len(detours))])
+    layout = grid.packed_shape, strides, grid.packed(map(int, grid.periodic))
+    return JoiningPlan(layout, np.array(directions, np.int64).reshape(-1, DETOURS + 2 * RANK), tuple(linked))
+
+
+@kernel
+def _mark_links(start: int, stop: int, strides: np.ndarray, runs: Runs, equality: Equality, planes: np.ndarray) -> None:
+    """Write to `planes` the pixels in runs that equal the one a stride earlier. At a border the bits mean nothing."""
+    values, coding = equality
+    for pixel in range(start, stop, 64):
+        filled = runs.filled[u(pixel >> 6)]
+        for number in range(strides.size):
+            earlier = pixel - strides[number]
+            links = filled & bits_from(runs.filled, earlier) if earlier >= 0 else u(0)
+            if strides[number] == 1:
+                links = filled & ~runs.starts[u(pixel >> 6)]
+            elif links:
+                links &= compare(values, pixel, values, earlier, coding)[1]
+            planes[number, u(pixel >> 6)] = links
 
 
 @inline
-def _ends_run(runs: Runs, pixel: int, step: int) -> int:
-    """Which of 64 pixels have no pixel of their own run at this `step` along the row."""
-    return (
-        bits_from(runs.starts, pixel)
-        if step < 0
-        else bits_from(runs.starts, pixel + 1) | ~bits_from(runs.filled, pixel + 1)
-    )
+def _word(plane: np.ndarray, pixel: int, number: int) -> int:
+    """`bits_from` so many words later. In this form a loop over words uses SIMD."""
+    word, bit = u((pixel >> 6) + number), u(pixel & 63)
+    return plane[word] >> bit | plane[word + u(1)] << u(1) << (u(63) - bit)
+
+
+@inline
+def _find_contacts(first: int, move: int, direction: np.ndarray, sets: RunSets, contacts: np.ndarray) -> None:
+    """Mark each contact without a detour between runs from `first` on and those `move` away: where either starts."""
+    filled, starts, _ = sets.runs
+    for i in range(contacts.size):
+        is_start = _word(starts, first, i) | _word(starts, first + move, i)
+        contacts[i] = _word(filled, first, i) & _word(filled, first + move, i) & is_start
+    for detour in range(direction[COUNT]):
+        place = first + direction[u(DETOURS + detour)]
+        for i in range(contacts.size):
+            contacts[i] &= ~_word(sets.links, place, i)
 
 
 @inline
 def _join_stretch(
-    first: int, last: int, move: int, wide: bool, via: tuple[int, int], shared: bool, sets: RunSets
+    span: tuple[int, int],
+    move: int,
+    direction: np.ndarray,
+    width: int,
+    shared: bool,
+    sets: RunSets,
+    scratch: np.ndarray,
 ) -> None:
-    """Join the runs of pixels `first` to `last` to those `move` away, once for each contact: where either starts.
+    """Join the runs of some pixels to those `move` away.
 
-    If `wide`, each run counts as one pixel longer, which finds the diagonal contacts too.
+    Unless `width` is 0, the pixels whose neighbour lies beyond the end of their row are left out.
     """
-    runs, (values, coding), up = sets
-    carry_here = carry_there = u(0)
-    for pixel in range(first, last, 64):
-        here = bits_from(runs.filled, pixel)
-        there = bits_from(runs.filled, pixel + move)
-        contacts = (here | here << u(1) | carry_here) & (there | there << u(1) | carry_there) if wide else here & there
-        carry_here = here >> u(63)
-        carry_there = there >> u(63)
-        contacts &= bits_from(runs.starts, pixel) | bits_from(runs.starts, pixel + move)
-        contacts &= first_bits(last - pixel)
-        is_corner = values.size > 0 and abs(via[1]) == 1
-        if is_corner:  # both runs must end here, which leaves too few pixels to compare 64 at once
-            contacts &= _ends_run(runs, pixel, via[1]) & _ends_run(runs, pixel + move, -via[1])
-        elif values.size and contacts:
-            contacts &= compare(values, pixel, values, pixel + move, coding)[1]
-        while contacts:
-            p = pixel + trailing_zeros(contacts)
-            contacts &= contacts - u(1)
-            if values.size and via[0]:
-                own = encode(values[u(p)], coding)
-                is_joined = encode(values[u(p + via[0])], coding) == own and bits_from(runs.filled, p + via[0]) & u(1)
-                if is_joined or encode(values[u(p + move)], coding) != own:
-                    continue
-            union(up, run_at(runs, p), run_at(runs, p + move), shared)
+    runs, (values, coding), _, up = sets
+    beyond = u(0 if direction[RANK - 1] < 0 else width - 1)
+    for first in range(span[0], span[1], 64 * scratch.size):
+        words = scratch[: (span[1] - first + 63) >> 6]
+        _find_contacts(first, move, direction, sets, words)
+        for i in range(words.size):
+            if not words[i]:
+                continue
+            pixel = first + 64 * i
+            contacts = words[i] & first_bits(span[1] - pixel)
+            if values.size:
+                contacts &= compare(values, pixel, values, pixel + move, coding)[1]
+            while contacts:
+                p = pixel + trailing_zeros(contacts)
+                contacts &= contacts - u(1)
+                if not width or u(p) % u(width) != beyond:
+                    union(up, run_at(runs, p), run_at(runs, p + move), shared)
 
 
 @kernel
@@ -135,56 +192,52 @@ def _join_slab(
     layout: tuple[Shape, Shape, Shape],
     directions: np.ndarray,
     sets: RunSets,
+    scratch: np.ndarray,
 ) -> None:
     """Join in `sets` the runs of the rows in `span` to their earlier neighbours.
 
     These are the neighbours within `slab`, whose sets no other thread touches, or if `across` those beyond it, which
     takes atomic operations.
     """
-    start, stop = span
-    slab_start, slab_stop = slab
     shape, strides, periodic = layout
-    runs = sets.runs
-    width = layout[0][RANK - 1]
-    is_straight = not across
-    row = start
-    for direction in range(len(directions)):
-        is_straight &= (directions[direction, RANK - 1] == 0) & (directions[direction, WIDE] == 0)
-    while row < stop:
+    height, width = shape[RANK - 2], shape[RANK - 1]
+    row = span[0]
+    while row < span[1]:
         point = row_coordinates(row, shape)
-        is_inner = True
-        for axis in range(RANK - 1):
-            is_inner &= (shape[axis] == 1) | (point[axis] > 0) & (point[axis] < shape[axis] - 1)
-        # Where no direction leads sideways or out of the image, the rows of a plane are one long stretch.
-        rows = max(1, min(stop - row, shape[RANK - 2] - 1 - point[RANK - 2])) if is_inner & is_straight else 1
-        left = row * width
-        right = (row + rows) * width
+        # The inner rows of a plane have the same neighbours, and so are one long stretch.
+        is_alone = point[RANK - 2] == 0 or periodic[RANK - 1] != 0
+        rows = 1 if is_alone else max(1, min(span[1] - row, height - 1 - point[RANK - 2]))
+        left, right = row * width, (row + rows) * width
         row += rows
-        if run_at(runs, right - 1) == run_at(runs, left) and not bits_from(runs.filled, left) & u(1):
-            continue
-        for direction in range(len(directions)):
-            move = directions[direction, MOVE]
-            exists = True
-            dx = directions[direction, RANK - 1]
-            wide = directions[direction, WIDE] != 0
-            via = directions[direction, VIA], directions[direction, VIA + 1]
-            if not is_inner:
-                for axis in range(RANK - 1):
-                    wrap = (point[axis] + directions[direction, axis] < 0) - (
-                        point[axis] + directions[direction, axis] == shape[axis]
-                    )
-                    exists &= wrap == 0 or periodic[axis] != 0
-                    move += wrap * shape[axis] * strides[axis]
-            low = max(left, slab_start * width - move)
-            high = min(right, slab_stop * width - move)
-            if not exists or across == (low < high):
+        for number in range(len(directions)):
+            direction = directions[number]
+            move, dx, exists = direction[MOVE], direction[RANK - 1], True
+            for axis in range(RANK - 1):
+                wrap = (point[axis] + direction[axis] < 0) - (point[axis] + direction[axis] == shape[axis])
+                exists &= wrap == 0 or periodic[axis] != 0
+                move += wrap * shape[axis] * strides[axis]
+            if not exists:
                 continue
-            low, high = (left, right) if across else (low, high)
-            if not (wide and dx != 0):  # a wide direction has covered those beside it
-                _join_stretch(low + (dx < 0), high - (dx > 0), move + dx, wide, via, across, sets)
-            if dx != 0 and periodic[RANK - 1] != 0:  # the one pixel whose neighbour is at the other end of its row
-                end = left if dx < 0 else right - 1
-                _join_stretch(end, end + 1, move + dx - dx * width, False, via, across, sets)
+            low = min(max(left, slab[0] * width - move), right)
+            high = max(min(right, slab[1] * width - move), low)
+            # The neighbours lie within the slab from `low` to `high`. Only a wrapping image has any after `high`.
+            for first, last in ((left, low), (high, right)) if across else ((low, high), (high, high)):
+                straight = first + (dx < 0), last - (dx > 0), move + dx, width * abs(dx)
+                end = first if dx < 0 else last - 1  # the one pixel whose neighbour is at the other end of its row
+                wraps = first < last and dx != 0 and periodic[RANK - 1] != 0
+                for start, stop, step, limit in straight, (end, end + s(wraps), move + dx - dx * width, s(0)):
+                    _join_stretch((start, stop), step, direction, limit, across, sets, scratch)
+
+
+@kernel
+def _number_in_place(start: int, stop: int, count: int, up: np.ndarray) -> int:
+    """Replace each run's parent, which is no later run, by its label. Returns the `count` of roots so far."""
+    for run in range(start, stop):
+        parent = up[u(run)]
+        up[u(run)] = count
+        up[u(run)] = up[u(parent)]
+        count += parent == run
+    return count
 
 
 @kernel

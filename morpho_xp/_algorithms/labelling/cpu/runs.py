@@ -1,24 +1,23 @@
 """An image as runs of equal pixels along its rows, held as bits in flat C order."""
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...._arrays.domains import Grid, Scene
-from ...._arrays.domains.grid import RANK
 from ...._arrays.keys import Coding
 from ...._arrays.values import index_dtype
 from ...._runtime.cpu import parallel
 from ...._runtime.cpu.jit import count_ones, inline, kernel, s, u
 from ...._runtime.cpu.keys import value_bits
 from ...._runtime.cpu.planes import bits_from, combine, full_plane, packed, unwritten_plane, word_spans
-from ...._runtime.cpu.words import compare, store_where
+from ...._runtime.cpu.words import compare, lean_coding, store_chosen, store_where
 
-ALONG_ROW = [0] * (RANK - 1) + [1]
-FEW_RUNS = 6  # in a word: so many are painted one by one, and more pixel by pixel
+FEW_RUNS = 2  # in a word: so many are painted one by one, and more by eight pixels at a time
 
 Equality = tuple[np.ndarray, Coding]  # the image's bits; empty if all runs are equal
-_ALL_EQUAL = value_bits(np.empty(0, bool)), Coding.of(np.dtype(bool))
+_ALL_EQUAL = value_bits(np.empty(0, bool)), lean_coding(np.dtype(bool))
 
 
 class Runs(NamedTuple):
@@ -45,16 +44,15 @@ def find_runs(scene: Scene, background: Any) -> Runs:
 def runs_of(grid: Grid, filled: np.ndarray, values: np.ndarray | None = None) -> Runs:
     """The runs of the `filled` pixels, which also end where any `values` change."""
     runs = Runs(filled, unwritten_plane(grid.size), np.empty(filled.size, index_dtype(grid.size)))
-    width = grid.packed_shape[-1] if ALONG_ROW in grid.packed_offsets.tolist() else 1
+    width = grid.packed_shape[-1] if grid.links_rows else 1
     spans = word_spans(grid.size, 4)
     equality = equality_of(values)
-    first = parallel.starts(
-        parallel.run(lambda span: _mark_starts(*span, width, equality, runs), spans, time_share=0.1)
-    )
+    counts = parallel.run(lambda span: _mark_starts(*span, width, equality, runs), spans, time_share=0.1)
+    first = [0, *itertools.accumulate(counts)]
 
     def count_from_start(block: int) -> None:
         start, stop = spans[block]
-        runs.before[start // 64 : -(-stop // 64)] += int(first[block])
+        runs.before[start // 64 : -(-stop // 64)] += first[block]
 
     parallel.run_if_large(count_from_start, range(1, len(spans)), filled.size // 4)
     runs.before[-(-grid.size // 64) :] = first[-1]
@@ -62,7 +60,7 @@ def runs_of(grid: Grid, filled: np.ndarray, values: np.ndarray | None = None) ->
 
 
 def equality_of(values: np.ndarray | None) -> Equality:
-    return _ALL_EQUAL if values is None else (value_bits(values), Coding.of(values.dtype))
+    return _ALL_EQUAL if values is None else (value_bits(values), lean_coding(values.dtype))
 
 
 def is_binary(scene: Scene, background: Any) -> bool:
@@ -103,9 +101,9 @@ def run_at(runs: Runs, pixel: int) -> int:
     return s(runs.before[word]) + count_ones(runs.starts[word] << u(63 - (pixel & 63)))
 
 
-# For each pattern of eight bits: how many are set up to each, and each as a mask.
-_BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1, bitorder="little")
-_COUNTS, _MASKS = _BITS.cumsum(axis=1, dtype=np.uint8).ravel(), -_BITS.astype(np.int8).ravel()
+# For each pattern of eight bits, a byte for each: how many are set from the second up to it.
+_BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None] & np.uint8(254), axis=1, bitorder="little")
+_COUNTS = _BITS.cumsum(axis=1, dtype=np.uint8).view("<u8").ravel()
 
 
 @kernel
@@ -117,7 +115,7 @@ def paint(start: int, stop: int, runs: Runs, table: np.ndarray, out: np.ndarray)
         filled = runs.filled[word]
         starts = runs.starts[word]
         run = u(runs.before[word])
-        if count_ones(starts) <= FEW_RUNS:
+        if count_ones(starts) <= FEW_RUNS or s(run) + 72 > table.size:
             for bit in range(64):
                 out[u(first + bit)] = 0
             while filled:
@@ -128,11 +126,8 @@ def paint(start: int, stop: int, runs: Runs, table: np.ndarray, out: np.ndarray)
                 run += u(1)
             continue
         for eight in range(first, first + 64, 8):
-            counts = (starts & u(255)) << u(3)
-            masks = (filled & u(255)) << u(3)
-            for bit in range(8):
-                out[u(eight + bit)] = s(table[run + _COUNTS[counts + u(bit)]]) & _MASKS[masks + u(bit)]
-            run = run + _COUNTS[counts + u(7)]
+            store_chosen(out, eight, table, s(run + (starts & u(1))), _COUNTS[starts & u(255)], filled)
+            run += u(count_ones(starts & u(255)))
             starts = starts >> u(8)
             filled = filled >> u(8)
     for pixel in range(max(start, whole), stop):

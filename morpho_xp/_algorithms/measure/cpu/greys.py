@@ -23,6 +23,8 @@ from ..grey_totals import GreyTotals, may_wrap
 LENGTH_BITS = 7  # a run is held as its first pixel, above this many bits of its length
 GROUPS_A_THREAD = 2
 
+Line = tuple[int, int, int]  # an axis: its stride, its length and its origin
+
 
 class RunGroup(NamedTuple):
     """Some runs of at most 64 pixels, in C order."""
@@ -63,11 +65,14 @@ def label_weighted_sums(
 ) -> list[np.ndarray]:
     labels, weights = bits(read_only(index)), _computable(values)
     groups = [RunGroup(runs, labels, weights) for runs in _runs_by_group(labels, areas)]
-    totals = [parallel.zeros(areas.size, np.float64) for _ in axes]
-    for axis, total in zip(axes, totals):
-        along = (c_strides(grid.shape)[axis], grid.shape[axis], grid.origin[axis])
-        parallel.run(lambda group: _add_weighted(group, along, total), groups, time_share=0.2)  # noqa: B023
-    return totals
+    strides, width = c_strides(grid.shape), grid.packed_shape[-1]
+    lines = [(strides[axis], grid.shape[axis], grid.origin[axis]) for axis in axes]
+    columns = []
+    for first in range(0, len(axes), 3):
+        three, table = tuple([*lines[first:], lines[0], lines[0]][:3]), parallel.zeros(4 * areas.size, np.float64)
+        parallel.run(lambda group: _add_weighted(group, width, three, table), groups, time_share=0.4)  # noqa: B023
+        columns += [table[column::4] for column in range(bool(first), 4)]
+    return columns[: len(axes) + 1]
 
 
 def _computable(values: np.ndarray) -> np.ndarray:
@@ -81,9 +86,11 @@ def _runs_by_group(labels: np.ndarray, areas: np.ndarray) -> list[np.ndarray]:
     """A counting sort of the runs of all labels but 0. The groups of consecutive labels have about equal areas."""
     worth_a_task = 4 * labels.size // parallel.BLOCK
     count = 1 if thread_count() == 1 else max(1, min(GROUPS_A_THREAD * thread_count(), worth_a_task))
+    spans = parallel.spans(labels.size, parallel.BLOCK // 2)
+    if count == 1:
+        return [_all_runs(labels, spans)]
     covered = np.cumsum(areas) - areas[0]
     group_of = (covered * (count / (covered[-1] + 1))).astype(np.uint16)
-    spans = parallel.spans(labels.size, parallel.BLOCK // 2)
     blocks = range(len(spans))
 
     def place(runs: np.ndarray, firsts: np.ndarray, stops: np.ndarray) -> np.ndarray:
@@ -104,6 +111,44 @@ def _runs_by_group(labels: np.ndarray, areas: np.ndarray) -> list[np.ndarray]:
     return np.split(runs, np.cumsum(counts.sum(axis=0))[:-1])
 
 
+def _all_runs(labels: np.ndarray, spans: list[tuple[int, int]]) -> np.ndarray:
+    """One group needs no sort, and so no counting pass."""
+
+    def listed(runs: np.ndarray, span: tuple[int, int]) -> np.ndarray:
+        return runs[: _list_runs(span, labels, runs)].copy()
+
+    parts = parallel.run_with(lambda arena: arena.empty(parallel.BLOCK // 2, np.int64), listed, spans, time_share=0.2)
+    return parallel.concatenate(parts or [np.empty(0, np.int64)])
+
+
+@inline
+def _run_ends(labels: np.ndarray, pixel: int, stop: int) -> tuple[int, int]:
+    """Which of 64 pixels start a run of a label other than 0, and which end one."""
+    filled = unequal(labels, pixel, stop, 0)
+    goes_on = compare(labels, pixel, labels, pixel + 1, AS_BITS)[1] & filled >> u(1) if filled else filled
+    return filled & ~(goes_on << u(1)), filled & ~goes_on
+
+
+@inline
+def _first_run(pixel: int, starts: int, ends: int) -> int:
+    first = trailing_zeros(starts)
+    return (pixel + first) << LENGTH_BITS | max(min(trailing_zeros(ends), 63) - first + 1, 0)
+
+
+@kernel
+def _list_runs(span: tuple[int, int], labels: np.ndarray, runs: np.ndarray) -> int:
+    """Write each run in `span` to `runs`, and return their number."""
+    count = 0
+    for pixel in range(span[0], span[1], 64):
+        starts, ends = _run_ends(labels, pixel, span[1])
+        while starts:
+            runs[u(count)] = _first_run(pixel, starts, ends)
+            count += 1
+            starts &= starts - u(1)
+            ends &= ends - u(1)
+    return count
+
+
 @kernel
 def _place_runs(
     span: tuple[int, int],
@@ -114,30 +159,23 @@ def _place_runs(
     runs: np.ndarray,
 ) -> None:
     """Write each run in `span` to `runs`, at the next of its group's `slots`. From `stops` on it only counts."""
-    start, stop = span
-    for pixel in range(start, stop, 64):
-        filled = unequal(labels, pixel, stop, 0)
-        if not filled:
-            continue
-        goes_on = compare(labels, pixel, labels, pixel + 1, AS_BITS)[1] & filled >> u(1)
-        starts = filled & ~(goes_on << u(1))
-        ends = filled & ~goes_on
+    for pixel in range(span[0], span[1], 64):
+        starts, ends = _run_ends(labels, pixel, span[1])
         while starts:
-            first = trailing_zeros(starts)
-            length = min(trailing_zeros(ends), 63) - first + 1
+            run = _first_run(pixel, starts, ends)
             starts &= starts - u(1)
             ends &= ends - u(1)
-            label = u(labels[u(pixel + first)])
+            label = u(labels[u(run >> LENGTH_BITS)])
             if label < u(group_of.size):  # unlike -1
                 group = group_of[label]
                 if slots[group] < stops[group]:
-                    runs[u(slots[group])] = (pixel + first) << LENGTH_BITS | max(length, 0)
+                    runs[u(slots[group])] = run
                 slots[group] += 1
 
 
 @inline
 def _run(group: RunGroup, number: int, size: int) -> tuple[int, int, int]:
-    """The start, the stop and the label of a run. Another thread may have edited that label, which then gives 0."""
+    """The start, the stop and the label of a run. That is 0 for -1, or if another thread has edited it."""
     coming = group.runs[u(min(number + AHEAD, group.runs.size - 1))] >> LENGTH_BITS
     prefetch(group.labels, coming)
     prefetch(group.values, coming)
@@ -179,16 +217,34 @@ def _add_squares(first: int, last: int, group: RunGroup, totals: tuple[np.ndarra
         spread[label] = added
 
 
+@inline
+def _coordinate(row_start: int, line: Line) -> tuple[float, float]:
+    """That of a row's first pixel along an axis, and its change from one pixel of the row to the next."""
+    stride, side, origin = line
+    return np.float64(s(u(row_start) // u(stride) % u(side)) + origin), np.float64(stride == 1 and side > 1)
+
+
 @kernel
-def _add_weighted(group: RunGroup, along: tuple[int, int, int], total: np.ndarray) -> None:
-    """Add to `total` each value times its coordinate along one axis, which has a stride, a length and an origin."""
-    stride, side, origin = along
+def _add_weighted(group: RunGroup, width: int, lines: tuple[Line, Line, Line], table: np.ndarray) -> None:
+    """Add to each label's row of `table` its values, and those times their coordinates along three axes."""
+    row_start = row_stop = 0
+    a = b = c = (0.0, 0.0)
     for number in range(group.runs.size):
-        start, stop, label = _run(group, number, total.size)
-        line = u(start) // u(stride)
-        x, change, added = s(line % u(side)), s(line + u(1)) * stride, total[label]
+        start, stop, label = _run(group, number, table.size // 4)
+        row = table[4 * s(label) :]
+        weight, along_a, along_b, along_c = row[0], row[1], row[2], row[3]
         for pixel in range(start, stop):
-            if pixel == change:
-                x, change = 0 if x + 1 == side else x + 1, change + stride
-            added += np.float64(group.values[u(pixel)]) * np.float64(x + origin)
-        total[label] = added
+            if pixel >= row_stop:
+                row_start = pixel - s(u(pixel) % u(width))
+                row_stop = row_start + width
+                a, b, c = (
+                    _coordinate(row_start, lines[0]),
+                    _coordinate(row_start, lines[1]),
+                    _coordinate(row_start, lines[2]),
+                )
+            value, x = np.float64(group.values[u(pixel)]), np.float64(pixel - row_start)
+            weight += value
+            along_a += value * (a[0] + a[1] * x)
+            along_b += value * (b[0] + b[1] * x)
+            along_c += value * (c[0] + c[1] * x)
+        row[0], row[1], row[2], row[3] = weight, along_a, along_b, along_c

@@ -23,7 +23,9 @@ def label_moments(index: np.ndarray, size: int, grid: Grid, moments: Sequence[Mo
     long = [axis for axis, side in enumerate(grid.shape) if side > 1]
     if not long or not grid.size:
         return own_moments(index, size, grid, moments)
-    table = _table(index, size, tuple(grid.shape[axis] for axis in long))
+    is_reversed = index.flags.fnc  # Fortran's order, which makes no difference to sums of integers
+    long = long[::-1] if is_reversed else long
+    table = _table(index.T if is_reversed else index, size, tuple(grid.shape[axis] for axis in long))
 
     def column(moment: Moment) -> np.ndarray:
         if moment == COUNT:
@@ -35,12 +37,17 @@ def label_moments(index: np.ndarray, size: int, grid: Grid, moments: Sequence[Mo
             return table[:, place + SUM] + origin * table[:, 0] if origin else table[:, place + SUM]
         if moment.op == "min":
             return origin + grid.shape[axis] - table[:, place + FIRST]
-        return origin + table[:, place + LAST]
+        return origin + table[:, place + LAST] if origin else table[:, place + LAST]
 
-    in_table = [each for each in moments if each == COUNT or any(each == Moment((axis,), 1, each.op) for axis in long)]
-    others = [each for each in moments if each not in in_table]
-    totals = parallel.run_if_large(column, in_table, size) + own_moments(index, size, grid, others)
-    return [totals[(in_table + others).index(moment)] for moment in moments]
+    in_table = [each for each in moments if each == COUNT or (each.axes[0] in long and each == _plain(each))]
+    totals = dict(zip(in_table, parallel.run_if_large(column, in_table, size)))
+    if others := [each for each in moments if each not in totals]:
+        totals |= zip(others, own_moments(index, size, grid, others))
+    return [totals[moment] for moment in moments]
+
+
+def _plain(moment: Moment) -> Moment:
+    return Moment(moment.axes[:1], 1, moment.op)
 
 
 def _table(index: np.ndarray, size: int, shape: Shape) -> np.ndarray:

@@ -13,7 +13,9 @@ from ..moments import Moment
 
 def computable(values: np.ndarray) -> np.ndarray:
     """Flat, writable, and in a dtype that Numba has arithmetic for."""
-    values = np.require(values, np.float32 if values.dtype == np.float16 else values.dtype, ["C", "A", "W"]).reshape(-1)
+    if values.dtype == np.float16 or not values.flags.carray:
+        values = values.astype(np.float32 if values.dtype == np.float16 else values.dtype, "C")
+    values = values.reshape(-1)
     return bits(values) if values.dtype == bool else values
 
 

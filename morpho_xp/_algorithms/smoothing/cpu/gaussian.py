@@ -1,19 +1,21 @@
 """The Gaussian. A slab goes through all axes while it is in the cache."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ...._runtime.cpu import parallel
-from ...._runtime.cpu.jit import inline, kernel_of_distinct_arrays, like, read_only, u
+from ...._runtime.cpu.arena import Arena
+from ...._runtime.cpu.groups import lane_count
+from ...._runtime.cpu.jit import inline, kernel_of_distinct_arrays, read_only, u
 from ...._runtime.cpu.keys import value_bits
+from ...._runtime.cpu.vectors import SUM_BYTES, filled, load_as, plus, store, times
 from .. import Weights
 from ..generic import rounded
 
 SLAB = 1 << 17  # pixels, unless one layer has more
-STRIP = 1024  # sums that stay in the first cache while their terms are added
 READ_AS_THEY_ARE = (np.uint8, np.uint16, np.int16)
+ROUNDER = np.float32(3 << 22)  # beside it, a float32 has no bits for a fraction
 
 
 def correlated(values: np.ndarray, weights: Weights, dtype: np.dtype) -> np.ndarray:
@@ -23,28 +25,34 @@ def correlated(values: np.ndarray, weights: Weights, dtype: np.dtype) -> np.ndar
     shape = [side for side, _ in axes]
     source = value_bits(values) if values.dtype == bool else values
     is_readable = source.dtype in READ_AS_THEY_ARE and work == np.float32
-    source = read_only(source if is_readable else source.astype(work, copy=False))
+    source = source if is_readable else source.astype(work, copy=False)
     out, layer = np.empty(values.size, dtype), math.prod(shape[1:])
+    source = read_only(source if layer >= SUM_BYTES // 4 else np.append(source, np.zeros(SUM_BYTES, source.dtype)))
     spans = parallel.spans(shape[0], max(1, SLAB // layer))
-    most = layer * max(stop - start for start, stop in spans)
+    longest = max(taps.size for _, taps in axes)
+    is_written = dtype == work or (dtype == values.dtype and is_readable)  # a mean cannot leave the values' range
+    rounder = work.type(ROUNDER if is_written and dtype != work else 0)
+
+    def scratch(arena: Arena) -> list[np.ndarray]:
+        sizes = [layer * -(-shape[0] // len(spans))] * 2 + [shape[-1] + 2 * longest] * 2
+        return [arena.empty(2 * longest, np.int64), *(arena.empty(size + SUM_BYTES, work) for size in sizes)]
 
     def smooth(memory: list[np.ndarray], span: tuple[int, int]) -> None:
-        size = layer * (span[1] - span[0])
-        sums, spare = (each[:size] for each in memory)
-        _across_rows(span, (shape[0], layer), axes[0][1], source, sums)
+        steps, sums, spare, line, row = memory
+        part = out[layer * span[0] : layer * span[1]]
+        _across_rows(span, (shape[0], layer), axes[0][1], source, steps, sums)
         for axis, (side, taps) in enumerate(axes[1:-1], 1):
             if taps.size > 1:
                 inner = math.prod(shape[axis + 1 :])
-                _across_rows((0, size // inner), (side, inner), taps, read_only(sums), spare)
+                _across_rows((0, part.size // inner), (side, inner), taps, read_only(sums), steps, spare)
                 sums, spare = spare, sums
-        if (taps := axes[-1][1]).size > 1:
-            _along_rows(shape[-1], taps, sums, np.empty(shape[-1] + 2 * taps.size, work), spare)
-            sums = spare
-        if dtype.kind != "f":  # a mean of narrow integers cannot leave their range
-            sums = np.rint(sums, out=sums) if dtype == values.dtype and is_readable else rounded(sums, dtype)
-        out[layer * span[0] : layer * span[1]] = sums
+        _along_rows(
+            shape[-1], axes[-1][1], sums, (steps, line, row), rounder, part if is_written else spare[: part.size]
+        )
+        if not is_written:
+            part[:] = rounded(spare[: part.size], dtype)
 
-    parallel.run_with(lambda arena: [arena.empty(most, work) for _ in range(2)], smooth, spans, time_share=0.9)
+    parallel.run_with(scratch, smooth, spans, time_share=0.9)
     return out.reshape(whole)
 
 
@@ -56,45 +64,31 @@ def _reflected(x: int, length: int) -> int:
 
 
 @inline
-def _pair(weight: Any, source: np.ndarray, before: int, after: int) -> Any:
-    return weight * (like(weight, source[u(before)]) + like(weight, source[u(after)]))
+def _add_up(source: np.ndarray, span: tuple[int, int], steps: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
+    """Write to `out` the sums around a span of pixels, or around a whole vector if it is shorter.
 
-
-@inline
-def _ends(first: int, line: tuple[int, int, int], k: int) -> tuple[int, int]:
-    x, length, stride = line
-    return first + (_reflected(x - k, length) - x) * stride, first + (_reflected(x + k, length) - x) * stride
-
-
-@inline
-def _add_up(source: np.ndarray, first: int, line: tuple[int, int, int], weights: np.ndarray, sums: np.ndarray) -> None:
-    """Write the `sums` around the pixels from `first` on. That one lies at `x` on a line of a length and a stride.
-
-    A sweep adds two pairs, which halves the stores. The first also has the centre, and one pair less if they are odd.
+    `steps` lead to the two pixels of each weight.
     """
-    centre, radius = weights[0], weights.size - 1
-    for k in range(1 - radius % 2, radius + 1, 2):
-        a, b = _ends(first, line, k)
-        c, d = _ends(first, line, k + 1)
-        near, far = weights[k], weights[k + 1]
-        if k == 0:
-            for i in range(sums.size):
-                sums[u(i)] = centre * like(centre, source[u(first + i)]) + _pair(far, source, c + i, d + i)
-        elif k == 1:
-            for i in range(sums.size):
-                total = centre * like(centre, source[u(first + i)]) + _pair(near, source, a + i, b + i)
-                sums[u(i)] = total + _pair(far, source, c + i, d + i)
-        else:
-            for i in range(sums.size):
-                sums[u(i)] = sums[u(i)] + _pair(near, source, a + i, b + i) + _pair(far, source, c + i, d + i)
-    if radius == 0:
-        for i in range(sums.size):
-            sums[u(i)] = centre * like(centre, source[u(first + i)])
+    centre = weights[0]
+    lanes = lane_count(load_as(centre, source, 0))
+    for first in range(span[0], span[1], lanes):
+        p = max(span[0], min(first, span[1] - lanes))  # the last vector overlaps the one before
+        total = load_as(centre, source, p)
+        total = times(filled(total, centre), total)
+        for k in range(1, weights.size):
+            pair = plus(load_as(centre, source, p + steps[u(2 * k)]), load_as(centre, source, p + steps[u(2 * k + 1)]))
+            total = plus(total, times(filled(total, weights[u(k)]), pair))
+        store(out, p - span[0], total)
 
 
 @kernel_of_distinct_arrays
 def _across_rows(
-    rows: tuple[int, int], axis: tuple[int, int], weights: np.ndarray, source: np.ndarray, out: np.ndarray
+    rows: tuple[int, int],
+    axis: tuple[int, int],
+    weights: np.ndarray,
+    source: np.ndarray,
+    steps: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """Write to `out` the sums of some rows, along an `axis` of a length and a stride. A row is one stride long."""
     length, stride = axis
@@ -103,23 +97,33 @@ def _across_rows(
     while row < rows[1]:
         x = row % length
         count = max(1, min(rows[1] - row, length - radius - x)) if x >= radius else 1  # inner rows are all alike
-        for start in range(0, count * stride, STRIP):
-            place = (row - rows[0]) * stride + start
-            sums = out[place : place + min(STRIP, count * stride - start)]
-            _add_up(source, row * stride + start, (x, length, stride), weights, sums)
+        for k in range(weights.size):
+            steps[u(2 * k)] = (_reflected(x - k, length) - x) * stride
+            steps[u(2 * k + 1)] = (_reflected(x + k, length) - x) * stride
+        _add_up(source, (row * stride, (row + count) * stride), steps, weights, out[(row - rows[0]) * stride :])
         row += count
 
 
 @kernel_of_distinct_arrays
-def _along_rows(width: int, weights: np.ndarray, source: np.ndarray, line: np.ndarray, out: np.ndarray) -> None:
-    """Write to `out` the sums along the last axis. `line` is scratch memory for a row with its reflections."""
+def _along_rows(
+    width: int,
+    weights: np.ndarray,
+    source: np.ndarray,
+    scratch: tuple[np.ndarray, ...],
+    rounder: float,
+    out: np.ndarray,
+) -> None:
+    """Write to `out` the sums along the last axis, as whole numbers if there is a `rounder`."""
+    steps, line, sums = scratch
     radius = weights.size - 1
-    for first in range(0, source.size, width):
+    for k in range(weights.size):
+        steps[u(2 * k)], steps[u(2 * k + 1)] = -k, k
+    for first in range(0, out.size, width):
         for x in range(width):
             line[u(radius + x)] = source[u(first + x)]
         for x in range(radius):
             line[u(x)] = source[u(first + _reflected(x - radius, width))]
             line[u(radius + width + x)] = source[u(first + _reflected(width + x, width))]
-        for start in range(0, width, STRIP):
-            sums = out[first + start : first + min(start + STRIP, width)]
-            _add_up(line, radius + start, (radius, 2 * radius + 1, 1), weights, sums)
+        _add_up(line, (radius, radius + width), steps, weights, sums)
+        for x in range(width):
+            out[u(first + x)] = sums[u(x)] + rounder - rounder if rounder else sums[u(x)]

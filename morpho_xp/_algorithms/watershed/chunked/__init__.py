@@ -20,9 +20,8 @@ from ...edge_weights import KEYS
 from ...elementwise import pointwise
 from ...indexing import take
 from ...spanning_forests.chunked import Keys, SeededForest, edge_order, pairs_where
-from .. import Basins, descent_directions
+from .. import Basins, descent_directions, follow_descent
 from ..arrivals import NO_DESCENT, NO_DIRECTION, steps_by_direction
-from ..generic import follow_descent
 from .depths import depths
 
 

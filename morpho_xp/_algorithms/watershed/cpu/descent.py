@@ -14,6 +14,7 @@ from .. import Basins, generic
 from ..arrivals import NO_DESCENT, NO_DIRECTION
 from .depths import with_depths
 from .padded_relief import OUTSIDE, PaddedRelief
+from .paths import follow_descent
 
 Arrivals = tuple[np.ndarray, np.ndarray]  # levels and depths; those are unsigned, so that the outside comes last
 
@@ -25,7 +26,7 @@ def flood_watershed(scene: Scene, seeds: np.ndarray) -> Basins:
     padding, level, depth = with_depths(scene, seeds)
     directions = _directions(padding, (level, bits(depth)))
     del level
-    return Basins(generic.follow_descent(scene, directions, seeds), padding.image(depth))
+    return Basins(follow_descent(scene, directions, seeds), padding.image(depth))
 
 
 def descent_directions(scene: Scene, depth: np.ndarray) -> np.ndarray:
@@ -73,6 +74,10 @@ def _find_least_arrivals(start: int, stop: int, steps: Any, arrivals: Arrivals, 
     _, no_depth = _last(arrivals, start)
     for p in range(start, stop, lane_count(no_depth)):
         own_level, own_depth = _loaded(arrivals, p)
+        if not above(no_depth, own_depth):  # what is around the outside matters to no pixel
+            store(least[0], p, own_level)
+            store(least[1], p, own_depth)
+            continue
         level = own_level
         for move in steps:
             level = minimum(level, _loaded(arrivals, p + move)[0])
@@ -139,6 +144,9 @@ def _choose_directions(
     for p in range(start, stop, lane_count(no_depth)):
         own_depth = _loaded(arrivals, p)[1]
         none = where(own_depth == no_depth, filled(no_depth, NO_DIRECTION), stuck)
+        if not above(no_depth, own_depth):
+            store(directions, p, none)
+            continue
         if not above(filled(own_depth, 3), own_depth):
             direction = _on_plateau(p, steps, arrivals, none)
             if not above(where(direction == stuck, stuck, filled(stuck, 0)), filled(stuck, 0)):

@@ -4,14 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._arrays.domains import Grid
+from ...._arrays.domains import Grid, Scene
 from ...._arrays.domains.grid import Window
 from ...._arrays.values import index_dtype
 from ...._runtime.cpu import parallel
 from ...._runtime.cpu.groups import GROUP, lane_count, load_pair, where
 from ...._runtime.cpu.jit import bits, kernel_of_distinct_arrays, like, read_only, s, u
+from ...._runtime.cpu.planes import packed
 from ...._runtime.cpu.tiling import unrolled
 from ...._runtime.cpu.vectors import filled, plus, store
+from ...union_find.cpu import EVERY, values_at_roots
 from ..arrivals import steps_by_direction
 
 
@@ -19,6 +21,11 @@ class Moves(NamedTuple):
     steps: Any  # to the neighbours
     by_direction: np.ndarray
     ramp: np.ndarray  # the numbers of the lanes
+
+
+def follow_descent(scene: Scene, directions: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+    among = EVERY if scene.inside is None else packed(scene.inside)
+    return values_at_roots(descent_pointers(directions, scene.grid, seeds), seeds, among)
 
 
 def descent_pointers(directions: np.ndarray, grid: Grid, seeds: np.ndarray) -> np.ndarray:

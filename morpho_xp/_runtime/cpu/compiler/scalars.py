@@ -42,6 +42,11 @@ implements(jit.leading_zeros)(_bit_count("ctlz"))
 implements(jit.trailing_zeros)(_bit_count("cttz"))
 
 
+@implements(jit.reversed_bits)
+def _reversed_bits(_: Any, word: Any) -> Any:
+    return types.uint64(types.uint64), lambda context, builder, _, args: builder.bitreverse(args[0])
+
+
 def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
     return builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
 

@@ -13,7 +13,9 @@ from .binding import implements
 
 
 def _element(lane: Any) -> Any:
-    return ir.DoubleType() if lane == types.float64 else ir.IntType(1 if lane == types.boolean else lane.bitwidth)
+    if isinstance(lane, types.Float):
+        return ir.DoubleType() if lane == types.float64 else ir.FloatType()
+    return ir.IntType(1 if lane == types.boolean else lane.bitwidth)
 
 
 class VectorType(types.Type):
@@ -75,6 +77,20 @@ def _load(_: Any, array: Any, first: Any) -> Any:
     return vector(array, types.int64), generate
 
 
+@implements(vectors.load_as)
+def _load_as(_: Any, model: Any, array: Any, first: Any) -> Any:
+    vector = VectorType(model, 8 * vectors.SUM_BYTES // model.bitwidth)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = pointer_to(context, builder, array, args[1], args[2], vector.count)
+        values = builder.load(pointer, align=array.dtype.bitwidth // 8)
+        if array.dtype == model:
+            return values
+        return (builder.sitofp if array.dtype.signed else builder.uitofp)(values, vector.llvm)
+
+    return vector(model, array, types.int64), generate
+
+
 @implements(vectors.store)
 def _store(_: Any, array: Any, first: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -87,12 +103,12 @@ def _store(_: Any, array: Any, first: Any, vector: Any) -> Any:
 
 @implements(vectors.filled)
 def _filled(_: Any, model: Any, value: Any) -> Any:
-    number = types.float64 if model.lane == types.float64 else types.int64
+    number = model.lane if isinstance(model.lane, types.Float) else types.int64
     return model(model, number), lambda context, builder, _, args: repeated(builder, args[1], model.llvm)
 
 
 def _is_float(vector: Any) -> bool:
-    return isinstance(vector.type.element, ir.DoubleType)
+    return isinstance(vector.type.element, ir.DoubleType | ir.FloatType)
 
 
 def compared(builder: Any, lane: Any, operator: str, a: Any, b: Any) -> Any:
@@ -116,6 +132,7 @@ implements(vectors.maximum)(_extreme(">"))
 implements(vectors.minimum)(_extreme("<"))
 implements(vectors.plus)(_lane_by_lane(lambda builder, _, a, b: (builder.fadd if _is_float(a) else builder.add)(a, b)))
 implements(vectors.minus)(_lane_by_lane(lambda builder, _, a, b: (builder.fsub if _is_float(a) else builder.sub)(a, b)))
+implements(vectors.times)(_lane_by_lane(lambda builder, _, a, b: builder.fmul(a, b)))
 
 
 @implements(vectors.above)

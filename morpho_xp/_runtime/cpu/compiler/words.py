@@ -8,7 +8,7 @@ from numba.core import cgutils
 
 from .. import words as declared
 from .binding import implements
-from .vectors import keys_of, repeated
+from .vectors import keys_of, pointer_to, repeated
 
 
 def _copy_within(module: Any) -> Any:
@@ -107,3 +107,21 @@ def _store_flags(_: Any, out: Any, first: Any, word: Any) -> Any:
         builder.store(flags, builder.bitcast(builder.gep(array.data, [args[1]]), vector.as_pointer()), align=1)
 
     return types.void(out, types.int64, types.uint64), generate
+
+
+@implements(declared.store_chosen)
+def _store_chosen(_: Any, out: Any, first: Any, table: Any, start: Any, choices: Any, mask: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        width = out.dtype.bitwidth // 8
+        entries = builder.load(pointer_to(context, builder, table, args[2], args[3], 8), align=width)
+        numbers = builder.bitcast(args[4], ir.VectorType(cgutils.int8_t, 8))
+        numbers = builder.zext(numbers, ir.VectorType(cgutils.int32_t, 8))
+        chosen = entries
+        for lane in map(cgutils.int32_t, range(8)):  # LLVM makes one permutation of these, where the CPU has one
+            entry = builder.extract_element(entries, builder.extract_element(numbers, lane))
+            chosen = builder.insert_element(chosen, entry, lane)
+        flags = builder.bitcast(builder.trunc(args[5], cgutils.int8_t), ir.VectorType(cgutils.bool_t, 8))
+        target = pointer_to(context, builder, out, args[0], args[1], 8)
+        builder.store(builder.select(flags, chosen, entries.type(None)), target, align=width)
+
+    return types.void(out, types.int64, table, types.int64, types.uint64, types.uint64), generate
