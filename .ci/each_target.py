@@ -121,7 +121,10 @@ def check(wheel):
         if own == "x86-64-v4":
             run(["qemu-x86_64", "-cpu", "Haswell-noTSX,check=off", sys.executable], "replay", "x86-64-v3")
         run(arm, "replay", "aarch64", folder / "arm/site")
-    print(f"{wheel.name} has {size / 1e6:.1f} MB, and each target that ran works" + ": x86-64-v4 did not" * (own != "x86-64-v4"))
+    print(
+        f"{wheel.name} has {size / 1e6:.1f} MB, and each target that ran works"
+        + ": x86-64-v4 did not" * (own != "x86-64-v4")
+    )
 
 
 if __name__ == "__main__":

@@ -3,15 +3,16 @@
 Its install builds a wheel, whose kernels must serve the example and the command: neither may import Numba.
 """
 
+import csv
 import os
 import re
 import subprocess
 import sys
 from pathlib import Path
 
-MAKE_SCAN = "from skimage import data, io; io.imsave('scan.tif', data.coins())"
+MAKE_SCAN = "from skimage import data, io; io.imsave('scan.tif', data.coins()[90:])"
 
-install, script, _, command_line = re.findall(r"```\w+\n(.*?)```", Path("README.md").read_text(), re.DOTALL)
+install, script, command_line, _ = re.findall(r"```\w+\n(.*?)```", Path("README.md").read_text(), re.DOTALL)
 
 subprocess.run([sys.executable, "-m", "venv", "env"], check=True)
 environment = os.environ | {"PATH": f"{Path('env/bin').resolve()}{os.pathsep}{os.environ['PATH']}"}
@@ -31,8 +32,10 @@ for done in (example, command):
     imports = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "llvmlite" in imports and "numba" not in imports, done.args
 assert not Path("cache").exists(), "something was compiled"
-assert example.stdout.startswith("24 objects"), example.stdout
+assert example.stdout.startswith("18 objects"), example.stdout
 assert all(Path(name).stat().st_size > 10_000 for name in ("coins.png", "preview.png"))
+areas = [float(row["area"]) for row in csv.DictReader(Path("objects.csv").read_text().splitlines())]
+assert areas == list(map(float, re.findall(r"\d+", example.stdout)[1:])), "the command is not the example's job"
 print("the README works")
 
 # With the extra for chunks, which changes no kernel.

@@ -49,6 +49,7 @@ def in_eight_chunks(side, dtype):
 
 
 def overhead(_):
+    """Each axis is cut in two. `compute()` also copies the chunks into one array."""
     rows = []
     for side, names in ((256, list(CALLS)), (512, ["regional maxima", "label"])):  # the quickest again, on large chunks
         for dtype in (np.uint8, np.float32):

@@ -63,6 +63,8 @@ def thickness(images):
 
 
 def per_label(images):
+    """On each image's split objects."""
+
     def check(ours, theirs):
         np.testing.assert_allclose(ours, theirs, 1e-6)
         return float(ours.max())

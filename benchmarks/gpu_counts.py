@@ -1,4 +1,15 @@
-"""What the CUDA backend does for a voxel, counted while real CuPy runs on the host. These are no times."""
+"""What the CUDA backend does for a voxel, counted while real CuPy runs on the host. These are no times.
+
+All of CuPy's kernels count with ours, and no count varies from run to run. Each cell has three figures: on smooth blobs
+with noise, on the brain with noise, and the worst on the named volumes (micro-CT of bone, CT of a stent, electron
+microscopy).
+
+Instructions are PTX, which the GPU's assembler still changes. Issue slots count 32 for each instruction of a warp in
+lockstep, however few of its lanes take part. Bytes moved are the distinct 32-byte sectors that each block reads or
+writes, and bytes requested are those of each access of a warp. Peak bytes are what CuPy's pool holds, with the output.
+Syncs are copies to the host. The last column is the most writes, atomics and uncached reads of one address in one
+launch, on a flat volume.
+"""
 
 import numpy as np
 from scipy import ndimage

@@ -58,6 +58,11 @@ def _wheel(size):
 
 
 def merging(images):
+    """`region_graph` and `average_linkage` on the supervoxels of each volume, and on graphs with one hub.
+
+    The peer weighs a pair of pixels by their mean. So the check is of the edges, their sizes, and the clusters from
+    equal weights.
+    """
     rows = []
     for name, image in images.items():
         if image.ndim == 3:

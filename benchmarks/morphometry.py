@@ -20,6 +20,7 @@ def _theirs(image):
 
 
 def against_itk(images):
+    """On each image's split objects, against `LabelShapeStatistics` without Feret diameters."""
     rows = []
     for name, labels in split_objects_of(images).items():
         given = sitk.GetImageFromArray(labels.view(np.uint32))

@@ -15,6 +15,7 @@ LARGE = 16e6  # pixels
 
 
 def attributes(images):
+    """Other attributes against area; thinnings and extinction filters against building the tree."""
     rows = []
     for name, image in images.items():
         tree = mx.max_tree(image)
@@ -45,6 +46,7 @@ def attributes(images):
 
 
 def thresholds(images):
+    """The opening against its threshold. Beyond a tile's size, all nodes on a seam go through the merge."""
     limits, rows = [10, 1000, 100_000, None], []
     for name, image in images.items():
         runs = [functools.partial(mx.area_opening, image, limit or image.size) for limit in limits]
@@ -53,6 +55,7 @@ def thresholds(images):
 
 
 def sizes(_):
+    """The opening from 1 to 100 megapixels, on the worst case of queue-based ones."""
     sides, rows = (1000, 3163, 10_000), []
     for dtype in (np.uint8, np.float32):
         images = (workloads.nested_maxima(side, dtype) for side in sides)
@@ -67,7 +70,7 @@ def on_threads(count, run):
 
 
 def threads(images):
-    """On large images, as a large node would be given."""
+    """The gain from a second thread on large images, and the share of a run that is serial or holds the GIL."""
     names = [name for name in ("sky_u8", "sky_f32", "brain_u8", "brain_u16") if name in images] or list(images)
     large = [workloads.enlarged(images[name], LARGE / images[name].size) for name in names]
     rows = []
@@ -89,6 +92,7 @@ def threads(images):
 
 
 def awkward(_):
+    """Ramps, snakes and nested maxima against noise."""
     sets, rows = [workloads.awkward(1200, dtype) for dtype in (np.uint8, np.float32)], []
     for job in OURS:
         times = [best_times([HEADLINE[job].ours(image).run for image in images.values()], 0.15) for images in sets]

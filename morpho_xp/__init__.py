@@ -59,7 +59,7 @@ from ._trees.component_tree import ComponentTree
 from ._trees.graph import Graph
 from ._trees.hierarchy import Hierarchy
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "ComponentTree",
     "Graph",

@@ -80,7 +80,7 @@ def read(name: str, given: Any) -> tuple[Array, Container]:
     return array, container
 
 
-def read_beside(name: str, given: Any, first: Array, *shapes: Shape) -> tuple[Array, Container]:
+def read_on_same_device(name: str, given: Any, first: Array, *shapes: Shape) -> tuple[Array, Container]:
     """A further argument, which must be on the device of the `first` and have one of `shapes`, if any."""
     array, container = read(name, given)
     if is_lazy(array) and not is_lazy(first):
@@ -95,8 +95,8 @@ def read_beside(name: str, given: Any, first: Array, *shapes: Shape) -> tuple[Ar
 
 
 def read_plain(name: str, given: Any, first: Array, *shapes: Shape, unused: Callable[[], Array] | None = None) -> Array:
-    """`read_beside` for an argument in which a masked entry has no meaning, unless it goes `unused`."""
-    array, container = read_beside(name, given, first, *shapes)
+    """`read_on_same_device` for an argument in which a masked entry has no meaning, unless it goes `unused`."""
+    array, container = read_on_same_device(name, given, first, *shapes)
     no_data = container.no_data(array.dtype)
     is_masked = container.mask if no_data is None else equal(array, no_data)
     if is_masked is not None and is_masked.any():

@@ -57,7 +57,7 @@ def index_dtype(count: int) -> np.dtype:
     return _NARROW_INDEX if count < WIDE_INDEX_FROM else _WIDE_INDEX
 
 
-def _dtype_beside(dtype: DType, like: Array) -> DType:
+def _dtype_in_library_of(dtype: DType, like: Array) -> DType:
     """A dtype, named the NumPy way, as the library of `like` names it."""
     twin = numpy_dtype(dtype)
     return twin if isinstance(like.dtype, np.dtype) else getattr(namespace(like), twin.name)
@@ -71,7 +71,7 @@ def cast(array: Array, dtype: DType) -> Array:
         return array.astype(dtype, copy=False)
     target = numpy_dtype(dtype)
     if not isinstance(array.dtype, np.dtype):
-        return namespace(array).astype(array, _dtype_beside(target, array), copy=False)
+        return namespace(array).astype(array, _dtype_in_library_of(target, array), copy=False)
     if array.dtype == target:
         return array
     if subnormals.would_flush(array, array.dtype):
@@ -214,12 +214,12 @@ def to_device_of(array: Array, like: Array) -> Array:
 def full(shape: Any, value: Any, dtype: DType, like: Array) -> Array:
     if subnormals.would_flush(like, dtype):
         return full(shape, np.float32(value).view(np.uint32), np.uint32, like).view(np.float32)
-    return _created("full", like, shape, value, dtype=_dtype_beside(dtype, like))
+    return _created("full", like, shape, value, dtype=_dtype_in_library_of(dtype, like))
 
 
 def arange(count: int, like: Array) -> Array:
     """0 .. count - 1 as indices, on the device of `like`."""
-    return _created("arange", like, count, dtype=_dtype_beside(index_dtype(count), like))
+    return _created("arange", like, count, dtype=_dtype_in_library_of(index_dtype(count), like))
 
 
 def flat(array: Array) -> Array:

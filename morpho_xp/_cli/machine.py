@@ -70,16 +70,16 @@ def about_machine() -> dict[str, Any]:
 def about_file(
     name: str, dataset: str | None, axes: str | None, raw: str | None, channel: str | None
 ) -> dict[str, Any]:
-    source, doubt = _formats.open_source(name, dataset, raw=raw), {}
+    source, ambiguity = _formats.open_source(name, dataset, raw=raw), {}
     try:
         _formats.choose_axes(source, axes)
     except FileError as error:
-        doubt = {"note": error.problem}
+        ambiguity = {"note": error.problem}
     if channel is not None:
         (source,) = _formats.select_channel([source], channel)
     for note in (*source.notes, source.size_note):
         _formats.remark(source.path, note)
-    return describe(source) | {"bytes": source.bytes, "streams": source.stream is not None} | doubt
+    return describe(source) | {"bytes": source.bytes, "streams": source.stream is not None} | ambiguity
 
 
 def warm_up(dtypes: list[np.dtype], on_gpu: bool, reporter: Reporter) -> None:

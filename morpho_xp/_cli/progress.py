@@ -1,4 +1,4 @@
-"""What a job says while it runs. All of it goes to standard error."""
+"""A job's log and progress bar. All of it goes to standard error."""
 
 import sys
 import time

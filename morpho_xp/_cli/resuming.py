@@ -1,4 +1,4 @@
-"""A job's own folder under --work-dir: whose it is, how far it got, and whether it may go on."""
+"""A job's own folder under --work-dir: its owner, its progress, and whether the job may resume."""
 
 import contextlib
 import dataclasses

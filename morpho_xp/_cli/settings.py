@@ -56,9 +56,9 @@ class Settings:
         str | None,
         Option(metavar="FOLDER", envvar="MORPHO_XP_WORK_DIR", help="Keep finished chunks here until the job is done."),
     ] = None
-    resume: Annotated[bool, Option("--resume", help="Go on from what --work-dir holds of this job, if anything.")] = (
-        False
-    )
+    resume: Annotated[
+        bool, Option("--resume", help="Go on from what --work-dir holds; of many files, skip those done.")
+    ] = False
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing output.")] = False
     preview: Annotated[
         Path | None, Option(metavar="PNG", help="Also draw the input, the result and their difference.")

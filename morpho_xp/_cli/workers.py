@@ -1,4 +1,4 @@
-"""What is asked of each worker of a cluster, before it is trusted with a job."""
+"""The checks of a cluster's workers before a job runs on them."""
 
 from collections.abc import Callable
 from pathlib import Path

@@ -67,10 +67,6 @@ def read(
     The time and memory are linear in the pixels that are read. NIfTI, NRRD, MetaImage, pictures and files that are
     compressed as a whole are read at once, also with `chunks`.
 
-    References
-    ----------
-    $Moore2023
-
     Examples
     --------
     >>> import tifffile

@@ -86,7 +86,7 @@ def _values(source: Source, sides: Shape | None, what: str) -> Array:
 
 
 def _settle_axes(source: Source, axes: str | None) -> None:
-    """An image whose axes are in doubt gets xarray's nameless dims, and no geometry."""
+    """An image whose axes are ambiguous gets xarray's nameless dims, and no geometry."""
     try:
         _formats.choose_axes(source, axes)
     except FileError as error:

@@ -1,4 +1,4 @@
-"""A result that replaces a file or a store is open to no one who could not read that."""
+"""Keeping the permissions of a file or a store that a result replaces."""
 
 import contextlib
 import os

@@ -1,4 +1,4 @@
-"""An array in scratch files, written in boxes of one shape and read in boxes of another, each in large pieces."""
+"""An array in scratch files, written in boxes of one shape and read in boxes of another, each in large blocks."""
 
 import itertools
 from collections.abc import Iterator
@@ -55,9 +55,9 @@ class DiskRechunk:
     wanted: Shape
 
     def write(self, index: Index, box: Box, values: np.ndarray) -> None:
-        pieces = (values[_overlap(box, other)] for _, other in cells(self.shape, self.wanted, box))
+        blocks = (values[_overlap(box, other)] for _, other in cells(self.shape, self.wanted, box))
         with self.step_folder.file(index).writing() as file:
-            write_frames(file, (np.ascontiguousarray(piece, self.dtype).view(np.uint8) for piece in pieces))
+            write_frames(file, (np.ascontiguousarray(block, self.dtype).view(np.uint8) for block in blocks))
 
     def read(self, box: Box) -> np.ndarray:
         """One of the `wanted` cells."""

@@ -1,4 +1,4 @@
-"""What every format gives and takes."""
+"""The types that all formats share: a request to read, a source, and an output."""
 
 import hashlib
 import math

@@ -101,7 +101,7 @@ def open_source(
 
 
 def choose_axes(source: Source, given: str | None = None) -> str:
-    """Set the axes from `given`, else from the file, else from a shape that leaves no doubt."""
+    """Set the axes from `given`, else from the file, else from an unambiguous shape."""
     shape = source.shape
     if given is not None:
         axes = given.upper()

@@ -1,4 +1,4 @@
-"""Dask graphs that read a source as it is stored, and write a result in large pieces."""
+"""Dask graphs that read a source as it is stored, and write a result in large blocks."""
 
 import functools
 import math

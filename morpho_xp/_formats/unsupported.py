@@ -1,4 +1,4 @@
-"""Sound files that we do not read, and what to do with them instead."""
+"""Valid files in unsupported formats, and how to convert them."""
 
 import contextlib
 from pathlib import Path

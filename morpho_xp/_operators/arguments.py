@@ -12,7 +12,7 @@ from .._algorithms.labelling import label_zones
 from .._algorithms.stacking import label_zones_apart
 from .._array_intake.containers import Container
 from .._array_intake.marks import QUANTITY, marked, marked_as_labels
-from .._array_intake.reading import read, read_beside, refuse_graph_on_chunks, work_on
+from .._array_intake.reading import read, read_on_same_device, refuse_graph_on_chunks, work_on
 from .._array_intake.second_images import matched
 from .._array_intake.stored_values import is_known, palette_indices, whole_numbers
 from .._arrays.domains import Domain, Grid, Scene
@@ -128,7 +128,7 @@ class Arguments:
 
     def grey(self, name: str, given: Any) -> Array:
         """A second grey image. Both are promoted to a dtype that holds all their values."""
-        values, gaps = self._beside(name, given)
+        values, gaps = self._second_image(name, given)
         self._leave_out(values, gaps)
         return self.promote(name, values)
 
@@ -139,7 +139,7 @@ class Arguments:
 
     def filled(self, name: str, given: Any) -> Array:
         """A second image whose masked entries count as 0."""
-        values, gaps = self._beside(name, given)
+        values, gaps = self._second_image(name, given)
         return values if gaps is None else pointwise(lambda part, is_gap: select(is_gap, 0, part), values, gaps)
 
     def markers(self, given: Any) -> Array:
@@ -160,7 +160,7 @@ class Arguments:
 
     def with_gaps(self, name: str, given: Any) -> tuple[Array, Array | None]:
         """A second image, and the flags of its values, unless none is NaN or masked. The domain stays as it is."""
-        values, gaps = self._beside(name, given)
+        values, gaps = self._second_image(name, given)
         return values, self._known(values, gaps)
 
     def cast(self, values: Array, dtype: DType) -> Array:
@@ -245,9 +245,9 @@ class Arguments:
         if mask is not None:
             self.restrict(self.flags("mask", mask))
 
-    def _beside(self, name: str, given: Any) -> tuple[Array, Array | None]:
+    def _second_image(self, name: str, given: Any) -> tuple[Array, Array | None]:
         shape = self.image.shape
-        values, container = read_beside(
+        values, container = read_on_same_device(
             name, matched(name, given, self.container.description, shape), self.image, shape
         )
         values = self._aligned(values)
@@ -288,7 +288,7 @@ class Arguments:
             raise ValueError(f"image must have one value per vertex, shape {connectivity.shape}, got {shape}")
         if (own := self.container.description) and (theirs := connectivity._container.description) and not is_flat:
             check_same_grid(name, theirs, own)
-        read_beside(name, connectivity._array, self.image)
+        read_on_same_device(name, connectivity._array, self.image)
         return connectivity._edge_list()
 
 

@@ -135,10 +135,6 @@ def keep_largest_regions(
     -----
     It costs one labelling, and a sort of the regions.
 
-    References
-    ----------
-    $Geraud2005
-
     Examples
     --------
     >>> mx.keep_largest_regions([7, 0, 7, 7, 3], per_label=True)
@@ -272,10 +268,6 @@ def relabel(labels: Array, old: Array, new: Array | None = None) -> Array:
     Notes
     -----
     It takes linear time, or a binary search for each pixel if the labels are sparse.
-
-    References
-    ----------
-    $Soille2003
 
     Examples
     --------

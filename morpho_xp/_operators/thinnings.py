@@ -267,7 +267,6 @@ def extinction_filter(
     References
     ----------
     $Vachier1995
-    $Ghamisi2016
 
     Examples
     --------

@@ -14,7 +14,7 @@ from .._algorithms.reconstruction import reconstruct_from_seeds
 from .._algorithms.reductions import NONZERO_RANGE, pointwise_with_total
 from .._algorithms.stencils import apply_stencil
 from .._algorithms.watershed import arrivals, flood_watershed, forest_watershed
-from .._array_intake.reading import entry_point, read_beside, work_on
+from .._array_intake.reading import entry_point, read_on_same_device, work_on
 from .._array_intake.second_images import matched
 from .._array_intake.stored_values import palette_indices
 from .._arrays.domains import Scene
@@ -69,7 +69,7 @@ def watershed_cut(graph: Graph[ArrayT], markers: Array | None = None) -> ArrayT:
         return graph._labels(basins_of_minima(spanning, graph._inside))
     work_on(graph._array, graph._container)
     markers = graph._matched("markers", markers)
-    markers, container = read_beside("markers", markers, graph._array, graph.shape, (graph.num_vertices,))
+    markers, container = read_on_same_device("markers", markers, graph._array, graph.shape, (graph.num_vertices,))
     _check(markers)
     markers = markers if container.mask is None else markers * ~container.mask
     if (no_data := container.no_data(markers.dtype)) is not None:

@@ -1,4 +1,4 @@
-"""Telling the user of waits: the compiler's, and an operator's."""
+"""Messages for the user: warnings, notices of compiling, and progress bars."""
 
 import importlib.util
 import logging

@@ -184,10 +184,6 @@ class ComponentTree(Immutable, Generic[ArrayT]):
         --------
         ComponentTree.propagate : The same over the ancestors.
 
-        References
-        ----------
-        $Salembier1998
-
         Examples
         --------
         >>> mx.max_tree([0, 3, 1, 2]).accumulate_nodes([1, 1, 1, 1]).max()
@@ -212,10 +208,6 @@ class ComponentTree(Immutable, Generic[ArrayT]):
         See Also
         --------
         ComponentTree.accumulate_nodes : The same over the descendants.
-
-        References
-        ----------
-        $Salembier1998
 
         Examples
         --------
@@ -322,10 +314,6 @@ class ComponentTree(Immutable, Generic[ArrayT]):
         See Also
         --------
         ComponentTree.propagate : Hand a node's value down to its descendants first.
-
-        References
-        ----------
-        $Salembier1998
 
         Examples
         --------

@@ -146,10 +146,6 @@ class Graph(Immutable, Generic[ArrayT]):
         -----
         It costs a sort of the entries.
 
-        References
-        ----------
-        $Najman2013
-
         Examples
         --------
         >>> import scipy.sparse
@@ -225,10 +221,6 @@ class Graph(Immutable, Generic[ArrayT]):
         -----
         An image graph lists them anew each time, in linear time.
 
-        References
-        ----------
-        $Najman2013
-
         Examples
         --------
         >>> mx.image_graph([[1, 2], [3, 4]]).edges()
@@ -256,10 +248,6 @@ class Graph(Immutable, Generic[ArrayT]):
         See Also
         --------
         Graph.edges : The ends of the edges.
-
-        References
-        ----------
-        $Najman2013
 
         Examples
         --------

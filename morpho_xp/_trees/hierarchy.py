@@ -187,10 +187,6 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         -----
         It takes O(n log n) time.
 
-        References
-        ----------
-        $Najman2013
-
         Examples
         --------
         >>> mx.quasi_flat_zones(mx.image_graph([[0, 7], [0, 7]])).contours().tolist()
@@ -288,10 +284,6 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         --------
         Hierarchy.accumulate_nodes : The same for values of the nodes.
 
-        References
-        ----------
-        $Najman2013
-
         Examples
         --------
         >>> mx.quasi_flat_zones(mx.image_graph([0, 1, 5])).accumulate([7, 8, 9], "max")
@@ -329,10 +321,6 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         --------
         Hierarchy.propagate : The same over the ancestors.
 
-        References
-        ----------
-        $Najman2013
-
         Examples
         --------
         >>> mx.quasi_flat_zones(mx.image_graph([0, 1, 5])).accumulate_nodes([1, 1, 1, 1, 1])
@@ -357,10 +345,6 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         See Also
         --------
         Hierarchy.accumulate_nodes : The same over the descendants.
-
-        References
-        ----------
-        $Najman2013
 
         Examples
         --------
@@ -387,10 +371,6 @@ class Hierarchy(Immutable, Generic[ArrayT]):
         Notes
         -----
         It takes O(n log n) time.
-
-        References
-        ----------
-        $Najman2013
 
         Examples
         --------

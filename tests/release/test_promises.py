@@ -11,7 +11,7 @@ RELEASES = sorted(path.parent for path in record.HERE.glob("*/signatures.json"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 
-# Defaults that have changed on purpose. CHANGELOG.md has their upgrade steps, and test_upgrades.py tries those.
+# Defaults that 0.3.0 changed on purpose. CHANGELOG.md has their upgrade steps, and test_upgrades.py tries those.
 CHANGED = {
     **dict.fromkeys(("remove_small_regions", "keep_largest_regions", "clear_border_regions"), ("connectivity",)),
     "watershed": ("method", "reach", "--method", "--reach"),
@@ -20,8 +20,9 @@ CHANGED = {
 }
 
 
-def unannounced(name, faults):
-    return [fault for fault in faults if fault.split()[0] not in CHANGED.get(name, ())]
+def unannounced(release, name, faults):
+    excused = CHANGED.get(name, ()) if release.name in ("cd40590", "bb25e02", "0.2.0") else ()
+    return [fault for fault in faults if fault.split()[0] not in excused]
 
 
 def recorded(release, name):
@@ -57,7 +58,7 @@ def broken_commands(old, new):
 
 
 def test_each_release_is_recorded():
-    assert {"cd40590", "bb25e02", "0.2.0"} <= {folder.name for folder in RELEASES}
+    assert {"cd40590", "bb25e02", "0.2.0", "0.3.0"} <= {folder.name for folder in RELEASES}
 
 
 @each_release
@@ -72,14 +73,14 @@ def test_stored_objects_open_whole(release):
 def test_signatures_only_gain_optional_parameters(release):
     now = record.signatures()
     for name, parameters in recorded(release, "signatures").items():
-        assert not unannounced(name, broken_calls(parameters, now[name])), name
+        assert not unannounced(release, name, broken_calls(parameters, now[name])), name
 
 
 @each_release
 def test_commands_only_gain_optional_flags(release):
     now = record.flags()
     for name, parameters in recorded(release, "flags").items():
-        assert not unannounced(name, broken_commands(parameters, now[name])), name
+        assert not unannounced(release, name, broken_commands(parameters, now[name])), name
 
 
 def test_the_checks_tell_a_break_from_an_addition():

@@ -1,6 +1,6 @@
 """Watersheds from markers: by a minimum spanning forest (Cousty, Bertrand, Najman and Couprie, 2009), and by flooding.
 
-The flooding gives the result of Meyer's algorithm (1991) up to ties, but does not depend on the order of a queue. It
+The flooding gives the result of Meyer (1994) up to ties, but does not depend on the order of a queue. It
 works on a relief in which each basin without a marker has been filled. A pixel's *depth* is its geodesic distance,
 within its plateau, from where the flood enters that plateau. Each pixel descends to its least neighbour in the order
 that `arrivals` defines, and takes the label of the marker in which that path ends.

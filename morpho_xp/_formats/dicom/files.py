@@ -42,7 +42,7 @@ def _shortfall(path: Path, dataset: Any) -> str | None:
 
 
 def _examine(path: Path) -> _File:
-    """Read a header. A sound file that is no image, such as a report, has neither frames nor a problem."""
+    """Read a header. A valid file that is no image, such as a report, has neither frames nor a problem."""
     library("pydicom", path)
     start = unsupported.start_of(path)
     # Without a preamble, a file begins with a tag of group 2 or 8, in either byte order.

@@ -211,7 +211,7 @@ def check_hdf5(path: Path, output: Output) -> Output:
 
 
 def create_hdf5(path: Path, output: Output, _: Any) -> RawTarget:
-    """The dataset is laid out at once and in one piece, so that workers can fill it without the library's lock."""
+    """The dataset is laid out at once and contiguously, so that workers can fill it without the library's lock."""
     h5py = library("h5py", path)
     header = output.header("HDF5") or Hdf5Header("data", {}, {})
     about = attributes.for_output(output, header.attributes)

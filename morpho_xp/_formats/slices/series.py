@@ -96,14 +96,14 @@ def in_order(request: Request, names: list[str]) -> tuple[list[str], str | None]
     counting = [each for each in steps if (each > 0).all() or (each < 0).all()]
     if len(counting) < len(steps) and not any((each == 1).all() for each in counting):
         a, b = pairs[int(np.argmax(np.any([each <= 0 for each in steps], axis=0)))]
-        doubt = f"its files have two numberings, or one number twice, as in {a} and {b}"
+        ambiguity = f"its files have two numberings, or one number twice, as in {a} and {b}"
         remedy = f"choose one stack with a pattern, as in {option('dataset', '*_ch0*')}"
     else:
         unevenness = min((abs(each / each[np.argmin(abs(each))] - 1) for each in counting), key=np.max)
         if unevenness.max() < 0.5:
             return names, None
-        doubt = "slices are missing between {} and {}".format(*pairs[int(unevenness.argmax())])
+        ambiguity = "slices are missing between {} and {}".format(*pairs[int(unevenness.argmax())])
         remedy = f"to stack them despite the gap, name them by a pattern, as in {option('dataset', '*.tif')}"
     if not is_chosen_by_hand(request):
-        raise FileError(request.path, f"{doubt}: {remedy}")
-    return names, doubt
+        raise FileError(request.path, f"{ambiguity}: {remedy}")
+    return names, ambiguity

@@ -122,7 +122,7 @@ def _open_series(request: Request, listed: list[str]) -> Source:
         return first
     if request.dataset is None:
         _refuse_strays(slices, series.strays(listed, members), first)
-    names, doubt = series.in_order(request, members)
+    names, ambiguity = series.in_order(request, members)
     first = first if names[0] == members[0] else slices.opened(names[0])
     shape, dtype = (len(names), *first.shape), np.dtype(first.dtype.name)
     layout, calibration, read_if_alike = _layout(first), _calibration(first), first.read_if_alike
@@ -164,7 +164,7 @@ def _open_series(request: Request, listed: list[str]) -> Source:
     )
     about = {name: getattr(first, name) for name in kept}
     about["own_parts"] = tuple(request.path / name for name in names) if request.path.is_dir() else None
-    return replace(source, stream=stream, header=first, notes=[*first.notes, *filter(None, [doubt])], **about)
+    return replace(source, stream=stream, header=first, notes=[*first.notes, *filter(None, [ambiguity])], **about)
 
 
 def _one_slice(output: Output) -> Output:

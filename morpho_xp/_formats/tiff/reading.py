@@ -128,13 +128,13 @@ def _mask_band(source: Source, file: tifffile.TiffFile, page: Any) -> Source | N
     number = next((index for index, each in enumerate(few) if each.keyframe.is_mask and each.shape == shape), None)
     if number is not None:
         return _one_page(source.path, number, shape)
-    if (beside := mask_file(source.path)) is None:
+    if (sidecar := mask_file(source.path)) is None:
         return None
-    with _strictly(beside) as file:
+    with _strictly(sidecar) as file:
         if file.pages.first.shape != shape:
-            raise FileError(beside, f"it is the mask of {source.path.name}, but has not the shape {shape} of one band")
-    source.other_files += (beside,)
-    return _one_page(beside, 0, shape)
+            raise FileError(sidecar, f"it is the mask of {source.path.name}, but has not the shape {shape} of one band")
+    source.other_files += (sidecar,)
+    return _one_page(sidecar, 0, shape)
 
 
 def _one_page(path: Path, number: int, shape: Shape) -> Source:

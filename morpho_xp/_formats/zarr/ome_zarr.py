@@ -89,14 +89,14 @@ class Multiscale(NamedTuple):
         shared = () if self.has_coordinate_systems else self.entry.get("coordinateTransformations") or ()
         return [*(self.entry["datasets"][level].get("coordinateTransformations") or ()), *shared]
 
-    def unread_steps(self, level: int) -> list[str]:
+    def unsupported_steps(self, level: int) -> list[str]:
         """The kinds of a level's transformations that are more than a scale or a translation in the header."""
         steps = _flattened(self._steps(level))
         is_plain = ("scale", "translation")
         return [str(x.get("type")) for x in steps if x.get("type") != "identity" and not x.keys() & set(is_plain)]
 
     def transform(self, level: int) -> Transform | None:
-        if not self._steps(level) or self.unread_steps(level):
+        if not self._steps(level) or self.unsupported_steps(level):
             return None
         scale, translation = np.ones(len(self.axes)), np.zeros(len(self.axes))
         for step in _flattened(self._steps(level)):

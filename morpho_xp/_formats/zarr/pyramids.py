@@ -78,11 +78,11 @@ def _means(finer: ZarrTarget, box: Box, factors: tuple[float, ...], nodata: floa
 
 
 def _fill_chunk(reduce: Callable[[Box], np.ndarray], coarser: ZarrTarget, box: Box, sides: Shape, name: Path) -> None:
-    """The chunk is made in pieces of these `sides`, for each of which about one finer chunk is read."""
+    """The chunk is made in blocks of these `sides`, for each of which about one finer chunk is read."""
     values = np.empty([part.stop - part.start for part in box], coarser.dtype)
     with as_file_error(name, "write"):
-        for _, piece in cells(values.shape, sides):
-            values[piece] = reduce(tuple(slice(b.start + p.start, b.start + p.stop) for b, p in zip(box, piece)))
+        for _, block in cells(values.shape, sides):
+            values[block] = reduce(tuple(slice(b.start + p.start, b.start + p.stop) for b, p in zip(box, block)))
         coarser[box] = values
 
 

@@ -134,9 +134,9 @@ def _describe_level(source: Source, level: _Level, of_group: dict[str, Any]) -> 
     source.level = level.number
     source.has_classes |= "image-label" in of_group
     source.channel_names = ome_zarr.channel_names(of_group) or source.channel_names
-    if unread := multiscale.unread_steps(level.number):
+    if unsupported := multiscale.unsupported_steps(level.number):
         source.notes.append(
-            f"its pixel size and place are lost: they are given by {', '.join(unread)}, which is not read"
+            f"its pixel size and place are lost: they are given by {', '.join(unsupported)}, which is not read"
         )
     if multiscale.has_further_transforms:
         source.dropped_metadata.add("transformations to other coordinate systems")

@@ -145,7 +145,7 @@ def create_zarr(path: Path, output: Output, chunks: Shape | None) -> Any:
         array = zarr.create_array(path, shape=output.shape, chunks=sides, zarr_format=layout.zarr_format, **options)
         return ZarrTarget(path) if chunks else array
     group = zarr.create_group(path, zarr_format=layout.zarr_format, attributes=layout.ome)
-    shapes = [tuple(map(min, level.shape, output.shape)) for level in layout.levels]  # a rehearsal is smaller
+    shapes = [tuple(map(min, level.shape, output.shape)) for level in layout.levels]  # a dry run is smaller
     arrays = [
         group.create_array(str(number), shape=shape, chunks=tuple(map(min, sides, shape)), **options)
         for number, shape in enumerate(shapes)

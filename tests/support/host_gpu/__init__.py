@@ -1,5 +1,10 @@
 """Real CuPy without a GPU: NVRTC compiles as ever, and the PTX that it gives is translated to C and run on the host.
 
+Our kernels are also assembled for sm_80, and an unknown instruction is an error. Warps switch in seeded orders at each
+barrier, atomic and volatile access. Their lanes run in lockstep in half of the launches, and apart in the others. A
+plain load may miss what another block has written. There are two devices, and each access is checked for its bounds,
+alignment and device. A launch beyond a real card's limits on shared memory, blocks or threads is refused.
+
 Not real here: Thrust's sort, CUB, streams, the reordering of accesses to memory, and all that concerns time.
 """
 

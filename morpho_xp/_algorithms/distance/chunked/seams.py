@@ -57,11 +57,11 @@ def _own_gaps(transform: DistanceTransform, chunk: Chunk) -> dict[Side, Nearest]
     return {side: gaps_of_side(sources, side) for side in sides}
 
 
-def _joined(pieces: list[Nearest], footprints: list[Window]) -> Nearest:
+def _joined(patches: list[Nearest], footprints: list[Window]) -> Nearest:
     shape = [part.stop for part in footprints[-1]]
-    plane = each_field(lambda field: np.empty(shape, field.dtype), pieces[0])
-    for footprint, piece in zip(footprints, pieces):
-        _write(plane, footprint, piece)
+    plane = each_field(lambda field: np.empty(shape, field.dtype), patches[0])
+    for footprint, patch in zip(footprints, patches):
+        _write(plane, footprint, patch)
     return plane
 
 
@@ -76,12 +76,12 @@ def _part(nearest: Nearest, window: Window) -> Nearest:
 
 
 def _across_seam(
-    axis: int, starts: list[list[int]], metric: Metric, has_mask: bool, pieces: list[list[Nearest]]
+    axis: int, starts: list[list[int]], metric: Metric, has_mask: bool, patches: list[list[Nearest]]
 ) -> list[SourcesBeyond | None]:
     """For each line of chunks in C order, the sources for the chunk after the seam, and those for the one before it."""
     bounds = [[0, 1] if each == axis else x for each, x in enumerate(starts)]
     footprints = list(itertools.product(*[itertools.starmap(slice, itertools.pairwise(x)) for x in bounds]))
-    planes = [_joined([piece[end] for piece in pieces], footprints) for end in (0, 1)]
+    planes = [_joined([patch[end] for patch in patches], footprints) for end in (0, 1)]
     if ends_runs := planes[0].second_distance is not None and not has_mask:
         planes = for_every_label(*planes)
 
@@ -173,8 +173,8 @@ def _add_seams(passes: TwoPasses, axis: int, metric: Metric) -> None:
     across = task(_across_seam, axis, passes.layout.starts, metric, passes.layout.has_mask)
     for seam in range(1, count):
         parts = [("beyond", (axis, end, *at(line, seam - end))) for line in lines for end in (0, 1)]
-        pieces = [("gaps", (axis, *at(line, seam))) for line in lines]
-        passes.add_parts("seam", parts, across, pieces)
+        patches = [("gaps", (axis, *at(line, seam))) for line in lines]
+        passes.add_parts("seam", parts, across, patches)
 
 
 def across_chunks(transform: DistanceTransform, scene: Scene, dtype: DType) -> Array:

@@ -1,4 +1,4 @@
-"""The instructions of the operations that `runtime.groups` declares."""
+"""The instructions of the operations that `cpu.groups` declares."""
 
 import operator
 from typing import Any

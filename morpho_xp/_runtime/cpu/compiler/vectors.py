@@ -1,4 +1,4 @@
-"""The instructions of the operations that `runtime.vectors` declares, and Numba's type for a vector."""
+"""The instructions of the operations that `cpu.vectors` declares, and Numba's type for a vector."""
 
 from collections.abc import Callable
 from typing import Any

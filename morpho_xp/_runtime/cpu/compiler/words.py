@@ -1,4 +1,4 @@
-"""The instructions of the operations that `runtime.words` declares."""
+"""The instructions of the operations that `cpu.words` declares."""
 
 from typing import Any
 
