@@ -92,7 +92,7 @@ def _by_itk(path: Path, dataset: Any, numbers: Sequence[int]) -> Iterator[np.nda
                 yield itk.GetArrayFromImage(itk.ReadImage(str(file), imageIO="GDCMImageIO"))[0]
             except RuntimeError:  # whose words are those of ITK's source files
                 name = bare.file_meta.TransferSyntaxUID.name
-                advice = "if it is not damaged, decompress it first, as with gdcmconv --raw"
+                advice = "if it is valid, decompress it first, as with gdcmconv --raw"
                 raise FileError(path, f"its pixels, compressed as {name}, cannot be decoded: {advice}") from None
 
 
