@@ -20,7 +20,7 @@ from ..._runtime.cpu.jit import (
     u,
 )
 from ..._runtime.cpu.planes import bits_from
-from ..._runtime.cpu.words import ALL, first_bits
+from ..._runtime.cpu.words import first_bits
 from ..._runtime.options import thread_count
 
 EVERY = np.empty(0, np.uint64)  # in place of a bit plane of members
@@ -143,11 +143,6 @@ def flatten(up: np.ndarray, among: np.ndarray = EVERY) -> None:
 
 
 @inline
-def _members(among: np.ndarray, first: int, stop: int) -> int:
-    return (bits_from(among, first) if among.size else ALL) & first_bits(stop - first)
-
-
-@inline
 def compressed_root(up: np.ndarray, member: int) -> int:
     """The root of a set, at which the whole path from `member` is then pointed.
 
@@ -168,38 +163,58 @@ def compressed_root(up: np.ndarray, member: int) -> int:
     return root
 
 
+@inline
+def _members(among: np.ndarray, first: int, stop: int) -> int:
+    """Which of up to 64 members may be no roots."""
+    return bits_from(among, first) & first_bits(stop - first)
+
+
 @kernel
 def _jump(start: int, stop: int, up: np.ndarray, among: np.ndarray) -> None:
     """Point some members of `up` further along their paths, with no branch that depends on those.
 
     One pass takes a whole stretch of a path that runs against the direction of that pass.
     """
+    if not among.size:  # plain loops are quicker
+        for p in range(start, stop):
+            up[u(p)] = up[u(up[u(p)])]
+        for p in range(stop - 1, start - 1, -1):
+            up[u(p)] = up[u(up[u(up[u(p)])])]
+        return
     for first in range(start, stop, 64):
         left = _members(among, first, stop)
         while left:
-            p = u(first + trailing_zeros(left))
+            p = first + trailing_zeros(left)
             left &= left - u(1)
-            up[p] = up[u(up[p])]
+            up[u(p)] = up[u(up[u(p)])]
     for first in range(start + (stop - 1 - start) // 64 * 64, start - 1, -64):
         left = reversed_bits(_members(among, first, stop))
         while left:
-            p = u(first + 63 - trailing_zeros(left))
+            p = first + 63 - trailing_zeros(left)
             left &= left - u(1)
-            up[p] = up[u(up[u(up[p])])]
+            up[u(p)] = up[u(up[u(up[u(p)])])]
+
+
+@inline
+def _point_at_root(up: np.ndarray, member: int) -> None:
+    root = up[u(up[u(up[u(member)])])]
+    if up[u(root)] != root:
+        root = like(root, compressed_root(up, root))
+    up[u(member)] = root
 
 
 @kernel
 def _flatten(start: int, stop: int, up: np.ndarray, among: np.ndarray) -> None:
     """Point some members of `up` at their roots."""
+    if not among.size:
+        for p in range(start, stop):
+            _point_at_root(up, p)
+        return
     for first in range(start, stop, 64):
         left = _members(among, first, stop)
         while left:
-            p = u(first + trailing_zeros(left))
+            _point_at_root(up, first + trailing_zeros(left))
             left &= left - u(1)
-            root = up[u(up[u(up[p])])]
-            if up[u(root)] != root:
-                root = like(root, compressed_root(up, root))
-            up[p] = root
 
 
 @kernel
@@ -207,10 +222,11 @@ def _read_parents(
     start: int, stop: int, up: np.ndarray, among: np.ndarray, values: np.ndarray, out: np.ndarray
 ) -> None:
     """Write to `out` the value at each member's parent. `out` may be the memory of `up`."""
-    for first in range(start, stop, 64):
-        if _members(among, first, stop):
-            for p in range(first, min(first + 64, stop)):
-                out[u(p)] = values[u(up[u(p)])]
-        else:
-            for p in range(first, min(first + 64, stop)):
+    step = 64 if among.size else stop - start
+    for first in range(start, stop, step):
+        if among.size and not _members(among, first, stop):
+            for p in range(first, min(first + step, stop)):
                 out[u(p)] = values[u(p)]
+        else:
+            for p in range(first, min(first + step, stop)):
+                out[u(p)] = values[u(up[u(p)])]

@@ -3,6 +3,7 @@
 import itertools
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from typing import Any, TypeVar
 
 import numpy as np
@@ -45,7 +46,7 @@ def run(task: Callable[[T], Any], items: Sequence[T], time_share: float = 0.03) 
             stopped = True
             raise
 
-    with helpers(work, min(thread_count(), len(items)) - 1):
+    with helpers(work, count) if (count := min(thread_count(), len(items)) - 1) else nullcontext():
         work(start_pass(time_share))
     return results
 

@@ -184,6 +184,13 @@ def _join_stretch(
                     union(up, run_at(runs, p), run_at(runs, p + move), shared)
 
 
+@inline
+def _is_empty(runs: Runs, row_start: int, width: int) -> bool:
+    return run_at(runs, row_start + width - 1) == run_at(runs, row_start) and not bits_from(runs.filled, row_start) & u(
+        1
+    )
+
+
 @kernel
 def _join_slab(
     span: tuple[int, int],
@@ -209,6 +216,10 @@ def _join_slab(
         rows = 1 if is_alone else max(1, min(span[1] - row, height - 1 - point[RANK - 2]))
         left, right = row * width, (row + rows) * width
         row += rows
+        while left < right and _is_empty(sets.runs, left, width):
+            left += width
+        while left < right and _is_empty(sets.runs, right - width, width):
+            right -= width
         for number in range(len(directions)):
             direction = directions[number]
             move, dx, exists = direction[MOVE], direction[RANK - 1], True
