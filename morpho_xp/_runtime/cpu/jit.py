@@ -1,4 +1,10 @@
-"""The decorators that kernels are written with, and the scalar operations that they share. None imports Numba."""
+"""The decorators that kernels are written with, and the scalar operations that they share. None imports Numba.
+
+A kernel allocates nothing, and returns to Python between batches of tiles. It has no closures and no array expressions,
+whose compiler passes `compiler/lowering.py` skips. An unsigned index, `u(i)`, spares Numba's test for negative ones.
+Adding an unsigned to a signed integer gives a signed one or a float, so kernels cast on purpose. A kernel is stored
+under a digest of its source and of every inline function, constant and type that is compiled into it.
+"""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,8 @@
-"""Tasks on a thread pool. Numba's own threading layers abort under nested threads or after a fork."""
+"""Tasks on a thread pool. Numba's own threading layers abort under nested threads or after a fork.
+
+A pass gives each thread several tasks where it can. Python runs between tasks under the GIL, so a task should take at
+least some tens of microseconds.
+"""
 
 import itertools
 import threading
