@@ -227,6 +227,8 @@ def _table(measurement: Measurement, container: Container, unit: str | None, row
 def checked_properties(argument: str, properties: Any, has_image: bool) -> list[str]:
     if not np.iterable(properties):
         raise TypeError(f"{argument} must be a sequence of names, got {properties!r}")
+    if getattr(properties, "ndim", 0) > 1:
+        raise TypeError(f"{argument} must be a sequence of names, got an array: pass grey values as image=...")
     listed = [properties] if isinstance(properties, str) else [name for name in properties if name != "label"]
     known = (*SHAPES, "position", *OF_IMAGE)
     names = [checks.choice(f"each of {argument}", name, known) for name in listed]

@@ -252,6 +252,7 @@ def test_bad_arguments():
         (lambda: mx.fill_region_holes([0.5]), "labels must be integers or bool"),
         (lambda: mx.measure(mx.label([1, 0])), r"pair \(labels, count\)"),
         (lambda: mx.measure([1], ["mean"]), "needs an image"),
+        (lambda: mx.measure([[1, 0]], np.ones((1, 2))), "pass grey values as image="),
         (lambda: mx.measure([1], ["volume"]), "must be one of 'area'"),
         (lambda: mx.measure([1], image=[1, 2]), "image must have shape"),
         (lambda: mx.clear_border_regions([1], axes=[1]), "axes must name axes"),

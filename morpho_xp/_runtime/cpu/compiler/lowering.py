@@ -93,7 +93,7 @@ def lower(kernel: Kernel, args: tuple[Any, ...], symbol: str, checks_bounds: boo
             module.link_in(compiled.library._get_module_for_linking(), preserve=True)
     for each in (*module.functions, *module.global_variables):
         if not each.is_declaration and each.name != symbol and not each.name.startswith(ADDRESS_IN_PROCESS):
-            each.linkage = "internal"
+            each.linkage = "private"  # which also keeps Numba's long names out of the object file
     return module
 
 
