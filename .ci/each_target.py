@@ -48,6 +48,8 @@ def use_precompiled_only(target):
         def object_code(self, symbol, compile_for):
             path = store.PRECOMPILED / f"{target}.{symbol}"
             unused.discard(path)
+            if not path.exists():  # where both levels have the same code, the wheel holds it once
+                path = path.with_name(path.name.replace("x86-64-v4", "x86-64-v3"))
             return store.read(path) or sys.exit(f"the wheel lacks {path.name}")
 
     store.active = Precompiled()

@@ -65,6 +65,15 @@ def build(choice: str, folder: Path) -> None:
     work = rounds.common() if choice == "common" else rounds.everything()
     with _pool(len(work), start_building, (folder, _targets_for(choice))) as pool:
         list(pool.map(rounds.Round.run, work))
+    _remove_copies(folder)
+
+
+def _remove_copies(folder: Path) -> None:
+    """Scalar kernels gain nothing from AVX-512, and the loader takes the lower level's file where one is missing."""
+    for path in list(folder.glob(store.file_name(targets.X86_64_V4, "*"))):
+        lower = path.with_name(store.file_name(targets.X86_64_V3, path.name.partition(".")[2]))
+        if store.read(path) == store.read(lower):
+            path.unlink()
 
 
 def _pool(tasks: int, *initializer: Any) -> ProcessPoolExecutor:

@@ -9,6 +9,9 @@ import pytest
 from hatchling.builders.wheel import WheelBuilder
 from packaging.requirements import Requirement
 
+from morpho_xp._precompiling import building
+from morpho_xp._runtime.cpu import store, targets
+
 ROOT = Path(__file__).parents[2]
 ONE_FILE = (
     "import pathlib, sys; pathlib.Path(sys.argv[2], sys.argv[1]).touch(); pathlib.Path(sys.argv[2], '.locks').mkdir()"
@@ -65,3 +68,18 @@ def test_intel_macs_get_a_numba_that_has_wheels_for_them(machine, is_allowed):
     applying = [each for each in listed if each.name == "numba" and (not each.marker or each.marker.evaluate(mac))]
     assert all("0.62" in each.specifier for each in applying)
     assert all("0.63" in each.specifier for each in applying) == is_allowed
+
+
+def test_code_that_two_levels_share_is_kept_once_and_counted_once(tmp_path, monkeypatch):
+    high, low = targets.X86_64_V4, targets.X86_64_V3
+    codes = {"scalar": {high: b"same", low: b"same"}, "vector": {high: b"wide", low: b"narrow"}}
+    for symbol, by_target in codes.items():
+        for target, code in by_target.items():
+            store.write(tmp_path / store.file_name(target, symbol), code)
+    building._remove_copies(tmp_path)
+
+    monkeypatch.setattr(store, "PRECOMPILED", tmp_path)
+    monkeypatch.setattr(targets, "runnable", lambda: [high, low])
+    assert len(list(tmp_path.iterdir())) == 3
+    assert [store.Store().object_code(symbol, None) for symbol in codes] == [b"same", b"wide"]
+    assert store.describe_precompiled() == f"2 precompiled for {high.name}"

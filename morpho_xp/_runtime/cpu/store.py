@@ -75,10 +75,10 @@ def _fastest_in(folder: Path, symbol: str) -> bytes | None:
 
 
 def describe_precompiled() -> str:
-    for target in targets.runnable():
-        if count := len(list(PRECOMPILED.glob(file_name(target, "*")))):
-            return f"{count} precompiled for {target.name}"
-    return f"none precompiled for {targets.runnable()[0].name}"
+    names = [path.name for target in targets.runnable() for path in PRECOMPILED.glob(file_name(target, "*"))]
+    if not names:
+        return f"none precompiled for {targets.runnable()[0].name}"
+    return f"{len({name.partition('.')[2] for name in names})} precompiled for {names[0].partition('.')[0]}"
 
 
 def cache_root() -> Path:
