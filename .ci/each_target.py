@@ -121,7 +121,9 @@ def check(wheel):
         own = runnable()[0].name.removeprefix("linux-")
         run([sys.executable], "record", own)
         if own == "x86-64-v4":
-            run(["qemu-x86_64", "-cpu", "Haswell-noTSX,check=off", sys.executable], "replay", "x86-64-v3")
+            haswell = ["qemu-x86_64", "-cpu", "Haswell-noTSX,check=off"]
+            haswell += ["-E", "NPY_DISABLE_CPU_FEATURES=X86_V3"]  # qemu 7.2 gets NumPy's `argsort` for AVX2 wrong
+            run([*haswell, sys.executable], "replay", "x86-64-v3")
         run(arm, "replay", "aarch64", folder / "arm/site")
     print(
         f"{wheel.name} has {size / 1e6:.1f} MB, and each target that ran works"

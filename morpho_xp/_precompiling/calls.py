@@ -225,7 +225,8 @@ def _merging(sample: Sample) -> Iterator[Any]:
 
 def _drop_ins(sample: Sample) -> Iterator[Any]:
     """They differ from the operators in their labels of 64 bits."""
-    labels = skimage.label(sample.objects)
+    yield skimage.label(sample.objects)
+    labels = sample.labels.astype(np.int64)
     yield skimage.remove_small_objects(labels), skimage.clear_border(labels)
 
 

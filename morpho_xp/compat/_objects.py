@@ -151,7 +151,7 @@ def remove_small_objects(
     def large(sizes: np.ndarray) -> np.ndarray:
         if sizes.size == 2 and max_size != 0:
             warnings.warn(
-                "Only one label was provided to `remove_small_objects`: did you mean a bool array?", stacklevel=9
+                "Only one label was provided to `remove_small_objects`: did you mean a bool array?", stacklevel=10
             )
         return (np.arange(sizes.size) * (sizes > max_size)).astype(dtype)
 

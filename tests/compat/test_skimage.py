@@ -263,3 +263,9 @@ def test_the_dtype_of_out_says_what_an_object_is(values, dtype):
             warnings.simplefilter("always")
             outcomes.append((function(np.array(values), max_size=1, out=np.empty(4, dtype)).tolist(), len(heard)))
     assert outcomes[0] == outcomes[1]
+
+
+def test_a_warning_names_the_line_of_the_caller():
+    with pytest.warns(UserWarning, match="Only one label") as caught:
+        ours.remove_small_objects(np.eye(4, dtype=int))
+    assert [each.filename for each in caught] == [__file__]
