@@ -38,16 +38,16 @@ def is_same(found, expected):
 
 
 def use_precompiled_only(target):
-    """Returns the files of that target whose code has not run yet. It shrinks as they do."""
+    """Returns the symbols of the kernels that have not run yet. It shrinks as they do."""
     from morpho_xp._runtime.cpu import store, targets
 
     assert targets.runnable()[0].name == target, f"this CPU chose {targets.runnable()[0].name}"
-    unused = set(store.PRECOMPILED.glob(f"{target}.*"))
+    unused = {path.name.partition(".")[2] for path in store.PRECOMPILED.iterdir()}
 
     class Precompiled(store.Store):
         def object_code(self, symbol, compile_for):
             path = store.PRECOMPILED / f"{target}.{symbol}"
-            unused.discard(path)
+            unused.discard(symbol)
             if not path.exists():  # where both levels have the same code, the wheel holds it once
                 path = path.with_name(path.name.replace("x86-64-v4", "x86-64-v3"))
             return store.read(path) or sys.exit(f"the wheel lacks {path.name}")
@@ -98,6 +98,7 @@ def arm_python(folder):
     platform = ["--python-version", python.name.removeprefix("python"), "--only-binary=:all:"]
     platform += [f"--platform=manylinux{each}_aarch64" for each in ("2014", "_2_27", "_2_28")]
     packages = ["numpy", "llvmlite", "psutil", "scipy", "zstandard", "dask[array]"]
+    packages += ["importlib_metadata"]  # for Dask on Python 3.11: pip reads markers for the Python that runs it
     pip = [sys.executable, "-m", "pip", "install", "-q", "--target", folder / "site"]
     subprocess.run([*pip, *platform, *packages], check=True)
     return ["qemu-aarch64", "-L", root, "-cpu", "cortex-a72", python]

@@ -261,3 +261,12 @@ def test_bad_arguments():
     ]:
         with pytest.raises((TypeError, ValueError), match=message):
             call()
+
+
+@pytest.mark.parametrize("step", [(1, 1, 1), (1, 2, 3), (0, 3, 1), (2, 0, 5)])
+def test_a_straight_object_has_no_width(step):
+    labels = np.zeros((40, 40, 40), np.int32)
+    labels[tuple(np.outer(step, range(7)))] = 1
+    table = mx.measure(labels, "axis_length", spacing=(0.3, 1, 1.7))
+    assert table["axis_length_0"] > 0
+    assert table["axis_length_1"] == table["axis_length_2"] == 0

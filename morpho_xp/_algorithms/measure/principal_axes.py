@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 NOISE = 1e-12  # a smaller component of a unit vector is rounding
+FLAT = 16 * np.finfo(np.float64).eps  # so is a smaller share of the greatest variance, and it differs between CPUs
 
 
 def pairs_of_axes(ndim: int) -> list[tuple[int, int]]:
@@ -31,7 +32,8 @@ def covariances(
 def lengths_and_orientation(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The lengths of the axes, longest first, and the unit vector of the longest. Each has a column for each label."""
     variances, vectors = np.linalg.eigh(matrices)
-    lengths = 2 * np.sqrt((matrices.shape[1] + 2) * np.maximum(variances[:, ::-1], 0))
+    variances[variances < FLAT * variances[:, -1:]] = 0
+    lengths = 2 * np.sqrt((matrices.shape[1] + 2) * variances[:, ::-1])
     longest = np.where(abs(vectors[..., -1]) < NOISE, 0, vectors[..., -1])
     first = np.take_along_axis(longest, np.argmax(longest != 0, axis=1)[:, None], axis=1)
     return lengths.T.copy(), (longest * np.sign(first) + 0.0).T.copy()
