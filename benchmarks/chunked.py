@@ -19,7 +19,7 @@ from morpho_xp._runtime.chunked.chunk import Chunk
 
 from . import workloads
 from .footprint import textured
-from .measuring import Table, best_times, seconds, with_peak
+from .measuring import Table, best_times
 
 LEVEL = 200  # of 16 bits, for one of the 8-bit texture's
 
@@ -68,12 +68,7 @@ def overhead(_):
     assert np.array_equal(workloads.in_first_order(theirs()), CALLS["label"](*arrays).ravel())
     ours, peer = best_times([lambda: CALLS["label"](*chunked).compute(), theirs])
     rows.append(["label, 256³: tilewise-ccl's time / ours", peer / ours, None])
-    many = da.zeros((20 * 256,) * 3, dtype=np.uint8, chunks=256)
-    taken, peak = with_peak(lambda: seconds(lambda: mx.area_opening(many, 500)))
-    return Table(
-        ["Time in eight chunks / time in memory", "`compute()`", "`persist()`"],
-        [*rows, ["graph for 8,000 chunks: seconds", taken, None], ["the same: MB", peak / 1e6, None]],
-    )
+    return Table(["Time in eight chunks / time in memory", "`compute()`", "`persist()`"], rows)
 
 
 def summaries(_):
