@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from .._arrays.lazy import is_lazy
+from .._arrays.libraries import is_masked_array
 from .._arrays.values import copy, equal, exactly, namespace, numpy_dtype
 from .._common.types import Array, Shape, Spacing
 from .._description.description import Description
@@ -91,7 +92,7 @@ def _masked_like(array: np.ndarray, source: np.ndarray, is_grey: bool) -> "np.ma
 
 
 def fill_value_of(given: Any) -> Any:
-    return given.fill_value.item() if isinstance(given, np.ma.MaskedArray) and given.dtype.kind in "biuf" else None
+    return given.fill_value.item() if is_masked_array(given) and given.dtype.kind in "biuf" else None
 
 
 def _check_narrowed(array: Array, dtype: Any, is_grey: bool) -> None:

@@ -11,7 +11,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 
 from .._arrays.lazy import is_delayed, is_lazy, meta_of
-from .._arrays.libraries import is_cupy_array, is_torch_tensor
+from .._arrays.libraries import is_cupy_array, is_masked_array, is_torch_tensor
 from .._arrays.masks import has_mask
 from .._arrays.values import equal, numpy_dtype, to_device_of
 from .._common.types import Array, Shape
@@ -145,7 +145,7 @@ def _unwrap(name: str, given: Any) -> tuple[Array, Container]:
     if is_lazy(given):
         if importlib.import_module("dask").config.get("array.query-planning", None):
             raise TypeError(f"{name} must be a Dask array with a task graph: turn Dask's array.query-planning off")
-        if not isinstance(meta_of(given), np.ma.MaskedArray):
+        if not is_masked_array(meta_of(given)):
             return given, Container()
         lazy = importlib.import_module("dask.array.ma")
         plain = np.empty((0,) * given.ndim, given.dtype)
@@ -166,7 +166,7 @@ def _unwrap(name: str, given: Any) -> tuple[Array, Container]:
         array = _with_any_mask(given)
     except ValueError as error:
         raise ValueError(f"{name} must be a rectangular array: {error}") from None
-    if isinstance(array, np.ma.MaskedArray):
+    if is_masked_array(array):
         return np.asarray(array.data), Container(None, np.ma.getmaskarray(array).copy(), fill_value_of(array))
     return np.asarray(array), Container()
 
@@ -179,7 +179,7 @@ def _holds_masks(given: Any) -> bool:
 
 def _with_any_mask(given: Any) -> np.ndarray:
     """`np.asarray` would drop Astropy's, those within a list, and that which a netCDF variable reads."""
-    if isinstance(given, np.ma.MaskedArray) or not _holds_masks(given):
+    if is_masked_array(given) or not _holds_masks(given):
         return np.asanyarray(given)
     if isinstance(given, list | tuple):
         parts = list(map(_with_any_mask, given))

@@ -17,5 +17,9 @@ def is_dask_array(given: object) -> bool:
     return _is_instance(given, "dask.array", "Array")
 
 
+def is_masked_array(given: object) -> bool:
+    return _is_instance(given, "numpy.ma", "MaskedArray")
+
+
 def is_torch_tensor(given: object) -> bool:
     return _is_instance(given, "torch", "Tensor")

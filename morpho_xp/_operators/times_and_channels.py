@@ -22,6 +22,7 @@ from .._array_intake.containers import Container
 from .._array_intake.reading import read, work_on
 from .._array_intake.second_images import matched
 from .._array_intake.stored_values import palette_indices
+from .._arrays.libraries import is_masked_array
 from .._arrays.values import cast, full, namespace
 from .._common import checks
 from .._common.types import Array, Shape
@@ -218,7 +219,7 @@ def _table(columns: dict[str, list[int]], container: Container, tables: list[dic
     parts |= {name: [table[name] for table in tables] for name in tables[0]}
     found = {}
     for name, each in parts.items():
-        library = np.ma if any(map(np.ma.isMaskedArray, each)) else namespace(each[0])
+        library = np.ma if any(map(is_masked_array, each)) else namespace(each[0])
         column = library.concatenate(each)
         found[name] = column if name == "unit" else container.result(column)
     return found

@@ -26,7 +26,7 @@ def stacked_boxes(like: Array, shape: Shape, windows: Sequence[tuple[slice, ...]
 def label_zones_apart(scene: Scene, background: Any, leading: int) -> tuple[Array, Any]:
     labels, count = label_zones(scene, background)
     last_labels = Reduction(
-        functools.partial(_highest, leading), _merged, lambda found: np.unique([0, *found.values()])
+        functools.partial(_highest, leading), _merged, lambda found: np.array(sorted({0, *found.values()}))
     )
     return pointwise_with_total(last_labels, functools.partial(_lowered, leading), labels.dtype, labels), count
 

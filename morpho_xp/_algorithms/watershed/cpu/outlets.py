@@ -33,7 +33,7 @@ def grow_from_seeds(parts: list[Outlets], up: np.ndarray) -> None:
     parallel.in_blocks(_gather, order.size, unsorted, order, ends, size=parallel.BLOCK // 8)
     del unsorted, order, low
     firsts = [start for start, _ in parallel.spans(high.size, parallel.BLOCK // 16 + 1)]
-    bounds = np.unique([*np.searchsorted(high, high[firsts]).tolist(), high.size])
+    bounds = np.array(sorted({*np.searchsorted(high, high[firsts]).tolist(), high.size}))  # `unique` imports numpy.ma
     whole_levels = np.split(ends, bounds[1:-1])
     for step in (_join_basins, _attach_to_seeds):
         parallel.run(functools.partial(step, up), whole_levels)
